@@ -1,0 +1,1 @@
+//! What the Weirgate gateway does, whatever the protocol.

@@ -1,0 +1,1 @@
+//! Weirgate's plain types and rules.

@@ -1,0 +1,1 @@
+//! Weirgate's S3 wire protocol.

@@ -1,0 +1,1 @@
+//! Weirgate's metadata and blob stores.
