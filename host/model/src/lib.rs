@@ -1,1 +1,42 @@
-//! Weirgate's plain types and rules.
+//! Users, buckets, objects, limits and usage: plain types and the rules that need nothing else.
+//!
+//! This crate does no I/O. Types that implement [`Record`] are stored, field by field in order,
+//! so changing one means raising its version and writing its migration.
+
+pub mod acl;
+pub mod bounds;
+mod bucket;
+mod checksum;
+mod limits;
+mod lock;
+mod names;
+mod object;
+mod operation;
+mod quota;
+mod record;
+mod secret;
+mod settings;
+mod tally;
+mod time;
+mod upload;
+pub mod usage;
+mod user;
+
+pub use bucket::{Bucket, BucketId, Versioning};
+pub use checksum::{Algorithm, Checksum, Hasher, ObjectChecksum};
+pub use limits::{LimitClass, Limits, PerMinute};
+pub use lock::{DefaultRetention, Lock, LockConfig, Retention, RetentionMode, RetentionPeriod};
+pub use names::{AccessKeyId, BucketAddress, Email, Invalid, ObjectKey, UserId};
+pub use object::{
+    Attributes, BlobId, Content, ETag, Encryption, Head, KeySource, Object, Summary, Superseded, Tags,
+    VersionId,
+};
+pub use operation::{Needs, Operation};
+pub use quota::{Bounds, Quota};
+pub use record::{Record, RecordError};
+pub use secret::{Sealed, Secret};
+pub use settings::{Defaults, Settings};
+pub use tally::{Change, Exceeded, Tally};
+pub use time::{Clock, ManualClock, SystemClock, Timestamp};
+pub use upload::{Part, PartList, Upload, UploadId};
+pub use user::{Access, Key, KeyHolder, KeyKind, Subuser, SubuserAccess, User};

@@ -1,0 +1,47 @@
+//! Access control lists.
+
+use serde::{Deserialize, Serialize};
+
+use crate::UserId;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Permission {
+    Read,
+    Write,
+    ReadAcl,
+    WriteAcl,
+    FullControl,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Grantee {
+    User(UserId),
+    Everyone,
+    Authenticated,
+    LogDelivery,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Grant {
+    pub grantee: Grantee,
+    pub permission: Permission,
+}
+
+/// `Private` stands for the usual list, full control for the owner, and takes one byte to store.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Acl {
+    #[default]
+    Private,
+    Grants(Vec<Grant>),
+}
+
+impl Acl {
+    pub fn grants(&self, owner: &UserId) -> Vec<Grant> {
+        match self {
+            Self::Private => {
+                vec![Grant { grantee: Grantee::User(owner.clone()), permission: Permission::FullControl }]
+            }
+            Self::Grants(grants) => grants.clone(),
+        }
+    }
+}

@@ -1,0 +1,45 @@
+//! Every limit on the size of an input. `docs/limits.md` has the same table.
+
+pub const KIB: u64 = 1 << 10;
+pub const MIB: u64 = 1 << 20;
+pub const GIB: u64 = 1 << 30;
+
+pub const KEY_BYTES: usize = 1024;
+pub const BUCKET_NAME_BYTES: usize = 255;
+pub const USER_ID_BYTES: usize = 255;
+pub const EMAIL_BYTES: usize = 254;
+pub const DISPLAY_NAME_BYTES: usize = 1024;
+pub const ACCESS_KEY_BYTES: usize = 128;
+pub const SECRET_KEY_BYTES: usize = 256;
+/// Keys, accounts, subusers and caps of one user, each.
+pub const USER_ENTRIES: usize = 1000;
+
+/// One PUT, one part or one copy.
+pub const UPLOAD_BYTES: u64 = 5 * GIB;
+pub const OBJECT_BYTES: u64 = 5 * 1024 * GIB;
+pub const PARTS: u16 = 10_000;
+/// The least size of every part but the last.
+pub const LEAST_PART_BYTES: u64 = 5 * MIB;
+
+/// The request line and all headers together.
+pub const HEAD_BYTES: usize = 64 * KIB as usize;
+pub const HEADERS: usize = 256;
+/// The names and values of an object's metadata together.
+pub const METADATA_BYTES: usize = 16_000;
+/// An XML request body: room for 10,000 parts with checksums, or 1,000 escaped keys.
+pub const XML_BYTES: usize = 8 * MIB as usize;
+pub const XML_DEPTH: usize = 16;
+pub const XML_ELEMENTS: usize = 100_000;
+/// One chunk header or trailer line of an aws-chunked body.
+pub const CHUNK_LINE_BYTES: usize = 1024;
+pub const TRAILERS: usize = 8;
+
+/// Entries in one page of a listing, and keys in one multi-object delete.
+pub const PAGE: usize = 1000;
+
+pub const CLOCK_SKEW_SECONDS: u64 = 15 * 60;
+pub const PRESIGNED_SECONDS: u64 = 7 * 24 * 3600;
+/// How long a client may send or take nothing, in a head, a body or between requests.
+pub const IDLE_SECONDS: u64 = 60;
+/// Throttled requests that are held at once for one user or bucket.
+pub const HELD_REQUESTS: usize = 2048;

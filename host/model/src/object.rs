@@ -1,0 +1,238 @@
+//! Objects and their versions.
+
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+use crate::acl::Acl;
+use crate::{Change, Lock, ObjectChecksum, Record, RecordError, Sealed, Timestamp, UploadId, UserId};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct BlobId(pub u64);
+
+/// One version of an object, or a delete marker. The first fields are those of [`Summary`].
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Object {
+    pub content: Content,
+    pub size: u64,
+    pub modified: Timestamp,
+    pub etag: ETag,
+    pub attributes: Attributes,
+    /// Orders the versions of one key.
+    pub sequence: u64,
+    /// Written while versioning was not enabled, so its version id is `null`.
+    pub null_version: bool,
+    pub checksum: Option<ObjectChecksum>,
+}
+
+impl Object {
+    pub fn is_delete_marker(&self) -> bool {
+        self.content == Content::DeleteMarker
+    }
+
+    pub fn version(&self) -> VersionId {
+        if self.null_version { VersionId::Null } else { VersionId::Sequence(self.sequence) }
+    }
+
+    /// What this version adds to its bucket's and its owner's tallies.
+    pub fn footprint(&self) -> Change {
+        if self.is_delete_marker() { Change::default() } else { Change::object(self.size) }
+    }
+}
+
+/// What the writer of an object says about it.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Attributes {
+    pub owner: UserId,
+    /// A label; `None` is the standard class.
+    pub storage_class: Option<String>,
+    /// Content headers, such as `content-type`, by their lower-case names.
+    pub headers: Vec<(String, Vec<u8>)>,
+    /// The user's own metadata, by lower-case name without a protocol's prefix.
+    pub metadata: Vec<(String, Vec<u8>)>,
+    pub acl: Acl,
+    pub tags: Tags,
+    pub lock: Lock,
+    pub encryption: Option<Encryption>,
+}
+
+impl Attributes {
+    pub fn new(owner: UserId) -> Self {
+        Self {
+            owner,
+            storage_class: None,
+            headers: Vec::new(),
+            metadata: Vec::new(),
+            acl: Acl::default(),
+            tags: Tags::new(),
+            lock: Lock::default(),
+            encryption: None,
+        }
+    }
+}
+
+pub type Tags = std::collections::BTreeMap<String, String>;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Content {
+    DeleteMarker,
+    Empty,
+    Blob(BlobId),
+    /// The part list that this upload left.
+    Parts(UploadId),
+}
+
+impl Record for Content {}
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Encryption {
+    pub source: KeySource,
+    /// The object's own key, sealed under the source's.
+    pub data_key: Sealed,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub enum KeySource {
+    /// Sent with every request, and never stored.
+    Customer,
+    Gateway,
+    /// A key of this name in the key service.
+    Named(String),
+}
+
+/// The record under an object's key: its newest version, and what to know of the others.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Head {
+    pub current: Object,
+    /// How many superseded versions there are.
+    pub older: u64,
+    /// The sequence of the superseded version whose id is `null`.
+    pub older_null: Option<u64>,
+}
+
+impl Record for Head {}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Superseded {
+    pub object: Object,
+    pub since: Timestamp,
+}
+
+impl Record for Superseded {}
+
+/// The first fields of an encoded [`Head`], read without allocating: all that a listing shows.
+#[derive(Debug, PartialEq, Deserialize)]
+pub struct Summary<'a> {
+    pub content: Content,
+    pub size: u64,
+    pub modified: Timestamp,
+    pub etag: ETag,
+    pub owner: &'a str,
+    pub storage_class: Option<&'a str>,
+}
+
+impl<'a> Summary<'a> {
+    pub fn of_head(encoded: &'a [u8]) -> Result<Self, RecordError> {
+        start_of_head(encoded)
+    }
+
+    /// The first field alone.
+    pub fn content_of_head(encoded: &[u8]) -> Result<Content, RecordError> {
+        start_of_head(encoded)
+    }
+}
+
+fn start_of_head<'a, T: Deserialize<'a>>(encoded: &'a [u8]) -> Result<T, RecordError> {
+    let malformed = RecordError::Malformed { kind: "Head" };
+    match encoded.split_first() {
+        Some((&Head::VERSION, fields)) => postcard::from_bytes(fields).map_err(|_| malformed),
+        Some((&version, _)) => Err(RecordError::UnknownVersion { kind: "Head", version }),
+        None => Err(malformed),
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum VersionId {
+    Null,
+    Sequence(u64),
+}
+
+impl VersionId {
+    pub fn parse(text: &str) -> Option<Self> {
+        match text {
+            "null" => Some(Self::Null),
+            _ => parse_id(text).map(Self::Sequence),
+        }
+    }
+}
+
+/// Reads an id as it is printed: exactly 16 lower-case hexadecimal digits.
+pub(crate) fn parse_id(text: &str) -> Option<u64> {
+    u64::from_str_radix(text, 16).ok().filter(|id| format!("{id:016x}") == text)
+}
+
+impl fmt::Display for VersionId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Null => f.write_str("null"),
+            Self::Sequence(sequence) => write!(f, "{sequence:016x}"),
+        }
+    }
+}
+
+/// It prints without quotes.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct ETag {
+    pub md5: [u8; 16],
+    /// 0 unless the object was uploaded in parts.
+    pub parts: u16,
+}
+
+impl ETag {
+    /// Whether `tag`, quoted or not, is this one.
+    pub fn is(&self, tag: &str) -> bool {
+        tag.trim().trim_matches('"').eq_ignore_ascii_case(&self.to_string())
+    }
+
+    /// Whether an `If-Match` style list names this tag.
+    pub fn is_in(&self, list: &str) -> bool {
+        list.split(',').map(str::trim).any(|tag| tag == "*" || self.is(tag.trim_start_matches("W/")))
+    }
+
+    pub fn md5_hex(&self) -> [u8; 32] {
+        let mut text = [0; 32];
+        hex::encode_to_slice(self.md5, &mut text).expect("16 bytes are 32 digits");
+        text
+    }
+}
+
+impl fmt::Display for ETag {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&String::from_utf8_lossy(&self.md5_hex()))?;
+        if self.parts > 0 { write!(f, "-{}", self.parts) } else { Ok(()) }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_summary_is_the_start_of_a_head() {
+        let owner = UserId::new("owner").unwrap();
+        let current = Object {
+            content: Content::Blob(BlobId(300)),
+            size: 70_000,
+            modified: Timestamp::from_seconds(5),
+            etag: ETag { md5: [9; 16], parts: 2 },
+            attributes: Attributes { storage_class: Some("COLD".into()), ..Attributes::new(owner) },
+            sequence: 1,
+            null_version: true,
+            checksum: None,
+        };
+        let Object { content, size, modified, etag, .. } = current;
+        let encoded = Head { current, older: 0, older_null: None }.encode();
+        let expected = Summary { content, size, modified, etag, owner: "owner", storage_class: Some("COLD") };
+        assert_eq!(Summary::of_head(&encoded).unwrap(), expected);
+    }
+}

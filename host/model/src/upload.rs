@@ -1,0 +1,55 @@
+//! Multipart uploads.
+
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+use crate::{Algorithm, Attributes, BlobId, Checksum, ETag, Record, Timestamp, UserId};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct UploadId(pub u64);
+
+impl UploadId {
+    pub fn parse(text: &str) -> Option<Self> {
+        crate::object::parse_id(text).map(Self)
+    }
+}
+
+impl fmt::Display for UploadId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{:016x}", self.0)
+    }
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Upload {
+    pub id: UploadId,
+    pub initiated: Timestamp,
+    pub initiator: UserId,
+    pub attributes: Attributes,
+    /// The checksum that every part must have.
+    pub algorithm: Option<Algorithm>,
+    /// Whether the object's checksum is to cover the parts' checksums, and not its bytes.
+    pub composite: bool,
+}
+
+impl Record for Upload {}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Part {
+    pub number: u16,
+    /// `None` for an empty part.
+    pub blob: Option<BlobId>,
+    pub size: u64,
+    pub etag: ETag,
+    pub checksum: Option<Checksum>,
+    pub modified: Timestamp,
+}
+
+impl Record for Part {}
+
+/// The parts of a completed upload, in order. It never changes.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct PartList(pub Vec<Part>);
+
+impl Record for PartList {}

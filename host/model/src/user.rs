@@ -1,0 +1,141 @@
+//! A user, with the keys that act as them.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use serde::{Deserialize, Serialize};
+
+use crate::{AccessKeyId, Email, Invalid, Limits, Quota, Record, Sealed, Timestamp, UserId, bounds};
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct User {
+    pub id: UserId,
+    pub display_name: String,
+    pub email: Option<Email>,
+    pub created: Timestamp,
+    /// May call every admin route. It gives no access to other users' objects.
+    pub system: bool,
+    pub suspended: bool,
+    pub keys: Vec<Key>,
+    /// Named groups of further keys, which act as the user.
+    pub accounts: BTreeSet<String>,
+    pub subusers: Vec<Subuser>,
+    /// Admin rights by kind, such as `users` or `usage`.
+    pub caps: BTreeMap<String, Access>,
+    /// `None` is unlimited.
+    pub max_buckets: Option<u64>,
+    pub quota: Quota,
+    /// The quota of each bucket that has none of its own.
+    pub bucket_quota: Quota,
+    /// `None` until limits are first set.
+    pub limits: Option<Limits>,
+    /// Raised by the engine when `limits` change, which resets the limiter on every gateway.
+    pub limits_revision: u64,
+}
+
+impl Record for User {}
+
+impl User {
+    pub const DEFAULT_MAX_BUCKETS: u64 = 1000;
+
+    pub fn new(id: UserId, created: Timestamp) -> Self {
+        Self {
+            id,
+            display_name: String::new(),
+            email: None,
+            created,
+            system: false,
+            suspended: false,
+            keys: Vec::new(),
+            accounts: BTreeSet::new(),
+            subusers: Vec::new(),
+            caps: BTreeMap::new(),
+            max_buckets: Some(Self::DEFAULT_MAX_BUCKETS),
+            quota: Quota::default(),
+            bucket_quota: Quota::default(),
+            limits: None,
+            limits_revision: 0,
+        }
+    }
+
+    pub fn key(&self, kind: KeyKind, id: &str) -> Option<&Key> {
+        self.keys.iter().find(|key| key.kind == kind && key.id.as_str() == id)
+    }
+
+    pub fn subuser(&self, name: &str) -> Option<&Subuser> {
+        self.subusers.iter().find(|subuser| subuser.name == name)
+    }
+
+    /// The rules that every stored user obeys.
+    pub fn check(&self) -> Result<(), Invalid> {
+        if !self.display_name.is_empty() {
+            Invalid::unless_name("a display name", &self.display_name, bounds::DISPLAY_NAME_BYTES)?;
+        }
+        let counts = [self.keys.len(), self.accounts.len(), self.subusers.len(), self.caps.len()];
+        Invalid::unless(counts.iter().all(|count| *count <= bounds::USER_ENTRIES), || {
+            format!("a user has at most {} each of keys, accounts, subusers and caps", bounds::USER_ENTRIES)
+        })?;
+        let subusers = self.subusers.iter().map(|subuser| &subuser.name);
+        for name in self.accounts.iter().chain(subusers).chain(self.caps.keys()) {
+            Invalid::unless_name("the name of an account, subuser or cap", name, bounds::USER_ID_BYTES)?;
+        }
+        let mut seen = BTreeSet::new();
+        for key in &self.keys {
+            Invalid::unless(seen.insert((key.kind, &key.id)), || format!("key {} is listed twice", key.id))?;
+            let held = match &key.holder {
+                KeyHolder::User => true,
+                KeyHolder::Account(name) => self.accounts.contains(name),
+                KeyHolder::Subuser(name) => self.subuser(name).is_some(),
+            };
+            Invalid::unless(held, || {
+                format!("key {} belongs to no account or subuser of this user", key.id)
+            })?;
+        }
+        Ok(())
+    }
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Key {
+    /// For a Swift key, `user:subuser`.
+    pub id: AccessKeyId,
+    pub secret: Sealed,
+    pub kind: KeyKind,
+    pub holder: KeyHolder,
+    pub created: Timestamp,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub enum KeyKind {
+    S3,
+    Swift,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub enum KeyHolder {
+    User,
+    Account(String),
+    Subuser(String),
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Subuser {
+    pub name: String,
+    pub access: SubuserAccess,
+}
+
+/// The most that a subuser's keys may do with their user's rights.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub enum SubuserAccess {
+    None,
+    Read,
+    Write,
+    ReadWrite,
+    /// Reading and writing, and changing who else may.
+    Full,
+}
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Access {
+    pub read: bool,
+    pub write: bool,
+}
