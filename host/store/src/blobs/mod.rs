@@ -1,0 +1,83 @@
+//! Blobs: immutable runs of bytes. Small ones share append-only packs, and large ones have files.
+//!
+//! A blob is durable before the commit that names it. An index in the metadata store gives each
+//! blob's place, so moving one rewrites no object.
+
+mod blocks;
+mod packer;
+mod place;
+mod reader;
+mod reclaim;
+mod writer;
+
+use std::collections::BTreeSet;
+use std::fs::File;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use parking_lot::Mutex;
+use weirgate_model::{BlobId, Tally};
+
+pub use blocks::BLOCK;
+pub use reader::BlobReader;
+pub use writer::{BlobWriter, StagedBlob};
+
+use crate::{Ids, Metadata, Result, disk};
+use packer::Packer;
+use place::{Layout, PackId};
+
+/// How many packs stay open for reading.
+const OPEN_PACKS: usize = 128;
+
+pub struct Blobs {
+    layout: Layout,
+    metadata: Arc<dyn Metadata>,
+    ids: Arc<Ids>,
+    /// The volume that new blobs go to; volumes count from 1.
+    volume: AtomicU64,
+    packer: Packer,
+    open_packs: quick_cache::sync::Cache<PackId, Arc<File>>,
+    /// Packs that may hold enough dead bytes to be worth compacting.
+    thinned: Mutex<BTreeSet<PackId>>,
+}
+
+impl Blobs {
+    pub fn open(root: PathBuf, metadata: Arc<dyn Metadata>, ids: Arc<Ids>) -> Result<Self> {
+        let layout = Layout { root };
+        let volume = disk::numbered_entries(&layout.root)?.into_iter().max().unwrap_or(1);
+        Ok(Self {
+            packer: Packer::start(layout.clone())?,
+            layout,
+            metadata,
+            ids,
+            volume: AtomicU64::new(volume),
+            open_packs: quick_cache::sync::Cache::new(OPEN_PACKS),
+            thinned: Mutex::default(),
+        })
+    }
+
+    pub async fn writer(self: &Arc<Self>) -> Result<BlobWriter> {
+        Ok(BlobWriter::new(self.clone(), BlobId(self.ids.next().await?)))
+    }
+
+    /// The number of volumes, and the bytes of the blobs in the last one.
+    pub async fn last_volume(&self) -> Result<(u64, u64)> {
+        let volume = self.volume();
+        let tally = self.metadata.record::<Tally>(&place::volume_tally(volume)).await?;
+        Ok((volume, tally.map_or(0, |(_, tally)| tally.bytes)))
+    }
+
+    /// Sends new blobs to a new volume.
+    pub async fn open_volume(&self) -> Result<()> {
+        let next = self.volume() + 1;
+        let folder = self.layout.volume(next);
+        disk::blocking(move || Ok(disk::make_folder(&folder)?)).await?;
+        self.volume.fetch_max(next, Ordering::Relaxed);
+        Ok(())
+    }
+
+    fn volume(&self) -> u64 {
+        self.volume.load(Ordering::Relaxed)
+    }
+}

@@ -1,0 +1,84 @@
+//! Where a blob is: its index entry, the tallies that count it, and its path.
+
+use std::path::PathBuf;
+
+use serde::{Deserialize, Serialize};
+use weirgate_model::{BlobId, Change, Record};
+
+use crate::{Commit, Key, Space};
+
+/// Large blobs are spread over this many folders in each volume.
+pub const FOLDERS: u64 = 256;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Place {
+    pub volume: u64,
+    /// The blob's own bytes, without their CRCs.
+    pub length: u64,
+    /// A pack's number and the offset of the first block in it; `None` for a file of its own.
+    pub packed: Option<(u64, u64)>,
+}
+
+impl Record for Place {}
+
+impl Place {
+    pub fn pack(&self) -> Option<PackId> {
+        self.packed.map(|(number, _)| PackId { volume: self.volume, number })
+    }
+
+    /// Adds the blob to the tallies of its volume and pack, or with `-1` takes it out.
+    pub fn count(&self, commit: &mut Commit, sign: i64) {
+        let change = Change { bytes: sign * self.length as i64, objects: sign, rounded_bytes: 0 };
+        commit.count(volume_tally(self.volume), change);
+        if let Some(pack) = self.pack() {
+            commit.count(pack.tally(), change);
+        }
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct PackId {
+    pub volume: u64,
+    pub number: u64,
+}
+
+impl PackId {
+    pub fn tally(self) -> Key {
+        Key::new(Space::Tally).text("pack").number(self.number)
+    }
+}
+
+pub fn index(id: BlobId) -> Key {
+    Key::new(Space::Blob).number(id.0)
+}
+
+pub fn volume_tally(volume: u64) -> Key {
+    Key::new(Space::Tally).text("volume").number(volume)
+}
+
+#[derive(Clone)]
+pub struct Layout {
+    pub root: PathBuf,
+}
+
+impl Layout {
+    pub fn volume(&self, volume: u64) -> PathBuf {
+        self.root.join(format!("{volume:04x}"))
+    }
+
+    pub fn packs(&self, volume: u64) -> PathBuf {
+        self.volume(volume).join("packs")
+    }
+
+    pub fn pack(&self, pack: PackId) -> PathBuf {
+        self.packs(pack.volume).join(format!("{:016x}", pack.number))
+    }
+
+    pub fn files(&self, volume: u64, folder: u64) -> PathBuf {
+        self.volume(volume).join(format!("files/{folder:02x}"))
+    }
+
+    pub fn file(&self, volume: u64, id: BlobId) -> PathBuf {
+        self.files(volume, id.0 % FOLDERS).join(format!("{:016x}", id.0))
+    }
+}
