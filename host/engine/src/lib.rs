@@ -1,1 +1,118 @@
-//! What the Weirgate gateway does, whatever the protocol.
+//! What the gateway does: users, buckets, objects, quotas, rates, metering and background work.
+//!
+//! Every protocol and every plugin calls this one engine, so each rule exists once. It knows
+//! nothing of HTTP or WebAssembly, and it does not decide who may call what.
+
+mod buckets;
+mod cache;
+mod encryption;
+mod error;
+mod finish;
+mod garbage;
+mod jobs;
+mod keys;
+mod metering;
+mod objects;
+mod quota;
+pub mod random;
+mod rates;
+mod root;
+mod sealing;
+mod settings;
+mod txn;
+mod users;
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use weirgate_model::{Clock, SystemClock, Timestamp};
+use weirgate_store::{Blobs, DataDir, Ids, Metadata};
+
+pub use buckets::OwnedBucket;
+pub use encryption::{CustomerKey, DataKey, KeyChoice};
+pub use error::{Error, Result};
+pub use finish::finish;
+pub use jobs::Jobs;
+pub use objects::{
+    ChosenPart, Completion, Condition, Deleted, Deletion, Intake, ListQuery, Listed, ObjectReader, Page,
+    Plan, Received, VersionEntry,
+};
+pub use rates::{Direction, Payer, Shaper};
+pub use root::{KeyPair, LocalAccess};
+pub use sealing::MasterKey;
+pub use txn::Txn;
+pub use weirgate_store::{Key, KeyRange, KeyReader, Space};
+
+pub struct Options {
+    pub data_dir: PathBuf,
+    /// Without one, the key is kept in the data directory, and made there on the first start.
+    pub master_key: Option<MasterKey>,
+    /// The seconds that one usage report covers; at least 1.
+    pub usage_period: u64,
+    pub clock: Arc<dyn Clock>,
+}
+
+impl Options {
+    pub fn new(data_dir: impl Into<PathBuf>) -> Self {
+        Self { data_dir: data_dir.into(), master_key: None, usage_period: 1800, clock: Arc::new(SystemClock) }
+    }
+}
+
+pub struct Engine {
+    metadata: Arc<dyn Metadata>,
+    blobs: Arc<Blobs>,
+    ids: Arc<Ids>,
+    clock: Arc<dyn Clock>,
+    cache: cache::Cache,
+    master_key: MasterKey,
+    sealer: sealing::Sealer,
+    reservations: quota::Reservations,
+    rates: rates::Rates,
+    meter: metering::Meter,
+    pins: garbage::Pins,
+    directory: DataDir,
+}
+
+impl Engine {
+    /// Opens the data directory. Background work waits for [`Engine::start_jobs`].
+    pub async fn open(options: Options) -> Result<Arc<Self>> {
+        let (directory, metadata) = DataDir::open(&options.data_dir)?;
+        let metadata: Arc<dyn Metadata> = Arc::new(metadata);
+        let (master_key, sealer) = sealing::open(&*metadata, directory.path(), options.master_key).await?;
+        let ids = Arc::new(Ids::open(metadata.clone()).await?);
+        Ok(Arc::new(Self {
+            blobs: Arc::new(Blobs::open(directory.volumes(), metadata.clone(), ids.clone())?),
+            meter: metering::Meter::open(&*metadata, options.usage_period).await?,
+            metadata,
+            ids,
+            clock: options.clock,
+            cache: cache::Cache::default(),
+            master_key,
+            sealer,
+            reservations: quota::Reservations::default(),
+            rates: rates::Rates::default(),
+            pins: garbage::Pins::default(),
+            directory,
+        }))
+    }
+
+    /// Writes out the counters and closes the store.
+    pub async fn close(self: &Arc<Self>) -> Result<()> {
+        let flushed = self.flush_usage().await;
+        self.metadata.close().await;
+        flushed
+    }
+
+    pub fn now(&self) -> Timestamp {
+        self.clock.now()
+    }
+
+    pub fn data_dir(&self) -> &std::path::Path {
+        self.directory.path()
+    }
+
+    /// A number that no one has had before. On one gateway each is above the last.
+    pub async fn new_id(&self) -> Result<u64> {
+        Ok(self.ids.next().await?)
+    }
+}

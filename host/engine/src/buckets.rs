@@ -1,0 +1,144 @@
+//! Buckets, and the index that lists them by owner.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+use weirgate_model::{Bounds, Bucket, BucketAddress, BucketId, Change, Record, Tally, Timestamp, UserId};
+use weirgate_store::{Key, Space, TallyMove};
+
+use crate::{Engine, Error, Result, Txn, keys};
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct OwnedBucket {
+    pub id: BucketId,
+    pub address: BucketAddress,
+    pub created: Timestamp,
+}
+
+impl Record for OwnedBucket {}
+
+impl Engine {
+    pub async fn bucket(&self, address: &BucketAddress) -> Result<Option<Arc<Bucket>>> {
+        self.cached(&keys::bucket(address)).await
+    }
+
+    /// A bucket with a new id, to configure and then create.
+    pub async fn draft_bucket(&self, address: BucketAddress, owner: UserId) -> Result<Bucket> {
+        address.check_not_reserved()?;
+        Ok(Bucket::new(BucketId(self.new_id().await?), address, owner, self.now()))
+    }
+
+    pub async fn create_bucket(self: &Arc<Self>, bucket: &Bucket) -> Result<()> {
+        let mut txn = self.begin();
+        loop {
+            if txn.bucket(&bucket.address).await?.is_some() {
+                return Err(Error::BucketExists);
+            }
+            let owner = txn.user(&bucket.owner).await?.ok_or(Error::NoSuchUser)?;
+            txn.put(keys::bucket(&bucket.address), bucket);
+            txn.link_bucket(bucket, owner.max_buckets);
+            if txn.try_commit().await? {
+                return Ok(());
+            }
+        }
+    }
+
+    /// Changes a bucket's configuration. `change` may run more than once.
+    pub async fn update_bucket<E: From<Error>>(
+        self: &Arc<Self>,
+        bucket: &Bucket,
+        change: impl Fn(&mut Bucket) -> Result<(), E>,
+    ) -> Result<(), E> {
+        let mut txn = self.begin();
+        loop {
+            let mut changed = Bucket::clone(&*txn.same_bucket(bucket).await?);
+            change(&mut changed)?;
+            txn.save_bucket(changed).await?;
+            if txn.try_commit().await? {
+                return Ok(());
+            }
+        }
+    }
+
+    /// Deletes a bucket that holds no object, aborting its unfinished uploads.
+    pub async fn delete_bucket(self: &Arc<Self>, bucket: &Bucket) -> Result<()> {
+        loop {
+            let mut txn = self.begin();
+            let current = txn.same_bucket(bucket).await?;
+            if !txn.is_empty(keys::heads(bucket.id).range()).await? {
+                return Err(Error::BucketNotEmpty);
+            }
+            let done = txn.is_empty(keys::uploads(bucket.id).range()).await?;
+            if done {
+                txn.unlink_bucket(&current);
+                txn.delete(keys::bucket(&bucket.address));
+                txn.delete(keys::bucket_tally(bucket.id));
+            } else {
+                txn.abort_some_uploads(&current).await?;
+            }
+            if txn.try_commit().await? && done {
+                return Ok(());
+            }
+        }
+    }
+}
+
+impl Txn {
+    pub async fn bucket(&mut self, address: &BucketAddress) -> Result<Option<Arc<Bucket>>> {
+        self.get_shared(&keys::bucket(address)).await
+    }
+
+    /// The present record of `bucket`, unless it was deleted, even if its name is in use again.
+    pub(crate) async fn same_bucket(&mut self, bucket: &Bucket) -> Result<Arc<Bucket>> {
+        self.bucket(&bucket.address).await?.filter(|now| now.id == bucket.id).ok_or(Error::NoSuchBucket)
+    }
+
+    /// A page of all buckets, by tenant and then by name.
+    pub async fn buckets(&self, after: Option<&BucketAddress>, limit: usize) -> Result<Vec<Bucket>> {
+        self.values(&Key::new(Space::Bucket).range().after(after.map(keys::bucket)), limit).await
+    }
+
+    /// A page of one user's buckets whose names start with `prefix`, by name.
+    pub async fn buckets_of(
+        &self,
+        owner: &UserId,
+        prefix: &str,
+        after: Option<&BucketAddress>,
+        limit: usize,
+    ) -> Result<Vec<OwnedBucket>> {
+        let range = keys::owned_buckets(owner).text_prefix(prefix).range();
+        self.values(&range.after(after.map(|address| keys::owned_bucket(owner, address))), limit).await
+    }
+
+    /// What the bucket stores, old versions and unfinished uploads included.
+    pub async fn bucket_tally(&self, id: BucketId) -> Result<Tally> {
+        Ok(self.peek(&keys::bucket_tally(id)).await?.unwrap_or_default())
+    }
+
+    pub async fn bucket_count(&self, owner: &UserId) -> Result<u64> {
+        Ok(self.peek::<Tally>(&keys::bucket_count(owner)).await?.unwrap_or_default().objects)
+    }
+
+    /// Replaces the configuration of a bucket that exists. Its owner stays.
+    pub async fn save_bucket(&mut self, mut bucket: Bucket) -> Result<()> {
+        let old = self.same_bucket(&bucket).await?;
+        bucket.owner = old.owner.clone();
+        bucket.limits_revision = old.limits_revision + u64::from(bucket.limits != old.limits);
+        self.put(keys::bucket(&bucket.address), &bucket);
+        Ok(())
+    }
+
+    /// Enters the bucket in its owner's list, which may hold `most`.
+    pub(crate) fn link_bucket(&mut self, bucket: &Bucket, most: Option<u64>) {
+        let entry = OwnedBucket { id: bucket.id, address: bucket.address.clone(), created: bucket.created };
+        self.put(keys::owned_bucket(&bucket.owner, &bucket.address), &entry);
+        let bounds = Bounds { bytes: None, objects: most };
+        let step = TallyMove { change: Change::object(0), bounds, hour: 0 };
+        self.commit.move_tally(keys::bucket_count(&bucket.owner), step);
+    }
+
+    pub(crate) fn unlink_bucket(&mut self, bucket: &Bucket) {
+        self.delete(keys::owned_bucket(&bucket.owner, &bucket.address));
+        self.commit.count(keys::bucket_count(&bucket.owner), -Change::object(0));
+    }
+}

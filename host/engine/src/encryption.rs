@@ -1,0 +1,171 @@
+//! Encryption at rest. Each object has a data key of its own, sealed under the key that was chosen.
+//!
+//! Data is AES-256-GCM in segments that, with their tags, fill one stored block each, so any range
+//! can be read alone. A segment's nonce is its blob's id and its number; ids are never reused.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use bytes::Bytes;
+use ring::aead::{Aad, LessSafeKey, MAX_TAG_LEN, Nonce};
+use weirgate_model::{BlobId, Encryption, Invalid, KeySource, Sealed};
+use weirgate_store::{BLOCK, BlobWriter, Key};
+
+use crate::sealing::{Sealer, cipher};
+use crate::{Engine, Error, Result, keys, random};
+
+const SEGMENT: usize = BLOCK - MAX_TAG_LEN;
+
+pub type CustomerKey = [u8; 32];
+
+#[derive(Clone)]
+pub enum KeyChoice {
+    Customer(CustomerKey),
+    Gateway,
+    Named(String),
+}
+
+#[derive(Clone)]
+pub struct DataKey(Arc<LessSafeKey>);
+
+impl Engine {
+    /// Makes a key in the built-in keyring, unless it is there.
+    pub async fn ensure_named_key(self: &Arc<Self>, name: &str) -> Result<()> {
+        Invalid::unless_name("the name of an encryption key", name, weirgate_model::bounds::KEY_BYTES)?;
+        let mut txn = self.begin();
+        if txn.get::<Sealed>(&keyring(name)).await?.is_none() {
+            txn.put(keyring(name), &self.sealer.seal(&random::bytes::<32>()));
+        }
+        txn.commit().await
+    }
+
+    /// A data key for a new object, and its sealed form.
+    pub async fn new_data_key(&self, choice: &KeyChoice) -> Result<(DataKey, Encryption)> {
+        let key = random::bytes();
+        let (source, data_key) = match choice {
+            KeyChoice::Customer(customer) => (KeySource::Customer, Sealer::new(customer).seal(&key)),
+            KeyChoice::Gateway => (KeySource::Gateway, self.sealer.seal(&key)),
+            KeyChoice::Named(name) => {
+                (KeySource::Named(name.clone()), self.named_key(name).await?.seal(&key))
+            }
+        };
+        Ok((DataKey(cipher(&key).into()), Encryption { source, data_key }))
+    }
+
+    /// The data key of an object or upload, if it is encrypted.
+    pub async fn data_key(
+        &self,
+        encryption: Option<&Encryption>,
+        customer: Option<&CustomerKey>,
+    ) -> Result<Option<DataKey>> {
+        let damaged = || Error::damaged("a data key does not open");
+        let key = match (encryption.map(|of| (&of.source, &of.data_key)), customer) {
+            (None, None) => return Ok(None),
+            (Some((KeySource::Customer, sealed)), customer) => {
+                customer.and_then(|key| Sealer::new(key).open_key(sealed)).ok_or(Error::WrongCustomerKey)?
+            }
+            (_, Some(_)) => {
+                return Err(Invalid("the object is not encrypted with a customer's key".into()).into());
+            }
+            (Some((KeySource::Gateway, sealed)), None) => self.sealer.open_key(sealed).ok_or_else(damaged)?,
+            (Some((KeySource::Named(name), sealed)), None) => {
+                self.named_key(name).await?.open_key(sealed).ok_or_else(damaged)?
+            }
+        };
+        Ok(Some(DataKey(cipher(&key).into())))
+    }
+
+    async fn named_key(&self, name: &str) -> Result<Sealer> {
+        let sealed =
+            self.cached(&keyring(name)).await?.ok_or_else(|| Error::NoSuchEncryptionKey(name.into()))?;
+        let key = self.sealer.open_key(&sealed).ok_or_else(|| Error::damaged("a named key does not open"))?;
+        Ok(Sealer::new(&key))
+    }
+}
+
+fn keyring(name: &str) -> Key {
+    keys::setting("keyring").text(name)
+}
+
+fn nonce(blob: BlobId, segment: u64) -> Nonce {
+    let mut nonce = [0; 12];
+    nonce[..8].copy_from_slice(&blob.0.to_be_bytes());
+    nonce[8..].copy_from_slice(&(segment as u32).to_be_bytes());
+    Nonce::assume_unique_for_key(nonce)
+}
+
+pub(crate) struct Encryptor {
+    key: DataKey,
+    segment: Vec<u8>,
+    number: u64,
+}
+
+impl Encryptor {
+    pub fn new(key: DataKey) -> Self {
+        Self { key, segment: Vec::new(), number: 0 }
+    }
+
+    pub async fn write(&mut self, mut bytes: &[u8], out: &mut BlobWriter) -> Result<()> {
+        while !bytes.is_empty() {
+            if self.segment.len() == SEGMENT {
+                self.flush(out).await?;
+            }
+            let (fits, rest) = bytes.split_at(bytes.len().min(SEGMENT - self.segment.len()));
+            self.segment.extend_from_slice(fits);
+            bytes = rest;
+        }
+        Ok(())
+    }
+
+    /// Writes the segment that has been gathered; short, only at the end.
+    pub async fn flush(&mut self, out: &mut BlobWriter) -> Result<()> {
+        let sealed = self.key.0.seal_in_place_append_tag(
+            nonce(out.id(), self.number),
+            Aad::empty(),
+            &mut self.segment,
+        );
+        sealed.expect("a segment is far below the cipher's limit");
+        out.write(&self.segment).await?;
+        self.segment.clear();
+        self.number += 1;
+        Ok(())
+    }
+}
+
+pub(crate) struct Decryptor {
+    key: DataKey,
+    blob: BlobId,
+    number: u64,
+    /// What is still wanted, counted from the start of segment `number`.
+    wanted: Range<u64>,
+}
+
+impl Decryptor {
+    /// For `range` of a blob that holds `size` plain bytes; with the stored range to feed it.
+    pub fn new(key: DataKey, blob: BlobId, size: u64, range: Range<u64>) -> (Self, Range<u64>) {
+        let (segment, block) = (SEGMENT as u64, BLOCK as u64);
+        let (number, stored_size) =
+            (range.start / segment, size + size.div_ceil(segment) * MAX_TAG_LEN as u64);
+        let stored = number * block..(range.end.div_ceil(segment) * block).min(stored_size);
+        let wanted = range.start - number * segment..range.end - number * segment;
+        (Self { key, blob, number, wanted }, stored)
+    }
+
+    /// Takes whole blocks, and gives the wanted part of what they hold.
+    pub fn open(&mut self, stored: Bytes) -> Result<Bytes> {
+        let mut plain = Vec::with_capacity(stored.len());
+        for block in stored.chunks(BLOCK) {
+            let start = plain.len();
+            plain.extend_from_slice(block);
+            let opened =
+                self.key.0.open_in_place(nonce(self.blob, self.number), Aad::empty(), &mut plain[start..]);
+            let length = opened.map_err(|_| Error::damaged("encrypted data fails its authentication"))?.len();
+            plain.truncate(start + length);
+            self.number += 1;
+        }
+        let length = plain.len() as u64;
+        let part = self.wanted.start.min(length) as usize..self.wanted.end.min(length) as usize;
+        self.wanted = self.wanted.start.saturating_sub(length)..self.wanted.end.saturating_sub(length);
+        Ok(Bytes::from(plain).slice(part))
+    }
+}

@@ -1,0 +1,134 @@
+use weirgate_model::{Invalid, RecordError, bounds};
+
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// The text of each but `Storage` is fit to show to the caller.
+#[derive(Debug, Clone, thiserror::Error)]
+pub enum Error {
+    #[error(transparent)]
+    Invalid(#[from] Invalid),
+    #[error("too many other requests are changing the same thing; try again")]
+    Conflict,
+
+    #[error("there is no such user")]
+    NoSuchUser,
+    #[error("a user with this id exists")]
+    UserExists,
+    #[error("buckets of a deleted user still carry this id; give them a new owner or remove them first")]
+    UserIdHasBuckets,
+    #[error("another user has this email address")]
+    EmailExists,
+    #[error("another user has this access key")]
+    KeyExists,
+
+    #[error("there is no such bucket")]
+    NoSuchBucket,
+    #[error("a bucket with this name exists")]
+    BucketExists,
+    #[error("the bucket is not empty")]
+    BucketNotEmpty,
+    #[error("the user may have at most {0} buckets")]
+    TooManyBuckets(u64),
+
+    #[error("there is no such object")]
+    NoSuchObject,
+    #[error("there is no such version")]
+    NoSuchVersion,
+    /// Its data was collected between the look-up and the read. Look it up again.
+    #[error("the object's data is missing")]
+    DataGone,
+    #[error("the object does not meet the request's condition")]
+    PreconditionFailed,
+    #[error("the version is protected by object lock")]
+    Locked,
+    #[error("the data is larger than the limit of {0} bytes")]
+    TooLarge(u64),
+
+    #[error("there is no such upload; it may have been completed or aborted")]
+    NoSuchUpload,
+    #[error("part {0} was not uploaded, or its ETag or checksum differs")]
+    InvalidPart(u16),
+    #[error("the parts are not in ascending order")]
+    InvalidPartOrder,
+    #[error("part {0} is smaller than {least} bytes, and is not the last", least = bounds::LEAST_PART_BYTES)]
+    PartTooSmall(u16),
+    #[error("the checksum of the object differs from the one that was given")]
+    ChecksumMismatch,
+
+    #[error("the object is encrypted with the customer's key, and the request gives none, or another")]
+    WrongCustomerKey,
+    #[error("there is no encryption key named '{0}'")]
+    NoSuchEncryptionKey(String),
+
+    #[error("the {scope}'s quota of {most} {unit} would be exceeded")]
+    QuotaExceeded { scope: &'static str, most: u64, unit: &'static str },
+    #[error("the request rate is over its limit")]
+    SlowDown,
+
+    #[error(transparent)]
+    Storage(weirgate_store::Error),
+}
+
+impl Error {
+    /// A name that never changes, for plugins to match on.
+    pub fn name(&self) -> &'static str {
+        match self {
+            Self::Invalid(_) => "invalid",
+            Self::Conflict => "conflict",
+            Self::NoSuchUser => "no-such-user",
+            Self::UserExists | Self::UserIdHasBuckets => "user-exists",
+            Self::EmailExists => "email-exists",
+            Self::KeyExists => "key-exists",
+            Self::NoSuchBucket => "no-such-bucket",
+            Self::BucketExists => "bucket-exists",
+            Self::BucketNotEmpty => "bucket-not-empty",
+            Self::TooManyBuckets(_) => "too-many-buckets",
+            Self::NoSuchObject => "no-such-object",
+            Self::NoSuchVersion => "no-such-version",
+            Self::PreconditionFailed => "precondition-failed",
+            Self::Locked => "locked",
+            Self::TooLarge(_) => "too-large",
+            Self::NoSuchUpload => "no-such-upload",
+            Self::InvalidPart(_) => "invalid-part",
+            Self::InvalidPartOrder => "invalid-part-order",
+            Self::PartTooSmall(_) => "part-too-small",
+            Self::ChecksumMismatch => "checksum-mismatch",
+            Self::WrongCustomerKey => "wrong-customer-key",
+            Self::NoSuchEncryptionKey(_) => "no-such-encryption-key",
+            Self::QuotaExceeded { .. } => "quota-exceeded",
+            Self::SlowDown => "slow-down",
+            Self::DataGone | Self::Storage(_) => "internal",
+        }
+    }
+
+    pub(crate) fn damaged(detail: &str) -> Self {
+        Self::Storage(weirgate_store::Error::Damaged(detail.into()))
+    }
+
+    pub(crate) fn unusable(advice: String) -> Self {
+        Self::Storage(weirgate_store::Error::Unusable(advice))
+    }
+}
+
+impl From<weirgate_store::Error> for Error {
+    fn from(error: weirgate_store::Error) -> Self {
+        match error {
+            weirgate_store::Error::Conflict => Self::Conflict,
+            weirgate_store::Error::BlobGone => Self::DataGone,
+            weirgate_store::Error::OutOfBounds { tally, bound } => crate::quota::refusal(&tally, bound),
+            other => Self::Storage(other),
+        }
+    }
+}
+
+impl From<RecordError> for Error {
+    fn from(error: RecordError) -> Self {
+        Self::Storage(error.into())
+    }
+}
+
+impl From<std::io::Error> for Error {
+    fn from(error: std::io::Error) -> Self {
+        Self::Storage(error.into())
+    }
+}

@@ -1,0 +1,72 @@
+//! The runner of background work. What is to be done is in the store, so a job only needs to be run
+//! again and again; one that fails is retried with a growing pause, and holds up no other.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use tokio::task::JoinSet;
+use tokio::time::{Instant, sleep_until};
+
+use crate::metering::Freshness;
+use crate::{Engine, Result};
+
+const TICK: Duration = Duration::from_millis(500);
+const LONGEST_PAUSE: Duration = Duration::from_secs(30);
+
+/// The jobs run until this is stopped or dropped.
+pub struct Jobs {
+    engine: Arc<Engine>,
+    tasks: JoinSet<()>,
+}
+
+impl Engine {
+    pub fn start_jobs(self: &Arc<Self>) -> Jobs {
+        let mut jobs = Jobs { engine: self.clone(), tasks: JoinSet::new() };
+        jobs.every("metering", TICK, |engine| async move { engine.settle_usage(Freshness::Recent).await });
+        jobs.every("garbage", TICK, |engine| async move { engine.collect_garbage().await });
+        jobs.every("volumes", TICK, |engine| async move { engine.split_volume().await });
+        jobs.every("sweep", Duration::from_secs(7 * 86_400), |engine| async move {
+            Ok(engine.blobs.sweep().await?)
+        });
+        jobs.every("limiter", Duration::from_secs(60), |engine| async move {
+            engine.rates.prune();
+            Ok(())
+        });
+        jobs
+    }
+}
+
+impl Jobs {
+    /// Runs `job` now, and then once in each `interval`. It may be cut off at any await.
+    pub fn every<F>(
+        &mut self,
+        name: &'static str,
+        interval: Duration,
+        job: impl Fn(Arc<Engine>) -> F + Send + 'static,
+    ) where
+        F: Future<Output = Result<()>> + Send,
+    {
+        let engine = self.engine.clone();
+        self.tasks.spawn(async move {
+            let mut pause = TICK;
+            loop {
+                let began = Instant::now();
+                match job(engine.clone()).await {
+                    Ok(()) => {
+                        pause = TICK;
+                        sleep_until(began + interval).await;
+                    }
+                    Err(error) => {
+                        tracing::warn!(job = name, %error, "background work failed, and will be tried again");
+                        sleep_until(Instant::now() + pause).await;
+                        pause = (pause * 2).min(LONGEST_PAUSE);
+                    }
+                }
+            }
+        });
+    }
+
+    pub async fn stop(mut self) {
+        self.tasks.shutdown().await;
+    }
+}

@@ -1,0 +1,118 @@
+//! The key of every kind of record that the engine stores. `docs/storage.md` has the same list.
+
+use weirgate_model::usage::{Ledger, ReportId};
+use weirgate_model::{BucketAddress, BucketId, Email, UploadId, UserId};
+use weirgate_store::{Key, Space};
+
+pub fn system(name: &str) -> Key {
+    Key::new(Space::System).text(name)
+}
+
+pub fn setting(name: &str) -> Key {
+    Key::new(Space::Setting).text(name)
+}
+
+pub fn user(id: &UserId) -> Key {
+    Key::new(Space::User).text(id)
+}
+
+pub fn access_key(id: &str) -> Key {
+    Key::new(Space::AccessKey).text(id)
+}
+
+pub fn email(email: &Email) -> Key {
+    Key::new(Space::Email).text(&email.folded())
+}
+
+pub fn bucket(address: &BucketAddress) -> Key {
+    Key::new(Space::Bucket).text(address.tenant()).text(address.name())
+}
+
+pub fn owned_buckets(owner: &UserId) -> Key {
+    Key::new(Space::OwnedBucket).text(owner)
+}
+
+pub fn owned_bucket(owner: &UserId, address: &BucketAddress) -> Key {
+    owned_buckets(owner).text(address.name()).text(address.tenant())
+}
+
+pub fn user_tally(id: &UserId) -> Key {
+    Key::new(Space::Tally).text("user").text(id)
+}
+
+pub fn bucket_tally(id: BucketId) -> Key {
+    Key::new(Space::Tally).text("bucket").number(id.0)
+}
+
+/// Counts a user's buckets as its objects.
+pub fn bucket_count(owner: &UserId) -> Key {
+    Key::new(Space::Tally).text("buckets").text(owner)
+}
+
+/// Moved by every part, so that its version stands for the whole set of parts.
+pub fn upload_tally(id: UploadId) -> Key {
+    Key::new(Space::Tally).text("upload").number(id.0)
+}
+
+pub fn heads(bucket: BucketId) -> Key {
+    Key::new(Space::Object).number(bucket.0)
+}
+
+pub fn head(bucket: BucketId, key: &str) -> Key {
+    heads(bucket).text(key)
+}
+
+pub fn superseded_all(bucket: BucketId, key: &str) -> Key {
+    Key::new(Space::Superseded).number(bucket.0).text(key)
+}
+
+/// Newer versions sort first.
+pub fn superseded(bucket: BucketId, key: &str, sequence: u64) -> Key {
+    superseded_all(bucket, key).number(!sequence)
+}
+
+pub fn uploads(bucket: BucketId) -> Key {
+    Key::new(Space::Upload).number(bucket.0)
+}
+
+pub fn upload(bucket: BucketId, key: &str, id: UploadId) -> Key {
+    uploads(bucket).text(key).number(id.0)
+}
+
+pub fn parts(upload: UploadId) -> Key {
+    Key::new(Space::Part).number(upload.0)
+}
+
+pub fn part(upload: UploadId, number: u16) -> Key {
+    parts(upload).number(number.into())
+}
+
+pub fn part_list(upload: UploadId) -> Key {
+    Key::new(Space::PartList).number(upload.0)
+}
+
+pub fn garbage(id: u64) -> Key {
+    Key::new(Space::Garbage).number(id)
+}
+
+pub fn journal(id: u64) -> Key {
+    Key::new(Space::Journal).number(id)
+}
+
+pub fn ledger(ledger: Ledger) -> Key {
+    Key::new(Space::Ledger).text(ledger.name())
+}
+
+/// `bucket` is 0 for requests that name none.
+pub fn ledger_row(of: Ledger, payer: &UserId, start: u64, bucket: BucketId) -> Key {
+    ledger(of).text(payer).number(start).number(bucket.0)
+}
+
+/// Reports sort by their end, so that a new one always comes last.
+pub fn report(space: Space, id: ReportId) -> Key {
+    Key::new(space).number(id.end()).number(id.gateway).number(id.period)
+}
+
+pub fn report_row(id: ReportId, payer: &UserId, bucket: BucketId) -> Key {
+    report(Space::ReportRow, id).text(payer).number(bucket.0)
+}

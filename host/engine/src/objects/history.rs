@@ -1,0 +1,155 @@
+//! The versions of one key, changed within a transaction.
+//!
+//! The newest version is in the key's head record, and the others have records of their own. Every
+//! change rewrites the head, so checking the head's version guards them all.
+
+use weirgate_model::{Bucket, Change, Head, Object, Superseded, VersionId, Versioning};
+
+use crate::{Error, Result, Txn, keys};
+
+pub(crate) struct History<'a> {
+    txn: &'a mut Txn,
+    bucket: &'a Bucket,
+    key: &'a str,
+    head: Option<Head>,
+    change: Change,
+}
+
+impl Txn {
+    pub(crate) async fn history<'a>(&'a mut self, bucket: &'a Bucket, key: &'a str) -> Result<History<'a>> {
+        let head = self.get(&keys::head(bucket.id, key)).await?;
+        Ok(History { txn: self, bucket, key, head, change: Change::default() })
+    }
+}
+
+/// Where a version is kept.
+pub(crate) enum Position {
+    Current,
+    Superseded(u64),
+    Nowhere,
+}
+
+impl Position {
+    pub fn of(version: Option<VersionId>, head: Option<&Head>) -> Self {
+        match (head, version) {
+            (None, _) => Self::Nowhere,
+            (Some(_), None) => Self::Current,
+            (Some(head), Some(version)) if head.current.version() == version => Self::Current,
+            (Some(head), Some(VersionId::Null)) => head.older_null.map_or(Self::Nowhere, Self::Superseded),
+            (Some(head), Some(VersionId::Sequence(sequence))) if head.older_null == Some(sequence) => {
+                Self::Nowhere
+            }
+            (Some(_), Some(VersionId::Sequence(sequence))) => Self::Superseded(sequence),
+        }
+    }
+}
+
+impl History<'_> {
+    pub fn current(&self) -> Option<&Object> {
+        self.head.as_ref().map(|head| &head.current)
+    }
+
+    /// The given version, or with `None` the current one.
+    pub async fn find(&self, version: Option<VersionId>) -> Result<Option<Object>> {
+        match Position::of(version, self.head.as_ref()) {
+            Position::Current => Ok(self.current().cloned()),
+            Position::Superseded(sequence) => Ok(self.superseded(sequence).await?.map(|old| old.object)),
+            Position::Nowhere => Ok(None),
+        }
+    }
+
+    /// Makes `object` the current version, giving it its sequence and version id.
+    pub async fn push(&mut self, mut object: Object) -> Result<Object> {
+        let above = self.current().map_or(0, |current| current.sequence + 1);
+        object.sequence = self.txn.engine.new_id().await?.max(above);
+        object.null_version = self.bucket.versioning != Versioning::Enabled;
+        self.change += object.footprint();
+        let (mut older, mut older_null) = (0, None);
+        if let Some(head) = self.head.take() {
+            (older, older_null) = (head.older, head.older_null);
+            if object.null_version
+                && let Some(sequence) = older_null.take()
+            {
+                self.drop_superseded(sequence).await?;
+                older -= 1;
+            }
+            if object.null_version && head.current.null_version {
+                self.drop_data(&head.current);
+            } else {
+                older += 1;
+                older_null = if head.current.null_version { Some(head.current.sequence) } else { older_null };
+                self.put_superseded(&Superseded { object: head.current, since: object.modified });
+            }
+        }
+        self.head = Some(Head { current: object.clone(), older, older_null });
+        Ok(object)
+    }
+
+    /// Removes a version that [`History::find`] gave. The next newest takes a current one's place.
+    pub async fn remove(&mut self, object: &Object) -> Result<()> {
+        let Some(mut head) = self.head.take() else { return Ok(()) };
+        let gone = if head.current.sequence == object.sequence {
+            self.drop_data(object);
+            if head.older == 0 {
+                return Ok(());
+            }
+            let older = keys::superseded_all(self.bucket.id, self.key).range();
+            let Some((key, next)) = self.txn.scan::<Superseded>(&older, 1).await?.pop() else {
+                return Ok(());
+            };
+            self.txn.delete(key);
+            head.current = next.object;
+            head.current.sequence
+        } else {
+            self.drop_superseded(object.sequence).await?;
+            object.sequence
+        };
+        head.older = head.older.saturating_sub(1);
+        head.older_null.take_if(|null| *null == gone);
+        self.head = Some(head);
+        Ok(())
+    }
+
+    /// Stores a version that [`History::find`] gave, with its attributes changed.
+    pub async fn replace(&mut self, object: Object) -> Result<()> {
+        match &mut self.head {
+            Some(head) if head.current.sequence == object.sequence => head.current = object,
+            _ => {
+                let old = self.superseded(object.sequence).await?.ok_or(Error::NoSuchVersion)?;
+                self.put_superseded(&Superseded { object, ..old });
+            }
+        }
+        Ok(())
+    }
+
+    /// Writes the head and moves the tallies.
+    pub async fn save(self) -> Result<()> {
+        let key = keys::head(self.bucket.id, self.key);
+        match &self.head {
+            Some(head) => self.txn.put(key, head),
+            None => self.txn.delete(key),
+        }
+        self.txn.charge(self.bucket, self.change).await
+    }
+
+    async fn superseded(&self, sequence: u64) -> Result<Option<Superseded>> {
+        self.txn.peek(&keys::superseded(self.bucket.id, self.key, sequence)).await
+    }
+
+    fn put_superseded(&mut self, old: &Superseded) {
+        self.txn.put(keys::superseded(self.bucket.id, self.key, old.object.sequence), old);
+    }
+
+    async fn drop_superseded(&mut self, sequence: u64) -> Result<()> {
+        if let Some(old) = self.superseded(sequence).await? {
+            self.txn.delete(keys::superseded(self.bucket.id, self.key, sequence));
+            self.drop_data(&old.object);
+        }
+        Ok(())
+    }
+
+    fn drop_data(&mut self, object: &Object) {
+        self.change += -object.footprint();
+        self.txn.discard(object.content);
+    }
+}

@@ -1,0 +1,18 @@
+//! Objects: receiving, versioning, reading, listing and deleting them.
+
+mod condition;
+mod history;
+mod intake;
+mod list;
+mod multipart;
+mod read;
+mod walk;
+mod write;
+
+pub use condition::Condition;
+pub use intake::{Intake, Plan, Received};
+pub use list::VersionEntry;
+pub use multipart::{ChosenPart, Completion};
+pub use read::ObjectReader;
+pub use walk::{ListQuery, Listed, Page};
+pub use write::{Deleted, Deletion};

@@ -1,0 +1,235 @@
+//! Multipart uploads. Parts take up quota as they come, and completing copies no data.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use md5::{Digest, Md5};
+use weirgate_model::{
+    Bucket, Change, Checksum, Content, ETag, Object, ObjectChecksum, ObjectKey, Part, PartList, Tally,
+    Upload, UploadId, bounds,
+};
+use weirgate_store::KeyReader;
+
+use super::{Condition, Intake, Plan, Received};
+use crate::{Engine, Error, Result, Txn, keys};
+
+#[derive(Debug, Clone, Default)]
+pub struct Completion {
+    pub parts: Vec<ChosenPart>,
+    /// What the client expects the object's checksum to be.
+    pub checksum: Option<Checksum>,
+    pub condition: Condition,
+}
+
+#[derive(Debug, Clone)]
+pub struct ChosenPart {
+    pub number: u16,
+    pub etag: String,
+    pub checksum: Option<Checksum>,
+}
+
+impl Engine {
+    pub async fn create_upload(
+        self: &Arc<Self>,
+        bucket: &Bucket,
+        key: &ObjectKey,
+        upload: &Upload,
+    ) -> Result<()> {
+        let mut txn = self.begin();
+        loop {
+            txn.same_bucket(bucket).await?;
+            txn.put(keys::upload(bucket.id, key, upload.id), upload);
+            if txn.try_commit().await? {
+                return Ok(());
+            }
+        }
+    }
+
+    pub async fn upload(&self, bucket: &Bucket, key: &str, id: UploadId) -> Result<Upload> {
+        Ok(self.metadata.record(&keys::upload(bucket.id, key, id)).await?.ok_or(Error::NoSuchUpload)?.1)
+    }
+
+    /// A page of the parts that have come so far.
+    pub async fn uploaded_parts(
+        self: &Arc<Self>,
+        upload: &Upload,
+        after: u16,
+        limit: usize,
+    ) -> Result<Vec<Part>> {
+        self.begin()
+            .values(&keys::parts(upload.id).range().after(Some(keys::part(upload.id, after))), limit)
+            .await
+    }
+
+    /// Checks the quota, and readies for a part's data.
+    pub async fn begin_part(
+        self: &Arc<Self>,
+        bucket: &Bucket,
+        id: UploadId,
+        number: u16,
+        plan: Plan,
+    ) -> Result<Intake> {
+        let replaced = async {
+            Ok(self.metadata.record::<Part>(&keys::part(id, number)).await?.map(|(_, part)| part.size))
+        };
+        self.intake(bucket, plan, false, replaced).await
+    }
+
+    pub async fn put_part(
+        self: &Arc<Self>,
+        bucket: &Bucket,
+        key: &ObjectKey,
+        id: UploadId,
+        number: u16,
+        data: Received,
+    ) -> Result<Part> {
+        let (size, etag, checksum) = (data.size, data.etag, data.checksum.clone());
+        let (blob, _reservation) = data.stage().await?;
+        let part = Part {
+            number,
+            blob: blob.as_ref().map(|blob| blob.id()),
+            size,
+            etag,
+            checksum,
+            modified: self.now(),
+        };
+        let mut txn = self.begin();
+        txn.attach(blob);
+        loop {
+            let bucket = txn.same_bucket(bucket).await?;
+            txn.get::<Upload>(&keys::upload(bucket.id, key, id)).await?.ok_or(Error::NoSuchUpload)?;
+            let mut change = Change::data(size);
+            if let Some(old) = txn.get::<Part>(&keys::part(id, number)).await? {
+                change += -Change::data(old.size);
+                txn.discard_part(&old);
+            }
+            txn.put(keys::part(id, number), &part);
+            txn.commit.count(keys::upload_tally(id), change);
+            txn.charge(&bucket, change).await?;
+            if txn.try_commit().await? {
+                return Ok(part);
+            }
+        }
+    }
+
+    /// Completing again, as a client does whose first answer was lost, gives the same object.
+    pub async fn complete_upload(
+        self: &Arc<Self>,
+        bucket: &Bucket,
+        key: &ObjectKey,
+        id: UploadId,
+        completion: &Completion,
+    ) -> Result<Object> {
+        let mut txn = self.begin();
+        loop {
+            let bucket = txn.same_bucket(bucket).await?;
+            let Some((upload, mut parts)) = txn.end_upload(&bucket, key, id).await? else {
+                let current = self.object(&bucket, key, None).await?;
+                return current
+                    .filter(|object| object.content == Content::Parts(id))
+                    .ok_or(Error::NoSuchUpload);
+            };
+            let chosen = choose(&mut parts, &completion.parts)?;
+            parts.values().for_each(|unused| txn.discard_part(unused));
+            let object = self.assemble(upload, &chosen, completion.checksum.as_ref())?;
+            txn.put(keys::part_list(id), &PartList(chosen));
+            let stored = txn.add_version(&bucket, key, object, &completion.condition).await?;
+            if txn.try_commit().await? {
+                return Ok(stored);
+            }
+        }
+    }
+
+    pub async fn abort_upload(self: &Arc<Self>, bucket: &Bucket, key: &str, id: UploadId) -> Result<()> {
+        let mut txn = self.begin();
+        loop {
+            let bucket = txn.same_bucket(bucket).await?;
+            txn.abort_upload(&bucket, key, id).await?.ok_or(Error::NoSuchUpload)?;
+            if txn.try_commit().await? {
+                return Ok(());
+            }
+        }
+    }
+
+    fn assemble(&self, upload: Upload, parts: &[Part], expected: Option<&Checksum>) -> Result<Object> {
+        let size = parts.iter().map(|part| part.size).sum();
+        if size > bounds::OBJECT_BYTES {
+            return Err(Error::TooLarge(bounds::OBJECT_BYTES));
+        }
+        let md5 = parts.iter().fold(Md5::new(), |md5, part| md5.chain_update(part.etag.md5));
+        let etag = ETag { md5: md5.finalize().into(), parts: parts.len() as u16 };
+        let checksum = upload.algorithm.or(expected.map(|sum| sum.algorithm)).and_then(|algorithm| {
+            let composite = if upload.algorithm.is_some() { upload.composite } else { !algorithm.combines() };
+            let sums = parts.iter().map(|part| {
+                Some((part.checksum.as_ref().filter(|sum| sum.algorithm == algorithm)?, part.size))
+            });
+            Some(ObjectChecksum::of_parts(algorithm, composite, &sums.collect::<Option<Vec<_>>>()?))
+        });
+        if expected.is_some() && expected != checksum.as_ref().map(|sum| &sum.checksum) {
+            return Err(Error::ChecksumMismatch);
+        }
+        Ok(Object { size, etag, checksum, ..self.draft_object(Content::Parts(upload.id), upload.attributes) })
+    }
+}
+
+/// Takes the parts that the client names out of those that were uploaded.
+fn choose(uploaded: &mut BTreeMap<u16, Part>, wanted: &[ChosenPart]) -> Result<Vec<Part>> {
+    if !wanted.is_sorted_by_key(|part| part.number) {
+        return Err(Error::InvalidPartOrder);
+    }
+    let mut chosen = Vec::with_capacity(wanted.len());
+    // A client that sent a part twice may name it twice. The later one counts.
+    for wish in wanted.chunk_by(|a, b| a.number == b.number).filter_map(<[_]>::last) {
+        let agrees = |part: &Part| {
+            part.etag.is(&wish.etag) && (wish.checksum.is_none() || wish.checksum == part.checksum)
+        };
+        chosen.push(uploaded.remove(&wish.number).filter(agrees).ok_or(Error::InvalidPart(wish.number))?);
+    }
+    match chosen.iter().rev().skip(1).rfind(|part| part.size < bounds::LEAST_PART_BYTES) {
+        Some(small) => Err(Error::PartTooSmall(small.number)),
+        None => Ok(chosen),
+    }
+}
+
+impl Txn {
+    /// Aborts a few of a bucket's uploads.
+    pub(crate) async fn abort_some_uploads(&mut self, bucket: &Bucket) -> Result<()> {
+        for (key, upload) in self.scan::<Upload>(&keys::uploads(bucket.id).range(), 16).await? {
+            let mut fields = KeyReader::new(key.as_bytes());
+            let (_bucket, name) = (fields.number()?, fields.text()?);
+            self.abort_upload(bucket, &name, upload.id).await?;
+        }
+        Ok(())
+    }
+
+    async fn abort_upload(&mut self, bucket: &Bucket, key: &str, id: UploadId) -> Result<Option<()>> {
+        let ended = self.end_upload(bucket, key, id).await?;
+        Ok(ended.map(|(_, parts)| parts.values().for_each(|part| self.discard_part(part))))
+    }
+
+    /// Deletes an upload's records and takes its parts out of the tallies; their blobs are left.
+    async fn end_upload(
+        &mut self,
+        bucket: &Bucket,
+        key: &str,
+        id: UploadId,
+    ) -> Result<Option<(Upload, BTreeMap<u16, Part>)>> {
+        let tally = self.get::<Tally>(&keys::upload_tally(id)).await?.unwrap_or_default();
+        let stored = self.scan::<Part>(&keys::parts(id).range(), bounds::PARTS.into()).await?;
+        // Read last, so that an upload which another request has just ended is not seen without its parts.
+        let Some(upload) = self.get(&keys::upload(bucket.id, key, id)).await? else { return Ok(None) };
+        let mut parts = BTreeMap::new();
+        for (key, part) in stored {
+            self.delete(key);
+            parts.insert(part.number, part);
+        }
+        self.delete(keys::upload(bucket.id, key, id));
+        self.delete(keys::upload_tally(id));
+        self.charge(bucket, -tally.totals()).await?;
+        Ok(Some((upload, parts)))
+    }
+
+    fn discard_part(&mut self, part: &Part) {
+        self.discard(part.blob.map_or(Content::Empty, Content::Blob));
+    }
+}

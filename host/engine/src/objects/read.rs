@@ -1,0 +1,117 @@
+//! Finding an object, and reading any range of it in bounded memory.
+
+use std::collections::VecDeque;
+use std::ops::Range;
+use std::sync::Arc;
+
+use bytes::Bytes;
+use weirgate_model::{BlobId, Bucket, Content, Head, Object, Part, PartList, Superseded, VersionId};
+use weirgate_store::{BlobReader, Blobs};
+
+use super::history::Position;
+use crate::encryption::Decryptor;
+use crate::garbage::Pin;
+use crate::{DataKey, Engine, Error, Result, keys};
+
+impl Engine {
+    /// The given version, or with `None` the current one. Either may be a delete marker.
+    pub async fn object(
+        &self,
+        bucket: &Bucket,
+        key: &str,
+        version: Option<VersionId>,
+    ) -> Result<Option<Object>> {
+        let head_key = keys::head(bucket.id, key);
+        loop {
+            let (seen, head) = self.metadata.record::<Head>(&head_key).await?.unzip();
+            let sequence = match Position::of(version, head.as_ref()) {
+                Position::Current => return Ok(head.map(|head| head.current)),
+                Position::Nowhere => return Ok(None),
+                Position::Superseded(sequence) => sequence,
+            };
+            let old = self.metadata.record::<Superseded>(&keys::superseded(bucket.id, key, sequence)).await?;
+            // If the head has changed, the version may have just become the current one.
+            if old.is_some() || self.metadata.get(&head_key).await?.map(|entry| entry.version) == seen {
+                return Ok(old.map(|(_, old)| old.object));
+            }
+        }
+    }
+
+    /// The parts that an object was uploaded in; none if it came whole.
+    pub async fn parts_of(&self, object: &Object) -> Result<Vec<Part>> {
+        let Content::Parts(upload) = object.content else { return Ok(Vec::new()) };
+        let list = self.metadata.record::<PartList>(&keys::part_list(upload)).await?;
+        Ok(list.ok_or(Error::DataGone)?.1.0)
+    }
+
+    /// Opens `range`, which must lie within the object. Overwriting or deleting the object after
+    /// this does not disturb the reader; before it, this fails with [`Error::DataGone`].
+    pub async fn read(
+        self: &Arc<Self>,
+        object: &Object,
+        range: Range<u64>,
+        key: Option<DataKey>,
+    ) -> Result<ObjectReader> {
+        let mut reader =
+            ObjectReader { blobs: self.blobs.clone(), key, pieces: VecDeque::new(), open: None, _pin: None };
+        match object.content {
+            Content::Blob(blob) => reader.queue(blob, 0, object.size, &range),
+            Content::Parts(upload) => {
+                reader._pin = Some(self.pin(upload)?);
+                let mut offset = 0;
+                for part in self.parts_of(object).await? {
+                    part.blob.into_iter().for_each(|blob| reader.queue(blob, offset, part.size, &range));
+                    offset += part.size;
+                }
+            }
+            Content::DeleteMarker | Content::Empty => {}
+        }
+        reader.open_next().await?;
+        Ok(reader)
+    }
+}
+
+pub struct ObjectReader {
+    blobs: Arc<Blobs>,
+    key: Option<DataKey>,
+    pieces: VecDeque<Piece>,
+    open: Option<(BlobReader, Option<Decryptor>)>,
+    _pin: Option<Pin>,
+}
+
+/// What is wanted of one blob, which holds `size` bytes of the object.
+struct Piece {
+    blob: BlobId,
+    size: u64,
+    range: Range<u64>,
+}
+
+impl ObjectReader {
+    pub async fn next(&mut self) -> Result<Option<Bytes>> {
+        while let Some((reader, decryptor)) = &mut self.open {
+            match (reader.next().await?, decryptor) {
+                (Some(stored), Some(decryptor)) => return decryptor.open(stored).map(Some),
+                (Some(bytes), None) => return Ok(Some(bytes)),
+                (None, _) => self.open_next().await?,
+            }
+        }
+        Ok(None)
+    }
+
+    fn queue(&mut self, blob: BlobId, offset: u64, size: u64, wanted: &Range<u64>) {
+        let range = wanted.start.saturating_sub(offset)..wanted.end.saturating_sub(offset).min(size);
+        if !range.is_empty() {
+            self.pieces.push_back(Piece { blob, size, range });
+        }
+    }
+
+    async fn open_next(&mut self) -> Result<()> {
+        self.open = None;
+        if let Some(Piece { blob, size, range }) = self.pieces.pop_front() {
+            let decrypting = self.key.clone().map(|key| Decryptor::new(key, blob, size, range.clone()));
+            let (decryptor, stored) = decrypting.unzip();
+            self.open = Some((self.blobs.reader(blob, stored.unwrap_or(range)).await?, decryptor));
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,182 @@
+//! Putting, changing and deleting objects.
+
+use std::sync::Arc;
+
+use weirgate_model::{
+    Attributes, Bucket, Content, ETag, Object, ObjectChecksum, ObjectKey, UserId, VersionId, Versioning,
+};
+
+use super::{Condition, Intake, Plan, Received};
+use crate::{Engine, Error, Result, Txn};
+
+/// Deletions in one commit.
+const STEP: usize = 250;
+
+#[derive(Debug, Clone)]
+pub struct Deletion {
+    pub key: ObjectKey,
+    /// Without a version, a bucket that has had versioning gets a delete marker.
+    pub version: Option<VersionId>,
+    pub condition: Condition,
+    pub bypass_governance: bool,
+}
+
+impl Deletion {
+    pub fn of(key: ObjectKey, version: Option<VersionId>) -> Self {
+        Self { key, version, condition: Condition::default(), bypass_governance: false }
+    }
+}
+
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Deleted {
+    /// The delete marker that was made or removed, if either happened.
+    pub marker: Option<VersionId>,
+}
+
+impl Engine {
+    /// Checks the quota, and readies for an object's data.
+    pub async fn begin_object(
+        self: &Arc<Self>,
+        bucket: &Bucket,
+        key: &ObjectKey,
+        plan: Plan,
+    ) -> Result<Intake> {
+        let replaced = async {
+            if bucket.versioning == Versioning::Enabled {
+                return Ok(None);
+            }
+            let old = self.object(bucket, key, Some(VersionId::Null)).await?;
+            Ok(old.filter(|old| !old.is_delete_marker()).map(|old| old.size))
+        };
+        self.intake(bucket, plan, true, replaced).await
+    }
+
+    /// Once this returns, the object is durable.
+    pub async fn put_object(
+        self: &Arc<Self>,
+        bucket: &Bucket,
+        key: &ObjectKey,
+        data: Received,
+        attributes: Attributes,
+        condition: &Condition,
+    ) -> Result<Object> {
+        let (size, etag, checksum) = (data.size, data.etag, data.checksum.clone().map(ObjectChecksum::whole));
+        let (blob, _reservation) = data.stage().await?;
+        let content = blob.as_ref().map_or(Content::Empty, |blob| Content::Blob(blob.id()));
+        let object = Object { size, etag, checksum, ..self.draft_object(content, attributes) };
+        let mut txn = self.begin();
+        txn.attach(blob);
+        loop {
+            let bucket = txn.same_bucket(bucket).await?;
+            let stored = txn.add_version(&bucket, key, object.clone(), condition).await?;
+            if txn.try_commit().await? {
+                return Ok(stored);
+            }
+        }
+    }
+
+    /// Changes the attributes of a version in place. `change` may run more than once.
+    pub async fn update_object<E: From<Error>>(
+        self: &Arc<Self>,
+        bucket: &Bucket,
+        key: &ObjectKey,
+        version: Option<VersionId>,
+        change: impl Fn(&mut Object) -> Result<(), E>,
+    ) -> Result<Object, E> {
+        let mut txn = self.begin();
+        loop {
+            let bucket = txn.same_bucket(bucket).await?;
+            let mut history = txn.history(&bucket, key).await?;
+            let missing = if version.is_some() { Error::NoSuchVersion } else { Error::NoSuchObject };
+            let mut object = history.find(version).await?.ok_or(missing)?;
+            change(&mut object)?;
+            history.replace(object.clone()).await?;
+            history.save().await?;
+            if txn.try_commit().await? {
+                return Ok(object);
+            }
+        }
+    }
+
+    /// Each deletion passes or fails alone. Deleting what is not there succeeds.
+    pub async fn delete_objects(
+        self: &Arc<Self>,
+        bucket: &Bucket,
+        by: &UserId,
+        deletions: &[Deletion],
+    ) -> Result<Vec<Result<Deleted>>> {
+        let (mut txn, mut outcomes) = (self.begin(), Vec::with_capacity(deletions.len()));
+        while outcomes.len() < deletions.len() {
+            let (bucket, done) = (txn.same_bucket(bucket).await?, outcomes.len());
+            for deletion in deletions[done..].iter().take(STEP) {
+                match txn.delete_object(&bucket, by, deletion).await {
+                    Err(error @ Error::Storage(_)) => return Err(error),
+                    outcome => outcomes.push(outcome),
+                }
+            }
+            if !txn.try_commit().await? {
+                outcomes.truncate(done);
+            }
+        }
+        Ok(outcomes)
+    }
+
+    /// An empty version, written now, that has yet to get its place in a history.
+    pub(super) fn draft_object(&self, content: Content, attributes: Attributes) -> Object {
+        let (modified, etag) = (self.now(), ETag::default());
+        Object {
+            content,
+            size: 0,
+            modified,
+            etag,
+            attributes,
+            sequence: 0,
+            null_version: true,
+            checksum: None,
+        }
+    }
+}
+
+impl Txn {
+    pub(super) async fn add_version(
+        &mut self,
+        bucket: &Bucket,
+        key: &str,
+        mut object: Object,
+        condition: &Condition,
+    ) -> Result<Object> {
+        object.modified = self.engine.now();
+        let by_default = bucket.lock.and_then(|lock| lock.default).map(|kept| kept.starting(object.modified));
+        object.attributes.lock.retention = object.attributes.lock.retention.or(by_default);
+        let mut history = self.history(bucket, key).await?;
+        condition.check_write(history.current())?;
+        let stored = history.push(object).await?;
+        history.save().await?;
+        Ok(stored)
+    }
+
+    /// `by` owns the delete marker, should there be one.
+    pub async fn delete_object(
+        &mut self,
+        bucket: &Bucket,
+        by: &UserId,
+        deletion: &Deletion,
+    ) -> Result<Deleted> {
+        let marker = self.engine.draft_object(Content::DeleteMarker, Attributes::new(by.clone()));
+        let mut history = self.history(bucket, &deletion.key).await?;
+        let target = history.find(deletion.version).await?;
+        target.iter().try_for_each(|object| deletion.condition.check(object))?;
+        let deleted = if deletion.version.is_none() && bucket.versioning != Versioning::Never {
+            Deleted { marker: Some(history.push(marker).await?.version()) }
+        } else {
+            let Some(object) = target else { return Ok(Deleted::default()) };
+            if !object.attributes.lock.allows_deletion(marker.modified, deletion.bypass_governance) {
+                return Err(Error::Locked);
+            }
+            history.remove(&object).await?;
+            Deleted { marker: object.is_delete_marker().then(|| object.version()) }
+        };
+        history.save().await?;
+        Ok(deleted)
+    }
+}

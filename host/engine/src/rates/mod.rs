@@ -1,0 +1,121 @@
+//! Operation and bandwidth limits. All state is in memory, one gate for each user and bucket.
+
+mod gate;
+
+use std::collections::HashMap;
+use std::sync::Arc;
+use std::time::Duration;
+
+use parking_lot::Mutex;
+use tokio::time::{Instant, sleep, sleep_until};
+use weirgate_model::{Bucket, BucketId, LimitClass, Limits, User, UserId, bounds};
+
+use crate::{Engine, Error, Result};
+pub use gate::Direction;
+use gate::Gate;
+
+/// How long a request waits for its turn, and how long one that gets none is held.
+const PATIENCE: Duration = Duration::from_secs(1);
+
+/// Whose limits apply beside the bucket's.
+#[derive(Clone, Copy)]
+pub enum Payer<'a> {
+    User(&'a User),
+    /// A deleted user, whose buckets live on.
+    Nobody,
+}
+
+#[derive(Clone, PartialEq, Eq, Hash)]
+enum Subject {
+    User(UserId),
+    Bucket(BucketId),
+    Anonymous,
+}
+
+type SharedGate = Arc<Mutex<Gate>>;
+
+#[derive(Default)]
+pub(crate) struct Rates(Mutex<HashMap<Subject, SharedGate>>);
+
+impl Rates {
+    fn gate(&self, subject: Subject, limits: Limits, revision: u64, now: Instant) -> SharedGate {
+        let new = || Arc::new(Mutex::new(Gate::new(limits, revision, now)));
+        let gate = self.0.lock().entry(subject).or_insert_with(new).clone();
+        gate.lock().configure(limits, revision, now);
+        gate
+    }
+
+    /// Forgets the gates that are as good as new.
+    pub fn prune(&self) {
+        let now = Instant::now();
+        self.0.lock().retain(|_, gate| Arc::strong_count(gate) > 1 || !gate.lock().is_rested(now));
+    }
+}
+
+impl Engine {
+    /// Takes a token from each of a request's limits, or from none, waiting up to a second for it.
+    /// A request that gets none is held for a second, since instant refusals let a flood spin.
+    pub async fn admit(
+        &self,
+        payer: Payer<'_>,
+        bucket: Option<&Bucket>,
+        anonymous: bool,
+        class: LimitClass,
+    ) -> Result<Shaper> {
+        let (defaults, now) = (self.defaults().await?, Instant::now());
+        // Gates are always listed, and so locked, in this order.
+        let mut gates = Vec::new();
+        if let Payer::User(user) = payer
+            && let Some(limits) = Limits::in_force(user.limits, defaults.user_limits)
+        {
+            gates.push(self.rates.gate(Subject::User(user.id.clone()), limits, user.limits_revision, now));
+        }
+        if let Some(bucket) = bucket
+            && let Some(limits) = Limits::in_force(bucket.limits, defaults.bucket_limits)
+        {
+            gates.push(self.rates.gate(Subject::Bucket(bucket.id), limits, bucket.limits_revision, now));
+        }
+        if anonymous && let Some(limits) = Limits::in_force(defaults.anonymous_limits, None) {
+            gates.push(self.rates.gate(Subject::Anonymous, limits, 0, now));
+        }
+        match take_tokens(&gates, class, now) {
+            Ok(turn) if turn > now => sleep_until(turn).await,
+            Ok(_) => {}
+            Err(hold) => {
+                if hold.is_some() {
+                    sleep(PATIENCE).await;
+                }
+                return Err(Error::SlowDown);
+            }
+        }
+        Ok(Shaper { gates })
+    }
+}
+
+/// The request's turn; or, when that is too far off, a place among the held if one is free.
+fn take_tokens(gates: &[SharedGate], class: LimitClass, now: Instant) -> Result<Instant, Option<Arc<()>>> {
+    let mut locked: Vec<_> = gates.iter().map(|gate| gate.lock()).collect();
+    let Some(slowest) = locked.iter().max_by_key(|gate| gate.turn(class, now)) else { return Ok(now) };
+    let turn = slowest.turn(class, now);
+    if turn > now + PATIENCE {
+        return Err((Arc::strong_count(&slowest.held) <= bounds::HELD_REQUESTS).then(|| slowest.held.clone()));
+    }
+    locked.iter_mut().for_each(|gate| gate.take(class, now));
+    Ok(turn)
+}
+
+/// Paces the bodies of one request, at rates that it shares with all others of its user and bucket.
+#[derive(Clone, Default)]
+pub struct Shaper {
+    gates: Vec<SharedGate>,
+}
+
+impl Shaper {
+    /// Books some of `bytes`: how many, and when they may move. `None` if there is no limit.
+    pub fn book(&self, direction: Direction, bytes: usize) -> Option<(usize, Instant)> {
+        let piece = |gate: &SharedGate| gate.lock().piece(direction, Arc::strong_count(gate));
+        let bytes = self.gates.iter().filter_map(piece).min()?.min(bytes);
+        let now = Instant::now();
+        Some((bytes, self.gates.iter().map(|gate| gate.lock().book(direction, bytes, now)).max()?))
+    }
+}

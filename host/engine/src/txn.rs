@@ -1,0 +1,173 @@
+//! An optimistic transaction: an overlay of writes, and the versions of what was read.
+
+use std::collections::{BTreeMap, HashSet};
+use std::sync::Arc;
+use std::time::Duration;
+
+use weirgate_model::Record;
+use weirgate_store::{Check, Commit, Key, KeyRange, StagedBlob, Version};
+
+use crate::{Engine, Error, Result, finish};
+
+/// How often [`Txn::try_commit`] lets a caller start over; with its pauses, about ten seconds.
+const ATTEMPTS: u64 = 500;
+
+/// Dropping it leaves nothing behind.
+pub struct Txn {
+    pub(crate) engine: Arc<Engine>,
+    pub(crate) commit: Commit,
+    checked: HashSet<Key>,
+    /// The blob that the commit names. It is entered again in each attempt.
+    blob: Option<StagedBlob>,
+    attempts: u64,
+}
+
+impl Engine {
+    pub fn begin(self: &Arc<Self>) -> Txn {
+        Txn {
+            engine: self.clone(),
+            commit: Commit::default(),
+            checked: HashSet::new(),
+            blob: None,
+            attempts: 0,
+        }
+    }
+}
+
+impl Txn {
+    pub fn engine(&self) -> &Arc<Engine> {
+        &self.engine
+    }
+
+    /// Reads a record. The commit fails if it has changed by then, or has appeared.
+    pub async fn get<R: Record>(&mut self, key: &Key) -> Result<Option<R>> {
+        if let Some(written) = self.commit.writes.get(key) {
+            return Ok(written.as_deref().map(R::decode).transpose()?);
+        }
+        let (version, record) = self.engine.metadata.record(key).await?.unzip();
+        self.check(key, version);
+        Ok(record)
+    }
+
+    /// The same through the cache, for the spaces that it covers.
+    pub async fn get_shared<R: Record>(&mut self, key: &Key) -> Result<Option<Arc<R>>> {
+        if self.commit.writes.contains_key(key) {
+            return Ok(self.get(key).await?.map(Arc::new));
+        }
+        let (version, record) = self.engine.cached_with_version(key).await?.unzip();
+        self.check(key, version);
+        Ok(record)
+    }
+
+    /// Reads a record that the commit does not depend on.
+    pub async fn peek<R: Record>(&self, key: &Key) -> Result<Option<R>> {
+        match self.commit.writes.get(key) {
+            Some(written) => Ok(written.as_deref().map(R::decode).transpose()?),
+            None => Ok(self.engine.metadata.record(key).await?.map(|(_, record)| record)),
+        }
+    }
+
+    /// The first `limit` records of a range, with this transaction's writes. It is not checked.
+    pub async fn scan<R: Record>(&self, range: &KeyRange, limit: usize) -> Result<Vec<(Key, R)>> {
+        if range.is_empty() {
+            return Ok(Vec::new());
+        }
+        let written: Vec<_> = self.commit.writes.range(&range.start..&range.end).collect();
+        let stored = self.engine.metadata.records(range, limit.saturating_add(written.len())).await?;
+        if written.is_empty() {
+            return Ok(stored);
+        }
+        let mut merged = BTreeMap::from_iter(stored);
+        for (key, value) in written {
+            match value {
+                Some(value) => merged.insert(key.clone(), R::decode(value)?),
+                None => merged.remove(key),
+            };
+        }
+        Ok(merged.into_iter().take(limit).collect())
+    }
+
+    /// The same without the keys.
+    pub async fn values<R: Record>(&self, range: &KeyRange, limit: usize) -> Result<Vec<R>> {
+        Ok(self.scan(range, limit).await?.into_iter().map(|(_, record)| record).collect())
+    }
+
+    pub fn put(&mut self, key: Key, record: &impl Record) {
+        self.commit.put(key, record);
+    }
+
+    pub fn delete(&mut self, key: Key) {
+        self.commit.delete(key);
+    }
+
+    /// Whether a range is empty in the store. If it is, the commit fails unless it still is.
+    pub async fn is_empty(&mut self, range: KeyRange) -> Result<bool> {
+        let mut empty = true;
+        let mut note = |_: &[u8], _: &[u8]| {
+            empty = false;
+            Ok(std::ops::ControlFlow::Break(()))
+        };
+        self.engine.metadata.scan(&range, 1, &mut note).await?;
+        if empty {
+            self.commit.checks.push(Check::Empty(range));
+        }
+        Ok(empty)
+    }
+
+    pub fn has_writes(&self) -> bool {
+        !self.commit.changes_nothing()
+    }
+
+    /// Fails with [`Error::Conflict`] if something that was read has changed.
+    pub async fn commit(mut self) -> Result<()> {
+        self.send().await
+    }
+
+    /// Commits and answers `true`; or after a conflict starts afresh and answers `false`.
+    pub async fn try_commit(&mut self) -> Result<bool> {
+        match self.send().await {
+            Err(Error::Conflict) if self.attempts < ATTEMPTS => {
+                self.attempts += 1;
+                if self.attempts > 2 {
+                    let pause = rand::random_range(0..=self.attempts.min(40));
+                    tokio::time::sleep(Duration::from_millis(pause)).await;
+                }
+                Ok(false)
+            }
+            outcome => outcome.map(|()| true),
+        }
+    }
+
+    pub(crate) fn attach(&mut self, blob: Option<StagedBlob>) {
+        self.blob = blob;
+    }
+
+    fn check(&mut self, key: &Key, version: Option<Version>) {
+        if self.checked.insert(key.clone()) {
+            self.commit.checks.push(Check::Version(key.clone(), version));
+        }
+    }
+
+    async fn send(&mut self) -> Result<()> {
+        let mut commit = std::mem::take(&mut self.commit);
+        self.checked.clear();
+        if commit.changes_nothing() {
+            return Ok(());
+        }
+        let (engine, mut blob) = (self.engine.clone(), self.blob.take());
+        blob.iter().for_each(|blob| blob.register(&mut commit));
+        let cached: Vec<_> = commit.writes.keys().take_while(|key| key.is_cached()).cloned().collect();
+        let outcome;
+        (outcome, self.blob) = finish(async move {
+            let outcome = engine.metadata.commit(commit).await;
+            engine.cache.forget(&cached);
+            let may_stand = matches!(outcome, Ok(()) | Err(weirgate_store::Error::Io(_)));
+            if let Some(blob) = blob.take_if(|_| may_stand) {
+                blob.keep();
+            }
+            (outcome, blob)
+        })
+        .await;
+        Ok(outcome?)
+    }
+}
