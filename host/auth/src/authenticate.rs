@@ -1,0 +1,259 @@
+//! From the head of a request to its caller.
+
+use std::sync::Arc;
+
+use http::header::AUTHORIZATION;
+use http::{HeaderMap, Method, Uri};
+use weirgate_engine::Engine;
+use weirgate_model::{KeyKind, Sealed, Timestamp, bounds};
+
+use crate::v4::{self, ALGORITHM, CONTENT_SHA256, Claim, SigningKey, UNSIGNED_PAYLOAD};
+use crate::{Caller, ChunkChain, Error, Identity, Query, Result, date, v2};
+
+/// How many derived keys are kept. Deriving one costs as much as the rest of a check.
+const SIGNING_KEYS: usize = 16_384;
+
+pub struct Head<'a> {
+    pub method: &'a Method,
+    pub uri: &'a Uri,
+    pub headers: &'a HeaderMap,
+    pub query: &'a Query,
+    /// The bucket that the host name gave.
+    pub host_bucket: Option<&'a str>,
+    /// Further subresources that version 2 signs.
+    pub plugin_subresources: &'a [String],
+    /// Whether the request goes to a plugin, which may take `+` in the query for a plus.
+    pub for_plugin: bool,
+    /// The body's hash, if [`needs_body_hash`] says so and the body is small enough to read first.
+    pub body_sha256: Option<&'a str>,
+}
+
+impl Head<'_> {
+    fn header(&self, name: &str) -> Option<&str> {
+        self.headers.get(name).map(|value| value.to_str().unwrap_or_default().trim())
+    }
+
+    /// `x-amz-date` wins over `Date`.
+    fn time(&self) -> Result<Timestamp> {
+        let time = self.header("x-amz-date").or(self.header("date")).and_then(date::parse);
+        time.ok_or_else(|| Error::Denied("a signed request needs a valid Date or x-amz-date header".into()))
+    }
+}
+
+/// Whether the request signs its body's hash without stating it, as generic SigV4 clients do.
+pub fn needs_body_hash(headers: &HeaderMap) -> bool {
+    headers.get(AUTHORIZATION).is_some_and(|value| value.as_bytes().starts_with(ALGORITHM.as_bytes()))
+        && !headers.contains_key(CONTENT_SHA256)
+}
+
+pub struct Authenticated {
+    pub caller: Caller,
+    /// Set if the body comes in signed chunks.
+    pub chunks: Option<ChunkChain>,
+}
+
+pub struct Authenticator {
+    engine: Arc<Engine>,
+    allow_v2: bool,
+    /// By the sealed secret and the scope, so that a changed secret can never find the old key.
+    signing_keys: quick_cache::sync::Cache<(Sealed, String), SigningKey>,
+}
+
+impl Authenticator {
+    pub fn new(engine: Arc<Engine>, allow_v2: bool) -> Self {
+        Self { engine, allow_v2, signing_keys: quick_cache::sync::Cache::new(SIGNING_KEYS) }
+    }
+
+    pub async fn authenticate(&self, head: &Head<'_>) -> Result<Authenticated> {
+        let presigned_v4 = ["X-Amz-Algorithm", "X-Amz-Credential", "X-Amz-Signature"]
+            .iter()
+            .any(|name| head.query.has(name));
+        let presigned_v2 = head.query.has("AWSAccessKeyId");
+        let (identity, chunks) = match (head.header("authorization"), presigned_v4, presigned_v2) {
+            (None, false, false) => return Ok(Authenticated { caller: Caller::Anonymous, chunks: None }),
+            (None, true, false) => self.v4_presigned(head).await?,
+            (None, false, true) => (self.v2_presigned(head).await?, None),
+            (Some(header), false, false) => match header.split_once(' ') {
+                Some((ALGORITHM, fields)) => self.v4_header(head, fields).await?,
+                Some(("AWS", fields)) => (self.v2_header(head, fields).await?, None),
+                _ => {
+                    return Err(Error::Unsupported(
+                        "the Authorization header must start with AWS4-HMAC-SHA256 or AWS",
+                    ));
+                }
+            },
+            _ => return Err(Error::Unsupported("a request may be signed in one way only")),
+        };
+        Ok(Authenticated { caller: active(identity)?, chunks })
+    }
+
+    async fn v2_header(&self, head: &Head<'_>, fields: &str) -> Result<Identity> {
+        let (access_key, signature) = fields
+            .trim()
+            .rsplit_once(':')
+            .ok_or(Error::Unsupported("the Authorization header must be AWS KEY:SIGNATURE"))?;
+        self.check_clock(head.time()?)?;
+        let date = head.header("date").unwrap_or_default();
+        // With x-amz-date the line for Date is empty, but some SDKs sign Date all the same.
+        let dates = if head.headers.contains_key("x-amz-date") { &["", date][..] } else { &[date] };
+        self.v2(head, access_key, dates, signature).await
+    }
+
+    async fn v2_presigned(&self, head: &Head<'_>) -> Result<Identity> {
+        let [access_key, expires, signature] =
+            ["AWSAccessKeyId", "Expires", "Signature"].map(|name| head.query.get(name).unwrap_or_default());
+        let until: u64 =
+            expires.parse().map_err(|_| Error::Denied("Expires must be seconds since 1970".into()))?;
+        if self.engine.now() > Timestamp::from_seconds(until) {
+            return Err(expired());
+        }
+        self.v2(head, access_key, &[expires], signature).await
+    }
+
+    async fn v2(
+        &self,
+        head: &Head<'_>,
+        access_key: &str,
+        dates: &[&str],
+        signature: &str,
+    ) -> Result<Identity> {
+        self.check_v2_allowed()?;
+        let (identity, sealed) = self.find_key(access_key).await?;
+        let secret = self.engine.reveal(&sealed)?;
+        let signed = dates.iter().any(|date| v2::verify(head, date.as_bytes(), &secret, signature));
+        if signed { Ok(identity) } else { Err(Error::WrongSignature) }
+    }
+
+    async fn v4_header(&self, head: &Head<'_>, fields: &str) -> Result<(Identity, Option<ChunkChain>)> {
+        let (claim, time) = (Claim::from_header(fields)?, head.time()?);
+        self.check_clock(time)?;
+        let stated = head.header("x-amz-date").filter(|stamp| date::compact(stamp).is_some());
+        let stamp = stated.map_or_else(|| date::to_compact(time), str::to_owned);
+        if !claim.is_dated(&stamp) {
+            return Err(Error::MalformedHeader(WRONG_SCOPE_DATE));
+        }
+        let payload = head.header(CONTENT_SHA256).or(head.body_sha256);
+        let payload =
+            payload.ok_or(Error::Unsupported("a body of this size needs the x-amz-content-sha256 header"))?;
+        self.v4(head, &claim, stamp, &[payload]).await
+    }
+
+    async fn v4_presigned(&self, head: &Head<'_>) -> Result<(Identity, Option<ChunkChain>)> {
+        let claim = Claim::from_query(head.query)?;
+        let [algorithm, stamp, expires] = ["X-Amz-Algorithm", "X-Amz-Date", "X-Amz-Expires"]
+            .map(|name| head.query.get(name).unwrap_or_default());
+        let (ALGORITHM, Some(time), Ok(lasts)) = (algorithm, date::compact(stamp), expires.parse::<i64>())
+        else {
+            return Err(Error::MalformedQuery(
+                "X-Amz-Algorithm, X-Amz-Date or X-Amz-Expires is missing or malformed",
+            ));
+        };
+        if !claim.is_dated(stamp) {
+            return Err(Error::MalformedQuery(WRONG_SCOPE_DATE));
+        }
+        if !(1..=bounds::PRESIGNED_SECONDS as i64).contains(&lasts) {
+            return Err(Error::Denied("X-Amz-Expires must be between 1 second and 7 days".into()));
+        }
+        let (time, now) = (Timestamp::from(time), self.engine.now());
+        if now > time.plus_seconds(lasts as u64) {
+            return Err(expired());
+        }
+        self.check_clock(time.max(now))?;
+        let in_query = head.query.iter().find(|(name, _)| name.eq_ignore_ascii_case(CONTENT_SHA256));
+        let stated = head.header(CONTENT_SHA256).or(in_query.map(|(_, hash)| hash));
+        self.v4(head, &claim, stamp.into(), &[stated.unwrap_or(UNSIGNED_PAYLOAD), UNSIGNED_PAYLOAD]).await
+    }
+
+    async fn v4(
+        &self,
+        head: &Head<'_>,
+        claim: &Claim<'_>,
+        stamp: String,
+        payloads: &[&str],
+    ) -> Result<(Identity, Option<ChunkChain>)> {
+        let must_be_signed =
+            |name: &&str| *name == "host" || (name.starts_with("x-amz-") && *name != CONTENT_SHA256);
+        if let Some(name) = head
+            .headers
+            .keys()
+            .map(|name| name.as_str())
+            .filter(must_be_signed)
+            .find(|name| !claim.covers(name))
+        {
+            return Err(Error::Denied(format!("the header {name} is in the request but is not signed")));
+        }
+        let (identity, key) = self.signing_key(claim).await?;
+        let signs = |path: &str, query: &str, payload: &str| {
+            let hash =
+                v4::request_hash(head.method, path, query, head.headers, claim.signed_headers, payload);
+            key.signs(&[ALGORITHM, &stamp, claim.scope, &hash], claim.signature)
+        };
+        let (raw_path, raw_query) = (head.uri.path(), head.uri.query().unwrap_or_default());
+        let (path, query) = (v4::canonical_path(raw_path), v4::canonical_query(raw_query, "%20"));
+        // Some clients sign the path, or the whole URL, just as they send it.
+        let signed = payloads.iter().any(|payload| {
+            signs(&path, &query, payload)
+                || signs(raw_path, &query, payload)
+                || signs(raw_path, raw_query, payload)
+                || (head.for_plugin && signs(&path, &v4::canonical_query(raw_query, "%2B"), payload))
+        });
+        if !signed {
+            return Err(Error::WrongSignature);
+        }
+        let chained = payloads[0].starts_with("STREAMING-AWS4-HMAC-SHA256");
+        Ok((
+            identity,
+            chained.then(|| ChunkChain {
+                key,
+                stamp,
+                scope: claim.scope.into(),
+                previous: claim.signature.into(),
+            }),
+        ))
+    }
+
+    async fn signing_key(&self, claim: &Claim<'_>) -> Result<(Identity, SigningKey)> {
+        let (identity, sealed) = self.find_key(claim.access_key).await?;
+        let entry = (sealed, claim.scope.to_owned());
+        if let Some(key) = self.signing_keys.get(&entry) {
+            return Ok((identity, key));
+        }
+        let key = SigningKey::derive(&self.engine.reveal(&entry.0)?, claim.scope);
+        // The scope is the caller's own text, and as yet unproven.
+        if claim.scope.len() <= 128 {
+            self.signing_keys.insert(entry, key.clone());
+        }
+        Ok((identity, key))
+    }
+
+    async fn find_key(&self, access_key: &str) -> Result<(Identity, Sealed)> {
+        if access_key.len() > bounds::ACCESS_KEY_BYTES {
+            return Err(Error::UnknownKey);
+        }
+        let user = self.engine.user_by_access_key(access_key).await?.ok_or(Error::UnknownKey)?;
+        let key = user.key(KeyKind::S3, access_key).ok_or(Error::UnknownKey)?.clone();
+        Ok((Identity { user, access_key: key.id, holder: key.holder }, key.secret))
+    }
+
+    fn check_clock(&self, time: Timestamp) -> Result<()> {
+        let skew = self.engine.now().seconds().abs_diff(time.seconds());
+        if skew > bounds::CLOCK_SKEW_SECONDS { Err(Error::Skewed) } else { Ok(()) }
+    }
+
+    fn check_v2_allowed(&self) -> Result<()> {
+        let refusal =
+            || Error::Denied("signature version 2 is switched off on this gateway; use version 4".into());
+        self.allow_v2.then_some(()).ok_or_else(refusal)
+    }
+}
+
+const WRONG_SCOPE_DATE: &str = "the date in the credential's scope differs from the request's date";
+
+fn expired() -> Error {
+    Error::Denied("the presigned URL has expired".into())
+}
+
+/// Checked last, so that only a key's holder learns of the suspension.
+fn active(identity: Identity) -> Result<Caller> {
+    if identity.user.suspended { Err(Error::Suspended) } else { Ok(Caller::User(identity)) }
+}
