@@ -1,1 +1,20 @@
-//! Weirgate's S3 wire protocol.
+//! The S3 wire protocol: parse a request, call the engine, render the reply.
+//!
+//! No rule about storage lives here, and no socket.
+
+mod call;
+mod digests;
+mod error;
+mod handlers;
+mod payload;
+mod reply;
+mod request;
+mod route;
+mod xml;
+
+pub use call::{Authorized, Call};
+pub use error::{Code, Error, Result};
+pub use payload::Payload;
+pub use reply::{Body, Reply};
+pub use request::{Peer, Request, Site};
+pub use route::{is_native_subresource, route};

@@ -1,0 +1,141 @@
+//! S3's errors, and the one place where any error becomes a reply.
+
+use http::{HeaderMap, HeaderValue, StatusCode};
+use weirgate_model::Invalid;
+
+use crate::Reply;
+use crate::reply::ReplyExt;
+use crate::xml::Xml;
+
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+macro_rules! codes {
+    ($($status:literal: $($name:ident)*;)*) => {
+        #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+        pub enum Code { $($($name,)*)* }
+
+        impl Code {
+            pub fn name(self) -> &'static str {
+                match self { $($(Self::$name => stringify!($name),)*)* }
+            }
+
+            pub fn status(self) -> StatusCode {
+                let status = match self { $($(Self::$name)|* => $status,)* };
+                StatusCode::from_u16(status).unwrap_or(StatusCode::INTERNAL_SERVER_ERROR)
+            }
+        }
+    };
+}
+
+codes! {
+    400: AuthorizationHeaderMalformed AuthorizationQueryParametersError BadDigest EntityTooLarge EntityTooSmall
+         IncompleteBody InvalidArgument InvalidBucketName InvalidDigest InvalidPart InvalidPartOrder InvalidRequest
+         InvalidStorageClass InvalidURI KeyTooLongError MalformedTrailerError MalformedXML MaxMessageLengthExceeded
+         MetadataTooLarge RequestTimeout TooManyBuckets XAmzContentSHA256Mismatch;
+    403: AccessDenied InvalidAccessKeyId QuotaExceeded RequestTimeTooSkewed SignatureDoesNotMatch UserSuspended;
+    404: NoSuchBucket NoSuchKey NoSuchUpload NoSuchUser NoSuchVersion;
+    405: MethodNotAllowed;
+    409: BucketAlreadyExists BucketNotEmpty OperationAborted;
+    411: MissingContentLength;
+    412: PreconditionFailed;
+    416: InvalidRange;
+    500: InternalError;
+    501: NotImplemented;
+    503: SlowDown;
+}
+
+impl Code {
+    pub fn because(self, message: impl Into<String>) -> Error {
+        Error { code: self, message: message.into(), headers: Box::default() }
+    }
+}
+
+#[derive(Debug)]
+pub struct Error {
+    pub code: Code,
+    pub message: String,
+    headers: Box<HeaderMap>,
+}
+
+impl Error {
+    pub fn denied() -> Self {
+        Code::AccessDenied.because("Access Denied")
+    }
+
+    pub fn with_header(mut self, name: &'static str, value: impl AsRef<[u8]>) -> Self {
+        self.headers.extend(
+            HeaderValue::from_bytes(value.as_ref())
+                .ok()
+                .map(|value| (http::HeaderName::from_static(name), value)),
+        );
+        self
+    }
+
+    /// The code and message are also in headers, where ostor's clients and HEAD requests find them.
+    pub fn into_reply(self, request_id: &str) -> Reply {
+        let mut xml = Xml::without_namespace("Error");
+        xml.text("Code", self.code.name()).text("Message", &self.message).text("RequestId", request_id);
+        let printable = |c: char| if c == ' ' || c.is_ascii_graphic() { c } else { '?' };
+        let mut reply = xml.into_reply().with_status(self.code.status());
+        reply.set("x-amz-err-code", self.code.name());
+        reply.set("x-amz-err-message", self.message.chars().take(512).map(printable).collect::<String>());
+        reply.headers_mut().extend(*self.headers);
+        reply
+    }
+}
+
+impl From<Invalid> for Error {
+    fn from(invalid: Invalid) -> Self {
+        Code::InvalidArgument.because(invalid.0)
+    }
+}
+
+impl From<weirgate_engine::Error> for Error {
+    fn from(error: weirgate_engine::Error) -> Self {
+        use weirgate_engine::Error::*;
+        let code = match &error {
+            Invalid(_) | WrongCustomerKey | NoSuchEncryptionKey(_) => Code::InvalidArgument,
+            Conflict | UserExists | UserIdHasBuckets | EmailExists | KeyExists => Code::OperationAborted,
+            NoSuchUser => Code::NoSuchUser,
+            NoSuchBucket => Code::NoSuchBucket,
+            BucketExists => Code::BucketAlreadyExists,
+            BucketNotEmpty => Code::BucketNotEmpty,
+            TooManyBuckets(_) => Code::TooManyBuckets,
+            NoSuchObject => Code::NoSuchKey,
+            NoSuchVersion => Code::NoSuchVersion,
+            PreconditionFailed => Code::PreconditionFailed,
+            Locked => Code::AccessDenied,
+            TooLarge(_) => Code::EntityTooLarge,
+            NoSuchUpload => Code::NoSuchUpload,
+            InvalidPart(_) => Code::InvalidPart,
+            InvalidPartOrder => Code::InvalidPartOrder,
+            PartTooSmall(_) => Code::EntityTooSmall,
+            ChecksumMismatch => Code::BadDigest,
+            QuotaExceeded { .. } => Code::QuotaExceeded,
+            SlowDown => return Code::SlowDown.because(error.to_string()).with_header("retry-after", "1"),
+            DataGone | Storage(_) => {
+                tracing::error!(%error, "a request failed");
+                return Code::InternalError.because("the gateway's storage failed; its log has the cause");
+            }
+        };
+        code.because(error.to_string())
+    }
+}
+
+impl From<weirgate_auth::Error> for Error {
+    fn from(error: weirgate_auth::Error) -> Self {
+        use weirgate_auth::Error::*;
+        let code = match error {
+            MalformedHeader(_) => Code::AuthorizationHeaderMalformed,
+            MalformedQuery(_) => Code::AuthorizationQueryParametersError,
+            Unsupported(_) => Code::InvalidArgument,
+            Denied(_) => Code::AccessDenied,
+            Skewed => Code::RequestTimeTooSkewed,
+            UnknownKey => Code::InvalidAccessKeyId,
+            WrongSignature => Code::SignatureDoesNotMatch,
+            Suspended => Code::UserSuspended,
+            Engine(error) => return error.into(),
+        };
+        code.because(error.to_string())
+    }
+}

@@ -1,0 +1,119 @@
+//! Listing, creating, inspecting and deleting buckets.
+
+use base64::Engine;
+use base64::prelude::BASE64_URL_SAFE_NO_PAD;
+use http::StatusCode;
+use http::header::LOCATION;
+use weirgate_engine::Error::BucketExists;
+use weirgate_model::BucketAddress;
+
+use super::list;
+use super::owner::Owner;
+use crate::reply::{self, ReplyExt};
+use crate::xml::{Element, Xml};
+use crate::{Authorized, Code, Error, Reply, Result};
+
+/// The most buckets in one reply.
+const PAGE: usize = 10_000;
+
+pub async fn list_buckets(call: &Authorized<'_>) -> Result<Reply> {
+    let (request, mut xml) = (call.request, Xml::new("ListAllMyBucketsResult"));
+    let Some(user) = call.caller.user() else {
+        xml.group("Owner", |xml| _ = xml.text("ID", "anonymous")).group("Buckets", |_| ());
+        return Ok(xml.into_reply());
+    };
+    let limit = request.number_parameter("max-buckets")?.unwrap_or(PAGE);
+    if !(1..=PAGE).contains(&limit) {
+        return Err(Code::InvalidArgument.because(format!("max-buckets must be 1 to {PAGE}")));
+    }
+    let token = request
+        .query
+        .get("continuation-token")
+        .filter(|token| !token.is_empty())
+        .map(list::read_token)
+        .transpose()?;
+    let after = token.as_deref().map(BucketAddress::parse).transpose()?;
+    let prefix = request.query.get("prefix");
+    let mut buckets = call
+        .engine
+        .begin()
+        .buckets_of(&user.id, prefix.unwrap_or_default(), after.as_ref(), limit + 1)
+        .await?;
+    let next = (buckets.len() > limit)
+        .then(|| BASE64_URL_SAFE_NO_PAD.encode(buckets[limit - 1].address.to_string()));
+    buckets.truncate(limit);
+
+    Owner::find(call.engine, &user.id).await?.write(&mut xml, "Owner");
+    xml.group("Buckets", |xml| {
+        for bucket in buckets {
+            xml.group("Bucket", |xml| {
+                _ = xml.text("Name", bucket.address.name()).time("CreationDate", bucket.created)
+            });
+        }
+    });
+    xml.optional("Prefix", prefix).optional("ContinuationToken", next);
+    Ok(xml.into_reply())
+}
+
+/// Creating a bucket that the caller already owns, just as it is, succeeds and changes nothing.
+pub async fn create_bucket(call: &Authorized<'_>, body: &[u8]) -> Result<Reply> {
+    let address = call.address()?;
+    address
+        .check_s3_rules()
+        .and(address.check_not_reserved())
+        .map_err(|invalid| Code::InvalidBucketName.because(invalid.0))?;
+    if address.tenant() != call.caller.tenant() {
+        return Err(Error::denied());
+    }
+    if !body.trim_ascii().is_empty() {
+        Element::parse(body, &["CreateBucketConfiguration", "CreateBucketConstraint"])?;
+    }
+    let bucket = call.engine.draft_bucket(address, call.writer()?.clone()).await?;
+    match call.engine.create_bucket(&bucket).await {
+        Ok(()) | Err(BucketExists) => {}
+        Err(error) => return Err(error.into()),
+    }
+    let stored = call.engine.bucket(&bucket.address).await?;
+    let stored = stored
+        .filter(|stored| (&stored.owner, &stored.acl) == (&bucket.owner, &bucket.acl))
+        .ok_or(BucketExists)?;
+
+    let mut reply = reply::empty(StatusCode::OK);
+    reply.set(LOCATION, format!("/{}", bucket.address.name()));
+    // The request is metered against the bucket that it made.
+    reply.extensions_mut().insert(stored);
+    Ok(reply)
+}
+
+pub async fn head_bucket(call: &Authorized<'_>) -> Result<Reply> {
+    let (bucket, mut reply) = (call.bucket()?, reply::empty(StatusCode::OK));
+    reply.set("x-amz-bucket-region", &call.site.region);
+    // Ceph's extension, by which owners read their own usage and quotas.
+    if let Some(owner) = call.caller.user().filter(|user| user.id == bucket.owner) {
+        let tally = call.engine.begin().bucket_tally(bucket.id).await?;
+        let [of_user, of_bucket] = call.engine.quotas_in_force(bucket).await?;
+        for (name, value) in [
+            ("x-rgw-object-count", Some(tally.objects)),
+            ("x-rgw-bytes-used", Some(tally.bytes)),
+            ("x-rgw-quota-max-buckets", owner.max_buckets),
+            ("x-rgw-quota-user-size", of_user.bytes),
+            ("x-rgw-quota-user-objects", of_user.objects),
+            ("x-rgw-quota-bucket-size", of_bucket.bytes),
+            ("x-rgw-quota-bucket-objects", of_bucket.objects),
+        ] {
+            reply.set(name, value.map_or_else(|| "-1".into(), |value| value.to_string()));
+        }
+    }
+    Ok(reply)
+}
+
+pub async fn delete_bucket(call: &Authorized<'_>) -> Result<Reply> {
+    call.engine.delete_bucket(call.bucket()?).await?;
+    Ok(reply::empty(StatusCode::NO_CONTENT))
+}
+
+pub fn get_location(call: &Authorized<'_>) -> Result<Reply> {
+    let mut xml = Xml::new("LocationConstraint");
+    xml.content(&call.site.region);
+    Ok(xml.into_reply())
+}

@@ -1,0 +1,118 @@
+//! CopyObject and UploadPartCopy. The data is read and written anew, against the target's quota.
+
+use std::ops::Range;
+
+use weirgate_engine::{Error::DataGone, Intake, ObjectReader, Plan, Received};
+use weirgate_model::{Object, Operation};
+
+use super::conditions::{self, Freshness};
+use super::{attributes, get, multipart};
+use crate::call::Target;
+use crate::xml::Xml;
+use crate::{Authorized, Code, Reply, Result, digests};
+
+const SOURCE_VERSION: &str = "x-amz-copy-source-version-id";
+
+pub async fn copy_object(call: &Authorized<'_>) -> Result<Reply> {
+    let (bucket, key, request) = (call.bucket()?, call.key()?, call.request);
+    let mut attributes = attributes::from_request(call)?;
+    let replaces_metadata = replaces(call, "x-amz-metadata-directive")?;
+    let source = open_source(call, None).await?;
+    let changes = replaces_metadata || request.headers.contains_key("x-amz-storage-class");
+    if (source.target.bucket.id, &source.target.key, source.target.version) == (bucket.id, key, None)
+        && !changes
+    {
+        return Err(Code::InvalidRequest
+            .because("a copy of an object onto itself must change its metadata, class or encryption"));
+    }
+    if !replaces_metadata {
+        attributes.headers.clone_from(&source.object.attributes.headers);
+        attributes.metadata.clone_from(&source.object.attributes.metadata);
+    }
+    let inherited = source.object.checksum.as_ref().map(|sum| sum.checksum.algorithm);
+    let plan = Plan {
+        length: Some(source.length),
+        algorithm: digests::named_algorithm(request)?.or(inherited),
+        key: None,
+    };
+    let data = transfer(source.reader, call.engine.begin_object(bucket, key, plan).await?).await?;
+    let object =
+        call.engine.put_object(bucket, key, data, attributes, &conditions::of_write(request)).await?;
+
+    let mut xml = Xml::new("CopyObjectResult");
+    xml.time("LastModified", object.modified).etag(object.etag);
+    digests::write_elements(&mut xml, object.checksum.as_ref());
+    let mut reply = xml.into_reply();
+    attributes::describe_written(&mut reply, bucket, &object);
+    attributes::set_version(&mut reply, SOURCE_VERSION, &source.target.bucket, &source.object);
+    Ok(reply)
+}
+
+pub async fn copy_part(call: &Authorized<'_>) -> Result<Reply> {
+    let (bucket, key, number) = (call.bucket()?, call.key()?, multipart::part_number(call)?);
+    let upload = multipart::upload(call).await?;
+    let source = open_source(call, call.request.header("x-amz-copy-source-range")).await?;
+    let plan = Plan { length: Some(source.length), algorithm: upload.algorithm, key: None };
+    let data =
+        transfer(source.reader, call.engine.begin_part(bucket, upload.id, number, plan).await?).await?;
+    let part = call.engine.put_part(bucket, key, upload.id, number, data).await?;
+
+    let mut xml = Xml::new("CopyPartResult");
+    xml.time("LastModified", part.modified).etag(part.etag);
+    digests::write_element(&mut xml, part.checksum.as_ref());
+    let mut reply = xml.into_reply();
+    attributes::set_version(&mut reply, SOURCE_VERSION, &source.target.bucket, &source.object);
+    Ok(reply)
+}
+
+struct Source {
+    target: Target,
+    object: Object,
+    reader: ObjectReader,
+    length: u64,
+}
+
+async fn open_source(call: &Authorized<'_>, range: Option<&str>) -> Result<Source> {
+    let target = call.copy_source().await?;
+    for _ in 0..get::ATTEMPTS {
+        let object = call.object(Operation::GetObject, &target).await?;
+        let prefixes = ["x-amz-copy-source-if-", "x-amz-copy-if-"];
+        if let Freshness::NotModified = conditions::check_read(call.request, &prefixes, &object)? {
+            return Err(weirgate_engine::Error::PreconditionFailed.into());
+        }
+        let range = range.map_or(Ok(0..object.size), |range| parse_range(range, object.size))?;
+        let length = range.end - range.start;
+        if let Some(reader) = get::unless_gone(call.engine.read(&object, range, None).await)? {
+            return Ok(Source { target, object, reader, length });
+        }
+    }
+    Err(DataGone.into())
+}
+
+async fn transfer(mut reader: ObjectReader, mut intake: Intake) -> Result<Received> {
+    while let Some(piece) = reader.next().await? {
+        intake.write(&piece).await?;
+        tokio::task::yield_now().await;
+    }
+    Ok(intake.end())
+}
+
+fn replaces(call: &Authorized, directive: &str) -> Result<bool> {
+    match call.request.header(directive).map(str::to_ascii_uppercase).as_deref() {
+        None | Some("COPY") => Ok(false),
+        Some("REPLACE") => Ok(true),
+        Some(_) => Err(Code::InvalidArgument.because(format!("{directive} must be COPY or REPLACE"))),
+    }
+}
+
+/// Stricter than a read's range: both ends, and within the source.
+fn parse_range(header: &str, size: u64) -> Result<Range<u64>> {
+    let ends = header.strip_prefix("bytes=").and_then(|range| range.split_once('-'));
+    match ends.map(|(first, last)| (first.parse::<u64>(), last.parse::<u64>())) {
+        Some((Ok(first), Ok(last))) if first <= last && last < size => Ok(first..last + 1),
+        Some((Ok(first), Ok(last))) if first <= last => {
+            Err(Code::InvalidRange.because(format!("the range is outside the source's {size} bytes")))
+        }
+        _ => Err(Code::InvalidArgument.because("x-amz-copy-source-range must be bytes=FIRST-LAST")),
+    }
+}

@@ -1,0 +1,84 @@
+//! DeleteObject and DeleteObjects.
+
+use http::StatusCode;
+use weirgate_auth::date;
+use weirgate_engine::{Condition, Deleted, Deletion};
+use weirgate_model::{Timestamp, bounds};
+
+use super::conditions;
+use crate::reply::{self, ReplyExt};
+use crate::request::{parse_key, parse_version};
+use crate::xml::{Element, Xml};
+use crate::{Authorized, Code, Reply, Result};
+
+pub async fn delete_object(call: &Authorized<'_>) -> Result<Reply> {
+    let request = call.request;
+    let condition = Condition {
+        size: request.number_header("x-amz-if-match-size")?,
+        modified: request.header("x-amz-if-match-last-modified-time").map(parse_time).transpose()?,
+        ..conditions::of_write(request)
+    };
+    let deletion = Deletion { condition, ..Deletion::of(call.key()?.clone(), request.version()?) };
+    let version = deletion.version;
+    let mut outcomes = call.engine.delete_objects(call.bucket()?, call.writer()?, &[deletion]).await?;
+    let Deleted { marker } = outcomes.pop().transpose()?.unwrap_or_default();
+
+    let mut reply = reply::empty(StatusCode::NO_CONTENT);
+    if marker.is_some() {
+        reply.set("x-amz-delete-marker", "true");
+    }
+    if let Some(version) = version.or(marker) {
+        reply.set("x-amz-version-id", version.to_string());
+    }
+    Ok(reply)
+}
+
+pub async fn delete_objects(call: &Authorized<'_>, body: &[u8]) -> Result<Reply> {
+    let document = Element::parse(body, &["Delete"])?;
+    let quiet = document.only(&["Object", "Quiet"])?.flag("Quiet")?;
+    if !(1..=bounds::PAGE).contains(&document.all("Object").count()) {
+        return Err(Code::MalformedXML.because(format!("<Delete> must hold 1 to {} objects", bounds::PAGE)));
+    }
+    let (mut deletions, mut entries) = (Vec::new(), Vec::new());
+    for object in document.all("Object") {
+        object.only(&["Key", "VersionId", "ETag", "Size", "LastModifiedTime"])?;
+        let (key, version) = (&object.required("Key")?.text, object.child("VersionId")?.map(Element::word));
+        let version = version.filter(|id| !id.is_empty());
+        let condition = Condition {
+            etag_in: object.value("ETag")?,
+            etag_not_in: None,
+            size: object.value("Size")?,
+            modified: object.child("LastModifiedTime")?.map(|time| parse_time(time.word())).transpose()?,
+        };
+        let parse = || {
+            Ok(Deletion {
+                condition,
+                ..Deletion::of(parse_key(key)?, version.map(parse_version).transpose()?)
+            })
+        };
+        let accepted: Result<()> = parse().map(|deletion| deletions.push(deletion));
+        entries.push((key, version, accepted));
+    }
+    let mut outcomes =
+        call.engine.delete_objects(call.bucket()?, call.writer()?, &deletions).await?.into_iter();
+
+    let mut xml = Xml::new("DeleteResult");
+    for (key, version, accepted) in entries {
+        match accepted.and_then(|()| Ok(outcomes.next().transpose()?.unwrap_or_default())) {
+            Ok(_) if quiet => continue,
+            Ok(Deleted { marker }) => xml.group("Deleted", |xml| {
+                xml.text("Key", key).optional("VersionId", version);
+                xml.optional("DeleteMarker", marker.map(|_| true)).optional("DeleteMarkerVersionId", marker);
+            }),
+            Err(error) => xml.group("Error", |xml| {
+                xml.text("Key", key).optional("VersionId", version);
+                xml.text("Code", error.code.name()).text("Message", &error.message);
+            }),
+        };
+    }
+    Ok(xml.into_reply())
+}
+
+fn parse_time(text: &str) -> Result<Timestamp> {
+    date::parse(text).ok_or_else(|| Code::InvalidArgument.because(format!("'{text}' is not a date")))
+}

@@ -1,0 +1,160 @@
+//! GetObject and HeadObject.
+
+use std::ops::Range;
+
+use futures_util::StreamExt;
+use http::header::{ACCEPT_RANGES, CONTENT_LENGTH, CONTENT_RANGE, LAST_MODIFIED};
+use http::{Method, StatusCode};
+use weirgate_engine::{Error::DataGone, ObjectReader};
+use weirgate_model::{Object, ObjectChecksum};
+
+use super::attributes::{self, CONTENT_HEADERS};
+use super::conditions::{self, Freshness};
+use crate::call::Target;
+use crate::reply::ReplyExt;
+use crate::{Authorized, Body, Code, Reply, Result, digests};
+
+/// How often a read starts over because the object was replaced between its look-up and its opening.
+pub const ATTEMPTS: usize = 4;
+
+pub async fn get_object(call: &Authorized<'_>) -> Result<Reply> {
+    let target = call.target()?;
+    for _ in 0..ATTEMPTS {
+        let object = call.object(call.operation, &target).await?;
+        if let Some(reply) = serve(call, &target, &object).await? {
+            return Ok(reply);
+        }
+    }
+    Err(DataGone.into())
+}
+
+/// `None` if the object's data has gone since it was looked up.
+async fn serve(call: &Authorized<'_>, target: &Target, object: &Object) -> Result<Option<Reply>> {
+    let request = call.request;
+    let mut reply = Reply::default();
+    attributes::describe(&mut reply, &target.bucket, object);
+    attributes::set_etag(&mut reply, object.etag);
+    reply
+        .set(LAST_MODIFIED, httpdate::fmt_http_date(object.modified.to_system_time()))
+        .set(ACCEPT_RANGES, "bytes");
+    if let Freshness::NotModified = conditions::check_read(request, &["if-"], object)? {
+        return Ok(Some(reply.with_status(StatusCode::NOT_MODIFIED)));
+    }
+    override_headers(call, &mut reply)?;
+
+    let Some(Selection { range, partial, checksum }) = select(call, object, &mut reply).await? else {
+        return Ok(None);
+    };
+    if partial {
+        reply.set(CONTENT_RANGE, format!("bytes {}-{}/{}", range.start, range.end - 1, object.size));
+        *reply.status_mut() = StatusCode::PARTIAL_CONTENT;
+    }
+    if request.header("x-amz-checksum-mode").is_some_and(|mode| mode.eq_ignore_ascii_case("enabled")) {
+        digests::set_headers(&mut reply, checksum.as_ref());
+        if let Some(whole) = checksum.and(object.checksum.as_ref()) {
+            reply.set("x-amz-checksum-type", digests::type_name(whole.composite_of.is_some()));
+        }
+    }
+    let length = range.end - range.start;
+    reply.set(CONTENT_LENGTH, itoa::Buffer::new().format(length));
+    if request.method != Method::HEAD {
+        let Some(reader) = unless_gone(call.engine.read(object, range, None).await)? else { return Ok(None) };
+        *reply.body_mut() = body(reader, length).await?;
+    }
+    Ok(Some(reply))
+}
+
+pub fn unless_gone<T>(outcome: weirgate_engine::Result<T>) -> Result<Option<T>> {
+    match outcome {
+        Err(DataGone) => Ok(None),
+        outcome => Ok(Some(outcome?)),
+    }
+}
+
+/// The first piece is read at once, so that damage in it is an error reply and not a cut connection.
+async fn body(mut reader: ObjectReader, length: u64) -> Result<Body> {
+    let first = reader.next().await?.unwrap_or_default();
+    let rest = ((first.len() as u64) < length).then(|| {
+        let step = |mut reader: ObjectReader| async move {
+            let piece =
+                reader.next().await.inspect_err(|error| tracing::error!(%error, "a download was cut off"));
+            Ok(piece.map_err(std::io::Error::other)?.map(|piece| (piece, reader)))
+        };
+        futures_util::stream::try_unfold(reader, step).boxed()
+    });
+    Ok(Body { length, first, rest })
+}
+
+fn override_headers(call: &Authorized, reply: &mut Reply) -> Result<()> {
+    for (parameter, value) in call.request.query.iter() {
+        let wanted = parameter.strip_prefix("response-");
+        let Some(name) = CONTENT_HEADERS.into_iter().find(|name| Some(*name) == wanted) else { continue };
+        if call.caller.user().is_none() {
+            return Err(Code::InvalidRequest.because(format!("{parameter} needs a signed request")));
+        }
+        if value.contains(char::is_control) {
+            return Err(
+                Code::InvalidArgument.because(format!("{parameter} must not hold control characters"))
+            );
+        }
+        reply.set(name, value);
+    }
+    Ok(())
+}
+
+struct Selection {
+    range: Range<u64>,
+    partial: bool,
+    /// That of exactly these bytes, if it is known.
+    checksum: Option<ObjectChecksum>,
+}
+
+/// The part or the range that the request asks for.
+async fn select(call: &Authorized<'_>, object: &Object, reply: &mut Reply) -> Result<Option<Selection>> {
+    let whole = || Selection { range: 0..object.size, partial: false, checksum: object.checksum.clone() };
+    let range = call.request.header("range").filter(|_| conditions::range_applies(call.request, object));
+    let Some(number) = call.request.number_parameter::<usize>("partNumber")? else {
+        let range = range.map(|range| parse_range(range, object.size)).transpose()?.flatten();
+        return Ok(Some(range.map_or_else(whole, |range| Selection {
+            range,
+            partial: true,
+            checksum: None,
+        })));
+    };
+    if range.is_some() {
+        return Err(Code::InvalidRequest.because("a request cannot have both Range and partNumber"));
+    }
+    let Some(parts) = unless_gone(call.engine.parts_of(object).await)? else { return Ok(None) };
+    if parts.is_empty() && number == 1 {
+        return Ok(Some(whole()));
+    }
+    let part = number.checked_sub(1).and_then(|index| parts.get(index));
+    let part = part.ok_or_else(|| Code::InvalidPart.because(format!("the object has no part {number}")))?;
+    let start: u64 = parts[..number - 1].iter().map(|part| part.size).sum();
+    reply.set("x-amz-mp-parts-count", parts.len().to_string());
+    let checksum = part.checksum.clone().map(ObjectChecksum::whole);
+    Ok(Some(Selection { range: start..start + part.size, partial: part.size > 0, checksum }))
+}
+
+/// `None` for a header that is to be ignored: malformed, or with several ranges.
+fn parse_range(header: &str, size: u64) -> Result<Option<Range<u64>>> {
+    let number = |text: &str| {
+        let digits = !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit());
+        digits.then(|| text.parse().unwrap_or(u64::MAX))
+    };
+    let Some((first, last)) = header.strip_prefix("bytes=").and_then(|range| range.trim().split_once('-'))
+    else {
+        return Ok(None);
+    };
+    let range = match (number(first), number(last)) {
+        (Some(first), Some(last)) if first <= last => first..last.saturating_add(1).min(size),
+        (Some(first), None) if last.is_empty() => first..size,
+        (None, Some(count)) if first.is_empty() => size.saturating_sub(count)..size,
+        _ => return Ok(None),
+    };
+    if range.is_empty() {
+        let error = Code::InvalidRange.because(format!("the range is outside the object's {size} bytes"));
+        return Err(error.with_header("content-range", format!("bytes */{size}")));
+    }
+    Ok(Some(range))
+}

@@ -1,0 +1,150 @@
+//! The head of a request: what it addresses, and typed access to its headers and parameters.
+
+use std::net::IpAddr;
+use std::str::FromStr;
+
+use http::header::{AUTHORIZATION, HOST};
+use http::{HeaderMap, HeaderName, HeaderValue, Method, Uri};
+use weirgate_auth::{Head, Query, query};
+use weirgate_model::{BucketAddress, ObjectKey, VersionId};
+
+use crate::{Code, Result};
+
+/// How this gateway is known from outside.
+#[derive(Debug, Clone)]
+pub struct Site {
+    pub region: String,
+    /// `BUCKET.DOMAIN` names a bucket. In lower case.
+    pub domains: Vec<String>,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub struct Peer {
+    pub address: IpAddr,
+}
+
+pub struct Request {
+    pub method: Method,
+    pub uri: Uri,
+    pub headers: HeaderMap,
+    pub query: Query,
+    pub peer: Peer,
+    /// As it was written: `name` or `tenant:name`.
+    pub bucket: Option<String>,
+    pub key: Option<ObjectKey>,
+    pub bucket_in_host: bool,
+}
+
+impl Request {
+    pub fn parse(parts: http::request::Parts, peer: Peer, site: &Site) -> Result<Self> {
+        let http::request::Parts { method, uri, headers, .. } = parts;
+        if let Some(name) =
+            [HOST, AUTHORIZATION].iter().find(|name| headers.get_all(*name).iter().count() > 1)
+        {
+            return Err(Code::InvalidRequest.because(format!("the request has more than one {name} header")));
+        }
+        let bad_uri = |invalid: weirgate_model::Invalid| Code::InvalidURI.because(invalid.0);
+        let query = Query::parse(uri.query().unwrap_or_default()).map_err(bad_uri)?;
+        let path = query::decode(uri.path()).map_err(bad_uri)?;
+        let path =
+            path.strip_prefix('/').ok_or_else(|| Code::InvalidURI.because("the path must start with /"))?;
+        let in_host = bucket_in_host(&headers, &site.domains);
+        let (bucket, key) = match &in_host {
+            Some(bucket) => (bucket.as_str(), path),
+            None => path.split_once('/').unwrap_or((path, "")),
+        };
+        if bucket.is_empty() && !key.is_empty() {
+            return Err(Code::InvalidBucketName.because("the bucket's name is empty"));
+        }
+        let key = (!key.is_empty()).then(|| parse_key(key)).transpose()?;
+        let bucket = (!bucket.is_empty()).then(|| bucket.to_owned());
+        Ok(Self { method, uri, headers, query, peer, bucket, key, bucket_in_host: in_host.is_some() })
+    }
+
+    /// What a signature covers, for a request that goes to no plugin.
+    pub fn head(&self) -> Head<'_> {
+        Head {
+            method: &self.method,
+            uri: &self.uri,
+            headers: &self.headers,
+            query: &self.query,
+            host_bucket: self.bucket.as_deref().filter(|_| self.bucket_in_host),
+            plugin_subresources: &[],
+            for_plugin: false,
+            body_sha256: None,
+        }
+    }
+
+    /// A presigned URL carries its `x-amz-*` headers as parameters. This makes headers of them,
+    /// which must happen before version 2 is verified, and after version 4 is.
+    pub fn hoist_parameters(&mut self) -> Result<()> {
+        // SDKs that add a checksum unasked compute it over no body when they presign.
+        let stale_checksum = self.query.has("x-amz-sdk-checksum-algorithm");
+        for (name, value) in self.query.iter() {
+            let name = name.to_ascii_lowercase();
+            if !name.starts_with("x-amz-") || (stale_checksum && name.contains("checksum")) {
+                continue;
+            }
+            let (Ok(name), Ok(value)) = (HeaderName::try_from(&name), HeaderValue::try_from(value)) else {
+                return Err(Code::InvalidArgument.because(format!("the parameter {name} cannot be a header")));
+            };
+            self.headers.insert(name, value);
+        }
+        Ok(())
+    }
+
+    /// A value that is not UTF-8 reads as one that no rule accepts.
+    pub fn header(&self, name: &str) -> Option<&str> {
+        self.headers.get(name).map(|value| str::from_utf8(value.as_bytes()).unwrap_or("\u{fffd}"))
+    }
+
+    pub(crate) fn number_header<T: FromStr>(&self, name: &str) -> Result<Option<T>> {
+        self.header(name).map(|text| parse_number(name, text)).transpose()
+    }
+
+    pub(crate) fn number_parameter<T: FromStr>(&self, name: &str) -> Result<Option<T>> {
+        self.query.get(name).filter(|text| !text.is_empty()).map(|text| parse_number(name, text)).transpose()
+    }
+
+    pub(crate) fn version(&self) -> Result<Option<VersionId>> {
+        self.query.get("versionId").map(parse_version).transpose()
+    }
+}
+
+fn parse_number<T: FromStr>(name: &str, text: &str) -> Result<T> {
+    text.trim().parse().map_err(|_| {
+        Code::InvalidArgument.because(format!("{name} must be a whole number in range, not '{text}'"))
+    })
+}
+
+pub(crate) fn parse_version(text: &str) -> Result<VersionId> {
+    VersionId::parse(text)
+        .ok_or_else(|| Code::InvalidArgument.because(format!("'{text}' is not a version id")))
+}
+
+pub(crate) fn parse_key(text: &str) -> Result<ObjectKey> {
+    let code = if text.is_empty() { Code::InvalidArgument } else { Code::KeyTooLongError };
+    ObjectKey::new(text).map_err(|invalid| code.because(invalid.0))
+}
+
+/// Reads `name`, which is in `tenant`, or `tenant:name`.
+pub(crate) fn parse_bucket(text: &str, tenant: &str) -> Result<BucketAddress> {
+    let (tenant, name) = text.split_once(':').unwrap_or((tenant, text));
+    BucketAddress::new(tenant, name).map_err(|invalid| Code::InvalidBucketName.because(invalid.0))
+}
+
+/// The longest domain that fits wins, and a host that is itself a domain names no bucket.
+fn bucket_in_host(headers: &HeaderMap, domains: &[String]) -> Option<String> {
+    domains.first()?;
+    let host =
+        headers.get(HOST)?.to_str().ok()?.split(':').next()?.trim_end_matches('.').to_ascii_lowercase();
+    let label = |domain: &String| {
+        if host == *domain { Some("") } else { host.strip_suffix(domain)?.strip_suffix('.') }
+    };
+    domains
+        .iter()
+        .filter_map(label)
+        .min_by_key(|bucket| bucket.len())
+        .filter(|bucket| !bucket.is_empty())
+        .map(Into::into)
+}
