@@ -1,0 +1,100 @@
+//! What one request gathers on its way, and what every reply gets at the end.
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use http::header::{CONNECTION, CONTENT_LENGTH, EXPECT, SERVER};
+use http::request::Parts;
+use http::{HeaderValue, Method, StatusCode};
+use hyper::body::Incoming;
+use weirgate_engine::{Engine, Payer, Shaper};
+use weirgate_model::Bucket;
+use weirgate_model::usage::Outcome;
+use weirgate_s3::{Body, Call, Code, Error, Payload, Reply, Result};
+
+use super::bill::Bill;
+use super::outgoing::Outgoing;
+
+pub struct Exchange {
+    engine: Arc<Engine>,
+    pub request_id: String,
+    pub payload: Payload,
+    began: Instant,
+    is_head: bool,
+    /// The client waits for a `100 Continue` that will not come, since its body is empty.
+    waits_in_vain: bool,
+    bill: Option<Bill>,
+    shaper: Shaper,
+}
+
+impl Exchange {
+    pub fn begin(engine: Arc<Engine>, number: u64, head: &Parts, body: Incoming) -> Self {
+        let payload = Payload::new(body);
+        Self {
+            request_id: format!("{:016x}{number:016x}", engine.gateway_id()),
+            began: Instant::now(),
+            is_head: head.method == Method::HEAD,
+            waits_in_vain: payload.is_drained() && head.headers.contains_key(EXPECT),
+            bill: None,
+            shaper: Shaper::default(),
+            engine,
+            payload,
+        }
+    }
+
+    /// Settles who pays, and waits for a turn under their limits. `refusal` is the error that the
+    /// request is about to get, if it was not authorised.
+    pub async fn admit(&mut self, call: &Call<'_>, refusal: Option<&Error>) -> Result<()> {
+        let bill = self.bill.insert(match refusal {
+            None => Bill::allowed(call),
+            Some(error) => {
+                Bill::callers(call, (error.code.status() == StatusCode::FORBIDDEN).then_some(Outcome::Denied))
+            }
+        });
+        let payer = match &bill.payer {
+            Some(id) if !call.caller.is(id) => self.engine.user(id).await?,
+            Some(_) => call.caller.user().cloned(),
+            None => None,
+        };
+        if payer.as_ref().is_some_and(|payer| payer.suspended) {
+            *bill = Bill::callers(call, Some(Outcome::Denied));
+            return Err(Code::UserSuspended.because("the bucket's owner is suspended"));
+        }
+        let (payer, anonymous) =
+            (payer.as_deref().map_or(Payer::Nobody, Payer::User), call.caller.user().is_none());
+        let admitted =
+            self.engine.admit(payer, bill.bucket.as_deref(), anonymous, call.operation.class()).await;
+        self.shaper = admitted.inspect_err(|_| *bill = Bill::callers(call, Some(Outcome::Throttled)))?;
+        self.payload.pace(self.shaper.clone());
+        Ok(())
+    }
+
+    pub fn meter_and_shape(mut self, answer: Result<Reply>) -> http::Response<Outgoing> {
+        let (mut head, mut body) =
+            answer.unwrap_or_else(|error| error.into_reply(&self.request_id)).into_parts();
+        let headers = &mut head.headers;
+        headers.insert(SERVER, HeaderValue::from_static("Weirgate"));
+        headers.insert("x-amz-req-time-micros", (self.began.elapsed().as_micros() as u64).into());
+        if let Ok(id) = self.request_id.try_into() {
+            headers.insert("x-amz-request-id", id);
+        }
+        if self.waits_in_vain || !self.payload.is_drained() {
+            headers.insert(CONNECTION, HeaderValue::from_static("close"));
+        }
+        let has_no_body = matches!(head.status, StatusCode::NO_CONTENT | StatusCode::NOT_MODIFIED);
+        if self.is_head && !has_no_body {
+            headers.entry(CONTENT_LENGTH).or_insert(body.length.into());
+        }
+        if self.is_head || has_no_body {
+            body = Body::default();
+        }
+        if let Some((bill, created)) = self.bill.as_mut().zip(head.extensions.remove::<Arc<Bucket>>()) {
+            bill.bucket = Some(created);
+        }
+        let charge = self.bill.and_then(|bill| bill.into_charge(head.status));
+        http::Response::from_parts(
+            head,
+            Outgoing::new(body, self.shaper, self.engine, charge, self.payload.received()),
+        )
+    }
+}

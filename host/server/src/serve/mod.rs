@@ -1,0 +1,106 @@
+//! `weirgate serve`: start, run until told to stop, and stop without losing a count.
+
+mod connection;
+mod listener;
+pub mod options;
+
+use std::io::IsTerminal;
+use std::net::{Ipv4Addr, SocketAddr};
+use std::sync::Arc;
+
+use anyhow::Context;
+use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+use tokio::signal::unix::{SignalKind, signal};
+use tracing_subscriber::EnvFilter;
+use weirgate_auth::Authenticator;
+use weirgate_engine::{Engine, KeyPair};
+use weirgate_s3::Site;
+
+use crate::gateway::Gateway;
+pub use options::Options;
+
+pub async fn run(options: Options) -> anyhow::Result<()> {
+    start_logging();
+    allow_many_files();
+    let stop = stop_signal()?;
+    let (master_key, root_keys) = (options::master_key()?, options::root_keys()?);
+    let listener = listener::bind(&options.listen)
+        .await
+        .with_context(|| format!("cannot listen on {}", options.listen))?;
+    let address = listener.local_addr()?;
+
+    let engine = Engine::open(weirgate_engine::Options {
+        master_key,
+        usage_period: options.usage_period,
+        ..weirgate_engine::Options::new(&options.data_dir)
+    })
+    .await?;
+    create_root_user(&engine, root_keys, address).await?;
+    engine.publish_local_access(&endpoint(address)).await?;
+    let jobs = engine.start_jobs();
+    let site = Site { region: options.region, domains: options.domain };
+    let gateway = Gateway::new(engine.clone(), Authenticator::new(engine.clone(), !options.no_sigv2), site);
+
+    tracing::info!("listening on http://{address}");
+    listener::serve(listener, Arc::new(gateway), stop).await;
+    jobs.stop().await;
+    engine.close().await.context("the last usage counts could not be written")?;
+    tracing::info!("stopped");
+    Ok(())
+}
+
+/// Generated keys go to standard output, and never to the log.
+async fn create_root_user(
+    engine: &Arc<Engine>,
+    given: Option<KeyPair>,
+    address: SocketAddr,
+) -> anyhow::Result<()> {
+    match (engine.create_root_user(given.clone()).await?, given) {
+        (Some(keys), None) => println!(
+            "A system user has been made. These keys are shown only now:\n\n  \
+             export AWS_ENDPOINT_URL={}\n  export AWS_ACCESS_KEY_ID={}\n  export AWS_SECRET_ACCESS_KEY={}\n",
+            endpoint(address),
+            keys.access_key,
+            keys.secret_key.expose(),
+        ),
+        (None, Some(given)) if engine.user_by_access_key(&given.access_key).await?.is_none() => {
+            tracing::warn!("WEIRGATE_ROOT_ACCESS_KEY is ignored: it is read on the first start only");
+        }
+        _ => {}
+    }
+    Ok(())
+}
+
+/// The URL at which this machine reaches a listener.
+fn endpoint(mut address: SocketAddr) -> String {
+    if address.ip().is_unspecified() {
+        address.set_ip(Ipv4Addr::LOCALHOST.into());
+    }
+    format!("http://{address}")
+}
+
+fn start_logging() {
+    let filter =
+        EnvFilter::try_from_env("WEIRGATE_LOG").unwrap_or_else(|_| EnvFilter::new("warn,weirgate=info"));
+    let log =
+        tracing_subscriber::fmt().with_env_filter(filter).with_target(false).with_writer(std::io::stderr);
+    log.with_ansi(std::io::stderr().is_terminal()).init();
+}
+
+/// Each connection and each large transfer takes a file descriptor.
+fn allow_many_files() {
+    let limit = getrlimit(Resource::Nofile);
+    if let Err(error) = setrlimit(Resource::Nofile, Rlimit { current: limit.maximum, ..limit }) {
+        tracing::debug!(%error, "the limit on open files stays as it is");
+    }
+}
+
+fn stop_signal() -> std::io::Result<impl Future<Output = ()>> {
+    let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+    Ok(async move {
+        tokio::select! {
+            _ = terminate.recv() => {}
+            _ = interrupt.recv() => {}
+        }
+    })
+}

@@ -1,0 +1,71 @@
+//! The flags and variables of `weirgate serve`.
+
+use std::path::PathBuf;
+
+use anyhow::{Context, bail};
+use clap::builder::BoolishValueParser;
+use weirgate_engine::{KeyPair, MasterKey};
+use weirgate_model::{AccessKeyId, Secret};
+
+pub const DEFAULT_DATA_DIR: &str = "weirgate-data";
+
+const SECRETS: &str = "\
+Secrets come from the environment only:
+  WEIRGATE_ROOT_ACCESS_KEY, WEIRGATE_ROOT_SECRET_KEY  the first system user's keys, read on the first start
+  WEIRGATE_MASTER_KEY                                 64 hex digits, which seal all stored secrets
+Without them the first start generates its own.";
+
+#[derive(clap::Args)]
+#[command(after_help = SECRETS)]
+pub struct Options {
+    /// Where everything is stored
+    #[arg(long, env = "WEIRGATE_DATA_DIR", default_value = DEFAULT_DATA_DIR, value_name = "DIR")]
+    pub data_dir: PathBuf,
+
+    /// The address of the S3 and admin APIs; port 0 picks a free one
+    #[arg(long, env = "WEIRGATE_LISTEN", default_value = "127.0.0.1:7480", value_name = "HOST:PORT")]
+    pub listen: String,
+
+    /// How long one usage report covers
+    #[arg(long, env = "WEIRGATE_USAGE_PERIOD", default_value_t = 1800, value_name = "SECONDS")]
+    #[arg(value_parser = clap::value_parser!(u64).range(1..=31 * 86_400))]
+    pub usage_period: u64,
+
+    /// Take BUCKET.NAME in the Host header to name a bucket; may be repeated
+    #[arg(long, env = "WEIRGATE_DOMAIN", value_name = "NAME", value_delimiter = ',', value_parser = domain)]
+    pub domain: Vec<String>,
+
+    /// The region that the gateway reports; signatures may name any
+    #[arg(long, env = "WEIRGATE_REGION", default_value = "default", value_name = "NAME")]
+    pub region: String,
+
+    /// Refuse signature version 2, which does not sign ordinary query parameters
+    #[arg(long, env = "WEIRGATE_NO_SIGV2", value_parser = BoolishValueParser::new())]
+    pub no_sigv2: bool,
+}
+
+fn domain(text: &str) -> Result<String, &'static str> {
+    let name = text.trim().trim_matches('.').to_ascii_lowercase();
+    let plain = name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-._".contains(&byte));
+    if plain && !name.is_empty() { Ok(name) } else { Err("give a host name alone, such as s3.example.com") }
+}
+
+/// A variable that is empty counts as not set.
+fn variable(name: &str) -> Option<String> {
+    std::env::var(name).ok().map(|value| value.trim().to_owned()).filter(|value| !value.is_empty())
+}
+
+pub fn master_key() -> anyhow::Result<Option<MasterKey>> {
+    variable("WEIRGATE_MASTER_KEY").map(|key| key.parse()).transpose().context("WEIRGATE_MASTER_KEY")
+}
+
+pub fn root_keys() -> anyhow::Result<Option<KeyPair>> {
+    match (variable("WEIRGATE_ROOT_ACCESS_KEY"), variable("WEIRGATE_ROOT_SECRET_KEY")) {
+        (Some(access_key), Some(secret_key)) => Ok(Some(KeyPair {
+            access_key: AccessKeyId::new(&access_key).context("WEIRGATE_ROOT_ACCESS_KEY")?,
+            secret_key: Secret::new(secret_key),
+        })),
+        (None, None) => Ok(None),
+        _ => bail!("set both WEIRGATE_ROOT_ACCESS_KEY and WEIRGATE_ROOT_SECRET_KEY, or neither"),
+    }
+}

@@ -1,0 +1,154 @@
+//! A gateway in a process and a data directory of its own.
+
+use std::fs::{self, File};
+use std::path::{Path, PathBuf};
+use std::process::{Child, Command, Output, Stdio};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU16, Ordering};
+
+use rustix::process::{Pid, Signal, kill_process};
+
+use super::{Client, wait_for};
+
+pub const ROOT_ACCESS_KEY: &str = "ROOTACCESSKEY0000000";
+pub const ROOT_SECRET_KEY: &str = "root-secret-0123456789abcdefghijklmnopqr";
+
+pub struct Server {
+    /// Holds the data directory and the logs; tests may put their own files here.
+    pub folder: tempfile::TempDir,
+    /// Flags of `serve`, and variables. Both may be changed before a restart.
+    pub arguments: Vec<String>,
+    pub variables: Vec<(String, String)>,
+    port: Arc<AtomicU16>,
+    process: Option<Child>,
+}
+
+impl Server {
+    pub fn start() -> Self {
+        Self::with(&[])
+    }
+
+    pub fn with(arguments: &[&str]) -> Self {
+        let mut server = Self::unstarted(arguments);
+        server.launch();
+        server
+    }
+
+    pub fn unstarted(arguments: &[&str]) -> Self {
+        let variables =
+            [("WEIRGATE_ROOT_ACCESS_KEY", ROOT_ACCESS_KEY), ("WEIRGATE_ROOT_SECRET_KEY", ROOT_SECRET_KEY)];
+        Self {
+            folder: tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR")).unwrap(),
+            arguments: arguments.iter().map(|argument| argument.to_string()).collect(),
+            variables: variables.map(|(name, value)| (name.into(), value.into())).into(),
+            port: Arc::default(),
+            process: None,
+        }
+    }
+
+    /// The binary, run in the server's folder, with nothing of the tester's own set-up.
+    pub fn command(&self) -> Command {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_weirgate"));
+        for (name, _) in
+            std::env::vars().filter(|(name, _)| name.starts_with("AWS_") || name.starts_with("WEIRGATE_"))
+        {
+            command.env_remove(name);
+        }
+        command.current_dir(self.folder.path()).stdin(Stdio::null());
+        command
+    }
+
+    pub fn serve_command(&self) -> Command {
+        let mut command = self.command();
+        command.args(["serve", "--listen", "127.0.0.1:0"]).args(&self.arguments).envs(self.variables.clone());
+        command
+    }
+
+    pub fn launch(&mut self) {
+        let [out, log] = ["stdout", "log"].map(|name| File::create(self.folder.path().join(name)).unwrap());
+        let mut process = self.serve_command().stdout(out).stderr(log).spawn().unwrap();
+        let port = wait_for("the server to listen", || {
+            assert!(process.try_wait().unwrap().is_none(), "the server exited:\n{}", self.log());
+            self.log().split_once("listening on http://127.0.0.1:")?.1.split_once('\n')?.0.parse().ok()
+        });
+        self.port.store(port, Ordering::SeqCst);
+        self.process = Some(process);
+    }
+
+    /// Starts a server that must refuse to run, and gives what it said.
+    pub fn refusal(&self) -> String {
+        let Output { status, stderr, .. } = self.serve_command().output().unwrap();
+        assert!(!status.success());
+        String::from_utf8(stderr).unwrap()
+    }
+
+    /// Sends SIGTERM, and expects a clean exit.
+    pub fn stop(&mut self) {
+        let mut process = self.process.take().unwrap();
+        kill_process(Pid::from_child(&process), Signal::TERM).unwrap();
+        assert!(process.wait().unwrap().success(), "{}", self.log());
+    }
+
+    /// Sends SIGKILL.
+    pub fn kill(&mut self) {
+        if let Some(mut process) = self.process.take() {
+            process.kill().ok();
+            process.wait().ok();
+        }
+    }
+
+    /// Clients follow the server to its new port.
+    pub fn restart(&mut self) {
+        self.stop();
+        self.launch();
+    }
+
+    pub fn anonymous(&self) -> Client {
+        Client::new(self.port.clone())
+    }
+
+    pub fn root(&self) -> Client {
+        self.anonymous().with_keys(ROOT_ACCESS_KEY, ROOT_SECRET_KEY)
+    }
+
+    /// What the present or last process logged.
+    pub fn log(&self) -> String {
+        fs::read_to_string(self.folder.path().join("log")).unwrap_or_default()
+    }
+
+    pub fn stdout(&self) -> String {
+        fs::read_to_string(self.folder.path().join("stdout")).unwrap()
+    }
+
+    /// The default one, so that client commands find the server by themselves.
+    pub fn data_dir(&self) -> PathBuf {
+        self.folder.path().join("weirgate-data")
+    }
+
+    /// Every file under a folder of the data directory.
+    pub fn files(&self, folder: &str) -> Vec<PathBuf> {
+        fn under(path: &Path) -> Vec<PathBuf> {
+            match fs::read_dir(path) {
+                Ok(entries) => entries.flatten().flat_map(|entry| under(&entry.path())).collect(),
+                Err(_) => path.is_file().then(|| path.into()).into_iter().collect(),
+            }
+        }
+        under(&self.data_dir().join(folder))
+    }
+
+    /// What the packs and the files of large blobs take.
+    pub fn blob_bytes(&self) -> usize {
+        self.files("volumes").iter().flat_map(fs::metadata).map(|file| file.len() as usize).sum()
+    }
+}
+
+impl Drop for Server {
+    fn drop(&mut self) {
+        self.kill();
+        if std::thread::panicking() {
+            eprintln!("the server's log:\n{}", self.log());
+        } else {
+            assert!(!self.log().contains("panicked"), "{}", self.log());
+        }
+    }
+}
