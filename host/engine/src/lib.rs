@@ -5,6 +5,7 @@
 
 mod buckets;
 mod cache;
+mod egress;
 mod encryption;
 mod error;
 mod finish;
@@ -29,6 +30,7 @@ use weirgate_model::{Clock, SystemClock, Timestamp};
 use weirgate_store::{Blobs, DataDir, Ids, Metadata};
 
 pub use buckets::OwnedBucket;
+pub use egress::{EgressError, EgressGuard};
 pub use encryption::{CustomerKey, DataKey, KeyChoice};
 pub use error::{Error, Result};
 pub use finish::finish;

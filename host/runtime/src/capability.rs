@@ -1,0 +1,187 @@
+//! What a plugin may ask for, and an operator grant.
+
+use std::collections::BTreeSet;
+use std::fmt;
+use std::str::FromStr;
+
+use serde::{Deserialize, Serialize};
+
+/// A power over the gateway's own data.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Power {
+    ReadUsers,
+    WriteUsers,
+    ConferRights,
+    WriteKeys,
+    ReadSecrets,
+    ReadBuckets,
+    ReadLimits,
+    WriteLimits,
+    ReadQuotas,
+    WriteQuotas,
+    ReadUsage,
+    WriteUsage,
+}
+
+impl Power {
+    const ALL: [Self; 12] = [
+        Self::ReadUsers,
+        Self::WriteUsers,
+        Self::ConferRights,
+        Self::WriteKeys,
+        Self::ReadSecrets,
+        Self::ReadBuckets,
+        Self::ReadLimits,
+        Self::WriteLimits,
+        Self::ReadQuotas,
+        Self::WriteQuotas,
+        Self::ReadUsage,
+        Self::WriteUsage,
+    ];
+
+    /// The name in a manifest, and what it means to an operator.
+    fn wording(self) -> (&'static str, &'static str) {
+        match self {
+            Self::ReadUsers => ("users:read", "find and list users"),
+            Self::WriteUsers => ("users:write", "create, change, suspend and delete users"),
+            Self::ConferRights => ("users:confer", "make system users and give out caps"),
+            Self::WriteKeys => ("keys:write", "generate and revoke keys"),
+            Self::ReadSecrets => ("secrets:read", "see secret keys"),
+            Self::ReadBuckets => ("buckets:read", "find and list buckets"),
+            Self::ReadLimits => ("limits:read", "read rate limits"),
+            Self::WriteLimits => ("limits:write", "change rate limits"),
+            Self::ReadQuotas => ("quotas:read", "read quotas"),
+            Self::WriteQuotas => ("quotas:write", "change quotas"),
+            Self::ReadUsage => ("usage:read", "read traffic and storage figures"),
+            Self::WriteUsage => ("usage:write", "delete usage records"),
+        }
+    }
+}
+
+impl fmt::Display for Power {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.write_str(self.wording().0)
+    }
+}
+
+/// One entry of a manifest's `capabilities`, or of `--allow`.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(try_from = "String", into = "String")]
+pub enum Capability {
+    Power(Power),
+    /// Outbound HTTP to a host; on any port unless one is named.
+    Http {
+        host: String,
+        port: Option<u16>,
+    },
+}
+
+impl Capability {
+    /// What granting this lets a plugin do.
+    pub fn meaning(&self) -> String {
+        match self {
+            Self::Power(power) => power.wording().1.to_owned(),
+            Self::Http { host, .. } => format!("send HTTP requests to {host}"),
+        }
+    }
+
+    fn covers(&self, wanted: &Self) -> bool {
+        match (self, wanted) {
+            (Self::Http { host, port: None }, Self::Http { host: wanted, .. }) => host == wanted,
+            _ => self == wanted,
+        }
+    }
+}
+
+impl FromStr for Capability {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let text = text.trim().to_ascii_lowercase();
+        if let Some(place) = text.strip_prefix("http:") {
+            return parse_host(place).ok_or_else(|| {
+                format!("{text:?} does not name one host. Write http:HOST or http:HOST:PORT")
+            });
+        }
+        Power::ALL.into_iter().find(|power| power.wording().0 == text).map(Self::Power).ok_or_else(|| {
+            let known = Power::ALL.map(|power| power.wording().0).join(", ");
+            format!("{text:?} is not a capability. There are {known} and http:HOST")
+        })
+    }
+}
+
+fn parse_host(place: &str) -> Option<Capability> {
+    let authority: http::uri::Authority = place.parse().ok()?;
+    let (host, port) = (authority.host().to_owned(), authority.port_u16());
+    let is_plain = !host.is_empty()
+        && host.bytes().all(|byte| byte.is_ascii_alphanumeric() || b".-_[:]".contains(&byte));
+    let capability = Capability::Http { host, port };
+    // Whatever the parser skipped, such as a user name or a port that is no number, shows up here.
+    (is_plain && capability.to_string().strip_prefix("http:") == Some(place)).then_some(capability)
+}
+
+impl fmt::Display for Capability {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Power(power) => power.fmt(out),
+            Self::Http { host, port: None } => write!(out, "http:{host}"),
+            Self::Http { host, port: Some(port) } => write!(out, "http:{host}:{port}"),
+        }
+    }
+}
+
+impl TryFrom<String> for Capability {
+    type Error = String;
+
+    fn try_from(text: String) -> Result<Self, String> {
+        text.parse()
+    }
+}
+
+impl From<Capability> for String {
+    fn from(capability: Capability) -> Self {
+        capability.to_string()
+    }
+}
+
+/// What an operator lets a plugin do.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Grant {
+    pub capabilities: BTreeSet<Capability>,
+    /// The plugin is bound by its capabilities alone, and not by its caller's rights too.
+    pub as_system: bool,
+}
+
+impl Grant {
+    pub fn allows(&self, wanted: &Capability) -> bool {
+        self.capabilities.iter().any(|held| held.covers(wanted))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn allows(held: &str, wanted: &str) -> bool {
+        Grant { capabilities: [held.parse().unwrap()].into(), as_system: false }
+            .allows(&wanted.parse().unwrap())
+    }
+
+    #[test]
+    fn a_host_grant_covers_that_host_only() {
+        assert!(allows("http:Billing.Example", "http:billing.example:8443"));
+        assert!(allows("http:[::1]:80", "http:[::1]:80"));
+        assert!(!allows("http:billing.example:443", "http:billing.example:80"));
+        assert!(!allows("http:billing.example:443", "http:billing.example"));
+        assert!(!allows("http:billing.example", "http:eu.billing.example"));
+    }
+
+    #[test]
+    fn what_is_not_one_host_is_no_capability() {
+        for text in
+            ["http:", "http:*", "http://a.example", "http:a.example/b", "http:me@a.example", "http:a:b"]
+        {
+            assert!(text.parse::<Capability>().is_err(), "{text}");
+        }
+    }
+}

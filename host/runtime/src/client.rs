@@ -1,0 +1,92 @@
+//! One HTTP exchange over a connection that the caller has opened, with TLS where the URL says so.
+
+use std::io;
+use std::sync::{Arc, OnceLock};
+
+use bytes::Bytes;
+use http::header::HOST;
+use http::{HeaderValue, Request, Response, Uri};
+use http_body_util::Full;
+use hyper::body::Incoming;
+use hyper_util::rt::TokioIo;
+use rustls::pki_types::ServerName;
+use rustls::{ClientConfig, RootCertStore};
+use tokio::io::{AsyncRead, AsyncWrite};
+use tokio::net::TcpStream;
+use tokio_rustls::TlsConnector;
+
+/// Where an absolute `http` or `https` URL leads.
+#[derive(Clone, Debug)]
+pub struct Origin {
+    /// In lower case; an IPv6 address keeps its brackets.
+    pub host: String,
+    pub port: u16,
+    tls: bool,
+}
+
+impl Origin {
+    /// None for another scheme, a user name, or a port that is no port.
+    pub fn of(url: &Uri) -> Option<Self> {
+        let tls = match url.scheme_str()? {
+            "http" => false,
+            "https" => true,
+            _ => return None,
+        };
+        let authority = url.authority().filter(|authority| !authority.as_str().contains('@'))?;
+        let port = match authority.as_str().strip_prefix(authority.host())? {
+            "" if tls => 443,
+            "" => 80,
+            _ => authority.port_u16()?,
+        };
+        Some(Self { host: authority.host().to_ascii_lowercase(), port, tls })
+    }
+
+    /// The host as a resolver or a certificate names it.
+    pub fn bare_host(&self) -> &str {
+        self.host.trim_matches(['[', ']'])
+    }
+
+    /// Sends `request`, whose URL is absolute. The connection closes when the reply is read or dropped.
+    pub async fn exchange(
+        &self,
+        stream: TcpStream,
+        mut request: Request<Full<Bytes>>,
+    ) -> io::Result<Response<Incoming>> {
+        let authority = request.uri().authority().map_or("", |authority| authority.as_str());
+        let host = HeaderValue::from_str(authority).map_err(io::Error::other)?;
+        request.headers_mut().insert(HOST, host);
+        let query = request.uri().query().map(|query| format!("?{query}")).unwrap_or_default();
+        *request.uri_mut() = format!("{}{query}", request.uri().path()).parse().map_err(io::Error::other)?;
+        stream.set_nodelay(true)?;
+        if !self.tls {
+            return send(stream, request).await;
+        }
+        let name = ServerName::try_from(self.bare_host().to_owned()).map_err(io::Error::other)?;
+        send(TlsConnector::from(tls_config()).connect(name, stream).await?, request).await
+    }
+}
+
+async fn send(
+    stream: impl AsyncRead + AsyncWrite + Send + Unpin + 'static,
+    request: Request<Full<Bytes>>,
+) -> io::Result<Response<Incoming>> {
+    let (mut sender, connection) =
+        hyper::client::conn::http1::handshake(TokioIo::new(stream)).await.map_err(io::Error::other)?;
+    tokio::spawn(connection);
+    sender.send_request(request).await.map_err(io::Error::other)
+}
+
+/// Trusts what the system trusts, or what `SSL_CERT_FILE` and `SSL_CERT_DIR` name.
+#[allow(deprecated, reason = "ring has no post-quantum key exchange, but the gateway already links it")]
+fn tls_config() -> Arc<ClientConfig> {
+    static CONFIG: OnceLock<Arc<ClientConfig>> = OnceLock::new();
+    let load = || {
+        let mut roots = RootCertStore::empty();
+        roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
+        let builder = ClientConfig::builder_with_provider(rustls::crypto::ring::default_provider().into())
+            .with_safe_default_protocol_versions()
+            .expect("ring supports the default versions of TLS");
+        Arc::new(builder.with_root_certificates(roots).with_no_client_auth())
+    };
+    CONFIG.get_or_init(load).clone()
+}

@@ -1,0 +1,62 @@
+//! Bounds how many calls of one plugin run at once, and how many wait.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::time::Duration;
+
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+
+use crate::{Failure, Result};
+
+/// Calls that may wait for each that may run.
+const QUEUE_PER_SLOT: usize = 32;
+
+pub(crate) struct Gate {
+    pub width: usize,
+    slots: Arc<Semaphore>,
+    waiting: AtomicUsize,
+}
+
+struct InQueue<'a>(&'a AtomicUsize);
+
+impl Drop for InQueue<'_> {
+    fn drop(&mut self) {
+        self.0.fetch_sub(1, Ordering::Relaxed);
+    }
+}
+
+impl Gate {
+    pub fn new(width: usize) -> Self {
+        Self { width, slots: Arc::new(Semaphore::new(width)), waiting: AtomicUsize::new(0) }
+    }
+
+    /// First come, first served.
+    pub async fn enter(&self, patience: Duration) -> Result<OwnedSemaphorePermit> {
+        if let Ok(slot) = self.slots.clone().try_acquire_owned() {
+            return Ok(slot);
+        }
+        let busy = || {
+            Failure::new(
+                "unavailable",
+                format!("The plugin is at its concurrency limit of {}. Try again.", self.width),
+            )
+        };
+        let ahead = self.waiting.fetch_add(1, Ordering::Relaxed);
+        let _in_queue = InQueue(&self.waiting);
+        if ahead >= self.width * QUEUE_PER_SLOT {
+            return Err(busy());
+        }
+        tokio::time::timeout(patience, self.slots.clone().acquire_owned())
+            .await
+            .map_err(|_| busy())?
+            .map_err(|_| busy())
+    }
+
+    pub fn running(&self) -> usize {
+        self.width - self.slots.available_permits()
+    }
+
+    pub fn waiting(&self) -> usize {
+        self.waiting.load(Ordering::Relaxed)
+    }
+}

@@ -1,0 +1,146 @@
+use weirgate_model::usage::{Ledger, ReportId, Row};
+use weirgate_model::{BucketId, UserId};
+
+use super::weirgate::plugin::types::Subject;
+use super::weirgate::plugin::usage::{self, Counter, Report, ReportPage, Stored, Traffic, TrafficPage, Wide};
+use super::{Host, last_if_more, with_lookahead};
+use crate::capability::Power;
+use crate::rights::Whose;
+use crate::{Failure, Result};
+
+/// Where a page of rows ended. A plugin sees it as opaque text.
+struct Cursor {
+    start: u64,
+    bucket: BucketId,
+    payer: UserId,
+}
+
+impl Cursor {
+    fn text_of(row: &Row) -> String {
+        format!("{}:{}:{}", row.start, row.bucket.as_ref().map_or(0, |(id, _)| id.0), row.payer)
+    }
+
+    fn parse(text: &str) -> Result<Self> {
+        let mut parts = text.splitn(3, ':');
+        let mut read = || {
+            let (start, bucket) = (parts.next()?.parse().ok()?, BucketId(parts.next()?.parse().ok()?));
+            Some(Self { start, bucket, payer: UserId::new(parts.next()?).ok()? })
+        };
+        read().ok_or_else(|| Failure::invalid("`after` must be the `next` of an earlier page."))
+    }
+}
+
+fn report_id(report: Report) -> ReportId {
+    ReportId { start: report.start / 1000, gateway: report.gateway, period: report.seconds }
+}
+
+fn no_such_report() -> Failure {
+    Failure::new("no-such-report", "There is no such usage report.")
+}
+
+fn traffic(row: Row) -> Traffic {
+    let mut counters = Vec::new();
+    for line in row.lines {
+        let values = [
+            ("requests", line.counters.requests),
+            ("bytes-in", line.counters.bytes_in),
+            ("bytes-out", line.counters.bytes_out),
+        ];
+        counters.extend(values.into_iter().filter(|(_, value)| *value > 0).map(|(name, value)| Counter {
+            operation: line.operation.clone(),
+            outcome: line.outcome.name().to_owned(),
+            name: name.to_owned(),
+            value,
+        }));
+    }
+    let (bucket_id, bucket) = row.bucket.map(|(id, address)| (id.0, address.to_string())).unzip();
+    Traffic { user_id: row.payer.to_string(), bucket, bucket_id, start: row.start * 1000, counters }
+}
+
+impl usage::Host for Host {
+    async fn get_stored(&mut self, subject: Subject) -> Result<Stored> {
+        let tally = match subject {
+            // The user need not exist: what a deleted user stored stays.
+            Subject::User(id) => {
+                let id = UserId::new(&id)?;
+                self.rights().check(Power::ReadUsage, Whose::User(&id))?;
+                self.txn.user_tally(&id).await?
+            }
+            Subject::Bucket(name) => {
+                let bucket = self.bucket(Power::ReadUsage, &name).await?;
+                self.txn.bucket_tally(bucket.id).await?
+            }
+        };
+        let hour = self.shared.engine.now().hour();
+        let byte_hours = tally.byte_hours(hour);
+        Ok(Stored {
+            bytes: tally.bytes,
+            objects: tally.objects,
+            rounded_bytes: tally.rounded_bytes,
+            changed_hour: tally.hour,
+            peak_bytes: tally.peak(hour),
+            byte_hours: Wide { high: (byte_hours >> 64) as u64, low: byte_hours as u64 },
+        })
+    }
+
+    async fn list_reports(&mut self, after: Option<Report>, limit: u32) -> Result<ReportPage> {
+        self.rights().check(Power::ReadUsage, Whose::Anyone)?;
+        let mut ids = self.txn.reports(after.map(report_id), with_lookahead(limit)).await?;
+        let more = last_if_more(&mut ids, limit).is_some();
+        let report =
+            |id: ReportId| Report { start: id.start * 1000, seconds: id.period, gateway: id.gateway };
+        Ok(ReportPage { reports: ids.into_iter().map(report).collect(), more })
+    }
+
+    async fn report_traffic(
+        &mut self,
+        report: Report,
+        after: Option<String>,
+        limit: u32,
+    ) -> Result<TrafficPage> {
+        self.rights().check(Power::ReadUsage, Whose::Anyone)?;
+        let after = after.as_deref().map(Cursor::parse).transpose()?;
+        let after = after.as_ref().map(|cursor| (&cursor.payer, cursor.bucket));
+        let rows = self.txn.report_rows(report_id(report), after, with_lookahead(limit)).await?;
+        let mut rows = rows.ok_or_else(no_such_report)?;
+        let next = last_if_more(&mut rows, limit).map(Cursor::text_of);
+        Ok(TrafficPage { rows: rows.into_iter().map(traffic).collect(), next })
+    }
+
+    async fn delete_report(&mut self, report: Report) -> Result<()> {
+        self.rights().check(Power::WriteUsage, Whose::Anyone)?;
+        self.touch_record(0)?;
+        self.txn.delete_report(report_id(report)).await?.then_some(()).ok_or_else(no_such_report)
+    }
+
+    async fn ledger_traffic(
+        &mut self,
+        ledger: String,
+        user_id: Option<String>,
+        start: u64,
+        end: u64,
+        after: Option<String>,
+        limit: u32,
+    ) -> Result<TrafficPage> {
+        let payer = user_id.as_deref().map(UserId::new).transpose()?;
+        self.rights().check(Power::ReadUsage, payer.as_ref().map_or(Whose::Anyone, Whose::User))?;
+        let ledger = Ledger::from_name(&ledger)
+            .ok_or_else(|| Failure::invalid("The ledgers are ceph and riak-cs."))?;
+        let seconds = start.div_ceil(1000)..end.div_ceil(1000);
+
+        let mut after = after.as_deref().map(Cursor::parse).transpose()?;
+        if let (None, Some(payer), Some(before)) = (&after, &payer, seconds.start.checked_sub(1)) {
+            // Only a read from the top brings the ledger up to date. Then skip the payer's earlier hours.
+            self.txn.ledger_rows(ledger, Some(payer), None, 1).await?;
+            after = Some(Cursor { start: before, bucket: BucketId(u64::MAX), payer: payer.clone() });
+        }
+        let after = after.as_ref().map(|cursor| (&cursor.payer, cursor.start, cursor.bucket));
+        let mut rows = self.txn.ledger_rows(ledger, payer.as_ref(), after, with_lookahead(limit)).await?;
+        let last = last_if_more(&mut rows, limit).filter(|row| payer.is_none() || row.start < seconds.end);
+        let next = last.map(Cursor::text_of);
+        Ok(TrafficPage {
+            rows: rows.into_iter().filter(|row| seconds.contains(&row.start)).map(traffic).collect(),
+            next,
+        })
+    }
+}

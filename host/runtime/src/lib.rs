@@ -1,0 +1,46 @@
+//! Loads, grants, contains and swaps plugins.
+//!
+//! A plugin reaches the gateway only through its imports, where every call is checked against its
+//! grant and its caller's rights. This crate knows no admin dialect, and treats a built-in like any
+//! other plugin.
+
+mod bounds;
+mod call;
+mod capability;
+mod changes;
+mod client;
+mod compiler;
+mod executor;
+mod failure;
+mod gate;
+mod imports;
+mod logbook;
+mod manifest;
+mod memory;
+mod package;
+mod plugin;
+mod records;
+mod registry;
+mod rights;
+mod route;
+mod sandbox;
+mod spool;
+mod status;
+mod table;
+mod transcript;
+mod watch;
+
+pub use call::{Reply, Request};
+pub use capability::Capability;
+pub use changes::{InstallOptions, Operator, Settings};
+pub use client::Origin;
+pub use compiler::{COMPILE_COMMAND, compile_standard_input};
+pub use failure::{Failure, Result};
+pub use logbook::LogLine;
+pub use manifest::{Manifest, PluginName};
+pub use package::{INTERFACE_VERSION, MAX_COMPONENT_BYTES, Package};
+pub use registry::{Options, Plugins};
+pub use route::{Access, MANAGEMENT_PATH, RouteSpec};
+pub use spool::ReplyBody;
+pub use status::{HistoryEntry, PluginStatus, Source};
+pub use table::{Address, Route};

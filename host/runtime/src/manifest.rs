@@ -1,0 +1,115 @@
+//! A plugin's `plugin.json`: its name, the routes that it claims and the capabilities that it asks for.
+
+use std::collections::BTreeSet;
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+use crate::capability::Capability;
+use crate::route::RouteSpec;
+
+const FORMAT: u64 = 1;
+const MAX_BYTES: usize = 64 * 1024;
+const MAX_ROUTES: usize = 64;
+const MAX_NAME: usize = 48;
+const MAX_VERSION: usize = 64;
+const MAX_DESCRIPTION: usize = 200;
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Manifest {
+    #[serde(rename = "manifest")]
+    format: u64,
+    pub name: PluginName,
+    pub version: String,
+    #[serde(default)]
+    pub description: String,
+    pub routes: Vec<RouteSpec>,
+    #[serde(default)]
+    pub capabilities: BTreeSet<Capability>,
+}
+
+impl Manifest {
+    /// The error is the end of a sentence that starts with the file's name.
+    pub fn parse(json: &[u8]) -> Result<Self, String> {
+        if json.len() > MAX_BYTES {
+            return Err(format!("it is larger than {MAX_BYTES} bytes"));
+        }
+        let json = json.strip_prefix("\u{feff}".as_bytes()).unwrap_or(json);
+        // A newer format may have fields that this one refuses, so look at its number first.
+        let outline: serde_json::Value = serde_json::from_slice(json).map_err(|cause| cause.to_string())?;
+        if let Some(format) = outline["manifest"].as_u64().filter(|format| *format != FORMAT) {
+            return Err(format!(
+                "its format is {format}, and this gateway reads format {FORMAT}. Upgrade the gateway"
+            ));
+        }
+        let manifest: Self = serde_json::from_slice(json).map_err(|cause| cause.to_string())?;
+        manifest.check()?;
+        Ok(manifest)
+    }
+
+    fn check(&self) -> Result<(), String> {
+        let version_fits = (1..=MAX_VERSION).contains(&self.version.len());
+        if !version_fits || !self.version.bytes().all(|byte| byte.is_ascii_graphic()) {
+            return Err(format!("a version is 1 to {MAX_VERSION} ASCII characters, with no spaces"));
+        }
+        if self.description.chars().count() > MAX_DESCRIPTION || self.description.contains(char::is_control) {
+            return Err(format!("a description is one line of at most {MAX_DESCRIPTION} characters"));
+        }
+        if !(1..=MAX_ROUTES).contains(&self.routes.len()) {
+            return Err(format!("a plugin has 1 to {MAX_ROUTES} routes"));
+        }
+        let mut claimed = BTreeSet::new();
+        for route in &self.routes {
+            route.check()?;
+            if let Some(method) =
+                route.methods.iter().find(|method| !claimed.insert((route.place(), *method)))
+            {
+                return Err(format!("{method} {} is listed twice", route.place()));
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Lower-case letters, digits and hyphens, starting with a letter.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(try_from = "String")]
+pub struct PluginName(String);
+
+impl PluginName {
+    pub fn as_str(&self) -> &str {
+        &self.0
+    }
+}
+
+impl TryFrom<String> for PluginName {
+    type Error = String;
+
+    fn try_from(name: String) -> Result<Self, String> {
+        let is_allowed = |byte: u8| byte.is_ascii_lowercase() || byte.is_ascii_digit() || byte == b'-';
+        if name.len() <= MAX_NAME
+            && name.starts_with(|first: char| first.is_ascii_lowercase())
+            && name.bytes().all(is_allowed)
+        {
+            return Ok(Self(name));
+        }
+        Err(format!(
+            "{name:?} is not a plugin name: use up to {MAX_NAME} lower-case letters, digits and hyphens, starting with a letter"
+        ))
+    }
+}
+
+impl std::str::FromStr for PluginName {
+    type Err = String;
+
+    fn from_str(name: &str) -> Result<Self, String> {
+        name.to_owned().try_into()
+    }
+}
+
+impl fmt::Display for PluginName {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.pad(&self.0)
+    }
+}

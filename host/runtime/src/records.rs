@@ -1,0 +1,160 @@
+//! What the store keeps of a plugin: its versions and settings, its code, and its own data.
+
+use std::collections::BTreeSet;
+
+use serde::{Deserialize, Serialize};
+use weirgate_engine::{Key, Space, Txn};
+use weirgate_model::{Record, RecordError, Sealed};
+
+use crate::bounds::Overrides;
+use crate::capability::Grant;
+use crate::manifest::PluginName;
+use crate::package::{Package, sha256};
+use crate::status::HistoryEntry;
+use crate::{Failure, Result};
+
+/// How many steps `rollback` can go back, and how many changes are remembered.
+const KEPT_STATES: usize = 10;
+const KEPT_HISTORY: usize = 100;
+const CODE_CHUNK: usize = 1 << 20;
+
+/// A built-in has none until the operator touches it. Its code is never stored, so each release brings its own.
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct PluginRecord {
+    pub name: PluginName,
+    /// The last is in force, and a rollback pops it. With none, the built-in serves.
+    pub states: Vec<State>,
+    pub history: Vec<HistoryEntry>,
+    /// A JSON object, sealed because it may hold tokens.
+    pub config: Option<Sealed>,
+    pub limits: Overrides,
+    /// What `--plugin-dir` last gave, so that a restart does not undo a later rollback.
+    pub from_folder: Option<Version>,
+}
+
+impl Record for PluginRecord {}
+
+#[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct State {
+    /// None is the built-in.
+    pub version: Option<Version>,
+    pub removed: bool,
+}
+
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Version {
+    digest: String,
+    pub code_digest: String,
+    interface: String,
+    /// JSON, which has a format number of its own.
+    manifest: String,
+    pub grant: Grant,
+}
+
+impl Version {
+    pub fn new(package: &Package, grant: Grant) -> Result<Self> {
+        let Package { manifest, interface, digest, code_digest } = package.clone();
+        Ok(Self { digest, code_digest, interface, manifest: serde_json::to_string(&manifest)?, grant })
+    }
+
+    pub fn package(&self) -> Result<Package> {
+        let Self { digest, code_digest, interface, manifest, .. } = self.clone();
+        Ok(Package { manifest: serde_json::from_str(&manifest)?, interface, digest, code_digest })
+    }
+}
+
+impl PluginRecord {
+    pub fn new(name: PluginName) -> Self {
+        Self {
+            name,
+            states: Vec::new(),
+            history: Vec::new(),
+            config: None,
+            limits: Overrides::new(),
+            from_folder: None,
+        }
+    }
+
+    pub fn state(&self) -> State {
+        self.states.last().cloned().unwrap_or_default()
+    }
+
+    /// Makes `state` the one in force. Answers false if it already is.
+    pub fn enter(&mut self, state: State) -> bool {
+        let is_new = state != self.state();
+        if is_new {
+            self.states.drain(..self.states.len().saturating_sub(KEPT_STATES));
+            self.states.push(state);
+        }
+        is_new
+    }
+
+    pub fn note(&mut self, entry: HistoryEntry) {
+        self.history.drain(..self.history.len().saturating_sub(KEPT_HISTORY - 1));
+        self.history.push(entry);
+    }
+
+    pub fn code_digests(&self) -> BTreeSet<String> {
+        self.states.iter().filter_map(|state| Some(state.version.as_ref()?.code_digest.clone())).collect()
+    }
+}
+
+/// Bytes, stored as they are.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Raw(pub Vec<u8>);
+
+impl Record for Raw {
+    fn encode(&self) -> Vec<u8> {
+        [&[Self::VERSION], &self.0[..]].concat()
+    }
+
+    fn decode(bytes: &[u8]) -> Result<Self, RecordError> {
+        bytes
+            .strip_prefix(&[Self::VERSION])
+            .map(|bytes| Self(bytes.to_vec()))
+            .ok_or(RecordError::Malformed { kind: "plugin data" })
+    }
+}
+
+pub(crate) fn plugin(name: &PluginName) -> Key {
+    Key::new(Space::Plugin).text(name.as_str())
+}
+
+/// All that a plugin has stored.
+pub(crate) fn data(name: &PluginName) -> Key {
+    Key::new(Space::PluginData).text(name.as_str())
+}
+
+pub(crate) fn entries(name: &PluginName) -> Key {
+    data(name).number(0)
+}
+
+pub(crate) fn stored_bytes(name: &PluginName) -> Key {
+    data(name).number(1)
+}
+
+fn code(name: &PluginName, digest: &str) -> Key {
+    Key::new(Space::PluginCode).text(name.as_str()).text(digest)
+}
+
+pub(crate) fn put_code(txn: &mut Txn, name: &PluginName, digest: &str, component: &[u8]) {
+    for (index, chunk) in (0..).zip(component.chunks(CODE_CHUNK)) {
+        txn.put(code(name, digest).number(index), &Raw(chunk.to_vec()));
+    }
+}
+
+pub(crate) async fn read_code(txn: &Txn, name: &PluginName, digest: &str) -> Result<Vec<u8>> {
+    let chunks: Vec<Raw> = txn.values(&code(name, digest).range(), usize::MAX).await?;
+    let component = chunks.into_iter().map(|chunk| chunk.0).collect::<Vec<_>>().concat();
+    if sha256(&component) != digest {
+        return Err(Failure::internal(format!("The stored code of {name} is missing. Install it again.")));
+    }
+    Ok(component)
+}
+
+pub(crate) async fn delete_code(txn: &mut Txn, name: &PluginName, digest: &str) -> Result<()> {
+    for (key, ()) in txn.scan(&code(name, digest).range(), usize::MAX).await? {
+        txn.delete(key);
+    }
+    Ok(())
+}

@@ -1,0 +1,115 @@
+//! The plugins of one gateway: finding them, and reading about them.
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use arc_swap::ArcSwap;
+use tokio::sync::Mutex;
+use weirgate_engine::{EgressGuard, Engine, Key, Space};
+
+use crate::logbook::LogLine;
+use crate::manifest::PluginName;
+use crate::package::Package;
+use crate::plugin::{Plugin, no_such_plugin};
+use crate::records::PluginRecord;
+use crate::sandbox::Sandbox;
+use crate::status::PluginStatus;
+use crate::table::{Address, Route, Table};
+use crate::{Failure, Result};
+
+pub struct Options {
+    /// The components that ship with this release.
+    pub built_ins: &'static [&'static [u8]],
+    /// Where compiled code is kept; by default, in the data directory.
+    pub cache: Option<PathBuf>,
+    pub egress: EgressGuard,
+}
+
+/// Cheap to clone.
+#[derive(Clone)]
+pub struct Plugins(pub(crate) Arc<Shared>);
+
+pub(crate) struct Shared {
+    pub engine: Arc<Engine>,
+    pub egress: EgressGuard,
+    pub sandbox: Sandbox,
+    pub spool_folder: PathBuf,
+    pub built_ins: BTreeMap<PluginName, (Package, &'static [u8])>,
+    pub table: ArcSwap<Table>,
+    /// Held from reading a plugin's record until the table shows the change.
+    pub changing: Mutex<()>,
+    /// Installs compile one at a time. A rollback never waits for them.
+    pub compiling: Mutex<()>,
+}
+
+impl Plugins {
+    /// Reads what is installed. It compiles and loads nothing: each plugin's first call does.
+    pub async fn open(engine: Arc<Engine>, options: Options) -> Result<Self> {
+        let mut built_ins = BTreeMap::new();
+        for file in options.built_ins {
+            let package = Package::read(file)?;
+            built_ins.insert(package.manifest.name.clone(), (package, *file));
+        }
+        let cache = options.cache.unwrap_or_else(|| engine.data_dir().join("plugin-cache"));
+        let sandbox = Sandbox::new(cache.clone()).map_err(|cause| {
+            Failure::internal(format!(
+                "Plugins cannot start with their cache in {}: {cause}",
+                cache.display()
+            ))
+        })?;
+        let shared = Shared {
+            spool_folder: engine.data_dir().to_owned(),
+            engine,
+            egress: options.egress,
+            sandbox,
+            built_ins,
+            table: ArcSwap::default(),
+            changing: Mutex::new(()),
+            compiling: Mutex::new(()),
+        };
+        shared.table.store(Arc::new(read_table(&shared).await?));
+        Ok(Self(Arc::new(shared)))
+    }
+
+    pub fn route(&self, address: Address<'_>) -> Option<Route> {
+        self.0.table.load().find(address).cloned()
+    }
+
+    pub fn list(&self) -> Vec<PluginStatus> {
+        self.0.table.load().plugins.values().map(|plugin| plugin.status(&self.0)).collect()
+    }
+
+    pub fn status(&self, name: &PluginName) -> Result<PluginStatus> {
+        Ok(self.get(name)?.status(&self.0))
+    }
+
+    pub fn config(&self, name: &PluginName) -> Result<BTreeMap<String, String>> {
+        Ok(self.get(name)?.config.clone())
+    }
+
+    /// The lines that this gateway still holds, from the one after number `after`.
+    pub fn log(&self, name: &PluginName, after: u64) -> Result<Vec<LogLine>> {
+        Ok(self.get(name)?.life.logbook.lines_after(after))
+    }
+
+    pub(crate) fn get(&self, name: &PluginName) -> Result<Arc<Plugin>> {
+        self.0.table.load().plugins.get(name).cloned().ok_or_else(|| no_such_plugin(name))
+    }
+}
+
+async fn read_table(shared: &Shared) -> Result<Table> {
+    let stored: Vec<PluginRecord> =
+        shared.engine.begin().values(&Key::new(Space::Plugin).range(), usize::MAX).await?;
+    let untouched = shared.built_ins.keys().cloned().map(PluginRecord::new);
+    let records: BTreeMap<_, _> =
+        untouched.chain(stored).map(|record| (record.name.clone(), record)).collect();
+    let mut plugins = BTreeMap::new();
+    for (name, record) in records {
+        match Plugin::from_record(shared, record, None) {
+            Ok(plugin) => drop(plugins.insert(name, Arc::new(plugin))),
+            Err(why) => tracing::warn!("the plugin {name} is left out: {why}"),
+        }
+    }
+    Ok(Table::of(plugins))
+}

@@ -1,0 +1,184 @@
+//! One entry of a manifest's `routes`: where it is, and who may call it.
+
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+use weirgate_model::{Needs, Operation};
+
+/// The gateway's own management API.
+pub const MANAGEMENT_PATH: &str = "/_weirgate";
+
+/// First path segments that can be no bucket's name, and that the gateway leaves to plugins.
+/// So is any that starts with `_`.
+const RESERVED_ROOTS: &[&str] = &["admin", "riak-cs", "usage"];
+
+const METHODS: &[&str] = &["GET", "HEAD", "PUT", "POST", "PATCH", "DELETE"];
+const CAPS: &[&str] = &["buckets", "info", "metadata", "ratelimit", "usage", "users"];
+const MAX_LENGTH: usize = 128;
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct RouteSpec {
+    /// This path and everything below it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    path: Option<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    subresource: Option<String>,
+    /// The subresource is one of every bucket, and not of the service.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    bucket: bool,
+    pub methods: Vec<String>,
+    #[serde(default)]
+    pub access: Access,
+}
+
+/// Where a route is. One plugin at most serves a place.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Place {
+    pub base: Base,
+    pub subresource: Option<String>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Base {
+    Service,
+    Bucket,
+    Path(String),
+}
+
+impl RouteSpec {
+    pub fn place(&self) -> Place {
+        let base = match &self.path {
+            Some(path) => Base::Path(path.clone()),
+            None if self.bucket => Base::Bucket,
+            None => Base::Service,
+        };
+        Place { base, subresource: self.subresource.clone() }
+    }
+
+    pub(crate) fn check(&self) -> Result<(), String> {
+        let place = self.place();
+        if self.methods.is_empty() || self.methods.iter().any(|method| !METHODS.contains(&method.as_str())) {
+            return Err(format!("the methods of {place} must be among {}", METHODS.join(", ")));
+        }
+        if self.bucket && self.path.is_some() {
+            return Err(format!("{place} cannot have both a path and \"bucket\""));
+        }
+        if matches!(self.access, Access::Bucket(_)) && !self.bucket {
+            return Err(format!("the access {} needs a route with \"bucket\": true", self.access));
+        }
+        let mut words =
+            self.path.iter().flat_map(|path| path.split('/').skip(1)).chain(self.subresource.as_deref());
+        if self.path.as_ref().is_some_and(|path| !path.starts_with('/')) || !words.all(is_word) {
+            return Err(format!("{place} must look like /_name/part or ?name: letters, digits, - and _"));
+        }
+        match place.is_native() {
+            true => Err(format!("the gateway itself serves {place}. {}", place.advice())),
+            false => Ok(()),
+        }
+    }
+}
+
+fn is_word(word: &str) -> bool {
+    (1..=MAX_LENGTH).contains(&word.len())
+        && word.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_".contains(&byte))
+}
+
+impl Place {
+    pub(crate) fn is_native(&self) -> bool {
+        match (&self.base, &self.subresource) {
+            (Base::Path(path), _) => {
+                let root = path.split('/').nth(1).unwrap_or_default();
+                root == &MANAGEMENT_PATH[1..] || !(root.starts_with('_') || RESERVED_ROOTS.contains(&root))
+            }
+            (_, None) => true,
+            (_, Some(name)) => weirgate_s3::is_native_subresource(name),
+        }
+    }
+
+    fn advice(&self) -> &'static str {
+        match self.base {
+            Base::Path(_) => "Use a path under /admin, /riak-cs or /usage, or one like /_name",
+            _ => "Use a subresource of another name",
+        }
+    }
+}
+
+impl fmt::Display for Place {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.write_str(match &self.base {
+            Base::Service => "/",
+            Base::Bucket => "/BUCKET",
+            Base::Path(path) => path,
+        })?;
+        self.subresource.iter().try_for_each(|name| write!(out, "?{name}"))
+    }
+}
+
+/// Who may call a route. System users always may.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(try_from = "String", into = "String")]
+pub enum Access {
+    #[default]
+    System,
+    /// Users who hold this cap.
+    Cap {
+        name: String,
+        write: bool,
+    },
+    /// Whoever the bucket allows this S3 operation.
+    Bucket(Operation),
+    /// Any user. The plugin then reaches only what is that user's own.
+    User,
+    Public,
+}
+
+impl TryFrom<String> for Access {
+    type Error = String;
+
+    fn try_from(text: String) -> Result<Self, String> {
+        let cap = text.strip_prefix("cap:").and_then(|cap| cap.split_once('='));
+        Ok(match (text.as_str(), cap) {
+            ("system", _) => Self::System,
+            ("self", _) => Self::User,
+            ("public", _) => Self::Public,
+            (_, Some((name, right @ ("read" | "write")))) if CAPS.contains(&name) => {
+                Self::Cap { name: name.to_owned(), write: right == "write" }
+            }
+            _ if text.starts_with("s3:") => Self::Bucket(bucket_operation(&text)?),
+            _ => {
+                return Err(format!(
+                    "{text:?} is not an access. Use system, self, public, s3:ACTION, cap:NAME=read or \
+                     cap:NAME=write, where NAME is one of {}",
+                    CAPS.join(", ")
+                ));
+            }
+        })
+    }
+}
+
+fn bucket_operation(action: &str) -> Result<Operation, String> {
+    let is_on_bucket =
+        |operation: &Operation| matches!(operation.needs(), Needs::Ownership | Needs::OnBucket(_));
+    let found =
+        Operation::ALL.iter().copied().filter(is_on_bucket).find(|operation| operation.action() == action);
+    found.ok_or_else(|| format!("{action:?} is not an S3 action that a bucket decides, as s3:ListBucket is"))
+}
+
+impl fmt::Display for Access {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::System => out.write_str("system"),
+            Self::Cap { name, write } => write!(out, "cap:{name}={}", if *write { "write" } else { "read" }),
+            Self::Bucket(operation) => out.write_str(operation.action()),
+            Self::User => out.write_str("self"),
+            Self::Public => out.write_str("public"),
+        }
+    }
+}
+
+impl From<Access> for String {
+    fn from(access: Access) -> Self {
+        access.to_string()
+    }
+}

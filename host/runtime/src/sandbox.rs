@@ -1,0 +1,109 @@
+//! wasmtime, set up for plugins: what they may import, and how an instance is made and bounded.
+
+use std::io;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use wasmtime::component::{Component, HasSelf, Linker};
+use wasmtime::{Enabled, Engine, PoolingAllocationConfig, Store, Trap, UpdateDeadline};
+
+use crate::Failure;
+use crate::bounds::MEMORY_BUDGET;
+use crate::compiler::{Compiler, code_config};
+use crate::executor::Executor;
+use crate::imports::{Host, Plugin as World, PluginPre};
+use crate::memory::SharedMemory;
+use crate::package::refusal;
+
+/// Calls that can run at once, over all plugins. Each reserves address space, but no memory.
+pub(crate) const INSTANCES: u32 = 128;
+
+/// What an idle slot keeps of its memory, since faulting it back in would cost more than the call.
+const KEPT_RESIDENT: usize = 1 << 20;
+
+/// A component that is compiled and linked, ready for instances.
+pub(crate) type Loaded = PluginPre<Host>;
+
+pub(crate) struct Sandbox {
+    wasm: Engine,
+    linker: Linker<Host>,
+    pub compiler: Compiler,
+    pub executor: Executor,
+    pub memory: Arc<SharedMemory>,
+    pub instances: tokio::sync::Semaphore,
+}
+
+impl Sandbox {
+    pub fn new(cache: PathBuf) -> io::Result<Self> {
+        let wasm = Engine::new(code_config().allocation_strategy(pool())).or_else(|cause| {
+            tracing::warn!(
+                "plugin calls will be slower, as address space cannot be reserved for them: {cause}"
+            );
+            Engine::new(&code_config())
+        });
+        let wasm = wasm.map_err(io::Error::other)?;
+        let mut linker = Linker::new(&wasm);
+        wasmtime_wasi::p2::add_to_linker_async(&mut linker).map_err(io::Error::other)?;
+        World::add_to_linker::<_, HasSelf<_>>(&mut linker, |host| host).map_err(io::Error::other)?;
+        Ok(Self {
+            linker,
+            compiler: Compiler::new(wasm.clone(), cache)?,
+            executor: Executor::start(wasm.clone())?,
+            memory: Arc::default(),
+            instances: tokio::sync::Semaphore::new(INSTANCES as usize),
+            wasm,
+        })
+    }
+
+    pub fn link(&self, component: &Component) -> crate::Result<Loaded> {
+        self.linker.instantiate_pre(component).and_then(PluginPre::new).map_err(|cause| {
+            refusal(format!(
+                "This component does not fit the gateway ({cause:#}). Build it against the unchanged interface from \
+                 `weirgate plugin new`, and with no WASI but clocks, random, cli, io, filesystem and sockets."
+            ))
+        })
+    }
+
+    pub fn store(&self, host: Host) -> Store<Host> {
+        // Arguments are copied out of the guest, and a list of strings could name the same bytes over and over.
+        let largest_arguments = host.plugin.bounds.memory as usize;
+        let mut store = Store::new(&self.wasm, host);
+        store.set_hostcall_fuel(largest_arguments);
+        store.limiter(|host| &mut host.memory);
+        store.set_epoch_deadline(1);
+        store.epoch_deadline_callback(|_| {
+            Ok(UpdateDeadline::YieldCustom(1, Box::pin(tokio::task::yield_now())))
+        });
+        store
+    }
+}
+
+fn pool() -> PoolingAllocationConfig {
+    let mut pool = PoolingAllocationConfig::new();
+    pool.total_component_instances(INSTANCES)
+        .total_stacks(INSTANCES)
+        .total_memories(INSTANCES)
+        .max_memory_size(MEMORY_BUDGET as usize)
+        // A Python component is a few dozen modules that share one memory.
+        .total_core_instances(INSTANCES * 64)
+        .total_tables(INSTANCES * 8)
+        .max_tables_per_module(8)
+        .table_elements(100_000)
+        .max_unused_warm_slots(8)
+        .linear_memory_keep_resident(KEPT_RESIDENT)
+        .table_keep_resident(KEPT_RESIDENT / 16)
+        .pagemap_scan(Enabled::Auto);
+    pool
+}
+
+/// What to tell the caller of a guest that stopped short. The details go to the plugin's log.
+pub(crate) fn explain(error: &wasmtime::Error) -> Failure {
+    match (error.downcast_ref::<Failure>(), error.downcast_ref::<Trap>()) {
+        (Some(failure), _) => failure.clone(),
+        (_, Some(Trap::StackOverflow)) => Failure::internal("The plugin overflowed its stack."),
+        _ if error.is::<wasmtime::PoolConcurrencyLimitError>() => {
+            Failure::new("unavailable", "Too many plugin calls are running. Try again.")
+        }
+        _ => Failure::internal("The plugin crashed. `weirgate plugin log` shows why."),
+    }
+}

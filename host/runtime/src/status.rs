@@ -1,0 +1,66 @@
+//! What the management API says about a plugin.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+use crate::capability::Capability;
+use crate::manifest::PluginName;
+use crate::route::RouteSpec;
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct PluginStatus {
+    pub name: PluginName,
+    pub version: String,
+    pub description: String,
+    pub source: Source,
+    pub digest: String,
+    pub interface: String,
+    pub routes: Vec<RouteSpec>,
+    pub capabilities: BTreeSet<Capability>,
+    pub as_system: bool,
+    pub limits: BTreeMap<String, String>,
+    /// Oldest first.
+    pub history: Vec<HistoryEntry>,
+    /// This and the counts below are one gateway's, since it started.
+    pub calls: u64,
+    /// Calls that ended in a 5xx.
+    pub failures: u64,
+    pub running: usize,
+    pub waiting: usize,
+    pub log_lines_dropped: u64,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Source {
+    BuiltIn,
+    Installed,
+    /// Installed in place of a built-in.
+    Override,
+    Removed,
+}
+
+impl fmt::Display for Source {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.write_str(match self {
+            Self::BuiltIn => "built-in",
+            Self::Installed => "installed",
+            Self::Override => "override",
+            Self::Removed => "removed",
+        })
+    }
+}
+
+/// A change, and the version that it left in place or took away.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct HistoryEntry {
+    pub time: String,
+    /// A user's id, or `plugin-dir`.
+    pub by: String,
+    /// `install`, `rollback`, `remove`, `restore`, `config` or `limits`.
+    pub action: String,
+    pub version: String,
+    pub digest: String,
+}

@@ -1,0 +1,133 @@
+//! Which plugin serves which request. A table never changes: a swap replaces it whole.
+
+use std::collections::{BTreeMap, HashMap};
+use std::sync::Arc;
+
+use crate::manifest::PluginName;
+use crate::plugin::Plugin;
+use crate::route::{Access, Base, Place};
+use crate::{Failure, Result};
+
+/// What routing needs to know of a request.
+#[derive(Clone, Copy)]
+pub struct Address<'a> {
+    /// None when the host name carries the bucket: the path is then an object's key.
+    pub path: Option<&'a str>,
+    pub has_bucket: bool,
+    pub has_key: bool,
+    pub query: &'a str,
+}
+
+/// A place that a plugin has claimed. Holding it keeps that version alive, whatever is swapped in.
+#[derive(Clone)]
+pub struct Route {
+    pub(crate) plugin: Arc<Plugin>,
+    place: Arc<Place>,
+}
+
+impl Route {
+    /// The subresource, if there is one. It joins those that SigV2 signs.
+    pub fn subresource(&self) -> &[String] {
+        self.place.subresource.as_slice()
+    }
+
+    pub fn is_on_bucket(&self) -> bool {
+        self.place.base == Base::Bucket
+    }
+
+    /// Who may use `method` here.
+    pub fn access(&self, method: &str) -> Result<&Access> {
+        let plugin = &self.plugin;
+        if plugin.removed {
+            let message =
+                format!("The plugin {} that served {} has been removed.", plugin.name(), self.place);
+            return Err(Failure::new("not-implemented", message));
+        }
+        let here = || plugin.package.manifest.routes.iter().filter(|route| route.place() == *self.place);
+        let found = here().find(|route| route.methods.iter().any(|served| served == method));
+        found.map(|route| &route.access).ok_or_else(|| {
+            let served: Vec<&str> = here().flat_map(|route| &route.methods).map(String::as_str).collect();
+            Failure::new(
+                "method-not-allowed",
+                format!("{} takes {}, and not {method}.", self.place, served.join(", ")),
+            )
+        })
+    }
+}
+
+#[derive(Default)]
+pub(crate) struct Table {
+    pub plugins: BTreeMap<PluginName, Arc<Plugin>>,
+    on_service: HashMap<String, Route>,
+    on_bucket: HashMap<String, Route>,
+    /// The most specific first.
+    on_path: Vec<Route>,
+}
+
+impl Table {
+    /// Installing refuses a place that is taken, but a new release's built-in may still claim an
+    /// operator's. Then the operator's plugin keeps it.
+    ///
+    /// A removed plugin keeps the places that nobody else wants, to answer 501. Otherwise
+    /// `DELETE /bucket?gone` could be taken for `DELETE /bucket`.
+    pub fn of(plugins: BTreeMap<PluginName, Arc<Plugin>>) -> Self {
+        let mut by_precedence: Vec<_> = plugins.values().collect();
+        by_precedence.sort_by_key(|plugin| (plugin.removed, plugin.built_in.is_some()));
+        let mut claims: BTreeMap<Place, Arc<Plugin>> = BTreeMap::new();
+        for plugin in by_precedence {
+            for place in plugin.places() {
+                let holder = claims.entry(place.clone()).or_insert_with(|| plugin.clone());
+                if holder.name() != plugin.name() && !plugin.removed {
+                    tracing::warn!(
+                        "{place} stays with {}, though {} claims it too",
+                        holder.name(),
+                        plugin.name()
+                    );
+                }
+            }
+        }
+
+        let mut table = Self { plugins, ..Self::default() };
+        // Backwards, a path comes before its prefixes, and one with a subresource before itself without.
+        for (place, plugin) in claims.into_iter().rev() {
+            let name = place.subresource.clone().unwrap_or_default();
+            let route = Route { plugin, place: Arc::new(place) };
+            match route.place.base {
+                Base::Service => drop(table.on_service.insert(name, route)),
+                Base::Bucket => drop(table.on_bucket.insert(name, route)),
+                Base::Path(_) => table.on_path.push(route),
+            }
+        }
+        table
+    }
+
+    /// Refuses a plugin that wants a place which another one serves.
+    pub fn check_free(&self, newcomer: &Plugin) -> Result<()> {
+        for rival in self.plugins.values().filter(|rival| !rival.removed && rival.name() != newcomer.name()) {
+            if let Some(place) = newcomer.places().find(|place| rival.places().any(|held| held == *place)) {
+                let message = format!(
+                    "The plugin {} already serves {place}. Remove it, or choose another route.",
+                    rival.name()
+                );
+                return Err(Failure::new("route-exists", message));
+            }
+        }
+        Ok(())
+    }
+
+    pub fn find(&self, address: Address<'_>) -> Option<&Route> {
+        let names = || address.query.split('&').map(|pair| pair.split_once('=').unwrap_or((pair, "")));
+        let by_path = self.on_path.iter().find(|route| {
+            let (Base::Path(prefix), Some(path)) = (&route.place.base, address.path) else { return false };
+            path.strip_prefix(prefix.as_str()).is_some_and(|rest| rest.is_empty() || rest.starts_with('/'))
+                && route.subresource().iter().all(|wanted| names().any(|(name, _)| name == wanted))
+        });
+        if by_path.is_some() || address.has_key || address.query.is_empty() {
+            return by_path;
+        }
+        let routes = if address.has_bucket { &self.on_bucket } else { &self.on_service };
+        // In `?plan=gold&users`, a plugin called `plan` must not take what is meant for `users`.
+        let bare_first = names().filter(|(_, value)| value.is_empty()).chain(names());
+        bare_first.into_iter().find_map(|(name, _)| routes.get(name))
+    }
+}

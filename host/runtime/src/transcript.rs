@@ -1,0 +1,143 @@
+//! What one call says: its log lines, standard output and standard error, with secret keys struck out.
+
+use std::io;
+use std::pin::Pin;
+use std::sync::Arc;
+use std::task::{Context, Poll};
+
+use bytes::Bytes;
+use parking_lot::Mutex;
+use tokio::io::AsyncWrite;
+use wasmtime_wasi::cli::{IsTerminal, StdoutStream};
+use wasmtime_wasi::p2::{OutputStream, Pollable, StreamResult};
+
+use crate::logbook::{Level, Logbook, MAX_LINE};
+
+/// How many of the secrets that a call has seen are remembered, newest first.
+const REMEMBERED_SECRETS: usize = 256;
+
+pub(crate) struct Transcript {
+    logbook: Arc<Logbook>,
+    request_id: String,
+    per_minute: u64,
+    secrets: Mutex<Vec<String>>,
+}
+
+impl Transcript {
+    pub fn new(logbook: Arc<Logbook>, request_id: String, per_minute: u64) -> Self {
+        Self { logbook, request_id, per_minute, secrets: Mutex::default() }
+    }
+
+    /// Guards against a careless `print`. A plugin that wants to leak what it may read still can.
+    pub fn conceal(&self, secret: &str) {
+        let mut secrets = self.secrets.lock();
+        secrets.truncate(REMEMBERED_SECRETS - 1);
+        secrets.insert(0, secret.to_owned());
+    }
+
+    pub fn write(&self, level: Level, message: &str) {
+        self.logbook.write(level, &self.request_id, &self.struck_out(message), self.per_minute);
+    }
+
+    pub fn report(&self, message: &str) {
+        self.logbook.report(&self.request_id, &self.struck_out(message));
+    }
+
+    fn struck_out(&self, message: &str) -> String {
+        let start = message[..message.floor_char_boundary(2 * MAX_LINE)].to_owned();
+        self.secrets.lock().iter().fold(start, |text, secret| text.replace(secret, "[secret]"))
+    }
+}
+
+/// Standard output or standard error. Each line becomes a line of the log.
+#[derive(Clone)]
+pub(crate) struct Console(Arc<Lines>);
+
+struct Lines {
+    transcript: Arc<Transcript>,
+    level: Level,
+    unfinished: Mutex<Vec<u8>>,
+}
+
+impl Console {
+    pub fn new(transcript: Arc<Transcript>, level: Level) -> Self {
+        Self(Arc::new(Lines { transcript, level, unfinished: Mutex::default() }))
+    }
+
+    fn accept(&self, bytes: &[u8]) {
+        let mut line = self.0.unfinished.lock();
+        for piece in bytes.split_inclusive(|byte| *byte == b'\n') {
+            let room = (2 * MAX_LINE).saturating_sub(line.len());
+            line.extend_from_slice(&piece[..piece.len().min(room)]);
+            if piece.ends_with(b"\n") {
+                self.0.finish(&mut line);
+            }
+        }
+    }
+}
+
+impl Lines {
+    fn finish(&self, line: &mut Vec<u8>) {
+        if !line.trim_ascii().is_empty() {
+            self.transcript.write(self.level, &String::from_utf8_lossy(line.trim_ascii_end()));
+        }
+        line.clear();
+    }
+}
+
+impl Drop for Lines {
+    fn drop(&mut self) {
+        self.finish(&mut self.unfinished.lock());
+    }
+}
+
+impl IsTerminal for Console {
+    fn is_terminal(&self) -> bool {
+        false
+    }
+}
+
+impl StdoutStream for Console {
+    fn async_stream(&self) -> Box<dyn AsyncWrite + Send + Sync> {
+        Box::new(self.clone())
+    }
+
+    fn p2_stream(&self) -> Box<dyn OutputStream> {
+        Box::new(self.clone())
+    }
+}
+
+impl OutputStream for Console {
+    fn write(&mut self, bytes: Bytes) -> StreamResult<()> {
+        self.accept(&bytes);
+        Ok(())
+    }
+
+    fn flush(&mut self) -> StreamResult<()> {
+        Ok(())
+    }
+
+    fn check_write(&mut self) -> StreamResult<usize> {
+        Ok(MAX_LINE)
+    }
+}
+
+#[async_trait::async_trait]
+impl Pollable for Console {
+    async fn ready(&mut self) {}
+}
+
+impl AsyncWrite for Console {
+    fn poll_write(self: Pin<&mut Self>, _: &mut Context<'_>, bytes: &[u8]) -> Poll<io::Result<usize>> {
+        self.accept(bytes);
+        Poll::Ready(Ok(bytes.len()))
+    }
+
+    fn poll_flush(self: Pin<&mut Self>, _: &mut Context<'_>) -> Poll<io::Result<()>> {
+        Poll::Ready(Ok(()))
+    }
+
+    fn poll_shutdown(self: Pin<&mut Self>, _: &mut Context<'_>) -> Poll<io::Result<()>> {
+        Poll::Ready(Ok(()))
+    }
+}

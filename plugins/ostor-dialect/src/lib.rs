@@ -1,0 +1,9 @@
+//! What the ostor plugins share: how a request names its user or bucket, and how it writes numbers.
+//!
+//! Errors need nothing here. The gateway gives them S3's shape and ostor's `x-amz-err-*` headers.
+
+mod amount;
+mod target;
+
+pub use amount::{scaled, whole};
+pub use target::{named_subject, named_user, one_of, optional_user};

@@ -1,0 +1,12 @@
+//! What `plugin!` calls inside a component.
+
+use crate::{Result, Router, host, log};
+
+pub fn serve(routes: fn() -> Router, request: host::call::Request, reply: host::call::Reply) -> Result<()> {
+    // Without this a panic would be a bare trap, with its message lost.
+    std::panic::set_hook(Box::new(|panic| {
+        let place = panic.location().map(|place| format!(" at {place}")).unwrap_or_default();
+        log::error(format!("panic{place}: {}", panic.payload_as_str().unwrap_or("no message")));
+    }));
+    routes().serve(request, &reply)
+}

@@ -1,0 +1,143 @@
+//! The gateway's interfaces, with iterators in place of pages.
+
+/// Users and their keys. Changes join the call's transaction at once.
+///
+/// ```
+/// use weirgate_sdk::users::{self, KeyHolder};
+///
+/// # fn main() -> weirgate_sdk::Result<()> {
+/// let user = users::create_user(None, Some("ann@example.com"))?;
+/// let access_key = user.generate_key(&KeyHolder::User)?;
+/// assert_eq!(users::find_by_key(&access_key)?.id(), user.id());
+/// # Ok(()) }
+/// ```
+pub mod users {
+    pub use crate::bindings::weirgate::plugin::users::{Cap, Key, KeyHolder, UserSummary};
+    pub use crate::host::users::{User, create_user, delete_user, find_by_email, find_by_id, find_by_key};
+    use crate::paging::{PAGE, walk};
+
+    /// Every user, in order of id. Needs `users:read`.
+    pub fn all() -> impl Iterator<Item = crate::Result<UserSummary>> {
+        walk(|after| crate::host::users::list_users(after, PAGE).map(|page| (page.users, page.next)))
+    }
+}
+
+/// Buckets. Needs `buckets:read`.
+pub mod buckets {
+    pub use crate::bindings::weirgate::plugin::buckets::Bucket;
+    pub use crate::host::buckets::find_bucket;
+    use crate::paging::{PAGE, walk};
+
+    /// One user's buckets or everyone's, in order of name.
+    pub fn all(owner: Option<&str>) -> impl Iterator<Item = crate::Result<Bucket>> {
+        walk(move |after| {
+            crate::host::buckets::list_buckets(owner, after, PAGE).map(|page| (page.buckets, page.next))
+        })
+    }
+}
+
+/// Rate limits.
+pub mod limits {
+    pub use crate::bindings::weirgate::plugin::limits::{LimitScope, Rate, RateLimits};
+    pub use crate::host::limits::{enable_limits, get_limits, set_rates};
+
+    impl From<crate::Subject> for LimitScope {
+        fn from(subject: crate::Subject) -> Self {
+            match subject {
+                crate::Subject::User(id) => Self::User(id),
+                crate::Subject::Bucket(name) => Self::Bucket(name),
+            }
+        }
+    }
+
+    impl Rate {
+        /// `default`, `get`, `put`, `list`, `delete`, `bytes-out` or `bytes-in`. 0 is unlimited.
+        pub fn new(name: &str, per_minute: u64) -> Self {
+            Self { name: name.to_owned(), per_minute }
+        }
+    }
+
+    impl RateLimits {
+        /// The rate of this name. 0 is unlimited.
+        pub fn per_minute(&self, name: &str) -> u64 {
+            self.rates.iter().find(|rate| rate.name == name).map_or(0, |rate| rate.per_minute)
+        }
+    }
+}
+
+/// Storage quotas.
+pub mod quotas {
+    pub use crate::bindings::weirgate::plugin::quotas::{Quota, QuotaScope};
+    pub use crate::host::quotas::{enable_quota, get_quota, set_max_bytes, set_max_objects};
+}
+
+/// The plugin's private key-value space. It outlives upgrades, and is part of the call's transaction.
+///
+/// ```
+/// use weirgate_sdk::kv;
+///
+/// # fn main() -> weirgate_sdk::Result<()> {
+/// let visits: u64 = kv::get_json("visits")?.unwrap_or(0);
+/// kv::set_json("visits", &(visits + 1))?;
+/// assert_eq!(kv::keys("").collect::<Result<Vec<_>, _>>()?, ["visits"]);
+/// # Ok(()) }
+/// ```
+pub mod kv {
+    use crate::Result;
+    pub use crate::host::kv::{get, remove, set};
+    use crate::paging::{PAGE, walk};
+
+    /// The value of `key`, read as JSON.
+    pub fn get_json<T: serde::de::DeserializeOwned>(key: &str) -> Result<Option<T>> {
+        Ok(get(key)?.map(|value| serde_json::from_slice(&value)).transpose()?)
+    }
+
+    /// Stores `value` as JSON.
+    pub fn set_json(key: &str, value: &impl serde::Serialize) -> Result<()> {
+        set(key, &serde_json::to_vec(value)?)
+    }
+
+    /// The keys that start with `prefix`, in order.
+    pub fn keys(prefix: &str) -> impl Iterator<Item = Result<String>> {
+        walk(move |after| crate::host::kv::list_keys(prefix, after, PAGE).map(|page| (page.keys, page.next)))
+    }
+}
+
+/// What the operator set with `weirgate plugin config`.
+pub mod config {
+    pub use crate::host::config::get;
+}
+
+/// The plugin's log, which `weirgate plugin log` shows.
+pub mod log {
+    use crate::bindings::weirgate::plugin::log::Level;
+
+    macro_rules! levels {
+        ($($name:ident $level:ident),+) => {$(
+            #[doc = concat!("Logs a line at the level `", stringify!($name), "`.")]
+            pub fn $name(message: impl AsRef<str>) {
+                crate::host::log::write(Level::$level, message.as_ref());
+            }
+        )+};
+    }
+
+    levels!(debug Debug, info Info, warn Warn, error Error);
+}
+
+/// The gateway's clock. `std::time` has none inside a plugin.
+pub mod clock {
+    pub use crate::host::clock::now;
+}
+
+/// HTTP and HTTPS to hosts that the operator has granted.
+pub mod outbound {
+    pub use crate::bindings::weirgate::plugin::outbound::Response;
+    pub use crate::host::outbound::send;
+    use crate::{Field, Result};
+
+    /// Posts `value` as JSON.
+    pub fn post_json(url: &str, value: &impl serde::Serialize) -> Result<Response> {
+        let content_type = Field { name: "content-type".to_owned(), value: "application/json".to_owned() };
+        send("POST", url, &[content_type], &serde_json::to_vec(value)?)
+    }
+}

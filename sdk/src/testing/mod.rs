@@ -1,0 +1,180 @@
+//! Tests handlers with plain `cargo test`, against a gateway in memory.
+//!
+//! Each test thread has a gateway of its own. Outside a request, the SDK's functions reach it
+//! freely: use them to arrange users and to look at what a handler did. Inside one, they need the
+//! manifest's capabilities, and a request that fails leaves nothing behind. The callers' rights and
+//! the plugin's limits are not simulated.
+//!
+//! ```
+//! use weirgate_sdk::testing::Gateway;
+//! use weirgate_sdk::{Reply, Result, Route, Router, kv, users};
+//!
+//! fn sign_up() -> Result<Reply> {
+//!     kv::set("last-visitor", b"ann")?;
+//!     users::create_user(None, Some("ann@example.com"))?;
+//!     Ok(Reply::ok())
+//! }
+//!
+//! let routes = || Router::new().on(Route::put(), sign_up);
+//!
+//! let without_grant = Gateway::new(routes(), "{}");
+//! assert_eq!(without_grant.call("PUT", "/?sign-up", "").status, 403);
+//! assert_eq!(kv::get("last-visitor"), Ok(None));
+//!
+//! let gateway = Gateway::new(routes(), r#"{"capabilities": ["users:write"]}"#);
+//! assert_eq!(gateway.call("PUT", "/?sign-up", "").status, 200);
+//! assert!(users::find_by_email("Ann@example.com").is_ok());
+//! ```
+
+pub(crate) mod host;
+mod world;
+
+use std::rc::Rc;
+
+use crate::{Caller, Error, Field, Router, Subject, buckets, outbound, usage};
+use world::{World, with};
+
+/// Sends requests to a plugin's router.
+pub struct Gateway {
+    router: Router,
+    capabilities: Vec<String>,
+    on_buckets: bool,
+    /// Who sends the requests. At first, a system user.
+    pub caller: Caller,
+    /// Headers to send with each request.
+    pub headers: Vec<Field>,
+}
+
+/// What a plugin answered.
+#[derive(Clone, Debug, Default)]
+pub struct Response {
+    /// The HTTP status.
+    pub status: u16,
+    /// The headers that the plugin set.
+    pub headers: Vec<Field>,
+    /// The body; empty if there is an `error`.
+    pub body: Vec<u8>,
+    /// The error that the plugin left for the gateway to report.
+    pub error: Option<Error>,
+}
+
+impl Response {
+    /// The body as text.
+    pub fn text(&self) -> String {
+        String::from_utf8_lossy(&self.body).into_owned()
+    }
+
+    /// The body as JSON. Panics, showing the response, if it is not.
+    #[track_caller]
+    pub fn json(&self) -> serde_json::Value {
+        match serde_json::from_slice(&self.body) {
+            Ok(value) => value,
+            Err(cause) => panic!("not JSON ({cause}): {} {:?} {}", self.status, self.error, self.text()),
+        }
+    }
+}
+
+impl Gateway {
+    /// Empties this thread's gateway, and grants what `manifest`, the text of `plugin.json`, asks for.
+    #[track_caller]
+    pub fn new(router: Router, manifest: &str) -> Self {
+        let manifest: serde_json::Value =
+            serde_json::from_str(manifest.trim_start_matches('\u{feff}')).expect("plugin.json is not JSON");
+        let items = |name: &str| manifest[name].as_array().cloned().unwrap_or_default();
+        with(|world| *world = World::default());
+        Self {
+            router,
+            capabilities: items("capabilities")
+                .iter()
+                .filter_map(|item| item.as_str().map(str::to_owned))
+                .collect(),
+            on_buckets: items("routes").iter().any(|route| route["bucket"] == true),
+            caller: Caller { user_id: Some("root".to_owned()), access_key: None, system: true },
+            headers: Vec::new(),
+        }
+    }
+
+    /// Sends a GET for a path with its query.
+    pub fn get(&self, target: &str) -> Response {
+        self.call("GET", target, "")
+    }
+
+    /// Sends any request.
+    pub fn call(&self, method: &str, target: &str, body: impl Into<Vec<u8>>) -> Response {
+        let (path, query) = target.split_once('?').unwrap_or((target, ""));
+        let request = host::call::Request {
+            method: method.to_owned(),
+            path: path.to_owned(),
+            query: query.to_owned(),
+            bucket: Some(path.trim_matches('/').to_owned())
+                .filter(|name| self.on_buckets && !name.is_empty()),
+            headers: self.headers.clone(),
+            body: body.into(),
+            caller: self.caller.clone(),
+        };
+        let before = with(|world| {
+            world.grant = Some(self.capabilities.clone());
+            world.data.clone()
+        });
+        let reply = host::call::Reply::default();
+        let response = match self.router.serve(request, &reply) {
+            Ok(()) => reply.0.take(),
+            Err(error) => Response { status: error.status(), error: Some(error), ..Response::default() },
+        };
+        with(|world| {
+            world.grant = None;
+            if response.status >= 400 {
+                world.data = before;
+            }
+        });
+        response
+    }
+
+    /// Sets what `weirgate plugin config` would.
+    pub fn configure(&self, name: &str, value: &str) {
+        with(|world| world.config.insert(name.to_owned(), value.to_owned()));
+    }
+
+    /// Sets the clock, in milliseconds since 1970. It starts at 0, and stands still.
+    pub fn set_clock(&self, now: u64) {
+        with(|world| world.now = now);
+    }
+
+    /// Adds a bucket.
+    pub fn add_bucket(&self, name: &str, owner: &str) {
+        with(|world| {
+            let id = world.data.buckets.len() as u64 + 1;
+            let bucket =
+                buckets::Bucket { name: name.to_owned(), id, owner: owner.to_owned(), created: world.now };
+            world.data.buckets.insert(name.to_owned(), bucket);
+        });
+    }
+
+    /// Sets what a user or a bucket stores.
+    pub fn set_stored(&self, subject: &Subject, stored: usage::Stored) {
+        with(|world| world.data.stored.insert(format!("{subject:?}"), stored));
+    }
+
+    /// Adds a closed usage report.
+    pub fn add_report(&self, report: usage::Report, rows: Vec<usage::Traffic>) {
+        with(|world| world.data.reports.push((report, rows)));
+    }
+
+    /// Adds a row to every hourly ledger.
+    pub fn add_traffic(&self, row: usage::Traffic) {
+        with(|world| world.data.traffic.push(row));
+    }
+
+    /// Answers the plugin's outbound requests, given their method, URL and body.
+    pub fn on_outbound(
+        &self,
+        answer: impl Fn(&str, &str, &[u8]) -> crate::Result<outbound::Response> + 'static,
+    ) {
+        with(|world| world.outbound = Some(Rc::new(answer)));
+    }
+
+    /// The lines that the plugin has logged.
+    pub fn log(&self) -> Vec<String> {
+        with(|world| world.log.clone())
+    }
+}

@@ -1,0 +1,8 @@
+import unittest
+
+from greeting import greet
+
+
+class GreetingTest(unittest.TestCase):
+    def test_greets_by_name(self):
+        self.assertEqual(greet("Ada"), {"message": "Hello, Ada!"})
