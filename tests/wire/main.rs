@@ -4,4 +4,6 @@
 
 mod harness;
 
+mod ostor;
+mod plugins;
 mod startup;

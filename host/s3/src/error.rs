@@ -71,15 +71,21 @@ impl Error {
         self
     }
 
-    /// The code and message are also in headers, where ostor's clients and HEAD requests find them.
     pub fn into_reply(self, request_id: &str) -> Reply {
-        let mut xml = Xml::without_namespace("Error");
-        xml.text("Code", self.code.name()).text("Message", &self.message).text("RequestId", request_id);
-        let printable = |c: char| if c == ' ' || c.is_ascii_graphic() { c } else { '?' };
-        let mut reply = xml.into_reply().with_status(self.code.status());
-        reply.set("x-amz-err-code", self.code.name());
-        reply.set("x-amz-err-message", self.message.chars().take(512).map(printable).collect::<String>());
+        let mut reply = Self::render(self.code.status(), self.code.name(), &self.message, request_id);
         reply.headers_mut().extend(*self.headers);
+        reply
+    }
+
+    /// An error with any code, such as a plugin's. The code and message are also in headers, where
+    /// ostor's clients and HEAD requests find them.
+    pub fn render(status: StatusCode, code: &str, message: &str, request_id: &str) -> Reply {
+        let mut xml = Xml::without_namespace("Error");
+        xml.text("Code", code).text("Message", message).text("RequestId", request_id);
+        let printable = |c: char| if c == ' ' || c.is_ascii_graphic() { c } else { '?' };
+        let mut reply = xml.into_reply().with_status(status);
+        reply.set("x-amz-err-code", code);
+        reply.set("x-amz-err-message", message.chars().take(512).map(printable).collect::<String>());
         reply
     }
 }

@@ -60,6 +60,7 @@ impl Server {
 
     pub fn serve_command(&self) -> Command {
         let mut command = self.command();
+        command.env("WEIRGATE_PLUGIN_CACHE", concat!(env!("CARGO_TARGET_TMPDIR"), "/plugin-cache"));
         command.args(["serve", "--listen", "127.0.0.1:0"]).args(&self.arguments).envs(self.variables.clone());
         command
     }

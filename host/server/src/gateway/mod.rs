@@ -11,8 +11,10 @@ use http::request::Parts;
 use hyper::body::Incoming;
 use weirgate_auth::{Authenticator, Caller, Head};
 use weirgate_engine::Engine;
+use weirgate_runtime::Plugins;
 use weirgate_s3::{Call, Payload, Peer, Reply, Request, Result, Site};
 
+use crate::admin::Destination;
 use exchange::Exchange;
 use outgoing::Outgoing;
 
@@ -20,17 +22,19 @@ pub struct Gateway {
     engine: Arc<Engine>,
     authenticator: Authenticator,
     site: Site,
+    plugins: Plugins,
     /// Starts at the time in nanoseconds, so that a restart repeats no request id.
     next_request: AtomicU64,
 }
 
 impl Gateway {
-    pub fn new(engine: Arc<Engine>, authenticator: Authenticator, site: Site) -> Self {
+    pub fn new(engine: Arc<Engine>, authenticator: Authenticator, site: Site, plugins: Plugins) -> Self {
         Self {
             next_request: AtomicU64::new(engine.now().micros().wrapping_mul(1000)),
             engine,
             authenticator,
             site,
+            plugins,
         }
     }
 
@@ -48,23 +52,47 @@ impl Gateway {
 
     async fn answer(&self, head: Parts, peer: Peer, exchange: &mut Exchange) -> Result<Reply> {
         let mut request = Request::parse(head, peer, &self.site)?;
-        let operation = weirgate_s3::route(&request);
-        let caller = self.authenticate(&mut request, &mut exchange.payload).await?;
-        let call = Call::new(&self.engine, &self.site, &request, &caller, operation).await?;
+        let admin = Destination::of(&request, &self.plugins);
+        let operation =
+            admin.as_ref().map_or_else(|| weirgate_s3::route(&request), |admin| admin.operation(&request));
+        let caller = self.authenticate(&mut request, admin.as_ref(), &mut exchange.payload).await?;
+        let mut call = Call::new(&self.engine, &self.site, &request, &caller, operation).await?;
+        if let Some(admin) = admin {
+            let verdict = admin.authorize(&mut call);
+            exchange.admit(&call, verdict.as_ref().err()).await?;
+            // Boxed, so that S3 requests do not carry the room that a plugin's call needs.
+            return Box::pin(verdict?.handle(
+                &self.plugins,
+                &call,
+                &exchange.request_id,
+                &mut exchange.payload,
+            ))
+            .await;
+        }
         let verdict = call.authorize().await;
         exchange.admit(&call, verdict.as_ref().err()).await?;
         verdict?.handle(&mut exchange.payload).await
     }
 
     /// Also tells the payload what to verify.
-    async fn authenticate(&self, request: &mut Request, payload: &mut Payload) -> Result<Caller> {
+    async fn authenticate(
+        &self,
+        request: &mut Request,
+        admin: Option<&Destination>,
+        payload: &mut Payload,
+    ) -> Result<Caller> {
         let hash =
             if weirgate_auth::needs_body_hash(&request.headers) { payload.hash_ahead().await? } else { None };
         if request.query.has("AWSAccessKeyId") {
             request.hoist_parameters()?;
         }
-        let proven =
-            self.authenticator.authenticate(&Head { body_sha256: hash.as_deref(), ..request.head() }).await?;
+        let head = Head {
+            body_sha256: hash.as_deref(),
+            for_plugin: admin.is_some(),
+            plugin_subresources: admin.map_or(&[], Destination::subresources),
+            ..request.head()
+        };
+        let proven = self.authenticator.authenticate(&head).await?;
         if request.query.has("X-Amz-Signature") {
             request.hoist_parameters()?;
         }

@@ -37,9 +37,11 @@ pub async fn run(options: Options) -> anyhow::Result<()> {
     .await?;
     create_root_user(&engine, root_keys, address).await?;
     engine.publish_local_access(&endpoint(address)).await?;
+    let plugins = options.plugins.start(engine.clone()).await?;
     let jobs = engine.start_jobs();
     let site = Site { region: options.region, domains: options.domain };
-    let gateway = Gateway::new(engine.clone(), Authenticator::new(engine.clone(), !options.no_sigv2), site);
+    let gateway =
+        Gateway::new(engine.clone(), Authenticator::new(engine.clone(), !options.no_sigv2), site, plugins);
 
     tracing::info!("listening on http://{address}");
     listener::serve(listener, Arc::new(gateway), stop).await;

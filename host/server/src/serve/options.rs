@@ -42,6 +42,9 @@ pub struct Options {
     /// Refuse signature version 2, which does not sign ordinary query parameters
     #[arg(long, env = "WEIRGATE_NO_SIGV2", value_parser = BoolishValueParser::new())]
     pub no_sigv2: bool,
+
+    #[command(flatten)]
+    pub plugins: crate::admin::options::PluginOptions,
 }
 
 fn domain(text: &str) -> Result<String, &'static str> {

@@ -1,0 +1,99 @@
+//! `/_weirgate/plugins`. It is native, so that no plugin can lock the operator out of it.
+
+use http::header::CONTENT_TYPE;
+use http::{HeaderValue, StatusCode};
+use serde_json::{Value, json};
+use weirgate_auth::Query;
+use weirgate_runtime::{
+    Failure, InstallOptions, MANAGEMENT_PATH, MAX_COMPONENT_BYTES, Operator, PluginName, Plugins, Result,
+    Settings,
+};
+use weirgate_s3::{Call, Code, Error, Payload, Reply, Request};
+
+pub async fn handle(plugins: &Plugins, call: &Call<'_>, payload: &mut Payload) -> weirgate_s3::Result<Reply> {
+    let request = call.request;
+    let by = Operator::User(call.caller.user().ok_or_else(Error::denied)?.id.clone());
+    if request.query.has("AWSAccessKeyId")
+        || request.header("authorization").is_some_and(|value| value.trim().starts_with("AWS "))
+    {
+        return Err(Code::AccessDenied
+            .because("sign with version 4, since version 2 covers neither the query nor the body"));
+    }
+    let body = payload.collect(MAX_COMPONENT_BYTES).await?;
+    let (status, value) = match answer(plugins, request, body, by).await {
+        Ok(value) => (StatusCode::OK, value),
+        Err(failure) => (failure.status(), json!({ "code": failure.code(), "message": failure.message })),
+    };
+    let mut reply = Reply::new(value.to_string().into_bytes().into());
+    *reply.status_mut() = status;
+    reply.headers_mut().insert(CONTENT_TYPE, HeaderValue::from_static("application/json"));
+    Ok(reply)
+}
+
+async fn answer(plugins: &Plugins, request: &Request, body: Vec<u8>, by: Operator) -> Result<Value> {
+    let (method, query) = (request.method.as_str(), &request.query);
+    let path = request.uri.path().strip_prefix(MANAGEMENT_PATH).unwrap_or_default();
+    let unknown = || {
+        Failure::new("no-such-route", format!("The management API has no {method} {MANAGEMENT_PATH}{path}."))
+    };
+    let (name, part) = match (method, &path.trim_matches('/').split('/').collect::<Vec<_>>()[..]) {
+        ("GET", ["plugins"]) => return Ok(json!(plugins.list())),
+        ("POST", ["plugins"]) => {
+            return Ok(json!(plugins.install(body.into(), install_options(query)?, by).await?));
+        }
+        (_, ["plugins", name]) => (*name, ""),
+        (_, ["plugins", name, part]) => (*name, *part),
+        _ => return Err(unknown()),
+    };
+    let name: PluginName = name.parse().map_err(Failure::invalid)?;
+    Ok(match (method, part) {
+        ("GET", "") => json!(plugins.status(&name)?),
+        ("DELETE", "") if flag(query, "purge")? == Some(true) => json!(plugins.purge(name, by).await?),
+        ("DELETE", "") => json!(plugins.remove(name, by).await?),
+        ("POST", "rollback") => json!(plugins.rollback(name, by).await?),
+        ("POST", "restore") => json!(plugins.restore(name, by).await?),
+        ("GET", "config") => json!(plugins.config(&name)?),
+        ("PATCH", "config") => {
+            plugins.configure(name.clone(), settings(&body)?, by).await?;
+            json!(plugins.config(&name)?)
+        }
+        ("GET", "limits") => json!(plugins.status(&name)?.limits),
+        ("PATCH", "limits") => json!(plugins.limit(name, settings(&body)?, by).await?.limits),
+        ("GET", "log") => {
+            let after = query.get("after").map_or(Ok(0), str::parse);
+            json!(plugins.log(
+                &name,
+                after.map_err(|_| Failure::invalid("The parameter after must be a line's number."))?
+            )?)
+        }
+        _ => return Err(unknown()),
+    })
+}
+
+fn install_options(query: &Query) -> Result<InstallOptions> {
+    let allowed = query.iter().filter(|(name, _)| *name == "allow").flat_map(|(_, list)| list.split(','));
+    let allow = allowed.map(str::parse).collect::<Result<_, String>>().map_err(Failure::invalid)?;
+    Ok(InstallOptions { allow, as_system: flag(query, "as-system")? })
+}
+
+fn flag(query: &Query, name: &str) -> Result<Option<bool>> {
+    let parse = |text: &str| match text.to_ascii_lowercase().as_str() {
+        "" | "true" => Ok(true),
+        "false" => Ok(false),
+        _ => Err(Failure::invalid(format!("The parameter {name} is true or false."))),
+    };
+    query.get(name).map(parse).transpose()
+}
+
+/// A number or a flag is taken as the text that it is written with.
+fn settings(body: &[u8]) -> Result<Settings> {
+    let object: serde_json::Map<String, Value> =
+        serde_json::from_slice(body.strip_prefix("\u{feff}".as_bytes()).unwrap_or(body))
+            .map_err(|cause| Failure::invalid(format!("The body must be a JSON object: {cause}.")))?;
+    let text = |value| match value {
+        Value::Null => None,
+        Value::String(text) => Some(text),
+        other => Some(other.to_string()),
+    };
+    Ok(object.into_iter().map(|(name, value)| (name, text(value))).collect())
+}

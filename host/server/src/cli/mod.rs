@@ -1,0 +1,8 @@
+//! The commands that are clients of a gateway, and the plugin author's tools.
+
+mod author;
+mod client;
+pub mod plugin;
+mod plugin_views;
+pub mod request;
+mod table;

@@ -1,0 +1,148 @@
+//! The author's loop, with each language's real tools. They come from the network and take
+//! minutes, so `.ci/plugins` runs these.
+
+use std::fs::{self, File};
+use std::path::{Path, PathBuf};
+use std::process::{Child, Command};
+use std::time::{Duration, Instant};
+
+use super::commands::weirgate;
+use super::support::{ask, log, succeeds};
+use crate::harness::Server;
+
+/// Builds the project in `folder`, and gives the path that the command printed last.
+pub fn build(server: &Server, folder: &Path) -> PathBuf {
+    succeeds(weirgate(server, "plugin build").current_dir(folder)).lines().last().unwrap().into()
+}
+
+/// Does as the tutorial says, up to a first answer.
+fn start_project(server: &Server, language: &str, test: &str) -> PathBuf {
+    succeeds(&mut weirgate(server, &format!("plugin new hello --lang {language}")));
+    let (folder, test) = (server.folder.path().join("hello"), test.split(' ').collect::<Vec<_>>());
+    let tested = Command::new(test[0]).args(&test[1..]).current_dir(&folder).output().unwrap();
+    let report = String::from_utf8([tested.stdout, tested.stderr].concat()).unwrap();
+    assert!(tested.status.success() && report.replace(' ', "_").contains("greets_by_name"), "{report}");
+
+    succeeds(weirgate(server, "plugin install").arg(build(server, &folder)));
+    assert_eq!(server.root().get("/?hello&name=Zo%C3%AB").ok().json()["message"], "Hello, Zoë!");
+    assert_eq!(log(server, "hello"), ["greeting Zoë"]);
+    folder
+}
+
+fn edit(file: &Path, old: &str, new: &str) {
+    let text = fs::read_to_string(file).unwrap();
+    assert!(text.contains(old), "{old} in {text}");
+    fs::write(file, text.replace(old, new)).unwrap();
+}
+
+struct Dev(Child, PathBuf);
+
+impl Dev {
+    #[track_caller]
+    fn wait_for_output(&self, text: &str, times: usize) {
+        let deadline = Instant::now() + Duration::from_secs(600);
+        while fs::read_to_string(&self.1).unwrap().matches(text).count() < times {
+            assert!(Instant::now() < deadline, "no {text:?} in {}", fs::read_to_string(&self.1).unwrap());
+            std::thread::sleep(Duration::from_millis(50));
+        }
+    }
+}
+
+impl Drop for Dev {
+    fn drop(&mut self) {
+        self.0.kill().ok();
+        self.0.wait().ok();
+    }
+}
+
+#[test]
+#[ignore = "builds a project; .ci/plugins runs it"]
+fn a_rust_plugin_goes_from_nothing_to_swapped_on_every_save() {
+    let server = Server::start();
+    let folder = start_project(&server, "rust", "cargo test");
+    let (source, output) = (folder.join("src/lib.rs"), server.folder.path().join("dev-output"));
+    let file = File::create(&output).unwrap();
+    let mut command = weirgate(&server, "plugin dev hello --allow users:read");
+    let dev = Dev(command.stdout(file.try_clone().unwrap()).stderr(file).spawn().unwrap(), output);
+    dev.wait_for_output("Watching", 1);
+
+    edit(&source, "let name", "let name name");
+    dev.wait_for_output("The running version stays", 1);
+    assert!(ask(&server, "/?hello&name=Ada").contains("Hello, Ada!"));
+    dev.wait_for_output("greeting Ada", 1);
+
+    let tutorial = include_str!("../../../docs/plugins.md")
+        .split("```rust\n")
+        .nth(1)
+        .unwrap()
+        .split("```")
+        .next()
+        .unwrap();
+    let text = fs::read_to_string(&source).unwrap();
+    fs::write(&source, text[..text.find("fn greet").unwrap()].to_owned() + tutorial).unwrap();
+    dev.wait_for_output("is running", 2);
+    server.root().get("/?hello").fails(403, "AccessDenied");
+
+    edit(&folder.join("plugin.json"), "[]", r#"["users:read"]"#);
+    dev.wait_for_output("is running", 3);
+    assert_eq!(ask(&server, "/?hello"), r#"{"active_users":1}"#);
+}
+
+#[test]
+#[ignore = "needs Python; .ci/plugins runs it"]
+fn a_python_plugin_runs_with_no_files_environment_or_sockets() {
+    let server = Server::start();
+    let folder = start_project(&server, "python", "python3 -m unittest -v");
+    let prying = r#"
+import os, secrets, socket, time
+from wit_world import exports
+
+def refused(attempt):
+    try:
+        attempt()
+    except OSError:
+        return True
+    return False
+
+class Handler(exports.Handler):
+    def handle(self, request, reply):
+        if request.parameter("sleep") is not None:
+            print("going to sleep", flush=True)
+            time.sleep(600)
+        if request.parameter("raise") is not None:
+            raise ValueError("a Python mistake")
+        port = int(request.parameter("port"))
+        seen = [refused(lambda: os.listdir("/")), refused(lambda: socket.socket().connect(("127.0.0.1", port)))]
+        reply.write(f"{seen} {os.environ.get('WEIRGATE_ROOT_SECRET_KEY')} {secrets.token_hex(8)}".encode())
+"#;
+    fs::write(folder.join("app.py"), prying).unwrap();
+    succeeds(weirgate(&server, "plugin install").arg(build(&server, &folder)));
+
+    let upstream = super::upstream::Upstream::start();
+    let [first, second] = [(); 2].map(|()| ask(&server, &format!("/?hello&port={}", upstream.port())));
+    assert!(first.starts_with("[True, True] None ") && first != second, "{first} {second}");
+    assert!(!upstream.has_caller());
+
+    server.root().get("/?hello&raise").fails(500, "InternalError");
+    succeeds(&mut weirgate(&server, "plugin limits hello time=1s"));
+    assert!(server.root().get("/?hello&sleep").fails(500, "InternalError").contains("time limit"));
+    let log = log(&server, "hello").join("\n");
+    assert!(log.contains("a Python mistake") && log.contains("going to sleep"), "{log}");
+
+    // An interpreter cannot start in so little, so this version must not take over.
+    succeeds(&mut weirgate(&server, "plugin limits hello memory=1MiB"));
+    assert!(super::support::fails(&mut weirgate(&server, "plugin rollback hello")).contains("cannot start"));
+}
+
+#[test]
+#[ignore = "needs Node; .ci/plugins runs it"]
+fn a_javascript_plugin_runs_and_its_mistakes_reach_its_log() {
+    let server = Server::start();
+    let folder = start_project(&server, "js", "npm test");
+    edit(&folder.join("greeting.js"), "return {", "throw new TypeError('a JavaScript mistake'); return {");
+    succeeds(weirgate(&server, "plugin install").arg(build(&server, &folder)));
+
+    server.root().get("/?hello").fails(500, "InternalError");
+    let log = log(&server, "hello").join("\n");
+    assert!(log.contains("a JavaScript mistake"), "{log}");
+}

@@ -1,0 +1,89 @@
+//! The plugins in `plugins/examples`.
+
+use std::path::Path;
+
+use serde_json::json;
+use weirgate_builtins::for_tests::INVOICE;
+
+use super::authors::build;
+use super::commands::weirgate;
+use super::support::{PLUGINS, customer, patch, succeeds};
+use crate::harness::{MIB, Server};
+
+fn install_example(server: &Server, name: &str, grant: &str) {
+    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../plugins/examples").join(name);
+    succeeds(weirgate(server, &format!("plugin install --allow {grant}")).arg(build(server, &folder)));
+}
+
+#[test]
+fn a_customer_reads_their_own_invoice_and_no_one_elses() {
+    let server = Server::start();
+    let [ann, bob] = ["ann@example.com", "bob@example.com"].map(|email| customer(&server, email).client);
+    server.root().post(&format!("{PLUGINS}?allow=users:read,usage:read")).body(INVOICE).ok();
+    let prices = json!({ "currency": "EUR", "storage-gib-month": "0", "download-gib": "1024", "thousand-requests": "10" });
+    patch(&server, "invoice", "config", prices).ok();
+    ann.put("/anns-bucket").ok();
+    ann.put("/anns-bucket/a").body(vec![0; MIB]).ok();
+    ann.get("/anns-bucket/a").ok();
+    ann.get("/anns-bucket/a").ok();
+
+    let invoice = ann.get("/?invoice").ok().json();
+    assert_eq!(
+        invoice["lines"][1],
+        json!({ "item": "download", "quantity": 2 * MIB, "unit": "bytes", "cents": 200 })
+    );
+    assert_eq!((&invoice["lines"][2]["quantity"], &invoice["total_cents"]), (&json!(4), &json!(204)));
+    bob.get("/?invoice&email=ann@example.com").fails(403, "AccessDenied");
+
+    let past = "/?invoice&email=ann@example.com&month=2020-01";
+    ann.post(past).fails(403, "AccessDenied");
+    assert_eq!(server.root().post(past).ok().json()["total_cents"], 0);
+    server.root().post(past).fails(409, "InvoiceExists");
+}
+
+#[test]
+#[ignore = "needs Python; .ci/plugins runs it"]
+fn a_customer_rotates_their_own_key() {
+    let server = Server::start();
+    install_example(&server, "rotate-key", "users:read,keys:write,secrets:read");
+    let old = customer(&server, "ann@example.com").client;
+    server.anonymous().post("/?rotate-key").fails(403, "AccessDenied");
+
+    let issued = old.post("/?rotate-key").ok().json();
+    let new = old.with_keys(issued["access_key"].as_str().unwrap(), issued["secret_key"].as_str().unwrap());
+    old.post("/?rotate-key").fails(409, "SecondKeyExists");
+    assert_eq!(new.delete("/?rotate-key").ok().json(), json!({ "revoked": [old.access_key] }));
+    old.get("/").fails(403, "InvalidAccessKeyId");
+    new.get("/").ok();
+}
+
+#[test]
+#[ignore = "needs Node; .ci/plugins runs it"]
+fn a_plan_sets_limits_and_quota_in_one_call() {
+    let server = Server::start();
+    install_example(&server, "plans", "users:read,limits:write,quotas:write");
+    let root = server.root();
+    customer(&server, "ann@example.com");
+    let gold = json!({ "requests_per_second": 100, "download_mib_per_second": 50, "storage_gib": 500 });
+    let free = json!({ "requests_per_second": 0, "download_mib_per_second": 0, "storage_gib": 0 });
+    root.put("/?plans&name=gold").body(format!("\u{feff}{gold}\r\n")).ok();
+    root.put("/?plans&name=free").body(free.to_string()).ok();
+    assert_eq!(root.get("/?plans").ok().json(), json!({ "gold": gold, "free": free }));
+
+    for (plan, expected) in [("gold", ["100.00", "51200.00", "500"]), ("free", ["0", "0", "0"])] {
+        root.post(&format!("/?plans&name={plan}&email=ann@example.com")).ok();
+        let [limits, quota] = ["limits", "quotas"]
+            .map(|api| root.get(&format!("/?ostor-{api}&emailAddress=ann@example.com")).ok().json());
+        assert_eq!([&limits["ops:put"], &limits["bandwidth:out"], &quota["size"]], expected);
+    }
+
+    root.post("/?plans&name=gold&email=bob@example.com").fails(404, "NoSuchUser");
+    assert!(
+        root.put("/?plans&name=odd")
+            .body(r#"{"requests_per_second": -1}"#)
+            .fails(400, "InvalidPlan")
+            .contains("requests_per_second")
+    );
+    root.delete("/?plans&name=gold").ok();
+    root.post("/?plans&name=gold&email=ann@example.com").fails(404, "NoSuchPlan");
+}

@@ -1,0 +1,15 @@
+//! The plugin platform, tested with the probe in `tests/probe`.
+
+mod authors;
+mod calls;
+mod capabilities;
+mod commands;
+mod containment;
+mod examples;
+mod folder;
+mod outbound;
+mod refusals;
+mod routes;
+pub mod support;
+mod swaps;
+mod upstream;

@@ -1,0 +1,83 @@
+use serde_json::json;
+
+use super::support::{PLUGINS, Probe, ask, customer};
+use crate::harness::Server;
+
+#[test]
+fn the_host_checks_a_routes_access_before_the_plugin_runs() {
+    let server = Server::start();
+    let ann = customer(&server, "ann@example.com").client;
+    for (access, expected) in [
+        ("system", [200, 403, 403]),
+        ("cap:usage=read", [200, 403, 403]),
+        ("self", [200, 200, 403]),
+        ("public", [200, 200, 200]),
+    ] {
+        let calls_before = Probe::named("probe").open_to(access).install(&server)["calls"].as_u64().unwrap();
+        let statuses =
+            [&server.root(), &ann, &server.anonymous()].map(|client| client.get("/?probe").send().status);
+        assert_eq!(statuses, expected, "{access}");
+        let calls = super::support::status(&server, "probe")["calls"].as_u64().unwrap() - calls_before;
+        assert_eq!(calls as usize, expected.iter().filter(|status| **status == 200).count());
+    }
+}
+
+#[test]
+fn a_route_on_buckets_is_open_to_whoever_the_bucket_allows() {
+    let server = Server::with(&["--domain", "s3.test"]);
+    let [ann, bob] = ["ann@example.com", "bob@example.com"].map(|email| customer(&server, email).client);
+    let routes =
+        json!([{ "subresource": "notes", "bucket": true, "methods": ["GET"], "access": "s3:ListBucket" }]);
+    Probe::named("probe").routes(routes).install(&server);
+    ann.put("/anns-bucket").ok();
+    ann.put("/anns-bucket/a").body("an object").ok();
+
+    for request in [
+        ann.get("/anns-bucket?notes&do=echo"),
+        ann.get("/?notes&do=echo").header("host", "anns-bucket.s3.test"),
+    ] {
+        assert!(request.ok().text().contains("bucket=Some(\"anns-bucket\")"));
+    }
+    bob.get("/anns-bucket?notes").fails(403, "AccessDenied");
+    ann.get("/missing?notes").fails(404, "NoSuchBucket");
+    ann.delete("/anns-bucket?notes").fails(405, "MethodNotAllowed");
+    assert_eq!(ann.get("/anns-bucket/a?notes").ok().text(), "an object");
+
+    server.root().delete(&format!("{PLUGINS}/probe")).ok();
+    ann.delete("/anns-bucket?notes=1").fails(501, "NotImplemented");
+}
+
+#[test]
+fn the_most_specific_path_wins_and_no_path_shadows_an_object() {
+    let server = Server::with(&["--domain", "s3.test"]);
+    Probe::named("wide").routes(json!([{ "path": "/admin/user", "methods": ["GET"] }])).install(&server);
+    let narrow = json!([
+        { "path": "/admin/user", "subresource": "quota", "methods": ["GET"] },
+        { "path": "/admin/user/keys", "methods": ["GET"] },
+    ]);
+    Probe::named("narrow").routes(narrow).edition('B').install(&server);
+
+    for (target, edition) in [("", 'A'), ("/keyring?uid=ann", 'A'), ("?uid=ann&quota", 'B'), ("/keys/1", 'B')]
+    {
+        assert_eq!(
+            ask(&server, &format!("/admin/user{target}")),
+            format!("probe-edition-{edition}"),
+            "{target}"
+        );
+    }
+    server.root().get("/admin/users").fails(404, "NoSuchBucket");
+
+    server.root().put("/photos").ok();
+    for key in ["/admin/user", PLUGINS] {
+        server.root().put(&format!("/photos{key}")).body("an object").ok();
+        assert_eq!(server.root().get(key).header("host", "photos.s3.test").ok().text(), "an object");
+    }
+}
+
+#[test]
+fn a_plugin_named_like_a_parameter_takes_no_other_plugins_requests() {
+    let server = Server::start();
+    Probe::named("default").install(&server);
+    let target = "/?default=user&ostor-quotas";
+    assert_eq!(server.root().get(target).v2("/?ostor-quotas").ok().json()["size"], "0");
+}
