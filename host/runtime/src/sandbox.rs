@@ -11,7 +11,7 @@ use crate::Failure;
 use crate::bounds::MEMORY_BUDGET;
 use crate::compiler::{Compiler, code_config};
 use crate::executor::Executor;
-use crate::imports::{Host, Plugin as World, PluginPre};
+use crate::imports::{Host, Plugin as World, PluginPre, console};
 use crate::memory::SharedMemory;
 use crate::package::refusal;
 
@@ -44,6 +44,7 @@ impl Sandbox {
         let wasm = wasm.map_err(io::Error::other)?;
         let mut linker = Linker::new(&wasm);
         wasmtime_wasi::p2::add_to_linker_async(&mut linker).map_err(io::Error::other)?;
+        console::add_to_linker(&mut linker).map_err(io::Error::other)?;
         World::add_to_linker::<_, HasSelf<_>>(&mut linker, |host| host).map_err(io::Error::other)?;
         Ok(Self {
             linker,

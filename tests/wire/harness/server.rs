@@ -149,7 +149,9 @@ impl Drop for Server {
         if std::thread::panicking() {
             eprintln!("the server's log:\n{}", self.log());
         } else {
-            assert!(!self.log().contains("panicked"), "{}", self.log());
+            // A plugin's lines may tell of its own panic, which the gateway survives.
+            let panicked = |line: &str| line.contains("panicked") && !line.contains(" plugin=");
+            assert!(!self.log().lines().any(panicked), "{}", self.log());
         }
     }
 }

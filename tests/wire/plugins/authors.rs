@@ -139,10 +139,10 @@ class Handler(exports.Handler):
 fn a_javascript_plugin_runs_and_its_mistakes_reach_its_log() {
     let server = Server::start();
     let folder = start_project(&server, "js", "npm test");
-    edit(&folder.join("greeting.js"), "return {", "throw new TypeError('a JavaScript mistake'); return {");
+    edit(&folder.join("greeting.js"), "return {", "console.log('about to', { fail: true }); throw new TypeError('a JavaScript mistake'); return {");
     succeeds(weirgate(&server, "plugin install").arg(build(&server, &folder)));
 
     server.root().get("/?hello").fails(500, "InternalError");
     let log = log(&server, "hello").join("\n");
-    assert!(log.contains("a JavaScript mistake"), "{log}");
+    assert!(log.contains("about to { fail: true }") && log.contains("a JavaScript mistake"), "{log}");
 }

@@ -2,6 +2,7 @@
 
 mod buckets;
 mod call;
+pub(crate) mod console;
 mod kv;
 mod limits;
 mod outbound;
