@@ -71,10 +71,10 @@ impl Compiler {
         Ok(Self { wasm, folder, fingerprint: hasher.finish() })
     }
 
-    /// None if the code is not there or is damaged.
-    pub async fn cached(&self, code_digest: &str) -> Option<Component> {
+    /// Fails if the code is not there, is damaged, or needs more than an instance may have.
+    pub async fn cached(&self, code_digest: &str) -> wasmtime::Result<Component> {
         let (wasm, path) = (self.wasm.clone(), self.path(code_digest));
-        tokio::task::spawn_blocking(move || map_verified(&wasm, &path).ok()).await.ok()?
+        tokio::task::spawn_blocking(move || map_verified(&wasm, &path)).await?
     }
 
     pub async fn compile(
@@ -101,7 +101,9 @@ impl Compiler {
         tokio::task::spawn_blocking(move || {
             prune(&folder).inspect_err(|cause| tracing::warn!(%cause, "could not prune compiled plugins"))
         });
-        compiled.ok_or_else(|| Failure::internal("The plugin's compiled code could not be loaded."))
+        compiled.map_err(|cause| {
+            refusal(format!("This component cannot be loaded ({cause:#}). Make it simpler."))
+        })
     }
 
     fn path(&self, code_digest: &str) -> PathBuf {

@@ -94,7 +94,7 @@ impl Plugin {
     pub async fn load(&self, shared: &Shared) -> Result<&Loaded> {
         let (sandbox, digest) = (&shared.sandbox, &self.package.code_digest);
         let load = || async {
-            if let Some(component) = sandbox.compiler.cached(digest).await {
+            if let Ok(component) = sandbox.compiler.cached(digest).await {
                 return sandbox.link(&component);
             }
             let code = match self.built_in {

@@ -88,6 +88,10 @@ fn pool() -> PoolingAllocationConfig {
         // A Python component is a few dozen modules that share one memory.
         .total_core_instances(INSTANCES * 64)
         .total_tables(INSTANCES * 8)
+        // No plugin, even at its highest concurrency, can take more than half of any of these.
+        .max_memories_per_component(2)
+        .max_core_instances_per_component(128)
+        .max_tables_per_component(16)
         .max_tables_per_module(8)
         .table_elements(100_000)
         .max_unused_warm_slots(8)

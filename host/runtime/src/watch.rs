@@ -7,9 +7,8 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 use std::{fs, io};
 
-use crate::changes::{InstallOptions, Operator};
 use crate::package::MAX_COMPONENT_BYTES;
-use crate::{Failure, Plugins, Result};
+use crate::{Failure, InstallOptions, Operator, Plugins, Result};
 
 const POLL: Duration = Duration::from_millis(250);
 

@@ -8,6 +8,7 @@ mod limits;
 mod outbound;
 mod quotas;
 mod usage;
+mod user;
 mod users;
 
 use std::sync::Arc;
@@ -44,7 +45,7 @@ wasmtime::component::bindgen!({
     },
     exports: { default: async },
     trappable_error_type: { "weirgate:plugin/types.error" => Failure },
-    with: { "weirgate:plugin/users.user": self::users::UserHandle },
+    with: { "weirgate:plugin/users.user": self::user::UserHandle },
 });
 
 /// Users, callers and WASI's streams that one call may hold at once.

@@ -1,0 +1,142 @@
+//! How every change takes effect: it is checked, committed, and only then swapped in.
+
+use std::sync::Arc;
+
+use weirgate_engine::finish;
+use weirgate_model::UserId;
+
+use crate::manifest::PluginName;
+use crate::plugin::Plugin;
+use crate::records::{self, PluginRecord, State};
+use crate::sandbox::Loaded;
+use crate::status::{HistoryEntry, PluginStatus};
+use crate::table::Table;
+use crate::{Plugins, Result};
+
+const PURGE_BATCH: usize = 1000;
+
+/// Who makes a change.
+#[derive(Clone, PartialEq)]
+pub enum Operator {
+    User(UserId),
+    /// The watcher of `--plugin-dir`.
+    Folder,
+}
+
+/// A component that is compiled, but not yet stored.
+pub(crate) struct Upload {
+    pub code: Vec<u8>,
+    pub loaded: Loaded,
+}
+
+/// Changes a plugin's record, and answers whether there was anything to change.
+pub(crate) trait Edit: FnOnce(&mut PluginRecord) -> Result<bool> + Send + 'static {}
+
+impl<F: FnOnce(&mut PluginRecord) -> Result<bool> + Send + 'static> Edit for F {}
+
+impl Plugins {
+    /// Runs to its end even if the client hangs up, so that the table never lags the store.
+    pub(crate) async fn change(
+        &self,
+        name: PluginName,
+        action: &'static str,
+        by: Operator,
+        upload: Option<Upload>,
+        edit: impl Edit,
+    ) -> Result<PluginStatus> {
+        let plugins = self.clone();
+        finish(async move {
+            let _changing = plugins.0.changing.lock().await;
+            plugins.apply(&name, action, by, upload, edit).await?;
+            plugins.status(&name)
+        })
+        .await
+    }
+
+    async fn apply(
+        &self,
+        name: &PluginName,
+        action: &str,
+        by: Operator,
+        upload: Option<Upload>,
+        edit: impl Edit,
+    ) -> Result<()> {
+        let mut txn = self.0.engine.begin();
+        let mut record =
+            txn.get(&records::plugin(name)).await?.unwrap_or_else(|| PluginRecord::new(name.clone()));
+        let (state_before, code_before) = (record.state(), record.code_digests());
+        if !edit(&mut record)? {
+            return Ok(());
+        }
+        let mut plugin = Plugin::from_record(&self.0, record, self.get(name).ok().as_deref())?;
+        if let Some(Upload { code, loaded }) = upload {
+            plugin.code = Arc::new(loaded.into());
+            if !code_before.contains(&plugin.package.code_digest) {
+                records::put_code(&mut txn, name, &plugin.package.code_digest, &code);
+            }
+        }
+        for digest in code_before.difference(&plugin.record.code_digests()) {
+            records::delete_code(&mut txn, name, digest).await?;
+        }
+
+        let (version, digest) = (plugin.package.manifest.version.clone(), plugin.package.digest.clone());
+        let by = if let Operator::User(id) = by { id.to_string() } else { "plugin-dir".to_owned() };
+        let entry = HistoryEntry {
+            time: self.0.engine.now().to_string(),
+            by,
+            action: action.to_owned(),
+            version,
+            digest,
+        };
+        plugin.record.note(entry.clone());
+        let plugin = Arc::new(plugin);
+        if !plugin.removed && plugin.record.state() != state_before {
+            self.0.table.load().check_free(&plugin)?;
+            self.try_out(&plugin).await?;
+        }
+        txn.put(records::plugin(name), &plugin.record);
+        txn.commit().await?;
+        self.swap(name, Some(plugin));
+        tracing::info!(plugin = %name, action, version = entry.version, digest = entry.digest, by = entry.by, "plugin changed");
+        Ok(())
+    }
+
+    /// Data goes first and the record last, so that a purge cut short can be run again.
+    pub(crate) async fn erase(&self, name: &PluginName) -> Result<()> {
+        let _changing = self.0.changing.lock().await;
+        loop {
+            let mut txn = self.0.engine.begin();
+            let batch: Vec<(_, ())> = txn.scan(&records::data(name).range(), PURGE_BATCH).await?;
+            if batch.is_empty() {
+                break;
+            }
+            batch.into_iter().for_each(|(key, ())| txn.delete(key));
+            txn.commit().await?;
+        }
+
+        let (mut txn, plugin) = (self.0.engine.begin(), self.get(name)?);
+        for digest in plugin.record.code_digests() {
+            records::delete_code(&mut txn, name, &digest).await?;
+        }
+        txn.delete(records::plugin(name));
+        let mut successor = None;
+        if self.0.built_ins.contains_key(name) {
+            let mut record = PluginRecord::new(name.clone());
+            record.enter(State { version: None, removed: plugin.removed });
+            txn.put(records::plugin(name), &record);
+            successor = Some(Arc::new(Plugin::from_record(&self.0, record, Some(&plugin))?));
+        }
+        txn.commit().await?;
+        self.swap(name, successor);
+        Ok(())
+    }
+
+    fn swap(&self, name: &PluginName, plugin: Option<Arc<Plugin>>) {
+        let mut plugins = self.0.table.load().plugins.clone();
+        match plugin {
+            Some(plugin) => plugins.insert(name.clone(), plugin),
+            None => plugins.remove(name),
+        };
+        self.0.table.store(Arc::new(Table::of(plugins)));
+    }
+}
