@@ -77,8 +77,11 @@ impl Connection {
         Ok(Client { endpoint, origin, keys })
     }
 
+    /// A relative data directory is also looked for in the folders above, where a plugin's author left it.
     fn local(&self) -> Result<LocalAccess> {
-        LocalAccess::read(&self.data_dir, master_key()?).context(
+        let here = std::env::current_dir().unwrap_or_default();
+        let found = here.ancestors().map(|folder| folder.join(&self.data_dir)).find(|path| path.is_dir());
+        LocalAccess::read(found.as_ref().unwrap_or(&self.data_dir), master_key()?).context(
             "No gateway was found. Set AWS_ENDPOINT_URL, AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, \
              or name a running gateway's --data-dir",
         )

@@ -2,6 +2,7 @@
 
 mod author;
 mod client;
+mod log;
 pub mod plugin;
 mod plugin_views;
 pub mod request;

@@ -3,18 +3,17 @@
 use std::collections::BTreeMap;
 use std::fs;
 use std::path::{Path, PathBuf};
-use std::time::Duration;
 
 use anyhow::{Context, Result};
 use clap::{Args, Subcommand};
 use http::Method;
 use percent_encoding::utf8_percent_encode;
 use weirgate_auth::query::COMPONENT;
-use weirgate_runtime::{Capability, LogLine, MANAGEMENT_PATH, Package, PluginName, PluginStatus};
+use weirgate_runtime::{Capability, MANAGEMENT_PATH, Package, PluginName, PluginStatus};
 
 use super::author::{self, Language};
 use super::client::{Client, Connection};
-use super::plugin_views as show;
+use super::{log, plugin_views as show};
 
 #[derive(Args)]
 pub struct PluginOptions {
@@ -137,7 +136,7 @@ pub async fn run(PluginOptions { command, connection }: PluginOptions) -> Result
         }
         Command::Config(settings) => adjust(&connection.client()?, &settings, "/config").await?,
         Command::Limits(settings) => adjust(&connection.client()?, &settings, "/limits").await?,
-        Command::Log { name, follow } => log(&connection.client()?, name, follow).await?,
+        Command::Log { name, follow } => log::show(&connection.client()?, name, follow).await?,
     }
     Ok(())
 }
@@ -186,50 +185,7 @@ async fn adjust(client: &Client, settings: &Settings, part: &str) -> Result<()> 
     Ok(())
 }
 
-async fn log(client: &Client, name: PluginName, follow: bool) -> Result<()> {
-    let mut tail = LogTail::of(name);
-    tail.print_new(client).await?;
-    if follow {
-        loop {
-            tokio::time::sleep(Duration::from_millis(250)).await;
-            tail.follow(client).await;
-        }
-    }
-    Ok(())
-}
-
-/// Prints each line of a plugin's log once.
-pub struct LogTail {
-    pub plugin: PluginName,
-    seen: u64,
-    cut_off: bool,
-}
-
-impl LogTail {
-    pub fn of(plugin: PluginName) -> Self {
-        Self { plugin, seen: 0, cut_off: false }
-    }
-
-    async fn print_new(&mut self, client: &Client) -> Result<()> {
-        let target = path(&self.plugin, &format!("/log?after={}", self.seen));
-        for line in client.json::<Vec<LogLine>>(Method::GET, &target, vec![]).await? {
-            show::log_line(&line);
-            self.seen = line.number;
-        }
-        Ok(())
-    }
-
-    /// Outlasts a restart of the gateway, and says so once.
-    pub async fn follow(&mut self, client: &Client) {
-        let outcome = self.print_new(client).await;
-        if let (Err(problem), false) = (&outcome, self.cut_off) {
-            eprintln!("Cannot read the log for now: {problem:#}");
-        }
-        self.cut_off = outcome.is_err();
-    }
-}
-
-fn path(name: &PluginName, rest: &str) -> String {
+pub fn path(name: &PluginName, rest: &str) -> String {
     format!("{MANAGEMENT_PATH}/plugins/{name}{rest}")
 }
 

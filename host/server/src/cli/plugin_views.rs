@@ -3,15 +3,15 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use anyhow::Result;
-use weirgate_runtime::{Capability, LogLine, Package, PluginStatus, RouteSpec, Source};
+use weirgate_runtime::{Capability, Package, PluginStatus, RouteSpec, Source};
 
-use super::table;
+use super::table::{self, say};
 
 /// Enough of a digest to tell versions apart by eye.
 const SHORT_DIGEST: usize = 12;
 
 pub fn json<T: serde::Serialize>(value: &T) -> Result<()> {
-    println!("{}", serde_json::to_string_pretty(value)?);
+    say(serde_json::to_string_pretty(value)?);
     Ok(())
 }
 
@@ -58,7 +58,7 @@ pub fn details(plugin: &PluginStatus) {
     ]);
     routes(&plugin.routes);
     capabilities(&plugin.capabilities);
-    println!("\nHistory");
+    say("\nHistory");
     table::print(plugin.history.iter().map(|event| {
         [
             String::new(),
@@ -87,13 +87,8 @@ pub fn settings(values: BTreeMap<String, String>) {
     table::print(values.into_iter().map(Into::into));
 }
 
-pub fn log_line(line: &LogLine) {
-    let level = format!("{:?}", line.level).to_uppercase();
-    println!("{} {level:5} {}", line.time, table::printable(&line.message));
-}
-
 fn routes(routes: &[RouteSpec]) {
-    println!("\nRoutes");
+    say("\nRoutes");
     table::print(routes.iter().map(|route| {
         [
             String::new(),
@@ -105,7 +100,7 @@ fn routes(routes: &[RouteSpec]) {
 }
 
 fn capabilities(capabilities: &BTreeSet<Capability>) {
-    println!("\nCapabilities{}", if capabilities.is_empty() { "\n  none" } else { "" });
+    say(if capabilities.is_empty() { "\nCapabilities\n  none" } else { "\nCapabilities" });
     table::print(
         capabilities.iter().map(|capability| [String::new(), capability.to_string(), capability.meaning()]),
     );

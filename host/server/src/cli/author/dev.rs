@@ -7,7 +7,8 @@ use weirgate_runtime::PluginName;
 
 use super::{Project, build::build};
 use crate::cli::client::Client;
-use crate::cli::plugin::{GrantOptions, LogTail, install};
+use crate::cli::log::LogTail;
+use crate::cli::plugin::{GrantOptions, install};
 
 const POLL: Duration = Duration::from_millis(200);
 
