@@ -13,11 +13,14 @@ const TEST_PLUGINS: &[&str] = &["plugins/examples/invoice", "tests/probe"];
 fn main() -> Result<()> {
     let root = Path::new(&env::var("CARGO_MANIFEST_DIR")?).join("../..").canonicalize()?;
     let out = PathBuf::from(env::var("OUT_DIR")?);
-    for input in ["Cargo.lock", "plugins", "sdk", "tests/probe", "wit"] {
-        println!("cargo::rerun-if-changed={}", root.join(input).display());
+    let mut builtins = entries(&root.join("plugins"))?;
+    // Building an example fills its folder, which is no reason to build the gateway again.
+    builtins.retain(|folder| !folder.ends_with("examples"));
+    let shared = ["Cargo.lock", "Cargo.toml", "sdk", "wit"].iter().chain(TEST_PLUGINS);
+    for input in shared.map(|path| root.join(path)).chain(builtins.clone()) {
+        println!("cargo::rerun-if-changed={}", input.display());
     }
 
-    let mut builtins = entries(&root.join("plugins"))?;
     builtins.retain(|folder| folder.join("plugin.json").is_file());
     let for_tests = TEST_PLUGINS.iter().map(|folder| root.join(folder));
     build(&root, &out, &builtins.iter().cloned().chain(for_tests).collect::<Vec<_>>())?;

@@ -61,9 +61,15 @@ function define(request) {
  */
 function assign(request) {
   const plan = load(required(request, "name"));
-  const user = /** @type {const} */ ({ tag: "user", val: users.findByEmail(required(request, "email")).id() });
+  const user = /** @type {const} */ ({
+    tag: "user",
+    val: users.findByEmail(required(request, "email")).id(),
+  });
 
-  const rates = OPERATION_CLASSES.map((name) => ({ name, perMinute: BigInt(plan.requests_per_second) * 60n }));
+  const rates = OPERATION_CLASSES.map((name) => ({
+    name,
+    perMinute: BigInt(plan.requests_per_second) * 60n,
+  }));
   rates.push({ name: "bytes-out", perMinute: (BigInt(plan.download_mib_per_second) << 20n) * 60n });
   limits.setRates(user, rates);
   limits.enableLimits(user, true);
@@ -104,8 +110,11 @@ function parse(body) {
   } catch (cause) {
     throw failure("invalid-plan", `The body is not JSON: ${cause}`);
   }
-  const wrong = FIELDS.find((field) => !(Number.isInteger(plan?.[field]) && plan[field] >= 0 && plan[field] <= LARGEST));
-  if (wrong) throw failure("invalid-plan", `${wrong} must be a whole number up to ${LARGEST}; 0 is unlimited.`);
+  const wrong = FIELDS.find(
+    (field) => !(Number.isInteger(plan?.[field]) && plan[field] >= 0 && plan[field] <= LARGEST),
+  );
+  if (wrong)
+    throw failure("invalid-plan", `${wrong} must be a whole number up to ${LARGEST}; 0 is unlimited.`);
   const unknown = Object.keys(plan).find((field) => !FIELDS.includes(field));
   if (unknown) throw failure("invalid-plan", `A plan has no field ${unknown}.`);
   return plan;

@@ -18,9 +18,11 @@ class Handler(exports.Handler):
         if signing_key is None:
             raise Err(Error("denied", "Sign this request with the key to rotate."))
         user = users.find_by_key(signing_key)
+        keys = user.keys()
         # An account rotates its own keys, and leaves its user's alone.
-        holder = next(key.holder for key in user.keys() if key.access_key == signing_key)
-        others = [key.access_key for key in user.keys() if key.holder == holder and key.access_key != signing_key]
+        holder = next(key.holder for key in keys if key.access_key == signing_key)
+        others = [key.access_key for key in keys if key.holder == holder]
+        others.remove(signing_key)
 
         answer = issue(user, holder, others) if request.method() == "POST" else revoke(user, others)
         reply.set_header("content-type", "application/json")
@@ -30,7 +32,9 @@ class Handler(exports.Handler):
 
 def issue(user: users.User, holder: users.KeyHolder, others: list[str]) -> dict[str, object]:
     if others:
-        raise Err(Error("second-key-exists", "You have two keys. Finish with DELETE /?rotate-key first."))
+        raise Err(
+            Error("second-key-exists", "You have two keys. Finish with DELETE /?rotate-key first.")
+        )
     access_key = user.generate_key(holder)
     log.write(log.Level.INFO, f"issued {access_key} to {user.id()}")
     return {"access_key": access_key, "secret_key": user.secret_key(access_key)}

@@ -62,7 +62,8 @@ fn a_rust_plugin_goes_from_nothing_to_swapped_on_every_save() {
     let folder = start_project(&server, "rust", "cargo test");
     let (source, output) = (folder.join("src/lib.rs"), server.folder.path().join("dev-output"));
     let file = File::create(&output).unwrap();
-    let mut command = weirgate(&server, "plugin dev hello --allow users:read");
+    let mut command = weirgate(&server, "plugin dev --allow users:read");
+    command.current_dir(&folder);
     let dev = Dev(command.stdout(file.try_clone().unwrap()).stderr(file).spawn().unwrap(), output);
     dev.wait_for_output("Watching", 1);
 
@@ -139,7 +140,11 @@ class Handler(exports.Handler):
 fn a_javascript_plugin_runs_and_its_mistakes_reach_its_log() {
     let server = Server::start();
     let folder = start_project(&server, "js", "npm test");
-    edit(&folder.join("greeting.js"), "return {", "console.log('about to', { fail: true }); throw new TypeError('a JavaScript mistake'); return {");
+    edit(
+        &folder.join("greeting.js"),
+        "return {",
+        "console.log('about to', { fail: true }); throw new TypeError('a JavaScript mistake'); return {",
+    );
     succeeds(weirgate(&server, "plugin install").arg(build(&server, &folder)));
 
     server.root().get("/?hello").fails(500, "InternalError");

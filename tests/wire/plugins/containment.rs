@@ -71,8 +71,8 @@ fn waiting_on_a_host_counts_as_time_and_not_as_cpu() {
         assert_eq!(call.join().unwrap(), "200 in time");
     });
 
-    patch(&server, "probe", "limits", json!({ "time": "1s" })).ok();
-    assert!(contained(&server, &fetch).contains("time limit of 1s"));
+    patch(&server, "probe", "limits", json!({ "time": "2s" })).ok();
+    assert!(contained(&server, &fetch).contains("time limit of 2s"));
 }
 
 #[test]

@@ -1,5 +1,6 @@
 //! The plugins in `plugins/examples`.
 
+use std::fs;
 use std::path::Path;
 
 use serde_json::json;
@@ -11,7 +12,12 @@ use super::support::{PLUGINS, customer, patch, succeeds};
 use crate::harness::{MIB, Server};
 
 fn install_example(server: &Server, name: &str, grant: &str) {
-    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../plugins/examples").join(name);
+    let source = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../plugins/examples").join(name);
+    let folder = server.folder.path().join(name);
+    fs::create_dir(&folder).unwrap();
+    for file in source.read_dir().unwrap().flatten().filter(|entry| entry.path().is_file()) {
+        fs::copy(file.path(), folder.join(file.file_name())).unwrap();
+    }
     succeeds(weirgate(server, &format!("plugin install --allow {grant}")).arg(build(server, &folder)));
 }
 

@@ -4,6 +4,8 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::thread;
 
 use serde_json::json;
+use weirgate_engine::Engine;
+use weirgate_runtime::{Plugins, Source};
 
 use super::support::{PLUGINS, Probe, ask, patch, refused, status};
 use super::upstream::{CAPABILITY, Upstream, server_with_egress};
@@ -163,6 +165,26 @@ fn a_built_in_can_be_overridden_removed_and_restored() {
     server.root().get(target).fails(501, "NotImplemented");
     act(&server, "ostor-quotas", "restore").ok();
     assert_eq!(ask(&server, target), built_in);
+}
+
+#[tokio::test]
+async fn a_new_release_updates_its_built_ins_and_leaves_overrides_alone() {
+    let mut server = Server::start();
+    Probe::named("ostor-limits").install(&server);
+    patch(&server, "ostor-users", "limits", json!({ "cpu": "2s" })).ok();
+    server.stop();
+
+    // The runtime as another release would open it: on the same data, with other components.
+    let newer = ["ostor-limits", "ostor-users"].map(|name| &*Probe::named(name).edition('B').file().leak());
+    let engine = Engine::open(weirgate_engine::Options::new(server.data_dir())).await.unwrap();
+    let options = weirgate_runtime::Options {
+        built_ins: newer.to_vec().leak(),
+        cache: None,
+        egress: Default::default(),
+    };
+    let [limits, users] = Plugins::open(engine, options).await.unwrap().list().try_into().unwrap();
+    assert_eq!((limits.source, &*limits.version), (Source::Override, "A"));
+    assert_eq!((users.source, &*users.version, &*users.limits["cpu"]), (Source::BuiltIn, "B", "2s"));
 }
 
 #[test]
