@@ -6,4 +6,14 @@ mod harness;
 
 mod ostor;
 mod plugins;
+mod authentication;
+mod buckets;
+mod durability;
+mod limits;
+mod listing;
+mod multipart;
+mod objects;
+mod quirks;
+mod quotas;
 mod startup;
+mod usage;

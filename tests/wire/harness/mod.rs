@@ -2,9 +2,11 @@
 
 mod client;
 mod connection;
+mod customer;
 mod response;
 mod server;
 pub mod signing;
+mod uploads;
 
 use std::time::{Duration, Instant};
 
@@ -12,6 +14,7 @@ use rand::{Rng, SeedableRng};
 
 pub use client::{Client, Request};
 pub use connection::Connection;
+pub use customer::Customer;
 pub use response::Response;
 pub use server::Server;
 
@@ -50,4 +53,10 @@ pub fn in_parallel<T: Send>(count: usize, work: impl Fn(usize) -> T + Sync) -> V
         let threads: Vec<_> = (0..count).map(|number| scope.spawn(move || work(number))).collect();
         threads.into_iter().map(|thread| thread.join().unwrap()).collect()
     })
+}
+
+/// Held by tests that fill the machine and by those that watch a rate, so that they never overlap.
+pub fn alone() -> std::sync::MutexGuard<'static, ()> {
+    static MACHINE: std::sync::Mutex<()> = std::sync::Mutex::new(());
+    MACHINE.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
 }

@@ -34,6 +34,14 @@ impl Server {
         server
     }
 
+    /// A server, and its root, who owns an empty `/bucket`.
+    pub fn with_bucket() -> (Self, Client) {
+        let server = Self::start();
+        let root = server.root();
+        root.put("/bucket").ok();
+        (server, root)
+    }
+
     pub fn unstarted(arguments: &[&str]) -> Self {
         let variables =
             [("WEIRGATE_ROOT_ACCESS_KEY", ROOT_ACCESS_KEY), ("WEIRGATE_ROOT_SECRET_KEY", ROOT_SECRET_KEY)];

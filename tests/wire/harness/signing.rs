@@ -19,6 +19,20 @@ pub fn base64(bytes: impl AsRef<[u8]>) -> String {
     BASE64_STANDARD.encode(bytes)
 }
 
+/// A value for `Content-MD5`.
+pub fn md5(bytes: impl AsRef<[u8]>) -> String {
+    base64(md5::Md5::digest(bytes))
+}
+
+/// A value for `x-amz-checksum-crc32`.
+pub fn crc32(bytes: impl AsRef<[u8]>) -> String {
+    let shift = |crc: u32, _| crc >> 1 ^ (0xedb8_8320 * (crc & 1));
+    base64(
+        (!bytes.as_ref().iter().fold(!0, |crc, byte| (0..8).fold(crc ^ u32::from(*byte), shift)))
+            .to_be_bytes(),
+    )
+}
+
 /// Escapes a parameter's name or value, or a key with its slashes.
 pub fn escape(text: &str) -> String {
     const ESCAPED: &percent_encoding::AsciiSet =
