@@ -124,6 +124,9 @@ impl Txn {
         let old = self.same_bucket(&bucket).await?;
         bucket.owner = old.owner.clone();
         bucket.limits_revision = old.limits_revision + u64::from(bucket.limits != old.limits);
+        if bucket.lifecycle != old.lifecycle {
+            self.schedule_lifecycle(&bucket, 0);
+        }
         self.put(keys::bucket(&bucket.address), &bucket);
         Ok(())
     }

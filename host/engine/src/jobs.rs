@@ -24,6 +24,7 @@ impl Engine {
         let mut jobs = Jobs { engine: self.clone(), tasks: JoinSet::new() };
         jobs.every("metering", TICK, |engine| async move { engine.settle_usage(Freshness::Recent).await });
         jobs.every("garbage", TICK, |engine| async move { engine.collect_garbage().await });
+        jobs.every("lifecycle", TICK, |engine| async move { engine.apply_lifecycles().await });
         jobs.every("volumes", TICK, |engine| async move { engine.split_volume().await });
         jobs.every("sweep", Duration::from_secs(7 * 86_400), |engine| async move {
             Ok(engine.blobs.sweep().await?)

@@ -95,6 +95,11 @@ pub fn garbage(id: u64) -> Key {
     Key::new(Space::Garbage).number(id)
 }
 
+/// `due` is the second from which the bucket's next pass may run.
+pub fn lifecycle(due: u64, bucket: BucketId) -> Key {
+    Key::new(Space::Lifecycle).number(due).number(bucket.0)
+}
+
 pub fn journal(id: u64) -> Key {
     Key::new(Space::Journal).number(id)
 }

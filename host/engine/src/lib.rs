@@ -26,6 +26,7 @@ mod users;
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use weirgate_model::lifecycle::Day;
 use weirgate_model::{Clock, SystemClock, Timestamp};
 use weirgate_store::{Blobs, DataDir, Ids, Metadata};
 
@@ -51,12 +52,20 @@ pub struct Options {
     pub master_key: Option<MasterKey>,
     /// The seconds that one usage report covers; at least 1.
     pub usage_period: u64,
+    /// What lifecycle rules count as a day.
+    pub lifecycle_day: Day,
     pub clock: Arc<dyn Clock>,
 }
 
 impl Options {
     pub fn new(data_dir: impl Into<PathBuf>) -> Self {
-        Self { data_dir: data_dir.into(), master_key: None, usage_period: 1800, clock: Arc::new(SystemClock) }
+        Self {
+            data_dir: data_dir.into(),
+            master_key: None,
+            usage_period: 1800,
+            lifecycle_day: Day::REAL,
+            clock: Arc::new(SystemClock),
+        }
     }
 }
 
@@ -65,6 +74,7 @@ pub struct Engine {
     blobs: Arc<Blobs>,
     ids: Arc<Ids>,
     clock: Arc<dyn Clock>,
+    lifecycle_day: Day,
     cache: cache::Cache,
     master_key: MasterKey,
     sealer: sealing::Sealer,
@@ -88,6 +98,7 @@ impl Engine {
             metadata,
             ids,
             clock: options.clock,
+            lifecycle_day: options.lifecycle_day,
             cache: cache::Cache::default(),
             master_key,
             sealer,

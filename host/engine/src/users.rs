@@ -20,6 +20,13 @@ impl Engine {
         }
     }
 
+    pub async fn user_by_email(&self, email: &Email) -> Result<Option<Arc<User>>> {
+        match self.metadata.record::<UserId>(&keys::email(email)).await? {
+            Some((_, id)) => self.user(&id).await,
+            None => Ok(None),
+        }
+    }
+
     /// 16 random hexadecimal digits.
     pub fn new_user_id(&self) -> Result<UserId> {
         Ok(UserId::new(&random::text(random::HEX, 16))?)

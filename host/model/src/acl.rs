@@ -35,7 +35,21 @@ pub enum Acl {
     Grants(Vec<Grant>),
 }
 
+impl Grantee {
+    pub fn is_public(&self) -> bool {
+        matches!(self, Self::Everyone | Self::Authenticated)
+    }
+}
+
 impl Acl {
+    pub fn new(grants: Vec<Grant>, owner: &UserId) -> Self {
+        if grants == Self::Private.grants(owner) { Self::Private } else { Self::Grants(grants) }
+    }
+
+    pub fn is_public(&self) -> bool {
+        matches!(self, Self::Grants(grants) if grants.iter().any(|grant| grant.grantee.is_public()))
+    }
+
     pub fn grants(&self, owner: &UserId) -> Vec<Grant> {
         match self {
             Self::Private => {

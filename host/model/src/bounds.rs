@@ -34,6 +34,22 @@ pub const XML_ELEMENTS: usize = 100_000;
 pub const CHUNK_LINE_BYTES: usize = 1024;
 pub const TRAILERS: usize = 8;
 
+/// The fields of a form before its file, with their headers.
+pub const FORM_BYTES: usize = 64 * KIB as usize;
+pub const POLICY_BYTES: usize = 20 * KIB as usize;
+/// A CORS, website or lifecycle document.
+pub const CONFIGURATION_BYTES: usize = 512 * KIB as usize;
+pub const GRANTS: usize = 100;
+pub const OBJECT_TAGS: usize = 10;
+pub const BUCKET_TAGS: usize = 50;
+pub const TAG_NAME_CHARACTERS: usize = 128;
+pub const TAG_VALUE_CHARACTERS: usize = 256;
+pub const CORS_RULES: usize = 100;
+pub const LIFECYCLE_RULES: usize = 1000;
+pub const ROUTING_RULES: usize = 50;
+pub const RULE_ID_BYTES: usize = 255;
+pub const RETENTION_YEARS: u32 = 100;
+
 /// Entries in one page of a listing, and keys in one multi-object delete.
 pub const PAGE: usize = 1000;
 

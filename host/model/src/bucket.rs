@@ -1,9 +1,14 @@
 //! A bucket and its configuration.
 
+use std::sync::Arc;
+
 use serde::{Deserialize, Serialize};
 
 use crate::acl::Acl;
-use crate::{BucketAddress, Limits, LockConfig, Quota, Record, Timestamp, UserId};
+use crate::website::Website;
+use crate::{
+    BucketAddress, CorsRule, KeySource, Limits, LockConfig, Quota, Record, Tags, Timestamp, UserId, lifecycle,
+};
 
 /// Never reused, so it tells apart buckets that had the same name.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -24,6 +29,18 @@ pub struct Bucket {
     pub acl: Acl,
     pub versioning: Versioning,
     pub lock: Option<LockConfig>,
+    pub policy: Option<BucketPolicy>,
+    pub public_access: Option<PublicAccessBlock>,
+    pub ownership: Option<Ownership>,
+    pub requester_pays: bool,
+    /// A label, if the creator gave one.
+    pub location: Option<String>,
+    pub tags: Tags,
+    pub cors: Vec<CorsRule>,
+    pub website: Option<Website>,
+    pub lifecycle: Vec<lifecycle::Rule>,
+    /// For objects whose writer chooses none.
+    pub encryption: Option<KeySource>,
 }
 
 impl Record for Bucket {}
@@ -41,7 +58,30 @@ impl Bucket {
             acl: Acl::default(),
             versioning: Versioning::Never,
             lock: None,
+            policy: None,
+            public_access: None,
+            ownership: None,
+            requester_pays: false,
+            location: None,
+            tags: Tags::new(),
+            cors: Vec::new(),
+            website: None,
+            lifecycle: Vec::new(),
+            encryption: None,
         }
+    }
+
+    pub fn ignores_acls(&self) -> bool {
+        self.ownership == Some(Ownership::BucketOwnerEnforced)
+    }
+
+    pub fn blocks(&self) -> PublicAccessBlock {
+        self.public_access.unwrap_or_default()
+    }
+
+    /// Who owns an object, given the owner that it records.
+    pub fn owner_of<'a>(&'a self, recorded: Option<&'a UserId>) -> &'a UserId {
+        recorded.filter(|_| !self.ignores_acls()).unwrap_or(&self.owner)
     }
 }
 
@@ -50,4 +90,30 @@ pub enum Versioning {
     Never,
     Enabled,
     Suspended,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct BucketPolicy {
+    /// The JSON, as it was given.
+    pub text: Arc<str>,
+    /// The owner has confirmed that it may deny even them the right to change it.
+    pub binds_owner: bool,
+}
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct PublicAccessBlock {
+    pub new_acls: bool,
+    pub existing_acls: bool,
+    pub new_policies: bool,
+    pub existing_policies: bool,
+}
+
+/// Who owns an object that someone other than the bucket's owner writes.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Ownership {
+    ObjectWriter,
+    /// The bucket's owner, if the writer grants them full control.
+    BucketOwnerPreferred,
+    /// The bucket's owner, and no ACL counts.
+    BucketOwnerEnforced,
 }

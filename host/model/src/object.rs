@@ -41,9 +41,10 @@ impl Object {
 }
 
 /// What the writer of an object says about it.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub struct Attributes {
-    pub owner: UserId,
+    /// `None` is the bucket's owner, so that objects follow a bucket that changes hands.
+    pub owner: Option<UserId>,
     /// A label; `None` is the standard class.
     pub storage_class: Option<String>,
     /// Content headers, such as `content-type`, by their lower-case names.
@@ -54,21 +55,6 @@ pub struct Attributes {
     pub tags: Tags,
     pub lock: Lock,
     pub encryption: Option<Encryption>,
-}
-
-impl Attributes {
-    pub fn new(owner: UserId) -> Self {
-        Self {
-            owner,
-            storage_class: None,
-            headers: Vec::new(),
-            metadata: Vec::new(),
-            acl: Acl::default(),
-            tags: Tags::new(),
-            lock: Lock::default(),
-            encryption: None,
-        }
-    }
 }
 
 pub type Tags = std::collections::BTreeMap<String, String>;
@@ -127,7 +113,7 @@ pub struct Summary<'a> {
     pub size: u64,
     pub modified: Timestamp,
     pub etag: ETag,
-    pub owner: &'a str,
+    pub owner: Option<&'a str>,
     pub storage_class: Option<&'a str>,
 }
 
@@ -219,20 +205,21 @@ mod tests {
 
     #[test]
     fn a_summary_is_the_start_of_a_head() {
-        let owner = UserId::new("owner").unwrap();
+        let owner = UserId::new("owner").ok();
         let current = Object {
             content: Content::Blob(BlobId(300)),
             size: 70_000,
             modified: Timestamp::from_seconds(5),
             etag: ETag { md5: [9; 16], parts: 2 },
-            attributes: Attributes { storage_class: Some("COLD".into()), ..Attributes::new(owner) },
+            attributes: Attributes { storage_class: Some("COLD".into()), owner, ..Attributes::default() },
             sequence: 1,
             null_version: true,
             checksum: None,
         };
         let Object { content, size, modified, etag, .. } = current;
         let encoded = Head { current, older: 0, older_null: None }.encode();
-        let expected = Summary { content, size, modified, etag, owner: "owner", storage_class: Some("COLD") };
+        let expected =
+            Summary { content, size, modified, etag, owner: Some("owner"), storage_class: Some("COLD") };
         assert_eq!(Summary::of_head(&encoded).unwrap(), expected);
     }
 }

@@ -14,6 +14,8 @@ pub enum Needs {
     SignIn,
     /// Owning the bucket.
     Ownership,
+    /// Owning the object or its bucket.
+    EitherOwner,
     /// A permission in the bucket's ACL.
     OnBucket(Permission),
     /// A permission in the object's ACL.
@@ -112,9 +114,9 @@ operations! {
     GetObjectAcl            "s3:GetObjectAcl"                     OnObject(ReadAcl),  Get     "get_acls"                          "KeyReadACL"
     HeadObjectAcl           "s3:GetObjectAcl"                     OnObject(ReadAcl),  Get     "get_acls"                          "KeyStatACL"
     PutObjectAcl            "s3:PutObjectAcl"                     OnObject(WriteAcl), Put     "put_acls"                          "KeyWriteACL"
-    GetObjectTagging        "s3:GetObjectTagging"                 Ownership,          Get     "get_obj_tags"                      "KeyStat"
-    PutObjectTagging        "s3:PutObjectTagging"                 Ownership,          Put     "put_obj_tags"                      "KeyWrite"
-    DeleteObjectTagging     "s3:DeleteObjectTagging"              Ownership,          Delete  "delete_obj_tags"                   "KeyWrite"
+    GetObjectTagging        "s3:GetObjectTagging"                 EitherOwner,        Get     "get_obj_tags"                      "KeyStat"
+    PutObjectTagging        "s3:PutObjectTagging"                 EitherOwner,        Put     "put_obj_tags"                      "KeyWrite"
+    DeleteObjectTagging     "s3:DeleteObjectTagging"              EitherOwner,        Delete  "delete_obj_tags"                   "KeyWrite"
     GetObjectRetention      "s3:GetObjectRetention"               Ownership,          Get     "get_obj_retention"                 "KeyStat"
     PutObjectRetention      "s3:PutObjectRetention"               Ownership,          Put     "put_obj_retention"                 "KeyWrite"
     GetObjectLegalHold      "s3:GetObjectLegalHold"               Ownership,          Get     "get_obj_legal_hold"                "KeyStat"
@@ -142,6 +144,20 @@ operations! {
 impl Operation {
     pub fn from_name(name: &str) -> Option<Self> {
         Self::ALL.iter().copied().find(|operation| operation.name() == name)
+    }
+
+    /// The action that a policy names it by when it is about one given version.
+    pub fn action_on_version(self) -> &'static str {
+        match self.action() {
+            "s3:GetObject" => "s3:GetObjectVersion",
+            "s3:DeleteObject" => "s3:DeleteObjectVersion",
+            "s3:GetObjectAcl" => "s3:GetObjectVersionAcl",
+            "s3:PutObjectAcl" => "s3:PutObjectVersionAcl",
+            "s3:GetObjectTagging" => "s3:GetObjectVersionTagging",
+            "s3:PutObjectTagging" => "s3:PutObjectVersionTagging",
+            "s3:DeleteObjectTagging" => "s3:DeleteObjectVersionTagging",
+            action => action,
+        }
     }
 
     /// An admin call, or an unknown request to the service, by its HTTP method.

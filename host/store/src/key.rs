@@ -25,6 +25,7 @@ pub enum Space {
     PartList = 36,
     Blob = 37,
     Garbage = 38,
+    Lifecycle = 39,
 
     Journal = 48,
     Ledger = 49,

@@ -49,6 +49,19 @@ impl History<'_> {
         self.head.as_ref().map(|head| &head.current)
     }
 
+    /// How many superseded versions there are.
+    pub fn older(&self) -> u64 {
+        self.head.as_ref().map_or(0, |head| head.older)
+    }
+
+    /// A page of the superseded versions, newest first, from below the sequence `below`.
+    pub async fn superseded_page(&self, below: u64, limit: usize) -> Result<Vec<Superseded>> {
+        let after = keys::superseded(self.bucket.id, self.key, below);
+        self.txn
+            .values(&keys::superseded_all(self.bucket.id, self.key).range().after(Some(after)), limit)
+            .await
+    }
+
     /// The given version, or with `None` the current one.
     pub async fn find(&self, version: Option<VersionId>) -> Result<Option<Object>> {
         match Position::of(version, self.head.as_ref()) {

@@ -3,6 +3,7 @@
 mod condition;
 mod history;
 mod intake;
+mod lifecycle;
 mod list;
 mod multipart;
 mod read;

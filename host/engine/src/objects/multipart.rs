@@ -202,7 +202,12 @@ impl Txn {
         Ok(())
     }
 
-    async fn abort_upload(&mut self, bucket: &Bucket, key: &str, id: UploadId) -> Result<Option<()>> {
+    pub(super) async fn abort_upload(
+        &mut self,
+        bucket: &Bucket,
+        key: &str,
+        id: UploadId,
+    ) -> Result<Option<()>> {
         let ended = self.end_upload(bucket, key, id).await?;
         Ok(ended.map(|(_, parts)| parts.values().for_each(|part| self.discard_part(part))))
     }

@@ -162,7 +162,10 @@ impl Txn {
         by: &UserId,
         deletion: &Deletion,
     ) -> Result<Deleted> {
-        let marker = self.engine.draft_object(Content::DeleteMarker, Attributes::new(by.clone()));
+        let marker = self.engine.draft_object(
+            Content::DeleteMarker,
+            Attributes { owner: (*by != bucket.owner).then(|| by.clone()), ..Attributes::default() },
+        );
         let mut history = self.history(bucket, &deletion.key).await?;
         let target = history.find(deletion.version).await?;
         target.iter().try_for_each(|object| deletion.condition.check(object))?;
