@@ -1,5 +1,6 @@
 //! From the head of a request to its caller.
 
+use std::ops::RangeInclusive;
 use std::sync::Arc;
 
 use http::header::AUTHORIZATION;
@@ -8,7 +9,7 @@ use weirgate_engine::Engine;
 use weirgate_model::{KeyKind, Sealed, Timestamp, bounds};
 
 use crate::v4::{self, ALGORITHM, CONTENT_SHA256, Claim, SigningKey, UNSIGNED_PAYLOAD};
-use crate::{Caller, ChunkChain, Error, Identity, Query, Result, date, v2};
+use crate::{Caller, ChunkChain, Error, FormFields, Identity, Query, Result, date, form_policy, v2};
 
 /// How many derived keys are kept. Deriving one costs as much as the rest of a check.
 const SIGNING_KEYS: usize = 16_384;
@@ -20,10 +21,8 @@ pub struct Head<'a> {
     pub query: &'a Query,
     /// The bucket that the host name gave.
     pub host_bucket: Option<&'a str>,
-    /// Further subresources that version 2 signs.
-    pub plugin_subresources: &'a [String],
-    /// Whether the request goes to a plugin, which may take `+` in the query for a plus.
-    pub for_plugin: bool,
+    /// Set if the request goes to a plugin: the subresources that version 2 then signs.
+    pub plugin_subresources: Option<&'a [String]>,
     /// The body's hash, if [`needs_body_hash`] says so and the body is small enough to read first.
     pub body_sha256: Option<&'a str>,
 }
@@ -85,6 +84,46 @@ impl Authenticator {
             _ => return Err(Error::Unsupported("a request may be signed in one way only")),
         };
         Ok(Authenticated { caller: active(identity)?, chunks })
+    }
+
+    /// For a browser upload, whose `fields` include `bucket`. Also gives the sizes that its file may have.
+    pub async fn authenticate_form(&self, fields: &FormFields) -> Result<(Caller, RangeInclusive<u64>)> {
+        let field = |name: &str| fields.get(name).map(String::as_str);
+        let incomplete =
+            || Error::Unsupported("a signed form needs its policy, its access key and its signature");
+        let (identity, signed, policy) =
+            match (field("policy"), field("x-amz-credential"), field("awsaccesskeyid")) {
+                (None, None, None) => return Ok((Caller::Anonymous, 0..=u64::MAX)),
+                (Some(policy), Some(credential), _) => {
+                    let signature = field("x-amz-signature").ok_or_else(incomplete)?;
+                    let claim = Claim::new(Some(credential), Some(""), Some(signature))
+                        .map_err(Error::Unsupported)?;
+                    let (identity, key) = self.signing_key(&claim).await?;
+                    (identity, key.signs(&[policy], signature), policy)
+                }
+                (Some(policy), None, Some(access_key)) => {
+                    let signature = field("signature").ok_or_else(incomplete)?;
+                    self.check_v2_allowed()?;
+                    let (identity, sealed) = self.find_key(access_key).await?;
+                    (identity, v2::signs(&self.engine.reveal(&sealed)?, policy.as_bytes(), signature), policy)
+                }
+                _ => return Err(incomplete()),
+            };
+        if !signed {
+            return Err(Error::WrongSignature);
+        }
+        let sizes = form_policy::check(fields, policy, self.engine.now())?;
+        Ok((active(identity)?, sizes))
+    }
+
+    /// The tenant of the key that a presigned URL names, unproven: its preflight cannot be signed.
+    pub async fn claimed_tenant(&self, query: &Query) -> Result<Option<String>> {
+        let v4 = Claim::from_query(query).ok().map(|claim| claim.access_key);
+        let Some(access_key) = v4.or(query.get("AWSAccessKeyId")) else { return Ok(None) };
+        match self.find_key(access_key).await {
+            Err(Error::UnknownKey) => Ok(None),
+            found => Ok(Some(found?.0.user.id.tenant().into())),
+        }
     }
 
     async fn v2_header(&self, head: &Head<'_>, fields: &str) -> Result<Identity> {
@@ -190,12 +229,14 @@ impl Authenticator {
         };
         let (raw_path, raw_query) = (head.uri.path(), head.uri.query().unwrap_or_default());
         let (path, query) = (v4::canonical_path(raw_path), v4::canonical_query(raw_query, "%20"));
-        // Some clients sign the path, or the whole URL, just as they send it.
+        // Some clients sign the path, or the whole URL, just as they send it. A plugin may
+        // take `+` in the query for a plus.
         let signed = payloads.iter().any(|payload| {
             signs(&path, &query, payload)
                 || signs(raw_path, &query, payload)
                 || signs(raw_path, raw_query, payload)
-                || (head.for_plugin && signs(&path, &v4::canonical_query(raw_query, "%2B"), payload))
+                || (head.plugin_subresources.is_some()
+                    && signs(&path, &v4::canonical_query(raw_query, "%2B"), payload))
         });
         if !signed {
             return Err(Error::WrongSignature);

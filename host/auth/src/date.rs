@@ -16,6 +16,12 @@ pub fn parse(text: &str) -> Option<Timestamp> {
     (time.as_second() >= 0).then(|| time.into())
 }
 
+/// Reads ISO 8601, where a time without a zone is in UTC and a date alone is its midnight.
+pub fn parse_iso(text: &str) -> Option<Timestamp> {
+    let civil = || Offset::UTC.to_timestamp(text.trim().parse().ok()?).ok().map(Timestamp::from);
+    Timestamp::parse(text).or_else(civil)
+}
+
 /// As SigV4 writes a time: `20160411T131029Z`.
 pub fn to_compact(time: Timestamp) -> String {
     time.to_utc().strftime("%Y%m%dT%H%M%SZ").to_string()

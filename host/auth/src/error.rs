@@ -9,6 +9,8 @@ pub enum Error {
     MalformedHeader(&'static str),
     #[error("{0}")]
     MalformedQuery(&'static str),
+    #[error("the form's policy {0}")]
+    MalformedFormPolicy(&'static str),
     /// The request is not signed in a way that this gateway takes.
     #[error("{0}")]
     Unsupported(&'static str),

@@ -36,9 +36,16 @@ pub fn verify(head: &Head, date: &[u8], secret: &Secret, signature: &str) -> boo
     if paths[0].len() > 1 && paths[0].matches('/').count() == 1 {
         paths.push(format!("{}/", paths[0]));
     }
-    // Scripts sign a plugin's subresource, and stock SDKs, which do not know it, do not.
-    let mut queries = vec![signed_query(head, head.plugin_subresources), signed_query(head, &[])];
-    queries.dedup();
+    let mut queries = vec![signed_query(head, |name| SUBRESOURCES.contains(&name))];
+    // Stock SDKs do not know a plugin's subresource. Scripts sign it, and nothing else, though a
+    // parameter such as `delete` may bear the name of one of S3's.
+    if let Some(own) = head.plugin_subresources {
+        let is_own = |name: &str| own.iter().any(|each| each == name);
+        queries.extend([
+            signed_query(head, is_own),
+            signed_query(head, |name| is_own(name) || SUBRESOURCES.contains(&name)),
+        ]);
+    }
     let signed = |path: &String, query: &String| [&start, path.as_bytes(), query.as_bytes()].concat();
     paths.iter().any(|path| queries.iter().any(|query| signs(secret, &signed(path, query), signature)))
 }
@@ -58,8 +65,7 @@ fn signed_headers(head: &Head, date: &[u8]) -> Vec<u8> {
     text
 }
 
-fn signed_query(head: &Head, more: &[String]) -> String {
-    let is_signed = |name: &str| SUBRESOURCES.contains(&name) || more.iter().any(|each| each == name);
+fn signed_query(head: &Head, is_signed: impl Fn(&str) -> bool) -> String {
     let mut signed: Vec<_> = head.query.iter().filter(|(name, _)| is_signed(name)).collect();
     signed.sort_by_key(|(name, _)| *name);
     let mut text = String::new();

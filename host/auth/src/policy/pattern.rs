@@ -1,0 +1,126 @@
+//! Text in a policy, with its wildcards and `${variables}`.
+
+use super::Facts;
+
+pub struct Pattern(Vec<Piece>);
+
+enum Piece {
+    Symbol(Symbol),
+    Variable { key: String, default: Option<String> },
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Symbol {
+    Literal(char),
+    AnyOne,
+    AnyRun,
+}
+
+/// Condition keys ignore letter case, but for the tag's name after a `/`.
+pub fn fold_key(key: &str) -> String {
+    let (name, tag) = key.split_at(key.find('/').unwrap_or(key.len()));
+    name.to_ascii_lowercase() + tag
+}
+
+impl Pattern {
+    pub fn new(mut text: &str, wildcards: bool, variables: bool) -> Self {
+        let mut pieces = Vec::new();
+        while let Some(first) = text.chars().next() {
+            let variable =
+                text.strip_prefix("${").filter(|_| variables).and_then(|rest| rest.split_once('}'));
+            text = variable.map_or(&text[first.len_utf8()..], |(_, rest)| rest);
+            pieces.push(match (variable.map(|(inside, _)| inside), first) {
+                (Some(escaped @ ("*" | "?" | "$")), _) => {
+                    Piece::Symbol(Symbol::Literal(escaped.as_bytes()[0].into()))
+                }
+                (Some(inside), _) => {
+                    let (key, default) =
+                        inside.split_once(',').map_or((inside, None), |(key, default)| (key, Some(default)));
+                    Piece::Variable {
+                        key: fold_key(key.trim()),
+                        default: default.map(|text| text.trim().trim_matches('\'').into()),
+                    }
+                }
+                (None, '*') if wildcards => Piece::Symbol(Symbol::AnyRun),
+                (None, '?') if wildcards => Piece::Symbol(Symbol::AnyOne),
+                (None, literal) => Piece::Symbol(Symbol::Literal(literal)),
+            });
+        }
+        Self(pieces)
+    }
+
+    /// A variable's value is taken literally, and one without a value fits nothing.
+    pub fn fits(&self, text: &str, facts: &Facts) -> bool {
+        self.fits_by(text, facts, |a, b| a == b)
+    }
+
+    pub fn fits_ignoring_case(&self, text: &str, facts: &Facts) -> bool {
+        self.fits_by(text, facts, |a, b| a.to_lowercase().eq(b.to_lowercase()))
+    }
+
+    /// Whether it names one fixed text.
+    pub fn is_fixed(&self) -> bool {
+        self.0.iter().all(|piece| matches!(piece, Piece::Symbol(Symbol::Literal(_))))
+    }
+
+    fn fits_by(&self, text: &str, facts: &Facts, same: fn(char, char) -> bool) -> bool {
+        let mut symbols = Vec::with_capacity(self.0.len());
+        for piece in &self.0 {
+            match piece {
+                Piece::Symbol(symbol) => symbols.push(*symbol),
+                Piece::Variable { key, default } => match facts(key).pop().or_else(|| default.clone()) {
+                    Some(value) => symbols.extend(value.chars().map(Symbol::Literal)),
+                    None => return false,
+                },
+            }
+        }
+        glob(&symbols, &text.chars().collect::<Vec<_>>(), same)
+    }
+}
+
+/// Goes back to the last `*` only, so the cost is at most the product of the two lengths.
+fn glob(symbols: &[Symbol], text: &[char], same: fn(char, char) -> bool) -> bool {
+    let (mut at, mut read, mut last_run) = (0, 0, None);
+    while read < text.len() {
+        match (symbols.get(at), &mut last_run) {
+            (Some(Symbol::AnyRun), _) => {
+                at += 1;
+                last_run = Some((at, read));
+            }
+            (Some(Symbol::AnyOne), _) => (at, read) = (at + 1, read + 1),
+            (Some(Symbol::Literal(wanted)), _) if same(*wanted, text[read]) => {
+                (at, read) = (at + 1, read + 1)
+            }
+            (_, Some((after_run, taken))) => {
+                *taken += 1;
+                (at, read) = (*after_run, *taken);
+            }
+            (_, None) => return false,
+        }
+    }
+    symbols[at..].iter().all(|symbol| *symbol == Symbol::AnyRun)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn wildcards_and_variables_fit_what_they_should() {
+        let facts = |key: &str| if key == "aws:username" { vec!["a*".to_owned()] } else { Vec::new() };
+        for (pattern, text, fits) in [
+            ("b/*", "b/", true),
+            ("b/*", "b", false),
+            ("*a*b?", "xaxbxbé", true),
+            ("*a*b?", "xaxb", false),
+            ("b/${AWS:username}/*", "b/a*/key", true),
+            ("b/${aws:username}/*", "b/ab/key", false),
+            ("b/${aws:absent}*", "b/", false),
+            ("b/${aws:absent, 'guest'}", "b/guest", true),
+            ("${*}", "*", true),
+            ("${*}", "a", false),
+        ] {
+            assert_eq!(Pattern::new(pattern, true, true).fits(text, &facts), fits, "{pattern} {text}");
+        }
+    }
+}
