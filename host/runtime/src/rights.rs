@@ -1,7 +1,7 @@
 //! A plugin acts with the lesser of its grant and its caller's rights.
 
-use weirgate_auth::{Caller, Question};
-use weirgate_model::{Bucket, KeyHolder, User, UserId};
+use weirgate_auth::Caller;
+use weirgate_model::{KeyHolder, Operation, User, UserId};
 
 use crate::capability::{Capability, Power};
 use crate::plugin::Plugin;
@@ -34,15 +34,13 @@ fn holds_cap(caller: &Caller, name: &str, write: bool) -> bool {
 }
 
 impl Access {
-    /// Whether `caller` may use a route that has this access, on `bucket` if it names one that exists.
-    pub fn admits(&self, caller: &Caller, bucket: Option<&Bucket>) -> bool {
+    /// Whether `caller` may use a route that has this access. `bucket_allows` asks the request's bucket.
+    pub fn admits(&self, caller: &Caller, bucket_allows: impl FnOnce(Operation) -> bool) -> bool {
         is_system(caller)
             || match self {
                 Self::System => false,
                 Self::Cap { name, write } => holds_cap(caller, name, *write),
-                Self::Bucket(operation) => {
-                    Question { caller, operation: *operation, bucket, object: None }.is_allowed()
-                }
+                Self::Bucket(operation) => bucket_allows(*operation),
                 Self::User => caller.user().is_some(),
                 Self::Public => true,
             }

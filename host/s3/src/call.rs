@@ -5,8 +5,11 @@ use std::sync::Arc;
 
 use weirgate_auth::{Caller, Question, query};
 use weirgate_engine::Engine;
+use weirgate_engine::Error::{NoSuchBucket, NoSuchObject, NoSuchVersion};
 use weirgate_model::{Bucket, BucketAddress, Needs, Object, ObjectKey, Operation, UserId, VersionId};
 
+use crate::facts::fact;
+use crate::reply::ReplyExt;
 use crate::request::{parse_bucket, parse_key, parse_version};
 use crate::{Code, Error, Payload, Reply, Request, Result, Site, handlers};
 
@@ -50,38 +53,101 @@ impl<'a> Call<'a> {
 
     /// Decides before the body is read.
     pub async fn authorize(&'a self) -> Result<Authorized<'a>> {
-        match self.operation.needs() {
-            // Who is not signed in owns no bucket, and is told so.
-            _ if self.operation == Operation::ListBuckets && self.caller.user().is_none() => {}
-            Needs::Nothing | Needs::SignIn => self.permit(self.operation, None, None)?,
-            Needs::OnObject(_) => self.may_reach(self.operation, &self.target()?).await?,
-            Needs::Ownership | Needs::OnBucket(_) => {
-                self.permit(self.operation, Some(self.bucket()?), None)?
-            }
+        use Operation::*;
+        if let Some(bucket) = &self.bucket {
+            self.check_terms(bucket, "x-amz-expected-bucket-owner")?;
         }
-        if matches!(self.operation, Operation::CopyObject | Operation::UploadPartCopy) {
-            self.may_reach(Operation::GetObject, &self.copy_source().await?).await?;
+        match (self.operation, self.operation.needs()) {
+            _ if self.request.is_website => drop(handlers::website::resolve(self).await?),
+            // Who is not signed in owns no bucket, and is told so.
+            (ListBuckets, _) if self.caller.user().is_none() => {}
+            // Each key is checked once the body has named it.
+            (DeleteObjects, _) => {
+                let question =
+                    Question::new(self.caller, DeleteObjects, Some(self.bucket()?), self.engine.now());
+                let on_version = Question { action: DeleteObjects.action_on_version(), ..question };
+                allowed(question.might_be_allowed() || on_version.might_be_allowed())?;
+            }
+            (AbortMultipartUpload | ListParts, _) if self.continues_own_upload().await? => {}
+            (_, Needs::Nothing | Needs::SignIn) => {
+                allowed(Question::new(self.caller, self.operation, None, self.engine.now()).is_allowed())?;
+            }
+            (_, Needs::OnObject(_) | Needs::EitherOwner) => {
+                self.may_reach(self.operation, &self.target()?).await?
+            }
+            _ if self.request.key.is_some() => self.permit(self.operation, &self.target()?, None)?,
+            _ => self.permit_on_bucket(self.operation)?,
+        }
+        if matches!(self.operation, CopyObject | UploadPartCopy) {
+            let source = self.copy_source().await?;
+            self.check_terms(&source.bucket, "x-amz-source-expected-bucket-owner")?;
+            self.may_reach(GetObject, &source).await?;
         }
         Ok(Authorized(self))
     }
 
+    /// Whether the caller, and not the bucket's owner, pays for this request.
+    pub fn requester_pays(&self) -> bool {
+        self.bucket.as_ref().is_some_and(|bucket| bucket.requester_pays && !self.caller.is(&bucket.owner))
+    }
+
+    /// What the caller expects of a bucket's owner, and what that owner expects of callers.
+    fn check_terms(&self, bucket: &Bucket, expected_owner: &str) -> Result<()> {
+        allowed(self.request.header(expected_owner).is_none_or(|id| id == bucket.owner.as_str()))?;
+        let agrees = || {
+            self.request
+                .header("x-amz-request-payer")
+                .is_some_and(|who| who.eq_ignore_ascii_case("requester"))
+        };
+        let must_pay =
+            bucket.requester_pays && !self.caller.is(&bucket.owner) && self.operation != Operation::Preflight;
+        if must_pay && !(self.caller.user().is_some() && agrees()) {
+            return Err(Code::AccessDenied.because(
+                "the requester pays in this bucket: sign, and send x-amz-request-payer: requester",
+            ));
+        }
+        Ok(())
+    }
+
+    /// Whoever began an upload, and may still write its key, may list and abort it.
+    async fn continues_own_upload(&self) -> Result<bool> {
+        let target = self.target()?;
+        let asked = self
+            .ask(self.operation, &target, None, |question| question.is_allowed() || question.is_forbidden());
+        if asked || self.permit(Operation::UploadPart, &target, None).is_err() {
+            return Ok(false);
+        }
+        Ok(handlers::multipart::upload(self).await.is_ok_and(|upload| self.caller.is(&upload.initiator)))
+    }
+
     /// The owner passes unseen. The handler checks again, against the version that it really uses.
     async fn may_reach(&self, operation: Operation, target: &Target) -> Result<()> {
-        if self.caller.is(&target.bucket.owner) {
-            return Ok(());
+        if self.caller.is(&target.bucket.owner) && target.bucket.policy.is_none() {
+            return self.permit(operation, target, None);
         }
         self.look_up(operation, target).await.map(drop)
     }
 
     /// A version or a delete marker, if the caller may have it, or may know that there is none.
     async fn look_up(&self, operation: Operation, target: &Target) -> Result<Option<Object>> {
-        let object = self.engine.object(&target.bucket, &target.key, target.version).await?;
-        self.permit(
-            operation,
-            Some(&target.bucket),
-            object.as_ref().filter(|object| !object.is_delete_marker()),
-        )?;
-        Ok(object)
+        let found = self.engine.object(&target.bucket, &target.key, target.version).await?;
+        match found.as_ref().filter(|object| !object.is_delete_marker()) {
+            Some(object) => self.permit(operation, target, Some(object))?,
+            None if self.caller.is(&target.bucket.owner) => {}
+            None => {
+                let facts = &|key: &str| {
+                    if key == "s3:prefix" { vec![target.key.to_string()] } else { fact(self.request, key) }
+                };
+                let listing = Question::new(
+                    self.caller,
+                    Operation::ListObjects,
+                    Some(&target.bucket),
+                    self.engine.now(),
+                );
+                allowed(Question { facts, ..listing }.is_allowed())?;
+            }
+        }
+        Ok(found)
     }
 
     /// The version that an operation is about. It exists, is no delete marker, and the caller may.
@@ -95,10 +161,8 @@ impl<'a> Call<'a> {
                     .with_header("x-amz-delete-marker", "true")
                     .with_header("x-amz-version-id", marker.version().to_string())
             }
-            (None, Some(_)) => weirgate_engine::Error::NoSuchVersion.into(),
-            (None, None) => {
-                Error::from(weirgate_engine::Error::NoSuchObject).with_header("x-amz-delete-marker", "false")
-            }
+            (None, Some(_)) => NoSuchVersion.into(),
+            (None, None) => Error::from(NoSuchObject).with_header("x-amz-delete-marker", "false"),
         };
         Err(missing)
     }
@@ -106,11 +170,32 @@ impl<'a> Call<'a> {
     pub(crate) fn permit(
         &self,
         operation: Operation,
-        bucket: Option<&Arc<Bucket>>,
+        target: &Target,
         object: Option<&Object>,
     ) -> Result<()> {
-        let question = Question { caller: self.caller, operation, bucket: bucket.map(Arc::as_ref), object };
-        if question.is_allowed() { Ok(()) } else { Err(Error::denied()) }
+        allowed(self.ask(operation, target, object, |question| question.is_allowed()))
+    }
+
+    pub fn permit_on_bucket(&self, operation: Operation) -> Result<()> {
+        let question = Question::new(self.caller, operation, Some(self.bucket()?), self.engine.now());
+        allowed(Question { facts: &|key| fact(self.request, key), ..question }.is_allowed())
+    }
+
+    /// Puts the question about `operation` on a key to `judge`.
+    pub(crate) fn ask(
+        &self,
+        operation: Operation,
+        target: &Target,
+        object: Option<&Object>,
+        judge: impl FnOnce(Question) -> bool,
+    ) -> bool {
+        judge(Question {
+            action: if target.version.is_some() { operation.action_on_version() } else { operation.action() },
+            key: Some(&target.key),
+            object,
+            facts: &|key| fact(self.request, key),
+            ..Question::new(self.caller, operation, Some(&target.bucket), self.engine.now())
+        })
     }
 
     pub(crate) fn address(&self) -> Result<BucketAddress> {
@@ -118,7 +203,7 @@ impl<'a> Call<'a> {
     }
 
     pub(crate) fn bucket(&self) -> Result<&Arc<Bucket>> {
-        Ok(self.bucket.as_ref().ok_or(weirgate_engine::Error::NoSuchBucket)?)
+        Ok(self.bucket.as_ref().ok_or(NoSuchBucket)?)
     }
 
     pub(crate) fn key(&self) -> Result<&ObjectKey> {
@@ -133,7 +218,7 @@ impl<'a> Call<'a> {
         })
     }
 
-    /// Who owns what this request writes: the caller, or for an anonymous one the bucket's owner.
+    /// In whose name this request writes: the caller's, or for an anonymous one the bucket's owner's.
     pub(crate) fn writer(&self) -> Result<&UserId> {
         self.caller.user().map_or_else(|| Ok(&self.bucket()?.owner), |user| Ok(&user.id))
     }
@@ -143,20 +228,26 @@ impl<'a> Call<'a> {
         let (path, version) =
             text.rsplit_once("?versionId=").map_or((text, None), |(path, id)| (path, Some(id)));
         let path = query::decode(path)?;
-        let (bucket, key) = path
-            .strip_prefix('/')
-            .unwrap_or(&path)
-            .split_once('/')
-            .ok_or_else(|| Code::InvalidArgument.because("x-amz-copy-source must be BUCKET/KEY"))?;
-        let bucket = self.engine.bucket(&parse_bucket(bucket, self.caller.tenant())?).await?;
-        let bucket = bucket.ok_or(weirgate_engine::Error::NoSuchBucket)?;
+        let named = path.strip_prefix('/').unwrap_or(&path).split_once('/');
+        let (bucket, key) =
+            named.ok_or_else(|| Code::InvalidArgument.because("x-amz-copy-source must be BUCKET/KEY"))?;
+        let bucket =
+            self.engine.bucket(&parse_bucket(bucket, self.caller.tenant())?).await?.ok_or(NoSuchBucket)?;
         Ok(Target { bucket, key: parse_key(key)?, version: version.map(parse_version).transpose()? })
     }
 }
 
+pub(crate) fn allowed(is_allowed: bool) -> Result<()> {
+    if is_allowed { Ok(()) } else { Err(Error::denied()) }
+}
+
 impl Authorized<'_> {
     pub async fn handle(&self, payload: &mut Payload) -> Result<Reply> {
-        handlers::dispatch(self, payload).await
+        let mut reply = handlers::dispatch(self, payload).await?;
+        if self.requester_pays() {
+            reply.set("x-amz-request-charged", "requester");
+        }
+        Ok(reply)
     }
 }
 

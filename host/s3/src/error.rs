@@ -28,14 +28,21 @@ macro_rules! codes {
 }
 
 codes! {
-    400: AuthorizationHeaderMalformed AuthorizationQueryParametersError BadDigest EntityTooLarge EntityTooSmall
-         IncompleteBody InvalidArgument InvalidBucketName InvalidDigest InvalidPart InvalidPartOrder InvalidRequest
-         InvalidStorageClass InvalidURI KeyTooLongError MalformedTrailerError MalformedXML MaxMessageLengthExceeded
-         MetadataTooLarge RequestTimeout TooManyBuckets XAmzContentSHA256Mismatch;
-    403: AccessDenied InvalidAccessKeyId QuotaExceeded RequestTimeTooSkewed SignatureDoesNotMatch UserSuspended;
-    404: NoSuchBucket NoSuchKey NoSuchUpload NoSuchUser NoSuchVersion;
+    400: AccessControlListNotSupported AuthorizationHeaderMalformed AuthorizationQueryParametersError BadDigest
+         BadRequest EntityTooLarge EntityTooSmall IncompleteBody InvalidArgument InvalidBucketAclWithObjectOwnership
+         InvalidBucketName InvalidDigest InvalidEncryptionAlgorithmError InvalidLocationConstraint InvalidPart
+         InvalidPartOrder InvalidPolicyDocument InvalidRequest InvalidRetentionPeriod InvalidStorageClass InvalidTag
+         InvalidURI KeyTooLongError MalformedACLError MalformedPOSTRequest MalformedPolicy MalformedTrailerError
+         MalformedXML MaxMessageLengthExceeded MaxPostPreDataLengthExceeded MetadataTooLarge RequestTimeout
+         TooManyBuckets UnresolvableGrantByEmailAddress XAmzContentSHA256Mismatch;
+    403: AccessDenied AccessForbidden InvalidAccessKeyId QuotaExceeded RequestTimeTooSkewed SignatureDoesNotMatch
+         UserSuspended;
+    404: NoSuchBucket NoSuchBucketPolicy NoSuchCORSConfiguration NoSuchKey NoSuchLifecycleConfiguration
+         NoSuchObjectLockConfiguration NoSuchPublicAccessBlockConfiguration NoSuchTagSet NoSuchUpload NoSuchUser
+         NoSuchVersion NoSuchWebsiteConfiguration ObjectLockConfigurationNotFoundError OwnershipControlsNotFoundError
+         ServerSideEncryptionConfigurationNotFoundError;
     405: MethodNotAllowed;
-    409: BucketAlreadyExists BucketNotEmpty OperationAborted;
+    409: BucketAlreadyExists BucketNotEmpty InvalidBucketState OperationAborted;
     411: MissingContentLength;
     412: PreconditionFailed;
     416: InvalidRange;
@@ -88,6 +95,19 @@ impl Error {
         reply.set("x-amz-err-message", message.chars().take(512).map(printable).collect::<String>());
         reply
     }
+
+    /// The error as a page, for a website's visitor.
+    pub fn into_page(self, request_id: &str) -> Reply {
+        let (status, code, message) =
+            (self.code.status(), self.code.name(), quick_xml::escape::escape(&self.message));
+        let page = format!(
+            "<!DOCTYPE html>\n<title>{status}</title>\n<h1>{status}</h1>\n\
+             <ul>\n<li>Code: {code}</li>\n<li>Message: {message}</li>\n<li>RequestId: {request_id}</li>\n</ul>\n"
+        );
+        let mut reply = self.into_reply(request_id).map(|_| page.into_bytes().into());
+        reply.set(http::header::CONTENT_TYPE, "text/html; charset=utf-8");
+        reply
+    }
 }
 
 impl From<Invalid> for Error {
@@ -134,6 +154,7 @@ impl From<weirgate_auth::Error> for Error {
         let code = match error {
             MalformedHeader(_) => Code::AuthorizationHeaderMalformed,
             MalformedQuery(_) => Code::AuthorizationQueryParametersError,
+            MalformedFormPolicy(_) => Code::InvalidPolicyDocument,
             Unsupported(_) => Code::InvalidArgument,
             Denied(_) => Code::AccessDenied,
             Skewed => Code::RequestTimeTooSkewed,

@@ -2,9 +2,11 @@
 //!
 //! No rule about storage lives here, and no socket.
 
+mod authenticate;
 mod call;
 mod digests;
 mod error;
+mod facts;
 mod handlers;
 mod payload;
 mod reply;
@@ -12,6 +14,7 @@ mod request;
 mod route;
 mod xml;
 
+pub use authenticate::authenticate;
 pub use call::{Authorized, Call};
 pub use error::{Code, Error, Result};
 pub use payload::Payload;

@@ -4,9 +4,9 @@ use std::net::IpAddr;
 use std::str::FromStr;
 
 use http::header::{AUTHORIZATION, HOST};
-use http::{HeaderMap, HeaderName, HeaderValue, Method, Uri};
-use weirgate_auth::{Head, Query, query};
-use weirgate_model::{BucketAddress, ObjectKey, VersionId};
+use http::{HeaderMap, Method, Uri};
+use weirgate_auth::{FormFields, Query, query};
+use weirgate_model::{BucketAddress, ObjectKey, Tags, VersionId};
 
 use crate::{Code, Result};
 
@@ -16,11 +16,24 @@ pub struct Site {
     pub region: String,
     /// `BUCKET.DOMAIN` names a bucket. In lower case.
     pub domains: Vec<String>,
+    /// `BUCKET.DOMAIN` is that bucket's website. In lower case.
+    pub website_domains: Vec<String>,
 }
 
+/// The client, as the connection or a trusted proxy shows it.
 #[derive(Debug, Clone, Copy)]
 pub struct Peer {
     pub address: IpAddr,
+    /// It uses HTTPS.
+    pub is_secure: bool,
+    /// Nobody can listen in: it uses HTTPS, or is on this machine.
+    pub is_confidential: bool,
+}
+
+impl Peer {
+    pub(crate) fn scheme(self) -> &'static str {
+        if self.is_secure { "https" } else { "http" }
+    }
 }
 
 pub struct Request {
@@ -33,6 +46,12 @@ pub struct Request {
     pub bucket: Option<String>,
     pub key: Option<ObjectKey>,
     pub bucket_in_host: bool,
+    /// It came to a website domain.
+    pub is_website: bool,
+    /// The fields of a browser upload.
+    pub(crate) form: Option<FormFields>,
+    /// The tags in the body of a PutObjectTagging.
+    pub(crate) body_tags: Option<Tags>,
 }
 
 impl Request {
@@ -48,7 +67,9 @@ impl Request {
         let path = query::decode(uri.path()).map_err(bad_uri)?;
         let path =
             path.strip_prefix('/').ok_or_else(|| Code::InvalidURI.because("the path must start with /"))?;
-        let in_host = bucket_in_host(&headers, &site.domains);
+        let website = bucket_in_host(&headers, &site.website_domains);
+        let is_website = website.is_some();
+        let in_host = website.or_else(|| bucket_in_host(&headers, &site.domains));
         let (bucket, key) = match &in_host {
             Some(bucket) => (bucket.as_str(), path),
             None => path.split_once('/').unwrap_or((path, "")),
@@ -58,44 +79,28 @@ impl Request {
         }
         let key = (!key.is_empty()).then(|| parse_key(key)).transpose()?;
         let bucket = (!bucket.is_empty()).then(|| bucket.to_owned());
-        Ok(Self { method, uri, headers, query, peer, bucket, key, bucket_in_host: in_host.is_some() })
-    }
-
-    /// What a signature covers, for a request that goes to no plugin.
-    pub fn head(&self) -> Head<'_> {
-        Head {
-            method: &self.method,
-            uri: &self.uri,
-            headers: &self.headers,
-            query: &self.query,
-            host_bucket: self.bucket.as_deref().filter(|_| self.bucket_in_host),
-            plugin_subresources: &[],
-            for_plugin: false,
-            body_sha256: None,
-        }
-    }
-
-    /// A presigned URL carries its `x-amz-*` headers as parameters. This makes headers of them,
-    /// which must happen before version 2 is verified, and after version 4 is.
-    pub fn hoist_parameters(&mut self) -> Result<()> {
-        // SDKs that add a checksum unasked compute it over no body when they presign.
-        let stale_checksum = self.query.has("x-amz-sdk-checksum-algorithm");
-        for (name, value) in self.query.iter() {
-            let name = name.to_ascii_lowercase();
-            if !name.starts_with("x-amz-") || (stale_checksum && name.contains("checksum")) {
-                continue;
-            }
-            let (Ok(name), Ok(value)) = (HeaderName::try_from(&name), HeaderValue::try_from(value)) else {
-                return Err(Code::InvalidArgument.because(format!("the parameter {name} cannot be a header")));
-            };
-            self.headers.insert(name, value);
-        }
-        Ok(())
+        Ok(Self {
+            method,
+            uri,
+            headers,
+            query,
+            peer,
+            bucket,
+            key,
+            bucket_in_host: in_host.is_some(),
+            is_website,
+            form: None,
+            body_tags: None,
+        })
     }
 
     /// A value that is not UTF-8 reads as one that no rule accepts.
     pub fn header(&self, name: &str) -> Option<&str> {
         self.headers.get(name).map(|value| str::from_utf8(value.as_bytes()).unwrap_or("\u{fffd}"))
+    }
+
+    pub(crate) fn flag(&self, header: &str) -> bool {
+        self.header(header).is_some_and(|value| value.eq_ignore_ascii_case("true"))
     }
 
     pub(crate) fn number_header<T: FromStr>(&self, name: &str) -> Result<Option<T>> {

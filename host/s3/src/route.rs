@@ -51,6 +51,8 @@ pub fn route(request: &Request) -> Operation {
     let subresource = if subresources.any(|(name, _)| name != subresource) { "?" } else { subresource };
     match (&request.bucket, &request.key) {
         (Some(_), _) if method == "OPTIONS" => Preflight,
+        _ if request.is_website && method == "HEAD" => HeadObject,
+        _ if request.is_website => GetObject,
         (Some(_), Some(_)) => on_object(request, method, subresource),
         (Some(_), None) => on_bucket(method, subresource),
         (None, _) if (method, subresource) == ("GET", "") => ListBuckets,

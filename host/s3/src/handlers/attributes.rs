@@ -2,8 +2,13 @@
 
 use http::HeaderName;
 use http::header::{CONTENT_TYPE, ETAG};
-use weirgate_model::{Attributes, Bucket, ETag, Invalid, Object, Versioning, bounds};
+use percent_encoding::utf8_percent_encode;
+use weirgate_auth::query::PATH;
+use weirgate_engine::DataKey;
+use weirgate_model::{Attributes, Bucket, ETag, Invalid, Object, Operation, Versioning, bounds};
 
+use super::{acl, encryption, lock, tagging};
+use crate::call::{Target, allowed};
 use crate::reply::ReplyExt;
 use crate::{Authorized, Code, Reply, Request, Result};
 
@@ -18,29 +23,60 @@ pub const CONTENT_HEADERS: [&str; 6] = [
 ];
 const METADATA_PREFIX: &str = "x-amz-meta-";
 pub const STANDARD_CLASS: &str = "STANDARD";
+pub const REDIRECT_HEADER: &str = "x-amz-website-redirect-location";
 
-pub fn from_request(call: &Authorized) -> Result<Attributes> {
+/// The attributes of a new object, and the key to encrypt it with.
+pub async fn from_request(call: &Authorized<'_>) -> Result<(Attributes, Option<DataKey>)> {
     let request = call.request;
-    let unbuilt = [
-        "x-amz-grant-",
-        "x-amz-object-lock-",
-        "x-amz-server-side-encryption",
-        "x-amz-tagging",
-        "x-amz-website-",
-    ];
-    let asks = |(name, value): &(&HeaderName, &http::HeaderValue)| {
-        unbuilt.iter().any(|prefix| name.as_str().starts_with(prefix))
-            || (*name == "x-amz-acl" && *value != "private")
-    };
-    if let Some((name, _)) = request.headers.iter().find(asks) {
-        return Err(Code::NotImplemented.because(format!("this gateway does not implement {name}")));
-    }
-    Ok(Attributes {
+    let (owner, acl) = acl::of_new_object(call).await?;
+    let mut attributes = Attributes {
+        owner,
         storage_class: request.header("x-amz-storage-class").map(storage_class).transpose()?.flatten(),
         headers: content_headers(request),
         metadata: metadata(request)?,
-        ..Attributes::new(call.writer()?.clone())
-    })
+        acl,
+        tags: tagging::of_new_object(request)?,
+        lock: lock::of_new_object(call)?,
+        encryption: None,
+    };
+    if !attributes.tags.is_empty() {
+        unless_forbidden(call, Operation::PutObjectTagging)?;
+    }
+    if let Some(location) = request.header(REDIRECT_HEADER) {
+        let usable = ["/", "http://", "https://"].iter().any(|start| location.starts_with(start));
+        Invalid::unless(usable, || format!("{REDIRECT_HEADER} must start with /, http:// or https://"))?;
+        attributes.headers.push((REDIRECT_HEADER.into(), location.into()));
+    }
+    let key = encryption::begin(call, &mut attributes).await?;
+    Ok((attributes, key))
+}
+
+/// A writer may set a new object's ACL and tags, unless a policy denies them that very action.
+pub fn unless_forbidden(call: &Authorized, operation: Operation) -> Result<()> {
+    allowed(!call.ask(operation, &call.target()?, None, |question| question.is_forbidden()))
+}
+
+/// Changes the version that the request is about, checking the caller's right to just that one.
+pub async fn update(
+    call: &Authorized<'_>,
+    mut reply: Reply,
+    change: impl Fn(&mut Object) -> Result<()>,
+) -> Result<Reply> {
+    let target = call.target()?;
+    call.object(call.operation, &target).await?;
+    let checked = |object: &mut Object| {
+        if object.is_delete_marker() {
+            return Err(weirgate_engine::Error::NoSuchObject.into());
+        }
+        call.permit(call.operation, &target, Some(object)).and_then(|()| change(object))
+    };
+    let object = call.engine.update_object(&target.bucket, &target.key, target.version, checked).await?;
+    set_version(&mut reply, "x-amz-version-id", &target.bucket, &object);
+    Ok(reply)
+}
+
+pub fn class_name(attributes: &Attributes) -> &str {
+    attributes.storage_class.as_deref().unwrap_or(STANDARD_CLASS)
 }
 
 /// Any label in S3's style is recorded. `None` is the standard class.
@@ -96,15 +132,32 @@ pub fn set_version(reply: &mut Reply, header: &'static str, bucket: &Bucket, obj
 }
 
 /// What the reply to a write says of the new object.
-pub fn describe_written(reply: &mut Reply, bucket: &Bucket, object: &Object) {
+pub fn describe_written(call: &Authorized, reply: &mut Reply, object: &Object) -> Result<()> {
     if !object.null_version {
-        set_version(reply, "x-amz-version-id", bucket, object);
+        set_version(reply, "x-amz-version-id", call.bucket()?, object);
     }
+    encryption::describe(call.request, reply, &object.attributes);
+    set_expiry(call, reply, &call.target()?, object);
+    Ok(())
 }
 
 /// What the reply to a read says of an object.
-pub fn describe(reply: &mut Reply, bucket: &Bucket, object: &Object) {
+pub fn describe(call: &Authorized, reply: &mut Reply, target: &Target, object: &Object) {
     let attributes = &object.attributes;
+    set_content_headers(reply, attributes);
+    if let Some(class) = &attributes.storage_class {
+        reply.set("x-amz-storage-class", class);
+    }
+    if !attributes.tags.is_empty() && call.permit(Operation::GetObjectTagging, target, Some(object)).is_ok() {
+        reply.set("x-amz-tagging-count", attributes.tags.len().to_string());
+    }
+    set_version(reply, "x-amz-version-id", &target.bucket, object);
+    encryption::describe(call.request, reply, attributes);
+    lock::describe(call, target, reply, attributes.lock);
+    set_expiry(call, reply, target, object);
+}
+
+pub fn set_content_headers(reply: &mut Reply, attributes: &Attributes) {
     reply.set(CONTENT_TYPE, "binary/octet-stream");
     let metadata = attributes
         .metadata
@@ -115,8 +168,13 @@ pub fn describe(reply: &mut Reply, bucket: &Bucket, object: &Object) {
     {
         name.into_iter().for_each(|name| _ = reply.set(name, value));
     }
-    if let Some(class) = &attributes.storage_class {
-        reply.set("x-amz-storage-class", class);
+}
+
+fn set_expiry(call: &Authorized, reply: &mut Reply, target: &Target, object: &Object) {
+    let expiry = call.engine.lifecycle_schedule(&target.bucket, &target.key).expiry(object);
+    if let Some((time, rule)) = expiry.filter(|_| target.version.is_none()) {
+        let (date, id) =
+            (httpdate::fmt_http_date(time.to_system_time()), utf8_percent_encode(&rule.id, PATH));
+        reply.set("x-amz-expiration", format!("expiry-date=\"{date}\", rule-id=\"{id}\""));
     }
-    set_version(reply, "x-amz-version-id", bucket, object);
 }

@@ -5,10 +5,10 @@ use base64::prelude::BASE64_URL_SAFE_NO_PAD;
 use http::StatusCode;
 use http::header::LOCATION;
 use weirgate_engine::Error::BucketExists;
-use weirgate_model::BucketAddress;
+use weirgate_model::{Bucket, BucketAddress, Invalid, LockConfig, Versioning, bounds};
 
-use super::list;
 use super::owner::Owner;
+use super::{acl, list, policy, tagging};
 use crate::reply::{self, ReplyExt};
 use crate::xml::{Element, Xml};
 use crate::{Authorized, Code, Error, Reply, Result};
@@ -65,17 +65,19 @@ pub async fn create_bucket(call: &Authorized<'_>, body: &[u8]) -> Result<Reply> 
     if address.tenant() != call.caller.tenant() {
         return Err(Error::denied());
     }
-    if !body.trim_ascii().is_empty() {
-        Element::parse(body, &["CreateBucketConfiguration", "CreateBucketConstraint"])?;
-    }
-    let bucket = call.engine.draft_bucket(address, call.writer()?.clone()).await?;
+    let mut bucket = call.engine.draft_bucket(address, call.writer()?.clone()).await?;
+    configure_new(call, &mut bucket, body).await?;
     match call.engine.create_bucket(&bucket).await {
         Ok(()) | Err(BucketExists) => {}
         Err(error) => return Err(error.into()),
     }
     let stored = call.engine.bucket(&bucket.address).await?;
     let stored = stored
-        .filter(|stored| (&stored.owner, &stored.acl) == (&bucket.owner, &bucket.acl))
+        .filter(|stored| {
+            (&stored.owner, &stored.acl) == (&bucket.owner, &bucket.acl)
+                && (bucket.lock.is_none() || stored.lock.is_some())
+                && (bucket.ownership.is_none() || stored.ownership == bucket.ownership)
+        })
         .ok_or(BucketExists)?;
 
     let mut reply = reply::empty(StatusCode::OK);
@@ -85,9 +87,40 @@ pub async fn create_bucket(call: &Authorized<'_>, body: &[u8]) -> Result<Reply> 
     Ok(reply)
 }
 
+async fn configure_new(call: &Authorized<'_>, bucket: &mut Bucket, body: &[u8]) -> Result<()> {
+    if !body.trim_ascii().is_empty() {
+        let document = Element::parse(body, &["CreateBucketConfiguration", "CreateBucketConstraint"])?;
+        bucket.location = document
+            .only(&["LocationConstraint", "Tags"])?
+            .value("LocationConstraint")?
+            .filter(|label: &String| !label.is_empty());
+        if let Some(label) = &bucket.location {
+            Invalid::unless_name("a location", label, 64)
+                .map_err(|invalid| Code::InvalidLocationConstraint.because(invalid.0))?;
+        }
+        if let Some(tags) = document.child("Tags")? {
+            bucket.tags = tagging::read_tags(tags.all("Tag"), bounds::BUCKET_TAGS)?;
+        }
+    }
+    if let Some(wish) = acl::Wish::from_headers(call).await? {
+        bucket.acl = wish.resolve(&bucket.owner, bucket)?;
+    }
+    if let Some(name) = call.request.header("x-amz-object-ownership") {
+        policy::set_ownership(bucket, name)?;
+    }
+    if call.request.flag("x-amz-bucket-object-lock-enabled") {
+        (bucket.versioning, bucket.lock) = (Versioning::Enabled, Some(LockConfig::default()));
+    }
+    Ok(())
+}
+
+fn location<'a>(call: &'a Authorized) -> Result<&'a str> {
+    Ok(call.bucket()?.location.as_ref().unwrap_or(&call.site.region))
+}
+
 pub async fn head_bucket(call: &Authorized<'_>) -> Result<Reply> {
     let (bucket, mut reply) = (call.bucket()?, reply::empty(StatusCode::OK));
-    reply.set("x-amz-bucket-region", &call.site.region);
+    reply.set("x-amz-bucket-region", location(call)?);
     // Ceph's extension, by which owners read their own usage and quotas.
     if let Some(owner) = call.caller.user().filter(|user| user.id == bucket.owner) {
         let tally = call.engine.begin().bucket_tally(bucket.id).await?;
@@ -114,6 +147,6 @@ pub async fn delete_bucket(call: &Authorized<'_>) -> Result<Reply> {
 
 pub fn get_location(call: &Authorized<'_>) -> Result<Reply> {
     let mut xml = Xml::new("LocationConstraint");
-    xml.content(&call.site.region);
+    xml.content(location(call)?);
     Ok(xml.into_reply())
 }

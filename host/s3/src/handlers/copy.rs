@@ -5,8 +5,9 @@ use std::ops::Range;
 use weirgate_engine::{Error::DataGone, Intake, ObjectReader, Plan, Received};
 use weirgate_model::{Object, Operation};
 
+use super::attributes::{self, REDIRECT_HEADER};
 use super::conditions::{self, Freshness};
-use super::{attributes, get, multipart};
+use super::{encryption, get, multipart};
 use crate::call::Target;
 use crate::xml::Xml;
 use crate::{Authorized, Code, Reply, Result, digests};
@@ -15,10 +16,12 @@ const SOURCE_VERSION: &str = "x-amz-copy-source-version-id";
 
 pub async fn copy_object(call: &Authorized<'_>) -> Result<Reply> {
     let (bucket, key, request) = (call.bucket()?, call.key()?, call.request);
-    let mut attributes = attributes::from_request(call)?;
+    let (mut attributes, data_key) = attributes::from_request(call).await?;
     let replaces_metadata = replaces(call, "x-amz-metadata-directive")?;
     let source = open_source(call, None).await?;
-    let changes = replaces_metadata || request.headers.contains_key("x-amz-storage-class");
+    let changes = replaces_metadata
+        || ["x-amz-storage-class", REDIRECT_HEADER].iter().any(|name| request.headers.contains_key(*name))
+        || attributes.encryption != source.object.attributes.encryption;
     if (source.target.bucket.id, &source.target.key, source.target.version) == (bucket.id, key, None)
         && !changes
     {
@@ -26,14 +29,21 @@ pub async fn copy_object(call: &Authorized<'_>) -> Result<Reply> {
             .because("a copy of an object onto itself must change its metadata, class or encryption"));
     }
     if !replaces_metadata {
-        attributes.headers.clone_from(&source.object.attributes.headers);
+        // A redirect is never copied, and may be set anew.
+        attributes.headers.retain(|(name, _)| name == REDIRECT_HEADER);
+        attributes.headers.extend(
+            source.object.attributes.headers.iter().filter(|(name, _)| name != REDIRECT_HEADER).cloned(),
+        );
         attributes.metadata.clone_from(&source.object.attributes.metadata);
+    }
+    if !replaces(call, "x-amz-tagging-directive")? {
+        attributes.tags.clone_from(&source.object.attributes.tags);
     }
     let inherited = source.object.checksum.as_ref().map(|sum| sum.checksum.algorithm);
     let plan = Plan {
         length: Some(source.length),
         algorithm: digests::named_algorithm(request)?.or(inherited),
-        key: None,
+        key: data_key,
     };
     let data = transfer(source.reader, call.engine.begin_object(bucket, key, plan).await?).await?;
     let object =
@@ -43,7 +53,7 @@ pub async fn copy_object(call: &Authorized<'_>) -> Result<Reply> {
     xml.time("LastModified", object.modified).etag(object.etag);
     digests::write_elements(&mut xml, object.checksum.as_ref());
     let mut reply = xml.into_reply();
-    attributes::describe_written(&mut reply, bucket, &object);
+    attributes::describe_written(call, &mut reply, &object)?;
     attributes::set_version(&mut reply, SOURCE_VERSION, &source.target.bucket, &source.object);
     Ok(reply)
 }
@@ -52,7 +62,11 @@ pub async fn copy_part(call: &Authorized<'_>) -> Result<Reply> {
     let (bucket, key, number) = (call.bucket()?, call.key()?, multipart::part_number(call)?);
     let upload = multipart::upload(call).await?;
     let source = open_source(call, call.request.header("x-amz-copy-source-range")).await?;
-    let plan = Plan { length: Some(source.length), algorithm: upload.algorithm, key: None };
+    let plan = Plan {
+        length: Some(source.length),
+        algorithm: upload.algorithm,
+        key: encryption::key_of(call, &upload.attributes).await?,
+    };
     let data =
         transfer(source.reader, call.engine.begin_part(bucket, upload.id, number, plan).await?).await?;
     let part = call.engine.put_part(bucket, key, upload.id, number, data).await?;
@@ -61,6 +75,7 @@ pub async fn copy_part(call: &Authorized<'_>) -> Result<Reply> {
     xml.time("LastModified", part.modified).etag(part.etag);
     digests::write_element(&mut xml, part.checksum.as_ref());
     let mut reply = xml.into_reply();
+    encryption::describe(call.request, &mut reply, &upload.attributes);
     attributes::set_version(&mut reply, SOURCE_VERSION, &source.target.bucket, &source.object);
     Ok(reply)
 }
@@ -82,7 +97,8 @@ async fn open_source(call: &Authorized<'_>, range: Option<&str>) -> Result<Sourc
         }
         let range = range.map_or(Ok(0..object.size), |range| parse_range(range, object.size))?;
         let length = range.end - range.start;
-        if let Some(reader) = get::unless_gone(call.engine.read(&object, range, None).await)? {
+        let key = encryption::key_of_source(call, &object.attributes).await?;
+        if let Some(reader) = get::unless_gone(call.engine.read(&object, range, key).await)? {
             return Ok(Source { target, object, reader, length });
         }
     }

@@ -3,9 +3,10 @@
 use http::StatusCode;
 use weirgate_auth::date;
 use weirgate_engine::{Condition, Deleted, Deletion};
-use weirgate_model::{Timestamp, bounds};
+use weirgate_model::{Operation, Timestamp, bounds};
 
-use super::conditions;
+use super::{conditions, lock};
+use crate::call::Target;
 use crate::reply::{self, ReplyExt};
 use crate::request::{parse_key, parse_version};
 use crate::xml::{Element, Xml};
@@ -18,7 +19,7 @@ pub async fn delete_object(call: &Authorized<'_>) -> Result<Reply> {
         modified: request.header("x-amz-if-match-last-modified-time").map(parse_time).transpose()?,
         ..conditions::of_write(request)
     };
-    let deletion = Deletion { condition, ..Deletion::of(call.key()?.clone(), request.version()?) };
+    let deletion = deletion(call, call.target()?, condition)?;
     let version = deletion.version;
     let mut outcomes = call.engine.delete_objects(call.bucket()?, call.writer()?, &[deletion]).await?;
     let Deleted { marker } = outcomes.pop().transpose()?.unwrap_or_default();
@@ -36,11 +37,8 @@ pub async fn delete_object(call: &Authorized<'_>) -> Result<Reply> {
 pub async fn delete_objects(call: &Authorized<'_>, body: &[u8]) -> Result<Reply> {
     let document = Element::parse(body, &["Delete"])?;
     let quiet = document.only(&["Object", "Quiet"])?.flag("Quiet")?;
-    if !(1..=bounds::PAGE).contains(&document.all("Object").count()) {
-        return Err(Code::MalformedXML.because(format!("<Delete> must hold 1 to {} objects", bounds::PAGE)));
-    }
     let (mut deletions, mut entries) = (Vec::new(), Vec::new());
-    for object in document.all("Object") {
+    for object in document.between("Object", 1, bounds::PAGE)? {
         object.only(&["Key", "VersionId", "ETag", "Size", "LastModifiedTime"])?;
         let (key, version) = (&object.required("Key")?.text, object.child("VersionId")?.map(Element::word));
         let version = version.filter(|id| !id.is_empty());
@@ -51,10 +49,12 @@ pub async fn delete_objects(call: &Authorized<'_>, body: &[u8]) -> Result<Reply>
             modified: object.child("LastModifiedTime")?.map(|time| parse_time(time.word())).transpose()?,
         };
         let parse = || {
-            Ok(Deletion {
+            let version = version.map(parse_version).transpose()?;
+            deletion(
+                call,
+                Target { bucket: call.bucket()?.clone(), key: parse_key(key)?, version },
                 condition,
-                ..Deletion::of(parse_key(key)?, version.map(parse_version).transpose()?)
-            })
+            )
         };
         let accepted: Result<()> = parse().map(|deletion| deletions.push(deletion));
         entries.push((key, version, accepted));
@@ -77,6 +77,15 @@ pub async fn delete_objects(call: &Authorized<'_>, body: &[u8]) -> Result<Reply>
         };
     }
     Ok(xml.into_reply())
+}
+
+fn deletion(call: &Authorized, target: Target, condition: Condition) -> Result<Deletion> {
+    call.permit(Operation::DeleteObject, &target, None)?;
+    Ok(Deletion {
+        condition,
+        bypass_governance: lock::bypasses(call, &target),
+        ..Deletion::of(target.key, target.version)
+    })
 }
 
 fn parse_time(text: &str) -> Result<Timestamp> {

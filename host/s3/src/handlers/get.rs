@@ -10,6 +10,7 @@ use weirgate_model::{Object, ObjectChecksum};
 
 use super::attributes::{self, CONTENT_HEADERS};
 use super::conditions::{self, Freshness};
+use super::encryption;
 use crate::call::Target;
 use crate::reply::ReplyExt;
 use crate::{Authorized, Body, Code, Reply, Result, digests};
@@ -29,10 +30,10 @@ pub async fn get_object(call: &Authorized<'_>) -> Result<Reply> {
 }
 
 /// `None` if the object's data has gone since it was looked up.
-async fn serve(call: &Authorized<'_>, target: &Target, object: &Object) -> Result<Option<Reply>> {
+pub async fn serve(call: &Authorized<'_>, target: &Target, object: &Object) -> Result<Option<Reply>> {
     let request = call.request;
-    let mut reply = Reply::default();
-    attributes::describe(&mut reply, &target.bucket, object);
+    let (key, mut reply) = (encryption::key_to_read(call, &object.attributes).await?, Reply::default());
+    attributes::describe(call, &mut reply, target, object);
     attributes::set_etag(&mut reply, object.etag);
     reply
         .set(LAST_MODIFIED, httpdate::fmt_http_date(object.modified.to_system_time()))
@@ -58,9 +59,20 @@ async fn serve(call: &Authorized<'_>, target: &Target, object: &Object) -> Resul
     let length = range.end - range.start;
     reply.set(CONTENT_LENGTH, itoa::Buffer::new().format(length));
     if request.method != Method::HEAD {
-        let Some(reader) = unless_gone(call.engine.read(object, range, None).await)? else { return Ok(None) };
+        let Some(reader) = unless_gone(call.engine.read(object, range, key).await)? else { return Ok(None) };
         *reply.body_mut() = body(reader, length).await?;
     }
+    Ok(Some(reply))
+}
+
+/// All of an object, whatever conditions and range the request has.
+pub async fn serve_whole(call: &Authorized<'_>, object: &Object) -> Result<Option<Reply>> {
+    let key = encryption::key_to_read(call, &object.attributes).await?;
+    let Some(reader) = unless_gone(call.engine.read(object, 0..object.size, key).await)? else {
+        return Ok(None);
+    };
+    let mut reply = Reply::new(body(reader, object.size).await?);
+    attributes::set_content_headers(&mut reply, &object.attributes);
     Ok(Some(reply))
 }
 

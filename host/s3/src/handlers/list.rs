@@ -9,7 +9,7 @@ use weirgate_auth::query::PATH;
 use weirgate_engine::{ListQuery, Listed, Page, VersionEntry};
 use weirgate_model::{UploadId, bounds};
 
-use super::attributes::STANDARD_CLASS;
+use super::attributes::{self, STANDARD_CLASS};
 use super::multipart;
 use super::owner::Owner;
 use crate::request::parse_version;
@@ -117,7 +117,12 @@ pub async fn list_objects(call: &Authorized<'_>) -> Result<Reply> {
             xml.time("LastModified", object.modified).etag(object.etag).number("Size", object.size);
             xml.text("StorageClass", object.storage_class.unwrap_or(STANDARD_CLASS));
             if shows_owner {
-                xml.group("Owner", |xml| owner.write_id(xml, object.owner));
+                xml.group("Owner", |xml| {
+                    owner.write_id(
+                        xml,
+                        object.owner.filter(|_| !bucket.ignores_acls()).unwrap_or(&bucket.owner),
+                    )
+                });
             }
         }),
     };
@@ -168,12 +173,11 @@ pub async fn list_versions(call: &Authorized<'_>) -> Result<Reply> {
                     .time("LastModified", object.modified);
                 if !object.is_delete_marker() {
                     xml.etag(object.etag).number("Size", object.size);
-                    xml.text(
-                        "StorageClass",
-                        object.attributes.storage_class.as_deref().unwrap_or(STANDARD_CLASS),
-                    );
+                    xml.text("StorageClass", attributes::class_name(&object.attributes));
                 }
-                xml.group("Owner", |xml| owner.write_id(xml, &object.attributes.owner));
+                xml.group("Owner", |xml| {
+                    owner.write_id(xml, bucket.owner_of(object.attributes.owner.as_ref()))
+                });
             });
         }
     };

@@ -7,11 +7,11 @@ use weirgate_engine::{ChosenPart, Completion, Error::NoSuchUpload, Plan};
 use weirgate_model::{Algorithm, Checksum, Upload, UploadId, bounds};
 
 use super::owner::Owner;
-use super::{attributes, conditions, put};
+use super::{attributes, conditions, encryption, put};
 use crate::digests::{self, Promises};
 use crate::reply::{self, ReplyExt};
 use crate::xml::{Element, Xml};
-use crate::{Authorized, Code, Payload, Reply, Result};
+use crate::{Authorized, Call, Code, Payload, Reply, Result};
 
 pub async fn create_upload(call: &Authorized<'_>) -> Result<Reply> {
     let (bucket, key) = (call.bucket()?, call.key()?);
@@ -20,7 +20,7 @@ pub async fn create_upload(call: &Authorized<'_>) -> Result<Reply> {
         id: UploadId(call.engine.new_id().await?),
         initiated: call.engine.now(),
         initiator: call.writer()?.clone(),
-        attributes: attributes::from_request(call)?,
+        attributes: attributes::from_request(call).await?.0,
         algorithm,
         composite: is_composite(algorithm, call.request.header("x-amz-checksum-type"))?,
     };
@@ -29,6 +29,7 @@ pub async fn create_upload(call: &Authorized<'_>) -> Result<Reply> {
     let mut xml = Xml::new("InitiateMultipartUploadResult");
     xml.text("Bucket", bucket.address.name()).text("Key", key).value("UploadId", upload.id);
     let mut reply = xml.into_reply();
+    encryption::describe(call.request, &mut reply, &upload.attributes);
     if let Some(algorithm) = algorithm {
         reply
             .set("x-amz-checksum-algorithm", algorithm.name())
@@ -59,7 +60,11 @@ pub async fn upload_part(call: &Authorized<'_>, payload: &mut Payload) -> Result
         );
     }
     let algorithm = upload.algorithm.or(promises.algorithm);
-    let plan = Plan { length: put::declared_length(call, payload)?, algorithm, key: None };
+    let plan = Plan {
+        length: put::declared_length(call, payload)?,
+        algorithm,
+        key: encryption::key_of(call, &upload.attributes).await?,
+    };
     let data =
         put::receive(call.engine.begin_part(bucket, upload.id, number, plan).await?, &promises, payload)
             .await?;
@@ -67,6 +72,7 @@ pub async fn upload_part(call: &Authorized<'_>, payload: &mut Payload) -> Result
 
     let mut reply = reply::empty(StatusCode::OK);
     attributes::set_etag(&mut reply, part.etag);
+    encryption::describe(call.request, &mut reply, &upload.attributes);
     if let Some(checksum) = part.checksum {
         reply.set(digests::header_name(checksum.algorithm), checksum.to_string());
     }
@@ -91,7 +97,7 @@ pub async fn complete_upload(call: &Authorized<'_>, body: &[u8]) -> Result<Reply
         .etag(object.etag);
     digests::write_elements(&mut xml, object.checksum.as_ref());
     let mut reply = xml.into_reply();
-    attributes::describe_written(&mut reply, bucket, &object);
+    attributes::describe_written(call, &mut reply, &object)?;
     Ok(reply)
 }
 
@@ -100,7 +106,12 @@ pub fn location(call: &Authorized, key: &str) -> String {
     let request = call.request;
     let bucket = request.bucket.as_ref().filter(|_| !request.bucket_in_host).map(|name| format!("/{name}"));
     let host = request.header("host").unwrap_or_default();
-    format!("http://{host}{}/{}", bucket.unwrap_or_default(), utf8_percent_encode(key, PATH))
+    format!(
+        "{}://{host}{}/{}",
+        request.peer.scheme(),
+        bucket.unwrap_or_default(),
+        utf8_percent_encode(key, PATH)
+    )
 }
 
 fn chosen_part(part: &Element) -> Result<ChosenPart> {
@@ -132,7 +143,7 @@ pub async fn list_parts(call: &Authorized<'_>) -> Result<Reply> {
 
     let mut xml = Xml::new("ListPartsResult");
     xml.text("Bucket", call.bucket()?.address.name()).text("Key", call.key()?);
-    describe_upload(call, &mut xml, &upload).await?;
+    write_upload(&mut xml, &upload, &people(call, &upload).await?);
     xml.value("PartNumberMarker", after)
         .value("NextPartNumberMarker", parts.last().map_or(after, |part| part.number));
     xml.value("MaxParts", limit).value("IsTruncated", truncated);
@@ -148,16 +159,11 @@ pub async fn list_parts(call: &Authorized<'_>) -> Result<Reply> {
     Ok(xml.into_reply())
 }
 
-async fn describe_upload(call: &Authorized<'_>, xml: &mut Xml, upload: &Upload) -> Result<()> {
-    write_upload(xml, upload, &people(call, upload).await?);
-    Ok(())
-}
-
 /// An upload's initiator and its owner.
 pub async fn people(call: &Authorized<'_>, upload: &Upload) -> Result<[Owner; 2]> {
     Ok([
         Owner::find(call.engine, &upload.initiator).await?,
-        Owner::find(call.engine, &upload.attributes.owner).await?,
+        Owner::find(call.engine, call.bucket()?.owner_of(upload.attributes.owner.as_ref())).await?,
     ])
 }
 
@@ -165,17 +171,14 @@ pub fn write_upload(xml: &mut Xml, upload: &Upload, [initiator, owner]: &[Owner;
     xml.value("UploadId", upload.id);
     initiator.write(xml, "Initiator");
     owner.write(xml, "Owner");
-    xml.text(
-        "StorageClass",
-        upload.attributes.storage_class.as_deref().unwrap_or(attributes::STANDARD_CLASS),
-    );
+    xml.text("StorageClass", attributes::class_name(&upload.attributes));
     if let Some(algorithm) = upload.algorithm {
         xml.text("ChecksumAlgorithm", algorithm.name())
             .text("ChecksumType", digests::type_name(upload.composite));
     }
 }
 
-fn upload_id(call: &Authorized) -> Result<UploadId> {
+fn upload_id(call: &Call) -> Result<UploadId> {
     let text = call
         .request
         .query
@@ -184,7 +187,7 @@ fn upload_id(call: &Authorized) -> Result<UploadId> {
     Ok(UploadId::parse(text).ok_or(NoSuchUpload)?)
 }
 
-pub async fn upload(call: &Authorized<'_>) -> Result<Upload> {
+pub async fn upload(call: &Call<'_>) -> Result<Upload> {
     Ok(call.engine.upload(call.bucket()?, call.key()?, upload_id(call)?).await?)
 }
 

@@ -2,22 +2,28 @@
 
 use http::StatusCode;
 use weirgate_engine::{Intake, Plan, Received};
+use weirgate_model::Object;
 
 use super::{attributes, conditions};
 use crate::digests::{self, Promises};
 use crate::{Authorized, Code, Payload, Reply, Result, reply};
 
 pub async fn put_object(call: &Authorized<'_>, payload: &mut Payload) -> Result<Reply> {
-    let (bucket, key) = (call.bucket()?, call.key()?);
-    let (promises, attributes) = (Promises::of(call.request)?, attributes::from_request(call)?);
-    let plan = Plan { length: declared_length(call, payload)?, algorithm: promises.algorithm, key: None };
-    let data = receive(call.engine.begin_object(bucket, key, plan).await?, &promises, payload).await?;
-    let object =
-        call.engine.put_object(bucket, key, data, attributes, &conditions::of_write(call.request)).await?;
+    let object = store(call, payload, declared_length(call, payload)?).await?;
+    describe(call, reply::empty(StatusCode::OK), &object)
+}
 
-    let mut reply = reply::empty(StatusCode::OK);
+pub async fn store(call: &Authorized<'_>, payload: &mut Payload, length: Option<u64>) -> Result<Object> {
+    let (bucket, key, promises) = (call.bucket()?, call.key()?, Promises::of(call.request)?);
+    let (attributes, data_key) = attributes::from_request(call).await?;
+    let plan = Plan { length, algorithm: promises.algorithm, key: data_key };
+    let data = receive(call.engine.begin_object(bucket, key, plan).await?, &promises, payload).await?;
+    Ok(call.engine.put_object(bucket, key, data, attributes, &conditions::of_write(call.request)).await?)
+}
+
+pub fn describe(call: &Authorized, mut reply: Reply, object: &Object) -> Result<Reply> {
     attributes::set_etag(&mut reply, object.etag);
-    attributes::describe_written(&mut reply, bucket, &object);
+    attributes::describe_written(call, &mut reply, object)?;
     digests::set_headers(&mut reply, object.checksum.as_ref());
     Ok(reply)
 }

@@ -1,6 +1,7 @@
 //! A request's body: decoded, verified against its signatures, counted and paced as it is read.
 
 mod chunked;
+mod form;
 mod source;
 
 use bytes::Bytes;
@@ -25,6 +26,7 @@ pub struct Payload {
     received: u64,
     shaper: Shaper,
     ended: bool,
+    form: Option<Box<form::Form>>,
 }
 
 enum Decoder {
@@ -37,7 +39,15 @@ impl Payload {
     pub fn new(body: impl Body<Data = Bytes, Error: Send> + Send + Sync + 'static) -> Self {
         let length = body.size_hint().exact();
         let source = Source::new(body);
-        Self { source, decoder: Decoder::Plain, length, received: 0, shaper: Shaper::default(), ended: false }
+        Self {
+            source,
+            decoder: Decoder::Plain,
+            length,
+            received: 0,
+            shaper: Shaper::default(),
+            ended: false,
+            form: None,
+        }
     }
 
     /// Reads a small body ahead, and gives its SHA-256.
@@ -47,6 +57,17 @@ impl Payload {
                 Ok(Some(weirgate_auth::sha256_hex(self.source.read_ahead().await?)))
             }
             _ => Ok(None),
+        }
+    }
+
+    /// Reads a small body ahead and shows it. It is verified when it is read.
+    pub(crate) async fn peek(&mut self) -> Result<&[u8]> {
+        match (self.length, &self.decoder) {
+            (Some(..=UNAUTHENTICATED_BYTES), Decoder::Plain | Decoder::Hashed { .. }) => {
+                self.source.read_ahead().await
+            }
+            _ => Err(Code::MissingContentLength
+                .because(format!("this body needs a Content-Length of at most {UNAUTHENTICATED_BYTES}"))),
         }
     }
 
@@ -104,6 +125,13 @@ impl Payload {
     }
 
     pub async fn next(&mut self) -> Result<Option<Bytes>> {
+        let Some(mut form) = self.form.take() else { return self.next_decoded().await };
+        let piece = Box::pin(self.next_of_file(&mut form)).await;
+        self.form = Some(form);
+        piece
+    }
+
+    async fn next_decoded(&mut self) -> Result<Option<Bytes>> {
         if self.ended {
             return Ok(None);
         }

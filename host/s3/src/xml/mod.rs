@@ -3,5 +3,5 @@
 mod read;
 mod write;
 
-pub use read::Element;
+pub use read::{Element, decode_text};
 pub use write::Xml;

@@ -24,8 +24,8 @@ fn malformed(why: impl std::fmt::Display) -> Error {
 impl Element {
     /// Reads a document whose root has one of the names `roots`.
     pub fn parse(bytes: &[u8], roots: &[&str]) -> Result<Self> {
-        let text = decode(bytes)?;
-        let mut reader = Reader::from_str(text.trim_start_matches('\u{feff}').trim_start());
+        let text = decode_text(bytes).ok_or_else(|| malformed("it is not UTF-8"))?;
+        let mut reader = Reader::from_str(text.trim_start());
         reader.config_mut().expand_empty_elements = true;
         let (mut document, mut open, mut elements) = (Self::default(), Vec::<Self>::new(), 0);
         loop {
@@ -78,6 +78,27 @@ impl Element {
         self.children.iter().filter(move |child| child.name == name)
     }
 
+    /// The children of a name, of which there must be from `least` to `most`.
+    pub fn between<'a>(
+        &'a self,
+        name: &'a str,
+        least: usize,
+        most: usize,
+    ) -> Result<impl Iterator<Item = &'a Self>> {
+        if !(least..=most).contains(&self.all(name).count()) {
+            return Err(malformed(format!("<{}> must hold {least} to {most} of <{name}>", self.name)));
+        }
+        Ok(self.all(name))
+    }
+
+    /// Whether the text is `yes`, given that otherwise it must be `no`.
+    pub fn either(&self, yes: &str, no: &str) -> Result<bool> {
+        if self.word() == yes || self.word() == no {
+            return Ok(self.word() == yes);
+        }
+        Err(malformed(format!("<{}> is {yes} or {no}, not '{}'", self.name, self.word())))
+    }
+
     /// A child that may be there once.
     pub fn child(&self, name: &str) -> Result<Option<&Self>> {
         let mut found = self.children.iter().filter(|child| child.name == name);
@@ -116,17 +137,16 @@ impl Element {
     }
 }
 
-/// UTF-8, or UTF-16 with its mark, which is what Windows tools save.
-fn decode(bytes: &[u8]) -> Result<Cow<'_, str>> {
+/// UTF-8 with or without its mark, or UTF-16 with its mark, which is what Windows tools save.
+pub fn decode_text(bytes: &[u8]) -> Option<Cow<'_, str>> {
     let wide = |rest: &[u8], unit: fn([u8; 2]) -> u16| {
         char::decode_utf16(rest.as_chunks().0.iter().copied().map(unit)).collect::<Result<String, _>>().ok()
     };
-    let text = match bytes {
+    match bytes {
         [0xff, 0xfe, rest @ ..] => wide(rest, u16::from_le_bytes).map(Cow::from),
         [0xfe, 0xff, rest @ ..] => wide(rest, u16::from_be_bytes).map(Cow::from),
-        _ => str::from_utf8(bytes).ok().map(Cow::from),
-    };
-    text.ok_or_else(|| malformed("it is not UTF-8"))
+        [0xef, 0xbb, 0xbf, rest @ ..] | rest => str::from_utf8(rest).ok().map(Cow::from),
+    }
 }
 
 fn resolve(name: &str) -> Option<Cow<'static, str>> {

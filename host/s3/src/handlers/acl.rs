@@ -1,0 +1,257 @@
+//! ACLs: canned, in headers and in XML; and who owns what a request writes.
+
+use http::StatusCode;
+use weirgate_engine::Engine;
+use weirgate_model::acl::{Acl, Grant, Grantee, Permission};
+use weirgate_model::{Bucket, Email, Object, Operation, Ownership, UserId, bounds};
+
+use super::owner::Owner;
+use super::{attributes, configure};
+use crate::xml::{Element, Xml};
+use crate::{Authorized, Code, Error, Reply, Result, reply};
+
+const PERMISSIONS: [(Permission, &str, &str); 5] = [
+    (Permission::Read, "READ", "x-amz-grant-read"),
+    (Permission::Write, "WRITE", "x-amz-grant-write"),
+    (Permission::ReadAcl, "READ_ACP", "x-amz-grant-read-acp"),
+    (Permission::WriteAcl, "WRITE_ACP", "x-amz-grant-write-acp"),
+    (Permission::FullControl, "FULL_CONTROL", "x-amz-grant-full-control"),
+];
+
+const GROUPS: [(Grantee, &str); 3] = [
+    (Grantee::Everyone, "http://acs.amazonaws.com/groups/global/AllUsers"),
+    (Grantee::Authenticated, "http://acs.amazonaws.com/groups/global/AuthenticatedUsers"),
+    (Grantee::LogDelivery, "http://acs.amazonaws.com/groups/s3/LogDelivery"),
+];
+
+const CANNED: &str = "x-amz-acl";
+const GIVES_CONTROL: &str = "bucket-owner-full-control";
+
+/// An ACL as a request gives it, before its owner is known.
+pub enum Wish {
+    Canned(String),
+    Grants(Vec<Grant>),
+}
+
+impl Wish {
+    pub async fn from_headers(call: &Authorized<'_>) -> Result<Option<Self>> {
+        let mut grants = Vec::new();
+        for (permission, _, header) in PERMISSIONS {
+            let lists = call
+                .request
+                .headers
+                .get_all(header)
+                .iter()
+                .map(|list| String::from_utf8_lossy(list.as_bytes()));
+            for named in lists.collect::<Vec<_>>().join(",").split(',').filter(|named| !named.is_empty()) {
+                let (kind, name) = named.split_once('=').unwrap_or((named, ""));
+                grants.push(Grant {
+                    grantee: grantee(call.engine, kind.trim(), name.trim().trim_matches('"')).await?,
+                    permission,
+                });
+                check_count(grants.len())?;
+            }
+        }
+        match (call.request.header(CANNED).filter(|name| !name.is_empty()), grants.is_empty()) {
+            (Some(_), false) => {
+                Err(Code::InvalidRequest.because("a request cannot have both a canned ACL and grants"))
+            }
+            (Some(name), true) => Ok(Some(Self::Canned(name.into()))),
+            (None, none) => Ok((!none).then_some(Self::Grants(grants))),
+        }
+    }
+
+    /// From the headers or, failing that, from the body.
+    async fn from_request(call: &Authorized<'_>, body: &[u8]) -> Result<Self> {
+        match Self::from_headers(call).await? {
+            Some(_) if !body.is_empty() => {
+                Err(Code::InvalidRequest.because("an ACL goes in the headers or in the body, not in both"))
+            }
+            Some(wish) => Ok(wish),
+            None => Self::from_xml(call.engine, body).await,
+        }
+    }
+
+    async fn from_xml(engine: &Engine, body: &[u8]) -> Result<Self> {
+        let malformed = |error: Error| Code::MalformedACLError.because(error.message);
+        let document = Element::parse(body, &["AccessControlPolicy"]).map_err(malformed)?;
+        let list = document
+            .only(&["Owner", "AccessControlList"])
+            .and_then(|root| root.required("AccessControlList")?.only(&["Grant"]));
+        let list = list.map_err(malformed)?;
+        check_count(list.children.len())?;
+        let mut grants = Vec::new();
+        for grant in &list.children {
+            let (named, permission) = read_grant(grant).map_err(malformed)?;
+            grants.push(Grant { grantee: grantee(engine, &named.name, named.word()).await?, permission });
+        }
+        Ok(Self::Grants(grants))
+    }
+
+    /// The list for something that `owner` owns in `bucket`, if the bucket's settings allow it.
+    pub fn resolve(&self, owner: &UserId, bucket: &Bucket) -> Result<Acl> {
+        let acl = Acl::new(self.grants(owner, &bucket.owner)?, owner);
+        if acl.is_public() && bucket.blocks().new_acls {
+            return Err(Code::AccessDenied.because("the bucket blocks public ACLs"));
+        }
+        Ok(acl)
+    }
+
+    fn grants(&self, owner: &UserId, bucket_owner: &UserId) -> Result<Vec<Grant>> {
+        use Permission::*;
+        let name = match self {
+            Self::Grants(grants) => return Ok(grants.clone()),
+            Self::Canned(name) => name.as_str(),
+        };
+        let (grantee, permissions): (_, &[_]) = match name {
+            "private" | "aws-exec-read" => (Grantee::Everyone, &[]),
+            "public-read" => (Grantee::Everyone, &[Read]),
+            "public-read-write" => (Grantee::Everyone, &[Read, Write]),
+            "authenticated-read" => (Grantee::Authenticated, &[Read]),
+            "log-delivery-write" => (Grantee::LogDelivery, &[Write, ReadAcl]),
+            "bucket-owner-read" | GIVES_CONTROL if owner == bucket_owner => (Grantee::Everyone, &[]),
+            "bucket-owner-read" => (Grantee::User(bucket_owner.clone()), &[Read]),
+            GIVES_CONTROL => (Grantee::User(bucket_owner.clone()), &[FullControl]),
+            _ => return Err(Code::InvalidArgument.because(format!("'{name}' is not a canned ACL"))),
+        };
+        let others = permissions.iter().map(|&permission| Grant { grantee: grantee.clone(), permission });
+        Ok(others.chain(Acl::Private.grants(owner)).collect())
+    }
+}
+
+fn check_count(grants: usize) -> Result<()> {
+    if grants > bounds::GRANTS {
+        return Err(
+            Code::MalformedACLError.because(format!("an ACL may have at most {} grants", bounds::GRANTS))
+        );
+    }
+    Ok(())
+}
+
+fn read_grant(grant: &Element) -> Result<(&Element, Permission)> {
+    let (grantee, permission) = (grant.required("Grantee")?, grant.required("Permission")?);
+    let named = ["ID", "EmailAddress", "URI"].iter().find_map(|kind| grantee.all(kind).next());
+    let known = PERMISSIONS.iter().find(|(_, name, _)| *name == permission.word());
+    Ok((named.ok_or_else(|| grantee.bad_value())?, known.ok_or_else(|| permission.bad_value())?.0))
+}
+
+async fn grantee(engine: &Engine, kind: &str, name: &str) -> Result<Grantee> {
+    let unknown = |code: Code| code.because(format!("no grantee has the {kind} '{name}'"));
+    let user = match kind.to_ascii_lowercase().as_str() {
+        "id" => engine.user(&UserId::new(name)?).await?.ok_or_else(|| unknown(Code::InvalidArgument))?,
+        "emailaddress" => engine
+            .user_by_email(&Email::new(name)?)
+            .await?
+            .ok_or_else(|| unknown(Code::UnresolvableGrantByEmailAddress))?,
+        "uri" => {
+            return Ok(GROUPS
+                .into_iter()
+                .find(|(_, uri)| *uri == name)
+                .ok_or_else(|| unknown(Code::InvalidArgument))?
+                .0);
+        }
+        _ => return Err(Code::InvalidArgument.because("a grantee is named by id, emailAddress or uri")),
+    };
+    Ok(Grantee::User(user.id.clone()))
+}
+
+fn not_supported() -> Error {
+    Code::AccessControlListNotSupported.because("the bucket's owner owns all its objects, and ACLs are off")
+}
+
+/// The owner to record for a new object, and its ACL.
+pub async fn of_new_object(call: &Authorized<'_>) -> Result<(Option<UserId>, Acl)> {
+    let (bucket, writer) = (call.bucket()?, call.writer()?);
+    let hands_over = bucket.ignores_acls()
+        || (bucket.ownership == Some(Ownership::BucketOwnerPreferred)
+            && call.request.header(CANNED) == Some(GIVES_CONTROL));
+    let owner = if hands_over { &bucket.owner } else { writer };
+    let mut acl = Acl::Private;
+    if let Some(wish) = Wish::from_headers(call).await? {
+        acl = wish.resolve(owner, bucket)?;
+        let keeps_control = writer != owner && call.request.header(CANNED) != Some(GIVES_CONTROL);
+        if bucket.ignores_acls() && (keeps_control || acl != Acl::Private) {
+            return Err(not_supported());
+        }
+        attributes::unless_forbidden(call, Operation::PutObjectAcl)?;
+    }
+    Ok(((*owner != bucket.owner).then(|| owner.clone()), acl))
+}
+
+pub async fn get_bucket_acl(call: &Authorized<'_>) -> Result<Reply> {
+    let bucket = call.bucket()?;
+    render(call, &bucket.owner, &bucket.acl).await
+}
+
+pub async fn put_bucket_acl(call: &Authorized<'_>, body: &[u8]) -> Result<Reply> {
+    let wish = Wish::from_request(call, body).await?;
+    configure(call, StatusCode::OK, |bucket| {
+        if bucket.ignores_acls() {
+            return Err(not_supported());
+        }
+        bucket.acl = wish.resolve(&bucket.owner, bucket)?;
+        Ok(())
+    })
+    .await
+}
+
+pub async fn get_object_acl(call: &Authorized<'_>) -> Result<Reply> {
+    let (bucket, object) = (call.bucket()?, call.object(call.operation, &call.target()?).await?);
+    let mut reply =
+        render(call, bucket.owner_of(object.attributes.owner.as_ref()), &object.attributes.acl).await?;
+    attributes::set_version(&mut reply, "x-amz-version-id", bucket, &object);
+    Ok(reply)
+}
+
+pub async fn put_object_acl(call: &Authorized<'_>, body: &[u8]) -> Result<Reply> {
+    let (bucket, wish) = (call.bucket()?, Wish::from_request(call, body).await?);
+    if bucket.ignores_acls() {
+        return Err(not_supported());
+    }
+    let change = |object: &mut Object| {
+        object.attributes.acl = wish.resolve(bucket.owner_of(object.attributes.owner.as_ref()), bucket)?;
+        Ok(())
+    };
+    attributes::update(call, reply::empty(StatusCode::OK), change).await
+}
+
+async fn render(call: &Authorized<'_>, owner: &UserId, acl: &Acl) -> Result<Reply> {
+    let acl = if call.bucket()?.ignores_acls() { &Acl::Private } else { acl };
+    let mut grants = Vec::new();
+    for grant in acl.grants(owner) {
+        let user = if let Grantee::User(id) = &grant.grantee {
+            Some(Owner::find(call.engine, id).await?)
+        } else {
+            None
+        };
+        grants.push((grant, user));
+    }
+    let mut xml = Xml::new("AccessControlPolicy");
+    Owner::find(call.engine, owner).await?.write(&mut xml, "Owner");
+    xml.group("AccessControlList", |xml| {
+        for (grant, user) in grants {
+            xml.group("Grant", |xml| write_grant(xml, &grant, user));
+        }
+    });
+    Ok(xml.into_reply())
+}
+
+fn write_grant(xml: &mut Xml, grant: &Grant, user: Option<Owner>) {
+    match user {
+        Some(user) => user.write(
+            xml,
+            r#"Grantee xmlns:xsi="http://www.w3.org/2001/XMLSchema-instance" xsi:type="CanonicalUser""#,
+        ),
+        None => {
+            let uri = GROUPS.into_iter().find(|(group, _)| *group == grant.grantee).map(|(_, uri)| uri);
+            xml.group(
+                r#"Grantee xmlns:xsi="http://www.w3.org/2001/XMLSchema-instance" xsi:type="Group""#,
+                |xml| _ = xml.optional("URI", uri),
+            );
+        }
+    }
+    xml.optional(
+        "Permission",
+        PERMISSIONS.iter().find(|(each, ..)| *each == grant.permission).map(|(_, name, _)| name),
+    );
+}

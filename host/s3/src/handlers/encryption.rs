@@ -1,0 +1,151 @@
+//! Encryption at rest: the headers that choose and give keys, and a bucket's default.
+
+use base64::Engine;
+use base64::prelude::BASE64_STANDARD;
+use md5::{Digest, Md5};
+use weirgate_engine::{CustomerKey, DataKey, KeyChoice};
+use weirgate_model::{Attributes, Invalid, KeySource};
+
+use super::set;
+use crate::reply::ReplyExt;
+use crate::xml::{Element, Xml};
+use crate::{Authorized, Code, Reply, Request, Result};
+
+pub const HEADER: &str = "x-amz-server-side-encryption";
+const KEY_NAME: &str = "x-amz-server-side-encryption-aws-kms-key-id";
+const CUSTOMER: [&str; 3] = [
+    "x-amz-server-side-encryption-customer-algorithm",
+    "x-amz-server-side-encryption-customer-key",
+    "x-amz-server-side-encryption-customer-key-md5",
+];
+const SOURCE_CUSTOMER: [&str; 3] = [
+    "x-amz-copy-source-server-side-encryption-customer-algorithm",
+    "x-amz-copy-source-server-side-encryption-customer-key",
+    "x-amz-copy-source-server-side-encryption-customer-key-md5",
+];
+
+fn customer_key(request: &Request, names: [&str; 3]) -> Result<Option<CustomerKey>> {
+    let (algorithm, key, md5) = match names.map(|name| request.header(name)) {
+        [None, None, None] => return Ok(None),
+        [Some(algorithm), Some(key), Some(md5)] => (algorithm, key, md5),
+        _ => {
+            return Err(
+                Code::InvalidArgument.because("a customer's key comes with its algorithm and its MD5")
+            );
+        }
+    };
+    if !request.peer.is_confidential {
+        return Err(Code::InvalidRequest.because("a customer's key may be sent over HTTPS only"));
+    }
+    if algorithm != "AES256" {
+        return Err(
+            Code::InvalidEncryptionAlgorithmError.because("the algorithm of a customer's key must be AES256")
+        );
+    }
+    let key = BASE64_STANDARD.decode(key).ok().and_then(|key| CustomerKey::try_from(key).ok());
+    let key = key.ok_or_else(|| Invalid("a customer's key must be 32 bytes in base 64".into()))?;
+    Invalid::unless(BASE64_STANDARD.encode(Md5::digest(key)) == md5, || {
+        "the MD5 of the customer's key is wrong".into()
+    })?;
+    Ok(Some(key))
+}
+
+fn read_source(algorithm: &str, key_name: Option<&str>) -> Result<KeySource> {
+    match (algorithm, key_name.filter(|name| !name.is_empty())) {
+        ("AES256", None) => Ok(KeySource::Gateway),
+        ("aws:kms", Some(name)) => Ok(KeySource::Named(name.into())),
+        _ => Err(Code::InvalidArgument.because("encryption is AES256 without a key id, or aws:kms with one")),
+    }
+}
+
+/// Chooses a new object's encryption, records it in `attributes`, and gives its key.
+pub async fn begin(call: &Authorized<'_>, attributes: &mut Attributes) -> Result<Option<DataKey>> {
+    let (request, by_default) = (call.request, call.bucket()?.encryption.as_ref());
+    let source = match (request.header(HEADER), request.header(KEY_NAME), by_default) {
+        (None, None, _) => None,
+        (Some("aws:kms"), None, Some(named @ KeySource::Named(_))) => Some(named.clone()),
+        (algorithm, key_name, _) => Some(read_source(algorithm.unwrap_or_default(), key_name)?),
+    };
+    let choice = match (customer_key(request, CUSTOMER)?, source.as_ref().or(by_default)) {
+        (Some(_), _) if source.is_some() => {
+            return Err(Code::InvalidArgument.because(format!("a customer's key cannot go with {HEADER}")));
+        }
+        (Some(key), _) => KeyChoice::Customer(key),
+        (None, Some(KeySource::Named(name))) => KeyChoice::Named(name.clone()),
+        (None, Some(_)) => KeyChoice::Gateway,
+        (None, None) => return Ok(None),
+    };
+    let (key, encryption) = call.engine.new_data_key(&choice).await?;
+    attributes.encryption = Some(encryption);
+    Ok(Some(key))
+}
+
+/// The key of the object or upload that the request is about.
+pub async fn key_of(call: &Authorized<'_>, attributes: &Attributes) -> Result<Option<DataKey>> {
+    Ok(call
+        .engine
+        .data_key(attributes.encryption.as_ref(), customer_key(call.request, CUSTOMER)?.as_ref())
+        .await?)
+}
+
+/// The same for a read, which has nothing to choose.
+pub async fn key_to_read(call: &Authorized<'_>, attributes: &Attributes) -> Result<Option<DataKey>> {
+    Invalid::unless(call.request.header(HEADER).is_none(), || {
+        format!("{HEADER} belongs on a write, not on a read")
+    })?;
+    key_of(call, attributes).await
+}
+
+pub async fn key_of_source(call: &Authorized<'_>, attributes: &Attributes) -> Result<Option<DataKey>> {
+    Ok(call
+        .engine
+        .data_key(attributes.encryption.as_ref(), customer_key(call.request, SOURCE_CUSTOMER)?.as_ref())
+        .await?)
+}
+
+fn names(source: &KeySource) -> (&'static str, Option<&String>) {
+    match source {
+        KeySource::Named(name) => ("aws:kms", Some(name)),
+        KeySource::Gateway | KeySource::Customer => ("AES256", None),
+    }
+}
+
+pub fn describe(request: &Request, reply: &mut Reply, attributes: &Attributes) {
+    let Some(encryption) = &attributes.encryption else { return };
+    let (algorithm, key_name) = names(&encryption.source);
+    reply.set(if encryption.source == KeySource::Customer { CUSTOMER[0] } else { HEADER }, algorithm);
+    for (header, value) in
+        [(KEY_NAME, key_name.map(String::as_str)), (CUSTOMER[2], request.header(CUSTOMER[2]))]
+    {
+        value.into_iter().for_each(|value| _ = reply.set(header, value));
+    }
+}
+
+pub fn get_default(call: &Authorized) -> Result<Reply> {
+    let missing = || {
+        Code::ServerSideEncryptionConfigurationNotFoundError.because("the bucket has no default encryption")
+    };
+    let (algorithm, key_name) = names(call.bucket()?.encryption.as_ref().ok_or_else(missing)?);
+    let mut xml = Xml::new("ServerSideEncryptionConfiguration");
+    xml.group("Rule", |xml| {
+        xml.group("ApplyServerSideEncryptionByDefault", |xml| {
+            _ = xml.text("SSEAlgorithm", algorithm).optional("KMSMasterKeyID", key_name)
+        });
+    });
+    Ok(xml.into_reply())
+}
+
+pub async fn put_default(call: &Authorized<'_>, body: &[u8]) -> Result<Reply> {
+    let document = Element::parse(body, &["ServerSideEncryptionConfiguration"])?;
+    let rule = document
+        .only(&["Rule"])?
+        .required("Rule")?
+        .only(&["ApplyServerSideEncryptionByDefault", "BucketKeyEnabled"])?;
+    let default =
+        rule.required("ApplyServerSideEncryptionByDefault")?.only(&["SSEAlgorithm", "KMSMasterKeyID"])?;
+    let source = read_source(
+        default.required("SSEAlgorithm")?.word(),
+        default.child("KMSMasterKeyID")?.map(Element::word),
+    )?;
+    set(call, |bucket| bucket.encryption = Some(source.clone())).await
+}
