@@ -4,8 +4,6 @@
 
 mod harness;
 
-mod ostor;
-mod plugins;
 mod authentication;
 mod buckets;
 mod durability;
@@ -13,6 +11,8 @@ mod limits;
 mod listing;
 mod multipart;
 mod objects;
+mod ostor;
+mod plugins;
 mod quirks;
 mod quotas;
 mod startup;

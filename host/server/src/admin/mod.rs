@@ -26,6 +26,9 @@ pub struct Authorized {
 impl Destination {
     /// None for a request that is S3's.
     pub fn of(request: &Request, plugins: &Plugins) -> Option<Self> {
+        if request.is_website || request.method == http::Method::OPTIONS {
+            return None;
+        }
         let path = Some(request.uri.path()).filter(|_| !request.bucket_in_host);
         let rest = path.and_then(|path| path.strip_prefix(MANAGEMENT_PATH));
         if rest.is_some_and(|rest| rest.is_empty() || rest.starts_with('/')) {
@@ -57,6 +60,9 @@ impl Destination {
     /// caller in, since its owner pays for the call.
     pub fn authorize(self, call: &mut Call) -> Result<Authorized> {
         let on_bucket = matches!(&self, Self::Plugin(route) if route.is_on_bucket());
+        let admitted = self.access(call.request).is_ok_and(|access| {
+            access.admits(call.caller, |operation| on_bucket && call.permit_on_bucket(operation).is_ok())
+        });
         let bucket = call.bucket.take().filter(|_| on_bucket);
         let access =
             self.access(call.request).map_err(|failure| match failure.status().is_server_error() {
@@ -64,7 +70,6 @@ impl Destination {
                 false => Code::MethodNotAllowed.because(failure.message),
             })?;
         let bucket_decides = matches!(access, Access::Bucket(_));
-        let admitted = access.admits(call.caller, bucket.as_deref());
         if on_bucket && bucket.is_none() && (admitted || bucket_decides) {
             return Err(weirgate_engine::Error::NoSuchBucket.into());
         }

@@ -1,6 +1,5 @@
 //! The flags of `weirgate serve` that concern plugins.
 
-use std::net::IpAddr;
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -20,7 +19,7 @@ pub struct PluginOptions {
     plugin_cache: Option<PathBuf>,
 
     /// Let outbound connections reach this loopback, link-local or private range; may be repeated
-    #[arg(long, env = "WEIRGATE_ALLOW_EGRESS", value_name = "CIDR", value_delimiter = ',', value_parser = range)]
+    #[arg(long, env = "WEIRGATE_ALLOW_EGRESS", value_name = "CIDR", value_delimiter = ',', value_parser = crate::serve::options::network)]
     allow_egress: Vec<IpNet>,
 }
 
@@ -40,11 +39,4 @@ impl PluginOptions {
         }
         Ok(plugins)
     }
-}
-
-fn range(text: &str) -> Result<IpNet, &'static str> {
-    let text = text.trim();
-    text.parse()
-        .or_else(|_| text.parse::<IpAddr>().map(IpNet::from))
-        .map_err(|_| "give a range, such as 10.0.0.0/8")
 }

@@ -17,10 +17,14 @@ pub struct Bill {
 }
 
 impl Bill {
-    /// An allowed request on a bucket is its owner's, whoever asks and however it ends.
+    /// An allowed request on a bucket is its owner's, whoever asks and however it ends, unless the
+    /// bucket has its requesters pay.
     pub fn allowed(call: &Call) -> Self {
         // Anyone may send a preflight, to any bucket, and it must not cost that bucket's owner.
         match call.bucket.as_ref().filter(|_| call.operation != Operation::Preflight) {
+            Some(bucket) if call.requester_pays() => {
+                Self { bucket: Some(bucket.clone()), ..Self::callers(call, None) }
+            }
             Some(bucket) => Self {
                 payer: Some(bucket.owner.clone()),
                 bucket: Some(bucket.clone()),

@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use http::header::{CONNECTION, CONTENT_LENGTH, EXPECT, SERVER};
 use http::request::Parts;
-use http::{HeaderValue, Method, StatusCode};
+use http::{HeaderMap, HeaderValue, Method, StatusCode};
 use hyper::body::Incoming;
 use weirgate_engine::{Engine, Payer, Shaper};
 use weirgate_model::Bucket;
@@ -23,6 +23,9 @@ pub struct Exchange {
     is_head: bool,
     /// The client waits for a `100 Continue` that will not come, since its body is empty.
     waits_in_vain: bool,
+    /// Errors go out as pages.
+    is_website: bool,
+    cors_headers: HeaderMap,
     bill: Option<Bill>,
     shaper: Shaper,
 }
@@ -35,11 +38,19 @@ impl Exchange {
             began: Instant::now(),
             is_head: head.method == Method::HEAD,
             waits_in_vain: payload.is_drained() && head.headers.contains_key(EXPECT),
+            is_website: false,
+            cors_headers: HeaderMap::new(),
             bill: None,
             shaper: Shaper::default(),
             engine,
             payload,
         }
+    }
+
+    /// Notes what the reply needs, whether it turns out a success or an error.
+    pub async fn prepare_reply(&mut self, call: &Call<'_>) -> Result<()> {
+        (self.is_website, self.cors_headers) = (call.request.is_website, call.cors_headers().await?);
+        Ok(())
     }
 
     /// Settles who pays, and waits for a turn under their limits. `refusal` is the error that the
@@ -70,9 +81,11 @@ impl Exchange {
     }
 
     pub fn meter_and_shape(mut self, answer: Result<Reply>) -> http::Response<Outgoing> {
+        let render = if self.is_website { Error::into_page } else { Error::into_reply };
         let (mut head, mut body) =
-            answer.unwrap_or_else(|error| error.into_reply(&self.request_id)).into_parts();
+            answer.unwrap_or_else(|error| render(error, &self.request_id)).into_parts();
         let headers = &mut head.headers;
+        headers.extend(self.cors_headers);
         headers.insert(SERVER, HeaderValue::from_static("Weirgate"));
         headers.insert("x-amz-req-time-micros", (self.began.elapsed().as_micros() as u64).into());
         if let Ok(id) = self.request_id.try_into() {

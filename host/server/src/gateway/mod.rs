@@ -3,37 +3,47 @@
 mod bill;
 mod exchange;
 mod outgoing;
+mod proxies;
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use http::request::Parts;
 use hyper::body::Incoming;
-use weirgate_auth::{Authenticator, Caller, Head};
+use weirgate_auth::Authenticator;
 use weirgate_engine::Engine;
 use weirgate_runtime::Plugins;
-use weirgate_s3::{Call, Payload, Peer, Reply, Request, Result, Site};
+use weirgate_s3::{Call, Reply, Request, Result, Site, authenticate};
 
 use crate::admin::Destination;
 use exchange::Exchange;
 use outgoing::Outgoing;
+pub use proxies::{Link, Proxies};
 
 pub struct Gateway {
     engine: Arc<Engine>,
     authenticator: Authenticator,
     site: Site,
+    proxies: Proxies,
     plugins: Plugins,
     /// Starts at the time in nanoseconds, so that a restart repeats no request id.
     next_request: AtomicU64,
 }
 
 impl Gateway {
-    pub fn new(engine: Arc<Engine>, authenticator: Authenticator, site: Site, plugins: Plugins) -> Self {
+    pub fn new(
+        engine: Arc<Engine>,
+        authenticator: Authenticator,
+        site: Site,
+        proxies: Proxies,
+        plugins: Plugins,
+    ) -> Self {
         Self {
             next_request: AtomicU64::new(engine.now().micros().wrapping_mul(1000)),
             engine,
             authenticator,
             site,
+            proxies,
             plugins,
         }
     }
@@ -41,22 +51,27 @@ impl Gateway {
     pub async fn serve(
         self: Arc<Self>,
         request: http::Request<Incoming>,
-        peer: Peer,
+        link: Link,
     ) -> http::Response<Outgoing> {
         let (head, body) = request.into_parts();
         let number = self.next_request.fetch_add(1, Ordering::Relaxed);
         let mut exchange = Exchange::begin(self.engine.clone(), number, &head, body);
-        let answer = self.answer(head, peer, &mut exchange).await;
+        let answer = self.answer(head, link, &mut exchange).await;
         exchange.meter_and_shape(answer)
     }
 
-    async fn answer(&self, head: Parts, peer: Peer, exchange: &mut Exchange) -> Result<Reply> {
+    async fn answer(&self, head: Parts, link: Link, exchange: &mut Exchange) -> Result<Reply> {
+        let peer = self.proxies.peer(link, &head.headers);
         let mut request = Request::parse(head, peer, &self.site)?;
         let admin = Destination::of(&request, &self.plugins);
         let operation =
             admin.as_ref().map_or_else(|| weirgate_s3::route(&request), |admin| admin.operation(&request));
-        let caller = self.authenticate(&mut request, admin.as_ref(), &mut exchange.payload).await?;
+        let signing = admin.as_ref().map(Destination::subresources);
+        let caller =
+            authenticate(&self.authenticator, &mut request, &mut exchange.payload, operation, signing)
+                .await?;
         let mut call = Call::new(&self.engine, &self.site, &request, &caller, operation).await?;
+        exchange.prepare_reply(&call).await?;
         if let Some(admin) = admin {
             let verdict = admin.authorize(&mut call);
             exchange.admit(&call, verdict.as_ref().err()).await?;
@@ -72,31 +87,5 @@ impl Gateway {
         let verdict = call.authorize().await;
         exchange.admit(&call, verdict.as_ref().err()).await?;
         verdict?.handle(&mut exchange.payload).await
-    }
-
-    /// Also tells the payload what to verify.
-    async fn authenticate(
-        &self,
-        request: &mut Request,
-        admin: Option<&Destination>,
-        payload: &mut Payload,
-    ) -> Result<Caller> {
-        let hash =
-            if weirgate_auth::needs_body_hash(&request.headers) { payload.hash_ahead().await? } else { None };
-        if request.query.has("AWSAccessKeyId") {
-            request.hoist_parameters()?;
-        }
-        let head = Head {
-            body_sha256: hash.as_deref(),
-            for_plugin: admin.is_some(),
-            plugin_subresources: admin.map_or(&[], Destination::subresources),
-            ..request.head()
-        };
-        let proven = self.authenticator.authenticate(&head).await?;
-        if request.query.has("X-Amz-Signature") {
-            request.hoist_parameters()?;
-        }
-        payload.expect(request, proven.chunks)?;
-        Ok(proven.caller)
     }
 }

@@ -16,12 +16,13 @@ use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, ReadBuf};
 use tokio::net::TcpStream;
 use tokio::sync::watch;
 use tokio::time::{Sleep, sleep, timeout};
+use tokio_rustls::TlsAcceptor;
 use weirgate_model::bounds;
-use weirgate_s3::Peer;
 
-use crate::gateway::Gateway;
+use crate::gateway::{Gateway, Link};
 
 const IDLE: Duration = Duration::from_secs(bounds::IDLE_SECONDS);
+const HANDSHAKE: Duration = Duration::from_secs(10);
 const BUFFER_BYTES: usize = 256 << 10;
 /// How long a closing connection's input is thrown away, and the longest pause in it.
 const LINGER: (Duration, Duration) = (Duration::from_secs(30), Duration::from_secs(2));
@@ -29,11 +30,19 @@ const LINGER: (Duration, Duration) = (Duration::from_secs(30), Duration::from_se
 pub async fn serve(
     mut socket: TcpStream,
     from: SocketAddr,
+    tls: Option<TlsAcceptor>,
     gateway: Arc<Gateway>,
     mut stopped: watch::Receiver<bool>,
 ) {
     socket.set_nodelay(true).ok();
-    speak_http(&mut socket, Peer { address: from.ip().to_canonical() }, gateway, &mut stopped).await;
+    let link = Link { address: from.ip().to_canonical(), is_tls: tls.is_some() };
+    match tls {
+        None => speak_http(&mut socket, link, gateway, &mut stopped).await,
+        Some(tls) => match timeout(HANDSHAKE, Box::pin(tls.accept(&mut socket))).await {
+            Ok(Ok(stream)) => Box::pin(speak_http(stream, link, gateway, &mut stopped)).await,
+            _ => tracing::debug!(%from, "a TLS handshake failed"),
+        },
+    }
     tokio::select! {
         _ = timeout(LINGER.0, discard_input(&mut socket)) => {}
         _ = stopped.wait_for(|stopped| *stopped) => {}
@@ -42,13 +51,13 @@ pub async fn serve(
 
 async fn speak_http(
     stream: impl AsyncRead + AsyncWrite + Unpin,
-    peer: Peer,
+    link: Link,
     gateway: Arc<Gateway>,
     stopped: &mut watch::Receiver<bool>,
 ) {
     // A request runs to its end even if the client leaves, so that it is billed as it really went.
     let service = service_fn(|request| {
-        weirgate_engine::finish(gateway.clone().serve(request, peer)).map(Ok::<_, Infallible>)
+        weirgate_engine::finish(gateway.clone().serve(request, link)).map(Ok::<_, Infallible>)
     });
     let mut connection = pin!(
         http1::Builder::new()

@@ -3,6 +3,7 @@
 mod connection;
 mod listener;
 pub mod options;
+mod tls;
 
 use std::io::IsTerminal;
 use std::net::{Ipv4Addr, SocketAddr};
@@ -14,9 +15,11 @@ use tokio::signal::unix::{SignalKind, signal};
 use tracing_subscriber::EnvFilter;
 use weirgate_auth::Authenticator;
 use weirgate_engine::{Engine, KeyPair};
+use weirgate_model::lifecycle::Day;
 use weirgate_s3::Site;
 
-use crate::gateway::Gateway;
+use crate::gateway::{Gateway, Proxies};
+use listener::Listener;
 pub use options::Options;
 
 pub async fn run(options: Options) -> anyhow::Result<()> {
@@ -24,27 +27,33 @@ pub async fn run(options: Options) -> anyhow::Result<()> {
     allow_many_files();
     let stop = stop_signal()?;
     let (master_key, root_keys) = (options::master_key()?, options::root_keys()?);
-    let listener = listener::bind(&options.listen)
-        .await
-        .with_context(|| format!("cannot listen on {}", options.listen))?;
-    let address = listener.local_addr()?;
+    let mut listeners = vec![Listener::bind(&options.listen, None).await?];
+    if let (Some(address), Some(chain), Some(key)) = (&options.tls_listen, options.tls_cert, options.tls_key)
+    {
+        listeners.push(Listener::bind(address, Some(tls::acceptor(chain, key)?)).await?);
+    }
+    let address = listeners[0].address;
 
     let engine = Engine::open(weirgate_engine::Options {
         master_key,
         usage_period: options.usage_period,
+        lifecycle_day: Day(options.lifecycle_day),
         ..weirgate_engine::Options::new(&options.data_dir)
     })
     .await?;
     create_root_user(&engine, root_keys, address).await?;
+    for name in &options.kms_key {
+        engine.ensure_named_key(name.trim()).await.context("--kms-key")?;
+    }
     engine.publish_local_access(&endpoint(address)).await?;
     let plugins = options.plugins.start(engine.clone()).await?;
     let jobs = engine.start_jobs();
-    let site = Site { region: options.region, domains: options.domain };
-    let gateway =
-        Gateway::new(engine.clone(), Authenticator::new(engine.clone(), !options.no_sigv2), site, plugins);
+    let site =
+        Site { region: options.region, domains: options.domain, website_domains: options.website_domain };
+    let authenticator = Authenticator::new(engine.clone(), !options.no_sigv2);
+    let gateway = Gateway::new(engine.clone(), authenticator, site, Proxies(options.trusted_proxy), plugins);
 
-    tracing::info!("listening on http://{address}");
-    listener::serve(listener, Arc::new(gateway), stop).await;
+    listener::serve(listeners, Arc::new(gateway), stop).await;
     jobs.stop().await;
     engine.close().await.context("the last usage counts could not be written")?;
     tracing::info!("stopped");

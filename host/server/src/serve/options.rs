@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use anyhow::{Context, bail};
 use clap::builder::BoolishValueParser;
+use ipnet::IpNet;
 use weirgate_engine::{KeyPair, MasterKey};
 use weirgate_model::{AccessKeyId, Secret};
 
@@ -35,6 +36,35 @@ pub struct Options {
     #[arg(long, env = "WEIRGATE_DOMAIN", value_name = "NAME", value_delimiter = ',', value_parser = domain)]
     pub domain: Vec<String>,
 
+    /// Serve BUCKET.NAME as that bucket's static website; may be repeated
+    #[arg(long, env = "WEIRGATE_WEBSITE_DOMAIN", value_name = "NAME", value_delimiter = ',', value_parser = domain)]
+    pub website_domain: Vec<String>,
+
+    /// Also listen for HTTPS at this address
+    #[arg(long, env = "WEIRGATE_TLS_LISTEN", value_name = "HOST:PORT", requires_all = ["tls_cert", "tls_key"])]
+    pub tls_listen: Option<String>,
+
+    /// The certificate chain in PEM, read again whenever it changes
+    #[arg(long, env = "WEIRGATE_TLS_CERT", value_name = "FILE", requires = "tls_listen")]
+    pub tls_cert: Option<PathBuf>,
+
+    /// Its private key in PEM
+    #[arg(long, env = "WEIRGATE_TLS_KEY", value_name = "FILE", requires = "tls_listen")]
+    pub tls_key: Option<PathBuf>,
+
+    /// Believe X-Forwarded-For and X-Forwarded-Proto from this address or network; may be repeated
+    #[arg(long, env = "WEIRGATE_TRUSTED_PROXY", value_name = "CIDR", value_delimiter = ',', value_parser = network)]
+    pub trusted_proxy: Vec<IpNet>,
+
+    /// Make this key in the built-in keyring, for SSE-KMS, unless it is there; may be repeated
+    #[arg(long, env = "WEIRGATE_KMS_KEY", value_name = "NAME", value_delimiter = ',')]
+    pub kms_key: Vec<String>,
+
+    /// What lifecycle rules count as a day. Shorten it only to try rules out: objects expire that much sooner
+    #[arg(long, env = "WEIRGATE_LIFECYCLE_DAY", default_value_t = 86_400, value_name = "SECONDS")]
+    #[arg(value_parser = clap::value_parser!(u64).range(1..=86_400))]
+    pub lifecycle_day: u64,
+
     /// The region that the gateway reports; signatures may name any
     #[arg(long, env = "WEIRGATE_REGION", default_value = "default", value_name = "NAME")]
     pub region: String,
@@ -51,6 +81,11 @@ fn domain(text: &str) -> Result<String, &'static str> {
     let name = text.trim().trim_matches('.').to_ascii_lowercase();
     let plain = name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-._".contains(&byte));
     if plain && !name.is_empty() { Ok(name) } else { Err("give a host name alone, such as s3.example.com") }
+}
+
+pub fn network(text: &str) -> Result<IpNet, &'static str> {
+    let single = |_| text.trim().parse::<std::net::IpAddr>().map(IpNet::from);
+    text.trim().parse().or_else(single).map_err(|_| "give an address, or a network such as 192.0.2.0/24")
 }
 
 /// A variable that is empty counts as not set.

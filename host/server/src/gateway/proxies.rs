@@ -1,0 +1,43 @@
+//! Who the client is, when a proxy stands in between.
+
+use std::net::{IpAddr, SocketAddr};
+
+use http::HeaderMap;
+use ipnet::IpNet;
+use weirgate_s3::Peer;
+
+/// The other end of a connection.
+#[derive(Clone, Copy)]
+pub struct Link {
+    pub address: IpAddr,
+    pub is_tls: bool,
+}
+
+/// The networks whose `X-Forwarded-*` headers are believed.
+pub struct Proxies(pub Vec<IpNet>);
+
+impl Proxies {
+    /// Each proxy appends its own client, so the lists are read from the end, as far as trust goes.
+    pub fn peer(&self, link: Link, headers: &HeaderMap) -> Peer {
+        let trusts = |address: &IpAddr| self.0.iter().any(|network| network.contains(address));
+        let (mut address, mut reported) = (link.address, None);
+        if trusts(&address) {
+            let from_the_end = |name| {
+                let lists = headers.get_all(name).into_iter().rev();
+                lists.flat_map(|list| list.to_str().unwrap_or_default().rsplit(',')).map(str::trim)
+            };
+            reported =
+                from_the_end("x-forwarded-proto").next().map(|scheme| scheme.eq_ignore_ascii_case("https"));
+            for hop in from_the_end("x-forwarded-for") {
+                // A hop that cannot be read must not pass for the proxy itself.
+                let parsed = hop.parse().or_else(|_| hop.parse::<SocketAddr>().map(|socket| socket.ip()));
+                address = parsed.unwrap_or(IpAddr::from([0; 4])).to_canonical();
+                if !trusts(&address) {
+                    break;
+                }
+            }
+        }
+        let is_confidential = reported.unwrap_or(link.is_tls || address.is_loopback());
+        Peer { address, is_secure: reported.unwrap_or(link.is_tls), is_confidential }
+    }
+}
