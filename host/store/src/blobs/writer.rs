@@ -17,6 +17,9 @@ const SMALL: usize = 2 * BLOCK;
 /// How much is gathered for one write. One such run is written while the next fills.
 const RUN: usize = 8 * BLOCK;
 
+/// What a finished write hands back: the file, and its buffer for the next run.
+type Written = (Draft, Vec<u8>);
+
 /// Dropping a writer removes what it wrote.
 pub struct BlobWriter {
     blobs: Arc<Blobs>,
@@ -25,8 +28,8 @@ pub struct BlobWriter {
     run: Vec<u8>,
     /// Bytes in the runs before this one.
     written: u64,
-    /// The previous run's write, which hands back the file and its buffer.
-    writing: Option<JoinHandle<Result<(Draft, Vec<u8>)>>>,
+    /// The previous run's write.
+    writing: Option<JoinHandle<Result<Written>>>,
 }
 
 impl BlobWriter {
@@ -89,7 +92,7 @@ impl BlobWriter {
         Ok(())
     }
 
-    async fn finish_write(&mut self) -> Result<Option<(Draft, Vec<u8>)>> {
+    async fn finish_write(&mut self) -> Result<Option<Written>> {
         match self.writing.take() {
             Some(writing) => writing.await.map_err(|_| Error::stopped())?.map(Some),
             None => Ok(None),
