@@ -2,6 +2,10 @@
 
 use crate::{Result, Router, host, log};
 
+/// Unlike the older copy in Rust's library, this one starts on the heap that the linker set aside.
+#[global_allocator]
+static ALLOCATOR: dlmalloc::GlobalDlmalloc = dlmalloc::GlobalDlmalloc;
+
 pub fn serve(routes: fn() -> Router, request: host::call::Request, reply: host::call::Reply) -> Result<()> {
     // Without this a panic would be a bare trap, with its message lost.
     std::panic::set_hook(Box::new(|panic| {

@@ -9,8 +9,11 @@ use serde_json::Value;
 
 const TARGET: &str = "wasm32-unknown-unknown";
 
-/// A fresh instance starts with this much stack to reset. Rust's default is four times as much.
+/// Small enough for the gateway to keep resident between calls. Rust's default is four times as much.
 const STACK_BYTES: usize = 256 * 1024;
+
+/// With none to start on, every call would pay two system calls to grow its memory and shrink it again.
+const HEAP_BYTES: usize = 256 * 1024;
 
 /// Settings that an outer cargo passes down, and that are meant for the host's target.
 const OUTER_BUILD: &[&str] =
@@ -48,7 +51,10 @@ pub fn componentize(module: &[u8]) -> Result<Vec<u8>> {
 }
 
 fn compiler_flags() -> Vec<String> {
-    let mut flags = vec![format!("-Clink-arg=-zstack-size={STACK_BYTES}")];
+    let mut flags = vec![
+        format!("-Clink-arg=-zstack-size={STACK_BYTES}"),
+        format!("-Clink-arg=--initial-heap={HEAP_BYTES}"),
+    ];
     // Panic messages name source files. Keep the builder's own folders out of the component.
     let cargo_home =
         env::var_os("CARGO_HOME").map(PathBuf::from).or(env::home_dir().map(|home| home.join(".cargo")));

@@ -62,7 +62,8 @@ impl Plugins {
             let slot = plugin.gate.enter(plugin.bounds.time).await?;
             let call = Call::new(self, &plugin, request);
             let run = async move {
-                let Draft { status, headers, body } = call.run().await?;
+                // Boxed here, so that what crosses between the threads is small.
+                let Draft { status, headers, body } = Box::pin(call.run()).await?;
                 Ok(Reply { status, headers, body: body.into_body(slot) })
             };
             self.0.sandbox.executor.spawn(run).await?
