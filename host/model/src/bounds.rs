@@ -37,6 +37,8 @@ pub const TRAILERS: usize = 8;
 /// The fields of a form before its file, with their headers.
 pub const FORM_BYTES: usize = 64 * KIB as usize;
 pub const POLICY_BYTES: usize = 20 * KIB as usize;
+/// A value of a request that a policy's condition looks at, such as its referrer.
+pub const CONDITION_VALUE_BYTES: usize = 4 * KIB as usize;
 /// A CORS, website or lifecycle document.
 pub const CONFIGURATION_BYTES: usize = 512 * KIB as usize;
 pub const GRANTS: usize = 100;

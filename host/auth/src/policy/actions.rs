@@ -3,24 +3,36 @@
 use weirgate_model::Operation;
 
 /// S3's actions that no row of the operation table has.
-const OTHERS: &str = "BypassGovernanceRetention DeleteBucketCORS DeleteBucketOwnershipControls \
-    DeleteBucketPublicAccessBlock DeleteReplicationConfiguration GetAccelerateConfiguration GetAnalyticsConfiguration \
-    GetBucketEncryption GetBucketLogging GetBucketNotification GetIntelligentTieringConfiguration \
-    GetInventoryConfiguration GetMetricsConfiguration GetObjectAttributes GetObjectTorrent GetObjectVersionAttributes \
-    GetObjectVersionForReplication GetObjectVersionTorrent GetPublicAccessBlock GetReplicationConfiguration \
-    InitiateReplication ListTagsForResource ObjectOwnerOverrideToBucketOwner PutAccelerateConfiguration \
-    PutAnalyticsConfiguration PutBucketEncryption PutBucketLogging PutBucketNotification \
-    PutIntelligentTieringConfiguration PutInventoryConfiguration PutMetricsConfiguration PutPublicAccessBlock \
-    PutReplicationConfiguration ReplicateDelete ReplicateObject ReplicateTags RestoreObject TagResource UntagResource";
+const OTHERS: &str = "BypassGovernanceRetention DeleteReplicationConfiguration GetAccelerateConfiguration \
+    GetAnalyticsConfiguration GetBucketLogging GetBucketNotification GetIntelligentTieringConfiguration \
+    GetInventoryConfiguration GetMetricsConfiguration GetObjectAttributes GetObjectTorrent \
+    GetObjectVersionAttributes GetObjectVersionForReplication GetObjectVersionTorrent \
+    GetReplicationConfiguration InitiateReplication ListTagsForResource ObjectOwnerOverrideToBucketOwner \
+    PutAccelerateConfiguration PutAnalyticsConfiguration PutBucketLogging PutBucketNotification \
+    PutIntelligentTieringConfiguration PutInventoryConfiguration PutMetricsConfiguration \
+    PutReplicationConfiguration ReplicateDelete ReplicateObject ReplicateTags RestoreObject TagResource \
+    UntagResource";
 
-pub fn is_known(action: &str) -> bool {
+/// Ceph's names for actions that AWS calls otherwise.
+const SYNONYMS: [(&str, Operation); 4] = [
+    ("s3:GetBucketEncryption", Operation::GetBucketEncryption),
+    ("s3:PutBucketEncryption", Operation::PutBucketEncryption),
+    ("s3:GetPublicAccessBlock", Operation::GetPublicAccessBlock),
+    ("s3:PutPublicAccessBlock", Operation::PutPublicAccessBlock),
+];
+
+/// The action or pattern as it is matched, in lower case. `None` if there is no such action.
+pub fn usual_name(action: &str) -> Option<String> {
+    let synonym = SYNONYMS.iter().find(|(name, _)| name.eq_ignore_ascii_case(action));
+    let action = synonym.map_or(action, |(_, operation)| operation.action());
     let of_operations =
         Operation::ALL.iter().flat_map(|operation| [operation.action(), operation.action_on_version()]);
     let mut names = of_operations.filter_map(|action| action.strip_prefix("s3:")).chain(OTHERS.split(' '));
-    match action.split_once(':') {
+    let is_known = match action.split_once(':') {
         Some((service, name)) if service.eq_ignore_ascii_case("s3") => {
             name.contains(['*', '?']) || names.any(|known| known.eq_ignore_ascii_case(name))
         }
         _ => action == "*",
-    }
+    };
+    is_known.then(|| action.to_ascii_lowercase())
 }

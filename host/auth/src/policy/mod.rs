@@ -2,13 +2,16 @@
 
 mod actions;
 mod condition;
+mod json;
+mod keys;
 mod parse;
 mod pattern;
 mod principal;
 
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, LazyLock};
 
-use weirgate_model::Invalid;
+use weirgate_model::{Invalid, bounds};
 
 use crate::Caller;
 use condition::Condition;
@@ -73,19 +76,29 @@ impl Policy {
         PARSED.get_or_insert_with(text, || Self::parse(text).map(Arc::new))
     }
 
-    /// `None` if no statement applies.
+    /// `None` if no statement applies. A value that is too long to match in good time denies.
     pub fn decide(&self, access: &Access) -> Option<Effect> {
         let action = access.action.to_ascii_lowercase();
+        let overlong = AtomicBool::new(false);
+        let facts = &|key: &str| {
+            let mut values = (access.facts)(key);
+            if values.iter().any(|value| value.len() > bounds::CONDITION_VALUE_BYTES) {
+                overlong.store(true, Ordering::Relaxed);
+                values.clear();
+            }
+            values
+        };
         let applies = |statement: &&Statement| {
             let names = |resource: &Resource| {
                 resource.tenant.as_ref().is_none_or(|tenant| tenant == access.tenant)
-                    && resource.path.fits(access.path, access.facts)
+                    && resource.path.fits(access.path, facts)
             };
             statement.speaks_of(access.caller, &action)
                 && statement.resources.holds(names)
-                && statement.conditions.iter().all(|condition| condition.holds(access.facts))
+                && statement.conditions.iter().all(|condition| condition.holds(facts))
         };
-        self.statements.iter().filter(applies).map(|statement| statement.effect).max()
+        let effect = self.statements.iter().filter(applies).map(|statement| statement.effect).max();
+        if overlong.load(Ordering::Relaxed) { Some(Effect::Deny) } else { effect }
     }
 
     /// Whether it could allow the caller this action on some resource.

@@ -3,7 +3,9 @@
 use serde_json::{Map, Value};
 use weirgate_model::{Invalid, bounds};
 
-use super::{Clause, Condition, Effect, Pattern, Policy, Principal, Resource, Statement, actions};
+use super::{
+    Clause, Condition, Effect, Pattern, Policy, Principal, Resource, Statement, actions, json, keys,
+};
 
 type Result<T> = std::result::Result<T, Invalid>;
 type Fields = Map<String, Value>;
@@ -13,8 +15,8 @@ impl Policy {
         Invalid::unless(text.len() <= bounds::POLICY_BYTES, || {
             format!("a policy may have at most {} bytes", bounds::POLICY_BYTES)
         })?;
-        let document: Value = serde_json::from_str(text)
-            .map_err(|error| Invalid(format!("the policy is not JSON: {error}")))?;
+        let document =
+            json::parse(text).map_err(|error| Invalid(format!("the policy is not valid JSON: {error}")))?;
         let document = fields(&document, "a policy", &["Version", "Id", "Statement"])?;
         let variables = match document.get("Version").map(Value::as_str) {
             Some(Some("2012-10-17")) => true,
@@ -90,8 +92,9 @@ fn principals(value: &Value) -> Result<Vec<Principal>> {
 }
 
 fn action(text: &str) -> Result<Pattern> {
-    Invalid::unless(actions::is_known(text), || format!("'{text}' is not an action of S3"))?;
-    Ok(Pattern::new(&text.to_ascii_lowercase(), true, false))
+    let name =
+        actions::usual_name(text).ok_or_else(|| Invalid(format!("'{text}' is not an action of S3")))?;
+    Ok(Pattern::new(&name, true, false))
 }
 
 fn resource(text: &str, variables: bool) -> Result<Resource> {
@@ -112,8 +115,9 @@ fn resource(text: &str, variables: bool) -> Result<Resource> {
 
 fn conditions(value: &Value, variables: bool) -> Result<Vec<Condition>> {
     let mut conditions = Vec::new();
-    for (operator, keys) in object(value, "Condition")? {
-        for (key, values) in object(keys, operator)? {
+    for (operator, tests) in object(value, "Condition")? {
+        for (key, values) in object(tests, operator)? {
+            Invalid::unless(keys::is_known(key), || format!("'{key}' is not a condition key"))?;
             conditions.push(Condition::parse(operator, key, &texts(values)?, variables)?);
         }
     }

@@ -64,13 +64,17 @@ impl Pattern {
     }
 
     fn fits_by(&self, text: &str, facts: &Facts, same: fn(char, char) -> bool) -> bool {
-        let mut symbols = Vec::with_capacity(self.0.len());
+        let (mut symbols, mut filled_in) = (Vec::with_capacity(self.0.len()), 0);
         for piece in &self.0 {
             match piece {
                 Piece::Symbol(symbol) => symbols.push(*symbol),
                 Piece::Variable { key, default } => match facts(key).pop().or_else(|| default.clone()) {
-                    Some(value) => symbols.extend(value.chars().map(Symbol::Literal)),
-                    None => return false,
+                    // Values that together are longer than the text cannot fit, and need no room.
+                    Some(value) if filled_in + value.chars().count() <= text.len() => {
+                        filled_in += value.chars().count();
+                        symbols.extend(value.chars().map(Symbol::Literal));
+                    }
+                    _ => return false,
                 },
             }
         }
