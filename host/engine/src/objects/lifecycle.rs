@@ -31,22 +31,29 @@ impl Engine {
         Schedule { rules: &bucket.lifecycle, key, day: self.lifecycle_day }
     }
 
-    /// Finishes the passes that are due. Buckets take turns, so a large one holds up no other.
+    /// Finishes the passes that are due. Buckets take turns, so neither a large one nor one that fails
+    /// holds up another.
     pub async fn apply_lifecycles(self: &Arc<Self>) -> Result<()> {
-        let mut after = None;
+        let (mut after, mut advanced, mut outcome) = (None, false, Ok(()));
         loop {
             let due = Key::new(Space::Lifecycle)
                 .range()
                 .ending_before(keys::lifecycle(self.now().seconds() + 1, BucketId(0)));
             let passes = self.metadata.records::<Pass>(&due.after(after.clone()), STEP).await?;
-            if passes.is_empty() && after.is_none() {
-                return Ok(());
+            if passes.is_empty() && !std::mem::take(&mut advanced) {
+                return outcome;
             }
             after = passes.last().map(|(key, _)| key.clone());
             for (key, _) in passes {
                 let mut txn = self.begin();
-                txn.lifecycle_step(key).await?;
-                txn.try_commit().await?;
+                let step = async {
+                    txn.lifecycle_step(key).await?;
+                    txn.try_commit().await
+                };
+                match step.await {
+                    Ok(_) => advanced = true,
+                    Err(error) => outcome = Err(error),
+                }
             }
         }
     }
