@@ -52,7 +52,7 @@ impl<'a> Question<'a> {
     }
 
     /// A subuser's key has only part of its user's rights.
-    fn key_suffices(&self) -> bool {
+    pub fn key_suffices(&self) -> bool {
         let controls = match self.needs {
             Needs::OnBucket(wanted) | Needs::OnObject(wanted) => is_about_acl(wanted),
             Needs::Ownership => !self.reads && self.action != Operation::DeleteBucket.action(),
@@ -97,6 +97,9 @@ impl<'a> Question<'a> {
             ("aws:principalaccount", _) => Some(user.map_or("anonymous", |id| id.tenant()).into()),
             ("aws:principalarn", _) => {
                 user.map(|id| format!("arn:aws:iam::{}:user/{}", id.tenant(), id.name()))
+            }
+            ("aws:resourceaccount" | "s3:resourceaccount", _) => {
+                self.bucket.map(|bucket| bucket.address.tenant().into())
             }
             ("s3:existingobjecttag", tag) => of_object(tag).cloned(),
             ("s3:resourcetag" | "aws:resourcetag", tag) => {

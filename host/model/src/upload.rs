@@ -1,5 +1,6 @@
 //! Multipart uploads.
 
+use std::collections::BTreeMap;
 use std::fmt;
 
 use serde::{Deserialize, Serialize};
@@ -31,6 +32,8 @@ pub struct Upload {
     pub algorithm: Option<Algorithm>,
     /// Whether the object's checksum is to cover the parts' checksums, and not its bytes.
     pub composite: bool,
+    /// What the first request said of the object. A policy judges the later requests by the same.
+    pub terms: BTreeMap<String, String>,
 }
 
 impl Record for Upload {}

@@ -6,7 +6,7 @@ use weirgate_auth::{Authenticator, Caller, Head};
 use weirgate_model::Operation;
 
 use crate::handlers::attributes::CONTENT_HEADERS;
-use crate::handlers::tagging;
+use crate::handlers::{lock, tagging};
 use crate::request::parse_key;
 use crate::{Code, Payload, Request, Result};
 
@@ -51,9 +51,13 @@ pub async fn authenticate(
     payload.expect(request, proven.chunks)?;
     match operation {
         Operation::PostObject => Box::pin(read_form(authenticator, request, payload, proven.caller)).await,
-        // A policy may have conditions on the tags, which here are in the body.
+        // A policy may have conditions on the tags or the lock, which here are in the body.
         Operation::PutObjectTagging => {
             tagging::note_body_tags(request, payload.peek().await?);
+            Ok(proven.caller)
+        }
+        Operation::PutObjectRetention | Operation::PutObjectLegalHold => {
+            lock::note_body(request, payload.peek().await?);
             Ok(proven.caller)
         }
         _ => Ok(proven.caller),
@@ -85,6 +89,8 @@ async fn read_form(
         payload.open_form(request.header("content-type").unwrap_or_default()).await?;
     let key = fields
         .get("key")
+        .map(String::as_str)
+        .or(request.key.as_deref())
         .ok_or_else(|| Code::InvalidArgument.because("the form needs a key field before its file"))?;
     let key = parse_key(&key.replace("${filename}", &file_name))?;
     fields.insert("key".into(), key.to_string());
@@ -95,7 +101,8 @@ async fn read_form(
     // Only what the policy has covered may describe the object.
     let describes =
         |name: &str| CONTENT_HEADERS.contains(&name) || name == "content-md5" || name.starts_with("x-amz-");
-    let of_head: Vec<_> = request.headers.keys().filter(|name| describes(name.as_str())).cloned().collect();
+    let uncovered = |name: &&HeaderName| describes(name.as_str()) && *name != "x-amz-expected-bucket-owner";
+    let of_head: Vec<_> = request.headers.keys().filter(uncovered).cloned().collect();
     of_head.into_iter().for_each(|name| drop(request.headers.remove(name)));
     for (name, value) in &fields {
         let name = if name == "acl" { "x-amz-acl" } else { name };

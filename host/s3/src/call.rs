@@ -6,9 +6,8 @@ use std::sync::Arc;
 use weirgate_auth::{Caller, Question, query};
 use weirgate_engine::Engine;
 use weirgate_engine::Error::{NoSuchBucket, NoSuchObject, NoSuchVersion};
-use weirgate_model::{Bucket, BucketAddress, Needs, Object, ObjectKey, Operation, UserId, VersionId};
+use weirgate_model::{Bucket, BucketAddress, Needs, Object, ObjectKey, Operation, Upload, UserId, VersionId};
 
-use crate::facts::fact;
 use crate::reply::ReplyExt;
 use crate::request::{parse_bucket, parse_key, parse_version};
 use crate::{Code, Error, Payload, Reply, Request, Result, Site, handlers};
@@ -21,6 +20,8 @@ pub struct Call<'a> {
     pub operation: Operation,
     /// The bucket that the request names, if it exists.
     pub bucket: Option<Arc<Bucket>>,
+    /// The multipart upload that the request adds to, if a policy might ask about it.
+    pub(crate) continued: Option<Box<Upload>>,
 }
 
 /// Only [`Call::authorize`] makes one, and every handler takes one.
@@ -41,12 +42,23 @@ impl<'a> Call<'a> {
         caller: &'a Caller,
         operation: Operation,
     ) -> Result<Self> {
-        let mut call = Self { engine, site, request, caller, operation, bucket: None };
+        use Operation::*;
+        let mut call = Self { engine, site, request, caller, operation, bucket: None, continued: None };
         // A name that no bucket can have names no bucket. Creating is about one that does not exist.
-        if operation != Operation::CreateBucket
+        if operation != CreateBucket
             && let Ok(address) = call.address()
         {
             call.bucket = engine.bucket(&address).await?;
+        }
+        if matches!(
+            operation,
+            UploadPart | UploadPartCopy | CompleteMultipartUpload | AbortMultipartUpload | ListParts
+        ) && call.bucket.as_ref().is_some_and(|bucket| bucket.policy.is_some())
+        {
+            call.continued = match handlers::multipart::upload(&call).await {
+                Err(error) if error.code.status().is_client_error() => None,
+                upload => Some(upload?.into()),
+            };
         }
         Ok(call)
     }
@@ -82,6 +94,10 @@ impl<'a> Call<'a> {
             let source = self.copy_source().await?;
             self.check_terms(&source.bucket, "x-amz-source-expected-bucket-owner")?;
             self.may_reach(GetObject, &source).await?;
+            self.check_owner_active(&source.bucket).await?;
+        }
+        if self.requester_pays() && self.operation != Preflight {
+            self.check_owner_active(self.bucket()?).await?;
         }
         Ok(Authorized(self))
     }
@@ -107,6 +123,16 @@ impl<'a> Call<'a> {
             ));
         }
         Ok(())
+    }
+
+    /// For a bucket whose owner does not pay for the request, and so is not looked at on admission.
+    async fn check_owner_active(&self, bucket: &Bucket) -> Result<()> {
+        match self.engine.user(&bucket.owner).await? {
+            Some(owner) if owner.suspended => {
+                Err(Code::UserSuspended.because("the bucket's owner is suspended"))
+            }
+            _ => Ok(()),
+        }
     }
 
     /// Whoever began an upload, and may still write its key, may list and abort it.
@@ -136,7 +162,7 @@ impl<'a> Call<'a> {
             None if self.caller.is(&target.bucket.owner) => {}
             None => {
                 let facts = &|key: &str| {
-                    if key == "s3:prefix" { vec![target.key.to_string()] } else { fact(self.request, key) }
+                    if key == "s3:prefix" { vec![target.key.to_string()] } else { self.fact(key) }
                 };
                 let listing = Question::new(
                     self.caller,
@@ -178,7 +204,7 @@ impl<'a> Call<'a> {
 
     pub fn permit_on_bucket(&self, operation: Operation) -> Result<()> {
         let question = Question::new(self.caller, operation, Some(self.bucket()?), self.engine.now());
-        allowed(Question { facts: &|key| fact(self.request, key), ..question }.is_allowed())
+        allowed(Question { facts: &|key| self.fact(key), ..question }.is_allowed())
     }
 
     /// Puts the question about `operation` on a key to `judge`.
@@ -193,7 +219,10 @@ impl<'a> Call<'a> {
             action: if target.version.is_some() { operation.action_on_version() } else { operation.action() },
             key: Some(&target.key),
             object,
-            facts: &|key| fact(self.request, key),
+            facts: &|key| match key {
+                "s3:versionid" => target.version.iter().map(VersionId::to_string).collect(),
+                _ => self.fact(key),
+            },
             ..Question::new(self.caller, operation, Some(&target.bucket), self.engine.now())
         })
     }
@@ -211,11 +240,14 @@ impl<'a> Call<'a> {
     }
 
     pub(crate) fn target(&self) -> Result<Target> {
-        Ok(Target {
-            bucket: self.bucket()?.clone(),
-            key: self.key()?.clone(),
-            version: self.request.version()?,
-        })
+        let (bucket, key, version) = (self.bucket()?.clone(), self.key()?.clone(), self.request.version()?);
+        // A policy would otherwise be asked about that version, while a new one is written.
+        if version.is_some() && self.operation.action() == Operation::PutObject.action() {
+            return Err(
+                Code::InvalidArgument.because("a write makes its own version, and takes no versionId")
+            );
+        }
+        Ok(Target { bucket, key, version })
     }
 
     /// In whose name this request writes: the caller's, or for an anonymous one the bucket's owner's.

@@ -88,7 +88,12 @@ impl Error {
     /// ostor's clients and HEAD requests find them.
     pub fn render(status: StatusCode, code: &str, message: &str, request_id: &str) -> Reply {
         let mut xml = Xml::without_namespace("Error");
-        xml.text("Code", code).text("Message", message).text("RequestId", request_id);
+        // The message may quote the request, and XML has no way to hold most control characters.
+        let legible = message.replace(
+            |c: char| (c.is_control() && c != '\n') || matches!(c, '\u{fffe}' | '\u{ffff}'),
+            "\u{fffd}",
+        );
+        xml.text("Code", code).text("Message", &legible).text("RequestId", request_id);
         let printable = |c: char| if c == ' ' || c.is_ascii_graphic() { c } else { '?' };
         let mut reply = xml.into_reply().with_status(status);
         reply.set("x-amz-err-code", code);

@@ -99,8 +99,17 @@ impl Request {
         self.headers.get(name).map(|value| str::from_utf8(value.as_bytes()).unwrap_or("\u{fffd}"))
     }
 
-    pub(crate) fn flag(&self, header: &str) -> bool {
-        self.header(header).is_some_and(|value| value.eq_ignore_ascii_case("true"))
+    /// All the values of a header that may be repeated, joined by commas.
+    pub(crate) fn list(&self, name: &str) -> Option<String> {
+        let values = self.headers.get_all(name).iter().map(|value| String::from_utf8_lossy(value.as_bytes()));
+        self.headers.contains_key(name).then(|| values.collect::<Vec<_>>().join(","))
+    }
+
+    /// A header that is `true` or `false` in any case. One that is absent or empty is false.
+    pub(crate) fn flag(&self, name: &str) -> Result<bool> {
+        let Some(text) = self.header(name).filter(|text| !text.is_empty()) else { return Ok(false) };
+        let flag = text.to_ascii_lowercase().parse();
+        flag.map_err(|_| Code::InvalidArgument.because(format!("{name} is true or false, not '{text}'")))
     }
 
     pub(crate) fn number_header<T: FromStr>(&self, name: &str) -> Result<Option<T>> {

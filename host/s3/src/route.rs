@@ -56,6 +56,7 @@ pub fn route(request: &Request) -> Operation {
         (Some(_), Some(_)) => on_object(request, method, subresource),
         (Some(_), None) => on_bucket(method, subresource),
         (None, _) if (method, subresource) == ("GET", "") => ListBuckets,
+        (None, _) if (method, subresource) == ("GET", "usage") => GetAccountUsage,
         (None, _) => Operation::other(method),
     }
 }
@@ -111,8 +112,10 @@ fn on_bucket(method: &str, subresource: &str) -> Operation {
 }
 
 fn on_object(request: &Request, method: &str, subresource: &str) -> Operation {
-    let copies =
-        || request.headers.contains_key("x-amz-copy-source") || request.query.has("x-amz-copy-source");
+    let copies = || {
+        request.headers.contains_key("x-amz-copy-source")
+            || request.query.iter().any(|(name, _)| name.eq_ignore_ascii_case("x-amz-copy-source"))
+    };
     match (subresource, method) {
         ("", "GET") => GetObject,
         ("", "HEAD") => HeadObject,
@@ -122,6 +125,9 @@ fn on_object(request: &Request, method: &str, subresource: &str) -> Operation {
         ("", "PUT") if copies() => CopyObject,
         ("", "PUT") => PutObject,
         ("", "DELETE") => DeleteObject,
+        // Ceph's guide writes these two with a key in the path.
+        ("", "POST") => PostObject,
+        ("delete", "POST") => DeleteObjects,
         ("acl", "GET") => GetObjectAcl,
         ("acl", "HEAD") => HeadObjectAcl,
         ("acl", "PUT") => PutObjectAcl,

@@ -4,7 +4,7 @@ use weirgate_model::{Object, Timestamp};
 
 use crate::{Error, Result};
 
-#[derive(Debug, Clone, Default)]
+#[derive(Debug, Clone, Default, PartialEq)]
 pub struct Condition {
     /// A list of ETags, or `*`.
     pub etag_in: Option<String>,

@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use md5::{Digest, Md5};
 use weirgate_model::{
-    Bucket, Change, Checksum, Content, ETag, Object, ObjectChecksum, ObjectKey, Part, PartList, Tally,
-    Upload, UploadId, bounds,
+    Bucket, Change, Checksum, Content, ETag, Invalid, Object, ObjectChecksum, ObjectKey, Part, PartList,
+    Tally, Upload, UploadId, bounds,
 };
 use weirgate_store::KeyReader;
 
@@ -18,6 +18,8 @@ pub struct Completion {
     pub parts: Vec<ChosenPart>,
     /// What the client expects the object's checksum to be.
     pub checksum: Option<Checksum>,
+    /// And its size.
+    pub size: Option<u64>,
     pub condition: Condition,
 }
 
@@ -132,6 +134,9 @@ impl Engine {
             let chosen = choose(&mut parts, &completion.parts)?;
             parts.values().for_each(|unused| txn.discard_part(unused));
             let object = self.assemble(upload, &chosen, completion.checksum.as_ref())?;
+            Invalid::unless(completion.size.is_none_or(|size| size == object.size), || {
+                format!("the parts add up to {} bytes, and the request states another size", object.size)
+            })?;
             txn.put(keys::part_list(id), &PartList(chosen));
             let stored = txn.add_version(&bucket, key, object, &completion.condition).await?;
             if txn.try_commit().await? {

@@ -168,7 +168,12 @@ impl Txn {
         );
         let mut history = self.history(bucket, &deletion.key).await?;
         let target = history.find(deletion.version).await?;
-        target.iter().try_for_each(|object| deletion.condition.check(object))?;
+        match &target {
+            Some(object) => deletion.condition.check(object)?,
+            // A condition is about an object, so where there is none it leaves no marker.
+            None if deletion.condition != Condition::default() => return Ok(Deleted::default()),
+            None => {}
+        }
         let deleted = if deletion.version.is_none() && bucket.versioning != Versioning::Never {
             Deleted { marker: Some(history.push(marker).await?.version()) }
         } else {

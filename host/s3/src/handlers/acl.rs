@@ -1,12 +1,14 @@
 //! ACLs: canned, in headers and in XML; and who owns what a request writes.
 
 use http::StatusCode;
+use weirgate_auth::Question;
 use weirgate_engine::Engine;
 use weirgate_model::acl::{Acl, Grant, Grantee, Permission};
 use weirgate_model::{Bucket, Email, Object, Operation, Ownership, UserId, bounds};
 
 use super::owner::Owner;
 use super::{attributes, configure};
+use crate::call::allowed;
 use crate::xml::{Element, Xml};
 use crate::{Authorized, Code, Error, Reply, Result, reply};
 
@@ -37,13 +39,8 @@ impl Wish {
     pub async fn from_headers(call: &Authorized<'_>) -> Result<Option<Self>> {
         let mut grants = Vec::new();
         for (permission, _, header) in PERMISSIONS {
-            let lists = call
-                .request
-                .headers
-                .get_all(header)
-                .iter()
-                .map(|list| String::from_utf8_lossy(list.as_bytes()));
-            for named in lists.collect::<Vec<_>>().join(",").split(',').filter(|named| !named.is_empty()) {
+            let list = call.request.list(header).unwrap_or_default();
+            for named in list.split(',').filter(|named| !named.trim().is_empty()) {
                 let (kind, name) = named.split_once('=').unwrap_or((named, ""));
                 grants.push(Grant {
                     grantee: grantee(call.engine, kind.trim(), name.trim().trim_matches('"')).await?,
@@ -159,6 +156,12 @@ fn not_supported() -> Error {
     Code::AccessControlListNotSupported.because("the bucket's owner owns all its objects, and ACLs are off")
 }
 
+/// A subuser who may not change ACLs may not share what they create either.
+pub fn check_key_may_share(call: &Authorized, acl: &Acl) -> Result<()> {
+    let question = Question::new(call.caller, Operation::PutBucketAcl, None, call.engine.now());
+    allowed(*acl == Acl::Private || question.key_suffices())
+}
+
 /// The owner to record for a new object, and its ACL.
 pub async fn of_new_object(call: &Authorized<'_>) -> Result<(Option<UserId>, Acl)> {
     let (bucket, writer) = (call.bucket()?, call.writer()?);
@@ -174,6 +177,7 @@ pub async fn of_new_object(call: &Authorized<'_>) -> Result<(Option<UserId>, Acl
             return Err(not_supported());
         }
         attributes::unless_forbidden(call, Operation::PutObjectAcl)?;
+        check_key_may_share(call, &acl)?;
     }
     Ok(((*owner != bucket.owner).then(|| owner.clone()), acl))
 }
@@ -226,6 +230,8 @@ async fn render(call: &Authorized<'_>, owner: &UserId, acl: &Acl) -> Result<Repl
         };
         grants.push((grant, user));
     }
+    // Groups come first, as in Ceph.
+    grants.sort_by_key(|(_, user)| user.is_some());
     let mut xml = Xml::new("AccessControlPolicy");
     Owner::find(call.engine, owner).await?.write(&mut xml, "Owner");
     xml.group("AccessControlList", |xml| {

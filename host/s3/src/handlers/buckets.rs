@@ -99,16 +99,17 @@ async fn configure_new(call: &Authorized<'_>, bucket: &mut Bucket, body: &[u8]) 
                 .map_err(|invalid| Code::InvalidLocationConstraint.because(invalid.0))?;
         }
         if let Some(tags) = document.child("Tags")? {
-            bucket.tags = tagging::read_tags(tags.all("Tag"), bounds::BUCKET_TAGS)?;
+            bucket.tags = tagging::read_tags(tags.only(&["Tag"])?.all("Tag"), bounds::BUCKET_TAGS)?;
         }
     }
     if let Some(wish) = acl::Wish::from_headers(call).await? {
         bucket.acl = wish.resolve(&bucket.owner, bucket)?;
+        acl::check_key_may_share(call, &bucket.acl)?;
     }
     if let Some(name) = call.request.header("x-amz-object-ownership") {
         policy::set_ownership(bucket, name)?;
     }
-    if call.request.flag("x-amz-bucket-object-lock-enabled") {
+    if call.request.flag("x-amz-bucket-object-lock-enabled")? {
         (bucket.versioning, bucket.lock) = (Versioning::Enabled, Some(LockConfig::default()));
     }
     Ok(())

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use weirgate_engine::{Error::DataGone, Intake, ObjectReader, Plan, Received};
-use weirgate_model::{Object, Operation};
+use weirgate_model::{Object, Operation, Tags};
 
 use super::attributes::{self, REDIRECT_HEADER};
 use super::conditions::{self, Freshness};
@@ -37,7 +37,7 @@ pub async fn copy_object(call: &Authorized<'_>) -> Result<Reply> {
         attributes.metadata.clone_from(&source.object.attributes.metadata);
     }
     if !replaces(call, "x-amz-tagging-directive")? {
-        attributes.tags.clone_from(&source.object.attributes.tags);
+        attributes.tags = tags_to_copy(call, &source)?;
     }
     let inherited = source.object.checksum.as_ref().map(|sum| sum.checksum.algorithm);
     let plan = Plan {
@@ -103,6 +103,19 @@ async fn open_source(call: &Authorized<'_>, range: Option<&str>) -> Result<Sourc
         }
     }
     Err(DataGone.into())
+}
+
+/// The copy's owner can read its tags, so taking them along needs the right to read the source's.
+fn tags_to_copy(call: &Authorized, Source { target, object, .. }: &Source) -> Result<Tags> {
+    if !object.attributes.tags.is_empty() {
+        call.permit(Operation::GetObjectTagging, target, Some(object)).map_err(|error| {
+            error
+                .code
+                .because("the source's tags are not yours to read; send x-amz-tagging-directive: REPLACE")
+        })?;
+        attributes::unless_forbidden(call, Operation::PutObjectTagging)?;
+    }
+    Ok(object.attributes.tags.clone())
 }
 
 async fn transfer(mut reader: ObjectReader, mut intake: Intake) -> Result<Received> {

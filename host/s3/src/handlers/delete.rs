@@ -40,8 +40,8 @@ pub async fn delete_objects(call: &Authorized<'_>, body: &[u8]) -> Result<Reply>
     let (mut deletions, mut entries) = (Vec::new(), Vec::new());
     for object in document.between("Object", 1, bounds::PAGE)? {
         object.only(&["Key", "VersionId", "ETag", "Size", "LastModifiedTime"])?;
-        let (key, version) = (&object.required("Key")?.text, object.child("VersionId")?.map(Element::word));
-        let version = version.filter(|id| !id.is_empty());
+        let (key, version) = (object.required("Key")?.literal()?, object.child("VersionId")?);
+        let version = version.map(Element::literal).transpose()?.map(str::trim).filter(|id| !id.is_empty());
         let condition = Condition {
             etag_in: object.value("ETag")?,
             etag_not_in: None,
@@ -58,6 +58,8 @@ pub async fn delete_objects(call: &Authorized<'_>, body: &[u8]) -> Result<Reply>
         };
         let accepted: Result<()> = parse().map(|deletion| deletions.push(deletion));
         entries.push((key, version, accepted));
+        // A thousand keys against a long policy take a while.
+        tokio::task::consume_budget().await;
     }
     let mut outcomes =
         call.engine.delete_objects(call.bucket()?, call.writer()?, &deletions).await?.into_iter();
@@ -83,7 +85,7 @@ fn deletion(call: &Authorized, target: Target, condition: Condition) -> Result<D
     call.permit(Operation::DeleteObject, &target, None)?;
     Ok(Deletion {
         condition,
-        bypass_governance: lock::bypasses(call, &target),
+        bypass_governance: lock::bypasses(call, &target)?,
         ..Deletion::of(target.key, target.version)
     })
 }

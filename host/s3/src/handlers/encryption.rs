@@ -4,7 +4,7 @@ use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
 use md5::{Digest, Md5};
 use weirgate_engine::{CustomerKey, DataKey, KeyChoice};
-use weirgate_model::{Attributes, Invalid, KeySource};
+use weirgate_model::{Attributes, Invalid, KeySource, Upload, bounds};
 
 use super::set;
 use crate::reply::ReplyExt;
@@ -53,7 +53,10 @@ fn customer_key(request: &Request, names: [&str; 3]) -> Result<Option<CustomerKe
 fn read_source(algorithm: &str, key_name: Option<&str>) -> Result<KeySource> {
     match (algorithm, key_name.filter(|name| !name.is_empty())) {
         ("AES256", None) => Ok(KeySource::Gateway),
-        ("aws:kms", Some(name)) => Ok(KeySource::Named(name.into())),
+        ("aws:kms", Some(name)) => {
+            Invalid::unless_name("a key's id", name, bounds::KEY_BYTES)?;
+            Ok(KeySource::Named(name.into()))
+        }
         _ => Err(Code::InvalidArgument.because("encryption is AES256 without a key id, or aws:kms with one")),
     }
 }
@@ -88,7 +91,18 @@ pub async fn key_of(call: &Authorized<'_>, attributes: &Attributes) -> Result<Op
         .await?)
 }
 
-/// The same for a read, which has nothing to choose.
+/// A customer's key that comes with a completion must be the upload's. As in S3, it has to come only
+/// where there are checksums: the clients from before those never send it.
+pub async fn check_completion(call: &Authorized<'_>, upload: &Upload) -> Result<()> {
+    let needs_key = upload.attributes.encryption.as_ref().is_some_and(|by| by.source == KeySource::Customer)
+        && call.engine.uploaded_parts(upload, 0, 1).await?.iter().any(|part| part.checksum.is_some());
+    if needs_key || customer_key(call.request, CUSTOMER)?.is_some() {
+        key_of(call, &upload.attributes).await?;
+    }
+    Ok(())
+}
+
+/// The key for a read, which has nothing to choose.
 pub async fn key_to_read(call: &Authorized<'_>, attributes: &Attributes) -> Result<Option<DataKey>> {
     Invalid::unless(call.request.header(HEADER).is_none(), || {
         format!("{HEADER} belongs on a write, not on a read")

@@ -32,7 +32,9 @@ pub async fn get_object(call: &Authorized<'_>) -> Result<Reply> {
 /// `None` if the object's data has gone since it was looked up.
 pub async fn serve(call: &Authorized<'_>, target: &Target, object: &Object) -> Result<Option<Reply>> {
     let request = call.request;
-    let (key, mut reply) = (encryption::key_to_read(call, &object.attributes).await?, Reply::default());
+    let mut reply = Reply::default();
+    let Some(part) = select_part(call, object, &mut reply).await? else { return Ok(None) };
+    let key = encryption::key_to_read(call, &object.attributes).await?;
     attributes::describe(call, &mut reply, target, object);
     attributes::set_etag(&mut reply, object.etag);
     reply
@@ -43,9 +45,12 @@ pub async fn serve(call: &Authorized<'_>, target: &Target, object: &Object) -> R
     }
     override_headers(call, &mut reply)?;
 
-    let Some(Selection { range, partial, checksum }) = select(call, object, &mut reply).await? else {
-        return Ok(None);
-    };
+    let range = request.header("range").filter(|_| conditions::range_applies(request, object));
+    let Selection { range, partial, checksum } =
+        match range.map(|range| parse_range(range, object.size)).transpose()?.flatten() {
+            Some(range) => Selection { range, partial: true, checksum: None },
+            None => part,
+        };
     if partial {
         reply.set(CONTENT_RANGE, format!("bytes {}-{}/{}", range.start, range.end - 1, object.size));
         *reply.status_mut() = StatusCode::PARTIAL_CONTENT;
@@ -121,19 +126,13 @@ struct Selection {
     checksum: Option<ObjectChecksum>,
 }
 
-/// The part or the range that the request asks for.
-async fn select(call: &Authorized<'_>, object: &Object, reply: &mut Reply) -> Result<Option<Selection>> {
+/// The part that the request asks for, or else the whole. `None` if the object's data has gone.
+async fn select_part(call: &Authorized<'_>, object: &Object, reply: &mut Reply) -> Result<Option<Selection>> {
     let whole = || Selection { range: 0..object.size, partial: false, checksum: object.checksum.clone() };
-    let range = call.request.header("range").filter(|_| conditions::range_applies(call.request, object));
     let Some(number) = call.request.number_parameter::<usize>("partNumber")? else {
-        let range = range.map(|range| parse_range(range, object.size)).transpose()?.flatten();
-        return Ok(Some(range.map_or_else(whole, |range| Selection {
-            range,
-            partial: true,
-            checksum: None,
-        })));
+        return Ok(Some(whole()));
     };
-    if range.is_some() {
+    if call.request.header("range").is_some() {
         return Err(Code::InvalidRequest.because("a request cannot have both Range and partNumber"));
     }
     let Some(parts) = unless_gone(call.engine.parts_of(object).await)? else { return Ok(None) };

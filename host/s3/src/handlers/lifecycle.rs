@@ -46,9 +46,7 @@ fn read_rule(element: &Element) -> Result<Rule> {
             return Err(Code::MalformedXML.because("a rule has <Filter> or <Prefix>, not both"));
         }
         (Some(filter), None) => (read_filter(filter)?, false),
-        (None, prefix) => {
-            (Filter { prefix: prefix.map(|prefix| prefix.text.clone()), ..Filter::default() }, true)
-        }
+        (None, _) => (Filter { prefix: read_prefix(element)?, ..Filter::default() }, true),
     };
     let mut rule = Rule {
         id,
@@ -78,14 +76,15 @@ fn read_rule(element: &Element) -> Result<Rule> {
     }
     rule.superseded_expiry = element
         .child("NoncurrentVersionExpiration")?
-        .map(|when| read_superseded_when(when, 1))
+        .map(|when| read_superseded_when(when.only(&["NoncurrentDays", "NewerNoncurrentVersions"])?, 1))
         .transpose()?;
     for transition in element.all("NoncurrentVersionTransition") {
         rule.superseded_transitions.push((read_superseded_when(transition, 0)?, read_class(transition)?));
     }
     let abort = element.child("AbortIncompleteMultipartUpload")?;
-    rule.abort_uploads_after_days =
-        abort.map(|abort| count(abort.required("DaysAfterInitiation")?, 1)).transpose()?;
+    rule.abort_uploads_after_days = abort
+        .map(|abort| count(abort.only(&["DaysAfterInitiation"])?.required("DaysAfterInitiation")?, 1))
+        .transpose()?;
 
     if !element.children.iter().any(|child| actions.contains(&child.name.as_str())) {
         return Err(Code::InvalidRequest.because(format!("the rule '{}' has no action", rule.id)));
@@ -108,13 +107,20 @@ fn read_filter(filter: &Element) -> Result<Filter> {
     let (larger_than, smaller_than) = (criteria.value(CRITERIA[2])?, criteria.value(CRITERIA[3])?);
     let possible = larger_than.zip(smaller_than).is_none_or(|(least, most): (u64, u64)| least < most);
     Invalid::unless(possible, || "ObjectSizeGreaterThan must be below ObjectSizeLessThan".into())?;
-    let prefix = criteria.child("Prefix")?.map(|prefix| prefix.text.clone());
     Ok(Filter {
-        prefix,
+        prefix: read_prefix(criteria)?,
         tags: tagging::read_tags(criteria.all("Tag"), bounds::OBJECT_TAGS)?,
         larger_than,
         smaller_than,
     })
+}
+
+fn read_prefix(parent: &Element) -> Result<Option<String>> {
+    let prefix = parent.child("Prefix")?.map(Element::literal).transpose()?;
+    Invalid::unless(prefix.is_none_or(|prefix| prefix.len() <= bounds::KEY_BYTES), || {
+        format!("a prefix may have at most {} bytes", bounds::KEY_BYTES)
+    })?;
+    Ok(prefix.map(Into::into))
 }
 
 fn count(element: &Element, least: u32) -> Result<u32> {

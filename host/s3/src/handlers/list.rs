@@ -197,7 +197,8 @@ pub async fn list_uploads(call: &Authorized<'_>) -> Result<Reply> {
         UploadId::parse(after_upload)
             .ok_or_else(|| Code::InvalidArgument.because("upload-id-marker is not an upload's id"))
     });
-    let mut listing = Listing::new(request, "ListMultipartUploadsResult", after, "max-uploads")?;
+    let size = if request.query.has("max-uploads") { "max-uploads" } else { "max-keys" };
+    let mut listing = Listing::new(request, "ListMultipartUploadsResult", after, size)?;
     let (query, mut uploads) = (listing.query, Vec::new());
     let gather = |listed: Listed<_>| match listed {
         Listed::Prefix(prefix) => listing.prefixes.push(prefix.into()),

@@ -11,11 +11,13 @@ use super::{attributes, configure};
 use crate::call::{Target, allowed};
 use crate::reply::{self, ReplyExt};
 use crate::xml::{Element, Xml};
-use crate::{Authorized, Code, Error, Reply, Result};
+use crate::{Authorized, Code, Error, Reply, Request, Result};
 
 const MODE: &str = "x-amz-object-lock-mode";
 const UNTIL: &str = "x-amz-object-lock-retain-until-date";
 const HOLD: &str = "x-amz-object-lock-legal-hold";
+const RETENTION: [&str; 2] = ["Retention", "ObjectLockRetention"];
+const HOLDING: [&str; 2] = ["LegalHold", "ObjectLockLegalHold"];
 
 fn mode_name(mode: RetentionMode) -> &'static str {
     match mode {
@@ -56,11 +58,22 @@ fn never_set() -> Error {
 }
 
 /// Whether the request asks to bypass governance retention, and may.
-pub fn bypasses(call: &Authorized, target: &Target) -> bool {
+pub fn bypasses(call: &Authorized, target: &Target) -> Result<bool> {
     let may =
         |question: Question| Question { action: "s3:BypassGovernanceRetention", ..question }.is_allowed();
-    call.request.flag("x-amz-bypass-governance-retention")
-        && call.ask(Operation::PutObjectRetention, target, None, may)
+    Ok(call.request.flag("x-amz-bypass-governance-retention")?
+        && call.ask(Operation::PutObjectRetention, target, None, may))
+}
+
+/// Puts what a retention's or a hold's body asks for where a policy's conditions look: in the headers.
+pub fn note_body(request: &mut Request, body: &[u8]) {
+    let document = Element::parse(body, &[RETENTION, HOLDING].concat()).unwrap_or_default();
+    for (header, element) in [(MODE, "Mode"), (UNTIL, "RetainUntilDate"), (HOLD, "Status")] {
+        request.headers.remove(header);
+        if let Some(value) = document.all(element).next().and_then(|element| element.word().parse().ok()) {
+            request.headers.insert(header, value);
+        }
+    }
 }
 
 pub fn of_new_object(call: &Authorized) -> Result<Lock> {
@@ -163,12 +176,12 @@ pub async fn get_retention(call: &Authorized<'_>) -> Result<Reply> {
 /// An empty `<Retention>` lifts it.
 pub async fn put_retention(call: &Authorized<'_>, body: &[u8]) -> Result<Reply> {
     needs_lock(call)?;
-    let document = Element::parse(body, &["Retention", "ObjectLockRetention"])?;
+    let document = Element::parse(body, &RETENTION)?;
     let wanted = match document.only(&["Mode", "RetainUntilDate"])?.children.len() {
         0 => None,
         _ => Some(retention(call, read_mode(&document)?, document.required("RetainUntilDate")?.word())?),
     };
-    let bypass = bypasses(call, &call.target()?);
+    let bypass = bypasses(call, &call.target()?)?;
     let change = |object: &mut Object| {
         allowed(object.attributes.lock.allows_retention(wanted, call.engine.now(), bypass))
             .map_err(|error| error.code.because("the object's retention can only be lengthened"))?;
@@ -186,9 +199,7 @@ pub async fn get_legal_hold(call: &Authorized<'_>) -> Result<Reply> {
 
 pub async fn put_legal_hold(call: &Authorized<'_>, body: &[u8]) -> Result<Reply> {
     needs_lock(call)?;
-    let held = Element::parse(body, &["LegalHold", "ObjectLockLegalHold"])?
-        .required("Status")?
-        .either("ON", "OFF")?;
+    let held = Element::parse(body, &HOLDING)?.only(&["Status"])?.required("Status")?.either("ON", "OFF")?;
     let change = |object: &mut Object| {
         object.attributes.lock.legal_hold = Some(held);
         Ok(())

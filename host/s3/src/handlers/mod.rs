@@ -1,5 +1,6 @@
 //! One handler for each operation, a file for each family of them.
 
+mod account;
 mod acl;
 pub mod attributes;
 mod buckets;
@@ -11,7 +12,7 @@ mod encryption;
 mod get;
 mod lifecycle;
 mod list;
-mod lock;
+pub mod lock;
 pub mod multipart;
 mod object_attributes;
 mod owner;
@@ -65,6 +66,7 @@ async fn document(call: &Authorized<'_>, payload: &mut Payload) -> Result<Vec<u8
 async fn with_document(call: &Authorized<'_>, body: &[u8]) -> Result<Reply> {
     match call.operation {
         ListBuckets => buckets::list_buckets(call).await,
+        GetAccountUsage => account::get_account_usage(call).await,
         CreateBucket => buckets::create_bucket(call, body).await,
         HeadBucket => buckets::head_bucket(call).await,
         DeleteBucket => buckets::delete_bucket(call).await,

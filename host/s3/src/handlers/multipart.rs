@@ -11,7 +11,7 @@ use super::{attributes, conditions, encryption, put};
 use crate::digests::{self, Promises};
 use crate::reply::{self, ReplyExt};
 use crate::xml::{Element, Xml};
-use crate::{Authorized, Call, Code, Payload, Reply, Result};
+use crate::{Authorized, Call, Code, Payload, Reply, Result, facts};
 
 pub async fn create_upload(call: &Authorized<'_>) -> Result<Reply> {
     let (bucket, key) = (call.bucket()?, call.key()?);
@@ -23,6 +23,7 @@ pub async fn create_upload(call: &Authorized<'_>) -> Result<Reply> {
         attributes: attributes::from_request(call).await?.0,
         algorithm,
         composite: is_composite(algorithm, call.request.header("x-amz-checksum-type"))?,
+        terms: facts::terms(call.request),
     };
     call.engine.create_upload(bucket, key, &upload).await?;
 
@@ -82,12 +83,18 @@ pub async fn upload_part(call: &Authorized<'_>, payload: &mut Payload) -> Result
 pub async fn complete_upload(call: &Authorized<'_>, body: &[u8]) -> Result<Reply> {
     let (bucket, key, id) = (call.bucket()?, call.key()?, upload_id(call)?);
     let document = Element::parse(body, &["CompleteMultipartUpload", "MultipartUpload"])?;
-    let parts = document.all("Part").map(chosen_part).collect::<Result<Vec<_>>>()?;
+    let parts = document.only(&["Part"])?.all("Part").map(chosen_part).collect::<Result<Vec<_>>>()?;
     if parts.is_empty() {
         return Err(Code::MalformedXML.because("<CompleteMultipartUpload> needs at least one <Part>"));
     }
+    match call.engine.upload(bucket, key, id).await {
+        // It may be a repeat of a completion that succeeded.
+        Err(NoSuchUpload) => {}
+        upload => encryption::check_completion(call, &upload?).await?,
+    }
     let checksum = digests::stated_checksum(&call.request.headers)?;
-    let completion = Completion { parts, checksum, condition: conditions::of_write(call.request) };
+    let size = call.request.number_header("x-amz-mp-object-size")?;
+    let completion = Completion { parts, checksum, size, condition: conditions::of_write(call.request) };
     let object = call.engine.complete_upload(bucket, key, id, &completion).await?;
 
     let mut xml = Xml::new("CompleteMultipartUploadResult");

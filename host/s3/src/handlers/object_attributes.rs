@@ -1,9 +1,11 @@
 //! GetObjectAttributes.
 
 use http::header::LAST_MODIFIED;
+use weirgate_auth::Question;
 use weirgate_model::{Invalid, Part, bounds};
 
 use super::{attributes, encryption};
+use crate::call::allowed;
 use crate::reply::ReplyExt;
 use crate::xml::Xml;
 use crate::{Authorized, Reply, Result, digests};
@@ -17,7 +19,13 @@ pub async fn get_attributes(call: &Authorized<'_>) -> Result<Reply> {
     let wanted: Vec<_> = lists.flat_map(|list| list.split(',')).map(str::trim).collect();
     let valid = !wanted.is_empty() && wanted.iter().all(|name| KNOWN.contains(name));
     Invalid::unless(valid, || format!("{HEADER} must list some of {}", KNOWN.join(", ")))?;
-    let object = call.object(call.operation, &call.target()?).await?;
+    let target = call.target()?;
+    let object = call.object(call.operation, &target).await?;
+    let action =
+        if target.version.is_some() { "s3:GetObjectVersionAttributes" } else { "s3:GetObjectAttributes" };
+    allowed(!call.ask(call.operation, &target, Some(&object), |question| {
+        Question { action, ..question }.is_forbidden()
+    }))?;
     encryption::key_to_read(call, &object.attributes).await?;
 
     let mut xml = Xml::new("GetObjectAttributesResponse");

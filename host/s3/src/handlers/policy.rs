@@ -29,7 +29,7 @@ pub async fn put_policy(call: &Authorized<'_>, body: &[u8]) -> Result<Reply> {
         Policy::parse(&text).map_err(|invalid| Code::MalformedPolicy.because(invalid.0))?.is_public();
     let policy = BucketPolicy {
         text: text.into(),
-        binds_owner: call.request.flag("x-amz-confirm-remove-self-bucket-access"),
+        binds_owner: call.request.flag("x-amz-confirm-remove-self-bucket-access")?,
     };
     configure(call, StatusCode::NO_CONTENT, |bucket| {
         if is_public && bucket.blocks().new_policies {

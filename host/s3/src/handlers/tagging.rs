@@ -35,8 +35,8 @@ fn checked<'t>(pairs: impl IntoIterator<Item = Result<(&'t str, &'t str)>>, most
 pub fn read_tags<'t>(tags: impl Iterator<Item = &'t Element>, most: usize) -> Result<Tags> {
     let pair = |tag: &'t Element| {
         Ok((
-            &*tag.only(&["Key", "Value"])?.required("Key")?.text,
-            tag.child("Value")?.map_or("", |value| &value.text),
+            tag.only(&["Key", "Value"])?.required("Key")?.literal()?,
+            tag.child("Value")?.map_or(Ok(""), Element::literal)?,
         ))
     };
     checked(tags.map(pair), most)
@@ -66,11 +66,6 @@ pub fn of_new_object(request: &Request) -> Result<Tags> {
         (None, Some(header)) => checked(Query::parse(header)?.iter().map(Ok), bounds::OBJECT_TAGS),
         (None, None) => Ok(Tags::new()),
     }
-}
-
-/// The same for a policy to see, or those of a body that has been read. Bad ones fail the handler.
-pub fn requested_tags(request: &Request) -> Tags {
-    request.body_tags.clone().or_else(|| of_new_object(request).ok()).unwrap_or_default()
 }
 
 /// Reads the tags of a PutObjectTagging ahead, so that a policy's conditions can see them.

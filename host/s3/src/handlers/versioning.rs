@@ -50,6 +50,7 @@ pub fn get_request_payment(call: &Authorized) -> Result<Reply> {
 
 pub async fn put_request_payment(call: &Authorized<'_>, body: &[u8]) -> Result<Reply> {
     let requester_pays = Element::parse(body, &["RequestPaymentConfiguration"])?
+        .only(&["Payer"])?
         .required("Payer")?
         .either("Requester", "BucketOwner")?;
     set(call, |bucket| bucket.requester_pays = requester_pays).await

@@ -13,7 +13,7 @@ use crate::{Code, Error, Result};
 pub struct Element {
     pub name: String,
     /// Exactly as it was sent, since spaces count in a key.
-    pub text: String,
+    text: String,
     pub children: Vec<Element>,
 }
 
@@ -66,8 +66,15 @@ impl Element {
             .ok_or_else(|| malformed(format!("the body must be one <{}> element", roots[0])))
     }
 
-    /// Refuses any child but these, so that a misspelt setting is not silently dropped.
+    /// Refuses text, and any child but these, so that a misplaced setting is not silently dropped.
     pub fn only(&self, names: &[&str]) -> Result<&Self> {
+        if !self.word().is_empty() {
+            return Err(malformed(format!(
+                "<{}> holds elements, and not the text '{}'",
+                self.name,
+                self.word()
+            )));
+        }
         match self.children.iter().find(|child| !names.contains(&child.name.as_str())) {
             Some(other) => Err(malformed(format!("<{}> cannot hold <{}>", self.name, other.name))),
             None => Ok(self),
@@ -112,13 +119,21 @@ impl Element {
         self.child(name)?.ok_or_else(|| malformed(format!("<{}> needs <{name}>", self.name)))
     }
 
+    /// The exact text of an element that must have no children.
+    pub fn literal(&self) -> Result<&str> {
+        match self.children.first() {
+            Some(child) => Err(malformed(format!("<{}> holds text, and not <{}>", self.name, child.name))),
+            None => Ok(&self.text),
+        }
+    }
+
     /// The text without the spaces around it.
     pub fn word(&self) -> &str {
         self.text.trim()
     }
 
     pub fn parsed<T: FromStr>(&self) -> Result<T> {
-        self.word().parse().map_err(|_| self.bad_value())
+        self.literal()?.trim().parse().map_err(|_| self.bad_value())
     }
 
     /// A child's value, if it is there.

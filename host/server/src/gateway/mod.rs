@@ -10,7 +10,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use http::request::Parts;
 use hyper::body::Incoming;
-use weirgate_auth::Authenticator;
+use weirgate_auth::{Authenticator, Caller};
 use weirgate_engine::Engine;
 use weirgate_runtime::Plugins;
 use weirgate_s3::{Call, Reply, Request, Result, Site, authenticate};
@@ -67,11 +67,13 @@ impl Gateway {
         let operation =
             admin.as_ref().map_or_else(|| weirgate_s3::route(&request), |admin| admin.operation(&request));
         let signing = admin.as_ref().map(Destination::subresources);
-        let caller =
-            authenticate(&self.authenticator, &mut request, &mut exchange.payload, operation, signing)
-                .await?;
+        let proof =
+            authenticate(&self.authenticator, &mut request, &mut exchange.payload, operation, signing).await;
+        let caller = proof.as_ref().map_or(Caller::Anonymous, Caller::clone);
         let mut call = Call::new(&self.engine, &self.site, &request, &caller, operation).await?;
+        // A browser can read even that its signature has expired only with the CORS headers.
         exchange.prepare_reply(&call).await?;
+        proof?;
         if let Some(admin) = admin {
             let verdict = admin.authorize(&mut call);
             exchange.admit(&call, verdict.as_ref().err()).await?;

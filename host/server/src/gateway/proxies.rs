@@ -30,7 +30,10 @@ impl Proxies {
                 from_the_end("x-forwarded-proto").next().map(|scheme| scheme.eq_ignore_ascii_case("https"));
             for hop in from_the_end("x-forwarded-for") {
                 // A hop that cannot be read must not pass for the proxy itself.
-                let parsed = hop.parse().or_else(|_| hop.parse::<SocketAddr>().map(|socket| socket.ip()));
+                let parsed = hop
+                    .trim_matches(['[', ']'])
+                    .parse()
+                    .or_else(|_| hop.parse::<SocketAddr>().map(|socket| socket.ip()));
                 address = parsed.unwrap_or(IpAddr::from([0; 4])).to_canonical();
                 if !trusts(&address) {
                     break;
