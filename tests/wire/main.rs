@@ -4,9 +4,12 @@
 
 mod harness;
 
+mod access;
 mod authentication;
 mod buckets;
+mod charges;
 mod durability;
+mod encryption;
 mod limits;
 mod listing;
 mod multipart;
@@ -17,3 +20,4 @@ mod quirks;
 mod quotas;
 mod startup;
 mod usage;
+mod versioning;

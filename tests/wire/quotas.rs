@@ -2,18 +2,18 @@
 
 use crate::harness::{Client, Connection, MIB, Request, Server, alone, in_parallel, wait_until};
 
-const GB: usize = 1 << 30;
+pub const GB: usize = 1 << 30;
 
 fn unsigned(request: Request) -> Request {
     request.header("x-amz-content-sha256", "UNSIGNED-PAYLOAD")
 }
 
-fn used(client: &Client, bucket: &str) -> usize {
+pub fn used(client: &Client, bucket: &str) -> usize {
     client.head(&format!("/{bucket}")).ok().header("x-rgw-bytes-used").unwrap().parse().unwrap()
 }
 
 /// Declares an upload and sends none of it, so that it holds its reservation. `None` if it is refused.
-fn reserve(client: &Client, path: &str, bytes: usize) -> Option<Connection> {
+pub fn reserve(client: &Client, path: &str, bytes: usize) -> Option<Connection> {
     let mut connection = client.connect();
     let put = unsigned(client.put(path)).header("content-length", bytes).header("expect", "100-continue");
     connection.write(&put.head_bytes()).unwrap();

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use crate::harness::{Client, Customer, KIB, Request, Server, data, wait_for};
 
 /// put, get, list, other, uploaded, downloaded.
-type Totals = [u64; 6];
+pub type Totals = [u64; 6];
 
 fn objects(root: &Client) -> BTreeMap<String, serde_json::Value> {
     let list = root.get("/?ostor-usage").ok().json();
@@ -14,7 +14,7 @@ fn objects(root: &Client) -> BTreeMap<String, serde_json::Value> {
 }
 
 /// A user's totals by bucket, once the period of the requests so far has ended.
-fn totals(server: &Server, user: &Customer) -> BTreeMap<String, Totals> {
+pub fn totals(server: &Server, user: &Customer) -> BTreeMap<String, Totals> {
     let now = std::time::UNIX_EPOCH.elapsed().unwrap().as_secs();
     let ends_later = |object: &serde_json::Value| {
         object["start_ts"].as_u64().unwrap() + object["period"].as_u64().unwrap() > now
