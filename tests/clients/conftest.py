@@ -5,7 +5,7 @@ import pytest
 
 pytest.register_assert_rewrite("harness")
 
-from harness.clients import sealed_environment  # noqa: E402
+from harness.clients import boto3_client, sealed_environment  # noqa: E402
 from harness.customers import create_customer  # noqa: E402
 from harness.server import Server  # noqa: E402
 
@@ -45,3 +45,8 @@ def customer(root):
 @pytest.fixture
 def bucket(customer):
     return customer.create_bucket()
+
+
+@pytest.fixture
+def s3(customer):
+    return boto3_client(customer)
