@@ -1,0 +1,35 @@
+import pytest
+
+from harness.customers import create_customer, ostor_keys
+from harness.ostor import CREDENTIALS
+from harness.s3 import works
+
+each_method = pytest.mark.parametrize("method", ["POST", "PUT"])
+
+
+@each_method
+def test_a_second_key_joins_the_first_and_a_third_is_refused(ostor, customer, method):
+    call = f"{method} users&emailAddress={customer.email}&genKey"
+
+    user = ostor.read(call, CREDENTIALS)
+
+    assert (user["UserEmail"], user["UserId"]) == (customer.email, customer.id)
+    first, second = map(ostor_keys, user["AWSAccessKeys"])
+    assert first == customer.keys != second
+    assert works(customer.with_keys(second))
+    assert 400 <= ostor.send(call).status < 500
+    assert ostor.user(customer.id)["AWSAccessKeys"] == user["AWSAccessKeys"]
+
+
+@each_method
+def test_even_the_only_key_can_be_revoked(ostor, customer, method):
+    ostor.do(f"{method} users&emailAddress={customer.email}&revokeKey={customer.keys.access}")
+
+    assert ostor.user(customer.id)["AWSAccessKeys"] == []
+    assert not works(customer)
+
+
+def test_another_users_key_is_not_revoked(ostor, root, customer):
+    other = create_customer(root)
+    ostor.refuses(f"POST users&emailAddress={customer.email}&revokeKey={other.keys.access}", 404)
+    assert works(other)

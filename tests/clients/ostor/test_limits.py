@@ -1,0 +1,109 @@
+"""Limits read as default, get, put, list, delete, and then bandwidth."""
+
+import pytest
+
+from harness.s3 import refusal
+
+ONE_A_SECOND = ["1.00"] * 5
+NO_OPS = ["0"] * 5
+
+
+@pytest.fixture
+def limited(ostor, subject):
+    ostor.do(f"PUT limits&{subject}&ops&default=60")
+    ostor.do(f"PUT limits&{subject}&bandwidth&out=50")
+    return subject
+
+
+def test_limits_that_were_never_set_are_not_found(ostor, subject):
+    ostor.refuses(f"GET limits&{subject}", 404)
+
+
+@pytest.mark.parametrize(
+    ("parameters", "expected"),
+    [
+        ("ops&default=0", [*NO_OPS, "0"]),
+        ("ops&default=30", [*["0.50"] * 5, "0"]),
+        ("ops&default=60", [*ONE_A_SECOND, "0"]),
+        ("ops&default=60&put=3600&list=30", ["1.00", "1.00", "60.00", "0.50", "1.00", "0"]),
+        ("ops&get=200&delete=6", ["0", "3.33", "0", "0", "0.10", "0"]),
+        ("bandwidth&out=50", [*NO_OPS, "50.00"]),
+    ],
+)
+def test_values_are_set_per_minute_and_read_per_second(ostor, subject, parameters, expected):
+    ostor.do(f"PUT limits&{subject}&{parameters}")
+    assert ostor.limits(subject) == expected
+
+
+def test_setting_one_kind_leaves_the_other(ostor, limited):
+    assert ostor.limits(limited) == [*ONE_A_SECOND, "50.00"]
+
+    ostor.do(f"PUT limits&{limited}&ops&put=120")
+
+    assert ostor.limits(limited) == ["0", "0", "2.00", "0", "0", "50.00"]
+
+
+def test_the_single_value_form_is_per_second_and_keeps_the_rest(ostor, limited):
+    ostor.do(f"PUT limits&{limited}&limit-type=ops&limit-resource=get&limit-value=100")
+    ostor.do(f"PUT limits&{limited}&limit-type=bandwidth&limit-resource=out&limit-value=3.33")
+
+    assert ostor.limits(limited) == ["1.00", "100.00", "1.00", "1.00", "1.00", "3.33"]
+
+
+@pytest.mark.parametrize(
+    ("call", "left"),
+    [
+        ("DELETE limits&{}&ops", [*NO_OPS, "50.00"]),
+        ("DELETE limits&{}&bandwidth", [*ONE_A_SECOND, "0"]),
+        ("DELETE limits&{}", [*NO_OPS, "0"]),
+        ("PUT limits&{}&ops", [*NO_OPS, "50.00"]),
+        ("PUT limits&{}&bandwidth", [*ONE_A_SECOND, "0"]),
+    ],
+)
+def test_clearing_answers_no_content(ostor, limited, call, left):
+    ostor.do(call.format(limited), 204)
+    assert ostor.limits(limited) == left
+
+
+def test_stray_parameters_are_ignored(ostor, limited):
+    assert ostor.limits(f"{limited}&ops&storage_class=0") == ostor.limits(limited)
+
+
+def test_a_limit_binds_its_class_until_it_is_deleted(ostor, customer, bucket):
+    ostor.do(f"PUT limits&id={customer.id}&ops&put=1")
+    customer.upload(bucket, "a", 1)
+
+    assert refusal(customer.send("PUT", f"/{bucket}/b")) == (503, "SlowDown")
+    customer.send("GET", f"/{bucket}/a").expect(200)
+
+    ostor.do(f"DELETE limits&id={customer.id}&ops", 204)
+    customer.upload(bucket, "b", 1)
+
+
+@pytest.mark.parametrize(
+    ("call", "status", "named"),
+    [
+        ("GET limits", 400, "emailAddress"),
+        ("GET limits&id={id}&bucket={bucket}", 400, "bucket"),
+        ("PUT limits&id={id}&bucket={bucket}&ops&default=1", 400, "bucket"),
+        ("DELETE limits&id={id}&bucket={bucket}&ops", 400, "bucket"),
+        ("PUT limits&id={id}&default=1", 400, "ops"),
+        ("PUT limits&id={id}&ops&bandwidth&default=1&out=1", 400, "bandwidth"),
+        ("PUT limits&id={id}&ops&default=abc", 400, "default"),
+        ("PUT limits&id={id}&ops&default=1&put=-1", 400, "put"),
+        ("PUT limits&id={id}&bandwidth&out=abc", 400, "out"),
+        ("PUT limits&id={id}&limit-type=abc&limit-resource=get&limit-value=1", 400, "limit-type"),
+        ("PUT limits&id={id}&limit-type=ops&limit-resource=x&limit-value=1", 400, "limit-resource"),
+        ("PUT limits&id={id}&limit-type=ops&limit-resource=get", 400, "limit-value"),
+        ("PUT limits&emailAddress=nobody@example.com&ops&default=1", 404, ""),
+        ("PUT limits&bucket=no-{bucket}&ops&default=1", 404, ""),
+    ],
+)
+def test_a_wrong_parameter_is_named_and_changes_nothing(
+    ostor, customer, bucket, call, status, named
+):
+    ostor.do(f"PUT limits&id={customer.id}&ops&default=60")
+
+    ostor.refuses(call.format(id=customer.id, bucket=bucket), status, named)
+
+    assert ostor.limits(f"id={customer.id}") == [*ONE_A_SECOND, "0"]
