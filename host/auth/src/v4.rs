@@ -81,6 +81,14 @@ impl<'a> Claim<'a> {
         else {
             return Err("a version 4 signature needs Credential, SignedHeaders and Signature");
         };
+        // A name that repeats would have its value hashed again and again, before anything is proven.
+        let names = || signed_headers.split(';');
+        let repeats = |(index, name): (usize, &str)| {
+            names().take(index).any(|earlier| earlier.eq_ignore_ascii_case(name))
+        };
+        if names().count() > weirgate_model::bounds::HEADERS || names().enumerate().any(repeats) {
+            return Err("SignedHeaders must name each header once");
+        }
         let slash = credential.rmatch_indices('/').nth(3).filter(|_| credential.ends_with("/aws4_request"));
         let (at, _) = slash.ok_or("the credential must be KEY/DATE/REGION/SERVICE/aws4_request")?;
         Ok(Self { access_key: &credential[..at], scope: &credential[at + 1..], signed_headers, signature })

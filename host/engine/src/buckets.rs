@@ -13,9 +13,17 @@ pub struct OwnedBucket {
     pub id: BucketId,
     pub address: BucketAddress,
     pub created: Timestamp,
+    /// An unlinked bucket is left out of its owner's list and count.
+    pub linked: bool,
 }
 
 impl Record for OwnedBucket {}
+
+impl OwnedBucket {
+    pub(crate) fn of(bucket: &Bucket) -> Self {
+        Self { id: bucket.id, address: bucket.address.clone(), created: bucket.created, linked: true }
+    }
+}
 
 impl Engine {
     pub async fn bucket(&self, address: &BucketAddress) -> Result<Option<Arc<Bucket>>> {
@@ -36,7 +44,7 @@ impl Engine {
             }
             let owner = txn.user(&bucket.owner).await?.ok_or(Error::NoSuchUser)?;
             txn.put(keys::bucket(&bucket.address), bucket);
-            txn.link_bucket(bucket, owner.max_buckets);
+            txn.list_bucket(bucket, owner.max_buckets);
             if txn.try_commit().await? {
                 return Ok(());
             }
@@ -70,7 +78,7 @@ impl Engine {
             }
             let done = txn.is_empty(keys::uploads(bucket.id).range()).await?;
             if done {
-                txn.unlink_bucket(&current);
+                txn.unlist_bucket(&current).await?;
                 txn.delete(keys::bucket(&bucket.address));
                 txn.delete(keys::bucket_tally(bucket.id));
             } else {
@@ -107,16 +115,20 @@ impl Txn {
         limit: usize,
     ) -> Result<Vec<OwnedBucket>> {
         let range = keys::owned_buckets(owner).text_prefix(prefix).range();
-        self.values(&range.after(after.map(|address| keys::owned_bucket(owner, address))), limit).await
+        let (mut rest, mut buckets) =
+            (range.after(after.map(|address| keys::owned_bucket(owner, address))), Vec::new());
+        while buckets.len() < limit {
+            let page = self.scan::<OwnedBucket>(&rest, limit - buckets.len()).await?;
+            let Some((last, _)) = page.last() else { break };
+            rest.start = last.clone().successor();
+            buckets.extend(page.into_iter().map(|(_, entry)| entry).filter(|entry| entry.linked));
+        }
+        Ok(buckets)
     }
 
     /// What the bucket stores, old versions and unfinished uploads included.
     pub async fn bucket_tally(&self, id: BucketId) -> Result<Tally> {
         Ok(self.peek(&keys::bucket_tally(id)).await?.unwrap_or_default())
-    }
-
-    pub async fn bucket_count(&self, owner: &UserId) -> Result<u64> {
-        Ok(self.peek::<Tally>(&keys::bucket_count(owner)).await?.unwrap_or_default().objects)
     }
 
     /// Replaces the configuration of a bucket that exists. Its owner stays.
@@ -132,16 +144,19 @@ impl Txn {
     }
 
     /// Enters the bucket in its owner's list, which may hold `most`.
-    pub(crate) fn link_bucket(&mut self, bucket: &Bucket, most: Option<u64>) {
-        let entry = OwnedBucket { id: bucket.id, address: bucket.address.clone(), created: bucket.created };
-        self.put(keys::owned_bucket(&bucket.owner, &bucket.address), &entry);
+    pub(crate) fn list_bucket(&mut self, bucket: &Bucket, most: Option<u64>) {
+        self.put(keys::owned_bucket(&bucket.owner, &bucket.address), &OwnedBucket::of(bucket));
         let bounds = Bounds { bytes: None, objects: most };
         let step = TallyMove { change: Change::object(0), bounds, hour: 0 };
         self.commit.move_tally(keys::bucket_count(&bucket.owner), step);
     }
 
-    pub(crate) fn unlink_bucket(&mut self, bucket: &Bucket) {
-        self.delete(keys::owned_bucket(&bucket.owner, &bucket.address));
-        self.commit.count(keys::bucket_count(&bucket.owner), -Change::object(0));
+    pub(crate) async fn unlist_bucket(&mut self, bucket: &Bucket) -> Result<()> {
+        let key = keys::owned_bucket(&bucket.owner, &bucket.address);
+        if self.get::<OwnedBucket>(&key).await?.is_some_and(|entry| entry.linked) {
+            self.commit.count(keys::bucket_count(&bucket.owner), -Change::object(0));
+        }
+        self.delete(key);
+        Ok(())
     }
 }

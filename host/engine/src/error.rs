@@ -64,6 +64,8 @@ pub enum Error {
     QuotaExceeded { scope: &'static str, most: u64, unit: &'static str },
     #[error("the request rate is over its limit")]
     SlowDown,
+    #[error("the gateway's disk is nearly full, and takes no uploads until there is room again")]
+    DiskFull,
 
     #[error(transparent)]
     Storage(weirgate_store::Error),
@@ -96,6 +98,7 @@ impl Error {
             Self::WrongCustomerKey => "wrong-customer-key",
             Self::NoSuchEncryptionKey(_) => "no-such-encryption-key",
             Self::QuotaExceeded { .. } => "quota-exceeded",
+            Self::DiskFull => "storage-full",
             Self::SlowDown => "slow-down",
             Self::DataGone | Self::Storage(_) => "internal",
         }

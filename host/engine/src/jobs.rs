@@ -11,6 +11,7 @@ use crate::metering::Freshness;
 use crate::{Engine, Result};
 
 const TICK: Duration = Duration::from_millis(500);
+const DAILY: Duration = Duration::from_secs(86_400);
 const LONGEST_PAUSE: Duration = Duration::from_secs(30);
 
 /// The jobs run until this is stopped or dropped.
@@ -19,16 +20,40 @@ pub struct Jobs {
     tasks: JoinSet<()>,
 }
 
+/// For how many days records are kept; 0 is for ever.
+#[derive(Debug, Clone, Copy)]
+pub struct Retention {
+    pub usage_days: u64,
+    pub audit_days: u64,
+}
+
 impl Engine {
-    pub fn start_jobs(self: &Arc<Self>) -> Jobs {
+    pub fn start_jobs(self: &Arc<Self>, Retention { usage_days, audit_days }: Retention) -> Jobs {
         let mut jobs = Jobs { engine: self.clone(), tasks: JoinSet::new() };
         jobs.every("metering", TICK, |engine| async move { engine.settle_usage(Freshness::Recent).await });
         jobs.every("garbage", TICK, |engine| async move { engine.collect_garbage().await });
         jobs.every("lifecycle", TICK, |engine| async move { engine.apply_lifecycles().await });
-        jobs.every("volumes", TICK, |engine| async move { engine.split_volume().await });
-        jobs.every("sweep", Duration::from_secs(7 * 86_400), |engine| async move {
-            Ok(engine.blobs.sweep().await?)
+        jobs.every("tasks", TICK, |engine| async move { engine.run_tasks().await });
+        jobs.every("samples", Duration::from_secs(60), |engine| async move { engine.sample_storage().await });
+        if usage_days > 0 {
+            jobs.every(
+                "old usage",
+                DAILY,
+                move |engine| async move { engine.forget_old_usage(usage_days).await },
+            );
+        }
+        if audit_days > 0 {
+            jobs.every(
+                "old audit",
+                DAILY,
+                move |engine| async move { engine.forget_old_audit(audit_days).await },
+            );
+        }
+        jobs.every("free space", TICK, |engine| async move {
+            Ok(engine.blobs.check_free_space(engine.min_free_bytes).await?)
         });
+        jobs.every("volumes", TICK, |engine| async move { engine.split_volume().await });
+        jobs.every("sweep", 7 * DAILY, |engine| async move { Ok(engine.blobs.sweep().await?) });
         jobs.every("limiter", Duration::from_secs(60), |engine| async move {
             engine.rates.prune();
             Ok(())

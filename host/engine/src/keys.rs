@@ -113,6 +113,10 @@ pub fn ledger_row(of: Ledger, payer: &UserId, start: u64, bucket: BucketId) -> K
     ledger(of).text(payer).number(start).number(bucket.0)
 }
 
+pub fn storage_sample(owner: &UserId, time: u64, bucket: BucketId) -> Key {
+    Key::new(Space::StorageSample).text(owner).number(time).number(bucket.0)
+}
+
 /// Reports sort by their end, so that a new one always comes last.
 pub fn report(space: Space, id: ReportId) -> Key {
     Key::new(space).number(id.end()).number(id.gateway).number(id.period)

@@ -3,6 +3,8 @@
 //! Every protocol and every plugin calls this one engine, so each rule exists once. It knows
 //! nothing of HTTP or WebAssembly, and it does not decide who may call what.
 
+mod audit;
+mod bucket_admin;
 mod buckets;
 mod cache;
 mod egress;
@@ -20,6 +22,7 @@ mod rates;
 mod root;
 mod sealing;
 mod settings;
+mod tasks;
 mod txn;
 mod users;
 
@@ -35,12 +38,12 @@ pub use egress::{EgressError, EgressGuard};
 pub use encryption::{CustomerKey, DataKey, KeyChoice};
 pub use error::{Error, Result};
 pub use finish::finish;
-pub use jobs::Jobs;
+pub use jobs::{Jobs, Retention};
 pub use objects::{
     ChosenPart, Completion, Condition, Deleted, Deletion, Intake, ListQuery, Listed, ObjectReader, Page,
     Plan, Received, VersionEntry,
 };
-pub use rates::{Direction, Payer, Shaper};
+pub use rates::{Direction, Shaper};
 pub use root::{KeyPair, LocalAccess};
 pub use sealing::MasterKey;
 pub use txn::Txn;
@@ -54,6 +57,8 @@ pub struct Options {
     pub usage_period: u64,
     /// What lifecycle rules count as a day.
     pub lifecycle_day: Day,
+    /// Uploads are refused while less is free, so that deletes and counters can still be written.
+    pub min_free_bytes: u64,
     pub clock: Arc<dyn Clock>,
 }
 
@@ -64,6 +69,7 @@ impl Options {
             master_key: None,
             usage_period: 1800,
             lifecycle_day: Day::REAL,
+            min_free_bytes: 0,
             clock: Arc::new(SystemClock),
         }
     }
@@ -75,6 +81,7 @@ pub struct Engine {
     ids: Arc<Ids>,
     clock: Arc<dyn Clock>,
     lifecycle_day: Day,
+    min_free_bytes: u64,
     cache: cache::Cache,
     master_key: MasterKey,
     sealer: sealing::Sealer,
@@ -99,6 +106,7 @@ impl Engine {
             ids,
             clock: options.clock,
             lifecycle_day: options.lifecycle_day,
+            min_free_bytes: options.min_free_bytes,
             cache: cache::Cache::default(),
             master_key,
             sealer,

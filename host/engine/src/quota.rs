@@ -36,7 +36,8 @@ impl Engine {
     /// An empty reservation, or `None` if no quota applies.
     pub(crate) async fn reservation(self: &Arc<Self>, bucket: &Bucket) -> Result<Option<Reservation>> {
         let scopes = self.scopes(bucket).await?.into_iter().filter(|(_, bounds)| *bounds != Bounds::NONE);
-        let scopes: Vec<_> = scopes.map(|(tally, bounds)| Scope { tally, bounds, reserved: 0 }).collect();
+        let scopes: Vec<_> =
+            scopes.map(|(tally, bounds)| Scope { tally, bounds, reserved: 0, borrowed: 0 }).collect();
         if scopes.is_empty() {
             return Ok(None);
         }
@@ -80,6 +81,8 @@ struct Pending {
     holders: usize,
     /// Reserved by uploads that have not begun to commit.
     streaming: u64,
+    /// Of objects that uploads in flight will replace, and so need no reservation for.
+    borrowed: u64,
     /// Running sums of the bytes whose commits have begun, and of those that have ended.
     begun: u64,
     ended: u64,
@@ -108,6 +111,7 @@ struct Scope {
     tally: Key,
     bounds: Bounds,
     reserved: u64,
+    borrowed: u64,
 }
 
 impl Reservation {
@@ -117,6 +121,24 @@ impl Reservation {
             if bytes > scope.reserved || objects > 0 {
                 scope.grow(&self.engine, bytes.saturating_sub(scope.reserved), objects).await?;
             }
+        }
+        Ok(())
+    }
+
+    /// Counts on the `bytes` that the commit will free. Overwrites of one object all count on the
+    /// same bytes, so together they may borrow no more than the quota, or what is stored beyond it.
+    pub async fn borrow(&mut self, bytes: u64) -> Result<()> {
+        for scope in self.scopes.iter_mut().filter(|_| bytes > 0) {
+            let Some(quota) = scope.bounds.bytes else { continue };
+            let most = quota.max(bytes).max(scope.used(&self.engine).await?.bytes);
+            let take =
+                |pending: &mut Pending| (pending.borrowed + bytes <= most).then(|| pending.borrowed += bytes);
+            let mut patience = 0..PATIENCE / 10;
+            while self.engine.reservations.with(&scope.tally, take).is_none() {
+                patience.next().ok_or(Error::SlowDown)?;
+                tokio::time::sleep(Duration::from_millis(10)).await;
+            }
+            scope.borrowed = bytes;
         }
         Ok(())
     }
@@ -138,6 +160,7 @@ impl Drop for Reservation {
         for scope in &self.scopes {
             self.engine.reservations.with(&scope.tally, |pending| {
                 pending.holders -= 1;
+                pending.borrowed -= scope.borrowed;
                 match self.committing {
                     true => pending.ended += scope.reserved,
                     false => pending.streaming -= scope.reserved,
@@ -148,13 +171,17 @@ impl Drop for Reservation {
 }
 
 impl Scope {
+    async fn used(&self, engine: &Engine) -> Result<Tally> {
+        Ok(engine.metadata.record(&self.tally).await?.unzip().1.unwrap_or_default())
+    }
+
     /// Bytes that are being committed may or may not be in the tally that was read. Counting them
     /// twice would refuse an upload that fits, so when they decide the matter, it waits for them.
     async fn grow(&mut self, engine: &Engine, bytes: u64, objects: u64) -> Result<()> {
         let most = self.bounds.bytes.filter(|_| bytes > 0).unwrap_or(u64::MAX);
         for _ in 0..PATIENCE {
             let ended = engine.reservations.with(&self.tally, |pending| pending.ended);
-            let used = engine.metadata.record::<Tally>(&self.tally).await?.unzip().1.unwrap_or_default();
+            let used = self.used(engine).await?;
             if let Some(most) =
                 self.bounds.objects.filter(|most| objects > 0 && used.objects + objects > *most)
             {

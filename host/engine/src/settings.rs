@@ -34,6 +34,25 @@ impl Txn {
         self.put(keys::setting("defaults"), defaults);
     }
 
+    /// A state of this one gateway, which only its health check reports.
+    pub async fn in_maintenance(&mut self) -> Result<bool> {
+        Ok(self.get::<()>(&self.maintenance_key()).await?.is_some())
+    }
+
+    pub fn set_maintenance(&mut self, on: bool) {
+        let key = self.maintenance_key();
+        if on {
+            self.put(key, &())
+        } else {
+            self.delete(key)
+        }
+        self.note(format!("gateway {:016x} changed: maintenance = {on}", self.engine.gateway_id()));
+    }
+
+    fn maintenance_key(&self) -> crate::Key {
+        keys::system("maintenance").number(self.engine.gateway_id())
+    }
+
     pub async fn settings(&mut self) -> Result<Settings> {
         Ok(self.get(&keys::setting("settings")).await?.unwrap_or_default())
     }

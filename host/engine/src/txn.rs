@@ -17,6 +17,8 @@ pub struct Txn {
     pub(crate) engine: Arc<Engine>,
     pub(crate) commit: Commit,
     checked: HashSet<Key>,
+    /// For the audit log.
+    pub(crate) notes: Vec<String>,
     /// The blob that the commit names. It is entered again in each attempt.
     blob: Option<StagedBlob>,
     attempts: u64,
@@ -28,6 +30,7 @@ impl Engine {
             engine: self.clone(),
             commit: Commit::default(),
             checked: HashSet::new(),
+            notes: Vec::new(),
             blob: None,
             attempts: 0,
         }

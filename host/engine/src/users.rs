@@ -97,6 +97,17 @@ impl Txn {
         Ok(())
     }
 
+    /// Deletes a user, and removes their linked buckets with all that they hold.
+    pub async fn purge_user(&mut self, id: &UserId) -> Result<()> {
+        // Checked, so that a bucket made meanwhile is not left behind.
+        self.get::<Tally>(&keys::bucket_count(id)).await?;
+        for owned in self.buckets_of(id, "", None, usize::MAX).await? {
+            let bucket = self.bucket(&owned.address).await?.ok_or(Error::Conflict)?;
+            self.remove_bucket(&bucket, true).await?;
+        }
+        self.delete_user(id).await
+    }
+
     async fn user_by_index(&mut self, index: Key) -> Result<Option<Arc<User>>> {
         match self.get(&index).await? {
             Some(id) => self.user(&id).await,

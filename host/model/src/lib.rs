@@ -4,6 +4,7 @@
 //! so changing one means raising its version and writing its migration.
 
 pub mod acl;
+pub mod audit;
 pub mod bounds;
 mod bucket;
 mod checksum;
@@ -43,4 +44,4 @@ pub use settings::{Defaults, Settings};
 pub use tally::{Change, Exceeded, Tally};
 pub use time::{Clock, ManualClock, SystemClock, Timestamp};
 pub use upload::{Part, PartList, Upload, UploadId};
-pub use user::{Access, Key, KeyHolder, KeyKind, Subuser, SubuserAccess, User};
+pub use user::{Access, Key, KeyHolder, KeyKind, Subuser, SubuserAccess, User, Verb};

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Limits, Quota, Record, bounds};
+use crate::{Invalid, Limits, Quota, Record, bounds};
 
 /// What applies to users and buckets that have nothing of their own.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -44,6 +44,29 @@ impl Default for Settings {
 }
 
 impl Settings {
+    pub const NAMES: [&str; 5] =
+        ["max-volumes", "volume-bytes", "split-volumes", "max-active-splits", "default-cors"];
+
+    /// A setting by its name, with 0 and 1 for off and on.
+    pub fn get(&self, name: &str) -> Option<u64> {
+        let Self { max_volumes, volume_bytes, split_volumes, max_active_splits, default_cors } = *self;
+        let values =
+            [max_volumes, volume_bytes, split_volumes.into(), max_active_splits, default_cors.into()];
+        Self::NAMES.into_iter().zip(values).find(|(each, _)| *each == name).map(|(_, value)| value)
+    }
+
+    pub fn set(&mut self, name: &str, value: u64) -> Result<(), Invalid> {
+        match (name, value) {
+            ("max-volumes", 1..) => self.max_volumes = value,
+            ("volume-bytes", 1..) => self.volume_bytes = value,
+            ("split-volumes", 0 | 1) => self.split_volumes = value == 1,
+            ("max-active-splits", _) => self.max_active_splits = value,
+            ("default-cors", 0 | 1) => self.default_cors = value == 1,
+            _ => return Err(Invalid(format!("there is no setting {name:.64} that can be {value}"))),
+        }
+        Ok(())
+    }
+
     /// Whether to open another volume when there are `volumes`, the last of which holds `bytes`.
     pub fn wants_new_volume(&self, volumes: u64, bytes: u64) -> bool {
         self.split_volumes

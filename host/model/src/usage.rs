@@ -145,3 +145,15 @@ impl ReportId {
         self.start.saturating_add(self.period)
     }
 }
+
+/// What one bucket held when the day's samples were taken.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct StorageSample {
+    /// Seconds since 1970.
+    pub time: u64,
+    pub bucket: (BucketId, BucketAddress),
+    pub bytes: u64,
+    pub objects: u64,
+}
+
+impl Record for StorageSample {}

@@ -4,7 +4,9 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
-use crate::{AccessKeyId, Email, Invalid, Limits, Quota, Record, Sealed, Timestamp, UserId, bounds};
+use crate::{
+    AccessKeyId, Email, Invalid, LimitClass, Limits, Quota, Record, Sealed, Timestamp, UserId, bounds,
+};
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct User {
@@ -21,6 +23,10 @@ pub struct User {
     pub subusers: Vec<Subuser>,
     /// Admin rights by kind, such as `users` or `usage`.
     pub caps: BTreeMap<String, Access>,
+    /// Kinds of request that the user may not make on any bucket.
+    pub forbidden: BTreeSet<Verb>,
+    /// Text that admin dialects keep with a user. The gateway gives it no meaning.
+    pub labels: BTreeMap<String, String>,
     /// `None` is unlimited.
     pub max_buckets: Option<u64>,
     pub quota: Quota,
@@ -49,11 +55,14 @@ impl User {
             accounts: BTreeSet::new(),
             subusers: Vec::new(),
             caps: BTreeMap::new(),
+            forbidden: BTreeSet::new(),
+            labels: BTreeMap::new(),
             max_buckets: Some(Self::DEFAULT_MAX_BUCKETS),
             quota: Quota::default(),
             bucket_quota: Quota::default(),
             limits: None,
-            limits_revision: 0,
+            // Above that of any earlier user of this id.
+            limits_revision: created.micros(),
         }
     }
 
@@ -70,13 +79,24 @@ impl User {
         if !self.display_name.is_empty() {
             Invalid::unless_name("a display name", &self.display_name, bounds::DISPLAY_NAME_BYTES)?;
         }
-        let counts = [self.keys.len(), self.accounts.len(), self.subusers.len(), self.caps.len()];
+        let counts =
+            [self.keys.len(), self.accounts.len(), self.subusers.len(), self.caps.len(), self.labels.len()];
         Invalid::unless(counts.iter().all(|count| *count <= bounds::USER_ENTRIES), || {
-            format!("a user has at most {} each of keys, accounts, subusers and caps", bounds::USER_ENTRIES)
+            format!(
+                "a user has at most {} each of keys, accounts, subusers, caps and labels",
+                bounds::USER_ENTRIES
+            )
         })?;
         let subusers = self.subusers.iter().map(|subuser| &subuser.name);
-        for name in self.accounts.iter().chain(subusers).chain(self.caps.keys()) {
-            Invalid::unless_name("the name of an account, subuser or cap", name, bounds::USER_ID_BYTES)?;
+        for name in self.accounts.iter().chain(subusers).chain(self.caps.keys()).chain(self.labels.keys()) {
+            Invalid::unless_name(
+                "the name of an account, subuser, cap or label",
+                name,
+                bounds::USER_ID_BYTES,
+            )?;
+        }
+        for value in self.labels.values() {
+            Invalid::unless_name("a label", value, bounds::DISPLAY_NAME_BYTES)?;
         }
         let mut seen = BTreeSet::new();
         for key in &self.keys {
@@ -138,4 +158,25 @@ pub enum SubuserAccess {
 pub struct Access {
     pub read: bool,
     pub write: bool,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub enum Verb {
+    Read,
+    Write,
+    Delete,
+}
+
+impl Verb {
+    pub const ALL: [(Self, &str); 3] =
+        [(Self::Read, "read"), (Self::Write, "write"), (Self::Delete, "delete")];
+
+    pub fn of(class: LimitClass) -> Option<Self> {
+        match class {
+            LimitClass::Get | LimitClass::List => Some(Self::Read),
+            LimitClass::Put => Some(Self::Write),
+            LimitClass::Delete => Some(Self::Delete),
+            LimitClass::Default => None,
+        }
+    }
 }

@@ -39,6 +39,9 @@ impl DataDir {
         if (format.is_some() || directory.volumes().exists()) && !database.exists() {
             return Err(unusable("has lost metadata.redb; restore that file before starting".into()));
         }
+        if !database.exists() {
+            disk::create(&database)?;
+        }
         let metadata = RedbStore::open(&database)?;
         if format.is_none() {
             disk::write_private(&format_file, format!("{FORMAT}\n").as_bytes())?;

@@ -55,6 +55,13 @@ pub fn write_private(path: &Path, contents: &[u8]) -> io::Result<()> {
     sync_entry(path)
 }
 
+/// On the file system of `path`, or of its nearest parent that exists.
+pub fn free_bytes(path: &Path) -> io::Result<u64> {
+    let figures =
+        rustix::fs::statvfs(path.ancestors().find(|folder| folder.exists()).unwrap_or(Path::new(".")))?;
+    Ok(figures.f_bavail.saturating_mul(figures.f_frsize))
+}
+
 /// The numbers, written in hexadecimal, that name a folder's entries. A missing folder has none.
 pub fn numbered_entries(folder: &Path) -> io::Result<Vec<u64>> {
     let entries = match fs::read_dir(folder) {

@@ -26,12 +26,15 @@ pub enum Space {
     Blob = 37,
     Garbage = 38,
     Lifecycle = 39,
+    Task = 40,
 
     Journal = 48,
     Ledger = 49,
     OpenReport = 50,
     Report = 51,
     ReportRow = 52,
+    StorageSample = 53,
+    Audit = 54,
 
     Plugin = 64,
     PluginCode = 65,

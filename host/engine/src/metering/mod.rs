@@ -3,6 +3,8 @@
 
 mod fold;
 mod read;
+mod retention;
+mod samples;
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -14,6 +16,7 @@ use weirgate_store::{Commit, Metadata};
 
 use crate::{Engine, Result, keys, random};
 pub(crate) use fold::Freshness;
+pub(crate) use retention::Trim;
 
 const SHARDS: usize = 16;
 

@@ -36,6 +36,11 @@ impl Txn {
             return Ok(false);
         }
         self.delete(key);
+        let start = weirgate_model::Timestamp::from_seconds(id.start);
+        self.note(format!(
+            "usage report deleted: gateway {:016x}, {} seconds from {start}",
+            id.gateway, id.period
+        ));
         for (key, _) in self.scan::<Row>(&keys::report(Space::ReportRow, id).range(), usize::MAX).await? {
             self.delete(key);
         }

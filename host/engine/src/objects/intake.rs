@@ -56,11 +56,15 @@ impl Engine {
         if length > bounds::UPLOAD_BYTES {
             return Err(Error::TooLarge(bounds::UPLOAD_BYTES));
         }
+        if self.blobs.is_nearly_full() {
+            return Err(Error::DiskFull);
+        }
         let (mut reservation, mut replaces) = (self.reservation(bucket).await?, None);
         if let Some(reservation) = &mut reservation {
             replaces = replaced.await?;
             let objects = u64::from(counts_as_object && replaces.is_none());
             reservation.grow_to(length.saturating_sub(replaces.unwrap_or(0)), objects).await?;
+            reservation.borrow(replaces.unwrap_or(0).min(plan.length.unwrap_or(u64::MAX))).await?;
         }
         let sink =
             Sink { writer: self.blobs.writer().await?, encryptor: plan.key.map(Encryptor::new), reservation };

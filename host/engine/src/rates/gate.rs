@@ -31,9 +31,9 @@ impl Gate {
         Self { limits, revision, earned: [now; _], drained: [now; _], held: Arc::default() }
     }
 
-    /// Starts afresh if the limits have changed.
+    /// Starts afresh if the limits have changed. A request that was slow to come this far may bring older ones.
     pub fn configure(&mut self, limits: Limits, revision: u64, now: Instant) {
-        if (limits, revision) != (self.limits, self.revision) {
+        if revision >= self.revision && (limits, revision) != (self.limits, self.revision) {
             *self = Self { held: self.held.clone(), ..Self::new(limits, revision, now) };
         }
     }

@@ -17,14 +17,6 @@ use gate::Gate;
 /// How long a request waits for its turn, and how long one that gets none is held.
 const PATIENCE: Duration = Duration::from_secs(1);
 
-/// Whose limits apply beside the bucket's.
-#[derive(Clone, Copy)]
-pub enum Payer<'a> {
-    User(&'a User),
-    /// A deleted user, whose buckets live on.
-    Nobody,
-}
-
 #[derive(Clone, PartialEq, Eq, Hash)]
 enum Subject {
     User(UserId),
@@ -57,7 +49,7 @@ impl Engine {
     /// A request that gets none is held for a second, since instant refusals let a flood spin.
     pub async fn admit(
         &self,
-        payer: Payer<'_>,
+        payer: Option<&User>,
         bucket: Option<&Bucket>,
         anonymous: bool,
         class: LimitClass,
@@ -65,7 +57,7 @@ impl Engine {
         let (defaults, now) = (self.defaults().await?, Instant::now());
         // Gates are always listed, and so locked, in this order.
         let mut gates = Vec::new();
-        if let Payer::User(user) = payer
+        if let Some(user) = payer
             && let Some(limits) = Limits::in_force(user.limits, defaults.user_limits)
         {
             gates.push(self.rates.gate(Subject::User(user.id.clone()), limits, user.limits_revision, now));

@@ -14,7 +14,7 @@ use std::collections::BTreeSet;
 use std::fs::File;
 use std::path::PathBuf;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
 use parking_lot::Mutex;
 use weirgate_model::{BlobId, Tally};
@@ -36,6 +36,7 @@ pub struct Blobs {
     ids: Arc<Ids>,
     /// The volume that new blobs go to; volumes count from 1.
     volume: AtomicU64,
+    nearly_full: AtomicBool,
     packer: Packer,
     open_packs: quick_cache::sync::Cache<PackId, Arc<File>>,
     /// Packs that may hold enough dead bytes to be worth compacting.
@@ -52,6 +53,7 @@ impl Blobs {
             metadata,
             ids,
             volume: AtomicU64::new(volume),
+            nearly_full: AtomicBool::new(false),
             open_packs: quick_cache::sync::Cache::new(OPEN_PACKS),
             thinned: Mutex::default(),
         })
@@ -59,6 +61,26 @@ impl Blobs {
 
     pub async fn writer(self: &Arc<Self>) -> Result<BlobWriter> {
         Ok(BlobWriter::new(self.clone(), BlobId(self.ids.next().await?)))
+    }
+
+    /// As [`Blobs::check_free_space`] last found.
+    pub fn is_nearly_full(&self) -> bool {
+        self.nearly_full.load(Ordering::Relaxed)
+    }
+
+    /// Notes whether the disk that takes new blobs has less than `floor` bytes free.
+    pub async fn check_free_space(&self, floor: u64) -> Result<()> {
+        let folder = self.layout.volume(self.volume());
+        let free = disk::blocking(move || Ok(disk::free_bytes(&folder)?)).await?;
+        if self.nearly_full.swap(free < floor, Ordering::Relaxed) != (free < floor) {
+            tracing::warn!(
+                free,
+                floor,
+                "uploads are {}",
+                if free < floor { "refused: the disk is nearly full" } else { "taken again" }
+            );
+        }
+        Ok(())
     }
 
     /// The number of volumes, and the bytes of the blobs in the last one.

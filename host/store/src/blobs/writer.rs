@@ -62,6 +62,8 @@ impl BlobWriter {
         if self.written == 0 && self.run.len() <= SMALL {
             let spare = PackId { volume: self.volume, number: id.0 };
             let (place, hold) = self.blobs.packer.append(id, self.run, spare).await?;
+            // The blob may never be committed, so its pack is looked at once it has closed.
+            self.blobs.thinned.lock().insert(*hold);
             return Ok(StagedBlob { id, place, draft: None, _hold: Some(hold) });
         }
         self.start_write(true).await?;

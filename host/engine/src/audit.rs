@@ -1,0 +1,82 @@
+//! The audit log. An entry is part of the commit that it tells of, and is worked out from that
+//! commit's own writes, so no change can escape it, and no request's text, secret or not, gets in.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use weirgate_model::audit::{Actor, Described, Entry, differences};
+use weirgate_model::{Bucket, Defaults, Record, Settings, User};
+use weirgate_store::{Key, Space};
+
+use crate::{Engine, Result, Txn, keys};
+
+/// An entry lists this many changes, and counts the rest.
+const LISTED: usize = 100;
+
+impl Txn {
+    /// Adds an entry for what has been written so far, after `stated`, unless nothing has changed.
+    pub async fn audit(&mut self, actor: Actor, stated: Option<String>) -> Result<()> {
+        let (mut changes, mut counted, mut unlisted) = (Vec::from_iter(stated), BTreeMap::<_, u64>::new(), 0);
+        for (key, value) in &self.commit.writes {
+            let (value, is) =
+                (value.as_deref(), |space: Space| key.as_bytes().first() == Some(&(space as u8)));
+            if changes.len() >= LISTED && (is(Space::User) || is(Space::Bucket)) {
+                unlisted += 1;
+            } else if is(Space::User) {
+                changes.extend(self.compare::<User>(key, value).await?);
+            } else if is(Space::Bucket) {
+                changes.extend(self.compare::<Bucket>(key, value).await?);
+            } else if *key == keys::setting("defaults") {
+                changes.extend(self.compare::<Defaults>(key, value).await?);
+            } else if *key == keys::setting("settings") {
+                changes.extend(self.compare::<Settings>(key, value).await?);
+            } else if let Some((_, what)) = COUNTED.iter().find(|(space, _)| is(*space)) {
+                *counted.entry(*what).or_default() += 1;
+            }
+        }
+        changes.append(&mut self.notes);
+        unlisted += changes.len().saturating_sub(LISTED);
+        changes.truncate(LISTED);
+        changes.extend((unlisted > 0).then(|| format!("further changes: {unlisted}")));
+        changes.extend(counted.into_iter().map(|(what, count)| format!("{what}: {count}")));
+        if !changes.is_empty() {
+            let entry = Entry { id: self.engine.new_id().await?, time: self.engine.now(), actor, changes };
+            self.put(Key::new(Space::Audit).number(entry.id), &entry);
+        }
+        Ok(())
+    }
+
+    /// Tells the audit log of a change that its records do not put into words.
+    pub fn note(&mut self, change: String) {
+        self.notes.push(change);
+    }
+
+    /// A page of the log, oldest first.
+    pub async fn audit_entries(&self, after: Option<u64>, limit: usize) -> Result<Vec<Entry>> {
+        let after = after.map(|id| Key::new(Space::Audit).number(id));
+        self.values(&Key::new(Space::Audit).range().after(after), limit).await
+    }
+
+    async fn compare<R: Record + Described>(
+        &self,
+        key: &Key,
+        written: Option<&[u8]>,
+    ) -> Result<Option<String>> {
+        let old = self.engine.metadata.record::<R>(key).await?.map(|(_, old)| old);
+        Ok(differences(old.as_ref(), written.map(R::decode).transpose()?.as_ref()))
+    }
+}
+
+const COUNTED: [(Space, &str); 3] = [
+    (Space::Ledger, "ledger rows deleted"),
+    (Space::Task, "background tasks queued"),
+    (Space::PluginData, "records of the plugin's own data written"),
+];
+
+impl Engine {
+    pub async fn forget_old_audit(self: &Arc<Self>, days: u64) -> Result<()> {
+        let now = self.now();
+        let is_old = |entry: &Entry| entry.time.plus_seconds(days.saturating_mul(86_400)) < now;
+        self.delete_where(Key::new(Space::Audit).range(), is_old).await
+    }
+}

@@ -1,0 +1,133 @@
+//! What only an administrator does to a bucket: hand it over, unlink it, remove it and recount it.
+
+use weirgate_model::{
+    Bucket, BucketAddress, Change, Head, Part, Superseded, Tally, Upload, UserId, acl::Acl,
+};
+use weirgate_store::{KeyRange, TallyMove};
+
+use crate::{Error, OwnedBucket, Result, Txn, keys};
+
+/// Records that a recount reads at a time.
+const PAGE: usize = 1000;
+
+impl Txn {
+    /// Gives a bucket, with what it stores, to `owner`, whose tenant it joins, under `name`. No
+    /// quota refuses this. If the owner changes, the ACL becomes private.
+    pub async fn relink_bucket(&mut self, bucket: &Bucket, owner: &UserId, name: Option<&str>) -> Result<()> {
+        let old = self.same_bucket(bucket).await?;
+        self.user(owner).await?.ok_or(Error::NoSuchUser)?;
+        let address = BucketAddress::new(owner.tenant(), name.unwrap_or(old.address.name()))?;
+        if address.name() != old.address.name() {
+            address.check_s3_rules().and(address.check_not_reserved())?;
+        }
+        if address != old.address && self.bucket(&address).await?.is_some() {
+            return Err(Error::BucketExists);
+        }
+        let mut new = Bucket { address, owner: owner.clone(), ..Bucket::clone(&old) };
+        if new.owner != old.owner {
+            let stored = self.get::<Tally>(&keys::bucket_tally(old.id)).await?.unwrap_or_default().totals();
+            self.move_user_tally(&old.owner, -stored);
+            self.move_user_tally(owner, stored);
+            new.acl = Acl::Private;
+        }
+        self.unlist_bucket(&old).await?;
+        self.delete(keys::bucket(&old.address));
+        self.put(keys::bucket(&new.address), &new);
+        self.list_bucket(&new, None);
+        self.schedule_lifecycle(&new, 0);
+        Ok(())
+    }
+
+    /// Hides a bucket from its owner's list and count. It still works, and they still pay for it.
+    pub async fn unlink_bucket(&mut self, bucket: &Bucket) -> Result<()> {
+        let bucket = self.same_bucket(bucket).await?;
+        self.unlist_bucket(&bucket).await?;
+        let entry = OwnedBucket { linked: false, ..OwnedBucket::of(&bucket) };
+        self.put(keys::owned_bucket(&bucket.owner, &bucket.address), &entry);
+        Ok(())
+    }
+
+    pub async fn is_linked(&self, bucket: &Bucket) -> Result<bool> {
+        let entry = self.peek::<OwnedBucket>(&keys::owned_bucket(&bucket.owner, &bucket.address)).await?;
+        Ok(entry.is_some_and(|entry| entry.linked))
+    }
+
+    /// Frees the bucket's name at once, and leaves what it holds to a job. Objects need `purge`,
+    /// and even that does not pass over object lock.
+    pub async fn remove_bucket(&mut self, bucket: &Bucket, purge: bool) -> Result<()> {
+        let bucket = self.same_bucket(bucket).await?;
+        if (!purge || bucket.lock.is_some()) && !self.is_empty(keys::heads(bucket.id).range()).await? {
+            return Err(if purge { Error::Locked } else { Error::BucketNotEmpty });
+        }
+        self.unlist_bucket(&bucket).await?;
+        self.delete(keys::bucket(&bucket.address));
+        self.queue_purge(&bucket).await
+    }
+
+    /// What the bucket's tally says, and what its records add up to. With `repair`, the tallies of
+    /// the bucket and its owner are moved to agree; a write meanwhile then fails the commit.
+    pub async fn recount_bucket(&mut self, bucket: &Bucket, repair: bool) -> Result<(Change, Change)> {
+        let recorded = self.get::<Tally>(&keys::bucket_tally(bucket.id)).await?.unwrap_or_default().totals();
+        let mut counted = Change::default();
+        let mut heads = keys::heads(bucket.id).range();
+        while let Some(page) = self.next_page::<Head>(&mut heads).await? {
+            for (key, head) in page {
+                counted += if head.older == 0 {
+                    head.current.footprint()
+                } else {
+                    self.all_versions(bucket, &key).await?
+                };
+            }
+        }
+        let mut uploads = keys::uploads(bucket.id).range();
+        while let Some(page) = self.next_page::<Upload>(&mut uploads).await? {
+            for (_, upload) in page {
+                let parts = self.values::<Part>(&keys::parts(upload.id).range(), usize::MAX).await?;
+                parts.iter().for_each(|part| counted += Change::data(part.size));
+            }
+        }
+        if repair && counted != recorded {
+            self.move_user_tally(&bucket.owner, counted - recorded);
+            self.move_unbounded(keys::bucket_tally(bucket.id), counted - recorded);
+        }
+        Ok((recorded, counted))
+    }
+
+    /// Read again if the head moves, since a version can change places without changing a tally.
+    async fn all_versions(&self, bucket: &Bucket, head_key: &crate::Key) -> Result<Change> {
+        let mut fields = crate::KeyReader::new(head_key.as_bytes());
+        let (_bucket, name) = (fields.number()?, fields.text()?);
+        loop {
+            let Some(head) = self.peek::<Head>(head_key).await? else { return Ok(Change::default()) };
+            let (mut sum, mut older) =
+                (head.current.footprint(), keys::superseded_all(bucket.id, &name).range());
+            while let Some(page) = self.next_page::<Superseded>(&mut older).await? {
+                page.iter().for_each(|(_, old)| sum += old.object.footprint());
+            }
+            if self.peek::<Head>(head_key).await? == Some(head) {
+                return Ok(sum);
+            }
+        }
+    }
+
+    /// Takes a page off the front of `rest`, letting other work run first.
+    pub(crate) async fn next_page<R: weirgate_model::Record>(
+        &self,
+        rest: &mut KeyRange,
+    ) -> Result<Option<Vec<(crate::Key, R)>>> {
+        tokio::task::yield_now().await;
+        let page = self.scan::<R>(rest, PAGE).await?;
+        let Some((last, _)) = page.last() else { return Ok(None) };
+        rest.start = last.clone().successor();
+        Ok(Some(page))
+    }
+
+    pub(crate) fn move_user_tally(&mut self, user: &UserId, change: Change) {
+        self.move_unbounded(keys::user_tally(user), change);
+    }
+
+    fn move_unbounded(&mut self, tally: crate::Key, change: Change) {
+        let step = TallyMove { change, bounds: weirgate_model::Bounds::NONE, hour: self.engine.now().hour() };
+        self.commit.move_tally(tally, step);
+    }
+}

@@ -1,0 +1,59 @@
+//! A daily sample of what each bucket stores, for the dialects that bill from samples.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use weirgate_model::usage::StorageSample;
+use weirgate_model::{Bucket, BucketId, UserId};
+use weirgate_store::{Key, Space};
+
+use crate::{Engine, Result, Txn, keys};
+
+const DAY: u64 = 86_400;
+
+impl Engine {
+    /// Takes today's samples, unless they have been taken. A pass that is cut off is done again
+    /// under the same time, so that no day is sampled twice.
+    pub async fn sample_storage(self: &Arc<Self>) -> Result<()> {
+        let (began, ended) = (keys::system("sampling-began"), keys::system("sampling-ended"));
+        let (mut txn, now) = (self.begin(), self.now().seconds());
+        let time = txn.get::<u64>(&began).await?.filter(|time| time / DAY >= now / DAY).unwrap_or(now);
+        if txn.get::<u64>(&ended).await? == Some(time) {
+            return Ok(());
+        }
+        txn.put(began, &time);
+        txn.commit().await?;
+        let (mut txn, mut rest) = (self.begin(), Key::new(Space::Bucket).range());
+        while let Some(page) = txn.next_page::<Bucket>(&mut rest).await? {
+            for (_, bucket) in page.into_iter().filter(|(_, bucket)| bucket.created.seconds() <= time) {
+                let tally = txn.bucket_tally(bucket.id).await?;
+                let sample = StorageSample {
+                    time,
+                    bucket: (bucket.id, bucket.address),
+                    bytes: tally.bytes,
+                    objects: tally.objects,
+                };
+                txn.put(keys::storage_sample(&bucket.owner, time, bucket.id), &sample);
+            }
+            txn.try_commit().await?;
+        }
+        txn.put(ended, &time);
+        txn.commit().await
+    }
+}
+
+impl Txn {
+    /// A page of the samples of one owner's buckets that were taken within `seconds`, by time and bucket id.
+    pub async fn storage_samples(
+        &self,
+        owner: &UserId,
+        seconds: Range<u64>,
+        after: Option<(u64, BucketId)>,
+        limit: usize,
+    ) -> Result<Vec<StorageSample>> {
+        let [start, end] =
+            [seconds.start, seconds.end].map(|time| keys::storage_sample(owner, time, BucketId(0)));
+        let after = after.map(|(time, bucket)| keys::storage_sample(owner, time, bucket));
+        self.values(&crate::KeyRange { start, end }.after(after), limit).await
+    }
+}

@@ -1,0 +1,104 @@
+//! Long work that a commit leaves behind: a record for each task, worked off in bounded steps.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+use weirgate_model::{
+    Bucket, BucketId, Content, Head, Part, Record, Superseded, Tally, Timestamp, Upload, UserId,
+};
+use weirgate_store::{Key, Space};
+
+use crate::metering::Trim;
+use crate::{Engine, Result, Txn, keys};
+
+/// Records that one step deletes.
+const STEP: usize = 500;
+
+#[derive(Serialize, Deserialize)]
+pub(crate) enum Task {
+    /// Erases what a removed bucket held. `owner_created` tells its owner from a later user of that id.
+    Purge {
+        bucket: BucketId,
+        owner: UserId,
+        owner_created: Option<Timestamp>,
+    },
+    Trim(Trim),
+}
+
+impl Record for Task {}
+
+impl Engine {
+    /// Finishes every task. They take turns, so a large one holds up no other.
+    pub async fn run_tasks(self: &Arc<Self>) -> Result<()> {
+        loop {
+            let (mut all, mut found) = (Key::new(Space::Task).range(), false);
+            while let Some(page) = self.begin().next_page::<Task>(&mut all).await? {
+                found = true;
+                for (key, _) in page {
+                    let mut txn = self.begin();
+                    txn.step_task(key).await?;
+                    txn.try_commit().await?;
+                }
+            }
+            if !found {
+                return Ok(());
+            }
+        }
+    }
+}
+
+impl Txn {
+    pub(crate) async fn queue(&mut self, task: &Task) -> Result<()> {
+        self.put(Key::new(Space::Task).number(self.engine.new_id().await?), task);
+        Ok(())
+    }
+
+    pub(crate) async fn queue_purge(&mut self, bucket: &Bucket) -> Result<()> {
+        let owner_created = self.user(&bucket.owner).await?.map(|owner| owner.created);
+        self.queue(&Task::Purge { bucket: bucket.id, owner: bucket.owner.clone(), owner_created }).await
+    }
+
+    async fn step_task(&mut self, key: Key) -> Result<()> {
+        let rest = match self.get(&key).await? {
+            Some(Task::Purge { bucket, owner, owner_created }) => {
+                // The bucket has lost its name, so no write can move its tally any more.
+                if let Some(tally) = self.get::<Tally>(&keys::bucket_tally(bucket)).await? {
+                    if self.user(&owner).await?.is_none_or(|user| Some(user.created) == owner_created) {
+                        self.move_user_tally(&owner, -tally.totals());
+                    }
+                    self.delete(keys::bucket_tally(bucket));
+                }
+                self.erase_some(bucket).await?.then_some(Task::Purge { bucket, owner, owner_created })
+            }
+            Some(Task::Trim(trim)) => self.trim_some(trim, STEP).await?.map(Task::Trim),
+            None => None,
+        };
+        match rest {
+            Some(task) => self.put(key, &task),
+            None => self.delete(key),
+        }
+        Ok(())
+    }
+
+    /// Answers whether there was anything to erase.
+    async fn erase_some(&mut self, bucket: BucketId) -> Result<bool> {
+        let heads = self.scan::<Head>(&keys::heads(bucket).range(), STEP).await?;
+        let older =
+            self.scan::<Superseded>(&Key::new(Space::Superseded).number(bucket.0).range(), STEP).await?;
+        let mut doomed: Vec<_> = heads.into_iter().map(|(key, head)| (key, head.current.content)).collect();
+        doomed.extend(older.into_iter().map(|(key, old)| (key, old.object.content)));
+        for (key, upload) in self.scan::<Upload>(&keys::uploads(bucket).range(), 16).await? {
+            let parts = self.scan::<Part>(&keys::parts(upload.id).range(), usize::MAX).await?;
+            doomed.extend(
+                parts.into_iter().map(|(key, part)| (key, part.blob.map_or(Content::Empty, Content::Blob))),
+            );
+            doomed.extend([(key, Content::Empty), (keys::upload_tally(upload.id), Content::Empty)]);
+        }
+        let found = !doomed.is_empty();
+        for (key, content) in doomed {
+            self.delete(key);
+            self.discard(content);
+        }
+        Ok(found)
+    }
+}
