@@ -12,28 +12,56 @@
 /// # Ok(()) }
 /// ```
 pub mod users {
-    pub use crate::bindings::weirgate::plugin::users::{Cap, Key, KeyHolder, UserSummary};
-    pub use crate::host::users::{User, create_user, delete_user, find_by_email, find_by_id, find_by_key};
+    pub use crate::bindings::weirgate::plugin::users::{Cap, Key, KeyHolder, Subuser, UserSummary};
+    pub use crate::host::users::{
+        User, create_user, delete_user, find_by_email, find_by_id, find_by_key, purge_user,
+    };
     use crate::paging::{PAGE, walk};
 
     /// Every user, in order of id. Needs `users:read`.
     pub fn all() -> impl Iterator<Item = crate::Result<UserSummary>> {
-        walk(|after| crate::host::users::list_users(after, PAGE).map(|page| (page.users, page.next)))
+        all_after(None)
+    }
+
+    /// The same, from after the id `start`.
+    pub fn all_after(start: Option<String>) -> impl Iterator<Item = crate::Result<UserSummary>> {
+        walk(move |after: Option<&str>| {
+            crate::host::users::list_users(after.or(start.as_deref()), PAGE)
+                .map(|page| (page.users, page.next))
+        })
     }
 }
 
-/// Buckets. Needs `buckets:read`.
+/// Buckets. Reading needs `buckets:read`.
 pub mod buckets {
-    pub use crate::bindings::weirgate::plugin::buckets::Bucket;
-    pub use crate::host::buckets::find_bucket;
+    pub use crate::bindings::weirgate::plugin::buckets::{Acl, Bucket, Grant, Recount, Totals};
+    pub use crate::host::buckets::{
+        delete_bucket, delete_object, features, find_bucket, get_acl, is_linked, link_bucket, recount_bucket,
+        unlink_bucket,
+    };
     use crate::paging::{PAGE, walk};
 
     /// One user's buckets or everyone's, in order of name.
-    pub fn all(owner: Option<&str>) -> impl Iterator<Item = crate::Result<Bucket>> {
-        walk(move |after| {
-            crate::host::buckets::list_buckets(owner, after, PAGE).map(|page| (page.buckets, page.next))
+    pub fn all(owner: Option<&str>) -> impl Iterator<Item = crate::Result<Bucket>> + use<> {
+        all_after(owner.map(Into::into), None)
+    }
+
+    /// The same, from after the name `start`.
+    pub fn all_after(
+        owner: Option<String>,
+        start: Option<String>,
+    ) -> impl Iterator<Item = crate::Result<Bucket>> {
+        walk(move |after: Option<&str>| {
+            let page =
+                crate::host::buckets::list_buckets(owner.as_deref(), after.or(start.as_deref()), PAGE)?;
+            Ok((page.buckets, page.next))
         })
     }
+}
+
+/// The installation's settings, and the state of the gateway that runs the call.
+pub mod gateway {
+    pub use crate::host::gateway::{get_setting, id, in_maintenance, set_maintenance, set_setting};
 }
 
 /// Rate limits.

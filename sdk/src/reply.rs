@@ -119,6 +119,11 @@ impl Body<'_> {
         Ok(self.write_all(text.as_bytes())?)
     }
 
+    /// Appends text for an XML element or attribute, escaped.
+    pub fn xml_text(&mut self, text: &str) -> Result<()> {
+        self.text(&quick_xml::escape::escape(text))
+    }
+
     /// Appends `value` as JSON.
     pub fn json(&mut self, value: &impl Serialize) -> Result<()> {
         Ok(serde_json::to_writer(self, value)?)

@@ -13,9 +13,9 @@
 use std::ops::Range;
 
 use crate::Result;
-pub use crate::bindings::weirgate::plugin::usage::{Counter, Report, Stored, Traffic, Wide};
+pub use crate::bindings::weirgate::plugin::usage::{Counter, Report, Sample, Stored, Traffic, Wide};
 use crate::host::usage as host;
-pub use crate::host::usage::{delete_report, get_stored};
+pub use crate::host::usage::{delete_report, get_stored, trim_ledger};
 use crate::paging::{PAGE, walk};
 
 /// The reports that follow `after`, oldest first.
@@ -35,10 +35,22 @@ pub fn report_rows(report: Report) -> impl Iterator<Item = Result<Traffic>> {
 }
 
 /// The hours of the ledger `ceph` or `riak-cs` that start within `span`, for one user or for all.
-pub fn ledger(name: &str, user_id: Option<&str>, span: Range<u64>) -> impl Iterator<Item = Result<Traffic>> {
+pub fn ledger(
+    name: &str,
+    user_id: Option<&str>,
+    span: Range<u64>,
+) -> impl Iterator<Item = Result<Traffic>> + use<> {
+    let (name, user_id) = (name.to_owned(), user_id.map(str::to_owned));
     walk(move |after: Option<&str>| {
-        host::ledger_traffic(name, user_id, span.start, span.end, after, PAGE)
+        host::ledger_traffic(&name, user_id.as_deref(), span.start, span.end, after, PAGE)
             .map(|page| (page.rows, page.next))
+    })
+}
+
+/// The daily samples of a user's buckets that were taken within `span`, oldest first.
+pub fn samples(user_id: &str, span: Range<u64>) -> impl Iterator<Item = Result<Sample>> {
+    walk(move |after: Option<&str>| {
+        host::list_samples(user_id, span.start, span.end, after, PAGE).map(|page| (page.samples, page.next))
     })
 }
 

@@ -9,6 +9,7 @@ use tokio::time::{Instant, timeout_at};
 use wasmtime::component::Resource;
 use weirgate_auth::Caller;
 use weirgate_model::BucketAddress;
+use weirgate_model::audit::Actor;
 
 use crate::executor::within_cpu;
 use crate::imports::{Draft, Host};
@@ -128,11 +129,12 @@ impl Call {
                 true => (Some(turn.read().await), None),
                 false => (None, Some(turn.write().await)),
             };
-            let Host { txn, mut reply, reached_outside, .. } = self.attempt(deadline).await?;
+            let Host { mut txn, mut reply, reached_outside, .. } = self.attempt(deadline).await?;
             reply.body.settle().await?;
             if reply.status.as_u16() >= 400 {
                 return Ok(reply);
             }
+            txn.audit(self.actor(), None).await?;
             // No deadline applies to the commit, so that its outcome is always known.
             match txn.commit().await {
                 Ok(()) => return Ok(reply),
@@ -164,6 +166,16 @@ impl Call {
                 }
                 Err(failure)
             }
+        }
+    }
+
+    fn actor(&self) -> Actor {
+        let identity = self.request.caller.identity();
+        Actor {
+            user: identity.map(|identity| identity.user.id.to_string()),
+            access_key: identity.map(|identity| identity.access_key.to_string()),
+            request_id: Some(self.request.id.clone()),
+            ..self.plugin.as_actor()
         }
     }
 

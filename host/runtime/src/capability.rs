@@ -15,28 +15,34 @@ pub enum Power {
     WriteKeys,
     ReadSecrets,
     ReadBuckets,
+    WriteBuckets,
     ReadLimits,
     WriteLimits,
     ReadQuotas,
     WriteQuotas,
     ReadUsage,
     WriteUsage,
+    ReadSettings,
+    WriteSettings,
 }
 
 impl Power {
-    const ALL: [Self; 12] = [
+    const ALL: [Self; 15] = [
         Self::ReadUsers,
         Self::WriteUsers,
         Self::ConferRights,
         Self::WriteKeys,
         Self::ReadSecrets,
         Self::ReadBuckets,
+        Self::WriteBuckets,
         Self::ReadLimits,
         Self::WriteLimits,
         Self::ReadQuotas,
         Self::WriteQuotas,
         Self::ReadUsage,
         Self::WriteUsage,
+        Self::ReadSettings,
+        Self::WriteSettings,
     ];
 
     /// The name in a manifest, and what it means to an operator.
@@ -48,12 +54,19 @@ impl Power {
             Self::WriteKeys => ("keys:write", "generate and revoke keys"),
             Self::ReadSecrets => ("secrets:read", "see secret keys"),
             Self::ReadBuckets => ("buckets:read", "find and list buckets"),
+            Self::WriteBuckets => {
+                ("buckets:write", "hand over, repair and delete buckets, and delete objects")
+            }
             Self::ReadLimits => ("limits:read", "read rate limits"),
             Self::WriteLimits => ("limits:write", "change rate limits"),
             Self::ReadQuotas => ("quotas:read", "read quotas"),
             Self::WriteQuotas => ("quotas:write", "change quotas"),
             Self::ReadUsage => ("usage:read", "read traffic and storage figures"),
             Self::WriteUsage => ("usage:write", "delete usage records"),
+            Self::ReadSettings => ("settings:read", "read the gateway's settings"),
+            Self::WriteSettings => {
+                ("settings:write", "change the gateway's settings and its maintenance state")
+            }
         }
     }
 }

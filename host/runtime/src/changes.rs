@@ -52,9 +52,9 @@ impl Plugins {
 
     /// Removes a plugin, and erases its data, settings and earlier versions.
     pub async fn purge(&self, name: PluginName, by: Operator) -> Result<PluginStatus> {
-        let status = self.remove(name.clone(), by).await?;
+        let status = self.remove(name.clone(), by.clone()).await?;
         let plugins = self.clone();
-        finish(async move { plugins.erase(&name).await }).await?;
+        finish(async move { plugins.erase(&name, &by).await }).await?;
         Ok(status)
     }
 

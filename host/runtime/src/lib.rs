@@ -40,7 +40,7 @@ pub use compiler::{COMPILE_COMMAND, compile_standard_input};
 pub use failure::{Failure, Result};
 pub use install::InstallOptions;
 pub use logbook::LogLine;
-pub use manifest::{Manifest, PluginName};
+pub use manifest::{ErrorFormat, Manifest, Metered, PluginName};
 pub use package::{INTERFACE_VERSION, MAX_COMPONENT_BYTES, Package};
 pub use registry::{Options, Plugins};
 pub use route::{Access, MANAGEMENT_PATH, RouteSpec};

@@ -27,6 +27,32 @@ pub struct Manifest {
     pub routes: Vec<RouteSpec>,
     #[serde(default)]
     pub capabilities: BTreeSet<Capability>,
+    /// The format of the errors that the gateway itself gives on the plugin's routes.
+    #[serde(default)]
+    pub errors: ErrorFormat,
+    #[serde(default)]
+    pub metered: Metered,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum ErrorFormat {
+    /// As S3's.
+    #[default]
+    Xml,
+    /// The same fields as a JSON object, unless the request asks for XML.
+    Json,
+}
+
+/// What the plugin's calls are counted as.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Metered {
+    #[default]
+    Admin,
+    UsageRead,
+    /// Neither billed nor limited, as a health check must be.
+    Never,
 }
 
 impl Manifest {

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use tokio::sync::{OnceCell, RwLock};
+use weirgate_model::audit::Actor;
 
 use crate::bounds::{self, Bounds};
 use crate::capability::Grant;
@@ -84,6 +85,12 @@ impl Plugin {
 
     pub fn name(&self) -> &PluginName {
         &self.record.name
+    }
+
+    /// This version, as the audit log names it.
+    pub fn as_actor(&self) -> Actor {
+        let (version, digest) = (self.package.manifest.version.clone(), self.package.digest.clone());
+        Actor { plugin: self.name().to_string(), version, digest, ..Actor::default() }
     }
 
     /// A later release may serve natively what an installed plugin once could claim.

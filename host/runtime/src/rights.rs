@@ -54,13 +54,21 @@ pub(crate) struct Rights<'a> {
 
 impl Rights<'_> {
     pub fn check(&self, power: Power, whose: Whose<'_>) -> Result<()> {
+        self.check_as(power, &[power], whose)
+    }
+
+    /// The plugin needs `power`, and its caller the right to any of `rights`.
+    pub fn check_as(&self, power: Power, rights: &[Power], whose: Whose<'_>) -> Result<()> {
         self.granted(&Capability::Power(power))?;
-        let by_cap = cap_for(power, whose).is_some_and(|(name, write)| holds_cap(self.caller, name, write));
         let owner = match whose {
             Whose::User(id) | Whose::Bucket(Some(id)) => Some(id),
             Whose::Anyone | Whose::Bucket(None) => None,
         };
-        if self.is_unbounded() || by_cap || (is_self_service(power) && self.is_caller(owner)) {
+        let has = |right: &Power| {
+            caps_for(*right, whose).iter().any(|(name, write)| holds_cap(self.caller, name, *write))
+                || (is_self_service(*right) && self.is_caller(owner))
+        };
+        if self.is_unbounded() || rights.iter().any(has) {
             return Ok(());
         }
         Err(Failure::denied(format!("The caller has no right to use {power} on this.")))
@@ -69,12 +77,31 @@ impl Rights<'_> {
     /// For what could take a user over. A cap must not lead to more rights than its holder has.
     pub fn check_control(&self, power: Power, user: &User) -> Result<()> {
         self.check(power, Whose::User(&user.id))?;
-        if (user.system || !user.caps.is_empty()) && !self.is_unbounded() && !self.is_caller(Some(&user.id)) {
-            return Err(Failure::denied(format!(
-                "Only a system user may use {power} on another administrator."
-            )));
+        match self.is_caller(Some(&user.id)) || self.is_no_weaker_than(user) {
+            true => Ok(()),
+            false => Err(Failure::denied(format!(
+                "Only a system user may use {power} on another administrator who has rights that the caller lacks."
+            ))),
         }
-        Ok(())
+    }
+
+    /// A user who has just been given rights must have none that the caller lacks.
+    pub fn check_conferred(&self, user: &User) -> Result<()> {
+        match self.is_no_weaker_than(user) {
+            true => Ok(()),
+            false => {
+                Err(Failure::denied("The caller has no right to give out a right that they do not hold."))
+            }
+        }
+    }
+
+    fn is_no_weaker_than(&self, user: &User) -> bool {
+        let holds = |name, write| holds_cap(self.caller, name, write);
+        let has_every_cap = user
+            .caps
+            .iter()
+            .all(|(name, cap)| (!cap.read || holds(name, false)) && (!cap.write || holds(name, true)));
+        self.is_unbounded() || (!user.system && has_every_cap)
     }
 
     pub fn check_outbound(&self, host: &Capability) -> Result<()> {
@@ -101,34 +128,32 @@ impl Rights<'_> {
     }
 }
 
-/// The cap, and whether for writing, that gives a power over other users' data.
-fn cap_for(power: Power, whose: Whose<'_>) -> Option<(&'static str, bool)> {
-    let quotas = if matches!(whose, Whose::Bucket(_)) { "buckets" } else { "users" };
-    Some(match power {
-        Power::ReadUsers | Power::ReadSecrets => ("users", false),
-        Power::WriteUsers | Power::WriteKeys => ("users", true),
-        Power::ConferRights => return None,
-        Power::ReadBuckets => ("buckets", false),
-        Power::ReadLimits => ("ratelimit", false),
-        Power::WriteLimits => ("ratelimit", true),
-        Power::ReadQuotas => (quotas, false),
-        Power::WriteQuotas => (quotas, true),
-        Power::ReadUsage => ("usage", false),
-        Power::WriteUsage => ("usage", true),
-    })
+/// The caps, each for reading or for writing, that give a power over other users' data. They are
+/// Ceph's, where a call that changes a user answers with that user.
+fn caps_for(power: Power, whose: Whose<'_>) -> &'static [(&'static str, bool)] {
+    const SEES_USERS: &[(&str, bool)] =
+        &[("users", false), ("users", true), ("metadata", false), ("metadata", true)];
+    const CHANGES_USERS: &[(&str, bool)] = &[("users", true), ("metadata", true)];
+    const SEES_BUCKETS: &[(&str, bool)] =
+        &[("buckets", false), ("buckets", true), ("metadata", false), ("users", true)];
+    let of_bucket = matches!(whose, Whose::Bucket(_));
+    match power {
+        Power::ReadBuckets => SEES_BUCKETS,
+        Power::ReadQuotas if of_bucket => SEES_BUCKETS,
+        Power::WriteBuckets => &[("buckets", true)],
+        Power::WriteQuotas if of_bucket => &[("buckets", true)],
+        Power::ReadUsers | Power::ReadSecrets | Power::ReadQuotas => SEES_USERS,
+        Power::WriteUsers | Power::WriteKeys | Power::WriteQuotas | Power::ConferRights => CHANGES_USERS,
+        Power::ReadLimits => &[("ratelimit", false), ("ratelimit", true)],
+        Power::WriteLimits => &[("ratelimit", true)],
+        Power::ReadUsage => &[("usage", false)],
+        Power::WriteUsage => &[("usage", true)],
+        Power::ReadSettings | Power::WriteSettings => &[],
+    }
 }
 
 /// What any user may do to their own.
 fn is_self_service(power: Power) -> bool {
-    match power {
-        Power::ReadUsers | Power::ReadBuckets | Power::ReadLimits | Power::ReadQuotas | Power::ReadUsage => {
-            true
-        }
-        Power::ReadSecrets | Power::WriteKeys => true,
-        Power::WriteUsers
-        | Power::ConferRights
-        | Power::WriteLimits
-        | Power::WriteQuotas
-        | Power::WriteUsage => false,
-    }
+    use Power::*;
+    matches!(power, ReadUsers | ReadBuckets | ReadLimits | ReadQuotas | ReadUsage | ReadSecrets | WriteKeys)
 }

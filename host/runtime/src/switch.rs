@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use weirgate_engine::finish;
 use weirgate_model::UserId;
+use weirgate_model::audit::Actor;
 
 use crate::manifest::PluginName;
 use crate::plugin::Plugin;
@@ -21,6 +22,12 @@ pub enum Operator {
     User(UserId),
     /// The watcher of `--plugin-dir`.
     Folder,
+}
+
+impl Operator {
+    fn name(&self) -> String {
+        if let Self::User(id) = self { id.to_string() } else { "plugin-dir".to_owned() }
+    }
 }
 
 /// A component that is compiled, but not yet stored.
@@ -80,7 +87,7 @@ impl Plugins {
         }
 
         let (version, digest) = (plugin.package.manifest.version.clone(), plugin.package.digest.clone());
-        let by = if let Operator::User(id) = by { id.to_string() } else { "plugin-dir".to_owned() };
+        let by = by.name();
         let entry = HistoryEntry {
             time: self.0.engine.now().to_string(),
             by,
@@ -95,6 +102,11 @@ impl Plugins {
             self.try_out(&plugin).await?;
         }
         txn.put(records::plugin(name), &plugin.record);
+        txn.audit(
+            Actor { user: Some(entry.by.clone()), ..plugin.as_actor() },
+            Some(format!("plugin {name}: {action}")),
+        )
+        .await?;
         txn.commit().await?;
         self.swap(name, Some(plugin));
         tracing::info!(plugin = %name, action, version = entry.version, digest = entry.digest, by = entry.by, "plugin changed");
@@ -102,7 +114,7 @@ impl Plugins {
     }
 
     /// Data goes first and the record last, so that a purge cut short can be run again.
-    pub(crate) async fn erase(&self, name: &PluginName) -> Result<()> {
+    pub(crate) async fn erase(&self, name: &PluginName, by: &Operator) -> Result<()> {
         let _changing = self.0.changing.lock().await;
         loop {
             let mut txn = self.0.engine.begin();
@@ -126,6 +138,11 @@ impl Plugins {
             txn.put(records::plugin(name), &record);
             successor = Some(Arc::new(Plugin::from_record(&self.0, record, Some(&plugin))?));
         }
+        txn.audit(
+            Actor { user: Some(by.name()), ..plugin.as_actor() },
+            Some(format!("plugin {name}: purge")),
+        )
+        .await?;
         txn.commit().await?;
         self.swap(name, successor);
         Ok(())

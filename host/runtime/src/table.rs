@@ -31,6 +31,10 @@ impl Route {
         self.place.subresource.as_slice()
     }
 
+    pub fn manifest(&self) -> &crate::Manifest {
+        &self.plugin.package.manifest
+    }
+
     pub fn is_on_bucket(&self) -> bool {
         self.place.base == Base::Bucket
     }
@@ -60,7 +64,6 @@ pub(crate) struct Table {
     pub plugins: BTreeMap<PluginName, Arc<Plugin>>,
     on_service: HashMap<String, Route>,
     on_bucket: HashMap<String, Route>,
-    /// The most specific first.
     on_path: Vec<Route>,
 }
 
@@ -88,8 +91,7 @@ impl Table {
         }
 
         let mut table = Self { plugins, ..Self::default() };
-        // Backwards, a path comes before its prefixes, and one with a subresource before itself without.
-        for (place, plugin) in claims.into_iter().rev() {
+        for (place, plugin) in claims {
             let name = place.subresource.clone().unwrap_or_default();
             let route = Route { plugin, place: Arc::new(place) };
             match route.place.base {
@@ -117,11 +119,17 @@ impl Table {
 
     pub fn find(&self, address: Address<'_>) -> Option<&Route> {
         let names = || address.query.split('&').map(|pair| pair.split_once('=').unwrap_or((pair, "")));
-        let by_path = self.on_path.iter().find(|route| {
-            let (Base::Path(prefix), Some(path)) = (&route.place.base, address.path) else { return false };
-            path.strip_prefix(prefix.as_str()).is_some_and(|rest| rest.is_empty() || rest.starts_with('/'))
-                && route.subresource().iter().all(|wanted| names().any(|(name, _)| name == wanted))
+        // The longest path wins, and on it the subresource that comes first in the query.
+        let ranked = self.on_path.iter().filter_map(|route| {
+            let (Base::Path(prefix), Some(path)) = (&route.place.base, address.path) else { return None };
+            path.strip_prefix(prefix.as_str()).filter(|rest| rest.is_empty() || rest.starts_with('/'))?;
+            let position = match route.subresource() {
+                [wanted] => names().position(|(name, _)| name == wanted)?,
+                _ => usize::MAX,
+            };
+            Some(((std::cmp::Reverse(prefix.len()), position), route))
         });
+        let by_path = ranked.min_by_key(|(rank, _)| *rank).map(|(_, route)| route);
         if by_path.is_some() || address.has_key || address.query.is_empty() {
             return by_path;
         }

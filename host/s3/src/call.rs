@@ -66,8 +66,10 @@ impl<'a> Call<'a> {
     /// Decides before the body is read.
     pub async fn authorize(&'a self) -> Result<Authorized<'a>> {
         use Operation::*;
+        let verb = weirgate_model::Verb::of(self.operation.class());
+        allowed(!self.caller.user().zip(verb).is_some_and(|(user, verb)| user.forbidden.contains(&verb)))?;
         if let Some(bucket) = &self.bucket {
-            self.check_terms(bucket, "x-amz-expected-bucket-owner")?;
+            self.check_terms(bucket, "x-amz-expected-bucket-owner").await?;
         }
         match (self.operation, self.operation.needs()) {
             _ if self.request.is_website => drop(handlers::website::resolve(self).await?),
@@ -92,7 +94,7 @@ impl<'a> Call<'a> {
         }
         if matches!(self.operation, CopyObject | UploadPartCopy) {
             let source = self.copy_source().await?;
-            self.check_terms(&source.bucket, "x-amz-source-expected-bucket-owner")?;
+            self.check_terms(&source.bucket, "x-amz-source-expected-bucket-owner").await?;
             self.may_reach(GetObject, &source).await?;
             self.check_owner_active(&source.bucket).await?;
         }
@@ -108,7 +110,13 @@ impl<'a> Call<'a> {
     }
 
     /// What the caller expects of a bucket's owner, and what that owner expects of callers.
-    fn check_terms(&self, bucket: &Bucket, expected_owner: &str) -> Result<()> {
+    async fn check_terms(&self, bucket: &Bucket, expected_owner: &str) -> Result<()> {
+        // Nobody answers for the bucket of a suspended or deleted user, so it serves nobody.
+        if !self.caller.is(&bucket.owner)
+            && self.engine.user(&bucket.owner).await?.ok_or_else(Error::denied)?.suspended
+        {
+            return Err(Code::UserSuspended.because("the bucket's owner is suspended"));
+        }
         allowed(self.request.header(expected_owner).is_none_or(|id| id == bucket.owner.as_str()))?;
         let agrees = || {
             self.request

@@ -49,6 +49,7 @@ codes! {
     500: InternalError;
     501: NotImplemented;
     503: SlowDown;
+    507: InsufficientCapacity;
 }
 
 impl Code {
@@ -78,40 +79,61 @@ impl Error {
         self
     }
 
-    pub fn into_reply(self, request_id: &str) -> Reply {
-        let mut reply = Self::render(self.code.status(), self.code.name(), &self.message, request_id);
+    pub fn into_reply(self, style: ErrorStyle, request_id: &str) -> Reply {
+        let mut reply = style.render(self.code.status(), self.code.name(), &self.message, request_id);
         reply.headers_mut().extend(*self.headers);
         reply
     }
+}
 
+#[derive(Debug, Clone, Copy)]
+pub enum ErrorStyle {
+    Xml,
+    Json,
+    /// For a website's visitor.
+    Page,
+}
+
+impl ErrorStyle {
     /// An error with any code, such as a plugin's. The code and message are also in headers, where
     /// ostor's clients and HEAD requests find them.
-    pub fn render(status: StatusCode, code: &str, message: &str, request_id: &str) -> Reply {
-        let mut xml = Xml::without_namespace("Error");
+    pub fn render(self, status: StatusCode, code: &str, message: &str, request_id: &str) -> Reply {
+        // A request's id starts with its gateway's.
+        let host_id = request_id.get(..16).unwrap_or_default();
         // The message may quote the request, and XML has no way to hold most control characters.
         let legible = message.replace(
             |c: char| (c.is_control() && c != '\n') || matches!(c, '\u{fffe}' | '\u{ffff}'),
             "\u{fffd}",
         );
-        xml.text("Code", code).text("Message", &legible).text("RequestId", request_id);
+        let fields = [("Code", code), ("Message", &legible), ("RequestId", request_id), ("HostId", host_id)];
+        let typed = |content_type, text: String| {
+            let mut reply = Reply::new(text.into_bytes().into());
+            reply.set(http::header::CONTENT_TYPE, content_type);
+            reply
+        };
+        let mut reply = match self {
+            Self::Xml => {
+                let mut xml = Xml::without_namespace("Error");
+                fields.into_iter().for_each(|(name, text)| _ = xml.text(name, text));
+                xml.into_reply()
+            }
+            Self::Json => typed("application/json", serde_json::Value::from_iter(fields).to_string()),
+            Self::Page => {
+                let items = fields
+                    .map(|(name, text)| format!("<li>{name}: {}</li>\n", quick_xml::escape::escape(text)))
+                    .concat();
+                typed(
+                    "text/html; charset=utf-8",
+                    format!(
+                        "<!DOCTYPE html>\n<title>{status}</title>\n<h1>{status}</h1>\n<ul>\n{items}</ul>\n"
+                    ),
+                )
+            }
+        };
         let printable = |c: char| if c == ' ' || c.is_ascii_graphic() { c } else { '?' };
-        let mut reply = xml.into_reply().with_status(status);
         reply.set("x-amz-err-code", code);
         reply.set("x-amz-err-message", message.chars().take(512).map(printable).collect::<String>());
-        reply
-    }
-
-    /// The error as a page, for a website's visitor.
-    pub fn into_page(self, request_id: &str) -> Reply {
-        let (status, code, message) =
-            (self.code.status(), self.code.name(), quick_xml::escape::escape(&self.message));
-        let page = format!(
-            "<!DOCTYPE html>\n<title>{status}</title>\n<h1>{status}</h1>\n\
-             <ul>\n<li>Code: {code}</li>\n<li>Message: {message}</li>\n<li>RequestId: {request_id}</li>\n</ul>\n"
-        );
-        let mut reply = self.into_reply(request_id).map(|_| page.into_bytes().into());
-        reply.set(http::header::CONTENT_TYPE, "text/html; charset=utf-8");
-        reply
+        reply.with_status(status)
     }
 }
 
@@ -131,6 +153,7 @@ impl From<weirgate_engine::Error> for Error {
             NoSuchBucket => Code::NoSuchBucket,
             BucketExists => Code::BucketAlreadyExists,
             BucketNotEmpty => Code::BucketNotEmpty,
+            TooManyBuckets(0) => Code::AccessDenied,
             TooManyBuckets(_) => Code::TooManyBuckets,
             NoSuchObject => Code::NoSuchKey,
             NoSuchVersion => Code::NoSuchVersion,
@@ -143,6 +166,7 @@ impl From<weirgate_engine::Error> for Error {
             PartTooSmall(_) => Code::EntityTooSmall,
             ChecksumMismatch => Code::BadDigest,
             QuotaExceeded { .. } => Code::QuotaExceeded,
+            DiskFull => Code::InsufficientCapacity,
             SlowDown => return Code::SlowDown.because(error.to_string()).with_header("retry-after", "1"),
             DataGone | Storage(_) => {
                 tracing::error!(%error, "a request failed");

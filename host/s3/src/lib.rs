@@ -16,7 +16,7 @@ mod xml;
 
 pub use authenticate::authenticate;
 pub use call::{Authorized, Call};
-pub use error::{Code, Error, Result};
+pub use error::{Code, Error, ErrorStyle, Result};
 pub use payload::Payload;
 pub use reply::{Body, Reply};
 pub use request::{Peer, Request, Site};

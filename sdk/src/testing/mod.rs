@@ -150,6 +150,16 @@ impl Gateway {
         });
     }
 
+    /// Adds an object to a bucket.
+    pub fn add_object(&self, bucket: &str, key: &str) {
+        world::with(|world| world.data.objects.insert((bucket.to_owned(), key.to_owned())));
+    }
+
+    /// Adds a daily sample of one of `owner`'s buckets. Add them oldest first.
+    pub fn add_sample(&self, owner: &str, sample: usage::Sample) {
+        world::with(|world| world.data.samples.push((owner.to_owned(), sample)));
+    }
+
     /// Sets what a user or a bucket stores.
     pub fn set_stored(&self, subject: &Subject, stored: usage::Stored) {
         with(|world| world.data.stored.insert(format!("{subject:?}"), stored));

@@ -1,7 +1,7 @@
 //! The state of the gateway in memory.
 
 use std::cell::RefCell;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::rc::Rc;
 
 use crate::{Error, Result, buckets, limits, outbound, quotas, usage, users};
@@ -30,6 +30,13 @@ pub struct Data {
     pub stored: BTreeMap<String, usage::Stored>,
     pub reports: Vec<(usage::Report, Vec<usage::Traffic>)>,
     pub traffic: Vec<usage::Traffic>,
+    /// Each with its bucket's owner.
+    pub samples: Vec<(String, usage::Sample)>,
+    pub unlinked: BTreeSet<String>,
+    /// Bucket names and keys.
+    pub objects: BTreeSet<(String, String)>,
+    pub settings: BTreeMap<String, u64>,
+    pub maintenance: bool,
     pub kv: BTreeMap<String, Vec<u8>>,
 }
 
@@ -42,6 +49,14 @@ pub struct UserData {
     pub caps: Vec<users::Cap>,
     pub keys: Vec<users::Key>,
     pub accounts: Vec<String>,
+    pub subusers: BTreeMap<String, String>,
+    /// Those that were given, by access key; and Swift's, by subuser.
+    pub secrets: BTreeMap<String, String>,
+    pub swift_secrets: BTreeMap<String, String>,
+    pub created: u64,
+    pub max_buckets: Option<u64>,
+    pub verbs: Vec<String>,
+    pub labels: BTreeMap<String, String>,
 }
 
 thread_local! {

@@ -1,6 +1,8 @@
 use std::sync::Arc;
 
-use weirgate_model::{Bucket, BucketAddress, UserId};
+use weirgate_engine::{Deletion, Engine};
+use weirgate_model::acl::{Grant, Grantee, Permission};
+use weirgate_model::{Bucket, BucketAddress, Change, Object, ObjectKey, UserId, Versioning};
 
 use super::weirgate::plugin::buckets::{self, BucketPage};
 use super::{Host, last_if_more, milliseconds, with_lookahead};
@@ -14,12 +16,22 @@ const BUCKET_BYTES: usize = 512;
 impl Host {
     /// The bucket of this name, if `power` may be used on it.
     pub(super) async fn bucket(&mut self, power: Power, name: &str) -> Result<Arc<Bucket>> {
+        self.bucket_as(power, &[power], name).await
+    }
+
+    /// The same, for a caller who has any of `rights` over it.
+    pub(super) async fn bucket_as(
+        &mut self,
+        power: Power,
+        rights: &[Power],
+        name: &str,
+    ) -> Result<Arc<Bucket>> {
         self.touch_record(name.len())?;
         let found = match BucketAddress::parse(name) {
             Ok(address) => self.txn.bucket(&address).await?,
             Err(_) => None,
         };
-        self.rights().check(power, Whose::Bucket(found.as_ref().map(|bucket| &bucket.owner)))?;
+        self.rights().check_as(power, rights, Whose::Bucket(found.as_ref().map(|bucket| &bucket.owner)))?;
         found.ok_or_else(|| Failure::new("no-such-bucket", format!("There is no bucket {name:.255}.")))
     }
 
@@ -27,6 +39,37 @@ impl Host {
         self.touch_record(BUCKET_BYTES)?;
         Ok(self.txn.save_bucket(bucket).await?)
     }
+
+    async fn bucket_to_change(&mut self, name: &str) -> Result<Arc<Bucket>> {
+        self.touch_record(2 * BUCKET_BYTES)?;
+        self.bucket(Power::WriteBuckets, name).await
+    }
+}
+
+async fn current_object(engine: &Engine, bucket: &Bucket, key: &str) -> Result<Object> {
+    let object = engine.object(bucket, key, None).await?.filter(|object| !object.is_delete_marker());
+    object.ok_or_else(|| Failure::new("no-such-object", format!("The bucket has no object {key:.1024}.")))
+}
+
+async fn display_name_of(engine: &Engine, id: &UserId) -> Result<String> {
+    Ok(engine.user(id).await?.map(|user| user.display_name.clone()).unwrap_or_default())
+}
+
+async fn describe_grant(engine: &Engine, grant: &Grant) -> Result<buckets::Grant> {
+    let (kind, user_id, display_name) = match &grant.grantee {
+        Grantee::User(id) => ("user", id.to_string(), display_name_of(engine, id).await?),
+        Grantee::Everyone => ("everyone", String::new(), String::new()),
+        Grantee::Authenticated => ("authenticated", String::new(), String::new()),
+        Grantee::LogDelivery => ("log-delivery", String::new(), String::new()),
+    };
+    let permission = match grant.permission {
+        Permission::Read => "read",
+        Permission::Write => "write",
+        Permission::ReadAcl => "read-acl",
+        Permission::WriteAcl => "write-acl",
+        Permission::FullControl => "full-control",
+    };
+    Ok(buckets::Grant { kind: kind.into(), user_id, display_name, permission: permission.into() })
 }
 
 fn row(bucket: &Bucket) -> buckets::Bucket {
@@ -64,5 +107,86 @@ impl buckets::Host for Host {
         };
         let next = last_if_more(&mut buckets, limit).map(|bucket| bucket.name.clone());
         Ok(BucketPage { buckets, next })
+    }
+
+    async fn is_linked(&mut self, name: String) -> Result<bool> {
+        let bucket = self.bucket(Power::ReadBuckets, &name).await?;
+        Ok(self.txn.is_linked(&bucket).await?)
+    }
+
+    async fn features(&mut self, name: String) -> Result<Vec<String>> {
+        let bucket = self.bucket(Power::ReadBuckets, &name).await?;
+        let features = [
+            ("versioning", bucket.versioning == Versioning::Enabled),
+            ("versioning-suspended", bucket.versioning == Versioning::Suspended),
+            ("object-lock", bucket.lock.is_some()),
+            ("requester-pays", bucket.requester_pays),
+            ("website", bucket.website.is_some()),
+        ];
+        Ok(features.into_iter().filter(|(_, on)| *on).map(|(name, _)| name.to_owned()).collect())
+    }
+
+    async fn get_acl(&mut self, name: String, key: Option<String>) -> Result<buckets::Acl> {
+        let bucket = self.bucket(Power::ReadBuckets, &name).await?;
+        let (owner, acl) = match key {
+            Some(key) => {
+                let attributes = current_object(&self.shared.engine, &bucket, &key).await?.attributes;
+                (bucket.owner_of(attributes.owner.as_ref()).clone(), attributes.acl)
+            }
+            None => (bucket.owner.clone(), bucket.acl.clone()),
+        };
+        let mut grants = Vec::new();
+        for grant in acl.grants(&owner) {
+            grants.push(describe_grant(&self.shared.engine, &grant).await?);
+        }
+        Ok(buckets::Acl {
+            owner_id: owner.to_string(),
+            owner_name: display_name_of(&self.shared.engine, &owner).await?,
+            grants,
+        })
+    }
+
+    async fn recount_bucket(&mut self, name: String, repair: bool) -> Result<buckets::Recount> {
+        let bucket =
+            self.bucket(if repair { Power::WriteBuckets } else { Power::ReadBuckets }, &name).await?;
+        let (recorded, counted) = self.txn.recount_bucket(&bucket, repair).await?;
+        if repair && recorded != counted {
+            self.txn.note(format!("bucket {name} repaired: {recorded:?} is now {counted:?}"));
+        }
+        let totals = |sum: Change| buckets::Totals {
+            bytes: sum.bytes as u64,
+            objects: sum.objects as u64,
+            rounded_bytes: sum.rounded_bytes as u64,
+        };
+        Ok(buckets::Recount { recorded: totals(recorded), counted: totals(counted) })
+    }
+
+    async fn link_bucket(&mut self, name: String, owner: String, new_name: Option<String>) -> Result<()> {
+        let (bucket, owner) = (self.bucket_to_change(&name).await?, UserId::new(&owner)?);
+        self.txn.relink_bucket(&bucket, &owner, new_name.as_deref()).await?;
+        self.txn.note(format!("bucket {name} linked to {owner}"));
+        Ok(())
+    }
+
+    async fn unlink_bucket(&mut self, name: String) -> Result<()> {
+        let bucket = self.bucket_to_change(&name).await?;
+        self.txn.unlink_bucket(&bucket).await?;
+        self.txn.note(format!("bucket {name} unlinked from {}", bucket.owner));
+        Ok(())
+    }
+
+    async fn delete_bucket(&mut self, name: String, purge: bool) -> Result<()> {
+        let bucket = self.bucket_to_change(&name).await?;
+        Ok(self.txn.remove_bucket(&bucket, purge).await?)
+    }
+
+    async fn delete_object(&mut self, name: String, key: String) -> Result<()> {
+        let (bucket, deletion) =
+            (self.bucket_to_change(&name).await?, Deletion::of(ObjectKey::new(&key)?, None));
+        self.touch_record(3 * key.len())?;
+        current_object(&self.shared.engine, &bucket, &key).await?;
+        self.txn.delete_object(&bucket, &bucket.owner, &deletion).await?;
+        self.txn.note(format!("object {key:?} deleted from bucket {name}"));
+        Ok(())
     }
 }

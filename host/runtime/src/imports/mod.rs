@@ -3,6 +3,8 @@
 mod buckets;
 mod call;
 pub(crate) mod console;
+mod gateway;
+mod keys;
 mod kv;
 mod limits;
 mod outbound;
@@ -36,6 +38,7 @@ wasmtime::component::bindgen!({
         "weirgate:plugin/call.[method]reply.set-header": trappable,
         "weirgate:plugin/call.[method]reply.write": async | trappable,
         "weirgate:plugin/buckets": async | trappable,
+        "weirgate:plugin/gateway": async | trappable,
         "weirgate:plugin/kv": async | trappable,
         "weirgate:plugin/limits": async | trappable,
         "weirgate:plugin/outbound": async | trappable,

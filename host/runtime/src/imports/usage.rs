@@ -1,12 +1,17 @@
-use weirgate_model::usage::{Ledger, ReportId, Row};
+use weirgate_model::usage::{Ledger, ReportId, Row, StorageSample};
 use weirgate_model::{BucketId, UserId};
 
 use super::weirgate::plugin::types::Subject;
-use super::weirgate::plugin::usage::{self, Counter, Report, ReportPage, Stored, Traffic, TrafficPage, Wide};
+use super::weirgate::plugin::usage::{
+    self, Counter, Report, ReportPage, Sample, SamplePage, Stored, Traffic, TrafficPage, Wide,
+};
 use super::{Host, last_if_more, with_lookahead};
 use crate::capability::Power;
 use crate::rights::Whose;
 use crate::{Failure, Result};
+
+/// The most that the keys which one trim deletes take in the transaction.
+const TRIM_BYTES: usize = 4 << 20;
 
 /// Where a page of rows ended. A plugin sees it as opaque text.
 struct Cursor {
@@ -32,6 +37,14 @@ impl Cursor {
 
 fn report_id(report: Report) -> ReportId {
     ReportId { start: report.start / 1000, gateway: report.gateway, period: report.seconds }
+}
+
+fn ledger_named(name: &str) -> Result<Ledger> {
+    Ledger::from_name(name).ok_or_else(|| Failure::invalid("The ledgers are ceph and riak-cs."))
+}
+
+fn in_seconds(start: u64, end: u64) -> std::ops::Range<u64> {
+    start.div_ceil(1000)..end.div_ceil(1000)
 }
 
 fn no_such_report() -> Failure {
@@ -63,11 +76,16 @@ impl usage::Host for Host {
             // The user need not exist: what a deleted user stored stays.
             Subject::User(id) => {
                 let id = UserId::new(&id)?;
-                self.rights().check(Power::ReadUsage, Whose::User(&id))?;
+                self.rights().check_as(
+                    Power::ReadUsage,
+                    &[Power::ReadUsage, Power::ReadUsers],
+                    Whose::User(&id),
+                )?;
                 self.txn.user_tally(&id).await?
             }
             Subject::Bucket(name) => {
-                let bucket = self.bucket(Power::ReadUsage, &name).await?;
+                let bucket =
+                    self.bucket_as(Power::ReadUsage, &[Power::ReadUsage, Power::ReadBuckets], &name).await?;
                 self.txn.bucket_tally(bucket.id).await?
             }
         };
@@ -124,9 +142,7 @@ impl usage::Host for Host {
     ) -> Result<TrafficPage> {
         let payer = user_id.as_deref().map(UserId::new).transpose()?;
         self.rights().check(Power::ReadUsage, payer.as_ref().map_or(Whose::Anyone, Whose::User))?;
-        let ledger = Ledger::from_name(&ledger)
-            .ok_or_else(|| Failure::invalid("The ledgers are ceph and riak-cs."))?;
-        let seconds = start.div_ceil(1000)..end.div_ceil(1000);
+        let (ledger, seconds) = (ledger_named(&ledger)?, in_seconds(start, end));
 
         let mut after = after.as_deref().map(Cursor::parse).transpose()?;
         if let (None, Some(payer), Some(before)) = (&after, &payer, seconds.start.checked_sub(1)) {
@@ -142,5 +158,50 @@ impl usage::Host for Host {
             rows: rows.into_iter().filter(|row| seconds.contains(&row.start)).map(traffic).collect(),
             next,
         })
+    }
+
+    async fn trim_ledger(
+        &mut self,
+        ledger: String,
+        user_id: Option<String>,
+        start: u64,
+        end: u64,
+    ) -> Result<()> {
+        let payer = user_id.as_deref().map(UserId::new).transpose()?;
+        self.rights().check(Power::WriteUsage, payer.as_ref().map_or(Whose::Anyone, Whose::User))?;
+        self.touch_record(TRIM_BYTES)?;
+        let seconds = in_seconds(start, end);
+        let [from, to] = [seconds.start, seconds.end].map(weirgate_model::Timestamp::from_seconds);
+        self.txn.trim_ledger(ledger_named(&ledger)?, payer.as_ref(), seconds).await?;
+        self.txn.note(format!(
+            "ledger {ledger} trimmed: {}, from {from} to {to}",
+            user_id.as_deref().unwrap_or("every user")
+        ));
+        Ok(())
+    }
+
+    async fn list_samples(
+        &mut self,
+        user_id: String,
+        start: u64,
+        end: u64,
+        after: Option<String>,
+        limit: u32,
+    ) -> Result<SamplePage> {
+        let owner = UserId::new(&user_id)?;
+        self.rights().check(Power::ReadUsage, Whose::User(&owner))?;
+        let after =
+            after.as_deref().map(Cursor::parse).transpose()?.map(|cursor| (cursor.start, cursor.bucket));
+        let mut samples =
+            self.txn.storage_samples(&owner, in_seconds(start, end), after, with_lookahead(limit)).await?;
+        let next = last_if_more(&mut samples, limit)
+            .map(|last| format!("{}:{}:{owner}", last.time, last.bucket.0.0));
+        let sample = |StorageSample { time, bucket, bytes, objects }| Sample {
+            time: time * 1000,
+            bucket: bucket.1.to_string(),
+            bytes,
+            objects,
+        };
+        Ok(SamplePage { samples: samples.into_iter().map(sample).collect(), next })
     }
 }

@@ -3,10 +3,11 @@
 use std::sync::Arc;
 
 use wasmtime::component::Resource;
-use weirgate_model::{self as model, Access, Email, KeyKind, User};
+use weirgate_model::{self as model, Access, Email, KeyKind, SubuserAccess, User, Verb};
 
 use super::Host;
-use super::weirgate::plugin::users::{self, Cap, Key, KeyHolder};
+use super::keys::{check_holder, s3_key, swift_id, swift_key};
+use super::weirgate::plugin::users::{self, Cap, Key, KeyHolder, Subuser};
 use crate::capability::Power;
 use crate::{Failure, Result};
 
@@ -14,12 +15,12 @@ use crate::{Failure, Result};
 pub struct UserHandle(pub(super) Arc<User>);
 
 impl Host {
-    async fn current(&mut self, handle: &Resource<UserHandle>) -> Result<Arc<User>> {
+    pub(super) async fn current(&mut self, handle: &Resource<UserHandle>) -> Result<Arc<User>> {
         let seen = self.handles.get(handle)?.0.clone();
         Ok(self.txn.user(&seen.id).await?.unwrap_or(seen))
     }
 
-    async fn edit(
+    pub(super) async fn edit(
         &mut self,
         power: Power,
         handle: &Resource<UserHandle>,
@@ -29,6 +30,9 @@ impl Host {
         self.rights().check_control(power, &user)?;
         let was_in_charge = is_in_charge(&user);
         change(&mut user)?;
+        if power == Power::ConferRights {
+            self.rights().check_conferred(&user)?;
+        }
         if was_in_charge && !is_in_charge(&user) {
             self.refuse_lockout(&user.id)?;
         }
@@ -37,17 +41,18 @@ impl Host {
 }
 
 fn is_in_charge(user: &User) -> bool {
-    user.system && !user.suspended
+    user.system
+        && !user.suspended
+        && user.keys.iter().any(|key| !matches!(key.holder, model::KeyHolder::Subuser(_)))
 }
 
-fn s3_key<'a>(user: &'a User, access_key: &str) -> Result<&'a model::Key> {
-    let missing = || Failure::new("no-such-access-key", format!("The user has no key {access_key:.128}."));
-    user.key(KeyKind::S3, access_key).ok_or_else(missing)
-}
-
-fn no_such_account(name: &str) -> Failure {
-    Failure::new("no-such-account", format!("The user has no account {name:.255}."))
-}
+const ACCESS: [(SubuserAccess, &str); 5] = [
+    (SubuserAccess::None, "none"),
+    (SubuserAccess::Read, "read"),
+    (SubuserAccess::Write, "write"),
+    (SubuserAccess::ReadWrite, "read-write"),
+    (SubuserAccess::Full, "full"),
+];
 
 impl users::HostUser for Host {
     async fn id(&mut self, user: Resource<UserHandle>) -> wasmtime::Result<String> {
@@ -115,9 +120,11 @@ impl users::HostUser for Host {
 
     async fn remove_account(&mut self, user: Resource<UserHandle>, name: String) -> Result<()> {
         let change = |user: &mut User| {
-            user.keys
-                .retain(|key| !matches!(&key.holder, model::KeyHolder::Account(holder) if *holder == name));
-            user.accounts.remove(&name).then_some(()).ok_or_else(|| no_such_account(&name))
+            let holder = model::KeyHolder::Account(name.clone());
+            check_holder(user, &holder)?;
+            user.keys.retain(|key| key.holder != holder);
+            user.accounts.remove(&name);
+            Ok(())
         };
         self.edit(Power::WriteUsers, &user, change).await
     }
@@ -138,34 +145,141 @@ impl users::HostUser for Host {
     }
 
     async fn generate_key(&mut self, user: Resource<UserHandle>, holder: KeyHolder) -> Result<String> {
-        let key = self.shared.engine.make_key(None, None, KeyKind::S3, holder.into())?;
-        let access_key = key.id.to_string();
-        let change = |user: &mut User| match &key.holder {
-            model::KeyHolder::Account(name) if !user.accounts.contains(name) => Err(no_such_account(name)),
-            _ => {
-                user.keys.push(key);
-                Ok(())
-            }
-        };
-        self.edit(Power::WriteKeys, &user, change).await?;
-        Ok(access_key)
+        self.issue(&user, KeyKind::S3, holder.into(), None, None).await
+    }
+
+    async fn set_key(
+        &mut self,
+        user: Resource<UserHandle>,
+        holder: KeyHolder,
+        id: Option<String>,
+        secret: Option<String>,
+    ) -> Result<String> {
+        self.issue(&user, KeyKind::S3, holder.into(), id, secret).await
+    }
+
+    async fn swift_holders(&mut self, user: Resource<UserHandle>) -> wasmtime::Result<Vec<String>> {
+        let user = self.current(&user).await?;
+        let names = user.subusers.iter().map(|subuser| subuser.name.clone());
+        Ok(names.filter(|name| swift_key(&user, name).is_ok()).collect())
+    }
+
+    async fn swift_secret(&mut self, user: Resource<UserHandle>, subuser: String) -> Result<String> {
+        self.secret(&user, |user| swift_key(user, &subuser)).await
+    }
+
+    async fn set_swift_secret(
+        &mut self,
+        user: Resource<UserHandle>,
+        subuser: String,
+        secret: Option<String>,
+    ) -> Result<()> {
+        let id = swift_id(&self.handles.get(&user)?.0, &subuser);
+        self.issue(&user, KeyKind::Swift, model::KeyHolder::Subuser(subuser), Some(id), secret)
+            .await
+            .map(drop)
+    }
+
+    async fn revoke_swift_secret(&mut self, user: Resource<UserHandle>, subuser: String) -> Result<()> {
+        self.revoke(&user, |user| swift_key(user, &subuser)).await
     }
 
     async fn revoke_key(&mut self, user: Resource<UserHandle>, access_key: String) -> Result<()> {
-        let change = |user: &mut User| {
-            let revoked = s3_key(user, &access_key)?.clone();
-            user.keys.retain(|key| *key != revoked);
-            Ok(())
-        };
-        self.edit(Power::WriteKeys, &user, change).await
+        self.revoke(&user, |user| s3_key(user, &access_key)).await
     }
 
     async fn secret_key(&mut self, user: Resource<UserHandle>, access_key: String) -> Result<String> {
+        self.secret(&user, |user| s3_key(user, &access_key)).await
+    }
+
+    async fn subusers(&mut self, user: Resource<UserHandle>) -> wasmtime::Result<Vec<Subuser>> {
+        let name_of =
+            |access| ACCESS.iter().find(|(each, _)| *each == access).map_or("none", |(_, name)| name);
         let user = self.current(&user).await?;
-        self.rights().check_control(Power::ReadSecrets, &user)?;
-        let secret = self.shared.engine.reveal(&s3_key(&user, &access_key)?.secret)?;
-        self.transcript.conceal(secret.expose());
-        Ok(secret.expose().to_owned())
+        Ok(user
+            .subusers
+            .iter()
+            .map(|each| Subuser { name: each.name.clone(), access: name_of(each.access).into() })
+            .collect())
+    }
+
+    async fn set_subuser(
+        &mut self,
+        user: Resource<UserHandle>,
+        Subuser { name, access }: Subuser,
+    ) -> Result<()> {
+        let known = ACCESS.iter().find(|(_, each)| *each == access);
+        let (access, _) = *known.ok_or_else(|| {
+            Failure::invalid("A subuser's access is none, read, write, read-write or full.")
+        })?;
+        let change = |user: &mut User| {
+            user.subusers.retain(|each| each.name != name);
+            user.subusers.push(model::Subuser { name, access });
+            user.subusers.sort_by(|a, b| a.name.cmp(&b.name));
+            Ok(())
+        };
+        self.edit(Power::WriteUsers, &user, change).await
+    }
+
+    async fn remove_subuser(&mut self, user: Resource<UserHandle>, name: String) -> Result<()> {
+        let change = |user: &mut User| {
+            let holder = model::KeyHolder::Subuser(name.clone());
+            check_holder(user, &holder)?;
+            user.keys.retain(|key| key.holder != holder);
+            user.subusers.retain(|each| each.name != name);
+            Ok(())
+        };
+        self.edit(Power::WriteUsers, &user, change).await
+    }
+
+    async fn created(&mut self, user: Resource<UserHandle>) -> wasmtime::Result<u64> {
+        Ok(super::milliseconds(self.handles.get(&user)?.0.created))
+    }
+
+    async fn max_buckets(&mut self, user: Resource<UserHandle>) -> wasmtime::Result<Option<u64>> {
+        Ok(self.current(&user).await?.max_buckets)
+    }
+
+    async fn set_max_buckets(&mut self, user: Resource<UserHandle>, max: Option<u64>) -> Result<()> {
+        self.edit(Power::WriteUsers, &user, |user| set(&mut user.max_buckets, max)).await
+    }
+
+    async fn verbs(&mut self, user: Resource<UserHandle>) -> wasmtime::Result<Vec<String>> {
+        let user = self.current(&user).await?;
+        Ok(Verb::ALL
+            .iter()
+            .filter(|(verb, _)| !user.forbidden.contains(verb))
+            .map(|(_, name)| name.to_string())
+            .collect())
+    }
+
+    async fn set_verbs(&mut self, user: Resource<UserHandle>, verbs: Vec<String>) -> Result<()> {
+        if !verbs.iter().all(|verb| Verb::ALL.iter().any(|(_, name)| name == verb)) {
+            return Err(Failure::invalid("The verbs are read, write and delete."));
+        }
+        let forbidden = Verb::ALL
+            .into_iter()
+            .filter(|(_, name)| !verbs.iter().any(|verb| verb == name))
+            .map(|(verb, _)| verb);
+        self.edit(Power::WriteUsers, &user, |user| set(&mut user.forbidden, forbidden.collect())).await
+    }
+
+    async fn label(&mut self, user: Resource<UserHandle>, name: String) -> wasmtime::Result<Option<String>> {
+        Ok(self.current(&user).await?.labels.get(&name).cloned())
+    }
+
+    async fn set_label(
+        &mut self,
+        user: Resource<UserHandle>,
+        name: String,
+        value: Option<String>,
+    ) -> Result<()> {
+        let change = |user: &mut User| {
+            user.labels.remove(&name);
+            user.labels.extend(value.map(|value| (name, value)));
+            Ok(())
+        };
+        self.edit(Power::WriteUsers, &user, change).await
     }
 
     async fn drop(&mut self, user: Resource<UserHandle>) -> wasmtime::Result<()> {

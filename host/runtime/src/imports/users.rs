@@ -42,6 +42,16 @@ impl Host {
         found.ok_or_else(|| Failure::new("no-such-user", missing()))
     }
 
+    /// A user whom the caller may delete.
+    async fn doomed_user(&mut self, id: &str) -> Result<Arc<User>> {
+        let user = self.user(Power::WriteUsers, id).await?;
+        self.rights().check_control(Power::WriteUsers, &user)?;
+        if user.system {
+            self.refuse_lockout(&user.id)?;
+        }
+        Ok(user)
+    }
+
     fn hand_over(&mut self, user: Arc<User>) -> Result<Resource<UserHandle>> {
         Ok(self.handles.push(UserHandle(user))?)
     }
@@ -50,7 +60,7 @@ impl Host {
     pub(super) fn refuse_lockout(&self, id: &UserId) -> Result<()> {
         match self.rights().is_caller(Some(id)) {
             true => Err(Failure::invalid(
-                "A system user cannot delete, suspend or demote themselves. Use another.",
+                "A system user cannot delete, suspend or demote themselves, or revoke their own last key.",
             )),
             false => Ok(()),
         }
@@ -113,11 +123,13 @@ impl users::Host for Host {
     }
 
     async fn delete_user(&mut self, id: String) -> Result<()> {
-        let user = self.user(Power::WriteUsers, &id).await?;
-        self.rights().check_control(Power::WriteUsers, &user)?;
-        if user.system {
-            self.refuse_lockout(&user.id)?;
-        }
+        let user = self.doomed_user(&id).await?;
         Ok(self.txn.delete_user(&user.id).await?)
+    }
+
+    async fn purge_user(&mut self, id: String) -> Result<()> {
+        let user = self.doomed_user(&id).await?;
+        self.rights().check_as(Power::WriteBuckets, &[Power::WriteUsers], Whose::User(&user.id))?;
+        Ok(self.txn.purge_user(&user.id).await?)
     }
 }

@@ -1,4 +1,4 @@
-//! `/_weirgate/plugins`. It is native, so that no plugin can lock the operator out of it.
+//! `/_weirgate`. It is native, so that no plugin can lock the operator out of it.
 
 use http::header::CONTENT_TYPE;
 use http::{HeaderValue, StatusCode};
@@ -8,7 +8,7 @@ use weirgate_runtime::{
     Failure, InstallOptions, MANAGEMENT_PATH, MAX_COMPONENT_BYTES, Operator, PluginName, Plugins, Result,
     Settings,
 };
-use weirgate_s3::{Call, Code, Error, Payload, Reply, Request};
+use weirgate_s3::{Call, Code, Error, Payload, Reply};
 
 pub async fn handle(plugins: &Plugins, call: &Call<'_>, payload: &mut Payload) -> weirgate_s3::Result<Reply> {
     let request = call.request;
@@ -20,7 +20,7 @@ pub async fn handle(plugins: &Plugins, call: &Call<'_>, payload: &mut Payload) -
             .because("sign with version 4, since version 2 covers neither the query nor the body"));
     }
     let body = payload.collect(MAX_COMPONENT_BYTES).await?;
-    let (status, value) = match answer(plugins, request, body, by).await {
+    let (status, value) = match answer(plugins, call, body, by).await {
         Ok(value) => (StatusCode::OK, value),
         Err(failure) => (failure.status(), json!({ "code": failure.code(), "message": failure.message })),
     };
@@ -30,13 +30,15 @@ pub async fn handle(plugins: &Plugins, call: &Call<'_>, payload: &mut Payload) -
     Ok(reply)
 }
 
-async fn answer(plugins: &Plugins, request: &Request, body: Vec<u8>, by: Operator) -> Result<Value> {
+async fn answer(plugins: &Plugins, call: &Call<'_>, body: Vec<u8>, by: Operator) -> Result<Value> {
+    let request = call.request;
     let (method, query) = (request.method.as_str(), &request.query);
     let path = request.uri.path().strip_prefix(MANAGEMENT_PATH).unwrap_or_default();
     let unknown = || {
         Failure::new("no-such-route", format!("The management API has no {method} {MANAGEMENT_PATH}{path}."))
     };
     let (name, part) = match (method, &path.trim_matches('/').split('/').collect::<Vec<_>>()[..]) {
+        ("GET", ["audit"]) => return super::audit::read(call).await,
         ("GET", ["plugins"]) => return Ok(json!(plugins.list())),
         ("POST", ["plugins"]) => {
             return Ok(json!(plugins.install(body.into(), install_options(query)?, by).await?));

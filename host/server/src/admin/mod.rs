@@ -1,20 +1,25 @@
 //! Requests that are not S3's: those that go to a plugin, and the API that manages plugins.
 
+mod audit;
 mod management;
 pub mod options;
 
 use std::sync::Arc;
 
-use weirgate_model::{Bucket, Operation};
-use weirgate_runtime::{Access, Address, Failure, MANAGEMENT_PATH, Plugins, ReplyBody, Route};
-use weirgate_s3::{Body, Call, Code, Error, Payload, Reply, Request, Result};
+use weirgate_model::{Bucket, BucketAddress, Operation};
+use weirgate_runtime::{
+    Access, Address, ErrorFormat, Failure, MANAGEMENT_PATH, Metered, Plugins, ReplyBody, Route,
+};
+use weirgate_s3::{Body, Call, Code, ErrorStyle, Payload, Reply, Request, Result};
 
 /// The largest body that a plugin is given.
 const MAX_BODY: usize = 1 << 20;
+pub const ADMIN: &str = "admin";
 
 pub enum Destination {
     Management,
-    Plugin(Route),
+    /// With the path as the plugin knows it, where the request has another.
+    Plugin(Route, Option<String>),
 }
 
 /// Only [`Destination::authorize`] makes one.
@@ -23,28 +28,67 @@ pub struct Authorized {
     bucket: Option<Arc<Bucket>>,
 }
 
-impl Destination {
+/// Finds the requests that are not S3's.
+pub struct Admin {
+    pub plugins: Plugins,
+    /// The first path segment under which the plugins' `/admin` is served.
+    pub prefix: String,
+}
+
+impl Admin {
     /// None for a request that is S3's.
-    pub fn of(request: &Request, plugins: &Plugins) -> Option<Self> {
+    pub fn destination(&self, request: &Request) -> Option<Destination> {
         if request.is_website || request.method == http::Method::OPTIONS {
             return None;
         }
-        let path = Some(request.uri.path()).filter(|_| !request.bucket_in_host);
+        let (path, root) = (request.uri.path(), request.bucket.as_deref().unwrap_or_default());
+        let renamed = match request.bucket_in_host {
+            // An S3 client may take a reserved name for a bucket, and put it in the host name.
+            true => BucketAddress::RESERVED.contains(&root).then(|| format!("/{root}{path}")),
+            false if root == self.prefix && root != ADMIN => {
+                path.get(1 + root.len()..).map(|rest| format!("/{ADMIN}{rest}"))
+            }
+            false => None,
+        };
+        let moved_away = root == ADMIN && self.prefix != ADMIN;
+        let path = renamed.as_deref().or((!request.bucket_in_host).then_some(path)).filter(|_| !moved_away);
         let rest = path.and_then(|path| path.strip_prefix(MANAGEMENT_PATH));
         if rest.is_some_and(|rest| rest.is_empty() || rest.starts_with('/')) {
-            return Some(Self::Management);
+            return Some(Destination::Management);
         }
-        let (has_bucket, has_key) = (request.bucket.is_some(), request.key.is_some());
-        plugins
-            .route(Address { path, has_bucket, has_key, query: request.uri.query().unwrap_or_default() })
-            .map(Self::Plugin)
+        let (has_bucket, has_key, query) =
+            (request.bucket.is_some(), request.key.is_some(), request.uri.query().unwrap_or_default());
+        let route = self.plugins.route(Address { path, has_bucket, has_key, query })?;
+        Some(Destination::Plugin(route, renamed))
     }
+}
 
+impl Destination {
     /// What the request is limited and counted as.
     pub fn operation(&self, request: &Request) -> Operation {
-        match self.access(request) {
-            Ok(Access::Bucket(_)) => Operation::UnknownOnBucket,
+        match (self.access(request), self.metered()) {
+            (Ok(Access::Bucket(_)), _) => Operation::UnknownOnBucket,
+            (Ok(_), Metered::UsageRead) => Operation::ReadUsage,
             _ => Operation::other(request.method.as_str()),
+        }
+    }
+
+    pub fn metered(&self) -> Metered {
+        match self {
+            Self::Management => Metered::Admin,
+            Self::Plugin(route, _) => route.manifest().metered,
+        }
+    }
+
+    /// How the gateway's own errors are to look.
+    pub fn error_style(&self, request: &Request) -> ErrorStyle {
+        let accepts_xml = || request.header("accept").is_some_and(|types| types.contains("/xml"));
+        let wants_xml = request.query.get("format").map_or_else(accepts_xml, |format| format == "xml");
+        match self {
+            Self::Plugin(route, _) if route.manifest().errors == ErrorFormat::Json && !wants_xml => {
+                ErrorStyle::Json
+            }
+            _ => ErrorStyle::Xml,
         }
     }
 
@@ -52,14 +96,14 @@ impl Destination {
     pub fn subresources(&self) -> &[String] {
         match self {
             Self::Management => &[],
-            Self::Plugin(route) => route.subresource(),
+            Self::Plugin(route, _) => route.subresource(),
         }
     }
 
     /// Decides before the body is read. It leaves `call` a bucket only if that bucket let the
     /// caller in, since its owner pays for the call.
     pub fn authorize(self, call: &mut Call) -> Result<Authorized> {
-        let on_bucket = matches!(&self, Self::Plugin(route) if route.is_on_bucket());
+        let on_bucket = matches!(&self, Self::Plugin(route, _) if route.is_on_bucket());
         let admitted = self.access(call.request).is_ok_and(|access| {
             access.admits(call.caller, |operation| on_bucket && call.permit_on_bucket(operation).is_ok())
         });
@@ -83,7 +127,7 @@ impl Destination {
     fn access(&self, request: &Request) -> Result<&Access, Failure> {
         match self {
             Self::Management => Ok(&Access::System),
-            Self::Plugin(route) => route.access(request.method.as_str()),
+            Self::Plugin(route, _) => route.access(request.method.as_str()),
         }
     }
 }
@@ -96,14 +140,17 @@ impl Authorized {
         id: &str,
         payload: &mut Payload,
     ) -> Result<Reply> {
-        let Destination::Plugin(route) = self.destination else {
+        let style = self.destination.error_style(call.request);
+        let Destination::Plugin(route, path) = self.destination else {
             return management::handle(plugins, call, payload).await;
         };
+        let query = call.request.uri.query().unwrap_or_default();
+        let renamed = path.and_then(|path| format!("{path}?{query}").parse().ok());
         let request = weirgate_runtime::Request {
             id: id.to_owned(),
             caller: call.caller.clone(),
             method: call.request.method.clone(),
-            uri: call.request.uri.clone(),
+            uri: renamed.unwrap_or_else(|| call.request.uri.clone()),
             headers: call.request.headers.clone(),
             bucket: self.bucket.map(|bucket| bucket.address.clone()),
             body: payload.collect(MAX_BODY).await?.into(),
@@ -111,7 +158,7 @@ impl Authorized {
         let answer = match plugins.call(route, request).await {
             Ok(answer) => answer,
             Err(failure) => {
-                return Ok(Error::render(failure.status(), &failure.code(), &failure.message, id));
+                return Ok(style.render(failure.status(), &failure.code(), &failure.message, id));
             }
         };
         let mut reply = Reply::new(match answer.body {

@@ -1,5 +1,6 @@
 //! Finds the gateway, and sends it signed requests.
 
+use std::os::unix::fs::MetadataExt;
 use std::path::PathBuf;
 use std::time::Duration;
 
@@ -78,9 +79,13 @@ impl Connection {
     }
 
     /// A relative data directory is also looked for in the folders above, where a plugin's author left it.
+    /// Another user's is passed over, since it says where requests go.
     fn local(&self) -> Result<LocalAccess> {
         let here = std::env::current_dir().unwrap_or_default();
-        let found = here.ancestors().map(|folder| folder.join(&self.data_dir)).find(|path| path.is_dir());
+        let is_own = |path: &PathBuf| {
+            path.metadata().is_ok_and(|found| found.uid() == rustix::process::geteuid().as_raw())
+        };
+        let found = here.ancestors().map(|folder| folder.join(&self.data_dir)).find(is_own);
         LocalAccess::read(found.as_ref().unwrap_or(&self.data_dir), master_key()?).context(
             "No gateway was found. Set AWS_ENDPOINT_URL, AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, \
              or name a running gateway's --data-dir",

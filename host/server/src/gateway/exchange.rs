@@ -7,10 +7,10 @@ use http::header::{CONNECTION, CONTENT_LENGTH, EXPECT, SERVER};
 use http::request::Parts;
 use http::{HeaderMap, HeaderValue, Method, StatusCode};
 use hyper::body::Incoming;
-use weirgate_engine::{Engine, Payer, Shaper};
+use weirgate_engine::{Engine, Shaper};
 use weirgate_model::Bucket;
 use weirgate_model::usage::Outcome;
-use weirgate_s3::{Body, Call, Code, Error, Payload, Reply, Result};
+use weirgate_s3::{Body, Call, Error, ErrorStyle, Payload, Reply, Result};
 
 use super::bill::Bill;
 use super::outgoing::Outgoing;
@@ -23,9 +23,8 @@ pub struct Exchange {
     is_head: bool,
     /// The client waits for a `100 Continue` that will not come, since its body is empty.
     waits_in_vain: bool,
-    /// Errors go out as pages.
-    is_website: bool,
-    cors_headers: HeaderMap,
+    pub error_style: ErrorStyle,
+    pub cors_headers: HeaderMap,
     bill: Option<Bill>,
     shaper: Shaper,
 }
@@ -38,19 +37,13 @@ impl Exchange {
             began: Instant::now(),
             is_head: head.method == Method::HEAD,
             waits_in_vain: payload.is_drained() && head.headers.contains_key(EXPECT),
-            is_website: false,
+            error_style: ErrorStyle::Xml,
             cors_headers: HeaderMap::new(),
             bill: None,
             shaper: Shaper::default(),
             engine,
             payload,
         }
-    }
-
-    /// Notes what the reply needs, whether it turns out a success or an error.
-    pub async fn prepare_reply(&mut self, call: &Call<'_>) -> Result<()> {
-        (self.is_website, self.cors_headers) = (call.request.is_website, call.cors_headers().await?);
-        Ok(())
     }
 
     /// Settles who pays, and waits for a turn under their limits. `refusal` is the error that the
@@ -67,23 +60,19 @@ impl Exchange {
             Some(_) => call.caller.user().cloned(),
             None => None,
         };
-        if payer.as_ref().is_some_and(|payer| payer.suspended) {
-            *bill = Bill::callers(call, Some(Outcome::Denied));
-            return Err(Code::UserSuspended.because("the bucket's owner is suspended"));
-        }
-        let (payer, anonymous) =
-            (payer.as_deref().map_or(Payer::Nobody, Payer::User), call.caller.user().is_none());
-        let admitted =
-            self.engine.admit(payer, bill.bucket.as_deref(), anonymous, call.operation.class()).await;
+        let anonymous = call.caller.user().is_none();
+        let admitted = self
+            .engine
+            .admit(payer.as_deref(), bill.bucket.as_deref(), anonymous, call.operation.class())
+            .await;
         self.shaper = admitted.inspect_err(|_| *bill = Bill::callers(call, Some(Outcome::Throttled)))?;
         self.payload.pace(self.shaper.clone());
         Ok(())
     }
 
     pub fn meter_and_shape(mut self, answer: Result<Reply>) -> http::Response<Outgoing> {
-        let render = if self.is_website { Error::into_page } else { Error::into_reply };
-        let (mut head, mut body) =
-            answer.unwrap_or_else(|error| render(error, &self.request_id)).into_parts();
+        let reply = answer.unwrap_or_else(|error| error.into_reply(self.error_style, &self.request_id));
+        let (mut head, mut body) = reply.into_parts();
         let headers = &mut head.headers;
         headers.extend(self.cors_headers);
         headers.insert(SERVER, HeaderValue::from_static("Weirgate"));

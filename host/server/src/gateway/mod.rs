@@ -12,10 +12,10 @@ use http::request::Parts;
 use hyper::body::Incoming;
 use weirgate_auth::{Authenticator, Caller};
 use weirgate_engine::Engine;
-use weirgate_runtime::Plugins;
-use weirgate_s3::{Call, Reply, Request, Result, Site, authenticate};
+use weirgate_runtime::Metered;
+use weirgate_s3::{Call, ErrorStyle, Reply, Request, Result, Site, authenticate};
 
-use crate::admin::Destination;
+use crate::admin::{Admin, Destination};
 use exchange::Exchange;
 use outgoing::Outgoing;
 pub use proxies::{Link, Proxies};
@@ -25,7 +25,7 @@ pub struct Gateway {
     authenticator: Authenticator,
     site: Site,
     proxies: Proxies,
-    plugins: Plugins,
+    admin: Admin,
     /// Starts at the time in nanoseconds, so that a restart repeats no request id.
     next_request: AtomicU64,
 }
@@ -36,7 +36,7 @@ impl Gateway {
         authenticator: Authenticator,
         site: Site,
         proxies: Proxies,
-        plugins: Plugins,
+        admin: Admin,
     ) -> Self {
         Self {
             next_request: AtomicU64::new(engine.now().micros().wrapping_mul(1000)),
@@ -44,7 +44,7 @@ impl Gateway {
             authenticator,
             site,
             proxies,
-            plugins,
+            admin,
         }
     }
 
@@ -63,7 +63,9 @@ impl Gateway {
     async fn answer(&self, head: Parts, link: Link, exchange: &mut Exchange) -> Result<Reply> {
         let peer = self.proxies.peer(link, &head.headers);
         let mut request = Request::parse(head, peer, &self.site)?;
-        let admin = Destination::of(&request, &self.plugins);
+        let admin = self.admin.destination(&request);
+        let native_style = if request.is_website { ErrorStyle::Page } else { ErrorStyle::Xml };
+        exchange.error_style = admin.as_ref().map_or(native_style, |admin| admin.error_style(&request));
         let operation =
             admin.as_ref().map_or_else(|| weirgate_s3::route(&request), |admin| admin.operation(&request));
         let signing = admin.as_ref().map(Destination::subresources);
@@ -72,14 +74,16 @@ impl Gateway {
         let caller = proof.as_ref().map_or(Caller::Anonymous, Caller::clone);
         let mut call = Call::new(&self.engine, &self.site, &request, &caller, operation).await?;
         // A browser can read even that its signature has expired only with the CORS headers.
-        exchange.prepare_reply(&call).await?;
+        exchange.cors_headers = call.cors_headers().await?;
         proof?;
         if let Some(admin) = admin {
-            let verdict = admin.authorize(&mut call);
-            exchange.admit(&call, verdict.as_ref().err()).await?;
+            let (metered, verdict) = (admin.metered(), admin.authorize(&mut call));
+            if metered != Metered::Never {
+                exchange.admit(&call, verdict.as_ref().err()).await?;
+            }
             // Boxed, so that S3 requests do not carry the room that a plugin's call needs.
             return Box::pin(verdict?.handle(
-                &self.plugins,
+                &self.admin.plugins,
                 &call,
                 &exchange.request_id,
                 &mut exchange.payload,

@@ -14,10 +14,12 @@ use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use tokio::signal::unix::{SignalKind, signal};
 use tracing_subscriber::EnvFilter;
 use weirgate_auth::Authenticator;
-use weirgate_engine::{Engine, KeyPair};
+use weirgate_engine::{Engine, KeyPair, Retention};
+use weirgate_model::BucketAddress;
 use weirgate_model::lifecycle::Day;
 use weirgate_s3::Site;
 
+use crate::admin::Admin;
 use crate::gateway::{Gateway, Proxies};
 use listener::Listener;
 pub use options::Options;
@@ -36,6 +38,7 @@ pub async fn run(options: Options) -> anyhow::Result<()> {
 
     let engine = Engine::open(weirgate_engine::Options {
         master_key,
+        min_free_bytes: options.min_free_mib.saturating_mul(1 << 20),
         usage_period: options.usage_period,
         lifecycle_day: Day(options.lifecycle_day),
         ..weirgate_engine::Options::new(&options.data_dir)
@@ -47,11 +50,16 @@ pub async fn run(options: Options) -> anyhow::Result<()> {
     }
     engine.publish_local_access(&endpoint(address)).await?;
     let plugins = options.plugins.start(engine.clone()).await?;
-    let jobs = engine.start_jobs();
+    let admin = Admin { plugins, prefix: options.admin_prefix };
+    if engine.bucket(&BucketAddress::new("", &admin.prefix)?).await?.is_some() {
+        anyhow::bail!("--admin-prefix {} would hide the bucket of that name", admin.prefix);
+    }
+    let jobs = engine
+        .start_jobs(Retention { usage_days: options.usage_retention, audit_days: options.audit_retention });
     let site =
         Site { region: options.region, domains: options.domain, website_domains: options.website_domain };
     let authenticator = Authenticator::new(engine.clone(), !options.no_sigv2);
-    let gateway = Gateway::new(engine.clone(), authenticator, site, Proxies(options.trusted_proxy), plugins);
+    let gateway = Gateway::new(engine.clone(), authenticator, site, Proxies(options.trusted_proxy), admin);
 
     listener::serve(listeners, Arc::new(gateway), stop).await;
     jobs.stop().await;

@@ -6,7 +6,9 @@ use anyhow::{Context, bail};
 use clap::builder::BoolishValueParser;
 use ipnet::IpNet;
 use weirgate_engine::{KeyPair, MasterKey};
-use weirgate_model::{AccessKeyId, Secret};
+use weirgate_model::{AccessKeyId, BucketAddress, Secret};
+
+use crate::admin::ADMIN;
 
 pub const DEFAULT_DATA_DIR: &str = "weirgate-data";
 
@@ -31,6 +33,22 @@ pub struct Options {
     #[arg(long, env = "WEIRGATE_USAGE_PERIOD", default_value_t = 1800, value_name = "SECONDS")]
     #[arg(value_parser = clap::value_parser!(u64).range(1..=31 * 86_400))]
     pub usage_period: u64,
+
+    /// Refuse uploads while the disk has less than this free
+    #[arg(long, env = "WEIRGATE_MIN_FREE_MIB", default_value_t = 256, value_name = "MIB")]
+    pub min_free_mib: u64,
+
+    /// Delete usage records after this many days; 0 keeps them for ever
+    #[arg(long, env = "WEIRGATE_USAGE_RETENTION", default_value_t = 400, value_name = "DAYS")]
+    pub usage_retention: u64,
+
+    /// Delete entries of the audit log after this many days; 0 keeps them for ever
+    #[arg(long, env = "WEIRGATE_AUDIT_RETENTION", default_value_t = 400, value_name = "DAYS")]
+    pub audit_retention: u64,
+
+    /// Serve Ceph's admin API under /NAME
+    #[arg(long, env = "WEIRGATE_ADMIN_PREFIX", default_value = ADMIN, value_name = "NAME", value_parser = admin_prefix)]
+    pub admin_prefix: String,
 
     /// Take BUCKET.NAME in the Host header to name a bucket; may be repeated
     #[arg(long, env = "WEIRGATE_DOMAIN", value_name = "NAME", value_delimiter = ',', value_parser = domain)]
@@ -81,6 +99,18 @@ fn domain(text: &str) -> Result<String, &'static str> {
     let name = text.trim().trim_matches('.').to_ascii_lowercase();
     let plain = name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-._".contains(&byte));
     if plain && !name.is_empty() { Ok(name) } else { Err("give a host name alone, such as s3.example.com") }
+}
+
+fn admin_prefix(text: &str) -> Result<String, &'static str> {
+    let name = text.trim().trim_matches('/');
+    let plain = name.starts_with(|first: char| first.is_ascii_alphanumeric())
+        && name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_".contains(&byte));
+    let free = name == ADMIN || !BucketAddress::RESERVED.contains(&name);
+    if plain && free {
+        Ok(name.into())
+    } else {
+        Err("give one path segment of letters, digits, - and _ that no other API uses")
+    }
 }
 
 pub fn network(text: &str) -> Result<IpNet, &'static str> {

@@ -1,11 +1,15 @@
 //! Stands in for the generated bindings outside WebAssembly, signature for signature.
 
+pub mod buckets;
 pub mod call;
+pub mod gateway;
+mod keys;
 mod storage;
 pub mod usage;
+mod user;
 pub mod users;
 
-pub use storage::{buckets, limits, quotas};
+pub use storage::{limits, quotas};
 
 pub mod kv {
     use crate::Result;

@@ -1,26 +1,3 @@
-pub mod buckets {
-    use crate::Result;
-    use crate::bindings::weirgate::plugin::buckets::{Bucket, BucketPage};
-    use crate::testing::world::{granted, page};
-
-    /// The bucket of this name.
-    pub fn find_bucket(name: &str) -> Result<Bucket> {
-        granted("buckets:read", |data| data.bucket(name).cloned())
-    }
-
-    pub fn list_buckets(owner: Option<&str>, after: Option<&str>, limit: u32) -> Result<BucketPage> {
-        granted("buckets:read", |data| {
-            let rows = data
-                .buckets
-                .clone()
-                .into_iter()
-                .filter(|(_, bucket)| owner.is_none_or(|id| id == bucket.owner));
-            let (buckets, next) = page(rows, after, limit);
-            Ok(BucketPage { buckets, next })
-        })
-    }
-}
-
 pub mod limits {
     use crate::limits::{LimitScope, Rate, RateLimits};
     use crate::testing::world::{Data, granted};

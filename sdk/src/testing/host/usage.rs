@@ -1,4 +1,4 @@
-use crate::bindings::weirgate::plugin::usage::{ReportPage, TrafficPage};
+use crate::bindings::weirgate::plugin::usage::{ReportPage, SamplePage, TrafficPage};
 use crate::testing::world::{Data, granted, page};
 use crate::usage::{Report, Stored, Traffic};
 use crate::{Error, Result, Subject};
@@ -45,6 +45,36 @@ pub fn ledger_traffic(
     let wanted =
         |row: &&Traffic| user_id.is_none_or(|id| id == row.user_id) && (start..end).contains(&row.start);
     granted("usage:read", |data| Ok(traffic_page(data.traffic.iter().filter(wanted), after, limit)))
+}
+
+/// Deletes the hours that start from `start` and before `end`. Needs `usage:write`.
+pub fn trim_ledger(_ledger: &str, user_id: Option<&str>, start: u64, end: u64) -> Result<()> {
+    granted("usage:write", |data| {
+        data.traffic
+            .retain(|row| user_id.is_some_and(|id| id != row.user_id) || !(start..end).contains(&row.start));
+        Ok(())
+    })
+}
+
+pub fn list_samples(
+    user_id: &str,
+    start: u64,
+    end: u64,
+    after: Option<&str>,
+    limit: u32,
+) -> Result<SamplePage> {
+    granted("usage:read", |data| {
+        let wanted = data
+            .samples
+            .iter()
+            .filter(|(owner, sample)| owner == user_id && (start..end).contains(&sample.time));
+        let (samples, next) = page(
+            wanted.enumerate().map(|(index, (_, sample))| (format!("{index:020}"), sample.clone())),
+            after,
+            limit,
+        );
+        Ok(SamplePage { samples, next })
+    })
 }
 
 fn position(data: &Data, report: Report) -> Result<usize> {

@@ -1,0 +1,39 @@
+use super::Host;
+use super::weirgate::plugin::gateway;
+use crate::capability::Power;
+use crate::rights::Whose;
+use crate::{Failure, Result};
+
+impl gateway::Host for Host {
+    async fn id(&mut self) -> wasmtime::Result<u64> {
+        Ok(self.shared.engine.gateway_id())
+    }
+
+    async fn in_maintenance(&mut self) -> Result<bool> {
+        Ok(self.txn.in_maintenance().await?)
+    }
+
+    async fn set_maintenance(&mut self, on: bool) -> Result<()> {
+        self.rights().check(Power::WriteSettings, Whose::Anyone)?;
+        self.touch_record(0)?;
+        self.txn.set_maintenance(on);
+        Ok(())
+    }
+
+    async fn get_setting(&mut self, name: String) -> Result<u64> {
+        self.rights().check(Power::ReadSettings, Whose::Anyone)?;
+        self.txn
+            .settings()
+            .await?
+            .get(&name)
+            .ok_or_else(|| Failure::invalid(format!("There is no setting {name:.64}.")))
+    }
+
+    async fn set_setting(&mut self, name: String, value: u64) -> Result<()> {
+        self.rights().check(Power::WriteSettings, Whose::Anyone)?;
+        let mut settings = self.txn.settings().await?;
+        settings.set(&name, value)?;
+        self.txn.save_settings(&settings);
+        Ok(())
+    }
+}
