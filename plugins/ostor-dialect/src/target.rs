@@ -33,6 +33,14 @@ pub fn named_subject(query: &Query) -> Result<Subject> {
     }
 }
 
+/// A parameter that must be there, and not empty.
+pub fn required<'a>(query: &'a Query, name: &str) -> Result<&'a str> {
+    filled(
+        name,
+        query.text(name).ok_or_else(|| Error::invalid(format!("The parameter {name} is required.")))?,
+    )
+}
+
 fn filled<'a>(name: &str, value: &'a str) -> Result<&'a str> {
     match value.trim() {
         "" => Err(Error::invalid(format!("The parameter {name} is empty."))),

@@ -2,14 +2,20 @@
 
 mod shapes;
 
-use ostor_dialect::{named_user, one_of, optional_user};
+use ostor_dialect::{keys_of, named_user, one_of, optional_user, required};
 use weirgate_sdk::users::{self, KeyHolder, User};
-use weirgate_sdk::{Error, Query, Reply, Request, Result, Route, Router};
+use weirgate_sdk::{Error, Query, Reply, Request, Result, Route, Router, config};
 
 use shapes::{Credentials, Details, Summary};
 
 const MAX_KEYS: usize = 2;
 const ACTIONS: &[&str] = &["genKey", "revokeKey", "enable", "disable"];
+
+#[derive(serde::Deserialize)]
+struct Flags {
+    #[serde(default)]
+    system: bool,
+}
 
 weirgate_sdk::plugin!(routes);
 
@@ -33,11 +39,23 @@ fn read(query: Query) -> Result<Reply> {
     if let Some(user) = optional_user(&query)? {
         return Reply::json(&Details::of(&user, with_space)?);
     }
+    match config::get("list-shape").as_deref().map(str::trim) {
+        Some("array") if !with_space => return Ok(older_list()),
+        None | Some("array" | "object") => {}
+        Some(_) => return Err(Error::internal("The plugin's setting list-shape must be object or array.")),
+    }
     Ok(Reply::stream("application/json", move |body| {
         body.text(r#"{"Users":"#)?;
         body.json_array(users::all().map(|user| Summary::of(user?, with_space)))?;
         body.text("}")
     }))
+}
+
+/// The first editions of ostor list every user with their keys, in a bare array.
+fn older_list() -> Reply {
+    let entries = users::all().map(|user| Credentials::of(&users::find_by_id(&user?.id)?, &KeyHolder::User));
+    let present = entries.filter(|entry| !entry.as_ref().is_err_and(|error| error.name == "no-such-user"));
+    Reply::stream("application/json", |body| body.json_array(present).map(drop))
 }
 
 fn write(request: Request, query: Query) -> Result<Reply> {
@@ -58,12 +76,15 @@ fn write(request: Request, query: Query) -> Result<Reply> {
 
 fn create(query: &Query) -> Result<Reply> {
     one_of(query, &["emailAddress", "id", "accountName"])?;
-    let user = users::create_user(None, Some(&query.require::<String>("emailAddress")?))?;
+    let user = users::create_user(None, Some(required(query, "emailAddress")?))?;
+    if query.parse::<Flags>()?.system {
+        user.set_system(true)?;
+    }
     generate_key(&user, &KeyHolder::User)
 }
 
 fn generate_key(user: &User, holder: &KeyHolder) -> Result<Reply> {
-    if shapes::keys_of(user, holder).count() >= MAX_KEYS {
+    if keys_of(user, holder).count() >= MAX_KEYS {
         let message = format!("A user or an account can have {MAX_KEYS} key pairs. Revoke one first.");
         return Err(Error::new("too-many-access-keys", message));
     }
@@ -75,7 +96,7 @@ fn revoke_key(user: &User, holder: &KeyHolder, access_key: &str) -> Result<Reply
     if access_key.is_empty() {
         return Err(Error::invalid("The parameter revokeKey needs the access key to revoke."));
     }
-    if !shapes::keys_of(user, holder).any(|key| key == access_key) {
+    if !keys_of(user, holder).any(|key| key == access_key) {
         return Err(Error::new(
             "no-such-access-key",
             format!("This user or account has no key {access_key}."),

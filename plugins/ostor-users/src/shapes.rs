@@ -1,5 +1,6 @@
 //! Users as ostor writes them.
 
+use ostor_dialect::{Account, KeyPair, key_pairs};
 use serde::Serialize;
 use weirgate_sdk::users::{KeyHolder, User, UserSummary};
 use weirgate_sdk::{Result, Subject, usage};
@@ -48,22 +49,6 @@ pub struct Credentials {
     keys: Vec<KeyPair>,
 }
 
-#[derive(Serialize)]
-struct Account {
-    #[serde(rename = "Name")]
-    name: String,
-    #[serde(rename = "AWSAccessKeys")]
-    keys: Vec<KeyPair>,
-}
-
-#[derive(Serialize)]
-struct KeyPair {
-    #[serde(rename = "AWSAccessKeyId")]
-    access_key: String,
-    #[serde(rename = "AWSSecretAccessKey")]
-    secret_key: String,
-}
-
 impl Summary {
     pub fn of(user: UserSummary, with_space: bool) -> Result<Self> {
         let flags = [(user.suspended, "disabled"), (user.system, "system")];
@@ -92,8 +77,7 @@ impl Space {
 
 impl Details {
     pub fn of(user: &User, with_space: bool) -> Result<Self> {
-        let account =
-            |name: String| Ok(Account { keys: key_pairs(user, &KeyHolder::Account(name.clone()))?, name });
+        let account = |name| Account::of(user, name);
         let accounts: Vec<Account> = user.accounts().into_iter().map(account).collect::<Result<_>>()?;
         let summary = UserSummary {
             id: user.id(),
@@ -119,14 +103,4 @@ impl Credentials {
             keys: key_pairs(user, holder)?,
         })
     }
-}
-
-pub fn keys_of(user: &User, holder: &KeyHolder) -> impl Iterator<Item = String> {
-    user.keys().into_iter().filter(move |key| key.holder == *holder).map(|key| key.access_key)
-}
-
-fn key_pairs(user: &User, holder: &KeyHolder) -> Result<Vec<KeyPair>> {
-    keys_of(user, holder)
-        .map(|key| Ok(KeyPair { secret_key: user.secret_key(&key)?, access_key: key }))
-        .collect()
 }

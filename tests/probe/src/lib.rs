@@ -9,7 +9,7 @@ use weirgate_sdk::quotas::{self, QuotaScope};
 use weirgate_sdk::usage::{self, Report};
 use weirgate_sdk::users::{self, Cap, KeyHolder};
 use weirgate_sdk::{
-    Error, Reply, Request, Result, Route, Router, Subject, buckets, clock, config, kv, log, outbound,
+    Error, Reply, Request, Result, Route, Router, Subject, buckets, clock, config, gateway, kv, log, outbound,
 };
 
 /// A test changes these bytes in the component, to get a second version without a second build.
@@ -131,6 +131,10 @@ fn step(name: &str, request: &Request) -> Result<String> {
 
         "find-bucket" => buckets::find_bucket(&text("bucket")?)?.owner,
         "list-buckets" => count(buckets::all(request.query().text("user")))?,
+        "link-bucket" => done(buckets::link_bucket(&text("bucket")?, &text("user")?, None)?),
+        "get-setting" => gateway::get_setting("default-cors")?.to_string(),
+        "set-setting" => done(gateway::set_setting("default-cors", 0)?),
+        "trim-ledger" => done(usage::trim_ledger("ceph", request.query().text("user"), 0, 1)?),
         "get-limits" => format!("{:?}", limits::get_limits(&LimitScope::User(text("user")?))?),
         "set-limits" => done(limits::set_rates(&LimitScope::User(text("user")?), &[Rate::new("get", 60)])?),
         "get-quota" => format!("{:?}", quotas::get_quota(&QuotaScope::User(text("user")?))?),

@@ -182,7 +182,7 @@ fn bad_requests_name_their_fault_and_change_nothing() {
         ("GET", "emailAddress=", 400, "InvalidArgument", "emailAddress"),
         ("GET", "obj=s3-usage-1", 400, "InvalidArgument", "ostor-usage"),
         ("PUT", "", 400, "InvalidArgument", "emailAddress"),
-        ("PUT", "emailAddress=", 400, "InvalidArgument", "email address"),
+        ("PUT", "emailAddress=", 400, "InvalidArgument", "emailAddress"),
         ("PUT", &long, 400, "InvalidArgument", "254"),
         ("PUT", "emailAddress=a%0Ab", 400, "InvalidArgument", "control characters"),
         ("PUT", "emailAddress=ANN@example.com", 409, "EmailExists", "email address"),

@@ -50,25 +50,25 @@ fn a_route_on_buckets_is_open_to_whoever_the_bucket_allows() {
 #[test]
 fn the_most_specific_path_wins_and_no_path_shadows_an_object() {
     let server = Server::with(&["--domain", "s3.test"]);
-    Probe::named("wide").routes(json!([{ "path": "/admin/user", "methods": ["GET"] }])).install(&server);
+    Probe::named("wide").routes(json!([{ "path": "/admin/plan", "methods": ["GET"] }])).install(&server);
     let narrow = json!([
-        { "path": "/admin/user", "subresource": "quota", "methods": ["GET"] },
-        { "path": "/admin/user/keys", "methods": ["GET"] },
+        { "path": "/admin/plan", "subresource": "quota", "methods": ["GET"] },
+        { "path": "/admin/plan/keys", "methods": ["GET"] },
     ]);
     Probe::named("narrow").routes(narrow).edition('B').install(&server);
 
     for (target, edition) in [("", 'A'), ("/keyring?uid=ann", 'A'), ("?uid=ann&quota", 'B'), ("/keys/1", 'B')]
     {
         assert_eq!(
-            ask(&server, &format!("/admin/user{target}")),
+            ask(&server, &format!("/admin/plan{target}")),
             format!("probe-edition-{edition}"),
             "{target}"
         );
     }
-    server.root().get("/admin/users").fails(404, "NoSuchBucket");
+    server.root().get("/admin/plans").fails(405, "MethodNotAllowed");
 
     server.root().put("/photos").ok();
-    for key in ["/admin/user", PLUGINS] {
+    for key in ["/admin/plan", PLUGINS] {
         server.root().put(&format!("/photos{key}")).body("an object").ok();
         assert_eq!(server.root().get(key).header("host", "photos.s3.test").ok().text(), "an object");
     }
