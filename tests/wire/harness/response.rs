@@ -22,11 +22,12 @@ impl Response {
         serde_json::from_slice(&self.body).unwrap_or_else(|error| panic!("{error} in {self:?}"))
     }
 
-    /// The error's code from the XML, or for want of a body from its header. Empty for no error.
+    /// The error's code from its XML or JSON, or for want of a body from its header. Empty for no error.
     pub fn code(&self) -> &str {
-        let in_body =
-            str::from_utf8(&self.body).ok().and_then(|text| text.split_once("<Code>")?.1.split_once('<'));
-        in_body.map(|(code, _)| code).or(self.header("x-amz-err-code")).unwrap_or_default()
+        let text = str::from_utf8(&self.body).unwrap_or_default();
+        let between = |open, close| Some(text.split_once(open)?.1.split_once(close)?.0);
+        let in_body = between("<Code>", '<').or(between("{\"Code\":\"", '"'));
+        in_body.or(self.header("x-amz-err-code")).unwrap_or_default()
     }
 
     /// The unescaped text of every element of this name.
