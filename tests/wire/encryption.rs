@@ -116,9 +116,10 @@ fn a_missing_or_wrong_key_is_refused_at_every_step() {
         with_key(request, SSE, &[7; 32]).fails(400, "InvalidArgument");
     };
     let upload = with_key(root.post("/bucket/key?uploads"), SSE, KEY).start_upload();
-    let part = upload.part(1).header("x-amz-checksum-crc32", crc32("text")).body("text");
+    with_key(upload.part(1), SSE, KEY).body("without a checksum").ok();
+    let part = upload.part(2).header("x-amz-checksum-crc32", crc32("text")).body("text");
     refused(part.clone());
-    let completion = upload.complete(&[(1, with_key(part, SSE, KEY).ok().header("etag").unwrap().into())]);
+    let completion = upload.complete(&[(2, with_key(part, SSE, KEY).ok().header("etag").unwrap().into())]);
     refused(completion.clone());
     with_key(completion, SSE, KEY).ok();
     refused(root.get("/bucket/key"));

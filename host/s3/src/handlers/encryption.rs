@@ -95,7 +95,12 @@ pub async fn key_of(call: &Authorized<'_>, attributes: &Attributes) -> Result<Op
 /// where there are checksums: the clients from before those never send it.
 pub async fn check_completion(call: &Authorized<'_>, upload: &Upload) -> Result<()> {
     let needs_key = upload.attributes.encryption.as_ref().is_some_and(|by| by.source == KeySource::Customer)
-        && call.engine.uploaded_parts(upload, 0, 1).await?.iter().any(|part| part.checksum.is_some());
+        && call
+            .engine
+            .uploaded_parts(upload, 0, bounds::PARTS.into())
+            .await?
+            .iter()
+            .any(|part| part.checksum.is_some());
     if needs_key || customer_key(call.request, CUSTOMER)?.is_some() {
         key_of(call, &upload.attributes).await?;
     }
