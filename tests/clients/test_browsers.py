@@ -48,6 +48,15 @@ def test_a_bucket_without_rules_answers_every_origin_by_default(preflight):
     assert preflight(method="DELETE").expect(200).headers["Access-Control-Allow-Origin"] == "*"
 
 
+def test_the_default_can_be_switched_off(own_server):
+    root, asked = own_server.root, {"Origin": ORIGIN, "Access-Control-Request-Method": "GET"}
+    root.send("PUT", "/bucket").expect(200)
+    for value, status in ((0, 403), (1, 200)):
+        setting = f"/?ostor-settings&name=ostor.default_cors.enabled&value={value}"
+        assert root.send("PUT", setting).status in (200, 204)
+        root.with_keys(None).send("OPTIONS", "/bucket/key", headers=asked).expect(status)
+
+
 @pytest.fixture(params=["s3", "s3v4"], ids=["v2", "v4"])
 def submit(request, customer, bucket):
     signer = boto3_client(customer, Config(signature_version=request.param))
@@ -92,6 +101,7 @@ def test_a_form_can_send_the_browser_on(submit, customer, bucket):
         ({"changes": {"acl": "public-read"}}, "AccessDenied"),
         ({"changes": {"Content-Type": "text/plain, image/svg+xml"}}, "AccessDenied"),
         ({"changes": {"policy": "e30="}}, "SignatureDoesNotMatch"),
+        ({"changes": {"Content-Type": "text/plain\r\nX-Added: 1"}}, "InvalidArgument"),
         ({"seconds": -1}, "AccessDenied"),
         ({"file": b""}, "EntityTooSmall"),
         ({"file": bytes(300_001)}, "EntityTooLarge"),

@@ -201,3 +201,22 @@ def test_a_running_gateway_applies_lifecycle_rules_that_were_set_before_a_restar
             assert [each["Key"] for each in s3.list_objects(Bucket=bucket)["Contents"]] == ["kept"]
 
         eventually(has_expired, seconds=60)
+
+
+def test_an_overridden_header_cannot_start_another(s3, bucket):
+    s3.put_object(Bucket=bucket, Key="key")
+    with refused("InvalidArgument"):
+        s3.get_object(Bucket=bucket, Key="key", ResponseContentType="a\r\nX-Added: 1")
+
+
+def test_the_spellings_of_cephs_guide_work(s3, customer, bucket):
+    for key in ("a", "b"):
+        s3.put_object(Bucket=bucket, Key=key)
+        s3.create_multipart_upload(Bucket=bucket, Key=key)
+
+    uploads = customer.send("GET", f"/{bucket}?uploads&max-keys=1").xml()
+    body = b"<Delete><Object><Key>b</Key></Object></Delete>"
+    customer.send("POST", f"/{bucket}/a?delete", body).expect(200)
+
+    assert len(uploads.findall("{*}Upload")) == 1
+    assert [each["Key"] for each in s3.list_objects(Bucket=bucket)["Contents"]] == ["a"]

@@ -3,6 +3,7 @@
 mod acls;
 mod conditions;
 mod operations;
+mod tenants;
 
 use serde_json::{Value, json};
 
