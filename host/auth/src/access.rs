@@ -2,7 +2,7 @@
 //! the ACLs.
 
 use weirgate_model::acl::{Acl, Grantee, Permission};
-use weirgate_model::{Bucket, LimitClass, Needs, Object, Operation, SubuserAccess, Timestamp, UserId};
+use weirgate_model::{Bucket, Needs, Object, Operation, SubuserAccess, Timestamp, UserId, Verb};
 
 use crate::Caller;
 use crate::policy::{Access, Effect, Facts, Policy};
@@ -14,8 +14,7 @@ pub struct Question<'a> {
     /// What a policy calls it.
     pub action: &'a str,
     pub needs: Needs,
-    /// Whether it only reads.
-    pub reads: bool,
+    pub verb: Option<Verb>,
     pub bucket: Option<&'a Bucket>,
     pub key: Option<&'a str>,
     /// The version that is asked about, if that matters and it exists.
@@ -29,8 +28,8 @@ impl<'a> Question<'a> {
     /// About a bucket as a whole, with no facts of the request.
     pub fn new(caller: &'a Caller, operation: Operation, bucket: Option<&'a Bucket>, now: Timestamp) -> Self {
         let (action, needs) = (operation.action(), operation.needs());
-        let reads = matches!(operation.class(), LimitClass::Get | LimitClass::List);
-        Self { caller, action, needs, reads, bucket, key: None, object: None, now, facts: &|_| Vec::new() }
+        let verb = Verb::of(operation.class());
+        Self { caller, action, needs, verb, bucket, key: None, object: None, now, facts: &|_| Vec::new() }
     }
 
     pub fn is_allowed(&self) -> bool {
@@ -51,17 +50,21 @@ impl<'a> Question<'a> {
                 || policy.is_some_and(|policy| policy.might_allow(self.caller, self.action)))
     }
 
-    /// A subuser's key has only part of its user's rights.
+    /// An operator may forbid a user some kinds of request, and a subuser's key has only part of the rest.
     pub fn key_suffices(&self) -> bool {
+        if self.caller.user().zip(self.verb).is_some_and(|(user, verb)| user.forbidden.contains(&verb)) {
+            return false;
+        }
+        let reads = self.verb == Some(Verb::Read);
         let controls = match self.needs {
             Needs::OnBucket(wanted) | Needs::OnObject(wanted) => is_about_acl(wanted),
-            Needs::Ownership => !self.reads && self.action != Operation::DeleteBucket.action(),
+            Needs::Ownership => !reads && self.action != Operation::DeleteBucket.action(),
             Needs::Nothing | Needs::SignIn | Needs::EitherOwner => false,
         };
         match self.caller.identity().map_or(SubuserAccess::Full, |identity| identity.access()) {
             SubuserAccess::None => false,
-            SubuserAccess::Read => self.reads && !controls,
-            SubuserAccess::Write => !self.reads && !controls,
+            SubuserAccess::Read => reads && !controls,
+            SubuserAccess::Write => !reads && !controls,
             SubuserAccess::ReadWrite => !controls,
             SubuserAccess::Full => true,
         }

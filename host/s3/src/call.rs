@@ -66,8 +66,6 @@ impl<'a> Call<'a> {
     /// Decides before the body is read.
     pub async fn authorize(&'a self) -> Result<Authorized<'a>> {
         use Operation::*;
-        let verb = weirgate_model::Verb::of(self.operation.class());
-        allowed(!self.caller.user().zip(verb).is_some_and(|(user, verb)| user.forbidden.contains(&verb)))?;
         if let Some(bucket) = &self.bucket {
             self.check_terms(bucket, "x-amz-expected-bucket-owner").await?;
         }
@@ -96,10 +94,6 @@ impl<'a> Call<'a> {
             let source = self.copy_source().await?;
             self.check_terms(&source.bucket, "x-amz-source-expected-bucket-owner").await?;
             self.may_reach(GetObject, &source).await?;
-            self.check_owner_active(&source.bucket).await?;
-        }
-        if self.requester_pays() && self.operation != Preflight {
-            self.check_owner_active(self.bucket()?).await?;
         }
         Ok(Authorized(self))
     }
@@ -133,21 +127,12 @@ impl<'a> Call<'a> {
         Ok(())
     }
 
-    /// For a bucket whose owner does not pay for the request, and so is not looked at on admission.
-    async fn check_owner_active(&self, bucket: &Bucket) -> Result<()> {
-        match self.engine.user(&bucket.owner).await? {
-            Some(owner) if owner.suspended => {
-                Err(Code::UserSuspended.because("the bucket's owner is suspended"))
-            }
-            _ => Ok(()),
-        }
-    }
-
     /// Whoever began an upload, and may still write its key, may list and abort it.
     async fn continues_own_upload(&self) -> Result<bool> {
         let target = self.target()?;
-        let asked = self
-            .ask(self.operation, &target, None, |question| question.is_allowed() || question.is_forbidden());
+        let asked = self.ask(self.operation, &target, None, |question| {
+            question.is_allowed() || question.is_forbidden() || !question.key_suffices()
+        });
         if asked || self.permit(Operation::UploadPart, &target, None).is_err() {
             return Ok(false);
         }
@@ -167,7 +152,9 @@ impl<'a> Call<'a> {
         let found = self.engine.object(&target.bucket, &target.key, target.version).await?;
         match found.as_ref().filter(|object| !object.is_delete_marker()) {
             Some(object) => self.permit(operation, target, Some(object))?,
-            None if self.caller.is(&target.bucket.owner) => {}
+            None if self.caller.is(&target.bucket.owner) => {
+                allowed(self.ask(operation, target, None, |question| question.key_suffices()))?
+            }
             None => {
                 let facts = &|key: &str| {
                     if key == "s3:prefix" { vec![target.key.to_string()] } else { self.fact(key) }

@@ -1,4 +1,4 @@
-//! Tenants, and the keys of subusers.
+//! Tenants, and keys that have only part of a user's rights.
 
 use serde_json::json;
 
@@ -60,5 +60,22 @@ fn a_subusers_key_reaches_only_as_far_as_its_access() {
             subuser.delete("/owner?policy"),
         ];
         assert_eq!(requests.map(|request| request.send().status), expected, "{access}");
+    }
+}
+
+#[test]
+fn a_user_who_may_only_write_cannot_read_by_copying_or_delete_by_aborting() {
+    let server = Server::start();
+    let owner = user(&server, "ops");
+    owner.put("/owner").ok();
+    server.root().post("/admin/user?uid=ops&op-mask=write").ok();
+    owner.put("/owner/key").ok();
+    for request in [
+        owner.get("/"),
+        owner.get("/owner/key"),
+        owner.put("/owner/copy").header("x-amz-acl", "public-read").header("x-amz-copy-source", "owner/key"),
+        owner.delete(&owner.start_upload("/owner/key").target),
+    ] {
+        request.fails(403, "AccessDenied");
     }
 }
