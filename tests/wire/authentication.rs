@@ -282,3 +282,13 @@ fn version_2_leaves_parameters_unsigned_and_can_be_switched_off() {
     root.get("/bucket/key").presigned_v2("/bucket/key", 60).fails(403, "AccessDenied");
     root.get("/bucket/key").ok();
 }
+
+#[test]
+fn a_header_may_be_signed_only_once() {
+    let (_server, root) = with_object();
+    let signed = root.get("/bucket/key").v4();
+    let repeated = signed.value("authorization").unwrap().replace("SignedHeaders=", "SignedHeaders=HOST;");
+    assert!(
+        signed.header("authorization", repeated).fails(400, "AuthorizationHeaderMalformed").contains("once")
+    );
+}

@@ -98,3 +98,25 @@ fn packs_shrink_when_most_of_their_objects_are_deleted() {
         server.restart();
     }
 }
+
+#[test]
+fn small_uploads_that_are_refused_at_their_commit_do_not_pile_up() {
+    let (server, root) = Server::with_bucket();
+    root.put("/bucket/key").ok();
+    let put = root.put("/bucket/key").body(data(1, 128 * KIB)).header("if-none-match", "*").v4();
+    // More than one pack's worth, since the open pack is never compacted.
+    in_parallel(4, |_| (0..140).for_each(|_| drop(put.fails(412, "PreconditionFailed"))));
+    wait_until("the closed pack to go", || server.blob_bytes() < 10 * MIB);
+}
+
+#[test]
+fn below_the_floor_of_free_space_uploads_are_refused_and_deletes_go_on() {
+    let (mut server, root) = Server::with_bucket();
+    root.put("/bucket/key").body("text").ok();
+    server.arguments.extend(["--min-free-mib".into(), u64::MAX.to_string()]);
+    server.restart();
+    wait_until("the disk to be looked at", || server.log().contains("nearly full"));
+    root.put("/bucket/other").body("text").fails(507, "InsufficientCapacity");
+    assert_eq!(root.get("/bucket/key").ok().text(), "text");
+    root.delete("/bucket/key").ok();
+}

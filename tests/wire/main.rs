@@ -5,6 +5,7 @@
 mod harness;
 
 mod access;
+mod admin;
 mod authentication;
 mod buckets;
 mod charges;

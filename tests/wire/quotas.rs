@@ -90,3 +90,19 @@ fn parts_take_up_quota_and_completing_needs_no_more() {
     customer.delete(&aborted.target).ok();
     customer.put("/customer/last").body(&body).ok();
 }
+
+#[test]
+fn overwrites_of_one_object_cannot_all_count_on_its_room() {
+    let server = Server::start();
+    let customer = server.customer("customer");
+    server
+        .root()
+        .put(&format!("/admin/user?quota&uid={}&quota-type=user&enabled=true&max-size=1000", customer.id))
+        .ok();
+    let put = customer.put("/customer/key").body([0; 1000]);
+    put.ok();
+    let held = reserve(&customer, "/customer/key", 1000).unwrap();
+    put.fails(503, "SlowDown");
+    drop(held);
+    put.ok();
+}

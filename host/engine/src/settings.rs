@@ -16,7 +16,7 @@ impl Engine {
     }
 
     /// Opens a new volume if the settings call for one.
-    pub(crate) async fn split_volume(&self) -> Result<()> {
+    pub async fn split_volume(&self) -> Result<()> {
         let (volumes, bytes) = self.blobs.last_volume().await?;
         if self.settings().await?.wants_new_volume(volumes, bytes) {
             self.blobs.open_volume().await?;

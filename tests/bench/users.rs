@@ -1,0 +1,96 @@
+//! What many users cost the admin APIs: `cargo bench --workspace --bench users`.
+//!
+//! Two gateways run side by side, one with 100 users and buckets and one with 100,000.
+
+#![allow(clippy::unwrap_used, dead_code, unused_imports)]
+
+#[path = "../wire/harness/mod.rs"]
+mod harness;
+
+use std::time::Instant;
+
+use harness::Server;
+use weirgate_engine::{Engine, Options};
+use weirgate_model::{BucketAddress, Email, KeyHolder, KeyKind, User, UserId};
+
+const FEW: usize = 100;
+const MANY: usize = 100_000;
+const CALLS: usize = 1000;
+
+fn main() {
+    let (few, many) = (with_users(FEW), with_users(MANY));
+    for (method, target) in [
+        ("GET", "/?ostor-users&emailAddress={}@example.com"),
+        ("GET", "/admin/user?uid={}&stats=true"),
+        ("PUT", "/?ostor-quotas&id={}&quota-size=#"),
+        ("POST", "/admin/user?uid={}&display-name=#"),
+    ] {
+        let mut connections = [&few, &many].map(|server| server.root().connect());
+        let mut micros = [Vec::new(), Vec::new()];
+        for call in 0..CALLS {
+            for (side, (server, users)) in [(&few, FEW), (&many, MANY)].into_iter().enumerate() {
+                let target =
+                    target.replace("{}", &name(call * 7919 % users)).replace('#', &(call + 1).to_string());
+                let (request, start) = (server.root().request(method, &target).v4(), Instant::now());
+                assert_eq!(connections[side].send(&request).status, 200);
+                micros[side].push(start.elapsed().as_secs_f64() * 1e6);
+            }
+        }
+        let [with_few, with_many] = micros.map(median);
+        println!(
+            "{method} {target}: {with_few:.0} µs with {FEW}, {with_many:.0} µs with {MANY} ({:.2}x)",
+            with_many / with_few
+        );
+    }
+    for target in [
+        "/?ostor-users",
+        "/?ostor-users&space",
+        "/?ostor-buckets",
+        "/admin/metadata/user",
+        "/admin/bucket",
+        "/admin/bucket?stats=true",
+    ] {
+        let mut bytes = 0;
+        let seconds = [(); 3].map(|()| {
+            let start = Instant::now();
+            bytes = many.root().get(target).ok().body.len();
+            start.elapsed().as_secs_f64()
+        });
+        println!("GET {target}: {:.2} s for {:.1} MB", median(seconds.into()), bytes as f64 / 1e6);
+    }
+}
+
+fn name(number: usize) -> String {
+    format!("customer-{number:06}")
+}
+
+fn median(mut values: Vec<f64>) -> f64 {
+    values.sort_by(f64::total_cmp);
+    values[values.len() / 2]
+}
+
+/// The users are written straight through the engine, which is far quicker than over HTTP.
+fn with_users(count: usize) -> Server {
+    let mut server = Server::unstarted(&[]);
+    tokio::runtime::Runtime::new().unwrap().block_on(async {
+        let engine = &Engine::open(Options::new(server.data_dir())).await.unwrap();
+        let add = |name: String| async move {
+            let (id, mut txn) = (UserId::new(&name).unwrap(), engine.begin());
+            let keys = vec![engine.make_key(None, None, KeyKind::S3, KeyHolder::User).unwrap()];
+            let email = Email::new(&format!("{name}@example.com")).ok();
+            txn.create_user(User { email, keys, ..User::new(id.clone(), engine.now()) }).await.unwrap();
+            txn.commit().await.unwrap();
+            engine
+                .create_bucket(&engine.draft_bucket(BucketAddress::parse(&name).unwrap(), id).await.unwrap())
+                .await
+                .unwrap();
+        };
+        for first in (0..count).step_by(500) {
+            futures_util::future::join_all((first..count.min(first + 500)).map(name).map(add)).await;
+        }
+        engine.sample_storage().await.unwrap();
+        engine.close().await.unwrap();
+    });
+    server.launch();
+    server
+}

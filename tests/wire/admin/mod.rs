@@ -1,0 +1,5 @@
+//! What holds across the admin dialects. Each one's own calls are tested with real clients.
+
+mod audit;
+mod bills;
+mod routes;
