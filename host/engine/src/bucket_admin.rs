@@ -18,7 +18,7 @@ impl Txn {
         self.user(owner).await?.ok_or(Error::NoSuchUser)?;
         let address = BucketAddress::new(owner.tenant(), name.unwrap_or(old.address.name()))?;
         if address.name() != old.address.name() {
-            address.check_s3_rules().and(address.check_not_reserved())?;
+            address.check_s3_rules().and(address.check_not_reserved(self.engine.reserved_name()))?;
         }
         if address != old.address && self.bucket(&address).await?.is_some() {
             return Err(Error::BucketExists);

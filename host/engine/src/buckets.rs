@@ -30,9 +30,13 @@ impl Engine {
         self.cached(&keys::bucket(address)).await
     }
 
+    pub fn reserved_name(&self) -> Option<&str> {
+        self.reserved_name.as_deref()
+    }
+
     /// A bucket with a new id, to configure and then create.
     pub async fn draft_bucket(&self, address: BucketAddress, owner: UserId) -> Result<Bucket> {
-        address.check_not_reserved()?;
+        address.check_not_reserved(self.reserved_name())?;
         Ok(Bucket::new(BucketId(self.new_id().await?), address, owner, self.now()))
     }
 

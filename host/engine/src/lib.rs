@@ -59,6 +59,8 @@ pub struct Options {
     pub lifecycle_day: Day,
     /// Uploads are refused while less is free, so that deletes and counters can still be written.
     pub min_free_bytes: u64,
+    /// A name that no bucket may take, besides [`weirgate_model::BucketAddress::RESERVED`].
+    pub reserved_name: Option<String>,
     pub clock: Arc<dyn Clock>,
 }
 
@@ -70,6 +72,7 @@ impl Options {
             usage_period: 1800,
             lifecycle_day: Day::REAL,
             min_free_bytes: 0,
+            reserved_name: None,
             clock: Arc::new(SystemClock),
         }
     }
@@ -82,6 +85,7 @@ pub struct Engine {
     clock: Arc<dyn Clock>,
     lifecycle_day: Day,
     min_free_bytes: u64,
+    reserved_name: Option<String>,
     cache: cache::Cache,
     master_key: MasterKey,
     sealer: sealing::Sealer,
@@ -107,6 +111,7 @@ impl Engine {
             clock: options.clock,
             lifecycle_day: options.lifecycle_day,
             min_free_bytes: options.min_free_bytes,
+            reserved_name: options.reserved_name,
             cache: cache::Cache::default(),
             master_key,
             sealer,

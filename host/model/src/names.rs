@@ -172,8 +172,8 @@ impl BucketAddress {
         &self.name
     }
 
-    pub fn check_not_reserved(&self) -> Result<(), Invalid> {
-        Invalid::unless(!Self::RESERVED.contains(&self.name()), || {
+    pub fn check_not_reserved(&self, also: Option<&str>) -> Result<(), Invalid> {
+        Invalid::unless(!Self::RESERVED.contains(&self.name()) && also != Some(self.name()), || {
             format!("the bucket name '{}' is reserved for the gateway's own routes", self.name)
         })
     }

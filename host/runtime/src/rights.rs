@@ -135,7 +135,7 @@ fn caps_for(power: Power, whose: Whose<'_>) -> &'static [(&'static str, bool)] {
         &[("users", false), ("users", true), ("metadata", false), ("metadata", true)];
     const CHANGES_USERS: &[(&str, bool)] = &[("users", true), ("metadata", true)];
     const SEES_BUCKETS: &[(&str, bool)] =
-        &[("buckets", false), ("buckets", true), ("metadata", false), ("users", true)];
+        &[("buckets", false), ("buckets", true), ("metadata", false), ("metadata", true), ("users", true)];
     let of_bucket = matches!(whose, Whose::Bucket(_));
     match power {
         Power::ReadBuckets => SEES_BUCKETS,

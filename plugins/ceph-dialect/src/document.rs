@@ -41,6 +41,16 @@ impl Doc {
         self
     }
 
+    /// An object whose list `name` has its items under another tag in XML.
+    pub fn retagged(mut self, name: &str, tag: &'static str) -> Self {
+        if let Self::Object(fields) = &mut self
+            && let Some((_, Self::List(item, _))) = fields.iter_mut().find(|(each, _)| *each == name)
+        {
+            *item = tag;
+        }
+        self
+    }
+
     pub fn without(mut self, names: &[&str]) -> Self {
         if let Self::Object(fields) = &mut self {
             fields.retain(|(name, _)| !names.contains(name));

@@ -61,6 +61,7 @@ fn read(call: Call) -> Result<Reply> {
         ("user", Some(id)) => {
             let user = users::find_by_id(id)?;
             let fields = user::show(&user)?.without(&["tenant", "user_id", "system", "admin"]);
+            let fields = fields.retagged("subusers", "subuser");
             (user.created(), fields.with("user_id", Some(user.id())).with("attrs", Some(Doc::empty_list())))
         }
         ("bucket", Some(name)) => {

@@ -6,7 +6,7 @@ import { greet } from "./greeting.js";
 
 export const handler = {
   /**
-   * GET /?plugin-name&name=Ada
+   * GET /?plugin-name&name=World
    * @param {import("weirgate:plugin/call@1.0.0").Request} request
    * @param {import("weirgate:plugin/call@1.0.0").Reply} reply
    */

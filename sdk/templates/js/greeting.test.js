@@ -4,5 +4,5 @@ import { test } from "node:test";
 import { greet } from "./greeting.js";
 
 test("greets by name", () => {
-  assert.deepEqual(greet("Ada"), { message: "Hello, Ada!" });
+  assert.deepEqual(greet("World"), { message: "Hello, World!" });
 });

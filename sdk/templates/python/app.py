@@ -9,7 +9,7 @@ from wit_world.imports import call, log
 
 class Handler(exports.Handler):
     def handle(self, request: call.Request, reply: call.Reply) -> None:
-        """GET /?plugin-name&name=Ada"""
+        """GET /?plugin-name&name=World"""
         name = request.parameter("name") or "world"
         log.write(log.Level.INFO, f"greeting {name}")
         reply.set_header("content-type", "application/json")

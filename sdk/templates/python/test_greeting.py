@@ -5,4 +5,4 @@ from greeting import greet
 
 class GreetingTest(unittest.TestCase):
     def test_greets_by_name(self):
-        assert greet("Ada") == {"message": "Hello, Ada!"}
+        assert greet("World") == {"message": "Hello, World!"}

@@ -32,6 +32,7 @@ CALLS = [
     ("usage=read", "GET usage?uid={uid}"),
     ("usage=write", "DELETE usage?uid={uid}"),
     ("metadata=read", "GET metadata/user"),
+    ("metadata=write", "DELETE metadata/user?key={bare}"),
     ("metadata=read", "GET metadata/bucket?key={bucket}"),
 ]
 
@@ -76,7 +77,8 @@ def test_a_call_needs_its_cap_and_no_other(root, customer, bucket, cap, call):
     admin = Admin(root)
     customer.upload(bucket, "key", 1)
     admin.read(f"PUT user?uid={customer.id}&subuser=app", shapes.SUBUSERS)
-    call = call.format(uid=customer.id, bucket=bucket, key=customer.keys.access)
+    bare = admin.create_customer().id
+    call = call.format(uid=customer.id, bare=bare, bucket=bucket, key=customer.keys.access)
     operator = admin.create_customer(f"&user-caps={EVERY_CAP}")
 
     change(admin, "DELETE", operator, cap)

@@ -36,6 +36,7 @@ def test_pages_add_up_to_the_whole_list(admin):
 
 
 def test_a_users_record_matches_the_user(admin, customer):
+    admin.read(f"PUT user?uid={customer.id}&subuser=app", shapes.SUBUSERS)
     record = admin.read(f"GET metadata/user?key={customer.id}", shapes.USER_METADATA)
 
     assert record["key"] == f"user:{customer.id}"

@@ -137,7 +137,8 @@ _BUCKET_KEY = {
     "tenant": str,
     "explicit_placement": _PLACEMENT,
 }
-USER_METADATA = _metadata(_USER_RECORD | {"attrs": _ATTRIBUTES})
+_STORED_SUBUSERS = Tagged("subusers", [Tagged("subuser", {"id": str, "permissions": str})])
+USER_METADATA = _metadata(_USER_RECORD | {"subusers": _STORED_SUBUSERS, "attrs": _ATTRIBUTES})
 BUCKET_METADATA = _metadata(
     {
         "bucket": _BUCKET_KEY,

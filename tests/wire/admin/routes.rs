@@ -40,7 +40,7 @@ fn every_route_that_is_not_public_refuses_a_caller_without_its_right() {
 
 #[test]
 fn the_admin_prefix_can_be_moved_but_not_over_a_bucket() {
-    let mut server = Server::with(&["--admin-prefix", "/manage/"]);
+    let mut server = Server::with(&["--admin-prefix", "/manage/", "--domain", "s3.test"]);
     let root = server.root();
     root.put("/manage/user?uid=customer&display-name=Customer").ok();
     assert_eq!(
@@ -51,6 +51,9 @@ fn the_admin_prefix_can_be_moved_but_not_over_a_bucket() {
     root.put("/manage").fails(405, "MethodNotAllowed");
 
     root.put("/bucket").ok();
+    root.put("/").header("host", "manage.s3.test").fails(400, "InvalidBucketName");
+    root.put("/manage/bucket?bucket=bucket&uid=customer&new-bucket-name=manage")
+        .fails(400, "InvalidArgument");
     server.stop();
     server.arguments[1] = "bucket".into();
     assert!(server.refusal().contains("would hide the bucket"));

@@ -69,8 +69,8 @@ fn a_rust_plugin_goes_from_nothing_to_swapped_on_every_save() {
 
     edit(&source, "let name", "let name name");
     dev.wait_for_output("The running version stays", 1);
-    assert!(ask(&server, "/?hello&name=Ada").contains("Hello, Ada!"));
-    dev.wait_for_output("greeting Ada", 1);
+    assert!(ask(&server, "/?hello&name=World").contains("Hello, World!"));
+    dev.wait_for_output("greeting World", 1);
 
     let tutorial = include_str!("../../../docs/plugins.md")
         .split("```rust\n")

@@ -60,7 +60,7 @@ pub async fn create_bucket(call: &Authorized<'_>, body: &[u8]) -> Result<Reply> 
     let address = call.address()?;
     address
         .check_s3_rules()
-        .and(address.check_not_reserved())
+        .and(address.check_not_reserved(call.engine.reserved_name()))
         .map_err(|invalid| Code::InvalidBucketName.because(invalid.0))?;
     if address.tenant() != call.caller.tenant() {
         return Err(Error::denied());

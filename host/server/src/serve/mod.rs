@@ -39,6 +39,7 @@ pub async fn run(options: Options) -> anyhow::Result<()> {
     let engine = Engine::open(weirgate_engine::Options {
         master_key,
         min_free_bytes: options.min_free_mib.saturating_mul(1 << 20),
+        reserved_name: Some(options.admin_prefix.clone()),
         usage_period: options.usage_period,
         lifecycle_day: Day(options.lifecycle_day),
         ..weirgate_engine::Options::new(&options.data_dir)

@@ -12,7 +12,7 @@ struct Greeting {
     name: Option<String>,
 }
 
-/// `GET /?plugin-name&name=Ada`
+/// `GET /?plugin-name&name=World`
 fn greet(Params(greeting): Params<Greeting>) -> Result<Reply> {
     let name = greeting.name.as_deref().unwrap_or("world");
     log::info(format!("greeting {name}"));
@@ -26,7 +26,7 @@ mod tests {
     #[test]
     fn greets_by_name() {
         let gateway = Gateway::new(super::routes(), include_str!("../plugin.json"));
-        let reply = gateway.get("/?plugin-name&name=Ada");
-        assert_eq!(reply.json()["message"], "Hello, Ada!");
+        let reply = gateway.get("/?plugin-name&name=World");
+        assert_eq!(reply.json()["message"], "Hello, World!");
     }
 }
