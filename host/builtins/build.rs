@@ -42,7 +42,6 @@ fn build(root: &Path, out: &Path, folders: &[PathBuf]) -> Result<()> {
     // Sharing the outer build's folder would deadlock on its lock. This one sits beside the
     // profiles' folders, so that debug, release and clippy builds all reuse it.
     let target_dir = out.ancestors().nth(4).unwrap_or(out).join("plugins");
-    claim(&target_dir, root)?;
     let mut arguments: Vec<OsString> =
         ["--locked", "--profile=plugin", "--target-dir"].map(Into::into).into();
     arguments.push(target_dir.into());
@@ -60,17 +59,6 @@ fn build(root: &Path, out: &Path, folders: &[PathBuf]) -> Result<()> {
         fs::write(out.join(format!("{name}.wasm")), plugin)?;
     }
     Ok(())
-}
-
-/// Empties a build folder that other sources filled. Cargo takes the checkouts of `cargo install --git` for
-/// unchanging, so it would pass one commit's plugins off as the next one's.
-fn claim(target_dir: &Path, root: &Path) -> Result<()> {
-    let (marker, sources) = (target_dir.join("sources"), root.as_os_str().as_encoded_bytes());
-    if fs::read(&marker).is_ok_and(|earlier| earlier != sources) {
-        fs::remove_dir_all(target_dir)?;
-    }
-    fs::create_dir_all(target_dir)?;
-    Ok(fs::write(marker, sources)?)
 }
 
 fn list_sources(root: &Path, path: &Path, list: &mut String) -> Result<()> {

@@ -6,7 +6,7 @@
 /// use weirgate_sdk::users::{self, KeyHolder};
 ///
 /// # fn main() -> weirgate_sdk::Result<()> {
-/// let user = users::create_user(None, Some("ann@example.com"))?;
+/// let user = users::create_user(None, Some("app@example.com"))?;
 /// let access_key = user.generate_key(&KeyHolder::User)?;
 /// assert_eq!(users::find_by_key(&access_key)?.id(), user.id());
 /// # Ok(()) }

@@ -25,9 +25,9 @@
 //! # fn main() -> Result<()> {
 //! // Outside WebAssembly, the same code runs against a gateway in memory.
 //! let gateway = weirgate_sdk::testing::Gateway::new(routes(), r#"{"capabilities": ["users:read"]}"#);
-//! users::create_user(Some("ann"), Some("ann@example.com"))?;
-//! assert_eq!(gateway.get("/?whois&email=ann@example.com").json()["id"], "ann");
-//! assert_eq!(gateway.get("/?whois&email=bob@example.com").status, 404);
+//! users::create_user(Some("app"), Some("app@example.com"))?;
+//! assert_eq!(gateway.get("/?whois&email=app@example.com").json()["id"], "app");
+//! assert_eq!(gateway.get("/?whois&email=bot@example.com").status, 404);
 //! # Ok(()) }
 //! ```
 #![warn(missing_docs)]

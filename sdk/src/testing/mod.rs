@@ -10,8 +10,8 @@
 //! use weirgate_sdk::{Reply, Result, Route, Router, kv, users};
 //!
 //! fn sign_up() -> Result<Reply> {
-//!     kv::set("last-visitor", b"ann")?;
-//!     users::create_user(None, Some("ann@example.com"))?;
+//!     kv::set("last-visitor", b"app")?;
+//!     users::create_user(None, Some("app@example.com"))?;
 //!     Ok(Reply::ok())
 //! }
 //!
@@ -23,7 +23,7 @@
 //!
 //! let gateway = Gateway::new(routes(), r#"{"capabilities": ["users:write"]}"#);
 //! assert_eq!(gateway.call("PUT", "/?sign-up", "").status, 200);
-//! assert!(users::find_by_email("Ann@example.com").is_ok());
+//! assert!(users::find_by_email("App@example.com").is_ok());
 //! ```
 
 pub(crate) mod host;

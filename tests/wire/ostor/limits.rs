@@ -13,10 +13,10 @@ fn read(server: &Server, target: &str) -> String {
 #[test]
 fn every_form_sets_what_it_names_and_keeps_the_rest() {
     let server = Server::start();
-    let (_, bob) = (customer(&server, "ann@example.com"), customer(&server, "bob@example.com"));
+    let (_, bot) = (customer(&server, "app@example.com"), customer(&server, "bot@example.com"));
     server.root().put("/testbucket").ok();
 
-    for target in ["emailAddress=ann@example.com", &format!("id={}", bob.id), "bucket=testbucket"] {
+    for target in ["emailAddress=app@example.com", &format!("id={}", bot.id), "bucket=testbucket"] {
         server.root().get(&format!("/?ostor-limits&{target}")).fails(404, "NoSuchLimits");
         for (method, query, status, expected) in [
             ("PUT", "ops&default=0", 200, "0 0 0 0 0 0"),
@@ -69,9 +69,9 @@ fn limits_that_were_only_ever_deleted_read_as_none() {
 #[test]
 fn bad_requests_name_their_fault_and_change_nothing() {
     let server = Server::start();
-    let ann = "emailAddress=ann@example.com";
-    customer(&server, "ann@example.com");
-    server.root().put(&format!("/?ostor-limits&{ann}&ops&default=60")).ok();
+    let app = "emailAddress=app@example.com";
+    customer(&server, "app@example.com");
+    server.root().put(&format!("/?ostor-limits&{app}&ops&default=60")).ok();
 
     for (query, named) in [
         ("ops&default=abc", "default cannot be \"abc\""),
@@ -92,14 +92,14 @@ fn bad_requests_name_their_fault_and_change_nothing() {
         ("limit-type=ops&limit-resource=get&limit-value=0.001", "too small"),
     ] {
         let message =
-            server.root().put(&format!("/?ostor-limits&{ann}&{query}")).fails(400, "InvalidArgument");
+            server.root().put(&format!("/?ostor-limits&{app}&{query}")).fails(400, "InvalidArgument");
         assert!(message.contains(named), "{query}: {message}");
     }
     for method in ["GET", "PUT", "DELETE"] {
         let request = |target: &str| server.root().request(method, &format!("/?ostor-limits&ops{target}"));
         request("").fails(400, "InvalidArgument");
-        request("&emailAddress=bob@example.com").fails(404, "NoSuchUser");
+        request("&emailAddress=bot@example.com").fails(404, "NoSuchUser");
         request("&bucket=missing").fails(404, "NoSuchBucket");
     }
-    assert_eq!(read(&server, ann), "1.00 1.00 1.00 1.00 1.00 0");
+    assert_eq!(read(&server, app), "1.00 1.00 1.00 1.00 1.00 0");
 }

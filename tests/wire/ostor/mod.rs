@@ -13,10 +13,10 @@ const SUBRESOURCES: [&str; 4] = ["ostor-users", "ostor-limits", "ostor-quotas", 
 #[test]
 fn only_system_users_reach_the_api() {
     let server = Server::start();
-    let ann = customer(&server, "ann@example.com");
+    let app = customer(&server, "app@example.com");
     for subresource in SUBRESOURCES {
-        let target = format!("/?{subresource}&emailAddress=ann@example.com");
-        for client in [&ann.client, &server.anonymous()] {
+        let target = format!("/?{subresource}&emailAddress=app@example.com");
+        for client in [&app.client, &server.anonymous()] {
             client.get(&target).fails(403, "AccessDenied");
             client.delete(&target).fails(403, "AccessDenied");
         }

@@ -13,12 +13,12 @@ fn read(server: &Server, target: &str) -> Value {
 #[test]
 fn a_quota_reads_back_as_it_was_set_until_it_is_deleted() {
     let server = Server::start();
-    let (_, bob) = (customer(&server, "ann@example.com"), customer(&server, "bob@example.com"));
+    let (_, bot) = (customer(&server, "app@example.com"), customer(&server, "bot@example.com"));
     server.root().put("/bucket1").ok();
 
     for (target, kind) in [
-        ("emailAddress=ann@example.com", "0"),
-        (&format!("id={}", bob.id), "0"),
+        ("emailAddress=app@example.com", "0"),
+        (&format!("id={}", bot.id), "0"),
         ("bucket=bucket1", "1"),
         ("default=user", "0"),
         ("default=bucket", "1"),
@@ -38,20 +38,20 @@ fn a_quota_reads_back_as_it_was_set_until_it_is_deleted() {
 #[test]
 fn the_default_binds_until_a_quota_of_0_overrides_it() {
     for (default, own) in
-        [("default=user", "emailAddress=ann@example.com"), ("default=bucket", "bucket=bucket1")]
+        [("default=user", "emailAddress=app@example.com"), ("default=bucket", "bucket=bucket1")]
     {
         let server = Server::start();
-        let ann = customer(&server, "ann@example.com").client;
-        ann.put("/bucket1").ok();
+        let app = customer(&server, "app@example.com").client;
+        app.put("/bucket1").ok();
         server.root().put(&format!("/?ostor-quotas&{default}&quota-size={ONE_MIB}")).ok();
 
         assert_eq!(read(&server, own)["size"], ONE_MIB);
-        ann.put("/bucket1/full").body(vec![0; MIB]).ok();
-        ann.put("/bucket1/more").body("x").fails(403, "QuotaExceeded");
+        app.put("/bucket1/full").body(vec![0; MIB]).ok();
+        app.put("/bucket1/more").body("x").fails(403, "QuotaExceeded");
 
         server.root().put(&format!("/?ostor-quotas&{own}&quota-size=0")).ok();
         assert_eq!(read(&server, own)["size"], "0");
-        ann.put("/bucket1/more").body("x").ok();
+        app.put("/bucket1/more").body("x").ok();
     }
 }
 
@@ -67,7 +67,7 @@ fn bad_requests_name_their_fault_and_change_nothing() {
         ("default=group&quota-size=1", 400, "InvalidArgument", "user or bucket"),
         ("default=user&bucket=b&quota-size=1", 400, "InvalidArgument", "default and bucket"),
         ("quota-size=1", 400, "InvalidArgument", "emailAddress"),
-        ("emailAddress=bob@example.com&quota-size=1", 404, "NoSuchUser", "bob@example.com"),
+        ("emailAddress=bot@example.com&quota-size=1", 404, "NoSuchUser", "bot@example.com"),
         ("bucket=missing&quota-size=1", 404, "NoSuchBucket", "missing"),
     ] {
         let message = server.root().put(&format!("/?ostor-quotas&{query}")).fails(status, code);

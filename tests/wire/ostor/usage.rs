@@ -27,12 +27,12 @@ fn server_with_objects(count: usize) -> (Server, Vec<String>) {
 #[test]
 fn objects_have_the_guides_shape_and_count_each_class() {
     let server = Server::with(&["--usage-period", "1"]);
-    let ann = customer(&server, "ann@example.com");
-    ann.client.put("/anns-bucket").ok();
-    ann.client.put("/anns-bucket/a").body([0; 100]).ok();
-    ann.client.get("/anns-bucket/a").ok();
-    let listed = ann.client.get("/anns-bucket").ok().body.len() as u64;
-    ann.client.delete("/anns-bucket/a").ok();
+    let app = customer(&server, "app@example.com");
+    app.client.put("/apps-bucket").ok();
+    app.client.put("/apps-bucket/a").body([0; 100]).ok();
+    app.client.get("/apps-bucket/a").ok();
+    let listed = app.client.get("/apps-bucket").ok().body.len() as u64;
+    app.client.delete("/apps-bucket/a").ok();
 
     let counters =
         ["/ops/put", "/ops/get", "/ops/list", "/ops/other", "/net_io/uploaded", "/net_io/downloaded"];
@@ -45,11 +45,11 @@ fn objects_have_the_guides_shape_and_count_each_class() {
             let start = Timestamp::from_seconds(object["start_ts"].as_u64().unwrap());
             assert_eq!(name, format!("s3-usage-{service}-{start}-1"));
             assert_eq!([&object["fmt_version"], &object["period"], &object["nr_items"]], [1, 1, items.len()]);
-            for item in items.iter().filter(|item| item["key"]["user_id"] == *ann.id) {
+            for item in items.iter().filter(|item| item["key"]["user_id"] == *app.id) {
                 let epoch = item["key"]["epoch"].as_u64().unwrap();
                 assert_eq!(
                     item["key"],
-                    json!({ "bucket": "anns-bucket", "epoch": epoch, "user_id": ann.id, "tag": "" })
+                    json!({ "bucket": "apps-bucket", "epoch": epoch, "user_id": app.id, "tag": "" })
                 );
                 for (total, counter) in totals.iter_mut().zip(counters) {
                     *total += item["counters"].pointer(counter).unwrap().as_u64().unwrap();

@@ -3,7 +3,7 @@ use serde_json::{Value, json};
 use crate::harness::{Client, Server, in_parallel};
 use crate::plugins::support::{Probe, customer};
 
-const ANN: &str = "/?ostor-users&emailAddress=ann@example.com";
+const APP: &str = "/?ostor-users&emailAddress=app@example.com";
 
 fn client_for(server: &Server, pair: &Value) -> Client {
     let field = |name: &str| pair[name].as_str().unwrap();
@@ -17,19 +17,19 @@ fn users(server: &Server) -> Vec<Value> {
 #[test]
 fn a_new_user_has_a_key_that_works_and_reads_back_by_email_or_id() {
     let server = Server::start();
-    let reply = server.root().put(ANN).ok();
+    let reply = server.root().put(APP).ok();
     assert_eq!(reply.header("content-type"), Some("application/json"));
     let made = reply.json();
     let (id, keys) = (made["UserId"].as_str().unwrap(), &made["AWSAccessKeys"]);
-    assert_eq!(made, json!({ "UserEmail": "ann@example.com", "UserId": id, "AWSAccessKeys": [keys[0]] }));
+    assert_eq!(made, json!({ "UserEmail": "app@example.com", "UserId": id, "AWSAccessKeys": [keys[0]] }));
     assert!(id.len() == 16 && id.bytes().all(|digit| digit.is_ascii_hexdigit()), "{id}");
-    client_for(&server, &keys[0]).put("/anns-bucket").ok();
+    client_for(&server, &keys[0]).put("/apps-bucket").ok();
 
     let expected = json!({
-        "UserEmail": "ann@example.com", "UserId": id, "State": "enabled", "OwnerId": "0000000000000000",
+        "UserEmail": "app@example.com", "UserId": id, "State": "enabled", "OwnerId": "0000000000000000",
         "Flags": [], "AWSAccessKeys": keys, "AccountCount": "0", "Accounts": [],
     });
-    for who in ["emailAddress=ann@example.com", "emailAddress=%20ANN%40Example.com", &format!("id={id}")] {
+    for who in ["emailAddress=app@example.com", "emailAddress=%20APP%40Example.com", &format!("id={id}")] {
         assert_eq!(server.root().get(&format!("/?ostor-users&{who}")).ok().json(), expected);
     }
 }
@@ -55,13 +55,13 @@ fn the_list_has_every_user_with_flags_and_no_keys() {
 #[test]
 fn space_gives_every_user_their_stored_bytes() {
     let server = Server::start();
-    let ann = customer(&server, "ann@example.com");
-    ann.client.put("/anns-bucket").ok();
-    ann.client.put("/anns-bucket/a").body([0; 1000]).ok();
+    let app = customer(&server, "app@example.com");
+    app.client.put("/apps-bucket").ok();
+    app.client.put("/apps-bucket/a").body([0; 1000]).ok();
 
     let list = server.root().get("/?ostor-users&space").ok().json();
     let (hers, roots): (Vec<_>, Vec<_>) =
-        list["Users"].as_array().unwrap().iter().partition(|user| user["UserId"] == *ann.id);
+        list["Users"].as_array().unwrap().iter().partition(|user| user["UserId"] == *app.id);
     let space = &hers[0]["SpaceStat"];
     assert_eq!((&space["SizeCurr"], &space["SizeHMax"]), (&json!(1000), &json!(1000)));
     assert!(space["SizeHInt"].as_u64() >= Some(1000) && space["LastTs"].as_u64() > Some(400_000), "{space}");
@@ -109,49 +109,49 @@ fn keys_are_generated_up_to_two_and_revoked_down_to_none() {
 #[test]
 fn an_account_has_keys_of_its_own_that_act_as_its_user() {
     let server = Server::start();
-    let ann = customer(&server, "ann@example.com");
+    let app = customer(&server, "app@example.com");
     Probe::named("probe").asking(&["users:read", "users:write"]).install(&server);
-    server.root().get(&format!("/?probe&do=add-account&user={}&name=backup", ann.id)).ok();
+    server.root().get(&format!("/?probe&do=add-account&user={}&name=backup", app.id)).ok();
 
     let keys =
-        server.root().post(&format!("{ANN}&accountName=backup&genKey")).ok().json()["AWSAccessKeys"].clone();
-    let user = server.root().get(ANN).ok().json();
+        server.root().post(&format!("{APP}&accountName=backup&genKey")).ok().json()["AWSAccessKeys"].clone();
+    let user = server.root().get(APP).ok().json();
     assert_eq!(user["AccountCount"], "1");
     assert_eq!(user["Accounts"], json!([{ "Name": "backup", "AWSAccessKeys": [keys[0]] }]));
     assert_eq!(user["AWSAccessKeys"].as_array().unwrap().len(), 1);
 
     let backup = client_for(&server, &keys[0]);
-    ann.client.put("/anns-bucket").ok();
-    backup.get("/anns-bucket").ok();
-    server.root().post(&format!("{ANN}&revokeKey={}", backup.access_key)).fails(404, "NoSuchAccessKey");
-    server.root().post(&format!("{ANN}&accountName=backup&revokeKey={}", backup.access_key)).ok();
-    backup.get("/anns-bucket").fails(403, "InvalidAccessKeyId");
+    app.client.put("/apps-bucket").ok();
+    backup.get("/apps-bucket").ok();
+    server.root().post(&format!("{APP}&revokeKey={}", backup.access_key)).fails(404, "NoSuchAccessKey");
+    server.root().post(&format!("{APP}&accountName=backup&revokeKey={}", backup.access_key)).ok();
+    backup.get("/apps-bucket").fails(403, "InvalidAccessKeyId");
 }
 
 #[test]
 fn a_disabled_user_is_refused_until_enabled() {
     let server = Server::start();
-    let ann = customer(&server, "ann@example.com");
-    server.root().post(&format!("{ANN}&disable")).ok();
-    ann.client.get("/").fails(403, "UserSuspended");
-    let user = server.root().get(ANN).ok().json();
+    let app = customer(&server, "app@example.com");
+    server.root().post(&format!("{APP}&disable")).ok();
+    app.client.get("/").fails(403, "UserSuspended");
+    let user = server.root().get(APP).ok().json();
     assert_eq!((&user["State"], &user["Flags"]), (&json!("disabled"), &json!(["disabled"])));
 
-    server.root().post(&format!("{ANN}&enable")).ok();
-    ann.client.get("/").ok();
+    server.root().post(&format!("{APP}&enable")).ok();
+    app.client.get("/").ok();
 }
 
 #[test]
 fn a_deleted_users_buckets_stay_and_do_not_pass_to_their_address() {
     let server = Server::start();
-    let first = customer(&server, "ann@example.com");
-    first.client.put("/anns-bucket").ok();
-    assert_eq!(server.root().delete(ANN).send().status, 204);
+    let first = customer(&server, "app@example.com");
+    first.client.put("/apps-bucket").ok();
+    assert_eq!(server.root().delete(APP).send().status, 204);
     first.client.get("/").fails(403, "InvalidAccessKeyId");
 
-    let second = customer(&server, "ann@example.com");
+    let second = customer(&server, "app@example.com");
     assert_ne!(first.id, second.id);
-    second.client.get("/anns-bucket").fails(403, "AccessDenied");
+    second.client.get("/apps-bucket").fails(403, "AccessDenied");
     assert_eq!(server.root().delete(&format!("/?ostor-users&id={}", second.id)).send().status, 204);
 }
 
@@ -163,53 +163,53 @@ fn racing_requests_make_one_user_and_no_third_key() {
         statuses.sort();
         statuses
     };
-    assert_eq!(statuses(ANN), [200, 409, 409, 409, 409, 409, 409, 409]);
-    assert_eq!(statuses(&format!("{ANN}&genKey")), [200, 400, 400, 400, 400, 400, 400, 400]);
+    assert_eq!(statuses(APP), [200, 409, 409, 409, 409, 409, 409, 409]);
+    assert_eq!(statuses(&format!("{APP}&genKey")), [200, 400, 400, 400, 400, 400, 400, 400]);
     assert_eq!(users(&server).len(), 2);
 }
 
 #[test]
 fn bad_requests_name_their_fault_and_change_nothing() {
     let server = Server::start();
-    customer(&server, "ann@example.com");
-    let state = || (users(&server), server.root().get(ANN).ok().json());
+    customer(&server, "app@example.com");
+    let state = || (users(&server), server.root().get(APP).ok().json());
     let before = state();
     let long = format!("emailAddress={}", "a".repeat(255));
     for (method, query, status, code, named) in [
-        ("GET", "emailAddress=bob@example.com", 404, "NoSuchUser", "bob@example.com"),
+        ("GET", "emailAddress=bot@example.com", 404, "NoSuchUser", "bot@example.com"),
         ("GET", "id=0123", 404, "NoSuchUser", "0123"),
-        ("GET", "emailAddress=ann@example.com&id=0123", 400, "InvalidArgument", "emailAddress and id"),
+        ("GET", "emailAddress=app@example.com&id=0123", 400, "InvalidArgument", "emailAddress and id"),
         ("GET", "emailAddress=", 400, "InvalidArgument", "emailAddress"),
         ("GET", "obj=s3-usage-1", 400, "InvalidArgument", "ostor-usage"),
         ("PUT", "", 400, "InvalidArgument", "emailAddress"),
         ("PUT", "emailAddress=", 400, "InvalidArgument", "emailAddress"),
         ("PUT", &long, 400, "InvalidArgument", "254"),
         ("PUT", "emailAddress=a%0Ab", 400, "InvalidArgument", "control characters"),
-        ("PUT", "emailAddress=ANN@example.com", 409, "EmailExists", "email address"),
-        ("PUT", "emailAddress=bob@example.com&id=0123", 400, "InvalidArgument", "emailAddress and id"),
-        ("POST", "emailAddress=ann@example.com", 400, "InvalidArgument", "genKey"),
+        ("PUT", "emailAddress=APP@example.com", 409, "EmailExists", "email address"),
+        ("PUT", "emailAddress=bot@example.com&id=0123", 400, "InvalidArgument", "emailAddress and id"),
+        ("POST", "emailAddress=app@example.com", 400, "InvalidArgument", "genKey"),
         ("POST", "genKey", 400, "InvalidArgument", "emailAddress"),
         (
             "POST",
-            "emailAddress=ann@example.com&genKey&revokeKey=A",
+            "emailAddress=app@example.com&genKey&revokeKey=A",
             400,
             "InvalidArgument",
             "genKey and revokeKey",
         ),
-        ("POST", "emailAddress=ann@example.com&revokeKey", 400, "InvalidArgument", "revokeKey"),
+        ("POST", "emailAddress=app@example.com&revokeKey", 400, "InvalidArgument", "revokeKey"),
         (
             "POST",
-            "emailAddress=ann@example.com&revokeKey=ROOTACCESSKEY0000000",
+            "emailAddress=app@example.com&revokeKey=ROOTACCESSKEY0000000",
             404,
             "NoSuchAccessKey",
             "ROOT",
         ),
-        ("POST", "emailAddress=ann@example.com&accountName=x&genKey", 404, "NoSuchAccount", "\"x\""),
+        ("POST", "emailAddress=app@example.com&accountName=x&genKey", 404, "NoSuchAccount", "\"x\""),
         ("POST", "emailAddress=root@localhost&disable", 400, "InvalidArgument", "themselves"),
         ("DELETE", "", 400, "InvalidArgument", "emailAddress"),
         ("DELETE", "obj=s3-usage-1", 400, "InvalidArgument", "ostor-usage"),
-        ("DELETE", "emailAddress=bob@example.com", 404, "NoSuchUser", "bob@example.com"),
-        ("DELETE", "emailAddress=ann@example.com&accountName=x", 400, "InvalidArgument", "accountName"),
+        ("DELETE", "emailAddress=bot@example.com", 404, "NoSuchUser", "bot@example.com"),
+        ("DELETE", "emailAddress=app@example.com&accountName=x", 400, "InvalidArgument", "accountName"),
         ("DELETE", "emailAddress=root@localhost", 400, "InvalidArgument", "themselves"),
     ] {
         let message = server.root().request(method, &format!("/?ostor-users&{query}")).fails(status, code);

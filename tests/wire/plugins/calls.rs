@@ -152,8 +152,8 @@ fn keys_and_values_are_limited_in_size() {
 #[test]
 fn a_log_line_holds_no_secret_key_and_stays_one_line() {
     let server = with_probe();
-    let ann = customer(&server, "ann@example.com");
-    ask(&server, &format!("/?probe&do=log-secret,log&user={}&times=1&message=a%0AINFO%20b%1B[2J", ann.id));
+    let app = customer(&server, "app@example.com");
+    ask(&server, &format!("/?probe&do=log-secret,log&user={}&times=1&message=a%0AINFO%20b%1B[2J", app.id));
     assert_eq!(log(&server, "probe"), ["the secret is [secret]", "a\\nINFO b\\u{1b}[2J"]);
-    assert!(server.log().contains("the secret is") && !server.log().contains(&ann.client.secret_key));
+    assert!(server.log().contains("the secret is") && !server.log().contains(&app.client.secret_key));
 }

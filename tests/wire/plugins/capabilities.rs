@@ -34,21 +34,21 @@ fn all_but(left_out: &str) -> Vec<&'static str> {
     STEPS.iter().map(|(capability, ..)| *capability).filter(|capability| *capability != left_out).collect()
 }
 
-/// Makes Ann and her bucket. Gives her, and the parameters that aim any step at her.
-fn ann(server: &Server) -> (super::support::Customer, String) {
-    let ann = customer(server, "ann@example.com");
-    ann.client.put("/anns-bucket").ok();
+/// Makes App and her bucket. Gives her, and the parameters that aim any step at her.
+fn app(server: &Server) -> (super::support::Customer, String) {
+    let app = customer(server, "app@example.com");
+    app.client.put("/apps-bucket").ok();
     let aim = format!(
-        "user={}&email=ann@example.com&key={}&bucket=anns-bucket&times=1&name=usage",
-        ann.id, ann.client.access_key
+        "user={}&email=app@example.com&key={}&bucket=apps-bucket&times=1&name=usage",
+        app.id, app.client.access_key
     );
-    (ann, aim)
+    (app, aim)
 }
 
 #[test]
 fn each_capability_is_refused_unless_granted_even_to_a_system_user() {
     let server = Server::start();
-    let (_, aim) = ann(&server);
+    let (_, aim) = app(&server);
     Probe::named("granted").asking(&all_but("")).install(&server);
     for (capability, step, _) in STEPS {
         let probe = Probe::named("probe").asking(&all_but(capability));
@@ -68,28 +68,28 @@ fn each_capability_is_refused_unless_granted_even_to_a_system_user() {
 #[test]
 fn each_capability_is_refused_when_the_caller_lacks_the_right() {
     let server = Server::start();
-    let (ann, aim) = ann(&server);
-    let bob = customer(&server, "bob@example.com").client;
+    let (app, aim) = app(&server);
+    let bot = customer(&server, "bot@example.com").client;
     Probe::named("probe").asking(&all_but("")).open_to("public").install(&server);
     for (_, step, on_their_own) in STEPS {
         let target = format!("/?probe&do={step}&{aim}");
-        for stranger in [&bob, &server.anonymous()] {
+        for stranger in [&bot, &server.anonymous()] {
             assert!(
                 stranger.get(&target).fails(403, "AccessDenied").contains("caller has no right"),
                 "{step}"
             );
         }
-        assert_eq!(ann.client.get(&target).send().status, if *on_their_own { 200 } else { 403 }, "{step}");
+        assert_eq!(app.client.get(&target).send().status, if *on_their_own { 200 } else { 403 }, "{step}");
     }
 }
 
 #[test]
 fn a_user_cannot_learn_who_else_exists() {
     let server = Server::start();
-    let (ann, _) = ann(&server);
+    let (app, _) = app(&server);
     Probe::named("probe").asking(&["users:read"]).open_to("self").install(&server);
     let refusal = |email: &str| {
-        ann.client.get(&format!("/?probe&do=find-by-email&email={email}")).fails(403, "AccessDenied")
+        app.client.get(&format!("/?probe&do=find-by-email&email={email}")).fails(403, "AccessDenied")
     };
     assert_eq!(refusal("root@localhost"), refusal("nobody@example.com"));
 }
@@ -97,7 +97,7 @@ fn a_user_cannot_learn_who_else_exists() {
 #[test]
 fn a_cap_gives_its_own_right_and_never_leads_to_more() {
     let server = Server::start();
-    let (_, aim) = ann(&server);
+    let (_, aim) = app(&server);
     let helpdesk = customer(&server, "helpdesk@example.com");
     let root = server.root().get("/?ostor-users&emailAddress=root@localhost").ok().json()["UserId"].clone();
     Probe::named("probe").asking(&all_but("")).open_to("cap:users=read").install(&server);

@@ -85,7 +85,7 @@ fn request_sends_what_was_typed_and_fails_with_the_gateways_error() {
 #[test]
 fn commands_take_their_gateway_and_keys_from_variables_or_say_what_is_missing() {
     let server = Server::start();
-    let (root, ann) = (server.root(), customer(&server, "ann@example.com").client);
+    let (root, app) = (server.root(), customer(&server, "app@example.com").client);
     let elsewhere = |client: &crate::harness::Client| {
         let mut command = weirgate(&server, "plugin list --data-dir nowhere");
         command.env("AWS_ENDPOINT_URL", format!("http://{}/", client.address()));
@@ -93,7 +93,7 @@ fn commands_take_their_gateway_and_keys_from_variables_or_say_what_is_missing() 
         command
     };
     assert!(succeeds(&mut elsewhere(&root)).contains("ostor-users"));
-    assert!(fails(&mut elsewhere(&ann)).contains("403 AccessDenied"));
+    assert!(fails(&mut elsewhere(&app)).contains("403 AccessDenied"));
     assert!(fails(elsewhere(&root).env_remove("AWS_SECRET_ACCESS_KEY")).contains("both"));
     assert!(
         fails(elsewhere(&root).env("AWS_ENDPOINT_URL", root.address())).contains("must look like http://")

@@ -105,10 +105,10 @@ fn a_plugin_that_spins_in_every_slot_starves_neither_s3_nor_other_plugins() {
     };
     wait_until("every slot to be taken", is_saturated);
 
-    let ann = customer(&server, "ann@example.com").client;
-    ann.put("/anns-bucket").ok();
-    ann.put("/anns-bucket/a").body("still here").ok();
-    assert_eq!(ann.get("/anns-bucket/a").ok().text(), "still here");
+    let app = customer(&server, "app@example.com").client;
+    app.put("/apps-bucket").ok();
+    app.put("/apps-bucket/a").body("still here").ok();
+    assert_eq!(app.get("/apps-bucket/a").ok().text(), "still here");
     Probe::named("probe").edition('B').install(&server);
     assert!(is_saturated());
 }

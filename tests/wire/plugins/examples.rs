@@ -24,25 +24,25 @@ fn install_example(server: &Server, name: &str, grant: &str) {
 #[test]
 fn a_customer_reads_their_own_invoice_and_no_one_elses() {
     let server = Server::start();
-    let [ann, bob] = ["ann@example.com", "bob@example.com"].map(|email| customer(&server, email).client);
+    let [app, bot] = ["app@example.com", "bot@example.com"].map(|email| customer(&server, email).client);
     server.root().post(&format!("{PLUGINS}?allow=users:read,usage:read")).body(INVOICE).ok();
     let prices = json!({ "currency": "EUR", "storage-gib-month": "0", "download-gib": "1024", "thousand-requests": "10" });
     patch(&server, "invoice", "config", prices).ok();
-    ann.put("/anns-bucket").ok();
-    ann.put("/anns-bucket/a").body(vec![0; MIB]).ok();
-    ann.get("/anns-bucket/a").ok();
-    ann.get("/anns-bucket/a").ok();
+    app.put("/apps-bucket").ok();
+    app.put("/apps-bucket/a").body(vec![0; MIB]).ok();
+    app.get("/apps-bucket/a").ok();
+    app.get("/apps-bucket/a").ok();
 
-    let invoice = ann.get("/?invoice").ok().json();
+    let invoice = app.get("/?invoice").ok().json();
     assert_eq!(
         invoice["lines"][1],
         json!({ "item": "download", "quantity": 2 * MIB, "unit": "bytes", "cents": 200 })
     );
     assert_eq!((&invoice["lines"][2]["quantity"], &invoice["total_cents"]), (&json!(4), &json!(204)));
-    bob.get("/?invoice&email=ann@example.com").fails(403, "AccessDenied");
+    bot.get("/?invoice&email=app@example.com").fails(403, "AccessDenied");
 
-    let past = "/?invoice&email=ann@example.com&month=2020-01";
-    ann.post(past).fails(403, "AccessDenied");
+    let past = "/?invoice&email=app@example.com&month=2020-01";
+    app.post(past).fails(403, "AccessDenied");
     assert_eq!(server.root().post(past).ok().json()["total_cents"], 0);
     server.root().post(past).fails(409, "InvoiceExists");
 }
@@ -52,7 +52,7 @@ fn a_customer_reads_their_own_invoice_and_no_one_elses() {
 fn a_customer_rotates_their_own_key() {
     let server = Server::start();
     install_example(&server, "rotate-key", "users:read,keys:write,secrets:read");
-    let old = customer(&server, "ann@example.com").client;
+    let old = customer(&server, "app@example.com").client;
     server.anonymous().post("/?rotate-key").fails(403, "AccessDenied");
 
     let issued = old.post("/?rotate-key").ok().json();
@@ -69,7 +69,7 @@ fn a_plan_sets_limits_and_quota_in_one_call() {
     let server = Server::start();
     install_example(&server, "plans", "users:read,limits:write,quotas:write");
     let root = server.root();
-    customer(&server, "ann@example.com");
+    customer(&server, "app@example.com");
     let gold = json!({ "requests_per_second": 100, "download_mib_per_second": 50, "storage_gib": 500 });
     let free = json!({ "requests_per_second": 0, "download_mib_per_second": 0, "storage_gib": 0 });
     root.put("/?plans&name=gold").body(format!("\u{feff}{gold}\r\n")).ok();
@@ -77,13 +77,13 @@ fn a_plan_sets_limits_and_quota_in_one_call() {
     assert_eq!(root.get("/?plans").ok().json(), json!({ "gold": gold, "free": free }));
 
     for (plan, expected) in [("gold", ["100.00", "51200.00", "500"]), ("free", ["0", "0", "0"])] {
-        root.post(&format!("/?plans&name={plan}&email=ann@example.com")).ok();
+        root.post(&format!("/?plans&name={plan}&email=app@example.com")).ok();
         let [limits, quota] = ["limits", "quotas"]
-            .map(|api| root.get(&format!("/?ostor-{api}&emailAddress=ann@example.com")).ok().json());
+            .map(|api| root.get(&format!("/?ostor-{api}&emailAddress=app@example.com")).ok().json());
         assert_eq!([&limits["ops:put"], &limits["bandwidth:out"], &quota["size"]], expected);
     }
 
-    root.post("/?plans&name=gold&email=bob@example.com").fails(404, "NoSuchUser");
+    root.post("/?plans&name=gold&email=bot@example.com").fails(404, "NoSuchUser");
     assert!(
         root.put("/?plans&name=odd")
             .body(r#"{"requests_per_second": -1}"#)
@@ -91,5 +91,5 @@ fn a_plan_sets_limits_and_quota_in_one_call() {
             .contains("requests_per_second")
     );
     root.delete("/?plans&name=gold").ok();
-    root.post("/?plans&name=gold&email=ann@example.com").fails(404, "NoSuchPlan");
+    root.post("/?plans&name=gold&email=app@example.com").fails(404, "NoSuchPlan");
 }

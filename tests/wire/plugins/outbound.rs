@@ -16,13 +16,13 @@ fn fetch(url: &str) -> String {
 #[test]
 fn a_granted_host_in_a_listed_range_is_reached() {
     let (server, upstream) = (server_with_egress(), Upstream::start());
-    let ann = customer(&server, "ann@example.com").client;
+    let app = customer(&server, "app@example.com").client;
     Probe::named("probe")
         .asking(&[&format!("{CAPABILITY}:{}", upstream.port())])
         .open_to("self")
         .install(&server);
     thread::scope(|scope| {
-        let call = scope.spawn(|| ann.post(&fetch(&upstream.url())).body("an event").ok());
+        let call = scope.spawn(|| app.post(&fetch(&upstream.url())).body("an event").ok());
         let held = upstream.next();
         assert!(held.head.starts_with("POST /hook HTTP/1.1\r\n"), "{}", held.head);
         assert!(held.head.contains(&format!("host: 127.0.0.1:{}\r\n", upstream.port())), "{}", held.head);
@@ -53,7 +53,7 @@ fn a_host_or_port_that_was_not_granted_is_refused() {
     }
     for url in [
         granted.url().replace("http://", "ftp://"),
-        granted.url().replace("//", "//ann@"),
+        granted.url().replace("//", "//app@"),
         "/hook".to_owned(),
     ] {
         server.root().get(&fetch(&url)).fails(400, "InvalidArgument");

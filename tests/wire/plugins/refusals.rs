@@ -100,8 +100,8 @@ fn a_rollback_cannot_take_back_a_route_that_has_a_new_holder() {
 #[test]
 fn only_a_system_user_who_signs_the_whole_request_manages_plugins() {
     let server = Server::start();
-    let ann = customer(&server, "ann@example.com").client;
-    for client in [ann, server.anonymous()] {
+    let app = customer(&server, "app@example.com").client;
+    for client in [app, server.anonymous()] {
         client.get(PLUGINS).fails(403, "AccessDenied");
         client.post(PLUGINS).body("x").fails(403, "AccessDenied");
         client.delete(&format!("{PLUGINS}/ostor-users")).fails(403, "AccessDenied");

@@ -6,7 +6,7 @@ use crate::harness::Server;
 #[test]
 fn the_host_checks_a_routes_access_before_the_plugin_runs() {
     let server = Server::start();
-    let ann = customer(&server, "ann@example.com").client;
+    let app = customer(&server, "app@example.com").client;
     for (access, expected) in [
         ("system", [200, 403, 403]),
         ("cap:usage=read", [200, 403, 403]),
@@ -15,7 +15,7 @@ fn the_host_checks_a_routes_access_before_the_plugin_runs() {
     ] {
         let calls_before = Probe::named("probe").open_to(access).install(&server)["calls"].as_u64().unwrap();
         let statuses =
-            [&server.root(), &ann, &server.anonymous()].map(|client| client.get("/?probe").send().status);
+            [&server.root(), &app, &server.anonymous()].map(|client| client.get("/?probe").send().status);
         assert_eq!(statuses, expected, "{access}");
         let calls = super::support::status(&server, "probe")["calls"].as_u64().unwrap() - calls_before;
         assert_eq!(calls as usize, expected.iter().filter(|status| **status == 200).count());
@@ -25,26 +25,26 @@ fn the_host_checks_a_routes_access_before_the_plugin_runs() {
 #[test]
 fn a_route_on_buckets_is_open_to_whoever_the_bucket_allows() {
     let server = Server::with(&["--domain", "s3.test"]);
-    let [ann, bob] = ["ann@example.com", "bob@example.com"].map(|email| customer(&server, email).client);
+    let [app, bot] = ["app@example.com", "bot@example.com"].map(|email| customer(&server, email).client);
     let routes =
         json!([{ "subresource": "notes", "bucket": true, "methods": ["GET"], "access": "s3:ListBucket" }]);
     Probe::named("probe").routes(routes).install(&server);
-    ann.put("/anns-bucket").ok();
-    ann.put("/anns-bucket/a").body("an object").ok();
+    app.put("/apps-bucket").ok();
+    app.put("/apps-bucket/a").body("an object").ok();
 
     for request in [
-        ann.get("/anns-bucket?notes&do=echo"),
-        ann.get("/?notes&do=echo").header("host", "anns-bucket.s3.test"),
+        app.get("/apps-bucket?notes&do=echo"),
+        app.get("/?notes&do=echo").header("host", "apps-bucket.s3.test"),
     ] {
-        assert!(request.ok().text().contains("bucket=Some(\"anns-bucket\")"));
+        assert!(request.ok().text().contains("bucket=Some(\"apps-bucket\")"));
     }
-    bob.get("/anns-bucket?notes").fails(403, "AccessDenied");
-    ann.get("/missing?notes").fails(404, "NoSuchBucket");
-    ann.delete("/anns-bucket?notes").fails(405, "MethodNotAllowed");
-    assert_eq!(ann.get("/anns-bucket/a?notes").ok().text(), "an object");
+    bot.get("/apps-bucket?notes").fails(403, "AccessDenied");
+    app.get("/missing?notes").fails(404, "NoSuchBucket");
+    app.delete("/apps-bucket?notes").fails(405, "MethodNotAllowed");
+    assert_eq!(app.get("/apps-bucket/a?notes").ok().text(), "an object");
 
     server.root().delete(&format!("{PLUGINS}/probe")).ok();
-    ann.delete("/anns-bucket?notes=1").fails(501, "NotImplemented");
+    app.delete("/apps-bucket?notes=1").fails(501, "NotImplemented");
 }
 
 #[test]
@@ -57,7 +57,7 @@ fn the_most_specific_path_wins_and_no_path_shadows_an_object() {
     ]);
     Probe::named("narrow").routes(narrow).edition('B').install(&server);
 
-    for (target, edition) in [("", 'A'), ("/keyring?uid=ann", 'A'), ("?uid=ann&quota", 'B'), ("/keys/1", 'B')]
+    for (target, edition) in [("", 'A'), ("/keyring?uid=app", 'A'), ("?uid=app&quota", 'B'), ("/keys/1", 'B')]
     {
         assert_eq!(
             ask(&server, &format!("/admin/plan{target}")),

@@ -14,7 +14,7 @@ pub struct RequestOptions {
     /// GET, PUT, POST, DELETE, …
     #[arg(value_parser = |text: &str| text.to_ascii_uppercase().parse::<Method>())]
     method: Method,
-    /// The path and query, in quotes: '/?ostor-users&emailAddress=ann@example.com'
+    /// The path and query, in quotes: '/?ostor-users&emailAddress=app@example.com'
     path: String,
     /// The body. @FILE reads a file, and @- standard input
     #[arg(long, short, alias = "body", value_name = "TEXT")]

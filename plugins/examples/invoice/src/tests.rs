@@ -5,8 +5,8 @@ use weirgate_sdk::{Subject, users};
 const GIB: u64 = 1 << 30;
 const HOUR: u64 = 3_600_000;
 const FEBRUARY_2026: u64 = 1_769_904_000_000;
-const JANUARY: &str = "/?invoice&email=ann@example.com&month=2026-01";
-const FEBRUARY: &str = "/?invoice&email=ann@example.com&month=2026-02";
+const JANUARY: &str = "/?invoice&email=app@example.com&month=2026-01";
+const FEBRUARY: &str = "/?invoice&email=app@example.com&month=2026-02";
 
 fn gateway() -> Gateway {
     let gateway = Gateway::new(super::routes(), include_str!("../plugin.json"));
@@ -14,19 +14,19 @@ fn gateway() -> Gateway {
     prices.iter().for_each(|(name, price)| gateway.configure(name, price));
     gateway.configure("currency", "EUR");
     gateway.set_clock(FEBRUARY_2026 + HOUR);
-    users::create_user(Some("ann"), Some("ann@example.com")).unwrap();
+    users::create_user(Some("app"), Some("app@example.com")).unwrap();
     gateway
 }
 
 fn store(gateway: &Gateway, gib_months: u64) {
     let byte_hours = u128::from(gib_months * GIB * 730).into();
-    gateway.set_stored(&Subject::User("ann".into()), Stored { byte_hours, ..Stored::default() });
+    gateway.set_stored(&Subject::User("app".into()), Stored { byte_hours, ..Stored::default() });
 }
 
 fn count(gateway: &Gateway, start: u64, outcome: &str, name: &str, value: u64) {
     let counters =
         vec![Counter { operation: "KeyRead".into(), outcome: outcome.into(), name: name.into(), value }];
-    gateway.add_traffic(Traffic { user_id: "ann".into(), bucket: None, bucket_id: None, start, counters });
+    gateway.add_traffic(Traffic { user_id: "app".into(), bucket: None, bucket_id: None, start, counters });
 }
 
 #[test]
@@ -57,5 +57,5 @@ fn storage_is_billed_once_and_an_issued_invoice_stays() {
 fn an_unfinished_or_misspelt_month_is_refused() {
     let gateway = gateway();
     assert_eq!(gateway.call("POST", FEBRUARY, "").status, 400);
-    assert_eq!(gateway.get("/?invoice&email=ann@example.com&month=January").status, 400);
+    assert_eq!(gateway.get("/?invoice&email=app@example.com&month=January").status, 400);
 }
