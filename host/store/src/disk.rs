@@ -36,6 +36,13 @@ pub fn sync_entry(path: &Path) -> io::Result<()> {
     File::open(parent(path))?.sync_all()
 }
 
+/// Has the disk start on what was written, so that a later sync has less to wait for. Linux takes this advice
+/// to mean "write the dirty pages, and drop the clean ones", so the range must hold only fresh data.
+pub fn start_writeback(file: &File, from: u64) {
+    // It is only a hint: the sync reports any failure.
+    _ = rustix::fs::fadvise(file, from, None, rustix::fs::Advice::DontNeed);
+}
+
 /// Removing what is already gone succeeds.
 pub fn remove(path: &Path) -> io::Result<()> {
     match fs::remove_file(path) {

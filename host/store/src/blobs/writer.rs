@@ -1,6 +1,7 @@
 //! Writing a blob, in memory that does not depend on its size.
 
 use std::fs::File;
+use std::io::Seek;
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -83,10 +84,13 @@ impl BlobWriter {
                 Some(draft) => draft,
                 None => Draft { file: disk::create(&path)?, path: path.clone(), kept: false },
             };
+            let from = draft.file.stream_position()?;
             blocks::write(&mut draft.file, id, first, &run)?;
             if last {
                 draft.file.sync_data()?;
                 disk::sync_entry(&path)?;
+            } else {
+                disk::start_writeback(&draft.file, from);
             }
             run.clear();
             Ok((draft, run))
