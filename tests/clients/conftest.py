@@ -32,7 +32,7 @@ def own_server(tmp_path_factory):
         yield server
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture
 def root(server):
     return server.root
 

@@ -12,7 +12,6 @@ from urllib.parse import urlsplit
 import pytest
 
 from harness.clients import boto3_client
-from harness.customers import create_customer
 from harness.refusals import refused
 from harness.server import Server
 from harness.waiting import eventually
@@ -35,11 +34,6 @@ def server(tmp_path_factory):
     with Server(folder, "--tls-listen", "127.0.0.1:0", *files) as server:
         server.secure = re.search(r"listening on (https://\S+)", server.log.read_text())[1]
         yield server
-
-
-@pytest.fixture
-def customer(server):
-    return create_customer(server.root)
 
 
 @pytest.fixture

@@ -2,7 +2,6 @@
 
 import pytest
 
-from harness.customers import create_customer
 from harness.server import Server
 
 INDEX = {"IndexDocument": {"Suffix": "index.html"}}
@@ -12,11 +11,6 @@ INDEX = {"IndexDocument": {"Suffix": "index.html"}}
 def server(tmp_path_factory):
     with Server(tmp_path_factory.mktemp("websites"), "--website-domain", "site.test") as server:
         yield server
-
-
-@pytest.fixture
-def customer(server):
-    return create_customer(server.root)
 
 
 @pytest.fixture

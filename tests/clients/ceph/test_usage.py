@@ -23,8 +23,8 @@ def use(admin):
 
 
 @pytest.fixture(scope="module")
-def used(root):
-    return use(Admin(root))
+def used(server):
+    return use(Admin(server.root))
 
 
 def counters(entry):

@@ -5,13 +5,13 @@ from harness.riak import totals_after
 
 
 @pytest.fixture(scope="module")
-def active(root):
+def active(server):
     """A customer who has made a bucket, and put and got one object of 1,000 bytes."""
-    customer = create_customer(root)
+    customer = create_customer(server.root)
     bucket = customer.create_bucket()
     customer.upload(bucket, "key", 1000)
     customer.send("GET", f"/{bucket}/key").expect(200)
-    totals_after(root, customer.keys.access, requests=3)
+    totals_after(server.root, customer.keys.access, requests=3)
     return customer
 
 
