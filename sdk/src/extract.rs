@@ -14,6 +14,36 @@ pub struct Params<T>(pub T);
 /// The body, read as JSON.
 pub struct Json<T>(pub T);
 
+/// The parameters of an action: those of the query, and then those of a form in the body of a POST.
+/// In both, `+` is a space.
+///
+/// ```
+/// use weirgate_sdk::{Form, Reply, Result, Route, Router, testing::Gateway};
+///
+/// fn greet(Form(form): Form) -> Result<Reply> {
+///     Ok(Reply::text(form.require::<String>("Name")?))
+/// }
+///
+/// let gateway = Gateway::new(Router::new().on(Route::post().action("Greet"), greet), "{}");
+/// assert_eq!(gateway.call("POST", "/", "Action=Greet&Name=wide+World").text(), "wide World");
+/// assert_eq!(gateway.call("POST", "/?Action=Wave", "Action=Greet").status, 404);
+/// ```
+pub struct Form(pub Query);
+
+impl FromRequest for Form {
+    fn from_request(request: &Request) -> Result<Self> {
+        let is_form =
+            |kind: String| kind.to_ascii_lowercase().starts_with("application/x-www-form-urlencoded");
+        let mut encoded = request.raw_query();
+        if request.method() == "POST" && request.header("content-type").is_none_or(is_form) {
+            encoded += "&";
+            encoded +=
+                str::from_utf8(&request.body()).map_err(|_| Error::invalid("The form is not UTF-8."))?.trim();
+        }
+        Query::decode_form(&encoded).map(Self)
+    }
+}
+
 impl FromRequest for Request {
     fn from_request(request: &Request) -> Result<Self> {
         Ok(request.clone())

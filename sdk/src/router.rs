@@ -1,5 +1,5 @@
 use crate::query::unescape;
-use crate::{Error, FromRequest, Reply, Request, Result, host};
+use crate::{Error, Form, FromRequest, Reply, Request, Result, host};
 
 /// Which of the requests that reach a plugin go to a handler.
 ///
@@ -9,13 +9,14 @@ pub struct Route {
     method: &'static str,
     path: Option<&'static str>,
     parameter: Option<&'static str>,
+    action: Option<&'static str>,
 }
 
 macro_rules! methods {
     ($($name:ident $method:literal),+) => {$(
         #[doc = concat!("Any ", $method, " request.")]
         pub fn $name() -> Self {
-            Self { method: $method, path: None, parameter: None }
+            Self { method: $method, path: None, parameter: None, action: None }
         }
     )+};
 }
@@ -33,8 +34,16 @@ impl Route {
         Self { parameter: Some(parameter), ..self }
     }
 
-    /// The placeholders' values, if the request has this route's path and parameter.
+    /// Only if the request's [`Form`] has `Action=name`.
+    pub fn action(self, name: &'static str) -> Self {
+        Self { action: Some(name), ..self }
+    }
+
+    /// The placeholders' values, if the request has this route's path, parameter and action.
     fn locate(&self, request: &Request) -> Option<Vec<(String, String)>> {
+        if self.action.is_some() && Form::from_request(request).ok()?.0.text("Action") != self.action {
+            return None;
+        }
         if self.parameter.is_some_and(|name| !request.query().has(name)) {
             return None;
         }

@@ -1,7 +1,7 @@
 //! The one guard on connections that the gateway opens at someone else's word.
 
 use std::io;
-use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -65,18 +65,30 @@ impl EgressGuard {
         Self { allowed: ranges.into() }
     }
 
+    /// For addresses that the operator chose.
+    pub fn unrestricted() -> Self {
+        Self::allowing(&[Ipv4Net::default().into(), Ipv6Net::default().into()])
+    }
+
     pub fn permits(&self, address: IpAddr) -> bool {
         let address = destination(address);
         is_public(address) || self.allowed.iter().any(|range| range.contains(&address))
+    }
+
+    /// The addresses of `host` that may be connected to; at least one.
+    pub async fn resolve(&self, host: &str, port: u16) -> Result<Vec<SocketAddr>, EgressError> {
+        let found = lookup_host((host.trim_matches(['[', ']']), port)).await;
+        let found = found.map_err(|cause| EgressError::Unreachable(host.to_owned(), cause))?;
+        let permitted: Vec<_> = found.filter(|address| self.permits(address.ip())).collect();
+        if permitted.is_empty() { Err(EgressError::Refused(host.to_owned())) } else { Ok(permitted) }
     }
 
     /// Resolves `host` once and connects to the very address that was checked, so a name whose
     /// answer changes in between gains nothing.
     pub async fn connect(&self, host: &str, port: u16) -> Result<TcpStream, EgressError> {
         let unreachable = |cause| EgressError::Unreachable(host.to_owned(), cause);
-        let addresses = lookup_host((host.trim_matches(['[', ']']), port)).await.map_err(unreachable)?;
         let mut failure = EgressError::Refused(host.to_owned());
-        for address in addresses.filter(|address| self.permits(address.ip())) {
+        for address in self.resolve(host, port).await? {
             match timeout(CONNECT_TIMEOUT, TcpStream::connect(address)).await {
                 Ok(Ok(stream)) => return Ok(stream),
                 Ok(Err(cause)) => failure = unreachable(cause),

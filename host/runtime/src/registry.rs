@@ -76,6 +76,10 @@ impl Plugins {
         self.0.table.load().find(address).cloned()
     }
 
+    pub fn route_action(&self, action: &str) -> Option<Route> {
+        self.0.table.load().on_action.get(action).cloned()
+    }
+
     pub fn list(&self) -> Vec<PluginStatus> {
         self.0.table.load().plugins.values().map(|plugin| plugin.status(&self.0)).collect()
     }

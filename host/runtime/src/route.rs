@@ -24,6 +24,9 @@ pub struct RouteSpec {
     path: Option<String>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     subresource: Option<String>,
+    /// `Action=NAME` at `/`, in the query or a form.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    action: Option<String>,
     /// The subresource is one of every bucket, and not of the service.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     bucket: bool,
@@ -44,14 +47,16 @@ pub enum Base {
     Service,
     Bucket,
     Path(String),
+    Action(String),
 }
 
 impl RouteSpec {
     pub fn place(&self) -> Place {
-        let base = match &self.path {
-            Some(path) => Base::Path(path.clone()),
-            None if self.bucket => Base::Bucket,
-            None => Base::Service,
+        let base = match (&self.action, &self.path) {
+            (Some(action), _) => Base::Action(action.clone()),
+            (_, Some(path)) => Base::Path(path.clone()),
+            _ if self.bucket => Base::Bucket,
+            _ => Base::Service,
         };
         Place { base, subresource: self.subresource.clone() }
     }
@@ -64,11 +69,14 @@ impl RouteSpec {
         if self.bucket && self.path.is_some() {
             return Err(format!("{place} cannot have both a path and \"bucket\""));
         }
+        if self.action.is_some() && (self.bucket || self.path.is_some() || self.subresource.is_some()) {
+            return Err(format!("{place} cannot have a path, a subresource or \"bucket\" too"));
+        }
         if matches!(self.access, Access::Bucket(_)) && !self.bucket {
             return Err(format!("the access {} needs a route with \"bucket\": true", self.access));
         }
-        let mut words =
-            self.path.iter().flat_map(|path| path.split('/').skip(1)).chain(self.subresource.as_deref());
+        let segments = self.path.iter().flat_map(|path| path.split('/').skip(1));
+        let mut words = segments.chain(self.subresource.as_deref()).chain(self.action.as_deref());
         if self.path.as_ref().is_some_and(|path| !path.starts_with('/')) || !words.all(is_word) {
             return Err(format!("{place} must look like /_name/part or ?name: letters, digits, - and _"));
         }
@@ -91,8 +99,9 @@ impl Place {
                 let root = path.split('/').nth(1).unwrap_or_default();
                 root == &MANAGEMENT_PATH[1..] || !(root.starts_with('_') || RESERVED_ROOTS.contains(&root))
             }
+            (Base::Action(_), _) => false,
             (_, None) => true,
-            (_, Some(name)) => weirgate_s3::is_native_subresource(name),
+            (_, Some(name)) => name == "Action" || weirgate_s3::is_native_subresource(name),
         }
     }
 
@@ -107,6 +116,7 @@ impl Place {
 impl fmt::Display for Place {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         out.write_str(match &self.base {
+            Base::Action(name) => return write!(out, "/?Action={name}"),
             Base::Service => "/",
             Base::Bucket => "/BUCKET",
             Base::Path(path) => path,

@@ -39,6 +39,10 @@ impl Route {
         self.place.base == Base::Bucket
     }
 
+    pub fn is_action(&self) -> bool {
+        matches!(self.place.base, Base::Action(_))
+    }
+
     /// Who may use `method` here.
     pub fn access(&self, method: &str) -> Result<&Access> {
         let plugin = &self.plugin;
@@ -65,6 +69,7 @@ pub(crate) struct Table {
     on_service: HashMap<String, Route>,
     on_bucket: HashMap<String, Route>,
     on_path: Vec<Route>,
+    pub on_action: HashMap<String, Route>,
 }
 
 impl Table {
@@ -94,7 +99,8 @@ impl Table {
         for (place, plugin) in claims {
             let name = place.subresource.clone().unwrap_or_default();
             let route = Route { plugin, place: Arc::new(place) };
-            match route.place.base {
+            match &route.place.base {
+                Base::Action(action) => drop(table.on_action.insert(action.clone(), route)),
                 Base::Service => drop(table.on_service.insert(name, route)),
                 Base::Bucket => drop(table.on_bucket.insert(name, route)),
                 Base::Path(_) => table.on_path.push(route),

@@ -29,7 +29,8 @@ macro_rules! codes {
 
 codes! {
     400: AccessControlListNotSupported AuthorizationHeaderMalformed AuthorizationQueryParametersError BadDigest
-         BadRequest EntityTooLarge EntityTooSmall IncompleteBody InvalidArgument InvalidBucketAclWithObjectOwnership
+         BadRequest EntityTooLarge EntityTooSmall IncompleteBody InvalidAction InvalidArgument
+         InvalidBucketAclWithObjectOwnership
          InvalidBucketName InvalidDigest InvalidEncryptionAlgorithmError InvalidLocationConstraint InvalidPart
          InvalidPartOrder InvalidPolicyDocument InvalidRequest InvalidRetentionPeriod InvalidStorageClass InvalidTag
          InvalidURI KeyTooLongError MalformedACLError MalformedPOSTRequest MalformedPolicy MalformedTrailerError
@@ -89,6 +90,8 @@ impl Error {
 #[derive(Debug, Clone, Copy)]
 pub enum ErrorStyle {
     Xml,
+    /// As AWS's query protocol has them.
+    Action,
     Json,
     /// For a website's visitor.
     Page,
@@ -115,6 +118,15 @@ impl ErrorStyle {
             Self::Xml => {
                 let mut xml = Xml::without_namespace("Error");
                 fields.into_iter().for_each(|(name, text)| _ = xml.text(name, text));
+                xml.into_reply()
+            }
+            Self::Action => {
+                let mut xml = Xml::without_namespace("ErrorResponse");
+                xml.group("Error", |xml| {
+                    xml.text("Type", if status.is_server_error() { "Receiver" } else { "Sender" });
+                    xml.text("Code", code).text("Message", &legible);
+                });
+                xml.text("RequestId", request_id);
                 xml.into_reply()
             }
             Self::Json => typed("application/json", serde_json::Value::from_iter(fields).to_string()),

@@ -2,6 +2,7 @@
 //!
 //! No rule about storage lives here, and no socket.
 
+mod action;
 mod authenticate;
 mod call;
 mod digests;
@@ -14,6 +15,7 @@ mod request;
 mod route;
 mod xml;
 
+pub use action::Action;
 pub use authenticate::authenticate;
 pub use call::{Authorized, Call};
 pub use error::{Code, Error, ErrorStyle, Result};

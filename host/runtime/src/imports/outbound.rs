@@ -2,12 +2,12 @@ use bytes::Bytes;
 use http::{HeaderName, Request, Uri};
 use http_body_util::{BodyExt, Full, LengthLimitError, Limited};
 use weirgate_engine::EgressError;
+use weirgate_outbound::Origin;
 
 use super::call::{fields, is_framing};
 use super::weirgate::plugin::outbound::{self, Response};
 use super::{Field, Host};
 use crate::capability::Capability;
-use crate::client::Origin;
 use crate::{Failure, Result};
 
 const MAX_BODY: usize = 8 << 20;

@@ -10,7 +10,7 @@ use weirgate_model::{Bucket, BucketAddress, Operation};
 use weirgate_runtime::{
     Access, Address, ErrorFormat, Failure, MANAGEMENT_PATH, Metered, Plugins, ReplyBody, Route,
 };
-use weirgate_s3::{Body, Call, Code, ErrorStyle, Payload, Reply, Request, Result};
+use weirgate_s3::{Action, Body, Call, Code, ErrorStyle, Payload, Reply, Request, Result};
 
 /// The largest body that a plugin is given.
 const MAX_BODY: usize = 1 << 20;
@@ -61,6 +61,11 @@ impl Admin {
         let route = self.plugins.route(Address { path, has_bucket, has_key, query })?;
         Some(Destination::Plugin(route, renamed))
     }
+
+    pub fn destination_of(&self, action: &Action) -> Result<Destination> {
+        let unknown = || Code::InvalidAction.because(format!("there is no action '{:.128}'", action.name));
+        Ok(Destination::Plugin(self.plugins.route_action(&action.name).ok_or_else(unknown)?, None))
+    }
 }
 
 impl Destination {
@@ -85,6 +90,7 @@ impl Destination {
         let accepts_xml = || request.header("accept").is_some_and(|types| types.contains("/xml"));
         let wants_xml = request.query.get("format").map_or_else(accepts_xml, |format| format == "xml");
         match self {
+            Self::Plugin(route, _) if route.is_action() => ErrorStyle::Action,
             Self::Plugin(route, _) if route.manifest().errors == ErrorFormat::Json && !wants_xml => {
                 ErrorStyle::Json
             }

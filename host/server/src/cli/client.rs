@@ -15,7 +15,7 @@ use tokio::net::TcpStream;
 use tokio::time::timeout;
 use weirgate_engine::{KeyPair, LocalAccess};
 use weirgate_model::{AccessKeyId, Clock, Secret, SystemClock};
-use weirgate_runtime::Origin;
+use weirgate_outbound::Origin;
 
 use super::table::printable;
 use crate::serve::options::{DEFAULT_DATA_DIR, master_key};

@@ -13,7 +13,7 @@ use hyper::body::Incoming;
 use weirgate_auth::{Authenticator, Caller};
 use weirgate_engine::Engine;
 use weirgate_runtime::Metered;
-use weirgate_s3::{Call, ErrorStyle, Reply, Request, Result, Site, authenticate};
+use weirgate_s3::{Action, Call, ErrorStyle, Reply, Request, Result, Site, authenticate};
 
 use crate::admin::{Admin, Destination};
 use exchange::Exchange;
@@ -63,7 +63,13 @@ impl Gateway {
     async fn answer(&self, head: Parts, link: Link, exchange: &mut Exchange) -> Result<Reply> {
         let peer = self.proxies.peer(link, &head.headers);
         let mut request = Request::parse(head, peer, &self.site)?;
-        let admin = self.admin.destination(&request);
+        let mut admin = self.admin.destination(&request);
+        if admin.is_none()
+            && let Some(action) = Action::of(&request, &mut exchange.payload).await?
+        {
+            exchange.error_style = ErrorStyle::Action;
+            admin = Some(self.admin.destination_of(&action)?);
+        }
         let native_style = if request.is_website { ErrorStyle::Page } else { ErrorStyle::Xml };
         exchange.error_style = admin.as_ref().map_or(native_style, |admin| admin.error_style(&request));
         let operation =

@@ -1,7 +1,6 @@
 //! One HTTP exchange over a connection that the caller has opened, with TLS where the URL says so.
 
 use std::io;
-use std::sync::{Arc, OnceLock};
 
 use bytes::Bytes;
 use http::header::HOST;
@@ -10,10 +9,11 @@ use http_body_util::Full;
 use hyper::body::Incoming;
 use hyper_util::rt::TokioIo;
 use rustls::pki_types::ServerName;
-use rustls::{ClientConfig, RootCertStore};
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::TcpStream;
 use tokio_rustls::TlsConnector;
+
+use crate::Trust;
 
 /// Where an absolute `http` or `https` URL leads.
 #[derive(Clone, Debug)]
@@ -57,36 +57,28 @@ impl Origin {
         request.headers_mut().insert(HOST, host);
         let query = request.uri().query().map(|query| format!("?{query}")).unwrap_or_default();
         *request.uri_mut() = format!("{}{query}", request.uri().path()).parse().map_err(io::Error::other)?;
+        let stream = TokioIo::new(self.secure(stream, Trust::system).await?);
+        let (mut sender, connection) =
+            hyper::client::conn::http1::handshake(stream).await.map_err(io::Error::other)?;
+        tokio::spawn(connection);
+        sender.send_request(request).await.map_err(io::Error::other)
+    }
+
+    /// Adds TLS, if the URL asks for it.
+    pub(crate) async fn secure(
+        &self,
+        stream: TcpStream,
+        trust: impl FnOnce() -> Trust,
+    ) -> io::Result<Box<dyn Stream>> {
         stream.set_nodelay(true)?;
         if !self.tls {
-            return send(stream, request).await;
+            return Ok(Box::new(stream));
         }
         let name = ServerName::try_from(self.bare_host().to_owned()).map_err(io::Error::other)?;
-        send(TlsConnector::from(tls_config()).connect(name, stream).await?, request).await
+        Ok(Box::new(TlsConnector::from(trust().0).connect(name, stream).await?))
     }
 }
 
-async fn send(
-    stream: impl AsyncRead + AsyncWrite + Send + Unpin + 'static,
-    request: Request<Full<Bytes>>,
-) -> io::Result<Response<Incoming>> {
-    let (mut sender, connection) =
-        hyper::client::conn::http1::handshake(TokioIo::new(stream)).await.map_err(io::Error::other)?;
-    tokio::spawn(connection);
-    sender.send_request(request).await.map_err(io::Error::other)
-}
+pub(crate) trait Stream: AsyncRead + AsyncWrite + Send + Unpin {}
 
-/// Trusts what the system trusts, or what `SSL_CERT_FILE` and `SSL_CERT_DIR` name.
-#[allow(deprecated, reason = "ring has no post-quantum key exchange, but the gateway already links it")]
-fn tls_config() -> Arc<ClientConfig> {
-    static CONFIG: OnceLock<Arc<ClientConfig>> = OnceLock::new();
-    let load = || {
-        let mut roots = RootCertStore::empty();
-        roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
-        let builder = ClientConfig::builder_with_provider(rustls::crypto::ring::default_provider().into())
-            .with_safe_default_protocol_versions()
-            .expect("ring supports the default versions of TLS");
-        Arc::new(builder.with_root_certificates(roots).with_no_client_auth())
-    };
-    CONFIG.get_or_init(load).clone()
-}
+impl<T: AsyncRead + AsyncWrite + Send + Unpin> Stream for T {}

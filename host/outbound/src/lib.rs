@@ -1,0 +1,10 @@
+//! The HTTP and TLS clients with which the gateway calls other systems. None follows a redirect.
+
+mod client;
+mod connector;
+mod origin;
+mod trust;
+
+pub use client::{Body, Client, Error, whole};
+pub use origin::Origin;
+pub use trust::Trust;
