@@ -32,6 +32,25 @@ pub mod users {
     }
 }
 
+/// Users' tokens for time-based one-time passwords.
+///
+/// ```
+/// use weirgate_sdk::{Router, mfa, testing::Gateway, users};
+///
+/// # fn main() -> weirgate_sdk::Result<()> {
+/// let gateway = Gateway::new(Router::new(), "{}");
+/// users::create_user(Some("app"), None)?;
+/// mfa::create_token("app", "phone", b"twenty secret bytes.", 30, 2)?;
+/// gateway.issue_mfa_code("phone", "287082");
+/// assert!(mfa::check_code("app", "phone", "287082").is_ok());
+/// assert!(mfa::check_code("app", "phone", "287082").is_err());
+/// # Ok(()) }
+/// ```
+pub mod mfa {
+    pub use crate::bindings::weirgate::plugin::mfa::Token;
+    pub use crate::host::mfa::{check_code, create_token, list_tokens, remove_token, resync_token};
+}
+
 /// Buckets. Reading needs `buckets:read`.
 pub mod buckets {
     pub use crate::bindings::weirgate::plugin::buckets::{Acl, Bucket, Grant, Recount, Totals};

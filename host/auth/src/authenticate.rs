@@ -54,13 +54,15 @@ pub struct Authenticated {
 pub struct Authenticator {
     engine: Arc<Engine>,
     allow_v2: bool,
+    /// Set if Keystone is asked about the keys and tokens that are not the gateway's own.
+    pub projects: Option<crate::Projects>,
     /// By the sealed secret and the scope, so that a changed secret can never find the old key.
     signing_keys: quick_cache::sync::Cache<(Sealed, String), SigningKey>,
 }
 
 impl Authenticator {
     pub fn new(engine: Arc<Engine>, allow_v2: bool) -> Self {
-        Self { engine, allow_v2, signing_keys: quick_cache::sync::Cache::new(SIGNING_KEYS) }
+        Self { engine, allow_v2, projects: None, signing_keys: quick_cache::sync::Cache::new(SIGNING_KEYS) }
     }
 
     pub async fn authenticate(&self, head: &Head<'_>) -> Result<Authenticated> {
@@ -121,7 +123,7 @@ impl Authenticator {
         let v4 = Claim::from_query(query).ok().map(|claim| claim.access_key);
         let Some(access_key) = v4.or(query.get("AWSAccessKeyId")) else { return Ok(None) };
         match self.find_key(access_key).await {
-            Err(Error::UnknownKey) => Ok(None),
+            Err(Error::UnknownKey | Error::Denied(_)) => Ok(None),
             found => Ok(Some(found?.0.user.id.tenant().into())),
         }
     }
@@ -271,7 +273,9 @@ impl Authenticator {
         if access_key.len() > bounds::ACCESS_KEY_BYTES {
             return Err(Error::UnknownKey);
         }
-        let user = self.engine.user_by_access_key(access_key).await?.ok_or(Error::UnknownKey)?;
+        let Some(user) = self.engine.user_by_access_key(access_key).await? else {
+            return self.projects.as_ref().ok_or(Error::UnknownKey)?.find_key(&self.engine, access_key).await;
+        };
         let key = user.key(KeyKind::S3, access_key).ok_or(Error::UnknownKey)?.clone();
         Ok((Identity { user, access_key: key.id, holder: key.holder }, key.secret))
     }

@@ -8,15 +8,16 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 use ring::aead::{Aad, LessSafeKey, MAX_TAG_LEN, Nonce};
-use weirgate_model::{BlobId, Encryption, Invalid, KeySource, Sealed};
-use weirgate_store::{BLOCK, BlobWriter, Key};
+use weirgate_model::{BlobId, Encryption, Invalid, KeySource};
+use weirgate_store::{BLOCK, BlobWriter};
 
 use crate::sealing::{Sealer, cipher};
-use crate::{Engine, Error, Result, keys, random};
+use crate::{Engine, Error, Result, random};
 
 const SEGMENT: usize = BLOCK - MAX_TAG_LEN;
 
-pub type CustomerKey = [u8; 32];
+pub type PlainKey = [u8; 32];
+pub type CustomerKey = PlainKey;
 
 #[derive(Clone)]
 pub enum KeyChoice {
@@ -29,27 +30,18 @@ pub enum KeyChoice {
 pub struct DataKey(Arc<LessSafeKey>);
 
 impl Engine {
-    /// Makes a key in the built-in keyring, unless it is there.
-    pub async fn ensure_named_key(self: &Arc<Self>, name: &str) -> Result<()> {
-        Invalid::unless_name("the name of an encryption key", name, weirgate_model::bounds::KEY_BYTES)?;
-        let mut txn = self.begin();
-        if txn.get::<Sealed>(&keyring(name)).await?.is_none() {
-            txn.put(keyring(name), &self.sealer.seal(&random::bytes::<32>()));
-        }
-        txn.commit().await
-    }
-
     /// A data key for a new object, and its sealed form.
     pub async fn new_data_key(&self, choice: &KeyChoice) -> Result<(DataKey, Encryption)> {
-        let key = random::bytes();
-        let (source, data_key) = match choice {
-            KeyChoice::Customer(customer) => (KeySource::Customer, Sealer::new(customer).seal(&key)),
-            KeyChoice::Gateway => (KeySource::Gateway, self.sealer.seal(&key)),
-            KeyChoice::Named(name) => {
-                (KeySource::Named(name.clone()), self.named_key(name).await?.seal(&key))
-            }
+        let under = |sealer: &Sealer, source| {
+            let key = random::bytes();
+            (key, Encryption { source, data_key: sealer.seal(&key), service: None })
         };
-        Ok((DataKey(cipher(&key).into()), Encryption { source, data_key }))
+        let (key, encryption) = match choice {
+            KeyChoice::Customer(customer) => under(&Sealer::new(customer), KeySource::Customer),
+            KeyChoice::Gateway => under(&self.sealer, KeySource::Gateway),
+            KeyChoice::Named(name) => self.new_named_data_key(name).await?,
+        };
+        Ok((DataKey(cipher(&key).into()), encryption))
     }
 
     /// The data key of an object or upload, if it is encrypted.
@@ -58,33 +50,22 @@ impl Engine {
         encryption: Option<&Encryption>,
         customer: Option<&CustomerKey>,
     ) -> Result<Option<DataKey>> {
-        let damaged = || Error::damaged("a data key does not open");
-        let key = match (encryption.map(|of| (&of.source, &of.data_key)), customer) {
+        let key = match (encryption.map(|of| (&of.source, of)), customer) {
             (None, None) => return Ok(None),
-            (Some((KeySource::Customer, sealed)), customer) => {
-                customer.and_then(|key| Sealer::new(key).open_key(sealed)).ok_or(Error::WrongCustomerKey)?
-            }
+            (Some((KeySource::Customer, of)), customer) => customer
+                .and_then(|key| Sealer::new(key).open_key(&of.data_key))
+                .ok_or(Error::WrongCustomerKey)?,
             (_, Some(_)) => {
                 return Err(Invalid("the object is not encrypted with a customer's key".into()).into());
             }
-            (Some((KeySource::Gateway, sealed)), None) => self.sealer.open_key(sealed).ok_or_else(damaged)?,
-            (Some((KeySource::Named(name), sealed)), None) => {
-                self.named_key(name).await?.open_key(sealed).ok_or_else(damaged)?
-            }
+            (Some((KeySource::Gateway, of)), None) => self
+                .sealer
+                .open_key(&of.data_key)
+                .ok_or_else(|| Error::damaged("a data key does not open"))?,
+            (Some((KeySource::Named(name), of)), None) => self.open_named_data_key(name, of).await?,
         };
         Ok(Some(DataKey(cipher(&key).into())))
     }
-
-    async fn named_key(&self, name: &str) -> Result<Sealer> {
-        let sealed =
-            self.cached(&keyring(name)).await?.ok_or_else(|| Error::NoSuchEncryptionKey(name.into()))?;
-        let key = self.sealer.open_key(&sealed).ok_or_else(|| Error::damaged("a named key does not open"))?;
-        Ok(Sealer::new(&key))
-    }
-}
-
-fn keyring(name: &str) -> Key {
-    keys::setting("keyring").text(name)
 }
 
 fn nonce(blob: BlobId, segment: u64) -> Nonce {

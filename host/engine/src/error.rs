@@ -20,6 +20,12 @@ pub enum Error {
     EmailExists,
     #[error("another user has this access key")]
     KeyExists,
+    #[error("the user has no MFA token with this serial")]
+    NoSuchMfaToken,
+    #[error("the user has an MFA token with this serial")]
+    MfaTokenExists,
+    #[error(transparent)]
+    MfaRefused(weirgate_model::mfa::Refusal),
 
     #[error("there is no such bucket")]
     NoSuchBucket,
@@ -59,6 +65,11 @@ pub enum Error {
     WrongCustomerKey,
     #[error("there is no encryption key named '{0}'")]
     NoSuchEncryptionKey(String),
+    #[error("the key service does not let the gateway use the key '{0}'")]
+    EncryptionKeyRefused(String),
+    /// A service that the request depends on is down, slow or not set up.
+    #[error("{0}")]
+    Unavailable(String),
 
     #[error("the {scope}'s quota of {most} {unit} would be exceeded")]
     QuotaExceeded { scope: &'static str, most: u64, unit: &'static str },
@@ -81,6 +92,9 @@ impl Error {
             Self::UserExists | Self::UserIdHasBuckets => "user-exists",
             Self::EmailExists => "email-exists",
             Self::KeyExists => "key-exists",
+            Self::NoSuchMfaToken => "no-such-mfa-token",
+            Self::MfaTokenExists => "mfa-token-exists",
+            Self::MfaRefused(_) => "denied",
             Self::NoSuchBucket => "no-such-bucket",
             Self::BucketExists => "bucket-exists",
             Self::BucketNotEmpty => "bucket-not-empty",
@@ -97,6 +111,8 @@ impl Error {
             Self::ChecksumMismatch => "checksum-mismatch",
             Self::WrongCustomerKey => "wrong-customer-key",
             Self::NoSuchEncryptionKey(_) => "no-such-encryption-key",
+            Self::EncryptionKeyRefused(_) => "denied",
+            Self::Unavailable(_) => "unavailable",
             Self::QuotaExceeded { .. } => "quota-exceeded",
             Self::DiskFull => "storage-full",
             Self::SlowDown => "slow-down",

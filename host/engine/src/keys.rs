@@ -20,6 +20,10 @@ pub fn access_key(id: &str) -> Key {
     Key::new(Space::AccessKey).text(id)
 }
 
+pub fn mfa_tokens(user: &UserId) -> Key {
+    Key::new(Space::MfaTokens).text(user)
+}
+
 pub fn email(email: &Email) -> Key {
     Key::new(Space::Email).text(&email.folded())
 }

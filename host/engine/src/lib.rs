@@ -13,8 +13,10 @@ mod error;
 mod finish;
 mod garbage;
 mod jobs;
+mod key_service;
 mod keys;
 mod metering;
+mod mfa;
 mod objects;
 mod quota;
 pub mod random;
@@ -35,17 +37,18 @@ use weirgate_store::{Blobs, DataDir, Ids, Metadata};
 
 pub use buckets::OwnedBucket;
 pub use egress::{EgressError, EgressGuard};
-pub use encryption::{CustomerKey, DataKey, KeyChoice};
+pub use encryption::{CustomerKey, DataKey, KeyChoice, PlainKey};
 pub use error::{Error, Result};
 pub use finish::finish;
 pub use jobs::{Jobs, Retention};
+pub use key_service::KeyService;
 pub use objects::{
     ChosenPart, Completion, Condition, Deleted, Deletion, Intake, ListQuery, Listed, ObjectReader, Page,
     Plan, Received, VersionEntry,
 };
 pub use rates::{Direction, Shaper};
 pub use root::{KeyPair, LocalAccess};
-pub use sealing::MasterKey;
+pub use sealing::{MasterKey, Sealer};
 pub use txn::Txn;
 pub use weirgate_store::{Key, KeyRange, KeyReader, Space};
 
@@ -53,6 +56,8 @@ pub struct Options {
     pub data_dir: PathBuf,
     /// Without one, the key is kept in the data directory, and made there on the first start.
     pub master_key: Option<MasterKey>,
+    /// Has the keys for SSE-KMS that the built-in keyring lacks.
+    pub key_service: Option<Arc<dyn KeyService>>,
     /// The seconds that one usage report covers; at least 1.
     pub usage_period: u64,
     /// What lifecycle rules count as a day.
@@ -69,6 +74,7 @@ impl Options {
         Self {
             data_dir: data_dir.into(),
             master_key: None,
+            key_service: None,
             usage_period: 1800,
             lifecycle_day: Day::REAL,
             min_free_bytes: 0,
@@ -89,6 +95,7 @@ pub struct Engine {
     cache: cache::Cache,
     master_key: MasterKey,
     sealer: sealing::Sealer,
+    key_service: Option<Arc<dyn KeyService>>,
     reservations: quota::Reservations,
     rates: rates::Rates,
     meter: metering::Meter,
@@ -115,6 +122,7 @@ impl Engine {
             cache: cache::Cache::default(),
             master_key,
             sealer,
+            key_service: options.key_service,
             reservations: quota::Reservations::default(),
             rates: rates::Rates::default(),
             pins: garbage::Pins::default(),

@@ -55,7 +55,7 @@ pub(crate) fn cipher(key: &[u8; 32]) -> LessSafeKey {
 }
 
 /// AES-256-GCM with a random nonce.
-pub(crate) struct Sealer(LessSafeKey);
+pub struct Sealer(LessSafeKey);
 
 impl Sealer {
     pub fn new(key: &[u8; 32]) -> Self {

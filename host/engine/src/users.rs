@@ -27,6 +27,22 @@ impl Engine {
         }
     }
 
+    /// For someone whom another authority vouches for: their first request makes the user, with no keys.
+    pub async fn user_or_new(self: &Arc<Self>, id: &UserId, display_name: &str) -> Result<Arc<User>> {
+        let mut txn = self.begin();
+        loop {
+            if let Some(user) = txn.user(id).await? {
+                return Ok(user);
+            }
+            let display_name = display_name.replace(char::is_control, " ");
+            let user = User { display_name, ..User::new(id.clone(), self.now()) };
+            txn.create_user(user.clone()).await?;
+            if txn.try_commit().await? {
+                return Ok(user.into());
+            }
+        }
+    }
+
     /// 16 random hexadecimal digits.
     pub fn new_user_id(&self) -> Result<UserId> {
         Ok(UserId::new(&random::text(random::HEX, 16))?)
@@ -94,6 +110,7 @@ impl Txn {
         let old = self.user(id).await?.ok_or(Error::NoSuchUser)?;
         index_keys(&old).into_iter().for_each(|key| self.delete(key));
         self.delete(keys::user(id));
+        self.delete(keys::mfa_tokens(id));
         Ok(())
     }
 

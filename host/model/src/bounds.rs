@@ -14,6 +14,20 @@ pub const SECRET_KEY_BYTES: usize = 256;
 /// Keys, accounts, subusers and caps of one user, each.
 pub const USER_ENTRIES: usize = 1000;
 
+pub const MFA_TOKENS: usize = 8;
+pub const MFA_SERIAL_BYTES: usize = 256;
+pub const MFA_SEED_BYTES: std::ops::RangeInclusive<usize> = 10..=128;
+pub const MFA_STEP_SECONDS: u32 = 300;
+pub const MFA_WINDOW_STEPS: u32 = 10;
+/// How far a resynchronisation looks each way: 12 hours at the usual step.
+pub const MFA_DRIFT_STEPS: u32 = 1440;
+
+/// Requests in flight to one of Vault, Barbican and Keystone. Further ones wait, within their deadline.
+pub const SERVICE_CONNECTIONS: usize = 64;
+pub const KEYSTONE_TOKEN_BYTES: usize = 2048;
+/// Remembered tokens, and as many EC2 keys.
+pub const KEYSTONE_ANSWERS: usize = 8192;
+
 /// One PUT, one part or one copy.
 pub const UPLOAD_BYTES: u64 = 5 * GIB;
 pub const OBJECT_BYTES: u64 = 5 * 1024 * GIB;

@@ -28,6 +28,8 @@ pub struct Bucket {
     pub limits_revision: u64,
     pub acl: Acl,
     pub versioning: Versioning,
+    /// `None` until it is first set.
+    pub mfa_delete: Option<bool>,
     pub lock: Option<LockConfig>,
     pub policy: Option<BucketPolicy>,
     pub public_access: Option<PublicAccessBlock>,
@@ -57,6 +59,7 @@ impl Bucket {
             limits_revision: 0,
             acl: Acl::default(),
             versioning: Versioning::Never,
+            mfa_delete: None,
             lock: None,
             policy: None,
             public_access: None,
@@ -73,6 +76,11 @@ impl Bucket {
 
     pub fn ignores_acls(&self) -> bool {
         self.ownership == Some(Ownership::BucketOwnerEnforced)
+    }
+
+    /// Whether it takes an MFA code to delete a version, or to change the versioning state.
+    pub fn needs_mfa(&self) -> bool {
+        self.mfa_delete == Some(true)
     }
 
     pub fn blocks(&self) -> PublicAccessBlock {

@@ -12,6 +12,7 @@ mod cors;
 pub mod lifecycle;
 mod limits;
 mod lock;
+pub mod mfa;
 mod names;
 mod object;
 mod operation;

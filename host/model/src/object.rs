@@ -75,6 +75,8 @@ pub struct Encryption {
     pub source: KeySource,
     /// The object's own key, sealed under the source's.
     pub data_key: Sealed,
+    /// The kind of key service that sealed it, if it was one outside the gateway.
+    pub service: Option<String>,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]

@@ -49,7 +49,9 @@ impl Power {
     fn wording(self) -> (&'static str, &'static str) {
         match self {
             Self::ReadUsers => ("users:read", "find and list users"),
-            Self::WriteUsers => ("users:write", "create, change, suspend and delete users"),
+            Self::WriteUsers => {
+                ("users:write", "create, change, suspend and delete users, and manage their MFA tokens")
+            }
             Self::ConferRights => ("users:confer", "make system users and give out caps"),
             Self::WriteKeys => ("keys:write", "generate and revoke keys"),
             Self::ReadSecrets => ("secrets:read", "see secret keys"),

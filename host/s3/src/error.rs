@@ -49,7 +49,7 @@ codes! {
     416: InvalidRange;
     500: InternalError;
     501: NotImplemented;
-    503: SlowDown;
+    503: ServiceUnavailable SlowDown;
     507: InsufficientCapacity;
 }
 
@@ -162,6 +162,8 @@ impl From<weirgate_engine::Error> for Error {
             Invalid(_) | WrongCustomerKey | NoSuchEncryptionKey(_) => Code::InvalidArgument,
             Conflict | UserExists | UserIdHasBuckets | EmailExists | KeyExists => Code::OperationAborted,
             NoSuchUser => Code::NoSuchUser,
+            NoSuchMfaToken | MfaRefused(_) | EncryptionKeyRefused(_) => Code::AccessDenied,
+            MfaTokenExists => Code::OperationAborted,
             NoSuchBucket => Code::NoSuchBucket,
             BucketExists => Code::BucketAlreadyExists,
             BucketNotEmpty => Code::BucketNotEmpty,
@@ -179,6 +181,7 @@ impl From<weirgate_engine::Error> for Error {
             ChecksumMismatch => Code::BadDigest,
             QuotaExceeded { .. } => Code::QuotaExceeded,
             DiskFull => Code::InsufficientCapacity,
+            Unavailable(_) => Code::ServiceUnavailable,
             SlowDown => return Code::SlowDown.because(error.to_string()).with_header("retry-after", "1"),
             DataGone | Storage(_) => {
                 tracing::error!(%error, "a request failed");

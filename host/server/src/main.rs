@@ -20,7 +20,7 @@ struct Arguments {
 #[derive(Subcommand)]
 enum Command {
     /// Run the gateway
-    Serve(serve::Options),
+    Serve(Box<serve::Options>),
     /// Write, install and manage plugins
     Plugin(cli::plugin::PluginOptions),
     /// Sign a request, send it and print the reply
@@ -33,7 +33,7 @@ enum Command {
 #[tokio::main]
 async fn main() -> ExitCode {
     let outcome = match Arguments::parse().command {
-        Command::Serve(options) => serve::run(options).await,
+        Command::Serve(options) => serve::run(*options).await,
         Command::Plugin(options) => cli::plugin::run(options).await,
         Command::Request(options) => cli::request::run(options).await,
         Command::Compile { output } => weirgate_runtime::compile_standard_input(&output).map_err(Into::into),

@@ -17,6 +17,7 @@ pub enum Space {
     Email = 17,
     OwnedBucket = 18,
     Tally = 19,
+    MfaTokens = 24,
 
     Object = 32,
     Superseded = 33,

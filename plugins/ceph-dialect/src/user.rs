@@ -2,7 +2,7 @@
 
 use weirgate_sdk::quotas::QuotaScope;
 use weirgate_sdk::users::{self, User};
-use weirgate_sdk::{Error, Result, buckets};
+use weirgate_sdk::{Error, Result, buckets, mfa};
 
 use crate::keys::{self, KeyType};
 use crate::{Doc, caps, doc, quota};
@@ -42,7 +42,7 @@ pub fn show(user: &User) -> Result<Doc> {
         "user_quota": quota::show(&QuotaScope::User(id.clone()))?,
         "temp_url_keys": Doc::empty_list(),
         "type": "rgw",
-        "mfa_ids": Doc::empty_list(),
+        "mfa_ids": Doc::list("obj", mfa::list_tokens(&id)?.into_iter().map(|token| token.serial)),
     })
 }
 

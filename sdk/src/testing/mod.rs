@@ -94,6 +94,11 @@ impl Gateway {
         }
     }
 
+    /// Makes `code` right, once, for the MFA tokens with this serial.
+    pub fn issue_mfa_code(&self, serial: &str, code: &str) {
+        with(|world| world.data.mfa_codes.insert((serial.into(), code.into())));
+    }
+
     /// Sends a GET for a path with its query.
     pub fn get(&self, target: &str) -> Response {
         self.call("GET", target, "")

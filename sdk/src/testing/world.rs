@@ -37,6 +37,8 @@ pub struct Data {
     pub objects: BTreeSet<(String, String)>,
     pub settings: BTreeMap<String, u64>,
     pub maintenance: bool,
+    /// Serials, each with a code that is right and not yet spent.
+    pub mfa_codes: BTreeSet<(String, String)>,
     pub kv: BTreeMap<String, Vec<u8>>,
 }
 
@@ -57,6 +59,7 @@ pub struct UserData {
     pub max_buckets: Option<u64>,
     pub verbs: Vec<String>,
     pub labels: BTreeMap<String, String>,
+    pub mfa_tokens: Vec<crate::mfa::Token>,
 }
 
 thread_local! {

@@ -16,9 +16,10 @@ ROOT_KEYS = Keys("ROOTACCESSKEY0000000", "root-secret-key-for-the-client-tests-0
 class Server:
     """`weirgate serve FLAGS`, with its data and its log in `folder`."""
 
-    def __init__(self, folder: Path, *flags: str) -> None:
+    def __init__(self, folder: Path, *flags: str, **variables: str) -> None:
         self.folder = folder
         self.flags = flags
+        self.variables = variables
         self.log = folder / "server.log"
 
     def __enter__(self) -> "Server":
@@ -39,6 +40,7 @@ class Server:
             self.process = subprocess.Popen(
                 [*command, *self.flags],
                 env=os.environ
+                | self.variables
                 | {
                     "WEIRGATE_ROOT_ACCESS_KEY": ROOT_KEYS.access,
                     "WEIRGATE_ROOT_SECRET_KEY": ROOT_KEYS.secret,

@@ -7,6 +7,7 @@ mod gateway;
 mod keys;
 mod kv;
 mod limits;
+mod mfa;
 mod outbound;
 mod quotas;
 mod usage;
@@ -41,6 +42,7 @@ wasmtime::component::bindgen!({
         "weirgate:plugin/gateway": async | trappable,
         "weirgate:plugin/kv": async | trappable,
         "weirgate:plugin/limits": async | trappable,
+        "weirgate:plugin/mfa": async | trappable,
         "weirgate:plugin/outbound": async | trappable,
         "weirgate:plugin/quotas": async | trappable,
         "weirgate:plugin/usage": async | trappable,

@@ -5,7 +5,7 @@ use weirgate_auth::date;
 use weirgate_engine::{Condition, Deleted, Deletion};
 use weirgate_model::{Operation, Timestamp, bounds};
 
-use super::{conditions, lock};
+use super::{conditions, lock, mfa};
 use crate::call::Target;
 use crate::reply::{self, ReplyExt};
 use crate::request::{parse_key, parse_version};
@@ -21,6 +21,7 @@ pub async fn delete_object(call: &Authorized<'_>) -> Result<Reply> {
     };
     let deletion = deletion(call, call.target()?, condition)?;
     let version = deletion.version;
+    mfa::Proof::of(call).await?.require(version.is_some() && call.bucket()?.needs_mfa())?;
     let mut outcomes = call.engine.delete_objects(call.bucket()?, call.writer()?, &[deletion]).await?;
     let Deleted { marker } = outcomes.pop().transpose()?.unwrap_or_default();
 
@@ -61,6 +62,8 @@ pub async fn delete_objects(call: &Authorized<'_>, body: &[u8]) -> Result<Reply>
         // A thousand keys against a long policy take a while.
         tokio::task::consume_budget().await;
     }
+    let names_versions = deletions.iter().any(|deletion| deletion.version.is_some());
+    mfa::Proof::of(call).await?.require(names_versions && call.bucket()?.needs_mfa())?;
     let mut outcomes =
         call.engine.delete_objects(call.bucket()?, call.writer()?, &deletions).await?.into_iter();
 

@@ -4,7 +4,7 @@ use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
 use md5::{Digest, Md5};
 use weirgate_engine::{CustomerKey, DataKey, KeyChoice};
-use weirgate_model::{Attributes, Invalid, KeySource, Upload, bounds};
+use weirgate_model::{Attributes, Invalid, KeySource, Operation, Upload, bounds};
 
 use super::set;
 use crate::reply::ReplyExt;
@@ -112,6 +112,13 @@ pub async fn key_to_read(call: &Authorized<'_>, attributes: &Attributes) -> Resu
     Invalid::unless(call.request.header(HEADER).is_none(), || {
         format!("{HEADER} belongs on a write, not on a read")
     })?;
+    // What reads no data need not wait for a key service.
+    let reads_no_data = matches!(call.operation, Operation::HeadObject | Operation::GetObjectAttributes)
+        && !call.request.is_website;
+    let is_in_service = attributes.encryption.as_ref().is_some_and(|by| by.service.is_some());
+    if reads_no_data && is_in_service && customer_key(call.request, CUSTOMER)?.is_none() {
+        return Ok(None);
+    }
     key_of(call, attributes).await
 }
 

@@ -7,7 +7,7 @@ use weirgate_engine::random;
 use weirgate_model::lifecycle::{Filter, Rule, SupersededWhen, When};
 use weirgate_model::{Invalid, bounds};
 
-use super::{attributes, set, tagging};
+use super::{attributes, configure, mfa, tagging};
 use crate::xml::{Element, Xml};
 use crate::{Authorized, Code, Reply, Result};
 
@@ -24,7 +24,11 @@ pub async fn put_lifecycle(call: &Authorized<'_>, body: &[u8]) -> Result<Reply> 
     for rule in &rules {
         Invalid::unless(ids.insert(&rule.id), || format!("two rules have the ID '{}'", rule.id))?;
     }
-    set(call, |bucket| bucket.lifecycle.clone_from(&rules)).await
+    configure(call, http::StatusCode::OK, |bucket| {
+        bucket.lifecycle.clone_from(&rules);
+        mfa::check_lifecycle(bucket)
+    })
+    .await
 }
 
 fn read_rule(element: &Element) -> Result<Rule> {

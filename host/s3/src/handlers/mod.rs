@@ -13,6 +13,7 @@ mod get;
 mod lifecycle;
 mod list;
 pub mod lock;
+mod mfa;
 pub mod multipart;
 mod object_attributes;
 mod owner;

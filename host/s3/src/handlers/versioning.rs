@@ -3,7 +3,7 @@
 use http::StatusCode;
 use weirgate_model::Versioning;
 
-use super::{configure, set};
+use super::{configure, mfa, set};
 use crate::xml::{Element, Xml};
 use crate::{Authorized, Code, Reply, Result};
 
@@ -14,30 +14,31 @@ pub fn get_versioning(call: &Authorized) -> Result<Reply> {
         Versioning::Suspended => Some("Suspended"),
     };
     let mut xml = Xml::new("VersioningConfiguration");
-    xml.optional("Status", status);
+    let mfa_delete = call.bucket()?.mfa_delete.map(|on| if on { "Enabled" } else { "Disabled" });
+    xml.optional("Status", status).optional("MfaDelete", mfa_delete);
     Ok(xml.into_reply())
 }
 
 pub async fn put_versioning(call: &Authorized<'_>, body: &[u8]) -> Result<Reply> {
     let document = Element::parse(body, &["VersioningConfiguration"])?;
-    for mfa in document
-        .only(&["Status", "MfaDelete", "MFADelete"])?
-        .children
-        .iter()
-        .filter(|child| child.name != "Status")
-    {
-        if mfa.either("Enabled", "Disabled")? {
-            return Err(Code::NotImplemented.because("this gateway does not implement MFA delete"));
-        }
-    }
+    document.only(&["Status", "MfaDelete", "MFADelete"])?;
+    let mfa_delete = match (document.child("MfaDelete")?, document.child("MFADelete")?) {
+        (Some(_), Some(_)) => return Err(Code::MalformedXML.because("<MfaDelete> is given twice")),
+        (one, other) => one.or(other).map(|state| state.either("Enabled", "Disabled")).transpose()?,
+    };
     let enabled = document.required("Status")?.either("Enabled", "Suspended")?;
+    let proof = mfa::Proof::of(call).await?;
     configure(call, StatusCode::OK, |bucket| {
         if !enabled && bucket.lock.is_some() {
             return Err(Code::InvalidBucketState
                 .because("versioning cannot be suspended in a bucket with object lock"));
         }
+        let before = (bucket.versioning, bucket.needs_mfa());
         bucket.versioning = if enabled { Versioning::Enabled } else { Versioning::Suspended };
-        Ok(())
+        bucket.mfa_delete = mfa_delete.or(bucket.mfa_delete);
+        let after = (bucket.versioning, bucket.needs_mfa());
+        proof.require(before != after && (before.1 || after.1))?;
+        mfa::check_lifecycle(bucket)
     })
     .await
 }

@@ -3,6 +3,7 @@
 mod connection;
 mod listener;
 pub mod options;
+mod services;
 mod tls;
 
 use std::io::IsTerminal;
@@ -29,6 +30,7 @@ pub async fn run(options: Options) -> anyhow::Result<()> {
     allow_many_files();
     let stop = stop_signal()?;
     let (master_key, root_keys) = (options::master_key()?, options::root_keys()?);
+    let (key_service, projects) = (options.services.key_service()?, options.services.projects()?);
     let mut listeners = vec![Listener::bind(&options.listen, None).await?];
     if let (Some(address), Some(chain), Some(key)) = (&options.tls_listen, options.tls_cert, options.tls_key)
     {
@@ -38,6 +40,7 @@ pub async fn run(options: Options) -> anyhow::Result<()> {
 
     let engine = Engine::open(weirgate_engine::Options {
         master_key,
+        key_service,
         min_free_bytes: options.min_free_mib.saturating_mul(1 << 20),
         reserved_name: Some(options.admin_prefix.clone()),
         usage_period: options.usage_period,
@@ -59,7 +62,8 @@ pub async fn run(options: Options) -> anyhow::Result<()> {
         .start_jobs(Retention { usage_days: options.usage_retention, audit_days: options.audit_retention });
     let site =
         Site { region: options.region, domains: options.domain, website_domains: options.website_domain };
-    let authenticator = Authenticator::new(engine.clone(), !options.no_sigv2);
+    let mut authenticator = Authenticator::new(engine.clone(), !options.no_sigv2);
+    authenticator.projects = projects;
     let gateway = Gateway::new(engine.clone(), authenticator, site, Proxies(options.trusted_proxy), admin);
 
     listener::serve(listeners, Arc::new(gateway), stop).await;

@@ -93,6 +93,9 @@ pub struct Options {
 
     #[command(flatten)]
     pub plugins: crate::admin::options::PluginOptions,
+
+    #[command(flatten)]
+    pub services: super::services::ServiceOptions,
 }
 
 fn domain(text: &str) -> Result<String, &'static str> {
@@ -119,7 +122,7 @@ pub fn network(text: &str) -> Result<IpNet, &'static str> {
 }
 
 /// A variable that is empty counts as not set.
-fn variable(name: &str) -> Option<String> {
+pub fn variable(name: &str) -> Option<String> {
     std::env::var(name).ok().map(|value| value.trim().to_owned()).filter(|value| !value.is_empty())
 }
 

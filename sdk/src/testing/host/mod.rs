@@ -4,6 +4,7 @@ pub mod buckets;
 pub mod call;
 pub mod gateway;
 mod keys;
+pub mod mfa;
 mod storage;
 pub mod usage;
 mod user;

@@ -1,0 +1,52 @@
+//! Callers whom Keystone vouches for. All the members of a project act as one user, whose id is the project's.
+
+use std::sync::Arc;
+
+use weirgate_engine::Engine;
+use weirgate_model::{AccessKeyId, KeyHolder, Sealed, User, UserId};
+use weirgate_services::{Keystone, Member};
+
+use crate::{Error, Identity, Result};
+
+pub struct Projects {
+    pub keystone: Keystone,
+    /// Whether a project's user is `ID$ID`, in a tenant of its own.
+    pub have_tenants: bool,
+}
+
+impl Projects {
+    /// The holder of an EC2 access key, and its secret.
+    pub(crate) async fn find_key(
+        &self,
+        engine: &Arc<Engine>,
+        access_key: &str,
+    ) -> Result<(Identity, Sealed)> {
+        let id = AccessKeyId::new(access_key).map_err(|_| Error::UnknownKey)?;
+        let found = self.keystone.ec2_credential(access_key, |secret| engine.seal(secret)).await?;
+        let found = found.filter(|found| engine.now() < found.member.expires).ok_or(Error::UnknownKey)?;
+        let user = self.user(engine, &found.member).await?;
+        Ok((Identity { user, access_key: id, holder: KeyHolder::User }, found.secret.clone()))
+    }
+
+    async fn user(&self, engine: &Arc<Engine>, member: &Member) -> Result<Arc<User>> {
+        if !member.has_accepted_role {
+            return Err(Error::Denied(
+                "the Keystone user has no role in the project that gives access".into(),
+            ));
+        }
+        let project = &member.project_id;
+        let id =
+            UserId::new(&if self.have_tenants { format!("{project}${project}") } else { project.clone() });
+        let id = id.map_err(|why| Error::Denied(format!("the project's id cannot be a user's: {why}")))?;
+        let user = match engine.user_or_new(&id, &member.project_name).await {
+            Err(why @ weirgate_engine::Error::UserIdHasBuckets) => {
+                return Err(Error::Denied(why.to_string()));
+            }
+            user => user?,
+        };
+        if user.system {
+            return Err(Error::Denied("Keystone cannot vouch for a system user".into()));
+        }
+        Ok(user)
+    }
+}
