@@ -128,11 +128,20 @@ impl<'a> Question<'a> {
             (Needs::OnBucket(wanted), Some(bucket)) => {
                 self.granted(bucket, &bucket.acl, &bucket.owner, wanted)
             }
+            (Needs::OnObject(Permission::Read), Some(bucket)) if self.may_read_all_objects(bucket) => true,
             (Needs::OnObject(wanted), Some(bucket)) => match object {
                 Some((acl, owner)) => self.granted(bucket, acl, owner, wanted),
                 None => self.caller.is(&bucket.owner),
             },
         }
+    }
+
+    fn may_read_all_objects(&self, bucket: &Bucket) -> bool {
+        let Acl::Grants(grants) = &bucket.acl else { return false };
+        let readers: Vec<_> =
+            grants.iter().filter(|grant| grant.permission == Permission::ReadObjects).cloned().collect();
+        !bucket.ignores_acls()
+            && self.granted(bucket, &Acl::Grants(readers), &bucket.owner, Permission::ReadObjects)
     }
 
     fn granted(&self, bucket: &Bucket, acl: &Acl, owner: &UserId, wanted: Permission) -> bool {

@@ -29,6 +29,10 @@ impl Txn {
             self.move_user_tally(&old.owner, -stored);
             self.move_user_tally(owner, stored);
             new.acl = Acl::Private;
+            new.swift.temp_url_keys = Default::default();
+        }
+        if new.address != old.address {
+            self.put(keys::moved_bucket(new.id), &new.address);
         }
         self.unlist_bucket(&old).await?;
         self.delete(keys::bucket(&old.address));
@@ -61,6 +65,7 @@ impl Txn {
         }
         self.unlist_bucket(&bucket).await?;
         self.delete(keys::bucket(&bucket.address));
+        self.delete(keys::moved_bucket(bucket.id));
         self.queue_purge(&bucket).await
     }
 

@@ -85,6 +85,7 @@ impl Engine {
                 txn.unlist_bucket(&current).await?;
                 txn.delete(keys::bucket(&bucket.address));
                 txn.delete(keys::bucket_tally(bucket.id));
+                txn.delete(keys::moved_bucket(bucket.id));
             } else {
                 txn.abort_some_uploads(&current).await?;
             }
@@ -128,6 +129,11 @@ impl Txn {
             buckets.extend(page.into_iter().map(|(_, entry)| entry).filter(|entry| entry.linked));
         }
         Ok(buckets)
+    }
+
+    /// How many buckets [`Txn::buckets_of`] lists in all.
+    pub async fn bucket_count(&self, owner: &UserId) -> Result<u64> {
+        Ok(self.peek::<Tally>(&keys::bucket_count(owner)).await?.unwrap_or_default().objects)
     }
 
     /// What the bucket stores, old versions and unfinished uploads included.

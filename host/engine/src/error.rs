@@ -49,6 +49,10 @@ pub enum Error {
     Locked,
     #[error("the data is larger than the limit of {0} bytes")]
     TooLarge(u64),
+    #[error("the large object cannot be read: {0}")]
+    BrokenManifest(String),
+    #[error("reading a large object takes the right to read its segments")]
+    SegmentsDenied,
 
     #[error("there is no such upload; it may have been completed or aborted")]
     NoSuchUpload,
@@ -104,6 +108,8 @@ impl Error {
             Self::PreconditionFailed => "precondition-failed",
             Self::Locked => "locked",
             Self::TooLarge(_) => "too-large",
+            Self::BrokenManifest(_) => "broken-manifest",
+            Self::SegmentsDenied => "denied",
             Self::NoSuchUpload => "no-such-upload",
             Self::InvalidPart(_) => "invalid-part",
             Self::InvalidPartOrder => "invalid-part-order",

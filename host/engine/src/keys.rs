@@ -104,6 +104,16 @@ pub fn lifecycle(due: u64, bucket: BucketId) -> Key {
     Key::new(Space::Lifecycle).number(due).number(bucket.0)
 }
 
+/// `due` is the second from which the object counts as deleted.
+pub fn expiry(due: u64, bucket: BucketId, key: &str) -> Key {
+    Key::new(Space::Expiry).number(due).number(bucket.0).text(key)
+}
+
+/// The present address of a bucket that has had another, for the records that name an earlier one.
+pub fn moved_bucket(id: BucketId) -> Key {
+    system("moved-bucket").number(id.0)
+}
+
 pub fn journal(id: u64) -> Key {
     Key::new(Space::Journal).number(id)
 }

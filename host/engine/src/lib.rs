@@ -43,8 +43,8 @@ pub use finish::finish;
 pub use jobs::{Jobs, Retention};
 pub use key_service::KeyService;
 pub use objects::{
-    ChosenPart, Completion, Condition, Deleted, Deletion, Intake, ListQuery, Listed, ObjectReader, Page,
-    Plan, Received, VersionEntry,
+    ChosenPart, Completion, Condition, Deleted, Deletion, Intake, ListQuery, Listed, MayRead, ObjectReader,
+    Page, Plan, Received, Sought, VersionEntry, Whole,
 };
 pub use rates::{Direction, Shaper};
 pub use root::{KeyPair, LocalAccess};

@@ -11,6 +11,8 @@ pub enum Permission {
     ReadAcl,
     WriteAcl,
     FullControl,
+    /// In a bucket's list: reading all its objects. Only Swift grants it, and full control does not.
+    ReadObjects,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]

@@ -66,6 +66,16 @@ pub const ROUTING_RULES: usize = 50;
 pub const RULE_ID_BYTES: usize = 255;
 pub const RETENTION_YEARS: u32 = 100;
 
+/// Entries in one page of a Swift listing, and names in one bulk delete.
+pub const SWIFT_PAGE: usize = 10_000;
+/// A static manifest, or the body of a bulk delete.
+pub const SWIFT_BODY_BYTES: usize = 8 * MIB as usize;
+/// The metadata of an account or a container, whose bytes are bounded as an object's.
+pub const METADATA_ENTRIES: usize = 90;
+pub const MANIFEST_SEGMENTS: usize = 1000;
+/// Under a dynamic manifest's prefix; or in a static one, with all that it nests.
+pub const LARGE_OBJECT_SEGMENTS: usize = 100_000;
+
 /// Entries in one page of a listing, and keys in one multi-object delete.
 pub const PAGE: usize = 1000;
 

@@ -37,6 +37,9 @@ pub struct Bucket {
     pub requester_pays: bool,
     /// A label, if the creator gave one.
     pub location: Option<String>,
+    /// Another label, which Swift's creators give.
+    pub storage_policy: Option<String>,
+    pub swift: crate::swift::Metadata,
     pub tags: Tags,
     pub cors: Vec<CorsRule>,
     pub website: Option<Website>,
@@ -66,6 +69,8 @@ impl Bucket {
             ownership: None,
             requester_pays: false,
             location: None,
+            storage_policy: None,
+            swift: Default::default(),
             tags: Tags::new(),
             cors: Vec::new(),
             website: None,

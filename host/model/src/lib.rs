@@ -20,6 +20,7 @@ mod quota;
 mod record;
 mod secret;
 mod settings;
+pub mod swift;
 mod tally;
 mod time;
 mod upload;

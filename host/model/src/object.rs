@@ -5,6 +5,7 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 
 use crate::acl::Acl;
+use crate::swift::Manifest;
 use crate::{Change, Lock, ObjectChecksum, Record, RecordError, Sealed, Timestamp, UploadId, UserId};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -47,6 +48,9 @@ pub struct Attributes {
     pub owner: Option<UserId>,
     /// A label; `None` is the standard class.
     pub storage_class: Option<String>,
+    /// From this time on, a current version counts as deleted.
+    pub delete_at: Option<Timestamp>,
+    pub manifest: Option<Manifest>,
     /// Content headers, such as `content-type`, by their lower-case names.
     pub headers: Vec<(String, Vec<u8>)>,
     /// The user's own metadata, by lower-case name without a protocol's prefix.
@@ -117,16 +121,23 @@ pub struct Summary<'a> {
     pub etag: ETag,
     pub owner: Option<&'a str>,
     pub storage_class: Option<&'a str>,
+    pub delete_at: Option<Timestamp>,
+    #[serde(borrow)]
+    pub manifest: Option<Manifest<&'a str>>,
 }
 
 impl<'a> Summary<'a> {
+    /// A static manifest has the size and the ETag of its segments.
     pub fn of_head(encoded: &'a [u8]) -> Result<Self, RecordError> {
-        start_of_head(encoded)
+        let summary: Self = start_of_head(encoded)?;
+        Ok(match summary.manifest {
+            Some(Manifest::Static(sum)) => Self { size: sum.size, etag: sum.etag(), ..summary },
+            _ => summary,
+        })
     }
 
-    /// The first field alone.
-    pub fn content_of_head(encoded: &[u8]) -> Result<Content, RecordError> {
-        start_of_head(encoded)
+    pub fn is_listed(&self, now: Timestamp) -> bool {
+        self.content != Content::DeleteMarker && self.delete_at.is_none_or(|time| time > now)
     }
 }
 
@@ -220,8 +231,16 @@ mod tests {
         };
         let Object { content, size, modified, etag, .. } = current;
         let encoded = Head { current, older: 0, older_null: None }.encode();
-        let expected =
-            Summary { content, size, modified, etag, owner: Some("owner"), storage_class: Some("COLD") };
+        let expected = Summary {
+            content,
+            size,
+            modified,
+            etag,
+            owner: Some("owner"),
+            storage_class: Some("COLD"),
+            delete_at: None,
+            manifest: None,
+        };
         assert_eq!(Summary::of_head(&encoded).unwrap(), expected);
     }
 }

@@ -128,6 +128,13 @@ operations! {
     CompleteMultipartUpload "s3:PutObject"                        OnBucket(Write),    Put     "complete_multipart"                "KeyUnknown"
     AbortMultipartUpload    "s3:AbortMultipartUpload"             OnBucket(Write),    Delete  "abort_multipart"                   "KeyDelete"
     ListParts               "s3:ListMultipartUploadParts"         OnBucket(Write),    List    "list_multipart"                    "KeyRead"
+    // Swift's own.
+    HeadAccount             "s3:ListAllMyBuckets"                 SignIn,             Get     "stat_account"                      "ListBuckets"
+    PutAccountMetadata      ""                                    SignIn,             Put     "put_account_metadata"              "UnknownPOST"
+    PutContainerMetadata    "s3:PutBucketTagging"                 OnBucket(Write),    Put     "put_bucket_metadata"               "BucketUnknown"
+    PutObjectMetadata       "s3:PutObject"                        OnBucket(Write),    Put     "put_obj_metadata"                  "KeyWrite"
+    BulkDelete              ""                                    SignIn,             Delete  "bulk_delete"                       "UnknownDELETE"
+    // What no policy speaks of.
     Preflight               ""                                    Nothing,            Default "options_cors"                      "BucketUnknown"
     ReadUsage               ""                                    Nothing,            Default "get_usage"                         "UsageRead"
     UnknownOnBucket         ""                                    Ownership,          Default "unknown"                           "BucketUnknown"

@@ -27,6 +27,7 @@ pub struct User {
     pub forbidden: BTreeSet<Verb>,
     /// Text that admin dialects keep with a user. The gateway gives it no meaning.
     pub labels: BTreeMap<String, String>,
+    pub swift: crate::swift::Metadata,
     /// `None` is unlimited.
     pub max_buckets: Option<u64>,
     pub quota: Quota,
@@ -57,6 +58,7 @@ impl User {
             caps: BTreeMap::new(),
             forbidden: BTreeSet::new(),
             labels: BTreeMap::new(),
+            swift: Default::default(),
             max_buckets: Some(Self::DEFAULT_MAX_BUCKETS),
             quota: Quota::default(),
             bucket_quota: Quota::default(),

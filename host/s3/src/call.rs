@@ -104,7 +104,7 @@ impl<'a> Call<'a> {
     }
 
     /// What the caller expects of a bucket's owner, and what that owner expects of callers.
-    async fn check_terms(&self, bucket: &Bucket, expected_owner: &str) -> Result<()> {
+    pub async fn check_terms(&self, bucket: &Bucket, expected_owner: &str) -> Result<()> {
         // Nobody answers for the bucket of a suspended or deleted user, so it serves nobody.
         if !self.caller.is(&bucket.owner)
             && self.engine.user(&bucket.owner).await?.ok_or_else(Error::denied)?.suspended

@@ -43,7 +43,7 @@ codes! {
          NoSuchVersion NoSuchWebsiteConfiguration ObjectLockConfigurationNotFoundError OwnershipControlsNotFoundError
          ServerSideEncryptionConfigurationNotFoundError;
     405: MethodNotAllowed;
-    409: BucketAlreadyExists BucketNotEmpty InvalidBucketState OperationAborted;
+    409: BucketAlreadyExists BucketNotEmpty InvalidBucketState InvalidObjectState OperationAborted;
     411: MissingContentLength;
     412: PreconditionFailed;
     416: InvalidRange;
@@ -63,7 +63,7 @@ impl Code {
 pub struct Error {
     pub code: Code,
     pub message: String,
-    headers: Box<HeaderMap>,
+    pub headers: Box<HeaderMap>,
 }
 
 impl Error {
@@ -172,7 +172,8 @@ impl From<weirgate_engine::Error> for Error {
             NoSuchObject => Code::NoSuchKey,
             NoSuchVersion => Code::NoSuchVersion,
             PreconditionFailed => Code::PreconditionFailed,
-            Locked => Code::AccessDenied,
+            Locked | SegmentsDenied => Code::AccessDenied,
+            BrokenManifest(_) => Code::InvalidObjectState,
             TooLarge(_) => Code::EntityTooLarge,
             NoSuchUpload => Code::NoSuchUpload,
             InvalidPart(_) => Code::InvalidPart,

@@ -38,7 +38,7 @@ fn stated(request: &Request, name: &str) -> Option<String> {
 }
 
 impl Call<'_> {
-    pub(crate) fn fact(&self, key: &str) -> Vec<String> {
+    pub fn fact(&self, key: &str) -> Vec<String> {
         let request = self.request;
         let parameter = |name| request.query.get(name).map(str::to_owned);
         let value = match key.split_once('/').unwrap_or((key, "")) {

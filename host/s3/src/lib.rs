@@ -9,6 +9,7 @@ mod digests;
 mod error;
 mod facts;
 mod handlers;
+mod large;
 mod payload;
 mod reply;
 mod request;
@@ -23,3 +24,13 @@ pub use payload::Payload;
 pub use reply::{Body, Reply};
 pub use request::{Peer, Request, Site};
 pub use route::{is_native_subresource, route};
+
+/// The parts of HTTP that Swift speaks as S3 does.
+pub mod shared {
+    pub use crate::handlers::attributes::{CONTENT_HEADERS, content_headers, metadata};
+    pub use crate::handlers::conditions::{Freshness, check_read, range_applies};
+    pub use crate::handlers::copy::transfer;
+    pub use crate::handlers::get::{ATTEMPTS, body, parse_range, unless_gone};
+    pub use crate::reply::{ReplyExt, empty};
+    pub use crate::xml::Xml;
+}

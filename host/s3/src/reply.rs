@@ -24,11 +24,11 @@ impl From<Vec<u8>> for Body {
     }
 }
 
-pub(crate) fn empty(status: StatusCode) -> Reply {
+pub fn empty(status: StatusCode) -> Reply {
     Reply::default().with_status(status)
 }
 
-pub(crate) trait ReplyExt: Sized {
+pub trait ReplyExt: Sized {
     fn with_status(self, status: StatusCode) -> Self;
 
     /// A value that a header cannot hold is left out, so no text can break out of one.

@@ -20,6 +20,13 @@ pub struct Site {
     pub website_domains: Vec<String>,
 }
 
+impl Site {
+    /// The bucket or the website that the host name stands for.
+    pub fn bucket_in(&self, headers: &HeaderMap) -> Option<String> {
+        bucket_in_host(headers, &self.website_domains).or_else(|| bucket_in_host(headers, &self.domains))
+    }
+}
+
 /// The client, as the connection or a trusted proxy shows it.
 #[derive(Debug, Clone, Copy)]
 pub struct Peer {
@@ -31,7 +38,7 @@ pub struct Peer {
 }
 
 impl Peer {
-    pub(crate) fn scheme(self) -> &'static str {
+    pub fn scheme(self) -> &'static str {
         if self.is_secure { "https" } else { "http" }
     }
 }
@@ -55,21 +62,38 @@ pub struct Request {
 }
 
 impl Request {
-    pub fn parse(parts: http::request::Parts, peer: Peer, site: &Site) -> Result<Self> {
+    /// The head alone, with its path not yet read as a bucket and a key.
+    pub fn unaddressed(parts: http::request::Parts, peer: Peer) -> Result<Self> {
         let http::request::Parts { method, uri, headers, .. } = parts;
         if let Some(name) =
             [HOST, AUTHORIZATION].iter().find(|name| headers.get_all(*name).iter().count() > 1)
         {
             return Err(Code::InvalidRequest.because(format!("the request has more than one {name} header")));
         }
-        let bad_uri = |invalid: weirgate_model::Invalid| Code::InvalidURI.because(invalid.0);
         let query = Query::parse(uri.query().unwrap_or_default()).map_err(bad_uri)?;
-        let path = query::decode(uri.path()).map_err(bad_uri)?;
+        Ok(Self {
+            method,
+            uri,
+            headers,
+            query,
+            peer,
+            bucket: None,
+            key: None,
+            bucket_in_host: false,
+            is_website: false,
+            form: None,
+            body_tags: None,
+        })
+    }
+
+    pub fn parse(parts: http::request::Parts, peer: Peer, site: &Site) -> Result<Self> {
+        let head = Self::unaddressed(parts, peer)?;
+        let path = query::decode(head.uri.path()).map_err(bad_uri)?;
         let path =
             path.strip_prefix('/').ok_or_else(|| Code::InvalidURI.because("the path must start with /"))?;
-        let website = bucket_in_host(&headers, &site.website_domains);
+        let website = bucket_in_host(&head.headers, &site.website_domains);
         let is_website = website.is_some();
-        let in_host = website.or_else(|| bucket_in_host(&headers, &site.domains));
+        let in_host = website.or_else(|| bucket_in_host(&head.headers, &site.domains));
         let (bucket, key) = match &in_host {
             Some(bucket) => (bucket.as_str(), path),
             None => path.split_once('/').unwrap_or((path, "")),
@@ -79,19 +103,7 @@ impl Request {
         }
         let key = (!key.is_empty()).then(|| parse_key(key)).transpose()?;
         let bucket = (!bucket.is_empty()).then(|| bucket.to_owned());
-        Ok(Self {
-            method,
-            uri,
-            headers,
-            query,
-            peer,
-            bucket,
-            key,
-            bucket_in_host: in_host.is_some(),
-            is_website,
-            form: None,
-            body_tags: None,
-        })
+        Ok(Self { bucket, key, bucket_in_host: in_host.is_some(), is_website, ..head })
     }
 
     /// A value that is not UTF-8 reads as one that no rule accepts.
@@ -100,29 +112,33 @@ impl Request {
     }
 
     /// All the values of a header that may be repeated, joined by commas.
-    pub(crate) fn list(&self, name: &str) -> Option<String> {
+    pub fn list(&self, name: &str) -> Option<String> {
         let values = self.headers.get_all(name).iter().map(|value| String::from_utf8_lossy(value.as_bytes()));
         self.headers.contains_key(name).then(|| values.collect::<Vec<_>>().join(","))
     }
 
     /// A header that is `true` or `false` in any case. One that is absent or empty is false.
-    pub(crate) fn flag(&self, name: &str) -> Result<bool> {
+    pub fn flag(&self, name: &str) -> Result<bool> {
         let Some(text) = self.header(name).filter(|text| !text.is_empty()) else { return Ok(false) };
         let flag = text.to_ascii_lowercase().parse();
         flag.map_err(|_| Code::InvalidArgument.because(format!("{name} is true or false, not '{text}'")))
     }
 
-    pub(crate) fn number_header<T: FromStr>(&self, name: &str) -> Result<Option<T>> {
+    pub fn number_header<T: FromStr>(&self, name: &str) -> Result<Option<T>> {
         self.header(name).map(|text| parse_number(name, text)).transpose()
     }
 
-    pub(crate) fn number_parameter<T: FromStr>(&self, name: &str) -> Result<Option<T>> {
+    pub fn number_parameter<T: FromStr>(&self, name: &str) -> Result<Option<T>> {
         self.query.get(name).filter(|text| !text.is_empty()).map(|text| parse_number(name, text)).transpose()
     }
 
     pub(crate) fn version(&self) -> Result<Option<VersionId>> {
         self.query.get("versionId").map(parse_version).transpose()
     }
+}
+
+fn bad_uri(invalid: weirgate_model::Invalid) -> crate::Error {
+    Code::InvalidURI.because(invalid.0)
 }
 
 fn parse_number<T: FromStr>(name: &str, text: &str) -> Result<T> {

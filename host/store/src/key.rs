@@ -28,6 +28,7 @@ pub enum Space {
     Garbage = 38,
     Lifecycle = 39,
     Task = 40,
+    Expiry = 47,
 
     Journal = 48,
     Ledger = 49,

@@ -13,6 +13,7 @@ fn flags(grant: &Grant) -> u8 {
         "read-acl" => 4,
         "write-acl" => 8,
         "full-control" => 15,
+        "read-objects" => 16,
         _ => 0,
     }
 }

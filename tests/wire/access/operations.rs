@@ -121,6 +121,9 @@ fn furnish(owner: &Client, guest: &Client) -> (String, String) {
     (upload.id.clone(), upload.add(1, "part").1)
 }
 
+/// S3 has no request for these; tests/clients/swift has their refusals.
+const SWIFT_ONLY: [Operation; 2] = [PutContainerMetadata, PutObjectMetadata];
+
 /// A preflight is left out: browsers cannot sign one, and it tells nothing of what a bucket holds.
 fn on_buckets(client: &Client, upload: &(String, String)) -> Vec<(Operation, Request)> {
     let mut requests = Vec::new();
@@ -131,7 +134,8 @@ fn on_buckets(client: &Client, upload: &(String, String)) -> Vec<(Operation, Req
                 requests.extend((operation != Preflight).then_some((operation, request)));
             }
             None => assert!(
-                matches!(operation.needs(), Needs::Nothing | Needs::SignIn),
+                matches!(operation.needs(), Needs::Nothing | Needs::SignIn)
+                    || SWIFT_ONLY.contains(&operation),
                 "{operation:?} has no request"
             ),
         }

@@ -13,12 +13,15 @@ pub(crate) struct History<'a> {
     key: &'a str,
     head: Option<Head>,
     change: Change,
+    /// That of the version which was current at the start.
+    delete_at: Option<weirgate_model::Timestamp>,
 }
 
 impl Txn {
     pub(crate) async fn history<'a>(&'a mut self, bucket: &'a Bucket, key: &'a str) -> Result<History<'a>> {
-        let head = self.get(&keys::head(bucket.id, key)).await?;
-        Ok(History { txn: self, bucket, key, head, change: Change::default() })
+        let head: Option<Head> = self.get(&keys::head(bucket.id, key)).await?;
+        let delete_at = head.as_ref().and_then(|head| head.current.attributes.delete_at);
+        Ok(History { txn: self, bucket, key, head, change: Change::default(), delete_at })
     }
 }
 
@@ -137,6 +140,8 @@ impl History<'_> {
 
     /// Writes the head and moves the tallies.
     pub async fn save(self) -> Result<()> {
+        let delete_at = self.current().and_then(|current| current.attributes.delete_at);
+        self.txn.move_expiry(self.bucket, self.key, self.delete_at, delete_at);
         let key = keys::head(self.bucket.id, self.key);
         match &self.head {
             Some(head) => self.txn.put(key, head),

@@ -1,7 +1,7 @@
 //! Listings of objects, of their versions, and of unfinished uploads.
 
 use weirgate_model::{
-    Bucket, Content, Head, Object, Record, Summary, Superseded, Upload, UploadId, VersionId,
+    Bucket, Head, Object, Record, Summary, Superseded, Upload, UploadId, VersionId, Versioning,
 };
 
 use super::walk::{ListQuery, Listed, Page, Walk, common_prefix};
@@ -21,9 +21,7 @@ impl Engine {
         query: ListQuery<'_>,
         mut visit: impl FnMut(Listed<Summary>) + Send,
     ) -> Result<Page> {
-        let counts = |head: &[u8]| Ok(Summary::content_of_head(head)? != Content::DeleteMarker);
-        let walk = Walk { base: keys::heads(bucket.id), query, from: None, counts };
-        self.walk(walk, |listed| {
+        self.walk_current(bucket, query, |listed| {
             visit(match listed {
                 Listed::Entry(key, head) => Listed::Entry(key, Summary::of_head(head)?),
                 Listed::Prefix(prefix) => Listed::Prefix(prefix),
@@ -31,6 +29,34 @@ impl Engine {
             Ok(())
         })
         .await
+    }
+
+    /// The same with each object's whole record, as it is stored.
+    pub async fn list_current(
+        &self,
+        bucket: &Bucket,
+        query: ListQuery<'_>,
+        mut visit: impl FnMut(Listed<Object>) + Send,
+    ) -> Result<Page> {
+        self.walk_current(bucket, query, |listed| {
+            visit(match listed {
+                Listed::Entry(key, head) => Listed::Entry(key, Head::decode(head)?.current),
+                Listed::Prefix(prefix) => Listed::Prefix(prefix),
+            });
+            Ok(())
+        })
+        .await
+    }
+
+    async fn walk_current(
+        &self,
+        bucket: &Bucket,
+        query: ListQuery<'_>,
+        visit: impl FnMut(Listed<&[u8]>) -> Result<(), weirgate_store::Error> + Send,
+    ) -> Result<Page> {
+        let now = self.now();
+        let counts = &|head: &[u8]| Ok(Summary::of_head(head)?.is_listed(now));
+        self.walk(Walk { base: keys::heads(bucket.id), query, from: None, counts }, visit).await
     }
 
     /// Lists all versions, each key's from its newest. With `after_version`, the listing starts
@@ -46,7 +72,9 @@ impl Engine {
         let from = resumes.then(|| keys::head(bucket.id, query.after));
         // One more than fits, since the key to resume in may have nothing left to show.
         let heads_query = ListQuery { limit: query.limit + usize::from(resumes && query.limit > 0), ..query };
-        let walk = Walk { base: keys::heads(bucket.id), query: heads_query, from, counts: |_| Ok(true) };
+        let (now, keeps_versions) = (self.now(), bucket.versioning != Versioning::Never);
+        let counts = &|head: &[u8]| Ok(keeps_versions || Summary::of_head(head)?.is_listed(now));
+        let walk = Walk { base: keys::heads(bucket.id), query: heads_query, from, counts };
         let mut heads = Vec::new();
         let collect = |listed: Listed<&[u8]>| {
             heads.push(match listed {
@@ -89,7 +117,7 @@ impl Engine {
         mut visit: impl FnMut(Listed<Upload>) + Send,
     ) -> Result<Page> {
         let from = after_upload.map(|id| keys::upload(bucket.id, query.after, id).successor());
-        let walk = Walk { base: keys::uploads(bucket.id), query, from, counts: |_| Ok(true) };
+        let walk = Walk { base: keys::uploads(bucket.id), query, from, counts: &|_| Ok(true) };
         self.walk(walk, |listed| {
             visit(match listed {
                 Listed::Entry(key, upload) => Listed::Entry(key, Upload::decode(upload)?),
@@ -118,14 +146,16 @@ impl Engine {
         let (newest, has_older) = (head.current.sequence, head.older > 0);
         let mut versions = Vec::new();
         if below.is_none_or(|below| newest < below) {
-            versions.push(VersionEntry { object: head.current, is_current: true });
+            versions.push(VersionEntry { object: head.current.as_listed(), is_current: true });
         }
         if has_older {
             let start = keys::superseded(bucket.id, key, below.unwrap_or(newest).min(newest));
             let older = keys::superseded_all(bucket.id, key).range().after(Some(start));
             let older = self.metadata.records::<Superseded>(&older, limit).await?;
             versions.extend(
-                older.into_iter().map(|(_, old)| VersionEntry { object: old.object, is_current: false }),
+                older
+                    .into_iter()
+                    .map(|(_, old)| VersionEntry { object: old.object.as_listed(), is_current: false }),
             );
         }
         Ok(versions)

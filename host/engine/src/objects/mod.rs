@@ -1,8 +1,10 @@
 //! Objects: receiving, versioning, reading, listing and deleting them.
 
 mod condition;
+mod expiry;
 mod history;
 mod intake;
+mod large;
 mod lifecycle;
 mod list;
 mod multipart;
@@ -12,6 +14,7 @@ mod write;
 
 pub use condition::Condition;
 pub use intake::{Intake, Plan, Received};
+pub use large::{MayRead, Sought, Whole};
 pub use list::VersionEntry;
 pub use multipart::{ChosenPart, Completion};
 pub use read::ObjectReader;

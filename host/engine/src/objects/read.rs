@@ -5,16 +5,20 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use bytes::Bytes;
-use weirgate_model::{BlobId, Bucket, Content, Head, Object, Part, PartList, Superseded, VersionId};
-use weirgate_store::{BlobReader, Blobs};
+use weirgate_model::{
+    BlobId, Bucket, Content, Head, Object, Part, PartList, Superseded, VersionId, Versioning,
+};
+use weirgate_store::BlobReader;
 
 use super::history::Position;
+use super::large::Span;
 use crate::encryption::Decryptor;
 use crate::garbage::Pin;
 use crate::{DataKey, Engine, Error, Result, keys};
 
 impl Engine {
     /// The given version, or with `None` the current one. Either may be a delete marker.
+    /// What has expired is found only where deleting it will keep it as a version.
     pub async fn object(
         &self,
         bucket: &Bucket,
@@ -25,7 +29,11 @@ impl Engine {
         loop {
             let (seen, head) = self.metadata.record::<Head>(&head_key).await?.unzip();
             let sequence = match Position::of(version, head.as_ref()) {
-                Position::Current => return Ok(head.map(|head| head.current)),
+                Position::Current => {
+                    let kept = version.is_some() && bucket.versioning != Versioning::Never;
+                    let stands = |current: &Object| kept || !current.has_expired(self.now());
+                    return Ok(head.map(|head| head.current).filter(stands));
+                }
                 Position::Nowhere => return Ok(None),
                 Position::Superseded(sequence) => sequence,
             };
@@ -39,7 +47,11 @@ impl Engine {
 
     /// The parts that an object was uploaded in; none if it came whole.
     pub async fn parts_of(&self, object: &Object) -> Result<Vec<Part>> {
-        let Content::Parts(upload) = object.content else { return Ok(Vec::new()) };
+        self.parts_in(object.content).await
+    }
+
+    async fn parts_in(&self, content: Content) -> Result<Vec<Part>> {
+        let Content::Parts(upload) = content else { return Ok(Vec::new()) };
         let list = self.metadata.record::<PartList>(&keys::part_list(upload)).await?;
         Ok(list.ok_or(Error::DataGone)?.1.0)
     }
@@ -52,14 +64,29 @@ impl Engine {
         range: Range<u64>,
         key: Option<DataKey>,
     ) -> Result<ObjectReader> {
-        let mut reader =
-            ObjectReader { blobs: self.blobs.clone(), key, pieces: VecDeque::new(), open: None, _pin: None };
-        match object.content {
-            Content::Blob(blob) => reader.queue(blob, 0, object.size, &range),
+        self.read_content(object.content, object.size, range, key).await
+    }
+
+    /// A reader of each span in turn.
+    pub(super) fn read_spans(self: &Arc<Self>, following: VecDeque<Span>) -> ObjectReader {
+        let (engine, pieces) = (self.clone(), VecDeque::new());
+        ObjectReader { engine, key: None, pieces, open: None, following, _pin: None }
+    }
+
+    pub(super) async fn read_content(
+        self: &Arc<Self>,
+        content: Content,
+        size: u64,
+        range: Range<u64>,
+        key: Option<DataKey>,
+    ) -> Result<ObjectReader> {
+        let mut reader = ObjectReader { key, ..self.read_spans(VecDeque::new()) };
+        match content {
+            Content::Blob(blob) => reader.queue(blob, 0, size, &range),
             Content::Parts(upload) => {
                 reader._pin = Some(self.pin(upload)?);
                 let mut offset = 0;
-                for part in self.parts_of(object).await? {
+                for part in self.parts_in(content).await? {
                     part.blob.into_iter().for_each(|blob| reader.queue(blob, offset, part.size, &range));
                     offset += part.size;
                 }
@@ -72,10 +99,12 @@ impl Engine {
 }
 
 pub struct ObjectReader {
-    blobs: Arc<Blobs>,
+    engine: Arc<Engine>,
     key: Option<DataKey>,
     pieces: VecDeque<Piece>,
     open: Option<(BlobReader, Option<Decryptor>)>,
+    /// The segments of a large object that come after `pieces`.
+    following: VecDeque<Span>,
     _pin: Option<Pin>,
 }
 
@@ -88,6 +117,17 @@ struct Piece {
 
 impl ObjectReader {
     pub async fn next(&mut self) -> Result<Option<Bytes>> {
+        loop {
+            if let Some(bytes) = self.next_of_pieces().await? {
+                return Ok(Some(bytes));
+            }
+            let Some(span) = self.following.pop_front() else { return Ok(None) };
+            let opened = Box::pin(span.open(self.engine.clone())).await?;
+            *self = Self { following: std::mem::take(&mut self.following), ..opened };
+        }
+    }
+
+    async fn next_of_pieces(&mut self) -> Result<Option<Bytes>> {
         while let Some((reader, decryptor)) = &mut self.open {
             match (reader.next().await?, decryptor) {
                 (Some(stored), Some(decryptor)) => return decryptor.open(stored).map(Some),
@@ -110,7 +150,7 @@ impl ObjectReader {
         if let Some(Piece { blob, size, range }) = self.pieces.pop_front() {
             let decrypting = self.key.clone().map(|key| Decryptor::new(key, blob, size, range.clone()));
             let (decryptor, stored) = decrypting.unzip();
-            self.open = Some((self.blobs.reader(blob, stored.unwrap_or(range)).await?, decryptor));
+            self.open = Some((self.engine.blobs.reader(blob, stored.unwrap_or(range)).await?, decryptor));
         }
         Ok(())
     }

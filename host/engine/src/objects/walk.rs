@@ -40,8 +40,10 @@ pub(super) struct Walk<'a> {
     /// Where to start, if not past all the records of `query.after`.
     pub from: Option<Key>,
     /// Whether a record counts. One that does not is not even a reason for a common prefix.
-    pub counts: fn(&[u8]) -> Result<bool, weirgate_store::Error>,
+    pub counts: &'a Counts<'a>,
 }
+
+type Counts<'a> = dyn Fn(&[u8]) -> Result<bool, weirgate_store::Error> + Sync + 'a;
 
 impl Engine {
     pub(super) async fn walk(

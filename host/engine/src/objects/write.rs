@@ -149,7 +149,7 @@ impl Txn {
         let by_default = bucket.lock.and_then(|lock| lock.default).map(|kept| kept.starting(object.modified));
         object.attributes.lock.retention = object.attributes.lock.retention.or(by_default);
         let mut history = self.history(bucket, key).await?;
-        condition.check_write(history.current())?;
+        condition.check_write(history.current().filter(|current| !current.has_expired(object.modified)))?;
         let stored = history.push(object).await?;
         history.save().await?;
         Ok(stored)

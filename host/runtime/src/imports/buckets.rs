@@ -68,6 +68,7 @@ async fn describe_grant(engine: &Engine, grant: &Grant) -> Result<buckets::Grant
         Permission::ReadAcl => "read-acl",
         Permission::WriteAcl => "write-acl",
         Permission::FullControl => "full-control",
+        Permission::ReadObjects => "read-objects",
     };
     Ok(buckets::Grant { kind: kind.into(), user_id, display_name, permission: permission.into() })
 }

@@ -222,7 +222,8 @@ pub async fn put_object_acl(call: &Authorized<'_>, body: &[u8]) -> Result<Reply>
 async fn render(call: &Authorized<'_>, owner: &UserId, acl: &Acl) -> Result<Reply> {
     let acl = if call.bucket()?.ignores_acls() { &Acl::Private } else { acl };
     let mut grants = Vec::new();
-    for grant in acl.grants(owner) {
+    // S3 has no name for Swift's grant to read all objects.
+    for grant in acl.grants(owner).into_iter().filter(|grant| grant.permission != Permission::ReadObjects) {
         let user = if let Grantee::User(id) = &grant.grantee {
             Some(Owner::find(call.engine, id).await?)
         } else {

@@ -32,8 +32,10 @@ pub async fn from_request(call: &Authorized<'_>) -> Result<(Attributes, Option<D
     let mut attributes = Attributes {
         owner,
         storage_class: request.header("x-amz-storage-class").map(storage_class).transpose()?.flatten(),
+        delete_at: None,
+        manifest: None,
         headers: content_headers(request),
-        metadata: metadata(request)?,
+        metadata: metadata(request, METADATA_PREFIX)?,
         acl,
         tags: tagging::of_new_object(request)?,
         lock: lock::of_new_object(call)?,
@@ -93,7 +95,7 @@ fn joined(request: &Request, name: &str) -> Vec<u8> {
     request.headers.get_all(name).iter().map(|value| value.as_bytes()).collect::<Vec<_>>().join(&b',')
 }
 
-fn content_headers(request: &Request) -> Vec<(String, Vec<u8>)> {
+pub fn content_headers(request: &Request) -> Vec<(String, Vec<u8>)> {
     let kept = CONTENT_HEADERS.into_iter().map(|name| {
         let mut value = joined(request, name);
         if name == "content-encoding" {
@@ -108,9 +110,9 @@ fn content_headers(request: &Request) -> Vec<(String, Vec<u8>)> {
     kept.filter(|(_, value)| !value.is_empty()).map(|(name, value)| (name.to_owned(), value)).collect()
 }
 
-fn metadata(request: &Request) -> Result<Vec<(String, Vec<u8>)>> {
+pub fn metadata(request: &Request, prefix: &str) -> Result<Vec<(String, Vec<u8>)>> {
     let entry = |name: &HeaderName| {
-        Some((name.as_str().strip_prefix(METADATA_PREFIX)?.to_owned(), joined(request, name.as_str())))
+        Some((name.as_str().strip_prefix(prefix)?.to_owned(), joined(request, name.as_str())))
     };
     let metadata: Vec<_> = request.headers.keys().filter_map(entry).collect();
     if metadata.iter().map(|(name, value)| name.len() + value.len()).sum::<usize>() > bounds::METADATA_BYTES {

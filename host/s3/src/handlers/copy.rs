@@ -91,14 +91,15 @@ async fn open_source(call: &Authorized<'_>, range: Option<&str>) -> Result<Sourc
     let target = call.copy_source().await?;
     for _ in 0..get::ATTEMPTS {
         let object = call.object(Operation::GetObject, &target).await?;
+        let whole = call.whole(&target.bucket, &object).await?;
         let prefixes = ["x-amz-copy-source-if-", "x-amz-copy-if-"];
-        if let Freshness::NotModified = conditions::check_read(call.request, &prefixes, &object)? {
+        if let Freshness::NotModified = conditions::check_read(call.request, &prefixes, &whole)? {
             return Err(weirgate_engine::Error::PreconditionFailed.into());
         }
-        let range = range.map_or(Ok(0..object.size), |range| parse_range(range, object.size))?;
+        let range = range.map_or(Ok(0..whole.size), |range| parse_range(range, whole.size))?;
         let length = range.end - range.start;
         let key = encryption::key_of_source(call, &object.attributes).await?;
-        if let Some(reader) = get::unless_gone(call.engine.read(&object, range, key).await)? {
+        if let Some(reader) = call.open(&target.bucket, &whole, range, key).await? {
             return Ok(Source { target, object, reader, length });
         }
     }
@@ -118,7 +119,7 @@ fn tags_to_copy(call: &Authorized, Source { target, object, .. }: &Source) -> Re
     Ok(object.attributes.tags.clone())
 }
 
-async fn transfer(mut reader: ObjectReader, mut intake: Intake) -> Result<Received> {
+pub async fn transfer(mut reader: ObjectReader, mut intake: Intake) -> Result<Received> {
     while let Some(piece) = reader.next().await? {
         intake.write(&piece).await?;
         tokio::task::yield_now().await;

@@ -31,7 +31,7 @@ pub async fn get_object(call: &Authorized<'_>) -> Result<Reply> {
 
 /// `None` if the object's data has gone since it was looked up.
 pub async fn serve(call: &Authorized<'_>, target: &Target, object: &Object) -> Result<Option<Reply>> {
-    let request = call.request;
+    let (request, object) = (call.request, &call.whole(&target.bucket, object).await?);
     let mut reply = Reply::default();
     let Some(part) = select_part(call, object, &mut reply).await? else { return Ok(None) };
     let key = encryption::key_to_read(call, &object.attributes).await?;
@@ -64,7 +64,7 @@ pub async fn serve(call: &Authorized<'_>, target: &Target, object: &Object) -> R
     let length = range.end - range.start;
     reply.set(CONTENT_LENGTH, itoa::Buffer::new().format(length));
     if request.method != Method::HEAD {
-        let Some(reader) = unless_gone(call.engine.read(object, range, key).await)? else { return Ok(None) };
+        let Some(reader) = call.open(&target.bucket, object, range, key).await? else { return Ok(None) };
         *reply.body_mut() = body(reader, length).await?;
     }
     Ok(Some(reply))
@@ -73,7 +73,8 @@ pub async fn serve(call: &Authorized<'_>, target: &Target, object: &Object) -> R
 /// All of an object, whatever conditions and range the request has.
 pub async fn serve_whole(call: &Authorized<'_>, object: &Object) -> Result<Option<Reply>> {
     let key = encryption::key_to_read(call, &object.attributes).await?;
-    let Some(reader) = unless_gone(call.engine.read(object, 0..object.size, key).await)? else {
+    let object = &call.whole(call.bucket()?, object).await?;
+    let Some(reader) = call.open(call.bucket()?, object, 0..object.size, key).await? else {
         return Ok(None);
     };
     let mut reply = Reply::new(body(reader, object.size).await?);
@@ -89,7 +90,7 @@ pub fn unless_gone<T>(outcome: weirgate_engine::Result<T>) -> Result<Option<T>> 
 }
 
 /// The first piece is read at once, so that damage in it is an error reply and not a cut connection.
-async fn body(mut reader: ObjectReader, length: u64) -> Result<Body> {
+pub async fn body(mut reader: ObjectReader, length: u64) -> Result<Body> {
     let first = reader.next().await?.unwrap_or_default();
     let rest = ((first.len() as u64) < length).then(|| {
         let step = |mut reader: ObjectReader| async move {
@@ -148,7 +149,7 @@ async fn select_part(call: &Authorized<'_>, object: &Object, reply: &mut Reply) 
 }
 
 /// `None` for a header that is to be ignored: malformed, or with several ranges.
-fn parse_range(header: &str, size: u64) -> Result<Option<Range<u64>>> {
+pub fn parse_range(header: &str, size: u64) -> Result<Option<Range<u64>>> {
     let number = |text: &str| {
         let digits = !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit());
         digits.then(|| text.parse().unwrap_or(u64::MAX))

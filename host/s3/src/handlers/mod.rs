@@ -4,12 +4,12 @@ mod account;
 mod acl;
 pub mod attributes;
 mod buckets;
-mod conditions;
-mod copy;
+pub mod conditions;
+pub mod copy;
 mod cors;
 mod delete;
 mod encryption;
-mod get;
+pub mod get;
 mod lifecycle;
 mod list;
 pub mod lock;
@@ -136,6 +136,10 @@ async fn with_document(call: &Authorized<'_>, body: &[u8]) -> Result<Reply> {
         PutObject | PostObject | UploadPart | ReadUsage | UnknownOnBucket | UnknownOnBucketAcl
         | UnknownOnObject | UnknownOnObjectAcl | OtherGet | OtherHead | OtherPut | OtherPost
         | OtherDelete => Err(not_implemented(call)),
+        // Only Swift routes to these.
+        HeadAccount | PutAccountMetadata | PutContainerMetadata | PutObjectMetadata | BulkDelete => {
+            Err(not_implemented(call))
+        }
     }
 }
 

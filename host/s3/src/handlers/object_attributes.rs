@@ -27,13 +27,14 @@ pub async fn get_attributes(call: &Authorized<'_>) -> Result<Reply> {
         Question { action, ..question }.is_forbidden()
     }))?;
     encryption::key_to_read(call, &object.attributes).await?;
+    let object = call.whole(&target.bucket, &object).await?;
 
     let mut xml = Xml::new("GetObjectAttributesResponse");
     xml.optional("ETag", wanted.contains(&"ETag").then_some(object.etag));
     if wanted.contains(&"Checksum") && object.checksum.is_some() {
         xml.group("Checksum", |xml| digests::write_elements(xml, object.checksum.as_ref()));
     }
-    if wanted.contains(&"ObjectParts") && object.etag.parts > 0 {
+    if wanted.contains(&"ObjectParts") && object.etag.parts > 0 && !object.is_large() {
         let after = request.number_header("x-amz-part-number-marker")?.unwrap_or(0);
         let limit = request.number_header("x-amz-max-parts")?.unwrap_or(bounds::PAGE).min(bounds::PAGE);
         let parts = call.engine.parts_of(&object).await?;

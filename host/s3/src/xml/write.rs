@@ -23,6 +23,22 @@ impl Xml {
         Self::start(root, "")
     }
 
+    /// A document whose root has the attribute `name`.
+    pub fn named(root: &'static str, name: &str) -> Self {
+        Self::start(root, &name_attribute(name))
+    }
+
+    pub fn named_group(
+        &mut self,
+        element: &'static str,
+        name: &str,
+        fill: impl FnOnce(&mut Self),
+    ) -> &mut Self {
+        self.raw(&["<", element, &name_attribute(name), ">"]);
+        fill(self);
+        self.raw(&["</", element, ">"])
+    }
+
     fn start(root: &'static str, attributes: &str) -> Self {
         let mut xml = Self { bytes: Vec::with_capacity(1024), root };
         xml.raw(&["<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<", root, attributes, ">"]);
@@ -86,6 +102,12 @@ impl Xml {
         pieces.iter().for_each(|piece| self.bytes.extend_from_slice(piece.as_bytes()));
         self
     }
+}
+
+fn name_attribute(name: &str) -> String {
+    let mut escaped = Vec::new();
+    escape_into(&mut escaped, name);
+    format!(" name=\"{}\"", String::from_utf8_lossy(&escaped))
 }
 
 /// Control characters become references, as in S3. XML 1.0 forbids most of them even so, which is

@@ -4,6 +4,7 @@ mod bill;
 mod exchange;
 mod outgoing;
 mod proxies;
+mod swift;
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -14,6 +15,7 @@ use weirgate_auth::{Authenticator, Caller};
 use weirgate_engine::Engine;
 use weirgate_runtime::Metered;
 use weirgate_s3::{Action, Call, ErrorStyle, Reply, Request, Result, Site, authenticate};
+use weirgate_swift::Swift;
 
 use crate::admin::{Admin, Destination};
 use exchange::Exchange;
@@ -26,6 +28,7 @@ pub struct Gateway {
     site: Site,
     proxies: Proxies,
     admin: Admin,
+    swift: Swift,
     /// Starts at the time in nanoseconds, so that a restart repeats no request id.
     next_request: AtomicU64,
 }
@@ -37,6 +40,7 @@ impl Gateway {
         site: Site,
         proxies: Proxies,
         admin: Admin,
+        swift: Swift,
     ) -> Self {
         Self {
             next_request: AtomicU64::new(engine.now().micros().wrapping_mul(1000)),
@@ -45,6 +49,7 @@ impl Gateway {
             site,
             proxies,
             admin,
+            swift,
         }
     }
 
@@ -62,6 +67,9 @@ impl Gateway {
 
     async fn answer(&self, head: Parts, link: Link, exchange: &mut Exchange) -> Result<Reply> {
         let peer = self.proxies.peer(link, &head.headers);
+        if self.swift.claims(&head, &self.site).await? {
+            return Ok(Box::pin(self.answer_swift(head, peer, exchange)).await);
+        }
         let mut request = Request::parse(head, peer, &self.site)?;
         let mut admin = self.admin.destination(&request);
         if admin.is_none()

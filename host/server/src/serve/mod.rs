@@ -19,6 +19,7 @@ use weirgate_engine::{Engine, KeyPair, Retention};
 use weirgate_model::BucketAddress;
 use weirgate_model::lifecycle::Day;
 use weirgate_s3::Site;
+use weirgate_swift::Swift;
 
 use crate::admin::Admin;
 use crate::gateway::{Gateway, Proxies};
@@ -64,7 +65,9 @@ pub async fn run(options: Options) -> anyhow::Result<()> {
         Site { region: options.region, domains: options.domain, website_domains: options.website_domain };
     let mut authenticator = Authenticator::new(engine.clone(), !options.no_sigv2);
     authenticator.projects = projects;
-    let gateway = Gateway::new(engine.clone(), authenticator, site, Proxies(options.trusted_proxy), admin);
+    let swift = Swift::new(engine.clone(), options.swift_token_life);
+    let gateway =
+        Gateway::new(engine.clone(), authenticator, site, Proxies(options.trusted_proxy), admin, swift);
 
     listener::serve(listeners, Arc::new(gateway), stop).await;
     jobs.stop().await;

@@ -25,7 +25,7 @@ pub struct Options {
     #[arg(long, env = "WEIRGATE_DATA_DIR", default_value = DEFAULT_DATA_DIR, value_name = "DIR")]
     pub data_dir: PathBuf,
 
-    /// The address of the S3 and admin APIs; port 0 picks a free one
+    /// The address of the S3, Swift and admin APIs; port 0 picks a free one
     #[arg(long, env = "WEIRGATE_LISTEN", default_value = "127.0.0.1:7480", value_name = "HOST:PORT")]
     pub listen: String,
 
@@ -82,6 +82,11 @@ pub struct Options {
     #[arg(long, env = "WEIRGATE_LIFECYCLE_DAY", default_value_t = 86_400, value_name = "SECONDS")]
     #[arg(value_parser = clap::value_parser!(u64).range(1..=86_400))]
     pub lifecycle_day: u64,
+
+    /// How long a token from Swift's /auth lasts
+    #[arg(long, env = "WEIRGATE_SWIFT_TOKEN_LIFE", default_value_t = 86_400, value_name = "SECONDS")]
+    #[arg(value_parser = clap::value_parser!(u64).range(1..=31 * 86_400))]
+    pub swift_token_life: u64,
 
     /// The region that the gateway reports; signatures may name any
     #[arg(long, env = "WEIRGATE_REGION", default_value = "default", value_name = "NAME")]

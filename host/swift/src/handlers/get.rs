@@ -1,0 +1,108 @@
+//! Reading an object, for a download or for a copy.
+
+use std::ops::Range;
+
+use http::header::{ACCEPT_RANGES, CONTENT_DISPOSITION, CONTENT_LENGTH, CONTENT_RANGE, CONTENT_TYPE, ETAG};
+use http::{Method, StatusCode};
+use md5::{Digest, Md5};
+use weirgate_engine::Error::{DataGone, NoSuchObject};
+use weirgate_engine::{ObjectReader, Sought, Whole};
+use weirgate_model::{Bucket, ETag, Object};
+use weirgate_s3::shared::{self, ATTEMPTS, Freshness, ReplyExt};
+use weirgate_s3::{Reply, Result};
+
+use super::{attributes, manifest};
+use crate::{Authorized, reply, temp_url};
+
+pub async fn get(call: &Authorized<'_>) -> Result<Reply> {
+    let bucket = call.bucket()?;
+    for _ in 0..ATTEMPTS {
+        let object = call.look_up(bucket, call.key()?).await?.ok_or(NoSuchObject)?;
+        if let Some(reply) = serve(call, bucket, &object).await? {
+            return Ok(reply);
+        }
+    }
+    Err(DataGone.into())
+}
+
+/// `None` if the object's data has gone since it was looked up.
+async fn serve(call: &Authorized<'_>, bucket: &Bucket, object: &Object) -> Result<Option<Reply>> {
+    let (request, view) = (call.request, View::of(call, bucket, object).await?);
+    let (mut reply, size) = (Reply::default(), view.whole.size);
+    attributes::describe(&mut reply, object);
+    reply.set(ACCEPT_RANGES, "bytes");
+    if view.whole.is_large() {
+        reply.set(ETAG, attributes::large_etag(view.whole.etag.md5));
+    } else if let Some(md5) = attributes::md5(object) {
+        reply.set(ETAG, md5);
+    }
+    let has_disposition = reply.headers().contains_key(CONTENT_DISPOSITION);
+    if call.temp_url.is_some()
+        && let Some(disposition) = temp_url::disposition(request, call.key()?, has_disposition)
+    {
+        reply.set(CONTENT_DISPOSITION, disposition);
+    }
+    if !view.is_wanted(call)? {
+        return Ok(Some(reply.with_status(StatusCode::NOT_MODIFIED)));
+    }
+    if !view.whole.is_large() && object.sum().is_some() {
+        reply.set(CONTENT_TYPE, reply::JSON);
+        if request.parameter("format") == Some("raw") {
+            let json = manifest::as_uploaded(call.engine.segments_of(object).await?);
+            reply.set(ETAG, hex::encode(Md5::digest(&json)));
+            *reply.body_mut() = json.into();
+            return Ok(Some(reply));
+        }
+    }
+
+    let range = request.header("range").filter(|_| shared::range_applies(request, &view.as_known()));
+    let part = range.map(|range| shared::parse_range(range, size)).transpose()?.flatten();
+    if let Some(part) = &part {
+        reply.set(CONTENT_RANGE, format!("bytes {}-{}/{size}", part.start, part.end - 1));
+        *reply.status_mut() = StatusCode::PARTIAL_CONTENT;
+    }
+    let range = part.unwrap_or(0..size);
+    let length = range.end - range.start;
+    reply.set(CONTENT_LENGTH, length.to_string());
+    if request.method != Method::HEAD {
+        let Some(reader) = view.open(call, range).await? else { return Ok(None) };
+        *reply.body_mut() = shared::body(reader, length).await?;
+    }
+    Ok(Some(reply))
+}
+
+/// What a request sees of an object: a large object's segments, unless it asks for the manifest.
+pub struct View<'a> {
+    bucket: &'a Bucket,
+    pub whole: Whole<'a>,
+}
+
+impl<'a> View<'a> {
+    pub async fn of(call: &Authorized<'_>, bucket: &'a Bucket, object: &'a Object) -> Result<Self> {
+        let may_read = |of: &Bucket, sought: Sought| call.may_read(of, sought);
+        let whole = match call.request.manifest_action() {
+            Some(_) => Whole::as_stored(object),
+            None => call.engine.whole(bucket, object, &may_read).await?,
+        };
+        Ok(Self { bucket, whole })
+    }
+
+    /// Checks the request's conditions. False if the client has this version already.
+    pub fn is_wanted(&self, call: &Authorized) -> Result<bool> {
+        let freshness = shared::check_read(call.request, &["if-", "copy-if-"], &self.as_known())?;
+        Ok(matches!(freshness, Freshness::Changed))
+    }
+
+    /// With the ETag that Swift's clients have been given.
+    fn as_known(&self) -> Object {
+        let parts = if self.whole.is_large() { 0 } else { self.whole.etag.parts };
+        Object { etag: ETag { parts, ..self.whole.etag }, ..Object::clone(&self.whole) }
+    }
+
+    /// `None` if the object's data has gone since it was looked up.
+    pub async fn open(&self, call: &Authorized<'_>, range: Range<u64>) -> Result<Option<ObjectReader>> {
+        let key = call.engine.data_key(self.whole.attributes.encryption.as_ref(), None).await?;
+        let may_read = |of: &Bucket, sought: Sought| call.may_read(of, sought);
+        shared::unless_gone(call.engine.read_whole(self.bucket, &self.whole, range, key, &may_read).await)
+    }
+}

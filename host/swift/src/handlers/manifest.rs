@@ -1,0 +1,153 @@
+//! Checking the manifests that clients upload. A writer may name only segments that they may read, or
+//! the owner's temporary URL for the manifest would hand out what the writer could not have.
+
+use md5::{Digest, Md5};
+use serde::{Deserialize, Serialize};
+use weirgate_auth::query;
+use weirgate_engine::Sought;
+use weirgate_model::swift::{self, Manifest, Segment, Sum};
+use weirgate_model::{Invalid, Object, bounds};
+use weirgate_s3::{Code, Result, shared};
+
+use super::attributes::{self, MANIFEST};
+use crate::{Authorized, reply};
+
+/// The manifest in `X-Object-Manifest`, if the request has one.
+pub async fn dynamic(call: &Authorized<'_>) -> Result<Option<Manifest>> {
+    let Some(header) = call.request.given(MANIFEST) else { return Ok(None) };
+    let path = query::decode(header)?;
+    let named = path.trim_start_matches('/').split_once('/');
+    let (container, prefix) = named.ok_or_else(|| Invalid(format!("{MANIFEST} must be CONTAINER/PREFIX")))?;
+    checked_dynamic(call, container, prefix).await.map(Some)
+}
+
+pub async fn checked_dynamic(call: &Authorized<'_>, container: &str, prefix: &str) -> Result<Manifest> {
+    Invalid::unless(prefix.len() <= bounds::KEY_BYTES, || {
+        format!("a manifest's prefix may have at most {} bytes", bounds::KEY_BYTES)
+    })?;
+    let home = call.bucket()?;
+    let address = swift::container_address(container, home.address.tenant())?;
+    let allowed = match call.engine.bucket(&address).await? {
+        Some(bucket) => bucket.owner == home.owner && call.may_read(&bucket, Sought::Listing { prefix }),
+        // The segments may come later.
+        None => call.caller.is(&home.owner),
+    };
+    if !allowed {
+        return Err(
+            Code::AccessDenied.because("segments must be in a container of this account that you may list")
+        );
+    }
+    Ok(Manifest::Dynamic { container: container.into(), prefix: prefix.into() })
+}
+
+/// One entry of a static manifest, as a client writes it.
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Entry {
+    path: String,
+    etag: Option<String>,
+    size_bytes: Option<Size>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    range: Option<String>,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(untagged)]
+enum Size {
+    Number(u64),
+    Text(String),
+}
+
+/// A stored manifest, in the form that uploads it again.
+pub fn as_uploaded(segments: Vec<Segment>) -> Vec<u8> {
+    let entry = |Segment { name, hash, bytes, range, .. }| {
+        serde_json::json!(Entry {
+            path: name,
+            etag: Some(hash),
+            size_bytes: Some(Size::Number(bytes)),
+            range
+        })
+    };
+    serde_json::Value::from_iter(segments.into_iter().map(entry)).to_string().into_bytes()
+}
+
+/// Holds an uploaded static manifest against its segments. Gives its sum, and the data to store.
+pub async fn checked_static(call: &Authorized<'_>, body: &[u8]) -> Result<(Sum, Vec<u8>)> {
+    let entries: Vec<Entry> = serde_json::from_slice(body).map_err(|error| {
+        Invalid(format!("a manifest is a JSON array of {{path, etag, size_bytes, range}}: {error}"))
+    })?;
+    Invalid::unless(!entries.is_empty(), || "a manifest needs at least one segment".into())?;
+    let too_large =
+        |most: u64, of| Code::EntityTooLarge.because(format!("a manifest may have at most {most} {of}"));
+    if entries.len() > bounds::MANIFEST_SEGMENTS {
+        return Err(too_large(bounds::MANIFEST_SEGMENTS as u64, "segments"));
+    }
+    let (mut stored, mut md5, mut size, mut segments) = (Vec::new(), Md5::new(), 0, entries.len());
+    for entry in entries {
+        let object = find(call, &entry.path).await?;
+        let segment = entry.check(&object)?;
+        md5.update(&segment.hash);
+        segment.range.iter().for_each(|range| md5.update(format!(":{range};")));
+        size += segment.part().end - segment.part().start;
+        segments += object.sum().map_or(0, |sum| sum.segments);
+        stored.push(serde_json::json!(segment));
+        tokio::task::consume_budget().await;
+    }
+    if size > bounds::OBJECT_BYTES {
+        return Err(too_large(bounds::OBJECT_BYTES, "bytes in its segments"));
+    }
+    if segments > bounds::LARGE_OBJECT_SEGMENTS {
+        return Err(too_large(bounds::LARGE_OBJECT_SEGMENTS as u64, "segments, with those that it nests"));
+    }
+    let json = serde_json::Value::from(stored).to_string().into_bytes();
+    if json.len() > bounds::SWIFT_BODY_BYTES {
+        return Err(too_large(bounds::SWIFT_BODY_BYTES as u64, "bytes once it is filled in"));
+    }
+    Ok((Sum { size, md5: md5.finalize().into(), segments }, json))
+}
+
+fn refuse(path: &str, why: &str) -> Invalid {
+    Invalid(format!("the segment {path:.1300} {why}"))
+}
+
+async fn find(call: &Authorized<'_>, path: &str) -> Result<Object> {
+    let (home, (container, key)) = (call.bucket()?, swift::split_path(path));
+    let missing = || refuse(path, "is not in this account, or is not yours to read");
+    let bucket = call.engine.segment_bucket(home, container).await?.ok_or_else(missing)?;
+    if (bucket.id, key) == (home.id, call.key()?.as_str()) {
+        return Err(refuse(path, "would be replaced by this manifest").into());
+    }
+    let readable = |object: &Object| call.may_read(&bucket, Sought::Segment { key, object });
+    Ok(call.current(&bucket, key).await?.filter(readable).ok_or_else(missing)?)
+}
+
+impl Entry {
+    fn check(self, object: &Object) -> Result<Segment, Invalid> {
+        let (bytes, hash) = object.as_segment();
+        let etag = self.etag.as_deref().map(|etag| etag.trim_matches('"')).filter(|etag| !etag.is_empty());
+        if etag.is_some_and(|etag| !etag.eq_ignore_ascii_case(&hash)) {
+            return Err(refuse(&self.path, &format!("has another ETag: {hash}")));
+        }
+        let size_differs = |size: &Size| match size {
+            Size::Number(number) => *number != bytes,
+            Size::Text(text) => text.parse() != Ok(bytes),
+        };
+        if self.size_bytes.as_ref().is_some_and(size_differs) {
+            return Err(refuse(&self.path, &format!("has another size: {bytes}")));
+        }
+        let part = |range: &String| {
+            let part = shared::parse_range(&format!("bytes={range}"), bytes).ok().flatten();
+            part.ok_or_else(|| refuse(&self.path, "does not hold the range that is given"))
+        };
+        let part = self.range.as_ref().map(part).transpose()?.filter(|part| *part != (0..bytes));
+        Ok(Segment {
+            name: format!("/{}", self.path.trim_start_matches('/')),
+            hash,
+            bytes,
+            content_type: attributes::content_type(&object.attributes).into(),
+            last_modified: reply::listed_time(object.modified),
+            range: part.map(|part| format!("{}-{}", part.start, part.end - 1)),
+            sub_slo: object.sum().is_some(),
+        })
+    }
+}

@@ -1,0 +1,171 @@
+//! Uploading, copying, changing and deleting an object. What is written belongs to the container's owner.
+
+use http::StatusCode;
+use http::header::ETAG;
+use percent_encoding::utf8_percent_encode;
+use weirgate_auth::query::PATH;
+use weirgate_engine::Error::{DataGone, Locked, NoSuchObject};
+use weirgate_engine::{Condition, Deletion, Intake, KeyChoice, Plan, Received};
+use weirgate_model::swift::Manifest;
+use weirgate_model::{Attributes, Bucket, Invalid, KeySource, Object, UserId, bounds};
+use weirgate_s3::shared::{self, ATTEMPTS, ReplyExt, empty};
+use weirgate_s3::{Code, Payload, Reply, Result};
+
+use super::attributes::{self, MANIFEST};
+use super::get::View;
+use super::manifest;
+use crate::Authorized;
+use crate::call::key_of;
+
+pub async fn put(call: &Authorized<'_>, payload: &mut Payload) -> Result<Reply> {
+    let request = call.request;
+    // So that a broken client cannot empty an object.
+    if request.header("content-length").or(request.header("transfer-encoding")).is_none() {
+        return Err(
+            Code::MissingContentLength.because("an upload needs a Content-Length, or chunked framing")
+        );
+    }
+    Invalid::unless(request.header("if-none-match").is_none(), || {
+        "an upload's If-None-Match must be *".into()
+    })?;
+    let mut attributes = attributes::of_upload(call)?;
+    attributes.manifest = manifest::dynamic(call).await?;
+    if request.manifest_action().is_some() {
+        Invalid::unless(attributes.manifest.is_none(), || format!("a static manifest takes no {MANIFEST}"))?;
+        return put_static(call, attributes, &payload.collect(bounds::SWIFT_BODY_BYTES).await?).await;
+    }
+    Invalid::unless(request.given("x-static-large-object").is_none(), || {
+        "a static large object is made with ?multipart-manifest=put".into()
+    })?;
+    let mut intake = begin(call, &mut attributes, payload.length()).await?;
+    while let Some(piece) = payload.next().await? {
+        intake.write(&piece).await?;
+    }
+    commit(call, intake.end(), attributes).await
+}
+
+async fn put_static(call: &Authorized<'_>, mut attributes: Attributes, body: &[u8]) -> Result<Reply> {
+    let (sum, json) = manifest::checked_static(call, body).await?;
+    attributes.manifest = Some(Manifest::Static(sum));
+    let mut intake = begin(call, &mut attributes, Some(json.len() as u64)).await?;
+    intake.write(&json).await?;
+    commit(call, intake.end(), attributes).await
+}
+
+/// Reserves the room, and encrypts as the bucket's default says.
+async fn begin(call: &Authorized<'_>, attributes: &mut Attributes, length: Option<u64>) -> Result<Intake> {
+    let (bucket, mut plan) = (call.bucket()?, Plan { length, ..Plan::default() });
+    if let Some(source) = &bucket.encryption {
+        let choice = match source {
+            KeySource::Named(name) => KeyChoice::Named(name.clone()),
+            _ => KeyChoice::Gateway,
+        };
+        let (key, encryption) = call.engine.new_data_key(&choice).await?;
+        (plan.key, attributes.encryption) = (Some(key), Some(encryption));
+    }
+    Ok(call.engine.begin_object(bucket, call.key()?, plan).await?)
+}
+
+async fn commit(call: &Authorized<'_>, data: Received, attributes: Attributes) -> Result<Reply> {
+    let request = call.request;
+    let etag = match attributes.manifest {
+        Some(Manifest::Static(sum)) => attributes::large_etag(sum.md5),
+        _ => data.etag.to_string(),
+    };
+    let differs = |given: &str| !given.trim_matches('"').eq_ignore_ascii_case(etag.trim_matches('"'));
+    if request.given("etag").is_some_and(differs) {
+        return Err(Code::BadDigest.because(format!("the ETag of what was sent is {etag}")));
+    }
+    let condition = Condition {
+        etag_in: request.header("if-match").filter(|_| request.copy_source.is_none()).map(Into::into),
+        etag_not_in: request.only_if_absent.then(|| "*".into()),
+        ..Condition::default()
+    };
+    let object = call.engine.put_object(call.bucket()?, call.key()?, data, attributes, &condition).await?;
+    let mut reply = empty(StatusCode::CREATED);
+    attributes::set_modified(reply.set(ETAG, etag), &object);
+    Ok(reply)
+}
+
+pub async fn copy(call: &Authorized<'_>) -> Result<Reply> {
+    let source = call.request.copy_source.as_ref().ok_or(NoSuchObject)?;
+    let (bucket, key) = (call.container(source).await?, key_of(source)?);
+    for _ in 0..ATTEMPTS {
+        let object = call.look_up(&bucket, key).await?.ok_or(NoSuchObject)?;
+        if let Some(mut reply) = copy_version(call, &bucket, &object).await? {
+            let path = format!("{}/{key}", bucket.address.name());
+            reply.set("x-copied-from", utf8_percent_encode(&path, PATH).to_string()).set(
+                "x-copied-from-last-modified",
+                httpdate::fmt_http_date(object.modified.to_system_time()),
+            );
+            return Ok(reply);
+        }
+    }
+    Err(DataGone.into())
+}
+
+/// `None` if the source's data has gone since it was looked up.
+async fn copy_version(call: &Authorized<'_>, bucket: &Bucket, source: &Object) -> Result<Option<Reply>> {
+    let (request, view) = (call.request, View::of(call, bucket, source).await?);
+    if !view.is_wanted(call)? {
+        return Ok(Some(empty(StatusCode::NOT_MODIFIED)));
+    }
+    let Attributes { headers, metadata, delete_at, .. } = source.attributes.clone();
+    let mut attributes = Attributes { headers, ..Attributes::default() };
+    attributes.headers.retain(|(name, _)| shared::CONTENT_HEADERS.contains(&&**name));
+    if !request.flag("x-fresh-metadata")? {
+        (attributes.metadata, attributes.delete_at) = (metadata, delete_at);
+    }
+    attributes::apply(call, &mut attributes)?;
+    attributes.manifest = match source.attributes.manifest.as_ref().filter(|_| !view.whole.is_large()) {
+        Some(Manifest::Static(_)) => {
+            let json = manifest::as_uploaded(call.engine.segments_of(source).await?);
+            return put_static(call, attributes, &json).await.map(Some);
+        }
+        Some(Manifest::Dynamic { container, prefix }) => {
+            Some(manifest::checked_dynamic(call, container, prefix).await?)
+        }
+        None => manifest::dynamic(call).await?,
+    };
+    let size = view.whole.size;
+    let part = request.header("range").map(|range| shared::parse_range(range, size)).transpose()?.flatten();
+    let range = part.unwrap_or(0..size);
+    let intake = begin(call, &mut attributes, Some(range.end - range.start)).await?;
+    let Some(reader) = view.open(call, range).await? else { return Ok(None) };
+    commit(call, shared::transfer(reader, intake).await?, attributes).await.map(Some)
+}
+
+/// The metadata that is sent replaces all that there was. The other attributes stay unless they are named.
+pub async fn update(call: &Authorized<'_>) -> Result<Reply> {
+    let (manifest, now) = (manifest::dynamic(call).await?, call.engine.now());
+    let change = |object: &mut Object| -> Result<()> {
+        if object.is_delete_marker() || object.has_expired(now) {
+            return Err(NoSuchObject.into());
+        }
+        if !object.attributes.lock.allows_deletion(now, false) {
+            return Err(Locked.into());
+        }
+        if call.request.header(MANIFEST).is_some() {
+            Invalid::unless(object.sum().is_none(), || format!("a static manifest takes no {MANIFEST}"))?;
+            object.attributes.manifest.clone_from(&manifest);
+        }
+        object.modified = now;
+        object.attributes.metadata.clear();
+        attributes::apply(call, &mut object.attributes)
+    };
+    call.engine.update_object(call.bucket()?, call.key()?, None, change).await?;
+    Ok(empty(StatusCode::ACCEPTED))
+}
+
+pub async fn delete(call: &Authorized<'_>) -> Result<Reply> {
+    let (bucket, key) = (call.bucket()?, call.key()?);
+    call.current(bucket, key).await?.ok_or(NoSuchObject)?;
+    let deletion = [Deletion::of(key.clone(), None)];
+    call.engine.delete_objects(bucket, deleter(call, bucket), &deletion).await?.pop().transpose()?;
+    Ok(empty(StatusCode::NO_CONTENT))
+}
+
+/// Who owns a delete marker: the caller, or for an anonymous one the container's owner.
+pub fn deleter<'a>(call: &'a Authorized, bucket: &'a Bucket) -> &'a UserId {
+    call.caller.user().map_or(&bucket.owner, |user| &user.id)
+}

@@ -1,0 +1,185 @@
+//! Which requests are Swift's, and what each of them names.
+
+use std::ops::Deref;
+
+use http::header::{AUTHORIZATION, IF_NONE_MATCH};
+use http::request::Parts;
+use http::{Method, Uri};
+use weirgate_auth::{Caller, query};
+use weirgate_engine::Engine;
+use weirgate_model::{BucketAddress, ObjectKey, UserId, swift};
+use weirgate_s3::{Code, Peer, Result, Site};
+
+use crate::Swift;
+
+pub const ROOT: &str = "/swift";
+pub const VERSION: &str = "/v1";
+pub const ACCOUNT_PREFIX: &str = "AUTH_";
+const TOKEN_HEADERS: [&str; 2] = ["x-auth-token", "x-storage-token"];
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Door {
+    Auth,
+    Info,
+    Storage,
+}
+
+/// An account, a container or an object, as a client wrote it.
+#[derive(Debug, Default)]
+pub struct Named {
+    /// Without its prefix. `None` is the caller's.
+    pub account: Option<String>,
+    pub container: Option<String>,
+    pub key: Option<ObjectKey>,
+}
+
+pub struct Request {
+    head: weirgate_s3::Request,
+    pub(crate) door: Door,
+    /// Decoded, from the version on.
+    pub(crate) path: String,
+    /// For a COPY, its destination.
+    pub(crate) target: Named,
+    pub(crate) copy_source: Option<Named>,
+    /// A write had `If-None-Match: *`. The header is removed, since a copy's others are about its source.
+    pub(crate) only_if_absent: bool,
+}
+
+impl Swift {
+    /// `/swift` and `/auth` are names that no bucket has. Swift's usual `/v1` and `/info` are not, so
+    /// they are taken only from requests that cannot be meant for a bucket.
+    pub async fn claims(&self, head: &Parts, site: &Site) -> Result<bool> {
+        let fits = match head.uri.path().split('/').nth(1).unwrap_or_default() {
+            "swift" | "auth" => true,
+            "v1" => TOKEN_HEADERS.iter().any(|name| head.headers.contains_key(*name)) || is_signed(&head.uri),
+            "info" if head.uri.path() == "/info" && head.method == Method::GET => {
+                self.engine.bucket(&BucketAddress::new("", "info")?).await?.is_none()
+            }
+            _ => false,
+        };
+        Ok(fits
+            && !head.headers.get(AUTHORIZATION).is_some_and(|value| value.as_bytes().starts_with(b"AWS"))
+            && site.bucket_in(&head.headers).is_none_or(|name| BucketAddress::RESERVED.contains(&&*name)))
+    }
+}
+
+fn is_signed(uri: &Uri) -> bool {
+    uri.query().is_some_and(|query| query.split('&').any(|pair| pair.starts_with("temp_url_sig=")))
+}
+
+impl Request {
+    pub fn parse(parts: Parts, peer: Peer) -> Result<Self> {
+        let mut head = weirgate_s3::Request::unaddressed(parts, peer)?;
+        let writes = matches!(head.method.as_str(), "PUT" | "COPY");
+        let only_if_absent = writes && head.header("if-none-match") == Some("*");
+        if only_if_absent {
+            head.headers.remove(IF_NONE_MATCH);
+        }
+        let path = query::decode(head.uri.path())?;
+        let path = path.strip_prefix(ROOT).unwrap_or(&path).to_owned();
+        let storage = path.strip_prefix(VERSION).filter(|rest| rest.is_empty() || rest.starts_with('/'));
+        let (door, named) = match (path.trim_end_matches('/'), storage) {
+            (_, Some(rest)) => (Door::Storage, Named::in_path(rest)?),
+            ("/auth" | "/auth/1.0" | "/auth/v1" | "/auth/v1.0", _) => (Door::Auth, Named::default()),
+            ("/info", _) => (Door::Info, Named::default()),
+            _ => return Err(Code::NoSuchKey.because("Swift is at /swift/v1, and its tokens come from /auth")),
+        };
+        let other_end = |header| Named::in_header(&head, header, named.account.as_deref());
+        let copies = head.header("x-copy-from").is_some_and(|source| !source.is_empty());
+        let (target, copy_source) = match head.method.as_str() {
+            "COPY" if named.key.is_some() => (other_end("destination")?, Some(named)),
+            "PUT" if named.key.is_some() && copies => {
+                let source = other_end("x-copy-from")?;
+                (named, Some(source))
+            }
+            _ => (named, None),
+        };
+        Ok(Self { head, door, path, target, copy_source, only_if_absent })
+    }
+
+    pub(crate) fn token(&self) -> Option<&str> {
+        TOKEN_HEADERS.iter().find_map(|name| self.given(name))
+    }
+
+    pub(crate) fn is_temp_url(&self) -> bool {
+        is_signed(&self.uri)
+    }
+
+    /// A header, unless it is empty.
+    pub(crate) fn given(&self, name: &str) -> Option<&str> {
+        self.header(name).filter(|value| !value.is_empty())
+    }
+
+    /// A parameter, unless it is empty.
+    pub(crate) fn parameter(&self, name: &str) -> Option<&str> {
+        self.query.get(name).filter(|value| !value.is_empty())
+    }
+
+    /// What the request does with a manifest itself, and not with the data that it stands for.
+    pub(crate) fn manifest_action(&self) -> Option<&str> {
+        self.parameter("multipart-manifest")
+    }
+}
+
+impl Deref for Request {
+    type Target = weirgate_s3::Request;
+
+    fn deref(&self) -> &weirgate_s3::Request {
+        &self.head
+    }
+}
+
+impl Named {
+    pub fn new(account: Option<&str>, path: &str) -> Result<Self> {
+        let (container, key) = swift::split_path(path);
+        Ok(Self {
+            account: account.map(|name| name.strip_prefix(ACCOUNT_PREFIX).unwrap_or(name).into()),
+            container: (!container.is_empty()).then(|| container.into()),
+            key: (!key.is_empty()).then(|| ObjectKey::new(key)).transpose()?,
+        })
+    }
+
+    fn in_path(path: &str) -> Result<Self> {
+        let (account, path) = match swift::split_path(path) {
+            (account, rest) if account.starts_with(ACCOUNT_PREFIX) => (Some(account), rest),
+            _ => (None, path.strip_prefix('/').unwrap_or(path)),
+        };
+        // An unset variable in a script must not turn an object's name into a container's.
+        if path.starts_with('/') {
+            return Err(Code::InvalidBucketName.because("the container's name is empty"));
+        }
+        Self::new(account, path)
+    }
+
+    fn in_header(head: &weirgate_s3::Request, name: &str, account: Option<&str>) -> Result<Self> {
+        let other = head.header(&format!("{name}-account")).map(query::decode).transpose()?;
+        let path = query::decode(head.header(name).unwrap_or_default())?;
+        let named = Some(Self::new(other.as_deref().or(account), &path)?).filter(|named| named.key.is_some());
+        named.ok_or_else(|| Code::PreconditionFailed.because(format!("{name} must be CONTAINER/OBJECT")))
+    }
+
+    /// An account goes by its user's id, and for that user also by the id without its tenant.
+    pub fn is_in_account_of(&self, caller: &Caller) -> bool {
+        caller.user().is_some_and(|user| {
+            self.account.as_deref().is_none_or(|name| name == user.id.as_str() || name == user.id.name())
+        })
+    }
+
+    /// A container's name is unique in its tenant, so the account only says which tenant is meant.
+    pub async fn address(&self, engine: &Engine, caller: &Caller) -> Result<BucketAddress> {
+        let mut tenant = caller.tenant().to_owned();
+        if let Some(name) = self.account.as_deref().filter(|_| !self.is_in_account_of(caller)) {
+            let mut id = UserId::new(name)?;
+            // A user who has a tenant to themselves, as a Keystone project has, goes by that one name.
+            if let Ok(alone) = UserId::new(&format!("{name}${name}"))
+                && engine.user(&id).await?.is_none()
+                && engine.user(&alone).await?.is_some()
+            {
+                id = alone;
+            }
+            tenant = id.tenant().into();
+        }
+        swift::container_address(self.container.as_deref().unwrap_or_default(), &tenant)
+            .map_err(|invalid| Code::InvalidBucketName.because(invalid.0))
+    }
+}
