@@ -20,6 +20,7 @@ fn request(operation: Operation, client: &Client, (upload, etag): &(String, Stri
     let put = |target: String, body: &str| client.put(&target).body(body);
     Some(match operation {
         ListBuckets | GetAccountUsage | CreateBucket | ReadUsage | OtherGet | OtherHead | OtherPut | OtherPost | OtherDelete => return None,
+        HeadAccount | PutAccountMetadata | PutContainerMetadata | PutObjectMetadata | BulkDelete => return None,
         Preflight => client.request("OPTIONS", "/owner/key").header("origin", "https://example.com").header("access-control-request-method", "GET"),
         HeadBucket => client.head("/owner"),
         DeleteBucket => client.delete("/owner"),
