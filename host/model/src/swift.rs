@@ -94,7 +94,8 @@ impl Object {
 
     /// The size and the hash by which a manifest knows this object as its segment.
     pub fn as_segment(&self) -> (u64, String) {
-        self.sum().map_or_else(|| (self.size, self.etag.to_string()), |sum| (sum.size, hex::encode(sum.md5)))
+        let (size, md5) = self.sum().map_or((self.size, self.etag.md5), |sum| (sum.size, sum.md5));
+        (size, hex::encode(md5))
     }
 
     /// With the size and the ETag of its segments, if it is a static manifest.

@@ -23,15 +23,26 @@ def test_what_one_protocol_writes_the_other_reads(app, s3, bucket):
     assert [entry["Name"] for entry in s3.list_buckets()["Buckets"]] == [bucket, container]
 
 
-def test_swifts_clients_download_a_multipart_upload(app, customer, bucket, tmp_path):
+def test_swifts_clients_download_replace_and_delete_a_multipart_upload(
+    app, customer, bucket, tmp_path
+):
     data = os.urandom(9 << 20)
     (tmp_path / "sent").write_bytes(data)
-    aws(customer, "s3", "cp", tmp_path / "sent", f"s3://{bucket}/parts")
+    for name in ["parts", "replaced", "synced", "deleted"]:
+        aws(customer, "s3", "cp", tmp_path / "sent", f"s3://{bucket}/{name}")
 
     app.command("download", bucket, "parts", "--output", tmp_path / "by-swift")
     app.rclone("copy", f"gateway:{bucket}", tmp_path)
 
     assert (tmp_path / "by-swift").read_bytes() == (tmp_path / "parts").read_bytes() == data
+    app.rclone("check", f"gateway:{bucket}", tmp_path, "--one-way")
+    (tmp_path / "sent").write_bytes(b"new")
+    app.command("upload", bucket, tmp_path / "sent", "--object-name=replaced", "--skip-identical")
+    app.rclone("copyto", tmp_path / "sent", f"gateway:{bucket}/synced")
+    app.command("delete", bucket, "parts")
+    app.rclone("deletefile", f"gateway:{bucket}/deleted")
+    left = {name: app.read(bucket, name) for name in app.names(bucket)}
+    assert left == {"replaced": b"new", "synced": b"new"}
 
 
 def test_a_buckets_default_encryption_covers_swifts_uploads(server, app, s3, bucket):

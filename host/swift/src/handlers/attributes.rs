@@ -72,9 +72,10 @@ pub fn content_type(attributes: &Attributes) -> Cow<'_, str> {
     stored.map_or(UNKNOWN_TYPE.into(), |(_, value)| String::from_utf8_lossy(value))
 }
 
-/// Clients check what they download against any ETag, so S3's multipart objects must show none.
-pub fn md5(object: &Object) -> Option<String> {
-    (object.etag.parts == 0).then(|| object.etag.to_string())
+/// S3's multipart objects pass for static large objects too, or clients would take their ETag for
+/// the data's MD5 and refuse every download.
+pub fn is_static(object: &Object) -> bool {
+    object.sum().is_some() || (object.etag.parts > 0 && object.attributes.manifest.is_none())
 }
 
 /// The quotes tell Swift's clients that this is not the data's MD5.
@@ -101,11 +102,9 @@ pub fn describe(reply: &mut Reply, object: &Object) {
     if let Some(time) = attributes.delete_at {
         reply.set(DELETE_AT, time.seconds().to_string());
     }
-    match &attributes.manifest {
-        Some(Manifest::Static(_)) => _ = reply.set("x-static-large-object", "True"),
-        Some(Manifest::Dynamic { container, prefix }) => {
-            reply.set(MANIFEST, utf8_percent_encode(&format!("{container}/{prefix}"), PATH).to_string());
-        }
-        None => {}
+    if let Some(Manifest::Dynamic { container, prefix }) = &attributes.manifest {
+        reply.set(MANIFEST, utf8_percent_encode(&format!("{container}/{prefix}"), PATH).to_string());
+    } else if is_static(object) {
+        reply.set("x-static-large-object", "True");
     }
 }

@@ -63,12 +63,12 @@ async fn objects(call: &Authorized<'_>, bucket: &Bucket, window: &Window<'_>) ->
 fn row(key: &str, object: &Object) -> Row {
     let (bytes, hash) = object.as_segment();
     let mut fields = vec![
-        ("hash", attributes::md5(object).unwrap_or_default().into()),
+        ("hash", hex::encode(object.etag.md5).into()),
         ("bytes", bytes.into()),
         ("content_type", attributes::content_type(&object.attributes).into()),
         ("last_modified", reply::listed_time(object.modified).into()),
     ];
-    fields.extend(object.sum().map(|_| ("slo_etag", format!("\"{hash}\"").into())));
+    fields.extend(attributes::is_static(object).then(|| ("slo_etag", format!("\"{hash}\"").into())));
     Row { name: key.into(), fields: Some(fields) }
 }
 

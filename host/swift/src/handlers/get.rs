@@ -31,11 +31,8 @@ async fn serve(call: &Authorized<'_>, bucket: &Bucket, object: &Object) -> Resul
     let (mut reply, size) = (Reply::default(), view.whole.size);
     attributes::describe(&mut reply, object);
     reply.set(ACCEPT_RANGES, "bytes");
-    if view.whole.is_large() {
-        reply.set(ETAG, attributes::large_etag(view.whole.etag.md5));
-    } else if let Some(md5) = attributes::md5(object) {
-        reply.set(ETAG, md5);
-    }
+    let ETag { md5, parts } = view.whole.etag;
+    reply.set(ETAG, if parts > 0 { attributes::large_etag(md5) } else { hex::encode(md5) });
     let has_disposition = reply.headers().contains_key(CONTENT_DISPOSITION);
     if call.temp_url.is_some()
         && let Some(disposition) = temp_url::disposition(request, call.key()?, has_disposition)
@@ -45,14 +42,11 @@ async fn serve(call: &Authorized<'_>, bucket: &Bucket, object: &Object) -> Resul
     if !view.is_wanted(call)? {
         return Ok(Some(reply.with_status(StatusCode::NOT_MODIFIED)));
     }
-    if !view.whole.is_large() && object.sum().is_some() {
-        reply.set(CONTENT_TYPE, reply::JSON);
-        if request.parameter("format") == Some("raw") {
-            let json = manifest::as_uploaded(call.engine.segments_of(object).await?);
-            reply.set(ETAG, hex::encode(Md5::digest(&json)));
-            *reply.body_mut() = json.into();
-            return Ok(Some(reply));
-        }
+    if request.manifest_action().is_some() && attributes::is_static(object) {
+        let Some(json) = shared::unless_gone(manifest::show(call, object).await)? else { return Ok(None) };
+        reply.set(CONTENT_TYPE, reply::JSON).set(ETAG, hex::encode(Md5::digest(&json)));
+        *reply.body_mut() = json.into();
+        return Ok(Some(reply));
     }
 
     let range = request.header("range").filter(|_| shared::range_applies(request, &view.as_known()));
@@ -95,8 +89,7 @@ impl<'a> View<'a> {
 
     /// With the ETag that Swift's clients have been given.
     fn as_known(&self) -> Object {
-        let parts = if self.whole.is_large() { 0 } else { self.whole.etag.parts };
-        Object { etag: ETag { parts, ..self.whole.etag }, ..Object::clone(&self.whole) }
+        Object { etag: ETag { parts: 0, ..self.whole.etag }, ..Object::clone(&self.whole) }
     }
 
     /// `None` if the object's data has gone since it was looked up.

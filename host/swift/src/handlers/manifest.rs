@@ -10,6 +10,7 @@ use weirgate_model::{Invalid, Object, bounds};
 use weirgate_s3::{Code, Result, shared};
 
 use super::attributes::{self, MANIFEST};
+use crate::request::ROOT;
 use crate::{Authorized, reply};
 
 /// The manifest in `X-Object-Manifest`, if the request has one.
@@ -56,6 +57,25 @@ struct Entry {
 enum Size {
     Number(u64),
     Text(String),
+}
+
+/// The manifest of a static large object, as JSON.
+pub async fn show(call: &Authorized<'_>, object: &Object) -> weirgate_engine::Result<Vec<u8>> {
+    let mut segments = call.engine.segments_of(object).await?;
+    // Clients delete what a manifest names, so parts get names in a container that cannot exist.
+    segments.extend(call.engine.parts_of(object).await?.iter().map(|part| Segment {
+        name: format!("{ROOT}/parts/{}", part.number),
+        hash: part.etag.to_string(),
+        bytes: part.size,
+        content_type: attributes::content_type(&object.attributes).into(),
+        last_modified: reply::listed_time(part.modified),
+        range: None,
+        sub_slo: false,
+    }));
+    Ok(match call.request.parameter("format") {
+        Some("raw") => as_uploaded(segments),
+        _ => serde_json::json!(segments).to_string().into_bytes(),
+    })
 }
 
 /// A stored manifest, in the form that uploads it again.
@@ -125,7 +145,7 @@ impl Entry {
     fn check(self, object: &Object) -> Result<Segment, Invalid> {
         let (bytes, hash) = object.as_segment();
         let etag = self.etag.as_deref().map(|etag| etag.trim_matches('"')).filter(|etag| !etag.is_empty());
-        if etag.is_some_and(|etag| !etag.eq_ignore_ascii_case(&hash)) {
+        if etag.is_some_and(|etag| !etag.eq_ignore_ascii_case(&hash) && !object.etag.is(etag)) {
             return Err(refuse(&self.path, &format!("has another ETag: {hash}")));
         }
         let size_differs = |size: &Size| match size {
