@@ -37,6 +37,7 @@ mod extract;
 #[cfg(target_arch = "wasm32")]
 #[doc(hidden)]
 pub mod guest;
+pub mod iam;
 mod imports;
 mod paging;
 mod params;

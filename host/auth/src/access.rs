@@ -1,11 +1,13 @@
-//! The one evaluator of access to buckets and objects: the key's own reach, then the policy, then
-//! the ACLs.
+//! The one evaluator of access to buckets and objects: the key's own reach, then the policies of
+//! the bucket and the caller, then the ACLs.
 
 use weirgate_model::acl::{Acl, Grantee, Permission};
-use weirgate_model::{Bucket, Needs, Object, Operation, SubuserAccess, Timestamp, UserId, Verb};
+use weirgate_model::{
+    Bucket, BucketAddress, Needs, Object, Operation, SubuserAccess, Timestamp, UserId, Verb,
+};
 
-use crate::Caller;
-use crate::policy::{Access, Effect, Facts, Policy};
+use crate::policy::{Access, Effect, Facts, Kind, Policy};
+use crate::{Caller, Verdict};
 
 /// May this caller do this?
 #[derive(Clone, Copy)]
@@ -16,6 +18,8 @@ pub struct Question<'a> {
     pub needs: Needs,
     pub verb: Option<Verb>,
     pub bucket: Option<&'a Bucket>,
+    /// The bucket that is to be created.
+    pub new_bucket: Option<&'a BucketAddress>,
     pub key: Option<&'a str>,
     /// The version that is asked about, if that matters and it exists.
     pub object: Option<&'a Object>,
@@ -29,30 +33,49 @@ impl<'a> Question<'a> {
     pub fn new(caller: &'a Caller, operation: Operation, bucket: Option<&'a Bucket>, now: Timestamp) -> Self {
         let (action, needs) = (operation.action(), operation.needs());
         let verb = Verb::of(operation.class());
-        Self { caller, action, needs, verb, bucket, key: None, object: None, now, facts: &|_| Vec::new() }
+        Self {
+            caller,
+            action,
+            needs,
+            verb,
+            bucket,
+            new_bucket: None,
+            key: None,
+            object: None,
+            now,
+            facts: &|_| Vec::new(),
+        }
     }
 
     pub fn is_allowed(&self) -> bool {
         self.key_suffices()
-            && self.policy_says().map_or_else(|| self.acls_allow(), |effect| effect == Effect::Allow)
+            && match self.policies_say() {
+                Verdict::Allowed => true,
+                Verdict::Open => self.acls_allow(),
+                Verdict::Forbidden | Verdict::BeyondSession => false,
+            }
     }
 
     /// Whether a policy forbids it outright.
     pub fn is_forbidden(&self) -> bool {
-        self.policy_says() == Some(Effect::Deny)
+        self.policies_say() == Verdict::Forbidden
     }
 
     /// Whether it could be allowed for some key of the bucket.
     pub fn might_be_allowed(&self) -> bool {
-        let policy = self.bucket.and_then(|bucket| Policy::cached(&bucket.policy.as_ref()?.text).ok());
+        let might = |kind, text| {
+            Policy::cached(kind, text).is_ok_and(|policy| policy.might_allow(self.caller, self.action))
+        };
+        let of_bucket = self.bucket.and_then(|bucket| bucket.policy.as_ref());
         self.key_suffices()
             && (self.acls_allow()
-                || policy.is_some_and(|policy| policy.might_allow(self.caller, self.action)))
+                || of_bucket.is_some_and(|policy| might(Kind::Bucket, &policy.text))
+                || self.caller.policies().any(|text| might(Kind::Identity, text)))
     }
 
     /// An operator may forbid a user some kinds of request, and a subuser's key has only part of the rest.
     pub fn key_suffices(&self) -> bool {
-        if self.caller.user().zip(self.verb).is_some_and(|(user, verb)| user.forbidden.contains(&verb)) {
+        if self.caller.account().zip(self.verb).is_some_and(|(user, verb)| user.forbidden.contains(&verb)) {
             return false;
         }
         let reads = self.verb == Some(Verb::Read);
@@ -70,47 +93,58 @@ impl<'a> Question<'a> {
         }
     }
 
-    fn policy_says(&self) -> Option<Effect> {
-        let bucket = self.bucket.filter(|_| self.needs != Needs::Nothing)?;
+    fn policies_say(&self) -> Verdict {
+        let has_policy = self.bucket.is_some_and(|bucket| bucket.policy.is_some());
+        if self.needs == Needs::Nothing || !(has_policy || self.caller.has_policies()) {
+            return Verdict::Open;
+        }
+        let address = self.bucket.map(|bucket| &bucket.address).or(self.new_bucket);
+        let name = address.map_or("", BucketAddress::name);
+        let access = Access {
+            caller: self.caller,
+            provider: None,
+            action: self.action,
+            tenant: address.map_or(self.caller.tenant(), BucketAddress::tenant),
+            path: &self.key.map_or_else(|| name.to_owned(), |key| format!("{name}/{key}")),
+            facts: &|key| self.fact(key),
+        };
+        self.caller.weigh(&access, self.bucket_policy_says(&access))
+    }
+
+    fn bucket_policy_says(&self, access: &Access) -> Option<Effect> {
+        let bucket = self.bucket?;
         let stored = bucket.policy.as_ref()?;
-        let is_owner = self.caller.is(&bucket.owner);
-        if is_owner && self.action.ends_with("BucketPolicy") && !stored.binds_owner {
+        if self.caller.is(&bucket.owner) && self.action.ends_with("BucketPolicy") && !stored.binds_owner {
             return None;
         }
-        // A policy that no longer reads must not stop denying.
-        let Ok(policy) = Policy::cached(&stored.text) else { return Some(Effect::Deny) };
-        let name = bucket.address.name();
-        let path = self.key.map_or_else(|| name.to_owned(), |key| format!("{name}/{key}"));
-        let (caller, action, tenant) = (self.caller, self.action, bucket.address.tenant());
-        let effect =
-            policy.decide(&Access { caller, action, tenant, path: &path, facts: &|key| self.fact(key) })?;
-        let restricted = !is_owner && bucket.blocks().existing_policies && policy.is_public();
+        let effect = Policy::stored_says(Kind::Bucket, &stored.text, access)?;
+        let restricted = !self.caller.is(&bucket.owner)
+            && bucket.blocks().existing_policies
+            && Policy::cached(Kind::Bucket, &stored.text).is_ok_and(|policy| policy.is_public());
         (effect == Effect::Deny || !restricted).then_some(effect)
     }
 
     fn fact(&self, key: &str) -> Vec<String> {
-        let user = self.caller.user().map(|user| &user.id);
         let of_object = |tag| self.object.and_then(|object| object.attributes.tags.get(tag));
-        let value = match key.split_once('/').unwrap_or((key, "")) {
-            ("aws:currenttime", _) => Some(self.now.to_string()),
-            ("aws:epochtime", _) => Some(self.now.seconds().to_string()),
-            ("aws:principaltype", _) => Some(if user.is_some() { "User" } else { "Anonymous" }.into()),
-            ("aws:username", _) => user.map(|id| id.name().into()),
-            ("aws:userid", _) => Some(user.map_or("anonymous", |id| id.as_str()).into()),
-            ("aws:principalaccount", _) => Some(user.map_or("anonymous", |id| id.tenant()).into()),
-            ("aws:principalarn", _) => {
-                user.map(|id| format!("arn:aws:iam::{}:user/{}", id.tenant(), id.name()))
-            }
-            ("aws:resourceaccount" | "s3:resourceaccount", _) => {
+        let of_bucket = |tag| self.bucket.and_then(|bucket| bucket.tags.get(tag));
+        let value = match (key.split_once('/').unwrap_or((key, "")), self.caller.role()) {
+            (("aws:resourceaccount" | "s3:resourceaccount", _), _) => {
                 self.bucket.map(|bucket| bucket.address.tenant().into())
             }
-            ("s3:existingobjecttag", tag) => of_object(tag).cloned(),
-            ("s3:resourcetag" | "aws:resourcetag", tag) => {
-                of_object(tag).or_else(|| self.bucket?.tags.get(tag)).cloned()
-            }
-            _ => return (self.facts)(key),
+            (("s3:existingobjecttag", tag), _) => of_object(tag).cloned(),
+            (("s3:resourcetag", tag), _) if self.goes_by_object_tags() => of_object(tag).cloned(),
+            (("s3:resourcetag", tag), _) => of_bucket(tag).cloned(),
+            (("aws:resourcetag", tag), _) => of_object(tag).or_else(|| of_bucket(tag)).cloned(),
+            (("aws:tagkeys", _), Some(role)) => return role.grant.tags.names(),
+            _ => return self.caller.fact(key, self.now).unwrap_or_else(|| (self.facts)(key)),
         };
         value.into_iter().collect()
+    }
+
+    /// An object's tags do not decide who may replace them.
+    fn goes_by_object_tags(&self) -> bool {
+        let retag = Operation::PutObjectTagging;
+        self.object.is_some() && ![retag.action(), retag.action_on_version()].contains(&self.action)
     }
 
     fn acls_allow(&self) -> bool {
@@ -153,7 +187,7 @@ impl<'a> Question<'a> {
             _ if grantee.is_public() && bucket.blocks().existing_acls => false,
             Grantee::User(id) => self.caller.is(id),
             Grantee::Everyone => true,
-            Grantee::Authenticated => self.caller.user().is_some(),
+            Grantee::Authenticated => self.caller.account().is_some(),
             Grantee::LogDelivery => false,
         };
         // An owner can always repair the list.

@@ -9,7 +9,7 @@ use weirgate_engine::Engine;
 use weirgate_model::{KeyKind, Sealed, Timestamp, bounds};
 
 use crate::v4::{self, ALGORITHM, CONTENT_SHA256, Claim, SigningKey, UNSIGNED_PAYLOAD};
-use crate::{Caller, ChunkChain, Error, FormFields, Identity, Query, Result, date, form_policy, v2};
+use crate::{Caller, ChunkChain, Error, FormFields, Identity, Query, Result, date, form_policy, session, v2};
 
 /// How many derived keys are kept. Deriving one costs as much as the rest of a check.
 const SIGNING_KEYS: usize = 16_384;
@@ -32,11 +32,19 @@ impl Head<'_> {
         self.headers.get(name).map(|value| value.to_str().unwrap_or_default().trim())
     }
 
+    fn token(&self) -> Option<&str> {
+        self.header(session::TOKEN).or_else(|| token_in(self.query))
+    }
+
     /// `x-amz-date` wins over `Date`.
     fn time(&self) -> Result<Timestamp> {
         let time = self.header("x-amz-date").or(self.header("date")).and_then(date::parse);
         time.ok_or_else(|| Error::Denied("a signed request needs a valid Date or x-amz-date header".into()))
     }
+}
+
+fn token_in(query: &Query) -> Option<&str> {
+    query.iter().find(|(name, _)| name.eq_ignore_ascii_case(session::TOKEN)).map(|(_, token)| token)
 }
 
 /// Whether the request signs its body's hash without stating it, as generic SigV4 clients do.
@@ -70,7 +78,7 @@ impl Authenticator {
             .iter()
             .any(|name| head.query.has(name));
         let presigned_v2 = head.query.has("AWSAccessKeyId");
-        let (identity, chunks) = match (head.header("authorization"), presigned_v4, presigned_v2) {
+        let (caller, chunks) = match (head.header("authorization"), presigned_v4, presigned_v2) {
             (None, false, false) => return Ok(Authenticated { caller: Caller::Anonymous, chunks: None }),
             (None, true, false) => self.v4_presigned(head).await?,
             (None, false, true) => (self.v2_presigned(head).await?, None),
@@ -85,7 +93,7 @@ impl Authenticator {
             },
             _ => return Err(Error::Unsupported("a request may be signed in one way only")),
         };
-        Ok(Authenticated { caller: active(identity)?, chunks })
+        Ok(Authenticated { caller: active(caller)?, chunks })
     }
 
     /// For a browser upload, whose `fields` include `bucket`. Also gives the sizes that its file may have.
@@ -93,21 +101,21 @@ impl Authenticator {
         let field = |name: &str| fields.get(name).map(String::as_str);
         let incomplete =
             || Error::Unsupported("a signed form needs its policy, its access key and its signature");
-        let (identity, signed, policy) =
+        let (caller, signed, policy) =
             match (field("policy"), field("x-amz-credential"), field("awsaccesskeyid")) {
                 (None, None, None) => return Ok((Caller::Anonymous, 0..=u64::MAX)),
                 (Some(policy), Some(credential), _) => {
                     let signature = field("x-amz-signature").ok_or_else(incomplete)?;
                     let claim = Claim::new(Some(credential), Some(""), Some(signature))
                         .map_err(Error::Unsupported)?;
-                    let (identity, key) = self.signing_key(&claim).await?;
-                    (identity, key.signs(&[policy], signature), policy)
+                    let (caller, key) = self.signing_key(&claim, field(session::TOKEN)).await?;
+                    (caller, key.signs(&[policy], signature), policy)
                 }
                 (Some(policy), None, Some(access_key)) => {
                     let signature = field("signature").ok_or_else(incomplete)?;
                     self.check_v2_allowed()?;
-                    let (identity, sealed) = self.find_key(access_key).await?;
-                    (identity, v2::signs(&self.engine.reveal(&sealed)?, policy.as_bytes(), signature), policy)
+                    let (caller, sealed) = self.find_key(access_key, field(session::TOKEN)).await?;
+                    (caller, v2::signs(&self.engine.reveal(&sealed)?, policy.as_bytes(), signature), policy)
                 }
                 _ => return Err(incomplete()),
             };
@@ -115,20 +123,22 @@ impl Authenticator {
             return Err(Error::WrongSignature);
         }
         let sizes = form_policy::check(fields, policy, self.engine.now())?;
-        Ok((active(identity)?, sizes))
+        Ok((active(caller)?, sizes))
     }
 
     /// The tenant of the key that a presigned URL names, unproven: its preflight cannot be signed.
     pub async fn claimed_tenant(&self, query: &Query) -> Result<Option<String>> {
         let v4 = Claim::from_query(query).ok().map(|claim| claim.access_key);
         let Some(access_key) = v4.or(query.get("AWSAccessKeyId")) else { return Ok(None) };
-        match self.find_key(access_key).await {
-            Err(Error::UnknownKey | Error::Denied(_)) => Ok(None),
-            found => Ok(Some(found?.0.user.id.tenant().into())),
+        match self.find_key(access_key, token_in(query)).await {
+            Err(Error::UnknownKey | Error::Denied(_) | Error::InvalidToken(_) | Error::ExpiredToken) => {
+                Ok(None)
+            }
+            found => Ok(Some(found?.0.tenant().into())),
         }
     }
 
-    async fn v2_header(&self, head: &Head<'_>, fields: &str) -> Result<Identity> {
+    async fn v2_header(&self, head: &Head<'_>, fields: &str) -> Result<Caller> {
         let (access_key, signature) = fields
             .trim()
             .rsplit_once(':')
@@ -140,7 +150,7 @@ impl Authenticator {
         self.v2(head, access_key, dates, signature).await
     }
 
-    async fn v2_presigned(&self, head: &Head<'_>) -> Result<Identity> {
+    async fn v2_presigned(&self, head: &Head<'_>) -> Result<Caller> {
         let [access_key, expires, signature] =
             ["AWSAccessKeyId", "Expires", "Signature"].map(|name| head.query.get(name).unwrap_or_default());
         let until: u64 =
@@ -151,21 +161,15 @@ impl Authenticator {
         self.v2(head, access_key, &[expires], signature).await
     }
 
-    async fn v2(
-        &self,
-        head: &Head<'_>,
-        access_key: &str,
-        dates: &[&str],
-        signature: &str,
-    ) -> Result<Identity> {
+    async fn v2(&self, head: &Head<'_>, access_key: &str, dates: &[&str], signature: &str) -> Result<Caller> {
         self.check_v2_allowed()?;
-        let (identity, sealed) = self.find_key(access_key).await?;
+        let (caller, sealed) = self.find_key(access_key, head.token()).await?;
         let secret = self.engine.reveal(&sealed)?;
         let signed = dates.iter().any(|date| v2::verify(head, date.as_bytes(), &secret, signature));
-        if signed { Ok(identity) } else { Err(Error::WrongSignature) }
+        if signed { Ok(caller) } else { Err(Error::WrongSignature) }
     }
 
-    async fn v4_header(&self, head: &Head<'_>, fields: &str) -> Result<(Identity, Option<ChunkChain>)> {
+    async fn v4_header(&self, head: &Head<'_>, fields: &str) -> Result<(Caller, Option<ChunkChain>)> {
         let (claim, time) = (Claim::from_header(fields)?, head.time()?);
         self.check_clock(time)?;
         let stated = head.header("x-amz-date").filter(|stamp| date::compact(stamp).is_some());
@@ -179,7 +183,7 @@ impl Authenticator {
         self.v4(head, &claim, stamp, &[payload]).await
     }
 
-    async fn v4_presigned(&self, head: &Head<'_>) -> Result<(Identity, Option<ChunkChain>)> {
+    async fn v4_presigned(&self, head: &Head<'_>) -> Result<(Caller, Option<ChunkChain>)> {
         let claim = Claim::from_query(head.query)?;
         let [algorithm, stamp, expires] = ["X-Amz-Algorithm", "X-Amz-Date", "X-Amz-Expires"]
             .map(|name| head.query.get(name).unwrap_or_default());
@@ -211,7 +215,7 @@ impl Authenticator {
         claim: &Claim<'_>,
         stamp: String,
         payloads: &[&str],
-    ) -> Result<(Identity, Option<ChunkChain>)> {
+    ) -> Result<(Caller, Option<ChunkChain>)> {
         let must_be_signed =
             |name: &&str| *name == "host" || (name.starts_with("x-amz-") && *name != CONTENT_SHA256);
         if let Some(name) = head
@@ -223,7 +227,7 @@ impl Authenticator {
         {
             return Err(Error::Denied(format!("the header {name} is in the request but is not signed")));
         }
-        let (identity, key) = self.signing_key(claim).await?;
+        let (caller, key) = self.signing_key(claim, head.token()).await?;
         let signs = |path: &str, query: &str, payload: &str| {
             let hash =
                 v4::request_hash(head.method, path, query, head.headers, claim.signed_headers, payload);
@@ -245,7 +249,7 @@ impl Authenticator {
         }
         let chained = payloads[0].starts_with("STREAMING-AWS4-HMAC-SHA256");
         Ok((
-            identity,
+            caller,
             chained.then(|| ChunkChain {
                 key,
                 stamp,
@@ -255,29 +259,35 @@ impl Authenticator {
         ))
     }
 
-    async fn signing_key(&self, claim: &Claim<'_>) -> Result<(Identity, SigningKey)> {
-        let (identity, sealed) = self.find_key(claim.access_key).await?;
+    async fn signing_key(&self, claim: &Claim<'_>, token: Option<&str>) -> Result<(Caller, SigningKey)> {
+        let (caller, sealed) = self.find_key(claim.access_key, token).await?;
         let entry = (sealed, claim.scope.to_owned());
         if let Some(key) = self.signing_keys.get(&entry) {
-            return Ok((identity, key));
+            return Ok((caller, key));
         }
         let key = SigningKey::derive(&self.engine.reveal(&entry.0)?, claim.scope);
         // The scope is the caller's own text, and as yet unproven.
         if claim.scope.len() <= 128 {
             self.signing_keys.insert(entry, key.clone());
         }
-        Ok((identity, key))
+        Ok((caller, key))
     }
 
-    async fn find_key(&self, access_key: &str) -> Result<(Identity, Sealed)> {
+    async fn find_key(&self, access_key: &str, token: Option<&str>) -> Result<(Caller, Sealed)> {
+        // Some clients send an empty token with a lasting key.
+        if let Some(token) = token.filter(|token| !token.is_empty()) {
+            return Box::pin(session::resume(&self.engine, access_key, token)).await;
+        }
         if access_key.len() > bounds::ACCESS_KEY_BYTES {
             return Err(Error::UnknownKey);
         }
         let Some(user) = self.engine.user_by_access_key(access_key).await? else {
-            return self.projects.as_ref().ok_or(Error::UnknownKey)?.find_key(&self.engine, access_key).await;
+            let projects = self.projects.as_ref().ok_or(Error::UnknownKey)?;
+            let (identity, secret) = projects.find_key(&self.engine, access_key).await?;
+            return Ok((Caller::User(identity), secret));
         };
         let key = user.key(KeyKind::S3, access_key).ok_or(Error::UnknownKey)?.clone();
-        Ok((Identity { user, access_key: key.id, holder: key.holder }, key.secret))
+        Ok((Caller::User(Identity { user, access_key: key.id, holder: key.holder }), key.secret))
     }
 
     fn check_clock(&self, time: Timestamp) -> Result<()> {
@@ -299,6 +309,8 @@ fn expired() -> Error {
 }
 
 /// Checked last, so that only a key's holder learns of the suspension.
-fn active(identity: Identity) -> Result<Caller> {
-    if identity.user.suspended { Err(Error::Suspended) } else { Ok(Caller::User(identity)) }
+fn active(caller: Caller) -> Result<Caller> {
+    let suspended = caller.user().is_some_and(|user| user.suspended)
+        || caller.temporary().is_some_and(|session| session.suspended);
+    if suspended { Err(Error::Suspended) } else { Ok(caller) }
 }

@@ -2,10 +2,13 @@ use std::sync::Arc;
 
 use weirgate_model::{AccessKeyId, KeyHolder, SubuserAccess, User, UserId};
 
+use crate::{Actor, AssumedRole, Temporary};
+
 #[derive(Debug, Clone)]
 pub enum Caller {
     Anonymous,
     User(Identity),
+    Temporary(Arc<Temporary>),
 }
 
 /// A user, and the key that proved it.
@@ -27,11 +30,39 @@ impl Identity {
 }
 
 impl Caller {
+    /// None for a role's session, which is no user and has no user's rights.
     pub fn identity(&self) -> Option<&Identity> {
         match self {
             Self::Anonymous => None,
             Self::User(identity) => Some(identity),
+            Self::Temporary(session) => match &session.actor {
+                Actor::User(identity) => Some(identity),
+                Actor::Role(_) => None,
+            },
         }
+    }
+
+    pub fn temporary(&self) -> Option<&Temporary> {
+        match self {
+            Self::Temporary(session) => Some(session),
+            Self::Anonymous | Self::User(_) => None,
+        }
+    }
+
+    pub fn role(&self) -> Option<&AssumedRole> {
+        match &self.temporary()?.actor {
+            Actor::Role(role) => Some(role),
+            Actor::User(_) => None,
+        }
+    }
+
+    /// In whose name the caller creates and pays: their own, or their role's owner's. It confers no right.
+    pub fn account(&self) -> Option<&Arc<User>> {
+        self.user().or_else(|| Some(&self.role()?.owner))
+    }
+
+    pub fn has_account(&self, id: &UserId) -> bool {
+        self.account().is_some_and(|user| user.id == *id)
     }
 
     pub fn user(&self) -> Option<&Arc<User>> {
@@ -44,6 +75,6 @@ impl Caller {
 
     /// The tenant whose buckets a plain name means.
     pub fn tenant(&self) -> &str {
-        self.user().map_or("", |user| user.id.tenant())
+        self.account().map_or("", |user| user.id.tenant())
     }
 }

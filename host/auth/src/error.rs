@@ -22,6 +22,10 @@ pub enum Error {
     UnknownKey,
     #[error("the signature does not match; check the secret key and the signing method")]
     WrongSignature,
+    #[error("the session token {0}")]
+    InvalidToken(&'static str),
+    #[error("the session token has expired")]
+    ExpiredToken,
     #[error("the user is suspended")]
     Suspended,
     #[error(transparent)]

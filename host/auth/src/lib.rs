@@ -1,4 +1,4 @@
-//! Who is calling, and may they: signatures, ACLs and policies.
+//! Who is calling, and may they: signatures, sessions, ACLs and policies.
 //!
 //! This crate reads the head of a request and answers. It renders no reply, and changes nothing but
 //! to make a Keystone project's user on first sight.
@@ -6,14 +6,18 @@
 mod access;
 mod authenticate;
 mod caller;
+mod caller_facts;
 mod chunks;
 pub mod date;
 mod error;
 mod form_policy;
+mod identity_policies;
 pub mod policy;
 mod projects;
 pub mod query;
+mod session;
 mod signer;
+mod trust;
 mod v2;
 mod v4;
 
@@ -23,7 +27,10 @@ pub use caller::{Caller, Identity};
 pub use chunks::ChunkChain;
 pub use error::{Error, Result};
 pub use form_policy::FormFields;
+pub use identity_policies::Verdict;
 pub use projects::Projects;
 pub use query::Query;
+pub use session::{Actor, AssumedRole, Credentials, Temporary};
 pub use signer::sign;
+pub use trust::TrustQuestion;
 pub use v4::sha256_hex;

@@ -3,7 +3,7 @@
 #![allow(clippy::unwrap_used)]
 
 use serde_json::{Value, json};
-use weirgate_auth::policy::{Access, Effect, Policy};
+use weirgate_auth::policy::{Access, Effect, Kind, Policy};
 use weirgate_auth::{Caller, Identity};
 use weirgate_model::{AccessKeyId, KeyHolder, Timestamp, User, UserId};
 
@@ -25,8 +25,15 @@ fn document(changes: &Value) -> String {
 /// Whether the statement applies to reading `acme`'s `bucket/home/ops/a`, with `values` for every key.
 fn applies(changes: &Value, caller: &Caller, values: &[&str]) -> bool {
     let facts = &|_: &str| values.iter().map(|value| value.to_string()).collect();
-    let access = Access { caller, action: "s3:GetObject", tenant: "acme", path: "bucket/home/ops/a", facts };
-    Policy::parse(&document(changes)).unwrap().decide(&access).is_some()
+    let access = Access {
+        caller,
+        provider: None,
+        action: "s3:GetObject",
+        tenant: "acme",
+        path: "bucket/home/ops/a",
+        facts,
+    };
+    Policy::parse(Kind::Bucket, &document(changes)).unwrap().decide(&access).is_some()
 }
 
 fn holds(operator: &str, wanted: &Value, values: &[&str]) -> bool {
@@ -158,13 +165,15 @@ fn a_denial_wins_wherever_it_stands() {
     let statement = |effect| json!({"Effect": effect, "Principal": "*", "Action": "*", "Resource": "*"});
     let access = Access {
         caller: &Caller::Anonymous,
+        provider: None,
         action: "s3:GetObject",
         tenant: "",
         path: "b/k",
         facts: &|_| Vec::new(),
     };
     for effects in [["Allow", "Deny"], ["Deny", "Allow"]] {
-        let policy = Policy::parse(&json!({"Statement": effects.map(statement)}).to_string()).unwrap();
+        let policy =
+            Policy::parse(Kind::Bucket, &json!({"Statement": effects.map(statement)}).to_string()).unwrap();
         assert_eq!(policy.decide(&access), Some(Effect::Deny));
     }
 }
@@ -179,14 +188,16 @@ fn a_policy_is_public_unless_it_names_its_callers() {
         (json!({"IpAddress": {"aws:SourceIp": "192.0.2.0/24"}}), false),
         (json!({"StringEquals": {"aws:userid": "ops"}}), false),
     ] {
-        let policy = Policy::parse(&document(&json!({"Effect": "Allow", "Condition": condition}))).unwrap();
+        let policy =
+            Policy::parse(Kind::Bucket, &document(&json!({"Effect": "Allow", "Condition": condition})))
+                .unwrap();
         assert_eq!(policy.is_public(), is_public, "{condition}");
     }
 }
 
 #[test]
 fn a_slip_that_would_disarm_a_statement_is_refused_by_name() {
-    let refusal = |text: &str| Policy::parse(text).err().unwrap().0;
+    let refusal = |text: &str| Policy::parse(Kind::Bucket, text).err().unwrap().0;
     for (changes, named) in [
         (json!({"Effect": "deny"}), "Effect"),
         (json!({"Conditions": {}}), "Conditions"),

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use weirgate_model::audit::{Actor, Described, Entry, differences};
+use weirgate_model::iam::{Provider, Role};
 use weirgate_model::{Bucket, Defaults, Record, Settings, User};
 use weirgate_store::{Key, Space};
 
@@ -26,6 +27,10 @@ impl Txn {
                 changes.extend(self.compare::<User>(key, value).await?);
             } else if is(Space::Bucket) {
                 changes.extend(self.compare::<Bucket>(key, value).await?);
+            } else if is(Space::Role) {
+                changes.extend(self.compare::<Role>(key, value).await?);
+            } else if is(Space::Provider) {
+                changes.extend(self.compare::<Provider>(key, value).await?);
             } else if *key == keys::setting("defaults") {
                 changes.extend(self.compare::<Defaults>(key, value).await?);
             } else if *key == keys::setting("settings") {

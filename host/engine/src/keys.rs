@@ -28,6 +28,22 @@ pub fn email(email: &Email) -> Key {
     Key::new(Space::Email).text(&email.folded())
 }
 
+pub fn roles(tenant: &str) -> Key {
+    Key::new(Space::Role).text(tenant)
+}
+
+pub fn role(tenant: &str, name: &str) -> Key {
+    roles(tenant).text(&name.to_ascii_lowercase())
+}
+
+pub fn providers(tenant: &str) -> Key {
+    Key::new(Space::Provider).text(tenant)
+}
+
+pub fn provider(tenant: &str, name: &str) -> Key {
+    providers(tenant).text(name)
+}
+
 pub fn bucket(address: &BucketAddress) -> Key {
     Key::new(Space::Bucket).text(address.tenant()).text(address.name())
 }

@@ -12,6 +12,7 @@ mod encryption;
 mod error;
 mod finish;
 mod garbage;
+mod iam;
 mod jobs;
 mod key_service;
 mod keys;

@@ -100,6 +100,7 @@ impl Described for User {
             format!("{:?}, of {:?}, issued at {} µs", key.kind, key.holder, key.created.micros())
         };
         fields.extend(self.keys.iter().map(|key| (format!("key {}", key.id), issued(key))));
+        fields.extend(self.policies.described());
         fields.extend(self.accounts.iter().map(|name| (format!("account {name}"), "open".into())));
         fields.extend(
             self.subusers

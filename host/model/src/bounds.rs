@@ -28,6 +28,39 @@ pub const KEYSTONE_TOKEN_BYTES: usize = 2048;
 /// Remembered tokens, and as many EC2 keys.
 pub const KEYSTONE_ANSWERS: usize = 8192;
 
+/// The policies of one user or role, and their text together.
+pub const INLINE_POLICIES: usize = 32;
+pub const INLINE_POLICIES_BYTES: usize = 64 * KIB as usize;
+pub const POLICY_NAME_BYTES: usize = 128;
+pub const ARN_BYTES: usize = 2048;
+/// Of one tenant.
+pub const ROLES: usize = 5000;
+/// Also that of a session.
+pub const ROLE_NAME_BYTES: usize = 64;
+pub const ROLE_PATH_BYTES: usize = 512;
+pub const ROLE_DESCRIPTION_CHARACTERS: usize = 1000;
+/// The tags of a role or a session, and their values together.
+pub const PRINCIPAL_TAGS: usize = 50;
+pub const PRINCIPAL_TAG_VALUES: usize = 100;
+/// Of one tenant.
+pub const PROVIDERS: usize = 100;
+/// A provider's URL, a client id, and a token's subject and audience.
+pub const PROVIDER_TEXT_BYTES: usize = 255;
+pub const CLIENT_IDS: usize = 100;
+pub const THUMBPRINTS: usize = 5;
+/// A provider's configuration, and its key set.
+pub const PROVIDER_DOCUMENT_BYTES: usize = 256 * KIB as usize;
+pub const PROVIDER_KEYS: usize = 100;
+/// For fetching both.
+pub const PROVIDER_SECONDS: u64 = 3;
+pub const WEB_TOKEN_BYTES: usize = 32 * KIB as usize;
+pub const SESSION_TOKEN_BYTES: usize = 32 * KIB as usize;
+pub const SESSION_POLICY_CHARACTERS: usize = 2048;
+pub const EXTERNAL_ID_BYTES: usize = 1224;
+pub const SESSION_SECONDS: u64 = 12 * 3600;
+/// A session's length unless it asks for another, and the most that a role's session can get of another role.
+pub const USUAL_SESSION_SECONDS: u64 = 3600;
+
 /// One PUT, one part or one copy.
 pub const UPLOAD_BYTES: u64 = 5 * GIB;
 pub const OBJECT_BYTES: u64 = 5 * 1024 * GIB;

@@ -9,6 +9,7 @@ pub mod bounds;
 mod bucket;
 mod checksum;
 mod cors;
+pub mod iam;
 pub mod lifecycle;
 mod limits;
 mod lock;

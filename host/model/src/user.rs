@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
+use crate::iam::InlinePolicies;
 use crate::{
     AccessKeyId, Email, Invalid, LimitClass, Limits, Quota, Record, Sealed, Timestamp, UserId, bounds,
 };
@@ -23,6 +24,8 @@ pub struct User {
     pub subusers: Vec<Subuser>,
     /// Admin rights by kind, such as `users` or `usage`.
     pub caps: BTreeMap<String, Access>,
+    /// Identity policies, which allow and deny within the user's tenant.
+    pub policies: InlinePolicies,
     /// Kinds of request that the user may not make on any bucket.
     pub forbidden: BTreeSet<Verb>,
     /// Text that admin dialects keep with a user. The gateway gives it no meaning.
@@ -56,6 +59,7 @@ impl User {
             accounts: BTreeSet::new(),
             subusers: Vec::new(),
             caps: BTreeMap::new(),
+            policies: InlinePolicies::default(),
             forbidden: BTreeSet::new(),
             labels: BTreeMap::new(),
             swift: Default::default(),

@@ -1,5 +1,6 @@
 //! Runs one request: a fresh instance, one transaction, and the plugin's limits around both.
 
+use std::collections::HashMap;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
@@ -35,6 +36,8 @@ const MAX_ERROR_NAME: usize = 64;
 pub struct Request {
     pub id: String,
     pub caller: Caller,
+    /// The condition keys of the connection, for the caller's policies.
+    pub facts: HashMap<&'static str, Vec<String>>,
     pub method: Method,
     pub uri: Uri,
     pub headers: HeaderMap,
@@ -82,6 +85,7 @@ impl Plugins {
         let no_request = Request {
             id: "install".to_owned(),
             caller: Caller::Anonymous,
+            facts: HashMap::new(),
             method: Method::GET,
             uri: Uri::default(),
             headers: HeaderMap::new(),

@@ -16,6 +16,8 @@ pub enum Power {
     ReadSecrets,
     ReadBuckets,
     WriteBuckets,
+    ReadIam,
+    WriteIam,
     ReadLimits,
     WriteLimits,
     ReadQuotas,
@@ -27,7 +29,7 @@ pub enum Power {
 }
 
 impl Power {
-    const ALL: [Self; 15] = [
+    const ALL: [Self; 17] = [
         Self::ReadUsers,
         Self::WriteUsers,
         Self::ConferRights,
@@ -35,6 +37,8 @@ impl Power {
         Self::ReadSecrets,
         Self::ReadBuckets,
         Self::WriteBuckets,
+        Self::ReadIam,
+        Self::WriteIam,
         Self::ReadLimits,
         Self::WriteLimits,
         Self::ReadQuotas,
@@ -58,6 +62,10 @@ impl Power {
             Self::ReadBuckets => ("buckets:read", "find and list buckets"),
             Self::WriteBuckets => {
                 ("buckets:write", "hand over, repair and delete buckets, and delete objects")
+            }
+            Self::ReadIam => ("iam:read", "read roles, identity policies and identity providers"),
+            Self::WriteIam => {
+                ("iam:write", "change roles, policies and providers, which give access to buckets")
             }
             Self::ReadLimits => ("limits:read", "read rate limits"),
             Self::WriteLimits => ("limits:write", "change rate limits"),

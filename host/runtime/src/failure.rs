@@ -44,7 +44,7 @@ impl Failure {
         match self.name.as_str() {
             "denied" => StatusCode::FORBIDDEN,
             "method-not-allowed" => StatusCode::METHOD_NOT_ALLOWED,
-            "conflict" | "bucket-not-empty" | "locked" => StatusCode::CONFLICT,
+            "conflict" | "bucket-not-empty" | "locked" | "role-in-use" => StatusCode::CONFLICT,
             "not-implemented" => StatusCode::NOT_IMPLEMENTED,
             "unreachable" => StatusCode::BAD_GATEWAY,
             "unavailable" => StatusCode::SERVICE_UNAVAILABLE,

@@ -17,17 +17,18 @@ pub(crate) enum Whose<'a> {
     Bucket(Option<&'a UserId>),
 }
 
-/// The user whose admin rights the caller has. A subuser's key has none of them.
-fn principal(caller: &Caller) -> Option<&User> {
-    let identity = caller.identity().filter(|identity| !matches!(identity.holder, KeyHolder::Subuser(_)))?;
-    Some(&identity.user)
+/// The user whose admin rights the caller has. A subuser's key has none of them, nor has a temporary
+/// one, which could otherwise make itself a lasting key.
+pub(crate) fn principal(caller: &Caller) -> Option<&User> {
+    let Caller::User(identity) = caller else { return None };
+    (!matches!(identity.holder, KeyHolder::Subuser(_))).then_some(&*identity.user)
 }
 
 pub(crate) fn is_system(caller: &Caller) -> bool {
     principal(caller).is_some_and(|user| user.system)
 }
 
-fn holds_cap(caller: &Caller, name: &str, write: bool) -> bool {
+pub(crate) fn holds_cap(caller: &Caller, name: &str, write: bool) -> bool {
     principal(caller)
         .and_then(|user| user.caps.get(name))
         .is_some_and(|cap| if write { cap.write } else { cap.read })
@@ -95,7 +96,7 @@ impl Rights<'_> {
         }
     }
 
-    fn is_no_weaker_than(&self, user: &User) -> bool {
+    pub fn is_no_weaker_than(&self, user: &User) -> bool {
         let holds = |name, write| holds_cap(self.caller, name, write);
         let has_every_cap = user
             .caps
@@ -112,7 +113,7 @@ impl Rights<'_> {
         Ok(())
     }
 
-    fn granted(&self, capability: &Capability) -> Result<()> {
+    pub fn granted(&self, capability: &Capability) -> Result<()> {
         if self.plugin.grant.allows(capability) {
             return Ok(());
         }
@@ -123,7 +124,7 @@ impl Rights<'_> {
         principal(self.caller).is_some_and(|caller| Some(&caller.id) == user)
     }
 
-    fn is_unbounded(&self) -> bool {
+    pub fn is_unbounded(&self) -> bool {
         self.plugin.grant.as_system || is_system(self.caller)
     }
 }
@@ -144,6 +145,8 @@ fn caps_for(power: Power, whose: Whose<'_>) -> &'static [(&'static str, bool)] {
         Power::WriteQuotas if of_bucket => &[("buckets", true)],
         Power::ReadUsers | Power::ReadSecrets | Power::ReadQuotas => SEES_USERS,
         Power::WriteUsers | Power::WriteKeys | Power::WriteQuotas | Power::ConferRights => CHANGES_USERS,
+        // Each of their calls has a cap and an action of its own.
+        Power::ReadIam | Power::WriteIam => &[],
         Power::ReadLimits => &[("ratelimit", false), ("ratelimit", true)],
         Power::WriteLimits => &[("ratelimit", true)],
         Power::ReadUsage => &[("usage", false)],

@@ -99,7 +99,7 @@ impl Place {
                 let root = path.split('/').nth(1).unwrap_or_default();
                 root == &MANAGEMENT_PATH[1..] || !(root.starts_with('_') || RESERVED_ROOTS.contains(&root))
             }
-            (Base::Action(_), _) => false,
+            (Base::Action(name), _) => weirgate_sts::StsAction::named(name).is_some(),
             (_, None) => true,
             (_, Some(name)) => name == "Action" || weirgate_s3::is_native_subresource(name),
         }
@@ -108,6 +108,7 @@ impl Place {
     fn advice(&self) -> &'static str {
         match self.base {
             Base::Path(_) => "Use a path under /admin, /riak-cs or /usage, or one like /_name",
+            Base::Action(_) => "Use an action of another name",
             _ => "Use a subresource of another name",
         }
     }

@@ -111,7 +111,7 @@ async fn read_form(
         }
     }
     (request.key, request.form) = (Some(key), Some(fields));
-    Ok(if by_form.user().is_some() { by_form } else { by_head })
+    Ok(if by_form.account().is_some() { by_form } else { by_head })
 }
 
 fn as_header(name: &str, value: &str) -> Result<(HeaderName, HeaderValue)> {

@@ -53,7 +53,7 @@ impl<'a> Call<'a> {
         if matches!(
             operation,
             UploadPart | UploadPartCopy | CompleteMultipartUpload | AbortMultipartUpload | ListParts
-        ) && call.bucket.as_ref().is_some_and(|bucket| bucket.policy.is_some())
+        ) && call.bucket.as_ref().is_some_and(|bucket| call.meets_policy(bucket))
         {
             call.continued = match handlers::multipart::upload(&call).await {
                 Err(error) if error.code.status().is_client_error() => None,
@@ -72,7 +72,7 @@ impl<'a> Call<'a> {
         match (self.operation, self.operation.needs()) {
             _ if self.request.is_website => drop(handlers::website::resolve(self).await?),
             // Who is not signed in owns no bucket, and is told so.
-            (ListBuckets, _) if self.caller.user().is_none() => {}
+            (ListBuckets, _) if self.caller.account().is_none() => {}
             // Each key is checked once the body has named it.
             (DeleteObjects, _) => {
                 let question =
@@ -82,8 +82,11 @@ impl<'a> Call<'a> {
             }
             (AbortMultipartUpload | ListParts, _) if self.continues_own_upload().await? => {}
             (_, Needs::Nothing | Needs::SignIn) => {
-                allowed(Question::new(self.caller, self.operation, None, self.engine.now()).is_allowed())?;
+                let (address, facts) = (self.address().ok(), &|key: &str| self.fact(key));
+                let question = Question::new(self.caller, self.operation, None, self.engine.now());
+                allowed(Question { new_bucket: address.as_ref(), facts, ..question }.is_allowed())?;
             }
+            (DeleteObject, _) => self.permit_deletion(&self.target()?).await?,
             (_, Needs::OnObject(_) | Needs::EitherOwner) => {
                 self.may_reach(self.operation, &self.target()?).await?
             }
@@ -100,7 +103,9 @@ impl<'a> Call<'a> {
 
     /// Whether the caller, and not the bucket's owner, pays for this request.
     pub fn requester_pays(&self) -> bool {
-        self.bucket.as_ref().is_some_and(|bucket| bucket.requester_pays && !self.caller.is(&bucket.owner))
+        self.bucket
+            .as_ref()
+            .is_some_and(|bucket| bucket.requester_pays && !self.caller.has_account(&bucket.owner))
     }
 
     /// What the caller expects of a bucket's owner, and what that owner expects of callers.
@@ -117,9 +122,10 @@ impl<'a> Call<'a> {
                 .header("x-amz-request-payer")
                 .is_some_and(|who| who.eq_ignore_ascii_case("requester"))
         };
-        let must_pay =
-            bucket.requester_pays && !self.caller.is(&bucket.owner) && self.operation != Operation::Preflight;
-        if must_pay && !(self.caller.user().is_some() && agrees()) {
+        let must_pay = bucket.requester_pays
+            && !self.caller.has_account(&bucket.owner)
+            && self.operation != Operation::Preflight;
+        if must_pay && !(self.caller.account().is_some() && agrees()) {
             return Err(Code::AccessDenied.because(
                 "the requester pays in this bucket: sign, and send x-amz-request-payer: requester",
             ));
@@ -141,10 +147,28 @@ impl<'a> Call<'a> {
 
     /// The owner passes unseen. The handler checks again, against the version that it really uses.
     async fn may_reach(&self, operation: Operation, target: &Target) -> Result<()> {
-        if self.caller.is(&target.bucket.owner) && target.bucket.policy.is_none() {
+        if self.caller.is(&target.bucket.owner) && !self.meets_policy(&target.bucket) {
             return self.permit(operation, target, None);
         }
         self.look_up(operation, target).await.map(drop)
+    }
+
+    /// Whether any policy has a say, and so might ask about what is stored.
+    pub fn meets_policy(&self, bucket: &Bucket) -> bool {
+        bucket.policy.is_some() || self.caller.has_policies()
+    }
+
+    /// A policy may go by the tags of what is to be deleted.
+    pub(crate) async fn permit_deletion(&self, target: &Target) -> Result<()> {
+        let found = match self.meets_policy(&target.bucket) {
+            true => self.engine.object(&target.bucket, &target.key, target.version).await?,
+            false => None,
+        };
+        self.permit(
+            Operation::DeleteObject,
+            target,
+            found.as_ref().filter(|object| !object.is_delete_marker()),
+        )
     }
 
     /// A version or a delete marker, if the caller may have it, or may know that there is none.
@@ -245,9 +269,9 @@ impl<'a> Call<'a> {
         Ok(Target { bucket, key, version })
     }
 
-    /// In whose name this request writes: the caller's, or for an anonymous one the bucket's owner's.
+    /// In whose name this request writes: the caller's account's, or for an anonymous one the bucket's owner's.
     pub(crate) fn writer(&self) -> Result<&UserId> {
-        self.caller.user().map_or_else(|| Ok(&self.bucket()?.owner), |user| Ok(&user.id))
+        self.caller.account().map_or_else(|| Ok(&self.bucket()?.owner), |user| Ok(&user.id))
     }
 
     pub(crate) async fn copy_source(&self) -> Result<Target> {

@@ -36,6 +36,8 @@ codes! {
          InvalidURI KeyTooLongError MalformedACLError MalformedPOSTRequest MalformedPolicy MalformedTrailerError
          MalformedXML MaxMessageLengthExceeded MaxPostPreDataLengthExceeded MetadataTooLarge RequestTimeout
          TooManyBuckets UnresolvableGrantByEmailAddress XAmzContentSHA256Mismatch;
+    400: ExpiredToken ExpiredTokenException InvalidIdentityToken InvalidToken MalformedPolicyDocument
+         PackedPolicyTooLarge ValidationError;
     403: AccessDenied AccessForbidden InvalidAccessKeyId QuotaExceeded RequestTimeTooSkewed SignatureDoesNotMatch
          UserSuspended;
     404: NoSuchBucket NoSuchBucketPolicy NoSuchCORSConfiguration NoSuchKey NoSuchLifecycleConfiguration
@@ -49,7 +51,7 @@ codes! {
     416: InvalidRange;
     500: InternalError;
     501: NotImplemented;
-    503: ServiceUnavailable SlowDown;
+    503: IDPCommunicationError ServiceUnavailable SlowDown;
     507: InsufficientCapacity;
 }
 
@@ -205,6 +207,8 @@ impl From<weirgate_auth::Error> for Error {
             Skewed => Code::RequestTimeTooSkewed,
             UnknownKey => Code::InvalidAccessKeyId,
             WrongSignature => Code::SignatureDoesNotMatch,
+            InvalidToken(_) => Code::InvalidToken,
+            ExpiredToken => Code::ExpiredToken,
             Suspended => Code::UserSuspended,
             Engine(error) => return error.into(),
         };

@@ -1,7 +1,7 @@
 //! The condition keys that a policy learns from an S3 request. Each must say what the handler will
 //! really do, or a condition could be met with one value while another takes effect.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 
 use weirgate_auth::{date, query};
 use weirgate_model::Operation::*;
@@ -38,6 +38,13 @@ fn stated(request: &Request, name: &str) -> Option<String> {
 }
 
 impl Call<'_> {
+    /// The keys that any request has, whatever it is about.
+    pub fn facts_of_connection(&self) -> HashMap<&'static str, Vec<String>> {
+        let keys =
+            ["aws:sourceip", "aws:securetransport", "aws:requestedregion", "aws:referer", "aws:useragent"];
+        keys.into_iter().map(|key| (key, self.fact(key))).collect()
+    }
+
     pub fn fact(&self, key: &str) -> Vec<String> {
         let request = self.request;
         let parameter = |name| request.query.get(name).map(str::to_owned);

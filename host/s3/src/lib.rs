@@ -25,7 +25,7 @@ pub use reply::{Body, Reply};
 pub use request::{Peer, Request, Site};
 pub use route::{is_native_subresource, route};
 
-/// The parts of HTTP that Swift speaks as S3 does.
+/// The parts of HTTP that Swift and STS speak as S3 does.
 pub mod shared {
     pub use crate::handlers::attributes::{CONTENT_HEADERS, content_headers, metadata};
     pub use crate::handlers::conditions::{Freshness, check_read, range_applies};

@@ -11,6 +11,8 @@ pub enum Space {
     User = 2,
     AccessKey = 3,
     Bucket = 4,
+    Role = 8,
+    Provider = 9,
 
     /// Single records of the installation, such as the next free id.
     System = 16,

@@ -54,11 +54,19 @@ impl<'a> Call<'a> {
             Needs::Nothing => {}
             Needs::SignIn => {
                 let question = Question::new(self.caller, operation, None, self.engine.now());
-                let question = Question { facts: &|key| self.fact(key), ..question };
+                let address = match target.container {
+                    Some(_) => Some(target.address(self.engine, self.caller).await?),
+                    None => None,
+                };
+                let question =
+                    Question { new_bucket: address.as_ref(), facts: &|key| self.fact(key), ..question };
                 self.allowed(target.is_in_account_of(self.caller) && question.is_allowed())?;
             }
             Needs::OnObject(_) => {
                 self.may_reach(self.enter(self.bucket.as_ref()).await?, self.key()?).await?
+            }
+            _ if operation == Operation::DeleteObject => {
+                self.permit_deletion(self.enter(self.bucket.as_ref()).await?, self.key()?).await?
             }
             _ => {
                 self.permit(operation, self.enter(self.bucket.as_ref()).await?, target.key.as_deref(), None)?
@@ -87,7 +95,7 @@ impl<'a> Call<'a> {
 
     /// The owner passes unseen. The handler checks again, against the version that it really uses.
     async fn may_reach(&self, bucket: &Bucket, key: &str) -> Result<()> {
-        if self.caller.is(&bucket.owner) && bucket.policy.is_none() {
+        if self.caller.is(&bucket.owner) && !self.meets_policy(bucket) {
             return self.permit(GetObject, bucket, Some(key), None);
         }
         self.look_up(bucket, key).await.map(drop)
@@ -100,6 +108,12 @@ impl<'a> Call<'a> {
             self.permit(GetObject, bucket, Some(key), found.as_ref())?;
         }
         Ok(found)
+    }
+
+    /// A policy may go by the tags of what is to be deleted.
+    pub(crate) async fn permit_deletion(&self, bucket: &Bucket, key: &str) -> Result<()> {
+        let found = if self.meets_policy(bucket) { self.current(bucket, key).await? } else { None };
+        self.permit(Operation::DeleteObject, bucket, Some(key), found.as_ref())
     }
 
     /// An object, whoever asks.

@@ -25,6 +25,7 @@ pub struct Data {
     pub serial: u64,
     pub users: BTreeMap<String, UserData>,
     pub buckets: BTreeMap<String, buckets::Bucket>,
+    pub iam: super::host::iam::IamData,
     pub limits: BTreeMap<String, limits::RateLimits>,
     pub quotas: BTreeMap<String, quotas::Quota>,
     pub stored: BTreeMap<String, usage::Stored>,

@@ -8,6 +8,11 @@ fn every_route_that_is_not_public_refuses_a_caller_without_its_right() {
         (server.root().get("/_weirgate/plugins").ok().json(), Vec::new(), 0);
     for route in plugins.as_array().unwrap().iter().flat_map(|plugin| plugin["routes"].as_array().unwrap()) {
         let text = |field: &str| route[field].as_str().unwrap_or_default();
+        // What a user may do with an action depends on its parameters, and is tested with its plugin.
+        if let Some(action) = route["action"].as_str() {
+            server.anonymous().post(&format!("/?Action={action}")).fails(403, "AccessDenied");
+            continue;
+        }
         // A route that is open to every user still shows nobody another's data.
         let path = if text("access") == "self" {
             format!("{}/{}", text("path"), other.access_key)

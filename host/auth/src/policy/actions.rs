@@ -13,6 +13,15 @@ const OTHERS: &str = "BypassGovernanceRetention DeleteReplicationConfiguration G
     PutReplicationConfiguration ReplicateDelete ReplicateObject ReplicateTags RestoreObject TagResource \
     UntagResource";
 
+const STS: &str =
+    "AssumeRole AssumeRoleWithWebIdentity GetCallerIdentity GetSessionToken SetSourceIdentity TagSession";
+
+const IAM: &str = "AddClientIDToOpenIDConnectProvider CreateOpenIDConnectProvider CreateRole \
+    DeleteOpenIDConnectProvider DeleteRole DeleteRolePolicy DeleteUserPolicy GetOpenIDConnectProvider GetRole \
+    GetRolePolicy GetUserPolicy ListOpenIDConnectProviders ListRolePolicies ListRoleTags ListRoles \
+    ListUserPolicies PutRolePolicy PutUserPolicy RemoveClientIDFromOpenIDConnectProvider TagRole UntagRole \
+    UpdateAssumeRolePolicy UpdateOpenIDConnectProviderThumbprint UpdateRole";
+
 /// Ceph's names for actions that AWS calls otherwise.
 const SYNONYMS: [(&str, Operation); 4] = [
     ("s3:GetBucketEncryption", Operation::GetBucketEncryption),
@@ -21,15 +30,27 @@ const SYNONYMS: [(&str, Operation); 4] = [
     ("s3:PutPublicAccessBlock", Operation::PutPublicAccessBlock),
 ];
 
-/// The action or pattern as it is matched, in lower case. `None` if there is no such action.
+/// An action or pattern of S3 as it is matched, in lower case. `None` if there is no such action.
 pub fn usual_name(action: &str) -> Option<String> {
     let synonym = SYNONYMS.iter().find(|(name, _)| name.eq_ignore_ascii_case(action));
     let action = synonym.map_or(action, |(_, operation)| operation.action());
     let of_operations =
         Operation::ALL.iter().flat_map(|operation| [operation.action(), operation.action_on_version()]);
-    let mut names = of_operations.filter_map(|action| action.strip_prefix("s3:")).chain(OTHERS.split(' '));
+    let names = of_operations.filter_map(|action| action.strip_prefix("s3:")).chain(OTHERS.split(' '));
+    among("s3", names, action)
+}
+
+pub fn of_sts(action: &str) -> Option<String> {
+    among("sts", STS.split(' '), action)
+}
+
+pub fn of_iam(action: &str) -> Option<String> {
+    among("iam", IAM.split(' '), action)
+}
+
+fn among(wanted: &str, mut names: impl Iterator<Item = &'static str>, action: &str) -> Option<String> {
     let is_known = match action.split_once(':') {
-        Some((service, name)) if service.eq_ignore_ascii_case("s3") => {
+        Some((service, name)) if service.eq_ignore_ascii_case(wanted) => {
             name.contains(['*', '?']) || names.any(|known| known.eq_ignore_ascii_case(name))
         }
         _ => action == "*",

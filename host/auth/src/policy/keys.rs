@@ -2,9 +2,10 @@
 //! would never apply.
 
 /// In lower case. Those that end in `/` take a tag's name.
-const KNOWN: &str = "aws:currenttime aws:epochtime aws:principalaccount aws:principalarn aws:principaltype \
+const KNOWN: &str = "aws:currenttime aws:epochtime aws:federatedprovider aws:multifactorauthage \
+    aws:multifactorauthpresent aws:principalaccount aws:principalarn aws:principaltag/ aws:principaltype \
     aws:referer aws:requestedregion aws:requesttag/ aws:resourceaccount aws:resourcetag/ aws:securetransport \
-    aws:sourceip aws:tagkeys aws:useragent aws:userid aws:username s3:authtype s3:delimiter \
+    aws:sourceip aws:tagkeys aws:tokenissuetime aws:useragent aws:userid aws:username s3:authtype s3:delimiter \
     s3:existingobjecttag/ s3:if-match s3:if-none-match s3:max-keys s3:object-lock-legal-hold \
     s3:object-lock-mode s3:object-lock-remaining-retention-days s3:object-lock-retain-until-date \
     s3:objectcreationoperation s3:prefix s3:requestobjecttag/ s3:requestobjecttagkeys s3:resourceaccount \
@@ -13,22 +14,23 @@ const KNOWN: &str = "aws:currenttime aws:epochtime aws:principalaccount aws:prin
     s3:x-amz-grant-write s3:x-amz-grant-write-acp s3:x-amz-metadata-directive s3:x-amz-object-ownership \
     s3:x-amz-server-side-encryption s3:x-amz-server-side-encryption-aws-kms-key-id \
     s3:x-amz-server-side-encryption-customer-algorithm s3:x-amz-storage-class \
-    s3:x-amz-website-redirect-location";
+    s3:x-amz-website-redirect-location iam:resourcetag/ sts:authentication sts:externalid sts:rolesessionname";
 
 /// AWS has these, and policies that come from there name them. No request here has a value for one.
-const ALWAYS_ABSENT: &str = "aws:calledvia aws:calledviafirst aws:calledvialast aws:federatedprovider \
-    aws:multifactorauthage aws:multifactorauthpresent aws:principalisawsservice aws:principalorgid \
-    aws:principalorgpaths aws:principalservicename aws:principaltag/ aws:resourceorgid aws:sourceaccount \
+const ALWAYS_ABSENT: &str = "aws:calledvia aws:calledviafirst aws:calledvialast \
+    aws:principalisawsservice aws:principalorgid \
+    aws:principalorgpaths aws:principalservicename aws:resourceorgid aws:sourceaccount \
     aws:sourcearn aws:sourceidentity aws:sourceorgid aws:sourceowner aws:sourcevpc aws:sourcevpce \
-    aws:tokenissuetime aws:viaawsservice aws:vpcsourceip s3:accesspointnetworkorigin \
-    s3:dataaccesspointaccount s3:dataaccesspointarn s3:locationconstraint s3:tlsversion";
+    aws:viaawsservice aws:vpcsourceip s3:accesspointnetworkorigin \
+    s3:dataaccesspointaccount s3:dataaccesspointarn s3:locationconstraint s3:tlsversion \
+    sts:sourceidentity sts:transitivetagkeys";
 
 /// The keys of other services and of identity providers cannot be listed, and pass.
 pub fn is_known(key: &str) -> bool {
     let key = key.to_ascii_lowercase();
     let name = key.split_inclusive('/').next().unwrap_or_default();
     match key.split_once(':') {
-        Some(("aws" | "s3", _)) => {
+        Some(("aws" | "s3" | "iam" | "sts", _)) => {
             KNOWN.split(' ').chain(ALWAYS_ABSENT.split(' ')).any(|known| known == name)
         }
         Some(_) => true,

@@ -16,6 +16,7 @@ use weirgate_model::{Invalid, bounds};
 use crate::Caller;
 use condition::Condition;
 use pattern::Pattern;
+pub use pattern::fold_key;
 use principal::Principal;
 
 /// The values of a condition key, whose name is in lower case up to any `/`. None if it is absent.
@@ -23,9 +24,23 @@ pub type Facts<'a> = dyn Fn(&str) -> Vec<String> + Sync + 'a;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Effect {
+    /// Allows a role's whole tenant, and so leaves it to the role's own policies.
+    Delegate,
     Allow,
-    /// Wins over any `Allow`.
+    /// Allows one session by its name, which the session's policy does not narrow.
+    AllowSession,
+    /// Wins over all the others.
     Deny,
+}
+
+/// What a policy is attached to, which decides the elements and actions that it may have.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Kind {
+    Bucket,
+    /// Of a user, a role or a session. It names no principal.
+    Identity,
+    /// Says who may assume a role. It names no resource.
+    Trust,
 }
 
 pub struct Policy {
@@ -53,7 +68,9 @@ impl<T> Clause<T> {
 }
 
 struct Resource {
-    /// `None` is the tenant of the policy's own bucket.
+    /// Whether it is S3's and not IAM's. `None` is either.
+    in_s3: Option<bool>,
+    /// `None` is any tenant.
     tenant: Option<String>,
     path: Pattern,
 }
@@ -61,19 +78,26 @@ struct Resource {
 /// What a policy is asked about.
 pub struct Access<'a> {
     pub caller: &'a Caller,
+    /// The ARN of the provider whose token stands in for a caller.
+    pub provider: Option<&'a str>,
     pub action: &'a str,
     pub tenant: &'a str,
-    /// `bucket` or `bucket/key`.
+    /// The end of the ARN: `bucket`, `bucket/key` or `role/name`.
     pub path: &'a str,
     pub facts: &'a Facts<'a>,
 }
 
 impl Policy {
     /// A stored policy, parsed once for as long as it is in use.
-    pub fn cached(text: &Arc<str>) -> Result<Arc<Self>, Invalid> {
-        static PARSED: LazyLock<quick_cache::sync::Cache<Arc<str>, Arc<Policy>>> =
-            LazyLock::new(|| quick_cache::sync::Cache::new(512));
-        PARSED.get_or_insert_with(text, || Self::parse(text).map(Arc::new))
+    pub fn cached(kind: Kind, text: &Arc<str>) -> Result<Arc<Self>, Invalid> {
+        type Parsed = quick_cache::sync::Cache<(Kind, Arc<str>), Arc<Policy>>;
+        static PARSED: LazyLock<Parsed> = LazyLock::new(|| Parsed::new(512));
+        PARSED.get_or_insert_with(&(kind, text.clone()), || Self::parse(kind, text).map(Arc::new))
+    }
+
+    /// A stored policy that no longer reads must not stop denying.
+    pub(crate) fn stored_says(kind: Kind, text: &Arc<str>, access: &Access) -> Option<Effect> {
+        Self::cached(kind, text).map_or(Some(Effect::Deny), |policy| policy.decide(access))
     }
 
     /// `None` if no statement applies. A value that is too long to match in good time denies.
@@ -88,22 +112,25 @@ impl Policy {
             }
             values
         };
-        let applies = |statement: &&Statement| {
+        let says = |statement: &Statement| {
             let names = |resource: &Resource| {
-                resource.tenant.as_ref().is_none_or(|tenant| tenant == access.tenant)
+                resource.in_s3.is_none_or(|in_s3| in_s3 == action.starts_with("s3:"))
+                    && resource.tenant.as_ref().is_none_or(|tenant| tenant == access.tenant)
                     && resource.path.fits(access.path, facts)
             };
-            statement.speaks_of(access.caller, &action)
-                && statement.resources.holds(names)
-                && statement.conditions.iter().all(|condition| condition.holds(facts))
+            statement.effect_on(access.caller, access.provider, &action).filter(|_| {
+                statement.resources.holds(names)
+                    && statement.conditions.iter().all(|condition| condition.holds(facts))
+            })
         };
-        let effect = self.statements.iter().filter(applies).map(|statement| statement.effect).max();
+        let effect = self.statements.iter().filter_map(says).max();
         if overlong.load(Ordering::Relaxed) { Some(Effect::Deny) } else { effect }
     }
 
     /// Whether it could allow the caller this action on some resource.
     pub fn might_allow(&self, caller: &Caller, action: &str) -> bool {
-        self.allowing().any(|statement| statement.speaks_of(caller, &action.to_ascii_lowercase()))
+        self.allowing()
+            .any(|statement| statement.effect_on(caller, None, &action.to_ascii_lowercase()).is_some())
     }
 
     /// Whether it allows something to everyone, with no condition that narrows who that is.
@@ -120,8 +147,11 @@ impl Policy {
 }
 
 impl Statement {
-    fn speaks_of(&self, caller: &Caller, action: &str) -> bool {
-        self.principals.holds(|principal| principal.is(caller))
-            && self.actions.holds(|pattern| pattern.fits(action, &|_| Vec::new()))
+    /// Its effect if its resources and conditions hold too.
+    fn effect_on(&self, caller: &Caller, provider: Option<&str>, action: &str) -> Option<Effect> {
+        let named = self.principals.items.iter().filter_map(|each| each.allowance(caller, provider)).max();
+        let applies = named.is_some() != self.principals.negated
+            && self.actions.holds(|pattern| pattern.fits(action, &|_| Vec::new()));
+        if self.effect == Effect::Deny { Some(Effect::Deny) } else { named }.filter(|_| applies)
     }
 }

@@ -1,17 +1,19 @@
 //! Reads a policy's JSON. Wherever a list is allowed, so is its single item.
 
+use std::collections::HashSet;
+
 use serde_json::{Map, Value};
 use weirgate_model::{Invalid, bounds};
 
 use super::{
-    Clause, Condition, Effect, Pattern, Policy, Principal, Resource, Statement, actions, json, keys,
+    Clause, Condition, Effect, Kind, Pattern, Policy, Principal, Resource, Statement, actions, json, keys,
 };
 
 type Result<T> = std::result::Result<T, Invalid>;
 type Fields = Map<String, Value>;
 
 impl Policy {
-    pub fn parse(text: &str) -> Result<Self> {
+    pub fn parse(kind: Kind, text: &str) -> Result<Self> {
         Invalid::unless(text.len() <= bounds::POLICY_BYTES, || {
             format!("a policy may have at most {} bytes", bounds::POLICY_BYTES)
         })?;
@@ -20,18 +22,29 @@ impl Policy {
         let document = fields(&document, "a policy", &["Version", "Id", "Statement"])?;
         let variables = match document.get("Version").map(Value::as_str) {
             Some(Some("2012-10-17")) => true,
+            // As Ceph's guide writes it in a trust policy.
+            Some(Some("2020-01-17")) if kind == Kind::Trust => true,
             None | Some(Some("2008-10-17")) => false,
             _ => return Err(Invalid("Version must be 2012-10-17 or 2008-10-17".into())),
         };
         let statements = document.get("Statement").map(list).unwrap_or_default();
         Invalid::unless(!statements.is_empty(), || "a policy needs a Statement".into())?;
+        let mut seen = HashSet::new();
+        let mut sids =
+            statements.iter().filter_map(|each| each["Sid"].as_str()).filter(|sid| !sid.is_empty());
+        Invalid::unless(kind == Kind::Bucket || sids.all(|sid| seen.insert(sid)), || {
+            "two statements have the same Sid".into()
+        })?;
         Ok(Self {
-            statements: statements.iter().map(|each| statement(each, variables)).collect::<Result<_>>()?,
+            statements: statements
+                .iter()
+                .map(|each| statement(kind, each, variables))
+                .collect::<Result<_>>()?,
         })
     }
 }
 
-fn statement(value: &Value, variables: bool) -> Result<Statement> {
+fn statement(kind: Kind, value: &Value, variables: bool) -> Result<Statement> {
     let known = [
         "Sid",
         "Effect",
@@ -49,17 +62,26 @@ fn statement(value: &Value, variables: bool) -> Result<Statement> {
         Some("Deny") => Effect::Deny,
         _ => return Err(Invalid("Effect must be Allow or Deny".into())),
     };
-    let principals = clause(fields, "Principal", principals)?;
+    let principals = match kind {
+        Kind::Identity => implied(fields, "Principal", Principal::Everyone)?,
+        Kind::Bucket | Kind::Trust => clause(fields, "Principal", principals)?,
+    };
+    let resources = match kind {
+        Kind::Trust => implied(fields, "Resource", resource(kind, "*", false)?)?,
+        Kind::Bucket | Kind::Identity => clause(fields, "Resource", |value| {
+            texts(value)?.iter().map(|text| resource(kind, text, variables)).collect()
+        })?,
+    };
     Invalid::unless(!principals.negated || effect == Effect::Deny, || {
         "NotPrincipal can only go with Deny".into()
     })?;
     Ok(Statement {
         effect,
         principals,
-        actions: clause(fields, "Action", |value| texts(value)?.iter().map(|text| action(text)).collect())?,
-        resources: clause(fields, "Resource", |value| {
-            texts(value)?.iter().map(|text| resource(text, variables)).collect()
+        actions: clause(fields, "Action", |value| {
+            texts(value)?.iter().map(|text| action(kind, text)).collect()
         })?,
+        resources,
         conditions: fields
             .get("Condition")
             .map(|value| conditions(value, variables))
@@ -78,6 +100,15 @@ fn clause<T>(fields: &Fields, name: &str, read: impl Fn(&Value) -> Result<Vec<T>
     Ok(Clause { negated, items })
 }
 
+/// An element that is whatever the policy is attached to. `*` says no more than that, and passes.
+fn implied<T>(fields: &Fields, name: &str, any: T) -> Result<Clause<T>> {
+    let is_silent = fields.get(name).is_none_or(|value| list(value) == ["*"]);
+    Invalid::unless(is_silent && !fields.contains_key(&format!("Not{name}")), || {
+        format!("this kind of policy takes no {name}")
+    })?;
+    Ok(Clause { negated: false, items: vec![any] })
+}
+
 fn principals(value: &Value) -> Result<Vec<Principal>> {
     if list(value) == ["*"] {
         return Ok(vec![Principal::Everyone]);
@@ -91,16 +122,27 @@ fn principals(value: &Value) -> Result<Vec<Principal>> {
     Ok(principals)
 }
 
-fn action(text: &str) -> Result<Pattern> {
-    let name =
-        actions::usual_name(text).ok_or_else(|| Invalid(format!("'{text}' is not an action of S3")))?;
+fn action(kind: Kind, text: &str) -> Result<Pattern> {
+    let (name, services) = match kind {
+        Kind::Bucket => (actions::usual_name(text), "S3"),
+        Kind::Trust => (actions::of_sts(text), "STS"),
+        Kind::Identity => {
+            let name = actions::usual_name(text).or_else(|| actions::of_sts(text));
+            (name.or_else(|| actions::of_iam(text)), "S3, IAM or STS")
+        }
+    };
+    let name = name.ok_or_else(|| Invalid(format!("'{text}' is not an action of {services}")))?;
     Ok(Pattern::new(&name, true, false))
 }
 
-fn resource(text: &str, variables: bool) -> Result<Resource> {
-    let (tenant, path) = match text.splitn(6, ':').collect::<Vec<_>>()[..] {
-        ["*"] => ("", "*"),
-        ["arn", _, "s3" | "*", _, tenant, path] if !path.is_empty() => (tenant, path),
+fn resource(kind: Kind, text: &str, variables: bool) -> Result<Resource> {
+    let (in_s3, tenant, path) = match text.splitn(6, ':').collect::<Vec<_>>()[..] {
+        ["*"] => (None, "", "*"),
+        ["arn", _, "*", _, tenant, path] if !path.is_empty() => (None, tenant, path),
+        ["arn", _, "s3", _, tenant, path] if !path.is_empty() => (Some(true), tenant, path),
+        ["arn", _, "iam", _, tenant, path] if !path.is_empty() && kind == Kind::Identity => {
+            (Some(false), tenant, path)
+        }
         _ => {
             return Err(Invalid(format!(
                 "the resource '{text}' is not an ARN such as arn:aws:s3:::BUCKET/KEY"
@@ -108,6 +150,8 @@ fn resource(text: &str, variables: bool) -> Result<Resource> {
         }
     };
     Ok(Resource {
+        // A bucket's policy is asked about nothing but S3.
+        in_s3: in_s3.filter(|_| kind == Kind::Identity),
         tenant: (!["", "*"].contains(&tenant)).then(|| tenant.into()),
         path: Pattern::new(path, true, variables),
     })

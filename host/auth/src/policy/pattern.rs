@@ -63,7 +63,21 @@ impl Pattern {
         self.0.iter().all(|piece| matches!(piece, Piece::Symbol(Symbol::Literal(_))))
     }
 
+    /// The first variable that has several values may stand for any of them. Trying the values of
+    /// further ones too would multiply the cost.
     fn fits_by(&self, text: &str, facts: &Facts, same: fn(char, char) -> bool) -> bool {
+        let several = self.0.iter().find_map(|piece| match piece {
+            Piece::Variable { key, .. } => Some((key, facts(key))).filter(|(_, values)| values.len() > 1),
+            Piece::Symbol(_) => None,
+        });
+        let Some((key, values)) = several else { return self.fits_filled_in(text, facts, same) };
+        values.iter().any(|value| {
+            let chosen = |asked: &str| if asked == key { vec![value.clone()] } else { facts(asked) };
+            self.fits_filled_in(text, &chosen, same)
+        })
+    }
+
+    fn fits_filled_in(&self, text: &str, facts: &Facts, same: fn(char, char) -> bool) -> bool {
         let (mut symbols, mut filled_in) = (Vec::with_capacity(self.0.len()), 0);
         for piece in &self.0 {
             match piece {

@@ -2,6 +2,7 @@
 
 use weirgate_model::{Invalid, KeyHolder};
 
+use super::Effect;
 use crate::Caller;
 
 pub enum Principal {
@@ -12,7 +13,15 @@ pub enum Principal {
         id: String,
         subuser: Option<String>,
     },
-    /// A role, a service or a provider, which no user's key acts as.
+    /// Every session of a role, or those of one name.
+    Role {
+        tenant: String,
+        name: String,
+        session: Option<String>,
+    },
+    /// Whoever has a token of the provider with this ARN.
+    Provider(String),
+    /// A service, which no caller is.
     Other,
 }
 
@@ -41,29 +50,55 @@ impl Principal {
                         subuser,
                     })
                 }
-                Some(("role" | "assumed-role" | "federated-user", _)) => Ok(Self::Other),
+                Some(("role", path)) => {
+                    let name = path.rsplit('/').next().unwrap_or_default().into();
+                    Ok(Self::Role { tenant: tenant.to_string(), name, session: None })
+                }
+                Some(("assumed-role", path)) => {
+                    let (role, session) = path.rsplit_once('/').ok_or_else(refuse)?;
+                    let name = role.rsplit('/').next().unwrap_or_default().into();
+                    Ok(Self::Role { tenant: tenant.to_string(), name, session: Some(session.into()) })
+                }
+                Some(("federated-user", _)) => Ok(Self::Other),
                 _ => Err(refuse()),
             },
             ("AWS", Some(_)) => Err(refuse()),
-            ("Service" | "Federated", _) => Ok(Self::Other),
+            ("Federated", _) => Ok(Self::Provider(value.trim_end_matches('/').into())),
+            ("Service", _) => Ok(Self::Other),
             _ => {
                 Err(Invalid(format!("a principal is AWS, CanonicalUser, Federated or Service, not '{kind}'")))
             }
         }
     }
 
-    pub fn is(&self, caller: &Caller) -> bool {
-        match (self, caller.identity()) {
-            (Self::Everyone, _) => true,
-            (Self::Account(account), Some(who)) => {
+    /// What an `Allow` that names this principal does for the caller. `None` if it does not name them.
+    pub fn allowance(&self, caller: &Caller, provider: Option<&str>) -> Option<Effect> {
+        match self {
+            // A role must name a provider to trust it.
+            Self::Everyone if provider.is_some() => Some(Effect::Delegate),
+            Self::Everyone => Some(Effect::Allow),
+            Self::Account(account) => {
+                let id = &caller.account()?.id;
                 let generated = account.len() == 16 && account.bytes().all(|byte| byte.is_ascii_hexdigit());
-                who.user.id.tenant() == account || (generated && who.user.id.as_str() == account)
+                (id.tenant() == account || (generated && id.as_str() == account))
+                    .then(|| if caller.role().is_some() { Effect::Delegate } else { Effect::Allow })
             }
-            (Self::User { id, subuser }, Some(who)) => {
-                who.user.id.as_str() == id
-                    && subuser.as_ref().is_none_or(|name| who.holder == KeyHolder::Subuser(name.clone()))
+            Self::User { id, subuser } => {
+                let who = caller.identity()?;
+                let holds_key = |name: &String| who.holder == KeyHolder::Subuser(name.clone());
+                (who.user.id.as_str() == id && subuser.as_ref().is_none_or(holds_key))
+                    .then_some(Effect::Allow)
             }
-            (Self::Other, _) | (_, None) => false,
+            Self::Role { tenant, name, session } => {
+                let grant = &caller.role()?.grant;
+                match session {
+                    _ if grant.tenant != *tenant || !grant.role_name.eq_ignore_ascii_case(name) => None,
+                    Some(session) => (grant.session_name == *session).then_some(Effect::AllowSession),
+                    None => Some(Effect::Allow),
+                }
+            }
+            Self::Provider(arn) => (provider? == arn).then_some(Effect::Allow),
+            Self::Other => None,
         }
     }
 

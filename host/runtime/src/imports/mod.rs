@@ -4,6 +4,7 @@ mod buckets;
 mod call;
 pub(crate) mod console;
 mod gateway;
+mod iam;
 mod keys;
 mod kv;
 mod limits;
@@ -40,6 +41,7 @@ wasmtime::component::bindgen!({
         "weirgate:plugin/call.[method]reply.write": async | trappable,
         "weirgate:plugin/buckets": async | trappable,
         "weirgate:plugin/gateway": async | trappable,
+        "weirgate:plugin/iam": async | trappable,
         "weirgate:plugin/kv": async | trappable,
         "weirgate:plugin/limits": async | trappable,
         "weirgate:plugin/mfa": async | trappable,

@@ -18,7 +18,7 @@ const PAGE: usize = 10_000;
 
 pub async fn list_buckets(call: &Authorized<'_>) -> Result<Reply> {
     let (request, mut xml) = (call.request, Xml::new("ListAllMyBucketsResult"));
-    let Some(user) = call.caller.user() else {
+    let Some(user) = call.caller.account() else {
         xml.group("Owner", |xml| _ = xml.text("ID", "anonymous")).group("Buckets", |_| ());
         return Ok(xml.into_reply());
     };

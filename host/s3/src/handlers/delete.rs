@@ -3,7 +3,7 @@
 use http::StatusCode;
 use weirgate_auth::date;
 use weirgate_engine::{Condition, Deleted, Deletion};
-use weirgate_model::{Operation, Timestamp, bounds};
+use weirgate_model::{Timestamp, bounds};
 
 use super::{conditions, lock, mfa};
 use crate::call::Target;
@@ -19,7 +19,7 @@ pub async fn delete_object(call: &Authorized<'_>) -> Result<Reply> {
         modified: request.header("x-amz-if-match-last-modified-time").map(parse_time).transpose()?,
         ..conditions::of_write(request)
     };
-    let deletion = deletion(call, call.target()?, condition)?;
+    let deletion = deletion(call, call.target()?, condition).await?;
     let version = deletion.version;
     mfa::Proof::of(call).await?.require(version.is_some() && call.bucket()?.needs_mfa())?;
     let mut outcomes = call.engine.delete_objects(call.bucket()?, call.writer()?, &[deletion]).await?;
@@ -49,15 +49,12 @@ pub async fn delete_objects(call: &Authorized<'_>, body: &[u8]) -> Result<Reply>
             size: object.value("Size")?,
             modified: object.child("LastModifiedTime")?.map(|time| parse_time(time.word())).transpose()?,
         };
-        let parse = || {
+        let parse = async {
             let version = version.map(parse_version).transpose()?;
-            deletion(
-                call,
-                Target { bucket: call.bucket()?.clone(), key: parse_key(key)?, version },
-                condition,
-            )
+            let target = Target { bucket: call.bucket()?.clone(), key: parse_key(key)?, version };
+            deletion(call, target, condition).await
         };
-        let accepted: Result<()> = parse().map(|deletion| deletions.push(deletion));
+        let accepted: Result<()> = parse.await.map(|deletion| deletions.push(deletion));
         entries.push((key, version, accepted));
         // A thousand keys against a long policy take a while.
         tokio::task::consume_budget().await;
@@ -84,8 +81,8 @@ pub async fn delete_objects(call: &Authorized<'_>, body: &[u8]) -> Result<Reply>
     Ok(xml.into_reply())
 }
 
-fn deletion(call: &Authorized, target: Target, condition: Condition) -> Result<Deletion> {
-    call.permit(Operation::DeleteObject, &target, None)?;
+async fn deletion(call: &Authorized<'_>, target: Target, condition: Condition) -> Result<Deletion> {
+    call.permit_deletion(&target).await?;
     Ok(Deletion {
         condition,
         bypass_governance: lock::bypasses(call, &target)?,

@@ -107,7 +107,7 @@ fn override_headers(call: &Authorized, reply: &mut Reply) -> Result<()> {
     for (parameter, value) in call.request.query.iter() {
         let wanted = parameter.strip_prefix("response-");
         let Some(name) = CONTENT_HEADERS.into_iter().find(|name| Some(*name) == wanted) else { continue };
-        if call.caller.user().is_none() {
+        if call.caller.account().is_none() {
             return Err(Code::InvalidRequest.because(format!("{parameter} needs a signed request")));
         }
         if value.contains(char::is_control) {

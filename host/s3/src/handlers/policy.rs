@@ -2,7 +2,7 @@
 
 use http::StatusCode;
 use http::header::CONTENT_TYPE;
-use weirgate_auth::policy::Policy;
+use weirgate_auth::policy::{Kind, Policy};
 use weirgate_model::acl::Acl;
 use weirgate_model::{Bucket, BucketPolicy, Ownership, PublicAccessBlock};
 
@@ -25,8 +25,9 @@ pub fn get_policy(call: &Authorized) -> Result<Reply> {
 pub async fn put_policy(call: &Authorized<'_>, body: &[u8]) -> Result<Reply> {
     let text =
         xml::decode_text(body).ok_or_else(|| Code::MalformedPolicy.because("the policy is not UTF-8"))?;
-    let is_public =
-        Policy::parse(&text).map_err(|invalid| Code::MalformedPolicy.because(invalid.0))?.is_public();
+    let is_public = Policy::parse(Kind::Bucket, &text)
+        .map_err(|invalid| Code::MalformedPolicy.because(invalid.0))?
+        .is_public();
     let policy = BucketPolicy {
         text: text.into(),
         binds_owner: call.request.flag("x-amz-confirm-remove-self-bucket-access")?,
@@ -43,7 +44,8 @@ pub async fn put_policy(call: &Authorized<'_>, body: &[u8]) -> Result<Reply> {
 
 pub fn get_policy_status(call: &Authorized) -> Result<Reply> {
     let bucket = call.bucket()?;
-    let policy = bucket.policy.as_ref().map(|policy| Policy::cached(&policy.text)).transpose()?;
+    let policy =
+        bucket.policy.as_ref().map(|policy| Policy::cached(Kind::Bucket, &policy.text)).transpose()?;
     let mut xml = Xml::new("PolicyStatus");
     xml.value("IsPublic", bucket.acl.is_public() || policy.is_some_and(|policy| policy.is_public()));
     Ok(xml.into_reply())

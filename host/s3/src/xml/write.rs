@@ -39,7 +39,8 @@ impl Xml {
         self.raw(&["</", element, ">"])
     }
 
-    fn start(root: &'static str, attributes: &str) -> Self {
+    /// `attributes` are written as they are.
+    pub fn start(root: &'static str, attributes: &str) -> Self {
         let mut xml = Self { bytes: Vec::with_capacity(1024), root };
         xml.raw(&["<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<", root, attributes, ">"]);
         xml

@@ -155,6 +155,7 @@ impl Authorized {
         let request = weirgate_runtime::Request {
             id: id.to_owned(),
             caller: call.caller.clone(),
+            facts: call.facts_of_connection(),
             method: call.request.method.clone(),
             uri: renamed.unwrap_or_else(|| call.request.uri.clone()),
             headers: call.request.headers.clone(),

@@ -24,6 +24,10 @@ pub struct PluginOptions {
 }
 
 impl PluginOptions {
+    pub fn egress(&self) -> EgressGuard {
+        EgressGuard::allowing(&self.allow_egress)
+    }
+
     pub async fn start(self, engine: Arc<Engine>) -> Result<Plugins> {
         let options = weirgate_runtime::Options {
             built_ins: weirgate_builtins::COMPONENTS,

@@ -37,8 +37,8 @@ impl Bill {
     /// Any other request is the caller's own, and touches nobody else's bill or tokens.
     pub fn callers(call: &Call, refusal: Option<Outcome>) -> Self {
         Self {
-            payer: call.caller.user().map(|user| user.id.clone()),
-            bucket: call.bucket.clone().filter(|bucket| call.caller.is(&bucket.owner)),
+            payer: call.caller.account().map(|user| user.id.clone()),
+            bucket: call.bucket.clone().filter(|bucket| call.caller.has_account(&bucket.owner)),
             operation: call.operation,
             refusal,
         }

@@ -56,11 +56,11 @@ impl Exchange {
             }
         });
         let payer = match &bill.payer {
-            Some(id) if !call.caller.is(id) => self.engine.user(id).await?,
-            Some(_) => call.caller.user().cloned(),
+            Some(id) if !call.caller.has_account(id) => self.engine.user(id).await?,
+            Some(_) => call.caller.account().cloned(),
             None => None,
         };
-        let anonymous = call.caller.user().is_none();
+        let anonymous = call.caller.account().is_none();
         let admitted = self
             .engine
             .admit(payer.as_deref(), bill.bucket.as_deref(), anonymous, call.operation.class())

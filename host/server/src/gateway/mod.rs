@@ -4,6 +4,7 @@ mod bill;
 mod exchange;
 mod outgoing;
 mod proxies;
+mod sts;
 mod swift;
 
 use std::sync::Arc;
@@ -15,6 +16,7 @@ use weirgate_auth::{Authenticator, Caller};
 use weirgate_engine::Engine;
 use weirgate_runtime::Metered;
 use weirgate_s3::{Action, Call, ErrorStyle, Reply, Request, Result, Site, authenticate};
+use weirgate_sts::{Sts, StsAction};
 use weirgate_swift::Swift;
 
 use crate::admin::{Admin, Destination};
@@ -29,6 +31,7 @@ pub struct Gateway {
     proxies: Proxies,
     admin: Admin,
     swift: Swift,
+    sts: Sts,
     /// Starts at the time in nanoseconds, so that a restart repeats no request id.
     next_request: AtomicU64,
 }
@@ -41,6 +44,7 @@ impl Gateway {
         proxies: Proxies,
         admin: Admin,
         swift: Swift,
+        sts: Sts,
     ) -> Self {
         Self {
             next_request: AtomicU64::new(engine.now().micros().wrapping_mul(1000)),
@@ -50,6 +54,7 @@ impl Gateway {
             proxies,
             admin,
             swift,
+            sts,
         }
     }
 
@@ -76,6 +81,9 @@ impl Gateway {
             && let Some(action) = Action::of(&request, &mut exchange.payload).await?
         {
             exchange.error_style = ErrorStyle::Action;
+            if let Some(which) = StsAction::named(&action.name) {
+                return Box::pin(self.answer_sts(which, action, request, exchange)).await;
+            }
             admin = Some(self.admin.destination_of(&action)?);
         }
         let native_style = if request.is_website { ErrorStyle::Page } else { ErrorStyle::Xml };

@@ -18,7 +18,9 @@ use weirgate_auth::Authenticator;
 use weirgate_engine::{Engine, KeyPair, Retention};
 use weirgate_model::BucketAddress;
 use weirgate_model::lifecycle::Day;
+use weirgate_outbound::{Client, Trust};
 use weirgate_s3::Site;
+use weirgate_sts::Sts;
 use weirgate_swift::Swift;
 
 use crate::admin::Admin;
@@ -54,6 +56,7 @@ pub async fn run(options: Options) -> anyhow::Result<()> {
         engine.ensure_named_key(name.trim()).await.context("--kms-key")?;
     }
     engine.publish_local_access(&endpoint(address)).await?;
+    let sts = Sts::new(Client::new(options.plugins.egress(), Trust::system()), options.shortest_session);
     let plugins = options.plugins.start(engine.clone()).await?;
     let admin = Admin { plugins, prefix: options.admin_prefix };
     if engine.bucket(&BucketAddress::new("", &admin.prefix)?).await?.is_some() {
@@ -67,7 +70,7 @@ pub async fn run(options: Options) -> anyhow::Result<()> {
     authenticator.projects = projects;
     let swift = Swift::new(engine.clone(), options.swift_token_life);
     let gateway =
-        Gateway::new(engine.clone(), authenticator, site, Proxies(options.trusted_proxy), admin, swift);
+        Gateway::new(engine.clone(), authenticator, site, Proxies(options.trusted_proxy), admin, swift, sts);
 
     listener::serve(listeners, Arc::new(gateway), stop).await;
     jobs.stop().await;

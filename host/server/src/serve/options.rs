@@ -88,6 +88,11 @@ pub struct Options {
     #[arg(value_parser = clap::value_parser!(u64).range(1..=31 * 86_400))]
     pub swift_token_life: u64,
 
+    /// The least that temporary credentials may be asked to last
+    #[arg(long, env = "WEIRGATE_SHORTEST_SESSION", default_value_t = 900, value_name = "SECONDS")]
+    #[arg(value_parser = clap::value_parser!(u64).range(1..=3600))]
+    pub shortest_session: u64,
+
     /// The region that the gateway reports; signatures may name any
     #[arg(long, env = "WEIRGATE_REGION", default_value = "default", value_name = "NAME")]
     pub region: String,

@@ -8,7 +8,7 @@ use serde_json::json;
 use weirgate_auth::query::PATH;
 use weirgate_engine::Deletion;
 use weirgate_engine::Error::NoSuchObject;
-use weirgate_model::Operation::{DeleteBucket, DeleteObject};
+use weirgate_model::Operation::DeleteBucket;
 use weirgate_model::{Bucket, Invalid, LimitClass, ObjectKey, bounds, swift};
 use weirgate_s3::shared::{ReplyExt, Xml};
 use weirgate_s3::{Code, Error, Payload, Reply, Result};
@@ -195,7 +195,7 @@ impl Report {
 /// Without a key, it is about the container.
 async fn may_delete(call: &Authorized<'_>, bucket: &Bucket, key: Option<&str>) -> Result<()> {
     let Some(key) = key else { return call.permit(DeleteBucket, bucket, None, None) };
-    call.permit(DeleteObject, bucket, Some(key), None)?;
+    call.permit_deletion(bucket, key).await?;
     Ok(call.current(bucket, key).await?.map(drop).ok_or(NoSuchObject)?)
 }
 

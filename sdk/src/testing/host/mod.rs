@@ -3,6 +3,7 @@
 pub mod buckets;
 pub mod call;
 pub mod gateway;
+pub mod iam;
 mod keys;
 pub mod mfa;
 mod storage;

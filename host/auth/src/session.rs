@@ -1,0 +1,148 @@
+//! Temporary credentials. A token carries its whole session, sealed, so checking one writes nothing.
+//! What it leans on is read afresh each time: a suspension or a changed role holds at once.
+
+use std::sync::Arc;
+
+use base64::Engine as _;
+use base64::prelude::BASE64_URL_SAFE_NO_PAD;
+use weirgate_engine::{Engine, random};
+use weirgate_model::iam::{Role, RoleGrant, Session, Sponsor, UserRef};
+use weirgate_model::{AccessKeyId, KeyKind, Sealed, Secret, Timestamp, User, bounds};
+
+use crate::{Caller, Error, Identity, Result};
+
+/// The header, parameter or form field that carries a token.
+pub(crate) const TOKEN: &str = "x-amz-security-token";
+
+/// Who signs with temporary credentials.
+#[derive(Debug)]
+pub struct Temporary {
+    pub actor: Actor,
+    pub issued: Timestamp,
+    /// When a one-time code was shown.
+    pub mfa: Option<Timestamp>,
+    pub(crate) sponsor: Option<Sponsor>,
+    /// Its sponsor, or its role's owner, is suspended.
+    pub(crate) suspended: bool,
+}
+
+#[derive(Debug)]
+pub enum Actor {
+    User(Identity),
+    Role(Box<AssumedRole>),
+}
+
+#[derive(Debug)]
+pub struct AssumedRole {
+    pub role: Arc<Role>,
+    pub owner: Arc<User>,
+    pub grant: RoleGrant,
+}
+
+impl AssumedRole {
+    pub fn arn(&self) -> String {
+        format!(
+            "arn:aws:sts::{}:assumed-role/{}/{}",
+            self.role.tenant(),
+            self.role.name,
+            self.grant.session_name
+        )
+    }
+
+    pub fn id(&self) -> String {
+        format!("{}:{}", self.role.id, self.grant.session_name)
+    }
+
+    /// The session's own values hide the role's.
+    pub fn tag(&self, name: &str) -> Vec<String> {
+        let own = self.grant.tags.values(name);
+        if own.is_empty() { self.role.tags.values(name) } else { own }
+    }
+}
+
+pub struct Credentials {
+    pub access_key: AccessKeyId,
+    pub secret_key: Secret,
+    pub token: Secret,
+    pub expires: Timestamp,
+}
+
+impl Credentials {
+    /// Begins a session for `caller`, as `role` or else as themselves. Whether they may is not asked here.
+    pub fn issue(
+        engine: &Engine,
+        caller: &Caller,
+        role: Option<RoleGrant>,
+        mfa: Option<Timestamp>,
+        seconds: u64,
+    ) -> Result<Self> {
+        let access_key =
+            AccessKeyId::new(&format!("ASIA{}", random::text(random::UPPER_CASE_AND_DIGITS, 16)))
+                .map_err(weirgate_engine::Error::from)?;
+        let secret_key = Secret::new(random::text(random::LETTERS_AND_DIGITS, 40));
+        let issued = engine.now();
+        let expires = issued.plus_seconds(seconds);
+        let (secret, sponsor) = (engine.seal(&secret_key), sponsor(caller));
+        let session = Session { access_key, secret, issued, expires, sponsor, role, mfa };
+        let token = Secret::new(BASE64_URL_SAFE_NO_PAD.encode(engine.seal_session(&session).0));
+        Ok(Self { access_key: session.access_key, secret_key, token, expires })
+    }
+}
+
+fn sponsor(caller: &Caller) -> Option<Sponsor> {
+    match caller {
+        Caller::Anonymous => None,
+        Caller::Temporary(session) => session.sponsor.clone(),
+        Caller::User(Identity { user, access_key, holder, .. }) => Some(Sponsor {
+            user: UserRef::to(user),
+            holder: holder.clone(),
+            key: user.key(KeyKind::S3, access_key).map(|key| (key.id.clone(), key.created)),
+        }),
+    }
+}
+
+/// The caller that a token stands for, and the secret that they have yet to prove.
+pub(crate) async fn resume(engine: &Engine, access_key: &str, token: &str) -> Result<(Caller, Sealed)> {
+    let session = Some(token)
+        .filter(|token| token.len() <= bounds::SESSION_TOKEN_BYTES)
+        .and_then(|token| engine.open_session(&Sealed(BASE64_URL_SAFE_NO_PAD.decode(token).ok()?)))
+        .filter(|session| session.access_key.as_str() == access_key)
+        .ok_or(Error::InvalidToken("was altered, or was not issued here with this access key"))?;
+    let Session { access_key, secret, issued, expires, sponsor, role, mfa } = session;
+    if engine.now() >= expires {
+        return Err(Error::ExpiredToken);
+    }
+    let identity = match &sponsor {
+        Some(sponsor) => Some(identity_of(engine, sponsor, access_key).await?),
+        None => None,
+    };
+    let mut suspended = identity.as_ref().is_some_and(|identity| identity.user.suspended);
+    let actor = match role {
+        Some(grant) => {
+            let role = engine.role(&grant.tenant, &grant.role_name).await?;
+            let role = role.filter(|role| role.id == grant.role_id);
+            let role = role.ok_or(Error::InvalidToken("is of a role that has been deleted"))?;
+            let owner = user(engine, &role.owner).await?;
+            suspended |= owner.suspended;
+            Actor::Role(Box::new(AssumedRole { role, owner, grant }))
+        }
+        None => Actor::User(identity.ok_or(Error::InvalidToken("names nobody"))?),
+    };
+    Ok((Caller::Temporary(Arc::new(Temporary { actor, issued, mfa, sponsor, suspended })), secret))
+}
+
+async fn identity_of(engine: &Engine, sponsor: &Sponsor, access_key: AccessKeyId) -> Result<Identity> {
+    let user = user(engine, &sponsor.user).await?;
+    let stands = |(id, created): &(AccessKeyId, Timestamp)| {
+        user.key(KeyKind::S3, id).is_some_and(|key| key.created == *created)
+    };
+    if !sponsor.key.as_ref().is_none_or(stands) {
+        return Err(Error::InvalidToken("was asked for with a key that has been revoked"));
+    }
+    Ok(Identity { user, access_key, holder: sponsor.holder.clone() })
+}
+
+async fn user(engine: &Engine, wanted: &UserRef) -> Result<Arc<User>> {
+    let user = engine.user(&wanted.id).await?.filter(|user| UserRef::to(user) == *wanted);
+    user.ok_or(Error::InvalidToken("depends on a user who has been deleted"))
+}

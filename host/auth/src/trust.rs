@@ -1,0 +1,45 @@
+//! May this caller assume this role?
+
+use weirgate_model::Timestamp;
+use weirgate_model::iam::{PrincipalTags, Role};
+
+use crate::policy::{Access, Facts, Kind, Policy};
+use crate::{Caller, Verdict};
+
+#[derive(Clone, Copy)]
+pub struct TrustQuestion<'a> {
+    /// Anonymous where a provider's token is the proof.
+    pub caller: &'a Caller,
+    /// That provider's ARN.
+    pub provider: Option<&'a str>,
+    pub action: &'a str,
+    pub role: &'a Role,
+    /// Those that the session is to have.
+    pub tags: &'a PrincipalTags,
+    pub now: Timestamp,
+    /// The condition keys that only the request knows. They go before the caller's.
+    pub facts: &'a Facts<'a>,
+}
+
+impl TrustQuestion<'_> {
+    /// The role must trust the caller, whatever their own policies allow.
+    pub fn is_allowed(&self) -> bool {
+        let Self { caller, provider, action, role, .. } = *self;
+        let (path, facts) = (&role.resource(), &|key: &str| self.fact(key));
+        let access = Access { caller, provider, action, tenant: role.tenant(), path, facts };
+        let trust = Policy::stored_says(Kind::Trust, &role.trust_policy, &access);
+        trust.is_some() && caller.weigh(&access, trust) == Verdict::Allowed
+    }
+
+    fn fact(&self, key: &str) -> Vec<String> {
+        match key.split_once('/').unwrap_or((key, "")) {
+            ("aws:requesttag", tag) => self.tags.values(tag),
+            ("aws:tagkeys", _) => self.tags.names(),
+            ("iam:resourcetag" | "aws:resourcetag", tag) => self.role.tags.values(tag),
+            _ => match (self.facts)(key) {
+                none if none.is_empty() => self.caller.fact(key, self.now).unwrap_or(none),
+                values => values,
+            },
+        }
+    }
+}

@@ -1,0 +1,67 @@
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use super::PrincipalTags;
+use crate::{AccessKeyId, KeyHolder, Record, Sealed, Timestamp, User, UserId};
+
+/// What a session token holds. It is sealed and handed to its bearer, and is stored nowhere.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Session {
+    pub access_key: AccessKeyId,
+    pub secret: Sealed,
+    pub issued: Timestamp,
+    pub expires: Timestamp,
+    /// None for a session that began with a provider's token.
+    pub sponsor: Option<Sponsor>,
+    /// None for a session that acts as its sponsor.
+    pub role: Option<RoleGrant>,
+    /// When a one-time code was shown.
+    pub mfa: Option<Timestamp>,
+}
+
+impl Record for Session {}
+
+/// One user, and not a later one who is given the same id.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct UserRef {
+    pub id: UserId,
+    created: Timestamp,
+}
+
+impl UserRef {
+    pub fn to(user: &User) -> Self {
+        Self { id: user.id.clone(), created: user.created }
+    }
+}
+
+/// The user whose key asked for a session. The session ends with either.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Sponsor {
+    pub user: UserRef,
+    pub holder: KeyHolder,
+    /// The key, and when it was issued. None for one that the gateway does not keep.
+    pub key: Option<(AccessKeyId, Timestamp)>,
+}
+
+/// The role that was assumed, and on which terms.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct RoleGrant {
+    pub tenant: String,
+    pub role_name: String,
+    pub role_id: String,
+    pub session_name: String,
+    /// Narrows what the role may do.
+    pub policy: Option<Arc<str>>,
+    pub tags: PrincipalTags,
+    pub federation: Option<Federation>,
+}
+
+/// Whom a provider's token spoke for.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Federation {
+    /// The provider's name.
+    pub provider: String,
+    pub subject: String,
+    pub audience: String,
+}

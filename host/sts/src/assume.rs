@@ -1,0 +1,139 @@
+//! AssumeRole and AssumeRoleWithWebIdentity.
+
+use std::sync::Arc;
+
+use weirgate_auth::policy::Facts;
+use weirgate_auth::{AssumedRole, Credentials, TrustQuestion};
+use weirgate_model::iam::{Federation, PrincipalTags, Role, RoleGrant, UserRef};
+use weirgate_model::{SubuserAccess, Timestamp, bounds};
+use weirgate_s3::{Call, Code, Error, Result};
+
+use crate::oidc::{self, KeySets};
+use crate::own_session::spend_code;
+use crate::parameters::Parameters;
+use crate::reply::Answer;
+
+pub async fn with_key(call: &Call<'_>, parameters: Parameters<'_>) -> Result<Answer> {
+    let wish = Wish::read(parameters, parameters.tags()?)?;
+    let external_id = parameters.optional("ExternalId", 2, bounds::EXTERNAL_ID_BYTES)?;
+    // A role would lift the key's restriction.
+    if call.caller.identity().is_some_and(|identity| identity.access() != SubuserAccess::Full) {
+        return Err(Code::AccessDenied.because("a subuser needs full access to assume a role"));
+    }
+    let role = wish.find_role(call).await?;
+    let mfa = spend_code(call, parameters).await?;
+    let facts = &|key: &str| {
+        let value = match key {
+            "sts:externalid" => external_id.map(Into::into),
+            "aws:multifactorauthpresent" => mfa.map(|_| "true".into()),
+            "aws:multifactorauthage" => {
+                mfa.map(|shown| call.engine.now().seconds().saturating_sub(shown.seconds()).to_string())
+            }
+            _ => None,
+        };
+        Vec::from_iter(value)
+    };
+    wish.check_trust(call, &role, "sts:AssumeRole", None, facts)?;
+    wish.grant(call, role, None, mfa).await
+}
+
+pub async fn with_token(call: &Call<'_>, parameters: Parameters<'_>, key_sets: &KeySets) -> Result<Answer> {
+    parameters.refuse(&["Tags", "ExternalId", "SerialNumber", "TokenCode"])?;
+    let wish = Wish::read(parameters, PrincipalTags::default())?;
+    let token = parameters.required("WebIdentityToken", 4, bounds::WEB_TOKEN_BYTES)?;
+    let stated = parameters.optional("ProviderId", 4, bounds::ARN_BYTES)?;
+    let proven = oidc::verify(call.engine, key_sets, wish.tenant, token, stated).await?;
+    let wish = Wish { tags: proven.session_tags()?, ..wish };
+    let role = wish.find_role(call).await?;
+    let (action, provider) = ("sts:AssumeRoleWithWebIdentity", proven.provider.arn());
+    wish.check_trust(call, &role, action, Some(&provider), &|key| proven.fact(key))?;
+    wish.grant(call, role, Some(proven.federation()), None).await
+}
+
+/// The session that is asked for.
+struct Wish<'a> {
+    parameters: Parameters<'a>,
+    tenant: &'a str,
+    path_and_name: &'a str,
+    session_name: &'a str,
+    policy: Option<Arc<str>>,
+    tags: PrincipalTags,
+}
+
+impl<'a> Wish<'a> {
+    fn read(parameters: Parameters<'a>, tags: PrincipalTags) -> Result<Self> {
+        let ((tenant, path_and_name), session_name) = (parameters.role()?, parameters.session_name()?);
+        parameters.seconds(bounds::SESSION_SECONDS)?;
+        Ok(Self { parameters, tenant, path_and_name, session_name, policy: parameters.policy()?, tags })
+    }
+
+    async fn find_role(&self, call: &Call<'_>) -> Result<Arc<Role>> {
+        let name = self.path_and_name.rsplit('/').next().unwrap_or_default();
+        let resource = format!("role/{}", self.path_and_name);
+        let role = call.engine.role(self.tenant, name).await?;
+        role.filter(|role| role.resource().eq_ignore_ascii_case(&resource)).ok_or_else(not_trusted)
+    }
+
+    fn check_trust(
+        &self,
+        call: &Call,
+        role: &Role,
+        action: &str,
+        provider: Option<&str>,
+        of_proof: &Facts,
+    ) -> Result<()> {
+        let facts = &|key: &str| match (key, call.fact(key)) {
+            ("sts:rolesessionname", _) => vec![self.session_name.to_owned()],
+            (_, none) if none.is_empty() => of_proof(key),
+            (_, values) => values,
+        };
+        let (caller, tags, now) = (call.caller, &self.tags, call.engine.now());
+        let question = TrustQuestion { caller, provider, action, role, tags, now, facts };
+        if !question.is_allowed() {
+            return Err(not_trusted());
+        }
+        if !tags.is_empty() && !(TrustQuestion { action: "sts:TagSession", ..question }).is_allowed() {
+            return Err(
+                Code::AccessDenied.because("session tags need sts:TagSession in the role's trust policy")
+            );
+        }
+        Ok(())
+    }
+
+    async fn grant(
+        self,
+        call: &Call<'_>,
+        role: Arc<Role>,
+        federation: Option<Federation>,
+        mfa: Option<Timestamp>,
+    ) -> Result<Answer> {
+        let is_chained = call.caller.role().is_some();
+        let most = if is_chained { bounds::USUAL_SESSION_SECONDS } else { role.max_session_seconds };
+        let seconds = self.parameters.seconds(most)?;
+        let owner = call.engine.user(&role.owner.id).await?;
+        let owner = owner.filter(|owner| UserRef::to(owner) == role.owner && !owner.suspended);
+        let owner =
+            owner.ok_or_else(|| Code::AccessDenied.because("the role's owner is suspended or deleted"))?;
+        let grant = RoleGrant {
+            tenant: self.tenant.into(),
+            role_name: role.name.clone(),
+            role_id: role.id.clone(),
+            session_name: self.session_name.into(),
+            policy: self.policy,
+            tags: self.tags,
+            federation,
+        };
+        let credentials = Credentials::issue(call.engine, call.caller, Some(grant.clone()), mfa, seconds)?;
+        if credentials.token.expose().len() > bounds::SESSION_TOKEN_BYTES {
+            let most = bounds::SESSION_TOKEN_BYTES;
+            return Err(Code::PackedPolicyTooLarge
+                .because(format!("the session's policy and tags do not fit in a token of {most} bytes")));
+        }
+        Ok(Answer::Role(credentials, Box::new(AssumedRole { role, owner, grant })))
+    }
+}
+
+/// It does not tell a stranger which roles there are.
+fn not_trusted() -> Error {
+    Code::AccessDenied.because("there is no such role, or the policies do not let this caller assume it")
+}

@@ -1,0 +1,109 @@
+//! What a token says, once its signature has passed.
+
+use std::sync::Arc;
+
+use serde_json::{Map, Value};
+use weirgate_auth::policy::fold_key;
+use weirgate_model::iam::{Federation, PrincipalTags, Provider};
+use weirgate_model::{Invalid, Timestamp, bounds};
+use weirgate_s3::{Code, Result};
+
+use super::refusal;
+
+const TAGS: &str = "https://aws.amazon.com/tags";
+/// For providers that cannot nest claims: one claim for each tag, whose name follows this.
+const FLAT_TAGS: &str = "https://aws.amazon.com/tags/principal_tags/";
+/// How far a provider's clock may run ahead.
+const EARLY_SECONDS: u64 = 60;
+
+pub struct Proven {
+    pub provider: Arc<Provider>,
+    claims: Map<String, Value>,
+    subject: String,
+    /// Those that the provider's record accepts. There is at least one.
+    audiences: Vec<String>,
+}
+
+impl Proven {
+    pub fn new(provider: Arc<Provider>, claims: Map<String, Value>, now: Timestamp) -> Result<Self> {
+        let time = |name| Some(Timestamp::from_seconds(claims.get(name)?.as_f64()? as u64));
+        if now >= time("exp").ok_or_else(|| refusal("has no expiry"))? {
+            return Err(Code::ExpiredTokenException.because("the web identity token has expired"));
+        }
+        if claims.contains_key("nbf")
+            && time("nbf").is_none_or(|start| start > now.plus_seconds(EARLY_SECONDS))
+        {
+            return Err(refusal("is not valid yet"));
+        }
+        let is_name = |text: &str| Invalid::unless_name("", text, bounds::PROVIDER_TEXT_BYTES).is_ok();
+        let subject = claims.get("sub").and_then(Value::as_str).filter(|subject| is_name(subject));
+        let subject = subject.ok_or_else(|| refusal("has no usable subject"))?.to_owned();
+        let mut audiences = claims.get("aud").map(texts).unwrap_or_default();
+        audiences.retain(|audience| {
+            is_name(audience) && (provider.client_ids.is_empty() || provider.client_ids.contains(audience))
+        });
+        if audiences.is_empty() {
+            return Err(refusal("has no audience that is among the provider's client ids"));
+        }
+        Ok(Self { provider, claims, subject, audiences })
+    }
+
+    pub fn federation(&self) -> Federation {
+        Federation {
+            provider: self.provider.name().into(),
+            subject: self.subject.clone(),
+            audience: self.audiences.first().cloned().unwrap_or_default(),
+        }
+    }
+
+    /// The values of the condition key `PROVIDER:CLAIM`.
+    pub fn fact(&self, key: &str) -> Vec<String> {
+        let is = |claim: &str| fold_key(&format!("{}:{claim}", self.provider.name())) == key;
+        match key {
+            "aws:federatedprovider" => vec![self.provider.arn()],
+            _ if is("aud") || is("app_id") => self.audiences.clone(),
+            // Another claim whose name differs only in case must not pass for the subject.
+            _ if is("sub") => vec![self.subject.clone()],
+            _ => {
+                self.claims.iter().filter(|(name, _)| is(name)).flat_map(|(_, value)| texts(value)).collect()
+            }
+        }
+    }
+
+    pub fn session_tags(&self) -> Result<PrincipalTags> {
+        let malformed = || refusal(&format!("has a claim {TAGS} that is not an object of principal_tags"));
+        let flat =
+            self.claims.iter().filter_map(|(name, values)| Some((name.strip_prefix(FLAT_TAGS)?, values)));
+        let mut tags: Vec<_> = flat.collect();
+        // Keycloak wraps the object in a list.
+        for group in self.claims.get(TAGS).map(list).unwrap_or_default() {
+            if let Some(nested) = group.as_object().ok_or_else(malformed)?.get("principal_tags") {
+                let nested = nested.as_object().ok_or_else(malformed)?;
+                tags.extend(nested.iter().map(|(name, values)| (name.as_str(), values)));
+            }
+        }
+        let mut pairs = Vec::new();
+        for (name, values) in tags {
+            for value in list(values) {
+                pairs.push((
+                    name,
+                    value.as_str().ok_or_else(|| refusal("has a tag whose value is not text"))?,
+                ));
+            }
+        }
+        PrincipalTags::new(pairs).map_err(|why| refusal(&format!("has unusable tags: {why}")))
+    }
+}
+
+fn list(value: &Value) -> &[Value] {
+    value.as_array().map_or(std::slice::from_ref(value), Vec::as_slice)
+}
+
+fn texts(value: &Value) -> Vec<String> {
+    let text = |item: &Value| match item {
+        Value::String(text) => Some(text.clone()),
+        Value::Bool(_) | Value::Number(_) => Some(item.to_string()),
+        _ => None,
+    };
+    list(value).iter().filter_map(text).collect()
+}

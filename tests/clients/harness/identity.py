@@ -1,0 +1,144 @@
+"""boto3 for IAM and STS, tenants to try them in, and policies in few words."""
+
+import json
+import secrets
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import boto3
+from botocore.config import Config
+
+from harness.caller import Caller
+from harness.ceph import Admin
+from harness.customers import Customer, unique
+from harness.oidc import Provider, thumbprint
+
+CAPS = "roles=*;user-policy=*;oidc-provider=*"
+WEB = "sts:AssumeRoleWithWebIdentity"
+TAGS = "https://aws.amazon.com/tags"
+
+
+@dataclass(frozen=True)
+class Clients:
+    """Each lets the gateway, and not boto3, judge the parameters."""
+
+    endpoint: str
+    access: str
+    secret: str
+    token: str | None = None
+
+    @classmethod
+    def of(cls, caller: Caller) -> "Clients":
+        return cls(caller.endpoint, caller.keys.access, caller.keys.secret)
+
+    def client(self, service: str, **config: Any) -> Any:
+        return boto3.client(
+            service,
+            endpoint_url=self.endpoint,
+            aws_access_key_id=self.access,
+            aws_secret_access_key=self.secret,
+            aws_session_token=self.token,
+            region_name="default" if service == "s3" else "",
+            config=Config(parameter_validation=False, **config),
+        )
+
+    @cached_property
+    def s3(self) -> Any:
+        return self.client("s3")
+
+    @cached_property
+    def iam(self) -> Any:
+        return self.client("iam")
+
+    @cached_property
+    def sts(self) -> Any:
+        return self.client("sts")
+
+    def session(self, reply: Any) -> "Clients":
+        keys = reply["Credentials"]
+        return Clients(
+            self.endpoint, keys["AccessKeyId"], keys["SecretAccessKey"], keys["SessionToken"]
+        )
+
+    def assume(self, role: str, **more: Any) -> "Clients":
+        return self.session(self.sts.assume_role(RoleArn=role, **{"RoleSessionName": "job"} | more))
+
+    def assume_with(self, token: str, role: str, **more: Any) -> "Clients":
+        wish = {"RoleArn": role, "RoleSessionName": "job", "WebIdentityToken": token}
+        return self.session(self.sts.assume_role_with_web_identity(**wish | more))
+
+    def read(self, bucket: str, key: str = "a") -> bytes:
+        return self.s3.get_object(Bucket=bucket, Key=key)["Body"].read()
+
+    def write(self, bucket: str, key: str = "a", **more: Any) -> None:
+        self.s3.put_object(Bucket=bucket, Key=key, Body=b"data", **more)
+
+
+def statement(effect: str, action: Any, resource: Any = "*", **more: Any) -> dict[str, Any]:
+    return {"Effect": effect, "Action": action, "Resource": resource} | more
+
+
+def allow(action: Any, resource: Any = "*", **more: Any) -> dict[str, Any]:
+    return statement("Allow", action, resource, **more)
+
+
+def deny(action: Any, resource: Any = "*", **more: Any) -> dict[str, Any]:
+    return statement("Deny", action, resource, **more)
+
+
+def trust(principal: str, action: Any = "sts:AssumeRole", **more: Any) -> dict[str, Any]:
+    kind = "Federated" if ":oidc-provider/" in principal else "AWS"
+    return {"Effect": "Allow", "Principal": {kind: principal}, "Action": action} | more
+
+
+def policy(*statements: dict[str, Any]) -> str:
+    return json.dumps({"Version": "2012-10-17", "Statement": statements})
+
+
+class Tenant:
+    """A tenant with two users: `admin`, who has the IAM caps, and `app`, who has none."""
+
+    def __init__(self, root: Caller, name: str | None = None) -> None:
+        self.operator = Admin(root)
+        self.name = f"t{secrets.token_hex(5)}" if name is None else name
+        self.admin = Clients.of(self.create_user("admin", f"&user-caps={CAPS}"))
+        self.app = Clients.of(self.create_user("app"))
+
+    def id(self, user: str) -> str:
+        return f"{self.name}${user}" if self.name else user
+
+    def arn(self, resource: str) -> str:
+        return f"arn:aws:iam::{self.name}:{resource}"
+
+    def create_user(self, name: str, parameters: str = "") -> Customer:
+        return self.operator.create_customer(parameters, self.id(name))
+
+    def suspend(self, user: str, suspended: bool = True) -> None:
+        self.operator.send(f"POST user?uid={self.id(user)}&suspended={suspended}").expect(200)
+
+    def create_bucket(self) -> str:
+        """One of `admin`'s, with the object `a`."""
+        name = unique("bucket")
+        self.admin.s3.create_bucket(Bucket=name)
+        self.admin.write(name)
+        return name
+
+    def create_role(self, *rights: Any, trusts: Any = None, name: str = "", **more: Any) -> str:
+        """Returns its ARN. It trusts `app`, unless told otherwise."""
+        name, trusts = name or unique("role"), trusts or trust(self.arn("user/app"))
+        iam = self.admin.iam
+        role = iam.create_role(RoleName=name, AssumeRolePolicyDocument=policy(trusts), **more)
+        if rights:
+            iam.put_role_policy(RoleName=name, PolicyName="rights", PolicyDocument=policy(*rights))
+        return role["Role"]["Arn"]
+
+    def give(self, user: str, *statements: Any) -> None:
+        document = policy(*statements)
+        self.admin.iam.put_user_policy(UserName=user, PolicyName="rights", PolicyDocument=document)
+
+    def register(self, provider: Provider, **changes: Any) -> str:
+        """Returns its ARN. Only its first key may sign, unless `changes` say otherwise."""
+        terms = {"ClientIDList": ["app"], "ThumbprintList": [thumbprint(provider.keys[0])]}
+        reply = self.admin.iam.create_open_id_connect_provider(Url=provider.url, **terms | changes)
+        return reply["OpenIDConnectProviderArn"]

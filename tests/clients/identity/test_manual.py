@@ -1,0 +1,20 @@
+"""The set-up in docs/identity.md runs as it is written."""
+
+import re
+
+from harness.pasting import blocks, paste
+from harness.server import Server
+
+
+def test_the_set_up_prints_what_the_manual_says(provider, tmp_path):
+    sections = ("Set-up", "With an OpenID Connect provider")
+    script = "".join(block for heading in sections for block in blocks("identity.md", heading))
+    script = script.replace("https://login.example.com/realms/acme", provider.url)
+    (tmp_path / "token").write_text(provider.sign_in("customer"))
+
+    with Server(tmp_path, "--allow-egress", "127.0.0.1") as server:
+        output = paste(script, tmp_path, server.root)
+
+    promised = re.findall(r"# prints: (.*)", script)
+    assert len(promised) == 3
+    assert [line for line in output.splitlines() if line in promised] == promised, output
