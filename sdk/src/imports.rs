@@ -118,6 +118,27 @@ pub mod quotas {
     pub use crate::host::quotas::{enable_quota, get_quota, set_max_bytes, set_max_objects};
 }
 
+/// A bucket's replication. The gateway does the copying.
+pub mod replication {
+    pub use crate::bindings::weirgate::plugin::replication::{Destination, Rule, Setup, Site};
+    pub use crate::host::replication::{
+        delete_replication, get_replication, list_destinations, set_replication,
+    };
+}
+
+/// A user's topics, to which their buckets send events.
+pub mod topics {
+    pub use crate::bindings::weirgate::plugin::topics::Topic;
+    pub use crate::host::topics::{delete_topic, find_topic, list_topics, set_topic, topic_status};
+}
+
+impl crate::QueueStatus {
+    /// How long the oldest of the backlog has waited by `now`; 0 if there is none.
+    pub fn lag_seconds(&self, now: u64) -> f64 {
+        self.oldest.map_or(0, |oldest| now.saturating_sub(oldest)) as f64 / 1000.0
+    }
+}
+
 /// The plugin's private key-value space. It outlives upgrades, and is part of the call's transaction.
 ///
 /// ```

@@ -67,10 +67,12 @@ use bindings::weirgate::plugin as host;
 #[cfg(not(target_arch = "wasm32"))]
 use testing::host;
 
-pub use bindings::weirgate::plugin::types::{Error, Field, Subject};
+pub use bindings::weirgate::plugin::types::{Error, Field, QueueStatus, Subject};
 pub use error::Result;
 pub use extract::{Form, FromRequest, Json, Params};
-pub use imports::{buckets, clock, config, gateway, kv, limits, log, mfa, outbound, quotas, users};
+pub use imports::{
+    buckets, clock, config, gateway, kv, limits, log, mfa, outbound, quotas, replication, topics, users,
+};
 pub use query::Query;
 pub use reply::{Body, Reply};
 pub use request::{Caller, Request};

@@ -10,8 +10,8 @@ mod harness;
 mod support;
 
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::thread;
 use std::time::{Duration, Instant};
-use std::{fs, thread};
 
 use harness::{KIB, Request, Server, in_parallel, wait_until};
 use serde_json::json;
@@ -30,13 +30,13 @@ fn swaps() {
     let server = Server::start();
     let uploads = ['A', 'B'].map(|letter| Probe::named("probe").edition(letter).upload(&server, ""));
     uploads[0].ok();
-    let (gateway, stop) = (Process::child(), AtomicBool::new(false));
+    let stop = AtomicBool::new(false);
     let (resident, load) = thread::scope(|scope| {
         let load =
             scope.spawn(|| Load::run(&server.root().get("/?probe"), 8, || stop.load(Ordering::Relaxed)));
         let swap = |count: usize| {
             (1..=count).for_each(|round| drop(uploads[round % 2].ok()));
-            gateway.resident_kib()
+            server.resident_mib()
         };
         let resident = scope.spawn(move || [swap(100), swap(900)]).join();
         stop.store(true, Ordering::Relaxed);
@@ -44,23 +44,25 @@ fn swaps() {
     });
     println!("1,000 swaps: {} of {} requests failed", load.failed, load.requests);
     let growth = (resident[1] / resident[0] - 1.0) * 100.0;
-    println!("  resident after 100: {} KiB; after 1,000: {} KiB ({growth:+.1}%)", resident[0], resident[1]);
+    println!(
+        "  resident after 100: {:.1} MiB; after 1,000: {:.1} MiB ({growth:+.1}%)",
+        resident[0], resident[1]
+    );
 }
 
 /// The baseline is an admin request that is signed, routed and counted alike, and answered natively.
 fn cost_of_a_call() {
     let server = Server::start();
     Probe::named("probe").install(&server);
-    let gateway = Process::child();
     let targets =
         [&format!("{PLUGINS}/probe/config"), "/?probe", "/?ostor-users&emailAddress=root@localhost"];
     let requests = targets.map(|target| server.root().get(target));
     requests.iter().for_each(|request| drop(request.ok()));
     for connections in [1, 8] {
         let micros_each = |request: &Request| {
-            let before = gateway.cpu();
+            let before = server.cpu();
             let load = Load::for_a_round(request, connections);
-            (gateway.cpu() - before).as_secs_f64() * 1e6 / load.requests as f64
+            (server.cpu() - before).as_secs_f64() * 1e6 / load.requests as f64
         };
         let [native, probe, users] = medians(|| requests.each_ref().map(micros_each));
         println!("gateway CPU per request, {connections} at a time: native {native:.0} µs");
@@ -135,27 +137,5 @@ impl Load {
         let load = Self::run(request, connections, || start.elapsed() > ROUND);
         assert_eq!(load.failed, 0);
         load
-    }
-}
-
-/// A process's folder in /proc.
-struct Process(String);
-
-impl Process {
-    /// The one gateway that this thread has running.
-    fn child() -> Self {
-        Self(format!("/proc/{}", fs::read_to_string("/proc/thread-self/children").unwrap().trim()))
-    }
-
-    /// User and system time of all its threads, which /proc counts in hundredths of a second.
-    fn cpu(&self) -> Duration {
-        let stat = fs::read_to_string(format!("{}/stat", self.0)).unwrap();
-        let times = stat.rsplit_once(") ").unwrap().1.split(' ').skip(11).take(2);
-        Duration::from_millis(10 * times.map(|ticks| ticks.parse::<u64>().unwrap()).sum::<u64>())
-    }
-
-    fn resident_kib(&self) -> f64 {
-        let status = fs::read_to_string(format!("{}/status", self.0)).unwrap();
-        status.split_once("VmRSS:").unwrap().1.split_whitespace().next().unwrap().parse().unwrap()
     }
 }

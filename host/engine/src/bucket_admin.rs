@@ -12,7 +12,8 @@ const PAGE: usize = 1000;
 
 impl Txn {
     /// Gives a bucket, with what it stores, to `owner`, whose tenant it joins, under `name`. No
-    /// quota refuses this. If the owner changes, the ACL becomes private.
+    /// quota refuses this. If the owner changes, the ACL becomes private, and the old owner's
+    /// replication and notifications end.
     pub async fn relink_bucket(&mut self, bucket: &Bucket, owner: &UserId, name: Option<&str>) -> Result<()> {
         let old = self.same_bucket(bucket).await?;
         self.user(owner).await?.ok_or(Error::NoSuchUser)?;
@@ -28,11 +29,13 @@ impl Txn {
             let stored = self.get::<Tally>(&keys::bucket_tally(old.id)).await?.unwrap_or_default().totals();
             self.move_user_tally(&old.owner, -stored);
             self.move_user_tally(owner, stored);
-            new.acl = Acl::Private;
+            self.close_replication(&old);
+            (new.acl, new.replication, new.notifications) = (Acl::Private, None, Vec::new());
             new.swift.temp_url_keys = Default::default();
         }
         if new.address != old.address {
             self.put(keys::moved_bucket(new.id), &new.address);
+            self.readdress_replication(&new);
         }
         self.unlist_bucket(&old).await?;
         self.delete(keys::bucket(&old.address));
@@ -66,6 +69,7 @@ impl Txn {
         self.unlist_bucket(&bucket).await?;
         self.delete(keys::bucket(&bucket.address));
         self.delete(keys::moved_bucket(bucket.id));
+        self.close_replication(&bucket);
         self.queue_purge(&bucket).await
     }
 

@@ -83,6 +83,7 @@ impl Engine {
             let done = txn.is_empty(keys::uploads(bucket.id).range()).await?;
             if done {
                 txn.unlist_bucket(&current).await?;
+                txn.close_replication(&current);
                 txn.delete(keys::bucket(&bucket.address));
                 txn.delete(keys::bucket_tally(bucket.id));
                 txn.delete(keys::moved_bucket(bucket.id));

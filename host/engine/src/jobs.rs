@@ -93,6 +93,11 @@ impl Jobs {
         });
     }
 
+    /// For work that keeps its own time. It may be cut off at any await.
+    pub fn run(&mut self, work: impl Future<Output = ()> + Send + 'static) {
+        self.tasks.spawn(work);
+    }
+
     pub async fn stop(mut self) {
         self.tasks.shutdown().await;
     }

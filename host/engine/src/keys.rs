@@ -1,5 +1,6 @@
 //! The key of every kind of record that the engine stores. `docs/storage.md` has the same list.
 
+use weirgate_model::outbox::{QueueId, Shelf};
 use weirgate_model::usage::{Ledger, ReportId};
 use weirgate_model::{BucketAddress, BucketId, Email, UploadId, UserId};
 use weirgate_store::{Key, Space};
@@ -154,4 +155,46 @@ pub fn report(space: Space, id: ReportId) -> Key {
 
 pub fn report_row(id: ReportId, payer: &UserId, bucket: BucketId) -> Key {
     report(Space::ReportRow, id).text(payer).number(bucket.0)
+}
+
+pub fn task(id: u64) -> Key {
+    Key::new(Space::Task).number(id)
+}
+
+pub fn topics(owner: &UserId) -> Key {
+    Key::new(Space::Topic).text(owner)
+}
+
+pub fn topic(owner: &UserId, name: &str) -> Key {
+    topics(owner).text(name)
+}
+
+/// Counts a user's topics as its objects.
+pub fn topic_count(owner: &UserId) -> Key {
+    Key::new(Space::Tally).text("topics").text(owner)
+}
+
+pub fn queue(id: QueueId) -> Key {
+    Key::new(Space::Queue).number(id.0)
+}
+
+pub fn trouble(queue: QueueId) -> Key {
+    Key::new(Space::Trouble).number(queue.0)
+}
+
+pub fn outbox(queue: QueueId) -> Key {
+    Key::new(Space::Outbox).number(queue.0)
+}
+
+pub fn shelf(queue: QueueId, shelf: Shelf) -> Key {
+    outbox(queue).number(shelf as u64)
+}
+
+pub fn parcel(queue: QueueId, on: Shelf, position: u64, key: &str) -> Key {
+    shelf(queue, on).number(position).text(key)
+}
+
+/// Counts a shelf's parcels as its objects.
+pub fn shelf_tally(queue: QueueId, shelf: Shelf) -> Key {
+    Key::new(Space::Tally).text("shelf").number(queue.0).number(shelf as u64)
 }

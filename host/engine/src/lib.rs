@@ -19,6 +19,7 @@ mod keys;
 mod metering;
 mod mfa;
 mod objects;
+mod outbox;
 mod quota;
 pub mod random;
 mod rates;
@@ -47,6 +48,7 @@ pub use objects::{
     ChosenPart, Completion, Condition, Deleted, Deletion, Intake, ListQuery, Listed, MayRead, ObjectReader,
     Page, Plan, Received, Sought, VersionEntry, Whole,
 };
+pub use outbox::{Destination, Queued, Settlement};
 pub use rates::{Direction, Shaper};
 pub use root::{KeyPair, LocalAccess};
 pub use sealing::{MasterKey, Sealer};

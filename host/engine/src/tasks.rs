@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
+use weirgate_model::outbox::QueueId;
 use weirgate_model::{
     Bucket, BucketId, Content, Head, Part, Record, Superseded, Tally, Timestamp, Upload, UserId,
 };
@@ -23,6 +24,12 @@ pub(crate) enum Task {
         owner_created: Option<Timestamp>,
     },
     Trim(Trim),
+    /// Queues the objects that are older than a bucket's replication. Its id is its queue's, and
+    /// `after` the last store key that is done.
+    CopyExisting {
+        queue: QueueId,
+        after: Vec<u8>,
+    },
 }
 
 impl Record for Task {}
@@ -49,7 +56,7 @@ impl Engine {
 
 impl Txn {
     pub(crate) async fn queue(&mut self, task: &Task) -> Result<()> {
-        self.put(Key::new(Space::Task).number(self.engine.new_id().await?), task);
+        self.put(keys::task(self.engine.new_id().await?), task);
         Ok(())
     }
 
@@ -71,6 +78,10 @@ impl Txn {
                 self.erase_some(bucket).await?.then_some(Task::Purge { bucket, owner, owner_created })
             }
             Some(Task::Trim(trim)) => self.trim_some(trim, STEP).await?.map(Task::Trim),
+            Some(Task::CopyExisting { queue, after }) => {
+                let reached = self.copy_existing(queue, &after).await?;
+                reached.map(|key| Task::CopyExisting { queue, after: key.as_bytes().into() })
+            }
             None => None,
         };
         match rest {

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use weirgate_model::Record;
+use weirgate_model::outbox::Cause;
 use weirgate_store::{Check, Commit, Key, KeyRange, StagedBlob, Version};
 
 use crate::{Engine, Error, Result, finish};
@@ -19,6 +20,8 @@ pub struct Txn {
     checked: HashSet<Key>,
     /// For the audit log.
     pub(crate) notes: Vec<String>,
+    /// For the events and replicas of the objects that it changes.
+    pub(crate) cause: Cause,
     /// The blob that the commit names. It is entered again in each attempt.
     blob: Option<StagedBlob>,
     attempts: u64,
@@ -31,6 +34,7 @@ impl Engine {
             commit: Commit::default(),
             checked: HashSet::new(),
             notes: Vec::new(),
+            cause: Cause::default(),
             blob: None,
             attempts: 0,
         }
@@ -38,6 +42,10 @@ impl Engine {
 }
 
 impl Txn {
+    pub fn caused_by(self, cause: Cause) -> Self {
+        Self { cause, ..self }
+    }
+
     pub fn engine(&self) -> &Arc<Engine> {
         &self.engine
     }

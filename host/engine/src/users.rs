@@ -111,7 +111,7 @@ impl Txn {
         index_keys(&old).into_iter().for_each(|key| self.delete(key));
         self.delete(keys::user(id));
         self.delete(keys::mfa_tokens(id));
-        Ok(())
+        self.delete_topics_of(id).await
     }
 
     /// Deletes a user, and removes their linked buckets with all that they hold.

@@ -43,7 +43,10 @@ impl Bench {
         let delete_at = Some(self.engine.now().plus_seconds(LIFE));
         let attributes = Attributes { delete_at, ..Attributes::default() };
         let if_absent = Condition { etag_not_in: Some("*".into()), ..Condition::default() };
-        self.engine.put_object(&self.bucket, &key, intake.end(), attributes, &if_absent).await.unwrap()
+        self.engine
+            .put_object(&self.bucket, &key, intake.end(), attributes, &if_absent, Default::default())
+            .await
+            .unwrap()
     }
 
     fn wait(&self, seconds: u64) {
@@ -89,7 +92,11 @@ async fn deleting_an_object_leaves_no_expiry_behind() {
     let bench = Bench::new(Versioning::Never).await;
     bench.put("a/key").await;
     let deletion = [Deletion::of(ObjectKey::new("a/key").unwrap(), None)];
-    bench.engine.delete_objects(&bench.bucket, &bench.bucket.owner, &deletion).await.unwrap();
+    bench
+        .engine
+        .delete_objects(&bench.bucket, &bench.bucket.owner, &deletion, Default::default())
+        .await
+        .unwrap();
     assert_eq!(bench.after_the_job().await, (0, 0));
 }
 

@@ -63,7 +63,14 @@ impl Site {
         let mut intake = self.engine.begin_object(bucket, &key, Plan::default()).await.unwrap();
         intake.write(&vec![7; size]).await.unwrap();
         self.engine
-            .put_object(bucket, &key, intake.end(), Attributes::default(), &Condition::default())
+            .put_object(
+                bucket,
+                &key,
+                intake.end(),
+                Attributes::default(),
+                &Condition::default(),
+                Default::default(),
+            )
             .await
             .unwrap();
     }
@@ -133,7 +140,7 @@ async fn byte_hours_match_a_model_under_random_traffic() {
             site.put(bucket, &key, size).await;
         } else {
             let deletion = Deletion::of(ObjectKey::new(&key).unwrap(), None);
-            site.engine.delete_objects(bucket, &bucket.owner, &[deletion]).await.unwrap();
+            site.engine.delete_objects(bucket, &bucket.owner, &[deletion], Default::default()).await.unwrap();
         }
         let (old, hour) =
             (sizes.insert((bucket.id, key), size as u64).unwrap_or(0), site.engine.now().hour());

@@ -81,7 +81,14 @@ impl Bench {
         let mut intake = self.engine.begin_object(&self.bucket, &key, Plan::default()).await.unwrap();
         intake.write(&vec![1; size]).await.unwrap();
         self.engine
-            .put_object(&self.bucket, &key, intake.end(), attributes, &Condition::default())
+            .put_object(
+                &self.bucket,
+                &key,
+                intake.end(),
+                attributes,
+                &Condition::default(),
+                Default::default(),
+            )
             .await
             .unwrap();
     }
@@ -93,7 +100,10 @@ impl Bench {
     async fn delete(&self, keys: impl IntoIterator<Item = String>) {
         let deletions: Vec<_> =
             keys.into_iter().map(|key| Deletion::of(ObjectKey::new(&key).unwrap(), None)).collect();
-        self.engine.delete_objects(&self.bucket, &self.bucket.owner, &deletions).await.unwrap();
+        self.engine
+            .delete_objects(&self.bucket, &self.bucket.owner, &deletions, Default::default())
+            .await
+            .unwrap();
     }
 
     /// Each version as `key:size`, with its class if it has one; a delete marker as `key:-`.

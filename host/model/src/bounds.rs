@@ -109,6 +109,22 @@ pub const MANIFEST_SEGMENTS: usize = 1000;
 /// Under a dynamic manifest's prefix; or in a static one, with all that it nests.
 pub const LARGE_OBJECT_SEGMENTS: usize = 100_000;
 
+pub const REPLICATION_RULES: usize = 1000;
+pub const REPLICATION_DESTINATIONS: usize = 10;
+/// Of one user.
+pub const TOPICS: usize = 100;
+pub const TOPIC_NAME_BYTES: usize = 249;
+/// An endpoint's URL, and each other attribute of a topic.
+pub const ENDPOINT_BYTES: usize = 2048;
+/// Of one bucket.
+pub const NOTIFICATIONS: usize = 100;
+/// In each part of a notification's filter.
+pub const FILTER_RULES: usize = 10;
+/// Regular expressions in one bucket's notifications.
+pub const PATTERNS: usize = 10;
+pub const PATTERN_BYTES: usize = 256;
+pub const COMPILED_PATTERN_BYTES: usize = 16 * KIB as usize;
+
 /// Entries in one page of a listing, and keys in one multi-object delete.
 pub const PAGE: usize = 1000;
 

@@ -5,6 +5,8 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use crate::acl::Acl;
+use crate::notification::Notification;
+use crate::replication::Replication;
 use crate::website::Website;
 use crate::{
     BucketAddress, CorsRule, KeySource, Limits, LockConfig, Quota, Record, Tags, Timestamp, UserId, lifecycle,
@@ -44,6 +46,8 @@ pub struct Bucket {
     pub cors: Vec<CorsRule>,
     pub website: Option<Website>,
     pub lifecycle: Vec<lifecycle::Rule>,
+    pub replication: Option<Box<Replication>>,
+    pub notifications: Vec<Notification>,
     /// For objects whose writer chooses none.
     pub encryption: Option<KeySource>,
 }
@@ -75,8 +79,15 @@ impl Bucket {
             cors: Vec::new(),
             website: None,
             lifecycle: Vec::new(),
+            replication: None,
+            notifications: Vec::new(),
             encryption: None,
         }
+    }
+
+    /// Whether a change of an object may have to be delivered elsewhere.
+    pub fn is_watched(&self) -> bool {
+        self.replication.is_some() || !self.notifications.is_empty()
     }
 
     pub fn ignores_acls(&self) -> bool {

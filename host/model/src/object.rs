@@ -5,6 +5,7 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 
 use crate::acl::Acl;
+use crate::replication::Trail;
 use crate::swift::Manifest;
 use crate::{Change, Lock, ObjectChecksum, Record, RecordError, Sealed, Timestamp, UploadId, UserId};
 
@@ -24,6 +25,7 @@ pub struct Object {
     /// Written while versioning was not enabled, so its version id is `null`.
     pub null_version: bool,
     pub checksum: Option<ObjectChecksum>,
+    pub trail: Trail,
 }
 
 impl Object {
@@ -228,6 +230,7 @@ mod tests {
             sequence: 1,
             null_version: true,
             checksum: None,
+            trail: Trail::default(),
         };
         let Object { content, size, modified, etag, .. } = current;
         let encoded = Head { current, older: 0, older_null: None }.encode();

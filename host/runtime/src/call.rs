@@ -9,8 +9,8 @@ use http::{HeaderMap, Method, StatusCode, Uri};
 use tokio::time::{Instant, timeout_at};
 use wasmtime::component::Resource;
 use weirgate_auth::Caller;
-use weirgate_model::BucketAddress;
 use weirgate_model::audit::Actor;
+use weirgate_model::{BucketAddress, Operation};
 
 use crate::executor::within_cpu;
 use crate::imports::{Draft, Host};
@@ -42,6 +42,10 @@ pub struct Request {
     pub uri: Uri,
     pub headers: HeaderMap,
     pub bucket: Option<BucketAddress>,
+    /// What that bucket allows the caller, if the route asked it.
+    pub permitted: Option<Operation>,
+    /// Nobody can listen in.
+    pub is_confidential: bool,
     pub body: Bytes,
 }
 
@@ -90,6 +94,8 @@ impl Plugins {
             uri: Uri::default(),
             headers: HeaderMap::new(),
             bucket: None,
+            permitted: None,
+            is_confidential: false,
             body: Bytes::new(),
         };
         let call = Call::new(self, plugin, no_request);

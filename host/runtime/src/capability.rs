@@ -24,12 +24,16 @@ pub enum Power {
     WriteQuotas,
     ReadUsage,
     WriteUsage,
+    ReadReplication,
+    WriteReplication,
+    ReadTopics,
+    WriteTopics,
     ReadSettings,
     WriteSettings,
 }
 
 impl Power {
-    const ALL: [Self; 17] = [
+    const ALL: [Self; 21] = [
         Self::ReadUsers,
         Self::WriteUsers,
         Self::ConferRights,
@@ -45,6 +49,10 @@ impl Power {
         Self::WriteQuotas,
         Self::ReadUsage,
         Self::WriteUsage,
+        Self::ReadReplication,
+        Self::WriteReplication,
+        Self::ReadTopics,
+        Self::WriteTopics,
         Self::ReadSettings,
         Self::WriteSettings,
     ];
@@ -73,6 +81,10 @@ impl Power {
             Self::WriteQuotas => ("quotas:write", "change quotas"),
             Self::ReadUsage => ("usage:read", "read traffic and storage figures"),
             Self::WriteUsage => ("usage:write", "delete usage records"),
+            Self::ReadReplication => ("replication:read", "read buckets' replication and its backlog"),
+            Self::WriteReplication => ("replication:write", "have buckets copied to any S3 endpoint"),
+            Self::ReadTopics => ("topics:read", "read topics, with their endpoints' passwords"),
+            Self::WriteTopics => ("topics:write", "create, change and delete topics"),
             Self::ReadSettings => ("settings:read", "read the gateway's settings"),
             Self::WriteSettings => {
                 ("settings:write", "change the gateway's settings and its maintenance state")

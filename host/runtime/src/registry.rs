@@ -6,7 +6,8 @@ use std::sync::Arc;
 
 use arc_swap::ArcSwap;
 use tokio::sync::Mutex;
-use weirgate_engine::{EgressGuard, Engine, Key, Space};
+use weirgate_delivery::Reach;
+use weirgate_engine::{Engine, Key, Space};
 
 use crate::logbook::LogLine;
 use crate::manifest::PluginName;
@@ -23,7 +24,9 @@ pub struct Options {
     pub built_ins: &'static [&'static [u8]],
     /// Where compiled code is kept; by default, in the data directory.
     pub cache: Option<PathBuf>,
-    pub egress: EgressGuard,
+    pub reach: Reach,
+    /// As ARNs name it.
+    pub region: String,
 }
 
 /// Cheap to clone.
@@ -32,7 +35,8 @@ pub struct Plugins(pub(crate) Arc<Shared>);
 
 pub(crate) struct Shared {
     pub engine: Arc<Engine>,
-    pub egress: EgressGuard,
+    pub reach: Reach,
+    pub region: String,
     pub sandbox: Sandbox,
     pub spool_folder: PathBuf,
     pub built_ins: BTreeMap<PluginName, (Package, &'static [u8])>,
@@ -61,7 +65,8 @@ impl Plugins {
         let shared = Shared {
             spool_folder: engine.data_dir().to_owned(),
             engine,
-            egress: options.egress,
+            reach: options.reach,
+            region: options.region,
             sandbox,
             built_ins,
             table: ArcSwap::default(),

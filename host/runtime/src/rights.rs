@@ -60,7 +60,7 @@ impl Rights<'_> {
 
     /// The plugin needs `power`, and its caller the right to any of `rights`.
     pub fn check_as(&self, power: Power, rights: &[Power], whose: Whose<'_>) -> Result<()> {
-        self.granted(&Capability::Power(power))?;
+        self.check_granted(power)?;
         let owner = match whose {
             Whose::User(id) | Whose::Bucket(Some(id)) => Some(id),
             Whose::Anyone | Whose::Bucket(None) => None,
@@ -73,6 +73,11 @@ impl Rights<'_> {
             return Ok(());
         }
         Err(Failure::denied(format!("The caller has no right to use {power} on this.")))
+    }
+
+    /// For a caller whose right is already known.
+    pub fn check_granted(&self, power: Power) -> Result<()> {
+        self.granted(&Capability::Power(power))
     }
 
     /// For what could take a user over. A cap must not lead to more rights than its holder has.
@@ -151,6 +156,7 @@ fn caps_for(power: Power, whose: Whose<'_>) -> &'static [(&'static str, bool)] {
         Power::WriteLimits => &[("ratelimit", true)],
         Power::ReadUsage => &[("usage", false)],
         Power::WriteUsage => &[("usage", true)],
+        Power::ReadReplication | Power::WriteReplication | Power::ReadTopics | Power::WriteTopics => &[],
         Power::ReadSettings | Power::WriteSettings => &[],
     }
 }
@@ -159,4 +165,5 @@ fn caps_for(power: Power, whose: Whose<'_>) -> &'static [(&'static str, bool)] {
 fn is_self_service(power: Power) -> bool {
     use Power::*;
     matches!(power, ReadUsers | ReadBuckets | ReadLimits | ReadQuotas | ReadUsage | ReadSecrets | WriteKeys)
+        || matches!(power, ReadReplication | WriteReplication | ReadTopics | WriteTopics)
 }

@@ -5,6 +5,7 @@
 mod action;
 mod authenticate;
 mod call;
+mod cause;
 mod digests;
 mod error;
 mod facts;

@@ -2,6 +2,7 @@
 
 use std::net::IpAddr;
 use std::str::FromStr;
+use std::sync::Arc;
 
 use http::header::{AUTHORIZATION, HOST};
 use http::{HeaderMap, Method, Uri};
@@ -49,6 +50,8 @@ pub struct Request {
     pub headers: HeaderMap,
     pub query: Query,
     pub peer: Peer,
+    /// What the client sees in `x-amz-request-id`, once the gateway has set it.
+    pub id: Option<Arc<str>>,
     /// As it was written: `name` or `tenant:name`.
     pub bucket: Option<String>,
     pub key: Option<ObjectKey>,
@@ -77,6 +80,7 @@ impl Request {
             headers,
             query,
             peer,
+            id: None,
             bucket: None,
             key: None,
             bucket_in_host: false,

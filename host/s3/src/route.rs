@@ -7,7 +7,7 @@ use crate::Request;
 /// The subresources that the gateway serves itself.
 #[rustfmt::skip]
 const NATIVE: &[&str] = &[
-    "acl", "attributes", "cors", "delete", "encryption", "legal-hold", "lifecycle", "location", "object-lock",
+    "acl", "attributes", "cors", "delete", "encryption", "legal-hold", "lifecycle", "location", "notification", "object-lock",
     "ownershipControls", "policy", "policyStatus", "publicAccessBlock", "requestPayment", "retention", "tagging",
     "uploadId", "uploads", "versioning", "versions", "website",
 ];
@@ -16,7 +16,7 @@ const NATIVE: &[&str] = &[
 #[rustfmt::skip]
 const ABSENT: &[&str] = &[
     "abac", "accelerate", "analytics", "append", "intelligent-tiering", "inventory", "logging", "metadataConfiguration",
-    "metadataTable", "metrics", "notification", "renameObject", "replication", "restore", "select", "session", "torrent",
+    "metadataTable", "metrics", "renameObject", "replication", "restore", "select", "session", "torrent",
 ];
 
 /// Ordinary parameters, which clients also send empty.
@@ -83,6 +83,9 @@ fn on_bucket(method: &str, subresource: &str) -> Operation {
         ("lifecycle", "PUT") => PutBucketLifecycle,
         ("lifecycle", "DELETE") => DeleteBucketLifecycle,
         ("location", "GET") => GetBucketLocation,
+        ("notification", "GET") => GetNotifications,
+        ("notification", "PUT") => PutNotifications,
+        ("notification", "DELETE") => DeleteNotifications,
         ("object-lock", "GET") => GetObjectLockConfig,
         ("object-lock", "PUT") => PutObjectLockConfig,
         ("ownershipControls", "GET") => GetBucketOwnership,
@@ -95,6 +98,8 @@ fn on_bucket(method: &str, subresource: &str) -> Operation {
         ("publicAccessBlock", "GET") => GetPublicAccessBlock,
         ("publicAccessBlock", "PUT") => PutPublicAccessBlock,
         ("publicAccessBlock", "DELETE") => DeletePublicAccessBlock,
+        ("replication", "GET") => GetReplication,
+        ("replication", "PUT" | "DELETE") => PutReplication,
         ("requestPayment", "GET") => GetRequestPayment,
         ("requestPayment", "PUT") => PutRequestPayment,
         ("tagging", "GET") => GetBucketTagging,

@@ -13,6 +13,8 @@ pub enum Space {
     Bucket = 4,
     Role = 8,
     Provider = 9,
+    Topic = 10,
+    Queue = 11,
 
     /// Single records of the installation, such as the next free id.
     System = 16,
@@ -30,6 +32,8 @@ pub enum Space {
     Garbage = 38,
     Lifecycle = 39,
     Task = 40,
+    Outbox = 44,
+    Trouble = 45,
     Expiry = 47,
 
     Journal = 48,

@@ -68,8 +68,9 @@ fn is_signed(uri: &Uri) -> bool {
 }
 
 impl Request {
-    pub fn parse(parts: Parts, peer: Peer) -> Result<Self> {
+    pub fn parse(parts: Parts, peer: Peer, id: std::sync::Arc<str>) -> Result<Self> {
         let mut head = weirgate_s3::Request::unaddressed(parts, peer)?;
+        head.id = Some(id);
         let writes = matches!(head.method.as_str(), "PUT" | "COPY");
         let only_if_absent = writes && head.header("if-none-match") == Some("*");
         if only_if_absent {

@@ -36,6 +36,9 @@ pub struct Data {
     pub unlinked: BTreeSet<String>,
     /// Bucket names and keys.
     pub objects: BTreeSet<(String, String)>,
+    pub replication: BTreeMap<String, crate::replication::Setup>,
+    /// By owner and name.
+    pub topics: BTreeMap<(String, String), crate::topics::Topic>,
     pub settings: BTreeMap<String, u64>,
     pub maintenance: bool,
     /// Serials, each with a code that is right and not yet spent.

@@ -63,6 +63,12 @@ fn request(operation: Operation, client: &Client, (upload, etag): &(String, Stri
             <SSEAlgorithm>AES256</SSEAlgorithm>\
             </ApplyServerSideEncryptionByDefault></Rule></ServerSideEncryptionConfiguration>"),
         DeleteBucketEncryption => client.delete(&of("encryption")),
+        GetNotifications => client.get(&of("notification")),
+        PutNotifications => put(of("notification"), "<NotificationConfiguration/>"),
+        DeleteNotifications => client.delete(&of("notification")),
+        GetReplication => client.get(&of("replication")),
+        PutReplication => put(of("replication"), "<ReplicationConfiguration><Rule><Status>Disabled</Status>\
+            <Destination><Bucket>guest</Bucket></Destination></Rule></ReplicationConfiguration>"),
         GetRequestPayment => client.get(&of("requestPayment")),
         PutRequestPayment => put(of("requestPayment"), "<RequestPaymentConfiguration><Payer>BucketOwner</Payer></RequestPaymentConfiguration>"),
         GetObjectLockConfig => client.get(&of("object-lock")),

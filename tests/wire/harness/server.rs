@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Output, Stdio};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU16, Ordering};
+use std::time::Duration;
 
 use rustix::process::{Pid, Signal, kill_process};
 
@@ -143,6 +144,25 @@ impl Server {
             }
         }
         under(&self.data_dir().join(folder))
+    }
+
+    /// User and system time of all its threads, which /proc counts in hundredths of a second.
+    #[allow(dead_code, reason = "for the benchmarks")]
+    pub fn cpu(&self) -> Duration {
+        let stat = self.proc_file("stat");
+        let times = stat.rsplit_once(") ").unwrap().1.split(' ').skip(11).take(2);
+        Duration::from_millis(10 * times.map(|ticks| ticks.parse::<u64>().unwrap()).sum::<u64>())
+    }
+
+    #[allow(dead_code, reason = "for the benchmarks")]
+    pub fn resident_mib(&self) -> f64 {
+        let status = self.proc_file("status");
+        status.split_once("VmRSS:").unwrap().1.split_whitespace().next().unwrap().parse::<f64>().unwrap()
+            / 1024.0
+    }
+
+    fn proc_file(&self, name: &str) -> String {
+        fs::read_to_string(format!("/proc/{}/{name}", self.process.as_ref().unwrap().id())).unwrap()
     }
 
     /// What the packs and the files of large blobs take.

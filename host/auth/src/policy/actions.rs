@@ -4,13 +4,13 @@ use weirgate_model::Operation;
 
 /// S3's actions that no row of the operation table has.
 const OTHERS: &str = "BypassGovernanceRetention DeleteReplicationConfiguration GetAccelerateConfiguration \
-    GetAnalyticsConfiguration GetBucketLogging GetBucketNotification GetIntelligentTieringConfiguration \
+    GetAnalyticsConfiguration GetBucketLogging GetIntelligentTieringConfiguration \
     GetInventoryConfiguration GetMetricsConfiguration GetObjectAttributes GetObjectTorrent \
     GetObjectVersionAttributes GetObjectVersionForReplication GetObjectVersionTorrent \
-    GetReplicationConfiguration InitiateReplication ListTagsForResource ObjectOwnerOverrideToBucketOwner \
-    PutAccelerateConfiguration PutAnalyticsConfiguration PutBucketLogging PutBucketNotification \
+    InitiateReplication ListTagsForResource ObjectOwnerOverrideToBucketOwner \
+    PutAccelerateConfiguration PutAnalyticsConfiguration PutBucketLogging \
     PutIntelligentTieringConfiguration PutInventoryConfiguration PutMetricsConfiguration \
-    PutReplicationConfiguration ReplicateDelete ReplicateObject ReplicateTags RestoreObject TagResource \
+    ReplicateDelete ReplicateObject ReplicateTags RestoreObject TagResource \
     UntagResource";
 
 const STS: &str =

@@ -3,6 +3,7 @@
 
 use std::sync::Arc;
 
+use weirgate_model::outbox::{Cause, Means};
 use weirgate_model::{Bucket, BucketAddress, BucketId, ObjectKey, Timestamp};
 use weirgate_store::{Key, KeyReader, Space};
 
@@ -22,7 +23,7 @@ impl Engine {
             let Some((last, _)) = records.last() else { return outcome };
             due = due.after(Some(last.clone()));
             let step = async {
-                let mut txn = self.begin();
+                let mut txn = self.begin().caused_by(Cause { means: Means::Lifecycle, ..Cause::default() });
                 for (record, address) in records {
                     txn.delete_if_expired(record, &address).await?;
                 }

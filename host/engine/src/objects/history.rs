@@ -3,6 +3,7 @@
 //! The newest version is in the key's head record, and the others have records of their own. Every
 //! change rewrites the head, so checking the head's version guards them all.
 
+use weirgate_model::replication::Trail;
 use weirgate_model::{Bucket, Change, Head, Object, Superseded, VersionId, Versioning};
 
 use crate::{Error, Result, Txn, keys};
@@ -20,6 +21,7 @@ pub(crate) struct History<'a> {
 impl Txn {
     pub(crate) async fn history<'a>(&'a mut self, bucket: &'a Bucket, key: &'a str) -> Result<History<'a>> {
         let head: Option<Head> = self.get(&keys::head(bucket.id, key)).await?;
+        self.check_replica(bucket, head.as_ref().map(|head| &head.current))?;
         let delete_at = head.as_ref().and_then(|head| head.current.attributes.delete_at);
         Ok(History { txn: self, bucket, key, head, change: Change::default(), delete_at })
     }
@@ -79,6 +81,11 @@ impl History<'_> {
         let above = self.current().map_or(0, |current| current.sequence + 1);
         object.sequence = self.txn.engine.new_id().await?.max(above);
         object.null_version = self.bucket.versioning != Versioning::Enabled;
+        object.trail = Trail { replica: self.txn.cause.replica_of.is_some(), tickets: Vec::new() };
+        if self.bucket.is_watched() {
+            let before = self.head.as_ref().map(|head| &head.current);
+            Box::pin(self.txn.follow_push(self.bucket, self.key, &mut object, before)).await?;
+        }
         self.change += object.footprint();
         let (mut older, mut older_null) = (0, None);
         if let Some(head) = self.head.take() {
@@ -103,6 +110,19 @@ impl History<'_> {
 
     /// Removes a version that [`History::find`] gave. The next newest takes a current one's place.
     pub async fn remove(&mut self, object: &Object) -> Result<()> {
+        let was_current = self.current().is_some_and(|current| current.sequence == object.sequence);
+        self.take_out(object).await?;
+        if self.bucket.is_watched() {
+            Box::pin(self.txn.follow_removal(self.bucket, self.key, object)).await?;
+            if was_current {
+                let next = self.head.as_mut().map(|head| &mut head.current);
+                Box::pin(self.txn.follow_uncovering(self.bucket, self.key, object, next)).await?;
+            }
+        }
+        Ok(())
+    }
+
+    async fn take_out(&mut self, object: &Object) -> Result<()> {
         let Some(mut head) = self.head.take() else { return Ok(()) };
         let gone = if head.current.sequence == object.sequence {
             self.drop_data(object);
@@ -127,9 +147,12 @@ impl History<'_> {
     }
 
     /// Stores a version that [`History::find`] gave, with its attributes changed.
-    pub async fn replace(&mut self, object: Object) -> Result<()> {
+    pub async fn replace(&mut self, mut object: Object) -> Result<()> {
         match &mut self.head {
-            Some(head) if head.current.sequence == object.sequence => head.current = object,
+            Some(head) if head.current.sequence == object.sequence => {
+                Box::pin(self.txn.follow_change(self.bucket, self.key, &mut object, &head.current)).await?;
+                head.current = object;
+            }
             _ => {
                 let old = self.superseded(object.sequence).await?.ok_or(Error::NoSuchVersion)?;
                 self.put_superseded(&Superseded { object, ..old });

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 use weirgate_model::lifecycle::{Fate, Schedule};
+use weirgate_model::outbox::{Cause, Means};
 use weirgate_model::{
     Attributes, Bucket, BucketAddress, BucketId, Content, Head, Object, Record, Upload, Versioning,
 };
@@ -45,7 +46,7 @@ impl Engine {
             }
             after = passes.last().map(|(key, _)| key.clone());
             for (key, _) in passes {
-                let mut txn = self.begin();
+                let mut txn = self.begin().caused_by(Cause { means: Means::Lifecycle, ..Cause::default() });
                 let step = async {
                     txn.lifecycle_step(key).await?;
                     txn.try_commit().await

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use md5::{Digest, Md5};
+use weirgate_model::outbox::Cause;
 use weirgate_model::{
     Bucket, Change, Checksum, Content, ETag, Invalid, Object, ObjectChecksum, ObjectKey, Part, PartList,
     Tally, Upload, UploadId, bounds,
@@ -121,8 +122,9 @@ impl Engine {
         key: &ObjectKey,
         id: UploadId,
         completion: &Completion,
+        cause: Cause,
     ) -> Result<Object> {
-        let mut txn = self.begin();
+        let mut txn = self.begin().caused_by(cause);
         loop {
             let bucket = txn.same_bucket(bucket).await?;
             let Some((upload, mut parts)) = txn.end_upload(&bucket, key, id).await? else {

@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use weirgate_model::outbox::Cause;
+use weirgate_model::replication::Trail;
 use weirgate_model::{
     Attributes, Bucket, Content, ETag, Object, ObjectChecksum, ObjectKey, UserId, VersionId, Versioning,
 };
@@ -59,12 +61,13 @@ impl Engine {
         data: Received,
         attributes: Attributes,
         condition: &Condition,
+        cause: Cause,
     ) -> Result<Object> {
         let (size, etag, checksum) = (data.size, data.etag, data.checksum.clone().map(ObjectChecksum::whole));
         let (blob, _reservation) = data.stage().await?;
         let content = blob.as_ref().map_or(Content::Empty, |blob| Content::Blob(blob.id()));
         let object = Object { size, etag, checksum, ..self.draft_object(content, attributes) };
-        let mut txn = self.begin();
+        let mut txn = self.begin().caused_by(cause);
         txn.attach(blob);
         loop {
             let bucket = txn.same_bucket(bucket).await?;
@@ -81,9 +84,10 @@ impl Engine {
         bucket: &Bucket,
         key: &ObjectKey,
         version: Option<VersionId>,
+        cause: Cause,
         change: impl Fn(&mut Object) -> Result<(), E>,
     ) -> Result<Object, E> {
-        let mut txn = self.begin();
+        let mut txn = self.begin().caused_by(cause);
         loop {
             let bucket = txn.same_bucket(bucket).await?;
             let mut history = txn.history(&bucket, key).await?;
@@ -104,8 +108,9 @@ impl Engine {
         bucket: &Bucket,
         by: &UserId,
         deletions: &[Deletion],
+        cause: Cause,
     ) -> Result<Vec<Result<Deleted>>> {
-        let (mut txn, mut outcomes) = (self.begin(), Vec::with_capacity(deletions.len()));
+        let (mut txn, mut outcomes) = (self.begin().caused_by(cause), Vec::with_capacity(deletions.len()));
         while outcomes.len() < deletions.len() {
             let (bucket, done) = (txn.same_bucket(bucket).await?, outcomes.len());
             for deletion in deletions[done..].iter().take(STEP) {
@@ -133,6 +138,7 @@ impl Engine {
             sequence: 0,
             null_version: true,
             checksum: None,
+            trail: Trail::default(),
         }
     }
 }

@@ -11,6 +11,8 @@ mod limits;
 mod mfa;
 mod outbound;
 mod quotas;
+mod replication;
+mod topics;
 mod usage;
 mod user;
 mod users;
@@ -21,6 +23,7 @@ use wasmtime::component::{ResourceTable, ResourceTableError};
 use wasmtime_wasi::{WasiCtx, WasiCtxView, WasiView};
 use weirgate_engine::Txn;
 use weirgate_model::Timestamp;
+use weirgate_model::outbox::Cause;
 
 use self::weirgate::plugin::types::{self, Field};
 use self::weirgate::plugin::{clock, config, log};
@@ -47,6 +50,8 @@ wasmtime::component::bindgen!({
         "weirgate:plugin/mfa": async | trappable,
         "weirgate:plugin/outbound": async | trappable,
         "weirgate:plugin/quotas": async | trappable,
+        "weirgate:plugin/replication": async | trappable,
+        "weirgate:plugin/topics": async | trappable,
         "weirgate:plugin/usage": async | trappable,
         "weirgate:plugin/users": async | trappable,
     },
@@ -90,7 +95,11 @@ impl Host {
         handles.set_max_capacity(MAX_HANDLES);
         Self {
             plugin: plugin.clone(),
-            txn: shared.engine.begin(),
+            txn: shared.engine.begin().caused_by(Cause {
+                user: request.caller.user().map(|user| user.id.clone()),
+                request_id: Some(request.id.as_str().into()),
+                ..Cause::default()
+            }),
             reply: Draft::default(),
             memory: MemoryMeter::new(shared.sandbox.memory.clone(), plugin.bounds.memory),
             reached_outside: false,

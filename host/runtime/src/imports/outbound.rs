@@ -30,10 +30,12 @@ impl outbound::Host for Host {
         let request = build(&method, url, headers, body)?;
 
         let stream =
-            self.shared.egress.connect(&origin.host, origin.port).await.map_err(|cause| match cause {
-                EgressError::Refused(_) => Failure::denied(format!("{cause}.")),
-                EgressError::Unreachable(..) => Failure::new("unreachable", format!("{cause}.")),
-            })?;
+            self.shared.reach.egress.connect(&origin.host, origin.port).await.map_err(
+                |cause| match cause {
+                    EgressError::Refused(_) => Failure::denied(format!("{cause}.")),
+                    EgressError::Unreachable(..) => Failure::new("unreachable", format!("{cause}.")),
+                },
+            )?;
         self.reached_outside = true;
         let broken = |cause: &dyn std::fmt::Display| {
             Failure::new("unreachable", format!("{} did not answer: {cause}.", origin.host))

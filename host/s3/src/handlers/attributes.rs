@@ -21,7 +21,7 @@ pub const CONTENT_HEADERS: [&str; 6] = [
     "content-type",
     "expires",
 ];
-const METADATA_PREFIX: &str = "x-amz-meta-";
+pub const METADATA_PREFIX: &str = "x-amz-meta-";
 pub const STANDARD_CLASS: &str = "STANDARD";
 pub const REDIRECT_HEADER: &str = "x-amz-website-redirect-location";
 
@@ -72,7 +72,10 @@ pub async fn update(
         }
         call.permit(call.operation, &target, Some(object)).and_then(|()| change(object))
     };
-    let object = call.engine.update_object(&target.bucket, &target.key, target.version, checked).await?;
+    let object = call
+        .engine
+        .update_object(&target.bucket, &target.key, target.version, call.cause()?, checked)
+        .await?;
     set_version(&mut reply, "x-amz-version-id", &target.bucket, &object);
     Ok(reply)
 }

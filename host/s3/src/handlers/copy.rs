@@ -46,8 +46,10 @@ pub async fn copy_object(call: &Authorized<'_>) -> Result<Reply> {
         key: data_key,
     };
     let data = transfer(source.reader, call.engine.begin_object(bucket, key, plan).await?).await?;
-    let object =
-        call.engine.put_object(bucket, key, data, attributes, &conditions::of_write(request)).await?;
+    let object = call
+        .engine
+        .put_object(bucket, key, data, attributes, &conditions::of_write(request), call.cause()?)
+        .await?;
 
     let mut xml = Xml::new("CopyObjectResult");
     xml.time("LastModified", object.modified).etag(object.etag);

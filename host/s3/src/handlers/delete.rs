@@ -22,7 +22,8 @@ pub async fn delete_object(call: &Authorized<'_>) -> Result<Reply> {
     let deletion = deletion(call, call.target()?, condition).await?;
     let version = deletion.version;
     mfa::Proof::of(call).await?.require(version.is_some() && call.bucket()?.needs_mfa())?;
-    let mut outcomes = call.engine.delete_objects(call.bucket()?, call.writer()?, &[deletion]).await?;
+    let mut outcomes =
+        call.engine.delete_objects(call.bucket()?, call.writer()?, &[deletion], call.cause()?).await?;
     let Deleted { marker } = outcomes.pop().transpose()?.unwrap_or_default();
 
     let mut reply = reply::empty(StatusCode::NO_CONTENT);
@@ -61,8 +62,11 @@ pub async fn delete_objects(call: &Authorized<'_>, body: &[u8]) -> Result<Reply>
     }
     let names_versions = deletions.iter().any(|deletion| deletion.version.is_some());
     mfa::Proof::of(call).await?.require(names_versions && call.bucket()?.needs_mfa())?;
-    let mut outcomes =
-        call.engine.delete_objects(call.bucket()?, call.writer()?, &deletions).await?.into_iter();
+    let mut outcomes = call
+        .engine
+        .delete_objects(call.bucket()?, call.writer()?, &deletions, call.cause()?)
+        .await?
+        .into_iter();
 
     let mut xml = Xml::new("DeleteResult");
     for (key, version, accepted) in entries {

@@ -37,6 +37,12 @@ pub async fn serve(call: &Authorized<'_>, target: &Target, object: &Object) -> R
     let key = encryption::key_to_read(call, &object.attributes).await?;
     attributes::describe(call, &mut reply, target, object);
     attributes::set_etag(&mut reply, object.etag);
+    if (target.bucket.replication.is_some() || object.trail.replica)
+        && let Some(status) =
+            Box::pin(call.engine.replication_status(&target.bucket, &target.key, object)).await?
+    {
+        reply.set("x-amz-replication-status", status.name());
+    }
     reply
         .set(LAST_MODIFIED, httpdate::fmt_http_date(object.modified.to_system_time()))
         .set(ACCEPT_RANGES, "bytes");

@@ -15,6 +15,7 @@ mod list;
 pub mod lock;
 mod mfa;
 pub mod multipart;
+mod notification;
 mod object_attributes;
 mod owner;
 mod policy;
@@ -108,6 +109,11 @@ async fn with_document(call: &Authorized<'_>, body: &[u8]) -> Result<Reply> {
         GetBucketEncryption => encryption::get_default(call),
         PutBucketEncryption => encryption::put_default(call, body).await,
         DeleteBucketEncryption => set(call, |bucket| bucket.encryption = None).await,
+        GetNotifications => notification::get_notifications(call),
+        PutNotifications => notification::put_notifications(call, body).await,
+        DeleteNotifications => notification::delete_notifications(call).await,
+        // A plugin serves these.
+        GetReplication | PutReplication => Err(not_implemented(call)),
         GetObjectLockConfig => lock::get_config(call),
         PutObjectLockConfig => lock::put_config(call, body).await,
 

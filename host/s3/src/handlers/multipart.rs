@@ -95,7 +95,7 @@ pub async fn complete_upload(call: &Authorized<'_>, body: &[u8]) -> Result<Reply
     let checksum = digests::stated_checksum(&call.request.headers)?;
     let size = call.request.number_header("x-amz-mp-object-size")?;
     let completion = Completion { parts, checksum, size, condition: conditions::of_write(call.request) };
-    let object = call.engine.complete_upload(bucket, key, id, &completion).await?;
+    let object = call.engine.complete_upload(bucket, key, id, &completion, call.cause()?).await?;
 
     let mut xml = Xml::new("CompleteMultipartUploadResult");
     xml.text("Location", &location(call, key))

@@ -16,9 +16,13 @@ pub async fn put_object(call: &Authorized<'_>, payload: &mut Payload) -> Result<
 pub async fn store(call: &Authorized<'_>, payload: &mut Payload, length: Option<u64>) -> Result<Object> {
     let (bucket, key, promises) = (call.bucket()?, call.key()?, Promises::of(call.request)?);
     let (attributes, data_key) = attributes::from_request(call).await?;
+    let cause = call.cause()?;
     let plan = Plan { length, algorithm: promises.algorithm, key: data_key };
     let data = receive(call.engine.begin_object(bucket, key, plan).await?, &promises, payload).await?;
-    Ok(call.engine.put_object(bucket, key, data, attributes, &conditions::of_write(call.request)).await?)
+    Ok(call
+        .engine
+        .put_object(bucket, key, data, attributes, &conditions::of_write(call.request), cause)
+        .await?)
 }
 
 pub fn describe(call: &Authorized, mut reply: Reply, object: &Object) -> Result<Reply> {

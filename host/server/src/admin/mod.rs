@@ -26,6 +26,7 @@ pub enum Destination {
 pub struct Authorized {
     destination: Destination,
     bucket: Option<Arc<Bucket>>,
+    permitted: Option<Operation>,
 }
 
 /// Finds the requests that are not S3's.
@@ -72,6 +73,7 @@ impl Destination {
     /// What the request is limited and counted as.
     pub fn operation(&self, request: &Request) -> Operation {
         match (self.access(request), self.metered()) {
+            (Ok(Access::Bucket(operation)), _) if weirgate_s3::route(request) == *operation => *operation,
             (Ok(Access::Bucket(_)), _) => Operation::UnknownOnBucket,
             (Ok(_), Metered::UsageRead) => Operation::ReadUsage,
             _ => Operation::other(request.method.as_str()),
@@ -119,7 +121,8 @@ impl Destination {
                 true => Code::NotImplemented.because(failure.message),
                 false => Code::MethodNotAllowed.because(failure.message),
             })?;
-        let bucket_decides = matches!(access, Access::Bucket(_));
+        let permitted = if let Access::Bucket(operation) = access { Some(*operation) } else { None };
+        let bucket_decides = permitted.is_some();
         if on_bucket && bucket.is_none() && (admitted || bucket_decides) {
             return Err(weirgate_engine::Error::NoSuchBucket.into());
         }
@@ -127,7 +130,7 @@ impl Destination {
             return Err(Code::AccessDenied.because(format!("Access Denied: this route's access is {access}")));
         }
         call.bucket = bucket.clone().filter(|_| bucket_decides);
-        Ok(Authorized { destination: self, bucket })
+        Ok(Authorized { destination: self, bucket, permitted })
     }
 
     fn access(&self, request: &Request) -> Result<&Access, Failure> {
@@ -160,6 +163,8 @@ impl Authorized {
             uri: renamed.unwrap_or_else(|| call.request.uri.clone()),
             headers: call.request.headers.clone(),
             bucket: self.bucket.map(|bucket| bucket.address.clone()),
+            permitted: self.permitted,
+            is_confidential: call.request.peer.is_confidential,
             body: payload.collect(MAX_BODY).await?.into(),
         };
         let answer = match plugins.call(route, request).await {

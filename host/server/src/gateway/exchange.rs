@@ -17,7 +17,7 @@ use super::outgoing::Outgoing;
 
 pub struct Exchange {
     engine: Arc<Engine>,
-    pub request_id: String,
+    pub request_id: Arc<str>,
     pub payload: Payload,
     began: Instant,
     is_head: bool,
@@ -33,7 +33,7 @@ impl Exchange {
     pub fn begin(engine: Arc<Engine>, number: u64, head: &Parts, body: Incoming) -> Self {
         let payload = Payload::new(body);
         Self {
-            request_id: format!("{:016x}{number:016x}", engine.gateway_id()),
+            request_id: format!("{:016x}{number:016x}", engine.gateway_id()).into(),
             began: Instant::now(),
             is_head: head.method == Method::HEAD,
             waits_in_vain: payload.is_drained() && head.headers.contains_key(EXPECT),
@@ -77,7 +77,7 @@ impl Exchange {
         headers.extend(self.cors_headers);
         headers.insert(SERVER, HeaderValue::from_static("Weirgate"));
         headers.insert("x-amz-req-time-micros", (self.began.elapsed().as_micros() as u64).into());
-        if let Ok(id) = self.request_id.try_into() {
+        if let Ok(id) = HeaderValue::from_str(&self.request_id) {
             headers.insert("x-amz-request-id", id);
         }
         if self.waits_in_vain || !self.payload.is_drained() {

@@ -76,6 +76,7 @@ impl Gateway {
             return Ok(Box::pin(self.answer_swift(head, peer, exchange)).await);
         }
         let mut request = Request::parse(head, peer, &self.site)?;
+        request.id = Some(exchange.request_id.clone());
         let mut admin = self.admin.destination(&request);
         if admin.is_none()
             && let Some(action) = Action::of(&request, &mut exchange.payload).await?

@@ -20,7 +20,7 @@ impl Gateway {
         proof: &mut Proof,
         exchange: &mut Exchange,
     ) -> Result<Reply> {
-        let request = Request::parse(head, peer)?;
+        let request = Request::parse(head, peer, exchange.request_id.clone())?;
         if let Some(reply) = self.swift.answer_outside_accounts(&request).await? {
             return Ok(reply);
         }

@@ -15,7 +15,8 @@ use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use tokio::signal::unix::{SignalKind, signal};
 use tracing_subscriber::EnvFilter;
 use weirgate_auth::Authenticator;
-use weirgate_engine::{Engine, KeyPair, Retention};
+use weirgate_delivery::Reach;
+use weirgate_engine::{EgressGuard, Engine, KeyPair, Retention};
 use weirgate_model::BucketAddress;
 use weirgate_model::lifecycle::Day;
 use weirgate_outbound::{Client, Trust};
@@ -27,6 +28,9 @@ use crate::admin::Admin;
 use crate::gateway::{Gateway, Proxies};
 use listener::Listener;
 pub use options::Options;
+
+/// The brokers' clients would repeat, at every attempt, a failure that the outbox reports once.
+const DEFAULT_LOG: &str = "warn,weirgate=info,lapin=off,rskafka=off";
 
 pub async fn run(options: Options) -> anyhow::Result<()> {
     start_logging();
@@ -56,14 +60,21 @@ pub async fn run(options: Options) -> anyhow::Result<()> {
         engine.ensure_named_key(name.trim()).await.context("--kms-key")?;
     }
     engine.publish_local_access(&endpoint(address)).await?;
-    let sts = Sts::new(Client::new(options.plugins.egress(), Trust::system()), options.shortest_session);
-    let plugins = options.plugins.start(engine.clone()).await?;
+    let reach = Reach { egress: EgressGuard::allowing(&options.allow_egress), ca_dir: options.ca_dir };
+    let sts = Sts::new(Client::new(reach.egress.clone(), Trust::system()), options.shortest_session);
+    let plugins = options.plugins.start(engine.clone(), reach.clone(), options.region.clone()).await?;
     let admin = Admin { plugins, prefix: options.admin_prefix };
     if engine.bucket(&BucketAddress::new("", &admin.prefix)?).await?.is_some() {
         anyhow::bail!("--admin-prefix {} would hide the bucket of that name", admin.prefix);
     }
-    let jobs = engine
+    let mut jobs = engine
         .start_jobs(Retention { usage_days: options.usage_retention, audit_days: options.audit_retention });
+    jobs.run(weirgate_delivery::run(
+        engine.clone(),
+        reach.clone(),
+        options.region.clone(),
+        endpoint(address),
+    ));
     let site =
         Site { region: options.region, domains: options.domain, website_domains: options.website_domain };
     let mut authenticator = Authenticator::new(engine.clone(), !options.no_sigv2);
@@ -110,8 +121,7 @@ fn endpoint(mut address: SocketAddr) -> String {
 }
 
 fn start_logging() {
-    let filter =
-        EnvFilter::try_from_env("WEIRGATE_LOG").unwrap_or_else(|_| EnvFilter::new("warn,weirgate=info"));
+    let filter = EnvFilter::try_from_env("WEIRGATE_LOG").unwrap_or_else(|_| EnvFilter::new(DEFAULT_LOG));
     let log =
         tracing_subscriber::fmt().with_env_filter(filter).with_target(false).with_writer(std::io::stderr);
     log.with_ansi(std::io::stderr().is_terminal()).init();

@@ -78,6 +78,14 @@ pub struct Options {
     #[arg(long, env = "WEIRGATE_KMS_KEY", value_name = "NAME", value_delimiter = ',')]
     pub kms_key: Vec<String>,
 
+    /// Let outbound connections reach this loopback, link-local or private range; may be repeated
+    #[arg(long, env = "WEIRGATE_ALLOW_EGRESS", value_name = "CIDR", value_delimiter = ',', value_parser = network)]
+    pub allow_egress: Vec<IpNet>,
+
+    /// The folder of certificate authorities that a topic's ca-location may name
+    #[arg(long, env = "WEIRGATE_CA_DIR", value_name = "DIR", value_parser = folder)]
+    pub ca_dir: Option<PathBuf>,
+
     /// What lifecycle rules count as a day. Shorten it only to try rules out: objects expire that much sooner
     #[arg(long, env = "WEIRGATE_LIFECYCLE_DAY", default_value_t = 86_400, value_name = "SECONDS")]
     #[arg(value_parser = clap::value_parser!(u64).range(1..=86_400))]
@@ -112,6 +120,10 @@ fn domain(text: &str) -> Result<String, &'static str> {
     let name = text.trim().trim_matches('.').to_ascii_lowercase();
     let plain = name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-._".contains(&byte));
     if plain && !name.is_empty() { Ok(name) } else { Err("give a host name alone, such as s3.example.com") }
+}
+
+fn folder(text: &str) -> Result<PathBuf, &'static str> {
+    Some(PathBuf::from(text)).filter(|path| path.is_dir()).ok_or("there is no such folder")
 }
 
 fn admin_prefix(text: &str) -> Result<String, &'static str> {

@@ -133,7 +133,9 @@ impl Report {
         };
         let admitted = take_turn(call, bucket).await;
         let outcomes = match admitted.clone() {
-            Ok(()) => call.engine.delete_objects(bucket, deleter(call, bucket), &deletions).await,
+            Ok(()) => {
+                call.engine.delete_objects(bucket, deleter(call, bucket), &deletions, call.cause()?).await
+            }
             Err(error) => Err(error),
         };
         let outcomes = outcomes.unwrap_or_else(|error| vec![Err(error); deletions.len()]);

@@ -81,7 +81,10 @@ async fn commit(call: &Authorized<'_>, data: Received, attributes: Attributes) -
         etag_not_in: request.only_if_absent.then(|| "*".into()),
         ..Condition::default()
     };
-    let object = call.engine.put_object(call.bucket()?, call.key()?, data, attributes, &condition).await?;
+    let object = call
+        .engine
+        .put_object(call.bucket()?, call.key()?, data, attributes, &condition, call.cause()?)
+        .await?;
     let mut reply = empty(StatusCode::CREATED);
     attributes::set_modified(reply.set(ETAG, etag), &object);
     Ok(reply)
@@ -153,7 +156,7 @@ pub async fn update(call: &Authorized<'_>) -> Result<Reply> {
         object.attributes.metadata.clear();
         attributes::apply(call, &mut object.attributes)
     };
-    call.engine.update_object(call.bucket()?, call.key()?, None, change).await?;
+    call.engine.update_object(call.bucket()?, call.key()?, None, call.cause()?, change).await?;
     Ok(empty(StatusCode::ACCEPTED))
 }
 
@@ -161,7 +164,11 @@ pub async fn delete(call: &Authorized<'_>) -> Result<Reply> {
     let (bucket, key) = (call.bucket()?, call.key()?);
     call.current(bucket, key).await?.ok_or(NoSuchObject)?;
     let deletion = [Deletion::of(key.clone(), None)];
-    call.engine.delete_objects(bucket, deleter(call, bucket), &deletion).await?.pop().transpose()?;
+    call.engine
+        .delete_objects(bucket, deleter(call, bucket), &deletion, call.cause()?)
+        .await?
+        .pop()
+        .transpose()?;
     Ok(empty(StatusCode::NO_CONTENT))
 }
 

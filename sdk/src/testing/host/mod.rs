@@ -6,11 +6,13 @@ pub mod gateway;
 pub mod iam;
 mod keys;
 pub mod mfa;
+mod outbox;
 mod storage;
 pub mod usage;
 mod user;
 pub mod users;
 
+pub use outbox::{replication, topics};
 pub use storage::{limits, quotas};
 
 pub mod kv {

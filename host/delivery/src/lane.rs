@@ -1,0 +1,243 @@
+//! One turn at one queue. Several keys travel at once, and the parcels of one key one after another:
+//! the next does not leave before the store knows that the last has arrived.
+
+use std::collections::{HashMap, HashSet};
+use std::sync::Arc;
+use std::time::Duration;
+
+use tokio::sync::Semaphore;
+use tokio::task::JoinSet;
+use tokio::time::{Instant, sleep_until, timeout_at};
+use weirgate_engine::{Destination, Queued, Result, Settlement};
+use weirgate_model::outbox::{QueueId, Shelf};
+
+use crate::courier::{Carried, Context, Courier, Fault};
+
+/// Keys on their way at once.
+const WIDTH: usize = 8;
+/// Parcels in memory at once, from each shelf.
+const PAGE: usize = 256;
+/// What has arrived is recorded, and the queue read again, at least this often.
+const ROUND: Duration = Duration::from_millis(50);
+/// How long connections are kept for a queue that is empty.
+const LINGER: Duration = Duration::from_secs(5);
+/// After this a lane makes way, if its owner's other queues are waiting.
+const TURN: Duration = Duration::from_secs(10);
+
+const FIRST_PAUSE: Duration = Duration::from_millis(250);
+const LONGEST_PAUSE: Duration = Duration::from_secs(15);
+const LONGEST_PAUSE_FOR_REFUSED: Duration = Duration::from_secs(300);
+
+#[derive(Default)]
+struct Backoff {
+    pause: Duration,
+    until: Option<Instant>,
+}
+
+impl Backoff {
+    fn lengthen(&mut self, longest: Duration) {
+        self.pause = (self.pause * 2).clamp(FIRST_PAUSE, longest);
+        self.until = Some(Instant::now() + self.pause);
+    }
+
+    fn is_over(&self) -> bool {
+        self.until.is_none_or(|until| until <= Instant::now())
+    }
+}
+
+/// What is remembered between a queue's turns. Losing it costs only an early retry.
+#[derive(Default)]
+pub struct History {
+    down: Backoff,
+    /// Between passes over the refused parcels.
+    refused: Backoff,
+    /// How far the present pass has come.
+    retried: Option<Queued>,
+    logged: Option<String>,
+}
+
+impl History {
+    /// `first` is the first shelf that holds something.
+    pub fn is_due(&self, first: Shelf) -> bool {
+        self.down.is_over() && (first == Shelf::Ready || self.refused.is_over())
+    }
+}
+
+/// `room` is what the owner's queues share.
+pub async fn take_turn(
+    context: &Arc<Context>,
+    queue: QueueId,
+    destination: &Destination,
+    history: &mut History,
+    room: &Semaphore,
+) {
+    let mut lane = Lane {
+        context,
+        queue,
+        destination,
+        history,
+        travelling: JoinSet::new(),
+        busy: HashSet::new(),
+        returned: Vec::new(),
+        settlement: Settlement::default(),
+        is_down: false,
+    };
+    if let Err(error) = lane.work(room).await {
+        tracing::warn!(%error, "a queue cannot be worked, and will be tried again");
+        lane.is_down = true;
+    }
+    if lane.is_down {
+        history.down.lengthen(LONGEST_PAUSE);
+    }
+}
+
+struct Lane<'a> {
+    context: &'a Arc<Context>,
+    queue: QueueId,
+    destination: &'a Destination,
+    history: &'a mut History,
+    travelling: JoinSet<Trip>,
+    /// The keys that are travelling, or have returned and are not yet settled.
+    busy: HashSet<String>,
+    returned: Vec<String>,
+    settlement: Settlement,
+    is_down: bool,
+}
+
+/// What became of some parcels of one key.
+type Trip = Vec<(Queued, Result<Carried, Fault>)>;
+
+/// Ends with the first parcel that was really sent, or failed.
+async fn travel(courier: Arc<Courier>, parcels: Vec<Queued>) -> Trip {
+    let mut trip = Vec::new();
+    for queued in parcels {
+        let outcome = courier.carry(&queued).await;
+        let goes_on = matches!(outcome, Ok(Carried::Obsolete));
+        trip.push((queued, outcome));
+        if !goes_on {
+            break;
+        }
+    }
+    trip
+}
+
+impl Lane<'_> {
+    async fn work(&mut self, room: &Semaphore) -> Result<()> {
+        let courier = match Courier::open(self.context, self.queue, self.destination).await {
+            Ok(courier) => Arc::new(courier),
+            Err(fault) => {
+                self.note(&fault);
+                self.is_down = true;
+                return self.settle().await;
+            }
+        };
+        let (began, mut active) = (Instant::now(), Instant::now());
+        while self.context.engine.destination(self.queue).await?.as_ref() == Some(self.destination) {
+            let is_crowded = room.available_permits() == 0;
+            let is_ending = self.is_down || (is_crowded && began.elapsed() > TURN);
+            let has_room = !is_ending && self.travelling.len() < WIDTH;
+            let waiting = if has_room { self.next_parcels().await? } else { Vec::new() };
+            if !waiting.is_empty() || !self.travelling.is_empty() {
+                self.round(&courier, waiting).await?;
+                active = Instant::now();
+            } else if is_ending || is_crowded || active.elapsed() > LINGER {
+                break;
+            } else {
+                sleep_until(Instant::now() + ROUND).await;
+            }
+        }
+        Ok(())
+    }
+
+    /// By key, oldest first, for the keys that are not busy.
+    async fn next_parcels(&mut self) -> Result<Vec<Vec<Queued>>> {
+        let (engine, history) = (&self.context.engine, &mut *self.history);
+        let mut page = Vec::new();
+        if history.refused.is_over() {
+            // No more than can leave at once, so that the pass skips none and crowds out nothing new.
+            let free = (WIDTH - self.travelling.len()).div_ceil(2);
+            page = engine.parcels(self.queue, Shelf::Refused, history.retried.as_ref(), free).await?;
+            if std::mem::replace(&mut history.retried, page.last().cloned()).is_some() && page.is_empty() {
+                history.refused.lengthen(LONGEST_PAUSE_FOR_REFUSED);
+            } else if page.is_empty() {
+                history.refused = Backoff::default();
+            }
+        }
+        page.extend(engine.parcels(self.queue, Shelf::Ready, None, PAGE).await?);
+        let (mut groups, mut places) = (Vec::<Vec<Queued>>::new(), HashMap::new());
+        for queued in page.into_iter().filter(|queued| !self.busy.contains(&queued.key)) {
+            let place = *places.entry(queued.key.clone()).or_insert(groups.len());
+            match groups.get_mut(place) {
+                Some(group) => group.push(queued),
+                None => groups.push(vec![queued]),
+            }
+        }
+        Ok(groups)
+    }
+
+    /// Sends what it can of `waiting`. What takes longer than the round travels on.
+    async fn round(&mut self, courier: &Arc<Courier>, waiting: Vec<Vec<Queued>>) -> Result<()> {
+        let (mut waiting, end) = (waiting.into_iter(), Instant::now() + ROUND);
+        loop {
+            while self.travelling.len() < WIDTH
+                && !self.is_down
+                && let Some(parcels) = waiting.next()
+            {
+                self.busy.extend(parcels.first().map(|first| first.key.clone()));
+                self.travelling.spawn(travel(courier.clone(), parcels));
+            }
+            match timeout_at(end, self.travelling.join_next()).await {
+                Ok(Some(Ok(trip))) => self.record(trip),
+                Ok(Some(Err(_))) => {
+                    self.note(&Fault::Down("the gateway failed; its log has the cause".into()));
+                    self.is_down = true;
+                }
+                Ok(None) | Err(_) => return self.settle().await,
+            }
+        }
+    }
+
+    fn record(&mut self, trip: Trip) {
+        self.returned.extend(trip.first().map(|(queued, _)| queued.key.clone()));
+        for (queued, outcome) in trip {
+            outcome.as_ref().err().into_iter().for_each(|fault| self.note(fault));
+            match outcome {
+                Ok(carried) => {
+                    if carried == Carried::Sent {
+                        (self.settlement.reached, self.history.down) = (true, Backoff::default());
+                    }
+                    self.settlement.done.push(queued);
+                }
+                Err(Fault::Refused(_)) => self.settlement.refused.push(queued),
+                // Its failure must not keep stopping the parcels that are ready.
+                Err(Fault::Down(_)) if queued.shelf == Shelf::Refused => {
+                    self.history.refused.lengthen(LONGEST_PAUSE);
+                }
+                Err(Fault::Down(_)) => self.is_down = true,
+            }
+        }
+    }
+
+    fn note(&mut self, fault: &Fault) {
+        let message = fault.message();
+        if matches!(fault, Fault::Down(_))
+            && self.history.logged.replace(message.clone()).as_ref() != Some(&message)
+        {
+            let what = match self.destination {
+                Destination::Topic(topic) => format!("the topic {} of {}", topic.name, topic.owner),
+                Destination::Replica(source) => format!("the replication of {}", source.address),
+            };
+            tracing::warn!("{what} is held up: {message}");
+        }
+        self.settlement.trouble = Some(message);
+    }
+
+    async fn settle(&mut self) -> Result<()> {
+        let settlement = std::mem::take(&mut self.settlement);
+        if !settlement.done.is_empty() || settlement.trouble.is_some() {
+            self.context.engine.settle(self.queue, &settlement).await?;
+        }
+        self.returned.drain(..).for_each(|key| _ = self.busy.remove(&key));
+        Ok(())
+    }
+}

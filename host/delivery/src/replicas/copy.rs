@@ -1,0 +1,202 @@
+//! Streams one version to the destination, whole or in parts. Each piece goes with its MD5.
+
+use std::fmt::Write;
+use std::ops::Range;
+use std::sync::{Arc, OnceLock};
+use std::time::Duration;
+
+use futures_util::stream::try_unfold;
+use http::Method;
+use http_body::Frame;
+use http_body_util::{BodyExt, StreamBody};
+use md5::{Digest, Md5};
+use percent_encoding::utf8_percent_encode;
+use quick_xml::escape::escape;
+use serde::Deserialize;
+use weirgate_auth::query::COMPONENT;
+use weirgate_engine::{DataKey, Error, ObjectReader, Settlement, Sought, Whole};
+use weirgate_model::bounds::{MIB, PARTS};
+use weirgate_model::outbox::Errand;
+use weirgate_model::{Bucket, Object, Timestamp};
+
+use super::Replicator;
+use super::remote::{Call, Failure, read_xml};
+use crate::courier::{Carried, Fault};
+
+/// An object that came whole and is larger than this goes in parts.
+const LARGEST_WHOLE: u64 = 64 * MIB;
+const PART: u64 = 16 * MIB;
+
+/// Some stores put the parts together before they answer.
+const PATIENCE_TO_COMPLETE: Duration = Duration::from_secs(600);
+
+/// Beside those that start with `content-`.
+const COPIED_HEADERS: [&str; 3] = ["cache-control", "expires", "x-amz-website-redirect-location"];
+
+#[derive(Deserialize)]
+struct Initiated {
+    #[serde(rename = "UploadId")]
+    id: String,
+}
+
+#[derive(Deserialize)]
+struct Completed {
+    #[serde(rename = "ETag")]
+    _etag: String,
+}
+
+struct Transfer<'a> {
+    replicator: &'a Replicator,
+    key: &'a str,
+    /// A Swift manifest is sent as the data that it stands for.
+    object: &'a Whole<'a>,
+    data_key: Option<DataKey>,
+    as_of: Timestamp,
+}
+
+/// Segments are always in buckets of the manifest's owner.
+fn owners_own(_: &Bucket, _: Sought) -> bool {
+    true
+}
+
+impl Replicator {
+    pub(super) async fn copy(
+        &self,
+        key: &str,
+        object: &Object,
+        as_of: Timestamp,
+    ) -> Result<Carried, Failure> {
+        let data_key = self.engine.data_key(object.attributes.encryption.as_ref(), None).await?;
+        let whole = self.engine.whole(&self.source, object, &owners_own).await?;
+        match (Transfer { replicator: self, key, object: &whole, data_key, as_of }).run().await {
+            Ok(()) => Ok(Carried::Sent),
+            // It was replaced on the way.
+            Err(_) if self.version(key, object.sequence).await?.is_none() => Ok(Carried::Obsolete),
+            Err(failure) => Err(failure),
+        }
+    }
+}
+
+impl Transfer<'_> {
+    async fn run(&self) -> Result<(), Failure> {
+        let (size, mut pieces, mut start) = (self.object.size, Vec::new(), 0);
+        let is_own = !self.object.is_large();
+        // The same parts give the same ETag.
+        for part in if is_own { self.replicator.engine.parts_of(self.object).await? } else { Vec::new() } {
+            pieces.push((start..start + part.size, Some(part.etag.md5)));
+            start += part.size;
+        }
+        if pieces.is_empty() && size > LARGEST_WHOLE {
+            let part = PART.max(size.div_ceil(PARTS.into()));
+            pieces
+                .extend((0..size).step_by(part as usize).map(|start| (start..size.min(start + part), None)));
+        }
+        if !pieces.is_empty() {
+            return self.in_parts(pieces).await;
+        }
+        let call = self.describe(Call::new(Method::PUT, self.key));
+        let md5 = if is_own { self.object.etag.md5 } else { self.digest(0..size).await? };
+        self.send_data(call, 0..size, md5).await.map(drop)
+    }
+
+    async fn in_parts(&self, pieces: Vec<(Range<u64>, Option<[u8; 16]>)>) -> Result<(), Failure> {
+        let Replicator { engine, remote, queue, .. } = self.replicator;
+        let start = self.describe(Call::new(Method::POST, self.key).parameter("uploads", ""));
+        let Initiated { id } = read_xml(&remote.send(start).await?)?;
+        // It stays queued if this fails or the gateway dies, so no parts are left to fill the destination.
+        let abort = engine.queue_first(*queue, self.key, Errand::Abort { upload: id.clone() }).await?;
+
+        let mut document = String::from("<CompleteMultipartUpload>");
+        for (number, (range, md5)) in (1..).zip(pieces) {
+            let md5 = match md5 {
+                Some(md5) => md5,
+                None => self.digest(range.clone()).await?,
+            };
+            let call = Call::new(Method::PUT, self.key).parameter("partNumber", &u16::to_string(&number));
+            let etag = self.send_data(call.parameter("uploadId", &id), range, md5).await?;
+            _ = write!(
+                document,
+                "<Part><PartNumber>{number}</PartNumber><ETag>{}</ETag></Part>",
+                escape(&etag)
+            );
+        }
+        let complete = Call::new(Method::POST, self.key).parameter("uploadId", &id).made_at(self.as_of);
+        let complete =
+            complete.document(document + "</CompleteMultipartUpload>").patient(PATIENCE_TO_COMPLETE);
+        read_xml::<Completed>(&remote.send(complete).await?)?;
+        Ok(engine.settle(*queue, &Settlement { done: vec![abort], ..Settlement::default() }).await?)
+    }
+
+    /// Adds the headers that say what the object is.
+    fn describe(&self, mut call: Call) -> Call {
+        let (attributes, Replicator { source, queue, .. }) = (&self.object.attributes, self.replicator);
+        let is_copied = |name: &str| name.starts_with("content-") || COPIED_HEADERS.contains(&name);
+        for (name, value) in attributes.headers.iter().filter(|(name, _)| is_copied(name)) {
+            call = call.header(name, value);
+        }
+        for (name, value) in &attributes.metadata {
+            call = call.header(&format!("x-amz-meta-{name}"), value);
+        }
+        if !attributes.tags.is_empty() {
+            let pair = |(name, value): (&String, &String)| {
+                format!("{}={}", utf8_percent_encode(name, COMPONENT), utf8_percent_encode(value, COMPONENT))
+            };
+            call = call.header("x-amz-tagging", Vec::from_iter(attributes.tags.iter().map(pair)).join("&"));
+        }
+        let mut rules =
+            source.replication.iter().flat_map(|setup| setup.deciding(self.key, &attributes.tags));
+        let rule = rules.find(|(each, _)| each == queue).map(|(_, rule)| rule);
+        if let Some(class) =
+            rule.and_then(|rule| rule.storage_class.as_ref()).or(attributes.storage_class.as_ref())
+        {
+            call = call.header("x-amz-storage-class", class);
+        }
+        match (&attributes.encryption, rule.and_then(|rule| rule.encryption_key.as_ref())) {
+            (None, _) => call,
+            (Some(_), None) => call.header("x-amz-server-side-encryption", "AES256"),
+            (Some(_), Some(key)) => call
+                .header("x-amz-server-side-encryption", "aws:kms")
+                .header("x-amz-server-side-encryption-aws-kms-key-id", key),
+        }
+        .made_at(self.as_of)
+    }
+
+    /// Answers with the ETag that the destination gives.
+    async fn send_data(&self, call: Call, range: Range<u64>, md5: [u8; 16]) -> Result<String, Failure> {
+        let (length, unreadable) = (range.end - range.start, Arc::new(OnceLock::<Error>::new()));
+        let state = (self.read(range).await?, unreadable.clone());
+        let pieces = try_unfold(state, |(mut reader, unreadable)| async move {
+            match reader.next().await {
+                Ok(piece) => Ok(piece.map(|piece| (Frame::data(piece), (reader, unreadable)))),
+                Err(error) => Err(std::io::Error::other(unreadable.get_or_init(|| error).clone())),
+            }
+        });
+        let sent = self
+            .replicator
+            .remote
+            .send(call.stream(StreamBody::new(pieces).boxed_unsync(), length, md5))
+            .await;
+        if let Some(error) = unreadable.get() {
+            return Err(error.clone().into());
+        }
+        let reply = sent?;
+        let etag = reply.headers().get(http::header::ETAG).and_then(|etag| etag.to_str().ok());
+        let etag = etag
+            .ok_or_else(|| Fault::Down("the endpoint does not answer as S3 does: it gave no ETag".into()));
+        Ok(etag.map_err(Failure::Other)?.to_owned())
+    }
+
+    async fn digest(&self, range: Range<u64>) -> Result<[u8; 16], Error> {
+        let (mut reader, mut md5) = (self.read(range).await?, Md5::new());
+        while let Some(piece) = reader.next().await? {
+            md5.update(&piece);
+            tokio::task::yield_now().await;
+        }
+        Ok(md5.finalize().into())
+    }
+
+    async fn read(&self, range: Range<u64>) -> Result<ObjectReader, Error> {
+        let Replicator { engine, source, .. } = self.replicator;
+        engine.read_whole(source, self.object, range, self.data_key.clone(), &owners_own).await
+    }
+}

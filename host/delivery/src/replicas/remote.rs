@@ -1,0 +1,232 @@
+//! Signed requests to one bucket of an S3 endpoint, and what its errors mean for a queue.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use base64::Engine as _;
+use base64::engine::general_purpose::STANDARD;
+use bytes::Bytes;
+use http::header::CONTENT_LENGTH;
+use http::{Method, Request, Response, StatusCode};
+use md5::{Digest, Md5};
+use parking_lot::Mutex;
+use percent_encoding::utf8_percent_encode;
+use serde::Deserialize;
+use serde::de::DeserializeOwned;
+use weirgate_auth::query::{COMPONENT, PATH};
+use weirgate_engine::{EgressGuard, Engine, KeyPair};
+use weirgate_model::replication::{REPLICA_HEADER, Site};
+use weirgate_model::{KeyKind, Timestamp};
+use weirgate_outbound::{Body, Client, Trust, whole};
+
+use crate::courier::{Context, Fault};
+
+const PATIENCE: Duration = Duration::from_secs(30);
+
+/// Tried first. A store that minds the region names its own in the refusal.
+const USUAL_REGION: &str = "us-east-1";
+
+/// Errors with a status of 400 to 499 that are about the destination, and not about one object.
+const GENERAL_ERRORS: &str = "AccountProblem AllAccessDisabled AuthorizationHeaderMalformed BadDigest \
+    ExpiredToken IncompleteBody InvalidAccessKeyId InvalidBucketName InvalidRegion NoSuchBucket NoSuchUpload \
+    OperationAborted QuotaExceeded RequestTimeTooSkewed RequestTimeout SignatureDoesNotMatch SlowDown \
+    UserSuspended XMinioAdminBucketQuotaExceeded";
+
+pub struct Remote {
+    engine: Arc<Engine>,
+    client: Client,
+    /// The bucket's URL, in path style.
+    base: String,
+    keys: KeyPair,
+    region: Mutex<String>,
+}
+
+pub struct Call {
+    request: http::request::Builder,
+    /// The path below the bucket, and the query.
+    target: String,
+    body: Body,
+    body_sha256: String,
+    patience: Duration,
+}
+
+pub enum Failure {
+    Answered {
+        status: StatusCode,
+        code: String,
+        message: String,
+    },
+    /// The right one has been learnt, so the errand can be run again.
+    WrongRegion,
+    Other(Fault),
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, rename_all = "PascalCase")]
+struct ErrorDocument {
+    code: String,
+    message: String,
+    region: Option<String>,
+}
+
+impl Call {
+    pub fn new(method: Method, key: &str) -> Self {
+        Self {
+            request: Request::builder().method(method),
+            target: utf8_percent_encode(key, PATH).to_string(),
+            body: whole(""),
+            body_sha256: weirgate_auth::sha256_hex(b""),
+            patience: PATIENCE,
+        }
+    }
+
+    pub fn parameter(self, name: &str, value: &str) -> Self {
+        let joint = if self.target.contains('?') { '&' } else { '?' };
+        Self {
+            target: format!("{}{joint}{name}={}", self.target, utf8_percent_encode(value, COMPONENT)),
+            ..self
+        }
+    }
+
+    pub fn header(self, name: &str, value: impl AsRef<[u8]>) -> Self {
+        Self { request: self.request.header(name, value.as_ref()), ..self }
+    }
+
+    /// Tells a Weirgate at the other end that this repeats a change made at `time`.
+    pub fn made_at(self, time: Timestamp) -> Self {
+        self.header(REPLICA_HEADER, time.micros().to_string())
+    }
+
+    pub fn patient(self, patience: Duration) -> Self {
+        Self { patience, ..self }
+    }
+
+    pub fn document(self, xml: String) -> Self {
+        let (length, md5, body_sha256) =
+            (xml.len() as u64, Md5::digest(&xml), weirgate_auth::sha256_hex(xml.as_bytes()));
+        Self { body_sha256, ..self.stream(whole(xml), length, md5.into()) }
+    }
+
+    /// The signature covers the MD5, which the destination holds the data to.
+    pub fn stream(self, body: Body, length: u64, md5: [u8; 16]) -> Self {
+        let call = self
+            .header(CONTENT_LENGTH.as_str(), length.to_string())
+            .header("content-md5", STANDARD.encode(md5));
+        Self { body, body_sha256: "UNSIGNED-PAYLOAD".into(), ..call }
+    }
+}
+
+impl Remote {
+    pub async fn open(context: &Context, site: &Site, bucket: &str) -> Result<Self, Fault> {
+        let engine = context.engine.clone();
+        let (url, egress, access_key, secret) = match site {
+            Site::Remote { url, access_key, secret } => {
+                (url, context.reach.egress.clone(), access_key, secret.clone())
+            }
+            Site::Local { access_key } => {
+                let user = engine.user_by_access_key(access_key).await?;
+                let key = user.as_ref().and_then(|user| user.key(KeyKind::S3, access_key));
+                let gone = || {
+                    Fault::Down("InvalidAccessKeyId: the key that set up this replication is revoked".into())
+                };
+                (
+                    &context.own_url,
+                    EgressGuard::unrestricted(),
+                    access_key,
+                    key.ok_or_else(gone)?.secret.clone(),
+                )
+            }
+        };
+        Ok(Self {
+            client: Client::new(egress, Trust::system()),
+            base: format!("{url}/{}", utf8_percent_encode(bucket, COMPONENT)),
+            keys: KeyPair { access_key: access_key.clone(), secret_key: engine.reveal(&secret)? },
+            region: Mutex::new(USUAL_REGION.into()),
+            engine,
+        })
+    }
+
+    pub async fn send(&self, call: Call) -> Result<Response<Bytes>, Failure> {
+        let unfit = |cause: &dyn std::fmt::Display| {
+            Failure::Other(Fault::Refused(format!("S3 cannot carry this: {cause}")))
+        };
+        let request = call.request.uri(format!("{}/{}", self.base, call.target)).body(call.body);
+        let (mut head, body) = request.map_err(|cause| unfit(&cause))?.into_parts();
+        if head.method == Method::POST {
+            head.headers.entry(CONTENT_LENGTH).or_insert(0.into());
+        }
+        let region = self.region.lock().clone();
+        weirgate_auth::sign(&mut head, &call.body_sha256, &self.keys, &region, self.engine.now())
+            .map_err(|cause| unfit(&cause))?;
+        let reply = self.client.send(Request::from_parts(head, body), call.patience).await;
+        let reply = reply.map_err(|cause| Failure::Other(cause.into()))?;
+        let status = reply.status();
+        // A completion can fail after its 200 has been sent.
+        let ErrorDocument { code, message, region: wanted } = read_xml(&reply).unwrap_or_default();
+        if status.is_success() && code.is_empty() && (status == StatusCode::NO_CONTENT || is_from_s3(&reply))
+        {
+            return Ok(reply);
+        }
+        let in_header = reply.headers().get("x-amz-bucket-region").and_then(|name| name.to_str().ok());
+        let is_name = |name: &String| {
+            (1..=64).contains(&name.len())
+                && name.bytes().all(|c| c.is_ascii_alphanumeric() || b"-_".contains(&c))
+        };
+        if let Some(wanted) =
+            wanted.or(in_header.map(Into::into)).filter(is_name).filter(|wanted| *wanted != region)
+        {
+            *self.region.lock() = wanted;
+            return Err(Failure::WrongRegion);
+        }
+        Err(Failure::Answered { status, code, message })
+    }
+}
+
+pub fn read_xml<T: DeserializeOwned>(reply: &Response<Bytes>) -> Result<T, Failure> {
+    let document =
+        str::from_utf8(reply.body()).ok().and_then(|text| quick_xml::de::from_str(text.trim_start()).ok());
+    document.ok_or_else(|| Failure::Other(Fault::Down("the endpoint does not answer as S3 does".into())))
+}
+
+impl Failure {
+    pub fn is(&self, wanted: &str) -> bool {
+        matches!(self, Self::Answered { code, .. } if code == wanted)
+    }
+
+    pub fn into_fault(self) -> Fault {
+        match self {
+            Self::Other(fault) => fault,
+            Self::WrongRegion => Fault::Down("the destination keeps naming another region".into()),
+            Self::Answered { status, code, .. } if code.is_empty() && !is_about_size(status) => {
+                Fault::Down(format!("the endpoint answered {status}, and not as S3 does"))
+            }
+            Self::Answered { status, code, message } => {
+                let of_object = (status.is_client_error() && status != StatusCode::TOO_MANY_REQUESTS)
+                    || status == StatusCode::NOT_IMPLEMENTED;
+                let why = format!("the destination answered {} {code}: {message:.160}", status.as_u16());
+                match of_object && !GENERAL_ERRORS.split(' ').any(|general| general == code) {
+                    true => Fault::Refused(why),
+                    false => Fault::Down(why),
+                }
+            }
+        }
+    }
+}
+
+/// A web server at a mistyped address may answer 200 to anything.
+fn is_from_s3(reply: &Response<Bytes>) -> bool {
+    let kind = reply.headers().get(http::header::CONTENT_TYPE).and_then(|kind| kind.to_str().ok());
+    reply.body().is_empty()
+        || reply.body().trim_ascii().starts_with(b"<") && kind.is_none_or(|kind| !kind.contains("html"))
+}
+
+/// What a proxy in front of the destination says of one request.
+fn is_about_size(status: StatusCode) -> bool {
+    matches!(status.as_u16(), 413 | 414 | 431)
+}
+
+impl From<weirgate_engine::Error> for Failure {
+    fn from(error: weirgate_engine::Error) -> Self {
+        Self::Other(error.into())
+    }
+}

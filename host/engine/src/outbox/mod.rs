@@ -1,0 +1,13 @@
+//! The outbox. A commit that changes a watched bucket also writes a parcel for each destination, and
+//! a courier deletes it once it has arrived.
+//!
+//! A parcel's position is drawn after its key's head has been read, and the commit checks that head,
+//! so the parcels of one key commit in the order of their positions. Those of different keys need
+//! not, which is why a courier always reads a queue from its start.
+
+mod changes;
+mod queues;
+mod replication;
+mod topics;
+
+pub use queues::{Destination, Queued, Settlement};

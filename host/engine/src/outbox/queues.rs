@@ -1,0 +1,254 @@
+//! The queues: adding to them, reading them, and recording what became of their parcels.
+
+use std::ops::ControlFlow::Break;
+use std::sync::Arc;
+
+use weirgate_model::notification::Topic;
+use weirgate_model::outbox::{Errand, Parcel, Queue, QueueId, QueueStatus, Shelf, Trouble};
+use weirgate_model::{Bucket, Change, Tally, UserId};
+use weirgate_store::{Key, KeyReader, Space};
+
+use crate::{Engine, Result, Txn, keys};
+
+/// Ahead of every other parcel.
+const FRONT: u64 = 0;
+
+/// The oldest parcel is among this many of a shelf's first.
+const LOOK_AHEAD: usize = 64;
+
+/// A parcel with its place.
+#[derive(Debug, Clone)]
+pub struct Queued {
+    pub shelf: Shelf,
+    pub position: u64,
+    pub key: String,
+    pub parcel: Parcel,
+}
+
+impl Queued {
+    fn place(&self, queue: QueueId) -> Key {
+        keys::parcel(queue, self.shelf, self.position, &self.key)
+    }
+}
+
+/// The configuration that a queue serves, as it is now.
+#[derive(Debug, Clone)]
+pub enum Destination {
+    Topic(Arc<Topic>),
+    /// The bucket that is replicated.
+    Replica(Arc<Bucket>),
+}
+
+impl Destination {
+    pub fn owner(&self) -> &UserId {
+        match self {
+            Self::Topic(topic) => &topic.owner,
+            Self::Replica(source) => &source.owner,
+        }
+    }
+}
+
+impl PartialEq for Destination {
+    fn eq(&self, other: &Self) -> bool {
+        match (self, other) {
+            (Self::Topic(a), Self::Topic(b)) => a == b,
+            (Self::Replica(a), Self::Replica(b)) => Arc::ptr_eq(a, b) || a.replication == b.replication,
+            _ => false,
+        }
+    }
+}
+
+/// What became of some parcels of one queue.
+#[derive(Debug, Default)]
+pub struct Settlement {
+    pub done: Vec<Queued>,
+    pub refused: Vec<Queued>,
+    /// The last failure, of either these or the destination as a whole.
+    pub trouble: Option<String>,
+    /// Something has really arrived, so an earlier failure is over.
+    pub reached: bool,
+}
+
+impl Engine {
+    /// The queues that hold something, each with its first shelf that does.
+    pub async fn occupied_queues(&self) -> Result<Vec<(QueueId, Shelf)>> {
+        let (mut rest, mut queues) = (Key::new(Space::Outbox).range(), Vec::new());
+        loop {
+            let mut first = None;
+            let mut note = |key: &[u8], _: &[u8]| {
+                let mut fields = KeyReader::new(key);
+                first = Some((QueueId(fields.number()?), fields.number()?));
+                Ok(Break(()))
+            };
+            self.metadata.scan(&rest, 1, &mut note).await?;
+            let Some((queue, shelf)) = first else { return Ok(queues) };
+            queues.push((queue, if shelf == Shelf::Ready as u64 { Shelf::Ready } else { Shelf::Refused }));
+            rest.start = keys::outbox(queue).past_prefix();
+            tokio::task::consume_budget().await;
+        }
+    }
+
+    /// `None` once the queue has been closed.
+    pub async fn destination(&self, queue: QueueId) -> Result<Option<Destination>> {
+        let mut before = None;
+        loop {
+            let Some(record) = self.cached::<Queue>(&keys::queue(queue)).await? else { return Ok(None) };
+            let found = match &*record {
+                Queue::Topic { owner, name } => {
+                    let topic = self.topic(owner, name).await?;
+                    topic.filter(|topic| topic.queue == queue).map(Destination::Topic)
+                }
+                Queue::Replication { source } => {
+                    let serves = |bucket: &Arc<Bucket>| {
+                        bucket.replication.as_ref().is_some_and(|setup| setup.bucket_of(queue).is_some())
+                    };
+                    self.bucket(source).await?.filter(serves).map(Destination::Replica)
+                }
+            };
+            // The bucket may have been renamed between the two reads.
+            if found.is_some() || before.replace(record.clone()) == Some(record) {
+                return Ok(found);
+            }
+        }
+    }
+
+    /// A page of a shelf, in order.
+    pub async fn parcels(
+        &self,
+        queue: QueueId,
+        shelf: Shelf,
+        after: Option<&Queued>,
+        limit: usize,
+    ) -> Result<Vec<Queued>> {
+        let range = keys::shelf(queue, shelf).range().after(after.map(|last| last.place(queue)));
+        let queued = |(place, parcel): (Key, Parcel)| {
+            let mut fields = KeyReader::new(place.as_bytes());
+            let (_queue, _shelf, position) = (fields.number()?, fields.number()?, fields.number()?);
+            Ok(Queued { shelf, position, key: fields.text()?.into_owned(), parcel })
+        };
+        self.metadata.records(&range, limit).await?.into_iter().map(queued).collect()
+    }
+
+    /// Queues an errand ahead of all others. It replaces one that was put there for the same key.
+    pub async fn queue_first(self: &Arc<Self>, queue: QueueId, key: &str, errand: Errand) -> Result<Queued> {
+        let parcel = Parcel { queued: self.now(), errand };
+        let queued = Queued { shelf: Shelf::Ready, position: FRONT, key: key.into(), parcel };
+        let mut txn = self.begin();
+        while txn.is_open(queue).await? {
+            txn.take_parcel(queue, &queued).await?;
+            txn.shelve(queue, Shelf::Ready, FRONT, key, &queued.parcel);
+            if txn.try_commit().await? {
+                break;
+            }
+        }
+        Ok(queued)
+    }
+
+    pub async fn settle(self: &Arc<Self>, queue: QueueId, settlement: &Settlement) -> Result<()> {
+        let mut txn = self.begin();
+        while txn.is_open(queue).await? {
+            let mut refused = txn.count(queue, Shelf::Refused).await?;
+            for queued in &settlement.done {
+                txn.take_parcel(queue, queued).await?;
+                refused = refused.saturating_sub((queued.shelf == Shelf::Refused).into());
+            }
+            for queued in settlement.refused.iter().filter(|queued| queued.shelf == Shelf::Ready) {
+                if txn.take_parcel(queue, queued).await? {
+                    txn.shelve(queue, Shelf::Refused, queued.position, &queued.key, &queued.parcel);
+                }
+            }
+            let trouble = keys::trouble(queue);
+            if let Some(message) = settlement.trouble.clone() {
+                txn.put(trouble, &Trouble { time: self.now(), message });
+            } else if refused == 0 && txn.peek::<Trouble>(&trouble).await?.is_some() {
+                let drained = txn.count(queue, Shelf::Ready).await? <= settlement.done.len() as u64;
+                if settlement.reached || drained {
+                    txn.delete(trouble);
+                }
+            }
+            if txn.try_commit().await? {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    /// Deletes what a closed queue still holds. One that is open is left alone.
+    pub async fn discard_queue(self: &Arc<Self>, queue: QueueId) -> Result<()> {
+        if self.metadata.get(&keys::queue(queue)).await?.is_some() {
+            return Ok(());
+        }
+        self.delete_where(keys::outbox(queue).range(), |_: &Parcel| true).await
+    }
+
+    pub async fn queue_status(self: &Arc<Self>, queue: QueueId) -> Result<QueueStatus> {
+        let (txn, mut oldest) = (self.begin(), Vec::new());
+        for shelf in [Shelf::Ready, Shelf::Refused] {
+            let first = self.parcels(queue, shelf, None, LOOK_AHEAD).await?;
+            oldest.extend(first.iter().map(|queued| queued.parcel.queued));
+        }
+        let (ready, refused) =
+            (txn.count(queue, Shelf::Ready).await?, txn.count(queue, Shelf::Refused).await?);
+        Ok(QueueStatus {
+            backlog: ready + refused,
+            refused,
+            oldest: oldest.into_iter().min(),
+            trouble: txn.peek(&keys::trouble(queue)).await?,
+        })
+    }
+}
+
+impl Txn {
+    pub(super) async fn open_queue(&mut self, record: &Queue) -> Result<QueueId> {
+        let queue = QueueId(self.engine.new_id().await?);
+        self.put(keys::queue(queue), record);
+        Ok(queue)
+    }
+
+    /// Its parcels are left for [`Engine::discard_queue`].
+    pub(super) fn close_queue(&mut self, queue: QueueId) {
+        let counts = [Shelf::Ready, Shelf::Refused].map(|shelf| keys::shelf_tally(queue, shelf));
+        [keys::queue(queue), keys::trouble(queue)].into_iter().chain(counts).for_each(|key| self.delete(key));
+    }
+
+    /// Answers with the parcel's position.
+    pub(super) async fn enqueue(&mut self, queue: QueueId, key: &str, errand: Errand) -> Result<u64> {
+        let position = self.engine.new_id().await?;
+        self.shelve(queue, Shelf::Ready, position, key, &Parcel { queued: self.engine.now(), errand });
+        Ok(position)
+    }
+
+    /// Where the parcel at `position` is, unless it has been delivered.
+    pub(super) async fn shelf_of(&self, queue: QueueId, position: u64, key: &str) -> Result<Option<Shelf>> {
+        // In the order in which a parcel moves, so that it cannot slip between the reads.
+        for shelf in [Shelf::Ready, Shelf::Refused] {
+            if self.peek::<Parcel>(&keys::parcel(queue, shelf, position, key)).await?.is_some() {
+                return Ok(Some(shelf));
+            }
+        }
+        Ok(None)
+    }
+
+    fn shelve(&mut self, queue: QueueId, shelf: Shelf, position: u64, key: &str, parcel: &Parcel) {
+        self.put(keys::parcel(queue, shelf, position, key), parcel);
+        self.commit.count(keys::shelf_tally(queue, shelf), Change::object(0));
+    }
+
+    /// Answers whether it was there.
+    async fn take_parcel(&mut self, queue: QueueId, queued: &Queued) -> Result<bool> {
+        let found = self.get::<Parcel>(&queued.place(queue)).await?.is_some();
+        if found {
+            self.delete(queued.place(queue));
+            self.commit.count(keys::shelf_tally(queue, queued.shelf), -Change::object(0));
+        }
+        Ok(found)
+    }
+
+    async fn is_open(&mut self, queue: QueueId) -> Result<bool> {
+        Ok(self.get_shared::<Queue>(&keys::queue(queue)).await?.is_some())
+    }
+
+    async fn count(&self, queue: QueueId, shelf: Shelf) -> Result<u64> {
+        Ok(self.peek::<Tally>(&keys::shelf_tally(queue, shelf)).await?.unwrap_or_default().objects)
+    }
+}

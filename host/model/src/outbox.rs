@@ -1,0 +1,95 @@
+//! What a change of a bucket leaves to be delivered elsewhere, and the queues in which it waits.
+
+use std::net::IpAddr;
+
+use serde::{Deserialize, Serialize};
+
+use crate::notification::Event;
+use crate::{BucketAddress, Record, Timestamp, UserId};
+
+/// One destination's queue. Never reused.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct QueueId(pub u64);
+
+/// Where to find the configuration that a queue serves.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Queue {
+    Topic { owner: UserId, name: String },
+    Replication { source: BucketAddress },
+}
+
+impl Record for Queue {}
+
+/// The values are part of the stored format.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Shelf {
+    Ready = 0,
+    /// The destination refused these. They are tried again, and hold up nothing meanwhile.
+    Refused = 1,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Parcel {
+    pub queued: Timestamp,
+    pub errand: Errand,
+}
+
+impl Record for Parcel {}
+
+/// What is to be done about one key. A `version` is an object's sequence.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub enum Errand {
+    Announce(Box<Event>),
+    Copy {
+        version: u64,
+        as_of: Timestamp,
+    },
+    Retag {
+        version: u64,
+    },
+    Remove,
+    /// A multipart upload at the destination, which a failure or a crash may have left unfinished.
+    Abort {
+        upload: String,
+    },
+}
+
+/// Why the last delivery failed. The message is fit to show to the queue's owner.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Trouble {
+    pub time: Timestamp,
+    pub message: String,
+}
+
+impl Record for Trouble {}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct QueueStatus {
+    /// All that is undelivered, what was refused included.
+    pub backlog: u64,
+    pub refused: u64,
+    /// When the oldest of it was queued.
+    pub oldest: Option<Timestamp>,
+    pub trouble: Option<Trouble>,
+}
+
+/// Who changes a bucket's objects, and how. The default is the gateway itself.
+#[derive(Debug, Clone, Default)]
+pub struct Cause {
+    pub means: Means,
+    pub user: Option<UserId>,
+    pub address: Option<IpAddr>,
+    pub request_id: Option<std::sync::Arc<str>>,
+    /// Set if this repeats a change that another site made at that time.
+    pub replica_of: Option<Timestamp>,
+}
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub enum Means {
+    /// A plain write or delete.
+    #[default]
+    Direct,
+    Form,
+    Copy,
+    Lifecycle,
+}

@@ -1,0 +1,172 @@
+use std::sync::Arc;
+
+use weirgate_model::replication::{Rule, Site};
+use weirgate_model::{AccessKeyId, Bucket, BucketAddress, Invalid, KeyKind, Operation, Secret, Tags, bounds};
+
+use super::weirgate::plugin::replication::{self, Destination, Setup};
+use super::{Field, Host};
+use crate::capability::Power;
+use crate::rights::{Whose, is_system};
+use crate::{Failure, Result};
+
+/// Roughly what a rule takes, beside its text.
+const RULE_BYTES: usize = 256;
+
+impl Host {
+    /// Besides its owner, whoever the bucket has let in to do just this has the right.
+    async fn replicated_bucket(&mut self, power: Power, name: &str) -> Result<Arc<Bucket>> {
+        let needed = if power == Power::ReadReplication {
+            Operation::GetReplication
+        } else {
+            Operation::PutReplication
+        };
+        let is_let_in = self.request.permitted == Some(needed);
+        match self
+            .request
+            .bucket
+            .clone()
+            .filter(|own| is_let_in && BucketAddress::parse(name).as_ref() == Ok(own))
+        {
+            Some(address) => {
+                self.rights().check_granted(power)?;
+                Ok(self.txn.bucket(&address).await?.ok_or(weirgate_engine::Error::NoSuchBucket)?)
+            }
+            None => self.bucket(power, name).await,
+        }
+    }
+
+    fn describe_site(&self, bucket: &Bucket, site: &Site) -> Result<Option<replication::Site>> {
+        let Site::Remote { url, access_key, secret } = site else { return Ok(None) };
+        let rights = self.rights();
+        let may_see = (rights.is_caller(Some(&bucket.owner)) || is_system(rights.caller))
+            && rights.check(Power::ReadSecrets, Whose::User(&bucket.owner)).is_ok();
+        let secret_key = may_see.then(|| self.shared.engine.reveal(secret)).transpose()?;
+        Ok(Some(replication::Site {
+            url: url.clone(),
+            access_key: access_key.to_string(),
+            secret_key: secret_key.map(|secret| secret.expose().to_owned()),
+        }))
+    }
+
+    fn remote_site(&self, site: replication::Site) -> Result<Site> {
+        let secret = site.secret_key.unwrap_or_default();
+        Invalid::unless_name("the destination's secret key", &secret, bounds::SECRET_KEY_BYTES)?;
+        Ok(Site::Remote {
+            url: self.shared.reach.site_url(&site.url)?,
+            access_key: AccessKeyId::new(&site.access_key)?,
+            secret: self.shared.engine.seal(&Secret::new(secret)),
+        })
+    }
+
+    async fn local_site(&mut self) -> Result<Site> {
+        let signer = self.request.caller.identity().map(|identity| identity.access_key.clone());
+        if let Some(access_key) = signer
+            && let Some(holder) = self.shared.engine.user_by_access_key(&access_key).await?
+            && self.request.caller.is(&holder.id)
+            && holder.key(KeyKind::S3, &access_key).is_some()
+        {
+            return Ok(Site::Local { access_key });
+        }
+        Err(Failure::invalid("Give the destination's endpoint and keys, or sign with a key that lasts."))
+    }
+}
+
+fn read_rule(given: replication::Rule) -> Result<Rule> {
+    let mut tags = Tags::new();
+    for Field { name, value } in given.tags {
+        Invalid::unless(!tags.contains_key(&name), || format!("a rule has the tag {name:.128?} twice"))?;
+        tags.insert(name, value);
+    }
+    let mut rule =
+        Rule { enabled: given.enabled, bucket: given.bucket, prefix: given.prefix, tags, ..Rule::default() };
+    for Field { name, value } in given.options {
+        let unfit = || Failure::invalid(format!("A rule's {name:.64} cannot be {value:.64?}."));
+        match name.as_str() {
+            "priority" => rule.priority = Some(value.parse().map_err(|_| unfit())?),
+            "deletes" => rule.deletes = value.parse().map_err(|_| unfit())?,
+            "existing" => rule.existing = value.parse().map_err(|_| unfit())?,
+            "id" => rule.id = Some(value),
+            "storage-class" => rule.storage_class = Some(value),
+            "encryption-key" => rule.encryption_key = Some(value),
+            "form" => rule.form = Some(value),
+            _ => return Err(Failure::invalid(format!("A rule has no option {name:.64?}."))),
+        }
+    }
+    Ok(rule)
+}
+
+fn describe_rule(rule: &Rule) -> replication::Rule {
+    let Rule {
+        id,
+        enabled,
+        priority,
+        prefix,
+        tags,
+        bucket,
+        deletes,
+        existing,
+        storage_class,
+        encryption_key,
+        form,
+    } = rule.clone();
+    let options = [
+        ("id", id),
+        ("priority", priority.map(|priority| priority.to_string())),
+        ("deletes", Some(deletes.to_string())),
+        ("existing", Some(existing.to_string())),
+        ("storage-class", storage_class),
+        ("encryption-key", encryption_key),
+        ("form", form),
+    ];
+    let options =
+        options.into_iter().filter_map(|(name, value)| Some(Field { name: name.into(), value: value? }));
+    let tags = tags.into_iter().map(|(name, value)| Field { name, value }).collect();
+    replication::Rule { enabled, bucket, prefix, tags, options: options.collect() }
+}
+
+impl replication::Host for Host {
+    async fn get_replication(&mut self, bucket: String) -> Result<Option<Setup>> {
+        let bucket = self.replicated_bucket(Power::ReadReplication, &bucket).await?;
+        let Some(setup) = &bucket.replication else { return Ok(None) };
+        Ok(Some(Setup {
+            role: setup.role.clone(),
+            site: self.describe_site(&bucket, &setup.site)?,
+            rules: setup.rules.iter().map(describe_rule).collect(),
+        }))
+    }
+
+    async fn set_replication(&mut self, bucket: String, setup: Setup) -> Result<()> {
+        let bucket = self.replicated_bucket(Power::WriteReplication, &bucket).await?;
+        self.touch_record(setup.rules.iter().map(|rule| RULE_BYTES + rule.prefix.len()).sum())?;
+        let site = match (setup.site, bucket.replication.as_ref().map(|old| &old.site)) {
+            (Some(site), _) => self.remote_site(site)?,
+            (None, Some(earlier @ Site::Remote { .. })) => earlier.clone(),
+            (None, _) => self.local_site().await?,
+        };
+        let rules = setup.rules.into_iter().map(read_rule).collect::<Result<_>>()?;
+        Ok(self.txn.set_replication(&bucket, setup.role, site, rules).await?)
+    }
+
+    async fn delete_replication(&mut self, bucket: String) -> Result<()> {
+        let bucket = self.replicated_bucket(Power::WriteReplication, &bucket).await?;
+        Ok(self.txn.delete_replication(&bucket).await?)
+    }
+
+    async fn list_destinations(&mut self, bucket: String) -> Result<Vec<Destination>> {
+        let (source, mut destinations) =
+            (self.replicated_bucket(Power::ReadReplication, &bucket).await?, Vec::new());
+        let engine = &self.shared.engine;
+        for (bucket, queue) in
+            source.replication.as_ref().map(|setup| setup.queues.clone()).unwrap_or_default()
+        {
+            // In this order, so that "done" is never read between the last step and its parcels.
+            let copying_existing = engine.is_copying_existing(queue).await?;
+            destinations.push(Destination {
+                bucket,
+                copying_existing,
+                queue: engine.queue_status(queue).await?.into(),
+            });
+        }
+        Ok(destinations)
+    }
+}

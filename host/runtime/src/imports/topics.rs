@@ -1,0 +1,100 @@
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use weirgate_delivery::{Endpoint, has_password};
+use weirgate_model::notification::Topic;
+use weirgate_model::outbox::QueueStatus;
+use weirgate_model::{Invalid, Secret, UserId};
+
+use super::weirgate::plugin::{topics, types};
+use super::{Field, Host, milliseconds};
+use crate::capability::Power;
+use crate::rights::Whose;
+use crate::{Failure, Result};
+
+const ENDPOINT: &str = "push-endpoint";
+
+impl From<QueueStatus> for types::QueueStatus {
+    fn from(QueueStatus { backlog, refused, oldest, trouble }: QueueStatus) -> Self {
+        let last_error = trouble.map(|trouble| (milliseconds(trouble.time), trouble.message));
+        Self { backlog, refused, oldest: oldest.map(milliseconds), last_error }
+    }
+}
+
+impl Host {
+    fn topics_owner(&mut self, power: Power, owner: &str) -> Result<UserId> {
+        self.touch_record(owner.len())?;
+        let owner = UserId::new(owner)?;
+        self.rights().check(power, Whose::User(&owner))?;
+        Ok(owner)
+    }
+
+    async fn topic(&mut self, owner: &str, name: &str) -> Result<Arc<Topic>> {
+        let owner = self.topics_owner(Power::ReadTopics, owner)?;
+        let name = Topic::name_in(name, &owner)?;
+        let missing = || Failure::new("no-such-topic", format!("There is no topic {name}."));
+        self.txn.topic(&owner, name).await?.ok_or_else(missing)
+    }
+
+    fn check_confidential(&self, url: &str) -> Result<()> {
+        match self.request.is_confidential || !has_password(url) {
+            true => Ok(()),
+            false => {
+                Err(Failure::invalid("A topic whose endpoint has a password needs a request over HTTPS."))
+            }
+        }
+    }
+
+    fn describe_topic(&self, topic: &Topic) -> Result<topics::Topic> {
+        let mut attributes = topic.settings.clone();
+        if let Some(sealed) = &topic.endpoint {
+            let url = self.shared.engine.reveal(sealed)?;
+            self.check_confidential(url.expose())?;
+            attributes.insert(ENDPOINT.into(), url.expose().into());
+        }
+        Ok(topics::Topic {
+            name: topic.name.clone(),
+            arn: Topic::arn(&self.shared.region, &topic.owner, &topic.name),
+            attributes: attributes.into_iter().map(|(name, value)| Field { name, value }).collect(),
+        })
+    }
+}
+
+impl topics::Host for Host {
+    async fn set_topic(&mut self, owner: String, name: String, attributes: Vec<Field>) -> Result<String> {
+        let owner = self.topics_owner(Power::WriteTopics, &owner)?;
+        let (name, mut settings) = (Topic::name_in(&name, &owner)?, BTreeMap::new());
+        for Field { name, value } in attributes {
+            self.touch_record(name.len() + value.len())?;
+            Invalid::unless(!settings.contains_key(&name), || {
+                format!("the attribute {name:.64?} is given twice")
+            })?;
+            settings.insert(name, value);
+        }
+        let url = settings.remove(ENDPOINT).map(|url| url.trim().to_owned()).filter(|url| !url.is_empty());
+        self.check_confidential(url.as_deref().unwrap_or_default())?;
+        Endpoint::check(url.as_deref(), &settings, &self.shared.reach)?;
+        self.txn.save_topic(&owner, name, url.map(Secret::new).as_ref(), settings).await?;
+        Ok(Topic::arn(&self.shared.region, &owner, name))
+    }
+
+    async fn find_topic(&mut self, owner: String, name: String) -> Result<topics::Topic> {
+        let topic = self.topic(&owner, &name).await?;
+        self.describe_topic(&topic)
+    }
+
+    async fn list_topics(&mut self, owner: String) -> Result<Vec<topics::Topic>> {
+        let owner = self.topics_owner(Power::ReadTopics, &owner)?;
+        self.txn.topics_of(&owner).await?.iter().map(|topic| self.describe_topic(topic)).collect()
+    }
+
+    async fn topic_status(&mut self, owner: String, name: String) -> Result<types::QueueStatus> {
+        let queue = self.topic(&owner, &name).await?.queue;
+        Ok(self.shared.engine.queue_status(queue).await?.into())
+    }
+
+    async fn delete_topic(&mut self, owner: String, name: String) -> Result<()> {
+        let owner = self.topics_owner(Power::WriteTopics, &owner)?;
+        Ok(self.txn.delete_topic(&owner, Topic::name_in(&name, &owner)?).await?)
+    }
+}
