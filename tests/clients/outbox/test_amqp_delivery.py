@@ -11,6 +11,8 @@ from harness.receiver import key_of, only_record, without_repeats
 from harness.relay import Relay
 from harness.waiting import eventually
 
+pytestmark = pytest.mark.filterwarnings("ignore:BlockingConnection is deprecated")
+
 
 class Inbox:
     """A topic exchange, and a queue that can be bound to it."""

@@ -106,7 +106,7 @@ def test_by_default_an_event_is_repeated_until_it_is_acknowledged(unanswered, br
 
 def test_level_none_waits_for_no_acknowledgement(unanswered):
     topic = unanswered({"kafka-ack-level": "none"})
-    topic.drain()
+    topic.drain(seconds=10)
     assert topic.attributes()["LastError"] == ""
 
 

@@ -84,7 +84,7 @@ def test_ostors_sample_is_set_read_and_deleted(put, customer, bucket, far, signa
 
 
 def test_rules_read_back_as_an_sdk_sent_them(replication, s3, bucket, far):
-    tags = [{"Key": "kind", "Value": "a & b"}, {"Key": "empty", "Value": ""}]
+    tags = [{"Key": "kind", "Value": "a & b"}, {"Key": "void", "Value": ""}]
     elaborate = {
         "Bucket": "arn:aws:s3:::second",
         "StorageClass": "STANDARD_IA",

@@ -64,7 +64,10 @@ def test_boto3_creates_reads_lists_and_deletes(sns, customer, nowhere):
         "TopicArn": topic.arn,
         "OpaqueData": "billing",
         "Backlog": "0",
+        "Refused": "0",
+        "LagSeconds": "0",
         "LastError": "",
+        "LastErrorTime": "",
     }
     assert arns(sns) == [topic.arn]
 
@@ -105,7 +108,7 @@ def test_the_guides_forms_get_the_guides_replies(customer, nowhere, signature):
         ({"Action": "CreateTopic", "Name": "a:b"}, 400, "InvalidParameter"),
         ({"Action": "CreateTopic", "Name": "a" * 300}, 400, "InvalidParameter"),
         ({"Action": "GetTopic"}, 400, "InvalidParameter"),
-        ({"Action": "GetTopic", "TopicArn": "orders"}, 400, "InvalidParameter"),
+        ({"Action": "GetTopic", "TopicArn": "arn:aws:s3:::orders"}, 400, "InvalidParameter"),
         ({"Action": "GetTopic", "TopicArn": "arn:aws:sns:default::absent"}, 404, "NotFound"),
     ],
 )
