@@ -91,11 +91,12 @@ fn status(request: Request) -> Result<Reply> {
     Reply::json(&json!({ "destinations": destinations }))
 }
 
-/// For the two codes of S3 that no error's name spells.
+/// For the two codes of S3 that no error's name spells, and a 501 that is no fault to be logged.
 fn render_error(request: &Request, error: Error) -> Result<Reply> {
     let code = match error.name.as_str() {
         "no-such-replication" => "ReplicationConfigurationNotFoundError",
         "invalid-xml" => "MalformedXML",
+        "not-implemented" => "NotImplemented",
         _ => return Err(error),
     };
     let message = error.message.replace(char::is_control, " ");

@@ -61,6 +61,9 @@ pub fn read(rule: document::Rule) -> Result<Rule> {
     let deletes = setting(&rule.delete_marker_replication)?.unwrap_or(false);
     let existing = setting(&rule.existing_object_replication)?.unwrap_or(true);
     check_supported(&rule, deletes)?;
+    if rule.priority.as_ref().is_some_and(|number| number.trim().parse::<u32>().is_err()) {
+        return Err(malformed("a <Priority> is a whole number from 0"));
+    }
     let form = rule.prefix.as_ref().map(|_| BARE_PREFIX.to_owned());
     let (prefix, tags) = match (rule.prefix, rule.filter) {
         (prefix, None) | (None, Some(Filter { prefix, tag: None, and: None })) => (prefix, Vec::new()),

@@ -156,9 +156,13 @@ fn every_operation_on_a_private_bucket_is_refused_to_a_stranger_and_to_an_anonym
     let upload = furnish(&owner, &stranger);
     let state = || ["versions", "uploads"].map(|list| owner.get(&format!("/owner?{list}")).ok().body);
     let before = state();
-    // A system user is a stranger too.
+    // A system user is a stranger too, but for what is a plugin's route.
     for client in [&*stranger, &server.anonymous(), &server.root()] {
-        on_buckets(client, &upload).iter().for_each(|(_, request)| drop(request.fails(403, "AccessDenied")));
+        let is_system = client.access_key == server.root().access_key;
+        let mut requests = on_buckets(client, &upload);
+        requests
+            .retain(|(operation, _)| !(is_system && matches!(operation, GetReplication | PutReplication)));
+        requests.iter().for_each(|(_, request)| drop(request.fails(403, "AccessDenied")));
         client.get("/owner/absent").fails(403, "AccessDenied");
         client.get("/owner/key?versionId=null").fails(403, "AccessDenied");
         assert!(!client.get("/").ok().all("Name").contains(&"owner".into()));

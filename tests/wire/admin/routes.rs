@@ -14,7 +14,9 @@ fn every_route_that_is_not_public_refuses_a_caller_without_its_right() {
             continue;
         }
         // A route that is open to every user still shows nobody another's data.
-        let path = if text("access") == "self" {
+        let path = if route["bucket"] == true {
+            "other".into()
+        } else if text("access") == "self" {
             format!("{}/{}", text("path"), other.access_key)
         } else {
             text("path").into()
@@ -28,6 +30,12 @@ fn every_route_that_is_not_public_refuses_a_caller_without_its_right() {
         for method in route["methods"].as_array().unwrap().iter().map(|method| method.as_str().unwrap()) {
             if text("access") == "public" {
                 public.push(format!("{method} {}", text("subresource")));
+                continue;
+            }
+            // An action is about its caller's own, and can name no other user.
+            if route["action"].is_string() && text("access") == "self" {
+                let target = format!("/?Action={}", text("action"));
+                assert_eq!(server.anonymous().request(method, &target).send().status, 403, "{target}");
                 continue;
             }
             for caller in [&*customer, &server.anonymous()] {

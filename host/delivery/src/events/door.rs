@@ -4,7 +4,9 @@
 use std::io;
 use std::net::{Ipv4Addr, SocketAddr};
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 
+use futures_util::FutureExt;
 use parking_lot::Mutex;
 use tokio::io::{AsyncReadExt, AsyncWriteExt, copy_bidirectional};
 use tokio::net::{TcpListener, TcpStream};
@@ -22,25 +24,36 @@ const NAME: u8 = 3;
 pub struct Door {
     pub address: SocketAddr,
     failure: Arc<Mutex<Option<String>>>,
+    ended: Arc<AtomicU64>,
     _serving: JoinSet<()>,
 }
 
 impl Door {
     pub async fn open(egress: &EgressGuard) -> io::Result<Self> {
         let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).await?;
-        let mut door =
-            Self { address: listener.local_addr()?, failure: Arc::default(), _serving: JoinSet::new() };
-        let (egress, failure) = (egress.clone(), door.failure.clone());
+        let mut door = Self {
+            address: listener.local_addr()?,
+            failure: Arc::default(),
+            ended: Arc::default(),
+            _serving: JoinSet::new(),
+        };
+        let (egress, failure, ended) = (egress.clone(), door.failure.clone(), door.ended.clone());
         door._serving.spawn(async move {
             let mut connections = JoinSet::new();
             while let Ok((client, _)) = listener.accept().await {
                 while connections.try_join_next().is_some() {}
                 if connections.len() < MAX_CONNECTIONS {
-                    connections.spawn(relay(client, egress.clone(), failure.clone()));
+                    let (relaying, ended) = (relay(client, egress.clone(), failure.clone()), ended.clone());
+                    connections.spawn(relaying.map(move |_| ended.fetch_add(1, Ordering::Relaxed)));
                 }
             }
         });
         Ok(door)
+    }
+
+    /// How many connections have failed or closed so far.
+    pub fn ended(&self) -> u64 {
+        self.ended.load(Ordering::Relaxed)
     }
 
     /// Why the last connection that failed did so. The client itself learns only that it did.

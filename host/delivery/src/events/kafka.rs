@@ -1,5 +1,6 @@
 //! Produces to a Kafka topic. An object's key picks the partition, so its events stay in order.
 
+use std::pin::pin;
 use std::time::Duration;
 
 use crc_fast::CrcAlgorithm::Crc32IsoHdlc;
@@ -10,6 +11,7 @@ use rskafka::client::partition::{Compression, PartitionClient, UnknownTopicHandl
 use rskafka::client::{Client, ClientBuilder, Credentials, SaslConfig};
 use rskafka::record::Record;
 use tokio::sync::OnceCell;
+use tokio::time::timeout;
 use weirgate_engine::EgressGuard;
 use weirgate_model::Timestamp;
 
@@ -18,6 +20,10 @@ use super::endpoint::{Ack, Cluster};
 use crate::courier::Fault;
 
 const MAX_REPLY_BYTES: usize = 8 << 20;
+
+/// The client always asks for an acknowledgement. Where none is wanted, an event counts as sent once
+/// its connection has stayed up for this long.
+const TIME_TO_SEND: Duration = Duration::from_secs(1);
 
 /// The client's own retries only have to outlast an election, or the making of a topic.
 const RETRIES: BackoffConfig = BackoffConfig {
@@ -83,7 +89,14 @@ impl Producer {
             headers: Default::default(),
             timestamp: DateTime::from_timestamp_micros(time.micros() as i64).unwrap_or_default(),
         };
-        match partition.produce(vec![record], Compression::NoCompression).await {
+        let ended = self.door.ended();
+        let mut producing = pin!(partition.produce(vec![record], Compression::NoCompression));
+        let outcome = match timeout(TIME_TO_SEND, &mut producing).await {
+            Err(_) if self.ack == Ack::None && self.door.ended() == ended => return Ok(()),
+            Err(_) => producing.await,
+            Ok(outcome) => outcome,
+        };
+        match outcome {
             Ok(_) => Ok(()),
             // It was sent, which is all that this level asks.
             Err(Error::ServerError { is_virtual: false, .. }) if self.ack == Ack::None => Ok(()),

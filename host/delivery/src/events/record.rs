@@ -2,10 +2,21 @@
 
 use serde_json::{Value, json};
 use weirgate_engine::Queued;
+use weirgate_model::BucketId;
 use weirgate_model::notification::{Event, Topic};
 
 use super::endpoint::OPAQUE_DATA;
 use crate::courier::Context;
+
+/// As Ceph's admin API shows it.
+fn bucket_id(gateway: u64, BucketId(bucket): BucketId) -> String {
+    format!(
+        "{:08x}-{:04x}-4000-8000-{:012x}.{bucket}.1",
+        gateway >> 32,
+        gateway >> 16 & 0xffff,
+        gateway & 0xffff
+    )
+}
 
 /// The same parcel gives the same `eventId` however often it is sent.
 pub fn render(context: &Context, topic: &Topic, queued: &Queued, event: &Event) -> Vec<u8> {
@@ -33,7 +44,7 @@ pub fn render(context: &Context, topic: &Topic, queued: &Queued, event: &Event) 
                 "name": bucket.name(),
                 "ownerIdentity": { "principalId": topic.owner.as_str() },
                 "arn": format!("arn:aws:s3:{region}:{}:{}", bucket.tenant(), bucket.name()),
-                "id": event.bucket_id.0.to_string(),
+                "id": bucket_id(context.engine.gateway_id(), event.bucket_id),
             },
             "object": {
                 "key": queued.key,
