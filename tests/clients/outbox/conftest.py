@@ -44,7 +44,7 @@ def own_server(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def second_server(tmp_path_factory):
-    with Server(tmp_path_factory.mktemp("second"), *LOOPBACK) as server:
+    with Server(tmp_path_factory.mktemp("second"), *LOOPBACK, "--kms-key", "far") as server:
         yield server
 
 

@@ -128,6 +128,18 @@ def test_an_encrypted_object_is_encrypted_there_too(replication, s3, bucket, des
     assert (read["ServerSideEncryption"], read["Body"].read()) == ("AES256", body)
 
 
+def test_a_rule_can_name_the_key_there(replication, s3, bucket, remote):
+    copy = remote.create_bucket()
+    encrypted = {"Bucket": copy, "EncryptionConfiguration": {"ReplicaKmsKeyID": "far"}}
+    replication.configure(remote, rule(copy, Destination=encrypted))
+
+    s3.put_object(Bucket=bucket, Key="key", Body=b"text", ServerSideEncryption="AES256")
+
+    replication.drain()
+    read = boto3_client(remote).get_object(Bucket=copy, Key="key")
+    assert (read["SSEKMSKeyId"], read["Body"].read()) == ("far", b"text")
+
+
 def test_an_object_under_a_customers_key_stays_and_says_so(replication, s3, bucket, remote):
     copy = remote.create_bucket()
     replication.configure(remote, rule(copy))

@@ -32,12 +32,6 @@ fn every_route_that_is_not_public_refuses_a_caller_without_its_right() {
                 public.push(format!("{method} {}", text("subresource")));
                 continue;
             }
-            // An action is about its caller's own, and can name no other user.
-            if route["action"].is_string() && text("access") == "self" {
-                let target = format!("/?Action={}", text("action"));
-                assert_eq!(server.anonymous().request(method, &target).send().status, 403, "{target}");
-                continue;
-            }
             for caller in [&*customer, &server.anonymous()] {
                 assert_eq!(caller.request(method, &target).send().status, 403, "{method} {target}");
             }
