@@ -1,0 +1,3 @@
+std = "luajit"
+globals = { "init", "request", "done" }
+read_globals = { "wrk" }

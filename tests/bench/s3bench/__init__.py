@@ -1,0 +1,1 @@
+"""Measures the gateway over S3, alone and beside other servers."""
