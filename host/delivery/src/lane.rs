@@ -53,6 +53,10 @@ pub struct History {
     refused: Backoff,
     /// How far the present pass has come.
     retried: Option<Queued>,
+    /// Keys whose last try failed, by the number of that failure. They go to the back, in case the
+    /// fault lies with them.
+    failed: HashMap<String, u64>,
+    failures: u64,
     logged: Option<String>,
 }
 
@@ -84,10 +88,7 @@ pub async fn take_turn(
     };
     if let Err(error) = lane.work(room).await {
         tracing::warn!(%error, "a queue cannot be worked, and will be tried again");
-        lane.is_down = true;
-    }
-    if lane.is_down {
-        history.down.lengthen(LONGEST_PAUSE);
+        lane.pause();
     }
 }
 
@@ -107,12 +108,16 @@ struct Lane<'a> {
 /// What became of some parcels of one key.
 type Trip = Vec<(Queued, Result<Carried, Fault>)>;
 
-/// Ends with the first parcel that was really sent, or failed.
+/// Ends with the first ready parcel that was really sent, or failed.
 async fn travel(courier: Arc<Courier>, parcels: Vec<Queued>) -> Trip {
     let mut trip = Vec::new();
     for queued in parcels {
         let outcome = courier.carry(&queued).await;
-        let goes_on = matches!(outcome, Ok(Carried::Obsolete));
+        let goes_on = match outcome {
+            Ok(Carried::Obsolete) => true,
+            Ok(Carried::Sent) | Err(Fault::Refused(_)) => queued.shelf == Shelf::Refused,
+            Err(Fault::Down(_)) => false,
+        };
         trip.push((queued, outcome));
         if !goes_on {
             break;
@@ -127,16 +132,22 @@ impl Lane<'_> {
             Ok(courier) => Arc::new(courier),
             Err(fault) => {
                 self.note(&fault);
-                self.is_down = true;
+                self.pause();
                 return self.settle().await;
             }
         };
         let (began, mut active) = (Instant::now(), Instant::now());
-        while self.context.engine.destination(self.queue).await?.as_ref() == Some(self.destination) {
+        loop {
+            // A long transfer keeps the lane open, so the pause after a failure is served here.
+            self.is_down &= self.travelling.is_empty() || !self.history.down.is_over();
             let is_crowded = room.available_permits() == 0;
             let is_ending = self.is_down || (is_crowded && began.elapsed() > TURN);
             let has_room = !is_ending && self.travelling.len() < WIDTH;
             let waiting = if has_room { self.next_parcels().await? } else { Vec::new() };
+            // After the parcels, so that none that is meant for a new endpoint goes to the old one.
+            if self.context.engine.destination(self.queue).await?.as_ref() != Some(self.destination) {
+                break;
+            }
             if !waiting.is_empty() || !self.travelling.is_empty() {
                 self.round(&courier, waiting).await?;
                 active = Instant::now();
@@ -157,11 +168,13 @@ impl Lane<'_> {
             // No more than can leave at once, so that the pass skips none and crowds out nothing new.
             let free = (WIDTH - self.travelling.len()).div_ceil(2);
             page = engine.parcels(self.queue, Shelf::Refused, history.retried.as_ref(), free).await?;
-            if std::mem::replace(&mut history.retried, page.last().cloned()).is_some() && page.is_empty() {
-                history.refused.lengthen(LONGEST_PAUSE_FOR_REFUSED);
-            } else if page.is_empty() {
-                history.refused = Backoff::default();
+            match (page.is_empty(), history.retried.take_if(|_| page.is_empty())) {
+                (true, Some(_)) => history.refused.lengthen(LONGEST_PAUSE_FOR_REFUSED),
+                (true, None) => history.refused = Backoff::default(),
+                (false, _) => {}
             }
+            page.truncate(page.iter().take_while(|queued| !self.busy.contains(&queued.key)).count());
+            history.retried = page.last().cloned().or(history.retried.take());
         }
         page.extend(engine.parcels(self.queue, Shelf::Ready, None, PAGE).await?);
         let (mut groups, mut places) = (Vec::<Vec<Queued>>::new(), HashMap::new());
@@ -172,6 +185,9 @@ impl Lane<'_> {
                 None => groups.push(vec![queued]),
             }
         }
+        groups.sort_by_key(|group| {
+            history.failed.get(&group[0].key).filter(|_| group[0].shelf == Shelf::Ready)
+        });
         Ok(groups)
     }
 
@@ -190,7 +206,7 @@ impl Lane<'_> {
                 Ok(Some(Ok(trip))) => self.record(trip),
                 Ok(Some(Err(_))) => {
                     self.note(&Fault::Down("the gateway failed; its log has the cause".into()));
-                    self.is_down = true;
+                    self.pause();
                 }
                 Ok(None) | Err(_) => return self.settle().await,
             }
@@ -206,6 +222,7 @@ impl Lane<'_> {
                     if carried == Carried::Sent {
                         (self.settlement.reached, self.history.down) = (true, Backoff::default());
                     }
+                    self.history.failed.remove(&queued.key);
                     self.settlement.done.push(queued);
                 }
                 Err(Fault::Refused(_)) => self.settlement.refused.push(queued),
@@ -213,8 +230,21 @@ impl Lane<'_> {
                 Err(Fault::Down(_)) if queued.shelf == Shelf::Refused => {
                     self.history.refused.lengthen(LONGEST_PAUSE);
                 }
-                Err(Fault::Down(_)) => self.is_down = true,
+                Err(Fault::Down(_)) => {
+                    if self.history.failed.len() >= PAGE {
+                        self.history.failed.clear();
+                    }
+                    self.history.failures += 1;
+                    self.history.failed.insert(queued.key, self.history.failures);
+                    self.pause();
+                }
             }
+        }
+    }
+
+    fn pause(&mut self) {
+        if !std::mem::replace(&mut self.is_down, true) {
+            self.history.down.lengthen(LONGEST_PAUSE);
         }
     }
 

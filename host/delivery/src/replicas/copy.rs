@@ -54,7 +54,7 @@ struct Transfer<'a> {
     as_of: Timestamp,
 }
 
-/// Segments are always in buckets of the manifest's owner.
+/// Segments are always in buckets of the manifest's owner, and its writer could read them.
 fn owners_own(_: &Bucket, _: Sought) -> bool {
     true
 }
@@ -70,6 +70,11 @@ impl Replicator {
         let whole = self.engine.whole(&self.source, object, &owners_own).await?;
         match (Transfer { replicator: self, key, object: &whole, data_key, as_of }).run().await {
             Ok(()) => Ok(Carried::Sent),
+            // The destination has a later object of its own.
+            Err(failure) if failure.is("PreconditionFailed") => {
+                self.engine.give_up(&self.source, key, object, self.queue).await?;
+                Ok(Carried::Sent)
+            }
             // It was replaced on the way.
             Err(_) if self.version(key, object.sequence).await?.is_none() => Ok(Carried::Obsolete),
             Err(failure) => Err(failure),

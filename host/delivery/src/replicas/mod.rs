@@ -42,7 +42,7 @@ impl Replicator {
         }
         match outcome {
             Ok(carried) => Ok(carried),
-            // The destination has a later change of its own, which is on its way here.
+            // The destination has a later change of its own.
             Err(failure) if failure.is("PreconditionFailed") => Ok(Carried::Sent),
             Err(failure) => Err(match failure.into_fault() {
                 Fault::Refused(why) => Fault::Refused(format!("{why} (key {:.100})", queued.key)),
@@ -57,14 +57,16 @@ impl Replicator {
         let is_late = queued.shelf == Shelf::Refused;
         match &queued.parcel.errand {
             Errand::Copy { version, as_of } => match self.version(key, *version).await? {
-                Some((object, false)) if is_late => {
+                Some((object, _)) if is_late && !self.is_latest(queued, &object) => Ok(Carried::Obsolete),
+                Some((object, false))
+                    if is_late
+                        && self.engine.is_overtaken(&self.source, key, *version, self.queue).await? =>
+                {
                     self.engine.give_up(&self.source, key, &object, self.queue).await?;
                     Ok(Carried::Obsolete)
                 }
-                Some((object, _)) if !is_late || self.is_latest(queued, &object) => {
-                    self.copy(key, &object, *as_of).await
-                }
-                _ => Ok(Carried::Obsolete),
+                Some((object, _)) => self.copy(key, &object, *as_of).await,
+                None => Ok(Carried::Obsolete),
             },
             Errand::Retag { version } => match self.version(key, *version).await? {
                 Some((object, true)) if self.is_latest(queued, &object) => {
@@ -73,8 +75,7 @@ impl Replicator {
                 _ => Ok(Carried::Obsolete),
             },
             Errand::Remove => {
-                let current = self.engine.object(&self.source, key, None).await?;
-                if is_late && current.is_some_and(|object| !object.is_delete_marker()) {
+                if self.engine.is_removal_stale(&self.source, queued, self.queue).await? {
                     return Ok(Carried::Obsolete);
                 }
                 match self.remote.send(Call::new(Method::DELETE, key).made_at(made)).await {
@@ -83,12 +84,10 @@ impl Replicator {
                 }
             }
             Errand::Abort { upload } => {
-                let outcome =
-                    self.remote.send(Call::new(Method::DELETE, key).parameter("uploadId", upload)).await;
-                match outcome.map_err(Failure::into_fault) {
-                    Err(down @ Fault::Down(_)) => Err(Failure::Other(down)),
+                match self.remote.send(Call::new(Method::DELETE, key).parameter("uploadId", upload)).await {
                     // An upload that is gone, or may not be aborted, is no reason to hold up its key.
-                    _ => Ok(Carried::Sent),
+                    Err(failure) if !failure.is_client_error() => Err(failure),
+                    _ => Ok(Carried::Obsolete),
                 }
             }
             Errand::Announce(_) => Ok(Carried::Obsolete),

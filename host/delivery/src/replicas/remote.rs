@@ -155,7 +155,7 @@ impl Remote {
         if head.method == Method::POST {
             head.headers.entry(CONTENT_LENGTH).or_insert(0.into());
         }
-        let region = self.region.lock().clone();
+        let (region, deletes) = (self.region.lock().clone(), head.method == Method::DELETE);
         weirgate_auth::sign(&mut head, &call.body_sha256, &self.keys, &region, self.engine.now())
             .map_err(|cause| unfit(&cause))?;
         let reply = self.client.send(Request::from_parts(head, body), call.patience).await;
@@ -163,7 +163,9 @@ impl Remote {
         let status = reply.status();
         // A completion can fail after its 200 has been sent.
         let ErrorDocument { code, message, region: wanted } = read_xml(&reply).unwrap_or_default();
-        if status.is_success() && code.is_empty() && (status == StatusCode::NO_CONTENT || is_from_s3(&reply))
+        if status.is_success()
+            && code.is_empty()
+            && (status == StatusCode::NO_CONTENT || is_from_s3(&reply, deletes))
         {
             return Ok(reply);
         }
@@ -193,6 +195,10 @@ impl Failure {
         matches!(self, Self::Answered { code, .. } if code == wanted)
     }
 
+    pub fn is_client_error(&self) -> bool {
+        matches!(self, Self::Answered { status, code, .. } if status.is_client_error() && !code.is_empty())
+    }
+
     pub fn into_fault(self) -> Fault {
         match self {
             Self::Other(fault) => fault,
@@ -214,7 +220,10 @@ impl Failure {
 }
 
 /// A web server at a mistyped address may answer 200 to anything.
-fn is_from_s3(reply: &Response<Bytes>) -> bool {
+fn is_from_s3(reply: &Response<Bytes>, deletes: bool) -> bool {
+    if deletes {
+        return reply.headers().contains_key("x-amz-request-id");
+    }
     let kind = reply.headers().get(http::header::CONTENT_TYPE).and_then(|kind| kind.to_str().ok());
     reply.body().is_empty()
         || reply.body().trim_ascii().starts_with(b"<") && kind.is_none_or(|kind| !kind.contains("html"))

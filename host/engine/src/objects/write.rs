@@ -127,7 +127,7 @@ impl Engine {
     }
 
     /// An empty version, written now, that has yet to get its place in a history.
-    pub(super) fn draft_object(&self, content: Content, attributes: Attributes) -> Object {
+    pub fn draft_object(&self, content: Content, attributes: Attributes) -> Object {
         let (modified, etag) = (self.now(), ETag::default());
         Object {
             content,

@@ -21,7 +21,8 @@ impl Txn {
     /// must win on both, so the earlier one is refused.
     pub(crate) fn check_replica(&self, bucket: &Bucket, current: Option<&Object>) -> Result<()> {
         let outranked = self.cause.replica_of.zip(current).is_some_and(|(made, current)| {
-            let is_sent_out = !current.trail.replica && !current.trail.tickets.is_empty();
+            let is_sent_out =
+                !current.is_delete_marker() && !current.trail.replica && !current.trail.tickets.is_empty();
             bucket.replication.is_some() && is_sent_out && made <= current.modified
         });
         if outranked { Err(Error::PreconditionFailed) } else { Ok(()) }
@@ -47,7 +48,8 @@ impl Txn {
         self.announce(bucket, key, kind, object, subject).await?;
         let Some(setup) = self.replicating(bucket) else { return Ok(()) };
         if object.is_delete_marker() {
-            return self.send_removal(setup, key, before).await;
+            object.trail.tickets = self.send_removal(setup, key, before).await?;
+            return Ok(());
         }
         let errand = Errand::Copy { version: object.sequence, as_of: object.modified };
         for (queue, _) in setup.deciding(key, &object.attributes.tags) {
@@ -72,7 +74,7 @@ impl Txn {
     ) -> Result<()> {
         let Some(setup) = self.replicating(bucket) else { return Ok(()) };
         let Some(next) = next.filter(|next| !next.is_delete_marker() && !is_unreadable(next)) else {
-            return self.send_removal(setup, key, Some(removed)).await;
+            return self.send_removal(setup, key, Some(removed)).await.map(drop);
         };
         let errand = Errand::Copy { version: next.sequence, as_of: self.engine.now() };
         for (queue, rule) in setup.deciding(key, &next.attributes.tags) {
@@ -133,15 +135,22 @@ impl Txn {
         Ok(())
     }
 
-    async fn send_removal(&mut self, setup: &Replication, key: &str, gone: Option<&Object>) -> Result<()> {
+    async fn send_removal(
+        &mut self,
+        setup: &Replication,
+        key: &str,
+        gone: Option<&Object>,
+    ) -> Result<Vec<Ticket>> {
+        let mut tickets = Vec::new();
         let deciding: Vec<(_, &Rule)> =
             visible(gone).map(|gone| setup.deciding(key, &gone.attributes.tags)).unwrap_or_default();
         for (queue, rule) in deciding {
             if rule.deletes {
-                self.enqueue(queue, key, Errand::Remove).await?;
+                let position = Some(self.enqueue(queue, key, Errand::Remove).await?);
+                tickets.push(Ticket { queue, epoch: setup.epoch, position });
             }
         }
-        Ok(())
+        Ok(tickets)
     }
 
     /// A change that came from another site is not sent on, so no loop can form.

@@ -3,7 +3,8 @@
 //!
 //! A parcel's position is drawn after its key's head has been read, and the commit checks that head,
 //! so the parcels of one key commit in the order of their positions. Those of different keys need
-//! not, which is why a courier always reads a queue from its start.
+//! not, which is why a courier always reads a queue from its start. The one exception is a write to an
+//! absent key that others create and delete while it commits; see `is_removal_stale`.
 
 mod changes;
 mod queues;

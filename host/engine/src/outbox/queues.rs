@@ -135,7 +135,9 @@ impl Engine {
         let queued = Queued { shelf: Shelf::Ready, position: FRONT, key: key.into(), parcel };
         let mut txn = self.begin();
         while txn.is_open(queue).await? {
-            txn.take_parcel(queue, &queued).await?;
+            if let Some(parcel) = txn.get(&queued.place(queue)).await? {
+                txn.take_parcel(queue, &Queued { parcel, ..queued.clone() }).await?;
+            }
             txn.shelve(queue, Shelf::Ready, FRONT, key, &queued.parcel);
             if txn.try_commit().await? {
                 break;
@@ -234,9 +236,9 @@ impl Txn {
         self.commit.count(keys::shelf_tally(queue, shelf), Change::object(0));
     }
 
-    /// Answers whether it was there.
+    /// Answers whether it was there. Another that has taken its place stays.
     async fn take_parcel(&mut self, queue: QueueId, queued: &Queued) -> Result<bool> {
-        let found = self.get::<Parcel>(&queued.place(queue)).await?.is_some();
+        let found = self.get::<Parcel>(&queued.place(queue)).await?.as_ref() == Some(&queued.parcel);
         if found {
             self.delete(queued.place(queue));
             self.commit.count(keys::shelf_tally(queue, queued.shelf), -Change::object(0));

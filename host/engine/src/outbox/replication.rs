@@ -8,6 +8,7 @@ use weirgate_model::replication::{Replication, Rule, Site, Status, Ticket, desti
 use weirgate_model::{Bucket, Head, Invalid, Object, VersionId, bounds};
 use weirgate_store::{Key, KeyReader};
 
+use super::Queued;
 use super::changes::is_unreadable;
 use crate::tasks::Task;
 use crate::{Engine, Result, Txn, keys};
@@ -73,6 +74,41 @@ impl Engine {
         Ok(None)
     }
 
+    /// Whether a version later than `sequence`, among the newest few, has reached the destination.
+    pub async fn is_overtaken(
+        self: &Arc<Self>,
+        bucket: &Bucket,
+        key: &str,
+        sequence: u64,
+        queue: QueueId,
+    ) -> Result<bool> {
+        let mut txn = self.begin();
+        let history = txn.history(bucket, key).await?;
+        let older = history.superseded_page(u64::MAX, STEP).await?.into_iter().map(|old| old.object);
+        let versions: Vec<_> = history.current().cloned().into_iter().chain(older).collect();
+        for later in versions.iter().take_while(|version| version.sequence > sequence) {
+            if txn.has_arrived(key, later, queue).await? {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    /// Whether sending this removal would delete an object that was written after it.
+    pub async fn is_removal_stale(
+        self: &Arc<Self>,
+        bucket: &Bucket,
+        removal: &Queued,
+        queue: QueueId,
+    ) -> Result<bool> {
+        let current = self.object(bucket, &removal.key, None).await?;
+        let Some(current) = current.filter(|object| !object.is_delete_marker()) else { return Ok(false) };
+        let position = current.trail.ticket(queue).and_then(|ticket| ticket.position);
+        let is_late = removal.shelf == Shelf::Refused;
+        Ok(position.is_some_and(|position| position < removal.position)
+            || is_late && self.begin().has_arrived(&removal.key, &current, queue).await?)
+    }
+
     /// Records that a version will never reach a destination.
     pub async fn give_up(
         self: &Arc<Self>,
@@ -104,6 +140,13 @@ impl Engine {
 }
 
 impl Txn {
+    async fn has_arrived(&self, key: &str, version: &Object, queue: QueueId) -> Result<bool> {
+        match version.trail.ticket(queue).and_then(|ticket| ticket.position) {
+            Some(position) => Ok(self.shelf_of(queue, position, key).await?.is_none()),
+            None => Ok(version.trail.replica),
+        }
+    }
+
     /// A destination bucket that stays keeps its backlog, also if its site or keys change.
     pub async fn set_replication(
         &mut self,

@@ -29,14 +29,18 @@ pub async fn checked_dynamic(call: &Authorized<'_>, container: &str, prefix: &st
     let home = call.bucket()?;
     let address = swift::container_address(container, home.address.tenant())?;
     let allowed = match call.engine.bucket(&address).await? {
-        Some(bucket) => bucket.owner == home.owner && call.may_read(&bucket, Sought::Listing { prefix }),
+        Some(bucket) => {
+            // Replication reads the segments in the owner's name, so listing them is not enough.
+            let any = call.engine.draft_object(weirgate_model::Content::Empty, Default::default());
+            let needs = [Sought::Listing { prefix }, Sought::Segment { key: prefix, object: &any }];
+            bucket.owner == home.owner && needs.into_iter().all(|sought| call.may_read(&bucket, sought))
+        }
         // The segments may come later.
         None => call.caller.is(&home.owner),
     };
     if !allowed {
-        return Err(
-            Code::AccessDenied.because("segments must be in a container of this account that you may list")
-        );
+        return Err(Code::AccessDenied
+            .because("segments must be in a container of this account that you may list and read"));
     }
     Ok(Manifest::Dynamic { container: container.into(), prefix: prefix.into() })
 }
