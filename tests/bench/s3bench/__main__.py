@@ -2,6 +2,9 @@
 
 parts:
   peers      Weirgate beside those of minio, weed and garage that are on PATH
+  flat       10,000 objects beside 1,000,000, and 10 users beside 10,000; start-up; disk used
+  fairness   one user's latency while another floods past their limit
+  overhead   small reads with limits and a quota, and without
 
 Tables go to standard output. The exit status is 1 if any request failed.
 """
@@ -18,14 +21,14 @@ import sys
 import tempfile
 from pathlib import Path
 
-from s3bench import chart, peers, profiling
+from s3bench import chart, fairness, flat, overhead, peers, profiling
 from s3bench.others import BY_PROGRAM
 from s3bench.report import Findings
 from s3bench.settings import BenchError, Settings
 from s3bench.workloads import WORKLOADS
 
 TARGET = Path(__file__).resolve().parents[3] / "target"
-PARTS = {"peers": peers.run}
+PARTS = {"peers": peers.run, "flat": flat.run, "fairness": fairness.run, "overhead": overhead.run}
 
 
 def positive(text: str) -> float:
@@ -110,7 +113,7 @@ def main() -> None:
         )
         try:
             errors = benchmark(options, settings)
-        except BenchError as error:
+        except (BenchError, OSError) as error:
             sys.exit(f"error: {error}")
         except KeyboardInterrupt:
             sys.exit("interrupted")
