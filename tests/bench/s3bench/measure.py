@@ -15,13 +15,10 @@ class Sample:
     succeeded: int
     errors: int
     seconds: float
+    per_second: float
     cpu_seconds: float
     p99_ms: float
     peak_mib: float
-
-    @property
-    def per_second(self) -> float:
-        return self.succeeded / self.seconds
 
     @property
     def cpu_us(self) -> float:
@@ -41,15 +38,24 @@ def measure(server: Server, load: Callable[[], Outcome]) -> Sample:
     if succeeded == 0:
         raise BenchError(f"no request succeeded: {outcome}")
     return Sample(
-        succeeded, outcome.errors, outcome.seconds, cpu, outcome.p99_ms, server.peak_mib()
+        succeeded,
+        outcome.errors,
+        outcome.seconds,
+        outcome.per_second,
+        cpu,
+        outcome.p99_ms,
+        server.peak_mib(),
     )
 
 
 def joined(passes: Sequence[Sample]) -> Sample:
+    succeeded = sum(each.succeeded for each in passes)
+    seconds = sum(each.seconds for each in passes)
     return Sample(
-        succeeded=sum(each.succeeded for each in passes),
+        succeeded=succeeded,
         errors=sum(each.errors for each in passes),
-        seconds=sum(each.seconds for each in passes),
+        seconds=seconds,
+        per_second=succeeded / seconds,
         cpu_seconds=sum(each.cpu_seconds for each in passes),
         p99_ms=median(each.p99_ms for each in passes),
         peak_mib=max(each.peak_mib for each in passes),

@@ -13,7 +13,7 @@ local CLOCK_MONOTONIC, SIGINT = 1, 2
 
 local heads, has_body, body = {}, {}, ""
 local first, limit, seconds, drain, busy
-local sent, deadline = -1, nil
+local sent, deadline, closing = -1, nil, false
 local time = ffi.new("struct timespec")
 
 local function now()
@@ -58,6 +58,11 @@ function request()
   if sent == 0 then return nth(0) end
   deadline = deadline or now() + seconds
   if sent <= limit and now() < deadline then return nth(sent - 1) end
+  if not closing then
+    closing = true
+    -- Replies by the deadline: each request beyond a connection's first followed one.
+    io.write(string.format("in time: %d\n", sent <= limit and math.max(0, sent - 1 - busy) or 0))
+  end
   if not drain then
     -- Handshakes can outlast a short run. More requests than connections means that one is done.
     if sent > busy then finish() end
@@ -71,7 +76,7 @@ end
 
 function done(summary, latency)
   local errors = summary.errors
-  io.write(string.format("\n%d %d %d %d %d\n", summary.requests, summary.duration,
+  io.write(string.format("%d %d %d %d %d\n", summary.requests, summary.duration,
     latency:percentile(99), errors.status,
     errors.connect + errors.read + errors.write + errors.timeout))
 end

@@ -1,6 +1,7 @@
 """Replays signed requests with wrk."""
 
 import math
+import re
 import subprocess
 import tempfile
 from collections.abc import Iterable
@@ -25,6 +26,16 @@ class Outcome:
     p99_ms: float
     refused: int
     broken: int
+    per_second_by_deadline: float = 0.0
+
+    @property
+    def per_second(self) -> float:
+        """Successes, up to the deadline or up to the last reply, whichever rate is higher.
+
+        The first loses the work that is in flight, and the second suffers from one straggler.
+        """
+        replies = max(self.per_second_by_deadline, self.requests / self.seconds)
+        return replies * (1 - self.refused / self.requests)
 
     @property
     def errors(self) -> int:
@@ -90,4 +101,6 @@ class Replay:
         requests, micros, p99, refused, broken = map(int, ran.stdout.splitlines()[-1].split())
         # wrk itself does not count a request that is never answered.
         stalled = micros / 1e6 >= seconds + PATIENCE_SECONDS
-        return Outcome(requests, micros / 1e6, p99 / 1000, refused, broken + stalled)
+        in_time = re.search(r"in time: (\d+)", ran.stdout)
+        rate = min(int(in_time[1]), requests) / seconds if in_time else 0.0
+        return Outcome(requests, micros / 1e6, p99 / 1000, refused, broken + stalled, rate)
