@@ -1,6 +1,6 @@
 //! What a write or a delete may demand of the object that it replaces. It is checked in the commit.
 
-use weirgate_model::{Object, Timestamp};
+use weirgate_model::{ETag, Object, Timestamp};
 
 use crate::{Error, Result};
 
@@ -25,9 +25,12 @@ impl Condition {
     }
 
     pub(crate) fn check(&self, object: &Object) -> Result<()> {
-        let holds = self.etag_in.as_ref().is_none_or(|list| object.etag.is_in(list))
-            && self.etag_not_in.as_ref().is_none_or(|list| !object.etag.is_in(list))
-            && self.size.is_none_or(|size| size == object.size)
+        let (size, etag) = object.sum().map_or((object.size, object.etag), |sum| (sum.size, sum.etag()));
+        // Swift's clients know an ETag without its count of parts.
+        let is_in = |list: &String| etag.is_in(list) || ETag { parts: 0, ..etag }.is_in(list);
+        let holds = self.etag_in.as_ref().is_none_or(is_in)
+            && !self.etag_not_in.as_ref().is_some_and(is_in)
+            && self.size.is_none_or(|wanted| wanted == size)
             && self.modified.is_none_or(|time| time.seconds() == object.modified.seconds());
         if holds { Ok(()) } else { Err(Error::PreconditionFailed) }
     }
