@@ -42,6 +42,8 @@ pub struct Bucket {
     /// Another label, which Swift's creators give.
     pub storage_policy: Option<String>,
     pub swift: crate::swift::Metadata,
+    /// Swift's lists of readers and of writers, in the words that last set them. Only `acl` decides.
+    pub swift_acls: [String; 2],
     pub tags: Tags,
     pub cors: Vec<CorsRule>,
     pub website: Option<Website>,
@@ -75,6 +77,7 @@ impl Bucket {
             location: None,
             storage_policy: None,
             swift: Default::default(),
+            swift_acls: Default::default(),
             tags: Tags::new(),
             cors: Vec::new(),
             website: None,

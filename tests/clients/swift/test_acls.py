@@ -23,6 +23,8 @@ def statuses(send, container):
     ("header", "value", "of_guest", "of_anyone"),
     [
         ("Read", "{guest}", [200, 200, 404, 403], [401, 401, 401, 401]),
+        ("Read", "{guest}:*", [200, 200, 404, 403], [401, 401, 401, 401]),
+        ("Read", "*", [200, 200, 404, 403], [200, 200, 404, 401]),
         ("Read", "*:*", [200, 200, 404, 403], [401, 401, 401, 401]),
         ("Read", ".r:*", [403, 200, 404, 403], [401, 200, 404, 401]),
         ("Read", ".r:*,.rlistings", [200, 200, 404, 403], [200, 200, 404, 401]),
@@ -72,6 +74,7 @@ def test_a_guest_neither_sees_nor_changes_who_has_access(app, guest, container):
         {"X-Container-Read": ".rlistings"},
         {"X-Container-Read": "customer:app"},
         {"X-Container-Write": ".r:*"},
+        {"X-Container-Write": "bot," * 4001},
         {"X-Container-Write": ",".join(f"user{number}" for number in range(100))},
     ],
 )
@@ -92,6 +95,7 @@ def test_both_protocols_share_one_acl(app, guest, s3, container):
 
     # As in S3, rights on a bucket are not rights on its objects.
     assert statuses(guest.send, container) == [200, 403, 404, 201]
+    assert "x-container-read" not in guest.client.head_container(container)
 
 
 def test_blocking_public_access_binds_swift(app, anyone, s3, container):

@@ -99,11 +99,26 @@ def test_a_reader_needs_the_segments_container_too(app, guest, container, segmen
 
 
 @pytest.mark.parametrize(("kind", "status"), [("static", 400), ("dynamic", 403)])
-def test_a_manifest_cannot_name_what_its_writer_may_not_read(app, guest, segments, kind, status):
+def test_a_manifest_cannot_name_what_its_writer_may_not_read(
+    app, guest, s3, segments, kind, status
+):
+    # This lets the guest list the segments, and no more.
+    s3.put_bucket_acl(Bucket=segments, GrantRead=f"id={guest.customer.id}")
     inbox = app.create_container({"X-Container-Write": guest.customer.id})
 
     for container in [inbox, guest.create_container()]:
         put_large(kind, guest, container, segments).expect(status)
+
+
+@pytest.mark.parametrize("protocol", ["s3", "swift"])
+def test_a_static_object_is_replaced_on_the_etag_that_it_showed(app, container, segments, protocol):
+    put_large("static", app, container, segments).expect(201)
+    send, path = (app.customer if protocol == "s3" else app).send, f"/{container}/large"
+    seen = {"If-Match": send("HEAD", path).headers["ETag"]}
+
+    assert send("PUT", path, b"new", seen).status < 300
+
+    send("PUT", path, b"newer", seen).expect(412)
 
 
 def test_a_dynamic_object_follows_its_prefix(app, container, segments):

@@ -21,14 +21,17 @@ pub fn is_named(request: &Request) -> bool {
     LISTS.iter().any(|(header, removal, _)| request.header(header).or(request.header(removal)).is_some())
 }
 
-/// The bucket's ACL as the request leaves it, if that is another.
-pub fn changed(request: &Request, bucket: &Bucket) -> Result<Option<Acl>> {
+pub fn apply(request: &Request, bucket: &mut Bucket) -> Result<()> {
     let before = bucket.acl.grants(&bucket.owner);
     let mut grants = before.clone();
-    for (header, removal, permissions) in LISTS {
+    for (slot, (header, removal, permissions)) in LISTS.into_iter().enumerate() {
         let Some(list) = request.list(header).or(request.header(removal).map(|_| String::new())) else {
             continue;
         };
+        Invalid::unless(list.len() <= bounds::METADATA_BYTES, || {
+            format!("an ACL may have at most {} bytes", bounds::METADATA_BYTES)
+        })?;
+        bucket.swift_acls[slot] = Vec::from_iter(entries_of(&list)).join(",");
         grants.retain(|grant| !permissions.contains(&grant.permission));
         for grant in parse(&list, permissions)? {
             if grant.grantee.is_public() && bucket.blocks().new_acls {
@@ -42,18 +45,20 @@ pub fn changed(request: &Request, bucket: &Bucket) -> Result<Option<Acl>> {
             })?;
         }
     }
-    if grants == before {
-        return Ok(None);
-    }
-    if bucket.ignores_acls() {
+    if grants != before && bucket.ignores_acls() {
         return Err(Code::AccessControlListNotSupported.because("ACLs are switched off in this bucket"));
     }
-    Ok(Some(Acl::new(grants, &bucket.owner)))
+    bucket.acl = Acl::new(grants, &bucket.owner);
+    Ok(())
+}
+
+fn entries_of(list: &str) -> impl Iterator<Item = &str> {
+    list.split(',').map(str::trim).filter(|entry| !entry.is_empty())
 }
 
 fn parse(list: &str, permissions: &[Permission]) -> Result<Vec<Grant>, Invalid> {
     let (reads, mut grants) = (permissions.contains(&Read), Vec::new());
-    for entry in list.split(',').map(str::trim).filter(|entry| !entry.is_empty()) {
+    for entry in entries_of(list) {
         let (name, detail) = entry.split_once(':').map_or((entry, None), |(name, rest)| (name, Some(rest)));
         let (grantee, permissions): (_, &[_]) = match (name.trim(), detail.map(str::trim)) {
             ("*", None) => (Grantee::Everyone, permissions),
@@ -78,11 +83,15 @@ fn parse(list: &str, permissions: &[Permission]) -> Result<Vec<Grant>, Invalid> 
     Ok(grants)
 }
 
+/// A list reads back as it was written, unless S3 has changed its grants since.
 pub fn describe(reply: &mut Reply, bucket: &Bucket) {
     let Acl::Grants(grants) = &bucket.acl else { return };
-    for (header, _, permissions) in LISTS {
-        let listed = grants.iter().filter(|grant| permissions.contains(&grant.permission));
-        let mut entries: Vec<_> = listed.filter_map(entry).collect();
+    for ((header, _, permissions), written) in LISTS.into_iter().zip(&bucket.swift_acls) {
+        let listed: Vec<_> = grants.iter().filter(|grant| permissions.contains(&grant.permission)).collect();
+        let mut entries: Vec<_> = match parse(written, permissions) {
+            Ok(meant) if meant.iter().eq(listed.iter().copied()) => entries_of(written).collect(),
+            _ => listed.into_iter().filter_map(entry).collect(),
+        };
         entries.dedup();
         if !entries.is_empty() && !bucket.ignores_acls() {
             reply.set(header, entries.join(","));

@@ -156,9 +156,7 @@ fn configure(call: &Authorized, bucket: &mut Bucket) -> Result<()> {
     }
     if acl::is_named(call.request) {
         call.permit(PutBucketAcl, bucket, None, None)?;
-    }
-    if let Some(acl) = acl::changed(call.request, bucket)? {
-        bucket.acl = acl;
+        acl::apply(call.request, bucket)?;
     }
     metadata::apply(call, CONTAINER, &bucket.owner, &mut bucket.swift)
 }
