@@ -62,8 +62,8 @@ pub struct Authenticated {
 pub struct Authenticator {
     engine: Arc<Engine>,
     allow_v2: bool,
-    /// Set if Keystone is asked about the keys and tokens that are not the gateway's own.
-    pub projects: Option<crate::Projects>,
+    /// Set if Keystone is asked about the keys that are not the gateway's own.
+    pub projects: Option<Arc<crate::Projects>>,
     /// By the sealed secret and the scope, so that a changed secret can never find the old key.
     signing_keys: quick_cache::sync::Cache<(Sealed, String), SigningKey>,
 }

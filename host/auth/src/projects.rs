@@ -28,6 +28,13 @@ impl Projects {
         Ok((Identity { user, access_key: id, holder: KeyHolder::User }, found.secret.clone()))
     }
 
+    /// The holder of a version 3 token, suspended or not.
+    pub async fn find_token(&self, engine: &Arc<Engine>, token: &str) -> Result<Arc<User>> {
+        let invalid = || Error::Denied("the token is not valid, or is not scoped to a project".into());
+        let member = self.keystone.token_holder(token, engine.now()).await?.ok_or_else(invalid)?;
+        self.user(engine, &member).await
+    }
+
     async fn user(&self, engine: &Arc<Engine>, member: &Member) -> Result<Arc<User>> {
         if !member.has_accepted_role {
             return Err(Error::Denied(

@@ -30,7 +30,6 @@ pub struct Keystone {
 /// Someone who acts for a project.
 #[derive(Debug)]
 pub struct Member {
-    pub user_id: String,
     pub project_id: String,
     pub project_name: String,
     pub has_accepted_role: bool,
@@ -50,7 +49,6 @@ struct Envelope {
 #[derive(Deserialize)]
 struct Token {
     expires_at: String,
-    user: Named,
     project: Option<Named>,
     #[serde(default)]
     roles: Vec<Named>,
@@ -139,7 +137,6 @@ impl Keystone {
         let is_accepted =
             |role: &Named| self.accepted_roles.iter().any(|name| name.eq_ignore_ascii_case(&role.name));
         Ok(token.project.map(|project| Member {
-            user_id: token.user.id,
             project_id: project.id,
             project_name: project.name,
             has_accepted_role: token.roles.iter().any(is_accepted),

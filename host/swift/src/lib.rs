@@ -15,7 +15,7 @@ mod token;
 use std::sync::Arc;
 
 use http::Method;
-use weirgate_auth::Caller;
+use weirgate_auth::{Caller, Projects};
 use weirgate_engine::Engine;
 use weirgate_s3::{Reply, Result};
 
@@ -28,6 +28,8 @@ pub struct Swift {
     engine: Arc<Engine>,
     /// In seconds.
     token_life: u64,
+    /// Set if Keystone is asked about the tokens that are not the gateway's own.
+    projects: Option<Arc<Projects>>,
 }
 
 /// In whose name a request acts.
@@ -42,8 +44,8 @@ impl Proof {
 }
 
 impl Swift {
-    pub fn new(engine: Arc<Engine>, token_life: u64) -> Self {
-        Self { engine, token_life }
+    pub fn new(engine: Arc<Engine>, token_life: u64, projects: Option<Arc<Projects>>) -> Self {
+        Self { engine, token_life, projects }
     }
 
     /// Answers a request that is about no account, and so is nobody's to pay for.

@@ -52,7 +52,10 @@ impl Swift {
     /// The caller whom an `X-Auth-Token` stands for. `AccessDenied` reaches the client as 401.
     pub(crate) async fn verify_token(&self, token: &str) -> Result<Caller> {
         let invalid = || Code::AccessDenied.because("the token is not valid; get a new one from /auth");
-        let encoded = token.strip_prefix(PREFIX).ok_or_else(invalid)?;
+        let Some(encoded) = token.strip_prefix(PREFIX) else {
+            let user = self.projects.as_ref().ok_or_else(invalid)?.find_token(&self.engine, token).await?;
+            return active(&user, KeyHolder::User, &AccessKeyId::new("keystone-token")?);
+        };
         let bytes = BASE64_URL_SAFE_NO_PAD.decode(encoded).map_err(|_| invalid())?;
         let (signature, claim) = bytes.split_at_checked(SIGNATURE_BYTES).ok_or_else(invalid)?;
         let (end, id) = claim.split_first_chunk().ok_or_else(invalid)?;

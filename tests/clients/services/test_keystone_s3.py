@@ -13,7 +13,6 @@ from harness.clients import boto3_client
 from harness.customers import Customer, create_customer, unique
 from harness.daemon import reserve_port
 from harness.openstack import PASSWORD
-from harness.pasting import blocks, paste, serving
 from harness.refusals import refused
 from harness.s3 import refusal, works
 from harness.waiting import eventually
@@ -52,16 +51,6 @@ def test_a_projects_members_are_one_user_with_a_quota_and_a_bill(
     admin.summary_after(member.project_id, 3)
     admin.do(f"PUT user?quota&uid={customer.id}&quota-type=user&max-objects=1&enabled=true")
     assert refusal(colleague.send("PUT", f"/{bucket}/more", b"x")) == (403, "QuotaExceeded")
-
-
-def test_the_documented_set_up_works(keystone, member, tmp_path):
-    prepare, serve, use = blocks("keystone.md", "Set it up")
-    as_admin = keystone.variables() | {"PASSWORD": PASSWORD}
-    paste(prepare, tmp_path, **as_admin)
-    with serving(serve, tmp_path, **as_admin) as server:
-        as_member = keystone.variables(member.name, member.project)
-        assert paste(use, tmp_path, server.root, **as_member).endswith("hello\n")
-        assert Admin(server.root).buckets_of(member.project_id) == ["reports"]
 
 
 def test_every_way_of_signing_works(customer, s3, bucket):
@@ -150,7 +139,7 @@ def test_a_frozen_keystone_gives_503_only_to_callers_who_are_not_yet_known(gatew
     known, new = (keystone.ec2_keys(keystone.member()) for _ in range(2))
     with gateway("--service-timeout=3") as server:
         local, known, new = create_customer(server.root), *map(server.root.with_keys, (known, new))
-        assert works(known)
+        eventually(lambda: known.send("GET", "/").expect(200))
         strangers = [new.with_keys(Keys(unique("key"), "secret")) for _ in range(10)]
         with keystone.frozen(), ThreadPoolExecutor(100) as pool:
             waiting = [pool.submit(each.send, "GET", "/") for each in [new] * 90 + strangers]

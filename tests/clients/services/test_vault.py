@@ -7,13 +7,16 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from harness.clients import boto3_client
 from harness.customers import unique
 from harness.daemon import reserve_port
 from harness.encryption import KmsBucket
 from harness.pasting import blocks, paste, serving
 from harness.refusals import refused
+from harness.replication import Replication, rule
 from harness.server import BINARY, Server
 from harness.service import Service
+from harness.swift import create_account
 from harness.vault import ROOT_TOKEN, Vault
 
 POLICY = """
@@ -128,6 +131,49 @@ def test_a_revoked_token_gives_503_until_its_file_is_renewed(vault, token_file, 
     assert kms.get("kept") == kms.text
     assert "the token is not valid" in server.log.read_text()
     assert revoked not in server.log.read_text()
+
+
+def test_swift_obeys_a_buckets_default_key_and_stores_nothing_without_it(
+    token_file, server, kms, key
+):
+    swift = create_account(server.root)
+    container, token = swift.create_container(), token_file.read_text()
+    default = {"SSEAlgorithm": "aws:kms", "KMSMasterKeyID": key}
+    boto3_client(swift.customer).put_bucket_encryption(
+        Bucket=container,
+        ServerSideEncryptionConfiguration={
+            "Rules": [{"ApplyServerSideEncryptionByDefault": default}]
+        },
+    )
+    swift.client.put_object(container, "kept", kms.text)
+    token_file.unlink()
+    try:
+        swift.send("PUT", f"/{container}/new", kms.text).expect(503)
+        swift.send("GET", f"/{container}/kept").expect(503)
+        assert swift.names(container) == ["kept"]
+    finally:
+        token_file.write_text(token)
+    assert swift.read(container, "kept") == kms.text
+    assert not kms.is_on_disk(kms.text)
+
+
+def test_a_replica_waits_for_the_key_and_arrives_encrypted(vault, own_server, tmp_path):
+    token, key = tmp_path / "token", create_key(vault, "transit")
+    token.write_text(new_token(vault))
+    options = [*flags(vault.url, "transit"), f"--vault-token-file={token}"]
+    with Server(tmp_path, *options, "--allow-egress=127.0.0.1") as server:
+        source, replica = KmsBucket(server), KmsBucket(own_server)
+        source.put("object", key)
+        token.unlink()
+        replication = Replication(server.root, source.name)
+        existing = {"ExistingObjectReplication": {"Status": "Enabled"}}
+        replication.configure(own_server.root, rule(replica.name, **existing))
+        replication.wait_for_error("Vault is not available")
+        assert replica.keys() == []
+        token.write_text(new_token(vault))
+        replication.drain()
+    assert replica.get("object") == source.text
+    assert not replica.is_on_disk(source.text)
 
 
 def test_a_frozen_vault_delays_only_what_needs_it_and_not_for_long(vault, token_file, tmp_path):

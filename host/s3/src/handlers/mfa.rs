@@ -19,7 +19,8 @@ impl Proof {
                 Code::InvalidArgument.because(format!("{HEADER} must be a serial, a space and a code"))
             );
         };
-        let user = call.caller.user().ok_or_else(|| Code::AccessDenied.because("sign a request with MFA"))?;
+        let user =
+            call.caller.user().ok_or_else(|| Code::AccessDenied.because("only a user has MFA tokens"))?;
         call.engine.spend_mfa_code(&user.id, serial, mfa::Code::new(code)?).await?;
         Ok(Self(true))
     }

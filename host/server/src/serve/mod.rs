@@ -78,8 +78,8 @@ pub async fn run(options: Options) -> anyhow::Result<()> {
     let site =
         Site { region: options.region, domains: options.domain, website_domains: options.website_domain };
     let mut authenticator = Authenticator::new(engine.clone(), !options.no_sigv2);
-    authenticator.projects = projects;
-    let swift = Swift::new(engine.clone(), options.swift_token_life);
+    authenticator.projects = projects.clone();
+    let swift = Swift::new(engine.clone(), options.swift_token_life, projects);
     let gateway =
         Gateway::new(engine.clone(), authenticator, site, Proxies(options.trusted_proxy), admin, swift, sts);
 

@@ -127,13 +127,15 @@ impl ServiceOptions {
         Ok(Some(Arc::new(Barbican { service: self.service("Barbican", url.without("/v1")), account })))
     }
 
-    pub fn projects(&self) -> Result<Option<Projects>> {
+    pub fn projects(&self) -> Result<Option<Arc<Projects>>> {
         let account =
             self.account(&self.keystone_user, &self.keystone_project, "WEIRGATE_KEYSTONE_PASSWORD")?;
         let roles = self.keystone_role.iter().map(|role| role.trim().to_owned()).collect();
-        Ok(account.map(|account| Projects {
-            keystone: Keystone::new(account, roles, Duration::from_secs(self.keystone_cache)),
-            have_tenants: self.keystone_tenants,
+        Ok(account.map(|account| {
+            Arc::new(Projects {
+                keystone: Keystone::new(account, roles, Duration::from_secs(self.keystone_cache)),
+                have_tenants: self.keystone_tenants,
+            })
         }))
     }
 
