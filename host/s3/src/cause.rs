@@ -15,7 +15,7 @@ impl Call<'_> {
                 Operation::CopyObject => Means::Copy,
                 _ => Means::Direct,
             },
-            user: self.caller.user().map(|user| user.id.clone()),
+            user: self.caller.account().map(|user| user.id.clone()),
             address: Some(self.request.peer.address),
             request_id: self.request.id.clone(),
             replica_of: self.replica_of()?,

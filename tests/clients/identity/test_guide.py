@@ -60,7 +60,8 @@ def creates_and_lists_a_bucket(session):
 
 
 def tag_bucket(clients, bucket, name):
-    clients.s3.put_bucket_tagging(Bucket=bucket, Tagging={"TagSet": department(name)})
+    reply = clients.s3.put_bucket_tagging(Bucket=bucket, Tagging={"TagSet": department(name)})
+    assert reply["ResponseMetadata"]["HTTPStatusCode"] == 200
 
 
 def test_a_user_with_the_provider_cap_and_a_trust_policy_on_the_app_id(tenant, provider):

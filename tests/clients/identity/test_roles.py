@@ -200,6 +200,10 @@ def test_tags_in_the_request_hide_the_roles_own(tenant, bucket):
         session.write(bucket, "red/a")
     with refused("AccessDenied"):
         tenant.app.assume(tenant.create_role(own_folder), Tags=blue)
+    with refused("PackedPolicyTooLarge"):
+        tenant.app.assume(
+            role, Tags=[{"Key": str(each), "Value": "語" * 256} for each in range(40)]
+        )
 
 
 def test_a_users_policy_allows_in_their_tenant_and_denies_even_an_owner(tenant, bucket):

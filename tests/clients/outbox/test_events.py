@@ -9,6 +9,7 @@ import requests
 
 from harness.ceph import Admin
 from harness.customers import create_customer
+from harness.identity import Clients, allow, policy, trust
 from harness.notifications import create_topic, notification, put_notifications
 from harness.receiver import key_of
 from harness.replication import ENABLED
@@ -94,6 +95,20 @@ def test_a_record_tells_the_writer_from_the_owner(root, s3, customer, bucket, to
     (record,) = receiver.wait_for(1)
     assert record["userIdentity"]["principalId"] == writer.id
     assert record["s3"]["bucket"]["ownerIdentity"]["principalId"] == customer.id
+
+
+def test_a_record_names_the_owner_of_the_role_that_wrote(root, customer, bucket, topic, receiver):
+    topic.watch(bucket)
+    owner = Admin(root).create_customer("&user-caps=roles=*")
+    iam, name = Clients.of(owner).iam, owner.id
+    trusts = policy(trust(f"arn:aws:iam:::user/{customer.id}"))
+    role = iam.create_role(RoleName=name, AssumeRolePolicyDocument=trusts)["Role"]["Arn"]
+    iam.put_role_policy(RoleName=name, PolicyName="all", PolicyDocument=policy(allow("s3:*")))
+
+    Clients.of(customer).assume(role).write(bucket)
+
+    (record,) = receiver.wait_for(1)
+    assert record["userIdentity"]["principalId"] == owner.id
 
 
 CREATED = {

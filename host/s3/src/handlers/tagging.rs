@@ -80,7 +80,7 @@ pub fn get_bucket_tags(call: &Authorized) -> Result<Reply> {
 
 pub async fn put_bucket_tags(call: &Authorized<'_>, body: &[u8]) -> Result<Reply> {
     let tags = from_xml(body, bounds::BUCKET_TAGS)?;
-    configure(call, StatusCode::NO_CONTENT, |bucket| {
+    configure(call, StatusCode::OK, |bucket| {
         bucket.tags.clone_from(&tags);
         Ok(())
     })
