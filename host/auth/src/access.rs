@@ -21,6 +21,8 @@ pub struct Question<'a> {
     /// The bucket that is to be created.
     pub new_bucket: Option<&'a BucketAddress>,
     pub key: Option<&'a str>,
+    /// Asks about every key that starts with `key`, now and later.
+    pub is_prefix: bool,
     /// The version that is asked about, if that matters and it exists.
     pub object: Option<&'a Object>,
     pub now: Timestamp,
@@ -41,6 +43,7 @@ impl<'a> Question<'a> {
             bucket,
             new_bucket: None,
             key: None,
+            is_prefix: false,
             object: None,
             now,
             facts: &|_| Vec::new(),
@@ -106,6 +109,7 @@ impl<'a> Question<'a> {
             action: self.action,
             tenant: address.map_or(self.caller.tenant(), BucketAddress::tenant),
             path: &self.key.map_or_else(|| name.to_owned(), |key| format!("{name}/{key}")),
+            is_prefix: self.is_prefix,
             facts: &|key| self.fact(key),
         };
         self.caller.weigh(&access, self.bucket_policy_says(&access))

@@ -48,7 +48,10 @@ impl Caller {
         facts: &Facts,
     ) -> Verdict {
         let facts = &|key: &str| self.fact(key, now).unwrap_or_else(|| facts(key));
-        self.weigh(&Access { caller: self, provider: None, action, tenant, path: resource, facts }, None)
+        self.weigh(
+            &Access { caller: self, is_prefix: false, provider: None, action, tenant, path: resource, facts },
+            None,
+        )
     }
 }
 

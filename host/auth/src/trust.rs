@@ -26,7 +26,8 @@ impl TrustQuestion<'_> {
     pub fn is_allowed(&self) -> bool {
         let Self { caller, provider, action, role, .. } = *self;
         let (path, facts) = (&role.resource(), &|key: &str| self.fact(key));
-        let access = Access { caller, provider, action, tenant: role.tenant(), path, facts };
+        let access =
+            Access { caller, is_prefix: false, provider, action, tenant: role.tenant(), path, facts };
         let trust = Policy::stored_says(Kind::Trust, &role.trust_policy, &access);
         trust.is_some() && caller.weigh(&access, trust) == Verdict::Allowed
     }

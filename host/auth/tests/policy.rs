@@ -27,6 +27,7 @@ fn applies(changes: &Value, caller: &Caller, values: &[&str]) -> bool {
     let facts = &|_: &str| values.iter().map(|value| value.to_string()).collect();
     let access = Access {
         caller,
+        is_prefix: false,
         provider: None,
         action: "s3:GetObject",
         tenant: "acme",
@@ -165,6 +166,7 @@ fn a_denial_wins_wherever_it_stands() {
     let statement = |effect| json!({"Effect": effect, "Principal": "*", "Action": "*", "Resource": "*"});
     let access = Access {
         caller: &Caller::Anonymous,
+        is_prefix: false,
         provider: None,
         action: "s3:GetObject",
         tenant: "",

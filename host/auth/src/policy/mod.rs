@@ -84,6 +84,8 @@ pub struct Access<'a> {
     pub tenant: &'a str,
     /// The end of the ARN: `bucket`, `bucket/key` or `role/name`.
     pub path: &'a str,
+    /// Asks about every path that starts with `path`, and errs towards refusing.
+    pub is_prefix: bool,
     pub facts: &'a Facts<'a>,
 }
 
@@ -113,15 +115,23 @@ impl Policy {
             values
         };
         let says = |statement: &Statement| {
+            let denies = statement.effect == Effect::Deny;
+            let fits = |path: &Pattern| match access.is_prefix {
+                false => path.fits(access.path, facts),
+                // To deny or to except one path is enough, but to allow or to except from a denial takes all.
+                true if denies != statement.resources.negated => path.might_fit_under(access.path),
+                true => path.fits_all_under(access.path, facts),
+            };
+            let holds =
+                |condition: &Condition| if access.is_prefix { denies } else { condition.holds(facts) };
             let names = |resource: &Resource| {
                 resource.in_s3.is_none_or(|in_s3| in_s3 == action.starts_with("s3:"))
                     && resource.tenant.as_ref().is_none_or(|tenant| tenant == access.tenant)
-                    && resource.path.fits(access.path, facts)
+                    && fits(&resource.path)
             };
-            statement.effect_on(access.caller, access.provider, &action).filter(|_| {
-                statement.resources.holds(names)
-                    && statement.conditions.iter().all(|condition| condition.holds(facts))
-            })
+            statement
+                .effect_on(access.caller, access.provider, &action)
+                .filter(|_| statement.resources.holds(names) && statement.conditions.iter().all(holds))
         };
         let effect = self.statements.iter().filter_map(says).max();
         if overlong.load(Ordering::Relaxed) { Some(Effect::Deny) } else { effect }

@@ -58,6 +58,27 @@ impl Pattern {
         self.fits_by(text, facts, |a, b| a.to_lowercase().eq(b.to_lowercase()))
     }
 
+    /// Whether it could fit some text that starts with `prefix`, judged by its literal start.
+    pub fn might_fit_under(&self, prefix: &str) -> bool {
+        let mut pieces = self.0.iter();
+        for wanted in prefix.chars() {
+            match pieces.next() {
+                Some(Piece::Symbol(Symbol::Literal(literal))) if *literal == wanted => {}
+                Some(Piece::Symbol(Symbol::Literal(_))) | None => return false,
+                Some(_) => return true,
+            }
+        }
+        true
+    }
+
+    /// Whether it is sure to fit every text that starts with `prefix`. Tags differ from object to object.
+    pub fn fits_all_under(&self, prefix: &str, facts: &Facts) -> bool {
+        let is_tag = |piece: &Piece| matches!(piece, Piece::Variable { key, .. } if key.contains("tag/"));
+        matches!(self.0.last(), Some(Piece::Symbol(Symbol::AnyRun)))
+            && !self.0.iter().any(is_tag)
+            && self.fits(prefix, facts)
+    }
+
     /// Whether it names one fixed text.
     pub fn is_fixed(&self) -> bool {
         self.0.iter().all(|piece| matches!(piece, Piece::Symbol(Symbol::Literal(_))))
