@@ -99,14 +99,14 @@ impl Transfer<'_> {
         if !pieces.is_empty() {
             return self.in_parts(pieces).await;
         }
-        let call = self.describe(Call::new(Method::PUT, self.key));
+        let call = self.describe(Call::new(Method::PUT, self.key)).await?;
         let md5 = if is_own { self.object.etag.md5 } else { self.digest(0..size).await? };
         self.send_data(call, 0..size, md5).await.map(drop)
     }
 
     async fn in_parts(&self, pieces: Vec<(Range<u64>, Option<[u8; 16]>)>) -> Result<(), Failure> {
         let Replicator { engine, remote, queue, .. } = self.replicator;
-        let start = self.describe(Call::new(Method::POST, self.key).parameter("uploads", ""));
+        let start = self.describe(Call::new(Method::POST, self.key).parameter("uploads", "")).await?;
         let Initiated { id } = read_xml(&remote.send(start).await?)?;
         // It stays queued if this fails or the gateway dies, so no parts are left to fill the destination.
         let abort = engine.queue_first(*queue, self.key, Errand::Abort { upload: id.clone() }).await?;
@@ -133,8 +133,10 @@ impl Transfer<'_> {
     }
 
     /// Adds the headers that say what the object is.
-    fn describe(&self, mut call: Call) -> Call {
-        let (attributes, Replicator { source, queue, .. }) = (&self.object.attributes, self.replicator);
+    async fn describe(&self, mut call: Call) -> Result<Call, Error> {
+        let (attributes, Replicator { engine, source, queue, .. }) =
+            (&self.object.attributes, self.replicator);
+        let is_encrypted = engine.has_encrypted_data(source, self.object, &owners_own).await?;
         let is_copied = |name: &str| name.starts_with("content-") || COPIED_HEADERS.contains(&name);
         for (name, value) in attributes.headers.iter().filter(|(name, _)| is_copied(name)) {
             call = call.header(name, value);
@@ -156,14 +158,14 @@ impl Transfer<'_> {
         {
             call = call.header("x-amz-storage-class", class);
         }
-        match (&attributes.encryption, rule.and_then(|rule| rule.encryption_key.as_ref())) {
-            (None, _) => call,
-            (Some(_), None) => call.header("x-amz-server-side-encryption", "AES256"),
-            (Some(_), Some(key)) => call
+        let call = match (is_encrypted, rule.and_then(|rule| rule.encryption_key.as_ref())) {
+            (false, _) => call,
+            (true, None) => call.header("x-amz-server-side-encryption", "AES256"),
+            (true, Some(key)) => call
                 .header("x-amz-server-side-encryption", "aws:kms")
                 .header("x-amz-server-side-encryption-aws-kms-key-id", key),
-        }
-        .made_at(self.as_of)
+        };
+        Ok(call.made_at(self.as_of))
     }
 
     /// Answers with the ETag that the destination gives.

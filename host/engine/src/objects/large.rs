@@ -117,7 +117,7 @@ impl Engine {
                 Box::pin(self.gather(bucket, container, prefix, may_read)).await?
             }
         };
-        let object = Object { size: sum.size, etag: sum.etag(), ..object.clone() };
+        let object = Object { size: sum.size, etag: sum.etag(), checksum: None, ..object.clone() };
         Ok(Whole { object: Cow::Owned(object), spans: Some(spans) })
     }
 
@@ -134,6 +134,22 @@ impl Engine {
         match &whole.spans {
             None => self.read(whole, range, key).await,
             Some(spans) => Ok(self.read_spans(Box::pin(self.resolve(bucket, spans, range, may_read)).await?)),
+        }
+    }
+
+    /// Whether the object is stored encrypted, or any segment that its data comes from.
+    pub async fn has_encrypted_data(
+        self: &Arc<Self>,
+        bucket: &Bucket,
+        whole: &Whole<'_>,
+        may_read: &MayRead<'_>,
+    ) -> Result<bool> {
+        match &whole.spans {
+            Some(spans) if whole.attributes.encryption.is_none() => {
+                let plain = Box::pin(self.resolve(bucket, spans, 0..whole.size, may_read)).await?;
+                Ok(spans.iter().chain(&plain).any(|span| span.encryption.is_some()))
+            }
+            _ => Ok(whole.attributes.encryption.is_some()),
         }
     }
 
