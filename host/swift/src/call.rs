@@ -137,6 +137,12 @@ impl<'a> Call<'a> {
             && self.billed.may_read(bucket, sought, &|key| self.fact(key))
     }
 
+    /// Whether the caller may read whatever comes to lie under `prefix`. In doubt they may not.
+    pub(crate) fn may_read_all(&self, bucket: &Bucket, prefix: &str) -> bool {
+        let question = Question::new(self.caller, GetObject, Some(bucket), self.engine.now());
+        Question { key: Some(prefix), is_prefix: true, facts: &|key| self.fact(key), ..question }.is_allowed()
+    }
+
     /// Whether the caller has all of this user's rights, as whoever knows a temporary URL's key has.
     pub(crate) fn controls(&self, user: &UserId) -> bool {
         self.caller.is(user) && self.caller.identity().is_some_and(|who| who.access() == SubuserAccess::Full)

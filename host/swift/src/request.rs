@@ -7,6 +7,7 @@ use http::request::Parts;
 use http::{Method, Uri};
 use weirgate_auth::{Caller, query};
 use weirgate_engine::Engine;
+use weirgate_model::replication::REPLICA_HEADER;
 use weirgate_model::{BucketAddress, ObjectKey, UserId, swift};
 use weirgate_s3::{Code, Peer, Result, Site};
 
@@ -71,6 +72,9 @@ impl Request {
     pub fn parse(parts: Parts, peer: Peer, id: std::sync::Arc<str>) -> Result<Self> {
         let mut head = weirgate_s3::Request::unaddressed(parts, peer)?;
         head.id = Some(id);
+        // Replicas come by S3 alone. Here these would only hide a change from replication.
+        head.headers.remove(REPLICA_HEADER);
+        head.headers.remove("x-amz-replication-status");
         let writes = matches!(head.method.as_str(), "PUT" | "COPY");
         let only_if_absent = writes && head.header("if-none-match") == Some("*");
         if only_if_absent {

@@ -21,7 +21,8 @@ const UNKNOWN_TYPE: &str = "application/octet-stream";
 const LAST_SECOND: u64 = 9_999_999_999;
 
 /// Lays what the request says over `attributes`. An empty header removes what it names.
-pub fn apply(call: &Authorized, attributes: &mut Attributes) -> Result<()> {
+/// `stored` is the version that they belong to, if it exists already: a policy may go by its tags.
+pub fn apply(call: &Authorized, attributes: &mut Attributes, stored: Option<&Object>) -> Result<()> {
     let request = call.request;
     // Some clients send an empty type with every request.
     let replaced = |name: &str| match name {
@@ -38,7 +39,7 @@ pub fn apply(call: &Authorized, attributes: &mut Attributes) -> Result<()> {
     metadata::check_size(attributes.metadata.iter().map(|(name, value)| name.len() + value.len()).sum())?;
     let delete_at = delete_at(call, attributes.delete_at)?;
     if delete_at.is_some() && delete_at != attributes.delete_at {
-        call.permit(Operation::DeleteObject, call.bucket()?, Some(call.key()?), None)
+        call.permit(Operation::DeleteObject, call.bucket()?, Some(call.key()?), stored)
             .map_err(|error| error.code.because("an expiry takes the right to delete the object"))?;
     }
     attributes.delete_at = delete_at;
@@ -63,7 +64,7 @@ pub fn of_upload(call: &Authorized) -> Result<Attributes> {
     let guess = mime_guess::from_path(call.key()?.as_str()).first_raw().unwrap_or(UNKNOWN_TYPE);
     let headers = vec![(CONTENT_TYPE.to_string(), guess.into())];
     let mut attributes = Attributes { headers, ..Attributes::default() };
-    apply(call, &mut attributes)?;
+    apply(call, &mut attributes, None)?;
     Ok(attributes)
 }
 

@@ -3,10 +3,10 @@
 
 use md5::{Digest, Md5};
 use serde::{Deserialize, Serialize};
-use weirgate_auth::query;
+use weirgate_auth::{Question, query};
 use weirgate_engine::Sought;
 use weirgate_model::swift::{self, Manifest, Segment, Sum};
-use weirgate_model::{Invalid, Object, bounds};
+use weirgate_model::{Bucket, Invalid, Object, Operation, bounds};
 use weirgate_s3::{Code, Result, shared};
 
 use super::attributes::{self, MANIFEST};
@@ -28,21 +28,39 @@ pub async fn checked_dynamic(call: &Authorized<'_>, container: &str, prefix: &st
     })?;
     let home = call.bucket()?;
     let address = swift::container_address(container, home.address.tenant())?;
+    let is_owner = call.caller.is(&home.owner) && call.caller.temporary().is_none();
     let allowed = match call.engine.bucket(&address).await? {
         Some(bucket) => {
             // Replication reads the segments in the owner's name, so listing them is not enough.
             let any = call.engine.draft_object(weirgate_model::Content::Empty, Default::default());
             let needs = [Sought::Listing { prefix }, Sought::Segment { key: prefix, object: &any }];
-            bucket.owner == home.owner && needs.into_iter().all(|sought| call.may_read(&bucket, sought))
+            bucket.owner == home.owner
+                && needs.into_iter().all(|sought| call.may_read(&bucket, sought))
+                && ((is_owner && call.controls(&home.owner)) || call.may_read_all(&bucket, prefix))
         }
         // The segments may come later.
-        None => call.caller.is(&home.owner),
+        None => {
+            is_owner
+                && Question::new(call.caller, Operation::GetObject, None, call.engine.now()).key_suffices()
+        }
     };
     if !allowed {
-        return Err(Code::AccessDenied
-            .because("segments must be in a container of this account that you may list and read"));
+        return Err(Code::AccessDenied.because(
+            "segments must be in a container of this account, where you may list the prefix and read \
+             all under it, with no Deny or condition in the way",
+        ));
     }
     Ok(Manifest::Dynamic { container: container.into(), prefix: prefix.into() })
+}
+
+/// What protects a version would cover the manifest alone, and leave its data open to change.
+pub fn check_home(bucket: &Bucket) -> Result<()> {
+    if bucket.lock.is_some() || bucket.needs_mfa() {
+        return Err(Code::InvalidBucketState.because(
+            "a container with object lock or MFA delete takes no manifest, since neither protects its segments",
+        ));
+    }
+    Ok(())
 }
 
 /// One entry of a static manifest, as a client writes it.

@@ -7,7 +7,7 @@ use weirgate_auth::query::PATH;
 use weirgate_engine::Error::{DataGone, Locked, NoSuchObject};
 use weirgate_engine::{Condition, Deletion, Intake, KeyChoice, Plan, Received};
 use weirgate_model::swift::Manifest;
-use weirgate_model::{Attributes, Bucket, Invalid, KeySource, Object, UserId, bounds};
+use weirgate_model::{Attributes, Bucket, Invalid, KeySource, Object, UserId, Versioning, bounds};
 use weirgate_s3::shared::{self, ATTEMPTS, ReplyExt, empty};
 use weirgate_s3::{Code, Payload, Reply, Result};
 
@@ -55,6 +55,9 @@ async fn put_static(call: &Authorized<'_>, mut attributes: Attributes, body: &[u
 /// Reserves the room, and encrypts as the bucket's default says.
 async fn begin(call: &Authorized<'_>, attributes: &mut Attributes, length: Option<u64>) -> Result<Intake> {
     let (bucket, mut plan) = (call.bucket()?, Plan { length, ..Plan::default() });
+    if attributes.manifest.is_some() {
+        manifest::check_home(bucket)?;
+    }
     if let Some(source) = &bucket.encryption {
         let choice = match source {
             KeySource::Named(name) => KeyChoice::Named(name.clone()),
@@ -119,7 +122,7 @@ async fn copy_version(call: &Authorized<'_>, bucket: &Bucket, source: &Object) -
     if !request.flag("x-fresh-metadata")? {
         (attributes.metadata, attributes.delete_at) = (metadata, delete_at);
     }
-    attributes::apply(call, &mut attributes)?;
+    attributes::apply(call, &mut attributes, None)?;
     attributes.manifest = match source.attributes.manifest.as_ref().filter(|_| !view.whole.is_large()) {
         Some(Manifest::Static(_)) => {
             let json = manifest::as_uploaded(call.engine.segments_of(source).await?);
@@ -140,6 +143,12 @@ async fn copy_version(call: &Authorized<'_>, bucket: &Bucket, source: &Object) -
 
 /// The metadata that is sent replaces all that there was. The other attributes stay unless they are named.
 pub async fn update(call: &Authorized<'_>) -> Result<Reply> {
+    let bucket = call.bucket()?;
+    if bucket.needs_mfa() {
+        return Err(Code::InvalidBucketState.because(
+            "with MFA delete, a version cannot be changed by POST: upload or copy the object anew",
+        ));
+    }
     let (manifest, now) = (manifest::dynamic(call).await?, call.engine.now());
     let change = |object: &mut Object| -> Result<()> {
         if object.is_delete_marker() || object.has_expired(now) {
@@ -148,15 +157,21 @@ pub async fn update(call: &Authorized<'_>) -> Result<Reply> {
         if !object.attributes.lock.allows_deletion(now, false) {
             return Err(Locked.into());
         }
+        let before = object.clone();
         if call.request.header(MANIFEST).is_some() {
             Invalid::unless(object.sum().is_none(), || format!("a static manifest takes no {MANIFEST}"))?;
+            if object.attributes.manifest != manifest && bucket.versioning != Versioning::Never {
+                return Err(Code::InvalidBucketState.because(
+                    "in a container that has had versioning, a manifest changes only by a new upload",
+                ));
+            }
             object.attributes.manifest.clone_from(&manifest);
         }
         object.modified = now;
         object.attributes.metadata.clear();
-        attributes::apply(call, &mut object.attributes)
+        attributes::apply(call, &mut object.attributes, Some(&before))
     };
-    call.engine.update_object(call.bucket()?, call.key()?, None, call.cause()?, change).await?;
+    call.engine.update_object(bucket, call.key()?, None, call.cause()?, change).await?;
     Ok(empty(StatusCode::ACCEPTED))
 }
 
