@@ -139,8 +139,13 @@ impl replication::Host for Host {
         let bucket = self.replicated_bucket(Power::WriteReplication, &bucket).await?;
         self.touch_record(setup.rules.iter().map(|rule| RULE_BYTES + rule.prefix.len()).sum())?;
         let site = match (setup.site, bucket.replication.as_ref().map(|old| &old.site)) {
-            (Some(site), _) => self.remote_site(site)?,
             (None, Some(earlier @ Site::Remote { .. })) => earlier.clone(),
+            _ if self.request.caller.temporary().is_some() => {
+                return Err(Failure::denied(
+                    "Temporary credentials cannot choose an endpoint, since replication would outlast them.",
+                ));
+            }
+            (Some(site), _) => self.remote_site(site)?,
             (None, _) => self.local_site().await?,
         };
         let rules = setup.rules.into_iter().map(read_rule).collect::<Result<_>>()?;
