@@ -200,3 +200,27 @@ def test_no_lifecycle_rule_gets_around_it(s3, bucket, device):
     s3.put_bucket_versioning(Bucket=bucket, VersioningConfiguration=ON, MFA=device.next())
     with refused("InvalidBucketState"):
         s3.put_bucket_lifecycle_configuration(**rules)
+
+
+def test_a_resync_brings_no_spent_code_back(root, customer):
+    device, admin = Device().enrol(root, customer.id), Admin(root)
+    call = f"POST user?mfa&uid={customer.id}&totp-serial=phone"
+    check = f"{call}&check&totp-pin={device.code(3)}"
+    admin.send(check).expect(200)
+    for last in [2, 3]:
+        pins = f"totp-pin={device.code(last - 1)}&totp-pin={device.code(last)}"
+        assert b"has been used" in admin.send(f"{call}&resync&{pins}").expect(403).body
+    assert admin.send(check).status == 403
+
+
+def test_an_administrator_manages_the_tokens_of_others_but_not_their_own(root, customer):
+    keeper = Admin(root).create_customer("&user-caps=users=*")
+    Device().enrol(keeper, customer.id)
+    device, own = Device().enrol(root, keeper.id), f"user?mfa&uid={keeper.id}&totp-serial="
+    for call in [
+        f"PUT {own}second&totp-seed={device.seed}",
+        f"POST {own}phone&resync&totp-pin={device.code(0)}&totp-pin={device.code(1)}",
+        f"DELETE {own}phone",
+    ]:
+        assert b"their own MFA tokens" in Admin(keeper).send(call).expect(403).body
+    assert Admin(root).user(keeper.id)["mfa_ids"] == ["phone"]

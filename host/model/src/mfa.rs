@@ -133,6 +133,9 @@ impl Token {
         let ours = self.step_at(now);
         let shows = |step: &u64| seed.code(*step) == codes[1] && seed.code(step.wrapping_sub(1)) == codes[0];
         let theirs = around(ours, bounds::MFA_DRIFT_STEPS).find(shows).ok_or(Refusal::NotConsecutive)?;
+        if theirs < self.first_unspent {
+            return Err(Refusal::Spent);
+        }
         self.drift = theirs as i64 - ours as i64;
         self.accept(theirs);
         Ok(())

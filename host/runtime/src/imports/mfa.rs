@@ -1,12 +1,13 @@
-//! Users' MFA tokens. Nobody has a right to change their own, or a stolen key could enrol a device.
+//! Users' MFA tokens. Only a system user may change their own, or a stolen key could enrol a device.
 
 use weirgate_model::UserId;
 use weirgate_model::mfa::{Code, Token};
 
 use super::weirgate::plugin::mfa;
 use super::{Host, milliseconds};
-use crate::Result;
 use crate::capability::Power;
+use crate::rights::is_system;
+use crate::{Failure, Result};
 
 /// The most that a user's tokens take, roughly.
 const TOKENS_BYTES: usize = 4096;
@@ -15,6 +16,9 @@ impl Host {
     async fn token_holder(&mut self, id: &str) -> Result<UserId> {
         let user = self.user(Power::WriteUsers, id).await?;
         self.rights().check_control(Power::WriteUsers, &user)?;
+        if self.request.caller.is(&user.id) && !is_system(self.rights().caller) {
+            return Err(Failure::denied("Only a system user may manage their own MFA tokens."));
+        }
         self.touch_record(TOKENS_BYTES)?;
         Ok(user.id.clone())
     }
