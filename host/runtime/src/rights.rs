@@ -67,7 +67,7 @@ impl Rights<'_> {
         };
         let has = |right: &Power| {
             caps_for(*right, whose).iter().any(|(name, write)| holds_cap(self.caller, name, *write))
-                || (is_self_service(*right) && self.is_caller(owner))
+                || (is_self_service(*right, self.caller) && self.is_caller(owner))
         };
         if self.is_unbounded() || rights.iter().any(has) {
             return Ok(());
@@ -162,8 +162,12 @@ fn caps_for(power: Power, whose: Whose<'_>) -> &'static [(&'static str, bool)] {
 }
 
 /// What any user may do to their own.
-fn is_self_service(power: Power) -> bool {
+fn is_self_service(power: Power, caller: &Caller) -> bool {
     use Power::*;
-    matches!(power, ReadUsers | ReadBuckets | ReadLimits | ReadQuotas | ReadUsage | ReadSecrets | WriteKeys)
+    // Whom Keystone vouches for must get no key that outlives its word.
+    let has_stored_key =
+        || caller.identity().is_some_and(|who| who.user.keys.iter().any(|key| key.id == who.access_key));
+    (matches!(power, ReadSecrets | WriteKeys) && has_stored_key())
+        || matches!(power, ReadUsers | ReadBuckets | ReadLimits | ReadQuotas | ReadUsage)
         || matches!(power, ReadReplication | WriteReplication | ReadTopics | WriteTopics)
 }
