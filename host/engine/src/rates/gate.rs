@@ -9,6 +9,9 @@ use weirgate_model::{LimitClass, Limits, PerMinute};
 /// How much unused bandwidth carries over. It makes up for timers that fire late.
 const BANDWIDTH_SLACK: Duration = Duration::from_millis(50);
 
+/// Between the ends of two holds. Without it, a flood that came at once would keep coming back at once.
+const HOLD_SPACING: Duration = Duration::from_millis(1);
+
 #[derive(Debug, Clone, Copy)]
 pub enum Direction {
     In,
@@ -24,11 +27,13 @@ pub struct Gate {
     drained: [Instant; 2],
     /// Each held request has a clone.
     pub held: Arc<()>,
+    /// When the last of those is let go.
+    released: Instant,
 }
 
 impl Gate {
     pub fn new(limits: Limits, revision: u64, now: Instant) -> Self {
-        Self { limits, revision, earned: [now; _], drained: [now; _], held: Arc::default() }
+        Self { limits, revision, earned: [now; _], drained: [now; _], held: Arc::default(), released: now }
     }
 
     /// Starts afresh if the limits have changed. A request that was slow to come this far may bring older ones.
@@ -52,6 +57,12 @@ impl Gate {
     pub fn take(&mut self, class: LimitClass, now: Instant) {
         let earned = &mut self.earned[class as usize];
         *earned = now.max(*earned) + time_for(1, self.limits.ops(class));
+    }
+
+    /// When to answer a request that is refused: not before `earliest`, and apart from the others.
+    pub fn hold(&mut self, earliest: Instant) -> Instant {
+        self.released = earliest.max(self.released + HOLD_SPACING);
+        self.released
     }
 
     /// The bytes to move at once, so that each of `sharers` moves some several times a second.
@@ -95,6 +106,14 @@ mod tests {
             free.then(|| gate.take(LimitClass::Get, *now)).is_some()
         };
         (0..seconds * 1000).map(|ms| start + Duration::from_millis(ms)).filter(starts).count()
+    }
+
+    #[test]
+    fn refusals_that_come_together_are_answered_apart() {
+        let start = Instant::now();
+        let (mut gate, earliest) = (Gate::new(Limits::default(), 0, start), start + Duration::from_secs(1));
+        assert_eq!([(); 3].map(|()| (gate.hold(earliest) - start).as_millis()), [1000, 1001, 1002]);
+        assert_eq!((gate.hold(earliest + Duration::from_secs(1)) - start).as_millis(), 2000);
     }
 
     #[test]

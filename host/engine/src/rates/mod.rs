@@ -7,14 +7,14 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use parking_lot::Mutex;
-use tokio::time::{Instant, sleep, sleep_until};
+use tokio::time::{Instant, sleep_until};
 use weirgate_model::{Bucket, BucketId, LimitClass, Limits, User, UserId, bounds};
 
 use crate::{Engine, Error, Result};
 pub use gate::Direction;
 use gate::Gate;
 
-/// How long a request waits for its turn, and how long one that gets none is held.
+/// How long a request waits for its turn, and how long at least one that gets none is held.
 const PATIENCE: Duration = Duration::from_secs(1);
 
 #[derive(Clone, PartialEq, Eq, Hash)]
@@ -74,8 +74,8 @@ impl Engine {
             Ok(turn) if turn > now => sleep_until(turn).await,
             Ok(_) => {}
             Err(hold) => {
-                if hold.is_some() {
-                    sleep(PATIENCE).await;
+                if let Some(Hold { until, _place }) = hold {
+                    sleep_until(until).await;
                 }
                 return Err(Error::SlowDown);
             }
@@ -84,13 +84,21 @@ impl Engine {
     }
 }
 
+struct Hold {
+    until: Instant,
+    _place: Arc<()>,
+}
+
 /// The request's turn; or, when that is too far off, a place among the held if one is free.
-fn take_tokens(gates: &[SharedGate], class: LimitClass, now: Instant) -> Result<Instant, Option<Arc<()>>> {
+fn take_tokens(gates: &[SharedGate], class: LimitClass, now: Instant) -> Result<Instant, Option<Hold>> {
     let mut locked: Vec<_> = gates.iter().map(|gate| gate.lock()).collect();
-    let Some(slowest) = locked.iter().max_by_key(|gate| gate.turn(class, now)) else { return Ok(now) };
+    let Some(slowest) = locked.iter_mut().max_by_key(|gate| gate.turn(class, now)) else { return Ok(now) };
     let turn = slowest.turn(class, now);
     if turn > now + PATIENCE {
-        return Err((Arc::strong_count(&slowest.held) <= bounds::HELD_REQUESTS).then(|| slowest.held.clone()));
+        let has_room = Arc::strong_count(&slowest.held) <= bounds::HELD_REQUESTS;
+        return Err(
+            has_room.then(|| Hold { until: slowest.hold(now + PATIENCE), _place: slowest.held.clone() })
+        );
     }
     locked.iter_mut().for_each(|gate| gate.take(class, now));
     Ok(turn)
