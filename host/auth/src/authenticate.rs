@@ -29,7 +29,7 @@ pub struct Head<'a> {
 
 impl Head<'_> {
     fn header(&self, name: &str) -> Option<&str> {
-        self.headers.get(name).map(|value| value.to_str().unwrap_or_default().trim())
+        crate::find_header(self.headers, name).map(|value| value.to_str().unwrap_or_default().trim())
     }
 
     fn token(&self) -> Option<&str> {
@@ -38,7 +38,7 @@ impl Head<'_> {
 
     /// `x-amz-date` wins over `Date`.
     fn time(&self) -> Result<Timestamp> {
-        let time = self.header("x-amz-date").or(self.header("date")).and_then(date::parse);
+        let time = self.header("x-amz-date").or_else(|| self.header("date")).and_then(date::parse);
         time.ok_or_else(|| Error::Denied("a signed request needs a valid Date or x-amz-date header".into()))
     }
 }
@@ -283,7 +283,7 @@ impl Authenticator {
         }
         let Some(user) = self.engine.user_by_access_key(access_key).await? else {
             let projects = self.projects.as_ref().ok_or(Error::UnknownKey)?;
-            let (identity, secret) = projects.find_key(&self.engine, access_key).await?;
+            let (identity, secret) = Box::pin(projects.find_key(&self.engine, access_key)).await?;
             return Ok((Caller::User(identity), secret));
         };
         let key = user.key(KeyKind::S3, access_key).ok_or(Error::UnknownKey)?.clone();

@@ -60,9 +60,13 @@ pub struct Claim<'a> {
 impl<'a> Claim<'a> {
     /// `fields` is the Authorization header after the algorithm's name.
     pub fn from_header(fields: &'a str) -> Result<Self> {
-        let field = |name| fields.split([',', ' ']).find_map(|field: &'a str| field.strip_prefix(name));
-        Self::new(field("Credential="), field("SignedHeaders="), field("Signature="))
-            .map_err(Error::MalformedHeader)
+        let (mut credential, mut signed_headers, mut signature) = (None, None, None);
+        for field in fields.split(',').flat_map(|piece| piece.split(' ')) {
+            credential = credential.or(field.strip_prefix("Credential="));
+            signed_headers = signed_headers.or(field.strip_prefix("SignedHeaders="));
+            signature = signature.or(field.strip_prefix("Signature="));
+        }
+        Self::new(credential, signed_headers, signature).map_err(Error::MalformedHeader)
     }
 
     pub fn from_query(query: &'a Query) -> Result<Self> {

@@ -62,7 +62,9 @@ impl Engine {
                 .sealer
                 .open_key(&of.data_key)
                 .ok_or_else(|| Error::damaged("a data key does not open"))?,
-            (Some((KeySource::Named(name), of)), None) => self.open_named_data_key(name, of).await?,
+            (Some((KeySource::Named(name), of)), None) => {
+                Box::pin(self.open_named_data_key(name, of)).await?
+            }
         };
         Ok(Some(DataKey(cipher(&key).into())))
     }

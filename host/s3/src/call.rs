@@ -55,7 +55,7 @@ impl<'a> Call<'a> {
             UploadPart | UploadPartCopy | CompleteMultipartUpload | AbortMultipartUpload | ListParts
         ) && call.bucket.as_ref().is_some_and(|bucket| call.meets_policy(bucket))
         {
-            call.continued = match handlers::multipart::upload(&call).await {
+            call.continued = match Box::pin(handlers::multipart::upload(&call)).await {
                 Err(error) if error.code.status().is_client_error() => None,
                 upload => Some(upload?.into()),
             };
@@ -63,14 +63,15 @@ impl<'a> Call<'a> {
         Ok(call)
     }
 
-    /// Decides before the body is read.
+    /// Decides before the body is read. What a plain read does not need is boxed, since every request
+    /// pays for moving this state.
     pub async fn authorize(&'a self) -> Result<Authorized<'a>> {
         use Operation::*;
         if let Some(bucket) = &self.bucket {
             self.check_terms(bucket, "x-amz-expected-bucket-owner").await?;
         }
         match (self.operation, self.operation.needs()) {
-            _ if self.request.is_website => drop(handlers::website::resolve(self).await?),
+            _ if self.request.is_website => drop(Box::pin(handlers::website::resolve(self)).await?),
             // Who is not signed in owns no bucket, and is told so.
             (ListBuckets, _) if self.caller.account().is_none() => {}
             // Each key is checked once the body has named it.
@@ -80,13 +81,13 @@ impl<'a> Call<'a> {
                 let on_version = Question { action: DeleteObjects.action_on_version(), ..question };
                 allowed(question.might_be_allowed() || on_version.might_be_allowed())?;
             }
-            (AbortMultipartUpload | ListParts, _) if self.continues_own_upload().await? => {}
+            (AbortMultipartUpload | ListParts, _) if Box::pin(self.continues_own_upload()).await? => {}
             (_, Needs::Nothing | Needs::SignIn) => {
                 let (address, facts) = (self.address().ok(), &|key: &str| self.fact(key));
                 let question = Question::new(self.caller, self.operation, None, self.engine.now());
                 allowed(Question { new_bucket: address.as_ref(), facts, ..question }.is_allowed())?;
             }
-            (DeleteObject, _) => self.permit_deletion(&self.target()?).await?,
+            (DeleteObject, _) => Box::pin(self.permit_deletion(&self.target()?)).await?,
             (_, Needs::OnObject(_) | Needs::EitherOwner) => {
                 self.may_reach(self.operation, &self.target()?).await?
             }
@@ -150,7 +151,7 @@ impl<'a> Call<'a> {
         if self.caller.is(&target.bucket.owner) && !self.meets_policy(&target.bucket) {
             return self.permit(operation, target, None);
         }
-        self.look_up(operation, target).await.map(drop)
+        Box::pin(self.look_up(operation, target)).await.map(drop)
     }
 
     /// Whether any policy has a say, and so might ask about what is stored.

@@ -112,7 +112,8 @@ impl Request {
 
     /// A value that is not UTF-8 reads as one that no rule accepts.
     pub fn header(&self, name: &str) -> Option<&str> {
-        self.headers.get(name).map(|value| str::from_utf8(value.as_bytes()).unwrap_or("\u{fffd}"))
+        weirgate_auth::find_header(&self.headers, name)
+            .map(|value| str::from_utf8(value.as_bytes()).unwrap_or("\u{fffd}"))
     }
 
     /// All the values of a header that may be repeated, joined by commas.

@@ -1,5 +1,6 @@
 //! Conditional requests.
 
+use http::HeaderName;
 use weirgate_auth::date;
 use weirgate_engine::Condition;
 use weirgate_model::Object;
@@ -14,6 +15,10 @@ pub enum Freshness {
 
 /// Evaluates the four conditions of a read. Each is looked for under every one of `prefixes`.
 pub fn check_read(request: &Request, prefixes: &[&str], object: &Object) -> Result<Freshness> {
+    let is_condition = |name: &HeaderName| prefixes.iter().any(|prefix| name.as_str().starts_with(prefix));
+    if !request.headers.keys().any(is_condition) {
+        return Ok(Freshness::Changed);
+    }
     let header = |name: &str| prefixes.iter().find_map(|prefix| request.header(&format!("{prefix}{name}")));
     // A date that cannot be read is ignored, as HTTP says.
     let changed_since =

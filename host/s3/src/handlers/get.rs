@@ -18,6 +18,9 @@ use crate::{Authorized, Body, Code, Reply, Result, digests};
 /// How often a read starts over because the object was replaced between its look-up and its opening.
 pub const ATTEMPTS: usize = 4;
 
+/// With those that the gateway adds to every reply.
+const USUAL_HEADERS: usize = 12;
+
 pub async fn get_object(call: &Authorized<'_>) -> Result<Reply> {
     let target = call.target()?;
     for _ in 0..ATTEMPTS {
@@ -33,6 +36,7 @@ pub async fn get_object(call: &Authorized<'_>) -> Result<Reply> {
 pub async fn serve(call: &Authorized<'_>, target: &Target, object: &Object) -> Result<Option<Reply>> {
     let (request, object) = (call.request, &call.whole(&target.bucket, object).await?);
     let mut reply = Reply::default();
+    reply.headers_mut().reserve(USUAL_HEADERS);
     let Some(part) = select_part(call, object, &mut reply).await? else { return Ok(None) };
     let key = encryption::key_to_read(call, &object.attributes).await?;
     attributes::describe(call, &mut reply, target, object);
@@ -142,7 +146,7 @@ async fn select_part(call: &Authorized<'_>, object: &Object, reply: &mut Reply) 
     if call.request.header("range").is_some() {
         return Err(Code::InvalidRequest.because("a request cannot have both Range and partNumber"));
     }
-    let Some(parts) = unless_gone(call.engine.parts_of(object).await)? else { return Ok(None) };
+    let Some(parts) = unless_gone(Box::pin(call.engine.parts_of(object)).await)? else { return Ok(None) };
     if parts.is_empty() && number == 1 {
         return Ok(Some(whole()));
     }

@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use http::header::{CONNECTION, CONTENT_LENGTH, EXPECT, SERVER};
 use http::request::Parts;
-use http::{HeaderMap, HeaderValue, Method, StatusCode};
+use http::{HeaderMap, HeaderName, HeaderValue, Method, StatusCode};
 use hyper::body::Incoming;
 use weirgate_engine::{Engine, Shaper};
 use weirgate_model::Bucket;
@@ -14,6 +14,9 @@ use weirgate_s3::{Body, Call, Error, ErrorStyle, Payload, Reply, Result};
 
 use super::bill::Bill;
 use super::outgoing::Outgoing;
+
+const REQUEST_ID: HeaderName = HeaderName::from_static("x-amz-request-id");
+const TIME_TAKEN: HeaderName = HeaderName::from_static("x-amz-req-time-micros");
 
 pub struct Exchange {
     engine: Arc<Engine>,
@@ -76,9 +79,9 @@ impl Exchange {
         let headers = &mut head.headers;
         headers.extend(self.cors_headers);
         headers.insert(SERVER, HeaderValue::from_static("Weirgate"));
-        headers.insert("x-amz-req-time-micros", (self.began.elapsed().as_micros() as u64).into());
+        headers.insert(TIME_TAKEN, (self.began.elapsed().as_micros() as u64).into());
         if let Ok(id) = HeaderValue::from_str(&self.request_id) {
-            headers.insert("x-amz-request-id", id);
+            headers.insert(REQUEST_ID, id);
         }
         if self.waits_in_vain || !self.payload.is_drained() {
             headers.insert(CONNECTION, HeaderValue::from_static("close"));

@@ -79,7 +79,8 @@ impl Gateway {
         request.id = Some(exchange.request_id.clone());
         let mut admin = self.admin.destination(&request);
         if admin.is_none()
-            && let Some(action) = Action::of(&request, &mut exchange.payload).await?
+            && request.bucket.is_none()
+            && let Some(action) = Box::pin(Action::of(&request, &mut exchange.payload)).await?
         {
             exchange.error_style = ErrorStyle::Action;
             if let Some(which) = StsAction::named(&action.name) {
