@@ -106,7 +106,11 @@ def fill(gateway: Weirgate, count: int) -> Disk:
 
 
 def bucket_loads(gateway: Weirgate, count: int) -> Loads:
-    """Puts replace objects, so the bucket keeps its size."""
+    """Puts replace objects, so the bucket keeps its size.
+
+    "Any key" ranges over more data than the page cache may keep. The other loads use as many keys
+    on both sides, spread over the whole bucket, so that only the bucket's size differs.
+    """
     settings, user, chance = gateway.settings, gateway.user, random.Random(0)
     page = page_size(settings)
     keys = [key(settings, n) for n in chance.sample(range(count), min(count, 200_000))]
@@ -119,13 +123,21 @@ def bucket_loads(gateway: Weirgate, count: int) -> Loads:
         for target, entry in ((pages[0], b"<Contents>"), (folders, b"<CommonPrefixes>")):
             if user.send("GET", target).body.count(entry) != page:
                 raise BenchError(f"{target} does not give a full page")
-    gets = (user.head("GET", f"{BUCKET}/{name}") for name in keys)
-    puts = (user.head("PUT", f"{BUCKET}/{name}", SMALL) for name in keys)
+    some = keys[: settings.scaled(FEW_OBJECTS)]
+
+    def gets(names: list[str]) -> Trial:
+        return alone(gateway, (user.head("GET", f"{BUCKET}/{name}") for name in names), 64)
+
+    def puts(names: list[str]) -> Trial:
+        return alone(gateway, (user.head("PUT", f"{BUCKET}/{name}", SMALL) for name in names), 64)
+
     return {
-        "get": partial(alone, gateway, gets, 64),
+        "get": partial(gets, some),
+        "get, any key": partial(gets, keys),
         "list": partial(alone, gateway, (user.head("GET", target) for target in pages), 8),
         "list, delimiter": lambda: alone(gateway, [user.head("GET", folders)], 8),
-        "put": partial(alone, gateway, puts, 64),
+        "put": partial(puts, some),
+        "put, any key": partial(puts, keys),
     }
 
 
