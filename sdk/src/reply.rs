@@ -58,11 +58,12 @@ impl Reply {
         Ok(Self::bytes("application/json", serde_json::to_vec(value)?))
     }
 
-    /// 200, with `value` as an XML document whose top element is `root`.
+    /// 200, with `value` as an XML document whose top element is `root`. Characters that XML cannot
+    /// hold become U+FFFD.
     pub fn xml(root: &str, value: &impl Serialize) -> Result<Self> {
         let mut document = String::from(r#"<?xml version="1.0" encoding="UTF-8"?>"#);
         quick_xml::se::to_writer_with_root(&mut document, root, value)?;
-        Ok(Self::bytes("application/xml", document))
+        Ok(Self::bytes("application/xml", fit_for_xml(&document)))
     }
 
     /// 200, with a body written in pieces, so that a long list never has to fit in memory.
@@ -107,6 +108,12 @@ impl Reply {
     }
 }
 
+/// XML has no way to write these characters, not even escaped.
+fn fit_for_xml(text: &str) -> String {
+    let unfit = |c| matches!(c, '\0'..='\x08' | '\x0b' | '\x0c' | '\x0e'..='\x1f' | '\u{fffe}' | '\u{ffff}');
+    text.replace(unfit, "\u{fffd}")
+}
+
 /// The body of a [`Reply::stream`].
 pub struct Body<'a> {
     target: &'a host::call::Reply,
@@ -121,7 +128,7 @@ impl Body<'_> {
 
     /// Appends text for an XML element or attribute, escaped.
     pub fn xml_text(&mut self, text: &str) -> Result<()> {
-        self.text(&quick_xml::escape::escape(text))
+        self.text(&fit_for_xml(&quick_xml::escape::escape(text)))
     }
 
     /// Appends `value` as JSON.
@@ -159,5 +166,16 @@ impl Write for Body<'_> {
         self.target.write(&self.pending);
         self.pending.clear();
         Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::fit_for_xml;
+
+    #[test]
+    fn xml_keeps_white_space_and_loses_only_what_it_cannot_hold() {
+        assert_eq!(fit_for_xml("a\t\r\né\u{7f}"), "a\t\r\né\u{7f}");
+        assert_eq!(fit_for_xml("\0\u{1b}\u{fffe}\u{ffff}"), "\u{fffd}".repeat(4));
     }
 }

@@ -2,6 +2,7 @@
 
 #![allow(clippy::unwrap_used, dead_code, unused_imports)]
 
+mod figures;
 #[path = "../wire/harness/mod.rs"]
 mod harness;
 
@@ -11,6 +12,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::mpsc;
 use std::time::{Duration, Instant};
 
+use figures::median;
 use harness::{Client, KIB, Server, data, in_parallel, wait_for};
 
 const CONNECTIONS: usize = 64;
@@ -40,7 +42,7 @@ fn cost_while_down() {
         ratios.push(pair[1] / pair[0]);
         rates.iter_mut().zip(pair).for_each(|(rates, rate)| rates.push(rate));
     }
-    let [without, with] = rates.map(|mut rates| median(&mut rates));
+    let [without, with] = rates.map(median);
     let ratio = median(&mut ratios);
     println!(
         "4 KiB uploads a second: {without:.0} plain, {with:.0} with both destinations down; \
@@ -188,10 +190,4 @@ fn accept_events(stream: TcpStream, tell: &mpsc::Sender<Instant>) -> Option<()> 
         tell.send(Instant::now()).ok()?;
         connection.write(b"HTTP/1.1 204 No Content\r\n\r\n").ok()?;
     }
-}
-
-/// Leaves them sorted.
-fn median(values: &mut [f64]) -> f64 {
-    values.sort_by(f64::total_cmp);
-    values[values.len() / 2]
 }

@@ -4,11 +4,13 @@
 
 #![allow(clippy::unwrap_used, dead_code, unused_imports)]
 
+mod figures;
 #[path = "../wire/harness/mod.rs"]
 mod harness;
 
 use std::time::Instant;
 
+use figures::median;
 use harness::Server;
 use weirgate_engine::{Engine, Options};
 use weirgate_model::{BucketAddress, Email, KeyHolder, KeyKind, User, UserId};
@@ -19,6 +21,7 @@ const CALLS: usize = 1000;
 
 fn main() {
     let (few, many) = (with_users(FEW), with_users(MANY));
+    time_the_console([&few, &many]);
     for (method, target) in [
         ("GET", "/?ostor-users&emailAddress={}@example.com"),
         ("GET", "/admin/user?uid={}&stats=true"),
@@ -56,17 +59,55 @@ fn main() {
             bytes = many.root().get(target).ok().body.len();
             start.elapsed().as_secs_f64()
         });
-        println!("GET {target}: {:.2} s for {:.1} MB", median(seconds.into()), bytes as f64 / 1e6);
+        println!("GET {target}: {:.2} s for {:.1} MB", median(seconds), bytes as f64 / 1e6);
+    }
+    for line in [
+        "user list",
+        "user list --after customer-099000",
+        "user list --search customer-099999",
+        "user list --all",
+        "status",
+        "usage --csv",
+    ] {
+        let seconds = [(); 3].map(|()| {
+            let (mut command, start) = (many.command(), Instant::now());
+            command.args(line.split(' ')).arg("--data-dir").arg(many.data_dir());
+            assert!(command.output().unwrap().status.success());
+            start.elapsed().as_secs_f64()
+        });
+        println!("weirgate {line}: {:.3} s", median(seconds));
+    }
+}
+
+/// The calls behind its list of users: the first page, a late one, and a search that reads every user.
+fn time_the_console(servers: [&Server; 2]) {
+    for (server, users) in servers.into_iter().zip([FEW, MANY]) {
+        let (console, root) = (server.console(), server.root());
+        let keys = serde_json::json!({ "access_key": root.access_key, "secret_key": root.secret_key });
+        let session =
+            console.post("/api/session").header("content-type", "application/json").body(keys.to_string());
+        let token = format!("Bearer {}", session.ok().json()["token"].as_str().unwrap());
+        for query in
+            [String::new(), format!("&after={}", name(users - 60)), format!("&search={}", name(users - 1))]
+        {
+            let millis = [(); 9].map(|()| {
+                let (start, mut after) = (Instant::now(), String::new());
+                loop {
+                    let request = console.get(&format!("/api/users?limit=50{query}{after}"));
+                    let page = request.header("authorization", &token).ok().json();
+                    match page["next"].as_str().filter(|_| page["items"][49].is_null()) {
+                        Some(next) => after = format!("&after={next}"),
+                        None => break start.elapsed().as_secs_f64() * 1e3,
+                    }
+                }
+            });
+            println!("console, /api/users?limit=50{query}: {:.1} ms with {users}", median(millis));
+        }
     }
 }
 
 fn name(number: usize) -> String {
     format!("customer-{number:06}")
-}
-
-fn median(mut values: Vec<f64>) -> f64 {
-    values.sort_by(f64::total_cmp);
-    values[values.len() / 2]
 }
 
 /// The users are written straight through the engine, which is far quicker than over HTTP.

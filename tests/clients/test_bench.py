@@ -17,7 +17,7 @@ def test_every_workload_completes_requests_and_leaves_nothing_behind(tmp_path):
 
     assert ran.returncode == 0, ran.stdout + ran.stderr
     results = json.loads(saved.read_text())
-    assert {"flat", "fairness", "overhead"} <= results.keys()
+    assert {"flat", "fairness", "overhead", "fronting", "sizing"} <= results.keys()
     workloads = results["peers"]["figures"]["workloads"]
     assert "put-4k" in workloads
     for name, contest in workloads.items():

@@ -1,4 +1,4 @@
-"""The README's walk runs as it is written, and prints what the README shows."""
+"""The README's tour runs as it is written, and prints what the README shows."""
 
 import os
 import re
@@ -13,15 +13,14 @@ def blocks(language):
     return "".join(re.findall(rf"^```{language}\n(.*?)^```$", README, re.MULTILINE | re.DOTALL))
 
 
-def test_the_walk_ends_in_the_bill_that_the_readme_shows(tmp_path):
-    (period,) = re.findall(r"serve --usage-period (\d+)", README)
-    bill = blocks("json")
-    assert "uploaded" in bill
+def test_the_tour_ends_in_the_bill_that_the_readme_shows(tmp_path):
+    bill = blocks("text")
+    assert "UPLOADED" in bill
     (tmp_path / "weirgate").symlink_to(BINARY)
 
-    with Server(tmp_path, "--usage-period", period) as server:
+    with Server(tmp_path) as server:
         script = blocks("sh").replace("http://127.0.0.1:7480", server.endpoint)
-        walk = subprocess.run(
+        tour = subprocess.run(
             ["bash", "-euo", "pipefail", "-c", script],
             cwd=tmp_path,
             env=os.environ
@@ -35,5 +34,7 @@ def test_the_walk_ends_in_the_bill_that_the_readme_shows(tmp_path):
             timeout=300,
         )
 
-    assert walk.returncode == 0, walk.stderr
-    assert walk.stdout.endswith(bill), walk.stdout
+    assert tour.returncode == 0, tour.stderr
+    assert "\n2097152\nrefused\n" in tour.stdout
+    assert "QuotaExceeded" in tour.stderr
+    assert tour.stdout.endswith(bill), tour.stdout

@@ -47,7 +47,10 @@ fn every_acknowledged_write_survives_kill_9() {
     }
     assert!(acknowledged.len() > 250);
     assert_eq!(customer.head("/customer").ok().header("x-rgw-bytes-used").unwrap(), bytes.to_string());
-    wait_until("the orphans to be swept", || server.files("volumes/0001/files").len() == files);
+    // In an S3 store, orphans stay until a sweep that comes after their grace period.
+    if server.has_volumes() {
+        wait_until("the orphans to be swept", || server.separate_blobs() == files);
+    }
 }
 
 #[test]

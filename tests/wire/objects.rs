@@ -213,5 +213,5 @@ fn readers_see_one_whole_version_while_writers_race() {
     });
     root.delete("/bucket/key").ok();
     assert_eq!(root.head("/bucket").ok().header("x-rgw-bytes-used"), Some("0"));
-    wait_until("the replaced files to go", || server.files("volumes/0001/files").is_empty());
+    wait_until("the replaced files to go", || server.separate_blobs() == 0);
 }

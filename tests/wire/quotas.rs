@@ -34,7 +34,7 @@ fn racing_uploads_fill_the_quota_exactly_and_freed_room_is_back_at_once() {
     let (stored, refused): (Vec<_>, Vec<_>) = (0..16).partition(|key| replies[*key].status == 200);
     assert_eq!(stored.len(), 10);
     assert!(refused.iter().all(|key| (replies[*key].status, replies[*key].code()) == (403, "QuotaExceeded")));
-    assert_eq!((customer.get("/customer").ok().all("Key").len(), server.files("volumes").len()), (10, 10));
+    assert_eq!((customer.get("/customer").ok().all("Key").len(), server.separate_blobs()), (10, 10));
 
     customer.put("/customer/rest").body(vec![0; GB - 1000 * MIB]).ok();
     customer.put("/customer/byte").body("1").fails(403, "QuotaExceeded");

@@ -33,6 +33,6 @@ pub use identity_policies::Verdict;
 pub use projects::Projects;
 pub use query::Query;
 pub use session::{Actor, AssumedRole, Credentials, Temporary};
-pub use signer::sign;
+pub use signer::{sign, sign_v2};
 pub use trust::TrustQuestion;
 pub use v4::sha256_hex;

@@ -1,13 +1,13 @@
 //! Signing a request that this program sends.
 
 use http::HeaderValue;
-use http::header::{AUTHORIZATION, HOST};
+use http::header::{AUTHORIZATION, DATE, HOST};
 use http::request::Parts;
 use weirgate_engine::KeyPair;
 use weirgate_model::{Invalid, Timestamp};
 
-use crate::date;
 use crate::v4::{self, ALGORITHM, CONTENT_SHA256, SigningKey};
+use crate::{date, v2};
 
 /// Signs with version 4, covering every header that the request has so far. `Host` is taken from
 /// the URI unless it is set. An unescaped `+` in the query is signed as a plus.
@@ -18,9 +18,6 @@ pub fn sign(
     region: &str,
     now: Timestamp,
 ) -> Result<(), Invalid> {
-    let value = |text: &str| {
-        HeaderValue::try_from(text).map_err(|_| Invalid(format!("{text:?} cannot go in a header")))
-    };
     if let Some(authority) = request.uri.authority().filter(|_| !request.headers.contains_key(HOST)) {
         request.headers.insert(HOST, value(authority.as_str())?);
     }
@@ -38,4 +35,20 @@ pub fn sign(
         format!("Credential={}/{scope}, SignedHeaders={names}, Signature={signature}", keys.access_key);
     request.headers.insert(AUTHORIZATION, value(&format!("{ALGORITHM} {fields}"))?);
     Ok(())
+}
+
+/// Signs with version 2 as ostor's guide does: over the path and the query's first name, which is
+/// its subresource. The request must have no header that version 2 covers.
+pub fn sign_v2(request: &mut Parts, keys: &KeyPair, now: Timestamp) -> Result<(), Invalid> {
+    let date = httpdate::fmt_http_date(now.to_system_time());
+    let resource = request.uri.path_and_query().and_then(|target| target.as_str().split('&').next());
+    let text = format!("{}\n\n\n{date}\n{}", request.method, resource.unwrap_or("/"));
+    let signature = v2::signature(&keys.secret_key, text.as_bytes());
+    request.headers.insert(DATE, value(&date)?);
+    request.headers.insert(AUTHORIZATION, value(&format!("AWS {}:{signature}", keys.access_key))?);
+    Ok(())
+}
+
+fn value(text: &str) -> Result<HeaderValue, Invalid> {
+    HeaderValue::try_from(text).map_err(|_| Invalid(format!("{text:?} cannot go in a header")))
 }

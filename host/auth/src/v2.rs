@@ -17,12 +17,19 @@ const SUBRESOURCES: &[&str] = &[
     "select-type", "tagging", "torrent", "uploadId", "uploads", "versionId", "versioning", "versions", "website",
 ];
 
+fn mac(secret: &Secret, text: &[u8]) -> Option<Hmac<sha1::Sha1>> {
+    Hmac::<sha1::Sha1>::new_from_slice(secret.expose().as_bytes()).ok().map(|mac| mac.chain_update(text))
+}
+
+pub fn signature(secret: &Secret, text: &[u8]) -> String {
+    mac(secret, text).map(|mac| BASE64_STANDARD.encode(mac.finalize().into_bytes())).unwrap_or_default()
+}
+
 /// Whether `signature` is that of `text`, compared in constant time.
 pub fn signs(secret: &Secret, text: &[u8], signature: &str) -> bool {
     // A `+` that was not escaped in a URL has become a space.
     let Ok(signature) = BASE64_STANDARD.decode(signature.replace(' ', "+")) else { return false };
-    Hmac::<sha1::Sha1>::new_from_slice(secret.expose().as_bytes())
-        .is_ok_and(|mac| mac.chain_update(text).verify_slice(&signature).is_ok())
+    mac(secret, text).is_some_and(|mac| mac.verify_slice(&signature).is_ok())
 }
 
 /// `date` is the `Date` header, or a presigned URL's `Expires`.

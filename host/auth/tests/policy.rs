@@ -221,3 +221,29 @@ fn a_slip_that_would_disarm_a_statement_is_refused_by_name() {
     assert!(refusal(&twice.replace("Null", "Bool")).contains("'Bool' is given twice"));
     assert!(refusal(&"[".repeat(10_000)).contains("not valid JSON"));
 }
+
+#[test]
+fn a_decision_that_takes_too_much_work_denies_and_a_long_plain_policy_does_not() {
+    let decide = |resources: Vec<String>, path: &str| {
+        let policy =
+            Policy::parse(Kind::Bucket, &document(&json!({"Effect": "Allow", "Resource": resources})));
+        let (caller, facts) = (&Caller::Anonymous, &|_: &str| Vec::new());
+        let access = Access {
+            caller,
+            is_prefix: false,
+            provider: None,
+            action: "s3:GetObject",
+            tenant: "",
+            path,
+            facts,
+        };
+        policy.unwrap().decide(&access)
+    };
+    let long = format!("b/{}.jpg", "a".repeat(1000));
+    let crafted = || [vec![format!("arn:aws:s3:::b/*{}z*", "a".repeat(500)); 30], vec!["*".into()]].concat();
+    assert_eq!(decide(crafted(), &long), Some(Effect::Deny));
+    assert_eq!(decide(crafted(), "b/short"), Some(Effect::Allow));
+    let plain =
+        (0..700).map(|number| format!("arn:aws:s3:::b/*.{number}")).chain(["arn:aws:s3:::b/*a.*g".into()]);
+    assert_eq!(decide(plain.collect(), &long), Some(Effect::Allow));
+}

@@ -62,6 +62,9 @@ impl From<Invalid> for Fault {
 
 impl From<Error> for Fault {
     fn from(error: Error) -> Self {
+        if error.is_outage() {
+            return Self::Down("the gateway's storage cannot be reached".into());
+        }
         if let Error::Storage(_) = error {
             tracing::error!(%error, "a delivery failed");
             return Self::Refused("the gateway's storage failed; its log has the cause".into());

@@ -109,10 +109,13 @@ struct Lane<'a> {
 type Trip = Vec<(Queued, Result<Carried, Fault>)>;
 
 /// Ends with the first ready parcel that was really sent, or failed.
-async fn travel(courier: Arc<Courier>, parcels: Vec<Queued>) -> Trip {
+async fn travel(context: Arc<Context>, courier: Arc<Courier>, parcels: Vec<Queued>) -> Trip {
     let mut trip = Vec::new();
     for queued in parcels {
-        let outcome = courier.carry(&queued).await;
+        let outcome = match context.engine.is_worker() {
+            true => courier.carry(&queued).await,
+            false => Err(Fault::Down("another gateway has taken over".into())),
+        };
         let goes_on = match outcome {
             Ok(Carried::Obsolete) => true,
             Ok(Carried::Sent) | Err(Fault::Refused(_)) => queued.shelf == Shelf::Refused,
@@ -200,7 +203,7 @@ impl Lane<'_> {
                 && let Some(parcels) = waiting.next()
             {
                 self.busy.extend(parcels.first().map(|first| first.key.clone()));
-                self.travelling.spawn(travel(courier.clone(), parcels));
+                self.travelling.spawn(travel(self.context.clone(), courier.clone(), parcels));
             }
             match timeout_at(end, self.travelling.join_next()).await {
                 Ok(Some(Ok(trip))) => self.record(trip),

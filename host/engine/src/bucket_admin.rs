@@ -104,8 +104,7 @@ impl Txn {
 
     /// Read again if the head moves, since a version can change places without changing a tally.
     async fn all_versions(&self, bucket: &Bucket, head_key: &crate::Key) -> Result<Change> {
-        let mut fields = crate::KeyReader::new(head_key.as_bytes());
-        let (_bucket, name) = (fields.number()?, fields.text()?);
+        let (_, name) = keys::object_of(head_key.as_bytes())?;
         loop {
             let Some(head) = self.peek::<Head>(head_key).await? else { return Ok(Change::default()) };
             let (mut sum, mut older) =

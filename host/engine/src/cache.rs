@@ -53,6 +53,12 @@ impl Cache {
             keys.iter().for_each(|key| drop(self.slots.remove(key)));
         }
     }
+
+    pub fn forget_all(&self) {
+        let mut generation = self.generation.write();
+        *generation += 1;
+        self.slots.clear();
+    }
 }
 
 impl Engine {
@@ -61,7 +67,8 @@ impl Engine {
         key: &Key,
     ) -> Result<Option<(Version, Arc<R>)>> {
         debug_assert!(key.is_cached());
-        let slot = match self.cache.slots.get(key) {
+        let is_current = self.cluster.as_ref().is_none_or(|cluster| cluster.is_current());
+        let slot = match self.cache.slots.get(key).filter(|_| is_current) {
             Some(slot) => slot,
             None => self.fill::<R>(key).await?,
         };

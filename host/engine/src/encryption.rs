@@ -16,6 +16,11 @@ use crate::{Engine, Error, Result, random};
 
 const SEGMENT: usize = BLOCK - MAX_TAG_LEN;
 
+/// What `size` plain bytes take in a blob.
+pub(crate) fn encrypted_size(size: u64) -> u64 {
+    size + size.div_ceil(SEGMENT as u64) * MAX_TAG_LEN as u64
+}
+
 pub type PlainKey = [u8; 32];
 pub type CustomerKey = PlainKey;
 
@@ -127,9 +132,8 @@ impl Decryptor {
     /// For `range` of a blob that holds `size` plain bytes; with the stored range to feed it.
     pub fn new(key: DataKey, blob: BlobId, size: u64, range: Range<u64>) -> (Self, Range<u64>) {
         let (segment, block) = (SEGMENT as u64, BLOCK as u64);
-        let (number, stored_size) =
-            (range.start / segment, size + size.div_ceil(segment) * MAX_TAG_LEN as u64);
-        let stored = number * block..(range.end.div_ceil(segment) * block).min(stored_size);
+        let number = range.start / segment;
+        let stored = number * block..(range.end.div_ceil(segment) * block).min(encrypted_size(size));
         let wanted = range.start - number * segment..range.end - number * segment;
         (Self { key, blob, number, wanted }, stored)
     }

@@ -79,7 +79,7 @@ pub enum Error {
     QuotaExceeded { scope: &'static str, most: u64, unit: &'static str },
     #[error("the request rate is over its limit")]
     SlowDown,
-    #[error("the gateway's disk is nearly full, and takes no uploads until there is room again")]
+    #[error("the gateway's disk is full or nearly so, and has no room for this write; deleting makes room")]
     DiskFull,
 
     #[error(transparent)]
@@ -119,11 +119,17 @@ impl Error {
             Self::NoSuchEncryptionKey(_) => "no-such-encryption-key",
             Self::EncryptionKeyRefused(_) => "denied",
             Self::Unavailable(_) => "unavailable",
+            _ if self.is_outage() => "unavailable",
             Self::QuotaExceeded { .. } => "quota-exceeded",
             Self::DiskFull => "storage-full",
             Self::SlowDown => "slow-down",
             Self::DataGone | Self::Storage(_) => "internal",
         }
+    }
+
+    /// Whether a server that the storage is on cannot be reached.
+    pub fn is_outage(&self) -> bool {
+        matches!(self, Self::Storage(weirgate_store::Error::Unavailable(_)))
     }
 
     pub(crate) fn damaged(detail: &str) -> Self {
@@ -141,6 +147,7 @@ impl From<weirgate_store::Error> for Error {
             weirgate_store::Error::Conflict => Self::Conflict,
             weirgate_store::Error::BlobGone => Self::DataGone,
             weirgate_store::Error::OutOfBounds { tally, bound } => crate::quota::refusal(&tally, bound),
+            full if full.is_full() => Self::DiskFull,
             other => Self::Storage(other),
         }
     }

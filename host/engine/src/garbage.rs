@@ -64,6 +64,16 @@ impl Engine {
         })
     }
 
+    /// Removes the files that a crash left, and has the next collection look at every pack.
+    pub async fn sweep(&self) -> Result<()> {
+        Ok(self.blobs.sweep().await?)
+    }
+
+    /// Decides whether there is room for uploads.
+    pub async fn check_free_space(&self) -> Result<()> {
+        Ok(self.blobs.check_free_space(self.min_free_bytes).await?)
+    }
+
     /// Works through the queue once, and then compacts the packs that this has thinned.
     pub async fn collect_garbage(self: &Arc<Self>) -> Result<()> {
         let mut rest = Key::new(Space::Garbage).range();
@@ -71,6 +81,10 @@ impl Engine {
             let queued = self.metadata.records::<Content>(&rest, STEP).await?;
             if queued.is_empty() {
                 return Ok(self.blobs.compact().await?);
+            }
+            // After the queue has been read: see `backup::lending`.
+            if self.running_backups().await? > 0 {
+                return Ok(());
             }
             let (mut commit, mut blobs, mut condemned) = (Commit::default(), Vec::new(), Vec::new());
             for (key, content) in queued {

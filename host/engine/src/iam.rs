@@ -27,7 +27,7 @@ impl Engine {
 
     /// `None` if it was altered, or is another installation's.
     pub fn open_session(&self, token: &Sealed) -> Option<Session> {
-        Session::decode(self.sealer.open(token)?.strip_prefix(SESSION_MARK)?).ok()
+        Session::decode(self.sealer.open_with_newest(token)?.strip_prefix(SESSION_MARK)?).ok()
     }
 }
 

@@ -1,5 +1,6 @@
 //! The runner of background work. What is to be done is in the store, so a job only needs to be run
 //! again and again; one that fails is retried with a growing pause, and holds up no other.
+//! Of several gateways, the one with the lease does all that is not a gateway's own business.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -8,11 +9,12 @@ use tokio::task::JoinSet;
 use tokio::time::{Instant, sleep_until};
 
 use crate::metering::Freshness;
-use crate::{Engine, Result};
+use crate::{Engine, Error, Result};
 
 const TICK: Duration = Duration::from_millis(500);
 const DAILY: Duration = Duration::from_secs(86_400);
 const LONGEST_PAUSE: Duration = Duration::from_secs(30);
+const LOST: &str = "this gateway no longer has the lease on it";
 
 /// The jobs run until this is stopped or dropped.
 pub struct Jobs {
@@ -30,7 +32,8 @@ pub struct Retention {
 impl Engine {
     pub fn start_jobs(self: &Arc<Self>, Retention { usage_days, audit_days }: Retention) -> Jobs {
         let mut jobs = Jobs { engine: self.clone(), tasks: JoinSet::new() };
-        jobs.every("metering", TICK, |engine| async move { engine.settle_usage(Freshness::Recent).await });
+        jobs.run(self.clone().keep_flushing());
+        jobs.every("folding", TICK, |engine| async move { engine.settle_usage(Freshness::Recent).await });
         jobs.every("garbage", TICK, |engine| async move { engine.collect_garbage().await });
         jobs.every("lifecycle", TICK, |engine| async move { engine.apply_lifecycles().await });
         jobs.every("expiry", TICK, |engine| async move { engine.delete_expired().await });
@@ -50,22 +53,52 @@ impl Engine {
                 move |engine| async move { engine.forget_old_audit(audit_days).await },
             );
         }
-        jobs.every("free space", TICK, |engine| async move {
-            Ok(engine.blobs.check_free_space(engine.min_free_bytes).await?)
-        });
+        jobs.everywhere("free space", TICK, |engine| async move { engine.check_free_space().await });
         jobs.every("volumes", TICK, |engine| async move { engine.split_volume().await });
-        jobs.every("sweep", 7 * DAILY, |engine| async move { Ok(engine.blobs.sweep().await?) });
-        jobs.every("limiter", Duration::from_secs(60), |engine| async move {
+        jobs.every("sweep", 7 * DAILY, |engine| async move { engine.sweep().await });
+        jobs.everywhere("limiter", Duration::from_secs(60), |engine| async move {
             engine.rates.prune();
             Ok(())
         });
+        if let Some(cluster) = self.cluster.clone() {
+            let engine = self.clone();
+            jobs.run(async move { engine.rates.shared.keep_settling(&cluster).await });
+        }
         jobs
+    }
+
+    /// Unlike a job it does not back off, since a crash loses whatever is still in memory.
+    async fn keep_flushing(self: Arc<Self>) {
+        let mut was_failing = false;
+        loop {
+            let (began, outcome) = (Instant::now(), self.flush_usage().await);
+            if let (Err(error), false) = (&outcome, was_failing) {
+                tracing::warn!(%error, "usage cannot be written, and waits in memory");
+            }
+            was_failing = outcome.is_err();
+            sleep_until(began + TICK).await;
+        }
     }
 }
 
 impl Jobs {
-    /// Runs `job` now, and then once in each `interval`. It may be cut off at any await.
+    /// Runs `job` now, and then once in each `interval`, on one gateway. It may be cut off at any await.
     pub fn every<F>(
+        &mut self,
+        name: &'static str,
+        interval: Duration,
+        job: impl Fn(Arc<Engine>) -> F + Send + 'static,
+    ) where
+        F: Future<Output = Result<()>> + Send,
+    {
+        self.everywhere(name, interval, move |engine| {
+            let work = job(engine.clone());
+            async move { engine.as_worker(work).await.unwrap_or(Err(Error::Unavailable(LOST.into()))) }
+        });
+    }
+
+    /// The same on every gateway.
+    pub fn everywhere<F>(
         &mut self,
         name: &'static str,
         interval: Duration,
@@ -96,6 +129,19 @@ impl Jobs {
     /// For work that keeps its own time. It may be cut off at any await.
     pub fn run(&mut self, work: impl Future<Output = ()> + Send + 'static) {
         self.tasks.spawn(work);
+    }
+
+    /// The same on one gateway. It starts afresh whenever this becomes that one.
+    pub fn run_on_one<F: Future<Output = ()> + Send>(&mut self, work: impl Fn() -> F + Send + 'static) {
+        let engine = self.engine.clone();
+        self.run(async move {
+            loop {
+                let turn = work();
+                if engine.as_worker(turn).await.is_some() {
+                    return;
+                }
+            }
+        });
     }
 
     pub async fn stop(mut self) {

@@ -26,10 +26,11 @@ impl Engine {
     pub async fn ensure_named_key(self: &Arc<Self>, name: &str) -> Result<()> {
         Invalid::unless_name("the name of an encryption key", name, bounds::KEY_BYTES)?;
         let mut txn = self.begin();
-        if txn.get::<Sealed>(&keyring(name)).await?.is_none() {
+        while txn.get::<Sealed>(&keyring(name)).await?.is_none() {
             txn.put(keyring(name), &self.sealer.seal(&random::bytes::<32>()));
+            txn.try_commit().await?;
         }
-        txn.commit().await
+        Ok(())
     }
 
     /// The keyring is looked in first.

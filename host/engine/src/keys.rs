@@ -1,12 +1,38 @@
 //! The key of every kind of record that the engine stores. `docs/storage.md` has the same list.
 
+use std::borrow::Cow;
+
 use weirgate_model::outbox::{QueueId, Shelf};
 use weirgate_model::usage::{Ledger, ReportId};
 use weirgate_model::{BucketAddress, BucketId, Email, UploadId, UserId};
-use weirgate_store::{Key, Space};
+use weirgate_store::{Key, KeyReader, Space};
 
 pub fn system(name: &str) -> Key {
     Key::new(Space::System).text(name)
+}
+
+/// The keys that seal all secrets, newest first, under the master key.
+pub fn sealing_keys() -> Key {
+    system("sealing-key")
+}
+
+pub fn scrub() -> Key {
+    system("scrub")
+}
+
+/// Each running backup has one under this, by its id.
+pub fn backup_holds() -> Key {
+    system("backup")
+}
+
+/// Holds the id of the installation's first gateway.
+pub fn first_gateway() -> Key {
+    system("gateway")
+}
+
+/// There from the first commit of a migration into this store to its last.
+pub fn migration() -> Key {
+    system("migration")
 }
 
 pub fn setting(name: &str) -> Key {
@@ -81,6 +107,12 @@ pub fn heads(bucket: BucketId) -> Key {
 
 pub fn head(bucket: BucketId, key: &str) -> Key {
     heads(bucket).text(key)
+}
+
+/// The bucket and the object that the key of a head, a superseded version or an upload names.
+pub fn object_of(key: &[u8]) -> Result<(BucketId, Cow<'_, str>), weirgate_store::Error> {
+    let mut fields = KeyReader::new(key);
+    Ok((BucketId(fields.number()?), fields.text()?))
 }
 
 pub fn superseded_all(bucket: BucketId, key: &str) -> Key {

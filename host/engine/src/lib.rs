@@ -4,9 +4,12 @@
 //! nothing of HTTP or WebAssembly, and it does not decide who may call what.
 
 mod audit;
+pub mod backup;
 mod bucket_admin;
 mod buckets;
 mod cache;
+mod check;
+mod cluster;
 mod egress;
 mod encryption;
 mod error;
@@ -18,12 +21,14 @@ mod key_service;
 mod keys;
 mod metering;
 mod mfa;
+mod migration;
 mod objects;
 mod outbox;
 mod quota;
 pub mod random;
 mod rates;
 mod root;
+mod rotation;
 mod sealing;
 mod settings;
 mod tasks;
@@ -35,15 +40,17 @@ use std::sync::Arc;
 
 use weirgate_model::lifecycle::Day;
 use weirgate_model::{Clock, SystemClock, Timestamp};
-use weirgate_store::{Blobs, DataDir, Ids, Metadata};
+use weirgate_store::{Blobs, Cluster, DataDir, FileSystem, Ids, Metadata, OsFileSystem};
 
 pub use buckets::OwnedBucket;
+pub use check::{Finding, Kind, Scrub, ScrubPass, ScrubStatus, Step};
 pub use egress::{EgressError, EgressGuard};
 pub use encryption::{CustomerKey, DataKey, KeyChoice, PlainKey};
 pub use error::{Error, Result};
 pub use finish::finish;
 pub use jobs::{Jobs, Retention};
 pub use key_service::KeyService;
+pub use migration::{Migrated, migrate};
 pub use objects::{
     ChosenPart, Completion, Condition, Deleted, Deletion, Intake, ListQuery, Listed, MayRead, ObjectReader,
     Page, Plan, Received, Sought, VersionEntry, Whole,
@@ -51,12 +58,21 @@ pub use objects::{
 pub use outbox::{Destination, Queued, Settlement};
 pub use rates::{Direction, Shaper};
 pub use root::{KeyPair, LocalAccess};
+pub use rotation::{Rotation, rotate_master_key};
 pub use sealing::{MasterKey, Sealer};
 pub use txn::Txn;
-pub use weirgate_store::{Key, KeyRange, KeyReader, Space};
+pub use weirgate_store::{
+    Authorities, Copied, Key, KeyRange, KeyReader, PostgresUrl, S3Endpoint, S3Location, S3Store, Space,
+};
 
 pub struct Options {
     pub data_dir: PathBuf,
+    /// What the data directory is on.
+    pub file_system: Arc<dyn FileSystem>,
+    /// Without one, the metadata is in the data directory.
+    pub metadata: Option<PostgresUrl>,
+    /// Without one, object data is kept in the data directory.
+    pub blobs: Option<S3Store>,
     /// Without one, the key is kept in the data directory, and made there on the first start.
     pub master_key: Option<MasterKey>,
     /// Has the keys for SSE-KMS that the built-in keyring lacks.
@@ -76,6 +92,9 @@ impl Options {
     pub fn new(data_dir: impl Into<PathBuf>) -> Self {
         Self {
             data_dir: data_dir.into(),
+            file_system: Arc::new(OsFileSystem),
+            metadata: None,
+            blobs: None,
             master_key: None,
             key_service: None,
             usage_period: 1800,
@@ -89,6 +108,9 @@ impl Options {
 
 pub struct Engine {
     metadata: Arc<dyn Metadata>,
+    cluster: Option<Arc<Cluster>>,
+    identity: cluster::Identity,
+    plugin_changes: tokio::sync::watch::Sender<()>,
     blobs: Arc<Blobs>,
     ids: Arc<Ids>,
     clock: Arc<dyn Clock>,
@@ -103,19 +125,28 @@ pub struct Engine {
     rates: rates::Rates,
     meter: metering::Meter,
     pins: garbage::Pins,
+    snapshots: backup::Snapshots,
     directory: DataDir,
 }
 
 impl Engine {
     /// Opens the data directory. Background work waits for [`Engine::start_jobs`].
     pub async fn open(options: Options) -> Result<Arc<Self>> {
-        let (directory, metadata) = DataDir::open(&options.data_dir)?;
-        let metadata: Arc<dyn Metadata> = Arc::new(metadata);
-        let (master_key, sealer) = sealing::open(&*metadata, directory.path(), options.master_key).await?;
+        backup::refuse_archive(&options.data_dir)?;
+        let (directory, metadata) =
+            cluster::open_metadata(options.file_system, &options.data_dir, options.metadata.as_ref()).await?;
+        backup::refuse_half_restored(&*metadata, directory.path()).await?;
+        let identity = cluster::Identity::find(&*metadata, &directory).await?;
+        let (master_key, sealer) = sealing::open(&*metadata, &directory, options.master_key).await?;
         let ids = Arc::new(Ids::open(metadata.clone()).await?);
-        Ok(Arc::new(Self {
-            blobs: Arc::new(Blobs::open(directory.volumes(), metadata.clone(), ids.clone())?),
-            meter: metering::Meter::open(&*metadata, options.usage_period).await?,
+        let (store, clock) = (options.blobs.as_ref(), options.clock.clone());
+        let blobs = Blobs::of_installation(&directory, store, metadata.clone(), ids.clone(), clock).await?;
+        let engine = Arc::new(Self {
+            blobs: Arc::new(blobs),
+            meter: metering::Meter::new(options.usage_period),
+            cluster: metadata.cluster().cloned(),
+            identity,
+            plugin_changes: tokio::sync::watch::Sender::new(()),
             metadata,
             ids,
             clock: options.clock,
@@ -129,8 +160,11 @@ impl Engine {
             reservations: quota::Reservations::default(),
             rates: rates::Rates::default(),
             pins: garbage::Pins::default(),
+            snapshots: backup::Snapshots::default(),
             directory,
-        }))
+        });
+        engine.join_cluster().await?;
+        Ok(engine)
     }
 
     /// Writes out the counters and closes the store.
@@ -148,7 +182,7 @@ impl Engine {
         self.directory.path()
     }
 
-    /// A number that no one has had before. On one gateway each is above the last.
+    /// A number that no one has had before. Each is above the last.
     pub async fn new_id(&self) -> Result<u64> {
         Ok(self.ids.next().await?)
     }

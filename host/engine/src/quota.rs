@@ -3,7 +3,7 @@
 
 use std::collections::HashMap;
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 use weirgate_model::{Bounds, Bucket, Change, Exceeded, Tally};
@@ -13,6 +13,8 @@ use crate::{Engine, Error, Result, Txn, keys};
 
 /// How long a reservation that may or may not fit waits for the commits under way, in milliseconds.
 const PATIENCE: usize = 5000;
+/// For how long an upload of unknown length grows by the tally that it last read, as long as that has room.
+const TRUST: Duration = Duration::from_secs(1);
 
 impl Engine {
     /// The owner's tally and the bucket's, each with the quota that is in force for it.
@@ -36,8 +38,9 @@ impl Engine {
     /// An empty reservation, or `None` if no quota applies.
     pub(crate) async fn reservation(self: &Arc<Self>, bucket: &Bucket) -> Result<Option<Reservation>> {
         let scopes = self.scopes(bucket).await?.into_iter().filter(|(_, bounds)| *bounds != Bounds::NONE);
-        let scopes: Vec<_> =
-            scopes.map(|(tally, bounds)| Scope { tally, bounds, reserved: 0, borrowed: 0 }).collect();
+        let scopes: Vec<_> = scopes
+            .map(|(tally, bounds)| Scope { tally, bounds, reserved: 0, borrowed: 0, seen: None })
+            .collect();
         if scopes.is_empty() {
             return Ok(None);
         }
@@ -112,6 +115,8 @@ struct Scope {
     bounds: Bounds,
     reserved: u64,
     borrowed: u64,
+    /// The tally as it was last read, with `Pending::ended` from just before that, and when.
+    seen: Option<(Tally, u64, Instant)>,
 }
 
 impl Reservation {
@@ -179,9 +184,16 @@ impl Scope {
     /// twice would refuse an upload that fits, so when they decide the matter, it waits for them.
     async fn grow(&mut self, engine: &Engine, bytes: u64, objects: u64) -> Result<()> {
         let most = self.bounds.bytes.filter(|_| bytes > 0).unwrap_or(u64::MAX);
+        let mut recent = self.seen.filter(|(.., read)| objects == 0 && read.elapsed() < TRUST);
         for _ in 0..PATIENCE {
-            let ended = engine.reservations.with(&self.tally, |pending| pending.ended);
-            let used = self.used(engine).await?;
+            let is_fresh = recent.is_none();
+            let (used, ended, _) = match recent.take() {
+                Some(seen) => seen,
+                None => {
+                    let ended = engine.reservations.with(&self.tally, |pending| pending.ended);
+                    *self.seen.insert((self.used(engine).await?, ended, Instant::now()))
+                }
+            };
             if let Some(most) =
                 self.bounds.objects.filter(|most| objects > 0 && used.objects + objects > *most)
             {
@@ -198,6 +210,7 @@ impl Scope {
                     self.reserved += bytes;
                     return Ok(());
                 }
+                _ if !is_fresh => {}
                 Some(false) => break,
                 None => tokio::time::sleep(Duration::from_millis(1)).await,
             }

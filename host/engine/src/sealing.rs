@@ -1,17 +1,19 @@
-//! Secrets at rest. The master key seals one sealing key, which seals all the rest, so changing
-//! the master key rewrites a single record.
+//! Secrets at rest. The master key seals one record of sealing keys, which seal all the rest, so changing
+//! the master key rewrites that record alone.
 
+use std::fmt;
 use std::path::Path;
 use std::str::FromStr;
-use std::{fmt, fs, io};
 
 use ring::aead::{AES_256_GCM, Aad, LessSafeKey, NONCE_LEN, Nonce, UnboundKey};
 use weirgate_model::{Invalid, Sealed, Secret};
-use weirgate_store::{Commit, Metadata};
+use weirgate_store::{Check, Commit, DataDir, Disk, Metadata};
 
 use crate::{Engine, Error, Result, keys, random};
 
-const MASTER_KEY_FILE: &str = "master.key";
+pub(crate) const MASTER_KEY_FILE: &str = "master.key";
+/// Where a rotation keeps the new key until its commit has taken effect.
+pub(crate) const NEXT_KEY_FILE: &str = "master.key.next";
 
 #[derive(Clone)]
 pub struct MasterKey([u8; 32]);
@@ -34,19 +36,38 @@ impl fmt::Debug for MasterKey {
 }
 
 impl MasterKey {
+    pub(crate) fn generate() -> Self {
+        Self(random::bytes())
+    }
+
     /// `given`, or else the key in the data directory, if there is one.
-    pub(crate) fn find(directory: &Path, given: Option<Self>) -> Result<Option<Self>> {
-        if given.is_some() {
-            return Ok(given);
-        }
-        match fs::read_to_string(directory.join(MASTER_KEY_FILE)) {
-            Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(None),
-            text => Ok(Some(text?.parse()?)),
-        }
+    pub(crate) fn find(disk: &Disk, directory: &Path, given: Option<Self>) -> Result<Option<Self>> {
+        if given.is_some() { Ok(given) } else { Self::read(disk, &directory.join(MASTER_KEY_FILE)) }
+    }
+
+    /// The key in a data directory, if there is one that this process may read.
+    pub fn stored_in(directory: &Path) -> Option<Self> {
+        Self::find(&Disk::real(), directory, None).ok()?
+    }
+
+    fn read(disk: &Disk, file: &Path) -> Result<Option<Self>> {
+        Ok(disk.read(file)?.map(|text| String::from_utf8_lossy(&text).parse()).transpose()?)
+    }
+
+    pub(crate) fn store(&self, disk: &Disk, directory: &Path) -> Result<()> {
+        Ok(disk.write_private(&directory.join(MASTER_KEY_FILE), &self.file_contents())?)
+    }
+
+    pub(crate) fn file_contents(&self) -> Vec<u8> {
+        (hex::encode(self.0) + "\n").into_bytes()
     }
 
     pub(crate) fn sealer(&self) -> Sealer {
         Sealer::new(&self.0)
+    }
+
+    pub(crate) fn opens(&self, sealed: &Sealed) -> bool {
+        self.sealer().open(sealed).is_some()
     }
 }
 
@@ -55,16 +76,26 @@ pub(crate) fn cipher(key: &[u8; 32]) -> LessSafeKey {
 }
 
 /// AES-256-GCM with a random nonce.
-pub struct Sealer(LessSafeKey);
+pub struct Sealer {
+    newest: LessSafeKey,
+    /// These only open.
+    older: Vec<LessSafeKey>,
+}
 
 impl Sealer {
     pub fn new(key: &[u8; 32]) -> Self {
-        Self(cipher(key))
+        Self { newest: cipher(key), older: Vec::new() }
+    }
+
+    /// From keys that are written one after another, newest first.
+    fn of_all(keys: &[u8]) -> Option<Self> {
+        let (newest, older) = keys.as_chunks().0.split_first()?;
+        Some(Self { newest: cipher(newest), older: older.iter().map(cipher).collect() })
     }
 
     pub fn seal(&self, plain: &[u8]) -> Sealed {
         let (nonce, mut text) = (random::bytes::<NONCE_LEN>(), plain.to_vec());
-        self.0
+        self.newest
             .seal_in_place_append_tag(Nonce::assume_unique_for_key(nonce), Aad::empty(), &mut text)
             .expect("secrets are far below the cipher's limit");
         Sealed([&nonce[..], &text].concat())
@@ -72,12 +103,12 @@ impl Sealer {
 
     /// `None` if it was sealed under another key, or altered.
     pub fn open(&self, sealed: &Sealed) -> Option<Vec<u8>> {
-        let (nonce, text) = sealed.0.split_first_chunk()?;
-        let mut text = text.to_vec();
-        let length =
-            self.0.open_in_place(Nonce::assume_unique_for_key(*nonce), Aad::empty(), &mut text).ok()?.len();
-        text.truncate(length);
-        Some(text)
+        self.open_with_newest(sealed).or_else(|| self.older.iter().find_map(|key| open_with(key, sealed)))
+    }
+
+    /// For what a caller hands in, which whoever has an older key could have made.
+    pub(crate) fn open_with_newest(&self, sealed: &Sealed) -> Option<Vec<u8>> {
+        open_with(&self.newest, sealed)
     }
 
     pub fn open_key(&self, sealed: &Sealed) -> Option<[u8; 32]> {
@@ -89,36 +120,65 @@ impl Sealer {
     }
 }
 
-/// Finds or makes the master key, and opens the sealing key with it.
+fn open_with(key: &LessSafeKey, sealed: &Sealed) -> Option<Vec<u8>> {
+    let (nonce, text) = sealed.0.split_first_chunk()?;
+    let mut text = text.to_vec();
+    let length = key.open_in_place(Nonce::assume_unique_for_key(*nonce), Aad::empty(), &mut text).ok()?.len();
+    text.truncate(length);
+    Some(text)
+}
+
+/// Finds or makes the master key, and opens the sealing keys with it.
 pub(crate) async fn open(
     metadata: &dyn Metadata,
-    directory: &Path,
+    directory: &DataDir,
     given: Option<MasterKey>,
 ) -> Result<(MasterKey, Sealer)> {
-    let record = keys::system("sealing-key");
-    let master = MasterKey::find(directory, given)?;
-    if let Some((_, sealed)) = metadata.record::<Sealed>(&record).await? {
-        let refuse = |why: &str| Error::unusable(format!("the data directory {} {why}", directory.display()));
-        let master = master.ok_or_else(|| refuse("holds no master key; give it in WEIRGATE_MASTER_KEY"))?;
-        let key =
-            master.sealer().open_key(&sealed).ok_or_else(|| refuse("was made with another master key"))?;
-        return Ok((master, Sealer::new(&key)));
+    if let Some((_, sealed)) = metadata.record::<Sealed>(&keys::sealing_keys()).await? {
+        let (master, keys) = unlock(directory, given, &sealed)?;
+        return Ok((master, Sealer::of_all(&keys).ok_or_else(|| Error::damaged("there is no sealing key"))?));
     }
-    let master = match master {
+    let master = match MasterKey::find(directory.disk(), directory.path(), given)? {
         Some(master) => master,
         None => {
-            let key = random::bytes();
-            weirgate_store::write_private(
-                &directory.join(MASTER_KEY_FILE),
-                (hex::encode(key) + "\n").as_bytes(),
-            )?;
-            MasterKey(key)
+            let master = MasterKey::generate();
+            directory.write_file(MASTER_KEY_FILE, &master.file_contents())?;
+            master
         }
     };
     let (key, mut commit) = (random::bytes(), Commit::default());
-    commit.put(record, &master.sealer().seal(&key));
-    metadata.commit(commit).await?;
-    Ok((master, Sealer::new(&key)))
+    commit.checks.push(Check::Version(keys::sealing_keys(), None));
+    commit.put(keys::sealing_keys(), &master.sealer().seal(&key));
+    match metadata.commit(commit).await {
+        // Of gateways that start together, another has come first.
+        Err(weirgate_store::Error::Conflict) => Box::pin(open(metadata, directory, Some(master))).await,
+        outcome => Ok(outcome.map(|()| (master, Sealer::new(&key)))?),
+    }
+}
+
+/// Opens the record of the sealing keys. A rotation that was cut off is first finished, or taken back.
+pub(crate) fn unlock(
+    directory: &DataDir,
+    given: Option<MasterKey>,
+    sealed: &Sealed,
+) -> Result<(MasterKey, Vec<u8>)> {
+    let (disk, path) = (directory.disk(), directory.path());
+    if let Some(next) = MasterKey::read(disk, &path.join(NEXT_KEY_FILE))? {
+        if next.opens(sealed) {
+            directory.write_file(MASTER_KEY_FILE, &next.file_contents())?;
+        }
+        directory.remove_file(NEXT_KEY_FILE)?;
+    }
+    let refuse = |why: &str| Error::unusable(format!("the data directory {} {why}", path.display()));
+    let master = MasterKey::find(disk, path, given)?
+        .ok_or_else(|| refuse("holds no master key; give it in WEIRGATE_MASTER_KEY"))?;
+    match master.sealer().open(sealed) {
+        Some(keys) => Ok((master, keys)),
+        None if directory.gateway_id()?.is_some() => {
+            Err(Error::unusable("the database was set up with another master key".into()))
+        }
+        None => Err(refuse("was made with another master key")),
+    }
 }
 
 impl Engine {

@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, HashSet};
 use std::sync::Arc;
 use std::time::Duration;
 
+use futures_util::future::try_join_all;
 use weirgate_model::Record;
 use weirgate_model::outbox::Cause;
 use weirgate_store::{Check, Commit, Key, KeyRange, StagedBlob, Version};
@@ -12,6 +13,7 @@ use crate::{Engine, Error, Result, finish};
 
 /// How often [`Txn::try_commit`] lets a caller start over; with its pauses, about ten seconds.
 const ATTEMPTS: u64 = 500;
+const AT_ONCE: usize = 16;
 
 /// Dropping it leaves nothing behind.
 pub struct Txn {
@@ -60,7 +62,21 @@ impl Txn {
         Ok(record)
     }
 
-    /// The same through the cache, for the spaces that it covers.
+    /// Reads records that this transaction has not written, several at a time.
+    pub(crate) async fn get_all<R: Record>(&mut self, keys: Vec<Key>) -> Result<Vec<(Key, Option<R>)>> {
+        let mut records = Vec::with_capacity(keys.len());
+        for some in keys.chunks(AT_ONCE) {
+            let reads: Vec<_> = some.iter().map(|key| self.engine.metadata.record::<R>(key)).collect();
+            for (key, found) in some.iter().zip(try_join_all(reads).await?) {
+                let (version, record) = found.unzip();
+                self.check(key, version);
+                records.push((key.clone(), record));
+            }
+        }
+        Ok(records)
+    }
+
+    /// The same as `get` through the cache, for the spaces that it covers.
     pub async fn get_shared<R: Record>(&mut self, key: &Key) -> Result<Option<Arc<R>>> {
         if self.commit.writes.contains_key(key) {
             return Ok(self.get(key).await?.map(Arc::new));
@@ -161,6 +177,10 @@ impl Txn {
 
     async fn send(&mut self) -> Result<()> {
         let mut commit = std::mem::take(&mut self.commit);
+        let mut read = Vec::new();
+        if self.engine.cluster.is_some() {
+            read.extend(self.checked.drain().filter(Key::is_cached));
+        }
         self.checked.clear();
         if commit.changes_nothing() {
             return Ok(());
@@ -172,7 +192,14 @@ impl Txn {
         (outcome, self.blob) = finish(async move {
             let outcome = engine.metadata.commit(commit).await;
             engine.cache.forget(&cached);
-            let may_stand = matches!(outcome, Ok(()) | Err(weirgate_store::Error::Io(_)));
+            // Another gateway may have changed them, and the news not have come yet.
+            if matches!(outcome, Err(weirgate_store::Error::Conflict)) {
+                engine.cache.forget(&read);
+            }
+            let may_stand = matches!(
+                outcome,
+                Ok(()) | Err(weirgate_store::Error::Io(_) | weirgate_store::Error::Unavailable(_))
+            );
             if let Some(blob) = blob.take_if(|_| may_stand) {
                 blob.keep();
             }

@@ -149,7 +149,7 @@ impl Txn {
     }
 }
 
-fn index_keys(user: &User) -> BTreeSet<Key> {
+pub(crate) fn index_keys(user: &User) -> BTreeSet<Key> {
     let access_keys = user.keys.iter().filter(|key| key.kind == KeyKind::S3);
     access_keys.map(|key| keys::access_key(&key.id)).chain(user.email.iter().map(keys::email)).collect()
 }

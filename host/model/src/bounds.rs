@@ -1,4 +1,4 @@
-//! Every limit on the size of an input. `docs/limits.md` has the same table.
+//! Every limit on an input: its size, its cost and its pace. `docs/limits.md` has the same table.
 
 pub const KIB: u64 = 1 << 10;
 pub const MIB: u64 = 1 << 20;
@@ -6,6 +6,10 @@ pub const GIB: u64 = 1 << 30;
 
 pub const KEY_BYTES: usize = 1024;
 pub const BUCKET_NAME_BYTES: usize = 255;
+/// Of a bucket that is made over S3.
+pub const NEW_BUCKET_NAME_BYTES: std::ops::RangeInclusive<usize> = 3..=63;
+/// A storage class, a location and a Swift storage policy.
+pub const LABEL_BYTES: usize = 64;
 pub const USER_ID_BYTES: usize = 255;
 pub const EMAIL_BYTES: usize = 254;
 pub const DISPLAY_NAME_BYTES: usize = 1024;
@@ -21,9 +25,14 @@ pub const MFA_STEP_SECONDS: u32 = 300;
 pub const MFA_WINDOW_STEPS: u32 = 10;
 /// How far a resynchronisation looks each way: 12 hours at the usual step.
 pub const MFA_DRIFT_STEPS: u32 = 1440;
+/// Wrong codes in a row before a token makes its user wait.
+pub const MFA_GUESSES: u32 = 5;
 
 /// Requests in flight to one of Vault, Barbican and Keystone. Further ones wait, within their deadline.
 pub const SERVICE_CONNECTIONS: usize = 64;
+/// A reply of one of them, or of the endpoint of a topic or a replica.
+pub const OUTSIDE_REPLY_BYTES: usize = MIB as usize;
+pub const KAFKA_REPLY_BYTES: usize = 8 * MIB as usize;
 pub const KEYSTONE_TOKEN_BYTES: usize = 2048;
 /// Remembered tokens, and as many EC2 keys.
 pub const KEYSTONE_ANSWERS: usize = 8192;
@@ -73,6 +82,9 @@ pub const HEAD_BYTES: usize = 64 * KIB as usize;
 pub const HEADERS: usize = 256;
 /// The names and values of an object's metadata together.
 pub const METADATA_BYTES: usize = 16_000;
+/// The most that is read before the caller is known: a body whose hash is signed but not stated, the
+/// form of an action, or a document that a policy may ask about.
+pub const UNAUTHENTICATED_BYTES: u64 = 128 * KIB;
 /// An XML request body: room for 10,000 parts with checksums, or 1,000 escaped keys.
 pub const XML_BYTES: usize = 8 * MIB as usize;
 pub const XML_DEPTH: usize = 16;
@@ -83,7 +95,10 @@ pub const TRAILERS: usize = 8;
 
 /// The fields of a form before its file, with their headers.
 pub const FORM_BYTES: usize = 64 * KIB as usize;
+pub const FORM_BOUNDARY_BYTES: usize = 256;
 pub const POLICY_BYTES: usize = 20 * KIB as usize;
+/// The work of one policy on one question, in characters compared.
+pub const POLICY_STEPS: usize = 200_000;
 /// A value of a request that a policy's condition looks at, such as its referrer.
 pub const CONDITION_VALUE_BYTES: usize = 4 * KIB as usize;
 /// A CORS, website or lifecycle document.
@@ -103,6 +118,8 @@ pub const RETENTION_YEARS: u32 = 100;
 pub const SWIFT_PAGE: usize = 10_000;
 /// A static manifest, or the body of a bulk delete.
 pub const SWIFT_BODY_BYTES: usize = 8 * MIB as usize;
+/// Swift's own bound on `X-Delete-At`: a time has ten digits.
+pub const SWIFT_LAST_SECOND: u64 = 9_999_999_999;
 /// The metadata of an account or a container, whose bytes are bounded as an object's.
 pub const METADATA_ENTRIES: usize = 90;
 pub const MANIFEST_SEGMENTS: usize = 1000;
@@ -123,14 +140,123 @@ pub const FILTER_RULES: usize = 10;
 /// Regular expressions in one bucket's notifications.
 pub const PATTERNS: usize = 10;
 pub const PATTERN_BYTES: usize = 256;
+/// All of a bucket's together.
 pub const COMPILED_PATTERN_BYTES: usize = 16 * KIB as usize;
 
 /// Entries in one page of a listing, and keys in one multi-object delete.
 pub const PAGE: usize = 1000;
+pub const BUCKETS_IN_PAGE: usize = 10_000;
+/// Each comes with its trust policy.
+pub const ROLES_IN_PAGE: u32 = 100;
 
 pub const CLOCK_SKEW_SECONDS: u64 = 15 * 60;
 pub const PRESIGNED_SECONDS: u64 = 7 * 24 * 3600;
 /// How long a client may send or take nothing, in a head, a body or between requests.
 pub const IDLE_SECONDS: u64 = 60;
+/// A body that moves slower than this is given up once it is `IDLE_SECONDS` behind.
+pub const LEAST_BYTES_PER_SECOND: u64 = 512;
+pub const HANDSHAKE_SECONDS: u64 = 10;
+/// How long a closing connection's input is thrown away, and the longest pause in it.
+pub const LINGER_SECONDS: u64 = 30;
+pub const LINGER_PAUSE_SECONDS: u64 = 2;
+/// How long requests in flight get to finish after the signal to stop.
+pub const DRAIN_SECONDS: u64 = 20;
+
+/// What the access log and traces keep of a path: room for the longest key with every byte escaped.
+pub const LOGGED_PATH_BYTES: usize = 4096;
+/// The same of a method or a `User-Agent`.
+pub const LOGGED_TEXT_BYTES: usize = 256;
+/// Lines that may wait for the disk.
+pub const ACCESS_LOG_LINES: usize = 16_384;
+
+/// The console's listener has places and memory of its own, so that it answers while S3's is full.
+pub const CONSOLE_CONNECTIONS: usize = 256;
+pub const CONSOLE_BUFFER_BYTES: usize = 16 * MIB as usize;
+pub const CONSOLE_SESSION_SECONDS: u64 = 12 * 3600;
+/// On one gateway, and of one user. The oldest makes way for a new one.
+pub const CONSOLE_SESSIONS: usize = 10_000;
+pub const CONSOLE_SESSIONS_OF_USER: usize = 16;
+pub const SIGN_IN_BYTES: usize = 4 * KIB as usize;
+/// Failed sign-ins that one address gets at once, and how long each further one takes to earn.
+pub const SIGN_IN_GUESSES: u32 = 5;
+pub const SIGN_IN_GUESS_SECONDS: u64 = 10;
+/// The same for a customer's requests to the console.
+pub const CONSOLE_READS: u32 = 30;
+pub const CONSOLE_READ_MILLIS: u64 = 500;
+/// Of all customers together. Further ones wait.
+pub const CONSOLE_READS_AT_ONCE: usize = 2;
+/// The addresses, and the customers, whose pace is remembered.
+pub const CONSOLE_PACED: usize = 10_000;
+
+/// Connections that the kernel holds until they are accepted.
+pub const BACKLOG: u32 = 4096;
+/// By default there is one connection for this much memory, and for two open files.
+pub const MEMORY_PER_CONNECTION: u64 = 64 * KIB;
+/// How long a new connection waits for a place when all are taken.
+pub const PLACE_SECONDS: u64 = 2;
+/// The share of the memory that the buffers of connections, bodies and replies may take.
+pub const BUFFERS_PERCENT: u64 = 60;
+/// When room is short, it is taken from clients that are this far behind this rate.
+pub const LAG_SECONDS: u64 = 1;
+pub const BRISK_BYTES_PER_SECOND: u64 = 64 * KIB;
+
+/// Backups that run at one time.
+pub const BACKUPS: usize = 4;
+
+/// How long a request waits for its turn under a rate limit.
+pub const TURN_SECONDS: u64 = 1;
 /// Throttled requests that are held at once for one user or bucket.
 pub const HELD_REQUESTS: usize = 2048;
+
+/// Metadata in PostgreSQL, and object data in an S3 store.
+pub mod cluster {
+    use super::MIB;
+
+    /// Connections of one gateway for reads, and for snapshots.
+    pub const POOL: usize = 256;
+    pub const SNAPSHOTS: usize = 8;
+    /// A batch takes no more commits once it has this many, or this many bytes.
+    pub const BATCH: usize = 64;
+    pub const BATCH_BYTES: usize = 4 * MIB as usize;
+    pub const STATEMENT_SECONDS: u64 = 30;
+    /// A database or a store that says nothing for this long counts as away.
+    pub const SILENCE_SECONDS: u64 = 3;
+    /// For how long a batch whose outcome is unknown is sent again, to learn it.
+    pub const SETTLING_SECONDS: u64 = 2;
+    /// For each step of a request to a store that is slow, but answers others.
+    pub const STORE_SECONDS: u32 = 120;
+    /// The store's bucket and the prefix in it.
+    pub const LOCATION_BYTES: usize = 512;
+    pub const GRACE_SECONDS: u64 = 366 * 86_400;
+    /// What all uploads together may have on its way to the store, while they fill their next chunks.
+    pub const CHUNKS_AHEAD_BYTES: u64 = 128 * MIB;
+}
+
+/// Plugins, and what they hand to the gateway. Their memory, time and storage are the operator's to set.
+pub mod plugin {
+    use super::{KIB, MIB};
+
+    pub const INSTALLED: usize = 256;
+    pub const COMPONENT_BYTES: usize = 64 * MIB as usize;
+    pub const MANIFEST_BYTES: usize = 64 * KIB as usize;
+    pub const NAME_BYTES: usize = 48;
+    pub const VERSION_BYTES: usize = 64;
+    pub const DESCRIPTION_CHARACTERS: usize = 200;
+    pub const ROUTES: usize = 64;
+    pub const ROUTE_BYTES: usize = 128;
+    pub const CONFIG_BYTES: usize = 256 * KIB as usize;
+    pub const CONFIG_NAME_BYTES: usize = 128;
+    /// Of the request that a plugin is called with.
+    pub const BODY_BYTES: usize = MIB as usize;
+    /// Of a reply, and of an outbound request.
+    pub const HEADERS: usize = 64;
+    pub const HEADER_BYTES: usize = 8 * KIB as usize;
+    pub const ERROR_NAME_BYTES: usize = 64;
+    pub const OUTBOUND_BYTES: usize = 8 * MIB as usize;
+    pub const KV_KEY_BYTES: usize = 512;
+    pub const KV_VALUE_BYTES: usize = 256 * KIB as usize;
+    /// Users, callers and WASI's streams that one call may hold at once.
+    pub const HANDLES: usize = 10_000;
+    pub const PAGE: u32 = 1000;
+    pub const RANDOM_BYTES: u64 = MIB;
+}

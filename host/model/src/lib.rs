@@ -19,6 +19,7 @@ pub mod notification;
 mod object;
 mod operation;
 pub mod outbox;
+mod patience;
 mod quota;
 mod record;
 pub mod replication;
@@ -43,6 +44,7 @@ pub use object::{
     VersionId,
 };
 pub use operation::{Needs, Operation};
+pub use patience::Patience;
 pub use quota::{Bounds, Quota};
 pub use record::{Record, RecordError};
 pub use secret::{Sealed, Secret};

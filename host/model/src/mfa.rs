@@ -5,8 +5,6 @@ use serde::{Deserialize, Serialize};
 
 use crate::{Invalid, Record, Sealed, Timestamp, bounds};
 
-/// Wrong codes in a row before a token makes its user wait.
-const FREE_GUESSES: u32 = 5;
 const FIRST_WAIT_SECONDS: u64 = 30;
 const LONGEST_WAIT_SECONDS: u64 = 3600;
 
@@ -119,7 +117,7 @@ impl Token {
             }
             None => {
                 self.wrong_in_a_row = self.wrong_in_a_row.saturating_add(1);
-                if let Some(doublings) = self.wrong_in_a_row.checked_sub(FREE_GUESSES) {
+                if let Some(doublings) = self.wrong_in_a_row.checked_sub(bounds::MFA_GUESSES) {
                     let wait = FIRST_WAIT_SECONDS << doublings.min(16);
                     self.waits_until = now.plus_seconds(wait.min(LONGEST_WAIT_SECONDS));
                 }
@@ -183,7 +181,7 @@ mod tests {
         }
         assert_eq!(waits, [30, 60, 120, 240, 480, 960, 1920, 3600, 3600]);
         assert_eq!(token.spend(&seed, seed.code(token.step_at(now)), now), Ok(()));
-        for _ in 0..FREE_GUESSES {
+        for _ in 0..bounds::MFA_GUESSES {
             assert_eq!(token.spend(&seed, wrong, now), Err(Refusal::Wrong));
         }
     }

@@ -187,8 +187,9 @@ impl BucketAddress {
                 && label.bytes().all(|byte| matches!(byte, b'a'..=b'z' | b'0'..=b'9' | b'-'))
         };
         let name = self.name();
-        Invalid::unless((3..=63).contains(&name.len()), || {
-            "a bucket name must be 3 to 63 characters".into()
+        let (least, most) = bounds::NEW_BUCKET_NAME_BYTES.into_inner();
+        Invalid::unless((least..=most).contains(&name.len()), || {
+            format!("a bucket name must be {least} to {most} characters")
         })?;
         Invalid::unless(name.split('.').all(is_label), || {
             "a bucket name is lower-case letters and digits, with hyphens and single dots between them".into()

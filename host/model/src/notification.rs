@@ -99,6 +99,21 @@ impl Pattern {
         Ok(Self { text: text.into(), compiled: Some(compiled).into() })
     }
 
+    /// Every changed key is held to all the patterns of its bucket, so it is their sum that is limited.
+    pub fn check_together<'a>(patterns: impl Iterator<Item = &'a Self> + Clone) -> Result<(), Invalid> {
+        Invalid::unless(patterns.clone().count() <= bounds::PATTERNS, || {
+            format!("a bucket's notifications may have at most {} regular expressions", bounds::PATTERNS)
+        })?;
+        let most_kib = bounds::COMPILED_PATTERN_BYTES >> 10;
+        let kib = |pattern: &Self| {
+            let fits = |kib: &usize| RegexBuilder::new(&pattern.text).size_limit(kib << 10).build().is_ok();
+            (1..most_kib).find(fits).unwrap_or(most_kib)
+        };
+        Invalid::unless(patterns.map(kib).sum::<usize>() <= most_kib, || {
+            format!("a bucket's regular expressions may together compile to at most {most_kib} KiB")
+        })
+    }
+
     fn matches(&self, key: &str) -> bool {
         self.compiled
             .get_or_init(|| anchored(&self.text).ok())
@@ -201,5 +216,13 @@ mod tests {
             assert!(Pattern::new(text).is_err(), "{text}");
         }
         assert!(Pattern::new("[0-9a-f]{64}/.*").is_ok());
+    }
+
+    #[test]
+    fn patterns_that_pass_alone_can_be_too_costly_together() {
+        let passes =
+            |text, count| Pattern::check_together(vec![Pattern::new(text).unwrap(); count].iter()).is_ok();
+        assert!(passes(r"[0-9]+\.jpg", bounds::PATTERNS) && !passes("a", bounds::PATTERNS + 1));
+        assert!(passes("(?:.*a){60}", 1) && !passes("(?:.*a){60}", 4));
     }
 }

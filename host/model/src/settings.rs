@@ -17,6 +17,13 @@ pub struct Defaults {
 
 impl Record for Defaults {}
 
+impl Defaults {
+    /// System users are left out, so that a low default cannot lock out those who can raise it.
+    pub fn limits_for(&self, user: &crate::User) -> Option<Limits> {
+        self.user_limits.filter(|_| !user.system)
+    }
+}
+
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Settings {
     pub max_volumes: u64,

@@ -30,7 +30,7 @@ pub enum Exceeded {
 }
 
 impl Tally {
-    /// The only way that a tally moves. What does not grow is allowed even beyond the bounds.
+    /// How a tally moves; PostgreSQL's schema has a twin. What does not grow is allowed even beyond the bounds.
     pub fn moved(self, change: Change, bounds: Bounds, hour: u64) -> Result<Self, Exceeded> {
         let mut next = if change.bytes == 0 { self } else { self.carried_to(hour) };
         next.bytes = next.bytes.saturating_add_signed(change.bytes);
@@ -62,6 +62,24 @@ impl Tally {
             objects: self.objects as i64,
             rounded_bytes: self.rounded_bytes as i64,
         }
+    }
+
+    /// All that it holds, for a store that moves tallies itself.
+    pub fn fields(self) -> [u128; 6] {
+        let Self { bytes, objects, rounded_bytes, hour, peak, integral } = self;
+        [bytes.into(), objects.into(), rounded_bytes.into(), hour.into(), peak.into(), integral]
+    }
+
+    pub fn from_fields([narrow @ .., integral]: [u128; 6]) -> Option<Self> {
+        let [bytes, objects, rounded_bytes, hour, peak] = narrow.map(|field| u64::try_from(field).ok());
+        Some(Self {
+            bytes: bytes?,
+            objects: objects?,
+            rounded_bytes: rounded_bytes?,
+            hour: hour?,
+            peak: peak?,
+            integral,
+        })
     }
 
     fn carried_to(self, hour: u64) -> Self {

@@ -8,7 +8,11 @@ use serde::{Deserialize, Serialize};
 
 /// Microseconds since 1970, up to the year 9999. It prints as `2016-04-11T13:10:29.000Z`.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-pub struct Timestamp(u64);
+pub struct Timestamp(#[serde(deserialize_with = "within_range")] u64);
+
+fn within_range<'de, D: serde::Deserializer<'de>>(from: D) -> Result<u64, D::Error> {
+    u64::deserialize(from).map(|micros| micros.min(Timestamp::LAST))
+}
 
 impl Timestamp {
     const LAST: u64 = 253_402_207_200_000_000;

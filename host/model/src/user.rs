@@ -80,6 +80,13 @@ impl User {
         self.subusers.iter().find(|subuser| subuser.name == name)
     }
 
+    /// Whether they can administer the gateway.
+    pub fn is_in_charge(&self) -> bool {
+        self.system
+            && !self.suspended
+            && self.keys.iter().any(|key| !matches!(key.holder, KeyHolder::Subuser(_)))
+    }
+
     /// The rules that every stored user obeys.
     pub fn check(&self) -> Result<(), Invalid> {
         if !self.display_name.is_empty() {

@@ -10,6 +10,7 @@ use tokio::time::{Instant, timeout_at};
 use wasmtime::component::Resource;
 use weirgate_auth::Caller;
 use weirgate_model::audit::Actor;
+use weirgate_model::bounds::plugin::ERROR_NAME_BYTES;
 use weirgate_model::{BucketAddress, Operation};
 
 use crate::executor::within_cpu;
@@ -29,8 +30,6 @@ const ATTEMPTS: usize = 6;
 
 /// From this attempt on it runs with no other call of its plugin beside it.
 const FIRST_LONE_ATTEMPT: usize = 3;
-
-const MAX_ERROR_NAME: usize = 64;
 
 /// A request that its route's [`Access`](crate::Access) has let through.
 pub struct Request {
@@ -169,7 +168,7 @@ impl Call {
         match self.bounded(deadline, handle).await? {
             Ok(()) => Ok(store.into_data()),
             Err(error) => {
-                let name = &error.name[..error.name.floor_char_boundary(MAX_ERROR_NAME)];
+                let name = &error.name[..error.name.floor_char_boundary(ERROR_NAME_BYTES)];
                 let failure = Failure::new(name, one_line(&error.message));
                 if failure.status().is_server_error() {
                     self.transcript.report(&failure.message);

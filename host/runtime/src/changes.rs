@@ -4,15 +4,13 @@ use std::collections::BTreeMap;
 
 use weirgate_engine::finish;
 use weirgate_model::Secret;
+use weirgate_model::bounds::plugin::{CONFIG_BYTES, CONFIG_NAME_BYTES};
 
 use crate::manifest::PluginName;
 use crate::records::{PluginRecord, State};
 use crate::status::PluginStatus;
 use crate::switch::{Edit, Operator};
 use crate::{Failure, Plugins, Result, bounds};
-
-const MAX_CONFIG_BYTES: usize = 256 * 1024;
-const MAX_CONFIG_NAME: usize = 128;
 
 /// Values to set by name. None forgets one.
 pub type Settings = BTreeMap<String, Option<String>>;
@@ -90,13 +88,13 @@ impl Plugins {
 fn merge_config(json: &str, changes: Settings) -> Result<String> {
     let mut config: BTreeMap<String, String> = serde_json::from_str(json)?;
     for (name, value) in changes {
-        weirgate_model::Invalid::unless_name("a setting's name", &name, MAX_CONFIG_NAME)?;
+        weirgate_model::Invalid::unless_name("a setting's name", &name, CONFIG_NAME_BYTES)?;
         match value {
             Some(value) => config.insert(name, value),
             None => config.remove(&name),
         };
     }
-    Some(serde_json::to_string(&config)?).filter(|json| json.len() <= MAX_CONFIG_BYTES).ok_or_else(|| {
-        Failure::new("too-large", format!("A plugin's configuration has {MAX_CONFIG_BYTES} bytes at most."))
+    Some(serde_json::to_string(&config)?).filter(|json| json.len() <= CONFIG_BYTES).ok_or_else(|| {
+        Failure::new("too-large", format!("A plugin's configuration has {CONFIG_BYTES} bytes at most."))
     })
 }

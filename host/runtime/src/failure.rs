@@ -29,6 +29,12 @@ impl Failure {
         Self::new("internal-error", message)
     }
 
+    pub fn lockout() -> Self {
+        Self::invalid(
+            "A system user cannot delete, suspend or demote themselves, or revoke their own last key.",
+        )
+    }
+
     /// The gateway's own trouble. Its details are for the operator, and not for the caller.
     fn unexpected(cause: &dyn std::fmt::Display) -> Self {
         tracing::error!("a plugin request failed: {cause}");
@@ -76,6 +82,9 @@ impl From<Error> for Failure {
         match error.name() {
             "internal" => Self::unexpected(&error),
             "invalid" => Self::invalid(sentence(&error)),
+            name if error.is_outage() => {
+                Self::new(name, "The gateway's storage cannot be reached. Try again.")
+            }
             name => Self::new(name, sentence(&error)),
         }
     }

@@ -1,6 +1,7 @@
 //! From a file to a version that may run: what it is, what it is granted, and its compiled code.
 
 use bytes::Bytes;
+use weirgate_model::bounds::plugin::INSTALLED;
 
 use crate::capability::{Capability, Grant};
 use crate::package::{Package, refusal};
@@ -10,8 +11,6 @@ use crate::sandbox::Loaded;
 use crate::status::PluginStatus;
 use crate::switch::{Operator, Upload};
 use crate::{Failure, Plugins, Result};
-
-const MAX_PLUGINS: usize = 256;
 
 #[derive(Clone, Default)]
 pub struct InstallOptions {
@@ -38,10 +37,10 @@ impl Plugins {
         if !enter_version(&mut draft, &package, &options, &by)? && by == Operator::Folder {
             return self.status(&name);
         }
-        if known.is_none() && self.0.table.load().plugins.len() >= MAX_PLUGINS {
+        if known.is_none() && self.0.table.load().plugins.len() >= INSTALLED {
             return Err(Failure::new(
                 "too-many-plugins",
-                format!("A gateway has {MAX_PLUGINS} plugins at most. Purge one."),
+                format!("A gateway has {INSTALLED} plugins at most. Purge one."),
             ));
         }
         self.0.table.load().check_free(&Plugin::from_record(&self.0, draft, None)?)?;

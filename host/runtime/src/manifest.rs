@@ -4,16 +4,14 @@ use std::collections::BTreeSet;
 use std::fmt;
 
 use serde::{Deserialize, Serialize};
+use weirgate_model::bounds::plugin::{
+    DESCRIPTION_CHARACTERS, MANIFEST_BYTES, NAME_BYTES, ROUTES, VERSION_BYTES,
+};
 
 use crate::capability::Capability;
 use crate::route::RouteSpec;
 
 const FORMAT: u64 = 1;
-const MAX_BYTES: usize = 64 * 1024;
-const MAX_ROUTES: usize = 64;
-const MAX_NAME: usize = 48;
-const MAX_VERSION: usize = 64;
-const MAX_DESCRIPTION: usize = 200;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -58,8 +56,8 @@ pub enum Metered {
 impl Manifest {
     /// The error is the end of a sentence that starts with the file's name.
     pub fn parse(json: &[u8]) -> Result<Self, String> {
-        if json.len() > MAX_BYTES {
-            return Err(format!("it is larger than {MAX_BYTES} bytes"));
+        if json.len() > MANIFEST_BYTES {
+            return Err(format!("it is larger than {MANIFEST_BYTES} bytes"));
         }
         let json = json.strip_prefix("\u{feff}".as_bytes()).unwrap_or(json);
         // A newer format may have fields that this one refuses, so look at its number first.
@@ -75,15 +73,17 @@ impl Manifest {
     }
 
     fn check(&self) -> Result<(), String> {
-        let version_fits = (1..=MAX_VERSION).contains(&self.version.len());
+        let version_fits = (1..=VERSION_BYTES).contains(&self.version.len());
         if !version_fits || !self.version.bytes().all(|byte| byte.is_ascii_graphic()) {
-            return Err(format!("a version is 1 to {MAX_VERSION} ASCII characters, with no spaces"));
+            return Err(format!("a version is 1 to {VERSION_BYTES} ASCII characters, with no spaces"));
         }
-        if self.description.chars().count() > MAX_DESCRIPTION || self.description.contains(char::is_control) {
-            return Err(format!("a description is one line of at most {MAX_DESCRIPTION} characters"));
+        if self.description.chars().count() > DESCRIPTION_CHARACTERS
+            || self.description.contains(char::is_control)
+        {
+            return Err(format!("a description is one line of at most {DESCRIPTION_CHARACTERS} characters"));
         }
-        if !(1..=MAX_ROUTES).contains(&self.routes.len()) {
-            return Err(format!("a plugin has 1 to {MAX_ROUTES} routes"));
+        if !(1..=ROUTES).contains(&self.routes.len()) {
+            return Err(format!("a plugin has 1 to {ROUTES} routes"));
         }
         let mut claimed = BTreeSet::new();
         for route in &self.routes {
@@ -114,14 +114,14 @@ impl TryFrom<String> for PluginName {
 
     fn try_from(name: String) -> Result<Self, String> {
         let is_allowed = |byte: u8| byte.is_ascii_lowercase() || byte.is_ascii_digit() || byte == b'-';
-        if name.len() <= MAX_NAME
+        if name.len() <= NAME_BYTES
             && name.starts_with(|first: char| first.is_ascii_lowercase())
             && name.bytes().all(is_allowed)
         {
             return Ok(Self(name));
         }
         Err(format!(
-            "{name:?} is not a plugin name: use up to {MAX_NAME} lower-case letters, digits and hyphens, starting with a letter"
+            "{name:?} is not a plugin name: use up to {NAME_BYTES} lower-case letters, digits and hyphens, starting with a letter"
         ))
     }
 }

@@ -20,7 +20,7 @@ const CODE_CHUNK: usize = 1 << 20;
 
 /// A built-in has none until the operator touches it. Its code is never stored, so each release brings its own.
 #[derive(Clone, Serialize, Deserialize)]
-pub(crate) struct PluginRecord {
+pub struct PluginRecord {
     pub name: PluginName,
     /// The last is in force, and a rollback pops it. With none, the built-in serves.
     pub states: Vec<State>,
@@ -35,14 +35,14 @@ pub(crate) struct PluginRecord {
 impl Record for PluginRecord {}
 
 #[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
-pub(crate) struct State {
+pub struct State {
     /// None is the built-in.
     pub version: Option<Version>,
     pub removed: bool,
 }
 
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Version {
+pub struct Version {
     digest: String,
     pub code_digest: String,
     interface: String,
@@ -97,6 +97,21 @@ impl PluginRecord {
     pub fn code_digests(&self) -> BTreeSet<String> {
         self.states.iter().filter_map(|state| Some(state.version.as_ref()?.code_digest.clone())).collect()
     }
+
+    /// Writes the record, and brings the stored code from the digests that it named `before` to those that
+    /// it names now. `upload` is the code of the version in force.
+    pub async fn save(&self, txn: &mut Txn, before: &BTreeSet<String>, upload: Option<&[u8]>) -> Result<()> {
+        if let Some((version, code)) = self.state().version.zip(upload)
+            && !before.contains(&version.code_digest)
+        {
+            put_code(txn, &self.name, &version.code_digest, code);
+        }
+        for digest in before.difference(&self.code_digests()) {
+            delete_code(txn, &self.name, digest).await?;
+        }
+        txn.put(plugin(&self.name), self);
+        Ok(())
+    }
 }
 
 /// Bytes, stored as they are.
@@ -116,7 +131,7 @@ impl Record for Raw {
     }
 }
 
-pub(crate) fn plugin(name: &PluginName) -> Key {
+pub fn plugin(name: &PluginName) -> Key {
     Key::new(Space::Plugin).text(name.as_str())
 }
 
@@ -137,13 +152,13 @@ fn code(name: &PluginName, digest: &str) -> Key {
     Key::new(Space::PluginCode).text(name.as_str()).text(digest)
 }
 
-pub(crate) fn put_code(txn: &mut Txn, name: &PluginName, digest: &str, component: &[u8]) {
+fn put_code(txn: &mut Txn, name: &PluginName, digest: &str, component: &[u8]) {
     for (index, chunk) in (0..).zip(component.chunks(CODE_CHUNK)) {
         txn.put(code(name, digest).number(index), &Raw(chunk.to_vec()));
     }
 }
 
-pub(crate) async fn read_code(txn: &Txn, name: &PluginName, digest: &str) -> Result<Vec<u8>> {
+pub async fn read_code(txn: &Txn, name: &PluginName, digest: &str) -> Result<Vec<u8>> {
     let chunks: Vec<Raw> = txn.values(&code(name, digest).range(), usize::MAX).await?;
     let component = chunks.into_iter().map(|chunk| chunk.0).collect::<Vec<_>>().concat();
     if sha256(&component) != digest {

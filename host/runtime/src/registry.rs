@@ -43,6 +43,8 @@ pub(crate) struct Shared {
     pub table: ArcSwap<Table>,
     /// Held from reading a plugin's record until the table shows the change.
     pub changing: Mutex<()>,
+    /// Held from a change's commit until the table has it, and while the table is read afresh.
+    pub swapping: Mutex<()>,
     /// Installs compile one at a time. A rollback never waits for them.
     pub compiling: Mutex<()>,
 }
@@ -71,10 +73,15 @@ impl Plugins {
             built_ins,
             table: ArcSwap::default(),
             changing: Mutex::new(()),
+            swapping: Mutex::new(()),
             compiling: Mutex::new(()),
         };
+        let (changes, shared) = (shared.engine.plugin_changes(), Arc::new(shared));
         shared.table.store(Arc::new(read_table(&shared).await?));
-        Ok(Self(Arc::new(shared)))
+        if let Some(changes) = changes {
+            tokio::spawn(crate::follow::follow(Arc::downgrade(&shared), changes));
+        }
+        Ok(Self(shared))
     }
 
     pub fn route(&self, address: Address<'_>) -> Option<Route> {
@@ -107,15 +114,16 @@ impl Plugins {
     }
 }
 
-async fn read_table(shared: &Shared) -> Result<Table> {
+/// Each plugin takes over from the one of its name in the present table.
+pub(crate) async fn read_table(shared: &Shared) -> Result<Table> {
     let stored: Vec<PluginRecord> =
         shared.engine.begin().values(&Key::new(Space::Plugin).range(), usize::MAX).await?;
     let untouched = shared.built_ins.keys().cloned().map(PluginRecord::new);
     let records: BTreeMap<_, _> =
         untouched.chain(stored).map(|record| (record.name.clone(), record)).collect();
-    let mut plugins = BTreeMap::new();
+    let (present, mut plugins) = (shared.table.load_full(), BTreeMap::new());
     for (name, record) in records {
-        match Plugin::from_record(shared, record, None) {
+        match Plugin::from_record(shared, record, present.plugins.get(&name).map(|plugin| &**plugin)) {
             Ok(plugin) => drop(plugins.insert(name, Arc::new(plugin))),
             Err(why) => tracing::warn!("the plugin {name} is left out: {why}"),
         }

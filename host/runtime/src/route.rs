@@ -3,6 +3,7 @@
 use std::fmt;
 
 use serde::{Deserialize, Serialize};
+use weirgate_model::bounds::plugin::ROUTE_BYTES;
 use weirgate_model::{Needs, Operation};
 
 /// The gateway's own management API.
@@ -14,7 +15,6 @@ const RESERVED_ROOTS: &[&str] = &["admin", "riak-cs", "usage"];
 
 const METHODS: &[&str] = &["GET", "HEAD", "PUT", "POST", "PATCH", "DELETE"];
 const CAPS: &[&str] = &["buckets", "info", "metadata", "ratelimit", "usage", "users"];
-const MAX_LENGTH: usize = 128;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -88,7 +88,7 @@ impl RouteSpec {
 }
 
 fn is_word(word: &str) -> bool {
-    (1..=MAX_LENGTH).contains(&word.len())
+    (1..=ROUTE_BYTES).contains(&word.len())
         && word.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_".contains(&byte))
 }
 

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use weirgate_engine::finish;
+use weirgate_model::Record;
 use weirgate_model::UserId;
 use weirgate_model::audit::Actor;
 
@@ -76,15 +77,10 @@ impl Plugins {
             return Ok(());
         }
         let mut plugin = Plugin::from_record(&self.0, record, self.get(name).ok().as_deref())?;
-        if let Some(Upload { code, loaded }) = upload {
+        let code = upload.map(|Upload { code, loaded }| {
             plugin.code = Arc::new(loaded.into());
-            if !code_before.contains(&plugin.package.code_digest) {
-                records::put_code(&mut txn, name, &plugin.package.code_digest, &code);
-            }
-        }
-        for digest in code_before.difference(&plugin.record.code_digests()) {
-            records::delete_code(&mut txn, name, digest).await?;
-        }
+            code
+        });
 
         let (version, digest) = (plugin.package.manifest.version.clone(), plugin.package.digest.clone());
         let by = by.name();
@@ -101,12 +97,13 @@ impl Plugins {
             self.0.table.load().check_free(&plugin)?;
             self.try_out(&plugin).await?;
         }
-        txn.put(records::plugin(name), &plugin.record);
+        plugin.record.save(&mut txn, &code_before, code.as_deref()).await?;
         txn.audit(
             Actor { user: Some(entry.by.clone()), ..plugin.as_actor() },
             Some(format!("plugin {name}: {action}")),
         )
         .await?;
+        let _swapping = self.0.swapping.lock().await;
         txn.commit().await?;
         self.swap(name, Some(plugin));
         tracing::info!(plugin = %name, action, version = entry.version, digest = entry.digest, by = entry.by, "plugin changed");
@@ -116,8 +113,9 @@ impl Plugins {
     /// Data goes first and the record last, so that a purge cut short can be run again.
     pub(crate) async fn erase(&self, name: &PluginName, by: &Operator) -> Result<()> {
         let _changing = self.0.changing.lock().await;
+        let plugin = self.get(name)?;
         loop {
-            let mut txn = self.0.engine.begin();
+            let mut txn = self.begin_if_unchanged(&plugin).await?;
             let batch: Vec<(_, ())> = txn.scan(&records::data(name).range(), PURGE_BATCH).await?;
             if batch.is_empty() {
                 break;
@@ -126,7 +124,7 @@ impl Plugins {
             txn.commit().await?;
         }
 
-        let (mut txn, plugin) = (self.0.engine.begin(), self.get(name)?);
+        let mut txn = self.begin_if_unchanged(&plugin).await?;
         for digest in plugin.record.code_digests() {
             records::delete_code(&mut txn, name, &digest).await?;
         }
@@ -143,9 +141,20 @@ impl Plugins {
             Some(format!("plugin {name}: purge")),
         )
         .await?;
+        let _swapping = self.0.swapping.lock().await;
         txn.commit().await?;
         self.swap(name, successor);
         Ok(())
+    }
+
+    /// A transaction that fails if another gateway has changed the plugin, or does before the commit.
+    async fn begin_if_unchanged(&self, plugin: &Plugin) -> Result<weirgate_engine::Txn> {
+        let mut txn = self.0.engine.begin();
+        let stored: Option<PluginRecord> = txn.get(&records::plugin(plugin.name())).await?;
+        if stored.is_some_and(|stored| stored.encode() != plugin.record.encode()) {
+            return Err(weirgate_engine::Error::Conflict.into());
+        }
+        Ok(txn)
     }
 
     fn swap(&self, name: &PluginName, plugin: Option<Arc<Plugin>>) {

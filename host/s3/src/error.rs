@@ -186,6 +186,12 @@ impl From<weirgate_engine::Error> for Error {
             DiskFull => Code::InsufficientCapacity,
             Unavailable(_) => Code::ServiceUnavailable,
             SlowDown => return Code::SlowDown.because(error.to_string()).with_header("retry-after", "1"),
+            Storage(_) if error.is_outage() => {
+                tracing::debug!(%error, "a request was refused");
+                let refusal =
+                    Code::ServiceUnavailable.because("the gateway's storage cannot be reached; try again");
+                return refusal.with_header("retry-after", "1");
+            }
             DataGone | Storage(_) => {
                 tracing::error!(%error, "a request failed");
                 return Code::InternalError.because("the gateway's storage failed; its log has the cause");

@@ -2,29 +2,54 @@
 
 mod admin;
 mod cli;
+mod config;
+mod console;
 mod gateway;
+mod observe;
 mod serve;
 
+use std::io::Write;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
+
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 #[derive(Parser)]
 #[command(version, about)]
 struct Arguments {
     #[command(subcommand)]
     command: Command,
+    /// A TOML file whose keys are the flags of `weirgate serve`. A flag or a variable wins over it
+    #[arg(long, env = "WEIRGATE_CONFIG", global = true, value_name = "FILE")]
+    config: Option<PathBuf>,
 }
 
 #[derive(Subcommand)]
 enum Command {
     /// Run the gateway
     Serve(Box<serve::Options>),
+    #[command(flatten)]
+    Operate(cli::operate::Command),
     /// Write, install and manage plugins
     Plugin(cli::plugin::PluginOptions),
     /// Sign a request, send it and print the reply
     Request(cli::request::RequestOptions),
+    /// Verify a running gateway's data, indexes and counters
+    Check(cli::check::CheckOptions),
+    /// Copy a running gateway into a folder
+    Backup(cli::backup::BackupOptions),
+    /// Make a new data directory from a backup
+    Restore(cli::restore::RestoreOptions),
+    /// Move a stopped gateway's metadata to PostgreSQL, its objects to an S3 store, or both
+    Migrate(Box<cli::migrate::MigrateOptions>),
+    /// Replace the key that seals all stored secrets
+    #[command(subcommand)]
+    MasterKey(cli::master_key::MasterKeyCommand),
+    /// Print a shell's completions: source <(weirgate completions bash)
+    Completions { shell: clap_complete::Shell },
     /// The gateway runs this to compile a plugin in a process of its own
     #[command(name = weirgate_runtime::COMPILE_COMMAND, hide = true)]
     Compile { output: PathBuf },
@@ -32,17 +57,42 @@ enum Command {
 
 #[tokio::main]
 async fn main() -> ExitCode {
-    let outcome = match Arguments::parse().command {
-        Command::Serve(options) => serve::run(*options).await,
-        Command::Plugin(options) => cli::plugin::run(options).await,
-        Command::Request(options) => cli::request::run(options).await,
-        Command::Compile { output } => weirgate_runtime::compile_standard_input(&output).map_err(Into::into),
-    };
-    match outcome {
+    match run().await {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
-            eprintln!("weirgate: {error:#}");
+            cli::table::remark(format_args!("weirgate: {error:#}"));
             ExitCode::FAILURE
         }
+    }
+}
+
+async fn run() -> anyhow::Result<()> {
+    let words = config::complete(Arguments::command(), std::env::args_os().collect())?;
+    match Arguments::parse_from(words).command {
+        Command::Serve(options) => serve::run(*options).await,
+        Command::Operate(command) => cli::operate::run(command).await,
+        Command::Plugin(options) => cli::plugin::run(options).await,
+        Command::Request(options) => cli::request::run(options).await,
+        Command::Check(options) => cli::check::run(options).await,
+        Command::Backup(options) => cli::backup::run(options).await,
+        Command::Restore(options) => cli::restore::run(options).await,
+        Command::Migrate(options) => cli::migrate::run(*options).await,
+        Command::MasterKey(command) => cli::master_key::run(command).await,
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Arguments::command(), "weirgate", &mut script);
+            Ok(std::io::stdout().write_all(&script)?)
+        }
+        Command::Compile { output } => weirgate_runtime::compile_standard_input(&output).map_err(Into::into),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn no_two_flags_of_a_command_collide() {
+        Arguments::command().debug_assert();
     }
 }

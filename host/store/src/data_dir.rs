@@ -1,52 +1,121 @@
 //! The data directory: its format number, its lock, and where things are in it.
 
-use std::fs::{self, File, TryLockError};
-use std::io;
+use std::any::Any;
+use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
-use crate::{Error, RedbStore, Result, disk};
+use crate::disk::Reserve;
+use crate::{Disk, Error, FileSystem, RedbStore, Result};
 
 const FORMAT: u32 = 1;
+const VOLUMES: &str = "volumes";
+const DATABASE: &str = "metadata.redb";
+/// Only where the metadata is in PostgreSQL.
+const GATEWAY_ID: &str = "gateway-id";
 
 /// Holds the directory against other processes for as long as it lives.
 pub struct DataDir {
+    disk: Disk,
     path: PathBuf,
-    _lock: File,
+    pub(crate) reserve: Arc<Reserve>,
+    _lock: Box<dyn Any + Send + Sync>,
 }
 
 impl DataDir {
     /// Opens the directory and its metadata, making both on first use.
-    pub fn open(path: &Path) -> Result<(Self, RedbStore)> {
-        let unusable = |why: String| Error::Unusable(format!("the data directory {} {why}", path.display()));
-        let lock = disk::make_folder(path)
-            .and_then(|()| File::open(path))
-            .map_err(|error| unusable(format!("cannot be opened: {error}")))?;
-        match lock.try_lock() {
-            Err(TryLockError::WouldBlock) => return Err(unusable("is in use by another process".into())),
-            Err(TryLockError::Error(error)) => return Err(error.into()),
-            Ok(()) => {}
+    pub fn open(files: Arc<dyn FileSystem>, path: &Path) -> Result<(Self, RedbStore)> {
+        let (lock, has_format) = Self::hold(&files, path)?;
+        if files.exists(&path.join(GATEWAY_ID))? {
+            return Err(unusable(
+                path,
+                "belongs to a gateway whose metadata is in PostgreSQL; give --metadata",
+            ));
         }
-        let (format_file, database) = (path.join("format"), path.join("metadata.redb"));
-        let format = match fs::read_to_string(&format_file) {
-            Err(error) if error.kind() == io::ErrorKind::NotFound => None,
-            text => Some(text?),
-        };
-        if let Some(format) = format.as_deref().map(str::trim).filter(|text| text.parse() != Ok(FORMAT)) {
-            return Err(unusable(format!("has format {format:?}; this release reads format {FORMAT}")));
-        }
-        let directory = Self { path: path.into(), _lock: lock };
         // Starting empty would make every blob look like an orphan.
-        if (format.is_some() || directory.volumes().exists()) && !database.exists() {
-            return Err(unusable("has lost metadata.redb; restore that file before starting".into()));
+        if (has_format || files.exists(&path.join(VOLUMES))?) && !files.exists(&path.join(DATABASE))? {
+            return Err(unusable(path, "has lost metadata.redb; restore that file before starting"));
         }
-        if !database.exists() {
-            disk::create(&database)?;
-        }
-        let metadata = RedbStore::open(&database)?;
-        if format.is_none() {
-            disk::write_private(&format_file, format!("{FORMAT}\n").as_bytes())?;
+        let directory = Self::new(&files, path, lock)?;
+        let metadata = RedbStore::open(&directory.disk, &path.join(DATABASE), directory.reserve.clone())?;
+        // Also for what an earlier process named here, if it was killed before its sync.
+        files.sync_folder(path)?;
+        if !has_format {
+            directory.write_format()?;
         }
         Ok((directory, metadata))
+    }
+
+    /// For a gateway whose metadata is in PostgreSQL.
+    pub fn open_without_metadata(files: Arc<dyn FileSystem>, path: &Path) -> Result<Self> {
+        let (lock, _) = Self::hold(&files, path)?;
+        if files.exists(&path.join(DATABASE))? && !files.exists(&path.join(GATEWAY_ID))? {
+            let advice = "has metadata of its own; `weirgate migrate` moves that to PostgreSQL";
+            return Err(unusable(path, advice));
+        }
+        Self::new(&files, path, lock)
+    }
+
+    /// Whether the directory's metadata is in PostgreSQL. It fails if no gateway has run there.
+    pub fn is_without_metadata(files: &dyn FileSystem, path: &Path) -> Result<bool> {
+        match (files.exists(&path.join(GATEWAY_ID))?, files.exists(&path.join("format"))?) {
+            (false, false) => Err(unusable(path, "has never had a gateway run in it; check --data-dir")),
+            (is_without, _) => Ok(is_without),
+        }
+    }
+
+    /// Takes the lock, and answers whether the directory has a format yet.
+    fn hold(files: &Arc<dyn FileSystem>, path: &Path) -> Result<(Box<dyn Any + Send + Sync>, bool)> {
+        let disk = Disk::new(files.clone());
+        let lock =
+            disk.make_folder(path).and_then(|()| files.lock(path)).map_err(|error| match error.kind() {
+                ErrorKind::WouldBlock => unusable(path, "is in use by another process"),
+                _ => unusable(path, &format!("cannot be opened: {error}")),
+            })?;
+        let format =
+            disk.read(&path.join("format"))?.map(|bytes| String::from_utf8_lossy(&bytes).into_owned());
+        if let Some(format) = format.as_deref().map(str::trim).filter(|text| text.parse() != Ok(FORMAT)) {
+            return Err(unusable(
+                path,
+                &format!("has format {format:?}; this release reads format {FORMAT}"),
+            ));
+        }
+        Ok((lock, format.is_some()))
+    }
+
+    fn new(files: &Arc<dyn FileSystem>, path: &Path, lock: Box<dyn Any + Send + Sync>) -> Result<Self> {
+        let disk = Disk::new(files.clone());
+        disk.make_private(path);
+        Ok(Self {
+            reserve: Arc::new(Reserve::open(disk.clone(), path)?),
+            disk,
+            path: path.into(),
+            _lock: lock,
+        })
+    }
+
+    fn write_format(&self) -> Result<()> {
+        self.write_file("format", format!("{FORMAT}\n").as_bytes())
+    }
+
+    pub fn gateway_id(&self) -> Result<Option<u64>> {
+        let parse = |bytes: Vec<u8>| u64::from_str_radix(String::from_utf8_lossy(&bytes).trim(), 16);
+        let id = self.disk.read(&self.path.join(GATEWAY_ID))?.map(parse).transpose();
+        id.map_err(|_| unusable(&self.path, "has a damaged file gateway-id"))
+    }
+
+    /// From then on the directory opens only with its metadata in PostgreSQL.
+    pub fn set_gateway_id(&self, id: u64) -> Result<()> {
+        self.write_file(GATEWAY_ID, format!("{id:016x}\n").as_bytes())?;
+        self.write_format()
+    }
+
+    pub fn has_volumes(&self) -> Result<bool> {
+        Ok(!self.disk.numbered_entries(&self.volumes())?.is_empty())
+    }
+
+    pub fn disk(&self) -> &Disk {
+        &self.disk
     }
 
     pub fn path(&self) -> &Path {
@@ -54,6 +123,32 @@ impl DataDir {
     }
 
     pub fn volumes(&self) -> PathBuf {
-        self.path.join("volumes")
+        self.path.join(VOLUMES)
     }
+
+    /// For a directory that is put away, and will take no more writes until it is opened again.
+    pub fn give_up_reserve(&self) {
+        self.reserve.give_all();
+    }
+
+    /// Durably removes one of the directory's own files, if it is there.
+    pub fn remove_file(&self, name: &str) -> Result<()> {
+        let path = self.path.join(name);
+        self.disk.remove(&path)?;
+        Ok(self.disk.sync_entry(&path)?)
+    }
+
+    /// Replaces one of the directory's own small files, even on a full disk.
+    pub fn write_file(&self, name: &str, contents: &[u8]) -> Result<()> {
+        loop {
+            match self.disk.write_private(&self.path.join(name), contents).map_err(Error::from) {
+                Err(error) if error.is_full() && self.reserve.give_to_metadata() => {}
+                outcome => return outcome,
+            }
+        }
+    }
+}
+
+fn unusable(path: &Path, why: &str) -> Error {
+    Error::Unusable(format!("the data directory {} {why}", path.display()))
 }

@@ -22,6 +22,12 @@ pub enum Error {
     /// From a commit, this leaves it unknown whether the commit took effect.
     #[error("storage failed: {0}")]
     Io(Arc<io::Error>),
+    /// The same, but the commit is sure not to have taken effect.
+    #[error("storage failed: {0}")]
+    NotWritten(Arc<io::Error>),
+    /// A server that the store is on cannot be reached. A commit may or may not have taken effect.
+    #[error("{0}")]
+    Unavailable(String),
     /// The data directory cannot be used; the text says what to do.
     #[error("{0}")]
     Unusable(String),
@@ -40,6 +46,27 @@ impl From<RecordError> for Error {
 }
 
 impl Error {
+    /// Whether it is for lack of room on the disk.
+    pub fn is_full(&self) -> bool {
+        matches!(self, Self::Io(error) | Self::NotWritten(error) if crate::disk::is_full(error))
+    }
+
+    /// Whether a read of a blob has failed for a cause that trying again will not remove.
+    pub fn is_damage(&self) -> bool {
+        match self {
+            Self::Damaged(_) | Self::BlobGone => true,
+            Self::Io(error) => error.raw_os_error() == Some(rustix::io::Errno::IO.raw_os_error()),
+            _ => false,
+        }
+    }
+
+    pub(crate) fn before_writing(self) -> Self {
+        match self {
+            Self::Io(error) => Self::NotWritten(error),
+            other => other,
+        }
+    }
+
     pub(crate) fn stopped() -> Self {
         io::Error::other("the store has stopped").into()
     }

@@ -7,17 +7,23 @@ use crate::{Check, Commit, Error, Key, Metadata, Result, Space};
 
 /// How many ids one durable write reserves.
 const LEASE: u64 = 1 << 20;
+/// How many ids one of several gateways takes at a time, for what needs no order.
+const BLOCK: u64 = 4096;
 
 pub struct Ids {
     metadata: Arc<dyn Metadata>,
     free: tokio::sync::Mutex<Range<u64>>,
+    block: tokio::sync::Mutex<Range<u64>>,
     first: u64,
 }
 
 impl Ids {
     pub async fn open(metadata: Arc<dyn Metadata>) -> Result<Self> {
         let free = lease(&*metadata).await?;
-        Ok(Self { metadata, first: free.start, free: free.into() })
+        if let Some(cluster) = metadata.cluster() {
+            cluster.skip_ids(free.start, 0).await?;
+        }
+        Ok(Self { metadata, first: free.start, free: free.into(), block: Default::default() })
     }
 
     /// Ids below this were given out before this process started.
@@ -25,7 +31,13 @@ impl Ids {
         self.first
     }
 
+    /// Each is above the last, on whichever gateway: versions, events and the audit log sort by them.
     pub async fn next(&self) -> Result<u64> {
+        if let Some(cluster) = self.metadata.cluster() {
+            let id = cluster.next_id().await?;
+            self.cover(id).await?;
+            return Ok(id);
+        }
         let mut free = self.free.lock().await;
         loop {
             match free.next() {
@@ -33,6 +45,29 @@ impl Ids {
                 None => *free = lease(&*self.metadata).await?,
             }
         }
+    }
+
+    /// One that need not be above those of other gateways, and so seldom costs a round trip.
+    pub async fn next_unordered(&self) -> Result<u64> {
+        let Some(cluster) = self.metadata.cluster() else { return self.next().await };
+        let mut block = self.block.lock().await;
+        loop {
+            if let Some(id) = block.next() {
+                return Ok(id);
+            }
+            let last = cluster.skip_ids(0, BLOCK).await?;
+            self.cover(last).await?;
+            *block = last + 1 - BLOCK..last + 1;
+        }
+    }
+
+    /// The record stays above every id in use, so a copy of the records can go on from it.
+    async fn cover(&self, id: u64) -> Result<()> {
+        let mut free = self.free.lock().await;
+        while id >= free.end {
+            *free = lease(&*self.metadata).await?;
+        }
+        Ok(())
     }
 }
 

@@ -1,11 +1,24 @@
 //! Keys of the metadata store. They sort as the fields that they are built from.
 
 use std::borrow::Cow;
+use std::fmt;
 
-/// The first byte of a key. The values are part of the stored format.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[repr(u8)]
-pub enum Space {
+macro_rules! spaces {
+    ($($(#[$doc:meta])* $name:ident = $byte:literal,)*) => {
+        /// The first byte of a key. The values are part of the stored format.
+        #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+        #[repr(u8)]
+        pub enum Space {
+            $($(#[$doc])* $name = $byte,)*
+        }
+
+        impl Space {
+            pub const ALL: &[Self] = &[$(Self::$name),*];
+        }
+    };
+}
+
+spaces! {
     // The engine caches the spaces below 16.
     Setting = 1,
     User = 2,
@@ -67,8 +80,21 @@ impl Key {
         &self.0
     }
 
+    pub fn space(&self) -> Option<Space> {
+        Space::ALL.iter().copied().find(|space| self.0.first() == Some(&(*space as u8)))
+    }
+
     pub fn is_cached(&self) -> bool {
         self.0.first().is_some_and(|space| *space < Space::System as u8)
+    }
+
+    /// Whether gateways keep its record in memory, and so must hear when another changes it.
+    pub fn is_watched(&self) -> bool {
+        self.is_cached() || self.is_in(Space::Plugin)
+    }
+
+    pub fn is_in(&self, space: Space) -> bool {
+        self.0.first() == Some(&(space as u8))
     }
 
     pub fn number(mut self, number: u64) -> Self {
@@ -117,6 +143,28 @@ impl Key {
     }
 }
 
+/// For people, as in `Tally/bucket/7`. A key does not say which fields are numbers, so those are guessed.
+impl fmt::Display for Key {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Some(space) = self.space() else { return write!(f, "{}", self.0.escape_ascii()) };
+        write!(f, "{space:?}")?;
+        let mut fields = KeyReader::new(&self.0);
+        while let rest @ [first, ..] = fields.0 {
+            let field = match first {
+                0 | 0xff if rest.len() == 8 || rest.get(2).is_some_and(|third| third == first) => {
+                    fields.number().map(|number| number.to_string())
+                }
+                _ => fields.text().map(|text| text.escape_debug().to_string()),
+            };
+            match field {
+                Ok(field) => write!(f, "/{field}")?,
+                Err(_) => return write!(f, "/{}", rest.escape_ascii()),
+            }
+        }
+        Ok(())
+    }
+}
+
 /// From `start`, up to but without `end`.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct KeyRange {
@@ -125,6 +173,14 @@ pub struct KeyRange {
 }
 
 impl KeyRange {
+    pub fn all() -> Self {
+        Self { start: Key(vec![0]), end: Key(vec![0xff]) }
+    }
+
+    pub fn contains(&self, key: &Key) -> bool {
+        (&self.start..&self.end).contains(&key)
+    }
+
     pub fn is_empty(&self) -> bool {
         self.start >= self.end
     }
@@ -165,7 +221,11 @@ impl<'a> KeyReader<'a> {
         loop {
             let zero = self.0.iter().position(|byte| *byte == 0).ok_or_else(malformed)?;
             let piece = str::from_utf8(&self.0[..zero]).map_err(|_| malformed())?;
-            let last = *self.0.get(zero + 1).ok_or_else(malformed)? == 0;
+            let last = match self.0.get(zero + 1) {
+                Some(0) => true,
+                Some(0xff) => false,
+                _ => return Err(malformed()),
+            };
             self.0 = &self.0[zero + 2..];
             if last {
                 return Ok(if unescaped.is_empty() { piece.into() } else { (unescaped + piece).into() });
@@ -183,6 +243,13 @@ fn malformed() -> crate::Error {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn keys_are_shown_field_by_field() {
+        assert_eq!(Key::new(Space::Bucket).text("").text("a\nb").to_string(), "Bucket//a\\nb");
+        assert_eq!(Key::new(Space::Upload).number(7).text("key").number(9).to_string(), "Upload/7/key/9");
+        assert_eq!(Key::new(Space::User).text_prefix("cut").to_string(), "User/cut");
+    }
 
     #[test]
     fn keys_sort_as_their_texts_and_read_back() {

@@ -2,6 +2,7 @@
 //!
 //! This crate makes writes durable and notices damage. It knows nothing of users or buckets.
 
+mod blob_store;
 mod blobs;
 mod commit;
 mod data_dir;
@@ -9,15 +10,25 @@ mod disk;
 mod error;
 mod ids;
 mod key;
+mod loader;
 mod metadata;
+mod mirror;
+mod postgres;
 mod redb_store;
+mod snapshot;
+mod tls;
 
-pub use blobs::{BLOCK, BlobReader, BlobWriter, Blobs, StagedBlob};
+pub use blob_store::{BlobReader, BlobWriter, Blobs, Copied, S3Endpoint, S3Location, S3Store, StagedBlob};
+pub use blobs::{BLOCK, Census};
 pub use commit::{Check, Commit, TallyMove};
 pub use data_dir::DataDir;
-pub use disk::write_private;
+pub use disk::{Capacity, Disk, File, FileSystem, OsFileSystem};
 pub use error::{Error, Result};
 pub use ids::Ids;
 pub use key::{Key, KeyRange, KeyReader, Space};
+pub use loader::Loader;
 pub use metadata::{Entry, Metadata, Version, Visitor};
+pub use mirror::mirror;
+pub use postgres::{Authorities, Cluster, Draw, Drawn, Member, PostgresStore, PostgresUrl};
 pub use redb_store::RedbStore;
+pub use snapshot::{PAGE_BYTES, PAGE_ENTRIES, Page, Snapshot};

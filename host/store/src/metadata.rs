@@ -1,11 +1,12 @@
-//! The interface of a metadata store. No call holds a transaction open once it returns.
+//! The interface of a metadata store. Only a snapshot holds a transaction open between calls.
 
 use std::ops::ControlFlow;
+use std::sync::Arc;
 
 use async_trait::async_trait;
 use weirgate_model::Record;
 
-use crate::{Commit, Key, KeyRange, Result};
+use crate::{Cluster, Commit, Key, KeyRange, Result, Snapshot};
 
 /// Changes with every write of a key, and never repeats.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -27,8 +28,16 @@ pub trait Metadata: Send + Sync + 'static {
     /// Visits at most `limit` entries of one snapshot, in order.
     async fn scan(&self, range: &KeyRange, limit: usize, visit: &mut Visitor<'_>) -> Result<()>;
 
+    /// All records as they are now, whatever is committed later.
+    async fn snapshot(&self) -> Result<Box<dyn Snapshot>>;
+
     /// Returns once the commit is durable and visible. Dropping the future does not take it back.
     async fn commit(&self, commit: Commit) -> Result<()>;
+
+    /// Set for a store that several gateways can share.
+    fn cluster(&self) -> Option<&Arc<Cluster>> {
+        None
+    }
 
     /// Finishes the commits that are queued and releases the store. Later calls fail.
     async fn close(&self);

@@ -89,10 +89,7 @@ pub fn refuse(request: &Request, error: Error) -> Result<Reply> {
         "too-many" => (409, "LimitExceeded"),
         _ => return Err(error),
     };
-    // The message may quote the request, and XML has no way to hold most control characters.
-    let message =
-        error.message.replace(|c: char| c.is_control() || matches!(c, '\u{fffe}' | '\u{ffff}'), "\u{fffd}");
-    let error = json!({ "Type": "Sender", "Code": code, "Message": message });
+    let error = json!({ "Type": "Sender", "Code": code, "Message": error.message });
     let response = json!({ "@xmlns": NAMESPACE, "Error": error, "RequestId": request.id() });
     Ok(Reply::xml("ErrorResponse", &response)?.status(status))
 }

@@ -99,7 +99,6 @@ fn render_error(request: &Request, error: Error) -> Result<Reply> {
         "not-implemented" => "NotImplemented",
         _ => return Err(error),
     };
-    let message = error.message.replace(char::is_control, " ");
-    let document = json!({ "Code": code, "Message": message, "RequestId": request.id() });
+    let document = json!({ "Code": code, "Message": error.message, "RequestId": request.id() });
     Ok(Reply::xml("Error", &document)?.status(error.status()).header("x-amz-err-code", code))
 }

@@ -115,10 +115,9 @@ fn render_error(request: &Request, error: Error) -> Result<Reply> {
         "invalid-argument" => "InvalidParameter",
         _ => return Err(error),
     };
-    let message = error.message.replace(char::is_control, " ");
     let document = json!({
         "@xmlns": NAMESPACE,
-        "Error": { "Type": "Sender", "Code": code, "Message": message },
+        "Error": { "Type": "Sender", "Code": code, "Message": error.message },
         "RequestId": request.id(),
     });
     Ok(Reply::xml("ErrorResponse", &document)?.status(error.status()).header("x-amz-err-code", code))

@@ -5,6 +5,8 @@ parts:
   flat       10,000 objects beside 1,000,000, and 10 users beside 10,000; start-up; disk used
   fairness   one user's latency while another floods past their limit
   overhead   small reads with limits and a quota, and without
+  fronting   the gateway with its object data in minio, beside that minio alone
+  sizing     what a request costs PostgreSQL, with two gateways on it and on minio
 
 Tables go to standard output. The exit status is 1 if any request failed.
 """
@@ -12,29 +14,25 @@ Tables go to standard output. The exit status is 1 if any request failed.
 import argparse
 import dataclasses
 import json
-import math
 import os
-import resource
 import shutil
-import signal
 import sys
-import tempfile
 from pathlib import Path
 
-from s3bench import chart, fairness, flat, overhead, peers, profiling
+from s3bench import chart, fairness, flat, fronting, overhead, peers, profiling, sizing
 from s3bench.others import BY_PROGRAM
 from s3bench.report import Findings
-from s3bench.settings import BenchError, Settings
+from s3bench.settings import TARGET, BenchError, Settings, positive, workplace
 from s3bench.workloads import WORKLOADS
 
-TARGET = Path(__file__).resolve().parents[3] / "target"
-PARTS = {"peers": peers.run, "flat": flat.run, "fairness": fairness.run, "overhead": overhead.run}
-
-
-def positive(text: str) -> float:
-    if not 0 < float(text) < math.inf:
-        raise ValueError(text)
-    return float(text)
+PARTS = {
+    "peers": peers.run,
+    "flat": flat.run,
+    "fairness": fairness.run,
+    "overhead": overhead.run,
+    "fronting": fronting.run,
+    "sizing": sizing.run,
+}
 
 
 def parse() -> argparse.Namespace:
@@ -69,6 +67,7 @@ def parse() -> argparse.Namespace:
     if options.svg and "peers" not in options.parts:
         parser.error("--svg needs the peers part")
     needed = [options.weirgate.absolute(), "wrk", "openssl", *options.peer]
+    needed += ["minio"] if {"fronting", "sizing"} & set(options.parts) else []
     for program in needed + (["perf"] if options.profile else []):
         if not shutil.which(program):
             parser.error(f"cannot find {program}")
@@ -95,16 +94,10 @@ def benchmark(options: argparse.Namespace, settings: Settings) -> int:
 
 def main() -> None:
     options = parse()
-    # As exceptions, these unwind through the code that stops the servers.
-    for ending in (signal.SIGTERM, signal.SIGHUP):
-        signal.signal(ending, signal.default_int_handler)
-    _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
-    resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
-    options.dir.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix="bench-", dir=options.dir) as scratch:
+    with workplace(options.dir) as scratch:
         settings = Settings(
             weirgate=options.weirgate.resolve(),
-            scratch=Path(scratch).resolve(),
+            scratch=scratch,
             seconds=options.seconds,
             runs=options.runs,
             scale=options.scale,

@@ -1,6 +1,7 @@
 """MinIO, as an S3 server that shares no code with the gateway."""
 
 import base64
+import signal
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,26 +13,69 @@ from harness.daemon import Daemon, accepts_connections, reserve_port
 KEYS = Keys("MINIOACCESSKEY000000", "minio-secret-key-for-the-client-tests-00")
 
 
-@contextmanager
-def running_minio(folder: Path) -> Iterator[Customer]:
-    """Gives its root user."""
-    with reserve_port() as holder:
-        port = holder.getsockname()[1]
-        endpoint = f"http://127.0.0.1:{port}"
+class Minio:
+    """Keeps its port and its data from one start to the next."""
 
-        def ready() -> None:
-            accepts_connections(port)
-            Caller(endpoint).send("GET", "/minio/health/cluster").expect(200)
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self._holder = reserve_port()
+        self.port = self._holder.getsockname()[1]
+        self.root = Customer(f"http://127.0.0.1:{self.port}", KEYS, "v4")
 
-        with Daemon(
-            folder / "minio.log",
-            *("minio", "server", "--quiet", "--address", f"127.0.0.1:{port}", folder / "data"),
+    def __enter__(self) -> "Minio":
+        self.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.kill()
+        self._holder.close()
+
+    def start(self) -> None:
+        self._daemon = Daemon(
+            self.folder / "minio.log",
+            *("minio", "server", "--quiet", "--address", f"127.0.0.1:{self.port}"),
+            self.folder / "data",
             MINIO_ROOT_USER=KEYS.access,
             MINIO_ROOT_PASSWORD=KEYS.secret,
             MINIO_KMS_SECRET_KEY=f"tests:{base64.b64encode(bytes(32)).decode()}",
             MINIO_BROWSER="off",
             MINIO_UPDATE="off",
             MINIO_CALLHOME_ENABLE="off",
-        ) as minio:
-            minio.wait_for(ready)
-            yield Customer(endpoint, KEYS, "v4")
+        )
+        try:
+            self._daemon.wait_for(self._ready)
+        except BaseException:
+            self.kill()
+            raise
+
+    def kill(self) -> None:
+        if self._daemon.process.returncode is None:
+            self._daemon.__exit__()
+
+    @contextmanager
+    def killed(self) -> Iterator[None]:
+        self.kill()
+        try:
+            yield
+        finally:
+            self.start()
+
+    @contextmanager
+    def frozen(self) -> Iterator[None]:
+        """It takes connections, and answers nothing."""
+        self._daemon.process.send_signal(signal.SIGSTOP)
+        try:
+            yield
+        finally:
+            self._daemon.process.send_signal(signal.SIGCONT)
+
+    def _ready(self) -> None:
+        accepts_connections(self.port)
+        Caller(self.root.endpoint).send("GET", "/minio/health/cluster").expect(200)
+
+
+@contextmanager
+def running_minio(folder: Path) -> Iterator[Customer]:
+    """Gives its root user."""
+    with Minio(folder) as minio:
+        yield minio.root

@@ -6,6 +6,7 @@ import threading
 from collections.abc import Coroutine, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from itertools import cycle
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -25,6 +26,8 @@ class Relay:
         self.sent = bytearray()
         # Bytes to replace in the server's replies, such as the address that it advertises.
         self.rewrites: dict[bytes, bytes] = {}
+        # Once a client has sent these bytes, the relay is muted.
+        self.mutes_after: bytes | None = None
         self._holder = reserve_port(host)
         self.port = self._holder.getsockname()[1]
         self.address = f"{host}:{self.port}"
@@ -71,12 +74,20 @@ class Relay:
             session.cancel()
         await asyncio.gather(*self._sessions, return_exceptions=True)
 
+    def _next_target(self) -> int | None:
+        return self.target
+
+    def _note(self, data: bytes) -> None:
+        self.sent += data
+        if self.mutes_after and self.mutes_after in data:
+            self.mute()
+
     async def _serve(self, requests: asyncio.StreamReader, client: asyncio.StreamWriter) -> None:
         self.connections += 1
         session, ends = asyncio.current_task(), [client]
         self._sessions.add(session)
         with suppress(OSError, asyncio.CancelledError):
-            replies, server = await asyncio.open_connection("127.0.0.1", self.target)
+            replies, server = await asyncio.open_connection("127.0.0.1", self._next_target())
             ends.append(server)
             await asyncio.gather(self._forward(requests, server), self._answer(replies, client))
         for end in ends:
@@ -85,7 +96,7 @@ class Relay:
 
     async def _forward(self, requests: asyncio.StreamReader, server: asyncio.StreamWriter) -> None:
         while data := await requests.read(1 << 16):
-            self.sent += data
+            self._note(data)
             server.write(data)
             await server.drain()
         server.close()
@@ -99,6 +110,20 @@ class Relay:
                 await client.drain()
         client.close()
         await client.wait_closed()
+
+
+class Balancer(Relay):
+    """Leads each new connection to the next of `targets`, and keeps nothing of what is sent."""
+
+    def __init__(self, targets: list[str]) -> None:
+        super().__init__(targets[0])
+        self._targets = cycle(targets)
+
+    def _next_target(self) -> int | None:
+        return urlsplit(next(self._targets)).port
+
+    def _note(self, data: bytes) -> None:
+        pass
 
 
 @contextmanager

@@ -100,6 +100,27 @@ def test_an_expiry_meets_a_deny_that_goes_by_the_objects_tags(team):
     assert team.writer.send("POST", "/data/other", headers={"X-Delete-After": "60"}).status == 202
 
 
+def test_a_copy_inherits_an_expiry_only_with_the_right_to_delete(team):
+    team.owner.send("PUT", "/data/brief", b"x", {"X-Delete-After": "600"}).expect(201)
+    team.tenant.give("writer", allow("s3:*"), deny("s3:DeleteObject"))
+    copy = {"X-Copy-From": "data/brief", "Content-Length": "0"}
+    assert team.writer.send("PUT", "/drop/copy", headers=copy).status == 403
+    lasting = copy | {"X-Remove-Delete-At": "1"}
+    assert team.writer.send("PUT", "/drop/copy", headers=lasting).status == 201
+
+
+def test_a_static_manifests_writer_must_read_the_segments_that_it_nests(team):
+    def put_static(subuser, target, segment):
+        body = json.dumps([{"path": segment}]).encode()
+        return subuser.send("PUT", f"{target}?multipart-manifest=put", body).status
+
+    team.tenant.give("writer", allow("s3:*"), deny("s3:GetObject", f"{DATA}/secret"))
+    for name, status in [("secret", 403), ("public", 201)]:
+        team.s3.put_object(Bucket="data", Key=name, Body=b"x")
+        assert put_static(team.owner, f"/data/around-{name}", f"data/{name}") == 201
+        assert put_static(team.writer, "/drop/outer", f"data/around-{name}") == status
+
+
 @pytest.mark.parametrize("state", ["Enabled", "Suspended"])
 def test_post_does_not_change_what_a_version_reads_as(swift, s3, bucket, state):
     s3.put_bucket_versioning(Bucket=bucket, VersioningConfiguration={"Status": state})

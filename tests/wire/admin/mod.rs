@@ -2,4 +2,5 @@
 
 mod audit;
 mod bills;
+mod months;
 mod routes;

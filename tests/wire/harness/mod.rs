@@ -1,13 +1,16 @@
 //! What the wire tests share. The client signs by its own code, not the gateway's.
 
+mod backends;
 mod client;
 mod connection;
+mod console;
 mod customer;
 mod response;
 mod server;
 pub mod signing;
 mod uploads;
 
+use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use rand::{Rng, SeedableRng};
@@ -37,6 +40,13 @@ pub fn wait_for<T>(what: &str, mut probe: impl FnMut() -> Option<T>) -> T {
 #[track_caller]
 pub fn wait_until(what: &str, mut holds: impl FnMut() -> bool) {
     wait_for(what, || holds().then_some(()));
+}
+
+pub fn files_under(path: &Path) -> Vec<PathBuf> {
+    match std::fs::read_dir(path) {
+        Ok(entries) => entries.flatten().flat_map(|entry| files_under(&entry.path())).collect(),
+        Err(_) => path.is_file().then(|| path.into()).into_iter().collect(),
+    }
 }
 
 /// The same bytes for the same seed.

@@ -1,7 +1,7 @@
 //! A gateway in a process and a data directory of its own.
 
 use std::fs::{self, File};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::process::{Child, Command, Output, Stdio};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU16, Ordering};
@@ -9,7 +9,8 @@ use std::time::Duration;
 
 use rustix::process::{Pid, Signal, kill_process};
 
-use super::{Client, wait_for};
+use super::backends::Backends;
+use super::{Client, files_under, wait_for};
 
 pub const ROOT_ACCESS_KEY: &str = "ROOTACCESSKEY0000000";
 pub const ROOT_SECRET_KEY: &str = "root-secret-0123456789abcdefghijklmnopqr";
@@ -20,6 +21,7 @@ pub struct Server {
     /// Flags of `serve`, and variables. Both may be changed before a restart.
     pub arguments: Vec<String>,
     pub variables: Vec<(String, String)>,
+    backends: Option<Backends>,
     port: Arc<AtomicU16>,
     process: Option<Child>,
 }
@@ -50,6 +52,7 @@ impl Server {
             folder: tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR")).unwrap(),
             arguments: arguments.iter().map(|argument| argument.to_string()).collect(),
             variables: variables.map(|(name, value)| (name.into(), value.into())).into(),
+            backends: Backends::from_environment(),
             port: Arc::default(),
             process: None,
         }
@@ -70,6 +73,7 @@ impl Server {
     pub fn serve_command(&self) -> Command {
         let mut command = self.command();
         command.env("WEIRGATE_PLUGIN_CACHE", concat!(env!("CARGO_TARGET_TMPDIR"), "/plugin-cache"));
+        command.envs(self.backends.iter().flat_map(|backends| backends.variables.clone()));
         command.args(["serve", "--listen", "127.0.0.1:0"]).args(&self.arguments).envs(self.variables.clone());
         command
     }
@@ -79,7 +83,7 @@ impl Server {
         let mut process = self.serve_command().stdout(out).stderr(log).spawn().unwrap();
         let port = wait_for("the server to listen", || {
             assert!(process.try_wait().unwrap().is_none(), "the server exited:\n{}", self.log());
-            self.log().split_once("listening on http://127.0.0.1:")?.1.split_once('\n')?.0.parse().ok()
+            self.log().split_once("listening on http://127.0.0.1:")?.1.split_once(['\n', '"'])?.0.parse().ok()
         });
         self.port.store(port, Ordering::SeqCst);
         self.process = Some(process);
@@ -137,13 +141,9 @@ impl Server {
 
     /// Every file under a folder of the data directory.
     pub fn files(&self, folder: &str) -> Vec<PathBuf> {
-        fn under(path: &Path) -> Vec<PathBuf> {
-            match fs::read_dir(path) {
-                Ok(entries) => entries.flatten().flat_map(|entry| under(&entry.path())).collect(),
-                Err(_) => path.is_file().then(|| path.into()).into_iter().collect(),
-            }
-        }
-        under(&self.data_dir().join(folder))
+        let is_there = self.has_volumes() || !(folder.is_empty() || folder.starts_with("volumes"));
+        assert!(is_there, "this test looks into the data directory; name it in tests/wire/embedded-only.txt");
+        files_under(&self.data_dir().join(folder))
     }
 
     /// User and system time of all its threads, which /proc counts in hundredths of a second.
@@ -165,8 +165,23 @@ impl Server {
         fs::read_to_string(format!("/proc/{}/{name}", self.process.as_ref().unwrap().id())).unwrap()
     }
 
-    /// What the packs and the files of large blobs take.
+    pub fn has_volumes(&self) -> bool {
+        self.backends.is_none()
+    }
+
+    /// The blobs that are in no pack.
+    pub fn separate_blobs(&self) -> usize {
+        match &self.backends {
+            Some(backends) => backends.chunks().iter().filter(|(name, _)| name.ends_with(".0000")).count(),
+            None => self.files("volumes/0001/files").len(),
+        }
+    }
+
+    /// What the packs and the files of large blobs take, or the chunks in the S3 store.
     pub fn blob_bytes(&self) -> usize {
+        if let Some(backends) = &self.backends {
+            return backends.chunks().iter().map(|(_, size)| size).sum();
+        }
         self.files("volumes").iter().flat_map(fs::metadata).map(|file| file.len() as usize).sum()
     }
 }

@@ -6,7 +6,7 @@ use std::net::IpAddr;
 use ipnet::IpNet;
 use weirgate_model::{Invalid, Timestamp};
 
-use super::Facts;
+use super::inquiry::Inquiry;
 use super::pattern::{Pattern, fold_key};
 use crate::date;
 
@@ -60,12 +60,12 @@ impl Condition {
         Ok(Self { key: fold_key(key), test, negated: name.contains("Not"), if_exists, all_values })
     }
 
-    pub fn holds(&self, facts: &Facts) -> bool {
-        let values = facts(&self.key);
+    pub fn holds(&self, inquiry: &Inquiry) -> bool {
+        let values = inquiry.values(&self.key);
         if let Test::Absent(wanted) = &self.test {
             return wanted.contains(&values.is_empty());
         }
-        let passes = |value: &String| self.fits(value, facts) != self.negated;
+        let passes = |value: &String| self.fits(value, inquiry) != self.negated;
         // Without a prefix, a negated operator holds if no value fits, and so for an absent key too.
         let all = self.all_values.unwrap_or(self.negated);
         (values.is_empty() && self.if_exists)
@@ -90,11 +90,19 @@ impl Condition {
             && self.all_values != Some(true)
     }
 
-    fn fits(&self, value: &str, facts: &Facts) -> bool {
+    fn fits(&self, value: &str, inquiry: &Inquiry) -> bool {
+        let comparisons = match &self.test {
+            Test::Text(patterns) | Test::TextIgnoringCase(patterns) => patterns.len(),
+            Test::Number(_, bounds) => bounds.len() + value.len(),
+            Test::Date(_, bounds) => bounds.len() + value.len(),
+            Test::Address(networks) => networks.len(),
+            Test::Absent(_) => 0,
+        };
         match &self.test {
-            Test::Text(patterns) => patterns.iter().any(|pattern| pattern.fits(value, facts)),
+            _ if !inquiry.spend(comparisons) => false,
+            Test::Text(patterns) => patterns.iter().any(|pattern| pattern.fits(value, inquiry)),
             Test::TextIgnoringCase(patterns) => {
-                patterns.iter().any(|pattern| pattern.fits_ignoring_case(value, facts))
+                patterns.iter().any(|pattern| pattern.fits_ignoring_case(value, inquiry))
             }
             Test::Number(wanted, bounds) => compares(value.parse().ok(), wanted, bounds),
             Test::Date(wanted, bounds) => compares(instant(value), wanted, bounds),

@@ -2,19 +2,20 @@
 
 mod actions;
 mod condition;
+mod inquiry;
 mod json;
 mod keys;
 mod parse;
 mod pattern;
 mod principal;
 
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, LazyLock};
 
-use weirgate_model::{Invalid, bounds};
+use weirgate_model::Invalid;
 
 use crate::Caller;
 use condition::Condition;
+use inquiry::Inquiry;
 use pattern::Pattern;
 pub use pattern::fold_key;
 use principal::Principal;
@@ -102,45 +103,37 @@ impl Policy {
         Self::cached(kind, text).map_or(Some(Effect::Deny), |policy| policy.decide(access))
     }
 
-    /// `None` if no statement applies. A value that is too long to match in good time denies.
+    /// `None` if no statement applies. What cannot be decided in good time is denied.
     pub fn decide(&self, access: &Access) -> Option<Effect> {
         let action = access.action.to_ascii_lowercase();
-        let overlong = AtomicBool::new(false);
-        let facts = &|key: &str| {
-            let mut values = (access.facts)(key);
-            if values.iter().any(|value| value.len() > bounds::CONDITION_VALUE_BYTES) {
-                overlong.store(true, Ordering::Relaxed);
-                values.clear();
-            }
-            values
-        };
+        let inquiry = &Inquiry::new(access.facts);
         let says = |statement: &Statement| {
             let denies = statement.effect == Effect::Deny;
             let fits = |path: &Pattern| match access.is_prefix {
-                false => path.fits(access.path, facts),
+                false => path.fits(access.path, inquiry),
                 // To deny or to except one path is enough, but to allow or to except from a denial takes all.
                 true if denies != statement.resources.negated => path.might_fit_under(access.path),
-                true => path.fits_all_under(access.path, facts),
+                true => path.fits_all_under(access.path, inquiry),
             };
             let holds =
-                |condition: &Condition| if access.is_prefix { denies } else { condition.holds(facts) };
+                |condition: &Condition| if access.is_prefix { denies } else { condition.holds(inquiry) };
             let names = |resource: &Resource| {
                 resource.in_s3.is_none_or(|in_s3| in_s3 == action.starts_with("s3:"))
                     && resource.tenant.as_ref().is_none_or(|tenant| tenant == access.tenant)
                     && fits(&resource.path)
             };
             statement
-                .effect_on(access.caller, access.provider, &action)
+                .effect_on(access.caller, access.provider, &action, inquiry)
                 .filter(|_| statement.resources.holds(names) && statement.conditions.iter().all(holds))
         };
         let effect = self.statements.iter().filter_map(says).max();
-        if overlong.load(Ordering::Relaxed) { Some(Effect::Deny) } else { effect }
+        if inquiry.is_given_up() { Some(Effect::Deny) } else { effect }
     }
 
     /// Whether it could allow the caller this action on some resource.
     pub fn might_allow(&self, caller: &Caller, action: &str) -> bool {
-        self.allowing()
-            .any(|statement| statement.effect_on(caller, None, &action.to_ascii_lowercase()).is_some())
+        let (action, inquiry) = (action.to_ascii_lowercase(), &Inquiry::new(&|_| Vec::new()));
+        self.allowing().any(|statement| statement.effect_on(caller, None, &action, inquiry).is_some())
     }
 
     /// Whether it allows something to everyone, with no condition that narrows who that is.
@@ -158,10 +151,16 @@ impl Policy {
 
 impl Statement {
     /// Its effect if its resources and conditions hold too.
-    fn effect_on(&self, caller: &Caller, provider: Option<&str>, action: &str) -> Option<Effect> {
+    fn effect_on(
+        &self,
+        caller: &Caller,
+        provider: Option<&str>,
+        action: &str,
+        inquiry: &Inquiry,
+    ) -> Option<Effect> {
         let named = self.principals.items.iter().filter_map(|each| each.allowance(caller, provider)).max();
         let applies = named.is_some() != self.principals.negated
-            && self.actions.holds(|pattern| pattern.fits(action, &|_| Vec::new()));
+            && self.actions.holds(|pattern| pattern.fits(action, inquiry));
         if self.effect == Effect::Deny { Some(Effect::Deny) } else { named }.filter(|_| applies)
     }
 }

@@ -1,6 +1,6 @@
 //! Text in a policy, with its wildcards and `${variables}`.
 
-use super::Facts;
+use super::inquiry::Inquiry;
 
 pub struct Pattern(Vec<Piece>);
 
@@ -50,12 +50,12 @@ impl Pattern {
     }
 
     /// A variable's value is taken literally, and one without a value fits nothing.
-    pub fn fits(&self, text: &str, facts: &Facts) -> bool {
-        self.fits_by(text, facts, |a, b| a == b)
+    pub fn fits(&self, text: &str, inquiry: &Inquiry) -> bool {
+        self.fits_by(text, inquiry, |a, b| a == b)
     }
 
-    pub fn fits_ignoring_case(&self, text: &str, facts: &Facts) -> bool {
-        self.fits_by(text, facts, |a, b| a.to_lowercase().eq(b.to_lowercase()))
+    pub fn fits_ignoring_case(&self, text: &str, inquiry: &Inquiry) -> bool {
+        self.fits_by(text, inquiry, |a, b| a.to_lowercase().eq(b.to_lowercase()))
     }
 
     /// Whether it could fit some text that starts with `prefix`, judged by its literal start.
@@ -72,11 +72,11 @@ impl Pattern {
     }
 
     /// Whether it is sure to fit every text that starts with `prefix`. Tags differ from object to object.
-    pub fn fits_all_under(&self, prefix: &str, facts: &Facts) -> bool {
+    pub fn fits_all_under(&self, prefix: &str, inquiry: &Inquiry) -> bool {
         let is_tag = |piece: &Piece| matches!(piece, Piece::Variable { key, .. } if key.contains("tag/"));
         matches!(self.0.last(), Some(Piece::Symbol(Symbol::AnyRun)))
             && !self.0.iter().any(is_tag)
-            && self.fits(prefix, facts)
+            && self.fits(prefix, inquiry)
     }
 
     /// Whether it names one fixed text.
@@ -86,58 +86,80 @@ impl Pattern {
 
     /// The first variable that has several values may stand for any of them. Trying the values of
     /// further ones too would multiply the cost.
-    fn fits_by(&self, text: &str, facts: &Facts, same: fn(char, char) -> bool) -> bool {
+    fn fits_by(&self, text: &str, inquiry: &Inquiry, same: fn(char, char) -> bool) -> bool {
+        if !inquiry.spend(self.0.len()) {
+            return false;
+        }
         let several = self.0.iter().find_map(|piece| match piece {
-            Piece::Variable { key, .. } => Some((key, facts(key))).filter(|(_, values)| values.len() > 1),
+            Piece::Variable { key, .. } => {
+                Some((key, inquiry.values(key))).filter(|(_, values)| values.len() > 1)
+            }
             Piece::Symbol(_) => None,
         });
-        let Some((key, values)) = several else { return self.fits_filled_in(text, facts, same) };
-        values.iter().any(|value| {
-            let chosen = |asked: &str| if asked == key { vec![value.clone()] } else { facts(asked) };
-            self.fits_filled_in(text, &chosen, same)
-        })
+        let fits = |chosen| {
+            self.fill_in(chosen, text.len(), inquiry)
+                .is_some_and(|symbols| glob(&symbols, text, inquiry, same))
+        };
+        let Some((key, values)) = &several else { return fits(None) };
+        values.iter().any(|value| inquiry.spend(self.0.len()) && fits(Some((key.as_str(), value.as_str()))))
     }
 
-    fn fits_filled_in(&self, text: &str, facts: &Facts, same: fn(char, char) -> bool) -> bool {
-        let (mut symbols, mut filled_in) = (Vec::with_capacity(self.0.len()), 0);
+    /// `None` if a variable has no value, or if the values together are longer than `room`.
+    fn fill_in(
+        &self,
+        chosen: Option<(&str, &str)>,
+        mut room: usize,
+        inquiry: &Inquiry,
+    ) -> Option<Vec<Symbol>> {
+        let mut symbols = Vec::with_capacity(self.0.len());
         for piece in &self.0 {
             match piece {
                 Piece::Symbol(symbol) => symbols.push(*symbol),
-                Piece::Variable { key, default } => match facts(key).pop().or_else(|| default.clone()) {
-                    // Values that together are longer than the text cannot fit, and need no room.
-                    Some(value) if filled_in + value.chars().count() <= text.len() => {
-                        filled_in += value.chars().count();
-                        symbols.extend(value.chars().map(Symbol::Literal));
-                    }
-                    _ => return false,
-                },
+                Piece::Variable { key, default } => {
+                    let value = match chosen {
+                        Some((chosen_key, value)) if chosen_key == key => value.into(),
+                        _ => inquiry.values(key).pop().or_else(|| default.clone())?,
+                    };
+                    room = room.checked_sub(value.chars().count()).filter(|_| inquiry.spend(value.len()))?;
+                    symbols.extend(value.chars().map(Symbol::Literal));
+                }
             }
         }
-        glob(&symbols, &text.chars().collect::<Vec<_>>(), same)
+        Some(symbols)
     }
 }
 
-/// Goes back to the last `*` only, so the cost is at most the product of the two lengths.
-fn glob(symbols: &[Symbol], text: &[char], same: fn(char, char) -> bool) -> bool {
-    let (mut at, mut read, mut last_run) = (0, 0, None);
-    while read < text.len() {
-        match (symbols.get(at), &mut last_run) {
-            (Some(Symbol::AnyRun), _) => {
-                at += 1;
-                last_run = Some((at, read));
+/// What follows the last `*` is held to the end of the text, so the usual patterns search nothing.
+/// The rest goes back to the latest `*` only, and pays for each try.
+fn glob(mut symbols: &[Symbol], text: &str, inquiry: &Inquiry, same: fn(char, char) -> bool) -> bool {
+    let fits = |symbol: Symbol, found: Option<char>| match symbol {
+        Symbol::Literal(wanted) => found.is_some_and(|found| same(wanted, found)),
+        Symbol::AnyOne | Symbol::AnyRun => found.is_some(),
+    };
+    let mut text = text.chars();
+    while let [earlier @ .., last @ (Symbol::Literal(_) | Symbol::AnyOne)] = symbols {
+        if !fits(*last, text.next_back()) {
+            return false;
+        }
+        symbols = earlier;
+    }
+    if symbols.is_empty() {
+        return text.next().is_none();
+    }
+    let (mut at, mut last_run) = (0, None);
+    while let Some(&symbol) = symbols.get(at) {
+        at += 1;
+        if symbol == Symbol::AnyRun {
+            last_run = Some((at, text.clone()));
+        } else if !fits(symbol, text.next()) {
+            let Some((after_run, rest)) = &mut last_run else { return false };
+            if rest.next().is_none() || !inquiry.spend(at - *after_run) {
+                return false;
             }
-            (Some(Symbol::AnyOne), _) => (at, read) = (at + 1, read + 1),
-            (Some(Symbol::Literal(wanted)), _) if same(*wanted, text[read]) => {
-                (at, read) = (at + 1, read + 1)
-            }
-            (_, Some((after_run, taken))) => {
-                *taken += 1;
-                (at, read) = (*after_run, *taken);
-            }
-            (_, None) => return false,
+            (at, text) = (*after_run, rest.clone());
         }
     }
-    symbols[at..].iter().all(|symbol| *symbol == Symbol::AnyRun)
+    true
 }
 
 #[cfg(test)]
@@ -159,7 +181,11 @@ mod tests {
             ("${*}", "*", true),
             ("${*}", "a", false),
         ] {
-            assert_eq!(Pattern::new(pattern, true, true).fits(text, &facts), fits, "{pattern} {text}");
+            assert_eq!(
+                Pattern::new(pattern, true, true).fits(text, &Inquiry::new(&facts)),
+                fits,
+                "{pattern} {text}"
+            );
         }
     }
 }

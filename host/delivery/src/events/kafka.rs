@@ -13,13 +13,11 @@ use rskafka::record::Record;
 use tokio::sync::OnceCell;
 use tokio::time::timeout;
 use weirgate_engine::EgressGuard;
-use weirgate_model::Timestamp;
+use weirgate_model::{Timestamp, bounds};
 
 use super::door::Door;
 use super::endpoint::{Ack, Cluster};
 use crate::courier::Fault;
-
-const MAX_REPLY_BYTES: usize = 8 << 20;
 
 /// The client always asks for an acknowledgement. Where none is wanted, an event counts as sent once
 /// its connection has stayed up for this long.
@@ -49,7 +47,7 @@ impl Producer {
         let mut builder = ClientBuilder::new(vec![cluster.bootstrap])
             .client_id("weirgate")
             .socks5_proxy(door.address.to_string())
-            .max_message_size(MAX_REPLY_BYTES)
+            .max_message_size(bounds::KAFKA_REPLY_BYTES)
             .backoff_config(RETRIES);
         if let Some(trust) = cluster.trust {
             builder = builder.tls_config(trust.0);

@@ -30,7 +30,7 @@ pub struct Herald {
 }
 
 enum Channel {
-    Http { client: Client, url: Uri, authorization: Option<HeaderValue> },
+    Http { client: Box<Client>, url: Uri, authorization: Option<HeaderValue> },
     Amqp(Box<amqp::Publisher>),
     Kafka(kafka::Producer),
 }
@@ -42,7 +42,7 @@ impl Herald {
         let (url, egress) = (context.engine.reveal(sealed)?, &context.reach.egress);
         let channel = match Endpoint::parse(url.expose(), &topic.settings, &context.reach)? {
             Endpoint::Http { url, authorization, trust } => {
-                Channel::Http { client: Client::new(egress.clone(), trust), url, authorization }
+                Channel::Http { client: Client::new(egress.clone(), trust).into(), url, authorization }
             }
             Endpoint::Amqp(broker) => {
                 Channel::Amqp(patiently(amqp::Publisher::open(broker, egress)).await?.into())

@@ -5,20 +5,21 @@ use std::sync::Arc;
 
 use weirgate_model::BucketId;
 use weirgate_model::usage::{Charge, Counters, JournalRecord, Ledger, Outcome, ReportId, Row};
-use weirgate_store::{Key, Space};
+use weirgate_store::{Key, KeyRange, Space};
 
-use super::Journal;
 use crate::{Engine, Result, Txn, finish, keys};
 
 /// Seconds between folds when nobody reads. Folding seldom rewrites each row seldom.
 const FOLD_EVERY: u64 = 10;
 /// Journal records in one commit.
 const STEP: usize = 32;
+/// Seconds that other gateways have, after a period ends, to write their counts of it.
+const GRACE: u64 = 2;
 
 /// How fresh a reader needs the ledgers to be.
 #[derive(Clone, Copy)]
 pub(crate) enum Freshness {
-    /// With every request that has ended.
+    /// With every request that has ended here, and what other gateways have written.
     Now,
     /// With every period that has ended.
     Period,
@@ -27,51 +28,59 @@ pub(crate) enum Freshness {
 }
 
 impl Engine {
-    /// Flushes the counters, and folds the journal unless the ledgers are fresh enough.
+    /// Flushes the counters and folds the journal, unless the ledgers are fresh enough.
     pub(crate) async fn settle_usage(self: &Arc<Self>, freshness: Freshness) -> Result<()> {
         let engine = self.clone();
         finish(async move {
-            let mut journal = engine.meter.journal.lock().await;
-            let (now, period) = (engine.now().seconds(), engine.meter.period);
-            let fresh = journal.folded_at.is_some_and(|then| match freshness {
+            let mut folded_at = engine.meter.folded_at.lock().await;
+            let grace = if engine.peers() > 0 { GRACE } else { 0 };
+            let (now, period) = (engine.now().seconds().saturating_sub(grace), engine.meter.period);
+            let fresh = folded_at.is_some_and(|then| match freshness {
                 Freshness::Now => false,
                 Freshness::Period => now / period == then / period,
                 Freshness::Recent => now.abs_diff(then) < FOLD_EVERY,
             });
-            match freshness {
-                Freshness::Period if fresh => Ok(()),
-                _ if fresh => engine.write_journal(&mut journal).await,
-                _ => engine.fold(&mut journal, now).await,
+            if !fresh {
+                engine.fold(now).await?;
+                *folded_at = Some(now);
             }
+            Ok(())
         })
         .await
     }
 
-    async fn fold(self: &Arc<Self>, journal: &mut Journal, now: u64) -> Result<()> {
-        self.write_journal(journal).await?;
+    async fn fold(self: &Arc<Self>, now: u64) -> Result<()> {
+        self.flush_usage().await?;
+        // Gateways go on adding to the journal, so it may never be found empty.
+        let written = Key::new(Space::Journal).range().ending_before(keys::journal(self.new_id().await?));
         let mut txn = self.begin();
-        while txn.fold_some().await? {
-            txn.try_commit().await?;
-        }
-        self.close_reports(now).await?;
-        journal.folded_at = Some(now);
-        Ok(())
-    }
-
-    /// Closes this gateway's reports that end by `now`, up to which the journal must be folded.
-    async fn close_reports(self: &Arc<Self>, now: u64) -> Result<()> {
-        let (mut txn, gateway) = (self.begin(), self.meter.gateway);
-        let ended =
-            Key::new(Space::OpenReport).range().ending_before(Key::new(Space::OpenReport).number(now + 1));
-        for (key, id) in txn.scan::<ReportId>(&ended, usize::MAX).await? {
-            if id.gateway == gateway {
-                let closed = txn.get::<u64>(&closed_until(gateway)).await?.unwrap_or(0);
-                txn.put(closed_until(gateway), &closed.max(id.end()));
-                txn.put(keys::report(Space::Report, id), &id);
-                txn.delete(key);
+        loop {
+            let is_last = txn.fold_some(&written).await? < STEP;
+            if txn.try_commit().await? && is_last {
+                return self.close_reports(now).await;
             }
         }
-        txn.commit().await
+    }
+
+    /// Closes the reports that end by `now`, up to which the journal must be folded.
+    async fn close_reports(self: &Arc<Self>, now: u64) -> Result<()> {
+        let mut txn = self.begin();
+        let ended =
+            Key::new(Space::OpenReport).range().ending_before(Key::new(Space::OpenReport).number(now + 1));
+        loop {
+            for (key, id) in txn.scan::<ReportId>(&ended, usize::MAX).await? {
+                // Another gateway may have closed it since, and a billing job have deleted it.
+                if txn.get::<ReportId>(&key).await?.is_some() {
+                    let closed = txn.get::<u64>(&closed_until(id.gateway)).await?.unwrap_or(0);
+                    txn.put(closed_until(id.gateway), &closed.max(id.end()));
+                    txn.put(keys::report(Space::Report, id), &id);
+                    txn.delete(key);
+                }
+            }
+            if txn.try_commit().await? {
+                return Ok(());
+            }
+        }
     }
 }
 
@@ -81,58 +90,63 @@ fn closed_until(gateway: u64) -> Key {
 }
 
 impl Txn {
-    /// Answers whether there was anything to fold.
-    async fn fold_some(&mut self) -> Result<bool> {
-        let mut rows = Rows::default();
-        for (key, _) in self.scan::<JournalRecord>(&Key::new(Space::Journal).range(), STEP).await? {
-            let Some(JournalRecord { gateway, period, entries }) = self.get(&key).await? else { continue };
+    /// Answers how many records it came upon.
+    async fn fold_some(&mut self, journal: &KeyRange) -> Result<usize> {
+        let page = self.scan::<JournalRecord>(journal, STEP).await?;
+        let (found, mut additions) = (page.len(), BTreeMap::<Key, Vec<Addition>>::new());
+        let records = self.get_all::<JournalRecord>(page.into_iter().map(|(key, _)| key).collect()).await?;
+        for (key, record) in &records {
+            let Some(JournalRecord { gateway, period, entries }) = record else { continue };
+            let (gateway, period) = (*gateway, *period);
             let closed = self.get::<u64>(&closed_until(gateway)).await?.unwrap_or(0);
             for (second, charge, counters) in entries {
-                let report = ReportId { gateway, period, start: second.max(closed) / period * period };
-                self.fold_entry(&mut rows, second, report, &charge, counters).await?;
+                let Charge { payer, operation, outcome, .. } = charge;
+                let (hour, bucket) =
+                    (second / 3600 * 3600, charge.bucket.as_ref().map_or(BucketId(0), |(id, _)| *id));
+                let mut add = |row, start, name| {
+                    additions.entry(row).or_default().push(Addition {
+                        start,
+                        name,
+                        charge,
+                        counters: *counters,
+                    });
+                };
+                for ledger in Ledger::ALL {
+                    add(
+                        keys::ledger_row(ledger, payer, hour, bucket),
+                        hour,
+                        ledger.operation_name(*operation),
+                    );
+                }
+                if !matches!(outcome, Outcome::Denied | Outcome::Throttled) {
+                    let report = ReportId { gateway, period, start: closed.max(*second) / period * period };
+                    self.put(keys::report(Space::OpenReport, report), &report);
+                    add(keys::report_row(report, payer, bucket), report.start, operation.report_name());
+                }
             }
-            self.delete(key);
+            self.delete(key.clone());
         }
-        rows.into_iter().for_each(|(key, row)| self.put(key, &row));
-        Ok(self.has_writes())
-    }
-
-    async fn fold_entry(
-        &mut self,
-        rows: &mut Rows,
-        second: u64,
-        report: ReportId,
-        charge: &Charge,
-        counters: Counters,
-    ) -> Result<()> {
-        let Charge { payer, operation, outcome, .. } = charge;
-        let (hour, bucket) =
-            (second / 3600 * 3600, charge.bucket.as_ref().map_or(BucketId(0), |(id, _)| *id));
-        for ledger in Ledger::ALL {
-            let row = self.row(rows, keys::ledger_row(ledger, payer, hour, bucket), charge, hour).await?;
-            row.add(ledger.operation_name(*operation), *outcome, counters);
+        let rows = self.get_all::<Row>(additions.keys().cloned().collect()).await?;
+        for ((key, mut row), additions) in rows.into_iter().zip(additions.into_values()) {
+            for Addition { start, name, charge, counters } in additions {
+                let new = || Row {
+                    payer: charge.payer.clone(),
+                    bucket: charge.bucket.clone(),
+                    start,
+                    lines: Vec::new(),
+                };
+                row.get_or_insert_with(new).add(name, charge.outcome, counters);
+            }
+            row.iter().for_each(|row| self.put(key.clone(), row));
         }
-        if !matches!(outcome, Outcome::Denied | Outcome::Throttled) {
-            self.put(keys::report(Space::OpenReport, report), &report);
-            let row = self.row(rows, keys::report_row(report, payer, bucket), charge, report.start).await?;
-            row.add(operation.report_name(), *outcome, counters);
-        }
-        Ok(())
-    }
-
-    async fn row<'r>(
-        &mut self,
-        rows: &'r mut Rows,
-        key: Key,
-        charge: &Charge,
-        start: u64,
-    ) -> Result<&'r mut Row> {
-        let stored = if rows.contains_key(&key) { None } else { self.get(&key).await? };
-        let new =
-            || Row { payer: charge.payer.clone(), bucket: charge.bucket.clone(), start, lines: Vec::new() };
-        Ok(rows.entry(key).or_insert_with(|| stored.unwrap_or_else(new)))
+        Ok(found)
     }
 }
 
-/// The rows that one step has touched.
-type Rows = BTreeMap<Key, Row>;
+/// What one entry of the journal adds to one row.
+struct Addition<'a> {
+    start: u64,
+    name: &'static str,
+    charge: &'a Charge,
+    counters: Counters,
+}

@@ -12,9 +12,8 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use parking_lot::Mutex;
 use weirgate_model::usage::{Charge, Counters, JournalRecord};
-use weirgate_store::{Commit, Metadata};
 
-use crate::{Engine, Result, keys, random};
+use crate::{Engine, Result, finish, keys};
 pub(crate) use fold::Freshness;
 pub(crate) use retention::Trim;
 
@@ -24,44 +23,32 @@ const SHARDS: usize = 16;
 type Counts = HashMap<(u64, Charge), Counters>;
 
 pub(crate) struct Meter {
-    gateway: u64,
     period: u64,
     shards: [Mutex<Counts>; SHARDS],
-    /// Held while the journal is written or folded.
+    /// Held while the journal is written.
     journal: tokio::sync::Mutex<Journal>,
+    /// Held while it is folded: the second at which the last complete fold began.
+    folded_at: tokio::sync::Mutex<Option<u64>>,
 }
 
 #[derive(Default)]
 struct Journal {
     /// A record whose commit failed. It is tried again under the same id, so it counts once.
     unwritten: Option<(u64, JournalRecord)>,
-    /// The second at which the last complete fold began.
-    folded_at: Option<u64>,
 }
 
 impl Meter {
-    pub async fn open(metadata: &dyn Metadata, period: u64) -> Result<Self> {
-        let key = keys::system("gateway");
-        let gateway = match metadata.record(&key).await? {
-            Some((_, gateway)) => gateway,
-            None => {
-                let (gateway, mut commit) =
-                    (u64::from_le_bytes(random::bytes()) | 1 << 63, Commit::default());
-                commit.put(key, &gateway);
-                metadata.commit(commit).await?;
-                gateway
-            }
-        };
-        Ok(Self { gateway, period: period.max(1), shards: Default::default(), journal: Default::default() })
+    pub fn new(period: u64) -> Self {
+        Self {
+            period: period.max(1),
+            shards: Default::default(),
+            journal: Default::default(),
+            folded_at: None.into(),
+        }
     }
 }
 
 impl Engine {
-    /// Tells this gateway apart in usage reports and request ids.
-    pub fn gateway_id(&self) -> u64 {
-        self.meter.gateway
-    }
-
     /// Counts a request that has ended.
     pub fn record_usage(&self, charge: Charge, counters: Counters) {
         static THREADS: AtomicUsize = AtomicUsize::new(0);
@@ -73,7 +60,8 @@ impl Engine {
 
     /// Makes what has been counted durable.
     pub async fn flush_usage(self: &Arc<Self>) -> Result<()> {
-        self.write_journal(&mut *self.meter.journal.lock().await).await
+        let engine = self.clone();
+        finish(async move { engine.write_journal(&mut *engine.meter.journal.lock().await).await }).await
     }
 
     async fn write_journal(self: &Arc<Self>, journal: &mut Journal) -> Result<()> {
@@ -84,7 +72,7 @@ impl Engine {
         let id = self.new_id().await?;
         let counts = self.meter.shards.iter().flat_map(|shard| std::mem::take(&mut *shard.lock()));
         let entries = counts.map(|((second, charge), counters)| (second, charge, counters)).collect();
-        let record = JournalRecord { gateway: self.meter.gateway, period: self.meter.period, entries };
+        let record = JournalRecord { gateway: self.gateway_id(), period: self.meter.period, entries };
         journal.unwritten = Some((id, record));
         self.write_unwritten(journal).await
     }
@@ -92,7 +80,12 @@ impl Engine {
     async fn write_unwritten(self: &Arc<Self>, journal: &mut Journal) -> Result<()> {
         if let Some((id, record)) = &journal.unwritten {
             let mut txn = self.begin();
-            txn.put(keys::journal(*id), record);
+            // An attempt that seemed to fail may stand, and another gateway have folded it since.
+            let last = keys::system("journal-written").number(self.gateway_id());
+            if txn.get::<u64>(&last).await? != Some(*id) {
+                txn.put(last, id);
+                txn.put(keys::journal(*id), record);
+            }
             txn.commit().await?;
             journal.unwritten = None;
         }

@@ -43,6 +43,14 @@ impl Engine {
 }
 
 impl Txn {
+    /// The first owner past `after` who has a sample. They may have been deleted.
+    pub async fn next_sampled_owner(&self, after: Option<&UserId>) -> Result<Option<UserId>> {
+        let past = after.map(|owner| keys::storage_sample(owner, u64::MAX, BucketId(u64::MAX)));
+        let range = crate::Key::new(crate::Space::StorageSample).range().after(past);
+        let Some((key, _)) = self.scan::<StorageSample>(&range, 1).await?.pop() else { return Ok(None) };
+        Ok(Some(UserId::new(&weirgate_store::KeyReader::new(key.as_bytes()).text()?)?))
+    }
+
     /// A page of the samples of one owner's buckets that were taken within `seconds`, by time and bucket id.
     pub async fn storage_samples(
         &self,

@@ -6,7 +6,7 @@
 use weirgate_model::replication::Trail;
 use weirgate_model::{Bucket, Change, Head, Object, Superseded, VersionId, Versioning};
 
-use crate::{Error, Result, Txn, keys};
+use crate::{Result, Txn, keys};
 
 pub(crate) struct History<'a> {
     txn: &'a mut Txn,
@@ -71,7 +71,14 @@ impl History<'_> {
     pub async fn find(&self, version: Option<VersionId>) -> Result<Option<Object>> {
         match Position::of(version, self.head.as_ref()) {
             Position::Current => Ok(self.current().cloned()),
-            Position::Superseded(sequence) => Ok(self.superseded(sequence).await?.map(|old| old.object)),
+            Position::Superseded(sequence) => match self.superseded(sequence).await? {
+                // It may have become the current one since the head was read. Without a write, no commit
+                // would find that out; with one, the commit fails and the caller starts over.
+                None if !self.txn.has_writes() => {
+                    Box::pin(self.txn.engine.object(self.bucket, self.key, version)).await
+                }
+                old => Ok(old.map(|old| old.object)),
+            },
             Position::Nowhere => Ok(None),
         }
     }
@@ -154,8 +161,10 @@ impl History<'_> {
                 head.current = object;
             }
             _ => {
-                let old = self.superseded(object.sequence).await?.ok_or(Error::NoSuchVersion)?;
-                self.put_superseded(&Superseded { object, ..old });
+                // If it is gone, the head has changed too, and the commit will fail.
+                if let Some(old) = self.superseded(object.sequence).await? {
+                    self.put_superseded(&Superseded { object, ..old });
+                }
             }
         }
         Ok(())

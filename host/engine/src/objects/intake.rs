@@ -44,6 +44,11 @@ pub struct Received {
 }
 
 impl Engine {
+    /// The most memory that one upload holds.
+    pub fn upload_buffer_bytes(&self) -> usize {
+        self.blobs.writer_bytes()
+    }
+
     /// `replaced` gives the size of what the write replaces. It is only asked when there is a quota.
     pub(super) async fn intake(
         self: &Arc<Self>,

@@ -153,6 +153,17 @@ impl Engine {
         }
     }
 
+    /// Fails unless every segment in `range` of a static manifest is there, and may be read.
+    pub async fn check_segments(
+        self: &Arc<Self>,
+        home: &Bucket,
+        manifest: &Object,
+        range: Range<u64>,
+        may_read: &MayRead<'_>,
+    ) -> Result<()> {
+        Box::pin(self.resolve(home, &[Span::of(manifest)], range, may_read)).await.map(drop)
+    }
+
     /// The entries of a static manifest; none for any other object.
     pub async fn segments_of(self: &Arc<Self>, object: &Object) -> Result<Vec<Segment>> {
         if object.sum().is_none() {

@@ -9,7 +9,7 @@ use weirgate_model::outbox::{Cause, Means};
 use weirgate_model::{
     Attributes, Bucket, BucketAddress, BucketId, Content, Head, Object, Record, Upload, Versioning,
 };
-use weirgate_store::{Key, KeyRange, KeyReader, Space};
+use weirgate_store::{Key, KeyRange, Space};
 
 use super::history::History;
 use crate::{Engine, Result, Txn, keys};
@@ -74,12 +74,6 @@ fn covered(bucket: &Bucket) -> Vec<KeyRange> {
     ranges
 }
 
-fn object_key(key: &Key) -> Result<String> {
-    let mut fields = KeyReader::new(key.as_bytes());
-    fields.number()?;
-    Ok(fields.text()?.into_owned())
-}
-
 impl Txn {
     pub(crate) fn schedule_lifecycle(&mut self, bucket: &Bucket, due: u64) {
         if !covered(bucket).is_empty() {
@@ -114,7 +108,7 @@ impl Txn {
     async fn give_up_uploads(&mut self, bucket: &Bucket, range: &KeyRange) -> Result<Option<Key>> {
         let (mut reached, mut aborted) = (None, 0);
         for (record, upload) in self.scan::<Upload>(range, STEP).await? {
-            let key = object_key(&record)?;
+            let (_, key) = keys::object_of(record.as_bytes())?;
             if self
                 .engine
                 .lifecycle_schedule(bucket, &key)
@@ -136,7 +130,7 @@ impl Txn {
     async fn expire_objects(&mut self, bucket: &Bucket, range: &KeyRange) -> Result<Option<Key>> {
         let (engine, mut reached) = (self.engine.clone(), None);
         for (record, head) in self.scan::<Head>(range, STEP).await? {
-            let key = object_key(&record)?;
+            let (_, key) = keys::object_of(record.as_bytes())?;
             let schedule = engine.lifecycle_schedule(bucket, &key);
             let due = schedule.of_current(&head.current, head.older, engine.now()).is_some();
             if due || (head.older > 0 && schedule.minds_superseded()) {

@@ -143,15 +143,22 @@ impl Engine {
             Some(VersionId::Null) => head.older_null,
             None => None,
         };
-        let (newest, has_older) = (head.current.sequence, head.older > 0);
+        let (newest, count) = (head.current.sequence, head.older);
         let mut versions = Vec::new();
         if below.is_none_or(|below| newest < below) {
             versions.push(VersionEntry { object: head.current.as_listed(), is_current: true });
         }
-        if has_older {
+        if count > 0 {
             let start = keys::superseded(bucket.id, key, below.unwrap_or(newest).min(newest));
             let older = keys::superseded_all(bucket.id, key).range().after(Some(start));
             let older = self.metadata.records::<Superseded>(&older, limit).await?;
+            // One of them is missed if it has become the current one since the head was read.
+            if older.len() as u64 != count
+                && let Some((_, head)) = self.metadata.record::<Head>(&keys::head(bucket.id, key)).await?
+                && head.current.sequence < newest
+            {
+                return Box::pin(self.versions_of(bucket, key, head, after, limit)).await;
+            }
             versions.extend(
                 older
                     .into_iter()

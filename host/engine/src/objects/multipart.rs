@@ -9,7 +9,6 @@ use weirgate_model::{
     Bucket, Change, Checksum, Content, ETag, Invalid, Object, ObjectChecksum, ObjectKey, Part, PartList,
     Tally, Upload, UploadId, bounds,
 };
-use weirgate_store::KeyReader;
 
 use super::{Condition, Intake, Plan, Received};
 use crate::{Engine, Error, Result, Txn, keys};
@@ -202,8 +201,7 @@ impl Txn {
     /// Aborts a few of a bucket's uploads.
     pub(crate) async fn abort_some_uploads(&mut self, bucket: &Bucket) -> Result<()> {
         for (key, upload) in self.scan::<Upload>(&keys::uploads(bucket.id).range(), 16).await? {
-            let mut fields = KeyReader::new(key.as_bytes());
-            let (_bucket, name) = (fields.number()?, fields.text()?);
+            let (_, name) = keys::object_of(key.as_bytes())?;
             self.abort_upload(bucket, &name, upload.id).await?;
         }
         Ok(())

@@ -2,12 +2,14 @@
 
 use std::ops::ControlFlow::{Break, Continue};
 
-use weirgate_store::{Key, KeyRange, KeyReader};
+use weirgate_store::{Key, KeyRange};
 
-use crate::{Engine, Result};
+use crate::{Engine, Result, keys};
 
 /// Entries in one scan. Between scans the walk lets other requests run.
 const SCAN: usize = 1024;
+/// A database on another machine sends all that a scan asks for, even what the walk then jumps over.
+const SHORTEST_SCAN: usize = 8;
 
 #[derive(Debug, Clone, Copy, Default)]
 pub struct ListQuery<'a> {
@@ -54,18 +56,18 @@ impl Engine {
         let from = from.unwrap_or_else(|| base.clone().text(query.after).past_prefix());
         let mut rest: KeyRange = base.clone().text_prefix(query.prefix).range().starting_at(from);
         let (mut count, mut last, mut truncated, mut since_pause) = (0, String::new(), false, 0);
+        let mut width = query.limit.saturating_add(1).clamp(SHORTEST_SCAN, SCAN);
         while query.limit > 0 && !truncated {
             let (mut seen, mut resume) = (0, None);
             let mut step = |key: &[u8], value: &[u8]| {
                 seen += 1;
-                if seen == SCAN {
+                if seen == width {
                     resume = Some(Key::from_bytes(key).successor());
                 }
                 if !counts(value)? {
                     return Ok(Continue(()));
                 }
-                let mut fields = KeyReader::new(key);
-                let (_bucket, name) = (fields.number()?, fields.text()?);
+                let (_, name) = keys::object_of(key)?;
                 let common = common_prefix(&name, &query);
                 if common.is_none_or(|common| common > query.after) {
                     if count == query.limit {
@@ -82,9 +84,10 @@ impl Engine {
                 resume = Some(past_text_prefix(&base, common));
                 Ok(Break(()))
             };
-            self.metadata.scan(&rest, SCAN, &mut step).await?;
+            self.metadata.scan(&rest, width, &mut step).await?;
             let Some(resume) = resume else { break };
             rest = rest.starting_at(resume);
+            width = (4 * seen).clamp(SHORTEST_SCAN, SCAN);
             since_pause += seen;
             if since_pause >= SCAN {
                 since_pause = 0;

@@ -167,6 +167,10 @@ impl Txn {
         object: &Object,
         subject: &Object,
     ) -> Result<()> {
+        // A thousand keys against regular expressions take a while.
+        if bucket.notifications.iter().any(|each| each.pattern.is_some()) {
+            tokio::task::yield_now().await;
+        }
         let mut sequencer = None;
         for notification in
             bucket.notifications.iter().filter(|each| each.wants(kind, key, &subject.attributes))

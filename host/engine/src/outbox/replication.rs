@@ -6,7 +6,7 @@ use std::sync::Arc;
 use weirgate_model::outbox::{Errand, Queue, QueueId, Shelf};
 use weirgate_model::replication::{Replication, Rule, Site, Status, Ticket, destinations};
 use weirgate_model::{Bucket, Head, Invalid, Object, VersionId, bounds};
-use weirgate_store::{Key, KeyReader};
+use weirgate_store::Key;
 
 use super::Queued;
 use super::changes::is_unreadable;
@@ -221,8 +221,7 @@ impl Txn {
         };
         let (rest, mut reached) = (keys::heads(bucket.id).range().after(Some(Key::from_bytes(after))), None);
         for (place, seen) in self.scan::<Head>(&rest, STEP).await? {
-            let mut fields = KeyReader::new(place.as_bytes());
-            let (_bucket, key) = (fields.number()?, fields.text()?);
+            let (_, key) = keys::object_of(place.as_bytes())?;
             if lacks(&key, &seen.current)
                 && let Some(mut head) =
                     self.get::<Head>(&place).await?.filter(|head| lacks(&key, &head.current))

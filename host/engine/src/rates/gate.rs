@@ -25,6 +25,8 @@ pub struct Gate {
     earned: [Instant; LimitClass::ALL.len()],
     /// For each direction, when all the bytes booked so far will have been earned.
     drained: [Instant; 2],
+    /// For each direction, the bytes booked that other gateways have not been told of.
+    unreported: [u64; 2],
     /// Each held request has a clone.
     pub held: Arc<()>,
     /// When the last of those is let go.
@@ -33,7 +35,15 @@ pub struct Gate {
 
 impl Gate {
     pub fn new(limits: Limits, revision: u64, now: Instant) -> Self {
-        Self { limits, revision, earned: [now; _], drained: [now; _], held: Arc::default(), released: now }
+        Self {
+            limits,
+            revision,
+            earned: [now; _],
+            drained: [now; _],
+            unreported: [0; _],
+            held: Arc::default(),
+            released: now,
+        }
     }
 
     /// Starts afresh if the limits have changed. A request that was slow to come this far may bring older ones.
@@ -73,9 +83,23 @@ impl Gate {
 
     pub fn book(&mut self, direction: Direction, bytes: usize, now: Instant) -> Instant {
         let cost = time_for(bytes as u64, self.bandwidth(direction));
+        self.unreported[direction as usize] += bytes as u64;
         let drained = &mut self.drained[direction as usize];
         *drained = now.checked_sub(BANDWIDTH_SLACK).unwrap_or(now).max(*drained) + cost;
         *drained
+    }
+
+    /// The bytes booked since the last report, with the rate and the revision of their limit.
+    pub fn report(&mut self, direction: Direction) -> (u64, PerMinute, u64) {
+        (std::mem::take(&mut self.unreported[direction as usize]), self.bandwidth(direction), self.revision)
+    }
+
+    /// Lets no more bytes move before `debt` is earned, which all gateways had run up by the last report.
+    pub fn queue_behind(&mut self, direction: Direction, revision: u64, debt: u64, now: Instant) {
+        if revision == self.revision && debt > 0 {
+            let clear = now + time_for(debt + self.unreported[direction as usize], self.bandwidth(direction));
+            self.drained[direction as usize] = clear.max(self.drained[direction as usize]);
+        }
     }
 
     fn bandwidth(&self, direction: Direction) -> PerMinute {

@@ -1,6 +1,9 @@
-//! Operation and bandwidth limits. All state is in memory, one gate for each user and bucket.
+//! Operation and bandwidth limits. A gateway on its own has all their state in memory, one gate for
+//! each user and bucket.
 
 mod gate;
+mod shared;
+mod stock;
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -26,13 +29,19 @@ enum Subject {
 
 type SharedGate = Arc<Mutex<Gate>>;
 
+/// Limits that apply to a request, with their revision.
+type Limited = (Subject, Limits, u64);
+
 #[derive(Default)]
-pub(crate) struct Rates(Mutex<HashMap<Subject, SharedGate>>);
+pub(crate) struct Rates {
+    gates: Mutex<HashMap<Subject, SharedGate>>,
+    pub shared: shared::Shared,
+}
 
 impl Rates {
     fn gate(&self, subject: Subject, limits: Limits, revision: u64, now: Instant) -> SharedGate {
         let new = || Arc::new(Mutex::new(Gate::new(limits, revision, now)));
-        let gate = self.0.lock().entry(subject).or_insert_with(new).clone();
+        let gate = self.gates.lock().entry(subject).or_insert_with(new).clone();
         gate.lock().configure(limits, revision, now);
         gate
     }
@@ -40,7 +49,7 @@ impl Rates {
     /// Forgets the gates that are as good as new.
     pub fn prune(&self) {
         let now = Instant::now();
-        self.0.lock().retain(|_, gate| Arc::strong_count(gate) > 1 || !gate.lock().is_rested(now));
+        self.gates.lock().retain(|_, gate| Arc::strong_count(gate) > 1 || !gate.lock().is_rested(now));
     }
 }
 
@@ -56,19 +65,32 @@ impl Engine {
     ) -> Result<Shaper> {
         let (defaults, now) = (self.defaults().await?, Instant::now());
         // Gates are always listed, and so locked, in this order.
-        let mut gates = Vec::new();
+        let (mut gates, mut limited) = (Vec::new(), Vec::<Limited>::new());
+        let mut apply = |subject: Subject, limits, revision| {
+            if self.cluster.is_some() {
+                limited.push((subject.clone(), limits, revision));
+            }
+            gates.push(self.rates.gate(subject, limits, revision, now));
+        };
         if let Some(user) = payer
-            && let Some(limits) = Limits::in_force(user.limits, defaults.user_limits)
+            && let Some(limits) = Limits::in_force(user.limits, defaults.limits_for(user))
         {
-            gates.push(self.rates.gate(Subject::User(user.id.clone()), limits, user.limits_revision, now));
+            apply(Subject::User(user.id.clone()), limits, user.limits_revision);
         }
         if let Some(bucket) = bucket
             && let Some(limits) = Limits::in_force(bucket.limits, defaults.bucket_limits)
         {
-            gates.push(self.rates.gate(Subject::Bucket(bucket.id), limits, bucket.limits_revision, now));
+            apply(Subject::Bucket(bucket.id), limits, bucket.limits_revision);
         }
         if anonymous && let Some(limits) = Limits::in_force(defaults.anonymous_limits, None) {
-            gates.push(self.rates.gate(Subject::Anonymous, limits, 0, now));
+            apply(Subject::Anonymous, limits, 0);
+        }
+        if let Some(cluster) = self.cluster.as_ref().filter(|_| !gates.is_empty()) {
+            self.rates.shared.watch_bandwidth(&limited, &gates);
+            if cluster.peers() > 0 {
+                Box::pin(self.rates.shared.take(&limited, class, cluster.peers() + 1)).await?;
+                return Ok(Shaper { gates });
+            }
         }
         match take_tokens(&gates, class, now) {
             Ok(turn) if turn > now => sleep_until(turn).await,

@@ -4,15 +4,13 @@ use http::header::{AUTHORIZATION, CONNECTION, CONTENT_LENGTH, TE, TRAILER, TRANS
 use http::{HeaderMap, HeaderName, HeaderValue, StatusCode};
 use percent_encoding::percent_decode_str;
 use wasmtime::component::Resource;
+use weirgate_model::bounds::plugin::{HEADER_BYTES, HEADERS};
 
 use super::weirgate::plugin::call::{self, Caller, Reply, Request};
 use super::{Field, Host};
 use crate::bounds::show_bytes;
 use crate::spool::Spool;
 use crate::{Failure, Result};
-
-const MAX_HEADERS: usize = 64;
-const MAX_HEADER_BYTES: usize = 8 * 1024;
 
 /// With these a plugin could send the request again as its caller, and in SigV2 with other parameters.
 const CREDENTIALS: &[&str] = &["signature", "x-amz-security-token", "x-amz-signature", "x-auth-token"];
@@ -137,10 +135,8 @@ impl call::HostReply for Host {
     fn set_header(&mut self, _: Resource<Reply>, name: String, value: String) -> Result<()> {
         let refused =
             |why: &str| Failure::internal(format!("The plugin cannot set the header {name:.64}: {why}."));
-        if name.len() + value.len() > MAX_HEADER_BYTES || self.reply.headers.len() >= MAX_HEADERS {
-            return Err(refused(&format!(
-                "a reply has at most {MAX_HEADERS} headers of {MAX_HEADER_BYTES} bytes"
-            )));
+        if name.len() + value.len() > HEADER_BYTES || self.reply.headers.len() >= HEADERS {
+            return Err(refused(&format!("a reply has at most {HEADERS} headers of {HEADER_BYTES} bytes")));
         }
         let header: HeaderName = name.parse().map_err(|_| refused("that is not a header's name"))?;
         if is_framing(&header) {

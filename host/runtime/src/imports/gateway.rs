@@ -6,7 +6,7 @@ use crate::{Failure, Result};
 
 impl gateway::Host for Host {
     async fn id(&mut self) -> wasmtime::Result<u64> {
-        Ok(self.shared.engine.gateway_id())
+        Ok(self.shared.engine.installation_id())
     }
 
     async fn in_maintenance(&mut self) -> Result<bool> {

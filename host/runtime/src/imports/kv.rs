@@ -1,4 +1,5 @@
 use weirgate_engine::{Key, KeyReader};
+use weirgate_model::bounds::plugin::{KV_KEY_BYTES, KV_VALUE_BYTES};
 
 use super::weirgate::plugin::kv::{self, KeyPage};
 use super::{Host, last_if_more, with_lookahead};
@@ -6,16 +7,13 @@ use crate::bounds::show_bytes;
 use crate::records::{self, Raw};
 use crate::{Failure, Result};
 
-const MAX_KEY: usize = 512;
-const MAX_VALUE: usize = 256 * 1024;
-
 /// What an entry costs beyond its key and value, so that tiny ones are not free.
 const ENTRY_OVERHEAD: usize = 64;
 
 impl Host {
     fn entry_key(&mut self, key: &str) -> Result<Key> {
-        if !(1..=MAX_KEY).contains(&key.len()) {
-            return Err(Failure::invalid(format!("A key has 1 to {MAX_KEY} bytes.")));
+        if !(1..=KV_KEY_BYTES).contains(&key.len()) {
+            return Err(Failure::invalid(format!("A key has 1 to {KV_KEY_BYTES} bytes.")));
         }
         self.touch_record(2 * key.len())?;
         Ok(records::entries(self.plugin.name()).text(key))
@@ -55,8 +53,8 @@ impl kv::Host for Host {
     }
 
     async fn set(&mut self, key: String, value: Vec<u8>) -> Result<()> {
-        if value.len() > MAX_VALUE {
-            return Err(Failure::new("too-large", format!("A value has at most {MAX_VALUE} bytes.")));
+        if value.len() > KV_VALUE_BYTES {
+            return Err(Failure::new("too-large", format!("A value has at most {KV_VALUE_BYTES} bytes.")));
         }
         self.replace_entry(&key, Some(Raw(value))).await
     }

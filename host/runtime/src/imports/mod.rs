@@ -23,6 +23,7 @@ use wasmtime::component::{ResourceTable, ResourceTableError};
 use wasmtime_wasi::{WasiCtx, WasiCtxView, WasiView};
 use weirgate_engine::Txn;
 use weirgate_model::Timestamp;
+use weirgate_model::bounds::plugin::{HANDLES, PAGE, RANDOM_BYTES};
 use weirgate_model::outbox::Cause;
 
 use self::weirgate::plugin::types::{self, Field};
@@ -60,11 +61,6 @@ wasmtime::component::bindgen!({
     with: { "weirgate:plugin/users.user": self::user::UserHandle },
 });
 
-/// Users, callers and WASI's streams that one call may hold at once.
-const MAX_HANDLES: usize = 10_000;
-const MAX_PAGE: u32 = 1000;
-const MAX_RANDOM_BYTES: u64 = 1 << 20;
-
 /// What the transaction keeps for a record that it has read or written, beyond the record's own bytes.
 const RECORD_OVERHEAD: usize = 128;
 
@@ -92,7 +88,7 @@ impl Host {
         transcript: &Arc<Transcript>,
     ) -> Self {
         let mut handles = ResourceTable::new();
-        handles.set_max_capacity(MAX_HANDLES);
+        handles.set_max_capacity(HANDLES);
         Self {
             plugin: plugin.clone(),
             txn: shared.engine.begin().caused_by(Cause {
@@ -123,7 +119,7 @@ impl Host {
 
 /// How many rows to fetch for a page: one more than it holds, to learn whether another follows.
 fn with_lookahead(limit: u32) -> usize {
-    limit.clamp(1, MAX_PAGE) as usize + 1
+    limit.clamp(1, PAGE) as usize + 1
 }
 
 /// Cuts rows that were fetched [`with_lookahead`] to a page, and gives its last row if more follow.
@@ -142,7 +138,7 @@ fn milliseconds(time: Timestamp) -> u64 {
 impl From<ResourceTableError> for Failure {
     fn from(cause: ResourceTableError) -> Self {
         match cause {
-            ResourceTableError::Full => Self::exceeded("handle", MAX_HANDLES),
+            ResourceTableError::Full => Self::exceeded("handle", HANDLES),
             cause => Self::internal(format!("The plugin misused a handle: {cause}.")),
         }
     }
@@ -188,7 +184,7 @@ impl WasiView for Host {
                 .allow_tcp(false)
                 .allow_udp(false)
                 .allow_ip_name_lookup(false)
-                .max_random_size(MAX_RANDOM_BYTES)
+                .max_random_size(RANDOM_BYTES)
                 .build()
         };
         WasiCtxView { ctx: self.wasi.get_or_insert_with(bare), table: &mut self.handles }

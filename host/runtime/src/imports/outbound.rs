@@ -2,6 +2,7 @@ use bytes::Bytes;
 use http::{HeaderName, Request, Uri};
 use http_body_util::{BodyExt, Full, LengthLimitError, Limited};
 use weirgate_engine::EgressError;
+use weirgate_model::bounds::plugin::{HEADERS, OUTBOUND_BYTES};
 use weirgate_outbound::Origin;
 
 use super::call::{fields, is_framing};
@@ -9,9 +10,6 @@ use super::weirgate::plugin::outbound::{self, Response};
 use super::{Field, Host};
 use crate::capability::Capability;
 use crate::{Failure, Result};
-
-const MAX_BODY: usize = 8 << 20;
-const MAX_HEADERS: usize = 64;
 
 impl outbound::Host for Host {
     async fn send(
@@ -42,13 +40,13 @@ impl outbound::Host for Host {
         };
         let (head, body) =
             origin.exchange(stream, request).await.map_err(|cause| broken(&cause))?.into_parts();
-        let body = Limited::new(body, MAX_BODY).collect().await.map_err(|cause| {
-            match cause.is::<LengthLimitError>() {
-                true => {
-                    Failure::new("unreachable", format!("{} sent more than {MAX_BODY} bytes.", origin.host))
-                }
-                false => broken(&cause),
+        let body = Limited::new(body, OUTBOUND_BYTES).collect().await.map_err(|cause| match cause
+            .is::<LengthLimitError>(
+        ) {
+            true => {
+                Failure::new("unreachable", format!("{} sent more than {OUTBOUND_BYTES} bytes.", origin.host))
             }
+            false => broken(&cause),
         })?;
         Ok(Response {
             status: head.status.as_u16(),
@@ -59,10 +57,10 @@ impl outbound::Host for Host {
 }
 
 fn build(method: &str, url: Uri, headers: Vec<Field>, body: Vec<u8>) -> Result<Request<Full<Bytes>>> {
-    if body.len() > MAX_BODY || headers.len() > MAX_HEADERS {
+    if body.len() > OUTBOUND_BYTES || headers.len() > HEADERS {
         return Err(Failure::new(
             "too-large",
-            format!("A request can have {MAX_HEADERS} headers and {MAX_BODY} bytes."),
+            format!("A request can have {HEADERS} headers and {OUTBOUND_BYTES} bytes."),
         ));
     }
     if method.eq_ignore_ascii_case("CONNECT") {

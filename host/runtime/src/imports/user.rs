@@ -28,22 +28,16 @@ impl Host {
     ) -> Result<()> {
         let mut user = User::clone(&*self.current(handle).await?);
         self.rights().check_control(power, &user)?;
-        let was_in_charge = is_in_charge(&user);
+        let was_in_charge = user.is_in_charge();
         change(&mut user)?;
         if power == Power::ConferRights {
             self.rights().check_conferred(&user)?;
         }
-        if was_in_charge && !is_in_charge(&user) {
+        if was_in_charge && !user.is_in_charge() {
             self.refuse_lockout(&user.id)?;
         }
         self.save_user(user).await
     }
-}
-
-fn is_in_charge(user: &User) -> bool {
-    user.system
-        && !user.suspended
-        && user.keys.iter().any(|key| !matches!(key.holder, model::KeyHolder::Subuser(_)))
 }
 
 const ACCESS: [(SubuserAccess, &str); 5] = [

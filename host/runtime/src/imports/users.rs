@@ -59,9 +59,7 @@ impl Host {
     /// While no system user can remove themselves, one always remains.
     pub(super) fn refuse_lockout(&self, id: &UserId) -> Result<()> {
         match self.rights().is_caller(Some(id)) {
-            true => Err(Failure::invalid(
-                "A system user cannot delete, suspend or demote themselves, or revoke their own last key.",
-            )),
+            true => Err(Failure::lockout()),
             false => Ok(()),
         }
     }

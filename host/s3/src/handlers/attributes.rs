@@ -87,8 +87,8 @@ pub fn class_name(attributes: &Attributes) -> &str {
 /// Any label in S3's style is recorded. `None` is the standard class.
 pub fn storage_class(label: &str) -> Result<Option<String>> {
     let plain = label.bytes().all(|byte| matches!(byte, b'A'..=b'Z' | b'0'..=b'9' | b'_' | b'-'));
-    Invalid::unless(plain && label.len() <= 64, || {
-        "a storage class is up to 64 capitals, digits, '_' and '-'".into()
+    Invalid::unless(plain && label.len() <= bounds::LABEL_BYTES, || {
+        format!("a storage class is up to {} capitals, digits, '_' and '-'", bounds::LABEL_BYTES)
     })
     .map_err(|invalid| Code::InvalidStorageClass.because(invalid.0))?;
     Ok((!label.is_empty() && label != STANDARD_CLASS).then(|| label.into()))

@@ -13,18 +13,16 @@ use crate::reply::{self, ReplyExt};
 use crate::xml::{Element, Xml};
 use crate::{Authorized, Code, Error, Reply, Result};
 
-/// The most buckets in one reply.
-const PAGE: usize = 10_000;
-
 pub async fn list_buckets(call: &Authorized<'_>) -> Result<Reply> {
     let (request, mut xml) = (call.request, Xml::new("ListAllMyBucketsResult"));
     let Some(user) = call.caller.account() else {
         xml.group("Owner", |xml| _ = xml.text("ID", "anonymous")).group("Buckets", |_| ());
         return Ok(xml.into_reply());
     };
-    let limit = request.number_parameter("max-buckets")?.unwrap_or(PAGE);
-    if !(1..=PAGE).contains(&limit) {
-        return Err(Code::InvalidArgument.because(format!("max-buckets must be 1 to {PAGE}")));
+    let most = bounds::BUCKETS_IN_PAGE;
+    let limit = request.number_parameter("max-buckets")?.unwrap_or(most);
+    if !(1..=most).contains(&limit) {
+        return Err(Code::InvalidArgument.because(format!("max-buckets must be 1 to {most}")));
     }
     let token = request
         .query
@@ -95,7 +93,7 @@ async fn configure_new(call: &Authorized<'_>, bucket: &mut Bucket, body: &[u8]) 
             .value("LocationConstraint")?
             .filter(|label: &String| !label.is_empty());
         if let Some(label) = &bucket.location {
-            Invalid::unless_name("a location", label, 64)
+            Invalid::unless_name("a location", label, bounds::LABEL_BYTES)
                 .map_err(|invalid| Code::InvalidLocationConstraint.because(invalid.0))?;
         }
         if let Some(tags) = document.child("Tags")? {

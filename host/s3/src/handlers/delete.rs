@@ -58,7 +58,9 @@ pub async fn delete_objects(call: &Authorized<'_>, body: &[u8]) -> Result<Reply>
         let accepted: Result<()> = parse.await.map(|deletion| deletions.push(deletion));
         entries.push((key, version, accepted));
         // A thousand keys against a long policy take a while.
-        tokio::task::consume_budget().await;
+        if call.meets_policy(call.bucket()?) {
+            tokio::task::yield_now().await;
+        }
     }
     let names_versions = deletions.iter().any(|deletion| deletion.version.is_some());
     mfa::Proof::of(call).await?.require(names_versions && call.bucket()?.needs_mfa())?;

@@ -29,10 +29,7 @@ pub async fn put_notifications(call: &Authorized<'_>, body: &[u8]) -> Result<Rep
         .between("TopicConfiguration", 0, bounds::NOTIFICATIONS)?
         .map(|element| read(element, owner))
         .collect::<Result<Vec<_>>>()?;
-    Invalid::unless(
-        notifications.iter().filter(|each| each.pattern.is_some()).count() <= bounds::PATTERNS,
-        || format!("a bucket's notifications may have at most {} regular expressions", bounds::PATTERNS),
-    )?;
+    Pattern::check_together(notifications.iter().filter_map(|each| each.pattern.as_ref()))?;
     let mut ids = HashSet::new();
     for Notification { id, topic, .. } in &notifications {
         Invalid::unless(ids.insert(id), || format!("two notifications have the Id '{id}'"))?;

@@ -28,8 +28,8 @@ impl Payload {
     /// the file alone.
     pub(crate) async fn open_form(&mut self, content_type: &str) -> Result<(FormFields, String)> {
         let is_form = content_type.to_ascii_lowercase().starts_with("multipart/form-data");
-        let boundary =
-            parameter(content_type, "boundary").filter(|text| is_form && (1..=256).contains(&text.len()));
+        let boundary = parameter(content_type, "boundary")
+            .filter(|text| is_form && (1..=bounds::FORM_BOUNDARY_BYTES).contains(&text.len()));
         let boundary =
             boundary.ok_or_else(|| malformed("Content-Type must name that type and its boundary"))?;
         let delimiter = format!("\r\n--{boundary}").into_bytes();

@@ -1,6 +1,6 @@
 //! The bytes of a body as the connection delivers them.
 
-use std::time::Duration;
+use std::time::Instant;
 
 use bytes::Bytes;
 use futures_util::FutureExt;
@@ -8,7 +8,7 @@ use http::HeaderMap;
 use http_body::Body;
 use http_body_util::BodyExt;
 use http_body_util::combinators::BoxBody;
-use weirgate_model::bounds;
+use weirgate_model::{Patience, bounds};
 
 use crate::{Code, Error, Result};
 
@@ -16,11 +16,17 @@ pub struct Source {
     body: BoxBody<Bytes, ()>,
     buffer: Bytes,
     drained: bool,
+    patience: Patience,
     pub trailers: Option<HeaderMap>,
 }
 
 pub fn cut_short() -> Error {
     Code::IncompleteBody.because("the body ended before all of it had come")
+}
+
+fn too_slow() -> Error {
+    let least = bounds::LEAST_BYTES_PER_SECOND;
+    Code::RequestTimeout.because(format!("the body stopped coming, or came at under {least} bytes a second"))
 }
 
 impl Source {
@@ -29,6 +35,7 @@ impl Source {
             drained: body.is_end_stream(),
             body: body.map_err(drop).boxed(),
             buffer: Bytes::new(),
+            patience: Patience::default(),
             trailers: None,
         }
     }
@@ -73,12 +80,18 @@ impl Source {
         while self.buffer.is_empty() && !self.drained {
             let frame = match self.body.frame().now_or_never() {
                 Some(frame) => frame,
-                None => tokio::time::timeout(Duration::from_secs(bounds::IDLE_SECONDS), self.body.frame())
-                    .await
-                    .map_err(|_| Code::RequestTimeout.because("the body stopped coming"))?,
+                None => {
+                    let since = Instant::now();
+                    let frame = tokio::time::timeout(self.patience.left(), self.body.frame()).await;
+                    self.patience.waited(since.elapsed());
+                    frame.map_err(|_| too_slow())?
+                }
             };
             match frame.transpose().map_err(|()| cut_short())?.map(|frame| frame.into_data()) {
-                Some(Ok(data)) => self.buffer = data,
+                Some(Ok(data)) => {
+                    self.patience.moved(data.len());
+                    self.buffer = data;
+                }
                 Some(Err(frame)) => self.trailers = frame.into_trailers().ok(),
                 None => self.drained = true,
             }

@@ -1,21 +1,43 @@
 //! `GET /_weirgate/audit`. It is native, so that no plugin can hide what it has done.
 
-use serde_json::{Value, json};
-use weirgate_model::audit::{Actor, Entry};
-use weirgate_model::bounds;
-use weirgate_runtime::{Failure, Result};
-use weirgate_s3::Call;
+use std::cmp::Ordering;
 
-pub async fn read(call: &Call<'_>) -> Result<Value> {
-    let number = |name: &str| {
-        let refusal = |_| Failure::invalid(format!("The parameter {name} must be a whole number."));
-        call.request.query.get(name).map(|text| text.trim().parse::<u64>().map_err(refusal)).transpose()
+use serde_json::{Value, json};
+use weirgate_engine::Txn;
+use weirgate_model::audit::{Actor, Entry};
+use weirgate_runtime::{Failure, Result};
+
+use super::operator::Ask;
+
+pub async fn read(ask: &Ask<'_>) -> Result<Value> {
+    let after = ask.query.get("after").map(|text| text.trim().parse::<u64>()).transpose();
+    let after = after.map_err(|_| Failure::invalid("The parameter after must be a whole number."))?;
+    let (txn, limit) = (ask.engine.begin(), ask.limit()?);
+    let mut entries = match ask.flag("newest-first")? {
+        true => newest(&txn, after.unwrap_or(u64::MAX), limit + 1).await?,
+        false => txn.audit_entries(after, limit + 1).await?,
     };
-    let limit = number("limit")?.map_or(bounds::PAGE, |limit| limit.clamp(1, bounds::PAGE as u64) as usize);
-    let mut entries = call.engine.begin().audit_entries(number("after")?, limit + 1).await?;
     let next = (entries.len() > limit).then(|| entries[limit - 1].id);
     entries.truncate(limit);
     Ok(json!({ "entries": entries.into_iter().map(show).collect::<Value>(), "next": next }))
+}
+
+/// The last `count` entries below the id `end`, newest first. The store reads only forwards, so the
+/// place to start is found by bisection, in at most 64 short reads however long the log is.
+async fn newest(txn: &Txn, end: u64, count: usize) -> Result<Vec<Entry>> {
+    let (mut low, mut high, mut found) = (0, end, Vec::new());
+    while low < high {
+        let middle = low.midpoint(high);
+        let mut entries = txn.audit_entries(Some(middle), count + 1).await?;
+        entries.retain(|entry| entry.id < end);
+        match entries.len().cmp(&count) {
+            Ordering::Greater => low = middle + 1,
+            Ordering::Equal => (found, high) = (entries, low),
+            Ordering::Less => (found, high) = (entries, middle),
+        }
+    }
+    found.reverse();
+    Ok(found)
 }
 
 fn show(Entry { id, time, actor, changes }: Entry) -> Value {
@@ -26,7 +48,7 @@ fn show(Entry { id, time, actor, changes }: Entry) -> Value {
         "user": user,
         "access_key": access_key,
         "request_id": request_id,
-        "plugin": { "name": plugin, "version": version, "digest": digest },
+        "plugin": (!plugin.is_empty()).then(|| json!({ "name": plugin, "version": version, "digest": digest })),
         "changes": changes,
     })
 }

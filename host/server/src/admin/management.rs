@@ -1,16 +1,26 @@
 //! `/_weirgate`. It is native, so that no plugin can lock the operator out of it.
 
+use bytes::Bytes;
 use http::header::CONTENT_TYPE;
 use http::{HeaderValue, StatusCode};
 use serde_json::{Value, json};
 use weirgate_auth::Query;
+use weirgate_model::audit::Actor;
 use weirgate_runtime::{
     Failure, InstallOptions, MANAGEMENT_PATH, MAX_COMPONENT_BYTES, Operator, PluginName, Plugins, Result,
     Settings,
 };
 use weirgate_s3::{Call, Code, Error, Payload, Reply};
 
-pub async fn handle(plugins: &Plugins, call: &Call<'_>, payload: &mut Payload) -> weirgate_s3::Result<Reply> {
+use super::operator::{self, Ask};
+use super::upkeep::{self, Answer};
+
+pub async fn handle(
+    plugins: &Plugins,
+    call: &Call<'_>,
+    id: &str,
+    payload: &mut Payload,
+) -> weirgate_s3::Result<Reply> {
     let request = call.request;
     let by = Operator::User(call.caller.user().ok_or_else(Error::denied)?.id.clone());
     if request.query.has("AWSAccessKeyId")
@@ -19,8 +29,14 @@ pub async fn handle(plugins: &Plugins, call: &Call<'_>, payload: &mut Payload) -
         return Err(Code::AccessDenied
             .because("sign with version 4, since version 2 covers neither the query nor the body"));
     }
-    let body = payload.collect(MAX_COMPONENT_BYTES).await?;
-    let (status, value) = match answer(plugins, call, body, by).await {
+    let body = Bytes::from(payload.collect(MAX_COMPONENT_BYTES).await?);
+    let outcome = match upkeep::answer(call, &body).await {
+        Ok(Some(Answer::Bytes(bytes))) => return Ok(upkeep::binary(bytes)),
+        Ok(Some(Answer::Json(value))) => Ok(value),
+        Ok(None) => answer(plugins, &ask_of(call, id, &body), by).await,
+        Err(failure) => Err(failure),
+    };
+    let (status, value) = match outcome {
         Ok(value) => (StatusCode::OK, value),
         Err(failure) => (failure.status(), json!({ "code": failure.code(), "message": failure.message })),
     };
@@ -30,18 +46,35 @@ pub async fn handle(plugins: &Plugins, call: &Call<'_>, payload: &mut Payload) -
     Ok(reply)
 }
 
-async fn answer(plugins: &Plugins, call: &Call<'_>, body: Vec<u8>, by: Operator) -> Result<Value> {
+fn ask_of<'a>(call: &Call<'a>, id: &str, body: &'a Bytes) -> Ask<'a> {
     let request = call.request;
     let (method, query) = (request.method.as_str(), &request.query);
     let path = request.uri.path().strip_prefix(MANAGEMENT_PATH).unwrap_or_default();
+    let identity = call.caller.identity();
+    let actor = Actor {
+        user: identity.map(|identity| identity.user.id.to_string()),
+        access_key: identity.map(|identity| identity.access_key.to_string()),
+        request_id: Some(id.into()),
+        ..Actor::default()
+    };
+    Ask { engine: call.engine, actor, method, path, query, body }
+}
+
+/// The routes that the console shares.
+pub async fn answer(plugins: &Plugins, ask: &Ask<'_>, by: Operator) -> Result<Value> {
+    let Ask { method, path, query, body, .. } = *ask;
+    if let Some(outcome) = operator::answer(ask).await {
+        return outcome;
+    }
+    ask.refuse_parameters_but(&["allow", "as-system", "purge"])?;
     let unknown = || {
         Failure::new("no-such-route", format!("The management API has no {method} {MANAGEMENT_PATH}{path}."))
     };
     let (name, part) = match (method, &path.trim_matches('/').split('/').collect::<Vec<_>>()[..]) {
-        ("GET", ["audit"]) => return super::audit::read(call).await,
+        ("GET", ["audit"]) => return super::audit::read(ask).await,
         ("GET", ["plugins"]) => return Ok(json!(plugins.list())),
         ("POST", ["plugins"]) => {
-            return Ok(json!(plugins.install(body.into(), install_options(query)?, by).await?));
+            return Ok(json!(plugins.install(body.clone(), install_options(query)?, by).await?));
         }
         (_, ["plugins", name]) => (*name, ""),
         (_, ["plugins", name, part]) => (*name, *part),
@@ -56,11 +89,11 @@ async fn answer(plugins: &Plugins, call: &Call<'_>, body: Vec<u8>, by: Operator)
         ("POST", "restore") => json!(plugins.restore(name, by).await?),
         ("GET", "config") => json!(plugins.config(&name)?),
         ("PATCH", "config") => {
-            plugins.configure(name.clone(), settings(&body)?, by).await?;
+            plugins.configure(name.clone(), settings(body)?, by).await?;
             json!(plugins.config(&name)?)
         }
         ("GET", "limits") => json!(plugins.status(&name)?.limits),
-        ("PATCH", "limits") => json!(plugins.limit(name, settings(&body)?, by).await?.limits),
+        ("PATCH", "limits") => json!(plugins.limit(name, settings(body)?, by).await?.limits),
         ("GET", "log") => {
             let after = query.get("after").map_or(Ok(0), str::parse);
             json!(plugins.log(
@@ -78,7 +111,7 @@ fn install_options(query: &Query) -> Result<InstallOptions> {
     Ok(InstallOptions { allow, as_system: flag(query, "as-system")? })
 }
 
-fn flag(query: &Query, name: &str) -> Result<Option<bool>> {
+pub(super) fn flag(query: &Query, name: &str) -> Result<Option<bool>> {
     let parse = |text: &str| match text.to_ascii_lowercase().as_str() {
         "" | "true" => Ok(true),
         "false" => Ok(false),

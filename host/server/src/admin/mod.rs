@@ -1,19 +1,19 @@
 //! Requests that are not S3's: those that go to a plugin, and the API that manages plugins.
 
 mod audit;
-mod management;
+pub mod management;
+pub mod operator;
 pub mod options;
+mod upkeep;
 
 use std::sync::Arc;
 
-use weirgate_model::{Bucket, BucketAddress, Operation};
+use weirgate_model::{Bucket, BucketAddress, Operation, bounds};
 use weirgate_runtime::{
     Access, Address, ErrorFormat, Failure, MANAGEMENT_PATH, Metered, Plugins, ReplyBody, Route,
 };
 use weirgate_s3::{Action, Body, Call, Code, ErrorStyle, Payload, Reply, Request, Result};
 
-/// The largest body that a plugin is given.
-const MAX_BODY: usize = 1 << 20;
 pub const ADMIN: &str = "admin";
 
 pub enum Destination {
@@ -151,7 +151,7 @@ impl Authorized {
     ) -> Result<Reply> {
         let style = self.destination.error_style(call.request);
         let Destination::Plugin(route, path) = self.destination else {
-            return management::handle(plugins, call, payload).await;
+            return management::handle(plugins, call, id, payload).await;
         };
         let query = call.request.uri.query().unwrap_or_default();
         let renamed = path.and_then(|path| format!("{path}?{query}").parse().ok());
@@ -165,7 +165,7 @@ impl Authorized {
             bucket: self.bucket.map(|bucket| bucket.address.clone()),
             permitted: self.permitted,
             is_confidential: call.request.peer.is_confidential,
-            body: payload.collect(MAX_BODY).await?.into(),
+            body: payload.collect(bounds::plugin::BODY_BYTES).await?.into(),
         };
         let answer = match plugins.call(route, request).await {
             Ok(answer) => answer,

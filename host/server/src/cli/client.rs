@@ -1,13 +1,15 @@
 //! Finds the gateway, and sends it signed requests.
 
+use std::fmt;
 use std::os::unix::fs::MetadataExt;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use anyhow::{Context, Result, anyhow, bail};
+use anyhow::{Context, Result, anyhow, bail, ensure};
+use bytes::Bytes;
 use clap::Args;
-use http::{HeaderMap, Method, Request, Response, Uri};
-use http_body_util::{BodyExt, Full};
+use http::{HeaderMap, Method, Request, Response, StatusCode, Uri};
+use http_body_util::{BodyExt, Full, Limited};
 use hyper::body::Incoming;
 use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
 use serde::de::DeserializeOwned;
@@ -22,6 +24,9 @@ use crate::serve::options::{DEFAULT_DATA_DIR, master_key};
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
 
+/// Room for an ostor list of a million users.
+const MAX_REPLY_BYTES: usize = 256 << 20;
+
 /// The gateway accepts any region in a signature.
 const REGION: &str = "default";
 
@@ -34,6 +39,7 @@ pub struct Connection {
     /// The gateway's URL [default: that of the gateway in --data-dir]
     #[arg(long, alias = "endpoint-url", env = "AWS_ENDPOINT_URL", global = true, value_name = "URL")]
     endpoint: Option<String>,
+    /// A user's access key [default: the first system user's, from --data-dir]
     #[arg(long, env = "AWS_ACCESS_KEY_ID", global = true, value_name = "KEY")]
     access_key: Option<String>,
     #[arg(long, env = "AWS_SECRET_ACCESS_KEY", hide_env_values = true, global = true, value_name = "SECRET")]
@@ -47,6 +53,16 @@ pub struct Client {
     endpoint: String,
     origin: Origin,
     keys: KeyPair,
+    /// For a server that knows no later signature.
+    pub signs_with_v2: bool,
+}
+
+/// An error reply.
+#[derive(Debug)]
+pub struct Refusal {
+    pub status: StatusCode,
+    pub code: String,
+    text: String,
 }
 
 impl Connection {
@@ -70,23 +86,33 @@ impl Connection {
                 _ => bail!("Set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY to a user's keys on {endpoint}"),
             },
         };
-        let endpoint = endpoint.trim_end_matches('/').to_owned();
-        let url = endpoint.parse::<Uri>().ok().filter(|url| url.path() == "/" && url.query().is_none());
-        let origin = url.as_ref().and_then(Origin::of);
-        let origin = origin
-            .with_context(|| format!("The endpoint {endpoint:?} must look like http://127.0.0.1:7480"))?;
-        Ok(Client { endpoint, origin, keys })
+        Client::new(&endpoint, keys)
+    }
+
+    /// For a command that opens the data directory itself, and must not make a new one.
+    pub fn own_data_dir(&self) -> Result<&Path> {
+        let path = &self.data_dir;
+        ensure!(
+            path.join("format").try_exists().with_context(|| format!("Cannot read {}", path.display()))?,
+            "{} is no data directory. Name one with --data-dir.",
+            path.display()
+        );
+        Ok(path)
     }
 
     /// A relative data directory is also looked for in the folders above, where a plugin's author left it.
     /// Another user's is passed over, since it says where requests go.
-    fn local(&self) -> Result<LocalAccess> {
+    pub fn data_dir(&self) -> PathBuf {
         let here = std::env::current_dir().unwrap_or_default();
         let is_own = |path: &PathBuf| {
             path.metadata().is_ok_and(|found| found.uid() == rustix::process::geteuid().as_raw())
         };
         let found = here.ancestors().map(|folder| folder.join(&self.data_dir)).find(is_own);
-        LocalAccess::read(found.as_ref().unwrap_or(&self.data_dir), master_key()?).context(
+        found.unwrap_or_else(|| self.data_dir.clone())
+    }
+
+    fn local(&self) -> Result<LocalAccess> {
+        LocalAccess::read(&self.data_dir(), master_key()?).context(
             "No gateway was found. Set AWS_ENDPOINT_URL, AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, \
              or name a running gateway's --data-dir",
         )
@@ -94,6 +120,19 @@ impl Connection {
 }
 
 impl Client {
+    pub fn new(endpoint: &str, keys: KeyPair) -> Result<Self> {
+        let endpoint = endpoint.trim_end_matches('/').to_owned();
+        let url = endpoint.parse::<Uri>().ok().filter(|url| url.path() == "/" && url.query().is_none());
+        let origin = url.as_ref().and_then(Origin::of);
+        let origin = origin
+            .with_context(|| format!("The endpoint {endpoint:?} must look like http://127.0.0.1:7480"))?;
+        Ok(Self { endpoint, origin, keys, signs_with_v2: false })
+    }
+
+    pub fn endpoint(&self) -> &str {
+        &self.endpoint
+    }
+
     /// `target` is a path with its query.
     pub async fn send(
         &self,
@@ -102,7 +141,7 @@ impl Client {
         headers: HeaderMap,
         body: Vec<u8>,
     ) -> Result<Response<Incoming>> {
-        let Self { endpoint, origin, keys } = self;
+        let Self { endpoint, origin, keys, .. } = self;
         let url = format!(
             "{endpoint}/{}",
             utf8_percent_encode(target.strip_prefix('/').unwrap_or(target), UNFIT_FOR_URLS)
@@ -110,7 +149,11 @@ impl Client {
         let request = Request::builder().method(method).uri(url).body(());
         let (mut head, ()) = request.with_context(|| format!("{target:?} is not a path"))?.into_parts();
         head.headers = headers;
-        weirgate_auth::sign(&mut head, &weirgate_auth::sha256_hex(&body), keys, REGION, SystemClock.now())?;
+        let now = SystemClock.now();
+        match self.signs_with_v2 {
+            true => weirgate_auth::sign_v2(&mut head, keys, now)?,
+            false => weirgate_auth::sign(&mut head, &weirgate_auth::sha256_hex(&body), keys, REGION, now)?,
+        }
 
         let connecting =
             timeout(CONNECT_TIMEOUT, TcpStream::connect((origin.bare_host(), origin.port))).await;
@@ -120,24 +163,61 @@ impl Client {
         response.with_context(|| format!("{endpoint} did not answer"))
     }
 
-    /// A call to the management API, whose replies and errors are JSON.
+    /// The body of a success. Any other reply is a [`Refusal`].
+    pub async fn call(
+        &self,
+        method: Method,
+        target: &str,
+        headers: HeaderMap,
+        body: Vec<u8>,
+    ) -> Result<Bytes> {
+        let (head, body) = self.send(method, target, headers, body).await?.into_parts();
+        let body = Limited::new(body, MAX_REPLY_BYTES).collect().await;
+        let body = body
+            .map_err(|cause| anyhow!("The reply of {} cannot be read: {cause}", self.endpoint))?
+            .to_bytes();
+        if head.status.is_success() { Ok(body) } else { Err(Refusal::of(&head, &body).into()) }
+    }
+
     pub async fn json<T: DeserializeOwned>(&self, method: Method, target: &str, body: Vec<u8>) -> Result<T> {
-        let (head, body) = self.send(method, target, HeaderMap::new(), body).await?.into_parts();
-        let body = body.collect().await?.to_bytes();
-        if head.status.is_success() {
-            return serde_json::from_slice(&body)
-                .with_context(|| format!("{} does not answer as Weirgate does", self.endpoint));
-        }
-        let error: serde_json::Value = serde_json::from_slice(&body).unwrap_or_default();
-        Err(error["message"].as_str().map_or_else(|| refusal(&head), |message| anyhow!(printable(message))))
+        let body = self.call(method, target, HeaderMap::new(), body).await?;
+        serde_json::from_slice(&body)
+            .with_context(|| format!("{} does not answer with the JSON that was expected", self.endpoint))
     }
 }
 
-/// An error reply in one line, from the headers that every S3-shaped error has.
-pub fn refusal(head: &http::response::Parts) -> anyhow::Error {
-    let header = |name| head.headers.get(name).and_then(|value| value.to_str().ok());
-    match (header("x-amz-err-code"), header("x-amz-err-message")) {
-        (Some(code), Some(message)) => anyhow!("{} {code}: {message}", head.status.as_u16()),
-        _ => anyhow!("{}", head.status),
+impl Refusal {
+    /// From the management API's JSON, from Ceph's, or from S3's headers and XML.
+    pub fn of(head: &http::response::Parts, body: &[u8]) -> Self {
+        let (json, xml) = (
+            serde_json::from_slice::<serde_json::Value>(body).unwrap_or_default(),
+            String::from_utf8_lossy(body),
+        );
+        let field = |name: &str| {
+            let header = head.headers.get(format!("x-amz-err-{name}")).and_then(|value| value.to_str().ok());
+            let element = || Some(xml.split_once(&format!("<{name}>"))?.1.split_once('<')?.0);
+            header.or(json[name].as_str()).or_else(element).filter(|text| !text.is_empty())
+        };
+        let (status, code) = (head.status, json["code"].as_str().or(field("Code")).unwrap_or_default());
+        let text = match (json["message"].as_str(), field("Message")) {
+            (Some(message), _) => message.to_owned(),
+            _ if code.is_empty() => status.to_string(),
+            (None, Some(message)) => format!("{} {code}: {message}", status.as_u16()),
+            (None, None) => format!("{} {code}", status.as_u16()),
+        };
+        Self { status, code: code.into(), text: printable(&text) }
     }
+}
+
+impl fmt::Display for Refusal {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.text)
+    }
+}
+
+impl std::error::Error for Refusal {}
+
+/// For a reply whose body is not kept.
+pub fn refusal(head: &http::response::Parts) -> anyhow::Error {
+    Refusal::of(head, &[]).into()
 }

@@ -48,7 +48,7 @@ impl LogTail {
     pub async fn follow(&mut self, client: &Client) {
         let outcome = self.print_new(client).await;
         if let (Err(problem), false) = (&outcome, self.cut_off) {
-            eprintln!("Cannot read the log for now: {problem:#}");
+            crate::cli::table::remark(format_args!("Cannot read the log for now: {problem:#}"));
         }
         self.cut_off = outcome.is_err();
     }

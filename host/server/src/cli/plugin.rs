@@ -13,7 +13,7 @@ use weirgate_runtime::{Capability, MANAGEMENT_PATH, Package, PluginName, PluginS
 
 use super::author::{self, Language};
 use super::client::{Client, Connection};
-use super::{log, plugin_views as show};
+use super::{log, plugin_views as show, table};
 
 #[derive(Args)]
 pub struct PluginOptions {
@@ -71,6 +71,8 @@ enum Command {
         /// Also erase its stored data, configuration, limits and history
         #[arg(long)]
         purge: bool,
+        #[command(flatten)]
+        consent: super::confirm::Consent,
     },
     /// Bring back a built-in that was overridden or removed
     Restore { name: PluginName },
@@ -115,23 +117,27 @@ struct Settings {
 pub async fn run(PluginOptions { command, connection }: PluginOptions) -> Result<()> {
     match command {
         Command::New { name, lang } => author::scaffold::new(&name, lang)?,
-        Command::Build { folder } => println!("{}", author::build::build(&folder)?.display()),
+        Command::Build { folder } => table::say(format_args!("{}", author::build::build(&folder)?.display())),
         Command::Dev { folder, grant } => author::dev::dev(&folder, &grant, &connection.client()?).await?,
         Command::Inspect { file } => show::package(&Package::read(&read(&file)?)?),
         Command::Install { file, grant } => drop(install(&file, &grant, &connection.client()?).await?),
         Command::List { json } => match list(&connection.client()?).await? {
-            plugins if json => show::json(&plugins)?,
+            plugins if json => table::json(&plugins)?,
             plugins => show::list(&plugins),
         },
         Command::Show { name, json } => {
             match connection.client()?.json(Method::GET, &path(&name, ""), vec![]).await? {
-                plugin if json => show::json::<PluginStatus>(&plugin)?,
+                plugin if json => table::json(&plugin)?,
                 plugin => show::details(&plugin),
             }
         }
         Command::Rollback { name } => change(&connection, Method::POST, &name, "/rollback").await?,
         Command::Restore { name } => change(&connection, Method::POST, &name, "/restore").await?,
-        Command::Remove { name, purge } => {
+        Command::Remove { name, purge, consent } => {
+            if purge {
+                consent
+                    .ask(&format!("This erases the data, configuration and history of the plugin {name}."))?;
+            }
             change(&connection, Method::DELETE, &name, if purge { "?purge" } else { "" }).await?;
         }
         Command::Config(settings) => adjust(&connection.client()?, &settings, "/config").await?,

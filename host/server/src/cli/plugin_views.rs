@@ -2,18 +2,12 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use anyhow::Result;
 use weirgate_runtime::{Capability, Package, PluginStatus, RouteSpec, Source};
 
 use super::table::{self, say};
 
 /// Enough of a digest to tell versions apart by eye.
 const SHORT_DIGEST: usize = 12;
-
-pub fn json<T: serde::Serialize>(value: &T) -> Result<()> {
-    say(serde_json::to_string_pretty(value)?);
-    Ok(())
-}
 
 pub fn package(package: &Package) {
     let manifest = &package.manifest;
@@ -75,10 +69,13 @@ pub fn details(plugin: &PluginStatus) {
 pub fn outcome(plugin: &PluginStatus) {
     let PluginStatus { name, version, source, .. } = plugin;
     match source {
-        Source::Removed => println!("{name} is removed."),
+        Source::Removed => table::say(format_args!("{name} is removed.")),
         _ => {
             let rights = if plugin.as_system { ", as system" } else { "" };
-            println!("{name} {version} is running ({source}{rights}, {}).", short(&plugin.digest));
+            table::say(format_args!(
+                "{name} {version} is running ({source}{rights}, {}).",
+                short(&plugin.digest)
+            ));
         }
     }
 }

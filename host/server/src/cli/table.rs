@@ -3,27 +3,83 @@
 use std::fmt::Display;
 use std::io::{self, Write};
 
+use unicode_width::UnicodeWidthStr;
+
+/// The status that a shell gives a program which SIGPIPE has ended.
+const BROKEN_PIPE: i32 = 141;
+
 /// Prints a line. Where `println!` would panic, as when `head` has read enough, this ends the program.
 pub fn say(line: impl Display) {
     if let Err(cause) = writeln!(io::stdout(), "{line}") {
-        std::process::exit(i32::from(cause.kind() != io::ErrorKind::BrokenPipe));
+        if cause.kind() == io::ErrorKind::BrokenPipe {
+            std::process::exit(BROKEN_PIPE);
+        }
+        remark(format_args!("weirgate: cannot write the output: {cause}"));
+        std::process::exit(1);
     }
+}
+
+/// Prints a line on standard error, if that takes it.
+pub fn remark(line: impl Display) {
+    writeln!(io::stderr(), "{line}").ok();
 }
 
 /// Prints rows in aligned columns. Control characters are escaped, so that text cannot drive the terminal.
 pub fn print<const COLUMNS: usize>(rows: impl IntoIterator<Item = [String; COLUMNS]>) {
-    let rows: Vec<_> = rows.into_iter().map(|row| row.map(|cell| printable(&cell))).collect();
-    let width = |column: usize| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0);
-    let widths: [usize; COLUMNS] = std::array::from_fn(width);
-    for row in &rows {
-        let line: String = row.iter().zip(widths).map(|(cell, width)| format!("{cell:width$}  ")).collect();
-        say(line.trim_end());
+    print_aligned(rows, [false; COLUMNS]);
+}
+
+/// The same under headings. One that starts with `>` is over numbers, which align to the right.
+pub fn list<const COLUMNS: usize>(
+    headings: [&str; COLUMNS],
+    rows: impl IntoIterator<Item = [String; COLUMNS]>,
+) {
+    let first = headings.map(|heading| heading.trim_start_matches('>').to_owned());
+    print_aligned([first].into_iter().chain(rows), headings.map(|heading| heading.starts_with('>')));
+}
+
+/// Prints each value beside its name.
+pub fn facts<'a>(facts: impl IntoIterator<Item = (&'a str, String)>) {
+    print(facts.into_iter().map(|(name, value)| [name.to_owned(), value]));
+}
+
+pub fn json(value: &impl serde::Serialize) -> anyhow::Result<()> {
+    let mut text = String::new();
+    for letter in serde_json::to_string_pretty(value)?.chars() {
+        // JSON itself escapes only the controls below the space.
+        match letter != '\n' && drives_terminal(letter) {
+            true => text += &format!("\\u{:04x}", u32::from(letter)),
+            false => text.push(letter),
+        }
     }
+    say(text);
+    Ok(())
 }
 
 pub fn printable(text: &str) -> String {
     let escape = |letter: char| {
-        if letter.is_control() { letter.escape_default().to_string() } else { letter.to_string() }
+        if drives_terminal(letter) { letter.escape_default().to_string() } else { letter.to_string() }
     };
     text.chars().map(escape).collect()
+}
+
+/// Besides the controls: what breaks a line, or reverses the text that follows.
+fn drives_terminal(letter: char) -> bool {
+    letter.is_control() || matches!(letter, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+}
+
+fn print_aligned<const COLUMNS: usize>(
+    rows: impl IntoIterator<Item = [String; COLUMNS]>,
+    right: [bool; COLUMNS],
+) {
+    let rows: Vec<_> = rows.into_iter().map(|row| row.map(|cell| printable(&cell))).collect();
+    let width = |column: usize| rows.iter().map(|row| row[column].width()).max().unwrap_or(0);
+    let widths: [usize; COLUMNS] = std::array::from_fn(width);
+    for row in &rows {
+        let padded = |(column, cell): (usize, &String)| {
+            let gap = " ".repeat(widths[column] - cell.width());
+            if right[column] { format!("{gap}{cell}  ") } else { format!("{cell}{gap}  ") }
+        };
+        say(row.iter().enumerate().map(padded).collect::<String>().trim_end());
+    }
 }

@@ -1,19 +1,21 @@
 //! What one request gathers on its way, and what every reply gets at the end.
 
 use std::sync::Arc;
-use std::time::Instant;
 
 use http::header::{CONNECTION, CONTENT_LENGTH, EXPECT, SERVER};
 use http::request::Parts;
 use http::{HeaderMap, HeaderName, HeaderValue, Method, StatusCode};
 use hyper::body::Incoming;
-use weirgate_engine::{Engine, Shaper};
+use weirgate_engine::{Direction, Engine, Shaper};
 use weirgate_model::Bucket;
 use weirgate_model::usage::Outcome;
 use weirgate_s3::{Body, Call, Error, ErrorStyle, Payload, Reply, Result};
 
 use super::bill::Bill;
 use super::outgoing::Outgoing;
+use super::room;
+use crate::observe::Watch;
+use crate::serve::crowd::{Claim, Seat};
 
 const REQUEST_ID: HeaderName = HeaderName::from_static("x-amz-request-id");
 const TIME_TAKEN: HeaderName = HeaderName::from_static("x-amz-req-time-micros");
@@ -22,36 +24,47 @@ pub struct Exchange {
     engine: Arc<Engine>,
     pub request_id: Arc<str>,
     pub payload: Payload,
-    began: Instant,
+    pub watch: Watch,
     is_head: bool,
+    is_get: bool,
     /// The client waits for a `100 Continue` that will not come, since its body is empty.
     waits_in_vain: bool,
     pub error_style: ErrorStyle,
     pub cors_headers: HeaderMap,
     bill: Option<Bill>,
     shaper: Shaper,
+    seat: Arc<Seat>,
+    room_for_request: Option<Claim>,
+    room_for_reply: Option<Claim>,
 }
 
 impl Exchange {
-    pub fn begin(engine: Arc<Engine>, number: u64, head: &Parts, body: Incoming) -> Self {
+    pub fn begin(engine: Arc<Engine>, watch: Watch, head: &Parts, body: Incoming, seat: Arc<Seat>) -> Self {
+        // Until it is admitted it counts as waiting, so that throttled requests cannot keep all the seats.
+        seat.start_afresh(true);
         let payload = Payload::new(body);
         Self {
-            request_id: format!("{:016x}{number:016x}", engine.gateway_id()).into(),
-            began: Instant::now(),
+            request_id: watch.id.text(),
+            watch,
             is_head: head.method == Method::HEAD,
+            is_get: head.method == Method::GET,
             waits_in_vain: payload.is_drained() && head.headers.contains_key(EXPECT),
             error_style: ErrorStyle::Xml,
             cors_headers: HeaderMap::new(),
             bill: None,
             shaper: Shaper::default(),
+            room_for_request: None,
+            room_for_reply: None,
             engine,
             payload,
+            seat,
         }
     }
 
     /// Settles who pays, and waits for a turn under their limits. `refusal` is the error that the
     /// request is about to get, if it was not authorised.
     pub async fn admit(&mut self, call: &Call<'_>, refusal: Option<&Error>) -> Result<()> {
+        self.watch.step("admit");
         let bill = self.bill.insert(match refusal {
             None => Bill::allowed(call),
             Some(error) => {
@@ -68,18 +81,45 @@ impl Exchange {
             .engine
             .admit(payer.as_deref(), bill.bucket.as_deref(), anonymous, call.operation.class())
             .await;
+        self.watch.is_throttled = matches!(admitted, Err(weirgate_engine::Error::SlowDown));
         self.shaper = admitted.inspect_err(|_| *bill = Bill::callers(call, Some(Outcome::Throttled)))?;
+        if refusal.is_none() {
+            // Nobody pays for the gateway's own want of memory.
+            self.room_for_request =
+                room::for_request(&self.seat, call, &self.payload).inspect_err(|_| self.bill = None)?;
+        }
         self.payload.pace(self.shaper.clone());
+        let is_coming = !self.payload.is_drained();
+        self.seat.start_afresh(is_coming);
+        self.seat.set_paced(is_coming && self.room_for_request.is_some() && self.is_paced(Direction::In));
+        self.watch.step("handle");
         Ok(())
     }
 
+    /// Claims the memory that sending `reply` takes, unless that has been done.
+    pub fn find_room(&mut self, reply: Reply) -> Result<Reply> {
+        self.room_for_request = None;
+        if self.room_for_reply.is_none() && !self.is_head {
+            self.room_for_reply =
+                room::for_reply(&self.seat, reply.body(), self.is_get).inspect_err(|_| self.bill = None)?;
+            self.seat.set_paced(self.room_for_reply.is_some() && self.is_paced(Direction::Out));
+        }
+        Ok(reply)
+    }
+
+    fn is_paced(&self, direction: Direction) -> bool {
+        self.shaper.book(direction, 0).is_some()
+    }
+
     pub fn meter_and_shape(mut self, answer: Result<Reply>) -> http::Response<Outgoing> {
+        let answer = answer.and_then(|reply| self.find_room(reply));
         let reply = answer.unwrap_or_else(|error| error.into_reply(self.error_style, &self.request_id));
         let (mut head, mut body) = reply.into_parts();
+        let micros = self.watch.reply(&head);
         let headers = &mut head.headers;
         headers.extend(self.cors_headers);
         headers.insert(SERVER, HeaderValue::from_static("Weirgate"));
-        headers.insert(TIME_TAKEN, (self.began.elapsed().as_micros() as u64).into());
+        headers.insert(TIME_TAKEN, micros.into());
         if let Ok(id) = HeaderValue::from_str(&self.request_id) {
             headers.insert(REQUEST_ID, id);
         }
@@ -99,7 +139,15 @@ impl Exchange {
         let charge = self.bill.and_then(|bill| bill.into_charge(head.status));
         http::Response::from_parts(
             head,
-            Outgoing::new(body, self.shaper, self.engine, charge, self.payload.received()),
+            Outgoing::new(
+                body,
+                self.shaper,
+                self.engine,
+                charge,
+                self.payload.received(),
+                self.room_for_reply,
+                self.watch,
+            ),
         )
     }
 }

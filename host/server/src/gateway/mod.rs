@@ -4,24 +4,29 @@ mod bill;
 mod exchange;
 mod outgoing;
 mod proxies;
+mod room;
 mod sts;
 mod swift;
 
+use std::pin::pin;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use http::request::Parts;
 use hyper::body::Incoming;
+use tracing::Instrument;
 use weirgate_auth::{Authenticator, Caller};
 use weirgate_engine::Engine;
 use weirgate_runtime::Metered;
-use weirgate_s3::{Action, Call, ErrorStyle, Reply, Request, Result, Site, authenticate};
+use weirgate_s3::{Action, Call, ErrorStyle, Peer, Reply, Request, Result, Site, authenticate};
 use weirgate_sts::{Sts, StsAction};
 use weirgate_swift::Swift;
 
 use crate::admin::{Admin, Destination};
+use crate::observe::{RequestId, Watch};
+use crate::serve::crowd::Seat;
 use exchange::Exchange;
-use outgoing::Outgoing;
+pub use outgoing::Outgoing;
 pub use proxies::{Link, Proxies};
 
 pub struct Gateway {
@@ -62,16 +67,24 @@ impl Gateway {
         self: Arc<Self>,
         request: http::Request<Incoming>,
         link: Link,
+        seat: Arc<Seat>,
     ) -> http::Response<Outgoing> {
         let (head, body) = request.into_parts();
         let number = self.next_request.fetch_add(1, Ordering::Relaxed);
-        let mut exchange = Exchange::begin(self.engine.clone(), number, &head, body);
-        let answer = self.answer(head, link, &mut exchange).await;
+        let id = RequestId { gateway: self.engine.gateway_id(), number };
+        let peer = self.proxies.peer(link, &head.headers);
+        let watch = Watch::begin(id, &head, peer.address);
+        let mut exchange = Exchange::begin(self.engine.clone(), watch, &head, body, seat);
+        let answer = {
+            let span = exchange.watch.span();
+            // Pinned here, so that the wrappers move a pointer and not the whole future.
+            let work = pin!(self.answer(head, peer, &mut exchange));
+            id.over(work).instrument(span).await
+        };
         exchange.meter_and_shape(answer)
     }
 
-    async fn answer(&self, head: Parts, link: Link, exchange: &mut Exchange) -> Result<Reply> {
-        let peer = self.proxies.peer(link, &head.headers);
+    async fn answer(&self, head: Parts, peer: Peer, exchange: &mut Exchange) -> Result<Reply> {
         if self.swift.claims(&head, &self.site).await? {
             return Ok(Box::pin(self.answer_swift(head, peer, exchange)).await);
         }
@@ -92,11 +105,13 @@ impl Gateway {
         exchange.error_style = admin.as_ref().map_or(native_style, |admin| admin.error_style(&request));
         let operation =
             admin.as_ref().map_or_else(|| weirgate_s3::route(&request), |admin| admin.operation(&request));
+        exchange.watch.operation = Some(operation);
         let signing = admin.as_ref().map(Destination::subresources);
         let proof =
             authenticate(&self.authenticator, &mut request, &mut exchange.payload, operation, signing).await;
         let caller = proof.as_ref().map_or(Caller::Anonymous, Caller::clone);
         let mut call = Call::new(&self.engine, &self.site, &request, &caller, operation).await?;
+        exchange.watch.identified(&call);
         // A browser can read even that its signature has expired only with the CORS headers.
         exchange.cors_headers = call.cors_headers().await?;
         proof?;

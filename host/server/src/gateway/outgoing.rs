@@ -13,6 +13,10 @@ use weirgate_engine::{Direction, Engine, Shaper};
 use weirgate_model::usage::{Charge, Counters, Outcome};
 use weirgate_s3::Body;
 
+use super::room;
+use crate::observe::{RequestId, Watch};
+use crate::serve::crowd::Claim;
+
 pub struct Outgoing {
     body: Body,
     shaper: Shaper,
@@ -21,6 +25,9 @@ pub struct Outgoing {
     engine: Arc<Engine>,
     charge: Option<Charge>,
     counters: Counters,
+    room: Option<Claim>,
+    id: RequestId,
+    watch: Option<Watch>,
 }
 
 impl Outgoing {
@@ -30,9 +37,12 @@ impl Outgoing {
         engine: Arc<Engine>,
         charge: Option<Charge>,
         bytes_in: u64,
+        room: Option<Claim>,
+        watch: Watch,
     ) -> Self {
         let counters = Counters { requests: 1, bytes_in, bytes_out: 0 };
-        let mut outgoing = Self { body, shaper, booked: None, engine, charge, counters };
+        let (id, watch) = (watch.id, Some(watch));
+        let mut outgoing = Self { body, shaper, booked: None, engine, charge, counters, room, id, watch };
         outgoing.count_if_done();
         outgoing
     }
@@ -54,12 +64,15 @@ impl Outgoing {
             charge.outcome = failure.filter(|_| charge.outcome == Outcome::Success).unwrap_or(charge.outcome);
             self.engine.record_usage(charge, self.counters);
         }
+        if let Some(watch) = self.watch.take() {
+            watch.end(failure, self.counters);
+        }
     }
 
     fn poll_fill(&mut self, context: &mut Context) -> Poll<io::Result<()>> {
         while self.body.first.is_empty() {
             let next = match &mut self.body.rest {
-                Some(rest) => ready!(rest.poll_next_unpin(context)),
+                Some(rest) => ready!(self.id.during(|| rest.poll_next_unpin(context))),
                 None => None,
             };
             self.body.first = next.ok_or(io::ErrorKind::UnexpectedEof)??;
@@ -96,7 +109,11 @@ impl http_body::Body for Outgoing {
         let bytes = ready!(self.poll_allowance(context));
         self.counters.bytes_out += bytes as u64;
         self.count_if_done();
-        Poll::Ready(Some(Ok(Frame::data(self.body.first.split_to(bytes)))))
+        let (mut piece, is_last) = (self.body.first.split_to(bytes), self.left() == 0);
+        if let Some(claim) = self.room.take_if(|_| is_last) {
+            piece = room::held_until_sent(piece, claim);
+        }
+        Poll::Ready(Some(Ok(Frame::data(piece))))
     }
 
     fn is_end_stream(&self) -> bool {

@@ -14,6 +14,7 @@ pub struct Link {
 }
 
 /// The networks whose `X-Forwarded-*` headers are believed.
+#[derive(Clone)]
 pub struct Proxies(pub Vec<IpNet>);
 
 impl Proxies {

@@ -16,11 +16,13 @@ impl Gateway {
         exchange: &mut Exchange,
     ) -> Result<Reply> {
         let (operation, payload) = (Operation::other(request.method.as_str()), &mut exchange.payload);
+        exchange.watch.operation = Some(operation);
         let caller = match which.is_signed() {
             true => authenticate(&self.authenticator, &mut request, payload, operation, None).await?,
             false => Caller::Anonymous,
         };
         let call = Call::new(&self.engine, &self.site, &request, &caller, operation).await?;
+        exchange.watch.identified(&call);
         let verdict = which.authorize(&call);
         exchange.admit(&call, verdict.as_ref().err()).await?;
         verdict?;

@@ -26,10 +26,12 @@ impl Gateway {
         }
         let proven = self.swift.authenticate(&request).await.map(|proven| *proof = proven);
         let call = Call::new(&self.engine, &self.site, &request, proof).await?;
+        exchange.watch.identified(&call);
         exchange.cors_headers = call.cors_headers().await?;
         proven?;
         let verdict = call.authorize().await;
         exchange.admit(&call, verdict.as_ref().err()).await?;
-        verdict?.handle(&mut exchange.payload).await
+        let reply = verdict?.handle(&mut exchange.payload).await?;
+        exchange.find_room(reply)
     }
 }

@@ -1,63 +1,95 @@
 //! One HTTP connection, from its first byte to a close that lets the client read its last reply.
 
 use std::convert::Infallible;
-use std::io::{self, IoSlice};
+use std::io;
 use std::net::SocketAddr;
-use std::pin::{Pin, pin};
+use std::pin::pin;
 use std::sync::Arc;
-use std::task::{Context, Poll, ready};
 use std::time::Duration;
 
 use futures_util::FutureExt;
 use hyper::server::conn::http1;
 use hyper::service::service_fn;
 use hyper_util::rt::{TokioIo, TokioTimer};
-use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, ReadBuf};
+use tokio::io::{AsyncRead, AsyncWrite, AsyncWriteExt};
 use tokio::net::TcpStream;
 use tokio::sync::watch;
-use tokio::time::{Sleep, sleep, timeout};
+use tokio::time::timeout;
 use tokio_rustls::TlsAcceptor;
 use weirgate_model::bounds;
+use weirgate_s3::{Code, ErrorStyle};
 
-use crate::gateway::{Gateway, Link};
+use super::crowd::{Seat, Ticket};
+use super::service::Service;
+use super::watched::{BUFFER_BYTES, Watched};
+use crate::gateway::Link;
 
 const IDLE: Duration = Duration::from_secs(bounds::IDLE_SECONDS);
-const HANDSHAKE: Duration = Duration::from_secs(10);
-const BUFFER_BYTES: usize = 256 << 10;
-/// How long a closing connection's input is thrown away, and the longest pause in it.
-const LINGER: (Duration, Duration) = (Duration::from_secs(30), Duration::from_secs(2));
+const HANDSHAKE: Duration = Duration::from_secs(bounds::HANDSHAKE_SECONDS);
+const LINGER: Duration = Duration::from_secs(bounds::LINGER_SECONDS);
+const LINGER_PAUSE: Duration = Duration::from_secs(bounds::LINGER_PAUSE_SECONDS);
 
 pub async fn serve(
     mut socket: TcpStream,
     from: SocketAddr,
+    ticket: Ticket,
     tls: Option<TlsAcceptor>,
-    gateway: Arc<Gateway>,
+    service: Arc<impl Service>,
     mut stopped: watch::Receiver<bool>,
 ) {
     socket.set_nodelay(true).ok();
-    let link = Link { address: from.ip().to_canonical(), is_tls: tls.is_some() };
-    match tls {
-        None => speak_http(&mut socket, link, gateway, &mut stopped).await,
-        Some(tls) => match timeout(HANDSHAKE, Box::pin(tls.accept(&mut socket))).await {
-            Ok(Ok(stream)) => Box::pin(speak_http(stream, link, gateway, &mut stopped)).await,
-            _ => tracing::debug!(%from, "a TLS handshake failed"),
-        },
-    }
+    let (link, seat) = (Link { address: from.ip().to_canonical(), is_tls: tls.is_some() }, ticket.seat());
+    let whole = async {
+        match tls {
+            None => speak_http(&mut socket, link, seat, service, &mut stopped).await,
+            Some(tls) => match timeout(HANDSHAKE, Box::pin(tls.accept(&mut socket))).await {
+                Ok(Ok(stream)) => Box::pin(speak_http(stream, link, seat, service, &mut stopped)).await,
+                _ => tracing::debug!(%from, "a TLS handshake failed"),
+            },
+        }
+        seat.start_afresh(true);
+        tokio::select! {
+            _ = timeout(LINGER, discard_input(&mut socket)) => {}
+            _ = stopped.wait_for(|stopped| *stopped) => {}
+        }
+    };
     tokio::select! {
-        _ = timeout(LINGER.0, discard_input(&mut socket)) => {}
-        _ = stopped.wait_for(|stopped| *stopped) => {}
+        biased;
+        () = whole => return,
+        () = seat.ousted() => tracing::debug!(%from, "a slow or idle connection made room for another"),
     }
+    // The kernel would otherwise keep what the client has not taken.
+    socket.set_zero_linger().ok();
+}
+
+/// For a connection that there is no place for.
+pub async fn refuse(mut socket: TcpStream) {
+    let error = Code::SlowDown.because("the gateway has as many connections as it can take; try again");
+    let body = error.into_reply(ErrorStyle::Xml, "").into_body().first;
+    let head = format!(
+        "HTTP/1.1 503 Service Unavailable\r\ncontent-type: application/xml\r\ncontent-length: {}\r\n\
+         retry-after: 1\r\nconnection: close\r\n\r\n",
+        body.len()
+    );
+    let answer = async {
+        // Clients drop a reply that comes before their request.
+        socket.readable().await.ok();
+        socket.write_all(&[head.as_bytes(), &body].concat()).await.ok();
+        discard_input(&mut socket).await;
+    };
+    timeout(LINGER_PAUSE, answer).await.ok();
 }
 
 async fn speak_http(
     stream: impl AsyncRead + AsyncWrite + Unpin,
     link: Link,
-    gateway: Arc<Gateway>,
+    seat: &Arc<Seat>,
+    service: Arc<impl Service>,
     stopped: &mut watch::Receiver<bool>,
 ) {
     // A request runs to its end even if the client leaves, so that it is billed as it really went.
-    let service = service_fn(|request| {
-        weirgate_engine::finish(gateway.clone().serve(request, link)).map(Ok::<_, Infallible>)
+    let respond = service_fn(|request| {
+        weirgate_engine::finish(service.clone().respond(request, link, seat.clone())).map(Ok::<_, Infallible>)
     });
     let mut connection = pin!(
         http1::Builder::new()
@@ -67,7 +99,7 @@ async fn speak_http(
             .max_buf_size(BUFFER_BYTES)
             .max_header_size(bounds::HEAD_BYTES)
             .max_headers(bounds::HEADERS)
-            .serve_connection(TokioIo::new(Impatient { stream, stalled: None }), service)
+            .serve_connection(TokioIo::new(Watched::new(stream, seat.clone())), respond)
     );
     let ended = tokio::select! {
         biased;
@@ -85,65 +117,16 @@ async fn speak_http(
 /// Closing with input unread resets the connection, and a client that is still sending a refused
 /// upload would see that reset in place of the error.
 async fn discard_input(socket: &mut TcpStream) {
-    tokio::io::AsyncWriteExt::shutdown(socket).await.ok();
-    let mut bin = vec![0; 64 << 10];
-    while let Ok(Ok(1..)) = timeout(LINGER.1, socket.read(&mut bin)).await {}
-}
-
-/// Fails a write to a client that has taken nothing for too long.
-struct Impatient<S> {
-    stream: S,
-    stalled: Option<Pin<Box<Sleep>>>,
-}
-
-impl<S> Impatient<S> {
-    fn watch<T>(&mut self, progress: Poll<io::Result<T>>, context: &mut Context) -> Poll<io::Result<T>> {
-        if progress.is_ready() {
-            self.stalled = None;
-            return progress;
+    socket.shutdown().await.ok();
+    while let Ok(Ok(())) = timeout(LINGER_PAUSE, socket.readable()).await {
+        if !matches!(discard_some(socket), Ok(1..) | Err(io::ErrorKind::WouldBlock)) {
+            return;
         }
-        ready!(self.stalled.get_or_insert_with(|| Box::pin(sleep(IDLE))).as_mut().poll(context));
-        Poll::Ready(Err(io::ErrorKind::TimedOut.into()))
+        tokio::task::consume_budget().await;
     }
 }
 
-impl<S: AsyncRead + Unpin> AsyncRead for Impatient<S> {
-    fn poll_read(
-        mut self: Pin<&mut Self>,
-        context: &mut Context,
-        into: &mut ReadBuf,
-    ) -> Poll<io::Result<()>> {
-        Pin::new(&mut self.stream).poll_read(context, into)
-    }
-}
-
-impl<S: AsyncWrite + Unpin> AsyncWrite for Impatient<S> {
-    fn poll_write(self: Pin<&mut Self>, context: &mut Context, bytes: &[u8]) -> Poll<io::Result<usize>> {
-        self.poll_write_vectored(context, &[IoSlice::new(bytes)])
-    }
-
-    fn poll_write_vectored(
-        mut self: Pin<&mut Self>,
-        context: &mut Context,
-        slices: &[IoSlice],
-    ) -> Poll<io::Result<usize>> {
-        let progress = Pin::new(&mut self.stream).poll_write_vectored(context, slices);
-        self.watch(progress, context)
-    }
-
-    fn is_write_vectored(&self) -> bool {
-        self.stream.is_write_vectored()
-    }
-
-    fn poll_flush(mut self: Pin<&mut Self>, context: &mut Context) -> Poll<io::Result<()>> {
-        match Pin::new(&mut self.stream).poll_flush(context) {
-            Poll::Pending => self.watch(Poll::Pending, context),
-            flushed => flushed,
-        }
-    }
-
-    fn poll_shutdown(mut self: Pin<&mut Self>, context: &mut Context) -> Poll<io::Result<()>> {
-        let progress = Pin::new(&mut self.stream).poll_shutdown(context);
-        self.watch(progress, context)
-    }
+/// On the stack, so that a connection which lingers holds no buffer.
+fn discard_some(socket: &TcpStream) -> Result<usize, io::ErrorKind> {
+    socket.try_read(&mut [0; 64 << 10]).map_err(|error| error.kind())
 }

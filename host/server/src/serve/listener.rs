@@ -3,7 +3,7 @@
 use std::io;
 use std::net::SocketAddr;
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use anyhow::Context;
 use futures_util::{StreamExt, stream};
@@ -12,14 +12,16 @@ use tokio::sync::watch;
 use tokio::task::JoinSet;
 use tokio::time::{sleep, timeout};
 use tokio_rustls::TlsAcceptor;
+use weirgate_model::bounds;
 
 use super::connection;
-use crate::gateway::Gateway;
+use super::crowd::{Capacity, Crowd, Ticket};
+use super::service::Service;
 
-const BACKLOG: u32 = 4096;
-/// How long requests in flight get to finish after the signal to stop.
-const DRAIN: Duration = Duration::from_secs(20);
-/// How long those that are then cut off get to be counted.
+const DRAIN: Duration = Duration::from_secs(bounds::DRAIN_SECONDS);
+/// Connections that are being told at once that there is no place. Further ones are only closed.
+const REFUSALS: usize = 128;
+/// How long the requests that are cut off at a stop get to be counted.
 const SETTLE: Duration = Duration::from_secs(5);
 
 pub struct Listener {
@@ -41,14 +43,19 @@ async fn listen(address: &str) -> io::Result<TcpListener> {
     let socket = if address.is_ipv4() { TcpSocket::new_v4()? } else { TcpSocket::new_v6()? };
     socket.set_reuseaddr(true)?;
     socket.bind(address)?;
-    socket.listen(BACKLOG)
+    socket.listen(bounds::BACKLOG)
 }
 
 /// Returns once `stop` has resolved and every request has been counted.
-pub async fn serve(listeners: Vec<Listener>, gateway: Arc<Gateway>, stop: impl Future<Output = ()>) {
+pub async fn serve<S: Service>(
+    listeners: Vec<Listener>,
+    capacity: Capacity,
+    service: Arc<S>,
+    stop: impl Future<Output = ()>,
+) {
     // The plain listener is named last, as the sign that all is ready.
     for Listener { address, tls, .. } in listeners.iter().rev() {
-        tracing::info!("listening on {}://{address}", if tls.is_some() { "https" } else { "http" });
+        tracing::info!("{} {}://{address}", S::GREETING, if tls.is_some() { "https" } else { "http" });
     }
     let mut arrivals = stream::select_all(listeners.into_iter().map(|Listener { socket, tls, .. }| {
         stream::poll_fn(move |context| {
@@ -57,16 +64,24 @@ pub async fn serve(listeners: Vec<Listener>, gateway: Arc<Gateway>, stop: impl F
     }));
     let (stopping, stopped) = watch::channel(false);
     let (mut connections, mut stop) = (JoinSet::new(), std::pin::pin!(stop));
+    let (crowd, mut refusals, mut is_full) = (Crowd::new(capacity), JoinSet::new(), false);
     loop {
         tokio::select! {
             Some((accepted, tls)) = arrivals.next() => match accepted {
-                Ok((socket, from)) => drop(connections.spawn(connection::serve(socket, from, tls, gateway.clone(), stopped.clone()))),
+                Ok((socket, from)) => match place(&crowd, tls.is_some(), &mut is_full).await {
+                    Some(ticket) => {
+                        connections.spawn(connection::serve(socket, from, ticket, tls, service.clone(), stopped.clone()));
+                    }
+                    None if tls.is_none() && refusals.len() < REFUSALS => drop(refusals.spawn(connection::refuse(socket))),
+                    None => {}
+                },
                 Err(error) => {
                     tracing::warn!(%error, "cannot accept a connection");
                     sleep(Duration::from_millis(100)).await;
                 }
             },
             Some(_) = connections.join_next() => {}
+            Some(_) = refusals.join_next() => {}
             () = &mut stop => break,
         }
     }
@@ -76,11 +91,27 @@ pub async fn serve(listeners: Vec<Listener>, gateway: Arc<Gateway>, stop: impl F
         tracing::warn!(connections = connections.len(), "cutting off the requests that have not finished");
         connections.shutdown().await;
     }
-    // A request outlives its connection, and holds the gateway until it has been counted.
+    // A request outlives its connection, and holds the service until it has been counted.
     let counted = async {
-        while Arc::strong_count(&gateway) > 1 {
+        while Arc::strong_count(&service) > 1 {
             sleep(Duration::from_millis(5)).await;
         }
     };
     timeout(SETTLE, counted).await.ok();
+}
+
+/// Waits for a seat to come free, or for its holder to fall behind. Once that has failed, later
+/// arrivals do not wait, so that their refusal is quick.
+async fn place(crowd: &Arc<Crowd>, is_tls: bool, is_full: &mut bool) -> Option<Ticket> {
+    let deadline = Instant::now() + Duration::from_secs(if *is_full { 0 } else { bounds::PLACE_SECONDS });
+    let mut ticket = crowd.enter(is_tls);
+    while ticket.is_none() && Instant::now() < deadline {
+        sleep(Duration::from_millis(5)).await;
+        ticket = crowd.enter(is_tls);
+    }
+    if ticket.is_none() && !*is_full {
+        tracing::warn!("connections are refused: all places are in use; see --max-connections");
+    }
+    *is_full = ticket.is_none();
+    ticket
 }

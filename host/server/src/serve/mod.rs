@@ -1,19 +1,28 @@
 //! `weirgate serve`: start, run until told to stop, and stop without losing a count.
 
+pub mod blobs;
+mod capacity;
 mod connection;
+mod console;
+pub mod crowd;
 mod listener;
+pub mod metadata;
 pub mod options;
+mod scrub;
+mod service;
 mod services;
-mod tls;
+pub mod tls;
+mod watched;
 
-use std::io::IsTerminal;
+use std::io::Write;
 use std::net::{Ipv4Addr, SocketAddr};
 use std::sync::Arc;
+use std::time::Duration;
 
 use anyhow::Context;
+use futures_util::FutureExt;
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use tokio::signal::unix::{SignalKind, signal};
-use tracing_subscriber::EnvFilter;
 use weirgate_auth::Authenticator;
 use weirgate_delivery::Reach;
 use weirgate_engine::{EgressGuard, Engine, KeyPair, Retention};
@@ -25,27 +34,29 @@ use weirgate_sts::Sts;
 use weirgate_swift::Swift;
 
 use crate::admin::Admin;
+use crate::console::Console;
 use crate::gateway::{Gateway, Proxies};
 use listener::Listener;
 pub use options::Options;
 
-/// The brokers' clients would repeat, at every attempt, a failure that the outbox reports once.
-const DEFAULT_LOG: &str = "warn,weirgate=info,lapin=off,rskafka=off";
-
 pub async fn run(options: Options) -> anyhow::Result<()> {
-    start_logging();
+    let observers = options.observe.start()?;
     allow_many_files();
-    let stop = stop_signal()?;
+    let (stop, capacity) = (stop_signal()?, options.capacity.capacity()?);
     let (master_key, root_keys) = (options::master_key()?, options::root_keys()?);
     let (key_service, projects) = (options.services.key_service()?, options.services.projects()?);
     let mut listeners = vec![Listener::bind(&options.listen, None).await?];
-    if let (Some(address), Some(chain), Some(key)) = (&options.tls_listen, options.tls_cert, options.tls_key)
-    {
-        listeners.push(Listener::bind(address, Some(tls::acceptor(chain, key)?)).await?);
+    let tls =
+        options.tls_cert.zip(options.tls_key).map(|(chain, key)| tls::acceptor(chain, key)).transpose()?;
+    if let Some(address) = &options.tls_listen {
+        listeners.push(Listener::bind(address, tls.clone()).await?);
     }
+    let console_listener = options.console.bind(&options.listen, tls).await?;
     let address = listeners[0].address;
 
     let engine = Engine::open(weirgate_engine::Options {
+        metadata: options.metadata.url()?,
+        blobs: options.blobs.store(),
         master_key,
         key_service,
         min_free_bytes: options.min_free_mib.saturating_mul(1 << 20),
@@ -69,23 +80,34 @@ pub async fn run(options: Options) -> anyhow::Result<()> {
     }
     let mut jobs = engine
         .start_jobs(Retention { usage_days: options.usage_retention, audit_days: options.audit_retention });
-    jobs.run(weirgate_delivery::run(
-        engine.clone(),
-        reach.clone(),
-        options.region.clone(),
-        endpoint(address),
-    ));
+    options.scrub.start(&mut jobs);
+    // The key can also be changed by a plugin, or through another gateway.
+    jobs.everywhere("local access", Duration::from_secs(1), move |engine| async move {
+        engine.publish_local_access(&endpoint(address)).await
+    });
+    let (sender, region) = (engine.clone(), options.region.clone());
+    jobs.run_on_one(move || {
+        weirgate_delivery::run(sender.clone(), reach.clone(), region.clone(), endpoint(address))
+    });
     let site =
         Site { region: options.region, domains: options.domain, website_domains: options.website_domain };
     let mut authenticator = Authenticator::new(engine.clone(), !options.no_sigv2);
     authenticator.projects = projects.clone();
     let swift = Swift::new(engine.clone(), options.swift_token_life, projects);
-    let gateway =
-        Gateway::new(engine.clone(), authenticator, site, Proxies(options.trusted_proxy), admin, swift, sts);
+    let proxies = Proxies(options.trusted_proxy);
+    let console = Console::new(engine.clone(), admin.plugins.clone(), proxies.clone());
+    let gateway = Gateway::new(engine.clone(), authenticator, site, proxies, admin, swift, sts);
 
-    listener::serve(listeners, Arc::new(gateway), stop).await;
+    let stop = stop.shared();
+    tokio::join!(
+        listener::serve(Vec::from_iter(console_listener), console::CAPACITY, Arc::new(console), stop.clone()),
+        listener::serve(listeners, capacity, Arc::new(gateway), stop),
+    );
     jobs.stop().await;
-    engine.close().await.context("the last usage counts could not be written")?;
+    engine.withdraw_local_access();
+    let closed = engine.close().await;
+    observers.stop().await;
+    closed.context("the last usage counts could not be written")?;
     tracing::info!("stopped");
     Ok(())
 }
@@ -97,13 +119,16 @@ async fn create_root_user(
     address: SocketAddr,
 ) -> anyhow::Result<()> {
     match (engine.create_root_user(given.clone()).await?, given) {
-        (Some(keys), None) => println!(
-            "A system user has been made. These keys are shown only now:\n\n  \
+        (Some(keys), None) => {
+            _ = writeln!(
+                std::io::stdout(),
+                "A system user has been made, with these keys:\n\n  \
              export AWS_ENDPOINT_URL={}\n  export AWS_ACCESS_KEY_ID={}\n  export AWS_SECRET_ACCESS_KEY={}\n",
-            endpoint(address),
-            keys.access_key,
-            keys.secret_key.expose(),
-        ),
+                endpoint(address),
+                keys.access_key,
+                keys.secret_key.expose(),
+            )
+        }
         (None, Some(given)) if engine.user_by_access_key(&given.access_key).await?.is_none() => {
             tracing::warn!("WEIRGATE_ROOT_ACCESS_KEY is ignored: it is read on the first start only");
         }
@@ -120,13 +145,6 @@ fn endpoint(mut address: SocketAddr) -> String {
     format!("http://{address}")
 }
 
-fn start_logging() {
-    let filter = EnvFilter::try_from_env("WEIRGATE_LOG").unwrap_or_else(|_| EnvFilter::new(DEFAULT_LOG));
-    let log =
-        tracing_subscriber::fmt().with_env_filter(filter).with_target(false).with_writer(std::io::stderr);
-    log.with_ansi(std::io::stderr().is_terminal()).init();
-}
-
 /// Each connection and each large transfer takes a file descriptor.
 fn allow_many_files() {
     let limit = getrlimit(Resource::Nofile);
@@ -135,7 +153,7 @@ fn allow_many_files() {
     }
 }
 
-fn stop_signal() -> std::io::Result<impl Future<Output = ()>> {
+pub fn stop_signal() -> std::io::Result<impl Future<Output = ()>> {
     let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
     Ok(async move {
         tokio::select! {

@@ -110,7 +110,25 @@ pub struct Options {
     pub no_sigv2: bool,
 
     #[command(flatten)]
+    pub capacity: super::capacity::CapacityOptions,
+
+    #[command(flatten)]
+    pub scrub: super::scrub::ScrubOptions,
+
+    #[command(flatten)]
+    pub metadata: super::metadata::MetadataOptions,
+
+    #[command(flatten)]
+    pub console: super::console::ConsoleOptions,
+
+    #[command(flatten)]
+    pub observe: crate::observe::ObserveOptions,
+
+    #[command(flatten)]
     pub plugins: crate::admin::options::PluginOptions,
+
+    #[command(flatten)]
+    pub blobs: super::blobs::BlobOptions,
 
     #[command(flatten)]
     pub services: super::services::ServiceOptions,

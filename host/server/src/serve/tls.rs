@@ -73,6 +73,6 @@ fn pair((chain, key): &(Vec<u8>, Vec<u8>)) -> anyhow::Result<Arc<CertifiedKey>> 
     deprecated,
     reason = "ring lacks post-quantum key exchange, but it is the cipher library already in use"
 )]
-fn provider() -> rustls::crypto::CryptoProvider {
+pub fn provider() -> rustls::crypto::CryptoProvider {
     rustls::crypto::ring::default_provider()
 }

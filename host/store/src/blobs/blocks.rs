@@ -1,14 +1,15 @@
 //! A blob on disk: blocks of 64 KiB, the last perhaps shorter, each followed by its CRC32C.
 
-use std::fs::File;
-use std::io::{self, IoSlice, IoSliceMut, Write};
+use std::io::{self, IoSliceMut};
 
 use weirgate_model::BlobId;
 
+use super::buffer;
+use crate::disk::{self, File, PAGE};
 use crate::{Error, Result};
 
 pub const BLOCK: usize = 64 << 10;
-const CRC: usize = 4;
+pub const CRC: usize = 4;
 
 /// The size on disk of the first `length` bytes of a blob.
 pub fn stored_length(length: u64) -> u64 {
@@ -16,26 +17,61 @@ pub fn stored_length(length: u64) -> u64 {
 }
 
 /// The blob's id and the block's number are mixed in, so a sound block in the wrong place fails.
-fn crc(id: BlobId, block: u64, bytes: &[u8]) -> [u8; CRC] {
+pub fn crc(id: BlobId, block: u64, bytes: &[u8]) -> [u8; CRC] {
     let position = (id.0 as u32).wrapping_mul(0x9e37_79b1).wrapping_add(block as u32);
     (crc_fast::crc32_iscsi(bytes) ^ position).to_le_bytes()
 }
 
-/// Writes `bytes`, which start at block `first` of the blob.
-pub fn write(out: &mut impl Write, id: BlobId, first: u64, bytes: &[u8]) -> io::Result<()> {
-    let crcs: Vec<_> = bytes.chunks(BLOCK).zip(first..).map(|(bytes, block)| crc(id, block, bytes)).collect();
-    let mut slices: Vec<_> =
-        bytes.chunks(BLOCK).zip(&crcs).flat_map(|(bytes, crc)| [bytes, crc].map(IoSlice::new)).collect();
-    let mut rest = &mut slices[..];
-    while !rest.is_empty() {
-        match out.write_vectored(rest) {
-            Ok(0) => return Err(io::ErrorKind::WriteZero.into()),
-            Ok(written) => IoSlice::advance_slices(&mut rest, written),
-            Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
-            Err(error) => return Err(error),
-        }
+/// Writes a blob that has a file to itself, in whole pages from aligned memory.
+#[derive(Default)]
+pub struct Pager {
+    /// Blocks taken so far.
+    blocks: u64,
+    /// Their last bytes, which did not fill a page and are not yet written.
+    carried: Vec<u8>,
+}
+
+impl Pager {
+    /// What a buffer grows to while the `length` bytes in it are laid out.
+    pub const fn room(length: usize) -> usize {
+        length + length.div_ceil(BLOCK) * CRC + 2 * PAGE
     }
-    Ok(())
+
+    /// Takes the next bytes, and leaves `run` empty. Only the last run may end within a block.
+    pub fn write(&mut self, file: &dyn File, id: BlobId, run: &mut Vec<u8>, last: bool) -> io::Result<()> {
+        let length = run.len();
+        run.resize(Self::room(length), 0);
+        let start = run.as_ptr().addr().wrapping_neg() % PAGE;
+        let base = start + self.carried.len();
+        // From the back, since each block moves onto those after it.
+        for index in (0..length.div_ceil(BLOCK)).rev() {
+            let block = index * BLOCK..length.min((index + 1) * BLOCK);
+            let (to, sum) =
+                (base + index * (BLOCK + CRC), crc(id, self.blocks + index as u64, &run[block.clone()]));
+            run.copy_within(block.clone(), to);
+            run[to + block.len()..][..CRC].copy_from_slice(&sum);
+        }
+        run[start..base].copy_from_slice(&self.carried);
+        let stored = &run[start..base + stored_length(length as u64) as usize];
+        let (pages, rest) = stored.split_at(stored.len() / PAGE * PAGE);
+        let offset = stored_length(self.blocks * BLOCK as u64) - self.carried.len() as u64;
+        file.write_all_at(pages, offset)?;
+        if last {
+            file.write_all_at(rest, offset + pages.len() as u64)?;
+        }
+        self.carried = rest.to_vec();
+        self.blocks += (length / BLOCK) as u64;
+        run.clear();
+        Ok(())
+    }
+}
+
+/// Appends a whole blob to `out`.
+pub fn append(out: &mut Vec<u8>, id: BlobId, bytes: &[u8]) {
+    for (bytes, block) in bytes.chunks(BLOCK).zip(0..) {
+        out.extend_from_slice(bytes);
+        out.extend_from_slice(&crc(id, block, bytes));
+    }
 }
 
 /// Whole blocks of one blob, to be read together.
@@ -50,41 +86,26 @@ pub struct Run {
 
 impl Run {
     /// Reads and verifies the run, waiting for the disk if need be.
-    pub fn read(self, file: &File) -> Result<Vec<u8>> {
-        self.read_with(|slices, offset| rustix::io::preadv(file, slices, offset))
+    pub fn read(self, file: &dyn File) -> Result<Vec<u8>> {
+        self.read_with(|slices, offset| file.read_at(slices, offset))
     }
 
     /// The same if the kernel has it all in memory, which saves a trip to another thread.
-    #[cfg(target_os = "linux")]
-    pub fn read_cached(self, file: &File) -> Option<Vec<u8>> {
-        let flags = rustix::io::ReadWriteFlags::NOWAIT;
-        self.read_with(|slices, offset| rustix::io::preadv2(file, slices, offset, flags)).ok()
+    pub fn read_cached(self, file: &dyn File) -> Option<Vec<u8>> {
+        self.read_with(|slices, offset| file.read_cached_at(slices, offset)).ok()
     }
 
-    #[cfg(not(target_os = "linux"))]
-    pub fn read_cached(self, _file: &File) -> Option<Vec<u8>> {
-        None
-    }
-
-    fn read_with(
-        self,
-        read: impl Fn(&mut [IoSliceMut], u64) -> rustix::io::Result<usize>,
-    ) -> Result<Vec<u8>> {
+    fn read_with(self, read: impl Fn(&mut [IoSliceMut<'_>], u64) -> io::Result<usize>) -> Result<Vec<u8>> {
         let damaged = |what: &str| Error::Damaged(format!("blob {:016x} {what}", self.id.0));
-        let mut bytes = vec![0; self.length];
+        let mut bytes = buffer::take(self.length);
         let mut crcs = vec![[0; CRC]; self.length.div_ceil(BLOCK)];
         let pairs = bytes.chunks_mut(BLOCK).zip(&mut crcs);
         let mut slices: Vec<_> = pairs.flat_map(|(bytes, crc)| [bytes, crc].map(IoSliceMut::new)).collect();
-        let mut rest = &mut slices[..];
-        let mut offset = self.base + stored_length(self.first * BLOCK as u64);
-        while !rest.is_empty() {
-            match rustix::io::retry_on_intr(|| read(rest, offset)).map_err(io::Error::from)? {
-                0 => return Err(damaged("is cut short")),
-                count => {
-                    IoSliceMut::advance_slices(&mut rest, count);
-                    offset += count as u64;
-                }
+        match disk::fill(&mut slices, self.base + stored_length(self.first * BLOCK as u64), read) {
+            Err(error) if error.kind() == io::ErrorKind::UnexpectedEof => {
+                return Err(damaged("is cut short"));
             }
+            outcome => outcome?,
         }
         for ((bytes, stored), block) in bytes.chunks(BLOCK).zip(crcs).zip(self.first..) {
             if crc(self.id, block, bytes) != stored {

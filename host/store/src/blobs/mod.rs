@@ -3,16 +3,16 @@
 //! A blob is durable before the commit that names it. An index in the metadata store gives each
 //! blob's place, so moving one rewrites no object.
 
-mod blocks;
+pub mod blocks;
+mod buffer;
+mod copying;
 mod packer;
-mod place;
+pub mod place;
 mod reader;
 mod reclaim;
 mod writer;
 
 use std::collections::BTreeSet;
-use std::fs::File;
-use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
@@ -20,10 +20,12 @@ use parking_lot::Mutex;
 use weirgate_model::{BlobId, Tally};
 
 pub use blocks::BLOCK;
+pub use copying::Census;
 pub use reader::BlobReader;
 pub use writer::{BlobWriter, StagedBlob};
 
-use crate::{Ids, Metadata, Result, disk};
+use crate::disk::{self, Disk, File, Reserve};
+use crate::{DataDir, Ids, Metadata, Result};
 use packer::Packer;
 use place::{Layout, PackId};
 
@@ -31,6 +33,8 @@ use place::{Layout, PackId};
 const OPEN_PACKS: usize = 128;
 
 pub struct Blobs {
+    disk: Disk,
+    reserve: Arc<Reserve>,
     layout: Layout,
     metadata: Arc<dyn Metadata>,
     ids: Arc<Ids>,
@@ -38,40 +42,51 @@ pub struct Blobs {
     volume: AtomicU64,
     nearly_full: AtomicBool,
     packer: Packer,
-    open_packs: quick_cache::sync::Cache<PackId, Arc<File>>,
-    /// Packs that may hold enough dead bytes to be worth compacting.
-    thinned: Mutex<BTreeSet<PackId>>,
+    open_packs: quick_cache::sync::Cache<PackId, Arc<dyn File>>,
+    thinned: Thinned,
 }
 
+/// Packs that may hold enough dead bytes to be worth compacting.
+type Thinned = Arc<Mutex<BTreeSet<PackId>>>;
+
 impl Blobs {
-    pub fn open(root: PathBuf, metadata: Arc<dyn Metadata>, ids: Arc<Ids>) -> Result<Self> {
-        let layout = Layout { root };
-        let volume = disk::numbered_entries(&layout.root)?.into_iter().max().unwrap_or(1);
+    pub fn open(directory: &DataDir, metadata: Arc<dyn Metadata>, ids: Arc<Ids>) -> Result<Self> {
+        let (disk, reserve) = (directory.disk().clone(), directory.reserve.clone());
+        let (layout, thinned) = (Layout { root: directory.volumes() }, Thinned::default());
+        let volume = disk.numbered_entries(&layout.root)?.into_iter().max().unwrap_or(1);
         Ok(Self {
-            packer: Packer::start(layout.clone())?,
+            // No pack outgrows the reserve, so that a full disk can compact any of them.
+            packer: Packer::start(disk.clone(), layout.clone(), reserve.size(), thinned.clone())?,
+            disk,
+            reserve,
             layout,
             metadata,
             ids,
             volume: AtomicU64::new(volume),
             nearly_full: AtomicBool::new(false),
             open_packs: quick_cache::sync::Cache::new(OPEN_PACKS),
-            thinned: Mutex::default(),
+            thinned,
         })
     }
 
-    pub async fn writer(self: &Arc<Self>) -> Result<BlobWriter> {
-        Ok(BlobWriter::new(self.clone(), BlobId(self.ids.next().await?)))
+    pub fn writer_for(self: &Arc<Self>, id: BlobId) -> BlobWriter {
+        BlobWriter::new(self.clone(), id)
     }
 
-    /// As [`Blobs::check_free_space`] last found.
+    /// As [`Blobs::check_free_space`] last found, or a write since.
     pub fn is_nearly_full(&self) -> bool {
-        self.nearly_full.load(Ordering::Relaxed)
+        self.nearly_full.load(Ordering::Relaxed) || self.reserve.is_short()
     }
 
-    /// Notes whether the disk that takes new blobs has less than `floor` bytes free.
+    /// Notes whether the disk that takes new blobs has less than `floor` bytes free, and refills the reserve.
     pub async fn check_free_space(&self, floor: u64) -> Result<()> {
-        let folder = self.layout.volume(self.volume());
-        let free = disk::blocking(move || Ok(disk::free_bytes(&folder)?)).await?;
+        let (folder, reserve) = (self.layout.volume(self.volume()), self.reserve.clone());
+        let floor = floor.max(reserve.step());
+        let measure = move |disk: &Disk| match reserve.refill() {
+            Err(error) if !disk::is_full(&error) => Err(error),
+            _ => disk.capacity(&folder),
+        };
+        let free = self.disk.run(measure).await?.free;
         if self.nearly_full.swap(free < floor, Ordering::Relaxed) != (free < floor) {
             tracing::warn!(
                 free,
@@ -94,7 +109,7 @@ impl Blobs {
     pub async fn open_volume(&self) -> Result<()> {
         let next = self.volume() + 1;
         let folder = self.layout.volume(next);
-        disk::blocking(move || Ok(disk::make_folder(&folder)?)).await?;
+        self.disk.run(move |disk| disk.make_folder(&folder)).await?;
         self.volume.fetch_max(next, Ordering::Relaxed);
         Ok(())
     }

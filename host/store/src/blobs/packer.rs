@@ -1,11 +1,9 @@
 //! Appends small blobs to the open pack, many to one sync.
 //!
 //! A pack is a run of entries: a blob's id (8 bytes), its length (4), then its blocks. Once closed,
-//! by its size, an error or a restart, it is never appended to again.
+//! by its size, an error, a full disk or a restart, it is never appended to again.
 
 use std::collections::HashMap;
-use std::fs::File;
-use std::io::Write;
 use std::sync::{Arc, Weak, mpsc};
 use std::thread;
 
@@ -13,12 +11,12 @@ use parking_lot::Mutex;
 use tokio::sync::oneshot;
 use weirgate_model::BlobId;
 
-use super::blocks;
 use super::place::{Layout, PackId, Place};
-use crate::{Error, Result, disk};
+use super::{Thinned, blocks};
+use crate::disk::{Disk, File};
+use crate::{Error, Result};
 
 pub const ENTRY_HEAD: usize = 12;
-const PACK_BYTES: u64 = 64 << 20;
 const BATCH: usize = 256;
 
 /// Keeps a pack from being compacted: it is open, or a blob in it awaits its commit.
@@ -36,15 +34,17 @@ struct Append {
 pub struct Packer {
     queue: mpsc::Sender<Append>,
     holds: Holds,
+    open: Arc<Mutex<Option<OpenPack>>>,
 }
 
 impl Packer {
-    pub fn start(layout: Layout) -> Result<Self> {
+    pub fn start(disk: Disk, layout: Layout, pack_bytes: u64, thinned: Thinned) -> Result<Self> {
         let (queue, appends) = mpsc::channel();
-        let holds = Holds::default();
-        let appender = Appender { layout, holds: holds.clone(), open: None };
+        let (holds, open) = (Holds::default(), Arc::new(Mutex::new(None)));
+        let appender =
+            Appender { disk, layout, pack_bytes, thinned, holds: holds.clone(), open: open.clone() };
         thread::Builder::new().name("packer".into()).spawn(move || appender.run(&appends))?;
-        Ok(Self { queue, holds })
+        Ok(Self { queue, holds, open })
     }
 
     /// Resolves once the blob is durable. `spare` must name a pack that has never existed.
@@ -59,6 +59,13 @@ impl Packer {
         async { outcome.await.map_err(|_| Error::stopped())? }
     }
 
+    /// Closes `pack` if it is the open one, and is not being written.
+    pub fn close(&self, pack: PackId) {
+        if let Some(mut open) = self.open.try_lock() {
+            open.take_if(|open| *open.hold == pack);
+        }
+    }
+
     pub fn is_held(&self, pack: PackId) -> bool {
         let mut holds = self.holds.lock();
         holds.retain(|_, hold| hold.strong_count() > 0);
@@ -67,21 +74,32 @@ impl Packer {
 }
 
 struct Appender {
+    disk: Disk,
     layout: Layout,
+    pack_bytes: u64,
+    thinned: Thinned,
     holds: Holds,
-    open: Option<OpenPack>,
+    open: Arc<Mutex<Option<OpenPack>>>,
 }
 
 struct OpenPack {
-    file: File,
+    file: Arc<dyn File>,
     length: u64,
     hold: PackHold,
 }
 
 impl Appender {
-    fn run(mut self, appends: &mpsc::Receiver<Append>) {
+    fn run(self, appends: &mpsc::Receiver<Append>) {
         while let Ok(first) = appends.recv() {
-            let batch: Vec<_> = [first].into_iter().chain(appends.try_iter().take(BATCH)).collect();
+            let (mut bytes, mut batch) = (first.bytes.len() as u64, vec![first]);
+            // A pack outgrows its size by one batch at most.
+            while batch.len() < BATCH
+                && bytes < self.pack_bytes / 16
+                && let Ok(next) = appends.try_recv()
+            {
+                bytes += next.bytes.len() as u64;
+                batch.push(next);
+            }
             let outcomes = match self.write(&batch) {
                 Ok(places) => places.into_iter().map(Ok).collect(),
                 Err(error) => vec![Err(error); batch.len()],
@@ -92,10 +110,10 @@ impl Appender {
         }
     }
 
-    fn write(&mut self, batch: &[Append]) -> Result<Vec<(Place, PackHold)>> {
-        let spare = batch[0].spare;
-        let usable = |pack: &OpenPack| pack.length < PACK_BYTES && pack.hold.volume >= spare.volume;
-        let mut pack = match self.open.take().filter(usable) {
+    fn write(&self, batch: &[Append]) -> Result<Vec<(Place, PackHold)>> {
+        let (spare, mut open) = (batch[0].spare, self.open.lock());
+        let usable = |pack: &OpenPack| pack.length < self.pack_bytes && pack.hold.volume >= spare.volume;
+        let mut pack = match open.take().filter(usable) {
             Some(pack) => pack,
             None => self.create(spare)?,
         };
@@ -107,21 +125,26 @@ impl Appender {
             let packed = Some((pack.hold.number, pack.length + entries.len() as u64));
             let place = Place { volume: pack.hold.volume, length: bytes.len() as u64, packed };
             places.push((place, pack.hold.clone()));
-            blocks::write(&mut entries, *id, 0, bytes)?;
+            blocks::append(&mut entries, *id, bytes);
         }
-        pack.file.write_all(&entries)?;
-        pack.file.sync_data()?;
+        if let Err(error) = pack.file.write_all_at(&entries, pack.length).and_then(|()| pack.file.sync()) {
+            // On a full disk, what did fit is worth giving back.
+            pack.file.set_length(pack.length).ok();
+            return Err(error.into());
+        }
         pack.length += entries.len() as u64;
-        self.open = Some(pack);
+        *open = Some(pack);
         Ok(places)
     }
 
     fn create(&self, id: PackId) -> Result<OpenPack> {
         let hold = Arc::new(id);
         self.holds.lock().insert(id, Arc::downgrade(&hold));
+        // Its blobs may never be committed, so it is looked at once it has closed.
+        self.thinned.lock().insert(id);
         let path = self.layout.pack(id);
-        let file = disk::create(&path)?;
-        disk::sync_entry(&path)?;
+        let file = self.disk.create(&path)?;
+        self.disk.sync_entry(&path)?;
         Ok(OpenPack { file, length: 0, hold })
     }
 }

@@ -8,7 +8,7 @@ use weirgate_model::{BlobId, Change, Record};
 use crate::{Commit, Key, Space};
 
 /// Large blobs are spread over this many folders in each volume.
-pub const FOLDERS: u64 = 256;
+const FOLDERS: u64 = 256;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Place {
@@ -74,8 +74,13 @@ impl Layout {
         self.packs(pack.volume).join(format!("{:016x}", pack.number))
     }
 
+    /// Holds the folders of large blobs.
+    pub fn folders(&self, volume: u64) -> PathBuf {
+        self.volume(volume).join("files")
+    }
+
     pub fn files(&self, volume: u64, folder: u64) -> PathBuf {
-        self.volume(volume).join(format!("files/{folder:02x}"))
+        self.folders(volume).join(format!("{folder:02x}"))
     }
 
     pub fn file(&self, volume: u64, id: BlobId) -> PathBuf {

@@ -1,6 +1,5 @@
 //! Reading a range of a blob. No byte is handed out before its block's CRC has passed.
 
-use std::fs::File;
 use std::io;
 use std::ops::Range;
 use std::sync::Arc;
@@ -9,17 +8,16 @@ use bytes::Bytes;
 use weirgate_model::BlobId;
 
 use super::blocks::Run;
+use super::buffer::{self, RUN};
 use super::place::{self, Place};
 use super::{BLOCK, Blobs};
-use crate::{Error, Result, disk};
-
-/// The most that one read takes.
-const RUN: u64 = 4 * BLOCK as u64;
+use crate::disk::{self, File};
+use crate::{Error, Result};
 
 /// Keeps working if the blob is deleted or moved meanwhile.
 pub struct BlobReader {
     id: BlobId,
-    file: Arc<File>,
+    file: Arc<dyn File>,
     place: Place,
     rest: Range<u64>,
 }
@@ -43,12 +41,12 @@ impl Blobs {
         }
     }
 
-    fn open_file(&self, id: BlobId, place: Place) -> io::Result<Arc<File>> {
+    fn open_file(&self, id: BlobId, place: Place) -> io::Result<Arc<dyn File>> {
         match place.pack() {
             Some(pack) => {
-                self.open_packs.get_or_insert_with(&pack, || File::open(self.layout.pack(pack)).map(Arc::new))
+                self.open_packs.get_or_insert_with(&pack, || self.disk.open(&self.layout.pack(pack)))
             }
-            None => File::open(self.layout.file(place.volume, id)).map(Arc::new),
+            None => self.disk.open(&self.layout.file(place.volume, id)),
         }
     }
 }
@@ -61,18 +59,18 @@ impl BlobReader {
         }
         let first = self.rest.start / BLOCK as u64;
         let start = first * BLOCK as u64;
-        let end = self.rest.end.next_multiple_of(BLOCK as u64).min(start + RUN).min(self.place.length);
+        let end = self.rest.end.next_multiple_of(BLOCK as u64).min(start + RUN as u64).min(self.place.length);
         let base = self.place.packed.map_or(0, |(_, offset)| offset);
         let run = Run { id: self.id, base, first, length: (end - start) as usize };
-        let bytes = match run.read_cached(&self.file) {
+        let bytes = match run.read_cached(&*self.file) {
             Some(bytes) => bytes,
             None => {
                 let file = self.file.clone();
-                disk::blocking(move || run.read(&file)).await?
+                disk::blocking(move || run.read(&*file)).await?
             }
         };
         let wanted = (self.rest.start - start) as usize..(self.rest.end.min(end) - start) as usize;
         self.rest.start = end;
-        Ok(Some(Bytes::from(bytes).slice(wanted)))
+        Ok(Some(buffer::lend(bytes).slice(wanted)))
     }
 }

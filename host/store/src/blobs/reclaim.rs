@@ -1,7 +1,6 @@
 //! Giving disk space back: deleting blobs, compacting packs, and sweeping up after a crash.
 
-use std::fs::File;
-use std::os::unix::fs::FileExt;
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use weirgate_model::{BlobId, Tally};
@@ -9,8 +8,9 @@ use weirgate_model::{BlobId, Tally};
 use super::Blobs;
 use super::blocks::{self, Run};
 use super::packer::ENTRY_HEAD;
-use super::place::{self, FOLDERS, PackId, Place};
-use crate::{Check, Commit, Error, Result, Version, disk};
+use super::place::{self, PackId, Place};
+use crate::disk::{self, File};
+use crate::{Check, Commit, Error, Result, Version};
 
 /// How many blobs one step of a compaction moves.
 const STEP: usize = 64;
@@ -30,7 +30,7 @@ impl Blobs {
                 None => files.push(self.layout.file(place.volume, id)),
             }
         }
-        disk::blocking(move || Ok(files.iter().try_for_each(|path| disk::remove(path))?)).await?;
+        self.disk.run(move |disk| files.iter().try_for_each(|path| disk.remove(path))).await?;
         self.metadata.commit(commit).await?;
         self.thinned.lock().extend(packs);
         Ok(())
@@ -38,15 +38,15 @@ impl Blobs {
 
     /// Removes files that an earlier process wrote and never committed, and has every pack looked at.
     pub async fn sweep(&self) -> Result<()> {
-        let list = |folder: std::path::PathBuf| disk::blocking(move || Ok(disk::numbered_entries(&folder)?));
+        let list = |folder: PathBuf| self.disk.run(move |disk| disk.numbered_entries(&folder));
         for volume in 1..=self.volume() {
             let packs = list(self.layout.packs(volume)).await?;
             self.thinned.lock().extend(packs.into_iter().map(|number| PackId { volume, number }));
-            for folder in 0..FOLDERS {
+            for folder in list(self.layout.folders(volume)).await? {
                 for id in list(self.layout.files(volume, folder)).await? {
                     if id < self.ids.first() && self.locate(BlobId(id)).await?.is_none() {
                         let path = self.layout.file(volume, BlobId(id));
-                        disk::blocking(move || Ok(disk::remove(&path)?)).await?;
+                        self.disk.run(move |disk| disk.remove(&path)).await?;
                     }
                     tokio::task::coop::consume_budget().await;
                 }
@@ -55,86 +55,118 @@ impl Blobs {
         Ok(())
     }
 
-    /// Rewrites the closed packs that have lost blobs and are now less than half alive.
+    /// Rewrites the closed packs that have lost enough blobs. One that fails holds up no other.
     pub async fn compact(&self) -> Result<()> {
         let packs: Vec<_> = self.thinned.lock().iter().copied().collect();
-        for pack in packs.into_iter().filter(|pack| !self.packer.is_held(*pack)) {
+        let mut outcome = Ok(());
+        for pack in packs {
+            // No upload will come to fill the open pack, and its dead bytes may be all there is to free.
+            if self.is_nearly_full() && self.packer.is_held(pack) && self.is_sparse(pack).await == Some(true)
+            {
+                self.packer.close(pack);
+            }
+            if self.packer.is_held(pack) {
+                continue;
+            }
             self.thinned.lock().remove(&pack);
             match self.compact_pack(pack).await {
                 Err(Error::Damaged(detail)) => tracing::error!(detail, "a damaged pack is left as it is"),
                 Err(error) => {
                     self.thinned.lock().insert(pack);
-                    return Err(error);
+                    outcome = outcome.and(Err(error));
                 }
                 Ok(()) => {}
             }
         }
-        Ok(())
+        outcome
+    }
+
+    async fn is_sparse(&self, pack: PackId) -> Option<bool> {
+        let length = self.disk.open(&self.layout.pack(pack)).ok()?.length().ok()?;
+        Some(self.is_worth_moving(self.pack_tally(pack).await.ok()?.1, length))
+    }
+
+    /// Whether less than half of a pack is alive; on a full disk, less than the reserve can hold.
+    fn is_worth_moving(&self, alive: Tally, length: u64) -> bool {
+        let tenths = if self.is_nearly_full() { 7 } else { 5 };
+        (alive.bytes + alive.objects * blocks::stored_length(ENTRY_HEAD as u64)) * 10 < length * tenths
     }
 
     async fn compact_pack(&self, pack: PackId) -> Result<()> {
         let path = self.layout.pack(pack);
-        let file = match File::open(&path) {
-            Err(error) if error.kind() == std::io::ErrorKind::NotFound => return Ok(()),
-            file => Arc::new(file?),
-        };
-        let alive = self.pack_tally(pack).await?;
+        let Some(file) = disk::if_found(self.disk.open(&path))? else { return Ok(()) };
+        let (_, alive) = self.pack_tally(pack).await?;
         if alive.objects > 0 {
-            if (alive.bytes + alive.objects * blocks::stored_length(ENTRY_HEAD as u64)) * 2
-                >= file.metadata()?.len()
-            {
+            if !self.is_worth_moving(alive, file.length()?) {
                 return Ok(());
             }
             let reading = file.clone();
-            for runs in disk::blocking(move || entries(&reading)).await?.chunks(STEP) {
-                self.move_out(pack, &file, runs).await?;
-            }
-            if self.pack_tally(pack).await?.objects > 0 {
-                return Err(Error::Damaged(format!("pack {:016x} hides some of its blobs", pack.number)));
+            for runs in disk::blocking(move || entries(&*reading)).await?.chunks(STEP) {
+                while let Err(error) = self.move_out(pack, &file, runs).await {
+                    let reserve = self.reserve.clone();
+                    if !(error.is_full() && disk::blocking(move || Ok(reserve.give_to_compaction())).await?) {
+                        return Err(error);
+                    }
+                }
             }
         }
-        disk::blocking(move || Ok(disk::remove(&path)?)).await?;
-        self.open_packs.remove(&pack);
-        let mut commit = Commit::default();
+        let (version, alive) = self.pack_tally(pack).await?;
+        if alive.objects > 0 {
+            return Err(Error::Damaged(format!("pack {:016x} hides some of its blobs", pack.number)));
+        }
+        // A commit that failed may still name a blob in the pack. Only a later commit can rule that out.
+        let mut commit = Commit { checks: vec![Check::Version(pack.tally(), version)], ..Commit::default() };
         commit.delete(pack.tally());
-        self.metadata.commit(commit).await
+        self.metadata.commit(commit).await?;
+        self.disk.run(move |disk| disk.remove(&path)).await?;
+        self.open_packs.remove(&pack);
+        Ok(())
     }
 
     /// Appends those of `runs` that are alive to the open pack, and points the index at the copies.
-    async fn move_out(&self, pack: PackId, file: &Arc<File>, runs: &[Run]) -> Result<()> {
-        let (mut commit, mut appends) = (Commit::default(), Vec::new());
+    /// If some cannot be written the rest still move, since on a full disk no copy may be wasted.
+    async fn move_out(&self, pack: PackId, file: &Arc<dyn File>, runs: &[Run]) -> Result<()> {
+        let mut appends = Vec::new();
         for &run in runs {
             let here = |(_, place): &(Version, Place)| place.packed == Some((pack.number, run.base));
             let Some((version, old)) = self.locate(run.id).await?.filter(here) else { continue };
             let file = file.clone();
-            let bytes = disk::blocking(move || run.read(&file)).await?;
+            let bytes = disk::blocking(move || run.read(&*file)).await?;
             let spare = PackId { volume: self.volume(), number: self.ids.next().await? };
-            appends.push((run.id, self.packer.append(run.id, bytes, spare)));
-            commit.checks.push(Check::Version(place::index(run.id), Some(version)));
-            old.count(&mut commit, -1);
+            appends.push((run.id, version, old, self.packer.append(run.id, bytes, spare)));
         }
-        let mut holds = Vec::new();
-        for (id, append) in appends {
-            let (new, hold) = append.await?;
-            commit.put(place::index(id), &new);
-            new.count(&mut commit, 1);
-            holds.push(hold);
+        let (mut commit, mut holds, mut outcome) = (Commit::default(), Vec::new(), Ok(()));
+        for (id, version, old, append) in appends {
+            match append.await {
+                Ok((new, hold)) => {
+                    commit.checks.push(Check::Version(place::index(id), Some(version)));
+                    commit.put(place::index(id), &new);
+                    old.count(&mut commit, -1);
+                    new.count(&mut commit, 1);
+                    holds.push(hold);
+                }
+                Err(error) => outcome = Err(error),
+            }
         }
-        if commit.changes_nothing() { Ok(()) } else { self.metadata.commit(commit).await }
+        if !commit.changes_nothing() {
+            self.metadata.commit(commit).await?;
+        }
+        outcome
     }
 
     async fn locate(&self, id: BlobId) -> Result<Option<(Version, Place)>> {
         self.metadata.record(&place::index(id)).await
     }
 
-    async fn pack_tally(&self, pack: PackId) -> Result<Tally> {
-        Ok(self.metadata.record(&pack.tally()).await?.map(|(_, tally)| tally).unwrap_or_default())
+    async fn pack_tally(&self, pack: PackId) -> Result<(Option<Version>, Tally)> {
+        let (version, tally) = self.metadata.record::<Tally>(&pack.tally()).await?.unzip();
+        Ok((version, tally.unwrap_or_default()))
     }
 }
 
 /// The entries of a pack, up to a tail that a crash may have torn.
-fn entries(file: &File) -> Result<Vec<Run>> {
-    let (end, mut offset, mut runs) = (file.metadata()?.len(), 0, Vec::new());
+fn entries(file: &dyn File) -> Result<Vec<Run>> {
+    let (end, mut offset, mut runs) = (file.length()?, 0, Vec::new());
     while offset + ENTRY_HEAD as u64 <= end {
         let mut head = [0; ENTRY_HEAD];
         file.read_exact_at(&mut head, offset)?;

@@ -1,17 +1,18 @@
 //! Writing a blob, in memory that does not depend on its size.
 
-use std::fs::File;
-use std::io::Seek;
+use std::io;
 use std::path::PathBuf;
 use std::sync::Arc;
 
 use tokio::task::JoinHandle;
 use weirgate_model::BlobId;
 
+use super::blocks::Pager;
 use super::packer::PackHold;
 use super::place::{self, PackId, Place};
-use super::{BLOCK, Blobs, blocks};
-use crate::{Commit, Error, Result, disk};
+use super::{BLOCK, Blobs};
+use crate::disk::{Disk, File};
+use crate::{Commit, Error, Result};
 
 /// Blobs up to this size go into packs.
 const SMALL: usize = 2 * BLOCK;
@@ -49,7 +50,7 @@ impl BlobWriter {
             }
             let (fits, rest) = bytes.split_at(bytes.len().min(RUN - self.run.len()));
             if self.run.len() + fits.len() > SMALL {
-                self.run.reserve_exact(RUN - self.run.len());
+                self.run.reserve_exact(Pager::room(RUN) - self.run.len());
             }
             self.run.extend_from_slice(fits);
             bytes = rest;
@@ -61,10 +62,9 @@ impl BlobWriter {
     pub async fn finish(mut self) -> Result<StagedBlob> {
         let id = self.id;
         if self.written == 0 && self.run.len() <= SMALL {
+            self.check_room()?;
             let spare = PackId { volume: self.volume, number: id.0 };
             let (place, hold) = self.blobs.packer.append(id, self.run, spare).await?;
-            // The blob may never be committed, so its pack is looked at once it has closed.
-            self.blobs.thinned.lock().insert(*hold);
             return Ok(StagedBlob { id, place, draft: None, _hold: Some(hold) });
         }
         self.start_write(true).await?;
@@ -73,26 +73,35 @@ impl BlobWriter {
         Ok(StagedBlob { id, place, draft, _hold: None })
     }
 
+    /// What the reserve has given up is for deletes, so an upload in progress must not take it.
+    fn check_room(&self) -> io::Result<()> {
+        if self.blobs.reserve.is_short() { Err(io::ErrorKind::StorageFull.into()) } else { Ok(()) }
+    }
+
     async fn start_write(&mut self, last: bool) -> Result<()> {
+        self.check_room()?;
         let (draft, spare) = self.finish_write().await?.unzip();
         let mut run = std::mem::replace(&mut self.run, spare.unwrap_or_default());
-        let (id, first) = (self.id, self.written / BLOCK as u64);
-        let path = self.blobs.layout.file(self.volume, id);
+        let id = self.id;
+        let (disk, path) = (self.blobs.disk.clone(), self.blobs.layout.file(self.volume, id));
         self.written += run.len() as u64;
         self.writing = Some(tokio::task::spawn_blocking(move || {
             let mut draft = match draft {
                 Some(draft) => draft,
-                None => Draft { file: disk::create(&path)?, path: path.clone(), kept: false },
+                None => {
+                    let file = disk.create(&path)?;
+                    // A blob of one run stays in the cache, for the read that often follows.
+                    if !last {
+                        file.bypass_cache();
+                    }
+                    Draft { file, pager: Pager::default(), disk, path, kept: false }
+                }
             };
-            let from = draft.file.stream_position()?;
-            blocks::write(&mut draft.file, id, first, &run)?;
+            draft.pager.write(&*draft.file, id, &mut run, last)?;
             if last {
-                draft.file.sync_data()?;
-                disk::sync_entry(&path)?;
-            } else {
-                disk::start_writeback(&draft.file, from);
+                draft.file.sync()?;
+                draft.disk.sync_entry(&draft.path)?;
             }
-            run.clear();
             Ok((draft, run))
         }));
         Ok(())
@@ -108,7 +117,9 @@ impl BlobWriter {
 
 /// A file that no commit names yet.
 struct Draft {
-    file: File,
+    file: Arc<dyn File>,
+    pager: Pager,
+    disk: Disk,
     path: PathBuf,
     kept: bool,
 }
@@ -116,7 +127,7 @@ struct Draft {
 impl Drop for Draft {
     fn drop(&mut self) {
         if !self.kept
-            && let Err(error) = disk::remove(&self.path)
+            && let Err(error) = self.disk.remove(&self.path)
         {
             tracing::warn!(%error, "an abandoned upload stays on disk until the next start");
         }

@@ -1,6 +1,9 @@
 //! The metadata store on redb, in one file.
 
+mod batch;
+mod file;
 mod frame;
+mod frozen;
 mod writer;
 
 use std::path::Path;
@@ -14,29 +17,53 @@ use parking_lot::Mutex;
 use redb::{ReadOnlyTable, ReadableTable, TableDefinition};
 use tokio::sync::oneshot;
 
-use crate::{Commit, Entry, Error, Key, KeyRange, Metadata, Result, Visitor};
+use crate::disk::{self, Disk, Reserve};
+use crate::{Commit, Entry, Error, Key, KeyRange, Metadata, Result, Snapshot, Visitor};
+use file::DatabaseFile;
+use frozen::Frozen;
 use writer::{Request, Writer};
 
 const TABLE: TableDefinition<&[u8], &[u8]> = TableDefinition::new("records");
-const CACHE_BYTES: usize = 32 << 20;
 
 /// The table as of the last durable commit. Readers share it, so a read opens no transaction.
-type Snapshot = ArcSwapOption<ReadOnlyTable<&'static [u8], &'static [u8]>>;
+type Latest = ArcSwapOption<ReadOnlyTable<&'static [u8], &'static [u8]>>;
 
 pub struct RedbStore {
-    snapshot: Arc<Snapshot>,
+    file: Arc<DatabaseFile>,
+    snapshot: Arc<Latest>,
     queue: mpsc::Sender<Request>,
     writer: Mutex<Option<JoinHandle<()>>>,
 }
 
 impl RedbStore {
-    pub fn open(path: &Path) -> Result<Self> {
-        let database = redb::Builder::new().set_cache_size(CACHE_BYTES).create(path).map_err(failed)?;
-        let snapshot = Arc::new(Snapshot::empty());
-        let writer = Writer::new(database, snapshot.clone())?;
+    /// Makes the file if there is none. Its name then lasts only after its folder is synced.
+    pub(crate) fn open(disk: &Disk, path: &Path, reserve: Arc<Reserve>) -> Result<Self> {
+        if let Some(file) = disk::if_found(disk.files().edit(path))? {
+            return Self::start(DatabaseFile::new(file, reserve)?);
+        }
+        // redb cannot open a file whose making was cut short.
+        let draft = path.with_extension("new");
+        disk.remove(&draft)?;
+        let store = Self::start(DatabaseFile::new(disk.create(&draft)?, reserve)?)?;
+        disk.files().rename(&draft, path)?;
+        Ok(store)
+    }
+
+    fn start(file: DatabaseFile) -> Result<Self> {
+        let (file, snapshot) = (Arc::new(file), Arc::new(Latest::empty()));
+        let writer = Writer::new(file.clone(), snapshot.clone())?;
         let (queue, requests) = mpsc::channel();
         let writer = thread::Builder::new().name("metadata".into()).spawn(move || writer.run(&requests))?;
-        Ok(Self { snapshot, queue, writer: Mutex::new(Some(writer)) })
+        Ok(Self { file, snapshot, queue, writer: Mutex::new(Some(writer)) })
+    }
+
+    /// After a failed read the database has to be opened again, which the writer does before any commit.
+    async fn await_reopening(&self) -> Result<()> {
+        if !self.file.is_unreadable() && self.snapshot.load().is_some() {
+            return Ok(());
+        }
+        let outcome = self.commit(Commit::default()).await;
+        if self.snapshot.load().is_some() { Ok(()) } else { outcome }
     }
 
     fn stop(&self) -> Option<JoinHandle<()>> {
@@ -54,6 +81,7 @@ impl Drop for RedbStore {
 #[async_trait]
 impl Metadata for RedbStore {
     async fn get(&self, key: &Key) -> Result<Option<Entry>> {
+        self.await_reopening().await?;
         let snapshot = self.snapshot.load();
         let table = snapshot.as_ref().ok_or_else(Error::stopped)?;
         let Some(stored) = table.get(key.as_bytes()).map_err(failed)? else { return Ok(None) };
@@ -65,6 +93,7 @@ impl Metadata for RedbStore {
         if range.is_empty() {
             return Ok(());
         }
+        self.await_reopening().await?;
         let table = self.snapshot.load_full().ok_or_else(Error::stopped)?;
         for entry in table.range(range.start.as_bytes()..range.end.as_bytes()).map_err(failed)?.take(limit) {
             let (key, stored) = entry.map_err(failed)?;
@@ -74,6 +103,11 @@ impl Metadata for RedbStore {
             }
         }
         Ok(())
+    }
+
+    async fn snapshot(&self) -> Result<Box<dyn Snapshot>> {
+        self.await_reopening().await?;
+        Ok(Box::new(Frozen(self.snapshot.load_full().ok_or_else(Error::stopped)?)))
     }
 
     async fn commit(&self, commit: Commit) -> Result<()> {

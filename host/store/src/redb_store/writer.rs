@@ -1,16 +1,20 @@
 //! The one writer: it takes whatever has queued and makes it durable with a single sync.
+//!
+//! A batch that fails is never seen. redb may hold it all the same, so it is taken back before the next.
+//! Only if the process ends first can it turn out to have taken effect.
 
-use std::collections::HashMap;
 use std::sync::{Arc, mpsc};
 
-use redb::{Database, ReadableDatabase, ReadableTable, Table};
+use redb::{Database, ReadableDatabase};
 use tokio::sync::oneshot;
-use weirgate_model::{Record, Tally};
 
-use super::{Snapshot, TABLE, failed, frame};
-use crate::{Check, Commit, Error, Key, Result, Space, Version};
+use super::batch::{Batch, Undo};
+use super::file::{Backend, DatabaseFile};
+use super::{Latest, TABLE, failed};
+use crate::{Commit, Error, Result};
 
 const BATCH: usize = 512;
+const CACHE_BYTES: usize = 32 << 20;
 
 pub enum Request {
     Commit(Commit, oneshot::Sender<Result<()>>),
@@ -18,19 +22,21 @@ pub enum Request {
 }
 
 pub struct Writer {
-    database: Database,
-    snapshot: Arc<Snapshot>,
+    file: Arc<DatabaseFile>,
+    database: Option<Database>,
+    snapshot: Arc<Latest>,
+    /// Of the batch that is being written, or that has failed.
+    undo: Undo,
 }
 
 impl Writer {
-    pub fn new(database: Database, snapshot: Arc<Snapshot>) -> Result<Self> {
-        let writer = Self { database, snapshot };
-        // An empty batch makes the table and the first snapshot.
-        writer.write(Vec::new())?;
+    pub fn new(file: Arc<DatabaseFile>, snapshot: Arc<Latest>) -> Result<Self> {
+        let mut writer = Self { file, database: None, snapshot, undo: Undo::new() };
+        writer.recover()?;
         Ok(writer)
     }
 
-    pub fn run(self, requests: &mpsc::Receiver<Request>) {
+    pub fn run(mut self, requests: &mpsc::Receiver<Request>) {
         let mut running = true;
         while running && let Ok(first) = requests.recv() {
             let (mut commits, mut replies) = (Vec::new(), Vec::new());
@@ -43,7 +49,8 @@ impl Writer {
                     Request::Stop => running = false,
                 }
             }
-            let outcomes = self.write(commits).unwrap_or_else(|error| vec![Err(error); replies.len()]);
+            let outcomes = self.recover().map_err(Error::before_writing).and_then(|()| self.write(commits));
+            let outcomes = outcomes.unwrap_or_else(|error| vec![Err(error); replies.len()]);
             for (reply, outcome) in replies.into_iter().zip(outcomes) {
                 reply.send(outcome).ok();
             }
@@ -51,113 +58,69 @@ impl Writer {
         self.snapshot.store(None);
     }
 
+    /// Brings the database and the disk to the state that readers last saw. Mostly there is nothing to do.
+    fn recover(&mut self) -> Result<()> {
+        if self.file.is_unreadable() || self.database.is_none() {
+            self.snapshot.store(None);
+            self.database = None;
+            self.file.forget_failed_read();
+            let backend = Backend(self.file.clone());
+            let opened = redb::Builder::new().set_cache_size(CACHE_BYTES).create_with_backend(backend);
+            self.database = Some(opened.map_err(failed)?);
+        }
+        if !self.undo.is_empty() || self.snapshot.load().is_none() {
+            self.take_back()?;
+            self.publish()?;
+        }
+        Ok(self.file.catch_up()?)
+    }
+
+    /// In a new database, this makes the table.
+    fn take_back(&mut self) -> Result<()> {
+        let transaction = self.database()?.begin_write().map_err(failed)?;
+        let mut table = transaction.open_table(TABLE).map_err(failed)?;
+        for (key, frame) in self.undo.iter().rev() {
+            match frame {
+                Some(frame) => table.insert(key.as_bytes(), frame.as_slice()).map_err(failed)?,
+                None => table.remove(key.as_bytes()).map_err(failed)?,
+            };
+        }
+        drop(table);
+        transaction.commit().map_err(failed)?;
+        self.undo.clear();
+        Ok(())
+    }
+
     /// Each commit passes or fails alone. An error of the database fails them all.
-    fn write(&self, commits: Vec<Commit>) -> Result<Vec<Result<()>>> {
-        let transaction = self.database.begin_write().map_err(failed)?;
-        let mut batch = Batch::new(transaction.open_table(TABLE).map_err(failed)?)?;
+    fn write(&mut self, commits: Vec<Commit>) -> Result<Vec<Result<()>>> {
+        let transaction = self.database()?.begin_write().map_err(failed)?;
+        let mut batch = Batch::new(transaction.open_table(TABLE).map_err(failed)?, &mut self.undo)?;
         let mut outcomes = Vec::with_capacity(commits.len());
         for commit in commits {
             outcomes.push(match batch.admit(&commit) {
                 Ok(tallies) => Ok(batch.apply(commit, tallies)?),
-                Err(refusal) => Err(refusal),
+                Err(refusal) => Err(refusal.before_writing()),
             });
         }
         batch.finish()?;
-        if !outcomes.is_empty() && outcomes.iter().all(Result::is_err) {
+        if outcomes.iter().all(Result::is_err) {
             transaction.abort().map_err(failed)?;
-            return Ok(outcomes);
+        } else {
+            transaction.commit().map_err(failed)?;
+            self.file.catch_up()?;
+            self.publish()?;
         }
-        transaction.commit().map_err(failed)?;
-        let table = self.database.begin_read().map_err(failed)?.open_table(TABLE).map_err(failed)?;
-        self.snapshot.store(Some(Arc::new(table)));
+        self.undo.clear();
         Ok(outcomes)
     }
-}
 
-struct Batch<'t> {
-    table: Table<'t, &'static [u8], &'static [u8]>,
-    /// The version of the last commit applied.
-    version: Version,
-    /// Tallies that have moved, each to be written once at the end.
-    tallies: HashMap<Key, (Version, Tally)>,
-}
-
-impl<'t> Batch<'t> {
-    fn new(table: Table<'t, &'static [u8], &'static [u8]>) -> Result<Self> {
-        let mut batch = Self { table, version: Version(0), tallies: HashMap::new() };
-        batch.version = batch.version_of(&last_version())?.unwrap_or(Version(0));
-        Ok(batch)
-    }
-
-    /// Runs a commit's checks and works out its tallies, changing nothing.
-    fn admit(&self, commit: &Commit) -> Result<Vec<Tally>> {
-        for check in &commit.checks {
-            let holds = match check {
-                Check::Version(key, version) => self.version_of(key)? == *version,
-                Check::Empty(range) => {
-                    let bounds = range.start.as_bytes()..range.end.as_bytes();
-                    self.table.range(bounds).map_err(failed)?.next().transpose().map_err(failed)?.is_none()
-                }
-            };
-            if !holds {
-                return Err(Error::Conflict);
-            }
-        }
-        let moves = commit.tallies.iter().map(|(key, step)| {
-            let moved = self.tally(key)?.moved(step.change, step.bounds, step.hour);
-            moved.map_err(|bound| Error::OutOfBounds { tally: key.clone(), bound })
-        });
-        moves.collect()
-    }
-
-    fn apply(&mut self, commit: Commit, tallies: Vec<Tally>) -> Result<()> {
-        self.version.0 += 1;
-        for (key, tally) in commit.tallies.into_keys().zip(tallies) {
-            self.tallies.insert(key, (self.version, tally));
-        }
-        for (key, value) in commit.writes {
-            self.tallies.remove(&key);
-            match value {
-                Some(value) => self.put(&key, self.version, &value)?,
-                None => drop(self.table.remove(key.as_bytes()).map_err(failed)?),
-            }
-        }
+    fn publish(&self) -> Result<()> {
+        let table = self.database()?.begin_read().map_err(failed)?.open_table(TABLE).map_err(failed)?;
+        self.snapshot.store(Some(Arc::new(table)));
         Ok(())
     }
 
-    fn finish(mut self) -> Result<()> {
-        for (key, (version, tally)) in std::mem::take(&mut self.tallies) {
-            self.put(&key, version, &tally.encode())?;
-        }
-        self.put(&last_version(), self.version, &().encode())
+    fn database(&self) -> Result<&Database> {
+        self.database.as_ref().ok_or_else(Error::stopped)
     }
-
-    fn put(&mut self, key: &Key, version: Version, value: &[u8]) -> Result<()> {
-        let frame = frame::seal(key.as_bytes(), version, value);
-        self.table.insert(key.as_bytes(), frame.as_slice()).map_err(failed)?;
-        Ok(())
-    }
-
-    fn version_of(&self, key: &Key) -> Result<Option<Version>> {
-        if let Some((version, _)) = self.tallies.get(key) {
-            return Ok(Some(*version));
-        }
-        let stored = self.table.get(key.as_bytes()).map_err(failed)?;
-        stored.map(|stored| Ok(frame::open(key.as_bytes(), stored.value())?.0)).transpose()
-    }
-
-    fn tally(&self, key: &Key) -> Result<Tally> {
-        if let Some((_, tally)) = self.tallies.get(key) {
-            return Ok(*tally);
-        }
-        match self.table.get(key.as_bytes()).map_err(failed)? {
-            Some(stored) => Ok(Tally::decode(frame::open(key.as_bytes(), stored.value())?.1)?),
-            None => Ok(Tally::default()),
-        }
-    }
-}
-
-/// An empty record that every batch rewrites, so its version is the last one given out.
-fn last_version() -> Key {
-    Key::new(Space::System).text("version")
 }

@@ -6,7 +6,7 @@ use http::header::{CONTENT_TYPE, LAST_MODIFIED};
 use percent_encoding::utf8_percent_encode;
 use weirgate_auth::query::PATH;
 use weirgate_model::swift::Manifest;
-use weirgate_model::{Attributes, Invalid, Object, Operation, Timestamp};
+use weirgate_model::{Attributes, Invalid, Object, Operation, Timestamp, bounds};
 use weirgate_s3::shared::{self, CONTENT_HEADERS, ReplyExt};
 use weirgate_s3::{Code, Reply, Result};
 
@@ -17,8 +17,6 @@ const METADATA_PREFIX: &str = "x-object-meta-";
 pub const MANIFEST: &str = "x-object-manifest";
 const DELETE_AT: &str = "x-delete-at";
 const UNKNOWN_TYPE: &str = "application/octet-stream";
-/// Swift's own bound: a time has ten digits.
-const LAST_SECOND: u64 = 9_999_999_999;
 
 /// Lays what the request says over `attributes`. An empty header removes what it names.
 /// `stored` is the version that they belong to, if it exists already: a policy may go by its tags.
@@ -38,7 +36,7 @@ pub fn apply(call: &Authorized, attributes: &mut Attributes, stored: Option<&Obj
     }
     metadata::check_size(attributes.metadata.iter().map(|(name, value)| name.len() + value.len()).sum())?;
     let delete_at = delete_at(call, attributes.delete_at)?;
-    if delete_at.is_some() && delete_at != attributes.delete_at {
+    if delete_at.is_some() && (stored.is_none() || delete_at != attributes.delete_at) {
         call.permit(Operation::DeleteObject, call.bucket()?, Some(call.key()?), stored)
             .map_err(|error| error.code.because("an expiry takes the right to delete the object"))?;
     }
@@ -53,7 +51,7 @@ fn delete_at(call: &Authorized, so_far: Option<Timestamp>) -> Result<Option<Time
     let after = number("x-delete-after")?.map(|seconds| now.saturating_add(seconds));
     match after.or(number(DELETE_AT)?) {
         Some(time) if time <= now => Err(Code::InvalidArgument.because("the expiry must be in the future")),
-        Some(time) => Ok(Some(Timestamp::from_seconds(time.min(LAST_SECOND)))),
+        Some(time) => Ok(Some(Timestamp::from_seconds(time.min(bounds::SWIFT_LAST_SECOND)))),
         None if request.header(DELETE_AT).or(request.header("x-remove-delete-at")).is_some() => Ok(None),
         None => Ok(so_far),
     }

@@ -16,7 +16,6 @@ use crate::reply::{self, Format};
 
 pub const DEFAULT_POLICY: &str = "default-placement";
 const POLICY: &str = "x-storage-policy";
-const POLICY_BYTES: usize = 64;
 
 pub async fn head(call: &Authorized<'_>) -> Result<Reply> {
     describe(call, empty(StatusCode::NO_CONTENT)).await
@@ -125,7 +124,7 @@ async fn draft(call: &Authorized<'_>, address: BucketAddress) -> Result<Bucket> 
     Invalid::unless(reads_back, || "a container's name must not itself read as TENANT:CONTAINER".into())?;
     let mut bucket = call.engine.draft_bucket(address, call.user()?.id.clone()).await?;
     if let Some(label) = call.request.given(POLICY) {
-        Invalid::unless_name("a storage policy", label, POLICY_BYTES)?;
+        Invalid::unless_name("a storage policy", label, bounds::LABEL_BYTES)?;
         bucket.storage_policy = Some(label.into());
     }
     configure(call, &mut bucket)?;

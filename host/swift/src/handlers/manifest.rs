@@ -125,6 +125,7 @@ pub async fn checked_static(call: &Authorized<'_>, body: &[u8]) -> Result<(Sum, 
         return Err(too_large(bounds::MANIFEST_SEGMENTS as u64, "segments"));
     }
     let (mut stored, mut md5, mut size, mut segments) = (Vec::new(), Md5::new(), 0, entries.len());
+    let mut nested = Vec::new();
     for entry in entries {
         let object = find(call, &entry.path).await?;
         let segment = entry.check(&object)?;
@@ -133,6 +134,7 @@ pub async fn checked_static(call: &Authorized<'_>, body: &[u8]) -> Result<(Sum, 
         size += segment.part().end - segment.part().start;
         segments += object.sum().map_or(0, |sum| sum.segments);
         stored.push(serde_json::json!(segment));
+        nested.extend(segment.sub_slo.then(|| (object, segment.part())));
         tokio::task::consume_budget().await;
     }
     if size > bounds::OBJECT_BYTES {
@@ -140,6 +142,10 @@ pub async fn checked_static(call: &Authorized<'_>, body: &[u8]) -> Result<(Sum, 
     }
     if segments > bounds::LARGE_OBJECT_SEGMENTS {
         return Err(too_large(bounds::LARGE_OBJECT_SEGMENTS as u64, "segments, with those that it nests"));
+    }
+    let may_read = |bucket: &Bucket, sought: Sought| call.may_read(bucket, sought);
+    for (manifest, part) in nested {
+        call.engine.check_segments(call.bucket()?, &manifest, part, &may_read).await?;
     }
     let json = serde_json::Value::from(stored).to_string().into_bytes();
     if json.len() > bounds::SWIFT_BODY_BYTES {

@@ -15,9 +15,6 @@ use super::{Field, Host, last_if_more, milliseconds, with_lookahead};
 use crate::{Failure, Result};
 use access::{OIDC_PROVIDER, ROLES, no_such};
 
-/// Each role comes with its trust policy.
-const ROLES_IN_PAGE: u32 = 100;
-
 impl iam::Host for Host {
     async fn create_role(
         &mut self,
@@ -63,7 +60,7 @@ impl iam::Host for Host {
         limit: u32,
     ) -> Result<RolePage> {
         self.permit_iam(ROLES, "ListRoles", "role/", &|_| Vec::new())?;
-        let limit = limit.min(ROLES_IN_PAGE);
+        let limit = limit.min(bounds::ROLES_IN_PAGE);
         let keep = |role: &Role| role.path.starts_with(&path_prefix).then(|| show_role(role));
         let mut roles = self.txn.roles(&self.tenant(), after.as_deref(), with_lookahead(limit), keep).await?;
         let next = last_if_more(&mut roles, limit).map(|role| role.name.clone());

@@ -88,7 +88,7 @@ fn find_tool(own_folder: &Path, name: &str, install: impl FnOnce() -> Result<()>
     if let Some(tool) = candidates.find(|candidate| candidate.is_file()) {
         return Ok(tool);
     }
-    eprintln!("Installing {name} into the project.");
+    crate::cli::table::remark(format_args!("Installing {name} into the project."));
     install().with_context(|| format!("Could not install {name}"))?;
     Ok(own_folder.join(name))
 }

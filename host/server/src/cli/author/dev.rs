@@ -33,9 +33,11 @@ pub async fn dev(start: &Path, grant: &GrantOptions, client: &Client) -> Result<
             match swap(&folder, grant, client).await {
                 Ok(name) if tail.as_ref().is_some_and(|tail| tail.plugin == name) => {}
                 Ok(name) => tail = Some(LogTail::of(name)),
-                Err(problem) => eprintln!("error: {problem:#}\nThe running version stays."),
+                Err(problem) => {
+                    crate::cli::table::remark(format_args!("error: {problem:#}\nThe running version stays."))
+                }
             }
-            eprintln!("Watching {} for changes.", folder.display());
+            crate::cli::table::remark(format_args!("Watching {} for changes.", folder.display()));
         }
         if let Some(tail) = &mut tail {
             tail.follow(client).await;

@@ -36,8 +36,10 @@ pub fn new(name: &PluginName, language: Language) -> Result<()> {
         fs::write(folder.join("vendor/sdk/Cargo.toml"), source("sdk/Cargo.toml")?)?;
     }
 
-    println!("Made ./{name}. Next:\n");
-    println!("  cd {name}\n  {test}\n  weirgate plugin dev\n  weirgate request GET '/?{name}'");
+    crate::cli::table::say(format_args!("Made ./{name}. Next:\n"));
+    crate::cli::table::say(format_args!(
+        "  cd {name}\n  {test}\n  weirgate plugin dev\n  weirgate request GET '/?{name}'"
+    ));
     Ok(())
 }
 

@@ -1,0 +1,41 @@
+//! One decision's view of the request, and the limit on the work that the decision may take.
+
+use std::cell::Cell;
+
+use weirgate_model::bounds;
+
+use super::Facts;
+
+/// What fetching one value costs, beside its length.
+const STEPS_FOR_A_VALUE: usize = 16;
+
+pub struct Inquiry<'a> {
+    facts: &'a Facts<'a>,
+    /// `None` once the decision has been given up.
+    steps_left: Cell<Option<usize>>,
+}
+
+impl<'a> Inquiry<'a> {
+    pub fn new(facts: &'a Facts<'a>) -> Self {
+        Self { facts, steps_left: Cell::new(Some(bounds::POLICY_STEPS)) }
+    }
+
+    /// Whether the work may go on. If not, whatever has been found is of no use.
+    pub fn spend(&self, steps: usize) -> bool {
+        self.steps_left.set(self.steps_left.get().and_then(|left| left.checked_sub(steps)));
+        !self.is_given_up()
+    }
+
+    pub fn is_given_up(&self) -> bool {
+        self.steps_left.get().is_none()
+    }
+
+    pub fn values(&self, key: &str) -> Vec<String> {
+        let values = if self.spend(STEPS_FOR_A_VALUE) { (self.facts)(key) } else { Vec::new() };
+        for value in &values {
+            let is_overlong = value.len() > bounds::CONDITION_VALUE_BYTES;
+            self.spend(if is_overlong { usize::MAX } else { STEPS_FOR_A_VALUE + value.len() / 16 });
+        }
+        values
+    }
+}

@@ -1,0 +1,41 @@
+//! Which blobs a record holds.
+
+use md5::{Digest, Md5};
+use weirgate_model::{BlobId, Content, ETag, Head, Object, Part, PartList, Record, Superseded};
+use weirgate_store::{Key, Space};
+
+use crate::Result;
+
+#[derive(Debug, Clone, Copy)]
+pub struct Holding {
+    pub blob: BlobId,
+    /// Tells apart blobs that have had the same id, as they can once a data directory is rolled back.
+    pub mark: u64,
+    /// Before encryption.
+    pub size: u64,
+}
+
+pub fn holdings(key: &[u8], value: &[u8]) -> Result<Vec<Holding>> {
+    Ok(match Key::from_bytes(key).space() {
+        Some(Space::Object) => of_object(&Head::decode(value)?.current).into_iter().collect(),
+        Some(Space::Superseded) => of_object(&Superseded::decode(value)?.object).into_iter().collect(),
+        Some(Space::Part) => of_part(&Part::decode(value)?).into_iter().collect(),
+        Some(Space::PartList) => PartList::decode(value)?.0.iter().filter_map(of_part).collect(),
+        _ => Vec::new(),
+    })
+}
+
+fn of_object(object: &Object) -> Option<Holding> {
+    let Content::Blob(blob) = object.content else { return None };
+    let data_key = object.attributes.encryption.as_ref().map_or(&[][..], |of| &of.data_key.0);
+    Some(Holding { blob, mark: mark(object.etag, data_key), size: object.size })
+}
+
+fn of_part(part: &Part) -> Option<Holding> {
+    let mark = mark(part.etag, &part.modified.micros().to_le_bytes());
+    Some(Holding { blob: part.blob?, mark, size: part.size })
+}
+
+fn mark(etag: ETag, more: &[u8]) -> u64 {
+    u128::from_le_bytes(Md5::new().chain_update(etag.md5).chain_update(more).finalize().into()) as u64
+}

@@ -1,0 +1,216 @@
+//! Bringing an archive up to a gateway's snapshot: all its records, and the blobs that the archive lacks.
+
+use std::collections::VecDeque;
+use std::fs::DirBuilder;
+use std::os::unix::fs::DirBuilderExt;
+use std::path::Path;
+
+use serde::Serialize;
+use weirgate_model::{BlobId, Record, Sealed};
+use weirgate_store::{BlobWriter, Disk, Loader};
+
+use super::archive::{IdSet, RECORDS, catalogue_key};
+use super::holdings::{Holding, holdings};
+use super::lending::ORDER_BLOBS;
+use super::message::{self, DAMAGED, MORE, RecordPage};
+use super::record_file::{RecordReader, RecordWriter};
+use super::{Archive, Event, FORMAT, Loan, Manifest, Order, Source};
+use crate::{Error, MasterKey, Result, keys};
+
+#[derive(Debug, Default)]
+pub struct Choices {
+    /// Reads the copies that the archive has, and fetches those again that are damaged.
+    pub verify: bool,
+    /// Completes the backup without what is damaged at the gateway, unless it would replace a whole one.
+    pub skip_damaged: bool,
+    /// Goes into the backup, if it is the gateway's.
+    pub master_key: Option<MasterKey>,
+    /// Otherwise the earlier backup's key is kept too, if it is still the gateway's.
+    pub without_master_key: bool,
+}
+
+#[derive(Debug, Default, Serialize)]
+pub struct Update {
+    /// Unless this is set, the earlier backup is still the one in force.
+    pub completed: bool,
+    pub time: String,
+    pub records: u64,
+    pub bytes: u64,
+    /// The blobs that the archive lacked, and their bytes.
+    pub copied_blobs: u64,
+    pub copied_bytes: u64,
+    /// Records and blobs that are damaged at the gateway.
+    pub damaged: u64,
+    pub has_master_key: bool,
+}
+
+struct Run<'a, S> {
+    archive: &'a Archive,
+    source: &'a S,
+    tell: &'a dyn Fn(Event),
+    loader: Loader,
+    needed: IdSet,
+    update: Update,
+}
+
+impl Archive {
+    /// Whatever becomes of this, the archive holds either the earlier backup or the new one.
+    pub async fn update(
+        &self,
+        loan: Loan,
+        source: &impl Source,
+        choices: &Choices,
+        tell: &dyn Fn(Event),
+    ) -> Result<Update> {
+        if loan.format != FORMAT {
+            return Err(Error::unusable("use the same release of weirgate as the gateway runs".into()));
+        }
+        let manifest = self.manifest()?;
+        // A whole backup may have the last sound copy of what is damaged.
+        let may_skip = choices.skip_damaged && manifest.as_ref().is_none_or(|earlier| earlier.left_out > 0);
+        let earlier = manifest.map(|manifest| manifest.snapshot);
+        self.remove_snapshots_but(earlier)?;
+        let snapshot = earlier.map_or(1, |earlier| earlier + 1);
+        let folder = self.snapshot_folder(snapshot);
+        DirBuilder::new().mode(0o700).create(&folder)?;
+
+        let (loader, update) =
+            (Loader::new(self.catalogue.clone()), Update { time: loan.time, ..Update::default() });
+        let mut run = Run { archive: self, source, tell, loader, needed: IdSet::default(), update };
+        let sealing_keys = run.copy_records(&folder.join(RECORDS)).await?;
+        tell(Event::Total(run.update.bytes));
+        run.copy_blobs(&folder.join(RECORDS), choices.verify).await?;
+        let Run { needed, mut update, .. } = run;
+        if update.damaged > 0 && !may_skip {
+            return self.remove_snapshots_but(earlier).map(|()| update);
+        }
+
+        let kept = earlier.and_then(|earlier| MasterKey::stored_in(&self.snapshot_folder(earlier)));
+        let key = choices.master_key.iter().chain(&kept).find(|key| key.opens(&sealing_keys));
+        if let Some(key) = key.filter(|_| !choices.without_master_key) {
+            key.store(&Disk::real(), &folder)?;
+            update.has_master_key = true;
+        }
+        self.publish(&Manifest {
+            format: FORMAT,
+            time: update.time.clone(),
+            snapshot,
+            records: update.records,
+            bytes: update.bytes,
+            left_out: update.damaged,
+            proof: loan.proof,
+            sealing_keys: hex::encode(sealing_keys.0),
+        })?;
+        self.remove_snapshots_but(Some(snapshot))?;
+        self.keep_only(&needed).await?;
+        Ok(Update { completed: true, ..update })
+    }
+
+    async fn is_sound(&self, copy: BlobId) -> Result<bool> {
+        let read = async {
+            let mut reader = self.blobs.reader(copy, 0..self.blobs.length(copy).await?).await?;
+            while reader.next().await?.is_some() {
+                tokio::task::coop::consume_budget().await;
+            }
+            Ok::<(), weirgate_store::Error>(())
+        };
+        match read.await {
+            Err(error) if error.is_damage() => Ok(false),
+            outcome => Ok(outcome.map(|()| true)?),
+        }
+    }
+}
+
+impl<S: Source> Run<'_, S> {
+    /// Answers with the record of the sealing keys.
+    async fn copy_records(&mut self, path: &Path) -> Result<Sealed> {
+        let (mut file, mut sealing_keys) = (RecordWriter::create(path)?, None);
+        let (mut next, wanted) = (Some(String::new()), keys::sealing_keys());
+        while let Some(from) = next {
+            let sealed = self.source.records(&from).await?;
+            let page = RecordPage::open(&sealed)?;
+            file.write(&sealed)?;
+            for &(key, value) in &page.records {
+                self.update.bytes += holdings(key, value)?.iter().map(|holding| holding.size).sum::<u64>();
+                if key == wanted.as_bytes() {
+                    sealing_keys = Some(Sealed::decode(value)?);
+                }
+            }
+            self.update.records += page.records.len() as u64;
+            (self.tell)(Event::Records(page.records.len() as u64));
+            page.damage.into_iter().for_each(|what| self.damage(what));
+            next = page.next;
+        }
+        file.finish()?;
+        sealing_keys.ok_or_else(|| Error::damaged("the gateway's record of its sealing keys cannot be read"))
+    }
+
+    async fn copy_blobs(&mut self, path: &Path, verify: bool) -> Result<()> {
+        let (mut file, mut lacking) = (RecordReader::open(path)?, VecDeque::new());
+        while let Some(page) = file.next_page()? {
+            for (key, value) in page.records {
+                for holding in holdings(key, value)? {
+                    match self.archive.copy_of(&holding).await? {
+                        Some(copy) if verify && !self.archive.is_sound(copy).await? => {
+                            self.archive.forget(&[(catalogue_key(&holding), copy)]).await?;
+                            lacking.push_back(holding);
+                        }
+                        Some(copy) => {
+                            self.needed.insert(copy);
+                            (self.tell)(Event::Bytes(holding.size));
+                        }
+                        None => lacking.push_back(holding),
+                    }
+                    if lacking.len() == ORDER_BLOBS {
+                        self.fetch(&mut lacking).await?;
+                    }
+                }
+            }
+            tokio::task::yield_now().await;
+        }
+        self.fetch(&mut lacking).await?;
+        Ok(self.loader.flush().await?)
+    }
+
+    async fn fetch(&mut self, lacking: &mut VecDeque<Holding>) -> Result<()> {
+        // The copy of the first that is lacking, if it has begun, and its length so far.
+        let mut begun: Option<(BlobWriter, u64)> = None;
+        while !lacking.is_empty() {
+            let blobs = lacking.iter().map(|holding| holding.blob.0).collect();
+            let order = Order { blobs, offset: begun.as_ref().map_or(0, |(_, length)| *length) };
+            let sealed = self.source.blobs(&order).await?;
+            for (state, bytes) in message::open(&sealed)? {
+                let Some(holding) = lacking.pop_front() else { break };
+                if state == DAMAGED {
+                    begun = None;
+                    self.damage(String::from_utf8_lossy(bytes).into_owned());
+                    continue;
+                }
+                let (mut writer, before) = match begun.take() {
+                    Some(begun) => begun,
+                    None => (self.archive.blobs.writer().await?, 0),
+                };
+                writer.write(bytes).await?;
+                let length = before + bytes.len() as u64;
+                (self.tell)(Event::Bytes(length.min(holding.size) - before.min(holding.size)));
+                if state == MORE {
+                    lacking.push_front(holding);
+                    begun = Some((writer, length));
+                    break;
+                }
+                self.needed.insert(writer.id());
+                self.loader.put(catalogue_key(&holding), writer.id().0.encode());
+                self.loader.add_blob(writer, length);
+                self.update.copied_blobs += 1;
+                self.update.copied_bytes += holding.size;
+            }
+            self.loader.flush_if_full().await?;
+        }
+        Ok(())
+    }
+
+    fn damage(&mut self, what: String) {
+        self.update.damaged += 1;
+        (self.tell)(Event::Damage(what));
+    }
+}

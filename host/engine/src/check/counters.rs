@@ -1,0 +1,215 @@
+//! Counters: each tally says what the records that it counts add up to.
+//!
+//! A repair moves a tally by its error and does not set it, so writes since the snapshot keep their part.
+
+use weirgate_model::notification::Topic;
+use weirgate_model::outbox::{Parcel, QueueId, Shelf};
+use weirgate_model::{
+    Bounds, Bucket, BucketId, Change, Head, Part, Record, Superseded, Tally, Upload, User, UserId,
+};
+use weirgate_store::{Key, KeyReader, Space, TallyMove};
+
+use super::exam::Found;
+use super::{Exam, Finding, Kind};
+use crate::tasks::Task;
+use crate::{OwnedBucket, Result, keys};
+
+fn subject() -> Finding {
+    Finding::new(Kind::Counter, "")
+}
+
+impl Exam<'_> {
+    /// The tallies of volumes and packs. Answers with the bytes of all blobs.
+    pub async fn count_blobs(&mut self) -> Result<u64> {
+        let census = self.engine.blobs.census(&*self.snapshot).await?;
+        for (tally, counted) in census.tallies {
+            self.expect_tally(tally, counted, &[], subject()).await?;
+        }
+        Ok(census.bytes)
+    }
+
+    pub async fn count_bucket(&mut self, key: &Key, bucket: &Bucket) -> Result<()> {
+        let mut uploads = keys::uploads(bucket.id).range();
+        while let Some(page) = self.snapshot.next_page(&mut uploads).await? {
+            for (record, value) in page {
+                let upload = Upload::decode(&value?)?;
+                let (tally, counted) = (keys::upload_tally(upload.id), self.in_upload(&upload).await?);
+                if !self.agrees(&tally, counted).await? {
+                    let subject = self.name(&record, subject()).await?;
+                    self.expect_tally(tally, counted, &[&record], subject).await?;
+                }
+            }
+        }
+        let counted = self.in_bucket(bucket.id).await?;
+        self.expect_tally(
+            keys::bucket_tally(bucket.id),
+            counted,
+            &[key],
+            subject().of_bucket(&bucket.address),
+        )
+        .await
+    }
+
+    pub async fn count_topics(&mut self, key: &Key, user: &UserId) -> Result<()> {
+        let counted = self.number_of::<Topic>(keys::topics(user)).await?;
+        self.expect_tally(keys::topic_count(user), counted, &[key], subject().of_user(user)).await
+    }
+
+    pub async fn count_parcels(&mut self, key: &Key, queue: QueueId) -> Result<()> {
+        for shelf in [Shelf::Ready, Shelf::Refused] {
+            let counted = self.number_of::<Parcel>(keys::shelf(queue, shelf)).await?;
+            self.expect_tally(keys::shelf_tally(queue, shelf), counted, &[key], subject()).await?;
+        }
+        Ok(())
+    }
+
+    /// For a user's tally that the walk will not come to.
+    pub async fn count_if_absent(&mut self, tally: Key) -> Result<()> {
+        match self.find::<Tally>(&tally).await? {
+            Found::Absent if !self.remedy.tallies.contains_key(&tally) => self.count_for(&tally).await,
+            _ => Ok(()),
+        }
+    }
+
+    /// A user's tallies rest on their buckets' and on their list, so they come after those in the walk.
+    pub async fn count_for(&mut self, tally: &Key) -> Result<()> {
+        let mut fields = KeyReader::new(tally.as_bytes());
+        let kind = fields.text()?;
+        if !matches!(&*kind, "user" | "buckets") {
+            return Ok(());
+        }
+        let Ok(user) = UserId::new(&fields.text()?) else { return Ok(()) };
+        let counted = if kind == "buckets" {
+            let mut linked = 0;
+            self.each_bucket_of(&user, |entry, _| linked += i64::from(entry.linked)).await?;
+            Change { objects: linked, ..Change::default() }
+        } else {
+            self.stored_by(&user, tally).await?
+        };
+        self.expect_tally(tally.clone(), counted, &[&keys::user(&user)], subject().of_user(&user)).await
+    }
+
+    async fn stored_by(&self, user: &UserId, tally: &Key) -> Result<Change> {
+        let (mut buckets, purged) = (Vec::new(), self.awaiting_purge(user).await?);
+        self.each_bucket_of(user, |_, bucket| buckets.push(bucket.id)).await?;
+        let mut sum = purged;
+        for id in &buckets {
+            if let Found::Sound(tally) = self.find::<Tally>(&keys::bucket_tally(*id)).await? {
+                sum += tally.totals();
+            }
+        }
+        if self.agrees(tally, sum).await? {
+            return Ok(sum);
+        }
+        // The fault may be a bucket's, so only the objects can say what is right.
+        let mut sum = purged;
+        for id in buckets {
+            sum += self.in_bucket(id).await?;
+        }
+        Ok(sum)
+    }
+
+    async fn each_bucket_of(&self, user: &UserId, mut visit: impl FnMut(OwnedBucket, Bucket)) -> Result<()> {
+        for entry in self.snapshot.all::<OwnedBucket>(keys::owned_buckets(user).range()).await? {
+            if let Some(bucket) = self.bucket_of(user, &entry).await? {
+                visit(entry, bucket);
+            }
+        }
+        Ok(())
+    }
+
+    /// What removed buckets held, and their purges have yet to take off the user's tally.
+    async fn awaiting_purge(&self, user: &UserId) -> Result<Change> {
+        let created = self.snapshot.record::<User>(&keys::user(user)).await?.map(|user| user.created);
+        let (mut buckets, mut sum) = (Vec::new(), Change::default());
+        let gather = |task| {
+            if let Task::Purge { bucket, owner, owner_created } = task
+                && owner == *user
+                && (created.is_none() || created == owner_created)
+            {
+                buckets.push(bucket);
+            }
+        };
+        self.snapshot.each(Key::new(Space::Task).range(), gather).await?;
+        for bucket in buckets {
+            sum += self
+                .snapshot
+                .record::<Tally>(&keys::bucket_tally(bucket))
+                .await?
+                .unwrap_or_default()
+                .totals();
+        }
+        Ok(sum)
+    }
+
+    async fn in_bucket(&self, bucket: BucketId) -> Result<Change> {
+        let (mut sum, older) = (Change::default(), Key::new(Space::Superseded).number(bucket.0));
+        self.snapshot.each(keys::heads(bucket).range(), |head: Head| sum += head.current.footprint()).await?;
+        self.snapshot.each(older.range(), |old: Superseded| sum += old.object.footprint()).await?;
+        let mut uploads = keys::uploads(bucket).range();
+        while let Some(page) = self.snapshot.next_page(&mut uploads).await? {
+            for (_, value) in page {
+                sum += self.in_upload(&Upload::decode(&value?)?).await?;
+            }
+        }
+        Ok(sum)
+    }
+
+    async fn in_upload(&self, upload: &Upload) -> Result<Change> {
+        let mut sum = Change::default();
+        self.snapshot
+            .each(keys::parts(upload.id).range(), |part: Part| sum += Change::data(part.size))
+            .await?;
+        Ok(sum)
+    }
+
+    async fn number_of<R: Record>(&self, prefix: Key) -> Result<Change> {
+        let mut sum = Change::default();
+        self.snapshot.each(prefix.range(), |_: R| sum += Change::object(0)).await?;
+        Ok(sum)
+    }
+
+    /// `None` if it is damaged.
+    async fn recorded(&self, tally: &Key) -> Result<Option<Change>> {
+        Ok(match self.find::<Tally>(tally).await? {
+            Found::Sound(tally) => Some(tally.totals()),
+            Found::Absent => Some(Change::default()),
+            Found::Damaged => None,
+        })
+    }
+
+    async fn agrees(&self, tally: &Key, counted: Change) -> Result<bool> {
+        Ok(self.recorded(tally).await? == Some(counted))
+    }
+
+    async fn expect_tally(
+        &mut self,
+        tally: Key,
+        counted: Change,
+        grounds: &[&Key],
+        subject: Finding,
+    ) -> Result<()> {
+        let (recorded, hour) = (self.recorded(&tally).await?, self.engine.now().hour());
+        if recorded == Some(counted) {
+            return Ok(());
+        }
+        let says = recorded.map_or("is damaged".into(), |recorded| format!("says {}", show(recorded)));
+        let problem = format!("the counter {tally} {says}, and a recount gives {}", show(counted));
+        self.repairable(Finding { problem, ..subject }, grounds).await?;
+        match recorded {
+            Some(recorded) => {
+                let change = counted - recorded;
+                self.remedy.move_tally(tally, TallyMove { change, bounds: Bounds::NONE, hour });
+            }
+            // No write can have moved a damaged tally since the snapshot.
+            None => self
+                .remedy
+                .put(tally, &Tally::default().moved(counted, Bounds::NONE, hour).unwrap_or_default()),
+        }
+        Ok(())
+    }
+}
+
+fn show(Change { bytes, objects, rounded_bytes }: Change) -> String {
+    format!("count={objects} bytes={bytes} rounded={rounded_bytes}")
+}

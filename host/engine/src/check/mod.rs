@@ -1,0 +1,172 @@
+//! Verifying records, indexes, counters and data while the gateway serves.
+//!
+//! A check is one walk over all keys, in steps that each stand alone. A step compares records within
+//! one snapshot, so that no write can pass for damage, and lets go of it before it reads their data.
+
+mod counters;
+mod data;
+mod exam;
+mod finding;
+mod indexes;
+mod records;
+mod scrub;
+
+use std::fmt;
+use std::str::FromStr;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use serde::{Deserialize, Serialize};
+use weirgate_model::Invalid;
+use weirgate_store::{Commit, Key, KeyRange};
+
+use crate::{Engine, Error, Result};
+use data::Extent;
+pub(crate) use data::describe;
+use exam::Exam;
+pub use finding::{Finding, Kind};
+pub use scrub::{Scrub, ScrubPass, ScrubStatus};
+
+/// The bytes of data that one step reads.
+const STEP_BYTES: u64 = 16 << 20;
+/// A step begins on no further record once its snapshot is this old.
+const STEP_TIME: Duration = Duration::from_millis(500);
+/// How often a step starts over when a write comes before its repair.
+const ATTEMPTS: usize = 5;
+
+/// Where a step starts: at a key, and past so many bytes of that record's data.
+#[derive(Debug, Clone, PartialEq)]
+struct Cursor {
+    key: Key,
+    done: u64,
+}
+
+impl Cursor {
+    fn after(key: &Key) -> Self {
+        Self { key: key.clone().successor(), done: 0 }
+    }
+}
+
+impl fmt::Display for Cursor {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}-{}", hex::encode(self.key.as_bytes()), self.done)
+    }
+}
+
+impl FromStr for Cursor {
+    type Err = Invalid;
+
+    fn from_str(text: &str) -> Result<Self, Invalid> {
+        let read = || {
+            let (key, done) = text.split_once('-')?;
+            Some(Self { key: Key::from_bytes(&hex::decode(key).ok()?), done: done.parse().ok()? })
+        };
+        read().ok_or_else(|| Invalid("a check goes on from the position that its last step gave".into()))
+    }
+}
+
+#[derive(Debug, Default, Serialize, Deserialize)]
+pub struct Step {
+    pub findings: Vec<Finding>,
+    /// What this step has verified.
+    pub records: u64,
+    pub bytes: u64,
+    /// The first step says about how many bytes there are in all.
+    pub total_bytes: Option<u64>,
+    /// Where the next step starts; `None` after the last.
+    pub next: Option<String>,
+}
+
+impl Engine {
+    /// The first step of a check, or the one that starts at `from`.
+    pub async fn check_step(self: &Arc<Self>, from: Option<&str>, repair: bool) -> Result<Step> {
+        let from = from.map(str::parse::<Cursor>).transpose()?;
+        let (mut step, mut extents, mut next) = (Step::default(), Vec::new(), None);
+        for _ in 0..ATTEMPTS {
+            (step, extents) = Default::default();
+            let mut exam = Exam::begin(self).await?;
+            next = match &from {
+                Some(from) => walk(&mut exam, from, repair, &mut step, &mut extents).await?,
+                None => {
+                    step.total_bytes = unless_damaged(exam.count_blobs().await)?;
+                    Some(Cursor { key: KeyRange::all().start, done: 0 })
+                }
+            };
+            let remedy;
+            (step.findings, remedy) = exam.end();
+            if !repair || remedy.changes_nothing() {
+                break;
+            }
+            if self.apply(remedy).await? {
+                step.findings.iter_mut().for_each(|finding| finding.repaired = finding.repairable);
+                break;
+            }
+        }
+        step.bytes = extents.iter().map(|extent| extent.range.end - extent.range.start).sum();
+        for (holder, finding) in self.verify(&extents).await? {
+            step.findings.push(finding);
+            // One finding for each object is enough.
+            next = next.map(|next| if next.key == holder { Cursor::after(&holder) } else { next });
+        }
+        step.findings.iter().for_each(Finding::log);
+        step.next = next.map(|next| next.to_string());
+        Ok(step)
+    }
+
+    /// Answers `false` if a write came first.
+    async fn apply(self: &Arc<Self>, remedy: Commit) -> Result<bool> {
+        let mut txn = self.begin();
+        txn.commit = remedy;
+        match txn.commit().await {
+            Err(Error::Conflict) => Ok(false),
+            outcome => outcome.map(|()| true),
+        }
+    }
+}
+
+/// Examines records from `from` on, gathers the data that they name, and says where it stopped.
+async fn walk(
+    exam: &mut Exam<'_>,
+    from: &Cursor,
+    repair: bool,
+    step: &mut Step,
+    extents: &mut Vec<Extent>,
+) -> Result<Option<Cursor>> {
+    let (began, mut room) = (Instant::now(), STEP_BYTES);
+    let mut rest = KeyRange::all().starting_at(from.key.clone());
+    let Some(page) = exam.snapshot.next_page(&mut rest).await? else { return Ok(None) };
+    for (key, value) in page {
+        let done = if key == from.key { from.done } else { 0 };
+        if done == 0 {
+            step.records += 1;
+            exam.examine(&key, value.as_deref().ok()).await?;
+        }
+        let Ok(value) = value else { continue };
+        let mut start = 0;
+        for extent in unless_damaged(exam.extents(&key, &value).await)?.unwrap_or_default() {
+            let (length, skipped) = (extent.range.end, done.saturating_sub(start));
+            if skipped < length {
+                let end = length.min(skipped + room);
+                room -= end - skipped;
+                extents.push(Extent { range: skipped..end, ..extent });
+                if room == 0 {
+                    return Ok(Some(Cursor { key, done: start + end }));
+                }
+            }
+            start += length;
+        }
+        // What follows a repair is judged by a snapshot that has it.
+        if (repair && exam.has_remedy()) || began.elapsed() > STEP_TIME {
+            return Ok(Some(Cursor::after(&key)));
+        }
+    }
+    Ok(Some(Cursor { key: rest.start, done: 0 }))
+}
+
+/// A comparison that meets a damaged record is given up. The walk names that record when it gets there.
+fn unless_damaged<T>(outcome: Result<T>) -> Result<Option<T>> {
+    match outcome {
+        Err(Error::Storage(weirgate_store::Error::Damaged(_))) => Ok(None),
+        outcome => outcome.map(Some),
+    }
+}

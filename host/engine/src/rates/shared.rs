@@ -1,0 +1,120 @@
+//! Limits that hold for several gateways together. Each limit is a token bucket in the database, and a
+//! gateway settles with all of its buckets in one round trip, beside the requests and not within them.
+//!
+//! Tokens for operations are leased ahead of need. Bytes are paid for afterwards, and the bucket's debt
+//! then delays the next ones on every gateway.
+
+use std::collections::HashMap;
+use std::sync::{Arc, Weak};
+use std::time::Duration;
+
+use parking_lot::Mutex;
+use tokio::sync::Notify;
+use tokio::time::{Instant, sleep, timeout, timeout_at};
+use weirgate_model::{LimitClass, PerMinute};
+use weirgate_store::{Cluster, Draw, Key, Space};
+
+use super::gate::Gate;
+use super::stock::Stock;
+use super::{Direction, Limited, PATIENCE, SharedGate, Subject};
+use crate::{Error, Result};
+
+/// Milliseconds between two draws. They vary, so that no gateway always comes just after another.
+const PAUSE: std::ops::Range<u64> = 30..60;
+const SHORTEST_PAUSE: Duration = Duration::from_millis(5);
+
+/// The seconds of unused bandwidth that carry over. They make up for bytes being reported late.
+const BANDWIDTH_SLACK: f64 = 0.15;
+
+#[derive(Default)]
+pub struct Shared {
+    stocks: Mutex<HashMap<Key, Arc<Stock>>>,
+    /// The gates that may have bytes to report.
+    flows: Mutex<HashMap<Subject, Weak<Mutex<Gate>>>>,
+    hurry: Notify,
+}
+
+/// A limit that changes gets another name, and so a full bucket.
+fn name(subject: &Subject, revision: u64, what: &str, rate: PerMinute) -> Key {
+    let name = Key::new(Space::System).text(what).number(revision).number(rate.0);
+    match subject {
+        Subject::User(id) => name.text("user").text(id),
+        Subject::Bucket(id) => name.text("bucket").number(id.0),
+        Subject::Anonymous => name,
+    }
+}
+
+impl Shared {
+    pub(super) fn watch_bandwidth(&self, limited: &[Limited], gates: &[SharedGate]) {
+        for ((subject, limits, _), gate) in limited.iter().zip(gates) {
+            if limits.bytes_in.is_limited() || limits.bytes_out.is_limited() {
+                self.flows.lock().insert(subject.clone(), Arc::downgrade(gate));
+            }
+        }
+    }
+
+    /// Takes a token of each limit or of none. The user's comes last, so that waiting for one
+    /// bucket's does not keep it from their other buckets.
+    pub(super) async fn take(&self, limited: &[Limited], class: LimitClass, gateways: u64) -> Result<()> {
+        let (deadline, mut taken) = (Instant::now() + PATIENCE, Vec::new());
+        for (subject, limits, revision) in limited.iter().rev() {
+            let rate = limits.ops(class);
+            if rate.is_limited() {
+                let name = name(subject, *revision, class.name(), rate);
+                let stock = self.stocks.lock().entry(name).or_insert_with(|| Stock::new(rate).into()).clone();
+                let token = timeout_at(deadline, stock.take(gateways, &self.hurry)).await;
+                taken.push((token.ok().flatten().ok_or(Error::SlowDown)?, stock));
+            }
+        }
+        taken.into_iter().for_each(|(token, _)| token.forget());
+        Ok(())
+    }
+
+    pub async fn keep_settling(&self, cluster: &Cluster) {
+        loop {
+            // A database that is away is the heartbeat's to report.
+            self.settle(cluster).await.ok();
+            sleep(SHORTEST_PAUSE).await;
+            let pause = Duration::from_millis(rand::random_range(PAUSE));
+            timeout(pause, self.hurry.notified()).await.ok();
+        }
+    }
+
+    async fn settle(&self, cluster: &Cluster) -> Result<()> {
+        let (mut draws, mut stocks, mut flows) = (Vec::new(), Vec::new(), Vec::new());
+        self.stocks.lock().retain(|name, stock| {
+            let is_done = Arc::strong_count(stock) == 1 && stock.is_idle();
+            if let Some(draw) = stock.draw(name.as_bytes(), is_done) {
+                draws.push(draw);
+                stocks.push(stock.clone());
+            }
+            !is_done
+        });
+        self.flows.lock().retain(|subject, gate| {
+            // Besides the table of gates, every body on its way holds it.
+            let is_in_use = gate.strong_count() > 1;
+            let Some(gate) = gate.upgrade() else { return false };
+            for (direction, what) in [(Direction::In, "in"), (Direction::Out, "out")] {
+                let (bytes, rate, revision) = gate.lock().report(direction);
+                if bytes > 0 && rate.is_limited() && cluster.peers() > 0 {
+                    let name = name(subject, revision, what, rate).as_bytes().into();
+                    let (rate, owed) = (rate.0 as f64 / 60.0, bytes as i64);
+                    draws.push(Draw { name, rate, capacity: rate * BANDWIDTH_SLACK, owed, wanted: 0 });
+                    flows.push((gate.clone(), direction, revision));
+                }
+            }
+            is_in_use
+        });
+        if draws.is_empty() {
+            return Ok(());
+        }
+        let mut answers = draws.iter().zip(cluster.draw(&draws).await?);
+        for (stock, (draw, drawn)) in stocks.iter().zip(answers.by_ref()) {
+            stock.receive(draw, drawn);
+        }
+        for ((gate, direction, revision), (_, drawn)) in flows.into_iter().zip(answers) {
+            gate.lock().queue_behind(direction, revision, -drawn.remaining as u64, Instant::now());
+        }
+        Ok(())
+    }
+}

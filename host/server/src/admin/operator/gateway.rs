@@ -1,0 +1,66 @@
+//! The state of the gateway, and its settings.
+
+use std::collections::BTreeMap;
+
+use weirgate_engine::Txn;
+use weirgate_model::{Settings, bounds};
+use weirgate_runtime::{Failure, Result};
+
+use super::Ask;
+use super::shapes::Status;
+
+const MAINTENANCE: &str = "maintenance";
+
+/// Reads every user and bucket.
+pub async fn status(txn: &mut Txn) -> Result<Status> {
+    let disk = rustix::fs::statvfs(txn.engine().data_dir()).map_err(std::io::Error::from)?;
+    let mut status = Status {
+        version: env!("CARGO_PKG_VERSION").into(),
+        gateway: format!("{:016x}", txn.engine().gateway_id()),
+        maintenance: txn.in_maintenance().await?,
+        users: 0,
+        buckets: 0,
+        replicated_buckets: 0,
+        objects: 0,
+        bytes: 0,
+        free_bytes: disk.f_bavail.saturating_mul(disk.f_frsize),
+    };
+    let mut users = txn.users(None, bounds::PAGE).await?;
+    while let Some(last) = users.last() {
+        status.users += users.len() as u64;
+        tokio::task::yield_now().await;
+        users = txn.users(Some(&last.id), bounds::PAGE).await?;
+    }
+    let mut buckets = txn.buckets(None, bounds::PAGE).await?;
+    while let Some(last) = buckets.last() {
+        for bucket in &buckets {
+            let stored = txn.bucket_tally(bucket.id).await?;
+            status.buckets += 1;
+            status.replicated_buckets += u64::from(bucket.replication.is_some());
+            status.objects += stored.objects;
+            status.bytes += stored.bytes;
+        }
+        tokio::task::yield_now().await;
+        buckets = txn.buckets(Some(&last.address), bounds::PAGE).await?;
+    }
+    Ok(status)
+}
+
+/// A switch is 0 or 1.
+pub async fn settings(ask: &Ask<'_>, txn: &mut Txn) -> Result<BTreeMap<&'static str, u64>> {
+    let changes: BTreeMap<String, u64> = if ask.method == "PATCH" { ask.json()? } else { BTreeMap::new() };
+    let mut settings = txn.settings().await?;
+    for (name, value) in changes {
+        match (name.as_str(), value) {
+            (MAINTENANCE, 0 | 1) => txn.set_maintenance(value == 1),
+            (MAINTENANCE, _) => return Err(Failure::invalid("The setting maintenance is 0 or 1.")),
+            _ => {
+                settings.set(&name, value)?;
+                txn.save_settings(&settings);
+            }
+        }
+    }
+    let maintenance = (MAINTENANCE, txn.in_maintenance().await?.into());
+    let named = Settings::NAMES.into_iter().filter_map(|name| Some((name, settings.get(name)?)));
+    Ok(named.chain([maintenance]).collect())
+}

@@ -1,0 +1,123 @@
+//! The operator's part of `/_weirgate`: users, buckets, limits, quotas, usage and settings, in the
+//! gateway's own terms. Each dialect leaves something out and can be replaced, so the command line
+//! does not rest on them.
+
+pub(super) mod buckets;
+mod gateway;
+pub mod history;
+mod import;
+mod restraints;
+pub mod shapes;
+mod usage;
+pub mod users;
+
+use std::sync::Arc;
+
+use bytes::Bytes;
+use serde::de::DeserializeOwned;
+use serde_json::{Value, json};
+use weirgate_auth::{Query, query};
+use weirgate_engine::{Engine, Txn};
+use weirgate_model::audit::Actor;
+use weirgate_model::bounds;
+use weirgate_runtime::{Failure, Result};
+
+/// A system user's request.
+pub struct Ask<'a> {
+    pub engine: &'a Arc<Engine>,
+    pub actor: Actor,
+    pub method: &'a str,
+    /// Below `/_weirgate`, and still percent-encoded.
+    pub path: &'a str,
+    pub query: &'a Query,
+    pub body: &'a Bytes,
+}
+
+/// `None` for a route that is not the operator's. A change commits with its audit entry, unless
+/// the query has `dry-run`.
+pub async fn answer(ask: &Ask<'_>) -> Option<Result<Value>> {
+    transact(ask).await.transpose()
+}
+
+async fn transact(ask: &Ask<'_>) -> Result<Option<Value>> {
+    let segments =
+        ask.path.trim_start_matches('/').split('/').map(query::decode).collect::<Result<Vec<_>, _>>()?;
+    let segments: Vec<&str> = segments.iter().map(|segment| &**segment).collect();
+    let mut txn = ask.engine.begin();
+    loop {
+        let reply = route(ask, &mut txn, &segments).await?;
+        if reply.is_some() {
+            ask.refuse_parameters_but(&["dry-run", "overwrite", "purge", "reuse-id", "secrets"])?;
+        }
+        if ask.flag("dry-run")? || !txn.has_writes() {
+            return Ok(reply);
+        }
+        txn.audit(ask.actor.clone(), None).await?;
+        if txn.try_commit().await? {
+            // The change stands, whether or not commands on this machine learn of it.
+            if segments.contains(&"keys")
+                && let Err(error) = ask.engine.refresh_local_access().await
+            {
+                tracing::warn!(%error, "the data directory may name a key that is revoked");
+            }
+            return Ok(reply);
+        }
+    }
+}
+
+async fn route(ask: &Ask<'_>, txn: &mut Txn, segments: &[&str]) -> Result<Option<Value>> {
+    Ok(Some(match (ask.method, segments) {
+        _ if segments.contains(&"") => return Ok(None),
+        ("GET", ["status"]) => json!(gateway::status(txn).await?),
+        ("GET" | "PATCH", ["settings"]) => json!(gateway::settings(ask, txn).await?),
+        ("GET", ["usage"]) => json!(usage::list(ask, txn).await?),
+        ("GET", ["users"]) => json!(users::list(ask, txn).await?),
+        ("POST", ["users"]) => json!(users::create(ask, txn).await?),
+        ("GET", ["users", name]) => json!(users::read(ask, txn, name).await?),
+        ("PUT", ["users", id]) => json!(import::put(ask, txn, id).await?),
+        ("PATCH", ["users", name]) => json!(users::change(ask, txn, name).await?),
+        ("DELETE", ["users", name]) => json!(users::delete(ask, txn, name).await?),
+        ("POST", ["users", name, "keys"]) => json!(users::add_key(ask, txn, name).await?),
+        ("GET", ["users", name, "history"]) => json!(history::read(txn, name, ask.query).await?),
+        ("GET", ["keys", key]) => json!(users::holder_of(txn, key).await?),
+        ("DELETE", ["keys", key]) => json!(users::revoke_key(ask, txn, key).await?),
+        ("GET", ["buckets"]) => json!(buckets::list(ask, txn).await?),
+        ("GET", ["buckets", name]) => json!(buckets::read(txn, name).await?),
+        ("GET", ["buckets", name, "replication"]) => json!(buckets::copies(txn, name).await?),
+        ("PATCH", ["buckets", name]) => json!(buckets::transfer(ask, txn, name).await?),
+        ("DELETE", ["buckets", name]) => json!(buckets::delete(ask, txn, name).await?),
+        ("GET" | "PATCH" | "DELETE", ["limits", target]) => {
+            json!(restraints::limits(ask, txn, target).await?)
+        }
+        ("GET" | "PATCH" | "DELETE", ["quotas", target]) => json!(restraints::quota(ask, txn, target).await?),
+        _ => return Ok(None),
+    }))
+}
+
+impl Ask<'_> {
+    fn json<T: DeserializeOwned>(&self) -> Result<T> {
+        let body = self.body.strip_prefix("\u{feff}".as_bytes()).unwrap_or(self.body);
+        serde_json::from_slice(if body.trim_ascii().is_empty() { b"{}" } else { body })
+            .map_err(|cause| Failure::invalid(format!("The body is not the JSON expected: {cause}.")))
+    }
+
+    pub(super) fn flag(&self, name: &str) -> Result<bool> {
+        Ok(super::management::flag(self.query, name)? == Some(true))
+    }
+
+    /// For a change, which must not go ahead on a mistyped `dry-run`.
+    pub(super) fn refuse_parameters_but(&self, known: &[&str]) -> Result<()> {
+        let is_unknown = |name: &&str| !known.contains(name) && !name.starts_with("X-Amz-");
+        match self.query.iter().map(|(name, _)| name).find(is_unknown).filter(|_| self.method != "GET") {
+            Some(name) => Err(Failure::invalid(format!("This call has no parameter {name:?}."))),
+            None => Ok(()),
+        }
+    }
+
+    /// The most items that a page may have.
+    pub(super) fn limit(&self) -> Result<usize> {
+        let limit = self.query.get("limit").map_or(Ok(bounds::PAGE), |text| text.trim().parse());
+        let limit = limit.map_err(|_| Failure::invalid("The parameter limit must be a whole number."))?;
+        Ok(limit.clamp(1, bounds::PAGE))
+    }
+}

@@ -1,0 +1,209 @@
+//! Users and their keys.
+
+use std::sync::Arc;
+
+use weirgate_engine::{Engine, Txn};
+use weirgate_model::{AccessKeyId, Defaults, Email, Key, KeyHolder, KeyKind, Secret, User, UserId, bounds};
+use weirgate_runtime::{Failure, Result};
+
+use super::restraints::{limits_in_force, quota_in_force};
+use super::shapes::{KeyDetails, NewKey, Page, SetOn, UserChange, UserDetails, UserSummary};
+use super::{Ask, usage};
+
+/// A search reads this many pages of users before it answers with what it has.
+const SEARCHED_PAGES: usize = 20;
+
+/// By id, or failing that by email address.
+pub async fn find(txn: &mut Txn, name: &str) -> Result<Arc<User>> {
+    if let Ok(id) = UserId::new(name)
+        && let Some(user) = txn.user(&id).await?
+    {
+        return Ok(user);
+    }
+    if let Ok(email) = Email::new(name)
+        && let Some(user) = txn.user_by_email(&email).await?
+    {
+        return Ok(user);
+    }
+    Err(Failure::new("no-such-user", format!("No user has the id or the address {name:.255}.")))
+}
+
+pub async fn list(ask: &Ask<'_>, txn: &mut Txn) -> Result<Page<UserSummary>> {
+    let (limit, defaults) = (ask.limit()?, txn.defaults().await?);
+    let search = ask.query.get("search").unwrap_or_default().trim().to_lowercase();
+    let matches = |user: &User| {
+        let texts = [user.id.as_str(), user.display_name.as_str(), user.email.as_deref().unwrap_or_default()];
+        texts.into_iter().any(|text| text.to_lowercase().contains(&search))
+            || user.keys.iter().any(|key| key.id.eq_ignore_ascii_case(&search))
+    };
+    let step = if search.is_empty() { limit + 1 } else { bounds::PAGE };
+    let (mut after, mut items) = (ask.query.get("after").map(UserId::new).transpose()?, Vec::new());
+    for _ in 0..SEARCHED_PAGES {
+        let users = txn.users(after.as_ref(), step).await?;
+        for user in &users {
+            if matches(user) {
+                if items.len() == limit {
+                    return Ok(Page { items, next: after.map(|id| id.to_string()) });
+                }
+                items.push(summary(txn, user, &defaults).await?);
+            }
+            after = Some(user.id.clone());
+        }
+        if users.len() < step {
+            return Ok(Page { items, next: None });
+        }
+        tokio::task::yield_now().await;
+    }
+    Ok(Page { items, next: after.map(|id| id.to_string()) })
+}
+
+pub async fn read(ask: &Ask<'_>, txn: &mut Txn, name: &str) -> Result<UserDetails> {
+    let user = find(txn, name).await?;
+    details(txn, &user, ask.flag("secrets")?).await
+}
+
+pub async fn create(ask: &Ask<'_>, txn: &mut Txn) -> Result<UserDetails> {
+    let mut change: UserChange = ask.json()?;
+    let id = change.id.take().map_or_else(|| ask.engine.new_user_id(), |id| Ok(UserId::new(&id)?))?;
+    if !ask.flag("reuse-id")? && txn.user(&id).await?.is_none() && usage::is_on_record(txn, &id).await? {
+        let why = "A deleted user had this id, and a new one would be billed for their usage.";
+        return Err(Failure::new("usage-exists", why));
+    }
+    let mut user = User {
+        display_name: change
+            .email
+            .clone()
+            .filter(|email| !email.is_empty())
+            .unwrap_or_else(|| id.to_string()),
+        keys: vec![ask.engine.make_key(None, None, KeyKind::S3, KeyHolder::User)?],
+        ..User::new(id, ask.engine.now())
+    };
+    apply(change, &mut user)?;
+    txn.create_user(user.clone()).await?;
+    details(txn, &user, true).await
+}
+
+pub async fn change(ask: &Ask<'_>, txn: &mut Txn, name: &str) -> Result<UserDetails> {
+    let mut user = User::clone(&*find(txn, name).await?);
+    apply(ask.json()?, &mut user)?;
+    save(ask, txn, user.clone()).await?;
+    details(txn, &user, false).await
+}
+
+/// Answers with the user as they were.
+pub async fn delete(ask: &Ask<'_>, txn: &mut Txn, name: &str) -> Result<UserDetails> {
+    let user = find(txn, name).await?;
+    refuse_lockout(ask, &user.id)?;
+    let last = details(txn, &user, false).await?;
+    if last.summary.buckets > 0 && !ask.flag("purge")? {
+        return Err(Failure::new("bucket-exists", format!("{} still has buckets.", user.id)));
+    }
+    match ask.flag("purge")? {
+        true => txn.purge_user(&user.id).await?,
+        false => txn.delete_user(&user.id).await?,
+    }
+    Ok(last)
+}
+
+pub async fn add_key(ask: &Ask<'_>, txn: &mut Txn, name: &str) -> Result<KeyDetails> {
+    let (NewKey { access_key, secret_key }, mut user) = (ask.json()?, User::clone(&*find(txn, name).await?));
+    let id = access_key.as_deref().map(AccessKeyId::new).transpose()?;
+    let key = ask.engine.make_key(id, secret_key.map(Secret::new), KeyKind::S3, KeyHolder::User)?;
+    if user.key(KeyKind::S3, &key.id).is_some() {
+        return Err(Failure::new("key-exists", "The user has this access key already."));
+    }
+    user.keys.push(key.clone());
+    save(ask, txn, user).await?;
+    describe(ask.engine, &key, true)
+}
+
+pub async fn holder_of(txn: &mut Txn, access_key: &str) -> Result<UserDetails> {
+    let user = find_by_key(txn, access_key).await?;
+    details(txn, &user, false).await
+}
+
+pub async fn revoke_key(ask: &Ask<'_>, txn: &mut Txn, access_key: &str) -> Result<UserDetails> {
+    let mut user = User::clone(&*find_by_key(txn, access_key).await?);
+    user.keys.retain(|key| key.id.as_str() != access_key);
+    save(ask, txn, user.clone()).await?;
+    details(txn, &user, false).await
+}
+
+/// A Swift key has no index, since its name, `user:subuser`, says whose it is.
+async fn find_by_key(txn: &mut Txn, access_key: &str) -> Result<Arc<User>> {
+    let mut found = txn.user_by_access_key(access_key).await?;
+    if let (None, Some((id, _))) = (&found, access_key.split_once(':')) {
+        found =
+            txn.user(&UserId::new(id)?).await?.filter(|user| user.key(KeyKind::Swift, access_key).is_some());
+    }
+    found.ok_or_else(|| Failure::new("no-such-access-key", format!("No user has the key {access_key:.128}.")))
+}
+
+pub async fn save(ask: &Ask<'_>, txn: &mut Txn, user: User) -> Result<()> {
+    if !user.is_in_charge() {
+        refuse_lockout(ask, &user.id)?;
+    }
+    Ok(txn.save_user(user).await?)
+}
+
+fn refuse_lockout(ask: &Ask<'_>, id: &UserId) -> Result<()> {
+    if ask.actor.user.as_deref() == Some(id.as_str()) { Err(Failure::lockout()) } else { Ok(()) }
+}
+
+fn apply(change: UserChange, user: &mut User) -> Result<()> {
+    let UserChange { id, name, email, system, suspended, max_buckets } = change;
+    if id.is_some() {
+        return Err(Failure::invalid("A user's id cannot change."));
+    }
+    if let Some(name) = name {
+        user.display_name = name;
+    }
+    if let Some(email) = email {
+        user.email = (!email.trim().is_empty()).then(|| Email::new(&email)).transpose()?;
+    }
+    user.system = system.unwrap_or(user.system);
+    user.suspended = suspended.unwrap_or(user.suspended);
+    user.max_buckets = max_buckets.unwrap_or(user.max_buckets);
+    Ok(())
+}
+
+async fn summary(txn: &Txn, user: &User, defaults: &Defaults) -> Result<UserSummary> {
+    let stored = txn.user_tally(&user.id).await?;
+    Ok(UserSummary {
+        id: user.id.to_string(),
+        name: user.display_name.clone(),
+        email: user.email.as_ref().map(ToString::to_string),
+        system: user.system,
+        suspended: user.suspended,
+        buckets: txn.bucket_count(&user.id).await?,
+        objects: stored.objects,
+        bytes: stored.bytes,
+        quota: quota_in_force(user.quota, &[(SetOn::Default, defaults.user_quota)]),
+    })
+}
+
+pub async fn details(txn: &mut Txn, user: &User, secrets: bool) -> Result<UserDetails> {
+    let defaults = txn.defaults().await?;
+    Ok(UserDetails {
+        summary: summary(txn, user, &defaults).await?,
+        created: user.created.to_string(),
+        max_buckets: user.max_buckets,
+        limits: limits_in_force(user.limits, defaults.limits_for(user)),
+        keys: user.keys.iter().map(|key| describe(txn.engine(), key, secrets)).collect::<Result<_>>()?,
+    })
+}
+
+fn describe(engine: &Engine, key: &Key, with_secret: bool) -> Result<KeyDetails> {
+    let secret = with_secret.then(|| engine.reveal(&key.secret)).transpose()?;
+    Ok(KeyDetails {
+        access_key: key.id.to_string(),
+        secret_key: secret.map(|secret| secret.expose().to_owned()),
+        protocol: if key.kind == KeyKind::Swift { "swift" } else { "s3" }.into(),
+        holder: match &key.holder {
+            KeyHolder::User => "user".into(),
+            KeyHolder::Account(name) => format!("account {name}"),
+            KeyHolder::Subuser(name) => format!("subuser {name}"),
+        },
+        created: key.created.to_string(),
+    })
+}

@@ -1,0 +1,115 @@
+//! Requests to the store, and knowing when it is away.
+//!
+//! A request that fails or is slow has the store probed. If that fails too, and nothing else was answered
+//! meanwhile, every request fails at once until a probe passes. A store that is only slow is waited for.
+
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::sync::{Arc, Weak};
+use std::time::Duration;
+
+use object_store::ObjectStore;
+use tokio::sync::watch;
+use tokio::time::{sleep, timeout};
+use weirgate_model::bounds::cluster::{SILENCE_SECONDS, STORE_SECONDS};
+
+use super::{describe, ownership};
+use crate::{Error, Result};
+
+/// A request raises a doubt each time it has waited this long, and gives up after `DOUBTS` of them.
+const PATIENCE: Duration = Duration::from_secs(1);
+const DOUBTS: u32 = STORE_SECONDS;
+const PROBE_DEADLINE: Duration = Duration::from_secs(SILENCE_SECONDS);
+const PROBE_PAUSE: Duration = Duration::from_millis(250);
+
+pub struct Link {
+    pub store: Arc<dyn ObjectStore>,
+    /// What the prefix's marker says. A store with another answer is as good as away.
+    installation: String,
+    away: watch::Sender<bool>,
+    probing: AtomicBool,
+    answers: AtomicU64,
+}
+
+impl Link {
+    pub fn new(store: Arc<dyn ObjectStore>, installation: String) -> Arc<Self> {
+        let away = watch::Sender::new(false);
+        Arc::new(Self { store, installation, away, probing: false.into(), answers: 0.into() })
+    }
+
+    pub fn check_present(&self) -> Result<()> {
+        if *self.away.borrow() { Err(unavailable()) } else { Ok(()) }
+    }
+
+    /// The cause of a failure goes to the log only, since it names the store.
+    pub async fn call<T>(
+        self: &Arc<Self>,
+        request: impl Future<Output = object_store::Result<T>>,
+    ) -> Result<T> {
+        let mut away = self.away.subscribe();
+        let gone = async { drop(away.wait_for(|away| *away).await) };
+        let patience = async {
+            for _ in 0..DOUBTS {
+                sleep(PATIENCE).await;
+                self.doubt();
+            }
+        };
+        let cause = tokio::select! {
+            biased;
+            () = gone => return Err(unavailable()),
+            outcome = request => match outcome {
+                Ok(answer) => {
+                    self.answers.fetch_add(1, Ordering::Relaxed);
+                    return Ok(answer);
+                }
+                Err(error) => describe(&error),
+            },
+            () = patience => "it took too long".into(),
+        };
+        tracing::warn!(cause, "a request to the blob store failed");
+        self.doubt();
+        Err(unavailable())
+    }
+
+    pub fn doubt(self: &Arc<Self>) {
+        if !self.probing.swap(true, Ordering::AcqRel) {
+            tokio::spawn(Self::probe_until_present(Arc::downgrade(self)));
+        }
+    }
+
+    async fn probe_until_present(link: Weak<Self>) {
+        while let Some(link) = link.upgrade() {
+            let answers = link.answers.load(Ordering::Relaxed);
+            let owner = timeout(PROBE_DEADLINE, ownership::owner(&*link.store)).await;
+            let only_busy = link.answers.load(Ordering::Relaxed) != answers;
+            let present = matches!(&owner, Ok(Ok(Some(owner))) if *owner == link.installation);
+            match owner {
+                _ if present => link.note_present(),
+                Ok(Ok(_)) => link.note_away("the prefix no longer has this installation's marker"),
+                _ if only_busy => {}
+                Ok(Err(error)) => link.note_away(&describe(&error)),
+                Err(_) => link.note_away("it does not answer"),
+            }
+            sleep(PROBE_PAUSE).await;
+            if present {
+                link.probing.store(false, Ordering::Release);
+                return;
+            }
+        }
+    }
+
+    fn note_present(&self) {
+        if self.away.send_if_modified(std::mem::take) {
+            tracing::warn!("the blob store is back");
+        }
+    }
+
+    fn note_away(&self, cause: &str) {
+        if !self.away.send_replace(true) {
+            tracing::error!(cause, "the blob store is away; requests for data get 503");
+        }
+    }
+}
+
+fn unavailable() -> Error {
+    Error::Unavailable("the store of object data is not available; try again later".into())
+}

@@ -1,0 +1,106 @@
+//! An installation and its prefix name each other, so that neither is paired with a stranger.
+//!
+//! Two installations in one prefix would overwrite and sweep each other's blobs.
+
+use std::hash::{BuildHasher, RandomState};
+use std::sync::Arc;
+use std::time::Duration;
+
+use futures_util::TryStreamExt;
+use object_store::path::Path;
+use object_store::{ObjectStore, ObjectStoreExt, PutMode};
+
+use super::client::{self, Dialect};
+use super::link::Link;
+use super::{S3Location, S3Store, describe};
+use crate::{Check, Commit, Error, Key, Metadata, Result, Space};
+
+const MARKER: &str = "weirgate-installation";
+const DEADLINE: Duration = Duration::from_secs(30);
+
+pub fn location_key() -> Key {
+    Key::new(Space::System).text("blob-store")
+}
+
+pub fn installation_key() -> Key {
+    Key::new(Space::System).text("installation")
+}
+
+/// The S3 store that an installation keeps its blobs in, if it does.
+pub async fn location(metadata: &dyn Metadata) -> Result<Option<S3Location>> {
+    Ok(metadata.record(&location_key()).await?.map(|(_, location)| location))
+}
+
+/// The name of the installation, which is made when it is first needed.
+pub async fn installation(metadata: &dyn Metadata) -> Result<String> {
+    let key = installation_key();
+    loop {
+        if let Some((_, id)) = metadata.record::<u64>(&key).await? {
+            return Ok(format!("{id:016x}"));
+        }
+        let mut commit = Commit { checks: vec![Check::Version(key.clone(), None)], ..Commit::default() };
+        commit.put(key.clone(), &random());
+        match metadata.commit(commit).await {
+            Ok(()) | Err(Error::Conflict) => {}
+            Err(error) => return Err(error),
+        }
+    }
+}
+
+/// The standard library seeds each hasher from the system's randomness.
+fn random() -> u64 {
+    RandomState::new().hash_one(())
+}
+
+/// Reaches a prefix that is the installation's. With `may_claim`, an empty one becomes so.
+pub async fn connect(store: &S3Store, metadata: &dyn Metadata, may_claim: bool) -> Result<Arc<Link>> {
+    let (full, basic) = (client::client(store, Dialect::Full)?, client::client(store, Dialect::Basic)?);
+    let id = installation(metadata).await?;
+    let steps = async {
+        let failed = |error| format!("cannot be used: {}", describe(&error));
+        let owner = match owner(&*basic).await.map_err(failed)? {
+            None if may_claim => claim(&*basic, &id).await.map_err(failed)?,
+            None => return Err(format!("has lost its {MARKER}; is --blobs-endpoint the right store?")),
+            owner => owner,
+        };
+        match owner {
+            Some(owner) if owner == id => {}
+            Some(_) => return Err("belongs to another installation; give each its own prefix".into()),
+            None => return Err("holds other objects; give an empty prefix".into()),
+        }
+        let trial = format!("trial-{:016x}", random());
+        let Err(error) = client::try_out(&*full, &trial).await else { return Ok(full) };
+        client::try_out(&*basic, &trial).await.map_err(failed)?;
+        tracing::info!(cause = describe(&error), "the blob store gets signed payloads and single deletes");
+        Ok::<_, String>(basic)
+    };
+    let outcome = tokio::time::timeout(DEADLINE, steps).await.unwrap_or(Err("does not answer".into()));
+    let refuse = |why| Error::Unusable(format!("{} at {} {why}", store.location, store.endpoint));
+    Ok(Link::new(outcome.map_err(refuse)?, id))
+}
+
+/// The installation that the prefix's marker names.
+pub async fn owner(store: &dyn ObjectStore) -> object_store::Result<Option<String>> {
+    short_text(store, MARKER).await
+}
+
+pub async fn short_text(store: &dyn ObjectStore, name: &str) -> object_store::Result<Option<String>> {
+    match store.get_range(&Path::from(name), 0..64).await {
+        Ok(text) => Ok(Some(String::from_utf8_lossy(&text).trim().into())),
+        Err(object_store::Error::NotFound { .. }) => Ok(None),
+        Err(error) => Err(error),
+    }
+}
+
+/// Marks the prefix if it is empty, and gives its owner afterwards: another start may have been quicker.
+async fn claim(store: &dyn ObjectStore, id: &str) -> object_store::Result<Option<String>> {
+    let (marker, text) = (Path::from(MARKER), format!("{id}\n"));
+    if store.list(None).try_next().await?.is_none()
+        && store.put_opts(&marker, text.clone().into(), PutMode::Create.into()).await.is_err()
+        && owner(store).await?.is_none()
+    {
+        // Not every store has conditional writes.
+        store.put(&marker, text.into()).await?;
+    }
+    owner(store).await
+}

@@ -1,0 +1,176 @@
+//! A `postgres://` URL, as libpq reads one, with two parameters of ours: `schema` and `pool_size`.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+use std::{fmt, io};
+
+use rustls::ClientConfig;
+use tokio_postgres::Config;
+use tokio_postgres::config::{Host, SslMode, TargetSessionAttrs};
+use weirgate_model::bounds::cluster::POOL;
+
+use super::link::describe;
+use crate::{Error, Result};
+
+/// Whose signature the server's certificate needs.
+#[derive(Debug, PartialEq)]
+pub enum Authorities {
+    Anyone,
+    System,
+    File(PathBuf),
+}
+
+/// It prints without its user and password.
+#[derive(Clone)]
+pub struct PostgresUrl {
+    pub(super) config: Config,
+    pub(super) tls: Option<Arc<ClientConfig>>,
+    pub(super) schema: String,
+    pub(super) pool_size: usize,
+}
+
+impl PostgresUrl {
+    /// `password` serves if the URL has none. No error repeats the URL.
+    pub fn parse(
+        text: &str,
+        password: Option<&str>,
+        trust: impl FnOnce(Authorities) -> io::Result<Arc<ClientConfig>>,
+    ) -> Result<Self> {
+        let rest =
+            ["postgres://", "postgresql://"].iter().find_map(|scheme| text.trim().strip_prefix(scheme));
+        let rest = rest.ok_or_else(|| refuse("give a URL such as postgres://USER@HOST/DATABASE"))?;
+        // The last @ ends the password, or a part of it would be taken for the host, and be shown.
+        let (credentials, rest) = match rest.rsplit_once('@') {
+            Some((before, _)) if before.split_once('?').is_some_and(|(_, query)| query.contains('=')) => {
+                return Err(refuse("write an @ in a parameter as %40, and a ? in a password as %3F"));
+            }
+            Some((credentials, rest)) => (credentials.replace('@', "%40") + "@", rest),
+            None => (String::new(), rest),
+        };
+        let (place, query) = rest.split_once('?').unwrap_or((rest, ""));
+        let (mut mode, mut root, mut schema, mut pool_size) = ("prefer", None, "weirgate", "8");
+        let mut others = Vec::new();
+        for parameter in query.split('&').filter(|parameter| !parameter.is_empty()) {
+            match parameter.split_once('=') {
+                Some(("sslmode", value)) => mode = value,
+                Some(("sslrootcert", value)) => root = Some(unescape(value)?),
+                Some(("schema", value)) => schema = value,
+                Some(("pool_size", value)) => pool_size = value,
+                _ => others.push(parameter),
+            }
+        }
+        let mut config = read(&format!("postgres://{credentials}{place}?{}", others.join("&")))?;
+        if config.get_hosts().is_empty() {
+            return Err(refuse("the URL names no host"));
+        }
+        fill_in(&mut config, password);
+        let (mode, authorities) = security(mode, root)?;
+        config.ssl_mode(mode);
+        let tls = (mode != SslMode::Disable).then(|| trust(authorities)).transpose();
+        let tls = tls.map_err(|error| refuse(&format!("sslrootcert cannot be used: {error}")))?;
+        let is_plain = |byte: u8| byte.is_ascii_lowercase() || byte.is_ascii_digit() || byte == b'_';
+        if !(1..64).contains(&schema.len()) || !schema.bytes().all(is_plain) {
+            return Err(refuse("schema must be 1 to 63 lower-case letters, digits and underscores"));
+        }
+        let pool_size = pool_size.parse().ok().filter(|size| (1..=POOL).contains(size));
+        let pool_size = pool_size.ok_or_else(|| refuse(&format!("pool_size must be 1 to {POOL}")))?;
+        Ok(Self { config, tls, schema: schema.into(), pool_size })
+    }
+}
+
+fn fill_in(config: &mut Config, password: Option<&str>) {
+    if let (None, Some(password)) = (config.get_password(), password) {
+        config.password(password);
+    }
+    if config.get_application_name().is_none() {
+        config.application_name("weirgate");
+    }
+    if config.get_connect_timeout().is_none() {
+        config.connect_timeout(Duration::from_secs(1));
+    }
+    // Of several hosts only the primary will do: a standby would also answer reads from the past.
+    config.target_session_attrs(TargetSessionAttrs::ReadWrite);
+}
+
+fn security(mode: &str, root: Option<String>) -> Result<(SslMode, Authorities)> {
+    let named =
+        root.map(|root| if root == "system" { Authorities::System } else { Authorities::File(root.into()) });
+    match (mode, named) {
+        ("disable", _) => Ok((SslMode::Disable, Authorities::Anyone)),
+        ("allow" | "prefer", None) => Ok((SslMode::Prefer, Authorities::Anyone)),
+        ("allow" | "prefer" | "require", named) => {
+            Ok((SslMode::Require, named.unwrap_or(Authorities::Anyone)))
+        }
+        ("verify-ca" | "verify-full", named) => Ok((SslMode::Require, named.unwrap_or(Authorities::System))),
+        _ => Err(refuse("sslmode must be disable, prefer, require, verify-ca or verify-full")),
+    }
+}
+
+fn read(url: &str) -> Result<Config> {
+    url.parse().map_err(|error: tokio_postgres::Error| refuse(&describe(&error)))
+}
+
+/// By the rules that the other parameters are read with.
+fn unescape(value: &str) -> Result<String> {
+    Ok(read(&format!("postgres://?dbname={value}"))?.get_dbname().unwrap_or_default().into())
+}
+
+fn refuse(why: &str) -> Error {
+    Error::Unusable(why.into())
+}
+
+impl fmt::Display for PostgresUrl {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let ports = self.config.get_ports();
+        let host = |(index, host): (usize, &Host)| match host {
+            Host::Tcp(name) => format!("{name}:{}", ports.get(index).or(ports.first()).unwrap_or(&5432)),
+            Host::Unix(path) => path.display().to_string(),
+        };
+        let hosts: Vec<_> = self.config.get_hosts().iter().enumerate().map(host).collect();
+        let database = self.config.get_dbname().unwrap_or_default();
+        write!(f, "postgres://{}/{database}?schema={}", hosts.join(","), self.schema)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn parse(text: &str) -> Result<PostgresUrl> {
+        PostgresUrl::parse(text, Some("from outside"), |asked| Err(io::Error::other(format!("{asked:?}"))))
+    }
+
+    #[test]
+    fn a_password_is_read_as_people_type_it_and_never_shown() {
+        for (typed, meant) in [("p%40ss", "p@ss"), ("p@ss", "p@ss"), ("a/b?c:d#e", "a/b?c:d#e")] {
+            let url =
+                parse(&format!(" postgresql://me:{typed}@one,two:6432/db?sslmode=disable\r\n")).unwrap();
+            assert_eq!(url.config.get_password(), Some(meant.as_bytes()));
+            assert_eq!(url.to_string(), "postgres://one:5432,two:6432/db?schema=weirgate");
+        }
+        let url = parse("postgres://me@host/db?schema=s3&sslmode=disable&pool_size=2").unwrap();
+        assert_eq!(
+            (url.config.get_password(), &*url.schema, url.pool_size),
+            (Some(&b"from outside"[..]), "s3", 2)
+        );
+    }
+
+    #[test]
+    fn a_bad_url_is_refused_by_its_cause() {
+        for (query, cause) in [
+            ("sslmode=on", "sslmode must be"),
+            ("sslmode=disable&schema=a\"b", "schema must be"),
+            ("sslmode=disable&pool_size=0", "pool_size must be"),
+            ("colour=red", "colour"),
+            ("password=hunter2@home", "%40"),
+            ("sslmode=require", "Anyone"),
+            ("sslmode=verify-full", "System"),
+            ("sslrootcert=/my%20ca.pem", "/my ca.pem"),
+        ] {
+            let message = parse(&format!("postgres://me:hunter2@host/db?{query}")).err().unwrap().to_string();
+            assert!(message.contains(cause) && !message.contains("hunter2"), "{message}");
+        }
+        assert!(parse("mysql://host").is_err() && parse("postgres:///db?sslmode=disable").is_err());
+    }
+}

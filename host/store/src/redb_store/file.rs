@@ -1,0 +1,155 @@
+//! The file under redb. It takes every write, so that a disk which does not leaves the database readable.
+//!
+//! After one failed call redb refuses all others, reads included. So a write that fails is kept here, with
+//! all that follow it, and the writer asks after each commit whether the disk has caught up. Catching up
+//! repeats everything since the last good sync, as the kernel forgets what a failed sync did not write.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::{fmt, io};
+
+use parking_lot::Mutex;
+use redb::{BackendError, StorageBackend};
+
+use crate::disk::{self, File, Reserve};
+
+pub struct DatabaseFile {
+    file: Arc<dyn File>,
+    reserve: Arc<Reserve>,
+    log: Mutex<Log>,
+    /// The file may lack some of the log.
+    behind: AtomicBool,
+    unreadable: AtomicBool,
+}
+
+struct Log {
+    /// All since the last sync that succeeded.
+    steps: Vec<Step>,
+    /// The file's length after them.
+    length: u64,
+}
+
+enum Step {
+    Write(u64, Vec<u8>),
+    Resize(u64),
+    Sync,
+}
+
+impl DatabaseFile {
+    pub fn new(file: Arc<dyn File>, reserve: Arc<Reserve>) -> io::Result<Self> {
+        let log = Mutex::new(Log { steps: Vec::new(), length: file.length()? });
+        Ok(Self { file, reserve, log, behind: AtomicBool::new(false), unreadable: AtomicBool::new(false) })
+    }
+
+    /// Whether a read has failed, after which redb has to be opened again.
+    pub fn is_unreadable(&self) -> bool {
+        self.unreadable.load(Ordering::Acquire)
+    }
+
+    pub fn forget_failed_read(&self) {
+        self.unreadable.store(false, Ordering::Release);
+    }
+
+    /// Once this succeeds, all that redb takes for durable is.
+    pub fn catch_up(&self) -> io::Result<()> {
+        let steps = &mut self.log.lock().steps;
+        while self.behind.load(Ordering::Acquire) {
+            let sync = steps.iter().position(|step| matches!(step, Step::Sync));
+            let end = sync.map_or(steps.len(), |sync| sync + 1);
+            match steps[..end].iter().try_for_each(|step| self.run(step)) {
+                Ok(()) if sync.is_some() => drop(steps.drain(..end)),
+                Ok(()) => self.behind.store(false, Ordering::Release),
+                Err(error) if disk::is_full(&error) && self.reserve.give_to_metadata() => {}
+                Err(error) => return Err(error),
+            }
+        }
+        Ok(())
+    }
+
+    fn take(&self, step: Step) -> Result<(), BackendError> {
+        let mut log = self.log.lock();
+        if !self.behind.load(Ordering::Acquire)
+            && let Err(error) = self.run(&step)
+        {
+            tracing::warn!(%error, "a write to the metadata file failed, and will be tried again");
+            self.behind.store(true, Ordering::Release);
+        }
+        match &step {
+            Step::Write(offset, bytes) => log.length = log.length.max(offset + bytes.len() as u64),
+            Step::Resize(length) => log.length = *length,
+            Step::Sync if self.behind.load(Ordering::Acquire) => {}
+            Step::Sync => {
+                log.steps.clear();
+                return Ok(());
+            }
+        }
+        log.steps.push(step);
+        Ok(())
+    }
+
+    fn run(&self, step: &Step) -> io::Result<()> {
+        match step {
+            Step::Write(offset, bytes) => self.file.write_all_at(bytes, *offset),
+            Step::Resize(length) => self.file.set_length(*length),
+            Step::Sync => self.file.sync(),
+        }
+    }
+
+    fn read(&self, offset: u64, out: &mut [u8]) -> io::Result<()> {
+        if !self.behind.load(Ordering::Acquire) {
+            return self.file.read_exact_at(out, offset);
+        }
+        let (log, end) = (self.log.lock(), offset + out.len() as u64);
+        if end > log.length {
+            return Err(io::ErrorKind::UnexpectedEof.into());
+        }
+        let within = |position: u64| (position.clamp(offset, end) - offset) as usize;
+        let (stored, beyond) = out.split_at_mut(within(self.file.length()?));
+        self.file.read_exact_at(stored, offset)?;
+        beyond.fill(0);
+        for step in &log.steps {
+            match step {
+                Step::Write(start, bytes) => {
+                    let part = &mut out[within(*start)..within(start + bytes.len() as u64)];
+                    if !part.is_empty() {
+                        part.copy_from_slice(&bytes[offset.saturating_sub(*start) as usize..][..part.len()]);
+                    }
+                }
+                Step::Resize(length) => out[within(*length)..].fill(0),
+                Step::Sync => {}
+            }
+        }
+        Ok(())
+    }
+}
+
+/// What redb is handed, anew each time that it is opened. The data directory's lock stands for redb's own.
+pub struct Backend(pub Arc<DatabaseFile>);
+
+impl fmt::Debug for Backend {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("Backend")
+    }
+}
+
+impl StorageBackend for Backend {
+    fn len(&self) -> Result<u64, BackendError> {
+        Ok(self.0.log.lock().length)
+    }
+
+    fn read(&self, offset: u64, out: &mut [u8]) -> Result<(), BackendError> {
+        Ok(self.0.read(offset, out).inspect_err(|_| self.0.unreadable.store(true, Ordering::Release))?)
+    }
+
+    fn set_len(&self, length: u64) -> Result<(), BackendError> {
+        self.0.take(Step::Resize(length))
+    }
+
+    fn sync_data(&self) -> Result<(), BackendError> {
+        self.0.take(Step::Sync)
+    }
+
+    fn write(&self, offset: u64, bytes: &[u8]) -> Result<(), BackendError> {
+        self.0.take(Step::Write(offset, bytes.to_vec()))
+    }
+}

@@ -1,0 +1,59 @@
+//! The conformance suites, on PostgreSQL and on an S3 server. `.ci/servers` starts those and runs this.
+#![allow(clippy::unwrap_used, reason = "a test fails by panicking")]
+
+mod conformance;
+
+use std::sync::Arc;
+use std::time::{Duration, SystemTime, UNIX_EPOCH};
+
+use conformance::blobs::{GRACE, Installation};
+use conformance::metadata::Store;
+use weirgate_model::Secret;
+use weirgate_store::{Commit, Error, PostgresStore, PostgresUrl, S3Store};
+
+async fn on_metadata(name: &str, case: impl AsyncFnOnce([Store; 2])) {
+    let server = std::env::var("WEIRGATE_TEST_POSTGRES").expect("WEIRGATE_TEST_POSTGRES names a server");
+    let now = SystemTime::now().duration_since(UNIX_EPOCH).unwrap().as_nanos();
+    let url =
+        PostgresUrl::parse(&format!("{server}&schema={name:.30}_{now}"), None, |_| unreachable!()).unwrap();
+    let (one, other) = tokio::join!(PostgresStore::open(&url), PostgresStore::open(&url));
+    case([Arc::new(one.unwrap()), Arc::new(other.unwrap())]).await;
+}
+
+/// The server in `WEIRGATE_TEST_S3`, which is `http://KEY:SECRET@HOST:PORT/BUCKET`.
+fn blob_store(prefix: &str) -> Option<S3Store> {
+    let url: reqwest::Url = std::env::var("WEIRGATE_TEST_S3").expect("WEIRGATE_TEST_S3").parse().unwrap();
+    Some(S3Store {
+        location: format!("s3:/{}/{prefix}", url.path()).parse().unwrap(),
+        endpoint: url.origin().ascii_serialization().parse().unwrap(),
+        region: "us-east-1".into(),
+        access_key: url.username().into(),
+        secret_key: Secret::new(url.password().unwrap()),
+        grace: GRACE,
+    })
+}
+
+#[tokio::test]
+async fn another_gateway_spares_an_upload_unless_it_has_stalled_and_then_it_cannot_commit() {
+    let at = Installation::new().await;
+    let (other, prompt, stalled) = (at.reopened().await, at.stage(9).await, at.stage(9).await);
+    other.sweep().await.unwrap();
+    let id = at.commit(prompt).await.unwrap();
+    at.outwait_grace();
+    other.sweep().await.unwrap();
+    assert!(matches!(at.commit(stalled).await, Err(Error::Conflict)));
+    assert!(at.holds(id, 0..9).await);
+}
+
+#[tokio::test]
+async fn what_another_gateway_deleted_can_be_opened_within_the_grace_and_with_no_metadata() {
+    let at = Installation::new().await;
+    let (other, id) = (at.reopened().await, at.put(9).await);
+    at.outwait_grace();
+    other.delete(&[id], Commit::default()).await.unwrap();
+    at.clock.advance(GRACE - Duration::from_secs(1));
+    other.compact().await.unwrap();
+    other.sweep().await.unwrap();
+    at.metadata.close().await;
+    assert!(at.holds(id, 0..9).await);
+}

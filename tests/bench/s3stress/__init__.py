@@ -1,0 +1,1 @@
+"""The stress runs that tests/bench/stress makes."""

@@ -1,0 +1,103 @@
+"""A real disk that runs out of room: a small tmpfs, in a mount namespace of the test's own."""
+
+import errno
+import os
+import subprocess
+from pathlib import Path
+
+import pytest
+from botocore.exceptions import ClientError
+
+from harness import swift
+from harness.caller import Caller
+from harness.clients import boto3_client
+from harness.refusals import refused
+from harness.server import Server
+from harness.waiting import eventually
+
+
+@pytest.fixture
+def disk(tmp_path):
+    """Other processes reach it through the one that holds the namespace."""
+    mount = tmp_path / "disk"
+    mount.mkdir()
+    as_root = ["--map-root-user"] if os.geteuid() else []
+    script = 'mount -t tmpfs -o size=24m tmpfs "$0" && echo mounted && exec cat'
+    command = ["unshare", *as_root, "--mount", "sh", "-c", script, mount]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as holder:
+        assert holder.stdout.readline() == b"mounted\n"
+        yield Path(f"/proc/{holder.pid}/root{mount}")
+
+
+@pytest.fixture
+def server(disk, tmp_path):
+    """With no floor of free space, so that its writes do meet the end of the disk."""
+    (disk / "data").mkdir()
+    (tmp_path / "data").symlink_to(disk / "data")
+    cache = str(tmp_path / "plugin-cache")
+    with Server(tmp_path, "--min-free-mib", "0", WEIRGATE_PLUGIN_CACHE=cache) as server:
+        yield server
+
+
+def crowd(disk):
+    """Another program takes every byte that is left."""
+    with (disk / "other").open("ab", buffering=0) as other, pytest.raises(OSError) as raised:  # noqa: PT011, PT012
+        for _ in range(10_000):
+            other.write(bytes(4096))
+    assert raised.value.errno == errno.ENOSPC
+
+
+def stored(s3, bucket, key, body):
+    try:
+        s3.put_object(Bucket=bucket, Key=key, Body=body)
+    except ClientError as error:
+        answer = error.response
+    else:
+        return True
+    status = answer["ResponseMetadata"]["HTTPStatusCode"]
+    assert (status, answer["Error"]["Code"]) == (507, "InsufficientCapacity")
+    return False
+
+
+def assert_stored(s3, bucket, key, body):
+    assert stored(s3, bucket, key, body)
+
+
+@pytest.mark.parametrize("size", [100_000, 1_500_000])
+def test_a_full_disk_refuses_writes_serves_reads_and_is_freed_by_deletes(server, disk, size):
+    app = swift.create_account(server.root)
+    bucket, s3 = app.create_container(), boto3_client(app.customer)
+    body, keys = os.urandom(size), []
+    while stored(s3, bucket, str(len(keys)), body):
+        keys.append(str(len(keys)))
+        assert len(keys) * size < 24 << 20
+    assert len(keys) * size > 16 << 20
+    crowd(disk)
+
+    with refused("InsufficientCapacity"):
+        s3.put_object(Bucket=bucket, Key=keys[0], Body=bytes(50_000))
+    with swift.refused(507):
+        app.client.put_object(bucket, keys[0], bytes(50_000))
+    assert app.names(bucket) == sorted(keys)
+    assert app.read(bucket, keys[0]) == body
+
+    for key in keys[::2]:
+        s3.delete_object(Bucket=bucket, Key=key)
+    eventually(lambda: assert_stored(s3, bucket, "after", body))
+    for key in [*keys[1::2], "after"]:
+        assert s3.get_object(Bucket=bucket, Key=key)["Body"].read() == body
+
+
+def test_a_gateway_starts_on_a_full_disk_and_takes_uploads_once_there_is_room(server, disk):
+    app = swift.create_account(server.root)
+    bucket = app.create_container()
+    app.client.put_object(bucket, "before", b"before")
+    server.kill()
+    crowd(disk)
+    server.start()
+
+    s3 = boto3_client(Caller(server.endpoint, app.customer.keys))
+    assert s3.get_object(Bucket=bucket, Key="before")["Body"].read() == b"before"
+    assert not stored(s3, bucket, "after", bytes(50_000))
+    (disk / "other").unlink()
+    eventually(lambda: assert_stored(s3, bucket, "after", bytes(50_000)))

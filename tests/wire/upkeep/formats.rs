@@ -1,0 +1,93 @@
+//! Data directories of earlier releases, in `tests/fixtures/data`. Each must open, and read back whole.
+
+use std::path::Path;
+use std::process::Command;
+
+use weirgate_engine::{Deletion, Key, Space};
+use weirgate_model::usage::{Charge, Counters, Outcome};
+use weirgate_model::{BucketAddress, ObjectKey, Operation, UserId};
+
+use super::installation::{self, FLAGS};
+use super::support::{assert_sound, offline};
+use crate::harness::{Server, wait_until};
+use crate::plugins::support::succeeds;
+
+const FIXTURES: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../../tests/fixtures/data");
+
+/// The fixtures grow old, and their records must not be dropped for that.
+fn opening(archive: &Path) -> Server {
+    let server = Server::unstarted(&["--usage-retention", "0", "--audit-retention", "0"]);
+    succeeds(Command::new("tar").arg("-xzof").arg(archive).current_dir(server.folder.path()));
+    server
+}
+
+fn assert_reads_back_whole(archive: &Path) {
+    let mut server = opening(archive);
+    server.launch();
+    assert_sound(&server);
+    installation::read_back(&server);
+    let usage = server.root().get("/admin/usage?uid=journaled").ok().json();
+    assert_eq!(usage["summary"][0]["total"]["ops"], 7, "{usage}");
+    // The work that was queued gets done.
+    wait_until("the garbage to go", || server.files("volumes/0001/files").len() == 1);
+    installation::customer(&server).put("/versions/key").body("goes on").ok();
+    server.restart();
+    assert_sound(&server);
+}
+
+/// Leaves the records too that a running gateway has only for a moment.
+fn write_fixture(archive: &Path) {
+    let mut server = Server::with(&FLAGS);
+    installation::fill(&server);
+    server.arguments[3] = "86400".into();
+    server.restart();
+    let root = server.root();
+    for bucket in ["/deleted", "/purged"] {
+        root.put(bucket).ok();
+        root.put(&format!("{bucket}/key")).body([0; 200_000]).ok();
+    }
+    root.get("/?ostor-usage").ok();
+    server.stop();
+    offline(&server, async |engine| {
+        let bucket = async |name| engine.bucket(&BucketAddress::parse(name).unwrap()).await.unwrap().unwrap();
+        let (deleted, deletion) =
+            (bucket("deleted").await, Deletion::of(ObjectKey::new("key").unwrap(), None));
+        engine.delete_objects(&deleted, &deleted.owner, &[deletion], Default::default()).await.unwrap();
+        let mut txn = engine.begin();
+        txn.remove_bucket(&*bucket("purged").await, true).await.unwrap();
+        txn.delete(Key::new(Space::System).text("sampling-began"));
+        txn.delete(Key::new(Space::System).text("sampling-ended"));
+        txn.commit().await.unwrap();
+        engine.sample_storage().await.unwrap();
+        let (payer, operation) = (UserId::new("journaled").unwrap(), Operation::GetObject);
+        let charge = Charge { payer, bucket: None, operation, outcome: Outcome::Success };
+        engine.record_usage(charge, Counters { requests: 7, ..Counters::default() });
+        engine.flush_usage().await.unwrap();
+        for &space in Space::ALL {
+            let records = engine.begin().scan::<()>(&Key::new(space).range(), 1).await.unwrap();
+            assert!(!records.is_empty(), "the fixture has no record in {space:?}");
+        }
+    });
+    let mut tar = Command::new("tar");
+    tar.args(["--exclude=reserve", "--exclude=local-access", "--numeric-owner", "-czf"]).arg(archive);
+    succeeds(tar.arg("weirgate-data").current_dir(server.folder.path()));
+}
+
+#[test]
+fn the_data_directory_of_every_release_reads_back_whole() {
+    let archives: Vec<_> = std::fs::read_dir(FIXTURES).unwrap().map(|entry| entry.unwrap().path()).collect();
+    assert!(!archives.is_empty());
+    archives.iter().for_each(|archive| assert_reads_back_whole(archive));
+}
+
+/// With `WEIRGATE_FIXTURE=NAME`, what it writes becomes one of the fixtures.
+#[test]
+fn this_release_writes_a_fixture_with_every_kind_of_record() {
+    let folder = tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR")).unwrap();
+    let archive = folder.path().join("fixture.tar.gz");
+    write_fixture(&archive);
+    assert_reads_back_whole(&archive);
+    if let Ok(name) = std::env::var("WEIRGATE_FIXTURE") {
+        std::fs::copy(archive, format!("{FIXTURES}/{name}.tar.gz")).unwrap();
+    }
+}

@@ -1,0 +1,9 @@
+//! Checking, scrubbing, backing up and restoring, the master key, and data from earlier releases.
+
+mod backup;
+mod check;
+mod formats;
+mod installation;
+mod master_key;
+mod scrub;
+mod support;
