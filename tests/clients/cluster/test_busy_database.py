@@ -26,17 +26,10 @@ def server(postgres, schema, blobs, tmp_path):
 def test_a_commit_that_waited_too_long_for_its_batch_is_not_applied(postgres, schema, server):
     customer = create_customer(server.root)
     bucket = customer.create_bucket()
-    postgres.sql(f"""
-        create function {schema}.stick() returns trigger language plpgsql
-            as 'begin perform pg_sleep({STATEMENT_SECONDS + 4}); return new; end';
-        create trigger stick after insert on {schema}.records for each row
-            when (position('stuck' in new.key) > 0) execute function {schema}.stick()""")
-
-    def is_stuck():
-        assert postgres.sql("select 1 from pg_stat_activity where wait_event = 'PgSleep'")
+    postgres.hold_commits(schema, "stuck", STATEMENT_SECONDS + 4)
 
     def put_behind():
-        eventually(is_stuck)
+        postgres.wait_for_held_commit()
         return customer.send("PUT", f"/{bucket}/behind")
 
     acts = [lambda: customer.send("PUT", f"/{bucket}/stuck"), put_behind]

@@ -238,18 +238,10 @@ def test_a_commit_whose_reply_is_lost_is_settled_and_applied_once(postgres, rela
     relay, server, customer = relayed
     bucket = customer.create_bucket()
     schema = server.flags[1].rpartition("schema=")[2]
-    # Holds the object's commit on the server, while its connection is broken.
-    postgres.sql(f"""
-        create function {schema}.linger() returns trigger language plpgsql
-            as 'begin perform pg_sleep(1); return new; end';
-        create trigger linger after insert on {schema}.records for each row
-            when (position('lingering' in new.key) > 0) execute function {schema}.linger()""")
-
-    def lingering():
-        assert postgres.sql("select 1 from pg_stat_activity where wait_event = 'PgSleep'")
+    postgres.hold_commits(schema, "lingering", 1)
 
     def interrupt():
-        eventually(lingering)
+        postgres.wait_for_held_commit()
         relay.restore()
 
     def put():

@@ -89,6 +89,20 @@ class Postgres:
         assert done.returncode == 0, done.stderr
         return done.stdout.strip()
 
+    def hold_commits(self, schema: str, name: str, seconds: int) -> None:
+        """From now on, a commit that adds a key with `name` in it takes that long."""
+        self.sql(f"""
+            create function {schema}.hold() returns trigger language plpgsql
+                as 'begin perform pg_sleep({seconds}); return new; end';
+            create trigger hold after insert on {schema}.records for each row
+                when (position('{name}' in new.key) > 0) execute function {schema}.hold()""")
+
+    def wait_for_held_commit(self) -> None:
+        def is_held() -> None:
+            assert self.sql("select 1 from pg_stat_activity where wait_event = 'PgSleep'")
+
+        eventually(is_held)
+
     def _ready(self) -> None:
         if self.process.poll() is not None:
             raise RuntimeError(f"PostgreSQL exited:\n{(self.folder / 'log').read_text()}")
