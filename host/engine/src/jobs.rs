@@ -53,6 +53,7 @@ impl Engine {
                 move |engine| async move { engine.forget_old_audit(audit_days).await },
             );
         }
+        jobs.everywhere("format", TICK, |engine| async move { engine.raise_format().await });
         jobs.everywhere("free space", TICK, |engine| async move { engine.check_free_space().await });
         jobs.every("volumes", TICK, |engine| async move { engine.split_volume().await });
         jobs.every("sweep", 7 * DAILY, |engine| async move { engine.sweep().await });

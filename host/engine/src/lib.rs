@@ -14,6 +14,7 @@ mod egress;
 mod encryption;
 mod error;
 mod finish;
+mod format;
 mod garbage;
 mod iam;
 mod jobs;
@@ -85,6 +86,8 @@ pub struct Options {
     pub min_free_bytes: u64,
     /// A name that no bucket may take, besides [`weirgate_model::BucketAddress::RESERVED`].
     pub reserved_name: Option<String>,
+    /// Leaves the format in use as it is, so that the release before can still open the installation.
+    pub keep_format: bool,
     pub clock: Arc<dyn Clock>,
 }
 
@@ -101,6 +104,7 @@ impl Options {
             lifecycle_day: Day::REAL,
             min_free_bytes: 0,
             reserved_name: None,
+            keep_format: false,
             clock: Arc::new(SystemClock),
         }
     }
@@ -117,6 +121,7 @@ pub struct Engine {
     lifecycle_day: Day,
     min_free_bytes: u64,
     reserved_name: Option<String>,
+    keep_format: bool,
     cache: cache::Cache,
     master_key: MasterKey,
     sealer: sealing::Sealer,
@@ -153,6 +158,7 @@ impl Engine {
             lifecycle_day: options.lifecycle_day,
             min_free_bytes: options.min_free_bytes,
             reserved_name: options.reserved_name,
+            keep_format: options.keep_format,
             cache: cache::Cache::default(),
             master_key,
             sealer,
@@ -163,6 +169,7 @@ impl Engine {
             snapshots: backup::Snapshots::default(),
             directory,
         });
+        engine.refuse_newer_format().await?;
         engine.join_cluster().await?;
         Ok(engine)
     }

@@ -185,6 +185,7 @@ impl Txn {
         if commit.changes_nothing() {
             return Ok(());
         }
+        self.engine.require_format(&commit).await?;
         let (engine, mut blob) = (self.engine.clone(), self.blob.take());
         blob.iter().for_each(|blob| blob.register(&mut commit));
         let cached: Vec<_> = commit.writes.keys().take_while(|key| key.is_cached()).cloned().collect();

@@ -1,7 +1,7 @@
 //! Users, buckets, objects, limits and usage: plain types and the rules that need nothing else.
 //!
 //! This crate does no I/O. Types that implement [`Record`] are stored, field by field in order,
-//! so changing one means raising its version and writing its migration.
+//! so a field is only ever added, and marked with [`Since`].
 
 pub mod acl;
 pub mod audit;
@@ -46,7 +46,7 @@ pub use object::{
 pub use operation::{Needs, Operation};
 pub use patience::Patience;
 pub use quota::{Bounds, Quota};
-pub use record::{Record, RecordError};
+pub use record::{FORMAT, Record, RecordError, Since, format_of};
 pub use secret::{Sealed, Secret};
 pub use settings::{Defaults, Settings};
 pub use tally::{Change, Exceeded, Tally};

@@ -5,6 +5,7 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 
 use crate::acl::Acl;
+use crate::record::decode_start;
 use crate::replication::Trail;
 use crate::swift::Manifest;
 use crate::{Change, Lock, ObjectChecksum, Record, RecordError, Sealed, Timestamp, UploadId, UserId};
@@ -131,7 +132,7 @@ pub struct Summary<'a> {
 impl<'a> Summary<'a> {
     /// A static manifest has the size and the ETag of its segments.
     pub fn of_head(encoded: &'a [u8]) -> Result<Self, RecordError> {
-        let summary: Self = start_of_head(encoded)?;
+        let summary: Self = decode_start(encoded)?;
         Ok(match summary.manifest {
             Some(Manifest::Static(sum)) => Self { size: sum.size, etag: sum.etag(), ..summary },
             _ => summary,
@@ -140,15 +141,6 @@ impl<'a> Summary<'a> {
 
     pub fn is_listed(&self, now: Timestamp) -> bool {
         self.content != Content::DeleteMarker && self.delete_at.is_none_or(|time| time > now)
-    }
-}
-
-fn start_of_head<'a, T: Deserialize<'a>>(encoded: &'a [u8]) -> Result<T, RecordError> {
-    let malformed = RecordError::Malformed { kind: "Head" };
-    match encoded.split_first() {
-        Some((&Head::VERSION, fields)) => postcard::from_bytes(fields).map_err(|_| malformed),
-        Some((&version, _)) => Err(RecordError::UnknownVersion { kind: "Head", version }),
-        None => Err(malformed),
     }
 }
 

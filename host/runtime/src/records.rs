@@ -120,12 +120,12 @@ pub(crate) struct Raw(pub Vec<u8>);
 
 impl Record for Raw {
     fn encode(&self) -> Vec<u8> {
-        [&[Self::VERSION], &self.0[..]].concat()
+        [&[1], &self.0[..]].concat()
     }
 
     fn decode(bytes: &[u8]) -> Result<Self, RecordError> {
         bytes
-            .strip_prefix(&[Self::VERSION])
+            .strip_prefix(&[1])
             .map(|bytes| Self(bytes.to_vec()))
             .ok_or(RecordError::Malformed { kind: "plugin data" })
     }

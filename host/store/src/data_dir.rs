@@ -5,10 +5,11 @@ use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use weirgate_model::FORMAT;
+
 use crate::disk::Reserve;
 use crate::{Disk, Error, FileSystem, RedbStore, Result};
 
-const FORMAT: u32 = 1;
 const VOLUMES: &str = "volumes";
 const DATABASE: &str = "metadata.redb";
 /// Only where the metadata is in PostgreSQL.
@@ -41,7 +42,7 @@ impl DataDir {
         // Also for what an earlier process named here, if it was killed before its sync.
         files.sync_folder(path)?;
         if !has_format {
-            directory.write_format()?;
+            directory.set_format(1)?;
         }
         Ok((directory, metadata))
     }
@@ -74,10 +75,11 @@ impl DataDir {
             })?;
         let format =
             disk.read(&path.join("format"))?.map(|bytes| String::from_utf8_lossy(&bytes).into_owned());
-        if let Some(format) = format.as_deref().map(str::trim).filter(|text| text.parse() != Ok(FORMAT)) {
+        let is_unknown = |text: &&str| !matches!(text.parse(), Ok(1..=FORMAT));
+        if let Some(format) = format.as_deref().map(str::trim).filter(is_unknown) {
             return Err(unusable(
                 path,
-                &format!("has format {format:?}; this release reads format {FORMAT}"),
+                &format!("has format {format:?}; this release reads formats up to {FORMAT}"),
             ));
         }
         Ok((lock, format.is_some()))
@@ -94,8 +96,13 @@ impl DataDir {
         })
     }
 
-    fn write_format(&self) -> Result<()> {
-        self.write_file("format", format!("{FORMAT}\n").as_bytes())
+    /// From then on, a release that does not know `format` refuses the directory.
+    pub fn set_format(&self, format: u8) -> Result<()> {
+        let text = format!("{format}\n").into_bytes();
+        if self.disk.read(&self.path.join("format"))?.is_some_and(|stored| stored == text) {
+            return Ok(());
+        }
+        self.write_file("format", &text)
     }
 
     pub fn gateway_id(&self) -> Result<Option<u64>> {
@@ -107,7 +114,7 @@ impl DataDir {
     /// From then on the directory opens only with its metadata in PostgreSQL.
     pub fn set_gateway_id(&self, id: u64) -> Result<()> {
         self.write_file(GATEWAY_ID, format!("{id:016x}\n").as_bytes())?;
-        self.write_format()
+        if self.disk.files().exists(&self.path.join("format"))? { Ok(()) } else { self.set_format(1) }
     }
 
     pub fn has_volumes(&self) -> Result<bool> {

@@ -61,11 +61,13 @@ pub async fn run(options: Options) -> anyhow::Result<()> {
         key_service,
         min_free_bytes: options.min_free_mib.saturating_mul(1 << 20),
         reserved_name: Some(options.admin_prefix.clone()),
+        keep_format: options.keep_format,
         usage_period: options.usage_period,
         lifecycle_day: Day(options.lifecycle_day),
         ..weirgate_engine::Options::new(&options.data_dir)
     })
     .await?;
+    engine.raise_format().await?;
     create_root_user(&engine, root_keys, address).await?;
     for name in &options.kms_key {
         engine.ensure_named_key(name.trim()).await.context("--kms-key")?;

@@ -46,6 +46,10 @@ pub struct Options {
     #[arg(long, env = "WEIRGATE_AUDIT_RETENTION", default_value_t = 400, value_name = "DAYS")]
     pub audit_retention: u64,
 
+    /// Keep the stored format as it is, so that the release before can still open the installation
+    #[arg(long, env = "WEIRGATE_KEEP_FORMAT", value_parser = BoolishValueParser::new())]
+    pub keep_format: bool,
+
     /// Serve Ceph's admin API under /NAME
     #[arg(long, env = "WEIRGATE_ADMIN_PREFIX", default_value = ADMIN, value_name = "NAME", value_parser = admin_prefix)]
     pub admin_prefix: String,
