@@ -2,8 +2,6 @@
 
 import errno
 import os
-import subprocess
-from pathlib import Path
 
 import pytest
 from botocore.exceptions import ClientError
@@ -11,6 +9,7 @@ from botocore.exceptions import ClientError
 from harness import swift
 from harness.caller import Caller
 from harness.clients import boto3_client
+from harness.mounts import tmpfs
 from harness.refusals import refused
 from harness.server import Server
 from harness.waiting import eventually
@@ -18,15 +17,8 @@ from harness.waiting import eventually
 
 @pytest.fixture
 def disk(tmp_path):
-    """Other processes reach it through the one that holds the namespace."""
-    mount = tmp_path / "disk"
-    mount.mkdir()
-    as_root = ["--map-root-user"] if os.geteuid() else []
-    script = 'mount -t tmpfs -o size=24m tmpfs "$0" && echo mounted && exec cat'
-    command = ["unshare", *as_root, "--mount", "sh", "-c", script, mount]
-    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as holder:
-        assert holder.stdout.readline() == b"mounted\n"
-        yield Path(f"/proc/{holder.pid}/root{mount}")
+    with tmpfs(tmp_path / "disk", "size=24m") as disk:
+        yield disk
 
 
 @pytest.fixture

@@ -75,7 +75,7 @@ impl Compiler {
     /// Fails if the code is not there, is damaged, or needs more than an instance may have.
     pub async fn cached(&self, code_digest: &str) -> wasmtime::Result<Component> {
         let (wasm, path) = (self.wasm.clone(), self.path(code_digest));
-        tokio::task::spawn_blocking(move || map_verified(&wasm, &path)).await?
+        tokio::task::spawn_blocking(move || load(&wasm, &path)).await?
     }
 
     pub async fn compile(
@@ -131,19 +131,33 @@ async fn run_child(output: &Path, component: &[u8]) -> io::Result<std::process::
     child.wait_with_output().await
 }
 
+/// Mapping the file saves memory, but a file system that is mounted noexec does not allow it.
+fn load(wasm: &Engine, path: &Path) -> wasmtime::Result<Component> {
+    let checksum = fs::read_to_string(path.with_extension(CHECKSUM))?;
+    map_verified(wasm, path, &checksum).or_else(|_| copy_verified(wasm, path, &checksum))
+}
+
 #[allow(unsafe_code)]
-fn map_verified(wasm: &Engine, path: &Path) -> wasmtime::Result<Component> {
+fn map_verified(wasm: &Engine, path: &Path, checksum: &str) -> wasmtime::Result<Component> {
     let mut file = File::open(path)?;
     let (mut hasher, mut block) = (Sha256::new(), [0; 1 << 16]);
     while let length @ 1.. = file.read(&mut block)? {
         hasher.update(&block[..length]);
     }
-    wasmtime::ensure!(fs::read_to_string(path.with_extension(CHECKSUM))? == hex::encode(hasher.finalize()));
+    wasmtime::ensure!(checksum == hex::encode(hasher.finalize()));
     // Marks it as in use, for `prune`.
     let _ = file.set_modified(SystemTime::now());
     // SAFETY: the file is machine code that this program's own compiler wrote, as its checksum has
     // just confirmed, and `replace` never writes into an existing file.
     unsafe { Component::deserialize_file(wasm, path) }
+}
+
+#[allow(unsafe_code)]
+fn copy_verified(wasm: &Engine, path: &Path, checksum: &str) -> wasmtime::Result<Component> {
+    let code = fs::read(path)?;
+    wasmtime::ensure!(checksum == sha256(&code));
+    // SAFETY: these bytes are machine code that this program's own compiler wrote, as their checksum confirms.
+    unsafe { Component::deserialize(wasm, code) }
 }
 
 /// Drops the code that was loaded longest ago, once the folder outgrows its size.
