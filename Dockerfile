@@ -8,11 +8,13 @@ FROM debian:bookworm-slim
 RUN apt-get update \
     && apt-get install --yes --no-install-recommends ca-certificates \
     && rm -rf /var/lib/apt/lists/* \
-    && useradd --uid 10001 --user-group weirgate \
+    && groupadd --gid 10001 weirgate \
+    && useradd --uid 10001 --gid 10001 weirgate \
     && install --directory --owner weirgate --group weirgate --mode 700 /data
 COPY --from=build /source/target/release/weirgate /usr/local/bin/
 COPY LICENSE /usr/share/doc/weirgate/
-USER weirgate
+# By number, so that Kubernetes can tell that it is not root.
+USER 10001:10001
 ENV WEIRGATE_DATA_DIR=/data WEIRGATE_LISTEN=0.0.0.0:7480 WEIRGATE_CONSOLE_LISTEN=0.0.0.0:7481
 VOLUME /data
 EXPOSE 7480 7481

@@ -79,7 +79,8 @@ impl Engine {
     pub(crate) async fn join_cluster(self: &Arc<Self>) -> Result<()> {
         let Some(cluster) = &self.cluster else { return Ok(()) };
         let Identity { gateway, installation } = self.identity;
-        if !self.blobs.is_shared() && (gateway != installation || !cluster.is_alone().await?) {
+        let is_only_one = async || Ok::<_, Error>(self.handover.is_shared() || cluster.is_alone().await?);
+        if !self.blobs.is_shared() && (gateway != installation || !is_only_one().await?) {
             return Err(Error::unusable(
                 "this database belongs to another gateway, which keeps the objects in its own data directory; \
                  several gateways need an S3 store, in --blobs"
@@ -100,23 +101,37 @@ impl Engine {
         self.identity.installation
     }
 
-    /// Changes whenever a plugin's record may have. `None` where there can be no other gateway.
-    pub fn plugin_changes(&self) -> Option<watch::Receiver<()>> {
-        self.cluster.as_ref().map(|_| self.plugin_changes.subscribe())
+    /// Changes whenever another process may have changed a plugin's record.
+    pub fn plugin_changes(&self) -> watch::Receiver<()> {
+        self.plugin_changes.subscribe()
     }
 
-    /// How many other gateways are running.
+    /// How many other gateways are running. During an upgrade in place, the other process is one.
     pub(crate) fn peers(&self) -> u64 {
-        self.cluster.as_ref().map_or(0, |cluster| cluster.peers())
+        self.cluster.as_ref().map_or(self.handover.is_shared().into(), |cluster| cluster.peers())
     }
 
-    /// Whether this gateway has the lease on background work, by its own clock too.
+    /// Whether this process may do background work now.
     pub fn is_worker(&self) -> bool {
-        self.cluster.as_ref().is_none_or(|cluster| cluster.has_lease())
+        let is_paused = self.pauses_for_handover() && self.handover.is_shared();
+        !is_paused && self.cluster.as_ref().is_none_or(|cluster| cluster.has_lease())
+    }
+
+    /// Starts `work` once this process may do background work. `None` if it had to stop meanwhile.
+    pub(crate) async fn as_worker<T>(&self, work: impl Future<Output = T>) -> Option<T> {
+        if !self.pauses_for_handover() {
+            return self.with_lease(work).await;
+        }
+        self.handover.until_shared_is(false).await;
+        tokio::select! {
+            biased;
+            () = self.handover.until_shared_is(true) => None,
+            outcome = self.with_lease(work) => outcome,
+        }
     }
 
     /// Starts `work` once this gateway has the lease on background work. `None` if it lost it meanwhile.
-    pub(crate) async fn as_worker<T>(&self, work: impl Future<Output = T>) -> Option<T> {
+    async fn with_lease<T>(&self, work: impl Future<Output = T>) -> Option<T> {
         let Some(cluster) = &self.cluster else { return Some(work.await) };
         let until = |wanted: bool| async move {
             let mut works = cluster.works();

@@ -29,7 +29,7 @@ impl Engine {
     /// Starts to use this release's format, unless the operator or another gateway holds it back.
     pub async fn raise_format(self: &Arc<Self>) -> Result<()> {
         let in_use = self.format_in_use().await?;
-        if in_use >= FORMAT || self.keep_format || self.cluster.is_some() {
+        if in_use >= FORMAT || self.keep_format || self.cluster.is_some() || self.handover.is_shared() {
             return Ok(());
         }
         let mut txn = self.begin();

@@ -16,6 +16,7 @@ mod error;
 mod finish;
 mod format;
 mod garbage;
+mod handover;
 mod iam;
 mod jobs;
 mod key_service;
@@ -49,12 +50,13 @@ pub use egress::{EgressError, EgressGuard};
 pub use encryption::{CustomerKey, DataKey, KeyChoice, PlainKey};
 pub use error::{Error, Result};
 pub use finish::finish;
+pub use handover::Vacated;
 pub use jobs::{Jobs, Retention};
 pub use key_service::KeyService;
 pub use migration::{Migrated, migrate};
 pub use objects::{
-    ChosenPart, Completion, Condition, Deleted, Deletion, Intake, ListQuery, Listed, MayRead, ObjectReader,
-    Page, Plan, Received, Sought, VersionEntry, Whole,
+    AnnouncedVersion, ChosenPart, Completion, Condition, Deleted, Deletion, Intake, ListQuery, Listed,
+    MayRead, ObjectReader, Page, Plan, Received, Sought, VersionEntry, Whole,
 };
 pub use outbox::{Destination, Queued, Settlement};
 pub use rates::{Direction, Shaper};
@@ -88,6 +90,8 @@ pub struct Options {
     pub reserved_name: Option<String>,
     /// Leaves the format in use as it is, so that the release before can still open the installation.
     pub keep_format: bool,
+    /// Another process has just vacated the data directory, and runs on until [`Engine::see_off_predecessor`] returns.
+    pub takes_over: bool,
     pub clock: Arc<dyn Clock>,
 }
 
@@ -105,6 +109,7 @@ impl Options {
             min_free_bytes: 0,
             reserved_name: None,
             keep_format: false,
+            takes_over: false,
             clock: Arc::new(SystemClock),
         }
     }
@@ -114,6 +119,7 @@ pub struct Engine {
     metadata: Arc<dyn Metadata>,
     cluster: Option<Arc<Cluster>>,
     identity: cluster::Identity,
+    handover: handover::Handover,
     plugin_changes: tokio::sync::watch::Sender<()>,
     blobs: Arc<Blobs>,
     ids: Arc<Ids>,
@@ -140,6 +146,7 @@ impl Engine {
         backup::refuse_archive(&options.data_dir)?;
         let (directory, metadata) =
             cluster::open_metadata(options.file_system, &options.data_dir, options.metadata.as_ref()).await?;
+        let (handover, metadata) = handover::Handover::new(metadata, options.takes_over);
         backup::refuse_half_restored(&*metadata, directory.path()).await?;
         let identity = cluster::Identity::find(&*metadata, &directory).await?;
         let (master_key, sealer) = sealing::open(&*metadata, &directory, options.master_key).await?;
@@ -151,6 +158,7 @@ impl Engine {
             meter: metering::Meter::new(options.usage_period),
             cluster: metadata.cluster().cloned(),
             identity,
+            handover,
             plugin_changes: tokio::sync::watch::Sender::new(()),
             metadata,
             ids,

@@ -161,6 +161,12 @@ pub const LINGER_SECONDS: u64 = 30;
 pub const LINGER_PAUSE_SECONDS: u64 = 2;
 /// How long requests in flight get to finish after the signal to stop.
 pub const DRAIN_SECONDS: u64 = 20;
+/// After an upgrade in place, how long an idle connection may still bring one request to the old process.
+pub const LAST_REQUEST_SECONDS: u64 = 1;
+/// How long the new process may take for each step of an upgrade in place.
+pub const UPGRADE_STEP_SECONDS: u64 = 60;
+/// A copy or a completion that takes longer is answered early, and then sends a space this often.
+pub const KEEP_ALIVE_SECONDS: u64 = 1;
 
 /// What the access log and traces keep of a path: room for the longest key with every byte escaped.
 pub const LOGGED_PATH_BYTES: usize = 4096;
@@ -200,6 +206,9 @@ pub const BUFFERS_PERCENT: u64 = 60;
 pub const LAG_SECONDS: u64 = 1;
 pub const BRISK_BYTES_PER_SECOND: u64 = 64 * KIB;
 
+/// How long stored data that the metadata does not know is kept, from when it was first seen.
+pub const UNKNOWN_DATA_DAYS: u64 = 14;
+
 /// Backups that run at one time.
 pub const BACKUPS: usize = 4;
 
@@ -223,6 +232,8 @@ pub mod cluster {
     pub const SILENCE_SECONDS: u64 = 3;
     /// For how long a batch whose outcome is unknown is sent again, to learn it.
     pub const SETTLING_SECONDS: u64 = 2;
+    /// For how long every running gateway has to allow a newer stored format before it is used.
+    pub const FORMAT_NOTICE_SECONDS: u64 = 15;
     /// For each step of a request to a store that is slow, but answers others.
     pub const STORE_SECONDS: u32 = 120;
     /// The store's bucket and the prefix in it.

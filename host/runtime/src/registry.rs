@@ -78,9 +78,7 @@ impl Plugins {
         };
         let (changes, shared) = (shared.engine.plugin_changes(), Arc::new(shared));
         shared.table.store(Arc::new(read_table(&shared).await?));
-        if let Some(changes) = changes {
-            tokio::spawn(crate::follow::follow(Arc::downgrade(&shared), changes));
-        }
+        tokio::spawn(crate::follow::follow(Arc::downgrade(&shared), changes));
         Ok(Self(shared))
     }
 

@@ -10,7 +10,7 @@ use weirgate_model::{Bucket, BucketAddress, Needs, Object, ObjectKey, Operation,
 
 use crate::reply::ReplyExt;
 use crate::request::{parse_bucket, parse_key, parse_version};
-use crate::{Code, Error, Payload, Reply, Request, Result, Site, handlers};
+use crate::{Code, EarlyReply, Error, Payload, Reply, Request, Result, Site, handlers};
 
 pub struct Call<'a> {
     pub engine: &'a Arc<Engine>,
@@ -22,6 +22,8 @@ pub struct Call<'a> {
     pub bucket: Option<Arc<Bucket>>,
     /// The multipart upload that the request adds to, if a policy might ask about it.
     pub(crate) continued: Option<Box<Upload>>,
+    /// Set if the connection can take a reply's head before its body is known.
+    pub early_reply: Option<Box<EarlyReply>>,
 }
 
 /// Only [`Call::authorize`] makes one, and every handler takes one.
@@ -43,7 +45,16 @@ impl<'a> Call<'a> {
         operation: Operation,
     ) -> Result<Self> {
         use Operation::*;
-        let mut call = Self { engine, site, request, caller, operation, bucket: None, continued: None };
+        let mut call = Self {
+            engine,
+            site,
+            request,
+            caller,
+            operation,
+            bucket: None,
+            continued: None,
+            early_reply: None,
+        };
         // A name that no bucket can have names no bucket. Creating is about one that does not exist.
         if operation != CreateBucket
             && let Ok(address) = call.address()

@@ -1,7 +1,7 @@
 //! The configuration file. Its keys are the flags of `weirgate serve`, and it is applied by adding
 //! those flags to the command line, so that clap's rules hold for it and a new flag needs no code here.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ffi::OsString;
 use std::io::Read;
 use std::path::{Path, PathBuf};
@@ -44,6 +44,46 @@ pub fn complete(mut program: Command, mut words: Vec<OsString>) -> Result<Vec<Os
     let end = words.iter().position(|word| word == "--").unwrap_or(words.len());
     words.splice(end..end, flags);
     Ok(words)
+}
+
+/// What each flag of `weirgate serve` is set to, wherever that comes from. Some are secrets.
+pub struct Values(BTreeMap<String, Vec<OsString>>);
+
+impl Values {
+    /// `words` are what [`complete`] gave.
+    pub fn of(mut program: Command, words: &[OsString]) -> Result<Self> {
+        let matches = program.try_get_matches_from_mut(words).map_err(|error| {
+            // Without clap's advice on usage, which is for a terminal.
+            let text = error.to_string();
+            let cause = text.split("\n\n").next().unwrap_or_default().trim_start_matches("error: ");
+            anyhow!("{}", cause.split_whitespace().collect::<Vec<_>>().join(" "))
+        })?;
+        let matches = matches.subcommand_matches("serve").context("the command is not serve")?;
+        let flags = program.find_subcommand("serve").context("no such command")?.get_arguments();
+        let entry = |flag: &Arg| {
+            let values = matches.try_get_raw(flag.get_id().as_str()).ok()?.into_iter().flatten();
+            Some((flag.get_long()?.to_owned(), values.map(Into::into).collect()))
+        };
+        Ok(Self(flags.filter_map(entry).collect()))
+    }
+
+    /// The names of the flags that `other` sets differently.
+    pub fn differences(&self, other: &Self) -> Vec<String> {
+        let differs = |(flag, values): &(&String, &Vec<OsString>)| other.0.get(*flag) != Some(values);
+        self.0.iter().filter(differs).map(|(flag, _)| flag.clone()).collect()
+    }
+
+    pub fn adopt(&mut self, flag: &str, other: &Self) {
+        self.0.insert(flag.into(), other.0.get(flag).cloned().unwrap_or_default());
+    }
+
+    /// A pipe would read as an empty file the second time, and so undo every setting.
+    pub fn check_can_be_read_again(&self) -> Result<()> {
+        for file in self.0.get(FLAG).into_iter().flatten().map(Path::new) {
+            ensure!(file.is_file(), "{} is missing, or is no ordinary file", file.display());
+        }
+        Ok(())
+    }
 }
 
 fn spell(flag: &Arg, value: &str) -> OsString {

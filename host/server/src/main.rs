@@ -68,8 +68,10 @@ async fn main() -> ExitCode {
 
 async fn run() -> anyhow::Result<()> {
     let words = config::complete(Arguments::command(), std::env::args_os().collect())?;
-    match Arguments::parse_from(words).command {
-        Command::Serve(options) => serve::run(*options).await,
+    match Arguments::parse_from(&words).command {
+        Command::Serve(options) => {
+            serve::run(*options, config::Values::of(Arguments::command(), &words)?).await
+        }
         Command::Operate(command) => cli::operate::run(command).await,
         Command::Plugin(options) => cli::plugin::run(options).await,
         Command::Request(options) => cli::request::run(options).await,
@@ -84,6 +86,16 @@ async fn run() -> anyhow::Result<()> {
             Ok(std::io::stdout().write_all(&script)?)
         }
         Command::Compile { output } => weirgate_runtime::compile_standard_input(&output).map_err(Into::into),
+    }
+}
+
+/// What `weirgate serve` would be given if it were started again now.
+fn read_serve_options() -> anyhow::Result<(serve::Options, config::Values)> {
+    let words = config::complete(Arguments::command(), std::env::args_os().collect())?;
+    let values = config::Values::of(Arguments::command(), &words)?;
+    match Arguments::try_parse_from(words)?.command {
+        Command::Serve(options) => Ok((*options, values)),
+        _ => anyhow::bail!("the command is not serve"),
     }
 }
 

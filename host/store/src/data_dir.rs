@@ -5,6 +5,7 @@ use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use parking_lot::Mutex;
 use weirgate_model::FORMAT;
 
 use crate::disk::Reserve;
@@ -20,7 +21,7 @@ pub struct DataDir {
     disk: Disk,
     path: PathBuf,
     pub(crate) reserve: Arc<Reserve>,
-    _lock: Box<dyn Any + Send + Sync>,
+    lock: Mutex<Option<Box<dyn Any + Send + Sync>>>,
 }
 
 impl DataDir {
@@ -92,8 +93,23 @@ impl DataDir {
             reserve: Arc::new(Reserve::open(disk.clone(), path)?),
             disk,
             path: path.into(),
-            _lock: lock,
+            lock: Mutex::new(Some(lock)),
         })
+    }
+
+    /// Lets the new process of an upgrade in place open the directory. Its metadata must be closed.
+    pub fn unlock(&self) {
+        self.lock.lock().take();
+    }
+
+    pub fn relock(&self) -> Result<()> {
+        *self.lock.lock() = Some(self.disk.files().lock(&self.path)?);
+        Ok(())
+    }
+
+    /// After [`DataDir::relock`].
+    pub fn reopen_metadata(&self) -> Result<RedbStore> {
+        RedbStore::open(&self.disk, &self.path.join(DATABASE), self.reserve.clone())
     }
 
     /// From then on, a release that does not know `format` refuses the directory.

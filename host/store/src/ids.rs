@@ -38,6 +38,12 @@ impl Ids {
             self.cover(id).await?;
             return Ok(id);
         }
+        if let Some(successor) = self.metadata.successor() {
+            let id = successor.next_id().await?;
+            // Should the store come back, ids go on above the successor's.
+            *self.free.lock().await = 0..0;
+            return Ok(id);
+        }
         let mut free = self.free.lock().await;
         loop {
             match free.next() {

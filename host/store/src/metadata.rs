@@ -6,7 +6,7 @@ use std::sync::Arc;
 use async_trait::async_trait;
 use weirgate_model::Record;
 
-use crate::{Cluster, Commit, Key, KeyRange, Result, Snapshot};
+use crate::{Cluster, Commit, Key, KeyRange, Result, Snapshot, Successor};
 
 /// Changes with every write of a key, and never repeats.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -36,6 +36,11 @@ pub trait Metadata: Send + Sync + 'static {
 
     /// Set for a store that several gateways can share.
     fn cluster(&self) -> Option<&Arc<Cluster>> {
+        None
+    }
+
+    /// Set once the store has moved to the new process of an upgrade in place.
+    fn successor(&self) -> Option<Arc<Successor>> {
         None
     }
 

@@ -8,7 +8,7 @@ use weirgate_engine::Error::{NoSuchBucket, NoSuchObject};
 use weirgate_engine::{Engine, Sought};
 use weirgate_model::Operation::{self, *};
 use weirgate_model::{Bucket, Needs, Object, ObjectKey, SubuserAccess, User, UserId};
-use weirgate_s3::{Code, Error, Payload, Reply, Result, Site};
+use weirgate_s3::{Code, EarlyReply, Error, Payload, Reply, Result, Site};
 
 use crate::request::Named;
 use crate::temp_url::Reach;
@@ -45,6 +45,10 @@ impl<'a> Call<'a> {
             };
         }
         Ok(Self { billed, request, temp_url })
+    }
+
+    pub fn set_early_reply(&mut self, early_reply: Option<Box<EarlyReply>>) {
+        self.billed.early_reply = early_reply;
     }
 
     /// Decides before the body is read.

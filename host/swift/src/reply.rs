@@ -67,6 +67,15 @@ pub fn xml(xml: Xml) -> Reply {
     typed(xml.into_reply(), XML)
 }
 
+/// What goes out of a body in `format` before the rest of it is known.
+pub fn start(format: Format) -> Reply {
+    match format {
+        Format::Plain => typed(Reply::default(), TEXT),
+        Format::Json => typed(Reply::default(), JSON),
+        Format::Xml => typed(Xml::declaration(), XML),
+    }
+}
+
 /// Sets a header whose name a client chose.
 pub fn set_named(reply: &mut Reply, prefix: &str, name: &str, value: impl AsRef<[u8]>) {
     if let Ok(name) = HeaderName::try_from(format!("{prefix}{name}")) {

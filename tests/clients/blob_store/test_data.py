@@ -3,8 +3,6 @@
 import http.client
 import random
 import time
-from contextlib import closing
-from urllib.parse import urlsplit
 
 import pytest
 
@@ -16,14 +14,6 @@ from harness.waiting import eventually
 
 MIB = 1 << 20
 BODY = random.Random(0).randbytes(13 * MIB)
-
-
-def begin(caller, method, target, length=0):
-    """A connection on which the request's head has been sent."""
-    connection = http.client.HTTPConnection(urlsplit(caller.endpoint).netloc, timeout=60)
-    headers = caller.sign(method, target) | {"Content-Length": str(length)}
-    connection.request(method, target, headers=headers)
-    return closing(connection)
 
 
 @pytest.mark.parametrize("headers", [{}, {"x-amz-server-side-encryption": "AES256"}], ids=len)
@@ -51,7 +41,7 @@ def test_a_download_outlasts_an_overwrite_and_broken_connections_to_the_store(tm
         root = gateway.root
         root.send("PUT", "/bucket").expect(200)
         root.send("PUT", "/bucket/key", BODY * 3).expect(200)
-        with begin(root, "GET", "/bucket/key") as connection:
+        with root.begin("GET", "/bucket/key") as connection:
             reply = connection.getresponse()
             start = reply.read(MIB)
             root.send("PUT", "/bucket/key", b"new").expect(200)
@@ -63,7 +53,7 @@ def test_a_download_outlasts_an_overwrite_and_broken_connections_to_the_store(tm
 
 def test_an_upload_that_fails_leaves_no_chunk(gateway, prefix):
     root = gateway.root
-    with begin(root, "PUT", "/bucket/key", len(BODY)) as connection:
+    with root.begin("PUT", "/bucket/key", len(BODY)) as connection:
         connection.send(BODY[: 9 * MIB])
         eventually(lambda: prefix.holds(2))
     eventually(lambda: prefix.holds(0))
@@ -77,7 +67,7 @@ def test_what_a_crash_leaves_is_swept_and_nothing_else(gateway, prefix):
     gateway.root.send("PUT", "/bucket/key", b"old").expect(200)
     stranger = f"/{prefix.bucket}/{prefix.name}/inner/001/0000000000099001.0000"
     prefix.store.send("PUT", stranger, b"not the gateway's").expect(200)
-    with begin(gateway.root, "PUT", "/bucket/key", len(BODY)) as connection:
+    with gateway.root.begin("PUT", "/bucket/key", len(BODY)) as connection:
         connection.send(BODY[: 9 * MIB])
         eventually(lambda: prefix.holds(3))
         gateway.kill()

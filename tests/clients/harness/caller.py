@@ -4,6 +4,7 @@ import base64
 import hmac
 import http.client
 import json
+from contextlib import closing
 from dataclasses import dataclass
 from email.utils import formatdate
 from typing import Any, Literal
@@ -65,6 +66,15 @@ class Caller:
             return Reply(reply.status, reply.headers, reply.read())
         finally:
             connection.close()
+
+    def begin(
+        self, method: str, target: str, length: int = 0, headers: Headers | None = None
+    ) -> closing[http.client.HTTPConnection]:
+        """A connection on which the request's head has been sent."""
+        connection = http.client.HTTPConnection(urlsplit(self.endpoint).netloc, timeout=60)
+        headers = self.sign(method, target, headers=headers) | {"Content-Length": str(length)}
+        connection.request(method, target, headers=headers)
+        return closing(connection)
 
     def sign(
         self, method: str, target: str, body: bytes = b"", headers: Headers | None = None

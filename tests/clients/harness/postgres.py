@@ -5,7 +5,10 @@ import shutil
 import signal
 import subprocess
 import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from subprocess import PIPE
 
 from harness.certificates import Authority
 from harness.customers import unique
@@ -88,6 +91,15 @@ class Postgres:
         done = subprocess.run(command, capture_output=True, text=True)
         assert done.returncode == 0, done.stderr
         return done.stdout.strip()
+
+    @contextmanager
+    def transaction(self, statement: str) -> Iterator[Callable[[], None]]:
+        """Stays open after `statement`. Gives a function that ends it early."""
+        command = [program("psql"), "-XAtq", "-v", "ON_ERROR_STOP=1", "-d", self.url()]
+        with subprocess.Popen(command, stdin=PIPE, stdout=PIPE, text=True, bufsize=1) as psql:
+            psql.stdin.write(f"begin; {statement}; select 'open';\n")
+            assert psql.stdout.readline() == "open\n"
+            yield psql.stdin.close
 
     def hold_commits(self, schema: str, name: str, seconds: int) -> None:
         """From now on, a commit that adds a key with `name` in it takes that long."""

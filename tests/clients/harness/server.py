@@ -21,6 +21,7 @@ class Server:
         self.flags = flags
         self.variables = variables
         self.log = folder / "server.log"
+        self.program = BINARY
 
     def __enter__(self) -> "Server":
         self.start()
@@ -35,7 +36,8 @@ class Server:
 
     def start(self) -> None:
         """Each start picks a new port, so callers made before it are stale."""
-        command = [BINARY, "serve", "--data-dir", self.folder / "data", "--listen", "127.0.0.1:0"]
+        place = ("--data-dir", self.folder / "data", "--listen", "127.0.0.1:0")
+        command = [self.program, "serve", *place]
         with self.log.open("wb") as log:
             self.process = subprocess.Popen(
                 [*command, *self.flags],

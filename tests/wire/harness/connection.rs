@@ -46,10 +46,27 @@ impl Connection {
 
     pub fn read_response(&mut self) -> io::Result<Response> {
         let mut response = self.read_head()?;
+        if response.header("transfer-encoding") == Some("chunked") {
+            response.body = self.read_chunks()?;
+            return Ok(response);
+        }
         response.body =
             vec![0; response.header("content-length").map_or(0, |length| length.parse().unwrap())];
         self.stream.read_exact(&mut response.body)?;
         Ok(response)
+    }
+
+    fn read_chunks(&mut self) -> io::Result<Vec<u8>> {
+        let mut body = Vec::new();
+        loop {
+            let mut chunk = vec![0; usize::from_str_radix(&self.read_line()?, 16).unwrap()];
+            self.stream.read_exact(&mut chunk)?;
+            self.read_line()?;
+            if chunk.is_empty() {
+                return Ok(body);
+            }
+            body.extend(chunk);
+        }
     }
 
     fn read_line(&mut self) -> io::Result<String> {

@@ -82,11 +82,16 @@ impl Engine {
             let mut txn = self.begin();
             // An attempt that seemed to fail may stand, and another gateway have folded it since.
             let last = keys::system("journal-written").number(self.gateway_id());
-            if txn.get::<u64>(&last).await? != Some(*id) {
-                txn.put(last, id);
-                txn.put(keys::journal(*id), record);
+            // During an upgrade in place, two processes write under one gateway's id.
+            loop {
+                if txn.get::<u64>(&last).await? != Some(*id) {
+                    txn.put(last.clone(), id);
+                    txn.put(keys::journal(*id), record);
+                }
+                if txn.try_commit().await? {
+                    break;
+                }
             }
-            txn.commit().await?;
             journal.unwritten = None;
         }
         Ok(())

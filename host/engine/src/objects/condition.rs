@@ -1,8 +1,9 @@
 //! What a write or a delete may demand of the object that it replaces. It is checked in the commit.
 
-use weirgate_model::{ETag, Object, Timestamp};
+use weirgate_model::{Bucket, ETag, Object, Timestamp};
 
-use crate::{Error, Result};
+use super::AnnouncedVersion;
+use crate::{Engine, Error, Result};
 
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Condition {
@@ -12,9 +13,26 @@ pub struct Condition {
     pub size: Option<u64>,
     /// Compared in whole seconds.
     pub modified: Option<Timestamp>,
+    /// For a write whose reply may go out early: its version has to get the id that the reply names.
+    pub announced: Option<AnnouncedVersion>,
+}
+
+impl Engine {
+    /// Refuses a long write before it begins, if its commit would refuse it as things stand.
+    pub async fn check_condition(&self, bucket: &Bucket, key: &str, condition: &Condition) -> Result<()> {
+        if !condition.looks_at_object() {
+            return Ok(());
+        }
+        let current = self.object(bucket, key, None).await?;
+        condition.check_write(current.as_ref().filter(|current| !current.has_expired(self.now())))
+    }
 }
 
 impl Condition {
+    pub(crate) fn looks_at_object(&self) -> bool {
+        self.etag_in.is_some() || self.etag_not_in.is_some() || self.size.is_some() || self.modified.is_some()
+    }
+
     /// `existing` is the object that is there; a delete marker is none.
     pub(crate) fn check_write(&self, existing: Option<&Object>) -> Result<()> {
         match existing.filter(|object| !object.is_delete_marker()) {

@@ -6,7 +6,8 @@
 use weirgate_model::replication::Trail;
 use weirgate_model::{Bucket, Change, Head, Object, Superseded, VersionId, Versioning};
 
-use crate::{Result, Txn, keys};
+use super::Condition;
+use crate::{Error, Result, Txn, keys};
 
 pub(crate) struct History<'a> {
     txn: &'a mut Txn,
@@ -84,9 +85,47 @@ impl History<'_> {
     }
 
     /// Makes `object` the current version, giving it its sequence and version id.
-    pub async fn push(&mut self, mut object: Object) -> Result<Object> {
+    pub async fn push(&mut self, object: Object) -> Result<Object> {
+        let sequence = self.next_sequence().await?;
+        self.push_as(object, sequence).await
+    }
+
+    /// The same under the id that an early reply has named, if one has.
+    pub async fn add(&mut self, object: Object, condition: &Condition) -> Result<Object> {
+        let fresh = self.next_sequence().await?;
+        let Some(told) = condition.announced.as_ref().and_then(|version| version.told_or_choose(fresh))
+        else {
+            return self.push_as(object, fresh).await;
+        };
+        let newest = self.current().map_or(0, |current| current.sequence);
+        // A write that a later one has overtaken counts as made just before that one. Its condition, its event
+        // or its replica would contradict that, so with any of them it fails, and the client sends it again.
+        let may_go_below = !condition.looks_at_object() && !self.bucket.is_watched();
+        if self.bucket.versioning != Versioning::Enabled {
+            Err(Error::Conflict)
+        } else if told > newest {
+            self.push_as(object, told).await
+        } else if told < newest && may_go_below && self.superseded(told).await?.is_none() {
+            Ok(self.insert_superseded(Object { sequence: told, null_version: false, ..object }))
+        } else {
+            Err(Error::Conflict)
+        }
+    }
+
+    async fn next_sequence(&self) -> Result<u64> {
         let above = self.current().map_or(0, |current| current.sequence + 1);
-        object.sequence = self.txn.engine.new_id().await?.max(above);
+        Ok(self.txn.engine.new_id().await?.max(above))
+    }
+
+    fn insert_superseded(&mut self, object: Object) -> Object {
+        self.change += object.footprint();
+        self.head.iter_mut().for_each(|head| head.older += 1);
+        self.put_superseded(&Superseded { object: object.clone(), since: object.modified });
+        object
+    }
+
+    async fn push_as(&mut self, mut object: Object, sequence: u64) -> Result<Object> {
+        object.sequence = sequence;
         object.null_version = self.bucket.versioning != Versioning::Enabled;
         object.trail = Trail { replica: self.txn.cause.replica_of.is_some(), tickets: Vec::new() };
         if self.bucket.is_watched() {

@@ -1,5 +1,6 @@
 //! Objects: receiving, versioning, reading, listing and deleting them.
 
+mod announced;
 mod condition;
 mod expiry;
 mod history;
@@ -12,6 +13,7 @@ mod read;
 mod walk;
 mod write;
 
+pub use announced::AnnouncedVersion;
 pub use condition::Condition;
 pub use intake::{Intake, Plan, Received};
 pub use large::{MayRead, Sought, Whole};

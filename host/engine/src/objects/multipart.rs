@@ -128,9 +128,15 @@ impl Engine {
             let bucket = txn.same_bucket(bucket).await?;
             let Some((upload, mut parts)) = txn.end_upload(&bucket, key, id).await? else {
                 let current = self.object(&bucket, key, None).await?;
-                return current
-                    .filter(|object| object.content == Content::Parts(id))
-                    .ok_or(Error::NoSuchUpload);
+                let object = current.filter(|object| object.content == Content::Parts(id));
+                let object = object.ok_or(Error::NoSuchUpload)?;
+                // Another request has completed it, under another id than this one's early reply named.
+                let announced = completion.condition.announced.as_ref();
+                let told = announced.and_then(|version| version.told_or_choose(object.sequence));
+                return told
+                    .is_none_or(|told| told == object.sequence)
+                    .then_some(object)
+                    .ok_or(Error::Conflict);
             };
             let chosen = choose(&mut parts, &completion.parts)?;
             parts.values().for_each(|unused| txn.discard_part(unused));

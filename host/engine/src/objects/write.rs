@@ -156,7 +156,7 @@ impl Txn {
         object.attributes.lock.retention = object.attributes.lock.retention.or(by_default);
         let mut history = self.history(bucket, key).await?;
         condition.check_write(history.current().filter(|current| !current.has_expired(object.modified)))?;
-        let stored = history.push(object).await?;
+        let stored = history.add(object, condition).await?;
         history.save().await?;
         Ok(stored)
     }

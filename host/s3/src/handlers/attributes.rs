@@ -4,12 +4,13 @@ use http::HeaderName;
 use http::header::{CONTENT_TYPE, ETAG};
 use percent_encoding::utf8_percent_encode;
 use weirgate_auth::query::PATH;
-use weirgate_engine::DataKey;
+use weirgate_engine::{AnnouncedVersion, DataKey};
 use weirgate_model::{Attributes, Bucket, ETag, Invalid, Object, Operation, Versioning, bounds};
 
 use super::{acl, encryption, lock, tagging};
 use crate::call::{Target, allowed};
 use crate::reply::ReplyExt;
+use crate::xml::Xml;
 use crate::{Authorized, Code, Reply, Request, Result};
 
 /// Kept with an object and sent back with it.
@@ -144,6 +145,20 @@ pub fn describe_written(call: &Authorized, reply: &mut Reply, object: &Object) -
     encryption::describe(call.request, reply, &object.attributes);
     set_expiry(call, reply, &call.target()?, object);
     Ok(())
+}
+
+/// The same for a reply that goes out before the commit. `None` while the version can be given no id.
+pub async fn describe_coming(
+    call: &Authorized<'_>,
+    attributes: &Attributes,
+    version: &AnnouncedVersion,
+) -> Option<Reply> {
+    let mut reply = Xml::declaration();
+    if let Some(id) = call.engine.announce_version(call.bucket().ok()?, version).await.ok()? {
+        reply.set("x-amz-version-id", id.to_string());
+    }
+    encryption::describe(call.request, &mut reply, attributes);
+    Some(reply)
 }
 
 /// What the reply to a read says of an object.

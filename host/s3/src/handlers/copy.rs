@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use weirgate_engine::{Error::DataGone, Intake, ObjectReader, Plan, Received};
+use weirgate_engine::{AnnouncedVersion, Condition, Error::DataGone, Intake, ObjectReader, Plan, Received};
 use weirgate_model::{Object, Operation, Tags};
 
 use super::attributes::{self, REDIRECT_HEADER};
@@ -45,11 +45,22 @@ pub async fn copy_object(call: &Authorized<'_>) -> Result<Reply> {
         algorithm: digests::named_algorithm(request)?.or(inherited),
         key: data_key,
     };
-    let data = transfer(source.reader, call.engine.begin_object(bucket, key, plan).await?).await?;
-    let object = call
-        .engine
-        .put_object(bucket, key, data, attributes, &conditions::of_write(request), call.cause()?)
-        .await?;
+    let version = AnnouncedVersion::default();
+    let condition = Condition { announced: Some(version.clone()), ..conditions::of_write(request) };
+    call.engine.check_condition(bucket, key, &condition).await?;
+    let intake = call.engine.begin_object(bucket, key, plan).await?;
+    let head = async {
+        let mut head = attributes::describe_coming(call, &attributes, &version).await?;
+        attributes::set_version(&mut head, SOURCE_VERSION, &source.target.bucket, &source.object);
+        Some(head)
+    };
+    let copy = async {
+        let data = transfer(source.reader, intake).await?;
+        Result::<_>::Ok(
+            call.engine.put_object(bucket, key, data, attributes.clone(), &condition, call.cause()?).await?,
+        )
+    };
+    let object = call.keeping_alive(head, copy).await?;
 
     let mut xml = Xml::new("CopyObjectResult");
     xml.time("LastModified", object.modified).etag(object.etag);
@@ -69,17 +80,22 @@ pub async fn copy_part(call: &Authorized<'_>) -> Result<Reply> {
         algorithm: upload.algorithm,
         key: encryption::key_of(call, &upload.attributes).await?,
     };
-    let data =
-        transfer(source.reader, call.engine.begin_part(bucket, upload.id, number, plan).await?).await?;
-    let part = call.engine.put_part(bucket, key, upload.id, number, data).await?;
+    let intake = call.engine.begin_part(bucket, upload.id, number, plan).await?;
+    let describe = |mut reply| {
+        encryption::describe(call.request, &mut reply, &upload.attributes);
+        attributes::set_version(&mut reply, SOURCE_VERSION, &source.target.bucket, &source.object);
+        reply
+    };
+    let copy = async {
+        let data = transfer(source.reader, intake).await?;
+        Result::<_>::Ok(call.engine.put_part(bucket, key, upload.id, number, data).await?)
+    };
+    let part = call.keeping_alive(async { Some(describe(Xml::declaration())) }, copy).await?;
 
     let mut xml = Xml::new("CopyPartResult");
     xml.time("LastModified", part.modified).etag(part.etag);
     digests::write_element(&mut xml, part.checksum.as_ref());
-    let mut reply = xml.into_reply();
-    encryption::describe(call.request, &mut reply, &upload.attributes);
-    attributes::set_version(&mut reply, SOURCE_VERSION, &source.target.bucket, &source.object);
-    Ok(reply)
+    Ok(describe(xml.into_reply()))
 }
 
 struct Source {

@@ -46,9 +46,9 @@ pub async fn delete_objects(call: &Authorized<'_>, body: &[u8]) -> Result<Reply>
         let version = version.map(Element::literal).transpose()?.map(str::trim).filter(|id| !id.is_empty());
         let condition = Condition {
             etag_in: object.value("ETag")?,
-            etag_not_in: None,
             size: object.value("Size")?,
             modified: object.child("LastModifiedTime")?.map(|time| parse_time(time.word())).transpose()?,
+            ..Condition::default()
         };
         let parse = async {
             let version = version.map(parse_version).transpose()?;

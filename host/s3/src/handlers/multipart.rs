@@ -3,7 +3,7 @@
 use http::StatusCode;
 use percent_encoding::utf8_percent_encode;
 use weirgate_auth::query::PATH;
-use weirgate_engine::{ChosenPart, Completion, Error::NoSuchUpload, Plan};
+use weirgate_engine::{AnnouncedVersion, ChosenPart, Completion, Condition, Error::NoSuchUpload, Plan};
 use weirgate_model::{Algorithm, Checksum, Upload, UploadId, bounds};
 
 use super::owner::Owner;
@@ -87,15 +87,22 @@ pub async fn complete_upload(call: &Authorized<'_>, body: &[u8]) -> Result<Reply
     if parts.is_empty() {
         return Err(Code::MalformedXML.because("<CompleteMultipartUpload> needs at least one <Part>"));
     }
-    match call.engine.upload(bucket, key, id).await {
+    let upload = match call.engine.upload(bucket, key, id).await {
         // It may be a repeat of a completion that succeeded.
-        Err(NoSuchUpload) => {}
-        upload => encryption::check_completion(call, &upload?).await?,
+        Err(NoSuchUpload) => None,
+        upload => Some(upload?),
+    };
+    if let Some(upload) = &upload {
+        encryption::check_completion(call, upload).await?;
     }
     let checksum = digests::stated_checksum(&call.request.headers)?;
     let size = call.request.number_header("x-amz-mp-object-size")?;
-    let completion = Completion { parts, checksum, size, condition: conditions::of_write(call.request) };
-    let object = call.engine.complete_upload(bucket, key, id, &completion, call.cause()?).await?;
+    let version = AnnouncedVersion::default();
+    let condition = Condition { announced: Some(version.clone()), ..conditions::of_write(call.request) };
+    let completion = Completion { parts, checksum, size, condition };
+    let head = async { attributes::describe_coming(call, &upload.as_ref()?.attributes, &version).await };
+    let complete = call.engine.complete_upload(bucket, key, id, &completion, call.cause()?);
+    let object = call.keeping_alive(head, complete).await?;
 
     let mut xml = Xml::new("CompleteMultipartUploadResult");
     xml.text("Location", &location(call, key))

@@ -9,6 +9,8 @@ use weirgate_model::{ETag, Timestamp};
 use crate::Reply;
 use crate::reply::ReplyExt;
 
+const DECLARATION: &str = "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n";
+
 pub struct Xml {
     bytes: Vec<u8>,
     root: &'static str,
@@ -21,6 +23,13 @@ impl Xml {
 
     pub fn without_namespace(root: &'static str) -> Self {
         Self::start(root, "")
+    }
+
+    /// The start of any document, for a reply that goes out before its document is known.
+    pub fn declaration() -> Reply {
+        let mut reply = Reply::new(DECLARATION.as_bytes().to_vec().into());
+        reply.set(CONTENT_TYPE, "application/xml");
+        reply
     }
 
     /// A document whose root has the attribute `name`.
@@ -42,7 +51,7 @@ impl Xml {
     /// `attributes` are written as they are.
     pub fn start(root: &'static str, attributes: &str) -> Self {
         let mut xml = Self { bytes: Vec::with_capacity(1024), root };
-        xml.raw(&["<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<", root, attributes, ">"]);
+        xml.raw(&[DECLARATION, "<", root, attributes, ">"]);
         xml
     }
 

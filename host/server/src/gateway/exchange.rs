@@ -6,10 +6,11 @@ use http::header::{CONNECTION, CONTENT_LENGTH, EXPECT, SERVER};
 use http::request::Parts;
 use http::{HeaderMap, HeaderName, HeaderValue, Method, StatusCode};
 use hyper::body::Incoming;
+use tokio::sync::oneshot;
 use weirgate_engine::{Direction, Engine, Shaper};
 use weirgate_model::Bucket;
 use weirgate_model::usage::Outcome;
-use weirgate_s3::{Body, Call, Error, ErrorStyle, Payload, Reply, Result};
+use weirgate_s3::{Body, Call, EarlyReply, Error, ErrorStyle, Payload, Reply, Result};
 
 use super::bill::Bill;
 use super::outgoing::Outgoing;
@@ -31,6 +32,8 @@ pub struct Exchange {
     waits_in_vain: bool,
     pub error_style: ErrorStyle,
     pub cors_headers: HeaderMap,
+    /// Takes the head of a reply that goes out before the request's work is done.
+    pub early_head: Option<oneshot::Sender<Reply>>,
     bill: Option<Bill>,
     shaper: Shaper,
     seat: Arc<Seat>,
@@ -51,6 +54,7 @@ impl Exchange {
             waits_in_vain: payload.is_drained() && head.headers.contains_key(EXPECT),
             error_style: ErrorStyle::Xml,
             cors_headers: HeaderMap::new(),
+            early_head: None,
             bill: None,
             shaper: Shaper::default(),
             room_for_request: None,
@@ -59,6 +63,11 @@ impl Exchange {
             payload,
             seat,
         }
+    }
+
+    /// To be asked once the CORS headers are known.
+    pub fn early_reply(&mut self) -> Option<Box<EarlyReply>> {
+        Some(Box::new(EarlyReply::new(self.early_head.take()?, self.cors_headers.clone())))
     }
 
     /// Settles who pays, and waits for a turn under their limits. `refusal` is the error that the
@@ -118,11 +127,8 @@ impl Exchange {
         let micros = self.watch.reply(&head);
         let headers = &mut head.headers;
         headers.extend(self.cors_headers);
-        headers.insert(SERVER, HeaderValue::from_static("Weirgate"));
         headers.insert(TIME_TAKEN, micros.into());
-        if let Ok(id) = HeaderValue::from_str(&self.request_id) {
-            headers.insert(REQUEST_ID, id);
-        }
+        identify(headers, &self.request_id);
         if self.waits_in_vain || !self.payload.is_drained() {
             headers.insert(CONNECTION, HeaderValue::from_static("close"));
         }
@@ -149,5 +155,13 @@ impl Exchange {
                 self.watch,
             ),
         )
+    }
+}
+
+/// Names the server and the request.
+pub fn identify(headers: &mut HeaderMap, request_id: &str) {
+    headers.insert(SERVER, HeaderValue::from_static("Weirgate"));
+    if let Ok(id) = HeaderValue::from_str(request_id) {
+        headers.insert(REQUEST_ID, id);
     }
 }

@@ -2,6 +2,7 @@
 
 mod bill;
 mod exchange;
+mod keep_alive;
 mod outgoing;
 mod proxies;
 mod room;
@@ -12,8 +13,12 @@ use std::pin::pin;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
+use arc_swap::ArcSwap;
+use http::Method;
 use http::request::Parts;
+use http_body_util::Either;
 use hyper::body::Incoming;
+use tokio::sync::oneshot;
 use tracing::Instrument;
 use weirgate_auth::{Authenticator, Caller};
 use weirgate_engine::Engine;
@@ -26,13 +31,23 @@ use crate::admin::{Admin, Destination};
 use crate::observe::{RequestId, Watch};
 use crate::serve::crowd::Seat;
 use exchange::Exchange;
-pub use outgoing::Outgoing;
+use keep_alive::KeepAlive;
+use outgoing::Outgoing;
 pub use proxies::{Link, Proxies};
+
+pub type Body = Either<Outgoing, KeepAlive>;
+
+/// How requests are addressed and signed. A reload replaces it, and a request keeps the one that it began with.
+pub struct Frontend {
+    pub site: Site,
+    pub authenticator: Authenticator,
+}
+
+pub type SharedFrontend = Arc<ArcSwap<Frontend>>;
 
 pub struct Gateway {
     engine: Arc<Engine>,
-    authenticator: Authenticator,
-    site: Site,
+    frontend: SharedFrontend,
     proxies: Proxies,
     admin: Admin,
     swift: Swift,
@@ -44,8 +59,7 @@ pub struct Gateway {
 impl Gateway {
     pub fn new(
         engine: Arc<Engine>,
-        authenticator: Authenticator,
-        site: Site,
+        frontend: SharedFrontend,
         proxies: Proxies,
         admin: Admin,
         swift: Swift,
@@ -54,8 +68,7 @@ impl Gateway {
         Self {
             next_request: AtomicU64::new(engine.now().micros().wrapping_mul(1000)),
             engine,
-            authenticator,
-            site,
+            frontend,
             proxies,
             admin,
             swift,
@@ -68,13 +81,37 @@ impl Gateway {
         request: http::Request<Incoming>,
         link: Link,
         seat: Arc<Seat>,
-    ) -> http::Response<Outgoing> {
-        let (head, body) = request.into_parts();
+    ) -> http::Response<Body> {
         let number = self.next_request.fetch_add(1, Ordering::Relaxed);
         let id = RequestId { gateway: self.engine.gateway_id(), number };
+        if matches!(*request.method(), Method::GET | Method::HEAD) {
+            return self.exchange(id, request, link, seat, None).await.map(Either::Left);
+        }
+        let (sender, early_head) = oneshot::channel();
+        let mut work = Box::pin(self.exchange(id, request, link, seat, Some(sender)));
+        tokio::select! {
+            biased;
+            reply = &mut work => reply.map(Either::Left),
+            Ok(mut head) = early_head => {
+                exchange::identify(head.headers_mut(), &id.text());
+                head.map(|start| Either::Right(KeepAlive::new(start.first, work)))
+            }
+        }
+    }
+
+    async fn exchange(
+        self: Arc<Self>,
+        id: RequestId,
+        request: http::Request<Incoming>,
+        link: Link,
+        seat: Arc<Seat>,
+        early_head: Option<oneshot::Sender<Reply>>,
+    ) -> http::Response<Outgoing> {
+        let (head, body) = request.into_parts();
         let peer = self.proxies.peer(link, &head.headers);
         let watch = Watch::begin(id, &head, peer.address);
         let mut exchange = Exchange::begin(self.engine.clone(), watch, &head, body, seat);
+        exchange.early_head = early_head;
         let answer = {
             let span = exchange.watch.span();
             // Pinned here, so that the wrappers move a pointer and not the whole future.
@@ -85,10 +122,12 @@ impl Gateway {
     }
 
     async fn answer(&self, head: Parts, peer: Peer, exchange: &mut Exchange) -> Result<Reply> {
-        if self.swift.claims(&head, &self.site).await? {
-            return Ok(Box::pin(self.answer_swift(head, peer, exchange)).await);
+        let frontend = self.frontend.load();
+        let Frontend { site, authenticator } = &**frontend;
+        if self.swift.claims(&head, site).await? {
+            return Ok(Box::pin(self.answer_swift(site, head, peer, exchange)).await);
         }
-        let mut request = Request::parse(head, peer, &self.site)?;
+        let mut request = Request::parse(head, peer, site)?;
         request.id = Some(exchange.request_id.clone());
         let mut admin = self.admin.destination(&request);
         if admin.is_none()
@@ -97,7 +136,7 @@ impl Gateway {
         {
             exchange.error_style = ErrorStyle::Action;
             if let Some(which) = StsAction::named(&action.name) {
-                return Box::pin(self.answer_sts(which, action, request, exchange)).await;
+                return Box::pin(self.answer_sts(&frontend, which, action, request, exchange)).await;
             }
             admin = Some(self.admin.destination_of(&action)?);
         }
@@ -108,9 +147,9 @@ impl Gateway {
         exchange.watch.operation = Some(operation);
         let signing = admin.as_ref().map(Destination::subresources);
         let proof =
-            authenticate(&self.authenticator, &mut request, &mut exchange.payload, operation, signing).await;
+            authenticate(authenticator, &mut request, &mut exchange.payload, operation, signing).await;
         let caller = proof.as_ref().map_or(Caller::Anonymous, Caller::clone);
-        let mut call = Call::new(&self.engine, &self.site, &request, &caller, operation).await?;
+        let mut call = Call::new(&self.engine, site, &request, &caller, operation).await?;
         exchange.watch.identified(&call);
         // A browser can read even that its signature has expired only with the CORS headers.
         exchange.cors_headers = call.cors_headers().await?;
@@ -129,6 +168,7 @@ impl Gateway {
             ))
             .await;
         }
+        call.early_reply = exchange.early_reply();
         let verdict = call.authorize().await;
         exchange.admit(&call, verdict.as_ref().err()).await?;
         verdict?.handle(&mut exchange.payload).await

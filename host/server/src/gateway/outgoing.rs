@@ -5,7 +5,7 @@ use std::pin::Pin;
 use std::sync::Arc;
 use std::task::{Context, Poll, ready};
 
-use bytes::Bytes;
+use bytes::{Buf, Bytes};
 use futures_util::StreamExt;
 use http_body::{Frame, SizeHint};
 use tokio::time::{Instant, Sleep, sleep_until};
@@ -45,6 +45,15 @@ impl Outgoing {
         let mut outgoing = Self { body, shaper, booked: None, engine, charge, counters, room, id, watch };
         outgoing.count_if_done();
         outgoing
+    }
+
+    /// Leaves out `start` if the body begins with it, since an early reply has sent it.
+    pub fn skip_sent(&mut self, start: &[u8]) {
+        if self.body.first.starts_with(start) {
+            self.body.first.advance(start.len());
+            self.counters.bytes_out += start.len() as u64;
+            self.count_if_done();
+        }
     }
 
     fn left(&self) -> u64 {

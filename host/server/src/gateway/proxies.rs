@@ -1,7 +1,9 @@
 //! Who the client is, when a proxy stands in between.
 
 use std::net::{IpAddr, SocketAddr};
+use std::sync::Arc;
 
+use arc_swap::ArcSwap;
 use http::HeaderMap;
 use ipnet::IpNet;
 use weirgate_s3::Peer;
@@ -13,14 +15,23 @@ pub struct Link {
     pub is_tls: bool,
 }
 
-/// The networks whose `X-Forwarded-*` headers are believed.
+/// The networks whose `X-Forwarded-*` headers are believed. Clones share one list.
 #[derive(Clone)]
-pub struct Proxies(pub Vec<IpNet>);
+pub struct Proxies(Arc<ArcSwap<Vec<IpNet>>>);
 
 impl Proxies {
+    pub fn new(networks: Vec<IpNet>) -> Self {
+        Self(Arc::new(ArcSwap::from_pointee(networks)))
+    }
+
+    pub fn set(&self, networks: Vec<IpNet>) {
+        self.0.store(Arc::new(networks));
+    }
+
     /// Each proxy appends its own client, so the lists are read from the end, as far as trust goes.
     pub fn peer(&self, link: Link, headers: &HeaderMap) -> Peer {
-        let trusts = |address: &IpAddr| self.0.iter().any(|network| network.contains(address));
+        let networks = self.0.load();
+        let trusts = |address: &IpAddr| networks.iter().any(|network| network.contains(address));
         let (mut address, mut reported) = (link.address, None);
         if trusts(&address) {
             let from_the_end = |name| {

@@ -5,11 +5,12 @@ use weirgate_model::{Operation, bounds};
 use weirgate_s3::{Action, Call, Reply, Request, Result, authenticate};
 use weirgate_sts::StsAction;
 
-use super::{Exchange, Gateway};
+use super::{Exchange, Frontend, Gateway};
 
 impl Gateway {
     pub(super) async fn answer_sts(
         &self,
+        frontend: &Frontend,
         which: StsAction,
         action: Action,
         mut request: Request,
@@ -18,10 +19,10 @@ impl Gateway {
         let (operation, payload) = (Operation::other(request.method.as_str()), &mut exchange.payload);
         exchange.watch.operation = Some(operation);
         let caller = match which.is_signed() {
-            true => authenticate(&self.authenticator, &mut request, payload, operation, None).await?,
+            true => authenticate(&frontend.authenticator, &mut request, payload, operation, None).await?,
             false => Caller::Anonymous,
         };
-        let call = Call::new(&self.engine, &self.site, &request, &caller, operation).await?;
+        let call = Call::new(&self.engine, &frontend.site, &request, &caller, operation).await?;
         exchange.watch.identified(&call);
         let verdict = which.authorize(&call);
         exchange.admit(&call, verdict.as_ref().err()).await?;

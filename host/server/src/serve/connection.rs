@@ -8,6 +8,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::FutureExt;
+use http::HeaderValue;
+use http::header::CONNECTION;
 use hyper::server::conn::http1;
 use hyper::service::service_fn;
 use hyper_util::rt::{TokioIo, TokioTimer};
@@ -29,28 +31,37 @@ const HANDSHAKE: Duration = Duration::from_secs(bounds::HANDSHAKE_SECONDS);
 const LINGER: Duration = Duration::from_secs(bounds::LINGER_SECONDS);
 const LINGER_PAUSE: Duration = Duration::from_secs(bounds::LINGER_PAUSE_SECONDS);
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Phase {
+    Serving,
+    /// Each reply closes its connection. Closing an idle one at once could lose a request that is on its way.
+    LastRequest,
+    /// Idle connections are closed, and the others after their replies.
+    Closing,
+}
+
 pub async fn serve(
     mut socket: TcpStream,
     from: SocketAddr,
     ticket: Ticket,
     tls: Option<TlsAcceptor>,
     service: Arc<impl Service>,
-    mut stopped: watch::Receiver<bool>,
+    mut phase: watch::Receiver<Phase>,
 ) {
     socket.set_nodelay(true).ok();
     let (link, seat) = (Link { address: from.ip().to_canonical(), is_tls: tls.is_some() }, ticket.seat());
     let whole = async {
         match tls {
-            None => speak_http(&mut socket, link, seat, service, &mut stopped).await,
+            None => speak_http(&mut socket, link, seat, service, &mut phase).await,
             Some(tls) => match timeout(HANDSHAKE, Box::pin(tls.accept(&mut socket))).await {
-                Ok(Ok(stream)) => Box::pin(speak_http(stream, link, seat, service, &mut stopped)).await,
+                Ok(Ok(stream)) => Box::pin(speak_http(stream, link, seat, service, &mut phase)).await,
                 _ => tracing::debug!(%from, "a TLS handshake failed"),
             },
         }
         seat.start_afresh(true);
         tokio::select! {
             _ = timeout(LINGER, discard_input(&mut socket)) => {}
-            _ = stopped.wait_for(|stopped| *stopped) => {}
+            _ = phase.wait_for(|phase| *phase == Phase::Closing) => {}
         }
     };
     tokio::select! {
@@ -85,11 +96,17 @@ async fn speak_http(
     link: Link,
     seat: &Arc<Seat>,
     service: Arc<impl Service>,
-    stopped: &mut watch::Receiver<bool>,
+    phase: &mut watch::Receiver<Phase>,
 ) {
     // A request runs to its end even if the client leaves, so that it is billed as it really went.
+    let phase_now = phase.clone();
     let respond = service_fn(|request| {
-        weirgate_engine::finish(service.clone().respond(request, link, seat.clone())).map(Ok::<_, Infallible>)
+        weirgate_engine::finish(service.clone().respond(request, link, seat.clone())).map(|mut reply| {
+            if *phase_now.borrow() != Phase::Serving {
+                reply.headers_mut().insert(CONNECTION, HeaderValue::from_static("close"));
+            }
+            Ok::<_, Infallible>(reply)
+        })
     });
     let mut connection = pin!(
         http1::Builder::new()
@@ -104,7 +121,7 @@ async fn speak_http(
     let ended = tokio::select! {
         biased;
         ended = connection.as_mut() => ended,
-        () = stopped.wait_for(|stopped| *stopped).map(drop) => {
+        () = phase.wait_for(|phase| *phase == Phase::Closing).map(drop) => {
             connection.as_mut().graceful_shutdown();
             connection.await
         }

@@ -4,11 +4,13 @@ use std::io::{self, ErrorKind};
 
 use anyhow::Context;
 use clap::builder::BoolishValueParser;
+use tokio::net::TcpListener;
 use tokio_rustls::TlsAcceptor;
 use weirgate_model::bounds;
 
 use super::crowd::Capacity;
 use super::listener::Listener;
+use super::sockets::{self, Sockets};
 
 pub const CAPACITY: Capacity =
     Capacity { connections: bounds::CONSOLE_CONNECTIONS, buffer_bytes: bounds::CONSOLE_BUFFER_BYTES };
@@ -28,26 +30,38 @@ pub struct ConsoleOptions {
 }
 
 impl ConsoleOptions {
-    /// An address that was asked for must be free. The default gives way, so that gateways can run
-    /// side by side. A gateway whose `listen` has port 0, as in a test, never takes it.
-    pub async fn bind(&self, listen: &str, tls: Option<TlsAcceptor>) -> anyhow::Result<Option<Listener>> {
+    pub async fn bind(
+        &self,
+        sockets: &mut Sockets,
+        listen: &str,
+        tls: Option<TlsAcceptor>,
+    ) -> anyhow::Result<Option<Listener>> {
         let missing = "--console-tls needs --tls-listen, --tls-cert and --tls-key";
         let tls = self.console_tls.then(|| tls.context(missing)).transpose()?;
-        let bound = match self.console_listen.as_deref().map(str::trim) {
-            Some(word) if word.eq_ignore_ascii_case("off") => return Ok(None),
-            Some(address) => Listener::bind(address, tls).await,
-            None if listen.trim().ends_with(":0") => Listener::bind(ANY_PORT, tls).await,
-            None => match Listener::bind(DEFAULT, tls.clone()).await {
-                Err(error) if is_taken(&error) => {
-                    tracing::warn!(
-                        "{DEFAULT} is taken, so the console gets a free port; --console-listen chooses one"
-                    );
-                    Listener::bind(ANY_PORT, tls).await
-                }
-                bound => bound,
-            },
-        };
-        bound.map(Some).context("--console-listen")
+        let address = self.console_listen.as_deref().map(str::trim);
+        if address.is_some_and(|word| word.eq_ignore_ascii_case("off")) {
+            return Ok(None);
+        }
+        let socket = sockets.take("console-listen", address.unwrap_or_default(), open(address, listen)).await;
+        Ok(Some(Listener::new(socket.context("--console-listen")?, tls)?))
+    }
+}
+
+/// An address that was asked for must be free. The default gives way, so that gateways can run
+/// side by side. A gateway whose `listen` has port 0, as in a test, never takes it.
+async fn open(address: Option<&str>, listen: &str) -> anyhow::Result<TcpListener> {
+    match address {
+        Some(address) => sockets::listen(address).await,
+        None if listen.trim().ends_with(":0") => sockets::listen(ANY_PORT).await,
+        None => match sockets::listen(DEFAULT).await {
+            Err(error) if is_taken(&error) => {
+                tracing::warn!(
+                    "{DEFAULT} is taken, so the console gets a free port; --console-listen chooses one"
+                );
+                sockets::listen(ANY_PORT).await
+            }
+            bound => bound,
+        },
     }
 }
 

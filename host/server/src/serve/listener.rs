@@ -5,20 +5,20 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use anyhow::Context;
 use futures_util::{StreamExt, stream};
-use tokio::net::{TcpListener, TcpSocket};
+use tokio::net::TcpListener;
 use tokio::sync::watch;
 use tokio::task::JoinSet;
 use tokio::time::{sleep, timeout};
 use tokio_rustls::TlsAcceptor;
 use weirgate_model::bounds;
 
-use super::connection;
+use super::connection::{self, Phase};
 use super::crowd::{Capacity, Crowd, Ticket};
 use super::service::Service;
 
 const DRAIN: Duration = Duration::from_secs(bounds::DRAIN_SECONDS);
+const LAST_REQUEST: Duration = Duration::from_secs(bounds::LAST_REQUEST_SECONDS);
 /// Connections that are being told at once that there is no place. Further ones are only closed.
 const REFUSALS: usize = 128;
 /// How long the requests that are cut off at a stop get to be counted.
@@ -31,19 +31,17 @@ pub struct Listener {
 }
 
 impl Listener {
-    pub async fn bind(address: &str, tls: Option<TlsAcceptor>) -> anyhow::Result<Self> {
-        let socket = listen(address).await.with_context(|| format!("cannot listen on {address}"))?;
+    pub fn new(socket: TcpListener, tls: Option<TlsAcceptor>) -> io::Result<Self> {
         Ok(Self { address: socket.local_addr()?, socket, tls })
     }
 }
 
-async fn listen(address: &str) -> io::Result<TcpListener> {
-    let address =
-        tokio::net::lookup_host(address.trim()).await?.next().ok_or(io::ErrorKind::AddrNotAvailable)?;
-    let socket = if address.is_ipv4() { TcpSocket::new_v4()? } else { TcpSocket::new_v6()? };
-    socket.set_reuseaddr(true)?;
-    socket.bind(address)?;
-    socket.listen(bounds::BACKLOG)
+/// Why no more connections are accepted.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Ending {
+    Stop,
+    /// Another process accepts them now.
+    HandOver,
 }
 
 /// Returns once `stop` has resolved and every request has been counted.
@@ -51,7 +49,7 @@ pub async fn serve<S: Service>(
     listeners: Vec<Listener>,
     capacity: Capacity,
     service: Arc<S>,
-    stop: impl Future<Output = ()>,
+    stop: impl Future<Output = Ending>,
 ) {
     // The plain listener is named last, as the sign that all is ready.
     for Listener { address, tls, .. } in listeners.iter().rev() {
@@ -62,15 +60,15 @@ pub async fn serve<S: Service>(
             socket.poll_accept(context).map(|accepted| Some((accepted, tls.clone())))
         })
     }));
-    let (stopping, stopped) = watch::channel(false);
+    let phase = watch::Sender::new(Phase::Serving);
     let (mut connections, mut stop) = (JoinSet::new(), std::pin::pin!(stop));
     let (crowd, mut refusals, mut is_full) = (Crowd::new(capacity), JoinSet::new(), false);
-    loop {
+    let ending = loop {
         tokio::select! {
             Some((accepted, tls)) = arrivals.next() => match accepted {
                 Ok((socket, from)) => match place(&crowd, tls.is_some(), &mut is_full).await {
                     Some(ticket) => {
-                        connections.spawn(connection::serve(socket, from, ticket, tls, service.clone(), stopped.clone()));
+                        connections.spawn(connection::serve(socket, from, ticket, tls, service.clone(), phase.subscribe()));
                     }
                     None if tls.is_none() && refusals.len() < REFUSALS => drop(refusals.spawn(connection::refuse(socket))),
                     None => {}
@@ -82,12 +80,19 @@ pub async fn serve<S: Service>(
             },
             Some(_) = connections.join_next() => {}
             Some(_) = refusals.join_next() => {}
-            () = &mut stop => break,
+            ending = &mut stop => break ending,
         }
-    }
+    };
     drop(arrivals);
-    stopping.send_replace(true);
-    if timeout(DRAIN, async { while connections.join_next().await.is_some() {} }).await.is_err() {
+    let drain = async {
+        if ending == Ending::HandOver {
+            phase.send_replace(Phase::LastRequest);
+            timeout(LAST_REQUEST, async { while connections.join_next().await.is_some() {} }).await.ok();
+        }
+        phase.send_replace(Phase::Closing);
+        while connections.join_next().await.is_some() {}
+    };
+    if timeout(DRAIN, drain).await.is_err() {
         tracing::warn!(connections = connections.len(), "cutting off the requests that have not finished");
         connections.shutdown().await;
     }

@@ -8,10 +8,15 @@ pub mod crowd;
 mod listener;
 pub mod metadata;
 pub mod options;
+mod reload;
 mod scrub;
 mod service;
 mod services;
+mod signals;
+mod sockets;
+mod supervisor;
 pub mod tls;
+mod upgrade;
 mod watched;
 
 use std::io::Write;
@@ -20,58 +25,82 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::Context;
+use arc_swap::ArcSwap;
 use futures_util::FutureExt;
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
-use tokio::signal::unix::{SignalKind, signal};
-use weirgate_auth::Authenticator;
+use tokio::sync::oneshot;
 use weirgate_delivery::Reach;
 use weirgate_engine::{EgressGuard, Engine, KeyPair, Retention};
-use weirgate_model::BucketAddress;
 use weirgate_model::lifecycle::Day;
+use weirgate_model::{BucketAddress, bounds};
 use weirgate_outbound::{Client, Trust};
-use weirgate_s3::Site;
 use weirgate_sts::Sts;
 use weirgate_swift::Swift;
 
 use crate::admin::Admin;
+use crate::config::Values;
 use crate::console::Console;
 use crate::gateway::{Gateway, Proxies};
-use listener::Listener;
+use listener::{Ending, Listener};
 pub use options::Options;
+use reload::Reloader;
+use signals::Signals;
+pub use signals::stop_signal;
+use sockets::Sockets;
+use supervisor::Supervisor;
+use tls::Tls;
+use upgrade::{Predecessor, Upgrade};
 
-pub async fn run(options: Options) -> anyhow::Result<()> {
+const PREDECESSOR_TIMEOUT: Duration = Duration::from_secs(bounds::DRAIN_SECONDS + 10);
+
+pub async fn run(options: Options, values: Values) -> anyhow::Result<()> {
+    let signals = Signals::catch()?;
     let observers = options.observe.start()?;
     allow_many_files();
-    let (stop, capacity) = (stop_signal()?, options.capacity.capacity()?);
+    let capacity = options.capacity.capacity()?;
     let (master_key, root_keys) = (options::master_key()?, options::root_keys()?);
     let (key_service, projects) = (options.services.key_service()?, options.services.projects()?);
-    let mut listeners = vec![Listener::bind(&options.listen, None).await?];
-    let tls =
-        options.tls_cert.zip(options.tls_key).map(|(chain, key)| tls::acceptor(chain, key)).transpose()?;
+    let metadata = options.metadata.url()?;
+    let tls_files = options.tls_cert.clone().zip(options.tls_key.clone());
+    let tls = tls_files.map(|(chain, key)| Tls::open(chain, key)).transpose()?;
+
+    let (mut predecessor, inherited) = Predecessor::find(&options.data_dir)?.unzip();
+    let mut sockets = Sockets::new(inherited.unwrap_or_default());
+    let acceptor = tls.as_ref().map(|tls| tls.acceptor.clone());
+    let plain = sockets.take("listen", &options.listen, sockets::listen(&options.listen)).await?;
+    let mut listeners = vec![Listener::new(plain, None)?];
     if let Some(address) = &options.tls_listen {
-        listeners.push(Listener::bind(address, tls.clone()).await?);
+        let socket = sockets.take("tls-listen", address, sockets::listen(address)).await?;
+        listeners.push(Listener::new(socket, acceptor.clone())?);
     }
-    let console_listener = options.console.bind(&options.listen, tls).await?;
+    let console_listener = options.console.bind(&mut sockets, &options.listen, acceptor).await?;
     let address = listeners[0].address;
 
+    if let Some(predecessor) = &mut predecessor {
+        predecessor.ask_for_data_dir().await?;
+    }
     let engine = Engine::open(weirgate_engine::Options {
-        metadata: options.metadata.url()?,
+        metadata,
         blobs: options.blobs.store(),
         master_key,
         key_service,
         min_free_bytes: options.min_free_mib.saturating_mul(1 << 20),
         reserved_name: Some(options.admin_prefix.clone()),
         keep_format: options.keep_format,
+        takes_over: predecessor.is_some(),
         usage_period: options.usage_period,
         lifecycle_day: Day(options.lifecycle_day),
         ..weirgate_engine::Options::new(&options.data_dir)
     })
     .await?;
+    if let Some(predecessor) = &mut predecessor {
+        predecessor.opened(&engine).await?;
+    }
     engine.raise_format().await?;
     create_root_user(&engine, root_keys, address).await?;
-    for name in &options.kms_key {
-        engine.ensure_named_key(name.trim()).await.context("--kms-key")?;
-    }
+    reload::ensure_named_keys(&engine, &options).await?;
+    let frontend = reload::frontend(&engine, &options, options.region.clone(), projects.clone());
+    let frontend = Arc::new(ArcSwap::from_pointee(frontend));
     engine.publish_local_access(&endpoint(address)).await?;
     let reach = Reach { egress: EgressGuard::allowing(&options.allow_egress), ca_dir: options.ca_dir };
     let sts = Sts::new(Client::new(reach.egress.clone(), Trust::system()), options.shortest_session);
@@ -85,30 +114,50 @@ pub async fn run(options: Options) -> anyhow::Result<()> {
     options.scrub.start(&mut jobs);
     // The key can also be changed by a plugin, or through another gateway.
     jobs.everywhere("local access", Duration::from_secs(1), move |engine| async move {
-        engine.publish_local_access(&endpoint(address)).await
+        if engine.has_successor() { Ok(()) } else { engine.publish_local_access(&endpoint(address)).await }
     });
     let (sender, region) = (engine.clone(), options.region.clone());
     jobs.run_on_one(move || {
         weirgate_delivery::run(sender.clone(), reach.clone(), region.clone(), endpoint(address))
     });
-    let site =
-        Site { region: options.region, domains: options.domain, website_domains: options.website_domain };
-    let mut authenticator = Authenticator::new(engine.clone(), !options.no_sigv2);
-    authenticator.projects = projects.clone();
-    let swift = Swift::new(engine.clone(), options.swift_token_life, projects);
-    let proxies = Proxies(options.trusted_proxy);
+    let swift = Swift::new(engine.clone(), options.swift_token_life, projects.clone());
+    let proxies = Proxies::new(options.trusted_proxy);
     let console = Console::new(engine.clone(), admin.plugins.clone(), proxies.clone());
-    let gateway = Gateway::new(engine.clone(), authenticator, site, proxies, admin, swift, sts);
+    let gateway = Gateway::new(engine.clone(), frontend.clone(), proxies.clone(), admin, swift, sts);
 
-    let stop = stop.shared();
-    tokio::join!(
-        listener::serve(Vec::from_iter(console_listener), console::CAPACITY, Arc::new(console), stop.clone()),
-        listener::serve(listeners, capacity, Arc::new(gateway), stop),
+    let supervisor = Arc::new(Supervisor { pid_file: options.pid_file });
+    let reloader = Reloader { engine: engine.clone(), frontend, proxies, projects, tls, values };
+    let upgrade =
+        Upgrade { engine: engine.clone(), listeners: sockets.into_used(), supervisor: supervisor.clone() };
+    match predecessor {
+        Some(predecessor) => predecessor.serving().await,
+        None => supervisor.announce(std::process::id()).context("--pid-file")?,
+    }
+    let (end, ending) = oneshot::channel();
+    let ending = ending.map(|ending| ending.unwrap_or(Ending::Stop)).shared();
+    let obey = signals.obey(reloader, upgrade).inspect(|outcome| {
+        end.send(if matches!(outcome, Ok(Some(_))) { Ending::HandOver } else { Ending::Stop }).ok();
+    });
+    let (successor, (), ()) = tokio::join!(
+        obey,
+        listener::serve(
+            Vec::from_iter(console_listener),
+            console::CAPACITY,
+            Arc::new(console),
+            ending.clone()
+        ),
+        listener::serve(listeners, capacity, Arc::new(gateway), ending),
     );
+    // It reaches the metadata through this process, and has its last counts to write.
+    tokio::time::timeout(PREDECESSOR_TIMEOUT, engine.predecessor_gone()).await.ok();
     jobs.stop().await;
-    engine.withdraw_local_access();
+    if matches!(successor, Ok(None)) {
+        engine.withdraw_local_access();
+        supervisor.withdraw();
+    }
     let closed = engine.close().await;
     observers.stop().await;
+    drop(successor?);
     closed.context("the last usage counts could not be written")?;
     tracing::info!("stopped");
     Ok(())
@@ -153,14 +202,4 @@ fn allow_many_files() {
     if let Err(error) = setrlimit(Resource::Nofile, Rlimit { current: limit.maximum, ..limit }) {
         tracing::debug!(%error, "the limit on open files stays as it is");
     }
-}
-
-pub fn stop_signal() -> std::io::Result<impl Future<Output = ()>> {
-    let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
-    Ok(async move {
-        tokio::select! {
-            _ = terminate.recv() => {}
-            _ = interrupt.recv() => {}
-        }
-    })
 }

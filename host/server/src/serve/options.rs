@@ -29,6 +29,10 @@ pub struct Options {
     #[arg(long, env = "WEIRGATE_LISTEN", default_value = "127.0.0.1:7480", value_name = "HOST:PORT")]
     pub listen: String,
 
+    /// Keep the id of the serving process in this file; an upgrade in place changes it
+    #[arg(long, env = "WEIRGATE_PID_FILE", value_name = "FILE")]
+    pub pid_file: Option<PathBuf>,
+
     /// How long one usage report covers
     #[arg(long, env = "WEIRGATE_USAGE_PERIOD", default_value_t = 1800, value_name = "SECONDS")]
     #[arg(value_parser = clap::value_parser!(u64).range(1..=31 * 86_400))]

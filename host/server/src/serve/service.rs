@@ -9,7 +9,7 @@ use hyper::body::Incoming;
 
 use super::crowd::Seat;
 use crate::console::{self, Console};
-use crate::gateway::{Gateway, Link, Outgoing};
+use crate::gateway::{self, Gateway, Link};
 
 pub trait Service: Send + Sync + 'static {
     type Body: http_body::Body<Data = Bytes, Error: Into<Box<dyn Error + Send + Sync>> + Send>
@@ -28,7 +28,7 @@ pub trait Service: Send + Sync + 'static {
 }
 
 impl Service for Gateway {
-    type Body = Outgoing;
+    type Body = gateway::Body;
 
     const GREETING: &'static str = "listening on";
 
@@ -37,7 +37,7 @@ impl Service for Gateway {
         request: Request<Incoming>,
         link: Link,
         seat: Arc<Seat>,
-    ) -> impl Future<Output = Response<Outgoing>> + Send + 'static {
+    ) -> impl Future<Output = Response<gateway::Body>> + Send + 'static {
         self.serve(request, link, seat)
     }
 }

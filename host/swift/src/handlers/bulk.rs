@@ -13,6 +13,7 @@ use weirgate_model::{Bucket, Invalid, LimitClass, ObjectKey, bounds, swift};
 use weirgate_s3::shared::{ReplyExt, Xml};
 use weirgate_s3::{Code, Error, Payload, Reply, Result};
 
+use super::heartbeat;
 use super::write::deleter;
 use crate::Authorized;
 use crate::reply::{self, Format};
@@ -47,17 +48,42 @@ pub async fn delete_listed(call: &Authorized<'_>, payload: &mut Payload) -> Resu
             _ => report.failures.push((percent_encode(&path, PATH).to_string(), StatusCode::BAD_REQUEST)),
         }
     }
-    for (name, doomed) in containers {
-        let named = Named { container: Some(name.clone()), ..Named::default() };
-        let bucket = call.container(&named).await;
-        report.delete_from(call, &name, bucket.as_deref(), doomed).await?;
+    let work = async {
+        for (name, doomed) in containers {
+            let named = Named { container: Some(name.clone()), ..Named::default() };
+            let bucket = call.container(&named).await;
+            report.delete_from(call, &name, bucket.as_deref(), doomed).await?;
+        }
+        Ok(report.render(format))
+    };
+    reporting(call, format, work).await
+}
+
+/// As in Swift, a long deletion is answered with 200 early, and only its report can then tell of a failure.
+async fn reporting(
+    call: &Authorized<'_>,
+    format: Format,
+    work: impl Future<Output = Result<Reply>>,
+) -> Result<Reply> {
+    match Box::pin(heartbeat::keeping_alive(call, StatusCode::OK, format, work)).await {
+        (Err(error), true) => {
+            let status = reply::status_of(&error, call.caller);
+            let report =
+                Report { failures: vec![(call.request.uri.path().into(), status)], ..Report::default() };
+            Ok(report.render(format).with_status(status))
+        }
+        (outcome, _) => outcome,
     }
-    Ok(report.render(format))
 }
 
 /// The manifest goes last, and only if all its segments have gone, so that the request can be repeated.
 pub async fn delete_with_segments(call: &Authorized<'_>) -> Result<Reply> {
-    let (format, home, key) = (Format::wanted(call.request)?, call.bucket()?, call.key()?);
+    let format = Format::wanted(call.request)?;
+    reporting(call, format, delete_levels(call, format)).await
+}
+
+async fn delete_levels(call: &Authorized<'_>, format: Format) -> Result<Reply> {
+    let (home, key) = (call.bucket()?, call.key()?);
     let manifest = call.look_up(home, key).await?.ok_or(NoSuchObject)?;
     let own_name = call.request.target.container.clone().unwrap_or_default();
     // Each level holds the segments of the manifests in the one before it.

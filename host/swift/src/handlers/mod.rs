@@ -6,6 +6,7 @@ mod attributes;
 mod bulk;
 mod container;
 mod get;
+mod heartbeat;
 mod listing;
 mod manifest;
 mod metadata;
@@ -44,7 +45,7 @@ pub async fn dispatch(call: &Authorized<'_>, payload: &mut Payload) -> Result<Re
         PutContainerMetadata => container::update(call).await,
         DeleteBucket => container::delete(call).await,
         GetObject | HeadObject => get::get(call).await,
-        CopyObject => write::copy(call).await,
+        CopyObject => heartbeat::if_asked(call, write::copy(call)).await,
         PutObjectMetadata => write::update(call).await,
         DeleteObject if call.request.manifest_action().is_some() => bulk::delete_with_segments(call).await,
         DeleteObject => write::delete(call).await,

@@ -13,7 +13,7 @@ use weirgate_s3::{Code, Payload, Reply, Result};
 
 use super::attributes::{self, MANIFEST};
 use super::get::View;
-use super::manifest;
+use super::{heartbeat, manifest};
 use crate::Authorized;
 use crate::call::key_of;
 
@@ -32,7 +32,8 @@ pub async fn put(call: &Authorized<'_>, payload: &mut Payload) -> Result<Reply> 
     attributes.manifest = manifest::dynamic(call).await?;
     if request.manifest_action().is_some() {
         Invalid::unless(attributes.manifest.is_none(), || format!("a static manifest takes no {MANIFEST}"))?;
-        return put_static(call, attributes, &payload.collect(bounds::SWIFT_BODY_BYTES).await?).await;
+        let body = payload.collect(bounds::SWIFT_BODY_BYTES).await?;
+        return Box::pin(heartbeat::if_asked(call, put_static(call, attributes, &body))).await;
     }
     Invalid::unless(request.given("x-static-large-object").is_none(), || {
         "a static large object is made with ?multipart-manifest=put".into()
