@@ -33,6 +33,12 @@ pub const SERVICE_CONNECTIONS: usize = 64;
 /// A reply of one of them, or of the endpoint of a topic or a replica.
 pub const OUTSIDE_REPLY_BYTES: usize = MIB as usize;
 pub const KAFKA_REPLY_BYTES: usize = 8 * MIB as usize;
+/// The longest pause that a Kafka broker can ask for.
+pub const KAFKA_THROTTLE: std::time::Duration = std::time::Duration::from_secs(300);
+/// Of one topic.
+pub const KAFKA_IDLE_CONNECTIONS: usize = 64;
+/// The most that Kafka itself allows.
+pub const SCRAM_ITERATIONS: u32 = 16_384;
 pub const KEYSTONE_TOKEN_BYTES: usize = 2048;
 /// Remembered tokens, and as many EC2 keys.
 pub const KEYSTONE_ANSWERS: usize = 8192;
@@ -128,6 +134,12 @@ pub const LARGE_OBJECT_SEGMENTS: usize = 100_000;
 
 pub const REPLICATION_RULES: usize = 1000;
 pub const REPLICATION_DESTINATIONS: usize = 10;
+/// Replicated dynamic manifests whose prefix is, or starts, that of one more.
+pub const MANIFESTS_SHARING_SEGMENTS: usize = 100;
+/// How long a replicating bucket remembers that a key was deleted.
+pub const TOMBSTONE_DAYS: u64 = 14;
+/// Keys that a queue looks through for one that can be sent, while others fail.
+pub const QUEUE_LOOK_AHEAD_KEYS: usize = 16_384;
 /// Of one user.
 pub const TOPICS: usize = 100;
 pub const TOPIC_NAME_BYTES: usize = 249;

@@ -6,5 +6,5 @@ mod origin;
 mod trust;
 
 pub use client::{Body, Client, Error, whole};
-pub use origin::Origin;
+pub use origin::{Origin, Stream};
 pub use trust::Trust;

@@ -25,6 +25,10 @@ pub struct Origin {
 }
 
 impl Origin {
+    pub fn new(host: &str, port: u16, tls: bool) -> Self {
+        Self { host: host.to_ascii_lowercase(), port, tls }
+    }
+
     /// None for another scheme, a user name, or a port that is no port.
     pub fn of(url: &Uri) -> Option<Self> {
         let tls = match url.scheme_str()? {
@@ -65,7 +69,7 @@ impl Origin {
     }
 
     /// Adds TLS, if the URL asks for it.
-    pub(crate) async fn secure(
+    pub async fn secure(
         &self,
         stream: TcpStream,
         trust: impl FnOnce() -> Trust,
@@ -79,6 +83,6 @@ impl Origin {
     }
 }
 
-pub(crate) trait Stream: AsyncRead + AsyncWrite + Send + Unpin {}
+pub trait Stream: AsyncRead + AsyncWrite + Send + Unpin {}
 
 impl<T: AsyncRead + AsyncWrite + Send + Unpin> Stream for T {}

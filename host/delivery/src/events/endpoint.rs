@@ -56,7 +56,7 @@ pub struct Broker {
 }
 
 pub struct Cluster {
-    pub bootstrap: String,
+    pub bootstrap: (String, u16),
     /// With its mechanism.
     pub login: Option<(Login, &'static str)>,
     pub trust: Option<Trust>,
@@ -166,11 +166,8 @@ impl Endpoint {
                 Invalid::unless(wants_tls || login.is_none(), || {
                     "a Kafka password needs use-ssl=true".into()
                 })?;
-                Invalid::unless(!host.contains(':'), || {
-                    "give a Kafka broker by name or IPv4 address".into()
-                })?;
                 Ok(Self::Kafka(Cluster {
-                    bootstrap: format!("{host}:{}", port.unwrap_or(9092)),
+                    bootstrap: (host, port.unwrap_or(9092)),
                     login: login.map(|login| (login, settings.choice("mechanism").unwrap_or("PLAIN"))),
                     trust: wants_tls.then(|| settings.trust(reach)).transpose()?,
                     ack: settings.ack("kafka-ack-level"),

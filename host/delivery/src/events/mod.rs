@@ -1,7 +1,6 @@
 //! Announces a topic's events at its endpoint.
 
 mod amqp;
-mod door;
 pub mod endpoint;
 mod kafka;
 mod record;
@@ -32,7 +31,7 @@ pub struct Herald {
 enum Channel {
     Http { client: Box<Client>, url: Uri, authorization: Option<HeaderValue> },
     Amqp(Box<amqp::Publisher>),
-    Kafka(kafka::Producer),
+    Kafka(Box<kafka::Producer>),
 }
 
 impl Herald {
@@ -48,7 +47,7 @@ impl Herald {
                 Channel::Amqp(patiently(amqp::Publisher::open(broker, egress)).await?.into())
             }
             Endpoint::Kafka(cluster) => {
-                Channel::Kafka(patiently(kafka::Producer::open(cluster, &topic.name, egress)).await?)
+                Channel::Kafka(kafka::Producer::new(cluster, &topic.name, egress).into())
             }
         };
         Ok(Self { context: context.clone(), topic: topic.clone(), channel })
@@ -62,7 +61,7 @@ impl Herald {
             Channel::Amqp(publisher) => patiently(publisher.publish(&self.topic.name, &message)).await?,
             Channel::Kafka(producer) => {
                 let key = format!("{}/{}", event.bucket.name(), queued.key);
-                patiently(producer.produce(key, message, queued.parcel.queued)).await?;
+                producer.produce(key, message, queued.parcel.queued).await?;
             }
         }
         Ok(Carried::Sent)

@@ -15,7 +15,7 @@ use super::RequestId;
 
 /// The clients of the database and the brokers would repeat, at every attempt, a failure that is reported once.
 /// PostgreSQL's has every record that is written among its debug lines.
-const QUIET: &str = "warn,deadpool=off,lapin=off,rskafka=off,tokio_postgres=warn";
+const QUIET: &str = "warn,deadpool=off,lapin=off,tokio_postgres=warn";
 const DEFAULT_FILTER: &str = "weirgate=info";
 
 #[derive(Clone, Copy, clap::ValueEnum)]
