@@ -13,6 +13,7 @@ mod console;
 mod crowding;
 mod durability;
 mod encryption;
+mod hot_keys;
 mod limits;
 mod listing;
 mod multipart;

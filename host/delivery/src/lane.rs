@@ -2,6 +2,7 @@
 //! the next does not leave before the store knows that the last has arrived.
 
 use std::collections::{HashMap, HashSet};
+use std::hash::{BuildHasher, RandomState};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -9,6 +10,7 @@ use tokio::sync::Semaphore;
 use tokio::task::JoinSet;
 use tokio::time::{Instant, sleep_until, timeout_at};
 use weirgate_engine::{Destination, Queued, Result, Settlement};
+use weirgate_model::bounds;
 use weirgate_model::outbox::{QueueId, Shelf};
 
 use crate::courier::{Carried, Context, Courier, Fault};
@@ -23,6 +25,9 @@ const ROUND: Duration = Duration::from_millis(50);
 const LINGER: Duration = Duration::from_secs(5);
 /// After this a lane makes way, if its owner's other queues are waiting.
 const TURN: Duration = Duration::from_secs(10);
+
+/// A pass over refused parcels that changes nothing records its last error this often.
+const QUIET: Duration = Duration::from_secs(1);
 
 const FIRST_PAUSE: Duration = Duration::from_millis(250);
 const LONGEST_PAUSE: Duration = Duration::from_secs(15);
@@ -53,10 +58,13 @@ pub struct History {
     refused: Backoff,
     /// How far the present pass has come.
     retried: Option<Queued>,
-    /// Keys whose last try failed, by the number of that failure. They go to the back, in case the
-    /// fault lies with them.
-    failed: HashMap<String, u64>,
+    /// The hashes of keys whose last try failed, with the number of that failure. They go to the back, in
+    /// case the fault lies with them.
+    failed: HashMap<u64, u64>,
+    hasher: RandomState,
     failures: u64,
+    /// Looking beyond the first page takes a small share of the time, however long the queue is.
+    next_look_ahead: Option<Instant>,
     logged: Option<String>,
 }
 
@@ -64,6 +72,10 @@ impl History {
     /// `first` is the first shelf that holds something.
     pub fn is_due(&self, first: Shelf) -> bool {
         self.down.is_over() && (first == Shelf::Ready || self.refused.is_over())
+    }
+
+    fn last_failure(&self, key: &str) -> Option<u64> {
+        self.failed.get(&self.hasher.hash_one(key)).copied()
     }
 }
 
@@ -85,6 +97,7 @@ pub async fn take_turn(
         returned: Vec::new(),
         settlement: Settlement::default(),
         is_down: false,
+        settled: None,
     };
     if let Err(error) = lane.work(room).await {
         tracing::warn!(%error, "a queue cannot be worked, and will be tried again");
@@ -103,6 +116,7 @@ struct Lane<'a> {
     returned: Vec<String>,
     settlement: Settlement,
     is_down: bool,
+    settled: Option<Instant>,
 }
 
 /// What became of some parcels of one key.
@@ -179,7 +193,20 @@ impl Lane<'_> {
             page.truncate(page.iter().take_while(|queued| !self.busy.contains(&queued.key)).count());
             history.retried = page.last().cloned().or(history.retried.take());
         }
-        page.extend(engine.parcels(self.queue, Shelf::Ready, None, PAGE).await?);
+        let ready = engine.parcels(self.queue, Shelf::Ready, None, PAGE).await?;
+        let is_fresh = |key: &&String| !self.busy.contains(*key) && history.last_failure(key).is_none();
+        let fresh: HashSet<_> = ready.iter().map(|queued| &queued.key).filter(is_fresh).collect();
+        let is_failing = !history.down.pause.is_zero();
+        let looks_ahead = ready.len() == PAGE
+            && (fresh.len() < WIDTH || is_failing)
+            && history.next_look_ahead.is_none_or(|time| time <= Instant::now());
+        let first: HashSet<_> =
+            ready.iter().filter(|_| looks_ahead).map(|queued| queued.key.clone()).collect();
+        page.extend(ready);
+        if looks_ahead {
+            let further = self.look_ahead(is_failing).await?;
+            page.extend(further.into_iter().filter(|queued| !first.contains(&queued.key)));
+        }
         let (mut groups, mut places) = (Vec::<Vec<Queued>>::new(), HashMap::new());
         for queued in page.into_iter().filter(|queued| !self.busy.contains(&queued.key)) {
             let place = *places.entry(queued.key.clone()).or_insert(groups.len());
@@ -188,10 +215,46 @@ impl Lane<'_> {
                 None => groups.push(vec![queued]),
             }
         }
-        groups.sort_by_key(|group| {
-            history.failed.get(&group[0].key).filter(|_| group[0].shelf == Shelf::Ready)
-        });
+        // The newest key is the likeliest to differ from those that have failed.
+        if is_failing && let Some(newest) = groups.iter().rposition(|group| self.rank(group).is_none()) {
+            groups[..=newest].rotate_right(1);
+        }
+        groups.sort_by_key(|group| self.rank(group));
         Ok(groups)
+    }
+
+    fn rank(&self, group: &[Queued]) -> Option<u64> {
+        self.history.last_failure(&group[0].key).filter(|_| group[0].shelf == Shelf::Ready)
+    }
+
+    /// The first parcels of keys anywhere in the queue, for when its first page is taken up by keys that are
+    /// slow or fail. With `to_the_end` it goes on to the newest of them.
+    async fn look_ahead(&mut self, to_the_end: bool) -> Result<Vec<Queued>> {
+        let (engine, history, began) = (&self.context.engine, &mut *self.history, Instant::now());
+        // The pages are no snapshot. But whatever precedes a parcel below this in its key is committed by now.
+        let horizon = engine.new_id().await?;
+        let (mut seen, mut found, mut failing, mut after) = (HashSet::new(), Vec::new(), Vec::new(), None);
+        while seen.len() < bounds::QUEUE_LOOK_AHEAD_KEYS && (to_the_end || found.len() < PAGE) {
+            let mut page = engine.parcels(self.queue, Shelf::Ready, after.as_ref(), PAGE).await?;
+            page.retain(|queued| queued.position < horizon);
+            let Some(last) = page.last() else { break };
+            after = Some(last.clone());
+            for queued in page.into_iter().filter(|queued| seen.insert(history.hasher.hash_one(&queued.key)))
+            {
+                if history.last_failure(&queued.key).is_some() {
+                    failing.push(queued);
+                } else {
+                    found.truncate(PAGE - 1);
+                    found.push(queued);
+                }
+            }
+            failing.sort_by_key(|queued| history.last_failure(&queued.key));
+            failing.truncate(WIDTH);
+            tokio::task::yield_now().await;
+        }
+        history.next_look_ahead = Some(Instant::now() + 10 * began.elapsed());
+        found.extend(failing);
+        Ok(found)
     }
 
     /// Sends what it can of `waiting`. What takes longer than the round travels on.
@@ -225,7 +288,7 @@ impl Lane<'_> {
                     if carried == Carried::Sent {
                         (self.settlement.reached, self.history.down) = (true, Backoff::default());
                     }
-                    self.history.failed.remove(&queued.key);
+                    self.history.failed.remove(&self.history.hasher.hash_one(&queued.key));
                     self.settlement.done.push(queued);
                 }
                 Err(Fault::Refused(_)) => self.settlement.refused.push(queued),
@@ -234,11 +297,13 @@ impl Lane<'_> {
                     self.history.refused.lengthen(LONGEST_PAUSE);
                 }
                 Err(Fault::Down(_)) => {
-                    if self.history.failed.len() >= PAGE {
+                    if self.history.failed.len() >= bounds::QUEUE_LOOK_AHEAD_KEYS {
                         self.history.failed.clear();
                     }
                     self.history.failures += 1;
-                    self.history.failed.insert(queued.key, self.history.failures);
+                    self.history
+                        .failed
+                        .insert(self.history.hasher.hash_one(&queued.key), self.history.failures);
                     self.pause();
                 }
             }
@@ -267,7 +332,12 @@ impl Lane<'_> {
 
     async fn settle(&mut self) -> Result<()> {
         let settlement = std::mem::take(&mut self.settlement);
-        if !settlement.done.is_empty() || settlement.trouble.is_some() {
+        let moves =
+            !settlement.done.is_empty() || settlement.refused.iter().any(|each| each.shelf == Shelf::Ready);
+        let is_repeat =
+            !settlement.refused.is_empty() && self.settled.is_some_and(|time| time.elapsed() < QUIET);
+        if moves || (settlement.trouble.is_some() && (self.is_down || !is_repeat)) {
+            self.settled = Some(Instant::now());
             self.context.engine.settle(self.queue, &settlement).await?;
         }
         self.returned.drain(..).for_each(|key| _ = self.busy.remove(&key));

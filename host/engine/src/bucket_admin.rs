@@ -102,17 +102,23 @@ impl Txn {
         Ok((recorded, counted))
     }
 
-    /// Read again if the head moves, since a version can change places without changing a tally.
+    /// Read again if the current version goes, since an older one then changes places, perhaps without
+    /// changing a tally. Versions that are added meanwhile are left out, so that rewrites cannot starve it.
     async fn all_versions(&self, bucket: &Bucket, head_key: &crate::Key) -> Result<Change> {
         let (_, name) = keys::object_of(head_key.as_bytes())?;
+        let tally = self.bucket_tally(bucket.id).await?;
         loop {
-            let Some(head) = self.peek::<Head>(head_key).await? else { return Ok(Change::default()) };
-            let (mut sum, mut older) =
-                (head.current.footprint(), keys::superseded_all(bucket.id, &name).range());
+            let Some(Head { current, .. }) = self.peek(head_key).await? else { return Ok(Change::default()) };
+            let newest = keys::superseded(bucket.id, &name, current.sequence);
+            let mut older = keys::superseded_all(bucket.id, &name).range().after(Some(newest));
+            let mut sum = current.footprint();
             while let Some(page) = self.next_page::<Superseded>(&mut older).await? {
                 page.iter().for_each(|(_, old)| sum += old.object.footprint());
             }
-            if self.peek::<Head>(head_key).await? == Some(head) {
+            // Once the tally has moved, no count is exact, and a repair will fail.
+            if self.engine.version_by_sequence(bucket, &name, current.sequence).await?.is_some()
+                || self.bucket_tally(bucket.id).await? != tally
+            {
                 return Ok(sum);
             }
         }

@@ -37,6 +37,7 @@ impl Engine {
         jobs.every("garbage", TICK, |engine| async move { engine.collect_garbage().await });
         jobs.every("lifecycle", TICK, |engine| async move { engine.apply_lifecycles().await });
         jobs.every("expiry", TICK, |engine| async move { engine.delete_expired().await });
+        jobs.every("tombstones", DAILY, |engine| async move { engine.forget_old_deletes().await });
         jobs.every("tasks", TICK, |engine| async move { engine.run_tasks().await });
         jobs.every("samples", Duration::from_secs(60), |engine| async move { engine.sample_storage().await });
         if usage_days > 0 {

@@ -124,6 +124,19 @@ pub fn superseded(bucket: BucketId, key: &str, sequence: u64) -> Key {
     superseded_all(bucket, key).number(!sequence)
 }
 
+pub fn tombstone(bucket: BucketId, key: &str) -> Key {
+    Key::new(Space::Tombstone).number(bucket.0).text(key)
+}
+
+pub fn segment_watches(segments: BucketId) -> Key {
+    Key::new(Space::SegmentWatch).number(segments.0)
+}
+
+/// Holds the address of `home`, the manifest's bucket.
+pub fn segment_watch(segments: BucketId, prefix: &str, home: BucketId, manifest: &str) -> Key {
+    segment_watches(segments).text(prefix).number(home.0).text(manifest)
+}
+
 pub fn uploads(bucket: BucketId) -> Key {
     Key::new(Space::Upload).number(bucket.0)
 }

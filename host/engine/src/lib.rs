@@ -33,6 +33,7 @@ mod root;
 mod rotation;
 mod sealing;
 mod settings;
+mod stride;
 mod tasks;
 mod txn;
 mod users;
@@ -58,7 +59,7 @@ pub use objects::{
     AnnouncedVersion, ChosenPart, Completion, Condition, Deleted, Deletion, Intake, ListQuery, Listed,
     MayRead, ObjectReader, Page, Plan, Received, Sought, VersionEntry, Whole,
 };
-pub use outbox::{Destination, Queued, Settlement};
+pub use outbox::{Destination, Overtaker, Queued, Settlement};
 pub use rates::{Direction, Shaper};
 pub use root::{KeyPair, LocalAccess};
 pub use rotation::{Rotation, rotate_master_key};
@@ -136,6 +137,7 @@ pub struct Engine {
     rates: rates::Rates,
     meter: metering::Meter,
     pins: garbage::Pins,
+    held_expiries: objects::HeldExpiries,
     snapshots: backup::Snapshots,
     directory: DataDir,
 }
@@ -174,6 +176,7 @@ impl Engine {
             reservations: quota::Reservations::default(),
             rates: rates::Rates::default(),
             pins: garbage::Pins::default(),
+            held_expiries: objects::HeldExpiries::default(),
             snapshots: backup::Snapshots::default(),
             directory,
         });

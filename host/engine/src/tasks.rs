@@ -1,5 +1,6 @@
 //! Long work that a commit leaves behind: a record for each task, worked off in bounded steps.
 
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
@@ -10,10 +11,13 @@ use weirgate_model::{
 use weirgate_store::{Key, Space};
 
 use crate::metering::Trim;
+use crate::stride::Stride;
 use crate::{Engine, Result, Txn, keys};
 
 /// Records that one step deletes.
 const STEP: usize = 500;
+/// Keys that one step looks at for replication.
+const COPY_STEP: usize = 200;
 
 #[derive(Serialize, Deserialize)]
 pub(crate) enum Task {
@@ -37,14 +41,16 @@ impl Record for Task {}
 impl Engine {
     /// Finishes every task. They take turns, so a large one holds up no other.
     pub async fn run_tasks(self: &Arc<Self>) -> Result<()> {
+        let mut strides = HashMap::new();
         loop {
             let (mut all, mut found) = (Key::new(Space::Task).range(), false);
             while let Some(page) = self.begin().next_page::<Task>(&mut all).await? {
                 found = true;
                 for (key, _) in page {
                     let mut txn = self.begin();
-                    txn.step_task(key).await?;
-                    txn.try_commit().await?;
+                    let stride = strides.entry(key.clone()).or_insert(Stride::up_to(COPY_STEP));
+                    txn.step_task(key, stride.width()).await?;
+                    stride.adjust(txn.try_commit().await?);
                 }
             }
             if !found {
@@ -65,7 +71,7 @@ impl Txn {
         self.queue(&Task::Purge { bucket: bucket.id, owner: bucket.owner.clone(), owner_created }).await
     }
 
-    async fn step_task(&mut self, key: Key) -> Result<()> {
+    async fn step_task(&mut self, key: Key, width: usize) -> Result<()> {
         let rest = match self.get(&key).await? {
             Some(Task::Purge { bucket, owner, owner_created }) => {
                 // The bucket has lost its name, so no write can move its tally any more.
@@ -79,7 +85,7 @@ impl Txn {
             }
             Some(Task::Trim(trim)) => self.trim_some(trim, STEP).await?.map(Task::Trim),
             Some(Task::CopyExisting { queue, after }) => {
-                let reached = self.copy_existing(queue, &after).await?;
+                let reached = self.copy_existing(queue, &after, width).await?;
                 reached.map(|key| Task::CopyExisting { queue, after: key.as_bytes().into() })
             }
             None => None,

@@ -334,3 +334,14 @@ async fn a_pass_reads_only_what_its_rules_cover_and_a_failing_bucket_holds_up_no
     assert!(sound.engine.apply_lifecycles().await.is_err());
     assert!(sound.versions().await.is_empty());
 }
+
+#[tokio::test]
+async fn the_versions_to_spare_are_counted_across_the_steps_of_one_key() {
+    let old = Rule { superseded_expiry: Some(SupersededWhen { days: 1, keep: Some(450) }), ..rule("") };
+    let bench = Bench::new(Versioning::Enabled, &[old]).await;
+    bench.put("key", 1).await;
+    bench.delete((0..900).map(|_| "key".into())).await;
+    bench.put("key", 2).await;
+    let left = bench.on_day(2).await;
+    assert_eq!((left.len(), &*left[0], &*left[450]), (451, "key:2", "key:-"));
+}

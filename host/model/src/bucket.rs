@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::acl::Acl;
 use crate::notification::Notification;
+use crate::record::Since;
 use crate::replication::Replication;
 use crate::website::Website;
 use crate::{
@@ -52,6 +53,9 @@ pub struct Bucket {
     pub notifications: Vec<Notification>,
     /// For objects whose writer chooses none.
     pub encryption: Option<KeySource>,
+    /// A replicated dynamic manifest has, or once had, its segments here.
+    #[serde(with = "Since::<2>")]
+    pub has_segments: bool,
 }
 
 impl Record for Bucket {}
@@ -85,6 +89,7 @@ impl Bucket {
             replication: None,
             notifications: Vec::new(),
             encryption: None,
+            has_segments: false,
         }
     }
 

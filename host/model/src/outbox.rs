@@ -5,6 +5,7 @@ use std::net::IpAddr;
 use serde::{Deserialize, Serialize};
 
 use crate::notification::Event;
+use crate::replication::Amendment;
 use crate::{BucketAddress, Record, Timestamp, UserId};
 
 /// One destination's queue. Never reused.
@@ -44,6 +45,7 @@ pub enum Errand {
         version: u64,
         as_of: Timestamp,
     },
+    /// The version's tags or its lock have changed.
     Retag {
         version: u64,
     },
@@ -82,6 +84,8 @@ pub struct Cause {
     pub request_id: Option<std::sync::Arc<str>>,
     /// Set if this repeats a change that another site made at that time.
     pub replica_of: Option<Timestamp>,
+    /// Set if that change was to a version's tags or lock.
+    pub amendment: Option<Amendment>,
 }
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]

@@ -5,10 +5,18 @@ use std::collections::{BTreeMap, BTreeSet};
 use serde::{Deserialize, Serialize};
 
 use crate::outbox::QueueId;
-use crate::{AccessKeyId, Invalid, Sealed, Tags, bounds};
+use crate::record::Since;
+use crate::{AccessKeyId, Attributes, Invalid, KeySource, Object, Record, Sealed, Tags, Timestamp, bounds};
 
 /// On a request that repeats another site's change: when that was made, in microseconds since 1970.
 pub const REPLICA_HEADER: &str = "x-weirgate-replica-of";
+
+/// When a version was written, in the same unit. A request that changes tags or a lock says with it which
+/// version it means, and the answer to a replicator's HEAD says which version there is.
+pub const WRITTEN_HEADER: &str = "x-weirgate-written";
+
+pub const CUSTOMER_KEY_FAULT: &str =
+    "an object under SSE-C cannot be copied, since only its writer has the key";
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Replication {
@@ -120,6 +128,11 @@ impl Replication {
         self.queues.iter().filter_map(decide).collect()
     }
 
+    /// The rule that decides for one destination.
+    pub fn rule_for(&self, queue: QueueId, key: &str, tags: &Tags) -> Option<&Rule> {
+        self.deciding(key, tags).into_iter().find(|(each, _)| *each == queue).map(|(_, rule)| rule)
+    }
+
     pub fn bucket_of(&self, queue: QueueId) -> Option<&str> {
         self.queues.iter().find(|(_, id)| **id == queue).map(|(bucket, _)| bucket.as_str())
     }
@@ -131,6 +144,61 @@ pub struct Trail {
     /// It came from another site.
     pub replica: bool,
     pub tickets: Vec<Ticket>,
+    /// When the site that it came from wrote it. This orders it among the changes of all sites.
+    #[serde(with = "Since::<2>")]
+    pub written: Option<Timestamp>,
+    /// When its tags and its lock were changed after that.
+    #[serde(with = "Since::<2>")]
+    pub amended: BTreeMap<Aspect, Timestamp>,
+}
+
+/// What S3 changes in a version without writing it again.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub enum Aspect {
+    Tags,
+    Retention,
+    LegalHold,
+}
+
+impl Aspect {
+    pub fn changed(old: &Attributes, new: &Attributes) -> impl Iterator<Item = Self> + use<> {
+        [
+            (Self::Tags, old.tags != new.tags),
+            (Self::Retention, old.lock.retention != new.lock.retention),
+            (Self::LegalHold, old.lock.legal_hold != new.lock.legal_hold),
+        ]
+        .into_iter()
+        .filter_map(|(aspect, differs)| differs.then_some(aspect))
+    }
+}
+
+/// What a replica of a change in place is about.
+#[derive(Debug, Clone, Copy)]
+pub struct Amendment {
+    pub aspect: Aspect,
+    /// When the version that it was made to was written.
+    pub base: Option<Timestamp>,
+}
+
+/// What a key of a replicating bucket keeps once it has lost its object, so that no older write brings it back.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Tombstone {
+    pub time: Timestamp,
+    /// Of the deletes that were queued. It stays at least until they have arrived.
+    pub tickets: Vec<Ticket>,
+}
+
+impl Record for Tombstone {}
+
+impl Object {
+    pub fn written(&self) -> Timestamp {
+        self.trail.written.unwrap_or(self.modified)
+    }
+
+    /// Only its writer has the key to read such an object.
+    pub fn needs_customer_key(&self) -> bool {
+        self.attributes.encryption.as_ref().is_some_and(|encryption| encryption.source == KeySource::Customer)
+    }
 }
 
 /// The latest parcel about a version for one destination. Once that is gone, the version has arrived.
@@ -138,7 +206,7 @@ pub struct Trail {
 pub struct Ticket {
     pub queue: QueueId,
     pub epoch: u64,
-    /// `None` once it is given up: the destination refused it until a later version had gone ahead.
+    /// `None` once it is given up, as when a later change from another site has replaced it.
     pub position: Option<u64>,
 }
 

@@ -2,7 +2,7 @@
 
 use weirgate_auth::Question;
 use weirgate_model::outbox::{Cause, Means};
-use weirgate_model::replication::REPLICA_HEADER;
+use weirgate_model::replication::{Amendment, Aspect, REPLICA_HEADER, WRITTEN_HEADER};
 use weirgate_model::{Needs, Operation, Timestamp};
 
 use crate::{Call, Code, Result};
@@ -19,7 +19,21 @@ impl Call<'_> {
             address: Some(self.request.peer.address),
             request_id: self.request.id.clone(),
             replica_of: self.replica_of()?,
+            amendment: self.amendment()?,
         })
+    }
+
+    fn amendment(&self) -> Result<Option<Amendment>> {
+        let aspect = match self.operation {
+            Operation::PutObjectTagging | Operation::DeleteObjectTagging => Aspect::Tags,
+            Operation::PutObjectRetention => Aspect::Retention,
+            Operation::PutObjectLegalHold => Aspect::LegalHold,
+            _ => return Ok(None),
+        };
+        Ok(Some(Amendment {
+            aspect,
+            base: self.request.number_header(WRITTEN_HEADER)?.map(Timestamp::from_micros),
+        }))
     }
 
     /// A replica is not replicated, so calling a change one takes a permission of its own.

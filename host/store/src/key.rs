@@ -45,6 +45,8 @@ spaces! {
     Garbage = 38,
     Lifecycle = 39,
     Task = 40,
+    Tombstone = 41,
+    SegmentWatch = 42,
     Outbox = 44,
     Trouble = 45,
     Expiry = 47,

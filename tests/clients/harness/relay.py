@@ -28,6 +28,8 @@ class Relay:
         self.rewrites: dict[bytes, bytes] = {}
         # Once a client has sent these bytes, the relay is muted.
         self.mutes_after: bytes | None = None
+        # A connection on which a client sends these bytes is reset, before the server has them.
+        self.resets_at: bytes | None = None
         self._holder = reserve_port(host)
         self.port = self._holder.getsockname()[1]
         self.address = f"{host}:{self.port}"
@@ -96,6 +98,8 @@ class Relay:
 
     async def _forward(self, requests: asyncio.StreamReader, server: asyncio.StreamWriter) -> None:
         while data := await requests.read(1 << 16):
+            if self.resets_at and self.resets_at in data:
+                raise ConnectionResetError
             self._note(data)
             server.write(data)
             await server.drain()

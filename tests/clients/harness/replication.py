@@ -75,6 +75,15 @@ class Replication:
 
         eventually(reached, seconds=40)
 
+    def wait_for_counts(self, backlog: int, failed: int) -> None:
+        wanted = {"backlog": backlog, "failed": failed, "copying_existing": False}
+
+        def reached() -> None:
+            status = self.status()
+            assert status.items() >= wanted.items(), status
+
+        eventually(reached, seconds=60)
+
     def wait_for_error(self, naming: str) -> Any:
         def failed() -> Any:
             status = self.status()

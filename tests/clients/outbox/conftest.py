@@ -44,7 +44,8 @@ def own_server(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def second_server(tmp_path_factory):
-    with Server(tmp_path_factory.mktemp("second"), *LOOPBACK, "--kms-key", "far") as server:
+    flags = ("--kms-key", "far", "--lifecycle-day", "1")
+    with Server(tmp_path_factory.mktemp("second"), *LOOPBACK, *flags) as server:
         yield server
 
 

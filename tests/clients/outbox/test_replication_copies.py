@@ -9,7 +9,6 @@ import pytest
 from harness.clients import boto3_client
 from harness.customers import create_customer
 from harness.replication import DISABLED, ENABLED, Replication, contents, keys, rule
-from harness.waiting import eventually
 
 MIB = 1 << 20
 
@@ -73,6 +72,12 @@ def test_dots_and_slashes_in_a_key_are_not_taken_for_a_path(replication, custome
 
     replication.drain()
     assert keys(remote, copy) == sorted(names)
+
+    boto3_client(customer).delete_objects(
+        Bucket=bucket, Delete={"Objects": [{"Key": name} for name in names]}
+    )
+    replication.drain()
+    assert keys(remote, copy) == []
 
 
 def test_overwrites_copies_and_tag_changes_follow(s3, bucket, identical):
@@ -140,23 +145,6 @@ def test_a_rule_can_name_the_key_there(replication, s3, bucket, remote):
     assert (read["SSEKMSKeyId"], read["Body"].read()) == ("far", b"text")
 
 
-def test_an_object_under_a_customers_key_stays_and_says_so(replication, s3, bucket, remote):
-    copy = remote.create_bucket()
-    replication.configure(remote, rule(copy))
-    secret = {"SSECustomerAlgorithm": "AES256", "SSECustomerKey": os.urandom(32)}
-
-    s3.put_object(Bucket=bucket, Key="secret", Body=b"text", **secret)
-    s3.put_object(Bucket=bucket, Key="plain", Body=b"text")
-
-    def failed():
-        head = s3.head_object(Bucket=bucket, Key="secret", **secret)
-        assert head["ReplicationStatus"] == "FAILED"
-
-    eventually(failed)
-    replication.wait_for_status_of("plain", "COMPLETED")
-    assert keys(remote, copy) == ["plain"]
-
-
 def test_a_rule_can_name_the_storage_class(replication, customer, bucket, destination):
     copy, label = destination.create_bucket(), {"StorageClass": "REDUCED_REDUNDANCY"}
     target = {"Bucket": f"arn:aws:s3:::{copy}"} | label
@@ -208,20 +196,6 @@ def test_deletes_follow_if_asked(replication, s3, bucket, remote, versioned, set
 
     replication.drain()
     assert keys(remote, copy) == left
-
-
-def test_an_expiry_follows_like_any_delete(replication, s3, customer, bucket, remote):
-    copy = remote.create_bucket()
-    replication.configure(remote, rule(copy))
-    for key in ("brief", "kept"):
-        customer.upload(bucket, key, 1)
-    replication.drain()
-    expiry = ENABLED | {"Filter": {"Prefix": "brief"}, "Expiration": {"Days": 1}}
-
-    s3.put_bucket_lifecycle_configuration(Bucket=bucket, LifecycleConfiguration={"Rules": [expiry]})
-
-    eventually(lambda: remote.send("HEAD", f"/{copy}/brief").expect(404))
-    assert keys(remote, copy) == ["kept"]
 
 
 def test_removing_the_newest_version_uncovers_the_one_before(s3, bucket, identical):
@@ -381,14 +355,15 @@ def test_two_sites_that_copy_to_each_other_come_to_rest(replication, customer, b
             assert site.status_of(key) == ("COMPLETED" if key == name else "REPLICA")
 
 
-def test_a_replica_is_not_sent_on_by_a_later_rule(replication, customer, bucket, remote):
+def test_a_replica_that_arrives_after_the_rule_is_not_sent_on(replication, bucket, remote):
     onward, third = Replication(remote, remote.create_bucket()), remote.create_bucket()
-    replication.configure(remote, rule(onward.bucket))
-    customer.upload(bucket, "replica", 1)
-    remote.upload(onward.bucket, "original", 1)
-    replication.drain()
-
     onward.configure(None, rule(third))
+    onward.drain()
+    replication.configure(remote, rule(onward.bucket))
 
+    replication.owner.upload(bucket, "replica", 1)
+    remote.upload(onward.bucket, "original", 1)
+
+    replication.drain()
     onward.drain()
     assert keys(remote, third) == ["original"]

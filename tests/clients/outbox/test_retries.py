@@ -3,6 +3,8 @@
 import json
 import time
 
+import pytest
+
 from harness.clients import boto3_client
 from harness.customers import create_customer
 from harness.notifications import create_topic
@@ -144,7 +146,7 @@ def test_an_object_that_a_later_one_there_outranks_is_not_called_copied(
 
     replication.configure(remote, rule(copy))
 
-    replication.drain()
+    replication.wait_for_counts(backlog=1, failed=1)
     assert replication.status_of("key") == "FAILED"
     assert len(remote.send("GET", f"/{copy}/key").body) == 2
 
@@ -166,12 +168,13 @@ def test_one_event_that_stays_refused_starves_no_other_of_its_key(customer, buck
     assert sorted(sizes) == list(range(2, 9))
 
 
-def test_keys_that_always_fail_hold_up_no_other(customer, bucket, receiver):
+@pytest.mark.parametrize("distinct", [1, 270], ids=["one-key", "many-keys"])
+def test_events_that_always_fail_hold_up_no_other(customer, bucket, receiver, distinct):
     receiver.answer = lambda record: 500 if key_of(record).startswith("bad") else 200
     create_topic(customer, receiver.url).watch(bucket)
 
-    for number in range(12):
-        customer.upload(bucket, f"bad-{number}", 1)
+    for number in range(270):
+        customer.upload(bucket, f"bad-{number % distinct}", 1)
     customer.upload(bucket, "good", 1)
 
     assert [key_of(record) for record in receiver.wait_for(1)] == ["good"]

@@ -6,9 +6,8 @@ import pytest
 
 from harness.notifications import create_topic
 from harness.receiver import key_of
-from harness.replication import keys, rule
+from harness.replication import rule
 from harness.swift import create_subuser
-from harness.waiting import eventually
 
 
 @pytest.fixture
@@ -46,7 +45,7 @@ def test_each_change_has_its_event(swift, customer, bucket, receiver):
     assert put["userIdentity"]["principalId"] == customer.id
 
 
-def test_metadata_and_expiry_follow(swift, replication, bucket, remote, copy):
+def test_metadata_follows(swift, replication, bucket, remote, copy):
     swift.put_object(bucket, "key", b"text", headers={"X-Object-Meta-Stage": "draft"})
     replication.drain()
 
@@ -54,13 +53,6 @@ def test_metadata_and_expiry_follow(swift, replication, bucket, remote, copy):
     replication.drain()
     replica = remote.send("GET", f"/{copy}/key").expect(200)
     assert (replica.body, replica.headers["x-amz-meta-stage"]) == (b"text", "final")
-
-    swift.post_object(bucket, "key", {"X-Delete-After": "1"})
-
-    def gone():
-        assert keys(remote, copy) == []
-
-    eventually(gone)
 
 
 def test_a_large_object_arrives_as_its_data(swift, replication, customer, bucket, remote, copy):

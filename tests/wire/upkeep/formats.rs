@@ -4,8 +4,10 @@ use std::path::Path;
 use std::process::Command;
 
 use weirgate_engine::{Deletion, Key, Space};
+use weirgate_model::outbox::Cause;
+use weirgate_model::swift::Manifest;
 use weirgate_model::usage::{Charge, Counters, Outcome};
-use weirgate_model::{BucketAddress, ObjectKey, Operation, UserId};
+use weirgate_model::{Attributes, BucketAddress, Content, ObjectKey, Operation, UserId};
 
 use super::installation::{self, FLAGS};
 use super::support::{assert_sound, offline};
@@ -53,6 +55,14 @@ fn write_fixture(archive: &Path) {
         let (deleted, deletion) =
             (bucket("deleted").await, Deletion::of(ObjectKey::new("key").unwrap(), None));
         engine.delete_objects(&deleted, &deleted.owner, &[deletion], Default::default()).await.unwrap();
+        // Another site's delete leaves a tombstone, and a manifest on its way a watch on its segments.
+        let (watched, deletion) =
+            (bucket("watched").await, Deletion::of(ObjectKey::new("gone").unwrap(), None));
+        let cause = Cause { replica_of: Some(engine.now()), ..Cause::default() };
+        engine.delete_objects(&watched, &watched.owner, &[deletion], cause).await.unwrap();
+        let manifest = Some(Manifest::Dynamic { container: "watched".into(), prefix: "parts/".into() });
+        let manifest = engine.draft_object(Content::Empty, Attributes { manifest, ..Attributes::default() });
+        engine.watch_segments(&watched, "large", &manifest).await.unwrap();
         let mut txn = engine.begin();
         txn.remove_bucket(&*bucket("purged").await, true).await.unwrap();
         txn.delete(Key::new(Space::System).text("sampling-began"));

@@ -14,12 +14,16 @@ use percent_encoding::utf8_percent_encode;
 use quick_xml::escape::escape;
 use serde::Deserialize;
 use weirgate_auth::query::COMPONENT;
-use weirgate_engine::{DataKey, Error, ObjectReader, Settlement, Sought, Whole};
+use weirgate_engine::{DataKey, Error, ObjectReader, Sought, Whole};
 use weirgate_model::bounds::{MIB, PARTS};
 use weirgate_model::outbox::Errand;
+use weirgate_model::swift::Manifest;
 use weirgate_model::{Bucket, Object, Timestamp};
 
 use super::Replicator;
+use super::amend::{amendments, aspects_set, retention_in_words};
+use super::names::is_at_risk;
+use super::presence::Presence;
 use super::remote::{Call, Failure, read_xml};
 use crate::courier::{Carried, Fault};
 
@@ -34,9 +38,11 @@ const PATIENCE_TO_COMPLETE: Duration = Duration::from_secs(600);
 const COPIED_HEADERS: [&str; 3] = ["cache-control", "expires", "x-amz-website-redirect-location"];
 
 #[derive(Deserialize)]
-struct Initiated {
+pub(super) struct Initiated {
     #[serde(rename = "UploadId")]
-    id: String,
+    pub id: String,
+    #[serde(rename = "Key")]
+    pub key: Option<String>,
 }
 
 #[derive(Deserialize)]
@@ -59,6 +65,12 @@ fn owners_own(_: &Bucket, _: Sought) -> bool {
     true
 }
 
+/// Whether its replica gets the same ETag.
+pub(super) fn keeps_etag(object: &Object) -> bool {
+    let is_recut = object.etag.parts == 0 && object.size > LARGEST_WHOLE;
+    !is_recut && object.attributes.manifest.is_none() && object.attributes.encryption.is_none()
+}
+
 impl Replicator {
     pub(super) async fn copy(
         &self,
@@ -67,14 +79,13 @@ impl Replicator {
         as_of: Timestamp,
     ) -> Result<Carried, Failure> {
         let data_key = self.engine.data_key(object.attributes.encryption.as_ref(), None).await?;
+        self.engine.watch_segments(&self.source, key, object).await?;
         let whole = self.engine.whole(&self.source, object, &owners_own).await?;
+        if matches!(object.attributes.manifest, Some(Manifest::Dynamic { .. })) && !whole.has_segments() {
+            return Err(Failure::refused("the large object has no segments yet"));
+        }
         match (Transfer { replicator: self, key, object: &whole, data_key, as_of }).run().await {
             Ok(()) => Ok(Carried::Sent),
-            // The destination has a later object of its own.
-            Err(failure) if failure.is("PreconditionFailed") => {
-                self.engine.give_up(&self.source, key, object, self.queue).await?;
-                Ok(Carried::Sent)
-            }
             // It was replaced on the way.
             Err(_) if self.version(key, object.sequence).await?.is_none() => Ok(Carried::Obsolete),
             Err(failure) => Err(failure),
@@ -84,6 +95,34 @@ impl Replicator {
 
 impl Transfer<'_> {
     async fn run(&self) -> Result<(), Failure> {
+        let Self { replicator, key, object, .. } = *self;
+        if is_at_risk(key) {
+            replicator.check_name(key, self.start_of_upload().await?).await?;
+        }
+        let presence =
+            if object.trail.replica { replicator.presence(key, object).await? } else { Presence::Lacking };
+        if let Presence::Lacking = presence {
+            self.send().await?;
+        }
+        if is_at_risk(key) {
+            replicator.check_stored(key).await?;
+        }
+        // A destination that had the version already has not taken its tags or lock from this copy.
+        let aspects = match presence {
+            Presence::Equal if object.trail.amended.is_empty() => aspects_set(object, self.as_of),
+            _ => amendments(object),
+        };
+        match replicator.amend(key, object, None, &aspects).await {
+            Err(failure) if failure.is("NoSuchKey") => Ok(()),
+            outcome => outcome,
+        }
+    }
+
+    async fn start_of_upload(&self) -> Result<Call, Error> {
+        self.describe(Call::new(Method::POST, self.key).parameter("uploads", "")).await
+    }
+
+    async fn send(&self) -> Result<(), Failure> {
         let (size, mut pieces, mut start) = (self.object.size, Vec::new(), 0);
         let is_own = !self.object.is_large();
         // The same parts give the same ETag.
@@ -106,8 +145,8 @@ impl Transfer<'_> {
 
     async fn in_parts(&self, pieces: Vec<(Range<u64>, Option<[u8; 16]>)>) -> Result<(), Failure> {
         let Replicator { engine, remote, queue, .. } = self.replicator;
-        let start = self.describe(Call::new(Method::POST, self.key).parameter("uploads", "")).await?;
-        let Initiated { id } = read_xml(&remote.send(start).await?)?;
+        let start = self.start_of_upload().await?;
+        let Initiated { id, .. } = read_xml(&remote.send(start).await?)?;
         // It stays queued if this fails or the gateway dies, so no parts are left to fill the destination.
         let abort = engine.queue_first(*queue, self.key, Errand::Abort { upload: id.clone() }).await?;
 
@@ -129,13 +168,12 @@ impl Transfer<'_> {
         let complete =
             complete.document(document + "</CompleteMultipartUpload>").patient(PATIENCE_TO_COMPLETE);
         read_xml::<Completed>(&remote.send(complete).await?)?;
-        Ok(engine.settle(*queue, &Settlement { done: vec![abort], ..Settlement::default() }).await?)
+        Ok(self.replicator.settle(abort).await?)
     }
 
     /// Adds the headers that say what the object is.
     async fn describe(&self, mut call: Call) -> Result<Call, Error> {
-        let (attributes, Replicator { engine, source, queue, .. }) =
-            (&self.object.attributes, self.replicator);
+        let (attributes, Replicator { engine, source, .. }) = (&self.object.attributes, self.replicator);
         let is_encrypted = engine.has_encrypted_data(source, self.object, &owners_own).await?;
         let is_copied = |name: &str| name.starts_with("content-") || COPIED_HEADERS.contains(&name);
         for (name, value) in attributes.headers.iter().filter(|(name, _)| is_copied(name)) {
@@ -150,9 +188,16 @@ impl Transfer<'_> {
             };
             call = call.header("x-amz-tagging", Vec::from_iter(attributes.tags.iter().map(pair)).join("&"));
         }
-        let mut rules =
-            source.replication.iter().flat_map(|setup| setup.deciding(self.key, &attributes.tags));
-        let rule = rules.find(|(each, _)| each == queue).map(|(_, rule)| rule);
+        if let Some(retention) = attributes.lock.retention.filter(|kept| kept.until > engine.now()) {
+            let (mode, until) = retention_in_words(retention);
+            call = call
+                .header("x-amz-object-lock-mode", mode)
+                .header("x-amz-object-lock-retain-until-date", until);
+        }
+        if attributes.lock.legal_hold == Some(true) {
+            call = call.header("x-amz-object-lock-legal-hold", "ON");
+        }
+        let rule = self.replicator.rule(self.key, self.object);
         if let Some(class) =
             rule.and_then(|rule| rule.storage_class.as_ref()).or(attributes.storage_class.as_ref())
         {

@@ -1,16 +1,18 @@
 //! Makes a destination bucket follow its source, one errand at a time.
 
+mod amend;
 mod copy;
+mod names;
+mod presence;
 mod remote;
 
-use std::fmt::Write;
 use std::sync::Arc;
 
 use http::Method;
-use quick_xml::escape::escape;
-use weirgate_engine::{Engine, Queued};
+use weirgate_engine::{Engine, Overtaker, Queued, Settlement};
 use weirgate_model::outbox::{Errand, QueueId, Shelf};
-use weirgate_model::{Bucket, Object, Timestamp};
+use weirgate_model::replication::CUSTOMER_KEY_FAULT;
+use weirgate_model::{Bucket, Object, Timestamp, Versioning};
 
 use crate::courier::{Carried, Context, Fault};
 use remote::{Call, Failure, Remote};
@@ -36,90 +38,155 @@ impl Replicator {
         if self.engine.user(&self.source.owner).await?.is_none_or(|owner| owner.suspended) {
             return Err(Fault::Down("the bucket's owner is suspended or deleted".into()));
         }
-        let mut outcome = self.run(queued).await;
-        if let Err(Failure::WrongRegion) = outcome {
-            outcome = self.run(queued).await;
+        // Once this has arrived, the older versions can no longer be sent, so they get one more try.
+        let source = self.engine.bucket(&self.source.address).await?.filter(|now| now.id == self.source.id);
+        let source = source.as_ref().unwrap_or(&self.source);
+        for earlier in self.engine.refused_before(source, queued, self.queue).await? {
+            match self.deliver(&earlier).await {
+                Ok(_) => self.settle(earlier).await?,
+                Err(Fault::Refused(_)) => break,
+                Err(down) => return Err(down),
+            }
         }
-        match outcome {
-            Ok(carried) => Ok(carried),
-            // The destination has a later change of its own.
-            Err(failure) if failure.is("PreconditionFailed") => Ok(Carried::Sent),
-            Err(failure) => Err(match failure.into_fault() {
-                Fault::Refused(why) => Fault::Refused(format!("{why} (key {:.100})", queued.key)),
-                down => down,
-            }),
+        let carried = self.deliver(queued).await?;
+        if queued.shelf == Shelf::Refused && source.versioning != Versioning::Never {
+            // The key's next parcel follows at once, and must not take this one for still refused.
+            self.settle(queued.clone()).await?;
         }
+        Ok(carried)
+    }
+
+    /// A failure that repeats while the destination answers other requests is the object's own.
+    async fn deliver(&self, queued: &Queued) -> Result<Carried, Fault> {
+        let mut is_repeat = false;
+        let fault = loop {
+            let mut outcome = self.run(queued).await;
+            if let Err(Failure::WrongRegion) = outcome {
+                outcome = self.run(queued).await;
+            }
+            let failure = match outcome {
+                Ok(carried) => return Ok(carried),
+                Err(failure) => failure,
+            };
+            if !failure.is_ambiguous() || !self.remote.is_up().await {
+                break failure.into_fault();
+            }
+            if is_repeat {
+                break Fault::Refused(failure.into_fault().message());
+            }
+            is_repeat = true;
+        };
+        Err(match fault {
+            Fault::Refused(why) => Fault::Refused(format!("{why} (key {:.100})", queued.key)),
+            down => down,
+        })
     }
 
     async fn run(&self, queued: &Queued) -> Result<Carried, Failure> {
-        let (key, made) = (queued.key.as_str(), queued.parcel.queued);
-        // Later parcels may have passed one that was refused, and it must not undo them.
-        let is_late = queued.shelf == Shelf::Refused;
+        let key = queued.key.as_str();
         match &queued.parcel.errand {
             Errand::Copy { version, as_of } => match self.version(key, *version).await? {
-                Some((object, _)) if is_late && !self.is_latest(queued, &object) => Ok(Carried::Obsolete),
-                Some((object, false))
-                    if is_late
-                        && self.engine.is_overtaken(&self.source, key, *version, self.queue).await? =>
-                {
-                    self.engine.give_up(&self.source, key, &object, self.queue).await?;
-                    Ok(Carried::Obsolete)
-                }
-                Some((object, _)) => self.copy(key, &object, *as_of).await,
+                Some((object, _)) if self.is_superseded(queued, &object) => Ok(Carried::Obsolete),
+                // If it is outranked, it counts as failed until the later change arrives here and replaces it.
+                Some((object, true)) => self.copy_if_readable(key, &object, *as_of).await,
+                Some((object, false)) => self.copy_older(queued, &object, *as_of).await,
                 None => Ok(Carried::Obsolete),
             },
             Errand::Retag { version } => match self.version(key, *version).await? {
-                Some((object, true)) if self.is_latest(queued, &object) => {
-                    self.retag(key, &object, made).await
-                }
-                _ => Ok(Carried::Obsolete),
+                Some((object, _)) if self.is_superseded(queued, &object) => Ok(Carried::Obsolete),
+                Some((object, true)) => self.amend_current(key, &object, queued.parcel.queued).await,
+                Some((object, false)) => self.amend_older(key, &object, queued.parcel.queued).await,
+                None => Ok(Carried::Obsolete),
             },
-            Errand::Remove => {
-                if self.engine.is_removal_stale(&self.source, queued, self.queue).await? {
-                    return Ok(Carried::Obsolete);
-                }
-                match self.remote.send(Call::new(Method::DELETE, key).made_at(made)).await {
-                    Err(failure) if !failure.is("NoSuchKey") => Err(failure),
-                    _ => Ok(Carried::Sent),
-                }
-            }
-            Errand::Abort { upload } => {
-                match self.remote.send(Call::new(Method::DELETE, key).parameter("uploadId", upload)).await {
-                    // An upload that is gone, or may not be aborted, is no reason to hold up its key.
-                    Err(failure) if !failure.is_client_error() => Err(failure),
-                    _ => Ok(Carried::Obsolete),
-                }
-            }
+            Errand::Remove => self.remove(queued).await,
+            Errand::Abort { upload } => self.abort(key, upload).await.map(|()| Carried::Obsolete),
             Errand::Announce(_) => Ok(Carried::Obsolete),
         }
+    }
+
+    async fn copy_older(
+        &self,
+        queued: &Queued,
+        object: &Object,
+        as_of: Timestamp,
+    ) -> Result<Carried, Failure> {
+        let key = queued.key.as_str();
+        // Later changes may have passed a parcel that was refused, and it must not undo them.
+        if queued.shelf == Shelf::Refused || self.engine.may_outlive_tombstones(queued.parcel.queued) {
+            match self.engine.overtaker(&self.source, key, object.sequence, self.queue).await? {
+                Some(Overtaker::Replica) => return self.give_up(key, object).await,
+                Some(Overtaker::Own) if !object.needs_customer_key() => {
+                    return Err(Failure::refused(format!(
+                        "version {} cannot be copied, since a later one arrived while it was refused",
+                        object.version()
+                    )));
+                }
+                _ => {}
+            }
+        }
+        match self.copy_if_readable(key, object, as_of).await {
+            Err(failure) if failure.is_outranked() => self.give_up(key, object).await,
+            outcome => outcome,
+        }
+    }
+
+    async fn copy_if_readable(
+        &self,
+        key: &str,
+        object: &Object,
+        as_of: Timestamp,
+    ) -> Result<Carried, Failure> {
+        if !object.needs_customer_key() {
+            return Box::pin(self.copy(key, object, as_of)).await;
+        }
+        match self.rule(key, object) {
+            Some(_) => Err(Failure::refused(CUSTOMER_KEY_FAULT)),
+            None => self.give_up(key, object).await,
+        }
+    }
+
+    async fn remove(&self, queued: &Queued) -> Result<Carried, Failure> {
+        if self.engine.is_removal_stale(&self.source, queued, self.queue).await?
+            || !self.may_hold(&queued.key).await?
+        {
+            return Ok(Carried::Obsolete);
+        }
+        match self.remote.send(Call::new(Method::DELETE, &queued.key).made_at(queued.parcel.queued)).await {
+            Err(failure) if !failure.is("NoSuchKey") && !failure.is_outranked() => Err(failure),
+            _ => Ok(Carried::Sent),
+        }
+    }
+
+    async fn abort(&self, key: &str, upload: &str) -> Result<(), Failure> {
+        match self.remote.send(Call::new(Method::DELETE, key).parameter("uploadId", upload)).await {
+            // An upload that is gone, or may not be aborted, is no reason to hold up its key.
+            Err(failure) if !failure.is_client_error() => Err(failure),
+            _ => Ok(()),
+        }
+    }
+
+    async fn give_up(&self, key: &str, object: &Object) -> Result<Carried, Failure> {
+        self.engine.give_up(&self.source, key, object, self.queue).await?;
+        Ok(Carried::Obsolete)
+    }
+
+    async fn settle(&self, done: Queued) -> weirgate_engine::Result<()> {
+        self.engine.settle(self.queue, &Settlement { done: vec![done], ..Settlement::default() }).await
     }
 
     async fn version(&self, key: &str, sequence: u64) -> Result<Option<(Object, bool)>, Failure> {
         Ok(self.engine.version_by_sequence(&self.source, key, sequence).await?)
     }
 
-    fn is_latest(&self, queued: &Queued, object: &Object) -> bool {
-        object.trail.ticket(self.queue).is_some_and(|ticket| ticket.position == Some(queued.position))
+    fn rule(&self, key: &str, object: &Object) -> Option<&weirgate_model::replication::Rule> {
+        self.source.replication.as_ref()?.rule_for(self.queue, key, &object.attributes.tags)
     }
 
-    async fn retag(&self, key: &str, object: &Object, made: Timestamp) -> Result<Carried, Failure> {
-        let call = if object.attributes.tags.is_empty() {
-            Call::new(Method::DELETE, key)
-        } else {
-            let mut document = String::from("<Tagging><TagSet>");
-            for (name, value) in &object.attributes.tags {
-                _ = write!(
-                    document,
-                    "<Tag><Key>{}</Key><Value>{}</Value></Tag>",
-                    escape(name),
-                    escape(value)
-                );
-            }
-            Call::new(Method::PUT, key).document(document + "</TagSet></Tagging>")
-        };
-        match self.remote.send(call.parameter("tagging", "").made_at(made)).await {
-            Err(failure) if failure.is("NoSuchKey") => self.copy(key, object, made).await,
-            outcome => outcome.map(|_| Carried::Sent),
+    /// Whether a later parcel carries this version, or a refused one is no longer wanted.
+    fn is_superseded(&self, queued: &Queued, object: &Object) -> bool {
+        match object.trail.ticket(self.queue).and_then(|ticket| ticket.position) {
+            Some(latest) => latest > queued.position,
+            None => queued.shelf == Shelf::Refused,
         }
     }
 }

@@ -7,12 +7,13 @@ use base64::Engine as _;
 use base64::engine::general_purpose::STANDARD;
 use bytes::Bytes;
 use http::header::CONTENT_LENGTH;
-use http::{Method, Request, Response, StatusCode};
+use http::{HeaderValue, Method, Request, Response, StatusCode};
 use md5::{Digest, Md5};
 use parking_lot::Mutex;
 use percent_encoding::utf8_percent_encode;
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
+use tokio::sync::OnceCell;
 use weirgate_auth::query::{COMPONENT, PATH};
 use weirgate_engine::{EgressGuard, Engine, KeyPair};
 use weirgate_model::replication::{REPLICA_HEADER, Site};
@@ -22,6 +23,7 @@ use weirgate_outbound::{Body, Client, Trust, whole};
 use crate::courier::{Context, Fault};
 
 const PATIENCE: Duration = Duration::from_secs(30);
+const PROBE_PATIENCE: Duration = Duration::from_secs(5);
 
 /// Tried first. A store that minds the region names its own in the refusal.
 const USUAL_REGION: &str = "us-east-1";
@@ -32,6 +34,10 @@ const GENERAL_ERRORS: &str = "AccountProblem AllAccessDisabled AuthorizationHead
     OperationAborted QuotaExceeded RequestTimeTooSkewed RequestTimeout SignatureDoesNotMatch SlowDown \
     UserSuspended XMinioAdminBucketQuotaExceeded";
 
+/// Those of them that one object can get while others pass.
+const AMBIGUOUS_ERRORS: &str =
+    "BadDigest IncompleteBody NoSuchUpload OperationAborted RequestTimeout SignatureDoesNotMatch";
+
 pub struct Remote {
     engine: Arc<Engine>,
     client: Client,
@@ -39,6 +45,8 @@ pub struct Remote {
     base: String,
     keys: KeyPair,
     region: Mutex<String>,
+    /// Whether it signs every Unicode space in a header as a plain one, as MinIO does.
+    folds_spaces: OnceCell<bool>,
 }
 
 pub struct Call {
@@ -58,6 +66,11 @@ pub enum Failure {
     },
     /// The right one has been learnt, so the errand can be run again.
     WrongRegion,
+    Unanswered(weirgate_outbound::Error),
+    /// The destination has a later change of the key.
+    Outranked,
+    /// The destination does not keep the key as it is.
+    Renamed,
     Other(Fault),
 }
 
@@ -142,11 +155,39 @@ impl Remote {
             base: format!("{url}/{}", utf8_percent_encode(bucket, COMPONENT)),
             keys: KeyPair { access_key: access_key.clone(), secret_key: engine.reveal(&secret)? },
             region: Mutex::new(USUAL_REGION.into()),
+            folds_spaces: OnceCell::new(),
             engine,
         })
     }
 
     pub async fn send(&self, call: Call) -> Result<Response<Bytes>, Failure> {
+        let mut values = call.request.headers_ref().into_iter().flat_map(|headers| headers.values());
+        let folds = values.any(|value| with_plain_spaces(value).is_some())
+            && *self.folds_spaces.get_or_try_init(|| self.learn_folding()).await?;
+        self.exchange(call, folds).await
+    }
+
+    /// Whether the destination is there, knows the bucket and accepts the keys.
+    pub async fn is_up(&self) -> bool {
+        self.exchange(probe(), false).await.err().is_none_or(|failure| failure.is("AccessDenied"))
+    }
+
+    async fn learn_folding(&self) -> Result<bool, Failure> {
+        let trial = |folds| async move {
+            match self.exchange(probe().header("x-amz-meta-trial", "narrow\u{202f}space"), folds).await {
+                Err(failure) if !failure.is_client_error() || failure.is("SignatureDoesNotMatch") => {
+                    Err(failure)
+                }
+                _ => Ok(folds),
+            }
+        };
+        match trial(false).await {
+            Err(failure) if failure.is("SignatureDoesNotMatch") => trial(true).await,
+            outcome => outcome,
+        }
+    }
+
+    async fn exchange(&self, call: Call, folds_spaces: bool) -> Result<Response<Bytes>, Failure> {
         let unfit = |cause: &dyn std::fmt::Display| {
             Failure::Other(Fault::Refused(format!("S3 cannot carry this: {cause}")))
         };
@@ -156,10 +197,15 @@ impl Remote {
             head.headers.entry(CONTENT_LENGTH).or_insert(0.into());
         }
         let (region, deletes) = (self.region.lock().clone(), head.method == Method::DELETE);
+        let as_given = folds_spaces.then(|| head.headers.clone());
+        for value in head.headers.values_mut().filter(|_| folds_spaces) {
+            *value = with_plain_spaces(value).unwrap_or_else(|| value.clone());
+        }
         weirgate_auth::sign(&mut head, &call.body_sha256, &self.keys, &region, self.engine.now())
             .map_err(|cause| unfit(&cause))?;
+        head.headers.extend(as_given.unwrap_or_default());
         let reply = self.client.send(Request::from_parts(head, body), call.patience).await;
-        let reply = reply.map_err(|cause| Failure::Other(cause.into()))?;
+        let reply = reply.map_err(Failure::Unanswered)?;
         let status = reply.status();
         // A completion can fail after its 200 has been sent.
         let ErrorDocument { code, message, region: wanted } = read_xml(&reply).unwrap_or_default();
@@ -180,8 +226,31 @@ impl Remote {
             *self.region.lock() = wanted;
             return Err(Failure::WrongRegion);
         }
+        if code == "PreconditionFailed" {
+            return Err(Failure::Outranked);
+        }
         Err(Failure::Answered { status, code, message })
     }
+}
+
+/// A request that changes nothing.
+fn probe() -> Call {
+    Call::new(Method::GET, "").parameter("location", "").patient(PROBE_PATIENCE)
+}
+
+/// `None` if the value has no space beyond ASCII's.
+fn with_plain_spaces(value: &HeaderValue) -> Option<HeaderValue> {
+    let is_wide_space = |c: char| c.is_whitespace() && !c.is_ascii();
+    let chunks = || value.as_bytes().utf8_chunks();
+    if !chunks().any(|chunk| chunk.valid().contains(is_wide_space)) {
+        return None;
+    }
+    let mut folded = Vec::new();
+    for chunk in chunks() {
+        folded.extend(chunk.valid().replace(is_wide_space, " ").bytes());
+        folded.extend(chunk.invalid());
+    }
+    HeaderValue::from_bytes(&folded).ok()
 }
 
 pub fn read_xml<T: DeserializeOwned>(reply: &Response<Bytes>) -> Result<T, Failure> {
@@ -191,6 +260,27 @@ pub fn read_xml<T: DeserializeOwned>(reply: &Response<Bytes>) -> Result<T, Failu
 }
 
 impl Failure {
+    pub fn refused(why: impl Into<String>) -> Self {
+        Self::Other(Fault::Refused(why.into()))
+    }
+
+    pub fn is_outranked(&self) -> bool {
+        matches!(self, Self::Outranked)
+    }
+
+    /// Whether it may as well be the object's fault as the destination's.
+    pub fn is_ambiguous(&self) -> bool {
+        match self {
+            Self::Unanswered(_) => true,
+            Self::Answered { status, code, .. } => {
+                matches!(status.as_u16(), 200 | 500 | 502 | 504)
+                    || (code.is_empty() && matches!(status.as_u16(), 301 | 400 | 403 | 404 | 408))
+                    || AMBIGUOUS_ERRORS.split(' ').any(|ambiguous| ambiguous == code)
+            }
+            _ => false,
+        }
+    }
+
     pub fn is(&self, wanted: &str) -> bool {
         matches!(self, Self::Answered { code, .. } if code == wanted)
     }
@@ -202,6 +292,9 @@ impl Failure {
     pub fn into_fault(self) -> Fault {
         match self {
             Self::Other(fault) => fault,
+            Self::Unanswered(cause) => cause.into(),
+            Self::Outranked => Fault::Refused("the destination has a later change of its own".into()),
+            Self::Renamed => Fault::Refused("the destination stores this key under another name".into()),
             Self::WrongRegion => Fault::Down("the destination keeps naming another region".into()),
             Self::Answered { status, code, .. } if code.is_empty() && !is_about_size(status) => {
                 Fault::Down(format!("the endpoint answered {status}, and not as S3 does"))

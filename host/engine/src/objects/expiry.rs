@@ -2,36 +2,65 @@
 //! second on, and a record in the order of those times has a job delete them.
 
 use std::sync::Arc;
+use std::time::Instant;
 
+use parking_lot::Mutex;
 use weirgate_model::outbox::{Cause, Means};
-use weirgate_model::{Bucket, BucketAddress, BucketId, ObjectKey, Timestamp};
-use weirgate_store::{Key, KeyReader, Space};
+use weirgate_model::{Bucket, BucketAddress, BucketId, Head, ObjectKey, Timestamp};
+use weirgate_store::{Key, KeyRange, KeyReader, Space};
 
 use super::Deletion;
+use crate::stride::Stride;
 use crate::{Engine, Result, Txn, keys};
 
 /// Objects in one commit.
 const STEP: usize = 200;
 
+/// Expired objects that wait for replication stay due. If they are many, the job passes over their
+/// records until the given time, so that looking at them takes a small share of one core.
+#[derive(Default)]
+pub(crate) struct HeldExpiries(Mutex<Option<(Key, Instant)>>);
+
 impl Engine {
     /// Deletes the objects whose time has come. A step that fails holds up no later one.
     pub async fn delete_expired(self: &Arc<Self>) -> Result<()> {
         let later = Key::new(Space::Expiry).number(self.now().seconds() + 1);
-        let (mut due, mut outcome) = (Key::new(Space::Expiry).range().ending_before(later), Ok(()));
-        loop {
-            let records = self.metadata.records::<BucketAddress>(&due, STEP).await?;
-            let Some((last, _)) = records.last() else { return outcome };
-            due = due.after(Some(last.clone()));
-            let step = async {
-                let mut txn = self.begin().caused_by(Cause { means: Means::Lifecycle, ..Cause::default() });
-                for (record, address) in records {
-                    txn.delete_if_expired(record, &address).await?;
-                }
-                // What a conflict leaves is still due in the next run.
-                txn.try_commit().await.map(drop)
-            };
-            outcome = outcome.and(step.await);
+        let mut due = Key::new(Space::Expiry).range().ending_before(later);
+        let began = Instant::now();
+        let passed_over = self.held_expiries.0.lock().clone().filter(|(_, until)| *until > began);
+        if let Some((end, _)) = &passed_over {
+            due.start = end.clone();
         }
+        let (mut stride, mut held, mut outcome) = (Stride::up_to(STEP), 0, Ok(()));
+        let mut txn = self.begin_expiring();
+        loop {
+            let records = self.metadata.records::<BucketAddress>(&due, stride.width()).await?;
+            let Some((last, _)) = records.last() else { break };
+            let rest: KeyRange = due.clone().after(Some(last.clone()));
+            let step = async {
+                let mut waiting = 0;
+                for (record, address) in records {
+                    waiting += usize::from(!txn.delete_if_expired(record, &address).await?);
+                }
+                Ok(stride.adjust(txn.try_commit().await?).then_some(waiting))
+            };
+            match step.await {
+                Ok(None) => continue,
+                Ok(Some(waiting)) => held += waiting,
+                Err(error) => outcome = Err(error),
+            }
+            due = rest;
+            txn = self.begin_expiring();
+        }
+        if held > STEP {
+            let until = passed_over.map_or(Instant::now() + 20 * began.elapsed(), |(_, until)| until);
+            *self.held_expiries.0.lock() = Some((due.start, until));
+        }
+        outcome
+    }
+
+    pub(super) fn begin_expiring(self: &Arc<Self>) -> Txn {
+        self.begin().caused_by(Cause { means: Means::Lifecycle, ..Cause::default() })
     }
 }
 
@@ -52,19 +81,24 @@ impl Txn {
         }
     }
 
-    async fn delete_if_expired(&mut self, record: Key, address: &BucketAddress) -> Result<()> {
+    /// Answers `false`, and keeps the record, if the object waits for replication.
+    async fn delete_if_expired(&mut self, record: Key, address: &BucketAddress) -> Result<bool> {
         let mut fields = KeyReader::new(record.as_bytes());
-        let (_due, id, key) = (fields.number()?, BucketId(fields.number()?), fields.text()?);
+        let (due, id, key) = (fields.number()?, BucketId(fields.number()?), fields.text()?);
         let key = ObjectKey::new(&key)?;
-        self.delete(record);
         let address = self.get(&keys::moved_bucket(id)).await?.unwrap_or_else(|| address.clone());
-        let Some(bucket) = self.bucket(&address).await?.filter(|bucket| bucket.id == id) else {
-            return Ok(());
-        };
-        let now = self.engine.now();
-        if self.history(&bucket, &key).await?.current().is_some_and(|object| object.has_expired(now)) {
+        let bucket = self.bucket(&address).await?.filter(|bucket| bucket.id == id);
+        let current = self.get::<Head>(&keys::head(id, &key)).await?.map(|head| head.current);
+        let is_due = |time: Timestamp| time.seconds() == due;
+        if let Some(bucket) = bucket
+            && let Some(object) = current.filter(|object| object.attributes.delete_at.is_some_and(is_due))
+        {
+            if !object.has_expired(self.engine.now()) || self.is_awaited(&bucket, &key, &object).await? {
+                return Ok(false);
+            }
             self.delete_object(&bucket, &bucket.owner, &Deletion::of(key, None)).await?;
         }
-        Ok(())
+        self.delete(record);
+        Ok(true)
     }
 }

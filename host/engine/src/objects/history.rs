@@ -3,8 +3,9 @@
 //! The newest version is in the key's head record, and the others have records of their own. Every
 //! change rewrites the head, so checking the head's version guards them all.
 
+use weirgate_model::outbox::Means;
 use weirgate_model::replication::Trail;
-use weirgate_model::{Bucket, Change, Head, Object, Superseded, VersionId, Versioning};
+use weirgate_model::{Bucket, Change, Head, Object, Superseded, Timestamp, VersionId, Versioning};
 
 use super::Condition;
 use crate::{Error, Result, Txn, keys};
@@ -16,15 +17,22 @@ pub(crate) struct History<'a> {
     head: Option<Head>,
     change: Change,
     /// That of the version which was current at the start.
-    delete_at: Option<weirgate_model::Timestamp>,
+    delete_at: Option<Timestamp>,
+    /// The sequence of that version.
+    sequence: Option<u64>,
+    /// That version, if it is a manifest in a replicating bucket.
+    manifest: Option<Box<Object>>,
 }
 
 impl Txn {
     pub(crate) async fn history<'a>(&'a mut self, bucket: &'a Bucket, key: &'a str) -> Result<History<'a>> {
         let head: Option<Head> = self.get(&keys::head(bucket.id, key)).await?;
-        self.check_replica(bucket, head.as_ref().map(|head| &head.current))?;
-        let delete_at = head.as_ref().and_then(|head| head.current.attributes.delete_at);
-        Ok(History { txn: self, bucket, key, head, change: Change::default(), delete_at })
+        let current = head.as_ref().map(|head| &head.current);
+        let delete_at = current.and_then(|current| current.attributes.delete_at);
+        let sequence = current.map(|current| current.sequence);
+        let manifest = current.filter(|current| current.attributes.manifest.is_some());
+        let manifest = manifest.filter(|_| bucket.replication.is_some()).cloned().map(Box::new);
+        Ok(History { txn: self, bucket, key, head, change: Change::default(), delete_at, sequence, manifest })
     }
 }
 
@@ -60,12 +68,28 @@ impl History<'_> {
         self.head.as_ref().map_or(0, |head| head.older)
     }
 
-    /// A page of the superseded versions, newest first, from below the sequence `below`.
-    pub async fn superseded_page(&self, below: u64, limit: usize) -> Result<Vec<Superseded>> {
-        let after = keys::superseded(self.bucket.id, self.key, below);
-        self.txn
-            .values(&keys::superseded_all(self.bucket.id, self.key).range().after(Some(after)), limit)
-            .await
+    /// Whether a write of `incoming`, or without it a delete, is to be applied. See [`Txn::admits`].
+    pub async fn admits(&mut self, incoming: Option<&Object>) -> Result<bool> {
+        if self.txn.cause.replica_of.is_none() {
+            return Ok(true);
+        }
+        let current = self.head.as_ref().map(|head| &head.current);
+        Box::pin(self.txn.admits(self.bucket, self.key, current, incoming)).await
+    }
+
+    pub async fn is_awaited(&self, object: &Object) -> Result<bool> {
+        self.txn.is_awaited(self.bucket, self.key, object).await
+    }
+
+    /// Counts out superseded versions whose records the transaction has checked and deleted.
+    pub fn forget(&mut self, removed: &[Object]) {
+        for object in removed {
+            self.change += -object.footprint();
+            if let Some(head) = &mut self.head {
+                head.older = head.older.saturating_sub(1);
+                head.older_null.take_if(|null| *null == object.sequence);
+            }
+        }
     }
 
     /// The given version, or with `None` the current one.
@@ -127,8 +151,8 @@ impl History<'_> {
     async fn push_as(&mut self, mut object: Object, sequence: u64) -> Result<Object> {
         object.sequence = sequence;
         object.null_version = self.bucket.versioning != Versioning::Enabled;
-        object.trail = Trail { replica: self.txn.cause.replica_of.is_some(), tickets: Vec::new() };
-        if self.bucket.is_watched() {
+        object.trail = Trail { replica: self.txn.cause.replica_of.is_some(), ..Trail::default() };
+        if self.bucket.is_watched() || object.trail.replica {
             let before = self.head.as_ref().map(|head| &head.current);
             Box::pin(self.txn.follow_push(self.bucket, self.key, &mut object, before)).await?;
         }
@@ -143,7 +167,7 @@ impl History<'_> {
                 older -= 1;
             }
             if object.null_version && head.current.null_version {
-                self.drop_data(&head.current);
+                self.drop_data(&head.current).await?;
             } else {
                 older += 1;
                 older_null = if head.current.null_version { Some(head.current.sequence) } else { older_null };
@@ -171,7 +195,7 @@ impl History<'_> {
     async fn take_out(&mut self, object: &Object) -> Result<()> {
         let Some(mut head) = self.head.take() else { return Ok(()) };
         let gone = if head.current.sequence == object.sequence {
-            self.drop_data(object);
+            self.drop_data(object).await?;
             if head.older == 0 {
                 return Ok(());
             }
@@ -202,6 +226,8 @@ impl History<'_> {
             _ => {
                 // If it is gone, the head has changed too, and the commit will fail.
                 if let Some(old) = self.superseded(object.sequence).await? {
+                    Box::pin(self.txn.follow_older_change(self.bucket, self.key, &mut object, &old.object))
+                        .await?;
                     self.put_superseded(&Superseded { object, ..old });
                 }
             }
@@ -210,7 +236,10 @@ impl History<'_> {
     }
 
     /// Writes the head and moves the tallies.
-    pub async fn save(self) -> Result<()> {
+    pub async fn save(mut self) -> Result<()> {
+        if self.manifest.is_some() || self.bucket.has_segments {
+            Box::pin(self.follow_large_objects()).await?;
+        }
         let delete_at = self.current().and_then(|current| current.attributes.delete_at);
         self.txn.move_expiry(self.bucket, self.key, self.delete_at, delete_at);
         let key = keys::head(self.bucket.id, self.key);
@@ -219,6 +248,22 @@ impl History<'_> {
             None => self.txn.delete(key),
         }
         self.txn.charge(self.bucket, self.change).await
+    }
+
+    /// The key may hold a manifest, or a segment of one.
+    async fn follow_large_objects(&mut self) -> Result<()> {
+        let current = self.head.as_ref().map(|head| &head.current);
+        if let Some(old) = &self.manifest
+            && current.is_none_or(|current| current.attributes.manifest != old.attributes.manifest)
+        {
+            self.txn.unwatch_segments(self.bucket, self.key, old).await?;
+        }
+        let is_replaced = current.map(|current| current.sequence) != self.sequence;
+        if self.bucket.has_segments && is_replaced && self.txn.cause.means != Means::Lifecycle {
+            let is_deleted = current.is_none_or(Object::is_delete_marker);
+            self.txn.follow_segment(self.bucket, self.key, is_deleted).await?;
+        }
+        Ok(())
     }
 
     async fn superseded(&self, sequence: u64) -> Result<Option<Superseded>> {
@@ -232,13 +277,17 @@ impl History<'_> {
     async fn drop_superseded(&mut self, sequence: u64) -> Result<()> {
         if let Some(old) = self.superseded(sequence).await? {
             self.txn.delete(keys::superseded(self.bucket.id, self.key, sequence));
-            self.drop_data(&old.object);
+            self.drop_data(&old.object).await?;
         }
         Ok(())
     }
 
-    fn drop_data(&mut self, object: &Object) {
+    async fn drop_data(&mut self, object: &Object) -> Result<()> {
         self.change += -object.footprint();
         self.txn.discard(object.content);
+        if !object.trail.tickets.is_empty() {
+            Box::pin(self.txn.follow_drop(self.bucket, self.key, object)).await?;
+        }
+        Ok(())
     }
 }

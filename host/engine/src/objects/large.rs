@@ -40,6 +40,10 @@ impl<'a> Whole<'a> {
     pub fn is_large(&self) -> bool {
         self.spans.is_some()
     }
+
+    pub fn has_segments(&self) -> bool {
+        self.spans.as_ref().is_some_and(|spans| !spans.is_empty())
+    }
 }
 
 impl Deref for Whole<'_> {

@@ -1,27 +1,30 @@
 //! Applies lifecycle rules. Each bucket that has some gets one pass a day, over the prefixes that
 //! they name. A pass goes in steps, and each step's commit records how far it has come.
 
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
-use weirgate_model::lifecycle::{Fate, Schedule};
-use weirgate_model::outbox::{Cause, Means};
-use weirgate_model::{
-    Attributes, Bucket, BucketAddress, BucketId, Content, Head, Object, Record, Upload, Versioning,
-};
+use weirgate_model::lifecycle::Schedule;
+use weirgate_model::{Bucket, BucketAddress, BucketId, Head, Record, Upload};
 use weirgate_store::{Key, KeyRange, Space};
 
-use super::history::History;
+use super::aging::Cursor;
+use crate::stride::Stride;
 use crate::{Engine, Result, Txn, keys};
 
-/// Records that one step looks at, and versions of one key that it changes.
+/// The most keys or uploads that one step looks at.
 const STEP: usize = 200;
+/// A step takes up no further key once it has looked at this many older versions.
+const VERSIONS: u64 = 1000;
+/// How often a step starts over after a conflict before the next bucket has its turn.
+const ATTEMPTS: usize = 8;
 
 #[derive(Serialize, Deserialize)]
 struct Pass {
     bucket: BucketId,
     address: BucketAddress,
-    /// The last store key that is done. Objects come before uploads.
+    /// The last store key that is done, or a [`Cursor`] within a key. Objects come before uploads.
     position: Vec<u8>,
 }
 
@@ -36,6 +39,7 @@ impl Engine {
     /// holds up another.
     pub async fn apply_lifecycles(self: &Arc<Self>) -> Result<()> {
         let (mut after, mut advanced, mut outcome) = (None, false, Ok(()));
+        let mut strides = HashMap::new();
         loop {
             let due = Key::new(Space::Lifecycle)
                 .range()
@@ -46,17 +50,25 @@ impl Engine {
             }
             after = passes.last().map(|(key, _)| key.clone());
             for (key, _) in passes {
-                let mut txn = self.begin().caused_by(Cause { means: Means::Lifecycle, ..Cause::default() });
-                let step = async {
-                    txn.lifecycle_step(key).await?;
-                    txn.try_commit().await
-                };
-                match step.await {
-                    Ok(_) => advanced = true,
+                let stride = strides.entry(key.clone()).or_insert(Stride::up_to(STEP));
+                match self.advance_pass(&key, stride).await {
+                    Ok(moved) => advanced |= moved,
                     Err(error) => outcome = Err(error),
                 }
             }
         }
+    }
+
+    /// Answers whether a step was committed.
+    async fn advance_pass(self: &Arc<Self>, record: &Key, stride: &mut Stride) -> Result<bool> {
+        let mut txn = self.begin_expiring();
+        for _ in 0..ATTEMPTS {
+            txn.lifecycle_step(record.clone(), stride.width()).await?;
+            if stride.adjust(txn.try_commit().await?) {
+                return Ok(true);
+            }
+        }
+        Ok(false)
     }
 }
 
@@ -82,18 +94,28 @@ impl Txn {
         }
     }
 
-    async fn lifecycle_step(&mut self, record: Key) -> Result<()> {
+    async fn lifecycle_step(&mut self, record: Key, width: usize) -> Result<()> {
         let Some(pass) = self.get::<Pass>(&record).await? else { return Ok(()) };
         self.delete(record.clone());
         let Some(bucket) = self.bucket(&pass.address).await?.filter(|bucket| bucket.id == pass.bucket) else {
             return Ok(());
         };
+        if let Some((key, cursor)) = Cursor::at(&pass.position) {
+            let head = self.peek::<Head>(&keys::head(bucket.id, &key)).await?;
+            let rest = match head {
+                Some(head) => self.age_versions(&bucket, &key, &head, cursor).await?,
+                None => None,
+            };
+            let reached = rest.map_or(keys::head(bucket.id, &key), |rest| rest.position(bucket.id, &key));
+            self.put(record, &Pass { position: reached.as_bytes().into(), ..pass });
+            return Ok(());
+        }
         let uploads = keys::uploads(bucket.id);
         for range in covered(&bucket) {
             let rest = range.after(Some(Key::from_bytes(&pass.position)));
             let reached = match rest.start < uploads {
-                true => self.expire_objects(&bucket, &rest).await?,
-                false => self.give_up_uploads(&bucket, &rest).await?,
+                true => self.expire_objects(&bucket, &rest, width).await?,
+                false => self.give_up_uploads(&bucket, &rest, width).await?,
             };
             if let Some(key) = reached {
                 self.put(record, &Pass { position: key.as_bytes().into(), ..pass });
@@ -105,9 +127,14 @@ impl Txn {
     }
 
     /// Answers how far it came, or `None` if the range is empty.
-    async fn give_up_uploads(&mut self, bucket: &Bucket, range: &KeyRange) -> Result<Option<Key>> {
+    async fn give_up_uploads(
+        &mut self,
+        bucket: &Bucket,
+        range: &KeyRange,
+        width: usize,
+    ) -> Result<Option<Key>> {
         let (mut reached, mut aborted) = (None, 0);
-        for (record, upload) in self.scan::<Upload>(range, STEP).await? {
+        for (record, upload) in self.scan::<Upload>(range, width).await? {
             let (_, key) = keys::object_of(record.as_bytes())?;
             if self
                 .engine
@@ -127,76 +154,24 @@ impl Txn {
     }
 
     /// Answers how far it came, or `None` if the range is empty.
-    async fn expire_objects(&mut self, bucket: &Bucket, range: &KeyRange) -> Result<Option<Key>> {
-        let (engine, mut reached) = (self.engine.clone(), None);
-        for (record, head) in self.scan::<Head>(range, STEP).await? {
+    async fn expire_objects(
+        &mut self,
+        bucket: &Bucket,
+        range: &KeyRange,
+        width: usize,
+    ) -> Result<Option<Key>> {
+        let (mut reached, mut versions) = (None, 0);
+        for (record, head) in self.scan::<Head>(range, width).await? {
             let (_, key) = keys::object_of(record.as_bytes())?;
-            let schedule = engine.lifecycle_schedule(bucket, &key);
-            let due = schedule.of_current(&head.current, head.older, engine.now()).is_some();
-            if due || (head.older > 0 && schedule.minds_superseded()) {
-                let history = self.history(bucket, &key).await?;
-                if !expire_versions(&engine, bucket, &schedule, history).await? {
-                    // Just short of this key, so that the next step takes it up again.
-                    return Ok(Some(keys::heads(bucket.id).text_prefix(&key)));
-                }
+            if let Some(rest) = self.age_versions(bucket, &key, &head, Cursor::START).await? {
+                return Ok(Some(rest.position(bucket.id, &key)));
             }
+            versions += head.older;
             reached = Some(record);
-            if self.commit.writes.len() > 10 * STEP {
+            if versions > VERSIONS {
                 break;
             }
         }
         Ok(reached)
-    }
-}
-
-/// Answers whether all that is due for this key has been done.
-async fn expire_versions(
-    engine: &Engine,
-    bucket: &Bucket,
-    schedule: &Schedule<'_>,
-    mut history: History<'_>,
-) -> Result<bool> {
-    let now = engine.now();
-    let possible = |object: &Object, fate: &Fate| {
-        *fate != Fate::Expire || object.attributes.lock.allows_deletion(now, false)
-    };
-    let (mut due, mut newer, mut below) = (Vec::new(), 0, u64::MAX);
-    while schedule.minds_superseded() && due.len() < STEP {
-        let page = history.superseded_page(below, STEP).await?;
-        let Some(last) = page.last() else { break };
-        below = last.object.sequence;
-        for old in page {
-            let fate = schedule.of_superseded(&old, newer, now).filter(|fate| possible(&old.object, fate));
-            due.extend(fate.map(|fate| (old.object, fate)));
-            newer += 1;
-        }
-    }
-    let (done, mut changed) = (due.len() < STEP, !due.is_empty());
-    for (object, fate) in due {
-        apply(&mut history, object, fate).await?;
-    }
-    if let Some(current) = history.current().cloned()
-        && let Some(fate) = schedule.of_current(&current, history.older(), now)
-    {
-        changed = true;
-        if fate == Fate::Expire && bucket.versioning != Versioning::Never && !current.is_delete_marker() {
-            history.push(engine.draft_object(Content::DeleteMarker, Attributes::default())).await?;
-        } else {
-            apply(&mut history, current, fate).await?;
-        }
-    }
-    if changed {
-        history.save().await?;
-    }
-    Ok(done)
-}
-
-async fn apply(history: &mut History<'_>, mut object: Object, fate: Fate<'_>) -> Result<()> {
-    match fate {
-        Fate::Expire => history.remove(&object).await,
-        Fate::Relabel(class) => {
-            object.attributes.storage_class = Some(class.into());
-            history.replace(object).await
-        }
     }
 }

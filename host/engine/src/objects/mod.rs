@@ -1,5 +1,6 @@
 //! Objects: receiving, versioning, reading, listing and deleting them.
 
+mod aging;
 mod announced;
 mod condition;
 mod expiry;
@@ -15,6 +16,7 @@ mod write;
 
 pub use announced::AnnouncedVersion;
 pub use condition::Condition;
+pub(crate) use expiry::HeldExpiries;
 pub use intake::{Intake, Plan, Received};
 pub use large::{MayRead, Sought, Whole};
 pub use list::VersionEntry;

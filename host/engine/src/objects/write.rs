@@ -9,9 +9,10 @@ use weirgate_model::{
 };
 
 use super::{Condition, Intake, Plan, Received};
+use crate::stride::Stride;
 use crate::{Engine, Error, Result, Txn};
 
-/// Deletions in one commit.
+/// The most deletions in one commit.
 const STEP: usize = 250;
 
 #[derive(Debug, Clone)]
@@ -110,16 +111,19 @@ impl Engine {
         deletions: &[Deletion],
         cause: Cause,
     ) -> Result<Vec<Result<Deleted>>> {
-        let (mut txn, mut outcomes) = (self.begin().caused_by(cause), Vec::with_capacity(deletions.len()));
+        let (mut stride, mut outcomes) = (Stride::up_to(STEP), Vec::with_capacity(deletions.len()));
+        let mut txn = self.begin().caused_by(cause.clone());
         while outcomes.len() < deletions.len() {
             let (bucket, done) = (txn.same_bucket(bucket).await?, outcomes.len());
-            for deletion in deletions[done..].iter().take(STEP) {
+            for deletion in deletions[done..].iter().take(stride.width()) {
                 match txn.delete_object(&bucket, by, deletion).await {
                     Err(error @ Error::Storage(_)) => return Err(error),
                     outcome => outcomes.push(outcome),
                 }
             }
-            if !txn.try_commit().await? {
+            if stride.adjust(txn.try_commit().await?) {
+                txn = self.begin().caused_by(cause.clone());
+            } else {
                 outcomes.truncate(done);
             }
         }
@@ -156,6 +160,12 @@ impl Txn {
         object.attributes.lock.retention = object.attributes.lock.retention.or(by_default);
         let mut history = self.history(bucket, key).await?;
         condition.check_write(history.current().filter(|current| !current.has_expired(object.modified)))?;
+        if !history.admits(Some(&object)).await?
+            && let Some(same) = history.current().cloned()
+        {
+            self.discard(object.content);
+            return Ok(same);
+        }
         let stored = history.add(object, condition).await?;
         history.save().await?;
         Ok(stored)
@@ -180,10 +190,19 @@ impl Txn {
             None if deletion.condition != Condition::default() => return Ok(Deleted::default()),
             None => {}
         }
+        if deletion.version.is_none() && !history.admits(None).await? {
+            return Ok(Deleted::default());
+        }
         let deleted = if deletion.version.is_none() && bucket.versioning != Versioning::Never {
             Deleted { marker: Some(history.push(marker).await?.version()) }
         } else {
-            let Some(object) = target else { return Ok(Deleted::default()) };
+            let Some(object) = target else {
+                // The write that another site's delete has outranked may still arrive.
+                if deletion.version.is_none() {
+                    Box::pin(self.follow_loss(bucket, &deletion.key, None)).await?;
+                }
+                return Ok(Deleted::default());
+            };
             if !object.attributes.lock.allows_deletion(marker.modified, deletion.bypass_governance) {
                 return Err(Error::Locked);
             }

@@ -1,33 +1,18 @@
 //! The parcels that each change of a key leaves: its events, and its errands for replication.
 
 use weirgate_model::notification::{Event, EventKind};
-use weirgate_model::outbox::{Errand, Means, QueueId};
-use weirgate_model::replication::{Replication, Rule, Ticket};
-use weirgate_model::{Bucket, Content, KeySource, Object, Versioning};
+use weirgate_model::outbox::{Errand, Means, QueueId, Shelf};
+use weirgate_model::replication::{Aspect, CUSTOMER_KEY_FAULT, Replication, Ticket, Tombstone};
+use weirgate_model::{Bucket, Content, Object, Timestamp, Versioning};
 
-use crate::{Error, Result, Txn};
+use super::ordering::is_ranked;
+use crate::{Result, Txn};
 
-/// Only its writer has the key to read such an object.
-pub(super) fn is_unreadable(object: &Object) -> bool {
-    object.attributes.encryption.as_ref().is_some_and(|encryption| encryption.source == KeySource::Customer)
-}
-
-fn visible(object: Option<&Object>) -> Option<&Object> {
+pub(super) fn visible(object: Option<&Object>) -> Option<&Object> {
     object.filter(|object| !object.is_delete_marker())
 }
 
 impl Txn {
-    /// When two sites change one key at once, each sends its change to the other. The later one
-    /// must win on both, so the earlier one is refused.
-    pub(crate) fn check_replica(&self, bucket: &Bucket, current: Option<&Object>) -> Result<()> {
-        let outranked = self.cause.replica_of.zip(current).is_some_and(|(made, current)| {
-            let is_sent_out =
-                !current.is_delete_marker() && !current.trail.replica && !current.trail.tickets.is_empty();
-            bucket.replication.is_some() && is_sent_out && made <= current.modified
-        });
-        if outranked { Err(Error::PreconditionFailed) } else { Ok(()) }
-    }
-
     /// `object` is about to take the place of `before` as the current version.
     pub(crate) async fn follow_push(
         &mut self,
@@ -46,14 +31,31 @@ impl Txn {
         };
         let subject = visible(Some(object)).or(before).unwrap_or(object);
         self.announce(bucket, key, kind, object, subject).await?;
-        let Some(setup) = self.replicating(bucket) else { return Ok(()) };
         if object.is_delete_marker() {
-            object.trail.tickets = self.send_removal(setup, key, before).await?;
+            object.trail.tickets = self.follow_loss(bucket, key, before).await?;
             return Ok(());
         }
-        let errand = Errand::Copy { version: object.sequence, as_of: object.modified };
+        if bucket.replication.is_none() && !object.trail.replica {
+            return Ok(());
+        }
+        let as_of = self.time_of_write(bucket, key, before).await?;
+        self.stamp(object, as_of).await?;
+        let Some(setup) = self.replicating(bucket) else { return Ok(()) };
+        let errand = Errand::Copy { version: object.sequence, as_of };
         for (queue, _) in setup.deciding(key, &object.attributes.tags) {
             self.send_version(setup, queue, key, object, errand.clone()).await?;
+        }
+        Ok(())
+    }
+
+    /// The data of `object` is gone, by a delete or by an overwrite.
+    pub(crate) async fn follow_drop(&mut self, bucket: &Bucket, key: &str, object: &Object) -> Result<()> {
+        // A refused delete is still owed once its marker is gone.
+        let Some(setup) = bucket.replication.as_ref().filter(|_| !object.is_delete_marker()) else {
+            return Ok(());
+        };
+        for ticket in object.trail.tickets.iter().filter(|ticket| setup.bucket_of(ticket.queue).is_some()) {
+            self.withdraw(key, *ticket).await?;
         }
         Ok(())
     }
@@ -72,18 +74,52 @@ impl Txn {
         removed: &Object,
         next: Option<&mut Object>,
     ) -> Result<()> {
-        let Some(setup) = self.replicating(bucket) else { return Ok(()) };
-        let Some(next) = next.filter(|next| !next.is_delete_marker() && !is_unreadable(next)) else {
-            return self.send_removal(setup, key, Some(removed)).await.map(drop);
+        let Some(next) = next.filter(|next| !next.is_delete_marker()) else {
+            return self.follow_loss(bucket, key, Some(removed)).await.map(drop);
         };
-        let errand = Errand::Copy { version: next.sequence, as_of: self.engine.now() };
-        for (queue, rule) in setup.deciding(key, &next.attributes.tags) {
-            // It may have been hidden when the objects older than the rule were sent.
-            if rule.deletes || (rule.existing && !next.trail.replica && next.trail.ticket(queue).is_none()) {
-                self.send_version(setup, queue, key, next, errand.clone()).await?;
-            }
+        let as_of = self.time_of_write(bucket, key, Some(removed)).await?;
+        let Some(setup) = self.replicating(bucket) else { return Ok(()) };
+        if next.needs_customer_key() && !removed.is_delete_marker() {
+            self.send_removal(setup, key, removed, as_of).await?;
+        }
+        let mut deciding = setup.deciding(key, &next.attributes.tags);
+        // It may have been hidden when the objects older than the rule were sent.
+        deciding.retain(|(queue, rule)| {
+            rule.deletes || (rule.existing && !next.trail.replica && next.trail.ticket(*queue).is_none())
+        });
+        for (queue, _) in deciding {
+            next.trail.replica = false;
+            self.stamp(next, as_of).await?;
+            self.send_version(setup, queue, key, next, Errand::Copy { version: next.sequence, as_of })
+                .await?;
         }
         Ok(())
+    }
+
+    /// The key is left without an object, and `gone` was its current version. Answers with the tickets of the
+    /// deletes that this queues.
+    pub(crate) async fn follow_loss(
+        &mut self,
+        bucket: &Bucket,
+        key: &str,
+        gone: Option<&Object>,
+    ) -> Result<Vec<Ticket>> {
+        let Some(setup) = &bucket.replication else { return Ok(Vec::new()) };
+        let (time, tickets) = match (self.cause.replica_of, visible(gone)) {
+            (Some(made), _) => (made, Vec::new()),
+            (None, None) => return Ok(Vec::new()),
+            (None, Some(gone)) => {
+                let time = self.engine.time_after(Some(gone.written()));
+                match self.send_removal(setup, key, gone, time).await? {
+                    tickets if !tickets.is_empty() => (time, tickets),
+                    // A delete that stays here outranks no more than the object did.
+                    none if is_ranked(setup, key, gone) => (gone.written(), none),
+                    none => return Ok(none),
+                }
+            }
+        };
+        self.leave_tombstone(bucket, key, Tombstone { time, tickets: tickets.clone() }).await?;
+        Ok(tickets)
     }
 
     /// The current version is changed in place, from `before`.
@@ -94,28 +130,68 @@ impl Txn {
         object: &mut Object,
         before: &Object,
     ) -> Result<()> {
+        self.time_amendments(bucket, key, object, before).await?;
         let (old, new) = (&before.attributes, &object.attributes);
-        // S3 changes tags in place. Whatever else Swift changes takes a new copy.
+        // S3 changes tags and locks in place. Whatever else Swift changes takes a new copy.
         let needs_copy =
             (&old.headers, &old.metadata, &old.manifest) != (&new.headers, &new.metadata, &new.manifest);
-        let Some(setup) = self.replicating(bucket).filter(|_| needs_copy || old.tags != new.tags) else {
+        let is_amended = Aspect::changed(old, new).next().is_some();
+        let keeps_times = self.engine.keeps_times().await?;
+        // Without a stored time, only a later one tells a second copy from a repeat of the first.
+        let mut as_of = before.written();
+        if needs_copy || !keeps_times {
+            as_of = self.engine.time_after(Some(as_of));
+        }
+        if needs_copy && (bucket.replication.is_some() || before.trail.replica) {
+            object.trail.replica = false;
+            self.stamp(object, as_of).await?;
+        }
+        let Some(setup) = self.replicating(bucket).filter(|_| needs_copy || is_amended) else {
             return Ok(());
         };
         let (deciding, version) = (setup.deciding(key, &object.attributes.tags), object.sequence);
         object.trail.tickets.retain(|ticket| deciding.iter().any(|(queue, _)| *queue == ticket.queue));
         for (queue, _) in deciding {
-            let is_there = match object.trail.ticket(queue) {
-                Some(Ticket { epoch, position: Some(position), .. }) if epoch == setup.epoch => {
-                    self.shelf_of(queue, position, key).await?.is_none()
-                }
-                _ => object.trail.replica,
-            };
+            let is_there = object.trail.ticket(queue).is_none_or(|ticket| ticket.epoch == setup.epoch)
+                && self.has_arrived(key, object, queue).await?;
             let errand = if is_there && !needs_copy {
                 Errand::Retag { version }
             } else {
-                Errand::Copy { version, as_of: self.engine.now() }
+                Errand::Copy { version, as_of }
             };
             self.send_version(setup, queue, key, object, errand).await?;
+        }
+        Ok(())
+    }
+
+    /// An older version is changed in place, from `before`. Its lock follows to where the version was sent.
+    pub(crate) async fn follow_older_change(
+        &mut self,
+        bucket: &Bucket,
+        key: &str,
+        object: &mut Object,
+        before: &Object,
+    ) -> Result<()> {
+        self.time_amendments(bucket, key, object, before).await?;
+        let Some(setup) =
+            self.replicating(bucket).filter(|_| object.attributes.lock != before.attributes.lock)
+        else {
+            return Ok(());
+        };
+        let errand = Errand::Retag { version: object.sequence };
+        for (queue, _) in setup.deciding(key, &object.attributes.tags) {
+            let ticket = object.trail.ticket(queue);
+            if ticket.is_some_and(|ticket| ticket.epoch != setup.epoch) {
+                continue;
+            }
+            if self.has_arrived(key, object, queue).await? {
+                self.send_version(setup, queue, key, object, errand.clone()).await?;
+            } else if let Some(ticket) = ticket
+                && self.parcel_of(key, ticket).await?.is_some_and(|copy| copy.shelf == Shelf::Ready)
+            {
+                // The copy may be on its way with the old lock. It keeps the ticket.
+                self.enqueue(queue, key, errand.clone()).await?;
+            }
         }
         Ok(())
     }
@@ -128,25 +204,30 @@ impl Txn {
         object: &mut Object,
         errand: Errand,
     ) -> Result<()> {
-        if !is_unreadable(object) {
-            let position = Some(self.enqueue(queue, key, errand).await?);
-            object.trail.enter(Ticket { queue, epoch: setup.epoch, position });
+        if let Some(earlier) = object.trail.ticket(queue) {
+            self.withdraw(key, earlier).await?;
         }
+        let position = if object.needs_customer_key() {
+            self.enqueue_refused(queue, key, errand, CUSTOMER_KEY_FAULT.into()).await?
+        } else {
+            self.enqueue(queue, key, errand).await?
+        };
+        object.trail.enter(Ticket { queue, epoch: setup.epoch, position: Some(position) });
         Ok(())
     }
 
+    /// What lifecycle or an expiry removes is never removed elsewhere: each site has rules of its own.
     async fn send_removal(
         &mut self,
         setup: &Replication,
         key: &str,
-        gone: Option<&Object>,
+        gone: &Object,
+        time: Timestamp,
     ) -> Result<Vec<Ticket>> {
         let mut tickets = Vec::new();
-        let deciding: Vec<(_, &Rule)> =
-            visible(gone).map(|gone| setup.deciding(key, &gone.attributes.tags)).unwrap_or_default();
-        for (queue, rule) in deciding {
-            if rule.deletes {
-                let position = Some(self.enqueue(queue, key, Errand::Remove).await?);
+        for (queue, rule) in setup.deciding(key, &gone.attributes.tags) {
+            if rule.deletes && self.cause.means != Means::Lifecycle {
+                let position = Some(self.enqueue_as_of(queue, key, Errand::Remove, time).await?);
                 tickets.push(Ticket { queue, epoch: setup.epoch, position });
             }
         }

@@ -7,8 +7,12 @@
 //! absent key that others create and delete while it commits; see `is_removal_stale`.
 
 mod changes;
+mod ordering;
+mod progress;
 mod queues;
 mod replication;
+mod segments;
 mod topics;
 
+pub use progress::Overtaker;
 pub use queues::{Destination, Queued, Settlement};

@@ -5,7 +5,8 @@ use std::sync::Arc;
 
 use weirgate_model::notification::Topic;
 use weirgate_model::outbox::{Errand, Parcel, Queue, QueueId, QueueStatus, Shelf, Trouble};
-use weirgate_model::{Bucket, Change, Tally, UserId};
+use weirgate_model::replication::Ticket;
+use weirgate_model::{Bucket, Change, Tally, Timestamp, UserId};
 use weirgate_store::{Key, KeyReader, Space};
 
 use crate::{Engine, Result, Txn, keys};
@@ -151,8 +152,8 @@ impl Engine {
         while txn.is_open(queue).await? {
             let mut refused = txn.count(queue, Shelf::Refused).await?;
             for queued in &settlement.done {
-                txn.take_parcel(queue, queued).await?;
-                refused = refused.saturating_sub((queued.shelf == Shelf::Refused).into());
+                let was_there = txn.take_parcel(queue, queued).await?;
+                refused = refused.saturating_sub((was_there && queued.shelf == Shelf::Refused).into());
             }
             for queued in settlement.refused.iter().filter(|queued| queued.shelf == Shelf::Ready) {
                 if txn.take_parcel(queue, queued).await? {
@@ -189,13 +190,17 @@ impl Engine {
             let first = self.parcels(queue, shelf, None, LOOK_AHEAD).await?;
             oldest.extend(first.iter().map(|queued| queued.parcel.queued));
         }
-        let (ready, refused) =
-            (txn.count(queue, Shelf::Ready).await?, txn.count(queue, Shelf::Refused).await?);
+        let mut ready = txn.count(queue, Shelf::Ready).await?;
+        let refused = txn.count(queue, Shelf::Refused).await?;
+        if ready + refused == 0 {
+            // A new parcel may have taken a refused one's place between the two reads.
+            ready = txn.count(queue, Shelf::Ready).await?;
+        }
         Ok(QueueStatus {
             backlog: ready + refused,
             refused,
             oldest: oldest.into_iter().min(),
-            trouble: txn.peek(&keys::trouble(queue)).await?,
+            trouble: txn.peek(&keys::trouble(queue)).await?.filter(|_| ready + refused > 0),
         })
     }
 }
@@ -215,20 +220,62 @@ impl Txn {
 
     /// Answers with the parcel's position.
     pub(super) async fn enqueue(&mut self, queue: QueueId, key: &str, errand: Errand) -> Result<u64> {
+        self.enqueue_as_of(queue, key, errand, self.engine.now()).await
+    }
+
+    pub(super) async fn enqueue_as_of(
+        &mut self,
+        queue: QueueId,
+        key: &str,
+        errand: Errand,
+        queued: Timestamp,
+    ) -> Result<u64> {
         let position = self.engine.new_id().await?;
-        self.shelve(queue, Shelf::Ready, position, key, &Parcel { queued: self.engine.now(), errand });
+        self.shelve(queue, Shelf::Ready, position, key, &Parcel { queued, errand });
         Ok(position)
     }
 
-    /// Where the parcel at `position` is, unless it has been delivered.
-    pub(super) async fn shelf_of(&self, queue: QueueId, position: u64, key: &str) -> Result<Option<Shelf>> {
+    /// Queues what is known to fail, so that it counts as refused at once.
+    pub(super) async fn enqueue_refused(
+        &mut self,
+        queue: QueueId,
+        key: &str,
+        errand: Errand,
+        message: String,
+    ) -> Result<u64> {
+        let (position, time) = (self.engine.new_id().await?, self.engine.now());
+        self.shelve(queue, Shelf::Refused, position, key, &Parcel { queued: time, errand });
+        self.put(keys::trouble(queue), &Trouble { time, message });
+        Ok(position)
+    }
+
+    /// The parcel that a ticket names, unless it has been delivered.
+    pub(super) async fn parcel_of(&self, key: &str, ticket: Ticket) -> Result<Option<Queued>> {
         // In the order in which a parcel moves, so that it cannot slip between the reads.
-        for shelf in [Shelf::Ready, Shelf::Refused] {
-            if self.peek::<Parcel>(&keys::parcel(queue, shelf, position, key)).await?.is_some() {
-                return Ok(Some(shelf));
+        match self.parcel_on(Shelf::Ready, key, ticket).await? {
+            None => self.parcel_on(Shelf::Refused, key, ticket).await,
+            ready => Ok(ready),
+        }
+    }
+
+    /// Drops a refused parcel that has become pointless, so that it stops counting before its next try.
+    pub(super) async fn withdraw(&mut self, key: &str, ticket: Ticket) -> Result<()> {
+        if let Some(refused) = self.parcel_on(Shelf::Refused, key, ticket).await?
+            && self.take_parcel(ticket.queue, &refused).await?
+        {
+            let moved = self.commit.tallies.get(&keys::shelf_tally(ticket.queue, Shelf::Refused));
+            let change = moved.map_or(0, |step| step.change.objects);
+            if self.count(ticket.queue, Shelf::Refused).await?.saturating_add_signed(change) == 0 {
+                self.delete(keys::trouble(ticket.queue));
             }
         }
-        Ok(None)
+        Ok(())
+    }
+
+    async fn parcel_on(&self, shelf: Shelf, key: &str, ticket: Ticket) -> Result<Option<Queued>> {
+        let Some(position) = ticket.position else { return Ok(None) };
+        let parcel = self.peek(&keys::parcel(ticket.queue, shelf, position, key)).await?;
+        Ok(parcel.map(|parcel| Queued { shelf, position, key: key.into(), parcel }))
     }
 
     fn shelve(&mut self, queue: QueueId, shelf: Shelf, position: u64, key: &str, parcel: &Parcel) {
@@ -250,7 +297,7 @@ impl Txn {
         Ok(self.get_shared::<Queue>(&keys::queue(queue)).await?.is_some())
     }
 
-    async fn count(&self, queue: QueueId, shelf: Shelf) -> Result<u64> {
+    pub(super) async fn count(&self, queue: QueueId, shelf: Shelf) -> Result<u64> {
         Ok(self.peek::<Tally>(&keys::shelf_tally(queue, shelf)).await?.unwrap_or_default().objects)
     }
 }

@@ -6,6 +6,7 @@ use futures_util::StreamExt;
 use http::header::{ACCEPT_RANGES, CONTENT_LENGTH, CONTENT_RANGE, LAST_MODIFIED};
 use http::{Method, StatusCode};
 use weirgate_engine::{Error::DataGone, ObjectReader};
+use weirgate_model::replication::{REPLICA_HEADER, WRITTEN_HEADER};
 use weirgate_model::{Object, ObjectChecksum};
 
 use super::attributes::{self, CONTENT_HEADERS};
@@ -46,6 +47,9 @@ pub async fn serve(call: &Authorized<'_>, target: &Target, object: &Object) -> R
             Box::pin(call.engine.replication_status(&target.bucket, &target.key, object)).await?
     {
         reply.set("x-amz-replication-status", status.name());
+    }
+    if request.method == Method::HEAD && request.header(REPLICA_HEADER).is_some() {
+        reply.set(WRITTEN_HEADER, object.written().micros().to_string());
     }
     reply
         .set(LAST_MODIFIED, httpdate::fmt_http_date(object.modified.to_system_time()))

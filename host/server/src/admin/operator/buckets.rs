@@ -63,13 +63,15 @@ pub async fn copies(txn: &mut Txn, name: &str) -> Result<Vec<Copies>> {
     let (bucket, mut all) = (find(txn, name).await?, Vec::new());
     let (engine, queues) = (txn.engine(), bucket.replication.as_ref().map(|setup| setup.queues.clone()));
     for (destination, queue) in queues.unwrap_or_default() {
+        // In this order, so that "done" is never read between the last step and its parcels.
+        let copying_existing = engine.is_copying_existing(queue).await?;
         let status = engine.queue_status(queue).await?;
         all.push(Copies {
             destination,
             backlog: status.backlog,
             refused: status.refused,
             lag_seconds: status.oldest.map(|oldest| engine.now().seconds().saturating_sub(oldest.seconds())),
-            copying_existing: engine.is_copying_existing(queue).await?,
+            copying_existing,
             last_error: status.trouble.map(|trouble| trouble.message),
         });
     }

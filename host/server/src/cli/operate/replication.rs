@@ -164,6 +164,9 @@ async fn wait(session: &Session, bucket: &str) -> Result<Progress> {
         if let Some(trouble) = progress.destinations.iter().find_map(|each| each.last_error.as_ref()) {
             bail!("The gateway keeps trying, but {}", printable(&trouble.message));
         }
+        if progress.destinations.iter().any(|each| each.failed > 0) {
+            bail!("The gateway keeps trying, but some changes have failed.");
+        }
         most = progress.backlog().max(most);
         bar.set_length(most);
         bar.set_position(most - progress.backlog());
@@ -204,6 +207,7 @@ fn list(progress: &Progress) {
     let row = |each: &Destination| {
         let state = match &each.last_error {
             Some(trouble) => trouble.message.clone(),
+            None if each.failed > 0 => "failing".into(),
             None if each.backlog > 0 || each.copying_existing => "copying".into(),
             None => "up to date".into(),
         };

@@ -1,0 +1,154 @@
+//! Applies lifecycle rules to the versions of one key, a page at a time.
+//!
+//! The key may be rewritten all the while. So the older versions are read and changed first, each guarded by
+//! its own record, and the head last and only if something has changed. A rewrite then conflicts with the
+//! commit no more than with any other writer's.
+
+use weirgate_model::lifecycle::{Fate, Schedule};
+use weirgate_model::{
+    Attributes, Bucket, BucketId, Content, Head, Object, Superseded, Timestamp, Versioning,
+};
+use weirgate_store::{Key, KeyReader, Space};
+
+use super::history::History;
+use crate::{Engine, Result, Txn, keys};
+
+const PAGE: usize = 200;
+
+/// How far a pass has come among the older versions of a key.
+#[derive(Clone, Copy)]
+pub(super) struct Cursor {
+    /// The sequence of the last version that is done.
+    below: u64,
+    /// How many of those that are done remain.
+    newer: u64,
+}
+
+impl Cursor {
+    pub const START: Self = Self { below: u64::MAX, newer: 0 };
+
+    /// It sorts between the key's head and the next key's.
+    pub fn position(self, bucket: BucketId, key: &str) -> Key {
+        keys::head(bucket, key).number(self.below).number(self.newer)
+    }
+
+    /// The key and the cursor, if `position` lies within a key.
+    pub fn at(position: &[u8]) -> Option<(String, Self)> {
+        let mut fields = KeyReader::new(position);
+        let (_bucket, key) = (fields.number().ok()?, fields.text().ok()?);
+        let cursor = Self { below: fields.number().ok()?, newer: fields.number().ok()? };
+        Key::from_bytes(position).is_in(Space::Object).then(|| (key.into_owned(), cursor))
+    }
+}
+
+/// What one page of older versions came to.
+#[derive(Default)]
+struct Aged {
+    removed: Vec<Object>,
+    is_changed: bool,
+    rest: Option<Cursor>,
+}
+
+impl Txn {
+    /// `seen` is the key's head as an unchecked read found it. Answers where to go on, unless the key is done.
+    pub(super) async fn age_versions(
+        &mut self,
+        bucket: &Bucket,
+        key: &str,
+        seen: &Head,
+        cursor: Cursor,
+    ) -> Result<Option<Cursor>> {
+        let engine = self.engine.clone();
+        let (schedule, now) = (engine.lifecycle_schedule(bucket, key), engine.now());
+        let mut aged = Aged::default();
+        if seen.older > 0 && schedule.minds_superseded() {
+            aged = self.age_older(bucket, &schedule, cursor, now).await?;
+        }
+        if aged.is_changed || schedule.of_current(&seen.current, seen.older, now).is_some() {
+            let mut history = self.history(bucket, key).await?;
+            history.forget(&aged.removed);
+            if aged.rest.is_none() {
+                aged.is_changed |= age_current(&engine, bucket, &schedule, &mut history, now).await?;
+            }
+            if aged.is_changed {
+                history.save().await?;
+            }
+        }
+        Ok(aged.rest)
+    }
+
+    async fn age_older(
+        &mut self,
+        bucket: &Bucket,
+        schedule: &Schedule<'_>,
+        mut cursor: Cursor,
+        now: Timestamp,
+    ) -> Result<Aged> {
+        let key = schedule.key;
+        let done = keys::superseded(bucket.id, key, cursor.below);
+        let rest = keys::superseded_all(bucket.id, key).range().after(Some(done));
+        let page = self.scan::<Superseded>(&rest, PAGE).await?;
+        let mut due = Vec::new();
+        let is_last = page.len() < PAGE;
+        for (place, old) in page {
+            let is_allowed =
+                |fate: &Fate| *fate != Fate::Expire || old.object.attributes.lock.allows_deletion(now, false);
+            let mut fate = schedule.of_superseded(&old, cursor.newer, now).filter(is_allowed);
+            if fate.is_some() && self.is_awaited(bucket, key, &old.object).await? {
+                fate = None;
+            }
+            cursor.below = old.object.sequence;
+            cursor.newer += u64::from(fate != Some(Fate::Expire));
+            due.extend(fate.map(|fate| (place, old, fate)));
+        }
+        let mut aged = Aged { rest: (!is_last).then_some(cursor), ..Aged::default() };
+        let checked =
+            self.get_all::<Superseded>(due.iter().map(|(place, ..)| place.clone()).collect()).await?;
+        for ((place, mut old, fate), (_, stored)) in due.into_iter().zip(checked) {
+            if stored.as_ref() != Some(&old) {
+                continue;
+            }
+            aged.is_changed = true;
+            match fate {
+                Fate::Expire => {
+                    self.delete(place);
+                    self.discard(old.object.content);
+                    self.follow_drop(bucket, key, &old.object).await?;
+                    self.follow_removal(bucket, key, &old.object).await?;
+                    aged.removed.push(old.object);
+                }
+                Fate::Relabel(class) => {
+                    old.object.attributes.storage_class = Some(class.into());
+                    self.put(place, &old);
+                }
+            }
+        }
+        Ok(aged)
+    }
+}
+
+/// Answers whether it changed anything.
+async fn age_current(
+    engine: &Engine,
+    bucket: &Bucket,
+    schedule: &Schedule<'_>,
+    history: &mut History<'_>,
+    now: Timestamp,
+) -> Result<bool> {
+    let Some(mut current) = history.current().cloned() else { return Ok(false) };
+    let Some(fate) = schedule.of_current(&current, history.older(), now) else { return Ok(false) };
+    if history.is_awaited(&current).await? {
+        return Ok(false);
+    }
+    match fate {
+        Fate::Expire if bucket.versioning != Versioning::Never && !current.is_delete_marker() => {
+            history.push(engine.draft_object(Content::DeleteMarker, Attributes::default())).await?;
+        }
+        Fate::Expire => history.remove(&current).await?,
+        Fate::Relabel(class) => {
+            current.attributes.storage_class = Some(class.into());
+            history.replace(current).await?;
+        }
+    }
+    Ok(true)
+}

@@ -1,0 +1,142 @@
+//! A dynamic manifest's data changes when its segments do, so it is then sent again.
+//!
+//! The sender leaves a watch on the segments' prefix before it reads them, and each change of a key in
+//! their bucket looks for the watches on that key.
+
+use std::sync::Arc;
+
+use weirgate_model::outbox::Errand;
+use weirgate_model::swift::Manifest;
+use weirgate_model::{Bucket, BucketAddress, BucketId, Head, Invalid, Object, bounds};
+use weirgate_store::{Key, KeyReader};
+
+use crate::{Engine, Result, Txn, keys};
+
+impl Engine {
+    /// Has a manifest sent again whenever one of its segments changes from now on.
+    pub async fn watch_segments(self: &Arc<Self>, home: &Bucket, key: &str, manifest: &Object) -> Result<()> {
+        let Some(Manifest::Dynamic { prefix, .. }) = &manifest.attributes.manifest else { return Ok(()) };
+        let mut txn = self.begin();
+        while self.keeps_times().await?
+            && let Some((segments, watch)) = self.watch_of(home, key, manifest).await?
+            && txn.get::<BucketAddress>(&watch).await?.is_none()
+        {
+            let most = bounds::MANIFESTS_SHARING_SEGMENTS;
+            Invalid::unless(txn.watches_on(segments.id, prefix).await?.len() < most, || {
+                format!("at most {most} replicated manifests can share their segments")
+            })?;
+            txn.put(watch, &home.address);
+            // Always rewritten, so that a segment's commit which has not seen the watch starts over.
+            let segments =
+                Bucket { has_segments: true, ..Bucket::clone(&*txn.same_bucket(&segments).await?) };
+            txn.save_bucket(segments).await?;
+            if txn.try_commit().await? {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    /// The bucket of a dynamic manifest's segments, and the key of its watch.
+    async fn watch_of(
+        &self,
+        home: &Bucket,
+        key: &str,
+        object: &Object,
+    ) -> Result<Option<(Arc<Bucket>, Key)>> {
+        let Some(Manifest::Dynamic { container, prefix }) = &object.attributes.manifest else {
+            return Ok(None);
+        };
+        Ok(self.segment_bucket(home, container).await?.map(|segments| {
+            let watch = keys::segment_watch(segments.id, prefix, home.id, key);
+            (segments, watch)
+        }))
+    }
+}
+
+impl Txn {
+    /// `manifest` is no longer the current version of its key, or names other segments now.
+    pub(crate) async fn unwatch_segments(
+        &mut self,
+        home: &Bucket,
+        key: &str,
+        manifest: &Object,
+    ) -> Result<()> {
+        if let Some((_, watch)) = self.engine.watch_of(home, key, manifest).await? {
+            self.delete(watch);
+        }
+        Ok(())
+    }
+
+    /// `segment` has got other data, or has been deleted.
+    pub(crate) async fn follow_segment(
+        &mut self,
+        bucket: &Bucket,
+        segment: &str,
+        is_deleted: bool,
+    ) -> Result<()> {
+        for (watch, address) in self.watches_on(bucket.id, segment).await? {
+            let mut fields = KeyReader::new(watch.as_bytes());
+            let (_segments, _prefix) = (fields.number()?, fields.text()?);
+            let (id, key) = (BucketId(fields.number()?), fields.text()?);
+            if (id, &*key) == (bucket.id, segment) {
+                continue;
+            }
+            let address = self.peek(&keys::moved_bucket(id)).await?.unwrap_or(address);
+            let home =
+                self.bucket(&address).await?.filter(|home| home.id == id && home.replication.is_some());
+            match (home, self.get::<Head>(&keys::head(id, &key)).await?) {
+                (Some(home), Some(head)) if head.current.attributes.manifest.is_some() => {
+                    self.send_again(&home, &key, head, is_deleted).await?;
+                }
+                _ => self.delete(watch.clone()),
+            }
+        }
+        Ok(())
+    }
+
+    async fn send_again(
+        &mut self,
+        home: &Bucket,
+        key: &str,
+        mut head: Head,
+        for_a_delete: bool,
+    ) -> Result<()> {
+        let (Some(setup), manifest) = (&home.replication, &mut head.current) else { return Ok(()) };
+        let mut deciding = setup.deciding(key, &manifest.attributes.tags);
+        deciding.retain(|(queue, rule)| {
+            manifest.trail.ticket(*queue).is_some() && (rule.deletes || !for_a_delete)
+        });
+        if deciding.is_empty() || manifest.has_expired(self.engine.now()) {
+            return Ok(());
+        }
+        let as_of = self.engine.time_after(Some(manifest.written()));
+        self.stamp(manifest, as_of).await?;
+        let errand = Errand::Copy { version: manifest.sequence, as_of };
+        for (queue, _) in deciding {
+            self.send_version(setup, queue, key, manifest, errand.clone()).await?;
+        }
+        self.put(keys::head(home.id, key), &head);
+        Ok(())
+    }
+
+    /// The watches whose prefix starts `name`. It jumps over the others.
+    async fn watches_on(&self, bucket: BucketId, name: &str) -> Result<Vec<(Key, BucketAddress)>> {
+        let base = keys::segment_watches(bucket);
+        let whole = base.clone().text(name);
+        let (mut rest, mut found) =
+            (base.clone().range().ending_before(whole.clone().past_prefix()), Vec::new());
+        while let Some((next, _)) = self.scan::<BucketAddress>(&rest, 1).await?.pop() {
+            let (_, prefix) = keys::object_of(next.as_bytes())?;
+            if name.starts_with(&*prefix) {
+                let same = base.clone().text(&prefix).range();
+                found.extend(self.scan(&same, bounds::MANIFESTS_SHARING_SEGMENTS).await?);
+                rest.start = same.end;
+            } else {
+                let shared = whole.as_bytes().iter().zip(next.as_bytes()).take_while(|(a, b)| a == b).count();
+                rest.start = Key::from_bytes(&whole.as_bytes()[..=shared]);
+            }
+        }
+        Ok(found)
+    }
+}
