@@ -146,7 +146,8 @@ def test_the_old_process_serves_on_wherever_the_new_one_fails(tmp_path):
             assert cause in server.log.read_text()
             server.root.send("PUT", "/bucket/key", config.encode()).expect(200)
             assert server.root.send("GET", "/bucket/key").body == config.encode()
-            assert "in use by another process" in offline(server, "key", "reset-root", status=1)
+            refusal = offline(server, "key", "reset-root", "--yes", status=1)
+            assert "in use by another process" in refusal
 
         server.config.write_text("")
         server.program.unlink()

@@ -156,12 +156,13 @@ def test_swift_copies_with_a_heartbeat_only_if_asked(root, relay):
 
     account.send("PUT", f"/{container}/plain", headers=copy).expect(201)
     reply = account.send("PUT", f"/{container}/copy?heartbeat=on", headers=copy)
-    wrong = account.send("PUT", f"/{container}/bad?heartbeat=on", headers=copy | {"ETag": "0" * 32})
+    if_absent = copy | {"If-None-Match": "*"}
+    wrong = account.send("PUT", f"/{container}/copy?heartbeat=on", headers=if_absent)
 
     assert reply.headers["Transfer-Encoding"] == "chunked"
     assert reply.headers["X-Trans-Id"]
     assert (reply.json(202)["Response Status"], reply.json(202)["Etag"]) == ("201 Created", etag)
-    assert wrong.json(202)["Response Status"].startswith("422")
+    assert wrong.json(202)["Response Status"].startswith("412")
     missing = copy | {"X-Copy-From": f"/{container}/absent"}
     account.send("PUT", f"/{container}/copy?heartbeat=on", headers=missing).expect(404)
 
