@@ -88,7 +88,7 @@ impl Engine {
             ));
         }
         let member: Weak<Self> = Arc::downgrade(self);
-        Ok(cluster.join(member).await?)
+        Ok(cluster.join(member, self.format_allowed().await?).await?)
     }
 
     /// Tells this gateway apart in usage reports and request ids.

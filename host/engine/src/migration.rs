@@ -14,7 +14,7 @@ use weirgate_store::{
 };
 
 use crate::backup::{self, Event};
-use crate::{Error, Options, Result, cluster, keys};
+use crate::{Error, Options, Result, cluster, format, keys};
 
 /// Each is `None` if it was not asked for, or was in its place already.
 #[derive(Debug)]
@@ -141,6 +141,13 @@ async fn copy_records(source: &dyn Metadata, target: &dyn Metadata, tell: &dyn F
 async fn finish(database: &(dyn Metadata + 'static)) -> Result<()> {
     match database.record::<Unfinished>(&keys::migration()).await? {
         Some((_, Unfinished { is_verified: true, .. })) => {
+            // The records keep their format, so the database has to keep out the releases that cannot read it.
+            if let Some((cluster, (_, format))) =
+                database.cluster().zip(database.record::<u64>(&format::key()).await?)
+                && !cluster.raise_format(format as u8).await?
+            {
+                return Err(refusal("is in use by a gateway of an earlier release"));
+            }
             let mut commit = Commit::default();
             commit.delete(keys::migration());
             Ok(database.commit(commit).await?)

@@ -4,6 +4,7 @@ mod client;
 mod connector;
 mod origin;
 mod trust;
+mod verifier;
 
 pub use client::{Body, Client, Error, whole};
 pub use origin::{Origin, Stream};

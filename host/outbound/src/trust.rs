@@ -3,13 +3,12 @@
 use std::io;
 use std::sync::{Arc, OnceLock};
 
-use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
-use rustls::crypto::{CryptoProvider, verify_tls12_signature, verify_tls13_signature};
+use rustls::crypto::CryptoProvider;
+use rustls::pki_types::CertificateDer;
 use rustls::pki_types::pem::PemObject;
-use rustls::pki_types::{CertificateDer, ServerName, UnixTime};
-use rustls::{
-    ClientConfig, ConfigBuilder, DigitallySignedStruct, RootCertStore, SignatureScheme, WantsVerifier,
-};
+use rustls::{ClientConfig, ConfigBuilder, RootCertStore, WantsVerifier};
+
+use crate::verifier::{Authorities, Verifier};
 
 /// Cheap to clone.
 #[derive(Clone)]
@@ -29,18 +28,23 @@ impl Trust {
 
     /// The authorities in a PEM file, and no others.
     pub fn only(pem: &[u8]) -> io::Result<Self> {
-        let pem = pem.strip_prefix("\u{feff}".as_bytes()).unwrap_or(pem);
-        let mut roots = RootCertStore::empty();
-        roots.add_parsable_certificates(CertificateDer::pem_slice_iter(pem).flatten());
-        match roots.is_empty() {
-            true => Err(io::Error::new(io::ErrorKind::InvalidData, "it holds no certificate in PEM")),
-            false => Ok(Self::rooted_in(roots)),
-        }
+        Ok(Self::rooted_in(read(pem)?.1))
+    }
+
+    /// The same by the rules of PostgreSQL's own client, which takes the certificates that its manual makes.
+    pub fn as_libpq(pem: &[u8], checks_name: bool) -> io::Result<Self> {
+        let (certificates, roots) = read(pem)?;
+        Ok(Self::verified_by(Some(Authorities { certificates, roots, checks_name })))
     }
 
     /// Any certificate: the connection is encrypted, but nothing says to whom.
     pub fn anyone() -> Self {
-        let verifier = Arc::new(Unverified(provider()));
+        Self::verified_by(None)
+    }
+
+    fn verified_by(authorities: Option<Authorities>) -> Self {
+        let verifier =
+            Arc::new(Verifier { algorithms: provider().signature_verification_algorithms, authorities });
         Self(builder().dangerous().with_custom_certificate_verifier(verifier).with_no_client_auth().into())
     }
 
@@ -60,40 +64,13 @@ fn builder() -> ConfigBuilder<ClientConfig, WantsVerifier> {
         .expect("ring supports the default versions of TLS")
 }
 
-#[derive(Debug)]
-struct Unverified(CryptoProvider);
-
-impl ServerCertVerifier for Unverified {
-    fn verify_server_cert(
-        &self,
-        _: &CertificateDer<'_>,
-        _: &[CertificateDer<'_>],
-        _: &ServerName<'_>,
-        _: &[u8],
-        _: UnixTime,
-    ) -> Result<ServerCertVerified, rustls::Error> {
-        Ok(ServerCertVerified::assertion())
+fn read(pem: &[u8]) -> io::Result<(Vec<CertificateDer<'static>>, RootCertStore)> {
+    let pem = pem.strip_prefix("\u{feff}".as_bytes()).unwrap_or(pem);
+    let certificates: Vec<_> = CertificateDer::pem_slice_iter(pem).flatten().collect();
+    let mut roots = RootCertStore::empty();
+    roots.add_parsable_certificates(certificates.iter().cloned());
+    if roots.is_empty() {
+        return Err(io::Error::new(io::ErrorKind::InvalidData, "it holds no certificate in PEM"));
     }
-
-    fn verify_tls12_signature(
-        &self,
-        message: &[u8],
-        certificate: &CertificateDer<'_>,
-        signature: &DigitallySignedStruct,
-    ) -> Result<HandshakeSignatureValid, rustls::Error> {
-        verify_tls12_signature(message, certificate, signature, &self.0.signature_verification_algorithms)
-    }
-
-    fn verify_tls13_signature(
-        &self,
-        message: &[u8],
-        certificate: &CertificateDer<'_>,
-        signature: &DigitallySignedStruct,
-    ) -> Result<HandshakeSignatureValid, rustls::Error> {
-        verify_tls13_signature(message, certificate, signature, &self.0.signature_verification_algorithms)
-    }
-
-    fn supported_verify_schemes(&self) -> Vec<SignatureScheme> {
-        self.0.signature_verification_algorithms.supported_schemes()
-    }
+    Ok((certificates, roots))
 }

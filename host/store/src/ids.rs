@@ -19,7 +19,7 @@ pub struct Ids {
 
 impl Ids {
     pub async fn open(metadata: Arc<dyn Metadata>) -> Result<Self> {
-        let free = lease(&*metadata).await?;
+        let free = lease(&*metadata, 0).await?;
         if let Some(cluster) = metadata.cluster() {
             cluster.skip_ids(free.start, 0).await?;
         }
@@ -48,40 +48,58 @@ impl Ids {
         loop {
             match free.next() {
                 Some(id) => return Ok(id),
-                None => *free = lease(&*self.metadata).await?,
+                None => *free = lease(&*self.metadata, 0).await?,
             }
         }
     }
 
     /// One that need not be above those of other gateways, and so seldom costs a round trip.
     pub async fn next_unordered(&self) -> Result<u64> {
-        let Some(cluster) = self.metadata.cluster() else { return self.next().await };
+        if self.metadata.cluster().is_none() {
+            return self.next().await;
+        }
         let mut block = self.block.lock().await;
         loop {
             if let Some(id) = block.next() {
                 return Ok(id);
             }
-            let last = cluster.skip_ids(0, BLOCK).await?;
-            self.cover(last).await?;
-            *block = last + 1 - BLOCK..last + 1;
+            *block = self.block(0, BLOCK).await?;
         }
+    }
+
+    /// `count` ids in a row, of which none is below `least`. Later ones are above them.
+    pub async fn block(&self, least: u64, count: u64) -> Result<Range<u64>> {
+        debug_assert!(count <= LEASE);
+        if let Some(cluster) = self.metadata.cluster() {
+            self.cover(least).await?;
+            let last = cluster.skip_ids(least, count).await?;
+            self.cover(last).await?;
+            return Ok(last + 1 - count..last + 1);
+        }
+        let mut free = self.free.lock().await;
+        if free.start.max(least) + count > free.end {
+            *free = lease(&*self.metadata, least).await?;
+        }
+        let start = free.start.max(least);
+        free.start = start + count;
+        Ok(start..start + count)
     }
 
     /// The record stays above every id in use, so a copy of the records can go on from it.
     async fn cover(&self, id: u64) -> Result<()> {
         let mut free = self.free.lock().await;
-        while id >= free.end {
-            *free = lease(&*self.metadata).await?;
+        if id >= free.end {
+            *free = lease(&*self.metadata, id).await?;
         }
         Ok(())
     }
 }
 
-async fn lease(metadata: &dyn Metadata) -> Result<Range<u64>> {
+async fn lease(metadata: &dyn Metadata, least: u64) -> Result<Range<u64>> {
     let key = Key::new(Space::System).text("next-id");
     loop {
         let (version, start) = metadata.record::<u64>(&key).await?.unzip();
-        let start = start.unwrap_or(1);
+        let start = start.unwrap_or(1).max(least);
         let mut commit = Commit { checks: vec![Check::Version(key.clone(), version)], ..Commit::default() };
         commit.put(key.clone(), &(start + LEASE));
         match metadata.commit(commit).await {

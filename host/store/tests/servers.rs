@@ -9,6 +9,7 @@ use std::time::{Duration, SystemTime, UNIX_EPOCH};
 use conformance::blobs::{GRACE, Installation};
 use conformance::metadata::Store;
 use weirgate_model::Secret;
+use weirgate_model::bounds::UNKNOWN_DATA_DAYS;
 use weirgate_store::{Commit, Error, PostgresStore, PostgresUrl, S3Store};
 
 async fn on_metadata(name: &str, case: impl AsyncFnOnce([Store; 2])) {
@@ -34,13 +35,21 @@ fn blob_store(prefix: &str) -> Option<S3Store> {
 }
 
 #[tokio::test]
-async fn another_gateway_spares_an_upload_unless_it_has_stalled_and_then_it_cannot_commit() {
+async fn unknown_chunks_stay_for_their_days_and_an_upload_that_stalled_for_longer_cannot_commit() {
     let at = Installation::new().await;
-    let (other, prompt, stalled) = (at.reopened().await, at.stage(9).await, at.stage(9).await);
+    let (other, slow, stalled) = (at.reopened().await, at.stage(9).await, at.stage(5 << 20).await);
+    let (kept, lost) = (Duration::from_secs(UNKNOWN_DATA_DAYS * 86_400), stalled.id());
+    // The days count from the first sweep, however old the chunks are by then.
+    at.clock.advance(2 * kept);
     other.sweep().await.unwrap();
-    let id = at.commit(prompt).await.unwrap();
-    at.outwait_grace();
+    at.clock.advance(kept - Duration::from_secs(1));
     other.sweep().await.unwrap();
+    assert!(at.holds(lost, 0..5 << 20).await);
+    let id = at.commit(slow).await.unwrap();
+
+    at.clock.advance(Duration::from_secs(1));
+    other.sweep().await.unwrap();
+    assert!(!at.holds(lost, 0..1).await && !at.holds(lost, 4 << 20..5 << 20).await);
     assert!(matches!(at.commit(stalled).await, Err(Error::Conflict)));
     assert!(at.holds(id, 0..9).await);
 }

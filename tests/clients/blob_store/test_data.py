@@ -63,7 +63,7 @@ def test_an_upload_that_fails_leaves_no_chunk(gateway, prefix):
     eventually(lambda: prefix.holds(0))
 
 
-def test_what_a_crash_leaves_is_swept_and_nothing_else(gateway, prefix):
+def test_what_a_crash_leaves_is_noticed_and_kept(gateway, prefix):
     gateway.root.send("PUT", "/bucket/key", b"old").expect(200)
     stranger = f"/{prefix.bucket}/{prefix.name}/inner/001/0000000000099001.0000"
     prefix.store.send("PUT", stranger, b"not the gateway's").expect(200)
@@ -75,7 +75,11 @@ def test_what_a_crash_leaves_is_swept_and_nothing_else(gateway, prefix):
     time.sleep(2.1)
     gateway.start()
 
-    eventually(lambda: prefix.holds(1))
+    def noticed():
+        assert "kept for 14 days blobs=1" in gateway.log.read_text()
+
+    eventually(noticed)
+    prefix.holds(3)
     assert gateway.root.send("GET", "/bucket/key").body == b"old"
     prefix.store.send("GET", stranger).expect(200)
     assert prefix.store.send("GET", f"/{prefix.bucket}?uploads").xml().find("{*}Upload") is None
@@ -129,4 +133,4 @@ def test_a_store_that_cannot_delete_in_bulk_gets_plain_requests(tmp_path, prefix
             gateway.root.send("DELETE", "/bucket/key").expect(204)
             eventually(lambda: prefix.holds(0))
             assert b"DELETE /" in relay.sent
-            assert b"UNSIGNED-PAYLOAD" not in relay.sent
+            assert b"?delete" not in relay.sent

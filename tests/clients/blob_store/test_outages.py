@@ -69,3 +69,12 @@ def test_an_outage_under_load_loses_nothing_and_ends_by_itself(gateway, minio, o
     assert "the blob store is away" in log
     assert "the blob store is back" in log
     assert minio.root.keys.secret not in log
+
+
+def test_an_idle_gateway_notices_an_outage_and_its_end(gateway, minio):
+    def logged(words):
+        assert words in gateway.log.read_text()
+
+    with minio.frozen():
+        eventually(lambda: logged("the blob store is away"))
+    eventually(lambda: logged("the blob store is back"))

@@ -166,13 +166,7 @@ def test_service_resumes_after_the_database_restarts(blobs, tmp_path):
 
 def test_gateways_follow_a_failover_to_a_synchronous_standby(blobs, tmp_path):
     with Postgres() as primary, Postgres(primary=primary) as standby:
-        primary.sql("alter system set synchronous_standby_names = '*'")
-        primary.sql("select pg_reload_conf()")
-
-        def synchronous():
-            assert primary.sql("select sync_state from pg_stat_replication") == "sync"
-
-        eventually(synchronous)
+        primary.await_standby(connected=True)
         url = primary.url().replace("@", f"@127.0.0.1:{standby.port},")
         with running_cluster(tmp_path, url, blobs) as cluster:
             customer = create_customer(cluster.root)

@@ -86,6 +86,31 @@ class Postgres:
         """Ends it without a checkpoint, so that the next start recovers from its log."""
         self._end(signal.SIGQUIT)
 
+    @contextmanager
+    def frozen(self) -> Iterator[None]:
+        """It takes connections, and answers nothing."""
+        pid = self.process.pid
+        os.kill(pid, signal.SIGSTOP)
+        children = Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
+        for child in children:
+            os.kill(int(child), signal.SIGSTOP)
+        try:
+            yield
+        finally:
+            for each in (*children, pid):
+                os.kill(int(each), signal.SIGCONT)
+
+    def await_standby(self, connected: bool) -> None:
+        """From now on a commit waits for a standby."""
+        self.sql("alter system set synchronous_standby_names = '*'")
+        self.sql("select pg_reload_conf()")
+
+        def synchronous() -> None:
+            assert self.sql("select sync_state from pg_stat_replication") == "sync"
+
+        if connected:
+            eventually(synchronous)
+
     def sql(self, statement: str) -> str:
         command = [program("psql"), "-XAtq", "-d", self.url(), "-c", statement]
         done = subprocess.run(command, capture_output=True, text=True)

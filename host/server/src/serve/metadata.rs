@@ -26,7 +26,7 @@ fn postgres_url(text: &str) -> anyhow::Result<PostgresUrl> {
     let trust = |authorities| match authorities {
         Authorities::Anyone => Ok(Trust::anyone().0),
         Authorities::System => Ok(Trust::system().0),
-        Authorities::File(path) => Ok(Trust::only(&std::fs::read(path)?)?.0),
+        Authorities::File { path, checks_name } => Ok(Trust::as_libpq(&std::fs::read(path)?, checks_name)?.0),
     };
     Ok(PostgresUrl::parse(text, variable("PGPASSWORD").as_deref(), trust)?)
 }

@@ -53,13 +53,24 @@ impl Blobs {
         self.volumes().is_none()
     }
 
+    /// False within seconds of an S3 store's going away, with or without traffic. It asks nothing.
+    pub fn is_reachable(&self) -> bool {
+        match &self.home {
+            Either::Local(_) => true,
+            Either::Remote(store) => store.is_reachable(),
+        }
+    }
+
     /// The most memory that one writer holds, beside what all of them share.
     pub fn writer_bytes(&self) -> usize {
         if self.is_shared() { remote::UPLOAD_BYTES } else { (1 << 20) + crate::BLOCK }
     }
 
     pub async fn writer(&self) -> Result<BlobWriter> {
-        self.writer_for(BlobId(self.ids.next_unordered().await?))
+        self.writer_for(match &self.home {
+            Either::Local(_) => BlobId(self.ids.next_unordered().await?),
+            Either::Remote(store) => store.new_blob_id(&self.ids).await?,
+        })
     }
 
     /// For a copy, which keeps its id since CRCs and nonces depend on it.

@@ -11,9 +11,11 @@ use parking_lot::Mutex;
 use tokio::sync::watch;
 use tokio::task::JoinHandle;
 use tokio::time::{Instant, sleep, sleep_until};
+use weirgate_model::FORMAT;
 use weirgate_model::bounds::cluster::SILENCE_SECONDS;
 
 use super::link::{self, Link};
+use super::sequence::Sequence;
 use crate::{Key, Result};
 
 const BEAT: Duration = Duration::from_millis(100);
@@ -36,6 +38,7 @@ pub trait Member: Send + Sync + 'static {
 
 pub struct Cluster {
     pub(super) link: Arc<Link>,
+    sequence: Sequence,
     /// Of this process.
     id: i64,
     opened: Instant,
@@ -48,6 +51,8 @@ pub struct Cluster {
 }
 
 struct Pulse {
+    /// The newest stored format that this gateway agrees to.
+    allows: u8,
     seen: i64,
     /// Until when the others know of this gateway, by its last beat.
     announced: Option<Instant>,
@@ -58,6 +63,7 @@ impl Cluster {
     pub(super) fn new(link: Arc<Link>, id: i64) -> Self {
         let (opened, works) = (Instant::now(), watch::Sender::new(false));
         Self {
+            sequence: Sequence::start(link.clone()),
             link,
             id,
             opened,
@@ -69,9 +75,9 @@ impl Cluster {
         }
     }
 
-    /// Beats for as long as `member` lives, or until the store closes.
-    pub async fn join(self: &Arc<Self>, member: Weak<dyn Member>) -> Result<()> {
-        let mut pulse = Pulse { seen: NOTHING, announced: None, tidied: Instant::now() };
+    /// Beats for as long as `member` lives, or until the store closes. Meanwhile the format stays within `allows`.
+    pub async fn join(self: &Arc<Self>, member: Weak<dyn Member>, allows: u8) -> Result<()> {
+        let mut pulse = Pulse { allows, seen: NOTHING, announced: None, tidied: Instant::now() };
         if let Some(member) = member.upgrade() {
             self.beat(&mut pulse, &*member).await?;
         }
@@ -82,6 +88,22 @@ impl Cluster {
     /// Whether what is in memory may be used.
     pub fn is_current(&self) -> bool {
         (self.opened.elapsed().as_micros() as u64) < self.trusted_until.load(Ordering::Acquire)
+    }
+
+    /// Whether the database answered the last heartbeat. It asks nothing.
+    pub fn is_reachable(&self) -> bool {
+        !self.link.is_away()
+    }
+
+    /// Whether every running gateway agrees to `format`.
+    pub async fn allows_format(&self, format: u8) -> Result<bool> {
+        Ok(link::only(&self.link.read("select is_allowed($1)", &[&i32::from(format)]).await?)?.try_get(0)?)
+    }
+
+    /// If they all still do, keeps out for good every gateway that cannot read `format`, and answers `true`.
+    pub async fn raise_format(&self, format: u8) -> Result<bool> {
+        Ok(link::only(&self.link.read("select raise_format($1)", &[&i32::from(format)]).await?)?
+            .try_get(0)?)
     }
 
     /// How many other gateways there are.
@@ -114,13 +136,12 @@ impl Cluster {
 
     /// Above every id that any gateway has drawn.
     pub(crate) async fn next_id(&self) -> Result<u64> {
-        Ok(link::only(&self.link.read("select next_id()", &[]).await?)?.try_get::<_, i64>(0)? as u64)
+        self.sequence.next().await
     }
 
     /// Durably passes over the ids up to `least` and `more` after them, and answers with the last.
     pub(crate) async fn skip_ids(&self, least: u64, more: u64) -> Result<u64> {
-        let rows = self.link.read("select skip_ids($1, $2)", &[&(least as i64), &(more as i64)]).await?;
-        Ok(link::only(&rows)?.try_get::<_, i64>(0)? as u64)
+        self.sequence.skip(least, more).await
     }
 
     /// Returns once no other gateway can answer from before `generation`.
@@ -175,8 +196,11 @@ impl Cluster {
     async fn beat(&self, pulse: &mut Pulse, member: &dyn Member) -> Result<()> {
         let began = Instant::now();
         let (seen, trust, lease) = (pulse.seen, TRUST.as_secs_f64(), LEASE.as_secs_f64());
-        let sql = "select latest, changed, peers, works from beat($1, $2, $3, $4)";
-        let asked = async { link::query(&self.link.control, sql, &[&self.id, &seen, &trust, &lease]).await };
+        let (reads, allows) = (i32::from(FORMAT), i32::from(pulse.allows));
+        let sql = "select latest, changed, peers, works from beat($1, $2, $3, $4, $5, $6)";
+        let asked = async {
+            link::query(&self.link.control, sql, &[&self.id, &seen, &trust, &lease, &reads, &allows]).await
+        };
         let rows = link::within(SILENCE, asked).await?;
         let row = link::only(&rows)?;
         let changed: Option<Vec<&[u8]>> = row.try_get(1)?;

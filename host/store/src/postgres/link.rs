@@ -4,15 +4,14 @@ use std::ops::Deref;
 use std::time::Duration;
 use std::{fmt, io};
 
-use deadpool_postgres::{ClientWrapper, Hook, HookError, Manager, Object, Pool, PoolError};
-use rustls::ClientConfig;
+use deadpool_postgres::{ClientWrapper, Hook, HookError, Manager, ManagerConfig, Object, Pool, PoolError};
 use tokio::sync::watch;
+use tokio_postgres::Row;
 use tokio_postgres::types::ToSql;
-use tokio_postgres::{NoTls, Row};
-use tokio_postgres_rustls::MakeRustlsConnect;
 use weirgate_model::bounds::cluster::{SNAPSHOTS, STATEMENT_SECONDS};
 
 use super::PostgresUrl;
+use super::primary::Primary;
 use crate::{Error, Result};
 
 /// For a server that is slow. One that has stopped answering is noticed sooner, by the heartbeat.
@@ -22,8 +21,10 @@ pub const PATIENCE: Duration = Duration::from_secs(STATEMENT_SECONDS);
 /// statement is a look-up by key, so it is planned once, whatever the statistics say.
 const SETTINGS: &str = "
     set default_transaction_isolation = 'read committed';
-    set plan_cache_mode = force_generic_plan; set enable_seqscan = off; set enable_bitmapscan = off; set jit = off;
-    select set_config('synchronous_commit', 'on', false) where current_setting('synchronous_commit') = 'off'";
+    set plan_cache_mode = force_generic_plan; set enable_seqscan = off; set enable_bitmapscan = off; set jit = off";
+const DURABLE: &str = "select set_config('synchronous_commit', 'on', false) where current_setting('synchronous_commit') = 'off'";
+/// For what may be lost, or is made durable by a later commit. Waiting for a standby would hold up reads.
+const UNSYNCED: &str = "set synchronous_commit = off";
 
 pub type Arguments<'a> = &'a [&'a (dyn ToSql + Sync)];
 
@@ -31,6 +32,7 @@ pub type Arguments<'a> = &'a [&'a (dyn ToSql + Sync)];
 pub struct Link {
     pub reads: Pool,
     pub commits: Pool,
+    pub ids: Pool,
     pub control: Pool,
     pub snapshots: Pool,
     away: watch::Sender<bool>,
@@ -38,12 +40,13 @@ pub struct Link {
 
 impl Link {
     pub fn new(url: &PostgresUrl) -> Result<Self> {
-        let (reads, commits, control) = (pool(url, url.pool_size)?, pool(url, 1)?, pool(url, 2)?);
+        let primary = Primary::new(url);
         Ok(Self {
-            reads,
-            commits,
-            control,
-            snapshots: pool(url, SNAPSHOTS)?,
+            reads: pool(url, &primary, url.pool_size, UNSYNCED)?,
+            commits: pool(url, &primary, 1, DURABLE)?,
+            ids: pool(url, &primary, 1, DURABLE)?,
+            control: pool(url, &primary, 2, UNSYNCED)?,
+            snapshots: pool(url, &primary, SNAPSHOTS, UNSYNCED)?,
             away: watch::Sender::new(false),
         })
     }
@@ -63,12 +66,17 @@ impl Link {
 
     /// Gives up on `work` when the server is found to be away, or takes too long.
     pub async fn bounded<T>(&self, work: impl Future<Output = Result<T>>) -> Result<T> {
+        self.while_present(within(PATIENCE, work)).await
+    }
+
+    /// Gives up on `work` only when the server is found to be away.
+    pub async fn while_present<T>(&self, work: impl Future<Output = Result<T>>) -> Result<T> {
         let mut away = self.away.subscribe();
         let gone = async move { drop(away.wait_for(|away| *away).await) };
         tokio::select! {
             biased;
             () = gone => Err(unavailable("it is away")),
-            outcome = within(PATIENCE, work) => outcome,
+            outcome = work => outcome,
         }
     }
 
@@ -80,18 +88,15 @@ impl Link {
         self.pools().into_iter().for_each(Pool::close);
     }
 
-    fn pools(&self) -> [&Pool; 4] {
-        [&self.reads, &self.commits, &self.control, &self.snapshots]
+    fn pools(&self) -> [&Pool; 5] {
+        [&self.reads, &self.commits, &self.ids, &self.control, &self.snapshots]
     }
 }
 
-fn pool(url: &PostgresUrl, size: usize) -> Result<Pool> {
-    let manager = match &url.tls {
-        Some(tls) => Manager::new(url.config.clone(), MakeRustlsConnect::new(ClientConfig::clone(tls))),
-        None => Manager::new(url.config.clone(), NoTls),
-    };
+fn pool(url: &PostgresUrl, primary: &Primary, size: usize, durability: &str) -> Result<Pool> {
+    let manager = Manager::from_connect(url.config.clone(), primary.clone(), ManagerConfig::default());
     let settings = format!(
-        "set search_path = \"{}\"; set lock_timeout = '{STATEMENT_SECONDS}s'; {SETTINGS}",
+        "set search_path = \"{}\"; set lock_timeout = '{STATEMENT_SECONDS}s'; {SETTINGS}; {durability}",
         url.schema
     );
     let set_up = Hook::async_fn(move |client: &mut ClientWrapper, _| {

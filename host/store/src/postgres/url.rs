@@ -8,7 +8,7 @@ use std::{fmt, io};
 use rustls::ClientConfig;
 use tokio_postgres::Config;
 use tokio_postgres::config::{Host, SslMode, TargetSessionAttrs};
-use weirgate_model::bounds::cluster::POOL;
+use weirgate_model::bounds::cluster::{POOL, SILENCE_SECONDS, STATEMENT_SECONDS};
 
 use super::link::describe;
 use crate::{Error, Result};
@@ -18,7 +18,11 @@ use crate::{Error, Result};
 pub enum Authorities {
     Anyone,
     System,
-    File(PathBuf),
+    /// With whether the certificate also has to name the host.
+    File {
+        path: PathBuf,
+        checks_name: bool,
+    },
 }
 
 /// It prints without its user and password.
@@ -64,6 +68,10 @@ impl PostgresUrl {
         if config.get_hosts().is_empty() {
             return Err(refuse("the URL names no host"));
         }
+        let (hosts, addresses) = (config.get_hosts().len(), config.get_hostaddrs().len());
+        if ![0, 1, hosts].contains(&config.get_ports().len()) || ![0, hosts].contains(&addresses) {
+            return Err(refuse("give one port, and one hostaddr if any, for each host"));
+        }
         fill_in(&mut config, password);
         let (mode, authorities) = security(mode, root)?;
         config.ssl_mode(mode);
@@ -89,13 +97,25 @@ fn fill_in(config: &mut Config, password: Option<&str>) {
     if config.get_connect_timeout().is_none() {
         config.connect_timeout(Duration::from_secs(1));
     }
+    // A draw of ids waits for as long as its connection lasts, so one that leads nowhere has to end.
+    if config.get_keepalives_idle() == Config::new().get_keepalives_idle() {
+        config.keepalives_idle(Duration::from_secs(STATEMENT_SECONDS));
+    }
+    if config.get_tcp_user_timeout().is_none() {
+        config.tcp_user_timeout(Duration::from_secs(2 * STATEMENT_SECONDS));
+    }
+    if config.get_keepalives_interval().is_none() {
+        config.keepalives_interval(Duration::from_secs(SILENCE_SECONDS));
+    }
     // Of several hosts only the primary will do: a standby would also answer reads from the past.
     config.target_session_attrs(TargetSessionAttrs::ReadWrite);
 }
 
 fn security(mode: &str, root: Option<String>) -> Result<(SslMode, Authorities)> {
-    let named =
-        root.map(|root| if root == "system" { Authorities::System } else { Authorities::File(root.into()) });
+    let named = root.map(|root| match &*root {
+        "system" => Authorities::System,
+        _ => Authorities::File { path: root.into(), checks_name: mode == "verify-full" },
+    });
     match (mode, named) {
         ("disable", _) => Ok((SslMode::Disable, Authorities::Anyone)),
         ("allow" | "prefer", None) => Ok((SslMode::Prefer, Authorities::Anyone)),

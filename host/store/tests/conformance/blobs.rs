@@ -168,6 +168,8 @@ async fn a_sweep_takes_what_a_crash_left_and_no_more(at: Installation) {
     assert!(file.exists() || at.holds(id, 0..5 * MIB).await);
     at.outwait_grace();
     at.reopened().await.sweep().await.unwrap();
+    at.clock.advance(Duration::from_secs(weirgate_model::bounds::UNKNOWN_DATA_DAYS * 86_400));
+    at.reopened().await.sweep().await.unwrap();
     assert!(!file.exists() && !at.holds(id, 0..1).await && !at.holds(id, 4 * MIB..5 * MIB).await);
     assert!(at.holds(named, 0..5 * MIB).await);
 }

@@ -17,6 +17,13 @@ pub fn path(id: BlobId, chunk: u64) -> Path {
     Path::from(format!("{:03x}/{:016x}.{chunk:04x}", id.0 & 0xfff, id.0))
 }
 
+/// The folder of a blob's chunks, and what their names start with.
+pub fn folder_and_stem(id: BlobId) -> (Path, Path) {
+    let folder = format!("{:03x}", id.0 & 0xfff);
+    let stem = format!("{folder}/{:016x}", id.0);
+    (folder.into(), stem.into())
+}
+
 pub fn paths(id: BlobId, chunks: u64) -> impl Iterator<Item = Path> + Send {
     (0..chunks).map(move |chunk| path(id, chunk))
 }

@@ -1,14 +1,19 @@
-//! Making the client of an S3 store, in the dialect that the store turns out to speak.
+//! Making the client of an S3 store, in one of the dialects that stores speak.
 
 use std::io;
 use std::sync::Arc;
 use std::time::Duration;
 
+use async_trait::async_trait;
+use base64::prelude::{BASE64_STANDARD, Engine};
+use http_body_util::BodyExt;
+use md5::{Digest, Md5};
 use object_store::aws::{AmazonS3Builder, Checksum};
-use object_store::client::{HttpClient, HttpConnector};
-use object_store::path::Path;
+use object_store::client::{HttpClient, HttpConnector, HttpError, HttpRequest, HttpResponse, HttpService};
 use object_store::prefix::PrefixStore;
-use object_store::{BackoffConfig, ClientOptions, ObjectStore, ObjectStoreExt, RetryConfig};
+use object_store::{BackoffConfig, ClientOptions, ObjectStore, RetryConfig};
+use reqwest::Method;
+use reqwest::header::HeaderValue;
 
 use super::S3Store;
 use crate::{Error, Result};
@@ -18,62 +23,119 @@ const CONNECTING: Duration = Duration::from_secs(3);
 const IDLE: Duration = Duration::from_secs(15);
 
 #[derive(Clone, Copy)]
-pub enum Dialect {
-    /// Uploads carry a CRC, and one request deletes many keys.
-    Full,
-    /// What every store knows: uploads are hashed with SHA-256, and each key has its own request.
-    Basic,
+pub struct Dialect {
+    pub integrity: Integrity,
+    pub deletes_in_bulk: bool,
 }
 
-/// Its paths start below the prefix.
-pub fn client(store: &S3Store, dialect: Dialect) -> Result<Arc<dyn ObjectStore>> {
-    // The keys go into headers, and the client panics on what a header cannot hold.
-    let fits = |text: &str| !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_graphic());
-    if !fits(&store.access_key) || !fits(&store.region) {
-        return Err(Error::Unusable("the blob store's access key and region must be plain ASCII".into()));
+impl Dialect {
+    /// What every store understands.
+    pub const PLAIN: Self = Self { integrity: Integrity::ReadBack, deletes_in_bulk: false };
+}
+
+/// How an upload that is changed on its way gets noticed.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Integrity {
+    Crc64,
+    /// That of the signature.
+    Sha256,
+    Md5,
+    /// The store compares nothing, so the gateway does.
+    ReadBack,
+}
+
+/// The clients of one store share their connections. Their paths start below the prefix.
+pub struct Clients<'a> {
+    store: &'a S3Store,
+    http: reqwest::Client,
+}
+
+impl<'a> Clients<'a> {
+    pub fn new(store: &'a S3Store) -> Result<Self> {
+        // The keys go into headers, and the client panics on what a header cannot hold.
+        let fits = |text: &str| !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_graphic());
+        if !fits(&store.access_key) || !fits(&store.region) {
+            return Err(Error::Unusable("the blob store's access key and region must be plain ASCII".into()));
+        }
+        let http = reqwest::Client::builder()
+            .tls_backend_preconfigured(crate::tls::system_trust()?)
+            .no_proxy()
+            .redirect(reqwest::redirect::Policy::none())
+            .user_agent(concat!("weirgate/", env!("CARGO_PKG_VERSION")))
+            .connect_timeout(CONNECTING)
+            .pool_idle_timeout(IDLE)
+            .build()
+            .map_err(io::Error::other)?;
+        Ok(Self { store, http })
     }
-    let http = reqwest::Client::builder()
-        .tls_backend_preconfigured(crate::tls::system_trust()?)
-        .no_proxy()
-        .redirect(reqwest::redirect::Policy::none())
-        .user_agent(concat!("weirgate/", env!("CARGO_PKG_VERSION")))
-        .connect_timeout(CONNECTING)
-        .pool_idle_timeout(IDLE)
-        .build()
-        .map_err(io::Error::other)?;
-    let backoff = BackoffConfig {
-        init_backoff: Duration::from_millis(50),
-        max_backoff: Duration::from_millis(500),
-        base: 3.0,
-    };
-    let builder = AmazonS3Builder::new()
-        .with_endpoint(store.endpoint.to_string())
-        .with_bucket_name(&store.location.bucket)
-        .with_region(&store.region)
-        .with_access_key_id(&store.access_key)
-        .with_secret_access_key(store.secret_key.expose())
-        .with_http_connector(Connector(http))
-        .with_retry(RetryConfig { backoff, max_retries: 3, retry_timeout: Duration::from_secs(10) });
-    let builder = match dialect {
-        Dialect::Full => builder.with_unsigned_payload(true).with_checksum_algorithm(Checksum::CRC64NVME),
-        Dialect::Basic => builder.with_disable_bulk_delete(true),
-    };
-    let bucket = builder.build().map_err(io::Error::other)?;
-    Ok(Arc::new(PrefixStore::new(bucket, store.location.prefix.as_str())))
+
+    pub fn make(&self, dialect: Dialect) -> object_store::Result<Arc<dyn ObjectStore>> {
+        self.build(dialect, false)
+    }
+
+    /// For the trial: it flips a bit of each upload, after its checksum has been computed.
+    pub fn make_corrupting(&self, dialect: Dialect) -> object_store::Result<Arc<dyn ObjectStore>> {
+        self.build(dialect, true)
+    }
+
+    fn build(&self, dialect: Dialect, corrupts: bool) -> object_store::Result<Arc<dyn ObjectStore>> {
+        let store = self.store;
+        let backoff = BackoffConfig {
+            init_backoff: Duration::from_millis(50),
+            max_backoff: Duration::from_millis(500),
+            base: 3.0,
+        };
+        let adds_md5 = dialect.integrity == Integrity::Md5;
+        let builder = AmazonS3Builder::new()
+            .with_endpoint(store.endpoint.to_string())
+            .with_bucket_name(&store.location.bucket)
+            .with_region(&store.region)
+            .with_access_key_id(&store.access_key)
+            .with_secret_access_key(store.secret_key.expose())
+            .with_http_connector(Transport { http: self.http.clone(), adds_md5, corrupts })
+            .with_retry(RetryConfig { backoff, max_retries: 3, retry_timeout: Duration::from_secs(10) })
+            .with_disable_bulk_delete(!dialect.deletes_in_bulk);
+        let builder = match dialect.integrity {
+            Integrity::Crc64 => {
+                builder.with_unsigned_payload(true).with_checksum_algorithm(Checksum::CRC64NVME)
+            }
+            Integrity::Md5 => builder.with_unsigned_payload(true),
+            Integrity::Sha256 | Integrity::ReadBack => builder,
+        };
+        Ok(Arc::new(PrefixStore::new(builder.build()?, store.location.prefix.as_str())))
+    }
 }
 
-/// Writes and deletes an object, which shows that the keys may do both and that the dialect is understood.
-pub async fn try_out(client: &dyn ObjectStore, name: &str) -> object_store::Result<()> {
-    let path = Path::from(name);
-    client.put(&path, "trial".into()).await?;
-    client.delete(&path).await
+/// Takes requests that are signed already. `Content-MD5` need not be signed, and the client cannot send it.
+#[derive(Debug, Clone)]
+struct Transport {
+    http: reqwest::Client,
+    adds_md5: bool,
+    corrupts: bool,
 }
 
-#[derive(Debug)]
-struct Connector(reqwest::Client);
-
-impl HttpConnector for Connector {
+impl HttpConnector for Transport {
     fn connect(&self, _: &ClientOptions) -> object_store::Result<HttpClient> {
-        Ok(HttpClient::new(self.0.clone()))
+        Ok(HttpClient::new(self.clone()))
+    }
+}
+
+#[async_trait]
+impl HttpService for Transport {
+    async fn call(&self, mut request: HttpRequest) -> Result<HttpResponse, HttpError> {
+        if self.adds_md5 && request.method() == Method::PUT {
+            let (mut body, mut md5) = (request.body().clone(), Md5::new());
+            while let Some(frame) = body.frame().await {
+                frame?.data_ref().into_iter().for_each(|bytes| md5.update(bytes));
+            }
+            let value = HeaderValue::try_from(BASE64_STANDARD.encode(md5.finalize()));
+            request.headers_mut().insert("content-md5", value.expect("base64 is plain ASCII"));
+        }
+        if self.corrupts && request.method() == Method::PUT {
+            let mut bytes = request.body().clone().collect().await?.to_bytes().to_vec();
+            bytes.iter_mut().take(1).for_each(|byte| *byte ^= 1);
+            *request.body_mut() = bytes.into();
+        }
+        HttpService::call(&self.http, request).await
     }
 }

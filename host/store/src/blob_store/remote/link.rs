@@ -2,16 +2,19 @@
 //!
 //! A request that fails or is slow has the store probed. If that fails too, and nothing else was answered
 //! meanwhile, every request fails at once until a probe passes. A store that is only slow is waited for.
+//! It is also probed every two seconds, so that an idle gateway knows.
 
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, Weak};
 use std::time::Duration;
 
-use object_store::ObjectStore;
+use object_store::path::Path;
+use object_store::{ObjectStore, ObjectStoreExt, PutPayload};
 use tokio::sync::watch;
 use tokio::time::{sleep, timeout};
 use weirgate_model::bounds::cluster::{SILENCE_SECONDS, STORE_SECONDS};
 
+use super::client::Integrity;
 use super::{describe, ownership};
 use crate::{Error, Result};
 
@@ -20,9 +23,11 @@ const PATIENCE: Duration = Duration::from_secs(1);
 const DOUBTS: u32 = STORE_SECONDS;
 const PROBE_DEADLINE: Duration = Duration::from_secs(SILENCE_SECONDS);
 const PROBE_PAUSE: Duration = Duration::from_millis(250);
+const PROBE_EVERY: Duration = Duration::from_secs(2);
 
 pub struct Link {
     pub store: Arc<dyn ObjectStore>,
+    integrity: Integrity,
     /// What the prefix's marker says. A store with another answer is as good as away.
     installation: String,
     away: watch::Sender<bool>,
@@ -31,9 +36,26 @@ pub struct Link {
 }
 
 impl Link {
-    pub fn new(store: Arc<dyn ObjectStore>, installation: String) -> Arc<Self> {
+    pub fn new(store: Arc<dyn ObjectStore>, integrity: Integrity, installation: String) -> Arc<Self> {
         let away = watch::Sender::new(false);
-        Arc::new(Self { store, installation, away, probing: false.into(), answers: 0.into() })
+        let link =
+            Arc::new(Self { store, integrity, installation, away, probing: false.into(), answers: 0.into() });
+        tokio::spawn(Self::keep_probing(Arc::downgrade(&link)));
+        link
+    }
+
+    /// Succeeds only if the store has got these very bytes.
+    pub async fn put(self: &Arc<Self>, path: &Path, payload: PutPayload) -> Result<()> {
+        self.call(self.store.put(path, payload.clone())).await?;
+        if self.integrity == Integrity::ReadBack {
+            let stored = self.call(async { self.store.get(path).await?.bytes().await }).await?;
+            let rest = payload.iter().try_fold(&stored[..], |rest, sent| rest.strip_prefix(&sent[..]));
+            if !rest.is_some_and(<[u8]>::is_empty) {
+                tracing::warn!(%path, "the blob store holds other bytes than it was sent, so the upload fails");
+                return Err(unavailable());
+            }
+        }
+        Ok(())
     }
 
     pub fn check_present(&self) -> Result<()> {
@@ -73,6 +95,14 @@ impl Link {
     pub fn doubt(self: &Arc<Self>) {
         if !self.probing.swap(true, Ordering::AcqRel) {
             tokio::spawn(Self::probe_until_present(Arc::downgrade(self)));
+        }
+    }
+
+    async fn keep_probing(link: Weak<Self>) {
+        loop {
+            sleep(PROBE_EVERY).await;
+            let Some(link) = link.upgrade() else { return };
+            link.doubt();
         }
     }
 

@@ -2,11 +2,14 @@
 
 mod address;
 mod chunks;
+mod claims;
 mod client;
+mod dialect;
 mod link;
 mod ownership;
 mod reader;
 mod reclaim;
+mod sweep;
 mod writer;
 
 use std::ops::Range;
@@ -39,6 +42,7 @@ pub struct Remote {
     clock: Arc<dyn Clock>,
     grace: Duration,
     allowance: Arc<Semaphore>,
+    claimed: claims::Claimed,
 }
 
 impl Remote {
@@ -95,7 +99,14 @@ impl Remote {
     ) -> Result<Arc<Self>> {
         let link = ownership::connect(store, &*metadata, may_claim).await?;
         let allowance = Arc::new(Semaphore::new(ALLOWANCE));
-        Ok(Arc::new(Self { link, metadata, clock, grace: store.grace, allowance }))
+        Ok(Arc::new(Self {
+            link,
+            metadata,
+            clock,
+            grace: store.grace,
+            allowance,
+            claimed: Default::default(),
+        }))
     }
 
     /// The last blob that a migration has copied and verified. The prefix says, so one that was emptied starts over.
@@ -107,6 +118,10 @@ impl Remote {
     pub async fn set_migrated_up_to(&self, id: BlobId) -> Result<()> {
         let (path, text) = (Path::from(PROGRESS), format!("{:016x}\n", id.0));
         self.link.call(self.link.store.put(&path, text.into())).await.map(drop)
+    }
+
+    pub fn is_reachable(&self) -> bool {
+        self.link.check_present().is_ok()
     }
 
     /// While the store is away this fails, so that an upload is refused before its body is read.
@@ -122,12 +137,19 @@ impl Remote {
 
 /// Whether a record ties an installation to its prefix, or tells of the chunks there.
 pub fn is_placement(key: &Key) -> bool {
-    [reclaim::retired_blobs(), reclaim::abandoned_blobs()].into_iter().any(|all| all.range().contains(key))
-        || [location_key(), ownership::installation_key(), reclaim::swept_key()].contains(key)
+    [reclaim::retired_blobs(), sweep::abandoned_blobs(), sweep::unknown_blobs()]
+        .into_iter()
+        .any(|all| all.range().contains(key))
+        || [location_key(), ownership::installation_key(), sweep::swept_key()].contains(key)
 }
 
 pub fn elsewhere(location: &S3Location) -> Error {
     Error::Unusable(format!("this installation's object data is in {location}; give --blobs {location}"))
+}
+
+/// Some stores answer a bulk delete with an error for each key that is not there, and the client passes that on.
+fn is_missing(error: &object_store::Error) -> bool {
+    matches!(error, object_store::Error::NotFound { .. }) || error.to_string().ends_with("(code: NoSuchKey)")
 }
 
 /// The error with its root cause. Of a store's reply only the code is kept: the rest can quote the request.

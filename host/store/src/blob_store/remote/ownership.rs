@@ -10,9 +10,9 @@ use futures_util::TryStreamExt;
 use object_store::path::Path;
 use object_store::{ObjectStore, ObjectStoreExt, PutMode};
 
-use super::client::{self, Dialect};
+use super::client::{Clients, Dialect};
 use super::link::Link;
-use super::{S3Location, S3Store, describe};
+use super::{S3Location, S3Store, describe, dialect};
 use crate::{Check, Commit, Error, Key, Metadata, Result, Space};
 
 const MARKER: &str = "weirgate-installation";
@@ -54,10 +54,11 @@ fn random() -> u64 {
 
 /// Reaches a prefix that is the installation's. With `may_claim`, an empty one becomes so.
 pub async fn connect(store: &S3Store, metadata: &dyn Metadata, may_claim: bool) -> Result<Arc<Link>> {
-    let (full, basic) = (client::client(store, Dialect::Full)?, client::client(store, Dialect::Basic)?);
+    let clients = Clients::new(store)?;
     let id = installation(metadata).await?;
     let steps = async {
         let failed = |error| format!("cannot be used: {}", describe(&error));
+        let basic = clients.make(Dialect::PLAIN).map_err(failed)?;
         let owner = match owner(&*basic).await.map_err(failed)? {
             None if may_claim => claim(&*basic, &id).await.map_err(failed)?,
             None => return Err(format!("has lost its {MARKER}; is --blobs-endpoint the right store?")),
@@ -68,15 +69,12 @@ pub async fn connect(store: &S3Store, metadata: &dyn Metadata, may_claim: bool) 
             Some(_) => return Err("belongs to another installation; give each its own prefix".into()),
             None => return Err("holds other objects; give an empty prefix".into()),
         }
-        let trial = format!("trial-{:016x}", random());
-        let Err(error) = client::try_out(&*full, &trial).await else { return Ok(full) };
-        client::try_out(&*basic, &trial).await.map_err(failed)?;
-        tracing::info!(cause = describe(&error), "the blob store gets signed payloads and single deletes");
-        Ok::<_, String>(basic)
+        dialect::find(&clients, &format!("trial-{:016x}", random())).await.map_err(failed)
     };
     let outcome = tokio::time::timeout(DEADLINE, steps).await.unwrap_or(Err("does not answer".into()));
     let refuse = |why| Error::Unusable(format!("{} at {} {why}", store.location, store.endpoint));
-    Ok(Link::new(outcome.map_err(refuse)?, id))
+    let (client, dialect) = outcome.map_err(refuse)?;
+    Ok(Link::new(client, dialect.integrity, id))
 }
 
 /// The installation that the prefix's marker names.

@@ -3,12 +3,12 @@
 use std::sync::Arc;
 
 use bytes::Bytes;
-use object_store::{ObjectStoreExt, PutPayload};
+use object_store::PutPayload;
 use tokio::sync::OwnedSemaphorePermit;
 use tokio::task::JoinSet;
 use weirgate_model::BlobId;
 
-use super::{Remote, chunks, reclaim};
+use super::{Remote, chunks, sweep};
 use crate::blobs::blocks::{self, CRC};
 use crate::blobs::place::{self, Place};
 use crate::{BLOCK, Check, Commit, Error, Result};
@@ -89,7 +89,7 @@ impl Writer {
         self.blob.chunks += 1;
         self.blob.sending.spawn(async move {
             let _room = room;
-            link.call(link.store.put(&path, payload)).await.map(drop)
+            link.put(&path, payload).await
         });
     }
 
@@ -118,7 +118,7 @@ impl Staged {
     }
 
     pub fn register(&self, commit: &mut Commit) {
-        commit.checks.push(Check::Version(reclaim::abandoned(self.id), None));
+        commit.checks.push(Check::Version(sweep::abandoned(self.id), None));
         commit.put(place::index(self.id), &Place { volume: 0, length: self.length, packed: None });
     }
 
