@@ -7,6 +7,7 @@ mod commands;
 mod containment;
 mod examples;
 mod folder;
+mod interface;
 mod outbound;
 mod refusals;
 mod routes;
