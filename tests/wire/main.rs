@@ -11,6 +11,7 @@ mod buckets;
 mod charges;
 mod console;
 mod crowding;
+mod databases;
 mod durability;
 mod encryption;
 mod hot_keys;

@@ -7,7 +7,7 @@ use super::Client;
 /// A schema and a prefix of one server's own.
 pub struct Backends {
     pub variables: Vec<(String, String)>,
-    store: Client,
+    pub store: Client,
     listing: String,
 }
 

@@ -21,6 +21,7 @@ pub struct Server {
     /// Flags of `serve`, and variables. Both may be changed before a restart.
     pub arguments: Vec<String>,
     pub variables: Vec<(String, String)>,
+    pub program: PathBuf,
     backends: Option<Backends>,
     port: Arc<AtomicU16>,
     process: Option<Child>,
@@ -52,6 +53,7 @@ impl Server {
             folder: tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR")).unwrap(),
             arguments: arguments.iter().map(|argument| argument.to_string()).collect(),
             variables: variables.map(|(name, value)| (name.into(), value.into())).into(),
+            program: env!("CARGO_BIN_EXE_weirgate").into(),
             backends: Backends::from_environment(),
             port: Arc::default(),
             process: None,
@@ -60,7 +62,7 @@ impl Server {
 
     /// The binary, run in the server's folder, with nothing of the tester's own set-up.
     pub fn command(&self) -> Command {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_weirgate"));
+        let mut command = Command::new(&self.program);
         for (name, _) in
             std::env::vars().filter(|(name, _)| name.starts_with("AWS_") || name.starts_with("WEIRGATE_"))
         {
@@ -163,6 +165,11 @@ impl Server {
 
     fn proc_file(&self, name: &str) -> String {
         fs::read_to_string(format!("/proc/{}/{name}", self.process.as_ref().unwrap().id())).unwrap()
+    }
+
+    /// The root user of the S3 store that the tester's variables name.
+    pub fn store(&self) -> &Client {
+        &self.backends.as_ref().expect("this test needs the servers of .ci/servers").store
     }
 
     pub fn has_volumes(&self) -> bool {

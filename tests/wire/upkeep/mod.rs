@@ -3,7 +3,7 @@
 mod backup;
 mod check;
 mod formats;
-mod installation;
+pub mod installation;
 mod master_key;
 mod scrub;
-mod support;
+pub mod support;
