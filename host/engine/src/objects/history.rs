@@ -124,7 +124,8 @@ impl History<'_> {
         let newest = self.current().map_or(0, |current| current.sequence);
         // A write that a later one has overtaken counts as made just before that one. Its condition, its event
         // or its replica would contradict that, so with any of them it fails, and the client sends it again.
-        let may_go_below = !condition.looks_at_object() && !self.bucket.is_watched();
+        let is_followed = self.bucket.is_watched() || self.txn.cause.replica_of.is_some();
+        let may_go_below = !condition.looks_at_object() && !is_followed;
         if self.bucket.versioning != Versioning::Enabled {
             Err(Error::Conflict)
         } else if told > newest {
