@@ -120,6 +120,9 @@ def run(seed, servers):
             relay, far = stack.enter_context(relayed(other.owner))
             site.replication.configure(far, rule(other.bucket))
             relays.append(relay)
+        # The search for existing objects would send back replicas whose originals have expired.
+        for site in sites:
+            site.replication.drain()
         last = play(seed, sites, relays)
         for relay in relays:
             relay.restore()
