@@ -22,6 +22,7 @@ const EVERYTHING: ListQuery = ListQuery { prefix: "", delimiter: "", after: "", 
 
 pub struct Gateway {
     pub engine: Arc<Engine>,
+    pub clock: Arc<ManualClock>,
 }
 
 /// Background work, which changes nothing that a client can see.
@@ -32,16 +33,18 @@ pub enum Chore {
     Garbage,
     FreeSpace,
     Volumes,
+    Rebuild,
 }
 
 impl Chore {
-    pub const ALL: [Self; 5] = [Self::Tasks, Self::Sweep, Self::Garbage, Self::FreeSpace, Self::Volumes];
+    pub const ALL: [Self; 6] =
+        [Self::Tasks, Self::Sweep, Self::Garbage, Self::FreeSpace, Self::Volumes, Self::Rebuild];
 }
 
 impl Gateway {
     pub async fn start(disk: &SimulatedDisk, clock: Arc<ManualClock>) -> Result<Self> {
-        let options = Options { file_system: disk.mount(), clock, ..Options::new(DATA_DIR) };
-        Ok(Self { engine: Engine::open(options).await? })
+        let options = Options { file_system: disk.mount(), clock: clock.clone(), ..Options::new(DATA_DIR) };
+        Ok(Self { engine: Engine::open(options).await?, clock })
     }
 
     pub async fn run_chore(&self, chore: Chore) -> Result<()> {
@@ -49,8 +52,9 @@ impl Gateway {
             Chore::Tasks => self.engine.run_tasks().await,
             Chore::Sweep => self.engine.sweep().await,
             Chore::Garbage => self.engine.collect_garbage().await,
-            Chore::FreeSpace => self.engine.check_free_space().await,
+            Chore::FreeSpace => self.engine.check_disks().await,
             Chore::Volumes => self.engine.split_volume().await,
+            Chore::Rebuild => self.engine.rebuild_metadata().await,
         }
     }
 

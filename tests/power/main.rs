@@ -1,7 +1,8 @@
-//! Power cuts, I/O errors and full disks, simulated under the engine and checked against a model.
+//! Power cuts, I/O errors, full disks and damaged metadata, simulated under the engine and checked against a model.
 
 #![allow(clippy::unwrap_used)]
 
+mod damage;
 mod disk;
 mod failing;
 mod gateway;
@@ -20,8 +21,8 @@ use trial::{Totals, Trial};
 const SEEDS: u64 = 300;
 
 /// `WEIRGATE_SEEDS` is how many, or a range such as `70..71`.
-fn chosen_seeds() -> Range<u64> {
-    let Ok(text) = std::env::var("WEIRGATE_SEEDS") else { return 0..SEEDS };
+fn chosen_seeds(usual: u64) -> Range<u64> {
+    let Ok(text) = std::env::var("WEIRGATE_SEEDS") else { return 0..usual };
     let (first, end) = text.split_once("..").unwrap_or(("0", &text));
     let number = |text: &str| {
         text.trim().replace([',', '_'], "").parse::<u64>().expect("WEIRGATE_SEEDS is a count, or FIRST..END")
@@ -46,7 +47,7 @@ fn run(seeds: Range<u64>, ignored_syncs: Paths) -> Result<Totals, (u64, String)>
 
 #[test]
 fn nothing_acknowledged_is_lost_wherever_the_power_is_cut() {
-    let seeds = chosen_seeds();
+    let seeds = chosen_seeds(SEEDS);
     assert!(!seeds.is_empty(), "WEIRGATE_SEEDS names no seed");
     let totals = run(seeds.clone(), |_| false)
         .unwrap_or_else(|(seed, story)| panic!("WEIRGATE_SEEDS={seed}..{} failed after:\n{story}", seed + 1));

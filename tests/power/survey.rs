@@ -1,8 +1,10 @@
 //! What a gateway holds, read back in the model's terms; and what must be true of its counters and files.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::time::Duration;
 
-use weirgate_engine::{Error, Key, Result, Space};
+use weirgate_engine::{Error, Key, ProblemKind, Result, Space};
+use weirgate_model::bounds::UNKNOWN_DATA_DAYS;
 use weirgate_model::usage::Ledger;
 use weirgate_model::{Attributes, Content, Object, Settings, Tally, UserId};
 
@@ -64,7 +66,7 @@ impl Gateway {
         Ok(survey)
     }
 
-    async fn read(&self, object: &Object, survey: &mut Survey) -> Result<Option<Data>> {
+    pub async fn read(&self, object: &Object, survey: &mut Survey) -> Result<Option<Data>> {
         match object.content {
             Content::DeleteMarker => return Ok(None),
             Content::Empty => {}
@@ -96,6 +98,14 @@ impl Gateway {
         for chore in [Chore::Tasks, Chore::Sweep, Chore::Garbage] {
             self.run_chore(chore).await?;
         }
+        let health = self.engine.health().await;
+        assert!(!health.has(ProblemKind::MetadataRolledBack) && health.damaged == 0, "{health:?}");
+        // What a crash left is kept for two weeks.
+        self.clock.advance(Duration::from_secs(UNKNOWN_DATA_DAYS * 86_400));
+        for chore in [Chore::Sweep, Chore::Garbage] {
+            self.run_chore(chore).await?;
+        }
+        assert_eq!(self.engine.health().await.unknown_bytes, 0);
         self.assert_counters(&survey.model).await?;
         assert_eq!(self.numbers(Key::new(Space::Blob)).await?, survey.blobs, "the index of blobs");
         assert_eq!(self.numbers(Key::new(Space::PartList)).await?, survey.part_lists, "the part lists");
@@ -113,8 +123,10 @@ impl Gateway {
         for path in disk.files() {
             let (folder, name) = (path.parent().unwrap(), name(&path));
             let number = || u64::from_str_radix(&name, 16).unwrap();
-            let needed = if folder.as_os_str() == DATA_DIR {
-                ["format", "master.key", "metadata.redb", "reserve"].contains(&name.as_str())
+            let needed = if name.starts_with("weirgate-volume-") {
+                true
+            } else if folder.as_os_str() == DATA_DIR {
+                ["format", "last-commit", "master.key", "metadata.redb", "reserve"].contains(&name.as_str())
             } else if folder.ends_with("packs") {
                 packs.insert(number());
                 txn.peek::<Tally>(&pack_tallies.clone().number(number()))

@@ -47,14 +47,11 @@ fn every_acknowledged_write_survives_kill_9() {
     }
     assert!(acknowledged.len() > 250);
     assert_eq!(customer.head("/customer").ok().header("x-rgw-bytes-used").unwrap(), bytes.to_string());
-    // In an S3 store, orphans stay until a sweep that comes after their grace period.
-    if server.has_volumes() {
-        wait_until("the orphans to be swept", || server.separate_blobs() == files);
-    }
+    assert!(server.separate_blobs() >= files);
 }
 
 #[test]
-fn a_crash_in_an_upload_leaves_the_previous_object_and_no_file() {
+fn a_crash_in_an_upload_leaves_the_previous_object_and_counts_its_file_as_unknown() {
     let (mut server, root) = Server::with_bucket();
     root.put("/bucket/key").body("old").ok();
     let (mut connection, put) = (root.connect(), root.put("/bucket/key").body(data(1, 4 * MIB)));
@@ -63,7 +60,7 @@ fn a_crash_in_an_upload_leaves_the_previous_object_and_no_file() {
     server.kill();
     server.launch();
     assert_eq!(root.get("/bucket/key").ok().text(), "old");
-    wait_until("the orphan to be swept", || server.blob_bytes() < KIB);
+    wait_until("the orphan to be noted", || server.metric("weirgate_unknown_bytes") > (2 * MIB) as f64);
 }
 
 #[test]
@@ -72,7 +69,7 @@ fn damaged_data_is_never_served() {
     let body = data(1, 2 * MIB);
     root.put("/bucket/large").body(&body).ok();
     root.put("/bucket/small").body(&body[..KIB]).ok();
-    for file in server.files("volumes") {
+    for file in ["volumes/0001/packs", "volumes/0001/files"].map(|folder| server.files(folder)).concat() {
         let mut bytes = fs::read(&file).unwrap();
         let middle = bytes.len() / 2 + 100;
         bytes[middle] ^= 1;

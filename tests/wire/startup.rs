@@ -57,14 +57,14 @@ fn a_data_directory_in_use_or_of_a_newer_format_or_without_its_metadata_is_refus
     assert!(server.refusal().contains("in use by another process"));
     server.root().put("/bucket").ok();
     server.stop();
-    fs::write(server.data_dir().join("format"), "2\n").unwrap();
+    fs::write(server.data_dir().join("format"), "3\n").unwrap();
     fs::remove_file(server.data_dir().join("reserve")).unwrap();
     let contents = || {
         let read = |file| (fs::read(&file).unwrap(), fs::metadata(&file).unwrap().modified().unwrap(), file);
         server.files("").into_iter().map(read).collect::<std::collections::BTreeSet<_>>()
     };
     let before = contents();
-    assert!(server.refusal().contains("has format \"2\""));
+    assert!(server.refusal().contains("has format \"3\""));
     assert!(contents() == before, "the directory was changed");
     fs::write(server.data_dir().join("format"), "1\n").unwrap();
     fs::remove_file(server.data_dir().join("metadata.redb")).unwrap();

@@ -80,7 +80,7 @@ const COUNTED: [(Space, &str); 3] = [
 
 impl Engine {
     pub async fn forget_old_audit(self: &Arc<Self>, days: u64) -> Result<()> {
-        let now = self.now();
+        let now = self.trusted_now();
         let is_old = |entry: &Entry| entry.time.plus_seconds(days.saturating_mul(86_400)) < now;
         self.delete_where(Key::new(Space::Audit).range(), is_old).await
     }

@@ -32,21 +32,25 @@ pub enum KeyChoice {
 }
 
 #[derive(Clone)]
-pub struct DataKey(Arc<LessSafeKey>);
+pub struct DataKey {
+    cipher: Arc<LessSafeKey>,
+    /// Of an object that is one blob.
+    pub(crate) encrypted_as: Option<BlobId>,
+}
 
 impl Engine {
     /// A data key for a new object, and its sealed form.
     pub async fn new_data_key(&self, choice: &KeyChoice) -> Result<(DataKey, Encryption)> {
         let under = |sealer: &Sealer, source| {
             let key = random::bytes();
-            (key, Encryption { source, data_key: sealer.seal(&key), service: None })
+            (key, Encryption { source, data_key: sealer.seal(&key), service: None, encrypted_as: None })
         };
         let (key, encryption) = match choice {
             KeyChoice::Customer(customer) => under(&Sealer::new(customer), KeySource::Customer),
             KeyChoice::Gateway => under(&self.sealer, KeySource::Gateway),
             KeyChoice::Named(name) => self.new_named_data_key(name).await?,
         };
-        Ok((DataKey(cipher(&key).into()), encryption))
+        Ok((DataKey { cipher: cipher(&key).into(), encrypted_as: None }, encryption))
     }
 
     /// The data key of an object or upload, if it is encrypted.
@@ -71,7 +75,10 @@ impl Engine {
                 Box::pin(self.open_named_data_key(name, of)).await?
             }
         };
-        Ok(Some(DataKey(cipher(&key).into())))
+        Ok(Some(DataKey {
+            cipher: cipher(&key).into(),
+            encrypted_as: encryption.and_then(|of| of.encrypted_as),
+        }))
     }
 }
 
@@ -107,7 +114,7 @@ impl Encryptor {
 
     /// Writes the segment that has been gathered; short, only at the end.
     pub async fn flush(&mut self, out: &mut BlobWriter) -> Result<()> {
-        let sealed = self.key.0.seal_in_place_append_tag(
+        let sealed = self.key.cipher.seal_in_place_append_tag(
             nonce(out.id(), self.number),
             Aad::empty(),
             &mut self.segment,
@@ -144,8 +151,11 @@ impl Decryptor {
         for block in stored.chunks(BLOCK) {
             let start = plain.len();
             plain.extend_from_slice(block);
-            let opened =
-                self.key.0.open_in_place(nonce(self.blob, self.number), Aad::empty(), &mut plain[start..]);
+            let opened = self.key.cipher.open_in_place(
+                nonce(self.blob, self.number),
+                Aad::empty(),
+                &mut plain[start..],
+            );
             let length = opened.map_err(|_| Error::damaged("encrypted data fails its authentication"))?.len();
             plain.truncate(start + length);
             self.number += 1;

@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 use std::sync::Arc;
+use std::time::Instant;
 
 use parking_lot::Mutex;
 use weirgate_model::{Content, PartList, UploadId};
@@ -64,14 +65,35 @@ impl Engine {
         })
     }
 
-    /// Removes the files that a crash left, and has the next collection look at every pack.
+    /// Removes the data that nothing names, once it has been kept long enough. While a check has found damage,
+    /// a missing record proves nothing, so it all stays.
     pub async fn sweep(&self) -> Result<()> {
+        if self.damage_found().await? > 0 {
+            return Ok(());
+        }
         Ok(self.blobs.sweep().await?)
     }
 
-    /// Decides whether there is room for uploads.
-    pub async fn check_free_space(&self) -> Result<()> {
-        Ok(self.blobs.check_free_space(self.min_free_bytes).await?)
+    /// Finds out whether the volumes are there, and whether there is room for uploads.
+    pub async fn check_disks(&self) -> Result<()> {
+        Ok(self.blobs.check_disks(self.min_free_bytes).await?)
+    }
+
+    /// Gives back the room of deleted records, if there is much of it.
+    pub async fn shrink_metadata(&self) -> Result<()> {
+        let began = Instant::now();
+        if self.metadata.shrink(false).await? {
+            tracing::info!("the metadata file has been shrunk");
+        } else {
+            // Measuring a large file takes a while, and must not take more than a hundredth of the time.
+            tokio::time::sleep(100 * began.elapsed()).await;
+        }
+        Ok(())
+    }
+
+    /// The same, however little there is to gain.
+    pub async fn rebuild_metadata(&self) -> Result<()> {
+        Ok(self.metadata.shrink(true).await.map(drop)?)
     }
 
     /// Works through the queue once, and then compacts the packs that this has thinned.

@@ -3,6 +3,7 @@
 //! Of several gateways, the one with the lease does all that is not a gateway's own business.
 
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 use tokio::task::JoinSet;
@@ -12,6 +13,7 @@ use crate::metering::Freshness;
 use crate::{Engine, Error, Result};
 
 const TICK: Duration = Duration::from_millis(500);
+const SECONDS: Duration = Duration::from_secs(5);
 const DAILY: Duration = Duration::from_secs(86_400);
 const LONGEST_PAUSE: Duration = Duration::from_secs(30);
 const LOST: &str = "this gateway no longer has the lease on it";
@@ -55,11 +57,15 @@ impl Engine {
             );
         }
         jobs.everywhere("format", TICK, |engine| async move { engine.raise_format().await });
-        jobs.everywhere("free space", TICK, |engine| async move { engine.check_free_space().await });
+        jobs.everywhere("disks", TICK, |engine| async move { engine.check_disks().await });
+        jobs.everywhere("clock", SECONDS, |engine| async move { engine.keep_time().await });
+        jobs.everywhere("damage", SECONDS, |engine| async move { engine.review_damage().await });
+        jobs.every("shrinking", SECONDS, |engine| async move { engine.shrink_metadata().await });
         jobs.every("volumes", TICK, |engine| async move { engine.split_volume().await });
         jobs.every("sweep", 7 * DAILY, |engine| async move { engine.sweep().await });
         jobs.everywhere("limiter", Duration::from_secs(60), |engine| async move {
             engine.rates.prune();
+            engine.end_idle_restores();
             Ok(())
         });
         if let Some(cluster) = self.cluster.clone() {
@@ -78,6 +84,7 @@ impl Engine {
                 tracing::warn!(%error, "usage cannot be written, and waits in memory");
             }
             was_failing = outcome.is_err();
+            self.are_writes_failing.store(was_failing, Ordering::Relaxed);
             sleep_until(began + TICK).await;
         }
     }

@@ -20,6 +20,16 @@ pub fn scrub() -> Key {
     system("scrub")
 }
 
+/// What checks have found is under this.
+pub fn damage() -> Key {
+    system("damage")
+}
+
+/// Holds the microsecond that the last complete backup shows.
+pub fn last_backup() -> Key {
+    system("last-backup")
+}
+
 /// Each running backup has one under this, by its id.
 pub fn backup_holds() -> Key {
     system("backup")

@@ -9,6 +9,7 @@ mod bucket_admin;
 mod buckets;
 mod cache;
 mod check;
+mod clock;
 mod cluster;
 mod egress;
 mod encryption;
@@ -17,6 +18,7 @@ mod finish;
 mod format;
 mod garbage;
 mod handover;
+mod health;
 mod iam;
 mod jobs;
 mod key_service;
@@ -31,6 +33,7 @@ pub mod random;
 mod rates;
 mod root;
 mod rotation;
+mod salvage;
 mod sealing;
 mod settings;
 mod stride;
@@ -40,6 +43,7 @@ mod users;
 
 use std::path::PathBuf;
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 
 use weirgate_model::lifecycle::Day;
 use weirgate_model::{Clock, SystemClock, Timestamp};
@@ -52,6 +56,7 @@ pub use encryption::{CustomerKey, DataKey, KeyChoice, PlainKey};
 pub use error::{Error, Result};
 pub use finish::finish;
 pub use handover::Vacated;
+pub use health::{Health, Problem, ProblemKind};
 pub use jobs::{Jobs, Retention};
 pub use key_service::KeyService;
 pub use migration::{Migrated, migrate};
@@ -63,6 +68,7 @@ pub use outbox::{Destination, Overtaker, Queued, Settlement};
 pub use rates::{Direction, Shaper};
 pub use root::{KeyPair, LocalAccess};
 pub use rotation::{Rotation, rotate_master_key};
+pub use salvage::{Salvaged, salvage};
 pub use sealing::{MasterKey, Sealer};
 pub use txn::Txn;
 pub use weirgate_store::{
@@ -125,6 +131,7 @@ pub struct Engine {
     blobs: Arc<Blobs>,
     ids: Arc<Ids>,
     clock: Arc<dyn Clock>,
+    trusted_clock: Arc<clock::TrustedClock>,
     lifecycle_day: Day,
     min_free_bytes: u64,
     reserved_name: Option<String>,
@@ -139,7 +146,11 @@ pub struct Engine {
     meter: metering::Meter,
     pins: garbage::Pins,
     held_expiries: objects::HeldExpiries,
-    snapshots: backup::Snapshots,
+    spools: backup::Spools,
+    merges: backup::Merges,
+    failed_blobs: check::FailedBlobs,
+    are_writes_failing: AtomicBool,
+    last_health: health::LastHealth,
     directory: DataDir,
 }
 
@@ -147,14 +158,28 @@ impl Engine {
     /// Opens the data directory. Background work waits for [`Engine::start_jobs`].
     pub async fn open(options: Options) -> Result<Arc<Self>> {
         backup::refuse_archive(&options.data_dir)?;
-        let (directory, metadata) =
-            cluster::open_metadata(options.file_system, &options.data_dir, options.metadata.as_ref()).await?;
+        let (files, path) = (options.file_system.clone(), options.data_dir.clone());
+        let (directory, metadata) = cluster::open_metadata(files, &path, options.metadata.as_ref()).await?;
+        let is_embedded = metadata.cluster().is_none();
+        Self::on_stores(directory, metadata, options).await.map_err(|error| match error {
+            Error::Storage(cause) if is_embedded => DataDir::explain(&path, cause).into(),
+            other => other,
+        })
+    }
+
+    async fn on_stores(
+        directory: DataDir,
+        metadata: Arc<dyn Metadata>,
+        options: Options,
+    ) -> Result<Arc<Self>> {
         let (handover, metadata) = handover::Handover::new(metadata, options.takes_over);
         backup::refuse_half_restored(&*metadata, directory.path()).await?;
         let identity = cluster::Identity::find(&*metadata, &directory).await?;
         let (master_key, sealer) = sealing::open(&*metadata, &directory, options.master_key).await?;
+        let trusted_clock = clock::TrustedClock::open(&*metadata, options.clock.clone()).await?;
+        weirgate_store::notice_rollback(&directory, &*metadata, &*trusted_clock).await?;
         let ids = Arc::new(Ids::open(metadata.clone()).await?);
-        let (store, clock) = (options.blobs.as_ref(), options.clock.clone());
+        let (store, clock) = (options.blobs.as_ref(), trusted_clock.clone());
         let blobs = Blobs::of_installation(&directory, store, metadata.clone(), ids.clone(), clock).await?;
         let engine = Arc::new(Self {
             blobs: Arc::new(blobs),
@@ -166,6 +191,7 @@ impl Engine {
             metadata,
             ids,
             clock: options.clock,
+            trusted_clock,
             lifecycle_day: options.lifecycle_day,
             min_free_bytes: options.min_free_bytes,
             reserved_name: options.reserved_name,
@@ -179,7 +205,11 @@ impl Engine {
             rates: rates::Rates::default(),
             pins: garbage::Pins::default(),
             held_expiries: objects::HeldExpiries::default(),
-            snapshots: backup::Snapshots::default(),
+            spools: backup::Spools::default(),
+            merges: backup::Merges::default(),
+            failed_blobs: check::FailedBlobs::default(),
+            are_writes_failing: AtomicBool::new(false),
+            last_health: health::LastHealth::default(),
             directory,
         });
         engine.refuse_newer_format().await?;

@@ -116,7 +116,8 @@ async fn copy_blobs(
     options: &Options,
     tell: &dyn Fn(Event),
 ) -> Result<Copied> {
-    let volumes = Blobs::open(directory, metadata.clone(), Arc::new(Ids::open(metadata.clone()).await?))?;
+    let ids = Arc::new(Ids::open(metadata.clone()).await?);
+    let volumes = Blobs::open(directory, metadata.clone(), ids, options.clock.clone()).await?;
     tell(Event::Total(volumes.census(&*metadata.snapshot().await?).await?.bytes));
     let done = |bytes| tell(Event::Bytes(bytes));
     match volumes.copy_to(store, metadata, options.clock.clone(), &done).await {

@@ -98,6 +98,11 @@ impl Txn {
         self.write_user(None, &user).await
     }
 
+    /// Brings back a user who was deleted. Buckets that still carry their id are theirs.
+    pub(crate) async fn revive_user(&mut self, user: User) -> Result<()> {
+        self.write_user(None, &user).await
+    }
+
     /// Replaces a user who exists.
     pub async fn save_user(&mut self, mut user: User) -> Result<()> {
         let old = self.user(&user.id).await?.ok_or(Error::NoSuchUser)?;

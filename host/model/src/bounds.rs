@@ -18,6 +18,13 @@ pub const SECRET_KEY_BYTES: usize = 256;
 /// Keys, accounts, subusers and caps of one user, each.
 pub const USER_ENTRIES: usize = 1000;
 
+/// Damaged objects, records and pages that are remembered, each. Further ones are only logged.
+pub const DAMAGE_NOTES: usize = 1000;
+/// A clock that moves forward by more than this at once is doubted,
+pub const CLOCK_JUMP_SECONDS: u64 = 86_400;
+/// until a gateway has run with the new time for this long.
+pub const CLOCK_PROOF_SECONDS: u64 = 3 * 86_400;
+
 pub const MFA_TOKENS: usize = 8;
 pub const MFA_SERIAL_BYTES: usize = 256;
 pub const MFA_SEED_BYTES: std::ops::RangeInclusive<usize> = 10..=128;

@@ -84,6 +84,9 @@ pub struct Encryption {
     pub data_key: Sealed,
     /// The kind of key service that sealed it, if it was one outside the gateway.
     pub service: Option<String>,
+    /// The id that the blob had when it was encrypted, if a restore has given it another.
+    #[serde(with = "crate::Since::<2>")]
+    pub encrypted_as: Option<BlobId>,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]

@@ -2,7 +2,8 @@
 
 use std::fmt;
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::time::{Duration, SystemTime, UNIX_EPOCH};
+use std::sync::{Mutex, PoisonError};
+use std::time::{Duration, Instant, SystemTime, UNIX_EPOCH};
 
 use serde::{Deserialize, Serialize};
 
@@ -91,6 +92,9 @@ impl fmt::Display for Timestamp {
 
 pub trait Clock: Send + Sync + 'static {
     fn now(&self) -> Timestamp;
+
+    /// Time that has really passed, from any start. Setting the clock does not move it.
+    fn steady(&self) -> Duration;
 }
 
 pub struct SystemClock;
@@ -100,28 +104,54 @@ impl Clock for SystemClock {
         let since = SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default();
         Timestamp::from_micros(since.as_micros() as u64)
     }
+
+    /// It is read all the time, so a long step is a machine that slept, or a steady clock that is not.
+    fn steady(&self) -> Duration {
+        const LONGEST_STEP: Duration = Duration::from_secs(3600);
+        static LAST: Mutex<Option<(Instant, Duration)>> = Mutex::new(None);
+        let mut last = LAST.lock().unwrap_or_else(PoisonError::into_inner);
+        let now = Instant::now();
+        let passed = last.map_or(Duration::ZERO, |(then, passed)| passed + (now - then).min(LONGEST_STEP));
+        *last = Some((now, passed));
+        passed
+    }
 }
 
 /// A clock that moves only when told to.
-pub struct ManualClock(AtomicU64);
+pub struct ManualClock {
+    now: AtomicU64,
+    steady: AtomicU64,
+}
 
 impl ManualClock {
     pub fn new(start: Timestamp) -> Self {
-        Self(AtomicU64::new(start.0))
+        Self { now: AtomicU64::new(start.0), steady: AtomicU64::new(0) }
     }
 
+    /// Lets the time until then pass.
     pub fn set(&self, time: Timestamp) {
-        self.0.store(time.0, Ordering::SeqCst);
+        self.steady.fetch_add(time.0.saturating_sub(self.now().0), Ordering::SeqCst);
+        self.jump_to(time);
     }
 
     pub fn advance(&self, by: Duration) {
-        self.0.fetch_add(by.as_micros() as u64, Ordering::SeqCst);
+        self.steady.fetch_add(by.as_micros() as u64, Ordering::SeqCst);
+        self.now.fetch_add(by.as_micros() as u64, Ordering::SeqCst);
+    }
+
+    /// As when a machine's clock is set: no time passes.
+    pub fn jump_to(&self, time: Timestamp) {
+        self.now.store(time.0, Ordering::SeqCst);
     }
 }
 
 impl Clock for ManualClock {
     fn now(&self) -> Timestamp {
-        Timestamp(self.0.load(Ordering::SeqCst))
+        Timestamp(self.now.load(Ordering::SeqCst))
+    }
+
+    fn steady(&self) -> Duration {
+        Duration::from_micros(self.steady.load(Ordering::SeqCst))
     }
 }
 

@@ -47,6 +47,9 @@ pub struct Part {
     pub etag: ETag,
     pub checksum: Option<Checksum>,
     pub modified: Timestamp,
+    /// As in [`crate::Encryption`].
+    #[serde(with = "crate::Since::<2>")]
+    pub encrypted_as: Option<BlobId>,
 }
 
 impl Record for Part {}

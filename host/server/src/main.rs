@@ -39,10 +39,12 @@ enum Command {
     Request(cli::request::RequestOptions),
     /// Verify a running gateway's data, indexes and counters
     Check(cli::check::CheckOptions),
-    /// Copy a running gateway into a folder
+    /// Copy a running gateway into a folder or an S3 store
     Backup(cli::backup::BackupOptions),
-    /// Make a new data directory from a backup
+    /// Make a new data directory from a backup, or give a running gateway one user or bucket back
     Restore(cli::restore::RestoreOptions),
+    /// Rebuild a stopped gateway's damaged metadata from all that is readable
+    Salvage(Box<cli::salvage::SalvageOptions>),
     /// Move a stopped gateway's metadata to PostgreSQL, its objects to an S3 store, or both
     Migrate(Box<cli::migrate::MigrateOptions>),
     /// Replace the key that seals all stored secrets
@@ -78,6 +80,7 @@ async fn run() -> anyhow::Result<()> {
         Command::Check(options) => cli::check::run(options).await,
         Command::Backup(options) => cli::backup::run(options).await,
         Command::Restore(options) => cli::restore::run(options).await,
+        Command::Salvage(options) => cli::salvage::run(*options).await,
         Command::Migrate(options) => cli::migrate::run(*options).await,
         Command::MasterKey(command) => cli::master_key::run(command).await,
         Command::Completions { shell } => {

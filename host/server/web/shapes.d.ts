@@ -93,6 +93,8 @@ interface Status {
   objects: number;
   bytes: number;
   free_bytes: number;
+  state: string;
+  problems: { kind: string; message: string }[];
 }
 interface Sample {
   time: number;

@@ -9,10 +9,11 @@ use parking_lot::Mutex;
 use weirgate_model::FORMAT;
 
 use crate::disk::Reserve;
-use crate::{Disk, Error, FileSystem, RedbStore, Result};
+use crate::{Disk, Error, Extracted, FileSystem, RedbStore, Result, SalvageChoices, redb_store};
 
 const VOLUMES: &str = "volumes";
 const DATABASE: &str = "metadata.redb";
+const SALVAGED: &str = "metadata.salvaged";
 /// Only where the metadata is in PostgreSQL.
 const GATEWAY_ID: &str = "gateway-id";
 
@@ -36,16 +37,76 @@ impl DataDir {
         }
         // Starting empty would make every blob look like an orphan.
         if (has_format || files.exists(&path.join(VOLUMES))?) && !files.exists(&path.join(DATABASE))? {
-            return Err(unusable(path, "has lost metadata.redb; restore that file before starting"));
+            return Err(unusable(path, "has lost metadata.redb; put that file back, or restore a backup"));
         }
         let directory = Self::new(&files, path, lock)?;
-        let metadata = RedbStore::open(&directory.disk, &path.join(DATABASE), directory.reserve.clone())?;
-        // Also for what an earlier process named here, if it was killed before its sync.
-        files.sync_folder(path)?;
+        // This syncs the folder, which also covers what an earlier process named here before it was killed.
+        let metadata = RedbStore::open(&directory.disk, &path.join(DATABASE), directory.reserve.clone());
+        let metadata = metadata.map_err(|error| Self::explain(path, error))?;
         if !has_format {
             directory.set_format(1)?;
         }
         Ok((directory, metadata))
+    }
+
+    /// Says what to do about damage that keeps a gateway from starting.
+    pub fn explain(path: &Path, error: Error) -> Error {
+        let Error::Damaged(detail) = error else { return error };
+        let advice = "Nothing was deleted. Put the right file back, or run `weirgate salvage`";
+        unusable(path, &format!("has damaged metadata: {detail}. {advice}"))
+    }
+
+    /// Copies what is readable of the metadata into a new file, and opens that. Until
+    /// [`DataDir::adopt_salvaged`], the directory's own file stays as it is.
+    pub fn salvage(
+        files: Arc<dyn FileSystem>,
+        path: &Path,
+        choices: &SalvageChoices,
+    ) -> Result<(Self, RedbStore, Extracted)> {
+        if Self::is_without_metadata(&*files, path)? {
+            return Err(unusable(path, "has its metadata in PostgreSQL, whose own backups restore it"));
+        }
+        let (lock, _) = Self::hold(&files, path)?;
+        let directory = Self::new(&files, path, lock)?;
+        let (disk, source, target) = (&directory.disk, path.join(DATABASE), path.join(SALVAGED));
+        if !files.exists(&source)? {
+            // A salvage was cut off between its two last steps.
+            let last = directory.next_set_aside()?.saturating_sub(1);
+            if !files.exists(&target)? || last == 0 {
+                return Err(unusable(path, "has no metadata.redb; put it back, or restore a backup"));
+            }
+            files.rename(&directory.set_aside(last), &source)?;
+        }
+        disk.remove(&target)?;
+        let extracted = redb_store::extract(disk, &source, &target, directory.reserve.clone(), choices)?;
+        if extracted.records == 0 {
+            disk.remove(&target)?;
+            let advice =
+                "has nothing readable in metadata.redb; put the right file back, or restore a backup";
+            return Err(unusable(path, advice));
+        }
+        let metadata = RedbStore::open_unmarked(disk, &target, directory.reserve.clone())?;
+        Ok((directory, metadata, extracted))
+    }
+
+    /// Puts the salvaged file, which must be closed, in the damaged one's place. Says where that is kept.
+    pub fn adopt_salvaged(&self) -> Result<PathBuf> {
+        let (database, kept) = (self.path.join(DATABASE), self.set_aside(self.next_set_aside()?));
+        for (from, to) in [(&database, &kept), (&self.path.join(SALVAGED), &database)] {
+            self.disk.files().rename(from, to)?;
+            self.disk.sync_entry(to)?;
+        }
+        Ok(kept)
+    }
+
+    fn set_aside(&self, number: u64) -> PathBuf {
+        self.path.join(format!("metadata.damaged-{number}"))
+    }
+
+    fn next_set_aside(&self) -> Result<u64> {
+        let names = self.disk.files().list(&self.path)?;
+        let numbers = names.iter().filter_map(|name| name.strip_prefix("metadata.damaged-")?.parse().ok());
+        Ok(numbers.max().unwrap_or(0_u64) + 1)
     }
 
     /// For a gateway whose metadata is in PostgreSQL.

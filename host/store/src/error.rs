@@ -19,6 +19,9 @@ pub enum Error {
     BlobGone,
     #[error("stored data is damaged: {0}")]
     Damaged(String),
+    /// In a page of a snapshot, it stands for any number of records whose keys are not known either.
+    #[error("stored data is damaged: {0}")]
+    Unreadable(String),
     /// From a commit, this leaves it unknown whether the commit took effect.
     #[error("storage failed: {0}")]
     Io(Arc<io::Error>),
@@ -54,8 +57,8 @@ impl Error {
     /// Whether a read of a blob has failed for a cause that trying again will not remove.
     pub fn is_damage(&self) -> bool {
         match self {
-            Self::Damaged(_) | Self::BlobGone => true,
-            Self::Io(error) => error.raw_os_error() == Some(rustix::io::Errno::IO.raw_os_error()),
+            Self::Damaged(_) | Self::Unreadable(_) | Self::BlobGone => true,
+            Self::Io(error) => crate::disk::is_bad_sector(error),
             _ => false,
         }
     }

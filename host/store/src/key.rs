@@ -187,6 +187,10 @@ impl KeyRange {
         self.start >= self.end
     }
 
+    pub fn overlaps(&self, other: &Self) -> bool {
+        self.start.as_bytes().max(other.start.as_bytes()) < self.end.as_bytes().min(other.end.as_bytes())
+    }
+
     pub fn starting_at(self, key: Key) -> Self {
         Self { start: self.start.max(key), end: self.end }
     }
@@ -201,6 +205,18 @@ impl KeyRange {
             Some(key) => self.starting_at(key.successor()),
             None => self,
         }
+    }
+}
+
+/// For people. The zero byte that makes a key its successor is left out.
+impl fmt::Display for KeyRange {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let show = |key: &Key| match key.space() {
+            Some(_) => Key::from_bytes(key.0.strip_suffix(&[0]).unwrap_or(&key.0)).to_string(),
+            None if key.0.first().is_none_or(|first| *first == 0) => "the start".into(),
+            None => "the end".into(),
+        };
+        write!(f, "between {} and {}", show(&self.start), show(&self.end))
     }
 }
 

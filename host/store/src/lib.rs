@@ -19,8 +19,10 @@ mod redb_store;
 mod snapshot;
 mod tls;
 
-pub use blob_store::{BlobReader, BlobWriter, Blobs, Copied, S3Endpoint, S3Location, S3Store, StagedBlob};
-pub use blobs::{BLOCK, Census};
+pub use blob_store::{
+    BlobReader, BlobWriter, Blobs, Copied, S3Endpoint, S3Location, S3Prefix, S3Store, StagedBlob,
+};
+pub use blobs::{BLOCK, Census, VolumeState, notice_rollback};
 pub use commit::{Check, Commit, TallyMove};
 pub use data_dir::DataDir;
 pub use disk::{Capacity, Disk, File, FileSystem, OsFileSystem};
@@ -32,5 +34,5 @@ pub use loader::Loader;
 pub use metadata::{Entry, Metadata, Version, Visitor};
 pub use mirror::mirror;
 pub use postgres::{Authorities, Cluster, Draw, Drawn, Member, PostgresStore, PostgresUrl};
-pub use redb_store::RedbStore;
+pub use redb_store::{Extracted, RedbStore, SalvageChoices};
 pub use snapshot::{PAGE_BYTES, PAGE_ENTRIES, Page, Snapshot};

@@ -44,6 +44,16 @@ pub trait Metadata: Send + Sync + 'static {
         None
     }
 
+    /// How many damaged pages and records reads have met, of those that are still there.
+    fn known_damage(&self) -> u64 {
+        0
+    }
+
+    /// Gives back the room of deleted records, if there is much of it or `always`, and says whether it did.
+    async fn shrink(&self, _always: bool) -> Result<bool> {
+        Ok(false)
+    }
+
     /// Finishes the commits that are queued and releases the store. Later calls fail.
     async fn close(&self);
 }

@@ -10,7 +10,8 @@ pub const PAGE_ENTRIES: usize = 1000;
 /// or this many bytes.
 pub const PAGE_BYTES: usize = 1 << 20;
 
-/// A damaged value is an error of its own, so that what follows it can still be read.
+/// A damaged value is an error of its own, so that what follows it can still be read. Its key cannot be
+/// trusted, so a page ends with one only where its range does.
 pub type Page = Vec<(Key, Result<Vec<u8>>)>;
 
 /// The store keeps what is overwritten for as long as one lives, so it is dropped soon.
@@ -31,7 +32,11 @@ impl dyn Snapshot {
     pub async fn next_page(&self, rest: &mut KeyRange) -> Result<Option<Page>> {
         tokio::task::yield_now().await;
         let page = self.page(rest).await?;
-        let Some((last, _)) = page.last() else { return Ok(None) };
+        let Some((last, value)) = page.last() else { return Ok(None) };
+        if value.is_err() {
+            rest.start = rest.end.clone();
+            return Ok(Some(page));
+        }
         if *last < rest.start {
             return Err(Error::Damaged("the metadata's keys are out of order".into()));
         }

@@ -128,7 +128,7 @@ fn a_backup_that_is_killed_leaves_the_earlier_one() {
 fn garbage_waits_for_a_backup_even_across_a_restart() {
     let (mut server, root) = Server::with_bucket();
     root.put("/bucket/key").body(data(1, MIB)).ok();
-    let file = server.files("volumes").remove(0);
+    let file = server.files("volumes/0001/files").remove(0);
     let blob = u64::from_str_radix(file.file_name().unwrap().to_str().unwrap(), 16).unwrap();
     let backup = format!("/_weirgate/backups/{}", root.post("/_weirgate/backups").ok().json()["id"]);
     root.delete("/bucket/key").ok();
@@ -186,8 +186,8 @@ fn folders_that_hold_something_else_are_left_alone() {
     );
     restored(&server);
     let manifest = fs::read_to_string(backup.join("backup.json")).unwrap();
-    fs::write(backup.join("backup.json"), manifest.replace("\"format\": 1", "\"format\": 2")).unwrap();
-    assert!(fails(&mut restore(&backup, &Server::unstarted(&[]))).contains("has format 2"));
+    fs::write(backup.join("backup.json"), manifest.replace("\"format\": 2", "\"format\": 3")).unwrap();
+    assert!(fails(&mut restore(&backup, &Server::unstarted(&[]))).contains("has format 3"));
 }
 
 #[test]
@@ -201,7 +201,7 @@ fn damage_at_the_gateway_does_not_replace_a_sound_backup_unasked() {
     assert!(fails(&mut weirgate(&server, &["backup", "backup"])).contains("fails its CRC"));
     assert_eq!(restored(&server).root().get("/bucket/key").ok().text(), "the first");
 
-    assert!(fails(&mut weirgate(&server, &["backup", "backup", "--skip-damaged"])).contains("a new folder"));
+    assert!(fails(&mut weirgate(&server, &["backup", "backup", "--skip-damaged"])).contains("a new place"));
     assert_eq!(restored(&server).root().get("/bucket/key").ok().text(), "the first");
 
     fs::remove_dir_all(folder(&server)).unwrap();
@@ -240,7 +240,7 @@ fn a_gateway_does_not_start_on_half_a_restore() {
     root.put("/bucket/key").body(data(1, MIB)).ok();
     back_up(&server, &[]);
     // A folder cannot be read as a file, which ends the restore after its records.
-    let file = files_under(&folder(&server).join("data/volumes")).remove(0);
+    let file = files_under(&folder(&server).join("data/volumes/0001/files")).remove(0);
     fs::remove_file(&file).unwrap();
     fs::create_dir(&file).unwrap();
     let target = Server::unstarted(&[]);

@@ -1,4 +1,4 @@
-//! Data directories of earlier releases, in `tests/fixtures/data`. Each must open, and read back whole.
+//! Data directories and backups of earlier releases, in `tests/fixtures`. Each must open, and read back whole.
 
 use std::path::Path;
 use std::process::Command;
@@ -7,11 +7,13 @@ use weirgate_engine::{Deletion, Key, Space};
 use weirgate_model::outbox::Cause;
 use weirgate_model::swift::Manifest;
 use weirgate_model::usage::{Charge, Counters, Outcome};
-use weirgate_model::{Attributes, BucketAddress, Content, ObjectKey, Operation, UserId};
+use weirgate_model::{
+    Attributes, BucketAddress, Content, ObjectKey, Operation, Record, RecordError, UserId, format_of,
+};
 
 use super::installation::{self, FLAGS};
-use super::support::{assert_sound, offline};
-use crate::harness::{Server, wait_until};
+use super::support::{assert_sound, offline, weirgate};
+use crate::harness::{Server, files_under, wait_until};
 use crate::plugins::support::succeeds;
 
 const FIXTURES: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../../tests/fixtures/data");
@@ -88,6 +90,56 @@ fn the_data_directory_of_every_release_reads_back_whole() {
     let archives: Vec<_> = std::fs::read_dir(FIXTURES).unwrap().map(|entry| entry.unwrap().path()).collect();
     assert!(!archives.is_empty());
     archives.iter().for_each(|archive| assert_reads_back_whole(archive));
+}
+
+#[test]
+fn the_backup_of_every_release_restores_whole_and_takes_the_next_backup() {
+    let archives = files_under(&Path::new(FIXTURES).with_file_name("backups"));
+    assert!(!archives.is_empty());
+    for archive in archives {
+        let mut server = opening(&archive);
+        succeeds(&mut weirgate(&server, &["restore", "backup"]));
+        server.launch();
+        assert_sound(&server);
+        installation::read_back(&server);
+        assert!(
+            succeeds(&mut weirgate(&server, &["backup", "backup", "--verify"]))
+                .contains(" 0 B had to be copied")
+        );
+    }
+}
+
+#[test]
+fn the_format_rises_with_a_warning_unless_it_is_kept() {
+    let mut server = opening(&Path::new(FIXTURES).join("format-1-released.tar.gz"));
+    let format = server.data_dir().join("format");
+    server.arguments.push("--keep-format".into());
+    server.launch();
+    installation::customer(&server).put("/watched/key").body("goes on").ok();
+    server.stop();
+    offline(&server, async |engine| {
+        let spaces = Space::ALL.iter().map(|space| Key::new(*space).range());
+        for range in spaces {
+            for (key, Format(format)) in engine.begin().scan(&range, usize::MAX).await.unwrap() {
+                assert_eq!(format, 1, "{key}");
+            }
+        }
+    });
+    assert_eq!(std::fs::read_to_string(&format).unwrap(), "1\n");
+    server.arguments.pop();
+    server.launch();
+    assert!(server.log().contains("no earlier release can open"));
+    assert_eq!(std::fs::read_to_string(&format).unwrap(), "2\n");
+}
+
+/// Reads any record as its format.
+#[derive(serde::Serialize, serde::Deserialize)]
+struct Format(u8);
+
+impl Record for Format {
+    fn decode(bytes: &[u8]) -> Result<Self, RecordError> {
+        Ok(Self(format_of(bytes)))
+    }
 }
 
 /// With `WEIRGATE_FIXTURE=NAME`, what it writes becomes one of the fixtures.

@@ -191,6 +191,18 @@ fn read_users(server: &Server) {
 }
 
 fn read_objects(server: &Server) {
+    read_contents(server);
+    let client = customer(server);
+    assert_eq!(swift(server, "HEAD", "/plain/expiring").ok().header("x-delete-at"), Some(FAR_OFF));
+    assert_eq!(client.get("/plain?lifecycle").ok().all("ID"), ["old"]);
+    let upload = client.get("/plain?uploads").ok().first("UploadId").unwrap();
+    assert_eq!(client.get(&format!("/plain/unfinished?uploadId={upload}")).ok().all("Size"), ["13"]);
+    let stored = 130 * KIB + "small".len() + "one part".len() + "for now".len() + 13;
+    assert_eq!(client.head("/plain").ok().header("x-rgw-bytes-used").unwrap(), stored.to_string());
+}
+
+/// Every finished object and version.
+pub fn read_contents(server: &Server) {
     let client = customer(server);
     let listed = client.get("/plain").ok().all("Key");
     assert_eq!(listed, ["empty", "expiring", "large", "parts", "small"]);
@@ -202,12 +214,6 @@ fn read_objects(server: &Server) {
     let headers = ["content-type", "x-amz-meta-colour"].map(|name| small.header(name).unwrap());
     assert_eq!((small.text(), headers), ("small", ["text/plain", "blue"]));
     assert_eq!(client.get("/plain/small?tagging").ok().all("Value"), ["note"]);
-    assert_eq!(swift(server, "HEAD", "/plain/expiring").ok().header("x-delete-at"), Some(FAR_OFF));
-    assert_eq!(client.get("/plain?lifecycle").ok().all("ID"), ["old"]);
-    let upload = client.get("/plain?uploads").ok().first("UploadId").unwrap();
-    assert_eq!(client.get(&format!("/plain/unfinished?uploadId={upload}")).ok().all("Size"), ["13"]);
-    let stored = 130 * KIB + "small".len() + "one part".len() + "for now".len() + 13;
-    assert_eq!(client.head("/plain").ok().header("x-rgw-bytes-used").unwrap(), stored.to_string());
 
     client.get("/versions/key").fails(404, "NoSuchKey");
     let versions = client.get("/versions?versions").ok().all("VersionId");

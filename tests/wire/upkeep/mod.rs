@@ -2,8 +2,11 @@
 
 mod backup;
 mod check;
+mod damage;
 mod formats;
+mod health;
 pub mod installation;
 mod master_key;
+mod partial_restore;
 mod scrub;
 pub mod support;

@@ -46,6 +46,12 @@ pub fn assert_sound(server: &Server) {
     assert_eq!(check(server, &[]), [] as [Value; 0]);
 }
 
+/// The health route's status and body.
+pub fn health(server: &Server) -> (u16, Value) {
+    let reply = server.anonymous().get("/_weirgate/health").send();
+    (reply.status, reply.json())
+}
+
 pub fn positions(bytes: &[u8], wanted: &[u8]) -> Vec<usize> {
     // Searching text is the one fast search that the standard library has.
     let (bytes, wanted) = (hex::encode(bytes), hex::encode(wanted));

@@ -1,34 +1,29 @@
-//! The folder that holds a backup.
+//! Where a backup is kept: a folder, or a prefix of an S3 store.
 //!
 //! `backup.json` names the snapshot in force, and is replaced in one step once all that the snapshot needs
-//! is durable. `data/` is a blob store of the gateway's own kind, with a catalogue of what it has copies of.
+//! is durable. Copies of blobs are shared between one snapshot and the next.
 
-use std::collections::HashMap;
-use std::path::{Path, PathBuf};
-use std::sync::Arc;
-use std::{fs, io};
+use std::path::PathBuf;
 
+use async_trait::async_trait;
+use bytes::Bytes;
 use serde::{Deserialize, Serialize};
-use weirgate_model::{BlobId, Sealed};
-use weirgate_store::{Blobs, Commit, DataDir, Disk, Ids, Key, Metadata, OsFileSystem, Space};
+use weirgate_model::{FORMAT, Sealed};
 
-use super::FORMAT;
 use super::holdings::Holding;
 use crate::{Error, MasterKey, Result};
 
-/// Written first, so that even a folder whose first backup was interrupted is known for ours.
+/// Written first, so that even a place whose first backup was interrupted is known for ours.
 pub(super) const LABEL: &str = "WEIRGATE-BACKUP";
-const LABEL_TEXT: &str = "`weirgate backup` keeps this folder, and `weirgate restore` reads it.\n";
-const MANIFEST: &str = "backup.json";
-const DATA: &str = "data";
-const SNAPSHOT: &str = "snapshot-";
+pub(super) const LABEL_TEXT: &str = "`weirgate backup` keeps this folder, and `weirgate restore` reads it.\n";
+pub(super) const MANIFEST: &str = "backup.json";
+pub(super) const SNAPSHOT: &str = "snapshot-";
 pub(super) const RECORDS: &str = "records";
-/// Copies that one commit deletes.
-const STEP: usize = 1000;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Manifest {
-    pub format: u32,
+    /// The format that was in use at the gateway.
+    pub format: u8,
     /// The moment that the backup shows.
     pub time: String,
     pub snapshot: u64,
@@ -42,151 +37,94 @@ pub struct Manifest {
 }
 
 impl Manifest {
+    /// `place` names the archive, for the error.
+    pub(super) fn parse(text: &[u8], place: &str) -> Result<Self> {
+        let unreadable =
+            |error| Error::unusable(format!("{place} has a {MANIFEST} that cannot be read: {error}"));
+        let manifest: serde_json::Value = serde_json::from_slice(text).map_err(unreadable)?;
+        let format = &manifest["format"];
+        if !format.as_u64().is_some_and(|format| (1..=FORMAT.into()).contains(&format)) {
+            let why = format!("{place} has format {format}; this release reads formats up to {FORMAT}");
+            return Err(Error::unusable(why));
+        }
+        serde_json::from_value(manifest).map_err(unreadable)
+    }
+
+    pub(super) fn text(&self) -> Result<String> {
+        Ok(serde_json::to_string_pretty(self).map_err(std::io::Error::other)? + "\n")
+    }
+
     pub(super) fn opens_with(&self, key: &MasterKey) -> bool {
         hex::decode(&self.sealing_keys).is_ok_and(|sealed| key.opens(&Sealed(sealed)))
     }
 }
 
-/// It is locked against other processes for as long as it lives.
-pub struct Archive {
-    path: PathBuf,
-    pub(super) catalogue: Arc<dyn Metadata>,
-    pub(super) blobs: Arc<Blobs>,
-    directory: DataDir,
-}
-
-impl Archive {
-    /// Opens an archive, or makes one where there is nothing else.
-    pub async fn open(path: &Path) -> Result<Self> {
-        if !path.join(LABEL).exists() {
-            let has_manifest = Self::manifest_in(path).is_ok_and(|manifest| manifest.is_some());
-            if !has_manifest && names_in(path)?.iter().any(|name| !name.starts_with(LABEL)) {
-                return Err(refusal(path, "holds other things than a backup; choose an empty folder"));
-            }
-            Disk::real()
-                .write_private(&path.join(LABEL), LABEL_TEXT.as_bytes())
-                .map_err(|error| refusal(path, &format!("cannot be written: {error}")))?;
-        }
-        // A newer format is refused before anything in it is touched.
-        Self::manifest_in(path)?;
-        let (directory, catalogue) =
-            DataDir::open(Arc::new(OsFileSystem), &path.join(DATA)).map_err(|error| {
-                refusal(path, &format!("must be writable, and used by no other backup or restore: {error}"))
-            })?;
-        directory.disk().make_private(path);
-        let catalogue: Arc<dyn Metadata> = Arc::new(catalogue);
-        let ids = Arc::new(Ids::open(catalogue.clone()).await?);
-        let blobs = Arc::new(Blobs::open(&directory, catalogue.clone(), ids)?);
-        Ok(Self { path: path.into(), catalogue, blobs, directory })
-    }
-
-    pub async fn close(self) {
-        self.catalogue.close().await;
-        self.directory.give_up_reserve();
-    }
+#[async_trait(?Send)]
+pub trait Archive {
+    /// For messages, as in `the folder /mnt/backup`.
+    fn place(&self) -> String;
 
     /// `None` until a backup has been completed.
-    pub fn manifest(&self) -> Result<Option<Manifest>> {
-        Self::manifest_in(&self.path)
-    }
+    async fn manifest(&self) -> Result<Option<Manifest>>;
 
-    pub(super) fn manifest_in(path: &Path) -> Result<Option<Manifest>> {
-        let text = match fs::read(path.join(MANIFEST)) {
-            Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(None),
-            text => text.map_err(|error| refusal(path, &format!("cannot be read: {error}")))?,
-        };
-        let unreadable = |error| refusal(path, &format!("has a {MANIFEST} that cannot be read: {error}"));
-        let manifest: serde_json::Value = serde_json::from_slice(&text).map_err(unreadable)?;
-        if manifest["format"] != FORMAT {
-            let format = &manifest["format"];
-            return Err(refusal(path, &format!("has format {format}; this release reads format {FORMAT}")));
-        }
-        serde_json::from_value(manifest).map(Some).map_err(unreadable)
-    }
+    /// Where this machine has a snapshot's records and master key, while it is written or once it is fetched.
+    fn snapshot_folder(&self, snapshot: u64) -> PathBuf;
 
-    pub(super) fn snapshot_folder(&self, snapshot: u64) -> PathBuf {
-        self.path.join(format!("{SNAPSHOT}{snapshot}"))
-    }
+    async fn fetch_snapshot(&self, snapshot: u64) -> Result<()>;
+
+    async fn master_key(&self, snapshot: u64) -> Result<Option<MasterKey>>;
 
     /// From here on a restore gives the new snapshot.
-    pub(super) fn publish(&self, manifest: &Manifest) -> Result<()> {
-        for folder in [&self.snapshot_folder(manifest.snapshot), &self.path] {
-            fs::File::open(folder)?.sync_all()?;
-        }
-        let text = serde_json::to_string_pretty(manifest).map_err(io::Error::other)? + "\n";
-        Ok(Disk::real().write_private(&self.path.join(MANIFEST), text.as_bytes())?)
+    async fn publish(&self, manifest: &Manifest) -> Result<()>;
+
+    async fn remove_snapshots_but(&self, kept: Option<u64>) -> Result<()>;
+
+    /// Whether there is a copy of the blob, which the new snapshot then keeps. With `verify`, a sound one.
+    async fn keep(&mut self, holding: &Holding, verify: bool) -> Result<bool>;
+
+    /// Adds the next bytes to a new copy. Only one is unfinished at a time.
+    async fn append(&mut self, holding: &Holding, bytes: &[u8], is_last: bool) -> Result<()>;
+
+    /// Gives up the unfinished copy.
+    fn abandon(&mut self);
+
+    /// Makes every finished copy durable.
+    async fn flush(&mut self) -> Result<()>;
+
+    /// Deletes the copies that were neither kept nor made, and what interrupted runs have left.
+    async fn remove_other_copies(&mut self) -> Result<()>;
+
+    /// `None` if there is no copy.
+    async fn read(&self, holding: &Holding) -> weirgate_store::Result<Option<Box<dyn CopyReader>>>;
+
+    async fn close(&self);
+}
+
+#[async_trait(?Send)]
+pub trait CopyReader {
+    async fn next(&mut self) -> weirgate_store::Result<Option<Bytes>>;
+}
+
+impl dyn Archive + '_ {
+    pub async fn completed(&self) -> Result<Manifest> {
+        self.manifest().await?.ok_or_else(|| self.refusal("holds no completed backup"))
     }
 
-    pub(super) fn remove_snapshots_but(&self, kept: Option<u64>) -> Result<()> {
-        for name in names_in(&self.path)? {
-            let number = name.strip_prefix(SNAPSHOT).and_then(|number| number.parse().ok());
-            if number.is_some() && number != kept {
-                fs::remove_dir_all(self.path.join(name))?;
+    pub(super) fn refusal(&self, why: &str) -> Error {
+        Error::unusable(format!("{} {why}", self.place()))
+    }
+
+    pub(super) async fn has_sound_copy(&self, holding: &Holding) -> Result<bool> {
+        let read = async {
+            let Some(mut reader) = self.read(holding).await? else { return Ok(false) };
+            while reader.next().await?.is_some() {
+                tokio::task::coop::consume_budget().await;
             }
+            Ok::<_, weirgate_store::Error>(true)
+        };
+        match read.await {
+            Err(error) if error.is_damage() => Ok(false),
+            outcome => Ok(outcome?),
         }
-        Ok(())
     }
-
-    /// The archive's own id for its copy of a blob.
-    pub(super) async fn copy_of(&self, holding: &Holding) -> Result<Option<BlobId>> {
-        Ok(self.catalogue.record(&catalogue_key(holding)).await?.map(|(_, id)| BlobId(id)))
-    }
-
-    pub(super) async fn forget(&self, copies: &[(Key, BlobId)]) -> Result<()> {
-        let mut commit = Commit::default();
-        copies.iter().for_each(|(key, _)| commit.delete(key.clone()));
-        let blobs: Vec<_> = copies.iter().map(|(_, id)| *id).collect();
-        if !blobs.is_empty() {
-            self.blobs.delete(&blobs, commit).await?;
-        }
-        Ok(())
-    }
-
-    /// Deletes every other copy, and what interrupted runs have left.
-    pub(super) async fn keep_only(&self, needed: &IdSet) -> Result<()> {
-        let mut rest = Key::new(Space::Object).range();
-        loop {
-            let page = self.catalogue.records::<u64>(&rest, STEP).await?;
-            let Some((last, _)) = page.last() else { break };
-            rest.start = last.clone().successor();
-            let copies = page.into_iter().map(|(key, id)| (key, BlobId(id)));
-            self.forget(&copies.filter(|(_, id)| !needed.contains(*id)).collect::<Vec<_>>()).await?;
-        }
-        self.blobs.sweep().await?;
-        Ok(self.blobs.compact().await?)
-    }
-}
-
-pub(super) fn catalogue_key(holding: &Holding) -> Key {
-    Key::new(Space::Object).number(holding.blob.0).number(holding.mark)
-}
-
-/// One bit for each id. The archive gives its ids out in order, so they lie close together.
-#[derive(Default)]
-pub(super) struct IdSet(HashMap<u64, u64>);
-
-impl IdSet {
-    pub fn insert(&mut self, id: BlobId) {
-        *self.0.entry(id.0 / 64).or_default() |= 1 << (id.0 % 64);
-    }
-
-    fn contains(&self, id: BlobId) -> bool {
-        self.0.get(&(id.0 / 64)).is_some_and(|bits| bits >> (id.0 % 64) & 1 == 1)
-    }
-}
-
-/// What a folder holds, besides the folder that a fresh file system comes with. A missing one holds nothing.
-pub(super) fn names_in(path: &Path) -> Result<Vec<String>> {
-    let list = || -> io::Result<Vec<String>> {
-        fs::read_dir(path)?.map(|entry| Ok(entry?.file_name().to_string_lossy().into_owned())).collect()
-    };
-    match list() {
-        Ok(names) => Ok(names.into_iter().filter(|name| name != "lost+found").collect()),
-        Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(Vec::new()),
-        Err(error) => Err(refusal(path, &format!("cannot be read: {error}"))),
-    }
-}
-
-pub(super) fn refusal(path: &Path, why: &str) -> Error {
-    Error::unusable(format!("the folder {} {why}", path.display()))
 }

@@ -4,6 +4,7 @@ use md5::{Digest, Md5};
 use weirgate_model::{BlobId, Content, ETag, Head, Object, Part, PartList, Record, Superseded};
 use weirgate_store::{Key, Space};
 
+use super::merge::StoredVersion;
 use crate::Result;
 
 #[derive(Debug, Clone, Copy)]
@@ -23,6 +24,10 @@ pub fn holdings(key: &[u8], value: &[u8]) -> Result<Vec<Holding>> {
         Some(Space::PartList) => PartList::decode(value)?.0.iter().filter_map(of_part).collect(),
         _ => Vec::new(),
     })
+}
+
+pub(super) fn of_version(version: &StoredVersion) -> Vec<Holding> {
+    of_object(&version.object).into_iter().chain(version.parts.iter().filter_map(of_part)).collect()
 }
 
 fn of_object(object: &Object) -> Option<Holding> {

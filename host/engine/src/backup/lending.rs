@@ -11,13 +11,14 @@ use std::time::Duration;
 use bytes::Bytes;
 use futures_util::future::join_all;
 use parking_lot::Mutex;
-use weirgate_model::bounds::BACKUPS;
-use weirgate_model::{BlobId, Invalid, Sealed};
-use weirgate_store::{Blobs, Key, KeyRange, KeyReader, Snapshot, Space};
+use serde::{Deserialize, Serialize};
+use weirgate_model::bounds::{BACKUPS, CLOCK_JUMP_SECONDS};
+use weirgate_model::{BlobId, Invalid, Record, Sealed, Timestamp};
 
 use super::message::{DAMAGED, MORE, Message, WHOLE};
 use super::restore::Origin;
-use super::{FORMAT, Loan, Order};
+use super::spool::Spool;
+use super::{Loan, Order};
 use crate::check::describe;
 use crate::{Engine, Error, Result, keys};
 
@@ -29,27 +30,46 @@ pub(super) const ORDER_BLOBS: usize = 1000;
 const ORDER_BYTES: u64 = 8 << 20;
 /// Blobs that are read side by side.
 const AT_ONCE: usize = 16;
-const PROOF: &[u8] = b"\0backup";
+pub(super) const PROOF: &[u8] = b"\0backup";
 
-/// Of the backups whose records are still being read.
+/// Of the backups whose blobs have yet to be asked for.
 #[derive(Default)]
-pub(crate) struct Snapshots(Mutex<HashMap<u64, Arc<dyn Snapshot>>>);
+pub(crate) struct Spools(Mutex<HashMap<u64, Arc<Spool>>>);
+
+/// What keeps the collector from a running backup's blobs.
+#[derive(Serialize, Deserialize)]
+struct Hold {
+    /// A second.
+    until: u64,
+    /// Names an archive that has no lock of its own.
+    #[serde(with = "weirgate_model::Since::<2>")]
+    archive: Option<String>,
+}
+
+impl Record for Hold {}
+
+impl Hold {
+    /// One that ends further ahead than a renewal reaches was made by a wrong clock.
+    fn stands(&self, engine: &Engine) -> bool {
+        (1..=CLOCK_JUMP_SECONDS).contains(&self.until.saturating_sub(engine.now().seconds()))
+    }
+}
 
 fn lapsed() -> Error {
     Invalid("this backup has lapsed, or the gateway has restarted; run it again".into()).into()
 }
 
 impl Engine {
-    /// `proof` is that of the backup which this one is to replace.
-    pub async fn begin_backup(self: &Arc<Self>, proof: Option<&str>) -> Result<Loan> {
+    /// `proof` is that of the backup which this one is to replace. One backup at a time may name an `archive`.
+    pub async fn begin_backup(self: &Arc<Self>, proof: Option<&str>, archive: Option<&str>) -> Result<Loan> {
         let origin = self.metadata.record::<Origin>(&keys::system("restored")).await?;
         let origin = origin.map(|(_, origin)| origin).unwrap_or_default();
         let mark = [PROOF, &origin.line.to_be_bytes()].concat();
         if let Some(proof) = proof.filter(|proof| *proof != origin.proof) {
             let found = hex::decode(proof).ok().and_then(|bytes| self.sealer.open(&Sealed(bytes)));
             Invalid::unless(found == Some(mark.clone()), || {
-                "the folder holds a backup of another installation, or of another copy of this one; \
-                 choose another folder"
+                "the place holds a backup of another installation, or of another copy of this one; \
+                 choose another folder or prefix"
                     .into()
             })?;
         }
@@ -58,35 +78,59 @@ impl Engine {
         }
         self.flush_usage().await?;
         let (id, mut txn) = (self.new_id().await?, self.begin());
-        txn.put(keys::backup_holds().number(id), &(self.now().seconds() + HOLD_SECONDS));
-        txn.commit().await?;
+        let running = txn.values::<Hold>(&keys::backup_holds().range(), usize::MAX).await?;
+        if archive.is_some() && running.iter().any(|hold| hold.archive.as_deref() == archive) {
+            let why = format!(
+                "another backup into that place is running, or died in the last {HOLD_SECONDS} seconds"
+            );
+            return Err(Error::Unavailable(why));
+        }
+        // Of two that begin together, only one commits.
+        txn.get::<u64>(&keys::system("backup-began")).await?;
+        txn.put(keys::system("backup-began"), &id);
+        let hold = Hold { until: self.now().seconds() + HOLD_SECONDS, archive: archive.map(Into::into) };
+        txn.put(keys::backup_holds().number(id), &hold);
+        if !txn.try_commit().await? {
+            return Box::pin(self.begin_backup(proof, archive)).await;
+        }
         let (snapshot, time) = (self.metadata.snapshot().await?, self.now().to_string());
-        self.snapshots.0.lock().insert(id, snapshot.into());
+        self.spools.0.lock().insert(id, Spool::start(self, id, snapshot.into()));
         tokio::spawn(release_when_lapsed(Arc::downgrade(self), id));
         tracing::info!(id, "a backup has begun");
-        Ok(Loan { format: FORMAT, id, time, proof: hex::encode(self.sealer.seal(&mark).0) })
+        let format = self.format_in_use().await?;
+        Ok(Loan { format, id, time, proof: hex::encode(self.sealer.seal(&mark).0) })
     }
 
     pub async fn renew_backup(self: &Arc<Self>, id: u64) -> Result<()> {
         let (key, mut txn) = (keys::backup_holds().number(id), self.begin());
-        txn.get::<u64>(&key).await?.ok_or_else(lapsed)?;
-        txn.put(key, &(self.now().seconds() + HOLD_SECONDS));
+        let hold = txn.get::<Hold>(&key).await?.ok_or_else(lapsed)?;
+        txn.put(key, &Hold { until: self.now().seconds() + HOLD_SECONDS, ..hold });
         txn.commit().await
     }
 
-    pub async fn end_backup(self: &Arc<Self>, id: u64) -> Result<()> {
-        self.snapshots.0.lock().remove(&id);
+    /// `completed` is the moment that it shows, if it has been completed.
+    pub async fn end_backup(self: &Arc<Self>, id: u64, completed: Option<Timestamp>) -> Result<()> {
+        self.spools.0.lock().remove(&id);
         let mut txn = self.begin();
         txn.delete(keys::backup_holds().number(id));
+        if let Some(time) = completed {
+            txn.put(keys::last_backup(), &time.min(self.now()).micros());
+        }
         txn.commit().await
+    }
+
+    /// A restored copy has another name than its original.
+    pub(crate) async fn instance_name(&self) -> Result<String> {
+        let origin = self.metadata.record::<Origin>(&keys::system("restored")).await?;
+        Ok(format!("{:016x}", self.installation_id() ^ origin.map_or(0, |(_, origin)| origin.line)))
     }
 
     /// Ends the backups that have lapsed, and counts the rest.
     pub(crate) async fn running_backups(self: &Arc<Self>) -> Result<usize> {
         let (mut txn, mut running) = (self.begin(), 0);
-        for (key, _) in txn.scan::<u64>(&keys::backup_holds().range(), usize::MAX).await? {
-            match txn.get::<u64>(&key).await? {
-                Some(until) if until > self.now().seconds() => running += 1,
+        for (key, _) in txn.scan::<Hold>(&keys::backup_holds().range(), usize::MAX).await? {
+            match txn.get::<Hold>(&key).await? {
+                Some(hold) if hold.stands(self) => running += 1,
                 _ => txn.delete(key),
             }
         }
@@ -96,27 +140,12 @@ impl Engine {
 
     /// A page of the snapshot. `from` is empty for the first, and each names the next.
     pub async fn lend_records(&self, id: u64, from: &str) -> Result<Bytes> {
-        let snapshot = self.snapshots.0.lock().get(&id).cloned().ok_or_else(lapsed)?;
-        let from = hex::decode(from).map_err(|_| Invalid("a page starts where the last one says".into()))?;
-        let (mut rest, mut message) =
-            (KeyRange::all().starting_at(Key::from_bytes(&from)), Message::default());
-        let Some(page) = snapshot.next_page(&mut rest).await? else {
-            self.snapshots.0.lock().remove(&id);
-            message.push(b"", b"");
-            return Ok(message.seal());
-        };
-        for (key, value) in page {
-            match value {
-                _ if !is_copied(&*snapshot, &key).await? => {}
-                Ok(value) => message.push(key.as_bytes(), &value),
-                Err(_) => message.push(b"", format!("the record {key} fails its checksum").as_bytes()),
-            }
-        }
-        message.push(b"", hex::encode(rest.start.as_bytes()).as_bytes());
-        Ok(message.seal())
+        let spool = self.spools.0.lock().get(&id).cloned().ok_or_else(lapsed)?;
+        spool.page(from).await
     }
 
     pub async fn lend_blobs(&self, id: u64, order: &Order) -> Result<Bytes> {
+        self.spools.0.lock().remove(&id);
         let (mut spans, mut room, mut offset) = (Vec::new(), ORDER_BYTES, order.offset);
         for &blob in order.blobs.iter().take(ORDER_BLOBS) {
             // Where there is no length, the read says why.
@@ -161,37 +190,16 @@ impl Engine {
     }
 }
 
-/// Garbage is left out, and so is what only concerns this copy of the store.
-async fn is_copied(snapshot: &(dyn Snapshot + 'static), key: &Key) -> Result<bool> {
-    Ok(match key.space() {
-        Some(Space::Garbage) => false,
-        Some(Space::PartList) => {
-            let upload = KeyReader::new(key.as_bytes()).number()?;
-            match snapshot.get(&keys::garbage(upload)).await {
-                Err(weirgate_store::Error::Damaged(_)) => false,
-                queued => queued?.is_none(),
-            }
-        }
-        Some(Space::System) => {
-            ![keys::system("version"), keys::scrub()].contains(key)
-                && !keys::backup_holds().range().contains(key)
-                && !Blobs::is_placement(key)
-        }
-        _ => !Blobs::is_placement(key),
-    })
-}
-
 /// A command that has died must not keep its snapshot alive.
 async fn release_when_lapsed(engine: Weak<Engine>, id: u64) {
     loop {
         tokio::time::sleep(Duration::from_secs(5)).await;
-        let Some(engine) = engine.upgrade().filter(|engine| engine.snapshots.0.lock().contains_key(&id))
-        else {
+        let Some(engine) = engine.upgrade().filter(|engine| engine.spools.0.lock().contains_key(&id)) else {
             return;
         };
-        let hold = engine.metadata.record::<u64>(&keys::backup_holds().number(id)).await;
-        if !hold.is_ok_and(|hold| hold.is_some_and(|(_, until)| until > engine.now().seconds())) {
-            engine.snapshots.0.lock().remove(&id);
+        let hold = engine.metadata.record::<Hold>(&keys::backup_holds().number(id)).await;
+        if !hold.is_ok_and(|hold| hold.is_some_and(|(_, hold)| hold.stands(&engine))) {
+            engine.spools.0.lock().remove(&id);
         }
     }
 }

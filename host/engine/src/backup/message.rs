@@ -25,6 +25,10 @@ impl Message {
         }
     }
 
+    pub fn bytes(&self) -> usize {
+        self.0.len()
+    }
+
     pub fn seal(mut self) -> Bytes {
         let checksum = checksum(&self.0);
         self.0.extend_from_slice(checksum.as_bytes());

@@ -1,14 +1,19 @@
 //! Backups. The gateway lends out a snapshot of its records and the blobs that they name; a command
-//! keeps them in a folder, the archive, and fills an empty store from it.
+//! keeps them in an archive. From that it fills an empty store, or gives a running gateway one user or bucket.
 //!
 //! Nothing that says where a blob is gets copied, so any back end can restore what any other wrote.
 
 mod archive;
+mod folder;
 mod holdings;
 mod lending;
+mod merge;
 mod message;
 mod record_file;
 mod restore;
+mod s3;
+mod selection;
+mod spool;
 mod update;
 
 use bytes::Bytes;
@@ -16,19 +21,24 @@ use serde::{Deserialize, Serialize};
 
 use crate::Result;
 pub use archive::{Archive, Manifest};
+pub use folder::FolderArchive;
 pub use lending::HOLD_SECONDS;
-pub(crate) use lending::Snapshots;
+pub(crate) use lending::Spools;
+pub(crate) use merge::Merges;
 pub use restore::{Restored, restore};
 pub(crate) use restore::{refuse_archive, refuse_half_restored};
-pub use update::{Choices, Update};
+pub use s3::S3Archive;
+pub use selection::{RestoredPart, Selection, Target, restore_part};
+pub use update::{Choices, Update, update};
 
-/// Of the messages and of the archive.
-const FORMAT: u32 = 1;
+/// Copies that a restore opens before it needs them, since an S3 store takes a while to answer.
+const READ_AHEAD: usize = 16;
 
 /// A backup that the gateway has begun.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Loan {
-    pub format: u32,
+    /// The format in use.
+    pub format: u8,
     pub id: u64,
     /// When its snapshot was taken, in RFC 3339.
     pub time: String,

@@ -3,16 +3,18 @@
 use std::path::Path;
 use std::sync::Arc;
 
+use futures_util::{StreamExt, stream};
 use serde::{Deserialize, Serialize};
 use weirgate_model::Record;
-use weirgate_store::{Blobs, Commit, DataDir, Disk, Ids, Key, Loader, Metadata};
+use weirgate_store::{Blobs, Commit, DataDir, Ids, Key, Loader, Metadata};
 
-use super::archive::{LABEL, RECORDS, names_in, refusal};
+use super::archive::{CopyReader, LABEL, RECORDS};
+use super::folder::{names_in, refusal};
 use super::holdings::{Holding, holdings};
-use super::record_file::RecordReader;
-use super::{Archive, Event, Manifest};
+use super::record_file::{RecordIndex, RecordReader};
+use super::{Archive, Event, Manifest, READ_AHEAD};
 use crate::check::describe;
-use crate::{Error, MasterKey, Options, Result, keys, random};
+use crate::{Error, Options, Result, keys, random};
 
 /// Ids that the original may have given out since the backup, as versions and uploads, are passed over.
 const LEAP: u64 = 1 << 36;
@@ -69,36 +71,29 @@ pub(crate) async fn refuse_half_restored(
 }
 
 /// Makes the installation that `options` describe. All that can refuse it comes before the first write.
-pub async fn restore(backup: &Path, options: &Options, tell: &dyn Fn(Event)) -> Result<Restored> {
-    completed(backup)?;
+pub async fn restore(archive: &dyn Archive, options: &Options, tell: &dyn Fn(Event)) -> Result<Restored> {
+    let manifest = archive.completed().await?;
     if !names_in(&options.data_dir)?.is_empty() {
         return Err(refusal(&options.data_dir, "is not empty; restore into a new or empty folder"));
     }
-    let archive = Archive::open(backup).await?;
-    let outcome = restore_from(&archive, backup, options, tell).await;
-    archive.close().await;
-    outcome
-}
-
-async fn restore_from(
-    archive: &Archive,
-    backup: &Path,
-    options: &Options,
-    tell: &dyn Fn(Event),
-) -> Result<Restored> {
-    // Read again, now that no backup can replace it.
-    let manifest = completed(backup)?;
-    let folder = archive.snapshot_folder(manifest.snapshot);
-    let master_key = MasterKey::find(&Disk::real(), &folder, options.master_key.clone())?
-        .ok_or_else(|| refusal(backup, "holds no master key; give the gateway's in WEIRGATE_MASTER_KEY"))?;
+    let master_key = match options.master_key.clone() {
+        None => archive.master_key(manifest.snapshot).await?,
+        given => given,
+    };
+    let master_key = master_key
+        .ok_or_else(|| archive.refusal("holds no master key; give the gateway's in WEIRGATE_MASTER_KEY"))?;
     if !manifest.opens_with(&master_key) {
         let why = format!("holds a backup of {}, when the gateway had another master key", manifest.time);
-        return Err(refusal(backup, &why));
+        return Err(archive.refusal(&why));
     }
-    let records = folder.join(RECORDS);
-    count_records(&records, &manifest)?;
+    archive.fetch_snapshot(manifest.snapshot).await?;
+    let records = archive.snapshot_folder(manifest.snapshot).join(RECORDS);
+    if RecordIndex::of(&records)?.records != manifest.records {
+        return Err(Error::damaged("the backup lacks some of its records"));
+    }
 
     let (directory, metadata) = DataDir::open(options.file_system.clone(), &options.data_dir)?;
+    directory.set_format(manifest.format)?;
     let metadata: Arc<dyn Metadata> = Arc::new(metadata);
     let mut loader = Loader::new(metadata.clone());
     loader.put(restoring(), ().encode());
@@ -106,7 +101,7 @@ async fn restore_from(
     load_records(&records, &mut loader, tell).await?;
     tell(Event::Total(manifest.bytes));
     let ids = Arc::new(Ids::open(metadata.clone()).await?);
-    let blobs = Arc::new(Blobs::open(&directory, metadata.clone(), ids)?);
+    let blobs = Arc::new(Blobs::open(&directory, metadata.clone(), ids, options.clock.clone()).await?);
     let lost_blobs = load_blobs(archive, &records, &blobs, &mut loader, tell).await?;
 
     let has_master_key = options.master_key.is_none();
@@ -121,22 +116,6 @@ async fn restore_from(
     metadata.close().await;
     let Manifest { time, records, bytes, left_out, .. } = manifest;
     Ok(Restored { time, records, bytes, lost_blobs, left_out, has_master_key })
-}
-
-fn completed(backup: &Path) -> Result<Manifest> {
-    Archive::manifest_in(backup)?.ok_or_else(|| refusal(backup, "holds no completed backup"))
-}
-
-fn count_records(path: &Path, manifest: &Manifest) -> Result<()> {
-    let (mut file, mut count) = (RecordReader::open(path)?, 0);
-    while let Some(page) = file.next_page()? {
-        count += page.records.len() as u64;
-    }
-    if count == manifest.records {
-        Ok(())
-    } else {
-        Err(Error::damaged("the backup lacks some of its records"))
-    }
 }
 
 async fn load_records(path: &Path, loader: &mut Loader, tell: &dyn Fn(Event)) -> Result<()> {
@@ -155,7 +134,7 @@ async fn load_records(path: &Path, loader: &mut Loader, tell: &dyn Fn(Event)) ->
 
 /// Answers with the number of blobs that are lost.
 async fn load_blobs(
-    archive: &Archive,
+    archive: &dyn Archive,
     path: &Path,
     blobs: &Arc<Blobs>,
     loader: &mut Loader,
@@ -163,14 +142,16 @@ async fn load_blobs(
 ) -> Result<u64> {
     let (mut file, mut lost) = (RecordReader::open(path)?, 0);
     while let Some(page) = file.next_page()? {
-        for (key, value) in page.records {
-            for holding in holdings(key, value)? {
-                if let Some(why) = load_blob(archive, &holding, blobs, loader, tell).await? {
-                    lost += 1;
-                    tell(Event::Damage(format!("blob {:016x} is lost: {why}", holding.blob.0)));
-                }
-                loader.flush_if_full().await?;
+        let wanted = page.records.into_iter().map(|(key, value)| holdings(key, value));
+        let wanted = wanted.collect::<Result<Vec<_>>>()?.concat();
+        let open = async |holding: Holding| (holding, archive.read(&holding).await);
+        let mut copies = stream::iter(wanted).map(open).buffered(READ_AHEAD);
+        while let Some((holding, copy)) = copies.next().await {
+            if let Some(why) = load_blob(copy, &holding, blobs, loader, tell).await? {
+                lost += 1;
+                tell(Event::Damage(format!("blob {:016x} is lost: {why}", holding.blob.0)));
             }
+            loader.flush_if_full().await?;
         }
     }
     loader.flush().await?;
@@ -179,22 +160,19 @@ async fn load_blobs(
 
 /// Answers with what is wrong with the backup's copy, if anything is. The target's errors end the restore.
 async fn load_blob(
-    archive: &Archive,
+    copy: weirgate_store::Result<Option<Box<dyn CopyReader>>>,
     holding: &Holding,
     blobs: &Arc<Blobs>,
     loader: &mut Loader,
     tell: &dyn Fn(Event),
 ) -> Result<Option<String>> {
-    let Some(copy) = archive.copy_of(holding).await? else {
-        return Ok(Some("it is not in the backup".into()));
-    };
     let lost = |error: weirgate_store::Error| match error.is_damage() {
-        true => Ok(Some(format!("in the backup, {}", describe(copy, &error)))),
+        true => Ok(Some(format!("in the backup, {}", describe(holding.blob, &error)))),
         false => Err(error.into()),
     };
-    let opened = async { archive.blobs.reader(copy, 0..archive.blobs.length(copy).await?).await };
-    let mut reader = match opened.await {
-        Ok(reader) => reader,
+    let mut reader = match copy {
+        Ok(Some(reader)) => reader,
+        Ok(None) => return Ok(Some("it is not in the backup".into())),
         Err(error) => return lost(error),
     };
     let (mut writer, mut length) = (blobs.writer_for(holding.blob)?, 0);

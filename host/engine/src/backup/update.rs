@@ -6,15 +6,15 @@ use std::os::unix::fs::DirBuilderExt;
 use std::path::Path;
 
 use serde::Serialize;
-use weirgate_model::{BlobId, Record, Sealed};
-use weirgate_store::{BlobWriter, Disk, Loader};
+use weirgate_model::{FORMAT, Record, Sealed};
+use weirgate_store::Disk;
 
-use super::archive::{IdSet, RECORDS, catalogue_key};
+use super::archive::RECORDS;
 use super::holdings::{Holding, holdings};
 use super::lending::ORDER_BLOBS;
 use super::message::{self, DAMAGED, MORE, RecordPage};
 use super::record_file::{RecordReader, RecordWriter};
-use super::{Archive, Event, FORMAT, Loan, Manifest, Order, Source};
+use super::{Archive, Event, Loan, Manifest, Order, Source};
 use crate::{Error, MasterKey, Result, keys};
 
 #[derive(Debug, Default)]
@@ -45,80 +45,64 @@ pub struct Update {
 }
 
 struct Run<'a, S> {
-    archive: &'a Archive,
+    archive: &'a mut dyn Archive,
     source: &'a S,
     tell: &'a dyn Fn(Event),
-    loader: Loader,
-    needed: IdSet,
     update: Update,
 }
 
-impl Archive {
-    /// Whatever becomes of this, the archive holds either the earlier backup or the new one.
-    pub async fn update(
-        &self,
-        loan: Loan,
-        source: &impl Source,
-        choices: &Choices,
-        tell: &dyn Fn(Event),
-    ) -> Result<Update> {
-        if loan.format != FORMAT {
-            return Err(Error::unusable("use the same release of weirgate as the gateway runs".into()));
-        }
-        let manifest = self.manifest()?;
-        // A whole backup may have the last sound copy of what is damaged.
-        let may_skip = choices.skip_damaged && manifest.as_ref().is_none_or(|earlier| earlier.left_out > 0);
-        let earlier = manifest.map(|manifest| manifest.snapshot);
-        self.remove_snapshots_but(earlier)?;
-        let snapshot = earlier.map_or(1, |earlier| earlier + 1);
-        let folder = self.snapshot_folder(snapshot);
-        DirBuilder::new().mode(0o700).create(&folder)?;
+/// Whatever becomes of this, the archive holds either the earlier backup or the new one.
+pub async fn update(
+    archive: &mut dyn Archive,
+    loan: Loan,
+    source: &impl Source,
+    choices: &Choices,
+    tell: &dyn Fn(Event),
+) -> Result<Update> {
+    if loan.format > FORMAT {
+        return Err(Error::unusable("use the same release of weirgate as the gateway runs".into()));
+    }
+    let manifest = archive.manifest().await?;
+    // A whole backup may have the last sound copy of what is damaged.
+    let may_skip = choices.skip_damaged && manifest.as_ref().is_none_or(|earlier| earlier.left_out > 0);
+    let earlier = manifest.map(|manifest| manifest.snapshot);
+    archive.remove_snapshots_but(earlier).await?;
+    let snapshot = earlier.map_or(1, |earlier| earlier + 1);
+    let folder = archive.snapshot_folder(snapshot);
+    DirBuilder::new().mode(0o700).create(&folder)?;
 
-        let (loader, update) =
-            (Loader::new(self.catalogue.clone()), Update { time: loan.time, ..Update::default() });
-        let mut run = Run { archive: self, source, tell, loader, needed: IdSet::default(), update };
-        let sealing_keys = run.copy_records(&folder.join(RECORDS)).await?;
-        tell(Event::Total(run.update.bytes));
-        run.copy_blobs(&folder.join(RECORDS), choices.verify).await?;
-        let Run { needed, mut update, .. } = run;
-        if update.damaged > 0 && !may_skip {
-            return self.remove_snapshots_but(earlier).map(|()| update);
-        }
-
-        let kept = earlier.and_then(|earlier| MasterKey::stored_in(&self.snapshot_folder(earlier)));
-        let key = choices.master_key.iter().chain(&kept).find(|key| key.opens(&sealing_keys));
-        if let Some(key) = key.filter(|_| !choices.without_master_key) {
-            key.store(&Disk::real(), &folder)?;
-            update.has_master_key = true;
-        }
-        self.publish(&Manifest {
-            format: FORMAT,
-            time: update.time.clone(),
-            snapshot,
-            records: update.records,
-            bytes: update.bytes,
-            left_out: update.damaged,
-            proof: loan.proof,
-            sealing_keys: hex::encode(sealing_keys.0),
-        })?;
-        self.remove_snapshots_but(Some(snapshot))?;
-        self.keep_only(&needed).await?;
-        Ok(Update { completed: true, ..update })
+    let mut run = Run { archive, source, tell, update: Update { time: loan.time, ..Update::default() } };
+    let sealing_keys = run.copy_records(&folder.join(RECORDS)).await?;
+    tell(Event::Total(run.update.bytes));
+    run.copy_blobs(&folder.join(RECORDS), choices.verify).await?;
+    let Run { archive, mut update, .. } = run;
+    if update.damaged > 0 && !may_skip {
+        return archive.remove_snapshots_but(earlier).await.map(|()| update);
     }
 
-    async fn is_sound(&self, copy: BlobId) -> Result<bool> {
-        let read = async {
-            let mut reader = self.blobs.reader(copy, 0..self.blobs.length(copy).await?).await?;
-            while reader.next().await?.is_some() {
-                tokio::task::coop::consume_budget().await;
-            }
-            Ok::<(), weirgate_store::Error>(())
-        };
-        match read.await {
-            Err(error) if error.is_damage() => Ok(false),
-            outcome => Ok(outcome.map(|()| true)?),
-        }
+    let kept = match earlier {
+        Some(earlier) => archive.master_key(earlier).await.ok().flatten(),
+        None => None,
+    };
+    let key = choices.master_key.iter().chain(&kept).find(|key| key.opens(&sealing_keys));
+    if let Some(key) = key.filter(|_| !choices.without_master_key) {
+        key.store(&Disk::real(), &folder)?;
+        update.has_master_key = true;
     }
+    let manifest = Manifest {
+        format: loan.format,
+        time: update.time.clone(),
+        snapshot,
+        records: update.records,
+        bytes: update.bytes,
+        left_out: update.damaged,
+        proof: loan.proof,
+        sealing_keys: hex::encode(sealing_keys.0),
+    };
+    archive.publish(&manifest).await?;
+    archive.remove_snapshots_but(Some(snapshot)).await?;
+    archive.remove_other_copies().await?;
+    Ok(Update { completed: true, ..update })
 }
 
 impl<S: Source> Run<'_, S> {
@@ -150,16 +134,10 @@ impl<S: Source> Run<'_, S> {
         while let Some(page) = file.next_page()? {
             for (key, value) in page.records {
                 for holding in holdings(key, value)? {
-                    match self.archive.copy_of(&holding).await? {
-                        Some(copy) if verify && !self.archive.is_sound(copy).await? => {
-                            self.archive.forget(&[(catalogue_key(&holding), copy)]).await?;
-                            lacking.push_back(holding);
-                        }
-                        Some(copy) => {
-                            self.needed.insert(copy);
-                            (self.tell)(Event::Bytes(holding.size));
-                        }
-                        None => lacking.push_back(holding),
+                    if self.archive.keep(&holding, verify).await? {
+                        (self.tell)(Event::Bytes(holding.size));
+                    } else {
+                        lacking.push_back(holding);
                     }
                     if lacking.len() == ORDER_BLOBS {
                         self.fetch(&mut lacking).await?;
@@ -169,42 +147,34 @@ impl<S: Source> Run<'_, S> {
             tokio::task::yield_now().await;
         }
         self.fetch(&mut lacking).await?;
-        Ok(self.loader.flush().await?)
+        self.archive.flush().await
     }
 
     async fn fetch(&mut self, lacking: &mut VecDeque<Holding>) -> Result<()> {
-        // The copy of the first that is lacking, if it has begun, and its length so far.
-        let mut begun: Option<(BlobWriter, u64)> = None;
+        // How much has been copied of the first that is lacking.
+        let mut offset = 0;
         while !lacking.is_empty() {
             let blobs = lacking.iter().map(|holding| holding.blob.0).collect();
-            let order = Order { blobs, offset: begun.as_ref().map_or(0, |(_, length)| *length) };
-            let sealed = self.source.blobs(&order).await?;
+            let sealed = self.source.blobs(&Order { blobs, offset }).await?;
             for (state, bytes) in message::open(&sealed)? {
                 let Some(holding) = lacking.pop_front() else { break };
+                let before = std::mem::take(&mut offset);
                 if state == DAMAGED {
-                    begun = None;
+                    self.archive.abandon();
                     self.damage(String::from_utf8_lossy(bytes).into_owned());
                     continue;
                 }
-                let (mut writer, before) = match begun.take() {
-                    Some(begun) => begun,
-                    None => (self.archive.blobs.writer().await?, 0),
-                };
-                writer.write(bytes).await?;
+                self.archive.append(&holding, bytes, state != MORE).await?;
                 let length = before + bytes.len() as u64;
                 (self.tell)(Event::Bytes(length.min(holding.size) - before.min(holding.size)));
                 if state == MORE {
                     lacking.push_front(holding);
-                    begun = Some((writer, length));
+                    offset = length;
                     break;
                 }
-                self.needed.insert(writer.id());
-                self.loader.put(catalogue_key(&holding), writer.id().0.encode());
-                self.loader.add_blob(writer, length);
                 self.update.copied_blobs += 1;
                 self.update.copied_bytes += holding.size;
             }
-            self.loader.flush_if_full().await?;
         }
         Ok(())
     }

@@ -101,7 +101,8 @@ impl Engine {
             if findings.last().is_some_and(|(last, _)| last == holder) {
                 continue;
             }
-            let Some(entry) = exam.snapshot.get(holder).await? else { continue };
+            let entry = unless_damaged(exam.snapshot.get(holder).await.map_err(Into::into))?;
+            let Some(entry) = entry.flatten() else { continue };
             if exam.extents(holder, &entry.value).await?.iter().any(|extent| extent.blob == *blob) {
                 let part = part.map(|number| format!("part {number}: ")).unwrap_or_default();
                 let finding = Finding::new(Kind::Data, format!("{part}{}", describe(*blob, &error)));

@@ -8,6 +8,7 @@ mod data;
 mod exam;
 mod finding;
 mod indexes;
+mod known;
 mod records;
 mod scrub;
 
@@ -23,8 +24,9 @@ use weirgate_store::{Commit, Key, KeyRange};
 use crate::{Engine, Error, Result};
 use data::Extent;
 pub(crate) use data::describe;
-use exam::Exam;
+pub(crate) use exam::Exam;
 pub use finding::{Finding, Kind};
+pub(crate) use known::FailedBlobs;
 pub use scrub::{Scrub, ScrubPass, ScrubStatus};
 
 /// The bytes of data that one step reads.
@@ -45,6 +47,21 @@ impl Cursor {
     fn after(key: &Key) -> Self {
         Self { key: key.clone().successor(), done: 0 }
     }
+
+    /// The first key whose check has not begun.
+    fn first_whole(self) -> Key {
+        if self.done == 0 { self.key } else { self.key.successor() }
+    }
+}
+
+#[derive(Default)]
+struct Walked {
+    step: Step,
+    /// The data that the records name, and how many more bytes of it the step may take.
+    extents: Vec<Extent>,
+    room: u64,
+    /// For each finding, the record that led to it.
+    places: Vec<Key>,
 }
 
 impl fmt::Display for Cursor {
@@ -81,36 +98,79 @@ impl Engine {
     /// The first step of a check, or the one that starts at `from`.
     pub async fn check_step(self: &Arc<Self>, from: Option<&str>, repair: bool) -> Result<Step> {
         let from = from.map(str::parse::<Cursor>).transpose()?;
-        let (mut step, mut extents, mut next) = (Step::default(), Vec::new(), None);
+        let (step, next) = self.check_from(from, repair, true).await?;
+        step.findings.iter().for_each(Finding::log);
+        if next.is_none() {
+            self.forget_failed_reads();
+        }
+        Ok(Step { next: next.map(|next| next.to_string()), ..step })
+    }
+
+    /// Repairs every index and counter, reading no data, and gives what is still wrong.
+    pub(crate) async fn repair_records(self: &Arc<Self>) -> Result<Vec<Finding>> {
+        let (mut left, mut from) = (Vec::new(), None);
+        loop {
+            let (step, next) = self.check_from(from, true, false).await?;
+            left.extend(step.findings.into_iter().filter(|finding| !finding.repaired));
+            if next.is_none() {
+                return Ok(left);
+            }
+            from = next;
+        }
+    }
+
+    async fn check_from(
+        self: &Arc<Self>,
+        from: Option<Cursor>,
+        repair: bool,
+        reads_data: bool,
+    ) -> Result<(Step, Option<Cursor>)> {
+        let (mut walked, mut next) = (Walked::default(), None);
         for _ in 0..ATTEMPTS {
-            (step, extents) = Default::default();
+            walked = Walked { room: if reads_data { STEP_BYTES } else { u64::MAX }, ..Walked::default() };
             let mut exam = Exam::begin(self).await?;
             next = match &from {
-                Some(from) => walk(&mut exam, from, repair, &mut step, &mut extents).await?,
+                Some(from) => walk(&mut exam, from, repair, &mut walked).await?,
                 None => {
-                    step.total_bytes = unless_damaged(exam.count_blobs().await)?;
+                    walked.step.total_bytes = unless_damaged(exam.count_blobs().await)?;
+                    walked.places.resize(exam.findings.len(), Key::from_bytes(&[]));
                     Some(Cursor { key: KeyRange::all().start, done: 0 })
                 }
             };
             let remedy;
-            (step.findings, remedy) = exam.end();
+            (walked.step.findings, remedy) = exam.end();
             if !repair || remedy.changes_nothing() {
                 break;
             }
-            if self.apply(remedy).await? {
-                step.findings.iter_mut().for_each(|finding| finding.repaired = finding.repairable);
+            // A damaged page takes no write, so what is on it cannot be repaired.
+            let Some(is_applied) = unless_damaged(self.apply(remedy).await)? else {
+                walked.step.findings.iter_mut().for_each(|finding| finding.repairable = false);
+                break;
+            };
+            if is_applied {
+                walked.step.findings.iter_mut().for_each(|finding| finding.repaired = finding.repairable);
                 break;
             }
         }
-        step.bytes = extents.iter().map(|extent| extent.range.end - extent.range.start).sum();
-        for (holder, finding) in self.verify(&extents).await? {
-            step.findings.push(finding);
-            // One finding for each object is enough.
-            next = next.map(|next| if next.key == holder { Cursor::after(&holder) } else { next });
+        let Walked { mut step, extents, mut places, .. } = walked;
+        if reads_data {
+            step.bytes = extents.iter().map(|extent| extent.range.end - extent.range.start).sum();
+            for (holder, finding) in self.verify(&extents).await? {
+                step.findings.push(finding);
+                // One finding for each object is enough.
+                next = next.map(|next| if next.key == holder { Cursor::after(&holder) } else { next });
+                places.push(holder);
+            }
         }
-        step.findings.iter().for_each(Finding::log);
-        step.next = next.map(|next| next.to_string());
-        Ok(step)
+        let left = places.into_iter().zip(&step.findings).filter(|(_, finding)| !finding.repaired);
+        let checked = KeyRange {
+            start: from.map_or_else(|| Key::from_bytes(&[]), Cursor::first_whole),
+            end: next.clone().map_or(KeyRange::all().end, Cursor::first_whole),
+        };
+        if let Err(error) = self.note_findings(checked, &Vec::from_iter(left.map(|(key, _)| key))).await {
+            tracing::warn!(%error, "what a check has found cannot be recorded");
+        }
+        Ok((step, next))
     }
 
     /// Answers `false` if a write came first.
@@ -129,27 +189,28 @@ async fn walk(
     exam: &mut Exam<'_>,
     from: &Cursor,
     repair: bool,
-    step: &mut Step,
-    extents: &mut Vec<Extent>,
+    walked: &mut Walked,
 ) -> Result<Option<Cursor>> {
-    let (began, mut room) = (Instant::now(), STEP_BYTES);
+    let Walked { step, extents, room, places } = walked;
+    let began = Instant::now();
     let mut rest = KeyRange::all().starting_at(from.key.clone());
     let Some(page) = exam.snapshot.next_page(&mut rest).await? else { return Ok(None) };
     for (key, value) in page {
         let done = if key == from.key { from.done } else { 0 };
         if done == 0 {
             step.records += 1;
-            exam.examine(&key, value.as_deref().ok()).await?;
+            exam.examine(&key, &value).await?;
+            places.resize(exam.findings.len(), key.clone());
         }
         let Ok(value) = value else { continue };
         let mut start = 0;
         for extent in unless_damaged(exam.extents(&key, &value).await)?.unwrap_or_default() {
             let (length, skipped) = (extent.range.end, done.saturating_sub(start));
             if skipped < length {
-                let end = length.min(skipped + room);
-                room -= end - skipped;
+                let end = length.min(skipped.saturating_add(*room));
+                *room -= end - skipped;
                 extents.push(Extent { range: skipped..end, ..extent });
-                if room == 0 {
+                if *room == 0 {
                     return Ok(Some(Cursor { key, done: start + end }));
                 }
             }
@@ -166,7 +227,9 @@ async fn walk(
 /// A comparison that meets a damaged record is given up. The walk names that record when it gets there.
 fn unless_damaged<T>(outcome: Result<T>) -> Result<Option<T>> {
     match outcome {
-        Err(Error::Storage(weirgate_store::Error::Damaged(_))) => Ok(None),
+        Err(Error::Storage(weirgate_store::Error::Damaged(_) | weirgate_store::Error::Unreadable(_))) => {
+            Ok(None)
+        }
         outcome => outcome.map(Some),
     }
 }

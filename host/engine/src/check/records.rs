@@ -15,8 +15,13 @@ use crate::tasks::Task;
 use crate::{OwnedBucket, Result};
 
 impl Exam<'_> {
-    /// `value` is `None` if it fails its checksum.
-    pub async fn examine(&mut self, key: &Key, value: Option<&[u8]>) -> Result<()> {
+    pub async fn examine(&mut self, key: &Key, value: &weirgate_store::Result<Vec<u8>>) -> Result<()> {
+        if let Err(weirgate_store::Error::Unreadable(what)) = value {
+            let problem = format!("{what}; stop the gateway, and run `weirgate salvage`");
+            self.findings.push(Finding::new(Kind::Record, problem));
+            return Ok(());
+        }
+        let value = value.as_deref().ok();
         if key.space() == Some(Space::Tally) {
             unless_damaged(self.count_for(key).await)?;
         }

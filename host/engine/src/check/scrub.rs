@@ -73,7 +73,10 @@ impl Engine {
             // A status that cannot be read must not end the scrubbing for good.
             let mut status: ScrubStatus =
                 super::unless_damaged(txn.get(&keys::scrub()).await)?.flatten().unwrap_or_default();
-            let rests = |last: &ScrubPass| self.now() < last.began.plus_seconds(scrub.interval_seconds);
+            // A pass that began in the future began by a wrong clock.
+            let rests = |last: &ScrubPass| {
+                (last.began..last.began.plus_seconds(scrub.interval_seconds)).contains(&self.now())
+            };
             let mut pass = match status.running.take() {
                 Some(pass) => pass,
                 None if status.last.as_ref().is_some_and(rests) => return Ok(()),

@@ -58,7 +58,7 @@ impl Txn {
 impl Engine {
     /// Deletes the hours, reports and storage samples that ended more than `days` ago.
     pub async fn forget_old_usage(self: &Arc<Self>, days: u64) -> Result<()> {
-        let before = self.now().seconds().saturating_sub(days.saturating_mul(86_400));
+        let before = self.trusted_now().seconds().saturating_sub(days.saturating_mul(86_400));
         self.delete_where(Key::new(Space::Ledger).range(), |row: &Row| row.start + 3600 <= before).await?;
         self.delete_where(Key::new(Space::StorageSample).range(), |sample: &StorageSample| {
             sample.time < before

@@ -59,7 +59,7 @@ impl Txn {
         cursor: Cursor,
     ) -> Result<Option<Cursor>> {
         let engine = self.engine.clone();
-        let (schedule, now) = (engine.lifecycle_schedule(bucket, key), engine.now());
+        let (schedule, now) = (engine.lifecycle_schedule(bucket, key), engine.trusted_now());
         let mut aged = Aged::default();
         if seen.older > 0 && schedule.minds_superseded() {
             aged = self.age_older(bucket, &schedule, cursor, now).await?;

@@ -24,7 +24,7 @@ pub(crate) struct HeldExpiries(Mutex<Option<(Key, Instant)>>);
 impl Engine {
     /// Deletes the objects whose time has come. A step that fails holds up no later one.
     pub async fn delete_expired(self: &Arc<Self>) -> Result<()> {
-        let later = Key::new(Space::Expiry).number(self.now().seconds() + 1);
+        let later = Key::new(Space::Expiry).number(self.trusted_now().seconds() + 1);
         let mut due = Key::new(Space::Expiry).range().ending_before(later);
         let began = Instant::now();
         let passed_over = self.held_expiries.0.lock().clone().filter(|(_, until)| *until > began);
@@ -93,7 +93,9 @@ impl Txn {
         if let Some(bucket) = bucket
             && let Some(object) = current.filter(|object| object.attributes.delete_at.is_some_and(is_due))
         {
-            if !object.has_expired(self.engine.now()) || self.is_awaited(&bucket, &key, &object).await? {
+            if !object.has_expired(self.engine.trusted_now())
+                || self.is_awaited(&bucket, &key, &object).await?
+            {
                 return Ok(false);
             }
             self.delete_object(&bucket, &bucket.owner, &Deletion::of(key, None)).await?;

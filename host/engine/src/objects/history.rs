@@ -236,6 +236,41 @@ impl History<'_> {
         Ok(())
     }
 
+    /// Whether a version from a backup is missing, and has a place that replaces nothing.
+    pub async fn lacks(&self, object: &Object) -> Result<bool> {
+        let Some(head) = &self.head else { return Ok(true) };
+        let has_null = head.current.null_version || head.older_null.is_some();
+        // Whoever removed the marker wanted the object back.
+        let would_hide = object.is_delete_marker() && object.sequence > head.current.sequence;
+        if self.bucket.versioning == Versioning::Never || (object.null_version && has_null) || would_hide {
+            return Ok(false);
+        }
+        Ok(object.sequence != head.current.sequence && self.superseded(object.sequence).await?.is_none())
+    }
+
+    /// Puts back a version that it [`History::lacks`], under its old id. `since` is when it was superseded.
+    pub async fn reinstate(&mut self, mut object: Object, since: Option<Timestamp>) -> Result<()> {
+        self.change += object.footprint();
+        let is_newest = self.current().is_none_or(|current| current.sequence < object.sequence);
+        if is_newest && self.bucket.is_watched() {
+            let before = self.head.as_ref().map(|head| &head.current);
+            Box::pin(self.txn.follow_push(self.bucket, self.key, &mut object, before)).await?;
+        }
+        let Some(mut head) = self.head.take() else {
+            self.head = Some(Head { current: object, older: 0, older_null: None });
+            return Ok(());
+        };
+        if is_newest {
+            std::mem::swap(&mut head.current, &mut object);
+        }
+        head.older += 1;
+        head.older_null = head.older_null.or(object.null_version.then_some(object.sequence));
+        let since = since.filter(|_| !is_newest).unwrap_or_else(|| self.txn.engine.now());
+        self.put_superseded(&Superseded { object, since });
+        self.head = Some(head);
+        Ok(())
+    }
+
     /// Writes the head and moves the tallies.
     pub async fn save(mut self) -> Result<()> {
         if self.manifest.is_some() || self.bucket.has_segments {

@@ -43,7 +43,7 @@ impl Engine {
         loop {
             let due = Key::new(Space::Lifecycle)
                 .range()
-                .ending_before(keys::lifecycle(self.now().seconds() + 1, BucketId(0)));
+                .ending_before(keys::lifecycle(self.trusted_now().seconds() + 1, BucketId(0)));
             let passes = self.metadata.records::<Pass>(&due.after(after.clone()), STEP).await?;
             if passes.is_empty() && !std::mem::take(&mut advanced) {
                 return outcome;
@@ -122,7 +122,10 @@ impl Txn {
                 return Ok(());
             }
         }
-        self.schedule_lifecycle(&bucket, self.engine.lifecycle_day.after(self.engine.now(), 0).seconds());
+        self.schedule_lifecycle(
+            &bucket,
+            self.engine.lifecycle_day.after(self.engine.trusted_now(), 0).seconds(),
+        );
         Ok(())
     }
 
@@ -139,7 +142,7 @@ impl Txn {
             if self
                 .engine
                 .lifecycle_schedule(bucket, &key)
-                .gives_up_upload(upload.initiated, self.engine.now())
+                .gives_up_upload(upload.initiated, self.engine.trusted_now())
             {
                 self.abort_upload(bucket, &key, upload.id).await?;
                 aborted += 1;

@@ -94,6 +94,7 @@ impl Engine {
             etag,
             checksum,
             modified: self.now(),
+            encrypted_as: None,
         };
         let mut txn = self.begin();
         txn.attach(blob);

@@ -82,12 +82,17 @@ impl Engine {
     ) -> Result<ObjectReader> {
         let mut reader = ObjectReader { key, ..self.read_spans(VecDeque::new()) };
         match content {
-            Content::Blob(blob) => reader.queue(blob, 0, size, &range),
+            Content::Blob(blob) => {
+                let encrypted_as = reader.key.as_ref().and_then(|key| key.encrypted_as);
+                reader.queue(blob, encrypted_as, 0, size, &range);
+            }
             Content::Parts(upload) => {
                 reader._pin = Some(self.pin(upload)?);
                 let mut offset = 0;
                 for part in self.parts_in(content).await? {
-                    part.blob.into_iter().for_each(|blob| reader.queue(blob, offset, part.size, &range));
+                    if let Some(blob) = part.blob {
+                        reader.queue(blob, part.encrypted_as, offset, part.size, &range);
+                    }
                     offset += part.size;
                 }
             }
@@ -102,7 +107,7 @@ pub struct ObjectReader {
     engine: Arc<Engine>,
     key: Option<DataKey>,
     pieces: VecDeque<Piece>,
-    open: Option<(BlobReader, Option<Decryptor>)>,
+    open: Option<(BlobId, BlobReader, Option<Decryptor>)>,
     /// The segments of a large object that come after `pieces`.
     following: VecDeque<Span>,
     _pin: Option<Pin>,
@@ -111,6 +116,7 @@ pub struct ObjectReader {
 /// What is wanted of one blob, which holds `size` bytes of the object.
 struct Piece {
     blob: BlobId,
+    encrypted_as: BlobId,
     size: u64,
     range: Range<u64>,
 }
@@ -128,8 +134,12 @@ impl ObjectReader {
     }
 
     async fn next_of_pieces(&mut self) -> Result<Option<Bytes>> {
-        while let Some((reader, decryptor)) = &mut self.open {
-            match (reader.next().await?, decryptor) {
+        while let Some((blob, reader, decryptor)) = &mut self.open {
+            let read = reader.next().await;
+            if let Err(error) = &read {
+                Box::pin(self.engine.note_failed_read(*blob, error)).await;
+            }
+            match (read?, decryptor) {
                 (Some(stored), Some(decryptor)) => return decryptor.open(stored).map(Some),
                 (Some(bytes), None) => return Ok(Some(bytes)),
                 (None, _) => self.open_next().await?,
@@ -138,19 +148,31 @@ impl ObjectReader {
         Ok(None)
     }
 
-    fn queue(&mut self, blob: BlobId, offset: u64, size: u64, wanted: &Range<u64>) {
+    fn queue(
+        &mut self,
+        blob: BlobId,
+        encrypted_as: Option<BlobId>,
+        offset: u64,
+        size: u64,
+        wanted: &Range<u64>,
+    ) {
         let range = wanted.start.saturating_sub(offset)..wanted.end.saturating_sub(offset).min(size);
         if !range.is_empty() {
-            self.pieces.push_back(Piece { blob, size, range });
+            self.pieces.push_back(Piece { blob, encrypted_as: encrypted_as.unwrap_or(blob), size, range });
         }
     }
 
     async fn open_next(&mut self) -> Result<()> {
         self.open = None;
-        if let Some(Piece { blob, size, range }) = self.pieces.pop_front() {
-            let decrypting = self.key.clone().map(|key| Decryptor::new(key, blob, size, range.clone()));
+        if let Some(Piece { blob, encrypted_as, size, range }) = self.pieces.pop_front() {
+            let decrypting =
+                self.key.clone().map(|key| Decryptor::new(key, encrypted_as, size, range.clone()));
             let (decryptor, stored) = decrypting.unzip();
-            self.open = Some((self.engine.blobs.reader(blob, stored.unwrap_or(range)).await?, decryptor));
+            let opened = self.engine.blobs.reader(blob, stored.unwrap_or(range)).await;
+            if let Err(error) = &opened {
+                Box::pin(self.engine.note_failed_read(blob, error)).await;
+            }
+            self.open = Some((blob, opened?, decryptor));
         }
         Ok(())
     }

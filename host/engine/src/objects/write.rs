@@ -178,7 +178,8 @@ impl Txn {
         by: &UserId,
         deletion: &Deletion,
     ) -> Result<Deleted> {
-        let marker = self.engine.draft_object(
+        let engine = self.engine.clone();
+        let marker = engine.draft_object(
             Content::DeleteMarker,
             Attributes { owner: (*by != bucket.owner).then(|| by.clone()), ..Attributes::default() },
         );
@@ -203,7 +204,7 @@ impl Txn {
                 }
                 return Ok(Deleted::default());
             };
-            if !object.attributes.lock.allows_deletion(marker.modified, deletion.bypass_governance) {
+            if !object.attributes.lock.allows_deletion(engine.trusted_now(), deletion.bypass_governance) {
                 return Err(Error::Locked);
             }
             history.remove(&object).await?;

@@ -58,7 +58,7 @@ impl Engine {
     }
 
     fn is_forgettable(&self, time: Timestamp) -> bool {
-        time.plus_seconds(bounds::TOMBSTONE_DAYS * 86_400) < self.now()
+        time.plus_seconds(bounds::TOMBSTONE_DAYS * 86_400) < self.trusted_now()
     }
 
     /// Times and tombstones came with format 2.

@@ -9,7 +9,11 @@ impl gateway::Host for Host {
         Ok(self.shared.engine.installation_id())
     }
 
+    /// Health checks rest on this, so it fails while the gateway cannot serve.
     async fn in_maintenance(&mut self) -> Result<bool> {
+        if !self.shared.engine.recent_health().await.can_serve() {
+            return Err(weirgate_engine::Error::Unavailable("the gateway's storage is failing".into()).into());
+        }
         Ok(self.txn.in_maintenance().await?)
     }
 

@@ -30,10 +30,11 @@ pub async fn handle(
             .because("sign with version 4, since version 2 covers neither the query nor the body"));
     }
     let body = Bytes::from(payload.collect(MAX_COMPONENT_BYTES).await?);
-    let outcome = match upkeep::answer(call, &body).await {
+    let ask = ask_of(call, id, &body);
+    let outcome = match upkeep::answer(call, &body, &ask.actor).await {
         Ok(Some(Answer::Bytes(bytes))) => return Ok(upkeep::binary(bytes)),
         Ok(Some(Answer::Json(value))) => Ok(value),
-        Ok(None) => answer(plugins, &ask_of(call, id, &body), by).await,
+        Ok(None) => answer(plugins, &ask, by).await,
         Err(failure) => Err(failure),
     };
     let (status, value) = match outcome {

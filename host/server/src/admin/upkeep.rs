@@ -1,10 +1,12 @@
-//! The routes behind `weirgate check` and `weirgate backup`. Each request is one short step.
+//! The routes behind `weirgate check`, `backup` and `restore`. Each request is one short step.
 
 use bytes::Bytes;
 use http::HeaderValue;
 use http::header::CONTENT_TYPE;
 use serde_json::{Value, json};
 use weirgate_engine::{Error, ScrubPass};
+use weirgate_model::Timestamp;
+use weirgate_model::audit::Actor;
 use weirgate_runtime::{Failure, MANAGEMENT_PATH, Result};
 use weirgate_s3::{Body, Call, Reply};
 
@@ -14,9 +16,11 @@ pub enum Answer {
 }
 
 /// `None` for a path that is not one of these.
-pub async fn answer(call: &Call<'_>, body: &[u8]) -> Result<Option<Answer>> {
+pub async fn answer(call: &Call<'_>, body: &[u8], actor: &Actor) -> Result<Option<Answer>> {
     let (engine, query) = (call.engine, &call.request.query);
-    let number = |id: &str| id.parse::<u64>().map_err(|_| Failure::invalid("A backup's id is a number."));
+    let number = |id: &str| {
+        id.parse::<u64>().map_err(|_| Failure::invalid("The id of a backup or a restore is a number."))
+    };
     let path = call.request.uri.path().strip_prefix(MANAGEMENT_PATH).unwrap_or_default();
     let path: Vec<_> = path.trim_matches('/').split('/').collect();
     let value = match (call.request.method.as_str(), &path[..]) {
@@ -28,9 +32,22 @@ pub async fn answer(call: &Call<'_>, body: &[u8]) -> Result<Option<Answer>> {
             let status = engine.scrub_status().await?;
             json!({ "running": status.running.map(show), "last": status.last.map(show) })
         }
-        ("POST", ["backups"]) => json!(engine.begin_backup(query.get("proof")).await.map_err(explained)?),
+        ("POST", ["backups"]) => {
+            json!(engine.begin_backup(query.get("proof"), query.get("archive")).await.map_err(explained)?)
+        }
         ("PUT", ["backups", id]) => engine.renew_backup(number(id)?).await.map(|()| json!({}))?,
-        ("DELETE", ["backups", id]) => engine.end_backup(number(id)?).await.map(|()| json!({}))?,
+        ("DELETE", ["backups", id]) => {
+            let completed = query.get("completed").and_then(Timestamp::parse);
+            engine.end_backup(number(id)?, completed).await.map(|()| json!({}))?
+        }
+        ("POST", ["restores"]) => json!(engine.begin_restore(query.get("proof").unwrap_or_default()).await?),
+        ("POST", ["restores", id, step]) => {
+            engine.restore_step(number(id)?, step, body, actor.clone()).await.map_err(explained)?
+        }
+        ("DELETE", ["restores", id]) => {
+            engine.end_restore(number(id)?);
+            json!({})
+        }
         ("GET", ["backups", id, "records"]) => {
             let page = engine.lend_records(number(id)?, query.get("from").unwrap_or_default()).await;
             return Ok(Some(Answer::Bytes(page.map_err(explained)?)));

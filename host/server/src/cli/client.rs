@@ -89,6 +89,11 @@ impl Connection {
         Client::new(&endpoint, keys)
     }
 
+    /// As it was given, for a command that makes it.
+    pub fn named_data_dir(&self) -> &Path {
+        &self.data_dir
+    }
+
     /// For a command that opens the data directory itself, and must not make a new one.
     pub fn own_data_dir(&self) -> Result<&Path> {
         let path = &self.data_dir;

@@ -1,6 +1,7 @@
 //! The commands that are clients of a gateway, and the plugin author's tools.
 
 pub mod amounts;
+mod archive;
 mod author;
 pub mod backup;
 pub mod check;
@@ -16,4 +17,5 @@ mod plugin_views;
 mod progress;
 pub mod request;
 pub mod restore;
+pub mod salvage;
 pub mod table;

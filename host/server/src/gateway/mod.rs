@@ -28,7 +28,7 @@ use weirgate_sts::{Sts, StsAction};
 use weirgate_swift::Swift;
 
 use crate::admin::{Admin, Destination};
-use crate::observe::{RequestId, Watch};
+use crate::observe::{RequestId, Watch, health};
 use crate::serve::crowd::Seat;
 use exchange::Exchange;
 use keep_alive::KeepAlive;
@@ -129,6 +129,9 @@ impl Gateway {
         }
         let mut request = Request::parse(head, peer, site)?;
         request.id = Some(exchange.request_id.clone());
+        if !request.bucket_in_host && health::is_asked(&request.method, request.uri.path()) {
+            return Ok(Box::pin(health::answer(&self.engine)).await.map(Into::into));
+        }
         let mut admin = self.admin.destination(&request);
         if admin.is_none()
             && request.bucket.is_none()

@@ -2,13 +2,14 @@
 
 use std::fmt;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
 use prometheus_client::collector::Collector;
 use prometheus_client::encoding::{DescriptorEncoder, NoLabelSet, prometheus_text};
 use prometheus_client::metrics::MetricType::{self, Counter, Gauge};
 use prometheus_client::registry::Registry;
-use weirgate_engine::{Destination, Engine};
+use weirgate_engine::{Destination, Engine, Health, ProblemKind};
 use weirgate_model::{LimitClass, Operation};
 use weirgate_runtime::{PluginStatus, Plugins};
 
@@ -18,6 +19,9 @@ pub use prometheus_text::CONTENT_TYPE;
 
 /// A store that hangs must not take the whole page with it.
 const STORE_PATIENCE: Duration = Duration::from_secs(3);
+
+/// The second in which the certificate that is in use ends; 0 without TLS.
+pub static CERTIFICATE_EXPIRY: AtomicU64 = AtomicU64::new(0);
 
 type Labels = Vec<(&'static str, String)>;
 
@@ -40,29 +44,39 @@ pub async fn render(engine: &Arc<Engine>, plugins: &Plugins) -> Result<String, f
     page.add("weirgate_build_info", "The gateway's version.", Gauge, [(version, 1.0)]);
     page.add_traffic();
     page.add_plugins(&plugins.list());
-    let readable = matches!(tokio::time::timeout(STORE_PATIENCE, page.add_queues(engine)).await, Ok(Ok(())));
-    page.add_one(
-        "weirgate_store_up",
-        "Whether the metadata could be read.",
-        Gauge,
-        Some(u8::from(readable).into()),
-    );
-    page.add_one(
-        "weirgate_disk_free_bytes",
-        "Free room in the data directory.",
-        Gauge,
-        free_bytes(engine).map(|bytes| bytes as f64),
-    );
+    let health = engine.health().await;
+    let from_store = async {
+        page.add_queues(engine).await?;
+        engine.stored().await
+    };
+    let stored = tokio::time::timeout(STORE_PATIENCE, from_store).await.ok().and_then(Result::ok);
+    let is_up = stored.is_some() && !health.has(ProblemKind::MetadataDown);
+    let expiry = Some(CERTIFICATE_EXPIRY.load(Ordering::Relaxed)).filter(|second| *second > 0);
+    for (name, help, value) in [
+        ("weirgate_store_up", "Whether the metadata could be read.", Some(is_up.into())),
+        ("weirgate_stored_bytes", "What all buckets hold.", stored.map(|(bytes, _)| bytes)),
+        (
+            "weirgate_stored_objects",
+            "The objects and versions in all buckets.",
+            stored.map(|(_, objects)| objects),
+        ),
+        ("weirgate_disk_free_bytes", "Free room on the disk that takes new objects.", engine.free_bytes()),
+        (
+            "weirgate_metadata_disk_free_bytes",
+            "Free room in the data directory.",
+            engine.metadata_free_bytes(),
+        ),
+        ("weirgate_certificate_expiry_timestamp_seconds", "When the TLS certificate ends.", expiry),
+    ] {
+        page.add_one(name, help, Gauge, value.map(|value| value as f64));
+    }
+    page.add_health(&health);
     page.add_process();
 
     let (mut registry, mut text) = (Registry::default(), String::new());
     registry.register_collector(Box::new(page));
     prometheus_text::encode(&mut text, &registry)?;
     Ok(text)
-}
-
-fn free_bytes(engine: &Engine) -> Option<u64> {
-    rustix::fs::statvfs(engine.data_dir()).ok().map(|disk| disk.f_bavail.saturating_mul(disk.f_frsize))
 }
 
 impl Page {
@@ -78,6 +92,38 @@ impl Page {
 
     fn add_one(&mut self, name: &'static str, help: &'static str, kind: MetricType, value: Option<f64>) {
         self.add(name, help, kind, value.map(|value| (Labels::new(), value)));
+    }
+
+    fn add_health(&mut self, health: &Health) {
+        let problems = ProblemKind::ALL.map(|kind| {
+            let name = serde_json::json!(kind).as_str().unwrap_or_default().to_owned();
+            (vec![("kind", name)], f64::from(health.has(kind)))
+        });
+        self.add("weirgate_problem", "Whether the gateway has this kind of problem.", Gauge, problems);
+        let volumes = health.volumes.iter().filter_map(|volume| {
+            Some((vec![("volume", volume.number.to_string())], volume.free_bytes? as f64))
+        });
+        self.add(
+            "weirgate_volume_free_bytes",
+            "Free room on the disk of each volume that is there.",
+            Gauge,
+            volumes,
+        );
+        if health.has(ProblemKind::MetadataDown) {
+            return;
+        }
+        let backup = health.last_backup.map_or(0, |time| time.seconds());
+        for (name, help, value) in [
+            ("weirgate_damaged_items", "Objects and records that are known to be damaged.", health.damaged),
+            ("weirgate_unknown_bytes", "Data in the volumes that no record names.", health.unknown_bytes),
+            (
+                "weirgate_last_backup_timestamp_seconds",
+                "The moment that the last complete backup shows.",
+                backup,
+            ),
+        ] {
+            self.add_one(name, help, Gauge, Some(value as f64));
+        }
     }
 
     fn add_traffic(&mut self) {

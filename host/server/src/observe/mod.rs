@@ -3,6 +3,7 @@
 //! All four belong to the process, so they are statics, and a request needs no handle to them.
 
 mod access_log;
+pub mod health;
 mod log;
 pub mod metrics;
 mod request_id;

@@ -51,7 +51,7 @@ impl BlobOptions {
 }
 
 /// Refuses only what is blank, since the refusal quotes the value.
-fn word(text: &str) -> Result<String, &'static str> {
+pub fn word(text: &str) -> Result<String, &'static str> {
     let word = text.trim_matches(|c: char| c.is_whitespace() || c == '\u{feff}');
     if word.is_empty() { Err("it is empty") } else { Ok(word.into()) }
 }

@@ -2,6 +2,7 @@
 
 use std::fmt;
 use std::path::PathBuf;
+use std::sync::atomic::Ordering;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
@@ -12,6 +13,10 @@ use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use rustls::server::{ClientHello, ResolvesServerCert};
 use rustls::sign::CertifiedKey;
 use tokio_rustls::TlsAcceptor;
+use x509_cert::Certificate;
+use x509_cert::der::Decode;
+
+use crate::observe::metrics;
 
 const CHECK_EVERY: Duration = Duration::from_secs(1);
 
@@ -43,8 +48,10 @@ pub struct Replacement<'a> {
 impl Tls {
     pub fn open(chain: PathBuf, key: PathBuf) -> anyhow::Result<Self> {
         let files = Files::read(chain, key)?;
-        let current =
-            Arc::new(Current { certificate: ArcSwap::new(pair(&files.seen)?), files: Mutex::new(files) });
+        let current = Arc::new(Current {
+            certificate: ArcSwap::new(announced(pair(&files.seen)?)),
+            files: Mutex::new(files),
+        });
         let watched = Arc::downgrade(&current);
         std::thread::Builder::new().name("certificate".into()).spawn(move || {
             while let Some(current) = watched.upgrade() {
@@ -70,7 +77,7 @@ impl Tls {
 impl Replacement<'_> {
     pub fn apply(self) {
         let mut files = self.current.files.lock().unwrap_or_else(PoisonError::into_inner);
-        self.current.certificate.store(self.certificate);
+        self.current.certificate.store(announced(self.certificate));
         *files = self.files;
     }
 }
@@ -83,7 +90,7 @@ impl Current {
         if now.seen != files.seen {
             match pair(&now.seen) {
                 Ok(certificate) => {
-                    self.certificate.store(certificate);
+                    self.certificate.store(announced(certificate));
                     tracing::info!("the TLS certificate has been replaced");
                 }
                 Err(error) => tracing::warn!("the TLS certificate stays as it was: {error:#}"),
@@ -126,6 +133,15 @@ fn pair((chain, key): &(Vec<u8>, Vec<u8>)) -> anyhow::Result<Arc<CertifiedKey>> 
         .context("--tls-key holds no unencrypted private key in PEM")?;
     let pair = CertifiedKey::from_der(chain, key, &provider());
     Ok(Arc::new(pair.context("--tls-cert and --tls-key do not make a pair")?))
+}
+
+/// Tells the metrics the earliest end in a chain that is about to be used.
+fn announced(pair: Arc<CertifiedKey>) -> Arc<CertifiedKey> {
+    let chain = pair.cert.iter().filter_map(|certificate| Certificate::from_der(certificate).ok());
+    let end =
+        chain.map(|certificate| certificate.tbs_certificate.validity.not_after.to_unix_duration()).min();
+    metrics::CERTIFICATE_EXPIRY.store(end.map_or(0, |end| end.as_secs()), Ordering::Relaxed);
+    pair
 }
 
 #[expect(

@@ -93,9 +93,11 @@ async function holdings() {
   /** @type {[Status, PluginStatus[]]} */
   const [status, plugins] = await Promise.all([get("status"), get("plugins")]);
   const failing = plugins.filter(({ failures }) => failures > 0).map(({ name }) => link("plugins", name));
-  const state = status.maintenance ? badge("in maintenance", "warn") : badge("serving", "good");
+  const words = { ok: "serving", maintenance: "in maintenance" }[status.state] ?? status.state;
+  const state = badge(words, status.state === "ok" ? "good" : "warn");
   return facts([
     [`Version ${status.version}`, state],
+    ["Problems", status.problems.map(({ message }) => message).join(" ") || "none"],
     ["Users", count(status.users)],
     ["Buckets", `${count(status.buckets)}, ${count(status.replicated_buckets)} replicated`],
     ["Stored", `${size(status.bytes)} in ${count(status.objects)} objects`],

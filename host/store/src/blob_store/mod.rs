@@ -3,15 +3,18 @@
 //! In both, a blob is durable before the commit that names it, and has an entry in one index.
 
 mod moving;
+mod prefix;
 mod remote;
 mod transfer;
 
+use std::collections::HashMap;
 use std::ops::Range;
 use std::sync::Arc;
 
 use weirgate_model::{BlobId, Clock};
 
 pub use moving::Copied;
+pub use prefix::S3Prefix;
 pub use remote::{S3Endpoint, S3Location, S3Store};
 pub use transfer::{BlobReader, BlobWriter, StagedBlob};
 
@@ -26,8 +29,13 @@ pub struct Blobs {
 
 impl Blobs {
     /// The volumes of a data directory, whatever the metadata says.
-    pub fn open(directory: &DataDir, metadata: Arc<dyn Metadata>, ids: Arc<Ids>) -> Result<Self> {
-        let volumes = local::Blobs::open(directory, metadata, ids.clone())?;
+    pub async fn open(
+        directory: &DataDir,
+        metadata: Arc<dyn Metadata>,
+        ids: Arc<Ids>,
+        clock: Arc<dyn Clock>,
+    ) -> Result<Self> {
+        let volumes = local::Blobs::open(directory, metadata, ids.clone(), clock).await?;
         Ok(Self { home: Either::Local(Arc::new(volumes)), ids })
     }
 
@@ -44,7 +52,7 @@ impl Blobs {
         }
         match remote::location(&*metadata).await? {
             Some(location) => Err(remote::elsewhere(&location)),
-            None => Self::open(directory, metadata, ids),
+            None => Self::open(directory, metadata, ids, clock).await,
         }
     }
 
@@ -126,7 +134,40 @@ impl Blobs {
         }
     }
 
-    /// Removes what was written and never committed.
+    /// Enters blobs in the index again, given their lengths, as far as they can be found. Tallies stay.
+    pub async fn relocate(&self, metadata: &dyn Metadata, mut wanted: HashMap<BlobId, u64>) -> Result<()> {
+        let mut commit = Commit::default();
+        match self.volumes() {
+            Some(volumes) => volumes.relocate(&mut wanted, &mut commit).await?,
+            None => {
+                for (id, length) in wanted {
+                    commit.put(
+                        local::place::index(id),
+                        &local::place::Place { volume: 0, length, packed: None },
+                    );
+                }
+            }
+        }
+        metadata.commit(commit).await
+    }
+
+    /// The bytes in the volumes that nothing names, and whether that is because the metadata is older.
+    pub async fn unknown_data(&self) -> Result<(u64, bool)> {
+        let Some(volumes) = self.volumes() else { return Ok((0, false)) };
+        volumes.unknown_data().await
+    }
+
+    /// For volumes whose index is known to be right.
+    pub async fn discard_unknown(&self) -> Result<()> {
+        let Some(volumes) = self.volumes() else { return Ok(()) };
+        volumes.discard_unknown().await
+    }
+
+    pub fn volume_states(&self) -> Vec<local::VolumeState> {
+        self.volumes().map(local::Blobs::volume_states).unwrap_or_default()
+    }
+
+    /// Removes what nothing names, once it has been kept long enough.
     pub async fn sweep(&self) -> Result<()> {
         match &self.home {
             Either::Local(volumes) => volumes.sweep().await,
@@ -138,10 +179,10 @@ impl Blobs {
         self.volumes().is_some_and(local::Blobs::is_nearly_full)
     }
 
-    /// Notes whether the disk that takes new blobs has less than `floor` bytes free.
-    pub async fn check_free_space(&self, floor: u64) -> Result<()> {
+    /// Notes which volumes are there, and whether a disk that an upload needs has less than `floor` bytes free.
+    pub async fn check_disks(&self, floor: u64) -> Result<()> {
         let Some(volumes) = self.volumes() else { return Ok(()) };
-        volumes.check_free_space(floor).await
+        volumes.check_disks(floor).await
     }
 
     /// The number of volumes, and the bytes of the blobs in the last one. An S3 store has none.

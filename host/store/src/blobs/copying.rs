@@ -4,8 +4,9 @@ use std::collections::BTreeMap;
 
 use weirgate_model::{BlobId, Change};
 
-use super::Blobs;
 use super::place::{self, Place};
+use super::{Blobs, unknown, volumes};
+use crate::redb_store::{older_key, unmarked_key};
 use crate::{Commit, Error, Key, KeyRange, Result, Snapshot, Space};
 
 /// What the index of blobs adds up to.
@@ -28,7 +29,17 @@ impl Blobs {
     pub fn is_placement(key: &Key) -> bool {
         match key.space() {
             Some(Space::Blob) => true,
-            Some(Space::Tally) => tallies().iter().any(|range| range.contains(key)),
+            Some(Space::Tally) => {
+                *key == unknown::total() || tallies().iter().any(|range| range.contains(key))
+            }
+            Some(Space::System) => {
+                let of_volumes =
+                    [place::freed_entries(), volumes::markers(), unknown::notes(), unknown::rollback_key()];
+                of_volumes
+                    .into_iter()
+                    .chain([older_key(), unmarked_key()])
+                    .any(|all| all.range().contains(key))
+            }
             _ => false,
         }
     }

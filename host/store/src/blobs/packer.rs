@@ -3,7 +3,7 @@
 //! A pack is a run of entries: a blob's id (8 bytes), its length (4), then its blocks. Once closed,
 //! by its size, an error, a full disk or a restart, it is never appended to again.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::sync::{Arc, Weak, mpsc};
 use std::thread;
 
@@ -12,6 +12,7 @@ use tokio::sync::oneshot;
 use weirgate_model::BlobId;
 
 use super::place::{Layout, PackId, Place};
+use super::volumes::Volumes;
 use super::{Thinned, blocks};
 use crate::disk::{Disk, File};
 use crate::{Error, Result};
@@ -22,6 +23,8 @@ const BATCH: usize = 256;
 /// Keeps a pack from being compacted: it is open, or a blob in it awaits its commit.
 pub type PackHold = Arc<PackId>;
 type Holds = Arc<Mutex<HashMap<PackId, Weak<PackId>>>>;
+
+type Made = Arc<Mutex<HashSet<PackId>>>;
 
 struct Append {
     id: BlobId,
@@ -34,17 +37,33 @@ struct Append {
 pub struct Packer {
     queue: mpsc::Sender<Append>,
     holds: Holds,
+    made: Made,
     open: Arc<Mutex<Option<OpenPack>>>,
 }
 
 impl Packer {
-    pub fn start(disk: Disk, layout: Layout, pack_bytes: u64, thinned: Thinned) -> Result<Self> {
+    pub fn start(
+        disk: Disk,
+        layout: Layout,
+        volumes: Arc<Volumes>,
+        pack_bytes: u64,
+        thinned: Thinned,
+    ) -> Result<Self> {
         let (queue, appends) = mpsc::channel();
-        let (holds, open) = (Holds::default(), Arc::new(Mutex::new(None)));
-        let appender =
-            Appender { disk, layout, pack_bytes, thinned, holds: holds.clone(), open: open.clone() };
+        let packer = Self { queue, holds: Holds::default(), made: Made::default(), open: Arc::default() };
+        let (holds, made, open) = (packer.holds.clone(), packer.made.clone(), packer.open.clone());
+        let appender = Appender { disk, layout, volumes, pack_bytes, thinned, holds, made, open };
         thread::Builder::new().name("packer".into()).spawn(move || appender.run(&appends))?;
-        Ok(Self { queue, holds, open })
+        Ok(packer)
+    }
+
+    /// Whether this process made the pack, and so has seen what became of each entry.
+    pub fn has_made(&self, pack: PackId) -> bool {
+        self.made.lock().contains(&pack)
+    }
+
+    pub fn forget(&self, pack: PackId) {
+        self.made.lock().remove(&pack);
     }
 
     /// Resolves once the blob is durable. `spare` must name a pack that has never existed.
@@ -76,9 +95,11 @@ impl Packer {
 struct Appender {
     disk: Disk,
     layout: Layout,
+    volumes: Arc<Volumes>,
     pack_bytes: u64,
     thinned: Thinned,
     holds: Holds,
+    made: Made,
     open: Arc<Mutex<Option<OpenPack>>>,
 }
 
@@ -132,18 +153,21 @@ impl Appender {
             pack.file.set_length(pack.length).ok();
             return Err(error.into());
         }
+        self.volumes.require(pack.hold.volume)?;
         pack.length += entries.len() as u64;
         *open = Some(pack);
         Ok(places)
     }
 
     fn create(&self, id: PackId) -> Result<OpenPack> {
+        self.volumes.require(id.volume)?;
         let hold = Arc::new(id);
         self.holds.lock().insert(id, Arc::downgrade(&hold));
         // Its blobs may never be committed, so it is looked at once it has closed.
         self.thinned.lock().insert(id);
         let path = self.layout.pack(id);
         let file = self.disk.create(&path)?;
+        self.made.lock().insert(id);
         self.disk.sync_entry(&path)?;
         Ok(OpenPack { file, length: 0, hold })
     }

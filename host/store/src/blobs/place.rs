@@ -46,6 +46,15 @@ impl PackId {
     pub fn tally(self) -> Key {
         Key::new(Space::Tally).text("pack").number(self.number)
     }
+
+    /// Holds how many of the pack's entries have been deleted, moved out or given up.
+    pub fn freed(self) -> Key {
+        freed_entries().number(self.number)
+    }
+}
+
+pub fn freed_entries() -> Key {
+    Key::new(Space::System).text("freed-in-pack")
 }
 
 pub fn index(id: BlobId) -> Key {

@@ -1,6 +1,6 @@
-//! Giving disk space back: deleting blobs, compacting packs, and sweeping up after a crash.
+//! Giving disk space back: deleting blobs, and compacting packs.
 
-use std::path::PathBuf;
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use weirgate_model::{BlobId, Tally};
@@ -19,46 +19,46 @@ impl Blobs {
     /// Deletes blobs that nothing names any more, and with them applies `commit`. Files go first,
     /// so a crash in between only repeats the work.
     pub async fn delete(&self, ids: &[BlobId], mut commit: Commit) -> Result<()> {
-        let (mut files, mut packs) = (Vec::new(), Vec::new());
+        let (mut files, mut packs) = (Vec::new(), HashMap::new());
         for &id in ids {
             let Some((version, place)) = self.locate(id).await? else { continue };
             commit.checks.push(Check::Version(place::index(id), Some(version)));
             commit.delete(place::index(id));
             place.count(&mut commit, -1);
             match place.pack() {
-                Some(pack) => packs.push(pack),
+                Some(pack) => *packs.entry(pack).or_default() += 1,
                 None => files.push(self.layout.file(place.volume, id)),
             }
         }
+        self.count_freed(&packs, &mut commit).await?;
         self.disk.run(move |disk| files.iter().try_for_each(|path| disk.remove(path))).await?;
         self.metadata.commit(commit).await?;
-        self.thinned.lock().extend(packs);
+        self.thinned.lock().extend(packs.into_keys());
         Ok(())
     }
 
-    /// Removes files that an earlier process wrote and never committed, and has every pack looked at.
-    pub async fn sweep(&self) -> Result<()> {
-        let list = |folder: PathBuf| self.disk.run(move |disk| disk.numbered_entries(&folder));
-        for volume in 1..=self.volume() {
-            let packs = list(self.layout.packs(volume)).await?;
-            self.thinned.lock().extend(packs.into_iter().map(|number| PackId { volume, number }));
-            for folder in list(self.layout.folders(volume)).await? {
-                for id in list(self.layout.files(volume, folder)).await? {
-                    if id < self.ids.first() && self.locate(BlobId(id)).await?.is_none() {
-                        let path = self.layout.file(volume, BlobId(id));
-                        self.disk.run(move |disk| disk.remove(&path)).await?;
-                    }
-                    tokio::task::coop::consume_budget().await;
-                }
-            }
+    async fn count_freed(&self, packs: &HashMap<PackId, u64>, commit: &mut Commit) -> Result<()> {
+        for (pack, more) in packs {
+            let (version, freed) = self.metadata.record::<u64>(&pack.freed()).await?.unzip();
+            commit.checks.push(Check::Version(pack.freed(), version));
+            commit.put(pack.freed(), &(freed.unwrap_or(0) + more));
         }
         Ok(())
+    }
+
+    /// If this fails, those packs only look as if they held unknown data to the next process.
+    async fn record_given_up(&self) -> Result<()> {
+        let mut packs = std::mem::take(&mut *self.given_up.lock());
+        packs.retain(|pack, _| self.packer.has_made(*pack));
+        let mut commit = Commit::default();
+        self.count_freed(&packs, &mut commit).await?;
+        if commit.changes_nothing() { Ok(()) } else { self.metadata.commit(commit).await }
     }
 
     /// Rewrites the closed packs that have lost enough blobs. One that fails holds up no other.
     pub async fn compact(&self) -> Result<()> {
         let packs: Vec<_> = self.thinned.lock().iter().copied().collect();
-        let mut outcome = Ok(());
+        let mut outcome = self.record_given_up().await;
         for pack in packs {
             // No upload will come to fill the open pack, and its dead bytes may be all there is to free.
             if self.is_nearly_full() && self.packer.is_held(pack) && self.is_sparse(pack).await == Some(true)
@@ -96,12 +96,17 @@ impl Blobs {
         let path = self.layout.pack(pack);
         let Some(file) = disk::if_found(self.disk.open(&path))? else { return Ok(()) };
         let (_, alive) = self.pack_tally(pack).await?;
+        if alive.objects > 0 && !self.is_worth_moving(alive, file.length()?) {
+            return Ok(());
+        }
+        let reading = file.clone();
+        let runs = disk::blocking(move || entries(&*reading)).await?;
+        let freed = self.metadata.record::<u64>(&pack.freed()).await?.map_or(0, |(_, freed)| freed);
+        if !self.may_destroy(pack, alive.objects + freed >= runs.len() as u64).await? {
+            return Ok(());
+        }
         if alive.objects > 0 {
-            if !self.is_worth_moving(alive, file.length()?) {
-                return Ok(());
-            }
-            let reading = file.clone();
-            for runs in disk::blocking(move || entries(&*reading)).await?.chunks(STEP) {
+            for runs in runs.chunks(STEP) {
                 while let Err(error) = self.move_out(pack, &file, runs).await {
                     let reserve = self.reserve.clone();
                     if !(error.is_full() && disk::blocking(move || Ok(reserve.give_to_compaction())).await?) {
@@ -117,9 +122,13 @@ impl Blobs {
         // A commit that failed may still name a blob in the pack. Only a later commit can rule that out.
         let mut commit = Commit { checks: vec![Check::Version(pack.tally(), version)], ..Commit::default() };
         commit.delete(pack.tally());
+        commit.delete(pack.freed());
+        self.forget_note(pack, &mut commit).await?;
         self.metadata.commit(commit).await?;
         self.disk.run(move |disk| disk.remove(&path)).await?;
         self.open_packs.remove(&pack);
+        self.released.lock().remove(&pack);
+        self.packer.forget(pack);
         Ok(())
     }
 
@@ -149,12 +158,13 @@ impl Blobs {
             }
         }
         if !commit.changes_nothing() {
+            self.count_freed(&HashMap::from([(pack, holds.len() as u64)]), &mut commit).await?;
             self.metadata.commit(commit).await?;
         }
         outcome
     }
 
-    async fn locate(&self, id: BlobId) -> Result<Option<(Version, Place)>> {
+    pub(super) async fn locate(&self, id: BlobId) -> Result<Option<(Version, Place)>> {
         self.metadata.record(&place::index(id)).await
     }
 
@@ -165,7 +175,7 @@ impl Blobs {
 }
 
 /// The entries of a pack, up to a tail that a crash may have torn.
-fn entries(file: &dyn File) -> Result<Vec<Run>> {
+pub(super) fn entries(file: &dyn File) -> Result<Vec<Run>> {
     let (end, mut offset, mut runs) = (file.length()?, 0, Vec::new());
     while offset + ENTRY_HEAD as u64 <= end {
         let mut head = [0; ENTRY_HEAD];

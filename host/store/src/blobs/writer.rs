@@ -10,7 +10,7 @@ use weirgate_model::BlobId;
 use super::blocks::Pager;
 use super::packer::PackHold;
 use super::place::{self, PackId, Place};
-use super::{BLOCK, Blobs};
+use super::{BLOCK, Blobs, GivenUp};
 use crate::disk::{Disk, File};
 use crate::{Commit, Error, Result};
 
@@ -65,12 +65,17 @@ impl BlobWriter {
             self.check_room()?;
             let spare = PackId { volume: self.volume, number: id.0 };
             let (place, hold) = self.blobs.packer.append(id, self.run, spare).await?;
-            return Ok(StagedBlob { id, place, draft: None, _hold: Some(hold) });
+            return Ok(StagedBlob {
+                id,
+                place,
+                draft: None,
+                entry: Some((hold, self.blobs.given_up.clone())),
+            });
         }
         self.start_write(true).await?;
         let (draft, _) = self.finish_write().await?.unzip();
         let place = Place { volume: self.volume, length: self.written, packed: None };
-        Ok(StagedBlob { id, place, draft, _hold: None })
+        Ok(StagedBlob { id, place, draft, entry: None })
     }
 
     /// What the reserve has given up is for deletes, so an upload in progress must not take it.
@@ -84,11 +89,13 @@ impl BlobWriter {
         let mut run = std::mem::replace(&mut self.run, spare.unwrap_or_default());
         let id = self.id;
         let (disk, path) = (self.blobs.disk.clone(), self.blobs.layout.file(self.volume, id));
+        let (volumes, volume) = (self.blobs.volumes.clone(), self.volume);
         self.written += run.len() as u64;
         self.writing = Some(tokio::task::spawn_blocking(move || {
             let mut draft = match draft {
                 Some(draft) => draft,
                 None => {
+                    volumes.require(volume)?;
                     let file = disk.create(&path)?;
                     // A blob of one run stays in the cache, for the read that often follows.
                     if !last {
@@ -101,6 +108,7 @@ impl BlobWriter {
             if last {
                 draft.file.sync()?;
                 draft.disk.sync_entry(&draft.path)?;
+                volumes.require(volume)?;
             }
             Ok((draft, run))
         }));
@@ -129,7 +137,7 @@ impl Drop for Draft {
         if !self.kept
             && let Err(error) = self.disk.remove(&self.path)
         {
-            tracing::warn!(%error, "an abandoned upload stays on disk until the next start");
+            tracing::warn!(%error, "an abandoned upload stays on disk, until a sweep removes it");
         }
     }
 }
@@ -139,7 +147,15 @@ pub struct StagedBlob {
     id: BlobId,
     place: Place,
     draft: Option<Draft>,
-    _hold: Option<PackHold>,
+    entry: Option<(PackHold, GivenUp)>,
+}
+
+impl Drop for StagedBlob {
+    fn drop(&mut self) {
+        if let Some((hold, given_up)) = &self.entry {
+            *given_up.lock().entry(**hold).or_default() += 1;
+        }
+    }
 }
 
 impl StagedBlob {
@@ -155,6 +171,7 @@ impl StagedBlob {
 
     /// To be called once that commit has taken effect, or may have.
     pub fn keep(mut self) {
+        self.entry = None;
         if let Some(draft) = &mut self.draft {
             draft.kept = true;
         }

@@ -35,6 +35,10 @@ impl Reserve {
         Ok(reserve)
     }
 
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
     pub fn size(&self) -> u64 {
         self.size
     }

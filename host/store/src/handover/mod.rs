@@ -98,6 +98,16 @@ impl Metadata for Movable {
         self.successor.load_full()
     }
 
+    fn known_damage(&self) -> u64 {
+        self.store.try_read().map_or(0, |store| store.known_damage())
+    }
+
+    /// It may take long, and an upgrade does not wait for it: closing the store ends it.
+    async fn shrink(&self, always: bool) -> Result<bool> {
+        let store = self.store.read().await.clone();
+        store.shrink(always).await
+    }
+
     async fn close(&self) {
         self.store.read().await.close().await;
     }

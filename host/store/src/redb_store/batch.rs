@@ -5,13 +5,41 @@ use std::collections::HashMap;
 use redb::{ReadableTable, Table};
 use weirgate_model::{Record, Tally};
 
+use super::backend::guarded;
 use super::{failed, frame};
 use crate::{Check, Commit, Error, Key, Result, Space, Version};
 
 /// Each key that was written, in order, with the frame that it had before.
 pub type Undo = Vec<(Key, Option<Vec<u8>>)>;
 
-pub struct Batch<'t> {
+/// Gives the version of the last commit; `None` if one has met a damaged page halfway through its writes.
+/// Those whose outcome is damage already are left out.
+pub fn apply_all<'t>(
+    table: Table<'t, &'static [u8], &'static [u8]>,
+    undo: &'t mut Undo,
+    commits: &[Commit],
+    outcomes: &mut [Result<()>],
+) -> Result<Option<Version>> {
+    let mut batch = guarded(|| Batch::new(table, undo))?;
+    for (commit, outcome) in commits.iter().zip(outcomes) {
+        if matches!(outcome, Err(Error::Damaged(_))) {
+            continue;
+        }
+        *outcome = match guarded(|| batch.admit(commit)) {
+            Err(refusal) => Err(refusal.before_writing()),
+            Ok(tallies) => match guarded(|| batch.apply(commit, tallies)) {
+                Err(damage @ Error::Damaged(_)) => {
+                    *outcome = Err(damage);
+                    return Ok(None);
+                }
+                applied => Ok(applied?),
+            },
+        };
+    }
+    guarded(|| batch.finish()).map(Some)
+}
+
+struct Batch<'t> {
     table: Table<'t, &'static [u8], &'static [u8]>,
     undo: &'t mut Undo,
     /// The version of the last commit applied.
@@ -21,14 +49,14 @@ pub struct Batch<'t> {
 }
 
 impl<'t> Batch<'t> {
-    pub fn new(table: Table<'t, &'static [u8], &'static [u8]>, undo: &'t mut Undo) -> Result<Self> {
+    fn new(table: Table<'t, &'static [u8], &'static [u8]>, undo: &'t mut Undo) -> Result<Self> {
         let mut batch = Self { table, undo, version: Version(0), tallies: HashMap::new() };
         batch.version = batch.version_of(&last_version())?.unwrap_or(Version(0));
         Ok(batch)
     }
 
     /// Runs a commit's checks and works out its tallies, changing nothing.
-    pub fn admit(&self, commit: &Commit) -> Result<Vec<Tally>> {
+    fn admit(&self, commit: &Commit) -> Result<Vec<Tally>> {
         for check in &commit.checks {
             let holds = match check {
                 Check::Version(key, version) => self.version_of(key)? == *version,
@@ -48,23 +76,24 @@ impl<'t> Batch<'t> {
         moves.collect()
     }
 
-    pub fn apply(&mut self, commit: Commit, tallies: Vec<Tally>) -> Result<()> {
+    fn apply(&mut self, commit: &Commit, tallies: Vec<Tally>) -> Result<()> {
         self.version.0 += 1;
-        for (key, tally) in commit.tallies.into_keys().zip(tallies) {
-            self.tallies.insert(key, (self.version, tally));
+        for (key, tally) in commit.tallies.keys().zip(tallies) {
+            self.tallies.insert(key.clone(), (self.version, tally));
         }
-        for (key, value) in commit.writes {
-            self.tallies.remove(&key);
-            self.write(key, self.version, value.as_deref())?;
+        for (key, value) in &commit.writes {
+            self.tallies.remove(key);
+            self.write(key.clone(), self.version, value.as_deref())?;
         }
         Ok(())
     }
 
-    pub fn finish(mut self) -> Result<()> {
+    /// Gives the version of the last commit.
+    fn finish(&mut self) -> Result<Version> {
         for (key, (version, tally)) in std::mem::take(&mut self.tallies) {
             self.write(key, version, Some(&tally.encode()))?;
         }
-        self.write(last_version(), self.version, Some(&().encode()))
+        self.write(last_version(), self.version, Some(&().encode())).map(|()| self.version)
     }
 
     fn write(&mut self, key: Key, version: Version, value: Option<&[u8]>) -> Result<()> {
@@ -98,6 +127,6 @@ impl<'t> Batch<'t> {
 }
 
 /// An empty record that every batch rewrites, so its version is the last one given out.
-fn last_version() -> Key {
+pub fn last_version() -> Key {
     Key::new(Space::System).text("version")
 }

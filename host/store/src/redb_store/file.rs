@@ -4,12 +4,11 @@
 //! all that follow it, and the writer asks after each commit whether the disk has caught up. Catching up
 //! repeats everything since the last good sync, as the kernel forgets what a failed sync did not write.
 
+use std::io;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::{fmt, io};
 
 use parking_lot::Mutex;
-use redb::{BackendError, StorageBackend};
 
 use crate::disk::{self, File, Reserve};
 
@@ -29,7 +28,14 @@ struct Log {
     length: u64,
 }
 
-enum Step {
+/// The log as it was when writes began to be held.
+#[derive(Clone, Copy)]
+pub struct Held {
+    steps: usize,
+    length: u64,
+}
+
+pub enum Step {
     Write(u64, Vec<u8>),
     Resize(u64),
     Sync,
@@ -46,8 +52,29 @@ impl DatabaseFile {
         self.unreadable.load(Ordering::Acquire)
     }
 
+    pub fn note_failed_read(&self) {
+        self.unreadable.store(true, Ordering::Release);
+    }
+
     pub fn forget_failed_read(&self) {
         self.unreadable.store(false, Ordering::Release);
+    }
+
+    pub fn length(&self) -> u64 {
+        self.log.lock().length
+    }
+
+    /// Keeps all further writes from the disk, until [`DatabaseFile::catch_up`].
+    pub fn hold(&self) -> Held {
+        let log = self.log.lock();
+        self.behind.store(true, Ordering::Release);
+        Held { steps: log.steps.len(), length: log.length }
+    }
+
+    pub fn discard_since(&self, held: Held) {
+        let mut log = self.log.lock();
+        log.steps.truncate(held.steps);
+        log.length = held.length;
     }
 
     /// Once this succeeds, all that redb takes for durable is.
@@ -66,7 +93,7 @@ impl DatabaseFile {
         Ok(())
     }
 
-    fn take(&self, step: Step) -> Result<(), BackendError> {
+    pub fn take(&self, step: Step) {
         let mut log = self.log.lock();
         if !self.behind.load(Ordering::Acquire)
             && let Err(error) = self.run(&step)
@@ -78,13 +105,9 @@ impl DatabaseFile {
             Step::Write(offset, bytes) => log.length = log.length.max(offset + bytes.len() as u64),
             Step::Resize(length) => log.length = *length,
             Step::Sync if self.behind.load(Ordering::Acquire) => {}
-            Step::Sync => {
-                log.steps.clear();
-                return Ok(());
-            }
+            Step::Sync => return log.steps.clear(),
         }
         log.steps.push(step);
-        Ok(())
     }
 
     fn run(&self, step: &Step) -> io::Result<()> {
@@ -95,7 +118,7 @@ impl DatabaseFile {
         }
     }
 
-    fn read(&self, offset: u64, out: &mut [u8]) -> io::Result<()> {
+    pub fn read(&self, offset: u64, out: &mut [u8]) -> io::Result<()> {
         if !self.behind.load(Ordering::Acquire) {
             return self.file.read_exact_at(out, offset);
         }
@@ -120,36 +143,5 @@ impl DatabaseFile {
             }
         }
         Ok(())
-    }
-}
-
-/// What redb is handed, anew each time that it is opened. The data directory's lock stands for redb's own.
-pub struct Backend(pub Arc<DatabaseFile>);
-
-impl fmt::Debug for Backend {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("Backend")
-    }
-}
-
-impl StorageBackend for Backend {
-    fn len(&self) -> Result<u64, BackendError> {
-        Ok(self.0.log.lock().length)
-    }
-
-    fn read(&self, offset: u64, out: &mut [u8]) -> Result<(), BackendError> {
-        Ok(self.0.read(offset, out).inspect_err(|_| self.0.unreadable.store(true, Ordering::Release))?)
-    }
-
-    fn set_len(&self, length: u64) -> Result<(), BackendError> {
-        self.0.take(Step::Resize(length))
-    }
-
-    fn sync_data(&self) -> Result<(), BackendError> {
-        self.0.take(Step::Sync)
-    }
-
-    fn write(&self, offset: u64, bytes: &[u8]) -> Result<(), BackendError> {
-        self.0.take(Step::Write(offset, bytes.to_vec()))
     }
 }

@@ -1,4 +1,4 @@
-//! A stored value: a CRC32C, the version, then the record. redb verifies nothing on a read.
+//! A stored value: a CRC32C, the version, then the record. It tells which records of a damaged page are sound.
 
 use crc_fast::crc32_iscsi;
 
@@ -21,6 +21,10 @@ pub fn open<'a>(key: &[u8], frame: &'a [u8]) -> Result<(Version, &'a [u8])> {
         .and_then(|(_, rest)| rest.split_first_chunk())
         .map(|(version, value)| (Version(u64::from_le_bytes(*version)), value))
         .ok_or_else(|| Error::Damaged(format!("the record at \"{}\" fails its CRC", key.escape_ascii())))
+}
+
+pub fn is_sound(key: &[u8], frame: &[u8]) -> bool {
+    frame.split_first_chunk().is_some_and(|(stored, rest)| *stored == crc(key, rest) && rest.len() >= 8)
 }
 
 /// The key is covered too, so that a damaged key cannot pass a record off as another's.

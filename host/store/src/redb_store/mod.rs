@@ -1,12 +1,21 @@
 //! The metadata store on redb, in one file.
 
+mod backend;
 mod batch;
+mod correction;
+mod damage;
 mod file;
 mod frame;
-mod frozen;
+mod layout;
+mod mark;
+mod opened;
+mod rebuild;
+mod salvage;
+mod tree;
+mod view;
 mod writer;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::{Arc, mpsc};
 use std::thread::JoinHandle;
 use std::{io, thread};
@@ -14,56 +23,119 @@ use std::{io, thread};
 use arc_swap::ArcSwapOption;
 use async_trait::async_trait;
 use parking_lot::Mutex;
-use redb::{ReadOnlyTable, ReadableTable, TableDefinition};
+use redb::TableDefinition;
 use tokio::sync::oneshot;
 
 use crate::disk::{self, Disk, Reserve};
-use crate::{Commit, Entry, Error, Key, KeyRange, Metadata, Result, Snapshot, Visitor};
+use crate::{Commit, Entry, Error, Key, KeyRange, Metadata, Result, Snapshot, Space, Visitor};
+use damage::Damage;
 use file::DatabaseFile;
-use frozen::Frozen;
+use mark::Mark;
+use opened::Opened;
+use rebuild::Draft;
+pub(crate) use salvage::extract;
+pub use salvage::{Extracted, SalvageChoices};
+use view::View;
 use writer::{Request, Writer};
 
-const TABLE: TableDefinition<&[u8], &[u8]> = TableDefinition::new("records");
+const TABLE: TableDefinition<&[u8], &[u8]> = TableDefinition::new(tree::TABLE_NAME);
 
-/// The table as of the last durable commit. Readers share it, so a read opens no transaction.
-type Latest = ArcSwapOption<ReadOnlyTable<&'static [u8], &'static [u8]>>;
+/// The file is rebuilt once it is this many times as long as its records need. redb doubles it to grow.
+const SHRINK_RATIO: u64 = 3;
+/// That, and this much more.
+const SHRINK_SLACK: u64 = 2 << 20;
+
+/// The records as of the last durable commit. Readers share them, so a read opens no transaction.
+type Latest = ArcSwapOption<View>;
+
+#[derive(Clone)]
+struct Home {
+    disk: Disk,
+    path: PathBuf,
+    reserve: Arc<Reserve>,
+    damage: Arc<Damage>,
+}
 
 pub struct RedbStore {
-    file: Arc<DatabaseFile>,
-    snapshot: Arc<Latest>,
+    home: Home,
+    latest: Arc<Latest>,
     queue: mpsc::Sender<Request>,
     writer: Mutex<Option<JoinHandle<()>>>,
 }
 
+/// There once the store has been found to be older than a commit that was acknowledged.
+pub(crate) fn older_key() -> Key {
+    Key::new(Space::System).text("found-older")
+}
+
+/// There once the store has been opened with nothing to say whether it is.
+pub(crate) fn unmarked_key() -> Key {
+    Key::new(Space::System).text("found-unmarked")
+}
+
 impl RedbStore {
-    /// Makes the file if there is none. Its name then lasts only after its folder is synced.
+    /// Makes the file if there is none.
     pub(crate) fn open(disk: &Disk, path: &Path, reserve: Arc<Reserve>) -> Result<Self> {
-        if let Some(file) = disk::if_found(disk.files().edit(path))? {
-            return Self::start(DatabaseFile::new(file, reserve)?);
-        }
-        // redb cannot open a file whose making was cut short.
-        let draft = path.with_extension("new");
-        disk.remove(&draft)?;
-        let store = Self::start(DatabaseFile::new(disk.create(&draft)?, reserve)?)?;
-        disk.files().rename(&draft, path)?;
-        Ok(store)
+        let home = Home { disk: disk.clone(), path: path.into(), reserve, damage: Arc::default() };
+        let folder = path.parent().unwrap_or(path);
+        let acknowledged = Mark::read(disk, folder)?;
+        let mut notes = Commit::default();
+        let opened = match disk::if_found(disk.files().edit(path))? {
+            Some(file) => {
+                let file = Arc::new(DatabaseFile::new(file, home.reserve.clone())?);
+                let (opened, version) = Opened::open(file, home.damage.clone(), acknowledged)?;
+                match acknowledged {
+                    Some(acknowledged) if version.0 >= acknowledged.0 => {}
+                    Some(_) => notes.put(older_key(), &()),
+                    None => notes.put(unmarked_key(), &()),
+                }
+                disk.remove(&Draft::path_for(path))?;
+                opened
+            }
+            // redb cannot open a file whose making was cut short.
+            None => {
+                let draft = Draft::create(disk, path, home.reserve.clone(), home.damage.clone())?;
+                draft.opened.pages.file.catch_up()?;
+                disk.files().rename(&draft.path, path)?;
+                draft.opened
+            }
+        };
+        Self::start(home, opened, Mark::open(disk, folder)?, notes)
     }
 
-    fn start(file: DatabaseFile) -> Result<Self> {
-        let (file, snapshot) = (Arc::new(file), Arc::new(Latest::empty()));
-        let writer = Writer::new(file.clone(), snapshot.clone())?;
+    /// For a file that is not yet the directory's own, so that its commits say nothing of that one.
+    pub(crate) fn open_unmarked(disk: &Disk, path: &Path, reserve: Arc<Reserve>) -> Result<Self> {
+        let home = Home { disk: disk.clone(), path: path.into(), reserve, damage: Arc::default() };
+        let file = Arc::new(DatabaseFile::new(disk.files().edit(path)?, home.reserve.clone())?);
+        let (opened, _) = Opened::open(file, home.damage.clone(), None)?;
+        let mut notes = Commit::default();
+        notes.put(unmarked_key(), &());
+        Self::start(home, opened, Mark::default(), notes)
+    }
+
+    fn start(home: Home, opened: Opened, mark: Mark, notes: Commit) -> Result<Self> {
+        let latest = Arc::new(Latest::empty());
+        let mut writer = Writer::new(home.clone(), opened, mark, latest.clone())?;
+        if !notes.changes_nothing() {
+            writer.commit(&[notes]).into_iter().collect::<Result<()>>()?;
+        }
         let (queue, requests) = mpsc::channel();
         let writer = thread::Builder::new().name("metadata".into()).spawn(move || writer.run(&requests))?;
-        Ok(Self { file, snapshot, queue, writer: Mutex::new(Some(writer)) })
+        Ok(Self { home, latest, queue, writer: Mutex::new(Some(writer)) })
     }
 
     /// After a failed read the database has to be opened again, which the writer does before any commit.
     async fn await_reopening(&self) -> Result<()> {
-        if !self.file.is_unreadable() && self.snapshot.load().is_some() {
+        if self.latest.load().as_ref().is_some_and(|view| !view.pages.file.is_unreadable()) {
             return Ok(());
         }
         let outcome = self.commit(Commit::default()).await;
-        if self.snapshot.load().is_some() { Ok(()) } else { outcome }
+        if self.latest.load().is_some() { Ok(()) } else { outcome }
+    }
+
+    async fn view(&self) -> Result<Arc<View>> {
+        self.await_reopening().await?;
+        self.latest.load_full().ok_or_else(Error::stopped)
     }
 
     fn stop(&self) -> Option<JoinHandle<()>> {
@@ -82,38 +154,52 @@ impl Drop for RedbStore {
 impl Metadata for RedbStore {
     async fn get(&self, key: &Key) -> Result<Option<Entry>> {
         self.await_reopening().await?;
-        let snapshot = self.snapshot.load();
-        let table = snapshot.as_ref().ok_or_else(Error::stopped)?;
-        let Some(stored) = table.get(key.as_bytes()).map_err(failed)? else { return Ok(None) };
-        let (version, value) = frame::open(key.as_bytes(), stored.value())?;
-        Ok(Some(Entry { version, value: value.to_vec() }))
+        View::get(self.latest.load().as_ref().ok_or_else(Error::stopped)?, key)
     }
 
     async fn scan(&self, range: &KeyRange, limit: usize, visit: &mut Visitor<'_>) -> Result<()> {
-        if range.is_empty() {
-            return Ok(());
-        }
-        self.await_reopening().await?;
-        let table = self.snapshot.load_full().ok_or_else(Error::stopped)?;
-        for entry in table.range(range.start.as_bytes()..range.end.as_bytes()).map_err(failed)?.take(limit) {
-            let (key, stored) = entry.map_err(failed)?;
-            let (_, value) = frame::open(key.value(), stored.value())?;
-            if visit(key.value(), value)?.is_break() {
-                break;
-            }
-        }
-        Ok(())
+        self.view().await?.scan(range, limit, visit)
     }
 
     async fn snapshot(&self) -> Result<Box<dyn Snapshot>> {
-        self.await_reopening().await?;
-        Ok(Box::new(Frozen(self.snapshot.load_full().ok_or_else(Error::stopped)?)))
+        Ok(Box::new(self.view().await?))
     }
 
     async fn commit(&self, commit: Commit) -> Result<()> {
         let (reply, outcome) = oneshot::channel();
         self.queue.send(Request::Commit(commit, reply)).map_err(|_| Error::stopped())?;
         outcome.await.map_err(|_| Error::stopped())?
+    }
+
+    fn known_damage(&self) -> u64 {
+        let damage = &self.home.damage;
+        let mut records = damage.records.lock().clone();
+        if let Some(view) = &*self.latest.load() {
+            records.retain(|key| View::get(view, key).is_err());
+        }
+        let count = damage.pages() + records.len();
+        *damage.records.lock() = records;
+        count as u64
+    }
+
+    async fn shrink(&self, always: bool) -> Result<bool> {
+        let view = self.view().await?;
+        let length = view.pages.file.length();
+        if self.home.damage.pages() > 0 || (length <= SHRINK_SLACK && !always) {
+            return Ok(false);
+        }
+        let Home { disk, path, .. } = self.home.clone();
+        let (size, room) = disk::blocking(move || Ok((view.size()?, disk.capacity(&path)?.free))).await?;
+        if room < 2 * size + SHRINK_SLACK || (length <= SHRINK_RATIO * size + SHRINK_SLACK && !always) {
+            return Ok(false);
+        }
+        loop {
+            let (reply, outcome) = oneshot::channel();
+            self.queue.send(Request::Rebuild(reply)).map_err(|_| Error::stopped())?;
+            if outcome.await.map_err(|_| Error::stopped())?? {
+                return Ok(true);
+            }
+        }
     }
 
     async fn close(&self) {

@@ -155,7 +155,7 @@ pub async fn update(call: &Authorized<'_>) -> Result<Reply> {
         if object.is_delete_marker() || object.has_expired(now) {
             return Err(NoSuchObject.into());
         }
-        if !object.attributes.lock.allows_deletion(now, false) {
+        if !object.attributes.lock.allows_deletion(call.engine.trusted_now(), false) {
             return Err(Locked.into());
         }
         let before = object.clone();

@@ -2,18 +2,19 @@
 
 use std::collections::BTreeMap;
 
-use weirgate_engine::Txn;
+use weirgate_engine::{Error, Problem, ProblemKind, Txn};
 use weirgate_model::{Settings, bounds};
 use weirgate_runtime::{Failure, Result};
 
 use super::Ask;
-use super::shapes::Status;
+use super::shapes::{ClockState, Status};
+use crate::observe::health;
 
 const MAINTENANCE: &str = "maintenance";
 
 /// Reads every user and bucket.
 pub async fn status(txn: &mut Txn) -> Result<Status> {
-    let disk = rustix::fs::statvfs(txn.engine().data_dir()).map_err(std::io::Error::from)?;
+    let health = txn.engine().health().await;
     let mut status = Status {
         version: env!("CARGO_PKG_VERSION").into(),
         gateway: format!("{:016x}", txn.engine().gateway_id()),
@@ -23,8 +24,26 @@ pub async fn status(txn: &mut Txn) -> Result<Status> {
         replicated_buckets: 0,
         objects: 0,
         bytes: 0,
-        free_bytes: disk.f_bavail.saturating_mul(disk.f_frsize),
+        free_bytes: txn.engine().free_bytes().unwrap_or(0),
+        state: health::state(&health).into(),
+        last_backup: health.last_backup.map(|time| time.to_string()),
+        problems: health.problems,
     };
+    match add_totals(txn, &mut status).await {
+        // The problems matter most just when some records cannot be read.
+        Err(Error::Storage(cause)) if cause.is_damage() => {
+            let message = format!("The totals are too low: {cause}.");
+            status.problems.push(Problem { kind: ProblemKind::Damage, message });
+            if status.state == "ok" {
+                status.state = "degraded".into();
+            }
+        }
+        outcome => outcome?,
+    }
+    Ok(status)
+}
+
+async fn add_totals(txn: &mut Txn, status: &mut Status) -> weirgate_engine::Result<()> {
     let mut users = txn.users(None, bounds::PAGE).await?;
     while let Some(last) = users.last() {
         status.users += users.len() as u64;
@@ -43,7 +62,21 @@ pub async fn status(txn: &mut Txn) -> Result<Status> {
         tokio::task::yield_now().await;
         buckets = txn.buckets(Some(&last.address), bounds::PAGE).await?;
     }
-    Ok(status)
+    Ok(())
+}
+
+/// A POST confirms the machine's time.
+pub fn clock(ask: &Ask<'_>, txn: &mut Txn) -> ClockState {
+    let (now, trusted) = (txn.engine().now(), txn.engine().trusted_now());
+    let is_doubted = txn.engine().clock_jump().is_some() && ask.method != "POST";
+    if ask.method == "POST" {
+        txn.confirm_clock();
+    }
+    ClockState {
+        now: now.to_string(),
+        trusted: if is_doubted { trusted } else { now }.to_string(),
+        is_doubted,
+    }
 }
 
 /// A switch is 0 or 1.

@@ -60,6 +60,9 @@ async fn transact(ask: &Ask<'_>) -> Result<Option<Value>> {
             {
                 tracing::warn!(%error, "the data directory may name a key that is revoked");
             }
+            if segments == ["clock"] {
+                ask.engine.keep_time().await?;
+            }
             return Ok(reply);
         }
     }
@@ -70,6 +73,7 @@ async fn route(ask: &Ask<'_>, txn: &mut Txn, segments: &[&str]) -> Result<Option
         _ if segments.contains(&"") => return Ok(None),
         ("GET", ["status"]) => json!(gateway::status(txn).await?),
         ("GET" | "PATCH", ["settings"]) => json!(gateway::settings(ask, txn).await?),
+        ("GET" | "POST", ["clock"]) => json!(gateway::clock(ask, txn)),
         ("GET", ["usage"]) => json!(usage::list(ask, txn).await?),
         ("GET", ["users"]) => json!(users::list(ask, txn).await?),
         ("POST", ["users"]) => json!(users::create(ask, txn).await?),

@@ -208,8 +208,20 @@ pub struct Status {
     pub replicated_buckets: u64,
     pub objects: u64,
     pub bytes: u64,
-    /// On the disk of the data directory.
+    /// On the disk that takes new objects.
     pub free_bytes: u64,
+    /// As the health route has it.
+    pub state: String,
+    pub problems: Vec<weirgate_engine::Problem>,
+    pub last_backup: Option<String>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct ClockState {
+    pub now: String,
+    /// The time by which things are deleted.
+    pub trusted: String,
+    pub is_doubted: bool,
 }
 
 /// A whole user, as another system has them.

@@ -1,6 +1,7 @@
 //! The operator's everyday commands, each a client of a running gateway.
 
 mod bucket;
+mod clock;
 mod key;
 mod limit;
 mod quota;
@@ -43,6 +44,8 @@ pub enum Command {
     /// Show and change the settings that need no restart
     #[command(alias = "settings")]
     Setting(Group<setting::Command>),
+    /// Show the time by which the gateway deletes, and confirm it after a jump
+    Clock(Group<clock::Command>),
     /// Take over the users of a Ceph or ostor installation, with their keys
     Import(import::Options),
 }
@@ -66,6 +69,7 @@ pub async fn run(command: Command) -> Result<()> {
         Command::Usage(options) => usage::run(options).await,
         Command::Replication(Group { command, session }) => replication::run(command, &session.open()?).await,
         Command::Setting(Group { command, session }) => setting::run(command, &session.open()?).await,
+        Command::Clock(Group { command, session }) => clock::run(command, &session.open()?).await,
         Command::Import(options) => import::run(options).await,
     }
 }

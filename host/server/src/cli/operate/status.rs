@@ -35,9 +35,14 @@ pub async fn run(session: &Session) -> Result<()> {
             none if none.is_empty() => none,
             names => format!("; calls have failed in {names} (see weirgate plugin log NAME)"),
         };
+        let state = match status.state.as_str() {
+            "ok" => "serving",
+            "maintenance" => "in maintenance",
+            other => other,
+        };
         table::facts([
             ("Gateway", format!("{endpoint}, version {}, id {}", status.version, status.gateway)),
-            ("State", if status.maintenance { "in maintenance" } else { "serving" }.into()),
+            ("State", state.into()),
             ("Users", show_count(Some(status.users))),
             (
                 "Buckets",
@@ -46,7 +51,11 @@ pub async fn run(session: &Session) -> Result<()> {
             ("Objects", show_count(Some(status.objects))),
             ("Stored", about(status.bytes)),
             ("Disk free", about(status.free_bytes)),
+            ("Last backup", status.last_backup.clone().unwrap_or("none".into())),
             ("Plugins", format!("{plugins}{failures}")),
         ]);
+        for problem in &status.problems {
+            table::say(format!("problem: {}", table::printable(&problem.message)));
+        }
     })
 }

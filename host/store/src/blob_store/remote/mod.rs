@@ -3,8 +3,8 @@
 mod address;
 mod chunks;
 mod claims;
-mod client;
-mod dialect;
+pub(super) mod client;
+pub(super) mod dialect;
 mod link;
 mod ownership;
 mod reader;
@@ -148,12 +148,12 @@ pub fn elsewhere(location: &S3Location) -> Error {
 }
 
 /// Some stores answer a bulk delete with an error for each key that is not there, and the client passes that on.
-fn is_missing(error: &object_store::Error) -> bool {
+pub(super) fn is_missing(error: &object_store::Error) -> bool {
     matches!(error, object_store::Error::NotFound { .. }) || error.to_string().ends_with("(code: NoSuchKey)")
 }
 
 /// The error with its root cause. Of a store's reply only the code is kept: the rest can quote the request.
-fn describe(error: &object_store::Error) -> String {
+pub(super) fn describe(error: &object_store::Error) -> String {
     let text = error.to_string();
     if let Some((head, reply)) = text.split_once('<') {
         let code = reply.split_once("<Code>").and_then(|(_, rest)| rest.split_once('<'));

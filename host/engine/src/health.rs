@@ -1,0 +1,194 @@
+//! Whether the gateway is well: what load balancers, `weirgate status` and the metrics all report.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+use tokio::time::{Instant, timeout};
+use weirgate_model::bounds::{CLOCK_PROOF_SECONDS, UNKNOWN_DATA_DAYS};
+use weirgate_model::{Record, Tally, Timestamp};
+use weirgate_store::{Key, Space, VolumeState};
+
+use crate::{Engine, Result, keys};
+
+/// A store that takes longer to answer counts as down.
+const STORE_TIMEOUT: Duration = Duration::from_secs(2);
+/// An assessment is reused for this long, so that a flood of probes costs next to nothing.
+const REUSE: Duration = Duration::from_millis(500);
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum ProblemKind {
+    MetadataDown,
+    BlobStoreDown,
+    VolumeLost,
+    WritesFailing,
+    DiskFull,
+    Damage,
+    MetadataRolledBack,
+    ClockJump,
+}
+
+impl ProblemKind {
+    pub const ALL: [Self; 8] = [
+        Self::MetadataDown,
+        Self::BlobStoreDown,
+        Self::VolumeLost,
+        Self::WritesFailing,
+        Self::DiskFull,
+        Self::Damage,
+        Self::MetadataRolledBack,
+        Self::ClockJump,
+    ];
+
+    /// Whether traffic is better sent to another gateway.
+    pub fn stops_service(self) -> bool {
+        matches!(self, Self::MetadataDown | Self::BlobStoreDown | Self::VolumeLost)
+    }
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Problem {
+    pub kind: ProblemKind,
+    /// For the operator: it may name paths.
+    pub message: String,
+}
+
+#[derive(Debug, Clone, Default)]
+pub struct Health {
+    /// Names the installation, so that a backup can tell that a store is this gateway.
+    pub instance: String,
+    pub problems: Vec<Problem>,
+    pub in_maintenance: bool,
+    pub volumes: Vec<VolumeState>,
+    /// Objects, records and pages.
+    pub damaged: u64,
+    pub unknown_bytes: u64,
+    /// The moment that the last complete backup shows.
+    pub last_backup: Option<Timestamp>,
+}
+
+impl Health {
+    pub fn has(&self, kind: ProblemKind) -> bool {
+        self.problems.iter().any(|problem| problem.kind == kind)
+    }
+
+    pub fn can_serve(&self) -> bool {
+        !self.problems.iter().any(|problem| problem.kind.stops_service())
+    }
+
+    fn add(&mut self, kind: ProblemKind, message: impl Into<String>) {
+        self.problems.push(Problem { kind, message: message.into() });
+    }
+}
+
+#[derive(Default)]
+pub(crate) struct LastHealth(tokio::sync::Mutex<Option<(Instant, Arc<Health>)>>);
+
+impl Engine {
+    /// As of at most half a second ago.
+    pub async fn recent_health(self: &Arc<Self>) -> Arc<Health> {
+        let mut last = self.last_health.0.lock().await;
+        match &*last {
+            Some((time, health)) if time.elapsed() < REUSE => health.clone(),
+            _ => {
+                let health = Arc::new(self.health().await);
+                last.insert((Instant::now(), health)).1.clone()
+            }
+        }
+    }
+
+    pub async fn health(self: &Arc<Self>) -> Health {
+        let mut health = Health { volumes: self.blobs.volume_states(), ..Health::default() };
+        let is_away = self.cluster.as_ref().is_some_and(|cluster| !cluster.is_reachable());
+        match timeout(STORE_TIMEOUT, self.read_health(&mut health)).await {
+            _ if is_away => health.add(ProblemKind::MetadataDown, "The database cannot be reached."),
+            Ok(Ok(())) => {}
+            Ok(Err(error)) => {
+                health.add(ProblemKind::MetadataDown, format!("The metadata cannot be read: {error}."))
+            }
+            Err(_) => health.add(ProblemKind::MetadataDown, "The metadata store does not answer."),
+        }
+        if !self.blobs.is_reachable() {
+            health.add(ProblemKind::BlobStoreDown, "The S3 store that holds the objects cannot be reached.");
+        }
+        for volume in health.volumes.clone().iter().filter(|volume| volume.is_lost) {
+            let message = format!(
+                "Volume {} is missing or not mounted: there is no {}.",
+                volume.number,
+                volume.marker.display()
+            );
+            health.add(ProblemKind::VolumeLost, message);
+        }
+        if self.are_writes_failing.load(Ordering::Relaxed) {
+            health.add(ProblemKind::WritesFailing, "The metadata cannot be written. The log says why.");
+        }
+        if self.blobs.is_nearly_full() {
+            health.add(ProblemKind::DiskFull, "The disk is nearly full, so uploads are refused.");
+        }
+        health.damaged = health.damaged.max(self.damage_met());
+        if health.damaged > 0 {
+            let message = format!(
+                "Objects or records that are damaged: at least {}. `weirgate check` names them.",
+                health.damaged
+            );
+            health.add(ProblemKind::Damage, message);
+        }
+        if let Some(ahead) = self.clock_jump() {
+            let message = format!(
+                "The clock is {} days past the last trusted time. Nothing is deleted by the new time until the \
+                 gateway has run with it for {} days. If {} is right, run `weirgate clock confirm`.",
+                ahead / 86_400,
+                CLOCK_PROOF_SECONDS / 86_400,
+                self.now()
+            );
+            health.add(ProblemKind::ClockJump, message);
+        }
+        health
+    }
+
+    async fn read_health(self: &Arc<Self>, health: &mut Health) -> Result<()> {
+        let mut txn = self.begin();
+        health.instance = self.instance_name().await?;
+        health.in_maintenance = txn.in_maintenance().await?;
+        health.last_backup = txn.peek::<u64>(&keys::last_backup()).await?.map(Timestamp::from_micros);
+        health.damaged = self.damage_found().await?;
+        let is_rolled_back;
+        (health.unknown_bytes, is_rolled_back) = self.blobs.unknown_data().await?;
+        if is_rolled_back && health.unknown_bytes > 0 {
+            let message = format!(
+                "The metadata is older than the stored data. {} bytes that it does not know are kept for \
+                 {UNKNOWN_DATA_DAYS} days; put the newer metadata back to serve them again.",
+                health.unknown_bytes
+            );
+            health.add(ProblemKind::MetadataRolledBack, message);
+        }
+        Ok(())
+    }
+
+    /// The bytes and the objects of all buckets together.
+    pub async fn stored(&self) -> Result<(u64, u64)> {
+        let (mut bytes, mut objects) = (0, 0);
+        let mut add = |_: &[u8], value: &[u8]| {
+            let tally = Tally::decode(value)?;
+            bytes += tally.bytes;
+            objects += tally.objects;
+            Ok(std::ops::ControlFlow::Continue(()))
+        };
+        self.metadata.scan(&Key::new(Space::Tally).text("bucket").range(), usize::MAX, &mut add).await?;
+        Ok((bytes, objects))
+    }
+
+    /// The room on the disk that takes new objects; with an S3 store, on the data directory's.
+    pub fn free_bytes(&self) -> Option<u64> {
+        match self.blobs.volume_states().pop() {
+            Some(last) => last.free_bytes,
+            None => self.metadata_free_bytes(),
+        }
+    }
+
+    pub fn metadata_free_bytes(&self) -> Option<u64> {
+        self.directory.disk().capacity(self.directory.path()).ok().map(|capacity| capacity.free)
+    }
+}

@@ -1,0 +1,219 @@
+//! Making a working installation from a data directory whose metadata is damaged.
+//!
+//! What is readable is copied into a new file. What can be derived from that, or found in the volumes, is
+//! made again. Only then does the new file take the old one's place.
+
+use std::collections::{BTreeSet, HashMap};
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use serde::Serialize;
+use weirgate_model::{Attributes, BlobId, Bucket, Content, Head, Object, Superseded, UserId};
+use weirgate_store::{Commit, DataDir, Key, KeyRange, KeyReader, Metadata, SalvageChoices, Space};
+
+use crate::backup::{self, Event};
+use crate::check::Exam;
+use crate::{Engine, Error, Finding, Options, OwnedBucket, Result, keys};
+
+/// Ids that lost records may have used are passed over by this many.
+const LEAP: u64 = 1 << 32;
+
+#[derive(Debug, Serialize)]
+pub struct Salvaged {
+    pub records: u64,
+    /// Of those, the ones that may be out of date.
+    pub outdated: u64,
+    /// What could not be read, in words.
+    pub lost: Vec<String>,
+    /// What was made again, and differs from what it was.
+    pub remade: Vec<String>,
+    /// What is wrong with the records that are left.
+    pub findings: Vec<Finding>,
+    pub damaged_file: PathBuf,
+}
+
+/// With `takes_old_copies`, a lost record of an object is taken from the file's free pages if it is there.
+pub async fn salvage(options: Options, takes_old_copies: bool, tell: &dyn Fn(Event)) -> Result<Salvaged> {
+    backup::refuse_archive(&options.data_dir)?;
+    let lasting =
+        ["sealing-key", "gateway", "root", "next-id", "installation", "blob-store", "volume-markers"];
+    let of_objects = [Space::OwnedBucket, Space::Object, Space::Superseded, Space::PartList];
+    let choices = SalvageChoices {
+        lasting: lasting.map(keys::system).into(),
+        outdated: of_objects
+            .into_iter()
+            .filter(|_| takes_old_copies)
+            .map(|of| Key::new(of).range())
+            .collect(),
+    };
+    let (directory, metadata, extracted) =
+        DataDir::salvage(options.file_system.clone(), &options.data_dir, &choices)?;
+    let metadata: Arc<dyn Metadata> = Arc::new(metadata);
+    tell(Event::Records(extracted.records));
+    let mut remade = Vec::new();
+    if extracted.gaps.iter().any(|gap| gap.contains(&keys::sealing_keys()))
+        && metadata.get(&keys::sealing_keys()).await?.is_none()
+    {
+        remade.push("the key that seals secrets: no earlier access key or encrypted object opens".into());
+    }
+    if !extracted.gaps.is_empty() || extracted.lost_commits > 0 {
+        let mut commit = Commit::default();
+        let next = metadata.record::<u64>(&keys::system("next-id")).await?.map_or(LEAP, |(_, next)| next);
+        commit.put(keys::system("next-id"), &(next + LEAP));
+        metadata.commit(commit).await?;
+    }
+
+    let engine = Engine::on_stores(directory, metadata, options).await?;
+    let mended = async {
+        engine.remake_buckets(&mut remade).await?;
+        engine.remake_heads(&mut remade).await?;
+        engine.remake_blob_index().await?;
+        let findings = engine.repair_records().await?;
+        Ok::<_, Error>((findings, engine.describe_gaps(&extracted.gaps).await?))
+    };
+    let mended = mended.await;
+    engine.close().await?;
+    let (findings, mut lost) = mended?;
+    if extracted.lost_commits > 0 {
+        lost.push(format!("the last {} changes", extracted.lost_commits));
+    }
+    let damaged_file = engine.directory.adopt_salvaged()?;
+    Ok(Salvaged {
+        records: extracted.records,
+        outdated: extracted.outdated,
+        lost,
+        remade,
+        findings,
+        damaged_file,
+    })
+}
+
+impl Engine {
+    /// A bucket comes back from its owner's list, private and with no configuration. Lifecycle passes are
+    /// scheduled again, since nothing else would.
+    async fn remake_buckets(self: &Arc<Self>, remade: &mut Vec<String>) -> Result<()> {
+        let (mut txn, mut rest) = (self.begin(), Key::new(Space::OwnedBucket).range());
+        while let Some(page) = txn.next_page::<OwnedBucket>(&mut rest).await? {
+            for (key, entry) in page {
+                if txn.bucket(&entry.address).await?.is_some() {
+                    continue;
+                }
+                let owner = UserId::new(&KeyReader::new(key.as_bytes()).text()?)?;
+                let mut bucket = Bucket::new(entry.id, entry.address, owner, entry.created);
+                // Without versioning, the next write would replace a version that was meant to stay.
+                let heads = txn.scan::<Head>(&keys::heads(bucket.id).range(), 1000).await?;
+                if heads.iter().any(|(_, head)| head.older > 0 || !head.current.null_version) {
+                    bucket.versioning = weirgate_model::Versioning::Enabled;
+                }
+                remade.push(format!(
+                    "bucket {:?}: it is private, and has no configuration",
+                    bucket.address.to_string()
+                ));
+                txn.put(keys::bucket(&bucket.address), &bucket);
+            }
+            txn.try_commit().await?;
+        }
+        let (mut scheduled, mut rest) = (BTreeSet::new(), Key::new(Space::Lifecycle).range());
+        while let Some(page) = txn.next_page::<()>(&mut rest).await? {
+            for (key, ()) in page {
+                let mut fields = KeyReader::new(key.as_bytes());
+                scheduled.insert(fields.number().and_then(|_| fields.number())?);
+            }
+        }
+        let mut rest = Key::new(Space::Bucket).range();
+        while let Some(page) = txn.next_page::<Bucket>(&mut rest).await? {
+            for (_, bucket) in page.iter().filter(|(_, bucket)| !scheduled.contains(&bucket.id.0)) {
+                if !bucket.lifecycle.is_empty() {
+                    txn.schedule_lifecycle(bucket, 0);
+                }
+            }
+            txn.try_commit().await?;
+        }
+        Ok(())
+    }
+
+    /// Older versions are reached through the newest. A delete marker stands in for a lost one, so that no
+    /// older version passes for it.
+    async fn remake_heads(self: &Arc<Self>, remade: &mut Vec<String>) -> Result<()> {
+        let (mut txn, mut rest) = (self.begin(), Key::new(Space::Superseded).range());
+        while let Some(page) = txn.next_page::<Superseded>(&mut rest).await? {
+            for (key, _) in page {
+                let (bucket, name) = keys::object_of(key.as_bytes())?;
+                if txn.peek::<()>(&keys::head(bucket, &name)).await?.is_some() {
+                    continue;
+                }
+                let marker = self.draft_object(Content::DeleteMarker, Attributes::default());
+                let current = Object { sequence: self.new_id().await?, null_version: false, ..marker };
+                txn.put(keys::head(bucket, &name), &Head { current, older: 0, older_null: None });
+                let bucket = Exam::begin(self).await?.bucket_name(bucket).await?;
+                remade.push(format!(
+                    "bucket {bucket:?}, key {name:?}: a delete marker stands for its newest version"
+                ));
+            }
+            txn.try_commit().await?;
+        }
+        Ok(())
+    }
+
+    async fn remake_blob_index(&self) -> Result<()> {
+        let exam = Exam::begin(self).await?;
+        let mut wanted = HashMap::<BlobId, u64>::new();
+        let mut rest = KeyRange { start: Key::new(Space::Object), end: Key::new(Space::Part) };
+        while let Some(page) = exam.snapshot.next_page(&mut rest).await? {
+            for (key, value) in page {
+                for extent in exam.extents(&key, &value?).await? {
+                    if matches!(self.blobs.length(extent.blob).await, Err(weirgate_store::Error::BlobGone)) {
+                        wanted.insert(extent.blob, extent.range.end);
+                    }
+                }
+            }
+        }
+        Ok(self.blobs.relocate(&*self.metadata, wanted).await?)
+    }
+
+    async fn describe_gaps(&self, gaps: &[KeyRange]) -> Result<Vec<String>> {
+        let mut exam = Exam::begin(self).await?;
+        let mut described = Vec::new();
+        for gap in gaps {
+            described.extend(exam.describe_gap(gap).await?);
+        }
+        Ok(described)
+    }
+}
+
+impl Exam<'_> {
+    async fn bucket_name(&mut self, id: weirgate_model::BucketId) -> Result<String> {
+        Ok(self.address(id).await?.map_or_else(|| format!("#{}", id.0), |address| address.to_string()))
+    }
+
+    /// Names the records on either side, for each kind of record in the gap that cannot be made again.
+    async fn describe_gap(&mut self, gap: &KeyRange) -> Result<Vec<String>> {
+        const DERIVED: [Space; 6] =
+            [Space::AccessKey, Space::Email, Space::Queue, Space::Blob, Space::Lifecycle, Space::Expiry];
+        let mut described = Vec::new();
+        for &space in Space::ALL.iter().filter(|space| !DERIVED.contains(space)) {
+            let all = Key::new(space).range();
+            if !all.overlaps(gap) {
+                continue;
+            }
+            let mut line = format!("any {space:?} records");
+            for (word, bound) in [("after", &gap.start), ("before", &gap.end)] {
+                if bound.is_in(space) {
+                    line += &format!(" {word} {}", self.describe_key(bound).await?);
+                }
+            }
+            described.push(line);
+        }
+        Ok(described)
+    }
+
+    async fn describe_key(&mut self, key: &Key) -> Result<String> {
+        let mut fields = KeyReader::new(key.as_bytes());
+        let is_of_object = matches!(key.space(), Some(Space::Object | Space::Superseded | Space::Upload));
+        let Some(bucket) = fields.number().ok().filter(|_| is_of_object) else { return Ok(key.to_string()) };
+        // A bound may be any start of a key.
+        let name = key.as_bytes()[9..].split(|byte| *byte == 0).next().unwrap_or_default();
+        let bucket = self.bucket_name(weirgate_model::BucketId(bucket)).await?;
+        Ok(format!("bucket {bucket:?}, key {:?}", String::from_utf8_lossy(name)))
+    }
+}

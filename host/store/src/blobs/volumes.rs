@@ -1,0 +1,129 @@
+//! Whether each volume is there. A volume holds a marker file, which an empty mount point lacks.
+
+use std::collections::BTreeMap;
+use std::hash::{BuildHasher, RandomState};
+use std::io;
+use std::path::PathBuf;
+
+use parking_lot::Mutex;
+use weirgate_model::Tally;
+
+use super::place::{self, Layout};
+use crate::disk::Disk;
+use crate::{Commit, Error, Key, KeyReader, Metadata, Result, Space};
+
+/// Holds the number by which the markers differ from another installation's. A volume's number after it says
+/// that the volume has been given its marker.
+pub fn markers() -> Key {
+    Key::new(Space::System).text("volume-markers")
+}
+
+#[derive(Debug, Clone)]
+pub struct VolumeState {
+    pub number: u64,
+    /// The file that makes the folder this volume.
+    pub marker: PathBuf,
+    /// It is missing, and holds blobs or takes the new ones.
+    pub is_lost: bool,
+    pub free_bytes: Option<u64>,
+}
+
+pub struct Volumes {
+    disk: Disk,
+    layout: Layout,
+    token: u64,
+    /// As last surveyed.
+    states: Mutex<BTreeMap<u64, VolumeState>>,
+}
+
+impl Volumes {
+    /// Also gives the number of the last volume.
+    pub async fn open(disk: Disk, layout: Layout, metadata: &dyn Metadata) -> Result<(Self, u64)> {
+        let token = match metadata.record::<u64>(&markers()).await? {
+            Some((_, token)) => token,
+            None => {
+                let token = RandomState::new().hash_one(());
+                let mut commit = Commit::default();
+                commit.put(markers(), &token);
+                metadata.commit(commit).await.map(|()| token)?
+            }
+        };
+        let mut numbers = disk.numbered_entries(&layout.root)?;
+        for prefix in [markers(), Key::new(Space::Tally).text("volume")] {
+            for (key, ()) in metadata.records(&prefix.clone().range().after(Some(prefix)), usize::MAX).await?
+            {
+                let mut fields = KeyReader::new(key.as_bytes());
+                numbers.push(fields.text().and_then(|_| fields.number())?);
+            }
+        }
+        let last = numbers.into_iter().max().unwrap_or(1);
+        Ok((Self { disk, layout, token, states: Mutex::default() }, last))
+    }
+
+    fn marker(&self, volume: u64) -> PathBuf {
+        self.layout.volume(volume).join(format!("weirgate-volume-{:016x}-{volume}", self.token))
+    }
+
+    /// Asks the disk. A write checks before it makes a file, and again before it is acknowledged.
+    pub fn require(&self, volume: u64) -> Result<()> {
+        if self.disk.files().exists(&self.marker(volume))? {
+            return Ok(());
+        }
+        Err(Error::Unavailable(format!("volume {volume} is missing, or is not mounted")))
+    }
+
+    pub fn states(&self) -> Vec<VolumeState> {
+        self.states.lock().values().cloned().collect()
+    }
+
+    /// Looks at every volume up to `last`, and gives a new one its marker.
+    pub async fn survey(&self, metadata: &dyn Metadata, last: u64) -> Result<()> {
+        for number in 1..=last {
+            let (marker, folder) = (self.marker(number), self.layout.volume(number));
+            let tally = metadata.record::<Tally>(&place::volume_tally(number)).await;
+            let has_blobs = !tally.is_ok_and(|tally| tally.is_none_or(|(_, tally)| tally.objects == 0));
+            if metadata.get(&markers().number(number)).await?.is_none() {
+                self.adopt(metadata, number, has_blobs).await?;
+            }
+            let wanted = marker.clone();
+            let measure = move |disk: &Disk| {
+                let is_there = disk.files().exists(&wanted)?;
+                is_there.then(|| Ok(disk.capacity(&folder)?.free)).transpose()
+            };
+            let free_bytes = self.disk.run(measure).await.ok().flatten();
+            let is_lost = free_bytes.is_none() && (has_blobs || number == last);
+            let before =
+                self.states.lock().insert(number, VolumeState { number, marker, is_lost, free_bytes });
+            match (before.is_some_and(|before| before.is_lost), is_lost) {
+                (false, true) => tracing::error!(volume = number, "a volume is missing, or is not mounted"),
+                (true, false) => tracing::info!(volume = number, "a volume is back"),
+                _ => {}
+            }
+        }
+        Ok(())
+    }
+
+    /// A volume with blobs in the index and none in its folder is an empty mount point, and is left alone.
+    pub async fn adopt(&self, metadata: &dyn Metadata, number: u64, has_blobs: bool) -> Result<()> {
+        let (marker, layout) = (self.marker(number), self.layout.clone());
+        let mark = move |disk: &Disk| -> io::Result<bool> {
+            if !disk.files().exists(&marker)? {
+                let is_empty = disk.numbered_entries(&layout.packs(number))?.is_empty()
+                    && disk.numbered_entries(&layout.folders(number))?.is_empty();
+                if has_blobs && is_empty {
+                    return Ok(false);
+                }
+                disk.create(&marker)?.sync()?;
+            }
+            disk.make_folder(&layout.root)?;
+            disk.make_folder(&layout.volume(number))?;
+            disk.sync_entry(&marker).map(|()| true)
+        };
+        if self.disk.run(mark).await? {
+            let mut commit = Commit::default();
+            commit.put(markers().number(number), &());
+            metadata.commit(commit).await?;
+        }
+        Ok(())
+    }
+}
