@@ -2,6 +2,7 @@
 rule_files: [../packaging/alerts.yml]
 tests:
   - name: a sound gateway raises no alert
+    interval: 1m
     input_series:
       - { series: 'up{job="weirgate",instance="a"}', values: 1x70 }
       - { series: 'weirgate_problem{instance="a",kind="volume-lost"}', values: 0x70 }
@@ -13,6 +14,7 @@ tests:
     promql_expr_test:
       - { expr: ALERTS, eval_time: 65m, exp_samples: [] }
   - name: each fault raises its own
+    interval: 1m
     input_series:
       - { series: 'up{job="weirgate",instance="a"}', values: 0x70 }
       - { series: 'weirgate_problem{instance="a",kind="volume-lost"}', values: 1x70 }

@@ -10,6 +10,14 @@ from harness.customers import create_customer  # noqa: E402
 from harness.server import Server  # noqa: E402
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(config, items):
+    """A folder's tests share their servers, so they stay in one process."""
+    for item in items:
+        group = item.path.relative_to(config.rootpath).parts[0]
+        item.add_marker(pytest.mark.xdist_group(group))
+
+
 @pytest.fixture(scope="session", autouse=True)
 def _sealed_environment(tmp_path_factory):
     with mock.patch.dict(

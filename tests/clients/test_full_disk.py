@@ -2,6 +2,7 @@
 
 import errno
 import os
+import shutil
 
 import pytest
 from botocore.exceptions import ClientError
@@ -26,8 +27,7 @@ def server(disk, tmp_path):
     """With no floor of free space, so that its writes do meet the end of the disk."""
     (disk / "data").mkdir()
     (tmp_path / "data").symlink_to(disk / "data")
-    cache = str(tmp_path / "plugin-cache")
-    with Server(tmp_path, "--min-free-mib", "0", WEIRGATE_PLUGIN_CACHE=cache) as server:
+    with Server(tmp_path, "--min-free-mib", "0") as server:
         yield server
 
 
@@ -93,3 +93,20 @@ def test_a_gateway_starts_on_a_full_disk_and_takes_uploads_once_there_is_room(se
     assert not stored(s3, bucket, "after", bytes(50_000))
     (disk / "other").unlink()
     eventually(lambda: assert_stored(s3, bucket, "after", bytes(50_000)))
+
+
+def test_free_space_is_that_of_the_volumes_own_disk(disk, tmp_path):
+    folder = tmp_path / "linked"
+    folder.mkdir()
+    with Server(folder, "--min-free-mib", "16") as server:
+        server.stop()
+        shutil.move(folder / "data/volumes/0001", disk / "volume")
+        (folder / "data/volumes/0001").symlink_to(disk / "volume")
+        server.start()
+        assert server.root.send("GET", "/_weirgate/status").json()["free_bytes"] <= 24 << 20
+        (disk / "other").write_bytes(bytes(10 << 20))
+
+        def says_so():
+            assert server.root.send("GET", "/_weirgate/health").json()["problems"] == ["disk-full"]
+
+        eventually(says_so)

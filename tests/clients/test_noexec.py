@@ -9,7 +9,8 @@ def test_plugins_run_when_freshly_compiled_and_from_their_cache(tmp_path):
     with tmpfs(tmp_path / "disk", "noexec") as disk:
         (disk / "data").mkdir()
         (tmp_path / "data").symlink_to(disk / "data")
-        with Server(tmp_path, "--min-free-mib", "0") as server:
+        cache = ("--plugin-cache", str(tmp_path / "data/plugin-cache"))
+        with Server(tmp_path, "--min-free-mib", "0", *cache) as server:
             customer = create_customer(server.root)
             server.restart()
             server.root.send("GET", f"/?ostor-users&id={customer.id}").expect(200)

@@ -6,14 +6,17 @@ import re
 import socket
 import ssl
 import subprocess
+import time
 from dataclasses import replace
 from urllib.parse import urlsplit
+from urllib.request import urlopen
 
 import pytest
 
 from harness.clients import boto3_client
+from harness.console import console_url
 from harness.refusals import refused
-from harness.server import Server
+from harness.server import REPOSITORY, Server
 from harness.waiting import eventually
 
 
@@ -108,6 +111,18 @@ def test_a_new_certificate_is_served_once_its_key_is_there_too(server, tmp_path)
         eventually(lambda: serves(new))
         earlier.sendall(b"GET / HTTP/1.1\r\nHost: gateway\r\n\r\n")
         assert earlier.recv(12) == b"HTTP/1.1 200"
+
+
+def test_the_metrics_say_when_the_certificate_ends_and_have_all_that_the_alerts_ask_for(
+    server, bucket
+):
+    with urlopen(console_url(server) + "/metrics", timeout=60) as reply:
+        page = reply.read().decode()
+    end = re.search(r"^weirgate_certificate_expiry_timestamp_seconds (\S+)", page, re.MULTILINE)[1]
+    assert float(end) - time.time() == pytest.approx(2 * 86_400, abs=3600)
+    asked = set(re.findall(r"weirgate_\w+", (REPOSITORY / "packaging/alerts.yml").read_text()))
+    assert asked - set(re.findall(r"^weirgate_\w+", page, re.MULTILINE)) == set()
+    subprocess.run(["promtool", "check", "metrics"], input=page, text=True, check=True)
 
 
 def test_a_start_with_the_wrong_key_says_so(server, tmp_path):

@@ -18,7 +18,7 @@ from boto3.s3.transfer import TransferConfig
 
 from harness.blob_store import Prefix
 from harness.clients import boto3_client
-from harness.cluster import PLUGIN_CACHE, offline
+from harness.cluster import offline
 from harness.customers import create_customer
 from harness.minio import running_minio
 from harness.postgres import Postgres, new_schema
@@ -68,7 +68,7 @@ def test_running_transfers_finish_and_are_billed_and_no_request_fails(back_ends,
     postgres, store = servers
     flags = ("--metadata", postgres.url(new_schema())) if "postgres" in back_ends else ()
     flags += Prefix(store, store.create_bucket()).flags() if "s3" in back_ends else ()
-    with UpgradedServer(tmp_path, *flags, *PLUGIN_CACHE) as server, ExitStack() as connections:
+    with UpgradedServer(tmp_path, *flags) as server, ExitStack() as connections:
         customer, writer = create_customer(server.root), create_customer(server.root)
         bucket = customer.create_bucket()
         in_parts = TransferConfig(multipart_threshold=5 * MIB, multipart_chunksize=5 * MIB)

@@ -1,8 +1,8 @@
 """A start with the clock two years ahead, under libfaketime."""
 
-import glob
 import time
 from datetime import UTC, datetime, timedelta
+from pathlib import Path
 
 from harness import swift
 from harness.caller import Caller
@@ -11,8 +11,8 @@ from harness.commands import Operator
 from harness.server import Server
 from harness.waiting import eventually
 
-[LIBRARY] = glob.glob("/usr/lib/*/faketime/libfaketimeMT.so.1")
-AHEAD = {"LD_PRELOAD": LIBRARY, "FAKETIME": "+730d", "FAKETIME_DONT_FAKE_MONOTONIC": "1"}
+[LIBRARY] = Path("/usr/lib").glob("*/faketime/libfaketimeMT.so.1")
+AHEAD = {"LD_PRELOAD": str(LIBRARY), "FAKETIME": "+730d", "FAKETIME_DONT_FAKE_MONOTONIC": "1"}
 MONTH = {"ID": "month", "Status": "Enabled", "Prefix": "old/", "Expiration": {"Days": 30}}
 
 
@@ -24,12 +24,16 @@ def test_nothing_is_destroyed_until_the_operator_confirms_the_time(tmp_path):
 
     def request(*words):
         keys = app.customer.keys
-        return local(AHEAD).run("request", "--access-key", keys.access, "--secret-key", keys.secret, *words)
+        return local(AHEAD).run(
+            "request", "--access-key", keys.access, "--secret-key", keys.secret, *words
+        )
 
     with server:
         app = swift.create_account(server.root)
         bucket, s3 = app.create_container(), boto3_client(app.customer)
-        s3.put_bucket_lifecycle_configuration(Bucket=bucket, LifecycleConfiguration={"Rules": [MONTH]})
+        s3.put_bucket_lifecycle_configuration(
+            Bucket=bucket, LifecycleConfiguration={"Rules": [MONTH]}
+        )
         s3.put_object(Bucket=bucket, Key="old/a", Body=b"kept")
         app.client.put_object(bucket, "expiring", b"kept", headers={"X-Delete-After": "3000000"})
         s3.create_bucket(Bucket="locked", ObjectLockEnabledForBucket=True)

@@ -48,6 +48,8 @@ def test_an_outage_under_load_loses_nothing_and_ends_by_itself(gateway, minio, o
             with getattr(minio, outage)():
                 answered(503, 20)
                 assert refusal(root.send("GET", "/bucket/before")) == UNAVAILABLE
+                health = eventually(lambda: root.send("GET", "/_weirgate/health").json(503))
+                assert health == {"status": "failing", "problems": ["blob-store-down"]}
                 assert refusal(root.send("PUT", "/bucket/during", b"text")) == UNAVAILABLE
                 assert b"before" in root.send("GET", "/bucket?prefix=b").expect(200).body
                 root.send("HEAD", "/bucket/before").expect(200)

@@ -8,7 +8,7 @@ import pytest
 
 from harness.blob_store import Prefix
 from harness.clients import boto3_client
-from harness.cluster import MASTER_KEY, PLUGIN_CACHE, gateway, offline, refusal
+from harness.cluster import MASTER_KEY, gateway, offline, refusal
 from harness.customers import create_customer
 from harness.installation import Installation
 from harness.postgres import new_schema
@@ -21,7 +21,7 @@ from harness.waiting import eventually
 def single(tmp_path):
     """A gateway on its own disk, which is not started yet."""
     (tmp_path / "single").mkdir()
-    flags = ("--kms-key", "shared", *PLUGIN_CACHE)
+    flags = ("--kms-key", "shared")
     return Server(tmp_path / "single", *flags, WEIRGATE_MASTER_KEY=MASTER_KEY)
 
 

@@ -5,7 +5,7 @@ import subprocess
 
 from harness.caller import Keys
 from harness.clients import run
-from harness.cluster import MASTER_KEY, PLUGIN_CACHE, gateway, offline, refusal, running_cluster
+from harness.cluster import MASTER_KEY, gateway, offline, refusal, running_cluster
 from harness.installation import Installation
 from harness.postgres import new_schema
 from harness.server import BINARY, Server
@@ -17,7 +17,7 @@ def test_a_backup_is_restored_to_one_machine(postgres, blobs, tmp_path):
         installation.read_back(cluster.root)
         run(cluster.gateways[1].root, BINARY, "backup", tmp_path / "backup")
 
-    single = Server(tmp_path, *PLUGIN_CACHE, WEIRGATE_MASTER_KEY=MASTER_KEY)
+    single = Server(tmp_path, WEIRGATE_MASTER_KEY=MASTER_KEY)
     offline(single, "restore", str(tmp_path / "backup"))
 
     with single:

@@ -4,6 +4,7 @@ import os
 
 import pytest
 
+from harness.caller import Caller
 from harness.clients import boto3_client
 from harness.commands import Operator
 from harness.customers import create_customer, unique
@@ -35,7 +36,9 @@ def variables(store):
 
 
 def operator(server, store):
-    return Operator.of(server.root, WEIRGATE_DATA_DIR=str(server.folder / "data"), **variables(store))
+    return Operator.of(
+        server.root, WEIRGATE_DATA_DIR=str(server.folder / "data"), **variables(store)
+    )
 
 
 def names(store, bucket, prefix=""):
@@ -47,7 +50,9 @@ def read(s3, bucket, key):
     return s3.get_object(Bucket=bucket, Key=key)["Body"].read()
 
 
-def test_a_backup_in_a_store_is_incremental_and_restores_whole_or_in_part(own_server, minio, offsite, tmp_path):
+def test_a_backup_in_a_store_is_incremental_and_restores_whole_or_in_part(
+    own_server, minio, offsite, tmp_path
+):
     weirgate, place = operator(own_server, minio.root), f"s3://{offsite}/nightly"
     customer = create_customer(own_server.root)
     bucket, s3 = customer.create_bucket(), boto3_client(customer)
@@ -62,16 +67,20 @@ def test_a_backup_in_a_store_is_incremental_and_restores_whole_or_in_part(own_se
 
     boto3_client(minio.root).put_object(Bucket=offsite, Key=data[1], Body=b"damaged")
     s3.delete_object(Bucket=bucket, Key="small")
-    assert 'key "large" is lost' in weirgate.fails(f"restore --bucket {bucket} --as {bucket}-2", place)
+    assert 'key "large" is lost' in weirgate.fails(
+        f"restore --bucket {bucket} --as {bucket}-2", place
+    )
     weirgate(f"restore --bucket {bucket}", place)
     assert read(s3, bucket, "small") == b"small"
     assert weirgate.json("backup --with-master-key --verify", place)["copied_bytes"] >= len(LARGE)
 
-    restored = Operator(variables(minio.root)).run("restore", place, "--data-dir", tmp_path / "data")
+    restored = Operator(variables(minio.root)).run(
+        "restore", place, "--data-dir", tmp_path / "data"
+    )
     assert restored.returncode == 0, restored.stderr
     assert "deleted since then come back" in restored.stderr
     with Server(tmp_path) as copy:
-        s3 = boto3_client(type(copy.root)(copy.endpoint, customer.keys))
+        s3 = boto3_client(Caller(copy.endpoint, customer.keys))
         assert (read(s3, bucket, "large"), read(s3, bucket, "small")) == (LARGE, b"small")
         Operator.of(copy.root)("check")
 
@@ -81,26 +90,37 @@ def test_the_master_key_leaves_only_when_it_is_told_to(own_server, minio, offsit
     assert "--without-master-key" in weirgate.fails("backup", f"s3://{offsite}")
     assert not names(minio.root, offsite)
     weirgate("backup --without-master-key", f"s3://{offsite}")
-    assert sorted(names(minio.root, offsite)) == ["WEIRGATE-BACKUP", "backup.json", "snapshot-1/records.0"]
+    assert sorted(names(minio.root, offsite)) == [
+        "WEIRGATE-BACKUP",
+        "backup.json",
+        "snapshot-1/records.0",
+    ]
 
 
 def test_the_gateway_itself_is_refused_under_any_name(own_server):
-    bucket = own_server.root.create_bucket()
+    bucket = "inside"
+    own_server.root.send("PUT", f"/{bucket}").expect(200)
     alias = own_server.endpoint.replace("127.0.0.1", "localhost")
     weirgate = operator(own_server, own_server.root)
-    refusal = weirgate.fails("backup --with-master-key", f"s3://{bucket}", "--backup-endpoint", alias)
+    refusal = weirgate.fails(
+        "backup --with-master-key", f"s3://{bucket}", "--backup-endpoint", alias
+    )
     assert "is the gateway that is being backed up" in refusal
     assert not names(own_server.root, bucket)
 
 
-def test_another_gateway_will_do_and_a_prefix_that_holds_other_things_will_not(own_server, customer, bucket):
+def test_another_gateway_will_do_and_a_prefix_that_holds_other_things_will_not(
+    own_server, customer, bucket
+):
     weirgate = operator(own_server, customer)
     weirgate("backup --with-master-key", f"s3://{bucket}/ours")
     assert "holds other things" in weirgate.fails("backup --with-master-key", f"s3://{bucket}")
     assert "holds no completed backup" in weirgate.fails("restore", f"s3://{bucket}/absent")
 
 
-@pytest.mark.parametrize("place", ["s3://offsite/x", "S3://offsite", "s3:/offsite", "gs://offsite/x"])
+@pytest.mark.parametrize(
+    "place", ["s3://offsite/x", "S3://offsite", "s3:/offsite", "gs://offsite/x"]
+)
 def test_a_url_is_never_taken_for_a_folder(root, tmp_path, monkeypatch, place):
     monkeypatch.chdir(tmp_path)
     assert "--backup-endpoint" in Operator.of(root).fails("backup", place)

@@ -14,7 +14,7 @@ import pytest
 from harness.blob_store import Prefix
 from harness.caller import Caller
 from harness.postgres import PASSWORD
-from harness.server import BINARY, REPOSITORY, Server
+from harness.server import BINARY, Server
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -22,7 +22,6 @@ C = TypeVar("C", bound=Caller)
 
 MASTER_KEY = "5a" * 32
 # Shared, so that each built-in plugin is compiled once, and not by every gateway.
-PLUGIN_CACHE = ("--plugin-cache", str(REPOSITORY / "target/tmp/plugin-cache"))
 
 
 def in_parallel(work: Callable[[T], R], items: Iterable[T]) -> list[R]:
@@ -37,7 +36,7 @@ def gateway(folder: Path, url: str, blobs: Prefix, *flags: str, key: str = MASTE
     return Server(
         folder,
         *("--metadata", url, *blobs.flags(), "--usage-period", "1", "--kms-key", "shared"),
-        *("--allow-egress", "127.0.0.1/32", *PLUGIN_CACHE, *flags),
+        *("--allow-egress", "127.0.0.1/32", *flags),
         WEIRGATE_MASTER_KEY=key,
     )
 

@@ -10,6 +10,8 @@ from harness.waiting import eventually
 
 REPOSITORY = Path(__file__).parents[3]
 BINARY = Path(os.environ.get("WEIRGATE_BIN", REPOSITORY / "target/debug/weirgate")).resolve()
+# Shared, so that the built-in plugins are compiled once.
+PLUGIN_CACHE = REPOSITORY / "target/tmp/plugin-cache"
 ROOT_KEYS = Keys("ROOTACCESSKEY0000000", "root-secret-key-for-the-client-tests-000")
 
 
@@ -42,6 +44,7 @@ class Server:
             self.process = subprocess.Popen(
                 [*command, *self.flags],
                 env=os.environ
+                | {"WEIRGATE_PLUGIN_CACHE": str(PLUGIN_CACHE)}
                 | self.variables
                 | {
                     "WEIRGATE_ROOT_ACCESS_KEY": ROOT_KEYS.access,
