@@ -10,6 +10,7 @@ from botocore.exceptions import ClientError
 from harness import swift
 from harness.caller import Caller
 from harness.clients import boto3_client
+from harness.commands import Operator
 from harness.mounts import tmpfs
 from harness.refusals import refused
 from harness.server import Server
@@ -103,7 +104,7 @@ def test_free_space_is_that_of_the_volumes_own_disk(disk, tmp_path):
         shutil.move(folder / "data/volumes/0001", disk / "volume")
         (folder / "data/volumes/0001").symlink_to(disk / "volume")
         server.start()
-        assert server.root.send("GET", "/_weirgate/status").json()["free_bytes"] <= 24 << 20
+        assert Operator.of(server.root).json("status")["free_bytes"] <= 24 << 20
         (disk / "other").write_bytes(bytes(10 << 20))
 
         def says_so():

@@ -50,7 +50,8 @@ fn write_fixture(archive: &Path) {
         root.put(bucket).ok();
         root.put(&format!("{bucket}/key")).body([0; 200_000]).ok();
     }
-    root.get("/?ostor-usage").ok();
+    // Reading the ledger folds the journal, which opens a report.
+    root.get("/admin/usage").ok();
     server.stop();
     offline(&server, async |engine| {
         let bucket = async |name| engine.bucket(&BucketAddress::parse(name).unwrap()).await.unwrap().unwrap();

@@ -44,7 +44,7 @@ fn an_empty_mount_point_takes_no_upload_and_the_volume_is_served_again_when_it_i
         for size in [KIB, KIB, 200 * KIB] {
             root.put("/bucket/new").body(data(2, size)).fails(503, "ServiceUnavailable");
         }
-        root.get(&format!("/bucket/{}", 200 * KIB)).fails(500, "InternalError");
+        root.get(&format!("/bucket/{}", 200 * KIB)).fails(503, "ServiceUnavailable");
         wait_for_state(&server, 503, "failing", &["volume-lost"]);
         assert_eq!(server.anonymous().get("/?ostor-health").send().status, 503);
         assert!(succeeds(&mut weirgate(&server, &["status"])).contains("Volume 1 is missing or not mounted"));

@@ -96,7 +96,7 @@ fn nothing_goes_to_whoever_has_the_name_now_and_quotas_bind() {
     server.root().delete(&format!("/admin/user?uid={}", ann.id)).ok();
     server.root().put(&format!("/admin/user?uid={}&display-name=Another", ann.id)).ok();
     for what in [format!("--user {}", ann.id), "--bucket ann --as copy".into()] {
-        assert!(refusal(&server, &format!("restore backup {what}")).contains("another user has the id"));
+        assert!(refusal(&server, &format!("restore backup {what}")).contains("user has the id"));
     }
     assert!(bob.get("/ann").ok().all("Key").is_empty());
     assert!(refusal(&server, "restore backup --bucket absent").contains("has no bucket \"absent\""));

@@ -52,10 +52,9 @@ impl Engine {
         self.metadata.known_damage() + self.failed_blobs.0.lock().len() as u64
     }
 
-    /// A blob that is gone may just have been deleted, and a lost volume is a problem of its own.
+    /// A blob that is gone may just have been deleted.
     pub(crate) async fn note_failed_read(&self, blob: BlobId, error: &weirgate_store::Error) {
-        let is_volume_lost = || self.blobs.volume_states().iter().any(|volume| volume.is_lost);
-        if error.is_damage() && !is_volume_lost() && self.blobs.length(blob).await.is_ok() {
+        if error.is_damage() && self.blobs.length(blob).await.is_ok() {
             let mut blobs = self.failed_blobs.0.lock();
             if blobs.len() < DAMAGE_NOTES {
                 blobs.insert(blob);

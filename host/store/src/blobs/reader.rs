@@ -34,7 +34,9 @@ impl Blobs {
             match self.open_file(id, place) {
                 Ok(file) => return Ok(BlobReader { id, file, place, rest: range }),
                 Err(error) if error.kind() != io::ErrorKind::NotFound => return Err(error.into()),
-                Err(_) if missing == Some(place) => return Err(Error::BlobGone),
+                Err(_) if missing == Some(place) => {
+                    return self.volumes.require(place.volume).and(Err(Error::BlobGone));
+                }
                 // Compaction may have just moved it.
                 Err(_) => missing = Some(place),
             }

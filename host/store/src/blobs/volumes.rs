@@ -49,11 +49,15 @@ impl Volumes {
             }
         };
         let mut numbers = disk.numbered_entries(&layout.root)?;
+        let snapshot = metadata.snapshot().await?;
         for prefix in [markers(), Key::new(Space::Tally).text("volume")] {
-            for (key, ()) in metadata.records(&prefix.clone().range().after(Some(prefix)), usize::MAX).await?
-            {
-                let mut fields = KeyReader::new(key.as_bytes());
-                numbers.push(fields.text().and_then(|_| fields.number())?);
+            let mut rest = prefix.clone().range().after(Some(prefix));
+            // Either record names a volume, so a damaged one does not stop the start.
+            while let Some(page) = snapshot.next_page(&mut rest).await? {
+                for (key, _) in page.into_iter().filter(|(_, value)| value.is_ok()) {
+                    let mut fields = KeyReader::new(key.as_bytes());
+                    numbers.push(fields.text().and_then(|_| fields.number())?);
+                }
             }
         }
         let last = numbers.into_iter().max().unwrap_or(1);
