@@ -75,7 +75,10 @@ pub async fn salvage(options: Options, takes_old_copies: bool, tell: &dyn Fn(Eve
     engine.close().await?;
     let (findings, mut lost) = mended?;
     if extracted.lost_commits > 0 {
-        lost.push(format!("the last {} changes", extracted.lost_commits));
+        lost.push(format!(
+            "the last {} changes, so what they deleted or revoked is back",
+            extracted.lost_commits
+        ));
     }
     let damaged_file = engine.directory.adopt_salvaged()?;
     Ok(Salvaged {

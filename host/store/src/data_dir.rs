@@ -81,8 +81,7 @@ impl DataDir {
         let extracted = redb_store::extract(disk, &source, &target, directory.reserve.clone(), choices)?;
         if extracted.records == 0 {
             disk.remove(&target)?;
-            let advice =
-                "has nothing readable in metadata.redb; put the right file back, or restore a backup";
+            let advice = "has nothing readable in metadata.redb; put the right file back, restore a backup, or try --old-copies";
             return Err(unusable(path, advice));
         }
         let metadata = RedbStore::open_unmarked(disk, &target, directory.reserve.clone())?;

@@ -54,13 +54,20 @@ pub fn extract(
     let tree = Tree { file: &file, corrects: true };
     let acknowledged = Mark::read(disk, source.parent().unwrap_or(source))?.map_or(0, |version| version.0);
     let draft = Draft::create(disk, target, reserve, Arc::default())?;
-    let mut copy = Copy { draft, frames: Vec::new(), bytes: 0, newest: 0, extracted: Extracted::default() };
+    let mut copy =
+        Copy { draft, frames: Vec::new(), bytes: 0, newest: 0, read: None, extracted: Extracted::default() };
 
     let (root, entries) = find_root(tree, acknowledged)?;
     let mut take = |item: Item<'_>| copy.take(item).map(ControlFlow::Continue);
     match root {
         Some(root) => tree.walk(root, tree::everything(), &tree::everything(), &mut take).map(drop)?,
         None => copy.extracted.gaps.push(tree::everything()),
+    }
+    // It may be only a branch of the tree, so nothing is known of the keys on either side of it.
+    if let (None, Some(read)) = (entries, copy.read.clone()) {
+        let gaps = &mut copy.extracted.gaps;
+        gaps.retain(|gap| gap.overlaps(&read));
+        gaps.extend([tree::everything().ending_before(read.start), tree::everything().starting_at(read.end)]);
     }
     let is_version_read = !copy.extracted.gaps.iter().any(|gap| gap.contains(&last_version()));
     if is_version_read {
@@ -88,11 +95,18 @@ struct Copy {
     bytes: usize,
     /// The highest version so far.
     newest: u64,
+    /// From the first key that the tree gave to the last.
+    read: Option<KeyRange>,
     extracted: Extracted,
 }
 
 impl Copy {
     fn take(&mut self, item: Item<'_>) -> Result<()> {
+        if let Item::Record(key, _) = item {
+            let key = Key::from_bytes(key);
+            let start = self.read.take().map_or_else(|| key.clone(), |read| read.start);
+            self.read = Some(KeyRange { start, end: key.successor() });
+        }
         let gap = match item {
             Item::Record(key, stored) if frame::is_sound(key, stored) => return self.add(key, stored),
             Item::Record(key, stored) => {
@@ -137,7 +151,7 @@ fn find_root(tree: Tree<'_>, acknowledged: u64) -> Result<(Option<Pointer>, Opti
     };
     match chosen {
         Some(table) => Ok((table.root, Some(table.entries))),
-        None => Ok((search_root(Tree::of(tree.file))?, None)),
+        None => search_root(Tree::of(tree.file)),
     }
 }
 
@@ -156,10 +170,13 @@ fn version_under(tree: Tree<'_>, root: Pointer) -> Option<u64> {
 }
 
 /// With no header to go by: of the pages that lead to the newest version, the one with the most below it.
-fn search_root(tree: Tree<'_>) -> Result<Option<Pointer>> {
-    let mut best = None;
-    each_node(tree, &mut |pointer, _| {
-        if let Some(version) = version_under(tree, pointer) {
+/// If a list of tables names that page, it is a whole tree's root, and the number of its records is known.
+fn search_root(tree: Tree<'_>) -> Result<(Option<Pointer>, Option<u64>)> {
+    let (mut best, mut tables) = (None, Vec::new());
+    each_node(tree, &mut |pointer, node| {
+        if node.is_leaf && node.key(0) == Some(tree::TABLE_NAME.as_bytes()) {
+            tables.extend(tree.records_table(Some(pointer))?);
+        } else if let Some(version) = version_under(tree, pointer) {
             let rank = (version, height(tree, pointer));
             if best.is_none_or(|(other, _)| rank > other) {
                 best = Some((rank, pointer));
@@ -167,7 +184,11 @@ fn search_root(tree: Tree<'_>) -> Result<Option<Pointer>> {
         }
         Ok(())
     })?;
-    Ok(best.map(|(_, pointer)| pointer))
+    let root = best.map(|(_, pointer)| pointer);
+    Ok((
+        root,
+        tables.into_iter().find(|table| root.is_some() && table.root == root).map(|table| table.entries),
+    ))
 }
 
 fn height(tree: Tree<'_>, pointer: Pointer) -> Option<u32> {
