@@ -144,7 +144,7 @@ fn a_changed_block_is_refused_even_if_its_crc_was_made_to_fit() {
     let (server, root) = start();
     let body = data(2, 8 * SEGMENT);
     root.put("/bucket/key").header(SSE, "AES256").body(&body).ok();
-    let [file] = &server.files("volumes")[..] else { panic!("a large blob is one file") };
+    let [file] = &server.files("volumes/0001/files")[..] else { panic!("a large blob is one file") };
     let sound = fs::read(file).unwrap();
     let mut flipped = sound[..BLOCK].to_vec();
     flipped[100] ^= 1;

@@ -11,7 +11,7 @@ use weirgate_store::{Key, KeyRange};
 
 use crate::{Engine, Result, keys};
 
-/// The blobs that failed a read since the last complete check.
+/// The blobs that failed a read since a check last read them.
 #[derive(Default)]
 pub(crate) struct FailedBlobs(Mutex<HashSet<BlobId>>);
 
@@ -62,9 +62,12 @@ impl Engine {
         }
     }
 
-    /// A complete check has noted whichever of them are damaged.
-    pub(super) fn forget_failed_reads(&self) {
-        self.failed_blobs.0.lock().clear();
+    /// For blobs that a check is about to read, since it notes whichever are damaged.
+    pub(super) fn forget_failed_reads(&self, blobs: impl Iterator<Item = BlobId>) {
+        let mut failed = self.failed_blobs.0.lock();
+        for blob in blobs {
+            failed.remove(&blob);
+        }
     }
 
     /// Forgets the damaged objects that have been deleted since.

@@ -100,9 +100,6 @@ impl Engine {
         let from = from.map(str::parse::<Cursor>).transpose()?;
         let (step, next) = self.check_from(from, repair, true).await?;
         step.findings.iter().for_each(Finding::log);
-        if next.is_none() {
-            self.forget_failed_reads();
-        }
         Ok(Step { next: next.map(|next| next.to_string()), ..step })
     }
 
@@ -154,6 +151,7 @@ impl Engine {
         }
         let Walked { mut step, extents, mut places, .. } = walked;
         if reads_data {
+            self.forget_failed_reads(extents.iter().map(|extent| extent.blob));
             step.bytes = extents.iter().map(|extent| extent.range.end - extent.range.start).sum();
             for (holder, finding) in self.verify(&extents).await? {
                 step.findings.push(finding);
