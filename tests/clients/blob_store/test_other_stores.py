@@ -39,7 +39,10 @@ def store(kind, tmp_path_factory):
 
 @pytest.fixture
 def prefix(store):
-    return Prefix(store, store.create_bucket())
+    bucket = store.create_bucket()
+    # SeaweedFS can take most of a gateway's time to start for the first write to a bucket.
+    store.upload(bucket, "first", 100_000)
+    return Prefix(store, bucket)
 
 
 @pytest.mark.parametrize("hides_md5", [False, True])

@@ -1,7 +1,7 @@
 //! Copying all blobs from the volumes to an S3 store. The volumes stay as they are.
 //!
 //! Blobs go in the order of their ids. A gateway that runs between two attempts makes only higher ones,
-//! and what it deletes is left to the store's first sweep.
+//! and what it deletes is left to the store's sweeps.
 
 use std::ops::Range;
 use std::sync::Arc;
