@@ -22,6 +22,7 @@ from harness.cluster import offline
 from harness.customers import create_customer
 from harness.minio import running_minio
 from harness.postgres import Postgres, new_schema
+from harness.relay import Relay
 from harness.server import BINARY, REPOSITORY
 from harness.upgrades import UpgradedServer
 from harness.waiting import eventually
@@ -156,6 +157,27 @@ def test_the_old_process_serves_on_wherever_the_new_one_fails(tmp_path):
         server.program.symlink_to(BINARY)
         assert server.upgrade().has_ended(seconds=60)
         assert json.loads(offline(server, "check", "--json"))["damaged"] == 0
+
+
+def test_requests_go_on_while_the_new_process_waits_for_its_store(tmp_path, servers):
+    _, store = servers
+    prefix = Prefix(store, store.create_bucket())
+    with (
+        Relay(store.endpoint) as relay,
+        UpgradedServer(tmp_path, *prefix.flags(f"http://{relay.address}")) as server,
+    ):
+        relay.hangs_at = b"/trial-"
+        before = relay.connections
+        server.ask(signal.SIGUSR2, "the new process has been started")
+
+        def is_asking():
+            assert relay.connections > before
+
+        eventually(is_asking)
+        server.root.send("PUT", "/bucket").expect(200)
+        assert FAILED not in server.log.read_text()
+        server.processes[-1].signal(signal.SIGTERM)
+        assert server.processes[-1].has_ended(seconds=60)
 
 
 def test_a_gateway_that_is_stopped_waits_for_the_requests_of_the_old_process(tmp_path):

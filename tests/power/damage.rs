@@ -149,8 +149,8 @@ fn answered<T>(outcome: Result<T>) -> Option<T> {
 }
 
 impl Gateway {
-    async fn contents(&self, key: &str) -> Result<Option<Data>> {
-        let Some(bucket) = self.engine.bucket(&BucketAddress::parse(BUCKET)?).await? else { return Ok(None) };
+    async fn contents(&self, bucket: &BucketAddress, key: &str) -> Result<Option<Data>> {
+        let Some(bucket) = self.engine.bucket(bucket).await? else { return Ok(None) };
         let Some(object) = self.engine.object(&bucket, key, None).await? else { return Ok(None) };
         self.read(&object, &mut Default::default()).await
     }
@@ -158,7 +158,7 @@ impl Gateway {
     /// Every answer is right, or is an error of damage.
     async fn assert_never_wrong(&self, image: &Image) {
         for (key, expected) in &image.objects {
-            if let Some(found) = answered(self.contents(key).await) {
+            if let Some(found) = answered(self.contents(&BucketAddress::parse(BUCKET).unwrap(), key).await) {
                 assert!(found == *expected, "the key that ends in {} is wrong", &key[900..]);
             }
         }
@@ -262,9 +262,12 @@ async fn assert_salvaged(
     let gateway = Gateway::start(disk, clock()).await.expect("the salvaged directory opens");
     let is_behind = salvaged.lost.iter().any(|what| what.starts_with("the last"));
     assert!(!is_behind || exempt.is_none_or(|bytes| holds(bytes, "version")), "{salvaged:?}");
+    // It may have lost its name.
+    let bucket = gateway.engine.begin().buckets(None, 1).await.unwrap().pop();
+    let bucket = bucket.map_or_else(|| BucketAddress::parse(BUCKET).unwrap(), |bucket| bucket.address);
     let mut missing = 0;
     for (key, expected) in &image.objects {
-        let found = gateway.contents(key).await;
+        let found = gateway.contents(&bucket, key).await;
         if found.as_ref().is_ok_and(|found| found == expected) {
             continue;
         }
@@ -273,10 +276,7 @@ async fn assert_salvaged(
             is_behind || matches!(found, Ok(None)),
             "{name} has come back wrong: {found:?}, {salvaged:?}"
         );
-        assert!(
-            exempt.is_none_or(|bytes| holds(bytes, key) || holds(bytes, BUCKET)),
-            "{name} is lost: {salvaged:?}"
-        );
+        assert!(exempt.is_none_or(|bytes| holds(bytes, key)), "{name} is lost: {salvaged:?}");
         assert!(!salvaged.lost.is_empty(), "{name} is lost without a word");
         missing += 1;
     }

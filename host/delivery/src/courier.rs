@@ -1,6 +1,7 @@
 //! What takes a parcel to its destination, and how that can fail.
 
 use std::sync::Arc;
+use std::time::Instant;
 
 use weirgate_engine::{Destination, Engine, Error, Queued};
 use weirgate_model::Invalid;
@@ -90,6 +91,14 @@ impl Courier {
                 Self::Replicas(Replicator::open(context, queue, source).await?.into())
             }
         })
+    }
+
+    /// When a large body last moved on.
+    pub fn last_streamed(&self) -> Option<Instant> {
+        match self {
+            Self::Events(_) => None,
+            Self::Replicas(replicator) => *replicator.last_streamed.lock(),
+        }
     }
 
     pub async fn carry(&self, queued: &Queued) -> Result<Carried, Fault> {

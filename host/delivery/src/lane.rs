@@ -17,6 +17,9 @@ use crate::courier::{Carried, Context, Courier, Fault};
 
 /// Keys on their way at once.
 const WIDTH: usize = 8;
+/// The same when those have stalled. One more key then leaves in each `STALL`, the newest first.
+const WIDEST: usize = bounds::QUEUE_STALLED_KEYS;
+const STALL: Duration = Duration::from_secs(1);
 /// Parcels in memory at once, from each shelf.
 const PAGE: usize = 256;
 /// What has arrived is recorded, and the queue read again, at least this often.
@@ -93,7 +96,7 @@ pub async fn take_turn(
         destination,
         history,
         travelling: JoinSet::new(),
-        busy: HashSet::new(),
+        busy: HashMap::new(),
         returned: Vec::new(),
         settlement: Settlement::default(),
         is_down: false,
@@ -111,8 +114,8 @@ struct Lane<'a> {
     destination: &'a Destination,
     history: &'a mut History,
     travelling: JoinSet<Trip>,
-    /// The keys that are travelling, or have returned and are not yet settled.
-    busy: HashSet<String>,
+    /// The keys that are travelling, or have returned and are not yet settled. With when they left.
+    busy: HashMap<String, Instant>,
     returned: Vec<String>,
     settlement: Settlement,
     is_down: bool,
@@ -159,7 +162,7 @@ impl Lane<'_> {
             self.is_down &= self.travelling.is_empty() || !self.history.down.is_over();
             let is_crowded = room.available_permits() == 0;
             let is_ending = self.is_down || (is_crowded && began.elapsed() > TURN);
-            let has_room = !is_ending && self.travelling.len() < WIDTH;
+            let has_room = !is_ending && self.has_room(&courier);
             let waiting = if has_room { self.next_parcels().await? } else { Vec::new() };
             // After the parcels, so that none that is meant for a new endpoint goes to the old one.
             if self.context.engine.destination(self.queue).await?.as_ref() != Some(self.destination) {
@@ -177,11 +180,19 @@ impl Lane<'_> {
         Ok(())
     }
 
+    /// Keys that hang cannot take the last place. Those that are only large can.
+    fn has_room(&self, courier: &Courier) -> bool {
+        let is_streaming = courier.last_streamed().is_some_and(|time| time.elapsed() < STALL);
+        let stalled = self.busy.values().filter(|left| !is_streaming && left.elapsed() > STALL).count();
+        self.travelling.len() < (stalled + 1).clamp(WIDTH, WIDEST)
+    }
+
     /// By key, oldest first, for the keys that are not busy.
     async fn next_parcels(&mut self) -> Result<Vec<Vec<Queued>>> {
         let (engine, history) = (&self.context.engine, &mut *self.history);
         let mut page = Vec::new();
-        if history.refused.is_over() {
+        let is_stalled = self.travelling.len() >= WIDTH;
+        if history.refused.is_over() && !is_stalled {
             // No more than can leave at once, so that the pass skips none and crowds out nothing new.
             let free = (WIDTH - self.travelling.len()).div_ceil(2);
             page = engine.parcels(self.queue, Shelf::Refused, history.retried.as_ref(), free).await?;
@@ -190,13 +201,13 @@ impl Lane<'_> {
                 (true, None) => history.refused = Backoff::default(),
                 (false, _) => {}
             }
-            page.truncate(page.iter().take_while(|queued| !self.busy.contains(&queued.key)).count());
+            page.truncate(page.iter().take_while(|queued| !self.busy.contains_key(&queued.key)).count());
             history.retried = page.last().cloned().or(history.retried.take());
         }
         let ready = engine.parcels(self.queue, Shelf::Ready, None, PAGE).await?;
-        let is_fresh = |key: &&String| !self.busy.contains(*key) && history.last_failure(key).is_none();
+        let is_fresh = |key: &&String| !self.busy.contains_key(*key) && history.last_failure(key).is_none();
         let fresh: HashSet<_> = ready.iter().map(|queued| &queued.key).filter(is_fresh).collect();
-        let is_failing = !history.down.pause.is_zero();
+        let is_failing = is_stalled || !history.down.pause.is_zero();
         let looks_ahead = ready.len() == PAGE
             && (fresh.len() < WIDTH || is_failing)
             && history.next_look_ahead.is_none_or(|time| time <= Instant::now());
@@ -208,7 +219,7 @@ impl Lane<'_> {
             page.extend(further.into_iter().filter(|queued| !first.contains(&queued.key)));
         }
         let (mut groups, mut places) = (Vec::<Vec<Queued>>::new(), HashMap::new());
-        for queued in page.into_iter().filter(|queued| !self.busy.contains(&queued.key)) {
+        for queued in page.into_iter().filter(|queued| !self.busy.contains_key(&queued.key)) {
             let place = *places.entry(queued.key.clone()).or_insert(groups.len());
             match groups.get_mut(place) {
                 Some(group) => group.push(queued),
@@ -216,7 +227,10 @@ impl Lane<'_> {
             }
         }
         // The newest key is the likeliest to differ from those that have failed.
-        if is_failing && let Some(newest) = groups.iter().rposition(|group| self.rank(group).is_none()) {
+        if is_stalled {
+            groups.reverse();
+        } else if is_failing && let Some(newest) = groups.iter().rposition(|group| self.rank(group).is_none())
+        {
             groups[..=newest].rotate_right(1);
         }
         groups.sort_by_key(|group| self.rank(group));
@@ -261,11 +275,11 @@ impl Lane<'_> {
     async fn round(&mut self, courier: &Arc<Courier>, waiting: Vec<Vec<Queued>>) -> Result<()> {
         let (mut waiting, end) = (waiting.into_iter(), Instant::now() + ROUND);
         loop {
-            while self.travelling.len() < WIDTH
+            while self.has_room(courier)
                 && !self.is_down
                 && let Some(parcels) = waiting.next()
             {
-                self.busy.extend(parcels.first().map(|first| first.key.clone()));
+                self.busy.extend(parcels.first().map(|first| (first.key.clone(), Instant::now())));
                 self.travelling.spawn(travel(self.context.clone(), courier.clone(), parcels));
             }
             match timeout_at(end, self.travelling.join_next()).await {

@@ -75,6 +75,10 @@ impl Clock for TrustedClock {
     fn steady(&self) -> Duration {
         self.machine.steady()
     }
+
+    fn start_of_wait(&self) -> Timestamp {
+        self.machine.now()
+    }
 }
 
 impl Engine {

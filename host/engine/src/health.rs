@@ -127,7 +127,7 @@ impl Engine {
         if self.blobs.is_nearly_full() {
             health.add(ProblemKind::DiskFull, "The disk is nearly full, so uploads are refused.");
         }
-        health.damaged = health.damaged.max(self.damage_met());
+        health.damaged = health.damaged.max(self.metadata.known_damage());
         if health.damaged > 0 {
             let message = format!(
                 "Objects or records that are damaged: at least {}. `weirgate check` names them.",
@@ -153,14 +153,13 @@ impl Engine {
         health.instance = self.instance_name().await?;
         health.in_maintenance = txn.in_maintenance().await?;
         health.last_backup = txn.peek::<u64>(&keys::last_backup()).await?.map(Timestamp::from_micros);
-        health.damaged = self.damage_found().await?;
+        health.damaged = self.damage_found().await?.max(self.damage_met().await?);
         let is_rolled_back;
         (health.unknown_bytes, is_rolled_back) = self.blobs.unknown_data().await?;
-        if is_rolled_back && health.unknown_bytes > 0 {
+        if is_rolled_back {
             let message = format!(
-                "The metadata is older than the stored data. {} bytes that it does not know are kept for \
-                 {UNKNOWN_DATA_DAYS} days; put the newer metadata back to serve them again.",
-                health.unknown_bytes
+                "The metadata is older than the stored data. What it does not know is kept for \
+                 {UNKNOWN_DATA_DAYS} days; put the newer metadata back to serve that again."
             );
             health.add(ProblemKind::MetadataRolledBack, message);
         }

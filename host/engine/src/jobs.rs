@@ -40,6 +40,11 @@ impl Engine {
         jobs.every("lifecycle", TICK, |engine| async move { engine.apply_lifecycles().await });
         jobs.every("expiry", TICK, |engine| async move { engine.delete_expired().await });
         jobs.every("tombstones", DAILY, |engine| async move { engine.forget_old_deletes().await });
+        jobs.every(
+            "holds",
+            Duration::from_secs(600),
+            |engine| async move { engine.forget_old_holds().await },
+        );
         jobs.every("tasks", TICK, |engine| async move { engine.run_tasks().await });
         jobs.every("samples", Duration::from_secs(60), |engine| async move { engine.sample_storage().await });
         if usage_days > 0 {

@@ -25,6 +25,11 @@ pub fn damage() -> Key {
     system("damage")
 }
 
+/// The blobs that have failed a read are under this, by their ids.
+pub fn failed_reads() -> Key {
+    system("failed-read")
+}
+
 /// Holds the microsecond that the last complete backup shows.
 pub fn last_backup() -> Key {
     system("last-backup")
@@ -145,6 +150,14 @@ pub fn segment_watches(segments: BucketId) -> Key {
 /// Holds the address of `home`, the manifest's bucket.
 pub fn segment_watch(segments: BucketId, prefix: &str, home: BucketId, manifest: &str) -> Key {
     segment_watches(segments).text(prefix).number(home.0).text(manifest)
+}
+
+pub fn segment_holds(segments: BucketId) -> Key {
+    Key::new(Space::SegmentHold).number(segments.0)
+}
+
+pub fn segment_hold(segments: BucketId, prefix: &str, home: BucketId, sequence: u64) -> Key {
+    segment_holds(segments).text(prefix).number(home.0).number(sequence)
 }
 
 pub fn uploads(bucket: BucketId) -> Key {

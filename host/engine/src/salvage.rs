@@ -8,12 +8,14 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use serde::Serialize;
-use weirgate_model::{Attributes, BlobId, Bucket, Content, Head, Object, Superseded, UserId};
+use weirgate_model::{
+    Attributes, BlobId, Bucket, BucketAddress, Content, Head, Object, Superseded, UserId, Versioning,
+};
 use weirgate_store::{Commit, DataDir, Key, KeyRange, KeyReader, Metadata, SalvageChoices, Space};
 
 use crate::backup::{self, Event};
 use crate::check::Exam;
-use crate::{Engine, Error, Finding, Options, OwnedBucket, Result, keys};
+use crate::{Engine, Error, Finding, Options, OwnedBucket, Result, Txn, keys};
 
 /// Ids that lost records may have used are passed over by this many.
 const LEAP: u64 = 1 << 32;
@@ -54,7 +56,11 @@ pub async fn salvage(options: Options, takes_old_copies: bool, tell: &dyn Fn(Eve
     if extracted.gaps.iter().any(|gap| gap.contains(&keys::sealing_keys()))
         && metadata.get(&keys::sealing_keys()).await?.is_none()
     {
-        remade.push("the key that seals secrets: no earlier access key or encrypted object opens".into());
+        remade.push(
+            "the key that seals secrets: no earlier access key or encrypted object opens, and a backup can \
+             only be restored whole"
+                .into(),
+        );
     }
     if !extracted.gaps.is_empty() || extracted.lost_commits > 0 {
         let mut commit = Commit::default();
@@ -65,10 +71,18 @@ pub async fn salvage(options: Options, takes_old_copies: bool, tell: &dyn Fn(Eve
 
     let engine = Engine::on_stores(directory, metadata, options).await?;
     let mended = async {
+        if let Some(volume) = engine.blobs.volume_states().iter().find(|volume| volume.is_lost) {
+            return Err(Error::unusable(format!(
+                "volume {} is missing or not mounted: there is no {}. Nothing was changed",
+                volume.number,
+                volume.marker.display()
+            )));
+        }
         engine.remake_buckets(&mut remade).await?;
+        engine.shelter_orphans(&mut remade).await?;
         engine.remake_heads(&mut remade).await?;
-        engine.remake_blob_index().await?;
-        let findings = engine.repair_records().await?;
+        let mut findings = engine.remake_blob_index().await?;
+        findings.extend(engine.repair_records().await?);
         Ok::<_, Error>((findings, engine.describe_gaps(&extracted.gaps).await?))
     };
     let mended = mended.await;
@@ -102,12 +116,8 @@ impl Engine {
                     continue;
                 }
                 let owner = UserId::new(&KeyReader::new(key.as_bytes()).text()?)?;
-                let mut bucket = Bucket::new(entry.id, entry.address, owner, entry.created);
-                // Without versioning, the next write would replace a version that was meant to stay.
-                let heads = txn.scan::<Head>(&keys::heads(bucket.id).range(), 1000).await?;
-                if heads.iter().any(|(_, head)| head.older > 0 || !head.current.null_version) {
-                    bucket.versioning = weirgate_model::Versioning::Enabled;
-                }
+                let bucket =
+                    txn.with_versioning(Bucket::new(entry.id, entry.address, owner, entry.created)).await?;
                 remade.push(format!(
                     "bucket {:?}: it is private, and has no configuration",
                     bucket.address.to_string()
@@ -135,6 +145,33 @@ impl Engine {
         Ok(())
     }
 
+    /// Objects whose bucket has left no record get a bucket with a new name, which belongs to no user.
+    async fn shelter_orphans(self: &Arc<Self>, remade: &mut Vec<String>) -> Result<()> {
+        let (mut txn, exam) = (self.begin(), Exam::begin(self).await?);
+        let mut known = BTreeSet::new();
+        exam.snapshot
+            .each(Key::new(Space::Bucket).range(), |bucket: Bucket| _ = known.insert(bucket.id))
+            .await?;
+        for space in [Space::Object, Space::Superseded] {
+            let mut rest = Key::new(space).range();
+            while let Some((key, ())) = txn.scan(&rest, 1).await?.pop() {
+                let (id, _) = keys::object_of(key.as_bytes())?;
+                rest.start = Key::new(space).number(id.0).past_prefix();
+                if !known.insert(id) || exam.is_being_purged(id).await? {
+                    continue;
+                }
+                let owner = self.new_user_id()?;
+                let address = BucketAddress::new("", &format!("salvaged-{owner}"))?;
+                remade.push(format!(
+                    "bucket \"{address}\", for the objects of one whose name and owner are lost"
+                ));
+                let bucket = txn.with_versioning(Bucket::new(id, address, owner, self.now())).await?;
+                txn.put(keys::bucket(&bucket.address), &bucket);
+            }
+        }
+        txn.commit().await
+    }
+
     /// Older versions are reached through the newest. A delete marker stands in for a lost one, so that no
     /// older version passes for it.
     async fn remake_heads(self: &Arc<Self>, remade: &mut Vec<String>) -> Result<()> {
@@ -146,7 +183,8 @@ impl Engine {
                     continue;
                 }
                 let marker = self.draft_object(Content::DeleteMarker, Attributes::default());
-                let current = Object { sequence: self.new_id().await?, null_version: false, ..marker };
+                let (sequence, modified) = (self.new_id().await?, Object::STAND_IN_TIME);
+                let current = Object { sequence, modified, null_version: false, ..marker };
                 txn.put(keys::head(bucket, &name), &Head { current, older: 0, older_null: None });
                 let bucket = Exam::begin(self).await?.bucket_name(bucket).await?;
                 remade.push(format!(
@@ -158,20 +196,24 @@ impl Engine {
         Ok(())
     }
 
-    async fn remake_blob_index(&self) -> Result<()> {
+    /// Gives the objects whose data is nowhere.
+    async fn remake_blob_index(&self) -> Result<Vec<Finding>> {
         let exam = Exam::begin(self).await?;
-        let mut wanted = HashMap::<BlobId, u64>::new();
+        let (mut wanted, mut starts) = (HashMap::<BlobId, u64>::new(), Vec::new());
         let mut rest = KeyRange { start: Key::new(Space::Object), end: Key::new(Space::Part) };
         while let Some(page) = exam.snapshot.next_page(&mut rest).await? {
             for (key, value) in page {
-                for extent in exam.extents(&key, &value?).await? {
+                for mut extent in exam.extents(&key, &value?).await? {
                     if matches!(self.blobs.length(extent.blob).await, Err(weirgate_store::Error::BlobGone)) {
                         wanted.insert(extent.blob, extent.range.end);
+                        extent.range.end = extent.range.end.min(1);
+                        starts.push(extent);
                     }
                 }
             }
         }
-        Ok(self.blobs.relocate(&*self.metadata, wanted).await?)
+        self.blobs.relocate(&*self.metadata, wanted).await?;
+        Ok(self.verify(&starts).await?.into_iter().map(|(_, finding)| finding).collect())
     }
 
     async fn describe_gaps(&self, gaps: &[KeyRange]) -> Result<Vec<String>> {
@@ -181,6 +223,18 @@ impl Engine {
             described.extend(exam.describe_gap(gap).await?);
         }
         Ok(described)
+    }
+}
+
+impl Txn {
+    /// Without versioning, the next write would replace a version that was meant to stay.
+    async fn with_versioning(&self, mut bucket: Bucket) -> Result<Bucket> {
+        let heads = self.scan::<Head>(&keys::heads(bucket.id).range(), 1000).await?;
+        let older = self.scan::<()>(&Key::new(Space::Superseded).number(bucket.id.0).range(), 1).await?;
+        if !older.is_empty() || heads.iter().any(|(_, head)| !head.current.null_version) {
+            bucket.versioning = Versioning::Enabled;
+        }
+        Ok(bucket)
     }
 }
 

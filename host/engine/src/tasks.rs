@@ -5,12 +5,14 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 use weirgate_model::outbox::QueueId;
+use weirgate_model::replication::Rule;
 use weirgate_model::{
-    Bucket, BucketId, Content, Head, Part, Record, Superseded, Tally, Timestamp, Upload, UserId,
+    Bucket, BucketId, Content, Head, Part, Record, Since, Superseded, Tally, Timestamp, Upload, UserId,
 };
 use weirgate_store::{Key, Space};
 
 use crate::metering::Trim;
+use crate::outbox::Hold;
 use crate::stride::Stride;
 use crate::{Engine, Result, Txn, keys};
 
@@ -33,7 +35,12 @@ pub(crate) enum Task {
     CopyExisting {
         queue: QueueId,
         after: Vec<u8>,
+        /// The destination's earlier rules, which have had their own search.
+        #[serde(with = "Since::<2>")]
+        served: Vec<Rule>,
     },
+    /// Keeps the segments of a manifest that has been queued for replication from expiring.
+    HoldSegments(#[serde(serialize_with = "Since::<2>::always")] Hold),
 }
 
 impl Record for Task {}
@@ -84,10 +91,11 @@ impl Txn {
                 self.erase_some(bucket).await?.then_some(Task::Purge { bucket, owner, owner_created })
             }
             Some(Task::Trim(trim)) => self.trim_some(trim, STEP).await?.map(Task::Trim),
-            Some(Task::CopyExisting { queue, after }) => {
-                let reached = self.copy_existing(queue, &after, width).await?;
-                reached.map(|key| Task::CopyExisting { queue, after: key.as_bytes().into() })
+            Some(Task::CopyExisting { queue, after, served }) => {
+                let reached = self.copy_existing(queue, &after, &served, width).await?;
+                reached.map(|key| Task::CopyExisting { queue, after: key.as_bytes().into(), served })
             }
+            Some(Task::HoldSegments(hold)) => self.hold_segments(&hold).await.map(|()| None)?,
             None => None,
         };
         match rest {

@@ -147,6 +147,8 @@ pub const MANIFESTS_SHARING_SEGMENTS: usize = 100;
 pub const TOMBSTONE_DAYS: u64 = 14;
 /// Keys that a queue looks through for one that can be sent, while others fail.
 pub const QUEUE_LOOK_AHEAD_KEYS: usize = 16_384;
+/// Keys of one queue that are on their way while they hang.
+pub const QUEUE_STALLED_KEYS: usize = 72;
 /// Of one user.
 pub const TOPICS: usize = 100;
 pub const TOPIC_NAME_BYTES: usize = 249;

@@ -53,7 +53,7 @@ pub struct Bucket {
     pub notifications: Vec<Notification>,
     /// For objects whose writer chooses none.
     pub encryption: Option<KeySource>,
-    /// A replicated dynamic manifest has, or once had, its segments here.
+    /// A replicated manifest has, or once had, its segments here.
     #[serde(with = "Since::<2>")]
     pub has_segments: bool,
 }

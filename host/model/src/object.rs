@@ -30,6 +30,9 @@ pub struct Object {
 }
 
 impl Object {
+    /// The time of a delete marker that stands in for a version whose record was lost.
+    pub const STAND_IN_TIME: Timestamp = Timestamp::EPOCH;
+
     pub fn is_delete_marker(&self) -> bool {
         self.content == Content::DeleteMarker
     }

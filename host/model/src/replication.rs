@@ -65,7 +65,7 @@ pub struct Rule {
 }
 
 impl Rule {
-    fn covers(&self, key: &str, tags: &Tags) -> bool {
+    pub fn covers(&self, key: &str, tags: &Tags) -> bool {
         self.enabled
             && key.starts_with(&self.prefix)
             && self.tags.iter().all(|(name, value)| tags.get(name) == Some(value))

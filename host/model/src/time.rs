@@ -18,6 +18,8 @@ fn within_range<'de, D: serde::Deserializer<'de>>(from: D) -> Result<u64, D::Err
 impl Timestamp {
     const LAST: u64 = 253_402_207_200_000_000;
 
+    pub const EPOCH: Self = Self(0);
+
     pub fn from_micros(micros: u64) -> Self {
         Self(micros.min(Self::LAST))
     }
@@ -95,6 +97,12 @@ pub trait Clock: Send + Sync + 'static {
 
     /// Time that has really passed, from any start. Setting the clock does not move it.
     fn steady(&self) -> Duration;
+
+    /// The start of a wait. A clock that lags on purpose gives the machine's time, so that its catching up does
+    /// not use the wait up.
+    fn start_of_wait(&self) -> Timestamp {
+        self.now()
+    }
 }
 
 pub struct SystemClock;

@@ -52,7 +52,8 @@ impl DataDir {
     /// Says what to do about damage that keeps a gateway from starting.
     pub fn explain(path: &Path, error: Error) -> Error {
         let Error::Damaged(detail) = error else { return error };
-        let advice = "Nothing was deleted. Put the right file back, or run `weirgate salvage`";
+        let advice =
+            "Nothing was deleted. Put the right file back, restore a backup, or run `weirgate salvage`";
         unusable(path, &format!("has damaged metadata: {detail}. {advice}"))
     }
 
@@ -81,8 +82,10 @@ impl DataDir {
         let extracted = redb_store::extract(disk, &source, &target, directory.reserve.clone(), choices)?;
         if extracted.records == 0 {
             disk.remove(&target)?;
-            let advice = "has nothing readable in metadata.redb; put the right file back, restore a backup, or try --old-copies";
-            return Err(unusable(path, advice));
+            let may_have_copies = choices.outdated.is_empty() && disk.open(&source)?.length()? > 0;
+            let hint = if may_have_copies { ", or try --old-copies" } else { "" };
+            let advice = "put the right file back or restore a backup";
+            return Err(unusable(path, &format!("has nothing readable in metadata.redb; {advice}{hint}")));
         }
         let metadata = RedbStore::open_unmarked(disk, &target, directory.reserve.clone())?;
         Ok((directory, metadata, extracted))

@@ -47,6 +47,7 @@ spaces! {
     Task = 40,
     Tombstone = 41,
     SegmentWatch = 42,
+    SegmentHold = 43,
     Outbox = 44,
     Trouble = 45,
     Expiry = 47,

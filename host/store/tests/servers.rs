@@ -31,6 +31,7 @@ fn blob_store(prefix: &str) -> Option<S3Store> {
         access_key: url.username().into(),
         secret_key: Secret::new(url.password().unwrap()),
         grace: GRACE,
+        probe: None,
     })
 }
 

@@ -102,16 +102,15 @@ def test_quick_errors_keep_their_statuses(s3, bucket):
         s3.copy_object(Bucket=bucket, Key="copy", CopySource=f"{bucket}/source", IfNoneMatch="*")
 
 
-def test_a_copy_that_is_overtaken_keeps_the_version_id_that_it_named(customer, bucket):
+@pytest.mark.parametrize("method", ["PUT", "DELETE"])
+def test_a_copy_that_is_overtaken_fails_and_is_not_hidden(customer, bucket, method):
     with copying(customer, bucket) as reply:
-        customer.send("PUT", f"/{bucket}/copy", b"later").expect(200)
-        assert ElementTree.fromstring(reply.read()).tag.endswith("CopyObjectResult")
+        assert customer.send(method, f"/{bucket}/copy").status < 300
+        assert ElementTree.fromstring(reply.read()).findtext("Code") == "OperationAborted"
 
     named = f"/{bucket}/copy?versionId={reply.headers['x-amz-version-id']}"
-    assert customer.send("GET", named).expect(200).body == SLOW
-    assert customer.send("GET", f"/{bucket}/copy").body == b"later"
-    used = customer.send("HEAD", f"/{bucket}").headers["x-rgw-bytes-used"]
-    assert int(used) == 2 * len(SLOW) + len(b"later")
+    customer.send("GET", named).expect(404)
+    assert int(customer.send("HEAD", f"/{bucket}").headers["x-rgw-bytes-used"]) == len(SLOW)
 
 
 def test_a_late_error_is_in_the_body_and_is_billed_as_one(root, customer, bucket):

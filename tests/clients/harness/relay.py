@@ -30,6 +30,8 @@ class Relay:
         self.mutes_after: bytes | None = None
         # A connection on which a client sends these bytes is reset, before the server has them.
         self.resets_at: bytes | None = None
+        # The same, but it stays open and silent.
+        self.hangs_at: bytes | None = None
         self._holder = reserve_port(host)
         self.port = self._holder.getsockname()[1]
         self.address = f"{host}:{self.port}"
@@ -100,6 +102,8 @@ class Relay:
         while data := await requests.read(1 << 16):
             if self.resets_at and self.resets_at in data:
                 raise ConnectionResetError
+            if self.hangs_at and self.hangs_at in data:
+                await asyncio.Event().wait()
             self._note(data)
             server.write(data)
             await server.drain()

@@ -1,5 +1,6 @@
 """A destination that is called up to date has everything, and what it lacks is counted."""
 
+import json
 import os
 import time
 from datetime import UTC, datetime, timedelta
@@ -9,7 +10,7 @@ import pytest
 from harness.clients import boto3_client
 from harness.customers import create_customer, unique
 from harness.relay import relayed
-from harness.replication import ENABLED, Replication, contents, etags, keys, rule
+from harness.replication import DISABLED, ENABLED, Replication, contents, etags, keys, rule
 from harness.server import Server
 from harness.swift import create_subuser
 from harness.waiting import eventually
@@ -68,6 +69,46 @@ def test_a_failback_copies_replicas_and_spares_what_is_there(
     assert versions(destination, home) == [("kept", 3), ("lost", 3), ("newer", 5)]
     here, copies = contents(customer, standby.bucket), contents(destination, home)
     assert (copies["lost"], copies["kept"]) == (here["lost"], here["kept"])
+
+
+def test_a_failback_spares_what_it_cannot_ask_about(replication, customer, bucket, remote):
+    standby = Replication(customer, customer.create_bucket())
+    replication.configure(None, rule(standby.bucket))
+    customer.upload(bucket, "key", 1)
+    replication.drain()
+    home, there = remote.create_bucket(), boto3_client(remote)
+    secret = {"SSECustomerAlgorithm": "AES256", "SSECustomerKey": os.urandom(32)}
+    there.put_object(Bucket=home, Key="key", Body=b"newer", **secret)
+
+    standby.configure(remote, rule(home))
+
+    standby.wait_for_counts(backlog=1, failed=1)
+    standby.wait_for_error("may have a newer object")
+    assert there.get_object(Bucket=home, Key="key", **secret)["Body"].read() == b"newer"
+
+
+def test_only_new_rules_send_a_replica_back(replication, s3, customer, bucket):
+    standby = Replication(customer, customer.create_bucket())
+    back = rule(bucket, DeleteMarkerReplication=DISABLED)
+    standby.configure(None, back)
+    standby.drain()
+    replication.configure(None, rule(standby.bucket))
+    customer.upload(bucket, "replica", 1)
+    customer.upload(standby.bucket, "own", 1)
+    replication.drain()
+    standby.drain()
+    s3.delete_bucket_replication(Bucket=bucket)
+    for key in ("replica", "own"):
+        s3.delete_object(Bucket=bucket, Key=key)
+
+    standby.configure(None, back | {"ID": "renamed"})
+    standby.drain()
+    assert keys(customer, bucket) == []
+
+    s3.delete_bucket_replication(Bucket=standby.bucket)
+    standby.configure(None, back)
+    standby.drain()
+    assert keys(customer, bucket) == ["own", "replica"]
 
 
 def test_the_rule_for_the_way_back_writes_no_original_again(replication, s3, bucket, remote):
@@ -222,6 +263,53 @@ def test_a_manifest_follows_segments_that_come_later(swift, replication, bucket,
     assert replica() == b"second"
 
 
+@pytest.mark.parametrize("kind", ["static", "dynamic"])
+def test_segments_do_not_expire_before_their_manifest_is_sent(
+    swift, replication, bucket, remote, kind
+):
+    copy, segments = remote.create_bucket(), replication.owner.create_bucket()
+    expiry = {"X-Delete-At": str(int(time.time()) + 4)}
+
+    def stores(size):
+        assert swift.head_container(segments)["x-container-bytes-used"] == str(size)
+
+    with relayed(remote) as (relay, far):
+        relay.cut()
+        replication.configure(far, rule(copy))
+        for name in ("big/1", "big/2", "unrelated"):
+            swift.put_object(segments, name, name.encode(), headers=expiry)
+        if kind == "static":
+            listed = json.dumps([{"path": f"/{segments}/big/{number}"} for number in (1, 2)])
+            put = {"headers": expiry, "query_string": "multipart-manifest=put"}
+            swift.put_object(bucket, "big", listed, **put)
+        else:
+            dynamic = {"X-Object-Manifest": f"{segments}/big/"}
+            swift.put_object(bucket, "big", b"", headers=expiry | dynamic)
+        eventually(lambda: stores(10))
+
+        relay.restore()
+
+        replication.drain()
+        eventually(lambda: stores(0))
+    assert remote.send("GET", f"/{copy}/big").body == b"big/1big/2"
+
+
+def test_a_manifest_is_not_sent_again_for_each_segment(swift, replication, bucket, remote):
+    copy, segments = remote.create_bucket(), replication.owner.create_bucket()
+    boto3_client(remote).put_bucket_versioning(Bucket=copy, VersioningConfiguration=ENABLED)
+    replication.configure(remote, rule(copy))
+    swift.put_object(bucket, "big", b"", headers={"X-Object-Manifest": f"{segments}/"})
+
+    for number in range(40):
+        swift.put_object(segments, f"{number:02}", b"x")
+        time.sleep(0.1)
+
+    replication.drain()
+    sizes = [size for _, size in versions(remote, copy)]
+    assert sizes[0] == 40
+    assert len(sizes) < 12
+
+
 def test_only_so_many_manifests_share_their_segments(swift, replication, bucket, remote):
     segments = replication.owner.create_bucket()
     swift.put_object(segments, "part", b"x")
@@ -276,6 +364,21 @@ def test_objects_that_look_like_an_outage_hold_up_no_other(replication, customer
 
         replication.wait_for_counts(backlog=270, failed=270)
     assert keys(remote, copy) == ["good"]
+
+
+def test_objects_that_hang_hold_up_no_other(replication, customer, bucket, remote):
+    copy = remote.create_bucket()
+    with relayed(remote) as (relay, far):
+        relay.hangs_at = f"PUT /{copy}/bad-".encode()
+        replication.configure(far, rule(copy))
+        for number in range(40):
+            customer.upload(bucket, f"bad-{number}", 1)
+
+        for number in range(20):
+            customer.upload(bucket, f"good-{number}", 1)
+
+        # None of the others has timed out yet.
+        replication.wait_for_counts(backlog=40, failed=0)
 
 
 def test_a_refused_version_goes_ahead_of_the_next_or_stays_counted(replication, s3, bucket, remote):

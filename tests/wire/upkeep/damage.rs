@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use serde_json::Value;
 
-use super::support::{assert_sound, check, flip, health, positions, weirgate};
+use super::support::{VERSIONED, assert_sound, check, flip, health, positions, weirgate};
 use crate::harness::{Client, KIB, Server, data, wait_until};
 use crate::plugins::support::{fails, succeeds};
 
@@ -111,6 +111,53 @@ fn older_metadata_deletes_nothing_and_the_newer_serves_it_all_again() {
     for number in 0..20 {
         root.put(&format!("/bucket/afterwards-{number}")).body(data(number, 200 * KIB)).ok();
     }
+    assert_sound(&server);
+}
+
+#[test]
+fn older_metadata_is_reported_though_all_that_it_lacks_is_in_a_pack_that_it_knows() {
+    let (mut server, root) = Server::with_bucket();
+    root.put(&target(1)).body(body(1)).ok();
+    let older = fs::read(database(&server)).unwrap();
+    root.put(&target(2)).body(body(2)).ok();
+    server.stop();
+    fs::write(database(&server), older).unwrap();
+    server.launch();
+    assert_eq!(health(&server).1["problems"], serde_json::json!(["metadata-rolled-back"]));
+}
+
+#[test]
+fn salvage_wants_every_volume() {
+    let (server, _) = stopped_with_objects();
+    fs::rename(server.data_dir().join("volumes/0001"), server.folder.path().join("away")).unwrap();
+    let before = fs::read(database(&server)).unwrap();
+    assert!(fails(&mut weirgate(&server, &["salvage"])).contains("volume 1 is missing"));
+    assert!(fs::read(database(&server)).unwrap() == before);
+}
+
+#[test]
+fn a_restore_takes_the_place_of_the_marker_that_salvage_has_left() {
+    let (mut server, root) = Server::with_bucket();
+    root.put("/bucket?versioning").body(VERSIONED).ok();
+    for number in 0..OBJECTS {
+        root.put(&target(number)).body("older").ok();
+    }
+    for number in 0..OBJECTS {
+        root.put(&target(number))
+            .header("x-amz-meta-age", format!("newest-{number}"))
+            .body(body(number))
+            .ok();
+    }
+    succeeds(&mut weirgate(&server, &["backup", "backup"]));
+    server.stop();
+    zero_the_pages_of(&server, "newest-150");
+    assert!(fails(&mut weirgate(&server, &["salvage"])).contains("a delete marker stands"));
+    server.launch();
+    assert!(answered_with(&root, 404).contains(&150));
+
+    succeeds(&mut weirgate(&server, &["restore", "backup", "--bucket", "bucket"]));
+
+    assert_eq!(answered_with(&root, 404), [] as [u64; 0]);
     assert_sound(&server);
 }
 

@@ -62,6 +62,25 @@ fn an_empty_mount_point_takes_no_upload_and_the_volume_is_served_again_when_it_i
 }
 
 #[test]
+fn nothing_is_acknowledged_onto_a_disk_that_has_been_replaced() {
+    let (mut server, root) = Server::with_bucket();
+    root.put("/bucket/old").body("on the dead disk").ok();
+    let (volume, away) = (server.data_dir().join("volumes/0001"), server.folder.path().join("away"));
+    fs::rename(&volume, &away).unwrap();
+    fs::create_dir(&volume).unwrap();
+    for marker in files_under(&away).iter().filter(|path| path.parent() == Some(&away)) {
+        fs::write(volume.join(marker.file_name().unwrap()), b"").unwrap();
+    }
+
+    let is_stored = |number: &u64| root.put(&format!("/bucket/{number}")).body("new").send().status == 200;
+    let stored = Vec::from_iter((0..3).filter(is_stored));
+
+    assert!(stored.contains(&2));
+    server.restart();
+    stored.iter().for_each(|number| assert_eq!(root.get(&format!("/bucket/{number}")).ok().text(), "new"));
+}
+
+#[test]
 fn damage_is_reported_from_the_first_read_or_check_until_the_object_is_gone() {
     let (mut server, root) = Server::with_bucket();
     for seed in [1, 2] {
@@ -72,6 +91,8 @@ fn damage_is_reported_from_the_first_read_or_check_until_the_object_is_gone() {
         flip(&server.data_dir().join("volumes"), &data(seed, KIB)[..32]);
     }
     root.get("/bucket/1").fails(500, "InternalError");
+    wait_for_state(&server, 200, "degraded", &["damage"]);
+    server.restart();
     wait_for_state(&server, 200, "degraded", &["damage"]);
     assert_eq!(check(&server, &[]).len(), 2);
     server.restart();

@@ -79,6 +79,12 @@ fn a_bucket_gets_what_it_lacks_and_nothing_newer_is_replaced() {
     run(&server, "restore backup --bucket ann --as earlier");
     assert_eq!(ann.get("/earlier/replaced").ok().text(), "old");
     server.anonymous().get("/earlier/replaced").fails(403, "AccessDenied");
+    assert!(run(&server, "restore backup --bucket ann --as earlier").contains("Restored 0 objects"));
+    assert!(refusal(&server, "restore backup --bucket ann --as history").contains("is another bucket"));
+    assert!(refusal(&server, "restore backup --bucket ann --as BAD_name!").contains("name"));
+    server.root().delete("/admin/bucket?bucket=ann&purge-objects=true").ok();
+    ann.put("/ann").header("x-amz-acl", "public-read").ok();
+    assert!(refusal(&server, "restore backup --bucket ann").contains("is another bucket"));
     assert_sound(&server);
 }
 

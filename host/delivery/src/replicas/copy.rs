@@ -3,8 +3,9 @@
 use std::fmt::Write;
 use std::ops::Range;
 use std::sync::{Arc, OnceLock};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
+use futures_util::StreamExt;
 use futures_util::stream::try_unfold;
 use http::Method;
 use http_body::Frame;
@@ -80,12 +81,18 @@ impl Replicator {
     ) -> Result<Carried, Failure> {
         let data_key = self.engine.data_key(object.attributes.encryption.as_ref(), None).await?;
         self.engine.watch_segments(&self.source, key, object).await?;
-        let whole = self.engine.whole(&self.source, object, &owners_own).await?;
-        if matches!(object.attributes.manifest, Some(Manifest::Dynamic { .. })) && !whole.has_segments() {
+        let whole = self.engine.whole_at(&self.source, object, as_of, &owners_own).await?;
+        let is_dynamic = matches!(object.attributes.manifest, Some(Manifest::Dynamic { .. }));
+        if is_dynamic && !whole.has_segments() {
             return Err(Failure::refused("the large object has no segments yet"));
         }
         match (Transfer { replicator: self, key, object: &whole, data_key, as_of }).run().await {
-            Ok(()) => Ok(Carried::Sent),
+            Ok(()) => {
+                if is_dynamic {
+                    self.pacing.note_copy(key, object.sequence);
+                }
+                Ok(Carried::Sent)
+            }
             // It was replaced on the way.
             Err(_) if self.version(key, object.sequence).await?.is_none() => Ok(Carried::Obsolete),
             Err(failure) => Err(failure),
@@ -223,10 +230,13 @@ impl Transfer<'_> {
                 Err(error) => Err(std::io::Error::other(unreadable.get_or_init(|| error).clone())),
             }
         });
+        let streamed = (length > MIB).then(|| self.replicator.last_streamed.clone());
+        let pieces =
+            pieces.inspect(move |_| streamed.iter().for_each(|time| *time.lock() = Some(Instant::now())));
         let sent = self
             .replicator
             .remote
-            .send(call.stream(StreamBody::new(pieces).boxed_unsync(), length, md5))
+            .send(call.stream(BodyExt::boxed_unsync(StreamBody::new(pieces)), length, md5))
             .await;
         if let Some(error) = unreadable.get() {
             return Err(error.clone().into());

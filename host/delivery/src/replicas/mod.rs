@@ -3,12 +3,15 @@
 mod amend;
 mod copy;
 mod names;
+mod pacing;
 mod presence;
 mod remote;
 
 use std::sync::Arc;
+use std::time::Instant;
 
 use http::Method;
+use parking_lot::Mutex;
 use weirgate_engine::{Engine, Overtaker, Queued, Settlement};
 use weirgate_model::outbox::{Errand, QueueId, Shelf};
 use weirgate_model::replication::CUSTOMER_KEY_FAULT;
@@ -22,6 +25,8 @@ pub struct Replicator {
     source: Arc<Bucket>,
     queue: QueueId,
     remote: Remote,
+    pacing: pacing::Pacing,
+    pub last_streamed: Arc<Mutex<Option<Instant>>>,
 }
 
 impl Replicator {
@@ -31,7 +36,14 @@ impl Replicator {
             .and_then(|setup| Some((&setup.site, setup.bucket_of(queue)?)))
             .ok_or_else(|| Fault::Down("the destination has been removed".into()))?;
         let remote = Remote::open(context, site, bucket).await?;
-        Ok(Self { engine: context.engine.clone(), source: source.clone(), queue, remote })
+        Ok(Self {
+            engine: context.engine.clone(),
+            source: source.clone(),
+            queue,
+            remote,
+            pacing: Default::default(),
+            last_streamed: Arc::default(),
+        })
     }
 
     pub async fn replicate(&self, queued: &Queued) -> Result<Carried, Fault> {
@@ -84,6 +96,9 @@ impl Replicator {
 
     async fn run(&self, queued: &Queued) -> Result<Carried, Failure> {
         let key = queued.key.as_str();
+        if let Errand::Copy { version, .. } = queued.parcel.errand {
+            self.pacing.wait(key, version).await;
+        }
         match &queued.parcel.errand {
             Errand::Copy { version, as_of } => match self.version(key, *version).await? {
                 Some((object, _)) if self.is_superseded(queued, &object) => Ok(Carried::Obsolete),

@@ -1,8 +1,8 @@
 //! A replica may be on its way back to where it came from. It must neither be written there again, nor
 //! replace something newer.
 
-use http::Method;
 use http::header::{CONTENT_LENGTH, ETAG, LAST_MODIFIED};
+use http::{Method, StatusCode};
 use weirgate_auth::date;
 use weirgate_model::replication::WRITTEN_HEADER;
 use weirgate_model::{Object, Timestamp};
@@ -11,7 +11,7 @@ use super::Replicator;
 use super::remote::{Call, Failure};
 
 pub(super) enum Presence {
-    /// The destination has nothing, or something older, or will not say.
+    /// The destination has nothing, or something older.
     Lacking,
     /// It has this very version.
     Same,
@@ -22,8 +22,15 @@ pub(super) enum Presence {
 impl Replicator {
     pub(super) async fn presence(&self, key: &str, replica: &Object) -> Result<Presence, Failure> {
         let reply = match self.remote.send(Call::new(Method::HEAD, key).made_at(replica.written())).await {
-            Err(Failure::Answered { status, .. }) if status.is_client_error() => {
-                return Ok(Presence::Lacking);
+            Err(Failure::Answered { status: StatusCode::NOT_FOUND, .. }) => return Ok(Presence::Lacking),
+            // The first is what an object under SSE-C gets.
+            Err(Failure::Answered { status: StatusCode::BAD_REQUEST | StatusCode::FORBIDDEN, .. })
+                if self.remote.is_up().await =>
+            {
+                return Err(Failure::refused(
+                    "the destination may have a newer object: it is under SSE-C, or the key lacks s3:GetObject \
+                     or s3:ListBucket",
+                ));
             }
             outcome => outcome?,
         };

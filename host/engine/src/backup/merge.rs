@@ -170,6 +170,8 @@ impl Engine {
         by: Actor,
     ) -> Result<(Bucket, bool)> {
         let BucketOrder { bucket: old, owner_created, new_address, new_owner } = order;
+        new_address.iter().try_for_each(BucketAddress::check_s3_rules)?;
+        let is_renamed = new_address.is_some();
         let address = new_address.unwrap_or_else(|| old.address.clone());
         let mut txn = self.begin();
         loop {
@@ -190,7 +192,18 @@ impl Engine {
                 }
             }
             let (bucket, is_new) = match present {
-                Some(present) if is_same || present.owner == owner => (Bucket::clone(&present), false),
+                Some(present) if is_same || present.owner == owner => {
+                    // One that an earlier run has made has the old one's date.
+                    let is_other = !is_same && present.created != old.created;
+                    if is_other && (is_renamed || shares_more(&present, &old)) {
+                        let why = format!(
+                            "{:?} is another bucket, which others may read; give a free name in --as",
+                            address.to_string()
+                        );
+                        return Err(invalid(&why));
+                    }
+                    (Bucket::clone(&present), false)
+                }
                 Some(_) => {
                     let why = format!(
                         "the bucket {:?} is another user's now; restore it with --bucket and --as",
@@ -218,8 +231,10 @@ impl Engine {
         let (mut txn, mut wanted) = (self.begin(), Vec::new());
         let bucket = txn.same_bucket(bucket).await?;
         for (_, version) in message::open(body)? {
-            let StoredVersion { key, object, .. } = StoredVersion::decode(version)?;
-            wanted.push(txn.history(&bucket, &key).await?.lacks(&object).await?);
+            let StoredVersion { key, object, since, .. } = StoredVersion::decode(version)?;
+            let history = txn.history(&bucket, &key).await?;
+            let ends_stand_in = since.is_none() && history.stand_in_for(&object).is_some();
+            wanted.push(ends_stand_in || history.lacks(&object).await?);
         }
         Ok(wanted)
     }
@@ -326,7 +341,14 @@ impl Txn {
         blobs: &[StagedBlob],
     ) -> Result<bool> {
         let mut history = self.history(bucket, &version.key).await?;
+        let stand_in = history.stand_in_for(&version.object).filter(|_| version.since.is_none());
+        if let Some(marker) = &stand_in {
+            history.take_out(marker).await?;
+        }
         if !history.lacks(&version.object).await? {
+            if stand_in.is_some() {
+                history.save().await?;
+            }
             return Ok(false);
         }
         history.reinstate(version.object.clone(), version.since).await?;
@@ -352,11 +374,18 @@ fn reused_id(id: &UserId) -> Error {
     ))
 }
 
+/// Whether objects in `present` could reach someone whom `old` kept out.
+fn shares_more(present: &Bucket, old: &Bucket) -> bool {
+    (present.policy.is_some() && present.policy != old.policy)
+        || (present.acl != Default::default() && present.acl != old.acl)
+        || (present.replication.is_some() && old.replication.is_none())
+}
+
 /// Lifecycle rules would delete the objects again, and the queues of replication and events are gone.
 fn remade(old: &Bucket, new: Bucket, is_private: bool) -> Bucket {
     let (versioning, lock, encryption) = (old.versioning, old.lock, old.encryption.clone());
     if is_private {
-        return Bucket { versioning, lock, encryption, ..new };
+        return Bucket { versioning, lock, encryption, created: old.created, ..new };
     }
     let Bucket { id, lifecycle, replication, notifications, .. } = new;
     let mut bucket = Bucket { id, lifecycle, replication, notifications, ..old.clone() };

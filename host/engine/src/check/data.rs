@@ -80,7 +80,7 @@ impl Exam<'_> {
 
 impl Engine {
     /// Gives at most one finding for each holder.
-    pub(super) async fn verify(&self, extents: &[Extent]) -> Result<Vec<(Key, Finding)>> {
+    pub(crate) async fn verify(&self, extents: &[Extent]) -> Result<Vec<(Key, Finding)>> {
         let mut faults = Vec::new();
         for some in extents.chunks(AT_ONCE) {
             let reads: Vec<_> = some.iter().map(|extent| self.read_through(extent)).collect();

@@ -1,4 +1,4 @@
-//! The damage that is known of: what checks have found, in records, and what reads have met, in memory.
+//! The damage that is known of: what checks have found, and what reads have met since.
 
 use std::collections::HashSet;
 use std::sync::Arc;
@@ -11,7 +11,7 @@ use weirgate_store::{Key, KeyRange};
 
 use crate::{Engine, Result, keys};
 
-/// The blobs that failed a read since a check last read them.
+/// The blobs that have failed a read, until that is recorded.
 #[derive(Default)]
 pub(crate) struct FailedBlobs(Mutex<HashSet<BlobId>>);
 
@@ -48,8 +48,15 @@ impl Engine {
         Ok(self.metadata.records::<()>(&keys::damage().range(), DAMAGE_NOTES).await?.len() as u64)
     }
 
-    pub(crate) fn damage_met(&self) -> u64 {
-        self.metadata.known_damage() + self.failed_blobs.0.lock().len() as u64
+    pub(crate) async fn damage_met(&self) -> Result<u64> {
+        let mut blobs = self.failed_blobs.0.lock().clone();
+        blobs.extend(self.recorded_failed_reads().await?);
+        Ok(self.metadata.known_damage() + blobs.len() as u64)
+    }
+
+    async fn recorded_failed_reads(&self) -> Result<Vec<BlobId>> {
+        let records = self.metadata.records::<u64>(&keys::failed_reads().range(), DAMAGE_NOTES).await?;
+        Ok(records.into_iter().map(|(_, id)| BlobId(id)).collect())
     }
 
     /// A blob that is gone may just have been deleted.
@@ -63,28 +70,43 @@ impl Engine {
     }
 
     /// For blobs that a check is about to read, since it notes whichever are damaged.
-    pub(super) fn forget_failed_reads(&self, blobs: impl Iterator<Item = BlobId>) {
-        let mut failed = self.failed_blobs.0.lock();
-        for blob in blobs {
-            failed.remove(&blob);
+    pub(super) async fn forget_failed_reads(self: &Arc<Self>, blobs: &HashSet<BlobId>) -> Result<()> {
+        self.failed_blobs.0.lock().retain(|blob| !blobs.contains(blob));
+        let mut txn = self.begin();
+        for blob in self.recorded_failed_reads().await?.into_iter().filter(|blob| blobs.contains(blob)) {
+            txn.delete(keys::failed_reads().number(blob.0));
+        }
+        txn.commit().await
+    }
+
+    /// For a gateway that stops.
+    pub(crate) async fn keep_failed_reads(self: &Arc<Self>) {
+        let is_due = !self.failed_blobs.0.lock().is_empty();
+        if is_due && let Err(error) = self.review_damage().await {
+            tracing::warn!(%error, "the damage that reads have met cannot be recorded");
         }
     }
 
-    /// Forgets the damaged objects that have been deleted since.
+    /// Records the failed reads, and forgets the damaged objects that have been deleted since.
     pub async fn review_damage(self: &Arc<Self>) -> Result<()> {
-        let blobs = self.failed_blobs.0.lock().clone();
-        for blob in blobs {
-            if matches!(self.blobs.length(blob).await, Err(weirgate_store::Error::BlobGone)) {
-                self.failed_blobs.0.lock().remove(&blob);
+        let (mut txn, recorded) = (self.begin(), self.recorded_failed_reads().await?);
+        let met = self.failed_blobs.0.lock().clone();
+        for blob in met.iter().take(DAMAGE_NOTES - recorded.len()) {
+            txn.put(keys::failed_reads().number(blob.0), &blob.0);
+        }
+        for blob in met.iter().chain(&recorded) {
+            if matches!(self.blobs.length(*blob).await, Err(weirgate_store::Error::BlobGone)) {
+                txn.delete(keys::failed_reads().number(blob.0));
             }
         }
-        let mut txn = self.begin();
         for (key, Noted { record }) in txn.scan(&keys::damage().range(), DAMAGE_NOTES).await? {
             let record = Key::from_bytes(&record);
             if record.space().is_some() && matches!(self.metadata.get(&record).await, Ok(None)) {
                 txn.delete(key);
             }
         }
-        txn.commit().await
+        txn.commit().await?;
+        self.failed_blobs.0.lock().retain(|blob| !met.contains(blob));
+        Ok(())
     }
 }

@@ -22,8 +22,7 @@ use weirgate_model::Invalid;
 use weirgate_store::{Commit, Key, KeyRange};
 
 use crate::{Engine, Error, Result};
-use data::Extent;
-pub(crate) use data::describe;
+pub(crate) use data::{Extent, describe};
 pub(crate) use exam::Exam;
 pub use finding::{Finding, Kind};
 pub(crate) use known::FailedBlobs;
@@ -151,7 +150,10 @@ impl Engine {
         }
         let Walked { mut step, extents, mut places, .. } = walked;
         if reads_data {
-            self.forget_failed_reads(extents.iter().map(|extent| extent.blob));
+            let blobs = extents.iter().map(|extent| extent.blob).collect();
+            if let Err(error) = self.forget_failed_reads(&blobs).await {
+                tracing::warn!(%error, "the record of failed reads cannot be brought up to date");
+            }
             step.bytes = extents.iter().map(|extent| extent.range.end - extent.range.start).sum();
             for (holder, finding) in self.verify(&extents).await? {
                 step.findings.push(finding);

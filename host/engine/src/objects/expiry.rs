@@ -94,7 +94,7 @@ impl Txn {
             && let Some(object) = current.filter(|object| object.attributes.delete_at.is_some_and(is_due))
         {
             if !object.has_expired(self.engine.trusted_now())
-                || self.is_awaited(&bucket, &key, &object).await?
+                || self.is_current_awaited(&bucket, &key, &object).await?
             {
                 return Ok(false);
             }

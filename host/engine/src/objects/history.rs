@@ -78,7 +78,7 @@ impl History<'_> {
     }
 
     pub async fn is_awaited(&self, object: &Object) -> Result<bool> {
-        self.txn.is_awaited(self.bucket, self.key, object).await
+        self.txn.is_current_awaited(self.bucket, self.key, object).await
     }
 
     /// Counts out superseded versions whose records the transaction has checked and deleted.
@@ -121,32 +121,17 @@ impl History<'_> {
         else {
             return self.push_as(object, fresh).await;
         };
-        let newest = self.current().map_or(0, |current| current.sequence);
-        // A write that a later one has overtaken counts as made just before that one. Its condition, its event
-        // or its replica would contradict that, so with any of them it fails, and the client sends it again.
-        let is_followed = self.bucket.is_watched() || self.txn.cause.replica_of.is_some();
-        let may_go_below = !condition.looks_at_object() && !is_followed;
-        if self.bucket.versioning != Versioning::Enabled {
-            Err(Error::Conflict)
-        } else if told > newest {
-            self.push_as(object, told).await
-        } else if told < newest && may_go_below && self.superseded(told).await?.is_none() {
-            Ok(self.insert_superseded(Object { sequence: told, null_version: false, ..object }))
-        } else {
-            Err(Error::Conflict)
+        // Its id sorts below a write that has overtaken it, and that one may have relied on what it replaced.
+        let is_overtaken = self.current().is_some_and(|current| current.sequence >= told);
+        if is_overtaken || self.bucket.versioning != Versioning::Enabled {
+            return Err(Error::Conflict);
         }
+        self.push_as(object, told).await
     }
 
     async fn next_sequence(&self) -> Result<u64> {
         let above = self.current().map_or(0, |current| current.sequence + 1);
         Ok(self.txn.engine.new_id().await?.max(above))
-    }
-
-    fn insert_superseded(&mut self, object: Object) -> Object {
-        self.change += object.footprint();
-        self.head.iter_mut().for_each(|head| head.older += 1);
-        self.put_superseded(&Superseded { object: object.clone(), since: object.modified });
-        object
     }
 
     async fn push_as(&mut self, mut object: Object, sequence: u64) -> Result<Object> {
@@ -193,7 +178,8 @@ impl History<'_> {
         Ok(())
     }
 
-    async fn take_out(&mut self, object: &Object) -> Result<()> {
+    /// The same with no event or replica.
+    pub async fn take_out(&mut self, object: &Object) -> Result<()> {
         let Some(mut head) = self.head.take() else { return Ok(()) };
         let gone = if head.current.sequence == object.sequence {
             self.drop_data(object).await?;
@@ -246,6 +232,13 @@ impl History<'_> {
             return Ok(false);
         }
         Ok(object.sequence != head.current.sequence && self.superseded(object.sequence).await?.is_none())
+    }
+
+    /// The marker that a salvage has left for a lost version, if `object` from a backup ends the need for it.
+    pub fn stand_in_for(&self, object: &Object) -> Option<Object> {
+        let is_stand_in =
+            |current: &&Object| current.is_delete_marker() && current.modified == Object::STAND_IN_TIME;
+        self.current().filter(is_stand_in).filter(|_| !object.is_delete_marker()).cloned()
     }
 
     /// Puts back a version that it [`History::lacks`], under its old id. `since` is when it was superseded.

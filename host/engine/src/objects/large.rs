@@ -9,7 +9,7 @@ use std::sync::Arc;
 
 use md5::{Digest, Md5};
 use weirgate_model::swift::{self, Manifest, Segment, Sum};
-use weirgate_model::{Bucket, Content, Encryption, KeySource, Object, bounds};
+use weirgate_model::{Bucket, Content, Encryption, KeySource, Object, Timestamp, bounds};
 
 use super::{ListQuery, Listed, ObjectReader};
 use crate::{DataKey, Engine, Error, Result};
@@ -29,12 +29,14 @@ pub struct Whole<'a> {
     object: Cow<'a, Object>,
     /// `None` for an object that stands for itself.
     spans: Option<Vec<Span>>,
+    /// Segments that had expired by then do not count.
+    time: Timestamp,
 }
 
 impl<'a> Whole<'a> {
     /// The object's own data, even if it is a manifest.
     pub fn as_stored(object: &'a Object) -> Self {
-        Self { object: Cow::Borrowed(object), spans: None }
+        Self { object: Cow::Borrowed(object), spans: None, time: object.modified }
     }
 
     pub fn is_large(&self) -> bool {
@@ -114,15 +116,26 @@ impl Engine {
         object: &'a Object,
         may_read: &MayRead<'_>,
     ) -> Result<Whole<'a>> {
+        self.whole_at(bucket, object, self.now(), may_read).await
+    }
+
+    /// The same with the segments that have expired since `time`, as long as they are stored.
+    pub async fn whole_at<'a>(
+        &self,
+        bucket: &Bucket,
+        object: &'a Object,
+        time: Timestamp,
+        may_read: &MayRead<'_>,
+    ) -> Result<Whole<'a>> {
         let (sum, spans) = match &object.attributes.manifest {
             None => return Ok(Whole::as_stored(object)),
             Some(Manifest::Static(sum)) => (*sum, vec![Span::of(object)]),
             Some(Manifest::Dynamic { container, prefix }) => {
-                Box::pin(self.gather(bucket, container, prefix, may_read)).await?
+                Box::pin(self.gather(bucket, container, prefix, time, may_read)).await?
             }
         };
         let object = Object { size: sum.size, etag: sum.etag(), checksum: None, ..object.clone() };
-        Ok(Whole { object: Cow::Owned(object), spans: Some(spans) })
+        Ok(Whole { object: Cow::Owned(object), spans: Some(spans), time })
     }
 
     /// As [`Engine::read`]. Every segment in `range` is found and checked first, but is opened only
@@ -137,7 +150,9 @@ impl Engine {
     ) -> Result<ObjectReader> {
         match &whole.spans {
             None => self.read(whole, range, key).await,
-            Some(spans) => Ok(self.read_spans(Box::pin(self.resolve(bucket, spans, range, may_read)).await?)),
+            Some(spans) => {
+                Ok(self.read_spans(Box::pin(self.resolve(bucket, spans, range, whole.time, may_read)).await?))
+            }
         }
     }
 
@@ -150,7 +165,8 @@ impl Engine {
     ) -> Result<bool> {
         match &whole.spans {
             Some(spans) if whole.attributes.encryption.is_none() => {
-                let plain = Box::pin(self.resolve(bucket, spans, 0..whole.size, may_read)).await?;
+                let plain =
+                    Box::pin(self.resolve(bucket, spans, 0..whole.size, whole.time, may_read)).await?;
                 Ok(spans.iter().chain(&plain).any(|span| span.encryption.is_some()))
             }
             _ => Ok(whole.attributes.encryption.is_some()),
@@ -165,7 +181,7 @@ impl Engine {
         range: Range<u64>,
         may_read: &MayRead<'_>,
     ) -> Result<()> {
-        Box::pin(self.resolve(home, &[Span::of(manifest)], range, may_read)).await.map(drop)
+        Box::pin(self.resolve(home, &[Span::of(manifest)], range, self.now(), may_read)).await.map(drop)
     }
 
     /// The entries of a static manifest; none for any other object.
@@ -187,6 +203,7 @@ impl Engine {
         home: &Bucket,
         container: &str,
         prefix: &str,
+        time: Timestamp,
         may_read: &MayRead<'_>,
     ) -> Result<(Sum, Vec<Span>)> {
         let bucket = self.segment_bucket(home, container).await?.ok_or(Error::NoSuchObject)?;
@@ -203,7 +220,7 @@ impl Engine {
             spans.push(Span::of(&object));
         };
         let query = ListQuery { prefix, limit: bounds::LARGE_OBJECT_SEGMENTS, ..ListQuery::default() };
-        let page = self.list_current(&bucket, query, add).await?;
+        let page = self.list_current_at(&bucket, query, time, add).await?;
         match (allowed, page.next) {
             (false, _) => Err(Error::SegmentsDenied),
             (true, Some(_)) => Err(too_many_segments()),
@@ -217,6 +234,7 @@ impl Engine {
         home: &Bucket,
         spans: &[Span],
         range: Range<u64>,
+        time: Timestamp,
         may_read: &MayRead<'_>,
     ) -> Result<VecDeque<Span>> {
         let mut cutter = Cutter { wanted: range, offset: 0 };
@@ -236,7 +254,7 @@ impl Engine {
             budget = budget.checked_sub(segments.len()).ok_or_else(too_many_segments)?;
             for segment in segments {
                 if let Some(range) = cutter.cut(segment.part()) {
-                    inner.push(Span { range, ..self.find_segment(home, &segment, may_read).await? });
+                    inner.push(Span { range, ..self.find_segment(home, &segment, time, may_read).await? });
                     tokio::task::consume_budget().await;
                 }
             }
@@ -245,12 +263,19 @@ impl Engine {
         Ok(plain)
     }
 
-    async fn find_segment(&self, home: &Bucket, segment: &Segment, may_read: &MayRead<'_>) -> Result<Span> {
+    async fn find_segment(
+        &self,
+        home: &Bucket,
+        segment: &Segment,
+        time: Timestamp,
+        may_read: &MayRead<'_>,
+    ) -> Result<Span> {
         let broken = |how| Error::BrokenManifest(format!("its segment {} {how}", segment.name));
         let (container, key) = swift::split_path(&segment.name);
         let bucket = self.segment_bucket(home, container).await?.ok_or_else(|| broken("is missing"))?;
-        let object = self.object(&bucket, key, None).await?.filter(|object| !object.is_delete_marker());
-        let object = object.ok_or_else(|| broken("is missing"))?;
+        let stands = |object: &Object| !object.is_delete_marker() && !object.has_expired(time);
+        let object =
+            self.stored_current(&bucket, key).await?.filter(stands).ok_or_else(|| broken("is missing"))?;
         if !may_read(&bucket, Sought::Segment { key, object: &object }) {
             return Err(Error::SegmentsDenied);
         }

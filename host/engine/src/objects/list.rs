@@ -1,7 +1,7 @@
 //! Listings of objects, of their versions, and of unfinished uploads.
 
 use weirgate_model::{
-    Bucket, Head, Object, Record, Summary, Superseded, Upload, UploadId, VersionId, Versioning,
+    Bucket, Head, Object, Record, Summary, Superseded, Timestamp, Upload, UploadId, VersionId, Versioning,
 };
 
 use super::walk::{ListQuery, Listed, Page, Walk, common_prefix};
@@ -21,7 +21,7 @@ impl Engine {
         query: ListQuery<'_>,
         mut visit: impl FnMut(Listed<Summary>) + Send,
     ) -> Result<Page> {
-        self.walk_current(bucket, query, |listed| {
+        self.walk_current(bucket, query, self.now(), |listed| {
             visit(match listed {
                 Listed::Entry(key, head) => Listed::Entry(key, Summary::of_head(head)?),
                 Listed::Prefix(prefix) => Listed::Prefix(prefix),
@@ -36,9 +36,20 @@ impl Engine {
         &self,
         bucket: &Bucket,
         query: ListQuery<'_>,
+        visit: impl FnMut(Listed<Object>) + Send,
+    ) -> Result<Page> {
+        self.list_current_at(bucket, query, self.now(), visit).await
+    }
+
+    /// The same without what had expired by `time`.
+    pub(super) async fn list_current_at(
+        &self,
+        bucket: &Bucket,
+        query: ListQuery<'_>,
+        time: Timestamp,
         mut visit: impl FnMut(Listed<Object>) + Send,
     ) -> Result<Page> {
-        self.walk_current(bucket, query, |listed| {
+        self.walk_current(bucket, query, time, |listed| {
             visit(match listed {
                 Listed::Entry(key, head) => Listed::Entry(key, Head::decode(head)?.current),
                 Listed::Prefix(prefix) => Listed::Prefix(prefix),
@@ -52,9 +63,9 @@ impl Engine {
         &self,
         bucket: &Bucket,
         query: ListQuery<'_>,
+        now: Timestamp,
         visit: impl FnMut(Listed<&[u8]>) -> Result<(), weirgate_store::Error> + Send,
     ) -> Result<Page> {
-        let now = self.now();
         let counts = &|head: &[u8]| Ok(Summary::of_head(head)?.is_listed(now));
         self.walk(Walk { base: keys::heads(bucket.id), query, from: None, counts }, visit).await
     }

@@ -43,7 +43,7 @@ impl Txn {
         let Some(setup) = self.replicating(bucket) else { return Ok(()) };
         let errand = Errand::Copy { version: object.sequence, as_of };
         for (queue, _) in setup.deciding(key, &object.attributes.tags) {
-            self.send_version(setup, queue, key, object, errand.clone()).await?;
+            self.send_version(bucket, queue, key, object, errand.clone()).await?;
         }
         Ok(())
     }
@@ -90,7 +90,7 @@ impl Txn {
         for (queue, _) in deciding {
             next.trail.replica = false;
             self.stamp(next, as_of).await?;
-            self.send_version(setup, queue, key, next, Errand::Copy { version: next.sequence, as_of })
+            self.send_version(bucket, queue, key, next, Errand::Copy { version: next.sequence, as_of })
                 .await?;
         }
         Ok(())
@@ -159,7 +159,7 @@ impl Txn {
             } else {
                 Errand::Copy { version, as_of }
             };
-            self.send_version(setup, queue, key, object, errand).await?;
+            self.send_version(bucket, queue, key, object, errand).await?;
         }
         Ok(())
     }
@@ -185,7 +185,7 @@ impl Txn {
                 continue;
             }
             if self.has_arrived(key, object, queue).await? {
-                self.send_version(setup, queue, key, object, errand.clone()).await?;
+                self.send_version(bucket, queue, key, object, errand.clone()).await?;
             } else if let Some(ticket) = ticket
                 && self.parcel_of(key, ticket).await?.is_some_and(|copy| copy.shelf == Shelf::Ready)
             {
@@ -198,12 +198,16 @@ impl Txn {
 
     pub(super) async fn send_version(
         &mut self,
-        setup: &Replication,
+        bucket: &Bucket,
         queue: QueueId,
         key: &str,
         object: &mut Object,
         errand: Errand,
     ) -> Result<()> {
+        let Some(setup) = &bucket.replication else { return Ok(()) };
+        if object.attributes.manifest.is_some() {
+            self.queue_hold(bucket, key, object).await?;
+        }
         if let Some(earlier) = object.trail.ticket(queue) {
             self.withdraw(key, earlier).await?;
         }

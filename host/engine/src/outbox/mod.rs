@@ -7,6 +7,7 @@
 //! absent key that others create and delete while it commits; see `is_removal_stale`.
 
 mod changes;
+mod holds;
 mod ordering;
 mod progress;
 mod queues;
@@ -14,5 +15,6 @@ mod replication;
 mod segments;
 mod topics;
 
+pub(crate) use holds::Hold;
 pub use progress::Overtaker;
 pub use queues::{Destination, Queued, Settlement};

@@ -181,7 +181,8 @@ impl Engine {
         }
     }
 
-    async fn stored_current(&self, bucket: &Bucket, key: &str) -> Result<Option<Object>> {
+    /// Even if it has expired.
+    pub(crate) async fn stored_current(&self, bucket: &Bucket, key: &str) -> Result<Option<Object>> {
         Ok(self.metadata.record::<Head>(&keys::head(bucket.id, key)).await?.map(|(_, head)| head.current))
     }
 
@@ -197,11 +198,18 @@ impl Engine {
 impl Txn {
     /// Whether a destination has yet to get this version, so that neither lifecycle nor expiry may touch it.
     pub(crate) async fn is_awaited(&self, bucket: &Bucket, key: &str, object: &Object) -> Result<bool> {
-        // A manifest holds no data of its own, and is refused for good once its segments have expired.
-        let holds_data = object.attributes.manifest.is_none();
-        let is_owed =
-            |progress| progress == Progress::Waiting || (progress == Progress::Refused && holds_data);
+        let is_owed = |progress| matches!(progress, Progress::Waiting | Progress::Refused);
         Ok(self.progress(bucket, key, object).await?.into_iter().any(is_owed))
+    }
+
+    /// The same for a current version, which may also be wanted as a manifest's segment.
+    pub(crate) async fn is_current_awaited(
+        &self,
+        bucket: &Bucket,
+        key: &str,
+        object: &Object,
+    ) -> Result<bool> {
+        Ok(self.is_awaited(bucket, key, object).await? || self.is_held(bucket, key).await?)
     }
 
     /// Whether the destination has this version's data, whatever became of later changes to its tags or lock.

@@ -39,14 +39,25 @@ impl Txn {
             Some(old) if old.site.url() == site.url() => old.epoch,
             _ => self.engine.new_id().await?,
         };
-        let (mut before, mut queues) = (old.map(|old| old.queues).unwrap_or_default(), BTreeMap::new());
+        let is_same_site = old.as_ref().is_some_and(|old| old.epoch == epoch);
+        let (mut before, old_rules) = old.map(|old| (old.queues, old.rules)).unwrap_or_default();
+        let mut queues = BTreeMap::new();
         for name in &names {
             let queue = match before.remove(*name) {
                 Some(queue) => queue,
                 None => self.open_queue(&Queue::Replication { source: bucket.address.clone() }).await?,
             };
             if rules.iter().any(|rule| rule.enabled && rule.existing && rule.bucket == *name) {
-                self.put(keys::task(queue.0), &Task::CopyExisting { queue, after: Vec::new() });
+                let served = match self.get(&keys::task(queue.0)).await? {
+                    _ if !is_same_site || !self.engine.keeps_times().await? => Vec::new(),
+                    Some(Task::CopyExisting { served, .. }) => served,
+                    _ => old_rules
+                        .iter()
+                        .filter(|rule| rule.existing && rule.bucket == *name)
+                        .cloned()
+                        .collect(),
+                };
+                self.put(keys::task(queue.0), &Task::CopyExisting { queue, after: Vec::new(), served });
             }
             queues.insert((*name).to_owned(), queue);
         }
@@ -78,12 +89,13 @@ impl Txn {
         queues_of(bucket).for_each(|queue| self.put(keys::queue(queue), &record));
     }
 
-    /// Queues those of the next `width` current objects that `queue` lacks, replicas too. Answers how far it
-    /// came, or `None` at the end.
+    /// Queues those of the next `width` current objects that `queue` lacks. Answers how far it came, or `None`
+    /// at the end. A replica that the rules in `served` cover stays: its own site may have deleted it since.
     pub(crate) async fn copy_existing(
         &mut self,
         queue: QueueId,
         after: &[u8],
+        served: &[Rule],
         width: usize,
     ) -> Result<Option<Key>> {
         let record = self.get_shared::<Queue>(&keys::queue(queue)).await?;
@@ -92,7 +104,9 @@ impl Txn {
         let Some(setup) = &bucket.replication else { return Ok(None) };
         let lacks = |key: &str, object: &Object| {
             let is_sent = |ticket: Ticket| ticket.epoch == setup.epoch && ticket.position.is_some();
+            let is_served = |rule: &Rule| rule.covers(key, &object.attributes.tags);
             !object.is_delete_marker()
+                && !(object.trail.replica && served.iter().any(is_served))
                 && !object.trail.ticket(queue).is_some_and(is_sent)
                 && setup.rule_for(queue, key, &object.attributes.tags).is_some_and(|rule| rule.existing)
         };
@@ -104,7 +118,7 @@ impl Txn {
                     self.get::<Head>(&place).await?.filter(|head| lacks(&key, &head.current))
             {
                 let errand = Errand::Copy { version: head.current.sequence, as_of: head.current.written() };
-                self.send_version(setup, queue, &key, &mut head.current, errand).await?;
+                self.send_version(&bucket, queue, &key, &mut head.current, errand).await?;
                 self.put(place.clone(), &head);
             }
             reached = Some(place);

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use weirgate_model::outbox::Errand;
 use weirgate_model::swift::Manifest;
-use weirgate_model::{Bucket, BucketAddress, BucketId, Head, Invalid, Object, bounds};
+use weirgate_model::{Bucket, BucketAddress, BucketId, Head, Invalid, Object, Record, bounds};
 use weirgate_store::{Key, KeyReader};
 
 use crate::{Engine, Result, Txn, keys};
@@ -114,19 +114,22 @@ impl Txn {
         self.stamp(manifest, as_of).await?;
         let errand = Errand::Copy { version: manifest.sequence, as_of };
         for (queue, _) in deciding {
-            self.send_version(setup, queue, key, manifest, errand.clone()).await?;
+            self.send_version(home, queue, key, manifest, errand.clone()).await?;
         }
         self.put(keys::head(home.id, key), &head);
         Ok(())
     }
 
-    /// The watches whose prefix starts `name`. It jumps over the others.
     async fn watches_on(&self, bucket: BucketId, name: &str) -> Result<Vec<(Key, BucketAddress)>> {
-        let base = keys::segment_watches(bucket);
+        self.under_prefixes_of(keys::segment_watches(bucket), name).await
+    }
+
+    /// The records whose key goes on from `base` with a prefix of `name`. It jumps over the others.
+    pub(super) async fn under_prefixes_of<R: Record>(&self, base: Key, name: &str) -> Result<Vec<(Key, R)>> {
         let whole = base.clone().text(name);
         let (mut rest, mut found) =
             (base.clone().range().ending_before(whole.clone().past_prefix()), Vec::new());
-        while let Some((next, _)) = self.scan::<BucketAddress>(&rest, 1).await?.pop() {
+        while let Some((next, _)) = self.scan::<()>(&rest, 1).await?.pop() {
             let (_, prefix) = keys::object_of(next.as_bytes())?;
             if name.starts_with(&*prefix) {
                 let same = base.clone().text(&prefix).range();

@@ -68,6 +68,7 @@ impl StoreOptions {
             access_key,
             secret_key,
             grace: Duration::ZERO,
+            probe: None,
         }))
     }
 }

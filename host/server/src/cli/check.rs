@@ -60,7 +60,10 @@ pub async fn run(options: CheckOptions) -> Result<()> {
         repairable == 0,
         "Damage was found. `weirgate check --repair` can mend {repairable} of {damaged}"
     );
-    ensure!(damaged == 0, "Damage was found that cannot be repaired. Take what it names from a backup");
+    ensure!(
+        damaged == 0,
+        "Damage was found that a check cannot repair. Do as the lines above say, or take what they name from a backup"
+    );
     Ok(())
 }
 

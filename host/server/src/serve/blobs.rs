@@ -46,6 +46,7 @@ impl BlobOptions {
             access_key: self.blobs_access_key.clone()?,
             secret_key: Secret::new(self.blobs_secret_key.clone()?),
             grace: Duration::from_secs(self.blobs_grace),
+            probe: None,
         })
     }
 }

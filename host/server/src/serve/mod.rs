@@ -76,12 +76,16 @@ pub async fn run(options: Options, values: Values) -> anyhow::Result<()> {
     let console_listener = options.console.bind(&mut sockets, &options.listen, acceptor).await?;
     let address = listeners[0].address;
 
+    let mut blobs = options.blobs.store();
     if let Some(predecessor) = &mut predecessor {
+        if let Some(store) = blobs {
+            blobs = Some(store.probed().await?);
+        }
         predecessor.ask_for_data_dir().await?;
     }
     let engine = Engine::open(weirgate_engine::Options {
         metadata,
-        blobs: options.blobs.store(),
+        blobs,
         master_key,
         key_service,
         min_free_bytes: options.min_free_mib.saturating_mul(1 << 20),

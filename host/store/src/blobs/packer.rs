@@ -153,7 +153,7 @@ impl Appender {
             pack.file.set_length(pack.length).ok();
             return Err(error.into());
         }
-        self.volumes.require(pack.hold.volume)?;
+        self.volumes.require_file(pack.hold.volume, &self.layout.pack(*pack.hold), &*pack.file)?;
         pack.length += entries.len() as u64;
         *open = Some(pack);
         Ok(places)

@@ -95,7 +95,7 @@ pub async fn notice_rollback(directory: &DataDir, metadata: &dyn Metadata, clock
         );
         let first_id = next.max(highest) + LEAP;
         commit.put(key, &first_id);
-        commit.put(rollback_key(), &Rollback { time: clock.now(), first_id });
+        commit.put(rollback_key(), &Rollback { time: clock.start_of_wait(), first_id });
     } else if metadata.cluster().is_some() {
         return Ok(());
     }
@@ -212,7 +212,7 @@ impl Blobs {
         let Some(file) = disk::if_found(self.disk.open(&self.path_of(volume, number, is_pack)))? else {
             return Ok(());
         };
-        let note = Note { volume, number, is_pack, bytes: file.length()?, since: self.clock.now() };
+        let note = Note { volume, number, is_pack, bytes: file.length()?, since: self.clock.start_of_wait() };
         commit.put(note.key(), &note);
         note.count(commit, 1);
         Ok(())

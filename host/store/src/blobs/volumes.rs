@@ -3,13 +3,13 @@
 use std::collections::BTreeMap;
 use std::hash::{BuildHasher, RandomState};
 use std::io;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use parking_lot::Mutex;
 use weirgate_model::Tally;
 
 use super::place::{self, Layout};
-use crate::disk::Disk;
+use crate::disk::{self, Disk, File};
 use crate::{Commit, Error, Key, KeyReader, Metadata, Result, Space};
 
 /// Holds the number by which the markers differ from another installation's. A volume's number after it says
@@ -68,12 +68,21 @@ impl Volumes {
         self.layout.volume(volume).join(format!("weirgate-volume-{:016x}-{volume}", self.token))
     }
 
-    /// Asks the disk. A write checks before it makes a file, and again before it is acknowledged.
+    /// Asks the disk. A write checks before it makes a file.
     pub fn require(&self, volume: u64) -> Result<()> {
         if self.disk.files().exists(&self.marker(volume))? {
             return Ok(());
         }
         Err(Error::Unavailable(format!("volume {volume} is missing, or is not mounted")))
+    }
+
+    /// For a file that has just grown, before that is acknowledged. It may be open on a disk that has been replaced.
+    pub fn require_file(&self, volume: u64, path: &Path, file: &dyn File) -> Result<()> {
+        self.require(volume)?;
+        match disk::if_found(self.disk.open(path))? {
+            Some(there) if there.length()? == file.length()? => Ok(()),
+            _ => Err(Error::Unavailable(format!("volume {volume} has just been replaced; try again"))),
+        }
     }
 
     pub fn states(&self) -> Vec<VolumeState> {

@@ -108,7 +108,7 @@ impl BlobWriter {
             if last {
                 draft.file.sync()?;
                 draft.disk.sync_entry(&draft.path)?;
-                volumes.require(volume)?;
+                volumes.require_file(volume, &draft.path, &*draft.file)?;
             }
             Ok((draft, run))
         }));

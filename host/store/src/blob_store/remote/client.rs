@@ -22,7 +22,7 @@ const CONNECTING: Duration = Duration::from_secs(3);
 /// Shorter than the 20 seconds after which Amazon closes an idle connection.
 const IDLE: Duration = Duration::from_secs(15);
 
-#[derive(Clone, Copy)]
+#[derive(Debug, Clone, Copy)]
 pub struct Dialect {
     pub integrity: Integrity,
     pub deletes_in_bulk: bool,

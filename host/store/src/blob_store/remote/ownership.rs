@@ -52,29 +52,53 @@ fn random() -> u64 {
     RandomState::new().hash_one(())
 }
 
+/// What a start learns from a store.
+#[derive(Debug, Clone)]
+pub struct Probe {
+    owner: String,
+    client: Arc<dyn ObjectStore>,
+    dialect: Dialect,
+}
+
+impl S3Store {
+    /// Asks now what opening an installation would ask, so that a slow store does not draw that out.
+    pub async fn probed(self) -> Result<Self> {
+        Ok(Self { probe: Some(probe(&self, None, false).await?), ..self })
+    }
+}
+
 /// Reaches a prefix that is the installation's. With `may_claim`, an empty one becomes so.
 pub async fn connect(store: &S3Store, metadata: &dyn Metadata, may_claim: bool) -> Result<Arc<Link>> {
-    let clients = Clients::new(store)?;
     let id = installation(metadata).await?;
+    let Probe { client, dialect, .. } = match store.probe.clone().filter(|probe| probe.owner == id) {
+        Some(probe) => probe,
+        None => probe(store, Some(&id), may_claim).await?,
+    };
+    Ok(Link::new(client, dialect.integrity, id))
+}
+
+/// Without `id`, the prefix may be any installation's.
+async fn probe(store: &S3Store, id: Option<&str>, may_claim: bool) -> Result<Probe> {
+    let clients = Clients::new(store)?;
     let steps = async {
         let failed = |error| format!("cannot be used: {}", describe(&error));
         let basic = clients.make(Dialect::PLAIN).map_err(failed)?;
-        let owner = match owner(&*basic).await.map_err(failed)? {
-            None if may_claim => claim(&*basic, &id).await.map_err(failed)?,
-            None => return Err(format!("has lost its {MARKER}; is --blobs-endpoint the right store?")),
-            owner => owner,
+        let owner = match (owner(&*basic).await.map_err(failed)?, id) {
+            (None, Some(id)) if may_claim => claim(&*basic, id).await.map_err(failed)?,
+            (None, _) => return Err(format!("has lost its {MARKER}; is --blobs-endpoint the right store?")),
+            (owner, _) => owner,
         };
-        match owner {
-            Some(owner) if owner == id => {}
+        let owner = match owner {
+            Some(owner) if id.is_none_or(|id| owner == id) => owner,
             Some(_) => return Err("belongs to another installation; give each its own prefix".into()),
             None => return Err("holds other objects; give an empty prefix".into()),
-        }
-        dialect::find(&clients, &format!("trial-{:016x}", random())).await.map_err(failed)
+        };
+        let (client, dialect) =
+            dialect::find(&clients, &format!("trial-{:016x}", random())).await.map_err(failed)?;
+        Ok(Probe { owner, client, dialect })
     };
     let outcome = tokio::time::timeout(DEADLINE, steps).await.unwrap_or(Err("does not answer".into()));
-    let refuse = |why| Error::Unusable(format!("{} at {} {why}", store.location, store.endpoint));
-    let (client, dialect) = outcome.map_err(refuse)?;
-    Ok(Link::new(client, dialect.integrity, id))
+    outcome.map_err(|why| Error::Unusable(format!("{} at {} {why}", store.location, store.endpoint)))
 }
 
 /// The installation that the prefix's marker names.

@@ -5,7 +5,7 @@
 
 use futures_util::TryStreamExt;
 use object_store::path::Path;
-use weirgate_model::{BlobId, Clock, SystemClock, bounds};
+use weirgate_model::{BlobId, bounds};
 
 use super::{Remote, chunks};
 use crate::blobs::place;
@@ -64,9 +64,7 @@ impl Remote {
                 && self.length(whole).await?.is_none()
                 && self.metadata.get(&unknown_blobs().number(whole.0)).await?.is_none()
             {
-                // The clock for deleting lags while the metadata is old, and catching up must not use the days up.
-                let seen = self.clock.now().max(SystemClock.now());
-                commit.put(unknown_blobs().number(whole.0), &seen.seconds());
+                commit.put(unknown_blobs().number(whole.0), &self.clock.start_of_wait().seconds());
                 found += 1;
             }
             if commit.writes.len() >= STEP {

@@ -1,0 +1,36 @@
+//! A dynamic manifest is sent whole after each change of its segments. While they keep coming, the pauses
+//! between its copies double, so that the copies add up to a small multiple of the last.
+
+use std::collections::HashMap;
+use std::time::Duration;
+
+use parking_lot::Mutex;
+use tokio::time::{Instant, sleep_until};
+
+const FIRST_PAUSE: Duration = Duration::from_millis(100);
+const LONGEST_PAUSE: Duration = Duration::from_secs(300);
+/// For how long after its pause a manifest is remembered.
+const CALM: Duration = Duration::from_secs(60);
+
+/// By key and version: the last pause, and its end.
+#[derive(Default)]
+pub struct Pacing(Mutex<HashMap<(String, u64), (Duration, Instant)>>);
+
+impl Pacing {
+    pub async fn wait(&self, key: &str, version: u64) {
+        let end = self.0.lock().get(&(key.into(), version)).map(|(_, end)| *end);
+        if let Some(end) = end {
+            sleep_until(end).await;
+        }
+    }
+
+    pub fn note_copy(&self, key: &str, version: u64) {
+        let (mut paced, now) = (self.0.lock(), Instant::now());
+        if paced.len() == paced.capacity() {
+            paced.retain(|_, (_, end)| *end + CALM > now);
+        }
+        let (pause, end) = paced.entry((key.into(), version)).or_insert((FIRST_PAUSE / 2, now));
+        *pause = (*pause * 2).min(LONGEST_PAUSE);
+        *end = now + *pause;
+    }
+}
