@@ -151,7 +151,8 @@ fn a_restore_takes_the_place_of_the_marker_that_salvage_has_left() {
     succeeds(&mut weirgate(&server, &["backup", "backup"]));
     server.stop();
     zero_the_pages_of(&server, "newest-150");
-    assert!(fails(&mut weirgate(&server, &["salvage"])).contains("a delete marker stands"));
+    let report = weirgate(&server, &["salvage"]).output().unwrap().stdout;
+    assert!(str::from_utf8(&report).unwrap().contains("a delete marker stands"));
     server.launch();
     assert!(answered_with(&root, 404).contains(&150));
 

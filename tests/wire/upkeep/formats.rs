@@ -3,12 +3,13 @@
 use std::path::Path;
 use std::process::Command;
 
-use weirgate_engine::{Deletion, Key, Space};
+use weirgate_engine::{Deletion, Error, Key, Space};
+use weirgate_model::notification::Notification;
 use weirgate_model::outbox::Cause;
 use weirgate_model::swift::Manifest;
 use weirgate_model::usage::{Charge, Counters, Outcome};
 use weirgate_model::{
-    Attributes, BucketAddress, Content, ObjectKey, Operation, Record, RecordError, UserId, format_of,
+    Attributes, Bucket, BucketAddress, ObjectKey, Operation, Record, RecordError, UserId, format_of,
 };
 
 use super::installation::{self, FLAGS};
@@ -58,14 +59,30 @@ fn write_fixture(archive: &Path) {
         let (deleted, deletion) =
             (bucket("deleted").await, Deletion::of(ObjectKey::new("key").unwrap(), None));
         engine.delete_objects(&deleted, &deleted.owner, &[deletion], Default::default()).await.unwrap();
-        // Another site's delete leaves a tombstone, and a manifest on its way a watch on its segments.
+        // Another site's delete leaves a tombstone, and a manifest on its way a watch and a hold on its segments.
         let (watched, deletion) =
             (bucket("watched").await, Deletion::of(ObjectKey::new("gone").unwrap(), None));
         let cause = Cause { replica_of: Some(engine.now()), ..Cause::default() };
         engine.delete_objects(&watched, &watched.owner, &[deletion], cause).await.unwrap();
         let manifest = Some(Manifest::Dynamic { container: "watched".into(), prefix: "parts/".into() });
-        let manifest = engine.draft_object(Content::Empty, Attributes { manifest, ..Attributes::default() });
-        engine.watch_segments(&watched, "large", &manifest).await.unwrap();
+        let (attributes, key) =
+            (Attributes { manifest, ..Attributes::default() }, ObjectKey::new("large").unwrap());
+        let notify = async |of: &[Notification]| {
+            let change = |bucket: &mut Bucket| {
+                of.clone_into(&mut bucket.notifications);
+                Ok::<_, Error>(())
+            };
+            engine.update_bucket(&watched, change).await.unwrap();
+        };
+        notify(&[]).await;
+        let data = engine.begin_object(&watched, &key, Default::default()).await.unwrap().end();
+        let manifest = engine
+            .put_object(&watched, &key, data, attributes, &Default::default(), Cause::default())
+            .await
+            .unwrap();
+        notify(&watched.notifications).await;
+        engine.watch_segments(&watched, &key, &manifest).await.unwrap();
+        engine.run_tasks().await.unwrap();
         let mut txn = engine.begin();
         txn.remove_bucket(&*bucket("purged").await, true).await.unwrap();
         txn.delete(Key::new(Space::System).text("sampling-began"));

@@ -105,9 +105,10 @@ impl Txn {
         let lacks = |key: &str, object: &Object| {
             let is_sent = |ticket: Ticket| ticket.epoch == setup.epoch && ticket.position.is_some();
             let is_served = |rule: &Rule| rule.covers(key, &object.attributes.tags);
+            let is_settled = object.trail.ticket(queue).is_some_and(is_sent)
+                || (object.trail.replica && served.iter().any(is_served));
             !object.is_delete_marker()
-                && !(object.trail.replica && served.iter().any(is_served))
-                && !object.trail.ticket(queue).is_some_and(is_sent)
+                && !is_settled
                 && setup.rule_for(queue, key, &object.attributes.tags).is_some_and(|rule| rule.existing)
         };
         let (rest, mut reached) = (keys::heads(bucket.id).range().after(Some(Key::from_bytes(after))), None);
