@@ -158,6 +158,8 @@ def test_what_cannot_be_migrated_is_refused_by_its_cause(single, cluster, blobs,
     assert "check --data-dir" in refused(*blobs.flags(), server=Server(tmp_path))
     assert "holds an installation already" in refused("--metadata", cluster.url)
     assert "another installation" in refused(*cluster.blobs.flags())
-    (file,) = (path for path in (single.folder / "data/volumes").rglob("*") if path.is_file())
+    (file,) = (
+        path for path in (single.folder / "data/volumes/0001/files").rglob("*") if path.is_file()
+    )
     file.unlink()
     assert "weirgate check" in refused(*Prefix(blobs.store, blobs.bucket, "other").flags())

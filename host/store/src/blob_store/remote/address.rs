@@ -19,7 +19,7 @@ pub struct S3Store {
     /// How long data outlasts the last thing that named it, for the sake of readers on other gateways.
     pub grace: Duration,
     /// See [`S3Store::probed`].
-    pub probe: Option<super::ownership::Probe>,
+    pub probe: Option<Box<super::ownership::Probe>>,
 }
 
 /// `s3://BUCKET/PREFIX`. The prefix may be empty.

@@ -63,7 +63,7 @@ pub struct Probe {
 impl S3Store {
     /// Asks now what opening an installation would ask, so that a slow store does not draw that out.
     pub async fn probed(self) -> Result<Self> {
-        Ok(Self { probe: Some(probe(&self, None, false).await?), ..self })
+        Ok(Self { probe: Some(probe(&self, None, false).await?.into()), ..self })
     }
 }
 
@@ -71,7 +71,7 @@ impl S3Store {
 pub async fn connect(store: &S3Store, metadata: &dyn Metadata, may_claim: bool) -> Result<Arc<Link>> {
     let id = installation(metadata).await?;
     let Probe { client, dialect, .. } = match store.probe.clone().filter(|probe| probe.owner == id) {
-        Some(probe) => probe,
+        Some(probe) => *probe,
         None => probe(store, Some(&id), may_claim).await?,
     };
     Ok(Link::new(client, dialect.integrity, id))
