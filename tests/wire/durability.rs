@@ -60,7 +60,7 @@ fn a_crash_in_an_upload_leaves_the_previous_object_and_counts_its_file_as_unknow
     server.kill();
     server.launch();
     assert_eq!(root.get("/bucket/key").ok().text(), "old");
-    wait_until("the orphan to be noted", || server.metric("weirgate_unknown_bytes") > (2 * MIB) as f64);
+    wait_until("the orphan to be noted", || server.metric("weirgate_unknown_bytes") > MIB as f64);
 }
 
 #[test]

@@ -17,7 +17,7 @@ use crate::courier::{Carried, Context, Courier, Fault};
 
 /// Keys on their way at once.
 const WIDTH: usize = 8;
-/// The same when those have stalled. One more key then leaves in each `STALL`, the newest first.
+/// The same when those have stalled. One more key then leaves in each `STALL`, from the two ends of the queue in turn.
 const WIDEST: usize = bounds::QUEUE_STALLED_KEYS;
 const STALL: Duration = Duration::from_secs(1);
 /// Parcels in memory at once, from each shelf.
@@ -100,6 +100,8 @@ pub async fn take_turn(
         returned: Vec::new(),
         settlement: Settlement::default(),
         is_down: false,
+        takes_from_back: false,
+        turned: Instant::now(),
         settled: None,
     };
     if let Err(error) = lane.work(room).await {
@@ -119,6 +121,9 @@ struct Lane<'a> {
     returned: Vec<String>,
     settlement: Settlement,
     is_down: bool,
+    /// While keys hang: which end of the queue the next one comes from, and when that last changed.
+    takes_from_back: bool,
+    turned: Instant,
     settled: Option<Instant>,
 }
 
@@ -227,9 +232,14 @@ impl Lane<'_> {
             }
         }
         // The newest key is the likeliest to differ from those that have failed.
-        if is_stalled {
+        if self.turned.elapsed() > STALL {
+            (self.takes_from_back, self.turned) = (!self.takes_from_back, Instant::now());
+        }
+        if is_stalled && self.takes_from_back {
             groups.reverse();
-        } else if is_failing && let Some(newest) = groups.iter().rposition(|group| self.rank(group).is_none())
+        } else if is_failing
+            && !is_stalled
+            && let Some(newest) = groups.iter().rposition(|group| self.rank(group).is_none())
         {
             groups[..=newest].rotate_right(1);
         }

@@ -156,10 +156,10 @@ impl Engine {
         health.damaged = self.damage_found().await?.max(self.damage_met().await?);
         let is_rolled_back;
         (health.unknown_bytes, is_rolled_back) = self.blobs.unknown_data().await?;
-        if is_rolled_back {
+        if is_rolled_back && health.unknown_bytes > 0 {
             let message = format!(
-                "The metadata is older than the stored data. What it does not know is kept for \
-                 {UNKNOWN_DATA_DAYS} days; put the newer metadata back to serve that again."
+                "The metadata has been replaced, and does not know some of the stored data. That is kept for \
+                 {UNKNOWN_DATA_DAYS} days, and is served again if the metadata that knows it is put back."
             );
             health.add(ProblemKind::MetadataRolledBack, message);
         }

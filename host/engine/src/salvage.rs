@@ -52,6 +52,18 @@ pub async fn salvage(options: Options, takes_old_copies: bool, tell: &dyn Fn(Eve
         DataDir::salvage(options.file_system.clone(), &options.data_dir, &choices)?;
     let metadata: Arc<dyn Metadata> = Arc::new(metadata);
     tell(Event::Records(extracted.records));
+    // The records that show a volume to be missing may be lost, and a start would then take it for a new one.
+    if options.blobs.is_none()
+        && !extracted.gaps.is_empty()
+        && let Some(folder) = directory.empty_mount_point()?
+    {
+        metadata.close().await;
+        return Err(Error::unusable(format!(
+            "{} is not mounted, so nothing was changed. If that volume is lost for good, make a folder named \
+             packs in it. If the data is in an S3 store, give --blobs",
+            folder.display()
+        )));
+    }
     let mut remade = Vec::new();
     if extracted.gaps.iter().any(|gap| gap.contains(&keys::sealing_keys()))
         && metadata.get(&keys::sealing_keys()).await?.is_none()
@@ -73,7 +85,7 @@ pub async fn salvage(options: Options, takes_old_copies: bool, tell: &dyn Fn(Eve
     let mended = async {
         if let Some(volume) = engine.blobs.volume_states().iter().find(|volume| volume.is_lost) {
             return Err(Error::unusable(format!(
-                "volume {} is missing or not mounted: there is no {}. Nothing was changed",
+                "volume {} is not mounted, or is missing: there is no {}. Nothing was changed",
                 volume.number,
                 volume.marker.display()
             )));

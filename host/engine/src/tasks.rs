@@ -5,7 +5,6 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 use weirgate_model::outbox::QueueId;
-use weirgate_model::replication::Rule;
 use weirgate_model::{
     Bucket, BucketId, Content, Head, Part, Record, Since, Superseded, Tally, Timestamp, Upload, UserId,
 };
@@ -35,9 +34,6 @@ pub(crate) enum Task {
     CopyExisting {
         queue: QueueId,
         after: Vec<u8>,
-        /// The destination's earlier rules, which have had their own search.
-        #[serde(with = "Since::<2>")]
-        served: Vec<Rule>,
     },
     /// Keeps the segments of a manifest that has been queued for replication from expiring.
     HoldSegments(#[serde(serialize_with = "Since::<2>::always")] Hold),
@@ -91,9 +87,9 @@ impl Txn {
                 self.erase_some(bucket).await?.then_some(Task::Purge { bucket, owner, owner_created })
             }
             Some(Task::Trim(trim)) => self.trim_some(trim, STEP).await?.map(Task::Trim),
-            Some(Task::CopyExisting { queue, after, served }) => {
-                let reached = self.copy_existing(queue, &after, &served, width).await?;
-                reached.map(|key| Task::CopyExisting { queue, after: key.as_bytes().into(), served })
+            Some(Task::CopyExisting { queue, after }) => {
+                let reached = self.copy_existing(queue, &after, width).await?;
+                reached.map(|key| Task::CopyExisting { queue, after: key.as_bytes().into() })
             }
             Some(Task::HoldSegments(hold)) => self.hold_segments(&hold).await.map(|()| None)?,
             None => None,

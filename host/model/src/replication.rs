@@ -28,6 +28,26 @@ pub struct Replication {
     pub queues: BTreeMap<String, QueueId>,
     /// Changes with the site's address, so that everything is copied to the new one.
     pub epoch: u64,
+    /// What earlier rules have covered, once their search for existing objects had ended.
+    #[serde(with = "Since::<2>")]
+    pub searched: BTreeSet<Coverage>,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct Coverage {
+    pub queue: QueueId,
+    pub prefix: String,
+    pub tags: Tags,
+}
+
+impl Coverage {
+    pub fn has(&self, queue: QueueId, key: &str, tags: &Tags) -> bool {
+        self.queue == queue && passes_filter(&self.prefix, &self.tags, key, tags)
+    }
+}
+
+fn passes_filter(prefix: &str, wanted: &Tags, key: &str, tags: &Tags) -> bool {
+    key.starts_with(prefix) && wanted.iter().all(|(name, value)| tags.get(name) == Some(value))
 }
 
 /// Where the destination buckets are, and whose key writes to them.
@@ -65,10 +85,8 @@ pub struct Rule {
 }
 
 impl Rule {
-    pub fn covers(&self, key: &str, tags: &Tags) -> bool {
-        self.enabled
-            && key.starts_with(&self.prefix)
-            && self.tags.iter().all(|(name, value)| tags.get(name) == Some(value))
+    fn covers(&self, key: &str, tags: &Tags) -> bool {
+        self.enabled && passes_filter(&self.prefix, &self.tags, key, tags)
     }
 
     fn check(&self) -> Result<(), Invalid> {

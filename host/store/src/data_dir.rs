@@ -200,6 +200,19 @@ impl DataDir {
         Ok(!self.disk.numbered_entries(&self.volumes())?.is_empty())
     }
 
+    /// A folder that would have something in it if its volume, or all of them, were mounted.
+    pub fn empty_mount_point(&self) -> Result<Option<PathBuf>> {
+        let (root, files) = (self.volumes(), self.disk.files());
+        let numbers = self.disk.numbered_entries(&root)?;
+        for number in 1..=numbers.into_iter().max().unwrap_or(1) {
+            let folder = crate::blobs::place::Layout { root: root.clone() }.volume(number);
+            if !files.exists(&folder)? || files.list(&folder)?.is_empty() {
+                return Ok(Some(folder));
+            }
+        }
+        Ok(None)
+    }
+
     pub fn disk(&self) -> &Disk {
         &self.disk
     }

@@ -101,8 +101,9 @@ def test_only_new_rules_send_a_replica_back(replication, s3, customer, bucket):
     for key in ("replica", "own"):
         s3.delete_object(Bucket=bucket, Key=key)
 
-    standby.configure(None, back | {"ID": "renamed"})
-    standby.drain()
+    for change in ({"ID": "renamed"}, DISABLED, ENABLED):
+        standby.configure(None, back | change)
+        standby.drain()
     assert keys(customer, bucket) == []
 
     s3.delete_bucket_replication(Bucket=standby.bucket)
@@ -294,6 +295,20 @@ def test_segments_do_not_expire_before_their_manifest_is_sent(
     assert remote.send("GET", f"/{copy}/big").body == b"big/1big/2"
 
 
+def test_a_manifest_without_segments_expires(swift, replication, bucket, remote):
+    replication.configure(remote, rule(remote.create_bucket()))
+    headers = {"X-Object-Manifest": f"{bucket}/absent/", "X-Delete-After": "2"}
+    swift.put_object(bucket, "big", b"", headers=headers)
+    replication.wait_for_counts(backlog=1, failed=1)
+
+    replication.drain()
+
+    def gone():
+        assert swift.head_container(bucket)["x-container-object-count"] == "0"
+
+    eventually(gone)
+
+
 def test_a_manifest_is_not_sent_again_for_each_segment(swift, replication, bucket, remote):
     copy, segments = remote.create_bucket(), replication.owner.create_bucket()
     boto3_client(remote).put_bucket_versioning(Bucket=copy, VersioningConfiguration=ENABLED)
@@ -373,6 +388,8 @@ def test_objects_that_hang_hold_up_no_other(replication, customer, bucket, remot
         replication.configure(far, rule(copy))
         for number in range(40):
             customer.upload(bucket, f"bad-{number}", 1)
+            if number == 10:
+                customer.upload(bucket, "among-them", 1)
 
         for number in range(20):
             customer.upload(bucket, f"good-{number}", 1)

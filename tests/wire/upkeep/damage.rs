@@ -121,18 +121,31 @@ fn older_metadata_is_reported_though_all_that_it_lacks_is_in_a_pack_that_it_know
     let older = fs::read(database(&server)).unwrap();
     root.put(&target(2)).body(body(2)).ok();
     server.stop();
+    let newer = fs::read(database(&server)).unwrap();
     fs::write(database(&server), older).unwrap();
     server.launch();
-    assert_eq!(health(&server).1["problems"], serde_json::json!(["metadata-rolled-back"]));
+    wait_until("the warning", || {
+        health(&server).1["problems"] == serde_json::json!(["metadata-rolled-back"])
+    });
+
+    server.stop();
+    fs::write(database(&server), newer).unwrap();
+    server.launch();
+    assert!(root.get(&target(2)).ok().body == body(2));
+    assert_sound(&server);
+    assert_eq!(health(&server).1["status"], "ok");
 }
 
 #[test]
 fn salvage_wants_every_volume() {
     let (server, _) = stopped_with_objects();
     fs::rename(server.data_dir().join("volumes/0001"), server.folder.path().join("away")).unwrap();
+    fs::create_dir(server.data_dir().join("volumes/0001")).unwrap();
+    // With them goes all that says that the volume holds anything.
+    zero_the_pages_of(&server, "volume");
     let before = fs::read(database(&server)).unwrap();
-    assert!(fails(&mut weirgate(&server, &["salvage"])).contains("volume 1 is missing"));
-    assert!(fs::read(database(&server)).unwrap() == before);
+    assert!(fails(&mut weirgate(&server, &["salvage"])).contains("is not mounted"));
+    assert!(fs::read(database(&server)).unwrap() == before && volumes(&server).is_empty());
 }
 
 #[test]

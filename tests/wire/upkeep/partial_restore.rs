@@ -85,6 +85,8 @@ fn a_bucket_gets_what_it_lacks_and_nothing_newer_is_replaced() {
     server.root().delete("/admin/bucket?bucket=ann&purge-objects=true").ok();
     ann.put("/ann").header("x-amz-acl", "public-read").ok();
     assert!(refusal(&server, "restore backup --bucket ann").contains("is another bucket"));
+    ann.put("/earlier?acl").header("x-amz-acl", "public-read").ok();
+    assert!(refusal(&server, "restore backup --bucket ann --as earlier").contains("shared more widely"));
     assert_sound(&server);
 }
 
@@ -120,4 +122,21 @@ fn nothing_goes_to_whoever_has_the_name_now_and_quotas_bind() {
     assert!(refusal(&server, &for_bob).contains("key \"harmed\" is lost"));
     assert_eq!(bob.get("/copy").ok().all("Key"), ["sound"]);
     assert_sound(&server);
+}
+
+#[test]
+fn a_grant_that_the_old_bucket_ignored_does_not_come_to_life() {
+    let server = Server::start();
+    let ann = server.customer("ann");
+    ann.put("/ann/key").header("x-amz-acl", "public-read").body("private").ok();
+    let block = "<PublicAccessBlockConfiguration><IgnorePublicAcls>true</IgnorePublicAcls></PublicAccessBlockConfiguration>";
+    ann.put("/ann?publicAccessBlock").body(block).ok();
+    run(&server, "backup backup");
+    server.root().delete("/admin/bucket?bucket=ann&purge-objects=true").ok();
+    ann.put("/ann").ok();
+
+    run(&server, "restore backup --bucket ann");
+
+    assert_eq!(ann.get("/ann/key").ok().text(), "private");
+    server.anonymous().get("/ann/key").fails(403, "AccessDenied");
 }

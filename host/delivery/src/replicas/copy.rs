@@ -81,11 +81,22 @@ impl Replicator {
     ) -> Result<Carried, Failure> {
         let data_key = self.engine.data_key(object.attributes.encryption.as_ref(), None).await?;
         self.engine.watch_segments(&self.source, key, object).await?;
-        let whole = self.engine.whole_at(&self.source, object, as_of, &owners_own).await?;
+        // Segments that have expired are kept for this.
+        let whole = self.engine.whole_at(&self.source, object, Timestamp::EPOCH, &owners_own).await;
         let is_dynamic = matches!(object.attributes.manifest, Some(Manifest::Dynamic { .. }));
-        if is_dynamic && !whole.has_segments() {
-            return Err(Failure::refused("the large object has no segments yet"));
+        let checked = match &whole {
+            Ok(whole) if is_dynamic && !whole.has_segments() => {
+                Err(Error::BrokenManifest("it has no segments yet".into()))
+            }
+            Ok(whole) if whole.sum().is_some() => {
+                self.engine.check_stored_segments(&self.source, object).await
+            }
+            outcome => outcome.as_ref().map(drop).map_err(Error::clone),
+        };
+        if let Err(broken @ (Error::BrokenManifest(_) | Error::NoSuchObject)) = checked {
+            return self.pass_over(key, object, broken).await;
         }
+        let whole = whole?;
         match (Transfer { replicator: self, key, object: &whole, data_key, as_of }).run().await {
             Ok(()) => {
                 if is_dynamic {
@@ -97,6 +108,19 @@ impl Replicator {
             Err(_) if self.version(key, object.sequence).await?.is_none() => Ok(Carried::Obsolete),
             Err(failure) => Err(failure),
         }
+    }
+}
+
+impl Replicator {
+    /// A manifest that lacks segments has no data to lose, so nothing waits for it.
+    async fn pass_over(&self, key: &str, manifest: &Object, why: Error) -> Result<Carried, Failure> {
+        if manifest.has_expired(self.engine.trusted_now()) {
+            return self.give_up(key, manifest).await;
+        }
+        if manifest.sum().is_some() {
+            self.engine.release_segments(&self.source, manifest).await?;
+        }
+        Err(why.into())
     }
 }
 

@@ -96,8 +96,11 @@ impl Replicator {
 
     async fn run(&self, queued: &Queued) -> Result<Carried, Failure> {
         let key = queued.key.as_str();
-        if let Errand::Copy { version, .. } = queued.parcel.errand {
-            self.pacing.wait(key, version).await;
+        while let Errand::Copy { version, .. } = queued.parcel.errand
+            && self.pacing.is_paused(key, version)
+            && self.version(key, version).await?.is_some_and(|(_, is_current)| is_current)
+        {
+            tokio::time::sleep(pacing::FIRST_PAUSE).await;
         }
         match &queued.parcel.errand {
             Errand::Copy { version, as_of } => match self.version(key, *version).await? {

@@ -5,9 +5,9 @@ use std::collections::HashMap;
 use std::time::Duration;
 
 use parking_lot::Mutex;
-use tokio::time::{Instant, sleep_until};
+use tokio::time::Instant;
 
-const FIRST_PAUSE: Duration = Duration::from_millis(100);
+pub const FIRST_PAUSE: Duration = Duration::from_millis(100);
 const LONGEST_PAUSE: Duration = Duration::from_secs(300);
 /// For how long after its pause a manifest is remembered.
 const CALM: Duration = Duration::from_secs(60);
@@ -17,11 +17,8 @@ const CALM: Duration = Duration::from_secs(60);
 pub struct Pacing(Mutex<HashMap<(String, u64), (Duration, Instant)>>);
 
 impl Pacing {
-    pub async fn wait(&self, key: &str, version: u64) {
-        let end = self.0.lock().get(&(key.into(), version)).map(|(_, end)| *end);
-        if let Some(end) = end {
-            sleep_until(end).await;
-        }
+    pub fn is_paused(&self, key: &str, version: u64) -> bool {
+        self.0.lock().get(&(key.into(), version)).is_some_and(|(_, end)| *end > Instant::now())
     }
 
     pub fn note_copy(&self, key: &str, version: u64) {

@@ -73,7 +73,7 @@ pub(crate) struct Merges(Mutex<HashMap<u64, (Instant, Session)>>);
 #[derive(Default)]
 struct Session {
     bucket: Option<Bucket>,
-    /// The objects go to another name or owner, so they grant nothing.
+    /// The objects go to another name or owner, or under other rules of access, so they grant nothing.
     is_private: bool,
     writer: Option<BlobWriter>,
     /// Those of the next version.
@@ -124,8 +124,10 @@ impl Engine {
             "user" => json!(self.restore_user(User::decode(body)?, by).await?),
             "bucket" => {
                 let order = BucketOrder::decode(body)?;
-                session.is_private = order.new_address.is_some() || order.new_owner.is_some();
-                let (bucket, is_new) = self.restore_bucket(order, session.is_private, by).await?;
+                let (old, is_moved) =
+                    (order.bucket.clone(), order.new_address.is_some() || order.new_owner.is_some());
+                let (bucket, is_new) = self.restore_bucket(order, is_moved, by).await?;
+                session.is_private = is_moved || (bucket.id != old.id && !has_same_access(&bucket, &old));
                 session.bucket = Some(bucket);
                 json!(is_new)
             }
@@ -194,13 +196,12 @@ impl Engine {
             let (bucket, is_new) = match present {
                 Some(present) if is_same || present.owner == owner => {
                     // One that an earlier run has made has the old one's date.
-                    let is_other = !is_same && present.created != old.created;
-                    if is_other && (is_renamed || shares_more(&present, &old)) {
-                        let why = format!(
-                            "{:?} is another bucket, which others may read; give a free name in --as",
-                            address.to_string()
-                        );
-                        return Err(invalid(&why));
+                    let is_taken = is_renamed && present.created != old.created;
+                    if !is_same && (is_taken || shares_more(&present, &old)) {
+                        let name = address.to_string();
+                        return Err(invalid(&format!(
+                            "{name:?} is another bucket, or is shared more widely; give a free name in --as"
+                        )));
                     }
                     (Bucket::clone(&present), false)
                 }
@@ -233,7 +234,7 @@ impl Engine {
         for (_, version) in message::open(body)? {
             let StoredVersion { key, object, since, .. } = StoredVersion::decode(version)?;
             let history = txn.history(&bucket, &key).await?;
-            let ends_stand_in = since.is_none() && history.stand_in_for(&object).is_some();
+            let ends_stand_in = since.is_none() && history.stand_in_for(&object).await?.is_some();
             wanted.push(ends_stand_in || history.lacks(&object).await?);
         }
         Ok(wanted)
@@ -341,7 +342,7 @@ impl Txn {
         blobs: &[StagedBlob],
     ) -> Result<bool> {
         let mut history = self.history(bucket, &version.key).await?;
-        let stand_in = history.stand_in_for(&version.object).filter(|_| version.since.is_none());
+        let stand_in = history.stand_in_for(&version.object).await?.filter(|_| version.since.is_none());
         if let Some(marker) = &stand_in {
             history.take_out(marker).await?;
         }
@@ -374,11 +375,19 @@ fn reused_id(id: &UserId) -> Error {
     ))
 }
 
-/// Whether objects in `present` could reach someone whom `old` kept out.
+fn has_same_access(a: &Bucket, b: &Bucket) -> bool {
+    (&a.policy, &a.acl, a.public_access, a.ownership) == (&b.policy, &b.acl, b.public_access, b.ownership)
+}
+
+/// Whether even private objects in `present` could reach someone whom `old` kept out.
 fn shares_more(present: &Bucket, old: &Bucket) -> bool {
-    (present.policy.is_some() && present.policy != old.policy)
-        || (present.acl != Default::default() && present.acl != old.acl)
-        || (present.replication.is_some() && old.replication.is_none())
+    let destinations = |bucket: &Bucket| {
+        let setup = bucket.replication.as_ref()?;
+        Some((setup.site.url().map(String::from), Vec::from_iter(setup.queues.keys().cloned())))
+    };
+    let grants = present.policy.is_some() || present.acl != Default::default();
+    (grants && !has_same_access(present, old))
+        || (present.replication.is_some() && destinations(present) != destinations(old))
 }
 
 /// Lifecycle rules would delete the objects again, and the queues of replication and events are gone.

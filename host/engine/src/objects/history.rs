@@ -234,11 +234,17 @@ impl History<'_> {
         Ok(object.sequence != head.current.sequence && self.superseded(object.sequence).await?.is_none())
     }
 
-    /// The marker that a salvage has left for a lost version, if `object` from a backup ends the need for it.
-    pub fn stand_in_for(&self, object: &Object) -> Option<Object> {
+    /// The marker that a salvage has left for a lost version, if `object` from a backup ends the need for it: no
+    /// later version may pass for the lost one.
+    pub async fn stand_in_for(&self, object: &Object) -> Result<Option<Object>> {
         let is_stand_in =
             |current: &&Object| current.is_delete_marker() && current.modified == Object::STAND_IN_TIME;
-        self.current().filter(is_stand_in).filter(|_| !object.is_delete_marker()).cloned()
+        let Some(marker) = self.current().filter(is_stand_in).filter(|_| !object.is_delete_marker()) else {
+            return Ok(None);
+        };
+        let older = keys::superseded_all(self.bucket.id, self.key).range();
+        let newest = self.txn.values::<Superseded>(&older, 1).await?.pop();
+        Ok(newest.is_none_or(|newest| newest.object.sequence <= object.sequence).then(|| marker.clone()))
     }
 
     /// Puts back a version that it [`History::lacks`], under its old id. `since` is when it was superseded.

@@ -184,6 +184,12 @@ impl Engine {
         Box::pin(self.resolve(home, &[Span::of(manifest)], range, self.now(), may_read)).await.map(drop)
     }
 
+    /// Fails unless every segment of a static manifest is stored, expired or not.
+    pub async fn check_stored_segments(self: &Arc<Self>, home: &Bucket, manifest: &Object) -> Result<()> {
+        let whole = self.whole_at(home, manifest, Timestamp::EPOCH, &|_, _| true).await?;
+        self.read_whole(home, &whole, 0..whole.size, None, &|_, _| true).await.map(drop)
+    }
+
     /// The entries of a static manifest; none for any other object.
     pub async fn segments_of(self: &Arc<Self>, object: &Object) -> Result<Vec<Segment>> {
         if object.sum().is_none() {

@@ -45,6 +45,19 @@ impl Engine {
         Ok(())
     }
 
+    /// For a manifest that cannot be sent.
+    pub async fn release_segments(self: &Arc<Self>, home: &Bucket, manifest: &Object) -> Result<()> {
+        let mut txn = self.begin();
+        for (container, prefix) in self.segment_prefixes(home, manifest.clone()).await? {
+            let Some(segments) = self.segment_bucket(home, &container).await? else { continue };
+            let place = keys::segment_hold(segments.id, &prefix, home.id, manifest.sequence);
+            if txn.peek::<()>(&place).await?.is_some() {
+                txn.delete(place);
+            }
+        }
+        txn.commit().await
+    }
+
     /// The containers and prefixes that cover a manifest's segments. Those of a static one are their folders.
     async fn segment_prefixes(
         self: &Arc<Self>,

@@ -1,9 +1,9 @@
 //! A bucket's replication: setting it, and sending what was there before it.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use weirgate_model::outbox::{Errand, Queue, QueueId};
-use weirgate_model::replication::{Replication, Rule, Site, Ticket, destinations};
+use weirgate_model::replication::{Coverage, Replication, Rule, Site, Ticket, destinations};
 use weirgate_model::{Bucket, Head, Invalid, Object, bounds};
 use weirgate_store::Key;
 
@@ -39,33 +39,43 @@ impl Txn {
             Some(old) if old.site.url() == site.url() => old.epoch,
             _ => self.engine.new_id().await?,
         };
-        let is_same_site = old.as_ref().is_some_and(|old| old.epoch == epoch);
-        let (mut before, old_rules) = old.map(|old| (old.queues, old.rules)).unwrap_or_default();
-        let mut queues = BTreeMap::new();
+        let mut searched = match old.as_deref().filter(|old| old.epoch == epoch) {
+            Some(old) if self.engine.keeps_times().await? => self.searched_by(old).await?,
+            _ => BTreeSet::new(),
+        };
+        let (mut before, mut queues) = (old.map(|old| old.queues).unwrap_or_default(), BTreeMap::new());
         for name in &names {
             let queue = match before.remove(*name) {
                 Some(queue) => queue,
                 None => self.open_queue(&Queue::Replication { source: bucket.address.clone() }).await?,
             };
             if rules.iter().any(|rule| rule.enabled && rule.existing && rule.bucket == *name) {
-                let served = match self.get(&keys::task(queue.0)).await? {
-                    _ if !is_same_site || !self.engine.keeps_times().await? => Vec::new(),
-                    Some(Task::CopyExisting { served, .. }) => served,
-                    _ => old_rules
-                        .iter()
-                        .filter(|rule| rule.existing && rule.bucket == *name)
-                        .cloned()
-                        .collect(),
-                };
-                self.put(keys::task(queue.0), &Task::CopyExisting { queue, after: Vec::new(), served });
+                self.put(keys::task(queue.0), &Task::CopyExisting { queue, after: Vec::new() });
             }
             queues.insert((*name).to_owned(), queue);
         }
+        searched.retain(|coverage| queues.values().any(|queue| *queue == coverage.queue));
         before.into_values().for_each(|queue| self.close_queue(queue));
         let (to, at) = (Vec::from_iter(names).join(", "), site.url().unwrap_or("this gateway"));
         self.note(format!("bucket {} replicates to {to} at {at}", bucket.address));
-        bucket.replication = Some(Replication { role, site, rules, queues, epoch }.into());
+        bucket.replication = Some(Replication { role, site, rules, queues, epoch, searched }.into());
         self.save_bucket(bucket).await
+    }
+
+    async fn searched_by(&self, setup: &Replication) -> Result<BTreeSet<Coverage>> {
+        let mut searched = setup.searched.clone();
+        for (name, &queue) in &setup.queues {
+            if !self.engine.is_copying_existing(queue).await? {
+                let rules =
+                    setup.rules.iter().filter(|rule| rule.enabled && rule.existing && rule.bucket == *name);
+                searched.extend(rules.map(|rule| Coverage {
+                    queue,
+                    prefix: rule.prefix.clone(),
+                    tags: rule.tags.clone(),
+                }));
+            }
+        }
+        Ok(searched.into_iter().take(bounds::REPLICATION_RULES).collect())
     }
 
     /// What is queued is dropped.
@@ -90,12 +100,11 @@ impl Txn {
     }
 
     /// Queues those of the next `width` current objects that `queue` lacks. Answers how far it came, or `None`
-    /// at the end. A replica that the rules in `served` cover stays: its own site may have deleted it since.
+    /// at the end. A replica that earlier rules have covered stays: its own site may have deleted it since.
     pub(crate) async fn copy_existing(
         &mut self,
         queue: QueueId,
         after: &[u8],
-        served: &[Rule],
         width: usize,
     ) -> Result<Option<Key>> {
         let record = self.get_shared::<Queue>(&keys::queue(queue)).await?;
@@ -104,9 +113,9 @@ impl Txn {
         let Some(setup) = &bucket.replication else { return Ok(None) };
         let lacks = |key: &str, object: &Object| {
             let is_sent = |ticket: Ticket| ticket.epoch == setup.epoch && ticket.position.is_some();
-            let is_served = |rule: &Rule| rule.covers(key, &object.attributes.tags);
+            let is_served = |coverage: &Coverage| coverage.has(queue, key, &object.attributes.tags);
             let is_settled = object.trail.ticket(queue).is_some_and(is_sent)
-                || (object.trail.replica && served.iter().any(is_served));
+                || (object.trail.replica && setup.searched.iter().any(is_served));
             !object.is_delete_marker()
                 && !is_settled
                 && setup.rule_for(queue, key, &object.attributes.tags).is_some_and(|rule| rule.existing)

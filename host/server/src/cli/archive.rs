@@ -32,7 +32,7 @@ pub struct StoreOptions {
 
 pub enum Place {
     Folder(PathBuf),
-    Store(S3Store),
+    Store(Box<S3Store>),
 }
 
 impl StoreOptions {
@@ -61,7 +61,7 @@ impl StoreOptions {
             );
         };
         let (region, secret_key) = (self.backup_region.clone(), Secret::new(secret_key));
-        Ok(Place::Store(S3Store {
+        Ok(Place::Store(Box::new(S3Store {
             location,
             endpoint,
             region,
@@ -69,6 +69,6 @@ impl StoreOptions {
             secret_key,
             grace: Duration::ZERO,
             probe: None,
-        }))
+        })))
     }
 }

@@ -103,7 +103,7 @@ async fn into_gateway(archive: &dyn Archive, selection: &Selection, client: Resu
     session.client.call(Method::DELETE, &session.path, HeaderMap::new(), Vec::new()).await.ok();
 
     let RestoredPart { new_user, new_buckets, versions, bytes, kept, lost } =
-        outcome.context("The restore was not finished. Running it again goes on where it stopped")?;
+        outcome.context("The restore was not finished; what it has added so far stays")?;
     if let Some(user) = new_user {
         say(format!(
             "User {} is back, with no keys and no admin rights. `weirgate key create` gives them a key.",

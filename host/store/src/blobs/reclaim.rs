@@ -96,13 +96,14 @@ impl Blobs {
         let path = self.layout.pack(pack);
         let Some(file) = disk::if_found(self.disk.open(&path))? else { return Ok(()) };
         let (_, alive) = self.pack_tally(pack).await?;
-        if alive.objects > 0 && !self.is_worth_moving(alive, file.length()?) {
+        let is_dense = alive.objects > 0 && !self.is_worth_moving(alive, file.length()?);
+        if is_dense && !self.may_hide_unknown(pack).await? {
             return Ok(());
         }
         let reading = file.clone();
         let runs = disk::blocking(move || entries(&*reading)).await?;
         let freed = self.metadata.record::<u64>(&pack.freed()).await?.map_or(0, |(_, freed)| freed);
-        if !self.may_destroy(pack, alive.objects + freed >= runs.len() as u64).await? {
+        if !self.may_destroy(pack, alive.objects + freed >= runs.len() as u64).await? || is_dense {
             return Ok(());
         }
         if alive.objects > 0 {

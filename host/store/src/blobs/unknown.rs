@@ -236,6 +236,20 @@ impl Blobs {
         Ok(false)
     }
 
+    /// Whether a pack that is not worth compacting has to be looked through all the same. Its note goes once it
+    /// is due.
+    pub(super) async fn may_hide_unknown(&self, pack: PackId) -> Result<bool> {
+        if self.released.lock().contains(&pack) {
+            let mut commit = Commit::default();
+            self.forget_note(pack, &mut commit).await?;
+            if !commit.changes_nothing() {
+                self.metadata.commit(commit).await?;
+            }
+            return Ok(false);
+        }
+        Ok(self.recent_rollback().await?.is_some_and(|rollback| pack.number < rollback.first_id))
+    }
+
     /// For a pack that is about to be removed.
     pub(super) async fn forget_note(&self, pack: PackId, commit: &mut Commit) -> Result<()> {
         if let Some((_, note)) = self.metadata.record::<Note>(&note_key(pack.volume, pack.number)).await? {
