@@ -33,10 +33,14 @@ def test_tags_keep_their_text_and_have_limits(s3, bucket):
 
 def test_a_location_and_a_storage_class_are_recorded(s3):
     bucket = unique("bucket")
-    s3.create_bucket(Bucket=bucket, CreateBucketConfiguration={"LocationConstraint": "north"})
+    for place in ("north", "eu-moon-1", "eu-north-01"):
+        with refused("InvalidLocationConstraint"):
+            s3.create_bucket(Bucket=bucket, CreateBucketConfiguration={"LocationConstraint": place})
+    for name, place in ((unique("bucket"), "default"), (bucket, "eu-north-1")):
+        s3.create_bucket(Bucket=name, CreateBucketConfiguration={"LocationConstraint": place})
     s3.put_object(Bucket=bucket, Key="key", Body=b"text", StorageClass="GLACIER")
 
-    assert s3.get_bucket_location(Bucket=bucket)["LocationConstraint"] == "north"
+    assert s3.get_bucket_location(Bucket=bucket)["LocationConstraint"] == "eu-north-1"
     assert s3.list_objects_v2(Bucket=bucket)["Contents"][0]["StorageClass"] == "GLACIER"
     read = s3.get_object(Bucket=bucket, Key="key")
     assert (read["StorageClass"], read["Body"].read()) == ("GLACIER", b"text")

@@ -263,8 +263,8 @@ async fn assert_salvaged(
     let is_behind = salvaged.lost.iter().any(|what| what.starts_with("the last"));
     assert!(!is_behind || exempt.is_none_or(|bytes| holds(bytes, "version")), "{salvaged:?}");
     // It may have lost its name.
-    let bucket = gateway.engine.begin().buckets(None, 1).await.unwrap().pop();
-    let bucket = bucket.map_or_else(|| BucketAddress::parse(BUCKET).unwrap(), |bucket| bucket.address);
+    let bucket = gateway.engine.begin().buckets(None, 1, |bucket| bucket.address).await.unwrap().pop();
+    let bucket = bucket.unwrap_or_else(|| BucketAddress::parse(BUCKET).unwrap());
     let mut missing = 0;
     for (key, expected) in &image.objects {
         let found = gateway.contents(&bucket, key).await;

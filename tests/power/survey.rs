@@ -32,7 +32,7 @@ impl Gateway {
             let user = engine.user_by_access_key(&key).await?.ok_or(Error::NoSuchUser)?;
             survey.model.users.insert(user.id.to_string(), User { quota: user.quota.max_bytes, key });
         }
-        for stored in txn.buckets(None, ALL).await? {
+        for stored in txn.buckets(None, ALL, |bucket| bucket).await? {
             // As requests have it, through the cache.
             let stored = engine.bucket(&stored.address).await?.ok_or(Error::NoSuchBucket)?;
             let (objects, uploads) = Default::default();
@@ -144,7 +144,7 @@ impl Gateway {
     /// Against the model's own sums, which owe nothing to the engine.
     async fn assert_counters(&self, model: &Model) -> Result<()> {
         let (txn, usage) = (self.engine.begin(), |tally: Tally| (tally.bytes, tally.objects));
-        for bucket in txn.buckets(None, ALL).await? {
+        for bucket in txn.buckets(None, ALL, |bucket| bucket).await? {
             let name = bucket.address.name();
             assert_eq!(
                 usage(txn.bucket_tally(bucket.id).await?),

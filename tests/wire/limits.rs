@@ -84,3 +84,64 @@ fn a_request_takes_tokens_from_all_its_limits_or_from_none_and_never_a_strangers
     customer.get("/second").ok();
     customer.get("/second").fails(503, "SlowDown");
 }
+
+#[test]
+fn a_new_limit_slows_a_download_that_is_running() {
+    let server = Server::start();
+    let customer = server.customer("customer");
+    customer.put("/customer/large").body(vec![1; 64 * MIB]).ok();
+    let mut running = customer.connect();
+    running.write(&customer.get("/customer/large").head_bytes()).unwrap();
+    std::thread::sleep(Duration::from_millis(300));
+
+    customer.set_limits("bandwidth&out=16384");
+    std::thread::sleep(Duration::from_millis(1500));
+
+    // No more than half of it can be in the sockets' buffers.
+    let began = Instant::now();
+    assert_eq!(running.read_response().unwrap().body.len(), 64 * MIB);
+    assert!(began.elapsed() > Duration::from_millis(1900));
+}
+
+#[test]
+fn a_copy_is_held_to_the_limits_of_both_its_ends() {
+    let server = Server::start();
+    let customer = server.customer("customer");
+    customer.put("/customer/source").body(vec![1; MIB]).ok();
+    customer.put("/target").ok();
+    let upload = customer.start_upload("/target/parts");
+    for (limit, copy) in [
+        (format!("user:{}", customer.id), customer.put("/target/copy")),
+        ("bucket:customer".into(), upload.part(1)),
+        ("bucket:target".into(), customer.put("/target/copy")),
+    ] {
+        let direction = if limit == "bucket:target" { "upload" } else { "download" };
+        let route = format!("/_weirgate/limits/{limit}");
+        let rate = format!(r#"{{"per_minute": {{"{direction}": {}}}}}"#, 60 * MIB);
+        server.root().request("PATCH", &route).body(rate).ok();
+        let began = Instant::now();
+        assert!(copy.header("x-amz-copy-source", "customer/source").ok().first("ETag").is_some());
+        assert!(began.elapsed() > Duration::from_millis(800), "{limit}");
+        server.root().delete(&route).ok();
+    }
+}
+
+#[test]
+fn anonymous_callers_use_up_only_one_customers_share() {
+    let server = Server::start();
+    for name in ["flooded", "other"] {
+        let customer = server.customer(name);
+        customer.put(&format!("/{name}/public")).header("x-amz-acl", "public-read").ok();
+    }
+    let one_a_minute = r#"{"per_minute": {"get": 1}}"#;
+    server.root().request("PATCH", "/_weirgate/limits/default:anonymous").body(one_a_minute).ok();
+    let visitor = server.anonymous();
+
+    visitor.get("/flooded/private").fails(403, "AccessDenied");
+    visitor.get("/flooded/private").fails(503, "SlowDown");
+    visitor.get("/flooded/public").ok();
+    visitor.get("/flooded/public").fails(503, "SlowDown");
+
+    visitor.get("/other/public").ok();
+    visitor.get("/other/private").fails(403, "AccessDenied");
+}

@@ -21,6 +21,7 @@ mod multipart;
 mod objects;
 mod observe;
 mod ostor;
+mod overhead;
 mod plugins;
 mod quirks;
 mod quotas;

@@ -9,6 +9,7 @@ use crate::{Error, OwnedBucket, Result, Txn, keys};
 
 /// Records that a recount reads at a time.
 const PAGE: usize = 1000;
+const PAGE_BYTES: usize = 256 << 10;
 
 impl Txn {
     /// Gives a bucket, with what it stores, to `owner`, whose tenant it joins, under `name`. No
@@ -36,6 +37,10 @@ impl Txn {
         if new.address != old.address {
             self.put(keys::moved_bucket(new.id), &new.address);
             self.readdress_replication(&new);
+        }
+        self.add_overhead(&old, new.overhead() - old.overhead());
+        if new.owner != old.owner {
+            self.hand_on_overhead(old.id, &old.owner, Some(owner)).await?;
         }
         self.unlist_bucket(&old).await?;
         self.delete(keys::bucket(&old.address));
@@ -129,8 +134,17 @@ impl Txn {
         &self,
         rest: &mut KeyRange,
     ) -> Result<Option<Vec<(crate::Key, R)>>> {
+        self.next_page_of(rest, PAGE).await
+    }
+
+    /// The same with at most `limit` records. A page of large ones ends sooner.
+    pub(crate) async fn next_page_of<R: weirgate_model::Record>(
+        &self,
+        rest: &mut KeyRange,
+        limit: usize,
+    ) -> Result<Option<Vec<(crate::Key, R)>>> {
         tokio::task::yield_now().await;
-        let page = self.scan::<R>(rest, PAGE).await?;
+        let page = self.scan_within::<R>(rest, limit, PAGE_BYTES).await?;
         let Some((last, _)) = page.last() else { return Ok(None) };
         rest.start = last.clone().successor();
         Ok(Some(page))

@@ -47,8 +47,8 @@ impl Engine {
                 return Err(Error::BucketExists);
             }
             let owner = txn.user(&bucket.owner).await?.ok_or(Error::NoSuchUser)?;
-            txn.put(keys::bucket(&bucket.address), bucket);
-            txn.list_bucket(bucket, owner.max_buckets);
+            txn.add_bucket(bucket, owner.max_buckets);
+            txn.bind_overhead(bucket).await?;
             if txn.try_commit().await? {
                 return Ok(());
             }
@@ -65,7 +65,8 @@ impl Engine {
         loop {
             let mut changed = Bucket::clone(&*txn.same_bucket(bucket).await?);
             change(&mut changed)?;
-            txn.save_bucket(changed).await?;
+            txn.save_bucket(changed.clone()).await?;
+            txn.bind_overhead(&changed).await?;
             if txn.try_commit().await? {
                 return Ok(());
             }
@@ -86,6 +87,7 @@ impl Engine {
                 txn.close_replication(&current);
                 txn.delete(keys::bucket(&bucket.address));
                 txn.delete(keys::bucket_tally(bucket.id));
+                txn.hand_on_overhead(bucket.id, &current.owner, None).await?;
                 txn.delete(keys::moved_bucket(bucket.id));
             } else {
                 txn.abort_some_uploads(&current).await?;
@@ -107,9 +109,22 @@ impl Txn {
         self.bucket(&bucket.address).await?.filter(|now| now.id == bucket.id).ok_or(Error::NoSuchBucket)
     }
 
-    /// A page of all buckets, by tenant and then by name.
-    pub async fn buckets(&self, after: Option<&BucketAddress>, limit: usize) -> Result<Vec<Bucket>> {
-        self.values(&Key::new(Space::Bucket).range().after(after.map(keys::bucket)), limit).await
+    /// A page of all buckets, by tenant and then by name. Only what `keep` takes of each is held, since a
+    /// bucket's configuration may be large.
+    pub async fn buckets<T>(
+        &self,
+        after: Option<&BucketAddress>,
+        limit: usize,
+        keep: impl Fn(Bucket) -> T,
+    ) -> Result<Vec<T>> {
+        let (mut rest, mut kept) =
+            (Key::new(Space::Bucket).range().after(after.map(keys::bucket)), Vec::new());
+        while kept.len() < limit
+            && let Some(page) = self.next_page_of::<Bucket>(&mut rest, limit - kept.len()).await?
+        {
+            kept.extend(page.into_iter().map(|(_, bucket)| keep(bucket)));
+        }
+        Ok(kept)
     }
 
     /// A page of one user's buckets whose names start with `prefix`, by name.
@@ -150,8 +165,16 @@ impl Txn {
         if bucket.lifecycle != old.lifecycle {
             self.schedule_lifecycle(&bucket, 0);
         }
+        self.add_overhead(&bucket, bucket.overhead() - old.overhead());
         self.put(keys::bucket(&bucket.address), &bucket);
         Ok(())
+    }
+
+    /// Its owner may have `most`.
+    pub(crate) fn add_bucket(&mut self, bucket: &Bucket, most: Option<u64>) {
+        self.put(keys::bucket(&bucket.address), bucket);
+        self.add_overhead(bucket, bucket.overhead());
+        self.list_bucket(bucket, most);
     }
 
     /// Enters the bucket in its owner's list, which may hold `most`.

@@ -85,8 +85,9 @@ impl Engine {
         let before = *self.cache.generation.read();
         let mut slot = Slot { found: None, weight: key.as_bytes().len() + OVERHEAD };
         if let Some(entry) = self.metadata.get(key).await? {
-            slot.found = Some((entry.version, Arc::new(R::decode(&entry.value)?)));
-            slot.weight += 2 * entry.value.len();
+            let record = R::decode(&entry.value)?;
+            slot.weight += 2 * entry.value.len() + record.extra_memory();
+            slot.found = Some((entry.version, Arc::new(record)));
         }
         let generation = self.cache.generation.read();
         if *generation == before {

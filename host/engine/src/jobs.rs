@@ -45,6 +45,7 @@ impl Engine {
             Duration::from_secs(600),
             |engine| async move { engine.forget_old_holds().await },
         );
+        jobs.every("overhead", SECONDS, |engine| async move { engine.count_old_overhead().await });
         jobs.every("tasks", TICK, |engine| async move { engine.run_tasks().await });
         jobs.every("samples", Duration::from_secs(60), |engine| async move { engine.sample_storage().await });
         if usage_days > 0 {
@@ -61,6 +62,7 @@ impl Engine {
                 move |engine| async move { engine.forget_old_audit(audit_days).await },
             );
         }
+        jobs.everywhere("limits", TICK, |engine| async move { engine.update_running_limits().await });
         jobs.everywhere("format", TICK, |engine| async move { engine.raise_format().await });
         jobs.everywhere("disks", TICK, |engine| async move { engine.check_disks().await });
         jobs.everywhere("clock", SECONDS, |engine| async move { engine.keep_time().await });

@@ -106,6 +106,20 @@ pub fn bucket_tally(id: BucketId) -> Key {
     Key::new(Space::Tally).text("bucket").number(id.0)
 }
 
+/// See [`weirgate_model::Overhead`].
+pub fn user_overhead(id: &UserId) -> Key {
+    Key::new(Space::Tally).text("user-overhead").text(id)
+}
+
+pub fn bucket_overhead(id: BucketId) -> Key {
+    Key::new(Space::Tally).text("bucket-overhead").number(id.0)
+}
+
+/// There once the overhead of what an earlier release stored has been counted.
+pub fn overhead_counted() -> Key {
+    system("overhead-counted")
+}
+
 /// Counts a user's buckets as its objects.
 pub fn bucket_count(owner: &UserId) -> Key {
     Key::new(Space::Tally).text("buckets").text(owner)

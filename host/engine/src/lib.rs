@@ -28,6 +28,7 @@ mod mfa;
 mod migration;
 mod objects;
 mod outbox;
+mod overhead;
 mod quota;
 pub mod random;
 mod rates;
@@ -65,7 +66,7 @@ pub use objects::{
     MayRead, ObjectReader, Page, Plan, Received, Sought, VersionEntry, Whole,
 };
 pub use outbox::{Destination, Overtaker, Queued, Settlement};
-pub use rates::{Direction, Shaper};
+pub use rates::{Direction, Parties, Shaper};
 pub use root::{KeyPair, LocalAccess};
 pub use rotation::{Rotation, rotate_master_key};
 pub use salvage::{Salvaged, salvage};
@@ -142,7 +143,7 @@ pub struct Engine {
     sealer: sealing::Sealer,
     key_service: Option<Arc<dyn KeyService>>,
     reservations: quota::Reservations,
-    rates: rates::Rates,
+    rates: Arc<rates::Rates>,
     meter: metering::Meter,
     pins: garbage::Pins,
     held_expiries: objects::HeldExpiries,
@@ -202,7 +203,7 @@ impl Engine {
             sealer,
             key_service: options.key_service,
             reservations: quota::Reservations::default(),
-            rates: rates::Rates::default(),
+            rates: Arc::default(),
             pins: garbage::Pins::default(),
             held_expiries: objects::HeldExpiries::default(),
             spools: backup::Spools::default(),

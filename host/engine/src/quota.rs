@@ -16,23 +16,29 @@ const PATIENCE: usize = 5000;
 /// For how long an upload of unknown length grows by the tally that it last read, as long as that has room.
 const TRUST: Duration = Duration::from_secs(1);
 
+const OVERHEAD: &str =
+    "bytes of overhead (delete markers, unfinished uploads, metadata, configuration and queued events)";
+
 impl Engine {
-    /// The owner's tally and the bucket's, each with the quota that is in force for it.
+    /// The owner's tally and the bucket's, each with its bounds: the quota in force, or a lower one that the
+    /// customer has set through Swift.
     async fn scopes(&self, bucket: &Bucket) -> Result<[(Key, Bounds); 2]> {
-        let (defaults, owner) = (self.defaults().await?, self.user(&bucket.owner).await?);
-        let (user_quota, each_bucket) = owner.map(|user| (user.quota, user.bucket_quota)).unwrap_or_default();
+        let [of_user, of_bucket] = self.quotas_in_force(bucket).await?;
+        let of_account = self.user(&bucket.owner).await?.map_or(Bounds::NONE, |user| user.swift.quota());
         Ok([
-            (keys::user_tally(&bucket.owner), Bounds::of_first([user_quota, defaults.user_quota])),
-            (
-                keys::bucket_tally(bucket.id),
-                Bounds::of_first([bucket.quota, each_bucket, defaults.bucket_quota]),
-            ),
+            (keys::user_tally(&bucket.owner), of_user.and(of_account)),
+            (keys::bucket_tally(bucket.id), of_bucket.and(bucket.swift.quota())),
         ])
     }
 
-    /// The bounds on what a bucket's owner stores, and on what the bucket does.
+    /// The operator's bounds on what a bucket's owner stores, and on what the bucket does.
     pub async fn quotas_in_force(&self, bucket: &Bucket) -> Result<[Bounds; 2]> {
-        Ok(self.scopes(bucket).await?.map(|(_, bounds)| bounds))
+        let (defaults, owner) = (self.defaults().await?, self.user(&bucket.owner).await?);
+        let (user_quota, each_bucket) = owner.map(|user| (user.quota, user.bucket_quota)).unwrap_or_default();
+        Ok([
+            Bounds::of_first([user_quota, defaults.user_quota]),
+            Bounds::of_first([bucket.quota, each_bucket, defaults.bucket_quota]),
+        ])
     }
 
     /// An empty reservation, or `None` if no quota applies.
@@ -70,6 +76,8 @@ pub(crate) fn refusal(tally: &Key, bound: Exceeded) -> Error {
     };
     match KeyReader::new(tally.as_bytes()).text().as_deref() {
         Ok("buckets") => Error::TooManyBuckets(most),
+        Ok("user-overhead") => Error::QuotaExceeded { scope: "user", most, unit: OVERHEAD },
+        Ok("bucket-overhead") => Error::QuotaExceeded { scope: "bucket", most, unit: OVERHEAD },
         Ok("bucket") => Error::QuotaExceeded { scope: "bucket", most, unit },
         _ => Error::QuotaExceeded { scope: "user", most, unit },
     }

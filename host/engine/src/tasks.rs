@@ -84,6 +84,7 @@ impl Txn {
                     }
                     self.delete(keys::bucket_tally(bucket));
                 }
+                self.hand_on_overhead(bucket, &owner, None).await?;
                 self.erase_some(bucket).await?.then_some(Task::Purge { bucket, owner, owner_created })
             }
             Some(Task::Trim(trim)) => self.trim_some(trim, STEP).await?.map(Task::Trim),

@@ -1,6 +1,7 @@
 //! An optimistic transaction: an overlay of writes, and the versions of what was read.
 
 use std::collections::{BTreeMap, HashSet};
+use std::ops::ControlFlow;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -114,6 +115,26 @@ impl Txn {
         Ok(merged.into_iter().take(limit).collect())
     }
 
+    /// The same, but it may end once it has read `bytes`.
+    pub(crate) async fn scan_within<R: Record>(
+        &self,
+        range: &KeyRange,
+        limit: usize,
+        mut bytes: usize,
+    ) -> Result<Vec<(Key, R)>> {
+        if range.is_empty() || self.commit.writes.range(&range.start..&range.end).next().is_some() {
+            return self.scan(range, limit).await;
+        }
+        let mut records = Vec::new();
+        let mut collect = |key: &[u8], value: &[u8]| {
+            records.push((Key::from_bytes(key), R::decode(value)?));
+            bytes = bytes.saturating_sub(value.len());
+            Ok(if bytes == 0 { ControlFlow::Break(()) } else { ControlFlow::Continue(()) })
+        };
+        self.engine.metadata.scan(range, limit, &mut collect).await?;
+        Ok(records)
+    }
+
     /// The same without the keys.
     pub async fn values<R: Record>(&self, range: &KeyRange, limit: usize) -> Result<Vec<R>> {
         Ok(self.scan(range, limit).await?.into_iter().map(|(_, record)| record).collect())
@@ -132,7 +153,7 @@ impl Txn {
         let mut empty = true;
         let mut note = |_: &[u8], _: &[u8]| {
             empty = false;
-            Ok(std::ops::ControlFlow::Break(()))
+            Ok(ControlFlow::Break(()))
         };
         self.engine.metadata.scan(&range, 1, &mut note).await?;
         if empty {

@@ -81,6 +81,14 @@ impl Txn {
         self.values(&Key::new(Space::User).range().after(after.map(keys::user)), limit).await
     }
 
+    pub async fn count_users(&self) -> Result<u64> {
+        let (mut rest, mut count) = (Key::new(Space::User).range(), 0);
+        while let Some(page) = self.next_page::<()>(&mut rest).await? {
+            count += page.len() as u64;
+        }
+        Ok(count)
+    }
+
     /// What the user stores, in all their buckets.
     pub async fn user_tally(&self, id: &UserId) -> Result<Tally> {
         Ok(self.peek(&keys::user_tally(id)).await?.unwrap_or_default())

@@ -143,6 +143,11 @@ pub const REPLICATION_RULES: usize = 1000;
 pub const REPLICATION_DESTINATIONS: usize = 10;
 /// Replicated dynamic manifests whose prefix is, or starts, that of one more.
 pub const MANIFESTS_SHARING_SEGMENTS: usize = 100;
+/// Overhead: what each record counts for beyond its contents, what a version with data has free, and the
+/// budget under the smallest quota.
+pub const OVERHEAD_RECORD_BYTES: usize = 256;
+pub const OVERHEAD_ALLOWANCE_BYTES: usize = 2048;
+pub const OVERHEAD_LEAST_BUDGET_BYTES: u64 = 1 << 20;
 /// How long a replicating bucket remembers that a key was deleted.
 pub const TOMBSTONE_DAYS: u64 = 14;
 /// Keys that a queue looks through for one that can be sent, while others fail.

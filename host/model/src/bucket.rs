@@ -58,7 +58,13 @@ pub struct Bucket {
     pub has_segments: bool,
 }
 
-impl Record for Bucket {}
+impl Record for Bucket {
+    /// Most of a rule is fields that are not set, and take a byte each when encoded.
+    fn extra_memory(&self) -> usize {
+        let replication = self.replication.as_ref().map_or(0, |setup| setup.rules.len());
+        1024 * (self.lifecycle.len() + self.cors.len() + self.notifications.len() + replication)
+    }
+}
 
 impl Bucket {
     pub fn new(id: BucketId, address: BucketAddress, owner: UserId, created: Timestamp) -> Self {

@@ -19,6 +19,7 @@ pub mod notification;
 mod object;
 mod operation;
 pub mod outbox;
+mod overhead;
 mod patience;
 mod quota;
 mod record;
@@ -44,6 +45,7 @@ pub use object::{
     VersionId,
 };
 pub use operation::{Needs, Operation};
+pub use overhead::Overhead;
 pub use patience::Patience;
 pub use quota::{Bounds, Quota};
 pub use record::{FORMAT, Record, RecordError, Since, format_of};

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::notification::Event;
 use crate::replication::Amendment;
-use crate::{BucketAddress, Record, Timestamp, UserId};
+use crate::{BucketAddress, BucketId, Record, Since, Timestamp, UserId, bounds};
 
 /// One destination's queue. Never reused.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -33,9 +33,18 @@ pub enum Shelf {
 pub struct Parcel {
     pub queued: Timestamp,
     pub errand: Errand,
+    /// Whose overhead it counts in.
+    #[serde(with = "Since::<2>")]
+    pub charged_to: Option<(UserId, BucketId)>,
 }
 
 impl Record for Parcel {}
+
+impl Parcel {
+    pub fn overhead(&self, key: &str) -> i64 {
+        (bounds::OVERHEAD_RECORD_BYTES + key.len() + self.encode().len()) as i64
+    }
+}
 
 /// What is to be done about one key. A `version` is an object's sequence.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]

@@ -21,6 +21,12 @@ pub struct Bounds {
 impl Bounds {
     pub const NONE: Self = Self { bytes: None, objects: None };
 
+    /// What meets both.
+    pub fn and(self, other: Self) -> Self {
+        let lower = |a: Option<u64>, b: Option<u64>| a.into_iter().chain(b).min();
+        Self { bytes: lower(self.bytes, other.bytes), objects: lower(self.objects, other.objects) }
+    }
+
     /// The bounds of the first quota that is enabled.
     pub fn of_first(quotas: impl IntoIterator<Item = Quota>) -> Self {
         let quota = quotas.into_iter().find(|quota| quota.enabled).unwrap_or_default();

@@ -49,6 +49,11 @@ pub trait Record: Serialize + DeserializeOwned + Send + Sync + 'static {
         }
     }
 
+    /// About what it takes in memory beyond twice its encoding.
+    fn extra_memory(&self) -> usize {
+        0
+    }
+
     fn decode(bytes: &[u8]) -> Result<Self, RecordError> {
         decode_start(bytes)
     }

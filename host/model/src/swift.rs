@@ -16,6 +16,20 @@ pub struct Metadata {
     pub temp_url_keys: [Option<Sealed>; 2],
 }
 
+impl Metadata {
+    /// The entries by which a customer bounds the bytes and the objects of their account or container.
+    pub const QUOTA_ENTRIES: [&str; 2] = ["quota-bytes", "quota-count"];
+
+    pub fn quota(&self) -> crate::Bounds {
+        let [bytes, objects] = Self::QUOTA_ENTRIES.map(|name| Self::quota_value(self.entries.get(name)?));
+        crate::Bounds { bytes, objects }
+    }
+
+    pub fn quota_value(value: &[u8]) -> Option<u64> {
+        str::from_utf8(value).ok()?.parse().ok()
+    }
+}
+
 /// Makes an object stand for the data of others, its segments.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub enum Manifest<Text = String> {

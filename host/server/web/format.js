@@ -70,3 +70,7 @@ export function moment(time) {
 
 /** @param {string} digest */
 export const short = (digest) => digest.slice(0, 12);
+
+/** @param {Overhead} overhead */
+export const overheadInWords = ({ bytes, max_bytes }) =>
+  `overhead: ${size(bytes)}${max_bytes === null ? "" : ` of ${size(max_bytes)}`}`;

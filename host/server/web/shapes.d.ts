@@ -34,6 +34,10 @@ interface Limits {
   source: SetOn;
   per_minute: Record<string, number | null>;
 }
+interface Overhead {
+  bytes: number;
+  max_bytes: number | null;
+}
 interface Holdings {
   bytes: number;
   objects: number;
@@ -48,6 +52,7 @@ interface UserSummary extends Me, Holdings {
 interface User extends UserSummary {
   created: string;
   max_buckets: number | null;
+  overhead: Overhead;
   limits: Limits;
   keys: Key[];
 }
@@ -69,6 +74,7 @@ interface Bucket extends Holdings {
   name: string;
   owner: string;
   created: string;
+  overhead: Overhead;
   versioning: string;
   limits: Limits;
   replication_site: string | null;

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import time
 from datetime import UTC, datetime
 
 import pytest
@@ -367,3 +368,14 @@ def test_a_replica_that_arrives_after_the_rule_is_not_sent_on(replication, bucke
     replication.drain()
     onward.drain()
     assert keys(remote, third) == ["original"]
+
+
+def test_replication_is_held_to_the_download_limit(root, replication, customer, bucket, remote):
+    customer.upload(bucket, "key", 1 << 20)
+    root.send("PUT", f"/?ostor-limits&id={customer.id}&bandwidth&out=512").expect(200)
+    began = time.monotonic()
+
+    replication.configure(remote, rule(remote.create_bucket()))
+
+    replication.drain()
+    assert time.monotonic() - began > 1.8

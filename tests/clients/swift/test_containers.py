@@ -184,3 +184,20 @@ def test_buckets_named_like_swifts_paths_stay_s3s(own_server):
 
         assert unsigned.send("GET", f"/{name}").xml().tag.endswith("ListBucketResult")
         assert unsigned.send("GET", f"/{name}/object").body == b"data"
+
+
+def test_quotas_in_metadata_bind_in_both_protocols(app, customer, container):
+    quotas = {"X-Container-Meta-Quota-Bytes": "10", "X-Container-Meta-Quota-Count": "2"}
+    app.client.post_container(container, quotas)
+    app.send("POST", f"/{container}", headers={"X-Container-Meta-Quota-Bytes": "1GB"}).expect(400)
+
+    app.client.put_object(container, "first", b"0123456789")
+    app.send("PUT", f"/{container}/more", b"1").expect(413)
+    customer.send("PUT", f"/{container}/more", b"1").expect(403)
+    app.client.put_object(container, "second", b"")
+    customer.send("PUT", f"/{container}/third").expect(403)
+
+    app.client.post_container(container, dict.fromkeys(quotas, ""))
+    app.client.put_object(container, "third", b"1")
+    app.client.post_account({"X-Account-Meta-Quota-Bytes": "11"})
+    app.send("PUT", f"/{container}/more", b"1").expect(413)

@@ -26,6 +26,11 @@ fn opening(archive: &Path) -> Server {
     server
 }
 
+/// A data directory of the last release, yet to be started.
+pub fn released() -> Server {
+    opening(&Path::new(FIXTURES).join("format-1-released.tar.gz"))
+}
+
 fn assert_reads_back_whole(archive: &Path) {
     let mut server = opening(archive);
     server.launch();
@@ -129,7 +134,7 @@ fn the_backup_of_every_release_restores_whole_and_takes_the_next_backup() {
 
 #[test]
 fn the_format_rises_with_a_warning_unless_it_is_kept() {
-    let mut server = opening(&Path::new(FIXTURES).join("format-1-released.tar.gz"));
+    let mut server = released();
     let format = server.data_dir().join("format");
     server.arguments.push("--keep-format".into());
     server.launch();

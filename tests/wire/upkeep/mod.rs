@@ -3,7 +3,7 @@
 mod backup;
 mod check;
 mod damage;
-mod formats;
+pub mod formats;
 mod health;
 pub mod installation;
 mod master_key;

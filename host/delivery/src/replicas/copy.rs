@@ -5,6 +5,7 @@ use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
+use bytes::Bytes;
 use futures_util::StreamExt;
 use futures_util::stream::try_unfold;
 use http::Method;
@@ -15,7 +16,7 @@ use percent_encoding::utf8_percent_encode;
 use quick_xml::escape::escape;
 use serde::Deserialize;
 use weirgate_auth::query::COMPONENT;
-use weirgate_engine::{DataKey, Error, ObjectReader, Sought, Whole};
+use weirgate_engine::{DataKey, Direction, Error, ObjectReader, Sought, Whole};
 use weirgate_model::bounds::{MIB, PARTS};
 use weirgate_model::outbox::Errand;
 use weirgate_model::swift::Manifest;
@@ -247,12 +248,22 @@ impl Transfer<'_> {
     /// Answers with the ETag that the destination gives.
     async fn send_data(&self, call: Call, range: Range<u64>, md5: [u8; 16]) -> Result<String, Failure> {
         let (length, unreadable) = (range.end - range.start, Arc::new(OnceLock::<Error>::new()));
-        let state = (self.read(range).await?, unreadable.clone());
-        let pieces = try_unfold(state, |(mut reader, unreadable)| async move {
-            match reader.next().await {
-                Ok(piece) => Ok(piece.map(|piece| (Frame::data(piece), (reader, unreadable)))),
-                Err(error) => Err(std::io::Error::other(unreadable.get_or_init(|| error).clone())),
+        let Replicator { engine, source, .. } = self.replicator;
+        let now = engine.bucket(&source.address).await?;
+        let shaper = engine.shaper(&source.owner, now.as_ref().unwrap_or(source)).await?;
+        let state = (self.read(range).await?, shaper, Bytes::new(), unreadable.clone());
+        let pieces = try_unfold(state, |(mut reader, mut shaper, mut read, unreadable)| async move {
+            if read.is_empty() {
+                match reader.next().await {
+                    Ok(Some(next)) => read = next,
+                    Ok(None) => return Ok(None),
+                    Err(error) => {
+                        return Err(std::io::Error::other(unreadable.get_or_init(|| error).clone()));
+                    }
+                }
             }
+            let piece = shaper.take(Direction::Out, &mut read).await;
+            Ok(Some((Frame::data(piece), (reader, shaper, read, unreadable))))
         });
         let streamed = (length > MIB).then(|| self.replicator.last_streamed.clone());
         let pieces =

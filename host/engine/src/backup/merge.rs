@@ -214,8 +214,7 @@ impl Engine {
                 }
                 None => {
                     let bucket = remade(&old, self.draft_bucket(address.clone(), owner).await?, is_private);
-                    txn.put(keys::bucket(&address), &bucket);
-                    txn.list_bucket(&bucket, None);
+                    txn.add_bucket(&bucket, None);
                     (bucket, true)
                 }
             };

@@ -40,6 +40,9 @@ impl Exam<'_> {
                 }
             }
         }
+        if self.has_counted_overhead().await? {
+            self.count_bucket_overhead(key, bucket).await?;
+        }
         let counted = self.in_bucket(bucket.id).await?;
         self.expect_tally(
             keys::bucket_tally(bucket.id),
@@ -75,10 +78,17 @@ impl Exam<'_> {
     pub async fn count_for(&mut self, tally: &Key) -> Result<()> {
         let mut fields = KeyReader::new(tally.as_bytes());
         let kind = fields.text()?;
-        if !matches!(&*kind, "user" | "buckets") {
+        if !matches!(&*kind, "user" | "buckets" | "user-overhead") {
             return Ok(());
         }
         let Ok(user) = UserId::new(&fields.text()?) else { return Ok(()) };
+        if kind == "user-overhead" {
+            return if self.has_counted_overhead().await? {
+                self.count_user_overhead(&user).await
+            } else {
+                Ok(())
+            };
+        }
         let counted = if kind == "buckets" {
             let mut linked = 0;
             self.each_bucket_of(&user, |entry, _| linked += i64::from(entry.linked)).await?;
@@ -109,7 +119,11 @@ impl Exam<'_> {
         Ok(sum)
     }
 
-    async fn each_bucket_of(&self, user: &UserId, mut visit: impl FnMut(OwnedBucket, Bucket)) -> Result<()> {
+    pub(super) async fn each_bucket_of(
+        &self,
+        user: &UserId,
+        mut visit: impl FnMut(OwnedBucket, Bucket),
+    ) -> Result<()> {
         for entry in self.snapshot.all::<OwnedBucket>(keys::owned_buckets(user).range()).await? {
             if let Some(bucket) = self.bucket_of(user, &entry).await? {
                 visit(entry, bucket);
@@ -182,7 +196,7 @@ impl Exam<'_> {
         Ok(self.recorded(tally).await? == Some(counted))
     }
 
-    async fn expect_tally(
+    pub(super) async fn expect_tally(
         &mut self,
         tally: Key,
         counted: Change,

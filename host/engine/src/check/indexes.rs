@@ -64,6 +64,7 @@ impl Exam<'_> {
             return self.remove_stale(index, &keys::bucket(&entry.address), subject).await;
         }
         self.count_if_absent(keys::user_tally(&owner)).await?;
+        self.count_if_absent(keys::user_overhead(&owner)).await?;
         self.count_if_absent(keys::bucket_count(&owner)).await
     }
 

@@ -9,6 +9,7 @@ mod exam;
 mod finding;
 mod indexes;
 mod known;
+mod overhead;
 mod records;
 mod scrub;
 

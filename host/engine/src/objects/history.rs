@@ -81,10 +81,20 @@ impl History<'_> {
         self.txn.is_current_awaited(self.bucket, self.key, object).await
     }
 
+    /// Counts a version in, or with `-1` out.
+    fn count(&mut self, object: &Object, sign: i64) {
+        self.change += if sign > 0 { object.footprint() } else { -object.footprint() };
+        self.txn.add_overhead(self.bucket, sign * object.overhead(self.key));
+    }
+
+    pub async fn require_overhead_room(&self) -> Result<()> {
+        self.txn.require_overhead_room(self.bucket).await
+    }
+
     /// Counts out superseded versions whose records the transaction has checked and deleted.
     pub fn forget(&mut self, removed: &[Object]) {
         for object in removed {
-            self.change += -object.footprint();
+            self.count(object, -1);
             if let Some(head) = &mut self.head {
                 head.older = head.older.saturating_sub(1);
                 head.older_null.take_if(|null| *null == object.sequence);
@@ -142,7 +152,7 @@ impl History<'_> {
             let before = self.head.as_ref().map(|head| &head.current);
             Box::pin(self.txn.follow_push(self.bucket, self.key, &mut object, before)).await?;
         }
-        self.change += object.footprint();
+        self.count(&object, 1);
         let (mut older, mut older_null) = (0, None);
         if let Some(head) = self.head.take() {
             (older, older_null) = (head.older, head.older_null);
@@ -208,6 +218,8 @@ impl History<'_> {
         match &mut self.head {
             Some(head) if head.current.sequence == object.sequence => {
                 Box::pin(self.txn.follow_change(self.bucket, self.key, &mut object, &head.current)).await?;
+                self.txn
+                    .add_overhead(self.bucket, object.overhead(self.key) - head.current.overhead(self.key));
                 head.current = object;
             }
             _ => {
@@ -215,6 +227,8 @@ impl History<'_> {
                 if let Some(old) = self.superseded(object.sequence).await? {
                     Box::pin(self.txn.follow_older_change(self.bucket, self.key, &mut object, &old.object))
                         .await?;
+                    self.txn
+                        .add_overhead(self.bucket, object.overhead(self.key) - old.object.overhead(self.key));
                     self.put_superseded(&Superseded { object, ..old });
                 }
             }
@@ -249,7 +263,7 @@ impl History<'_> {
 
     /// Puts back a version that it [`History::lacks`], under its old id. `since` is when it was superseded.
     pub async fn reinstate(&mut self, mut object: Object, since: Option<Timestamp>) -> Result<()> {
-        self.change += object.footprint();
+        self.count(&object, 1);
         let is_newest = self.current().is_none_or(|current| current.sequence < object.sequence);
         if is_newest && self.bucket.is_watched() {
             let before = self.head.as_ref().map(|head| &head.current);
@@ -318,7 +332,7 @@ impl History<'_> {
     }
 
     async fn drop_data(&mut self, object: &Object) -> Result<()> {
-        self.change += -object.footprint();
+        self.count(object, -1);
         self.txn.discard(object.content);
         if !object.trail.tickets.is_empty() {
             Box::pin(self.txn.follow_drop(self.bucket, self.key, object)).await?;

@@ -11,6 +11,8 @@ mod lifecycle;
 mod list;
 mod multipart;
 mod read;
+mod segment_listing;
+mod segment_walk;
 mod walk;
 mod write;
 

@@ -6,8 +6,8 @@ use std::sync::Arc;
 use md5::{Digest, Md5};
 use weirgate_model::outbox::Cause;
 use weirgate_model::{
-    Bucket, Change, Checksum, Content, ETag, Invalid, Object, ObjectChecksum, ObjectKey, Part, PartList,
-    Tally, Upload, UploadId, bounds,
+    Bucket, Change, Checksum, Content, ETag, Invalid, Object, ObjectChecksum, ObjectKey, Overhead, Part,
+    PartList, Tally, Upload, UploadId, bounds,
 };
 
 use super::{Condition, Intake, Plan, Received};
@@ -39,8 +39,10 @@ impl Engine {
     ) -> Result<()> {
         let mut txn = self.begin();
         loop {
-            txn.same_bucket(bucket).await?;
+            let bucket = txn.same_bucket(bucket).await?;
             txn.put(keys::upload(bucket.id, key, upload.id), upload);
+            txn.add_overhead(&bucket, upload.overhead(key));
+            txn.bind_overhead(&bucket).await?;
             if txn.try_commit().await? {
                 return Ok(());
             }
@@ -105,6 +107,9 @@ impl Engine {
             if let Some(old) = txn.get::<Part>(&keys::part(id, number)).await? {
                 change += -Change::data(old.size);
                 txn.discard_part(&old);
+            } else {
+                txn.add_overhead(&bucket, Overhead::OF_PART);
+                txn.bind_overhead(&bucket).await?;
             }
             txn.put(keys::part(id, number), &part);
             txn.commit.count(keys::upload_tally(id), change);
@@ -234,7 +239,10 @@ impl Txn {
         let tally = self.get::<Tally>(&keys::upload_tally(id)).await?.unwrap_or_default();
         let stored = self.scan::<Part>(&keys::parts(id).range(), bounds::PARTS.into()).await?;
         // Read last, so that an upload which another request has just ended is not seen without its parts.
-        let Some(upload) = self.get(&keys::upload(bucket.id, key, id)).await? else { return Ok(None) };
+        let Some(upload) = self.get::<Upload>(&keys::upload(bucket.id, key, id)).await? else {
+            return Ok(None);
+        };
+        self.add_overhead(bucket, -upload.overhead(key) - stored.len() as i64 * Overhead::OF_PART);
         let mut parts = BTreeMap::new();
         for (key, part) in stored {
             self.delete(key);

@@ -11,7 +11,7 @@ use weirgate_model::{
 use weirgate_store::BlobReader;
 
 use super::history::Position;
-use super::large::Span;
+use super::segment_walk::Following;
 use crate::encryption::Decryptor;
 use crate::garbage::Pin;
 use crate::{DataKey, Engine, Error, Result, keys};
@@ -68,7 +68,7 @@ impl Engine {
     }
 
     /// A reader of each span in turn.
-    pub(super) fn read_spans(self: &Arc<Self>, following: VecDeque<Span>) -> ObjectReader {
+    pub(super) fn read_spans(self: &Arc<Self>, following: Following) -> ObjectReader {
         let (engine, pieces) = (self.clone(), VecDeque::new());
         ObjectReader { engine, key: None, pieces, open: None, following, _pin: None }
     }
@@ -80,7 +80,7 @@ impl Engine {
         range: Range<u64>,
         key: Option<DataKey>,
     ) -> Result<ObjectReader> {
-        let mut reader = ObjectReader { key, ..self.read_spans(VecDeque::new()) };
+        let mut reader = ObjectReader { key, ..self.read_spans(Following::default()) };
         match content {
             Content::Blob(blob) => {
                 let encrypted_as = reader.key.as_ref().and_then(|key| key.encrypted_as);
@@ -109,7 +109,7 @@ pub struct ObjectReader {
     pieces: VecDeque<Piece>,
     open: Option<(BlobId, BlobReader, Option<Decryptor>)>,
     /// The segments of a large object that come after `pieces`.
-    following: VecDeque<Span>,
+    following: Following,
     _pin: Option<Pin>,
 }
 
@@ -127,13 +127,13 @@ impl ObjectReader {
             if let Some(bytes) = self.next_of_pieces().await? {
                 return Ok(Some(bytes));
             }
-            let Some(span) = self.following.pop_front() else { return Ok(None) };
+            let Some(span) = self.following.next(&self.engine).await? else { return Ok(None) };
             let opened = Box::pin(span.open(self.engine.clone())).await?;
             *self = Self { following: std::mem::take(&mut self.following), ..opened };
         }
     }
 
-    async fn next_of_pieces(&mut self) -> Result<Option<Bytes>> {
+    pub(super) async fn next_of_pieces(&mut self) -> Result<Option<Bytes>> {
         while let Some((blob, reader, decryptor)) = &mut self.open {
             let read = reader.next().await;
             if let Err(error) = &read {

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use weirgate_model::outbox::Cause;
+use weirgate_model::outbox::{Cause, Means};
 use weirgate_model::replication::Trail;
 use weirgate_model::{
     Attributes, Bucket, Content, ETag, Object, ObjectChecksum, ObjectKey, UserId, VersionId, Versioning,
@@ -97,6 +97,7 @@ impl Engine {
             change(&mut object)?;
             history.replace(object.clone()).await?;
             history.save().await?;
+            txn.bind_overhead(&bucket).await?;
             if txn.try_commit().await? {
                 return Ok(object);
             }
@@ -168,6 +169,7 @@ impl Txn {
         }
         let stored = history.add(object, condition).await?;
         history.save().await?;
+        self.bind_overhead(bucket).await?;
         Ok(stored)
     }
 
@@ -179,6 +181,7 @@ impl Txn {
         deletion: &Deletion,
     ) -> Result<Deleted> {
         let engine = self.engine.clone();
+        let is_expiry = self.cause.means == Means::Lifecycle;
         let marker = engine.draft_object(
             Content::DeleteMarker,
             Attributes { owner: (*by != bucket.owner).then(|| by.clone()), ..Attributes::default() },
@@ -195,6 +198,12 @@ impl Txn {
             return Ok(Deleted::default());
         }
         let deleted = if deletion.version.is_none() && bucket.versioning != Versioning::Never {
+            // Where versioning is suspended, the marker takes the place of the null version.
+            let frees = bucket.versioning == Versioning::Suspended
+                && history.find(Some(VersionId::Null)).await?.is_some_and(|old| !old.is_delete_marker());
+            if !frees && !is_expiry {
+                history.require_overhead_room().await?;
+            }
             Deleted { marker: Some(history.push(marker).await?.version()) }
         } else {
             let Some(object) = target else {

@@ -80,7 +80,7 @@ impl Txn {
         let as_of = self.time_of_write(bucket, key, Some(removed)).await?;
         let Some(setup) = self.replicating(bucket) else { return Ok(()) };
         if next.needs_customer_key() && !removed.is_delete_marker() {
-            self.send_removal(setup, key, removed, as_of).await?;
+            self.send_removal(bucket, setup, key, removed, as_of).await?;
         }
         let mut deciding = setup.deciding(key, &next.attributes.tags);
         // It may have been hidden when the objects older than the rule were sent.
@@ -110,7 +110,7 @@ impl Txn {
             (None, None) => return Ok(Vec::new()),
             (None, Some(gone)) => {
                 let time = self.engine.time_after(Some(gone.written()));
-                match self.send_removal(setup, key, gone, time).await? {
+                match self.send_removal(bucket, setup, key, gone, time).await? {
                     tickets if !tickets.is_empty() => (time, tickets),
                     // A delete that stays here outranks no more than the object did.
                     none if is_ranked(setup, key, gone) => (gone.written(), none),
@@ -190,7 +190,7 @@ impl Txn {
                 && self.parcel_of(key, ticket).await?.is_some_and(|copy| copy.shelf == Shelf::Ready)
             {
                 // The copy may be on its way with the old lock. It keeps the ticket.
-                self.enqueue(queue, key, errand.clone()).await?;
+                self.enqueue(bucket, queue, key, errand.clone()).await?;
             }
         }
         Ok(())
@@ -212,9 +212,9 @@ impl Txn {
             self.withdraw(key, earlier).await?;
         }
         let position = if object.needs_customer_key() {
-            self.enqueue_refused(queue, key, errand, CUSTOMER_KEY_FAULT.into()).await?
+            self.enqueue_refused(bucket, queue, key, errand, CUSTOMER_KEY_FAULT.into()).await?
         } else {
-            self.enqueue(queue, key, errand).await?
+            self.enqueue(bucket, queue, key, errand).await?
         };
         object.trail.enter(Ticket { queue, epoch: setup.epoch, position: Some(position) });
         Ok(())
@@ -223,6 +223,7 @@ impl Txn {
     /// What lifecycle or an expiry removes is never removed elsewhere: each site has rules of its own.
     async fn send_removal(
         &mut self,
+        bucket: &Bucket,
         setup: &Replication,
         key: &str,
         gone: &Object,
@@ -231,7 +232,7 @@ impl Txn {
         let mut tickets = Vec::new();
         for (queue, rule) in setup.deciding(key, &gone.attributes.tags) {
             if rule.deletes && self.cause.means != Means::Lifecycle {
-                let position = Some(self.enqueue_as_of(queue, key, Errand::Remove, time).await?);
+                let position = Some(self.enqueue_as_of(bucket, queue, key, Errand::Remove, time).await?);
                 tickets.push(Ticket { queue, epoch: setup.epoch, position });
             }
         }
@@ -280,7 +281,7 @@ impl Txn {
                 metadata: subject.attributes.metadata.clone(),
                 tags: subject.attributes.tags.clone(),
             };
-            self.enqueue(topic.queue, key, Errand::Announce(event.into())).await?;
+            self.enqueue(bucket, topic.queue, key, Errand::Announce(event.into())).await?;
         }
         Ok(())
     }

@@ -132,7 +132,7 @@ impl Engine {
 
     /// Queues an errand ahead of all others. It replaces one that was put there for the same key.
     pub async fn queue_first(self: &Arc<Self>, queue: QueueId, key: &str, errand: Errand) -> Result<Queued> {
-        let parcel = Parcel { queued: self.now(), errand };
+        let parcel = Parcel { queued: self.now(), errand, charged_to: None };
         let queued = Queued { shelf: Shelf::Ready, position: FRONT, key: key.into(), parcel };
         let mut txn = self.begin();
         while txn.is_open(queue).await? {
@@ -181,7 +181,20 @@ impl Engine {
         if self.metadata.get(&keys::queue(queue)).await?.is_some() {
             return Ok(());
         }
-        self.delete_where(keys::outbox(queue).range(), |_: &Parcel| true).await
+        let mut txn = self.begin();
+        while let Some(page) = self.begin().next_page::<()>(&mut keys::outbox(queue).range()).await? {
+            for (place, parcel) in
+                txn.get_all::<Parcel>(page.into_iter().map(|(place, ())| place).collect()).await?
+            {
+                let mut fields = KeyReader::new(place.as_bytes());
+                let (_queue, _shelf, _position) = (fields.number()?, fields.number()?, fields.number()?);
+                let key = fields.text()?;
+                parcel.iter().for_each(|parcel| txn.count_parcel(&key, parcel, -1));
+                txn.delete(place.clone());
+            }
+            txn.try_commit().await?;
+        }
+        Ok(())
     }
 
     pub async fn queue_status(self: &Arc<Self>, queue: QueueId) -> Result<QueueStatus> {
@@ -219,34 +232,49 @@ impl Txn {
     }
 
     /// Answers with the parcel's position.
-    pub(super) async fn enqueue(&mut self, queue: QueueId, key: &str, errand: Errand) -> Result<u64> {
-        self.enqueue_as_of(queue, key, errand, self.engine.now()).await
+    pub(super) async fn enqueue(
+        &mut self,
+        bucket: &Bucket,
+        queue: QueueId,
+        key: &str,
+        errand: Errand,
+    ) -> Result<u64> {
+        self.enqueue_as_of(bucket, queue, key, errand, self.engine.now()).await
     }
 
     pub(super) async fn enqueue_as_of(
         &mut self,
+        bucket: &Bucket,
         queue: QueueId,
         key: &str,
         errand: Errand,
         queued: Timestamp,
     ) -> Result<u64> {
         let position = self.engine.new_id().await?;
-        self.shelve(queue, Shelf::Ready, position, key, &Parcel { queued, errand });
+        let parcel = self.parcel(bucket, queued, errand).await?;
+        self.shelve(queue, Shelf::Ready, position, key, &parcel);
         Ok(position)
     }
 
     /// Queues what is known to fail, so that it counts as refused at once.
     pub(super) async fn enqueue_refused(
         &mut self,
+        bucket: &Bucket,
         queue: QueueId,
         key: &str,
         errand: Errand,
         message: String,
     ) -> Result<u64> {
         let (position, time) = (self.engine.new_id().await?, self.engine.now());
-        self.shelve(queue, Shelf::Refused, position, key, &Parcel { queued: time, errand });
+        let parcel = self.parcel(bucket, time, errand).await?;
+        self.shelve(queue, Shelf::Refused, position, key, &parcel);
         self.put(keys::trouble(queue), &Trouble { time, message });
         Ok(position)
+    }
+
+    async fn parcel(&self, bucket: &Bucket, queued: Timestamp, errand: Errand) -> Result<Parcel> {
+        let charged_to = (self.engine.format_in_use().await? >= 2).then(|| (bucket.owner.clone(), bucket.id));
+        Ok(Parcel { queued, errand, charged_to })
     }
 
     /// The parcel that a ticket names, unless it has been delivered.
@@ -280,6 +308,7 @@ impl Txn {
 
     fn shelve(&mut self, queue: QueueId, shelf: Shelf, position: u64, key: &str, parcel: &Parcel) {
         self.put(keys::parcel(queue, shelf, position, key), parcel);
+        self.count_parcel(key, parcel, 1);
         self.commit.count(keys::shelf_tally(queue, shelf), Change::object(0));
     }
 
@@ -288,6 +317,7 @@ impl Txn {
         let found = self.get::<Parcel>(&queued.place(queue)).await?.as_ref() == Some(&queued.parcel);
         if found {
             self.delete(queued.place(queue));
+            self.count_parcel(&queued.key, &queued.parcel, -1);
             self.commit.count(keys::shelf_tally(queue, queued.shelf), -Change::object(0));
         }
         Ok(found)

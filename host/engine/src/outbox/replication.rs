@@ -59,7 +59,8 @@ impl Txn {
         let (to, at) = (Vec::from_iter(names).join(", "), site.url().unwrap_or("this gateway"));
         self.note(format!("bucket {} replicates to {to} at {at}", bucket.address));
         bucket.replication = Some(Replication { role, site, rules, queues, epoch, searched }.into());
-        self.save_bucket(bucket).await
+        self.save_bucket(bucket.clone()).await?;
+        self.bind_overhead(&bucket).await
     }
 
     async fn searched_by(&self, setup: &Replication) -> Result<BTreeSet<Coverage>> {

@@ -2,6 +2,7 @@
 //! each user and bucket.
 
 mod gate;
+mod shaper;
 mod shared;
 mod stock;
 
@@ -11,11 +12,12 @@ use std::time::Duration;
 
 use parking_lot::Mutex;
 use tokio::time::{Instant, sleep_until};
-use weirgate_model::{Bucket, BucketId, LimitClass, Limits, User, UserId, bounds};
+use weirgate_model::{Bucket, BucketAddress, BucketId, Defaults, LimitClass, Limits, User, UserId, bounds};
 
 use crate::{Engine, Error, Result};
 pub use gate::Direction;
 use gate::Gate;
+pub use shaper::Shaper;
 
 /// How long a request waits for its turn, and how long at least one that gets none is held.
 const PATIENCE: Duration = Duration::from_secs(1);
@@ -23,13 +25,29 @@ const PATIENCE: Duration = Duration::from_secs(1);
 #[derive(Clone, PartialEq, Eq, Hash)]
 enum Subject {
     User(UserId),
-    Bucket(BucketId),
-    Anonymous,
+    Bucket(BucketId, BucketAddress),
+    /// The anonymous callers of one customer's buckets, or of none. Those that the customer does not pay for
+    /// count apart.
+    Anonymous {
+        owner: Option<UserId>,
+        is_billed: bool,
+    },
+}
+
+/// Whose limits a request counts against.
+#[derive(Clone, Copy, Default)]
+pub struct Parties<'a> {
+    pub payer: Option<&'a User>,
+    /// The bucket that it is billed to.
+    pub bucket: Option<&'a Bucket>,
+    pub is_anonymous: bool,
+    /// The bucket that it names, even if it is refused there.
+    pub named: Option<&'a Bucket>,
 }
 
 type SharedGate = Arc<Mutex<Gate>>;
 
-/// Limits that apply to a request, with their revision.
+/// Limits that apply to a request, with their revision. They are enabled only if they limit something.
 type Limited = (Subject, Limits, u64);
 
 #[derive(Default)]
@@ -56,43 +74,17 @@ impl Rates {
 impl Engine {
     /// Takes a token from each of a request's limits, or from none, waiting up to a second for it.
     /// A request that gets none is held for a second, since instant refusals let a flood spin.
-    pub async fn admit(
-        &self,
-        payer: Option<&User>,
-        bucket: Option<&Bucket>,
-        anonymous: bool,
-        class: LimitClass,
-    ) -> Result<Shaper> {
-        let (defaults, now) = (self.defaults().await?, Instant::now());
-        // Gates are always listed, and so locked, in this order.
-        let (mut gates, mut limited) = (Vec::new(), Vec::<Limited>::new());
-        let mut apply = |subject: Subject, limits, revision| {
-            if self.cluster.is_some() {
-                limited.push((subject.clone(), limits, revision));
-            }
-            gates.push(self.rates.gate(subject, limits, revision, now));
-        };
-        if let Some(user) = payer
-            && let Some(limits) = Limits::in_force(user.limits, defaults.limits_for(user))
+    pub async fn admit(&self, parties: Parties<'_>, class: LimitClass) -> Result<Shaper> {
+        let now = Instant::now();
+        let (shaper, limited) = self.shaper_of(parties, now).await?;
+        let gates = shaper.gates();
+        if let Some(cluster) = self.cluster.as_ref().filter(|_| !gates.is_empty())
+            && cluster.peers() > 0
         {
-            apply(Subject::User(user.id.clone()), limits, user.limits_revision);
+            Box::pin(self.rates.shared.take(&limited, class, cluster.peers() + 1)).await?;
+            return Ok(shaper);
         }
-        if let Some(bucket) = bucket
-            && let Some(limits) = Limits::in_force(bucket.limits, defaults.bucket_limits)
-        {
-            apply(Subject::Bucket(bucket.id), limits, bucket.limits_revision);
-        }
-        if anonymous && let Some(limits) = Limits::in_force(defaults.anonymous_limits, None) {
-            apply(Subject::Anonymous, limits, 0);
-        }
-        if let Some(cluster) = self.cluster.as_ref().filter(|_| !gates.is_empty()) {
-            self.rates.shared.watch_bandwidth(&limited, &gates);
-            if cluster.peers() > 0 {
-                Box::pin(self.rates.shared.take(&limited, class, cluster.peers() + 1)).await?;
-                return Ok(Shaper { gates });
-            }
-        }
-        match take_tokens(&gates, class, now) {
+        match take_tokens(gates, class, now) {
             Ok(turn) if turn > now => sleep_until(turn).await,
             Ok(_) => {}
             Err(hold) => {
@@ -102,8 +94,79 @@ impl Engine {
                 return Err(Error::SlowDown);
             }
         }
-        Ok(Shaper { gates })
+        Ok(shaper)
     }
+
+    /// For data that moves in or out of `bucket` with no request of its own, as a copy's or a replica's does.
+    pub async fn shaper(&self, payer: &UserId, bucket: &Bucket) -> Result<Shaper> {
+        let payer = self.user(payer).await?;
+        let parties = Parties { payer: payer.as_deref(), bucket: Some(bucket), ..Parties::default() };
+        Ok(self.shaper_of(parties, Instant::now()).await?.0)
+    }
+
+    /// In a cluster, also gives the limits that apply.
+    async fn shaper_of(&self, parties: Parties<'_>, now: Instant) -> Result<(Shaper, Vec<Limited>)> {
+        let Parties { payer, bucket, is_anonymous, named } = parties;
+        let defaults = self.defaults().await?;
+        let anonymous = || Subject::Anonymous {
+            owner: named.map(|bucket| bucket.owner.clone()),
+            is_billed: payer.is_some(),
+        };
+        // Gates are always listed, and so locked, in this order.
+        let subjects = [
+            payer.map(|user| of_user(user, &defaults)),
+            bucket.map(|bucket| of_bucket(bucket, &defaults)),
+            is_anonymous.then(|| of_anonymous(anonymous(), &defaults)),
+        ];
+        let limited = Vec::from_iter(
+            subjects
+                .iter()
+                .flatten()
+                .filter(|(_, limits, _)| self.cluster.is_some() && limits.enabled)
+                .cloned(),
+        );
+        let shaper = Shaper::new(&self.rates, subjects, now);
+        self.rates.shared.watch_bandwidth(&limited, shaper.gates());
+        Ok((shaper, limited))
+    }
+
+    /// Brings the limits of running transfers up to date.
+    pub async fn update_running_limits(&self) -> Result<()> {
+        let is_in_use = |(_, gate): &(&Subject, &SharedGate)| Arc::strong_count(gate) > 1;
+        let running = Vec::from_iter(
+            self.rates.gates.lock().iter().filter(is_in_use).map(|(subject, _)| subject.clone()),
+        );
+        for subject in running {
+            let defaults = self.defaults().await?;
+            let limited = match &subject {
+                Subject::User(id) => self.user(id).await?.map(|user| of_user(&user, &defaults)),
+                Subject::Bucket(_, address) => {
+                    self.bucket(address).await?.map(|bucket| of_bucket(&bucket, &defaults))
+                }
+                Subject::Anonymous { .. } => Some(of_anonymous(subject.clone(), &defaults)),
+            };
+            let Some((subject, limits, revision)) = limited else { continue };
+            let gate = self.rates.gate(subject.clone(), limits, revision, Instant::now());
+            if self.cluster.is_some() {
+                self.rates.shared.watch_bandwidth(&[(subject, limits, revision)], &[gate]);
+            }
+        }
+        Ok(())
+    }
+}
+
+fn of_user(user: &User, defaults: &Defaults) -> Limited {
+    let limits = Limits::in_force(user.limits, defaults.limits_for(user));
+    (Subject::User(user.id.clone()), limits.unwrap_or_default(), user.limits_revision)
+}
+
+fn of_bucket(bucket: &Bucket, defaults: &Defaults) -> Limited {
+    let limits = Limits::in_force(bucket.limits, defaults.bucket_limits);
+    (Subject::Bucket(bucket.id, bucket.address.clone()), limits.unwrap_or_default(), bucket.limits_revision)
+}
+
+fn of_anonymous(subject: Subject, defaults: &Defaults) -> Limited {
+    (subject, Limits::in_force(defaults.anonymous_limits, None).unwrap_or_default(), 0)
 }
 
 struct Hold {
@@ -124,20 +187,4 @@ fn take_tokens(gates: &[SharedGate], class: LimitClass, now: Instant) -> Result<
     }
     locked.iter_mut().for_each(|gate| gate.take(class, now));
     Ok(turn)
-}
-
-/// Paces the bodies of one request, at rates that it shares with all others of its user and bucket.
-#[derive(Clone, Default)]
-pub struct Shaper {
-    gates: Vec<SharedGate>,
-}
-
-impl Shaper {
-    /// Books some of `bytes`: how many, and when they may move. `None` if there is no limit.
-    pub fn book(&self, direction: Direction, bytes: usize) -> Option<(usize, Instant)> {
-        let piece = |gate: &SharedGate| gate.lock().piece(direction, Arc::strong_count(gate));
-        let bytes = self.gates.iter().filter_map(piece).min()?.min(bytes);
-        let now = Instant::now();
-        Some((bytes, self.gates.iter().map(|gate| gate.lock().book(direction, bytes, now)).max()?))
-    }
 }

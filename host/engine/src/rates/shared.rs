@@ -39,8 +39,10 @@ fn name(subject: &Subject, revision: u64, what: &str, rate: PerMinute) -> Key {
     let name = Key::new(Space::System).text(what).number(revision).number(rate.0);
     match subject {
         Subject::User(id) => name.text("user").text(id),
-        Subject::Bucket(id) => name.text("bucket").number(id.0),
-        Subject::Anonymous => name,
+        Subject::Bucket(id, _) => name.text("bucket").number(id.0),
+        Subject::Anonymous { owner, is_billed } => {
+            name.text("anonymous").text(owner.as_deref().unwrap_or_default()).number((*is_billed).into())
+        }
     }
 }
 

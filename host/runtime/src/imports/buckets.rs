@@ -97,7 +97,7 @@ impl buckets::Host for Host {
         self.rights().check(Power::ReadBuckets, Whose::Bucket(owner.as_ref()))?;
         let after = after.as_deref().map(BucketAddress::parse).transpose()?;
         let mut buckets: Vec<_> = match owner {
-            None => self.txn.buckets(after.as_ref(), with_lookahead(limit)).await?.iter().map(row).collect(),
+            None => self.txn.buckets(after.as_ref(), with_lookahead(limit), |bucket| row(&bucket)).await?,
             Some(owner) => {
                 let owned =
                     self.txn.buckets_of(&owner, "", after.as_ref(), with_lookahead(limit)).await?.into_iter();

@@ -5,7 +5,7 @@ use base64::prelude::BASE64_URL_SAFE_NO_PAD;
 use http::StatusCode;
 use http::header::LOCATION;
 use weirgate_engine::Error::BucketExists;
-use weirgate_model::{Bucket, BucketAddress, Invalid, LockConfig, Versioning, bounds};
+use weirgate_model::{Bucket, BucketAddress, LockConfig, Versioning, bounds};
 
 use super::owner::Owner;
 use super::{acl, list, policy, tagging};
@@ -92,9 +92,10 @@ async fn configure_new(call: &Authorized<'_>, bucket: &mut Bucket, body: &[u8]) 
             .only(&["LocationConstraint", "Tags"])?
             .value("LocationConstraint")?
             .filter(|label: &String| !label.is_empty());
-        if let Some(label) = &bucket.location {
-            Invalid::unless_name("a location", label, bounds::LABEL_BYTES)
-                .map_err(|invalid| Code::InvalidLocationConstraint.because(invalid.0))?;
+        if bucket.location.as_ref().is_some_and(|name| *name != call.site.region && !is_amazon_region(name)) {
+            let why =
+                format!("the location must be {}, or the name of one of Amazon's regions", call.site.region);
+            return Err(Code::InvalidLocationConstraint.because(why));
         }
         if let Some(tags) = document.child("Tags")? {
             bucket.tags = tagging::read_tags(tags.only(&["Tag"])?.all("Tag"), bounds::BUCKET_TAGS)?;
@@ -111,6 +112,24 @@ async fn configure_new(call: &Authorized<'_>, bucket: &mut Bucket, body: &[u8]) 
         (bucket.versioning, bucket.lock) = (Versioning::Enabled, Some(LockConfig::default()));
     }
     Ok(())
+}
+
+/// Clients send the region that they are configured for, whatever the endpoint.
+fn is_amazon_region(name: &str) -> bool {
+    const AREAS: [&str; 16] = [
+        "af", "ap", "ca", "cn", "eu", "eu-isoe", "eusc-de", "il", "me", "mx", "sa", "us", "us-gov", "us-iso",
+        "us-isob", "us-isof",
+    ];
+    const DIRECTIONS: [&str; 9] =
+        ["central", "east", "north", "northeast", "northwest", "south", "southeast", "southwest", "west"];
+    match name.rsplitn(3, '-').collect::<Vec<_>>()[..] {
+        [number, direction, area] => {
+            AREAS.contains(&area)
+                && DIRECTIONS.contains(&direction)
+                && matches!(number.as_bytes(), [b'1'..=b'9'])
+        }
+        _ => name == "EU",
+    }
 }
 
 fn location<'a>(call: &'a Authorized) -> Result<&'a str> {

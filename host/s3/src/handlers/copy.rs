@@ -2,15 +2,17 @@
 
 use std::ops::Range;
 
-use weirgate_engine::{AnnouncedVersion, Condition, Error::DataGone, Intake, ObjectReader, Plan, Received};
-use weirgate_model::{Object, Operation, Tags};
+use weirgate_engine::{
+    AnnouncedVersion, Condition, Direction, Error::DataGone, Intake, ObjectReader, Plan, Received, Shaper,
+};
+use weirgate_model::{Bucket, Object, Operation, Tags};
 
 use super::attributes::{self, REDIRECT_HEADER};
 use super::conditions::{self, Freshness};
 use super::{encryption, get, multipart};
 use crate::call::Target;
 use crate::xml::Xml;
-use crate::{Authorized, Code, Reply, Result, digests};
+use crate::{Authorized, Call, Code, Reply, Result, digests};
 
 const SOURCE_VERSION: &str = "x-amz-copy-source-version-id";
 
@@ -55,7 +57,7 @@ pub async fn copy_object(call: &Authorized<'_>) -> Result<Reply> {
         Some(head)
     };
     let copy = async {
-        let data = transfer(source.reader, intake).await?;
+        let data = transfer(call, &source.target.bucket, source.reader, intake).await?;
         Result::<_>::Ok(
             call.engine.put_object(bucket, key, data, attributes.clone(), &condition, call.cause()?).await?,
         )
@@ -87,7 +89,7 @@ pub async fn copy_part(call: &Authorized<'_>) -> Result<Reply> {
         reply
     };
     let copy = async {
-        let data = transfer(source.reader, intake).await?;
+        let data = transfer(call, &source.target.bucket, source.reader, intake).await?;
         Result::<_>::Ok(call.engine.put_part(bucket, key, upload.id, number, data).await?)
     };
     let part = call.keeping_alive(async { Some(describe(Xml::declaration())) }, copy).await?;
@@ -137,12 +139,29 @@ fn tags_to_copy(call: &Authorized, Source { target, object, .. }: &Source) -> Re
     Ok(object.attributes.tags.clone())
 }
 
-pub async fn transfer(mut reader: ObjectReader, mut intake: Intake) -> Result<Received> {
-    while let Some(piece) = reader.next().await? {
-        intake.write(&piece).await?;
+/// A copy is paced as a download from `source` and an upload to the request's bucket would be.
+pub async fn transfer(
+    call: &Call<'_>,
+    source: &Bucket,
+    mut reader: ObjectReader,
+    mut intake: Intake,
+) -> Result<Received> {
+    let (mut outgoing, mut incoming) = (shaper(call, source).await?, shaper(call, call.bucket()?).await?);
+    while let Some(mut read) = reader.next().await? {
+        while !read.is_empty() {
+            let mut piece = outgoing.take(Direction::Out, &mut read).await;
+            while !piece.is_empty() {
+                intake.write(&incoming.take(Direction::In, &mut piece).await).await?;
+            }
+        }
         tokio::task::yield_now().await;
     }
     Ok(intake.end())
+}
+
+async fn shaper(call: &Call<'_>, bucket: &Bucket) -> Result<Shaper> {
+    let requester = call.caller.account().filter(|_| bucket.requester_pays);
+    Ok(call.engine.shaper(requester.map_or(&bucket.owner, |user| &user.id), bucket).await?)
 }
 
 fn replaces(call: &Authorized, directive: &str) -> Result<bool> {

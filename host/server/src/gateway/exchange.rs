@@ -7,7 +7,7 @@ use http::request::Parts;
 use http::{HeaderMap, HeaderName, HeaderValue, Method, StatusCode};
 use hyper::body::Incoming;
 use tokio::sync::oneshot;
-use weirgate_engine::{Direction, Engine, Shaper};
+use weirgate_engine::{Direction, Engine, Parties, Shaper};
 use weirgate_model::Bucket;
 use weirgate_model::usage::Outcome;
 use weirgate_s3::{Body, Call, EarlyReply, Error, ErrorStyle, Payload, Reply, Result};
@@ -85,11 +85,13 @@ impl Exchange {
             Some(_) => call.caller.account().cloned(),
             None => None,
         };
-        let anonymous = call.caller.account().is_none();
-        let admitted = self
-            .engine
-            .admit(payer.as_deref(), bill.bucket.as_deref(), anonymous, call.operation.class())
-            .await;
+        let parties = Parties {
+            payer: payer.as_deref(),
+            bucket: bill.bucket.as_deref(),
+            is_anonymous: call.caller.account().is_none(),
+            named: call.bucket.as_deref(),
+        };
+        let admitted = self.engine.admit(parties, call.operation.class()).await;
         self.watch.is_throttled = matches!(admitted, Err(weirgate_engine::Error::SlowDown));
         self.shaper = admitted.inspect_err(|_| *bill = Bill::callers(call, Some(Outcome::Throttled)))?;
         if refusal.is_none() {
@@ -100,7 +102,8 @@ impl Exchange {
         self.payload.pace(self.shaper.clone());
         let is_coming = !self.payload.is_drained();
         self.seat.start_afresh(is_coming);
-        self.seat.set_paced(is_coming && self.room_for_request.is_some() && self.is_paced(Direction::In));
+        self.seat
+            .set_paced(is_coming && self.room_for_request.is_some() && self.shaper.is_paced(Direction::In));
         self.watch.step("handle");
         Ok(())
     }
@@ -111,13 +114,9 @@ impl Exchange {
         if self.room_for_reply.is_none() && !self.is_head {
             self.room_for_reply =
                 room::for_reply(&self.seat, reply.body(), self.is_get).inspect_err(|_| self.bill = None)?;
-            self.seat.set_paced(self.room_for_reply.is_some() && self.is_paced(Direction::Out));
+            self.seat.set_paced(self.room_for_reply.is_some() && self.shaper.is_paced(Direction::Out));
         }
         Ok(reply)
-    }
-
-    fn is_paced(&self, direction: Direction) -> bool {
-        self.shaper.book(direction, 0).is_some()
     }
 
     pub fn meter_and_shape(mut self, answer: Result<Reply>) -> http::Response<Outgoing> {

@@ -1,6 +1,6 @@
 import { call, get, poll, url } from "../api.js";
 import { fill, h } from "../dom.js";
-import { count, duration, moment, size } from "../format.js";
+import { count, duration, moment, overheadInWords, size } from "../format.js";
 import { button, card, columns, heading, link, note, notify, problem } from "../parts/blocks.js";
 import { ask, askToDelete, field } from "../parts/dialog.js";
 import { copiesOf, replicationBadge } from "../parts/replication.js";
@@ -17,6 +17,7 @@ export async function bucket(visit) {
       about: [
         h("span", {}, "Owned by ", link("users", bucket.owner)),
         h("span", {}, `versioning: ${bucket.versioning}`),
+        h("span", {}, overheadInWords(bucket.overhead)),
         h("span", {}, `since ${moment(bucket.created).slice(0, 10)}`),
       ],
       actions: [

@@ -1,6 +1,6 @@
 import { call, get, url } from "../api.js";
 import { h } from "../dom.js";
-import { count, moment, size } from "../format.js";
+import { count, moment, overheadInWords, size } from "../format.js";
 import { amountField } from "../parts/amounts.js";
 import { button, columns, heading, notify } from "../parts/blocks.js";
 import { ask, askToDelete, field } from "../parts/dialog.js";
@@ -23,6 +23,7 @@ export async function user(visit) {
         h("code", {}, user.id),
         user.email && h("span", {}, user.email),
         h("a", { href: url`#/buckets?owner=${user.id}` }, buckets),
+        h("span", {}, overheadInWords(user.overhead)),
         h("span", {}, `since ${moment(user.created).slice(0, 10)}`),
       ],
       actions: [

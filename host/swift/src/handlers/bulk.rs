@@ -236,5 +236,7 @@ async fn take_turn(call: &Authorized<'_>, bucket: &Bucket) -> weirgate_engine::R
         }
         _ => None,
     };
-    call.engine.admit(owner.as_deref(), Some(bucket), false, LimitClass::Delete).await.map(drop)
+    let parties =
+        weirgate_engine::Parties { payer: owner.as_deref(), bucket: Some(bucket), ..Default::default() };
+    call.engine.admit(parties, LimitClass::Delete).await.map(drop)
 }

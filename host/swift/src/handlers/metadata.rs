@@ -19,6 +19,11 @@ pub fn apply(call: &Authorized, prefixes: Prefixes, owner: &UserId, metadata: &m
     let removed = shared::metadata(call.request, prefixes.1)?.into_iter().map(|(name, _)| (name, Vec::new()));
     for (name, value) in removed.chain(shared::metadata(call.request, prefixes.0)?) {
         Invalid::unless(!name.is_empty(), || "an entry of metadata needs a name".into())?;
+        if Metadata::QUOTA_ENTRIES.contains(&&*name) && !value.is_empty() {
+            Invalid::unless(Metadata::quota_value(&value).is_some(), || {
+                format!("{}{name} must be a whole number", prefixes.0)
+            })?;
+        }
         match KEY_NAMES.iter().position(|key| *key == name) {
             Some(_) if !call.controls(owner) => {
                 return Err(Code::AccessDenied

@@ -139,7 +139,7 @@ async fn copy_version(call: &Authorized<'_>, bucket: &Bucket, source: &Object) -
     let range = part.unwrap_or(0..size);
     let intake = begin(call, &mut attributes, Some(range.end - range.start)).await?;
     let Some(reader) = view.open(call, range).await? else { return Ok(None) };
-    commit(call, shared::transfer(reader, intake).await?, attributes).await.map(Some)
+    commit(call, shared::transfer(call, bucket, reader, intake).await?, attributes).await.map(Some)
 }
 
 /// The metadata that is sent replaces all that there was. The other attributes stay unless they are named.

@@ -7,7 +7,7 @@ use weirgate_model::{Bucket, BucketAddress};
 use weirgate_runtime::{Failure, Result};
 
 use super::restraints::{limits_in_force, quota_in_force, quotas_behind};
-use super::shapes::{BucketChange, BucketDetails, Copies, Page};
+use super::shapes::{BucketChange, BucketDetails, Copies, OverheadInUse, Page};
 use super::{Ask, users};
 
 pub async fn find(txn: &mut Txn, name: &str) -> Result<Arc<Bucket>> {
@@ -48,7 +48,7 @@ async fn starting_with(
     if let (None, Some(start)) = (&after, &start) {
         found.extend(txn.bucket(start).await?.map(|bucket| bucket.address.clone()));
     }
-    let later = txn.buckets(after.or(start).as_ref(), limit).await?.into_iter().map(|bucket| bucket.address);
+    let later = txn.buckets(after.or(start).as_ref(), limit, |bucket| bucket.address).await?.into_iter();
     found.extend(later.take_while(|address| address.to_string().starts_with(prefix)));
     Ok(found)
 }
@@ -103,6 +103,7 @@ pub async fn details(txn: &mut Txn, bucket: &Bucket) -> Result<BucketDetails> {
         created: bucket.created.to_string(),
         objects: stored.objects,
         bytes: stored.bytes,
+        overhead: OverheadInUse::under(&quota, txn.bucket_overhead(bucket.id).await?),
         versioning: format!("{:?}", bucket.versioning).to_lowercase(),
         quota,
         limits: limits_in_force(bucket.limits, defaults.bucket_limits),

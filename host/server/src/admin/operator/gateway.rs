@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use weirgate_engine::{Error, Problem, ProblemKind, Txn};
-use weirgate_model::{Settings, bounds};
+use weirgate_model::{Bucket, Settings, bounds};
 use weirgate_runtime::{Failure, Result};
 
 use super::Ask;
@@ -44,23 +44,18 @@ pub async fn status(txn: &mut Txn) -> Result<Status> {
 }
 
 async fn add_totals(txn: &mut Txn, status: &mut Status) -> weirgate_engine::Result<()> {
-    let mut users = txn.users(None, bounds::PAGE).await?;
-    while let Some(last) = users.last() {
-        status.users += users.len() as u64;
-        tokio::task::yield_now().await;
-        users = txn.users(Some(&last.id), bounds::PAGE).await?;
-    }
-    let mut buckets = txn.buckets(None, bounds::PAGE).await?;
-    while let Some(last) = buckets.last() {
-        for bucket in &buckets {
-            let stored = txn.bucket_tally(bucket.id).await?;
+    status.users = txn.count_users().await?;
+    let keep = |bucket: Bucket| (bucket.address, bucket.id, bucket.replication.is_some());
+    let mut buckets = txn.buckets(None, bounds::PAGE, keep).await?;
+    while let Some((last, ..)) = buckets.last() {
+        for (_, id, is_replicated) in &buckets {
+            let stored = txn.bucket_tally(*id).await?;
             status.buckets += 1;
-            status.replicated_buckets += u64::from(bucket.replication.is_some());
+            status.replicated_buckets += u64::from(*is_replicated);
             status.objects += stored.objects;
             status.bytes += stored.bytes;
         }
-        tokio::task::yield_now().await;
-        buckets = txn.buckets(Some(&last.address), bounds::PAGE).await?;
+        buckets = txn.buckets(Some(last), bounds::PAGE, keep).await?;
     }
     Ok(())
 }

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Deserializer, Serialize};
-use weirgate_model::{Access, KeyHolder, KeyKind, Quota, Subuser, Verb};
+use weirgate_model::{Access, Bounds, KeyHolder, KeyKind, Overhead, Quota, Subuser, Verb};
 
 #[derive(Serialize, Deserialize)]
 pub struct Page<T> {
@@ -31,6 +31,7 @@ pub struct UserDetails {
     pub summary: UserSummary,
     pub created: String,
     pub max_buckets: Option<u64>,
+    pub overhead: OverheadInUse,
     pub limits: LimitsInForce,
     pub keys: Vec<KeyDetails>,
 }
@@ -106,6 +107,18 @@ pub struct QuotaInForce {
     pub max_objects: Option<u64>,
 }
 
+#[derive(Serialize, Deserialize)]
+pub struct OverheadInUse {
+    pub bytes: u64,
+    pub max_bytes: Option<u64>,
+}
+
+impl OverheadInUse {
+    pub fn under(quota: &QuotaInForce, bytes: u64) -> Self {
+        Self { bytes, max_bytes: Overhead::budget(Bounds { bytes: quota.max_bytes, objects: None }) }
+    }
+}
+
 #[derive(Default, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct QuotaChange {
@@ -122,6 +135,7 @@ pub struct BucketDetails {
     pub created: String,
     pub objects: u64,
     pub bytes: u64,
+    pub overhead: OverheadInUse,
     pub versioning: String,
     pub quota: QuotaInForce,
     pub limits: LimitsInForce,

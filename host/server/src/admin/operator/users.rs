@@ -184,8 +184,10 @@ async fn summary(txn: &Txn, user: &User, defaults: &Defaults) -> Result<UserSumm
 
 pub async fn details(txn: &mut Txn, user: &User, secrets: bool) -> Result<UserDetails> {
     let defaults = txn.defaults().await?;
+    let summary = summary(txn, user, &defaults).await?;
     Ok(UserDetails {
-        summary: summary(txn, user, &defaults).await?,
+        overhead: super::shapes::OverheadInUse::under(&summary.quota, txn.user_overhead(&user.id).await?),
+        summary,
         created: user.created.to_string(),
         max_buckets: user.max_buckets,
         limits: limits_in_force(user.limits, defaults.limits_for(user)),

@@ -124,6 +124,7 @@ fn details(bucket: &BucketDetails) {
         ("Created", bucket.created.clone()),
         ("Objects", show_count(Some(bucket.objects))),
         ("Stored", about(bucket.bytes)),
+        ("Overhead", quota::overhead_in_words(&bucket.overhead)),
         ("Quota", quota::in_words(&bucket.quota)),
         ("Limits", limit::in_words(&bucket.limits)),
         ("Versioning", bucket.versioning.clone()),

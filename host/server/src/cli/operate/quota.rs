@@ -6,8 +6,8 @@ use http::Method;
 
 use super::limit::origin;
 use super::session::{Session, route};
-use crate::admin::operator::shapes::{QuotaChange, QuotaInForce};
-use crate::cli::amounts::{self, Most, show_count, show_size};
+use crate::admin::operator::shapes::{OverheadInUse, QuotaChange, QuotaInForce};
+use crate::cli::amounts::{self, Most, about, show_count, show_size};
 use crate::cli::table;
 
 const TARGET: &str = "A user, bucket:NAME, buckets-of:USER (each of them), default:users or default:buckets";
@@ -62,4 +62,11 @@ pub fn size_in(words: &[String]) -> Result<Option<u64>> {
 pub fn in_words(quota: &QuotaInForce) -> String {
     let objects = quota.max_objects.map(|most| format!(", {} objects", show_count(Some(most))));
     format!("{}{}{}", show_size(quota.max_bytes), objects.unwrap_or_default(), origin(quota.source))
+}
+
+pub fn overhead_in_words(overhead: &OverheadInUse) -> String {
+    match overhead.max_bytes {
+        Some(most) => format!("{} of {}", about(overhead.bytes), about(most)),
+        None => about(overhead.bytes),
+    }
 }

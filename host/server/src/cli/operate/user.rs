@@ -163,7 +163,7 @@ fn list(users: &[UserSummary]) {
     table::list(["ID", "NAME", "EMAIL", "STATE", ">BUCKETS", ">STORED", ">QUOTA"], users.iter().map(row));
 }
 
-fn details(UserDetails { summary: user, created, max_buckets, limits, keys }: &UserDetails) {
+fn details(UserDetails { summary: user, created, max_buckets, overhead, limits, keys }: &UserDetails) {
     let keys: Vec<_> = keys.iter().map(|key| key.access_key.as_str()).collect();
     table::facts([
         ("Id", user.id.clone()),
@@ -174,6 +174,7 @@ fn details(UserDetails { summary: user, created, max_buckets, limits, keys }: &U
         ("Buckets", format!("{} of {}", show_count(Some(user.buckets)), show_count(*max_buckets))),
         ("Objects", show_count(Some(user.objects))),
         ("Stored", about(user.bytes)),
+        ("Overhead", quota::overhead_in_words(overhead)),
         ("Quota", quota::in_words(&user.quota)),
         ("Limits", limit::in_words(limits)),
         ("Keys", keys.join(" ")),

@@ -1,0 +1,85 @@
+//! The budget for overhead. Every change moves the tallies, and a customer's own write has to fit.
+
+use weirgate_model::outbox::Parcel;
+use weirgate_model::{Bounds, Bucket, BucketId, Exceeded, Overhead, Tally, UserId};
+use weirgate_store::Key;
+
+use crate::{Result, Txn, keys, quota};
+
+impl Txn {
+    pub async fn user_overhead(&self, id: &UserId) -> Result<u64> {
+        Ok(self.peek::<Tally>(&keys::user_overhead(id)).await?.unwrap_or_default().bytes)
+    }
+
+    pub async fn bucket_overhead(&self, id: BucketId) -> Result<u64> {
+        Ok(self.peek::<Tally>(&keys::bucket_overhead(id)).await?.unwrap_or_default().bytes)
+    }
+
+    /// No budget refuses it, unless [`Txn::bind_overhead`] follows.
+    pub(crate) fn add_overhead(&mut self, bucket: &Bucket, records: i64) {
+        self.move_overhead(&bucket.owner, bucket.id, Overhead::of_records(records));
+    }
+
+    /// With `-1`, takes a parcel out.
+    pub(crate) fn count_parcel(&mut self, key: &str, parcel: &Parcel, sign: i64) {
+        if let Some((owner, bucket)) = &parcel.charged_to {
+            self.move_overhead(owner, *bucket, Overhead { records: 0, queued: sign * parcel.overhead(key) });
+        }
+    }
+
+    fn move_overhead(&mut self, owner: &UserId, bucket: BucketId, overhead: Overhead) {
+        if overhead != Overhead::default() {
+            self.commit.count(keys::user_overhead(owner), overhead.as_change());
+            self.commit.count(keys::bucket_overhead(bucket), overhead.as_change());
+        }
+    }
+
+    /// Takes a bucket's records off its owner, and gives them to `heir` if there is one.
+    pub(crate) async fn hand_on_overhead(
+        &mut self,
+        bucket: BucketId,
+        owner: &UserId,
+        heir: Option<&UserId>,
+    ) -> Result<()> {
+        let Some(tally) = self.get::<Tally>(&keys::bucket_overhead(bucket)).await? else { return Ok(()) };
+        let moved = self.commit.tallies.get(&keys::bucket_overhead(bucket));
+        let records = Overhead::in_tally(tally).records + moved.map_or(0, |step| step.change.rounded_bytes);
+        let records = Overhead::of_records(records).as_change();
+        self.commit.count(keys::user_overhead(owner), -records);
+        match heir {
+            Some(heir) => self.commit.count(keys::user_overhead(heir), records),
+            None => self.delete(keys::bucket_overhead(bucket)),
+        }
+        Ok(())
+    }
+
+    /// The commit fails if all that it has added so far does not fit the budgets.
+    pub(crate) async fn bind_overhead(&mut self, bucket: &Bucket) -> Result<()> {
+        if self.commit.tallies.contains_key(&keys::bucket_overhead(bucket.id)) {
+            for (tally, bytes) in self.budgets(bucket).await? {
+                if let Some(step) = self.commit.tallies.get_mut(&tally) {
+                    step.bounds = Bounds { bytes, objects: None };
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Fails if a budget is used up. For one change of many in a commit, which must not fail the others.
+    pub(crate) async fn require_overhead_room(&self, bucket: &Bucket) -> Result<()> {
+        for (tally, budget) in self.budgets(bucket).await? {
+            let Some(budget) = budget else { continue };
+            let moved = self.commit.tallies.get(&tally).map_or(0, |step| step.change.bytes);
+            let used = self.peek::<Tally>(&tally).await?.unwrap_or_default().bytes;
+            if used.saturating_add_signed(moved) >= budget {
+                return Err(quota::refusal(&tally, Exceeded::Bytes(budget)));
+            }
+        }
+        Ok(())
+    }
+
+    async fn budgets(&self, bucket: &Bucket) -> Result<[(Key, Option<u64>); 2]> {
+        let [of_user, of_bucket] = self.engine.quotas_in_force(bucket).await?.map(Overhead::budget);
+        Ok([(keys::user_overhead(&bucket.owner), of_user), (keys::bucket_overhead(bucket.id), of_bucket)])
+    }
+}

@@ -1,0 +1,62 @@
+//! Paces the data of one request, at rates that it shares with all others of its user and bucket.
+
+use std::sync::Arc;
+
+use bytes::Bytes;
+use tokio::time::{Instant, sleep_until};
+
+use super::{Direction, Limited, Rates, SharedGate};
+
+/// A transfer of more than this also takes the gates that limit nothing yet, in case they come to.
+const LONG_TRANSFER_BYTES: usize = 256 << 10;
+
+#[derive(Clone, Default)]
+pub struct Shaper {
+    gates: Vec<SharedGate>,
+    unlimited: [Option<Limited>; 3],
+    rates: Option<Arc<Rates>>,
+    offered: usize,
+}
+
+impl Shaper {
+    pub(super) fn new(rates: &Arc<Rates>, mut subjects: [Option<Limited>; 3], now: Instant) -> Self {
+        let limited = subjects.iter_mut().filter_map(|each| each.take_if(|(_, limits, _)| limits.enabled));
+        let gates =
+            limited.map(|(subject, limits, revision)| rates.gate(subject, limits, revision, now)).collect();
+        Self { gates, unlimited: subjects, rates: Some(rates.clone()), offered: 0 }
+    }
+
+    pub(super) fn gates(&self) -> &[SharedGate] {
+        &self.gates
+    }
+
+    pub fn is_paced(&self, direction: Direction) -> bool {
+        self.piece(direction).is_some()
+    }
+
+    /// Books some of `bytes`: how many, and when they may move. `None` if there is no limit.
+    pub fn book(&mut self, direction: Direction, bytes: usize) -> Option<(usize, Instant)> {
+        self.offered = self.offered.saturating_add(bytes);
+        if let Some(rates) = self.rates.take_if(|_| self.offered > LONG_TRANSFER_BYTES) {
+            let unlimited = self.unlimited.iter_mut().filter_map(Option::take);
+            let now = Instant::now();
+            self.gates.extend(
+                unlimited.map(|(subject, limits, revision)| rates.gate(subject, limits, revision, now)),
+            );
+        }
+        let bytes = self.piece(direction)?.min(bytes);
+        let now = Instant::now();
+        Some((bytes, self.gates.iter().map(|gate| gate.lock().book(direction, bytes, now)).max()?))
+    }
+
+    /// Splits off the start of `data`, once its time has come.
+    pub async fn take(&mut self, direction: Direction, data: &mut Bytes) -> Bytes {
+        let Some((bytes, time)) = self.book(direction, data.len()) else { return std::mem::take(data) };
+        sleep_until(time).await;
+        data.split_to(bytes)
+    }
+
+    fn piece(&self, direction: Direction) -> Option<usize> {
+        self.gates.iter().filter_map(|gate| gate.lock().piece(direction, Arc::strong_count(gate))).min()
+    }
+}
