@@ -57,7 +57,7 @@ impl World {
     }
 
     pub fn request(&self, head: Parts) -> Result<Request> {
-        let peer = Peer { address: Ipv4Addr::LOCALHOST.into(), is_secure: false, is_confidential: true };
+        let peer = Peer { address: Ipv4Addr::LOCALHOST.into(), tls: None, is_confidential: true };
         Request::parse(head, peer, &self.site)
     }
 }

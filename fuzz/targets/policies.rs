@@ -4,7 +4,7 @@
 
 use serde_json::{Value, json};
 use weirgate_auth::Caller;
-use weirgate_auth::policy::{Access, Effect, Kind, Policy};
+use weirgate_auth::policy::{Access, Conditions, Effect, Kind, Policy};
 use weirgate_fuzz::WORLD;
 
 #[cfg(not(test))]
@@ -22,6 +22,7 @@ pub fn check(data: &[u8]) {
         tenant: "",
         path,
         is_prefix,
+        conditions: Conditions::AsWritten,
         facts,
     };
     // Below the length at which the limit on work could decide.

@@ -8,6 +8,7 @@ import ssl
 import subprocess
 import time
 from dataclasses import replace
+from urllib.error import HTTPError
 from urllib.parse import urlsplit
 from urllib.request import urlopen
 
@@ -130,3 +131,19 @@ def test_a_start_with_the_wrong_key_says_so(server, tmp_path):
     files = ("--tls-cert", str(server.folder / "cert.pem"), "--tls-key", str(tmp_path / "key.pem"))
     with pytest.raises(RuntimeError, match="do not make a pair"):
         Server(tmp_path, "--tls-listen", "127.0.0.1:0", *files).start()
+
+
+def test_a_policy_sees_the_version_of_tls(server, s3, bucket):
+    s3.put_object(Bucket=bucket, Key="key", Body=b"", ACL="public-read")
+    old = {"NumericLessThan": {"s3:TlsVersion": "1.3"}}
+    denial = {"Effect": "Deny", "Principal": "*", "Action": "s3:GetObject", "Resource": "*"}
+    s3.put_bucket_policy(
+        Bucket=bucket, Policy=json.dumps({"Statement": denial | {"Condition": old}})
+    )
+
+    context = ssl.create_default_context(cafile=server.folder / "cert.pem")
+    urlopen(f"{server.secure}/{bucket}/key", context=context).close()
+    context.maximum_version = ssl.TLSVersion.TLSv1_2
+    with pytest.raises(HTTPError, match="403") as raised:
+        urlopen(f"{server.secure}/{bucket}/key", context=context)
+    raised.value.close()

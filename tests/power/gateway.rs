@@ -44,7 +44,9 @@ impl Chore {
 impl Gateway {
     pub async fn start(disk: &SimulatedDisk, clock: Arc<ManualClock>) -> Result<Self> {
         let options = Options { file_system: disk.mount(), clock: clock.clone(), ..Options::new(DATA_DIR) };
-        Ok(Self { engine: Engine::open(options).await?, clock })
+        let engine = Engine::open(options).await?;
+        engine.raise_format().await?;
+        Ok(Self { engine, clock })
     }
 
     pub async fn run_chore(&self, chore: Chore) -> Result<()> {
@@ -156,7 +158,7 @@ impl Gateway {
                 let id = self.upload(bucket, key).await?.id;
                 let mut intake = engine.begin_part(bucket, id, *number, Plan::default()).await?;
                 intake.write(&data.0).await?;
-                engine.put_part(bucket, key, id, *number, intake.end()).await?;
+                engine.put_part(bucket, key, id, *number, intake.end(), Default::default()).await?;
             }
             Action::Complete(numbers) => {
                 let upload = self.upload(bucket, key).await?;

@@ -158,3 +158,36 @@ fn a_changed_block_is_refused_even_if_its_crc_was_made_to_fit() {
     }
     assert_eq!(server.log().matches("fails its authentication").count(), 2);
 }
+
+#[test]
+fn under_a_customers_or_a_named_key_the_etag_does_not_give_the_data_away() {
+    let (_server, root) = start();
+    let plain = format!("\"{}\"", hex::encode(<md5::Md5 as md5::Digest>::digest("yes")));
+    for (kind, choose, unlock) in KINDS {
+        let etag_of = |request: Request| request.ok().header("etag").unwrap().to_owned();
+        let put = || choose(root.put("/bucket/key")).header("content-md5", md5("yes")).body("yes");
+        let etags = [etag_of(put()), etag_of(put())];
+        assert_eq!(etags[1], etag_of(unlock(root.head("/bucket/key"))));
+        assert_eq!(root.get("/bucket").ok().first("ETag").unwrap(), etags[1]);
+        let upload = choose(root.post("/bucket/key?uploads")).start_upload();
+        let part = etag_of(unlock(upload.part(1)).body("yes"));
+        let is_md5 = kind == "gateway";
+        assert_eq!([etags[0] == plain, etags[0] == etags[1], part == plain], [is_md5; 3], "{kind}");
+        put().body("no").fails(400, "BadDigest");
+    }
+}
+
+#[test]
+fn an_anonymous_caller_reads_no_object_under_a_named_key() {
+    let (server, root) = start();
+    let (guest, anyone) = (server.customer("guest"), server.anonymous());
+    guest.put("/guest?acl").header("x-amz-acl", "public-read-write").ok();
+    for (kind, choose, _) in &KINDS[..2] {
+        choose(root.put("/bucket/key")).header("x-amz-acl", "public-read").body("text").ok();
+        guest.get("/bucket/key").ok();
+        let copy = anyone.put("/guest/copy").header("x-amz-copy-source", "bucket/key");
+        let reads = [anyone.get("/bucket/key"), copy, anyone.get("/swift/v1/bucket/key")];
+        let expected = if *kind == "named" { [403, 403, 401] } else { [200; 3] };
+        assert_eq!(reads.map(|read| read.send().status), expected);
+    }
+}

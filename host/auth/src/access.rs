@@ -1,12 +1,15 @@
 //! The one evaluator of access to buckets and objects: the key's own reach, then the policies of
 //! the bucket and the caller, then the ACLs.
 
+use std::sync::atomic::{AtomicBool, Ordering};
+
 use weirgate_model::acl::{Acl, Grantee, Permission};
 use weirgate_model::{
-    Bucket, BucketAddress, Needs, Object, Operation, SubuserAccess, Timestamp, UserId, Verb,
+    Bucket, BucketAddress, KeySource, Needs, Object, Operation, SubuserAccess, Timestamp, UserId, Verb,
+    Versioning,
 };
 
-use crate::policy::{Access, Effect, Facts, Kind, Policy};
+use crate::policy::{Access, Conditions, Effect, Facts, Kind, Policy};
 use crate::{Caller, Verdict};
 
 /// May this caller do this?
@@ -28,6 +31,9 @@ pub struct Question<'a> {
     pub now: Timestamp,
     /// The condition keys that only the protocol knows.
     pub facts: &'a Facts<'a>,
+    pub conditions: Conditions,
+    /// Set by an answer that is yes only thanks to a condition.
+    pub let_in_by_condition: Option<&'a AtomicBool>,
 }
 
 impl<'a> Question<'a> {
@@ -47,16 +53,38 @@ impl<'a> Question<'a> {
             object: None,
             now,
             facts: &|_| Vec::new(),
+            conditions: Conditions::AsWritten,
+            let_in_by_condition: None,
         }
     }
 
     pub fn is_allowed(&self) -> bool {
+        let is_allowed = self.decide();
+        if let Some(flag) = self.let_in_by_condition
+            && is_allowed
+            && !(Self { conditions: Conditions::Distrusted, ..*self }).decide()
+        {
+            flag.store(true, Ordering::Relaxed);
+        }
+        is_allowed
+    }
+
+    fn decide(&self) -> bool {
         self.key_suffices()
+            && !self.is_anonymous_use_of_named_key()
             && match self.policies_say() {
                 Verdict::Allowed => true,
                 Verdict::Open => self.acls_allow(),
                 Verdict::Forbidden | Verdict::BeyondSession => false,
             }
+    }
+
+    /// A key of the key service is for users only, however public the object is.
+    fn is_anonymous_use_of_named_key(&self) -> bool {
+        let encryption = self.object.and_then(|object| object.attributes.encryption.as_ref());
+        self.needs == Needs::OnObject(Permission::Read)
+            && matches!(self.caller, Caller::Anonymous)
+            && encryption.is_some_and(|encryption| matches!(encryption.source, KeySource::Named(_)))
     }
 
     /// Whether a policy forbids it outright.
@@ -110,6 +138,7 @@ impl<'a> Question<'a> {
             tenant: address.map_or(self.caller.tenant(), BucketAddress::tenant),
             path: &self.key.map_or_else(|| name.to_owned(), |key| format!("{name}/{key}")),
             is_prefix: self.is_prefix,
+            conditions: self.conditions,
             facts: &|key| self.fact(key),
         };
         self.caller.weigh(&access, self.bucket_policy_says(&access))
@@ -133,7 +162,11 @@ impl<'a> Question<'a> {
         let of_bucket = |tag| self.bucket.and_then(|bucket| bucket.tags.get(tag));
         let value = match (key.split_once('/').unwrap_or((key, "")), self.caller.role()) {
             (("aws:resourceaccount" | "s3:resourceaccount", _), _) => {
-                self.bucket.map(|bucket| bucket.address.tenant().into())
+                self.bucket.map(|bucket| &bucket.address).or(self.new_bucket).map(|of| of.tenant().into())
+            }
+            // The gateway says so when it acts by itself.
+            (("aws:viaawsservice" | "aws:principalisawsservice", _), _) if !(self.facts)(key).is_empty() => {
+                return (self.facts)(key);
             }
             (("s3:existingobjecttag", tag), _) => of_object(tag).cloned(),
             (("s3:resourcetag", tag), _) if self.goes_by_object_tags() => of_object(tag).cloned(),
@@ -152,9 +185,10 @@ impl<'a> Question<'a> {
     }
 
     fn acls_allow(&self) -> bool {
-        let object = self.bucket.zip(self.object).map(|(bucket, object)| {
-            (&object.attributes.acl, bucket.owner_of(object.attributes.owner.as_ref()))
-        });
+        let object = self
+            .bucket
+            .zip(self.object)
+            .map(|(bucket, object)| (bucket.acl_of(&object.attributes), bucket.owner_of(&object.attributes)));
         match (self.needs, self.bucket) {
             (Needs::Nothing, _) => true,
             (Needs::SignIn, _) => self.caller.user().is_some(),
@@ -162,6 +196,14 @@ impl<'a> Question<'a> {
             (Needs::Ownership, Some(bucket)) => self.caller.is(&bucket.owner),
             (Needs::EitherOwner, Some(bucket)) => {
                 self.caller.is(&bucket.owner) || object.is_some_and(|(_, owner)| self.caller.is(owner))
+            }
+            // Versions are what protects the owner from those who may write.
+            (Needs::OnBucket(_), Some(bucket))
+                if self.action == Operation::DeleteObject.action_on_version()
+                    && bucket.versioning != Versioning::Never
+                    && !self.caller.is(&bucket.owner) =>
+            {
+                false
             }
             (Needs::OnBucket(wanted), Some(bucket)) => {
                 self.granted(bucket, &bucket.acl, &bucket.owner, wanted)

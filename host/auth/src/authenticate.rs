@@ -14,6 +14,9 @@ use crate::{Caller, ChunkChain, Error, FormFields, Identity, Query, Result, date
 /// How many derived keys are kept. Deriving one costs as much as the rest of a check.
 const SIGNING_KEYS: usize = 16_384;
 
+/// How the gateway's own headers start. Like `x-amz-*`, they are instructions, and have to be signed.
+pub const OWN_HEADERS: &str = "x-weirgate-";
+
 pub struct Head<'a> {
     pub method: &'a Method,
     pub uri: &'a Uri,
@@ -62,6 +65,8 @@ pub struct Authenticated {
 pub struct Authenticator {
     engine: Arc<Engine>,
     allow_v2: bool,
+    /// Whether version 2 may sign an admin call that others on the network can see.
+    pub allows_exposed_v2_admin: bool,
     /// Set if Keystone is asked about the keys that are not the gateway's own.
     pub projects: Option<Arc<crate::Projects>>,
     /// By the sealed secret and the scope, so that a changed secret can never find the old key.
@@ -70,7 +75,13 @@ pub struct Authenticator {
 
 impl Authenticator {
     pub fn new(engine: Arc<Engine>, allow_v2: bool) -> Self {
-        Self { engine, allow_v2, projects: None, signing_keys: quick_cache::sync::Cache::new(SIGNING_KEYS) }
+        Self {
+            engine,
+            allow_v2,
+            allows_exposed_v2_admin: false,
+            projects: None,
+            signing_keys: quick_cache::sync::Cache::new(SIGNING_KEYS),
+        }
     }
 
     pub async fn authenticate(&self, head: &Head<'_>) -> Result<Authenticated> {
@@ -163,6 +174,9 @@ impl Authenticator {
 
     async fn v2(&self, head: &Head<'_>, access_key: &str, dates: &[&str], signature: &str) -> Result<Caller> {
         self.check_v2_allowed()?;
+        if let Some(name) = head.headers.keys().find(|name| name.as_str().starts_with(OWN_HEADERS)) {
+            return Err(Error::Denied(format!("version 2 cannot sign the header {name}; use version 4")));
+        }
         let (caller, sealed) = self.find_key(access_key, head.token()).await?;
         let secret = self.engine.reveal(&sealed)?;
         let signed = dates.iter().any(|date| v2::verify(head, date.as_bytes(), &secret, signature));
@@ -216,8 +230,11 @@ impl Authenticator {
         stamp: String,
         payloads: &[&str],
     ) -> Result<(Caller, Option<ChunkChain>)> {
-        let must_be_signed =
-            |name: &&str| *name == "host" || (name.starts_with("x-amz-") && *name != CONTENT_SHA256);
+        let must_be_signed = |name: &&str| {
+            *name == "host"
+                || name.starts_with(OWN_HEADERS)
+                || (name.starts_with("x-amz-") && *name != CONTENT_SHA256)
+        };
         if let Some(name) = head
             .headers
             .keys()

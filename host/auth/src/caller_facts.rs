@@ -19,6 +19,8 @@ impl Caller {
                 (_, Some(_)) => "AssumedRole".into(),
                 (None, None) => "Anonymous".into(),
             }),
+            ("aws:viaawsservice", _) => Some("false".into()),
+            ("aws:principalisawsservice", _) => self.account().map(|_| "false".into()),
             ("aws:username", _) => user.map(|id| id.name().into()),
             ("aws:userid", _) => {
                 Some(role.map_or_else(|| user.map_or("anonymous", |id| id.as_str()).into(), |role| role.id()))

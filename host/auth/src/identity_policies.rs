@@ -5,7 +5,7 @@ use std::sync::Arc;
 use weirgate_model::Timestamp;
 
 use crate::Caller;
-use crate::policy::{Access, Effect, Facts, Kind, Policy};
+use crate::policy::{Access, Conditions, Effect, Facts, Kind, Policy};
 
 impl Caller {
     pub fn has_policies(&self) -> bool {
@@ -49,7 +49,16 @@ impl Caller {
     ) -> Verdict {
         let facts = &|key: &str| self.fact(key, now).unwrap_or_else(|| facts(key));
         self.weigh(
-            &Access { caller: self, is_prefix: false, provider: None, action, tenant, path: resource, facts },
+            &Access {
+                caller: self,
+                is_prefix: false,
+                conditions: Conditions::AsWritten,
+                provider: None,
+                action,
+                tenant,
+                path: resource,
+                facts,
+            },
             None,
         )
     }

@@ -14,6 +14,7 @@ mod form_policy;
 mod headers;
 mod identity_policies;
 pub mod policy;
+mod principal;
 mod projects;
 pub mod query;
 mod session;
@@ -23,7 +24,7 @@ mod v2;
 mod v4;
 
 pub use access::Question;
-pub use authenticate::{Authenticated, Authenticator, Head, needs_body_hash};
+pub use authenticate::{Authenticated, Authenticator, Head, OWN_HEADERS, needs_body_hash};
 pub use caller::{Caller, Identity};
 pub use chunks::ChunkChain;
 pub use error::{Error, Result};

@@ -7,7 +7,7 @@ use base64::Engine as _;
 use base64::prelude::BASE64_URL_SAFE_NO_PAD;
 use weirgate_engine::{Engine, random};
 use weirgate_model::iam::{Role, RoleGrant, Session, Sponsor, UserRef};
-use weirgate_model::{AccessKeyId, KeyKind, Sealed, Secret, Timestamp, User, bounds};
+use weirgate_model::{AccessKeyId, KeyKind, Sealed, Secret, Timestamp, User, UserId, bounds};
 
 use crate::{Caller, Error, Identity, Result};
 
@@ -24,6 +24,13 @@ pub struct Temporary {
     pub(crate) sponsor: Option<Sponsor>,
     /// Its sponsor, or its role's owner, is suspended.
     pub(crate) suspended: bool,
+}
+
+impl Temporary {
+    /// The user whose key began the session.
+    pub fn sponsor(&self) -> Option<&UserId> {
+        self.sponsor.as_ref().map(|sponsor| &sponsor.user.id)
+    }
 }
 
 #[derive(Debug)]
@@ -119,16 +126,22 @@ pub(crate) async fn resume(engine: &Engine, access_key: &str, token: &str) -> Re
     let mut suspended = identity.as_ref().is_some_and(|identity| identity.user.suspended);
     let actor = match role {
         Some(grant) => {
-            let role = engine.role(&grant.tenant, &grant.role_name).await?;
-            let role = role.filter(|role| role.id == grant.role_id);
-            let role = role.ok_or(Error::InvalidToken("is of a role that has been deleted"))?;
-            let owner = user(engine, &role.owner).await?;
-            suspended |= owner.suspended;
-            Actor::Role(Box::new(AssumedRole { role, owner, grant }))
+            let role = assume(engine, grant).await?;
+            suspended |= role.owner.suspended;
+            Actor::Role(role)
         }
         None => Actor::User(identity.ok_or(Error::InvalidToken("names nobody"))?),
     };
     Ok((Caller::Temporary(Arc::new(Temporary { actor, issued, mfa, sponsor, suspended })), secret))
+}
+
+/// The role and its owner as they are now.
+pub(crate) async fn assume(engine: &Engine, grant: RoleGrant) -> Result<Box<AssumedRole>> {
+    let role = engine.role(&grant.tenant, &grant.role_name).await?;
+    let role = role.filter(|role| role.id == grant.role_id);
+    let role = role.ok_or(Error::InvalidToken("is of a role that has been deleted"))?;
+    let owner = user(engine, &role.owner).await?;
+    Ok(Box::new(AssumedRole { role, owner, grant }))
 }
 
 async fn identity_of(engine: &Engine, sponsor: &Sponsor, access_key: AccessKeyId) -> Result<Identity> {
@@ -142,7 +155,7 @@ async fn identity_of(engine: &Engine, sponsor: &Sponsor, access_key: AccessKeyId
     Ok(Identity { user, access_key, holder: sponsor.holder.clone() })
 }
 
-async fn user(engine: &Engine, wanted: &UserRef) -> Result<Arc<User>> {
+pub(crate) async fn user(engine: &Engine, wanted: &UserRef) -> Result<Arc<User>> {
     let user = engine.user(&wanted.id).await?.filter(|user| UserRef::to(user) == *wanted);
     user.ok_or(Error::InvalidToken("depends on a user who has been deleted"))
 }

@@ -3,7 +3,7 @@
 use weirgate_model::Timestamp;
 use weirgate_model::iam::{PrincipalTags, Role};
 
-use crate::policy::{Access, Facts, Kind, Policy};
+use crate::policy::{Access, Conditions, Facts, Kind, Policy};
 use crate::{Caller, Verdict};
 
 #[derive(Clone, Copy)]
@@ -12,6 +12,7 @@ pub struct TrustQuestion<'a> {
     pub caller: &'a Caller,
     /// That provider's ARN.
     pub provider: Option<&'a str>,
+    pub conditions: Conditions,
     pub action: &'a str,
     pub role: &'a Role,
     /// Those that the session is to have.
@@ -24,10 +25,18 @@ pub struct TrustQuestion<'a> {
 impl TrustQuestion<'_> {
     /// The role must trust the caller, whatever their own policies allow.
     pub fn is_allowed(&self) -> bool {
-        let Self { caller, provider, action, role, .. } = *self;
+        let Self { caller, provider, conditions, action, role, .. } = *self;
         let (path, facts) = (&role.resource(), &|key: &str| self.fact(key));
-        let access =
-            Access { caller, is_prefix: false, provider, action, tenant: role.tenant(), path, facts };
+        let access = Access {
+            caller,
+            is_prefix: false,
+            conditions,
+            provider,
+            action,
+            tenant: role.tenant(),
+            path,
+            facts,
+        };
         let trust = Policy::stored_says(Kind::Trust, &role.trust_policy, &access);
         trust.is_some() && caller.weigh(&access, trust) == Verdict::Allowed
     }

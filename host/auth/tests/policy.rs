@@ -3,7 +3,7 @@
 #![allow(clippy::unwrap_used)]
 
 use serde_json::{Value, json};
-use weirgate_auth::policy::{Access, Effect, Kind, Policy};
+use weirgate_auth::policy::{Access, Conditions, Effect, Kind, Policy};
 use weirgate_auth::{Caller, Identity};
 use weirgate_model::{AccessKeyId, KeyHolder, Timestamp, User, UserId};
 
@@ -28,6 +28,7 @@ fn applies(changes: &Value, caller: &Caller, values: &[&str]) -> bool {
     let access = Access {
         caller,
         is_prefix: false,
+        conditions: Conditions::AsWritten,
         provider: None,
         action: "s3:GetObject",
         tenant: "acme",
@@ -167,6 +168,7 @@ fn a_denial_wins_wherever_it_stands() {
     let access = Access {
         caller: &Caller::Anonymous,
         is_prefix: false,
+        conditions: Conditions::AsWritten,
         provider: None,
         action: "s3:GetObject",
         tenant: "",
@@ -231,6 +233,7 @@ fn a_decision_that_takes_too_much_work_denies_and_a_long_plain_policy_does_not()
         let access = Access {
             caller,
             is_prefix: false,
+            conditions: Conditions::AsWritten,
             provider: None,
             action: "s3:GetObject",
             tenant: "",

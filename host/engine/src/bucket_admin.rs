@@ -13,8 +13,8 @@ const PAGE_BYTES: usize = 256 << 10;
 
 impl Txn {
     /// Gives a bucket, with what it stores, to `owner`, whose tenant it joins, under `name`. No
-    /// quota refuses this. If the owner changes, the ACL becomes private, and the old owner's
-    /// replication and notifications end.
+    /// quota refuses this. If the owner changes, they own all its objects, nothing is shared any more,
+    /// and the old owner's replication and notifications end.
     pub async fn relink_bucket(&mut self, bucket: &Bucket, owner: &UserId, name: Option<&str>) -> Result<()> {
         let old = self.same_bucket(bucket).await?;
         self.user(owner).await?.ok_or(Error::NoSuchUser)?;
@@ -32,7 +32,8 @@ impl Txn {
             self.move_user_tally(owner, stored);
             self.close_replication(&old);
             (new.acl, new.replication, new.notifications) = (Acl::Private, None, Vec::new());
-            new.swift.temp_url_keys = Default::default();
+            (new.policy, new.swift_acls, new.swift.temp_url_keys) = Default::default();
+            new.transferred = Some(self.engine.time_after(old.transferred));
         }
         if new.address != old.address {
             self.put(keys::moved_bucket(new.id), &new.address);

@@ -63,7 +63,7 @@ impl Engine {
     ) -> Result<(), E> {
         let mut txn = self.begin();
         loop {
-            let mut changed = Bucket::clone(&*txn.same_bucket(bucket).await?);
+            let mut changed = Bucket::clone(&*txn.bucket_as_authorized(bucket).await?);
             change(&mut changed)?;
             txn.save_bucket(changed.clone()).await?;
             txn.bind_overhead(&changed).await?;
@@ -77,7 +77,7 @@ impl Engine {
     pub async fn delete_bucket(self: &Arc<Self>, bucket: &Bucket) -> Result<()> {
         loop {
             let mut txn = self.begin();
-            let current = txn.same_bucket(bucket).await?;
+            let current = txn.bucket_as_authorized(bucket).await?;
             if !txn.is_empty(keys::heads(bucket.id).range()).await? {
                 return Err(Error::BucketNotEmpty);
             }
@@ -107,6 +107,24 @@ impl Txn {
     /// The present record of `bucket`, unless it was deleted, even if its name is in use again.
     pub(crate) async fn same_bucket(&mut self, bucket: &Bucket) -> Result<Arc<Bucket>> {
         self.bucket(&bucket.address).await?.filter(|now| now.id == bucket.id).ok_or(Error::NoSuchBucket)
+    }
+
+    /// The same for a customer's request, whose body may have taken long since it was authorised. It fails if
+    /// the bucket has changed hands meanwhile, or its owner or the caller has been suspended or deleted.
+    pub(crate) async fn bucket_as_authorized(&mut self, bucket: &Bucket) -> Result<Arc<Bucket>> {
+        let present = self.same_bucket(bucket).await?;
+        if (&present.owner, present.transferred) != (&bucket.owner, bucket.transferred) {
+            return Err(Error::Conflict);
+        }
+        let caller = self.cause.user.as_ref().filter(|user| **user != present.owner);
+        for id in [Some(&present.owner), caller, self.cause.sponsor.as_ref()] {
+            if let Some(id) = id
+                && self.engine.user(id).await?.is_none_or(|user| user.suspended)
+            {
+                return Err(Error::Suspended);
+            }
+        }
+        Ok(present)
     }
 
     /// A page of all buckets, by tenant and then by name. Only what `keep` takes of each is held, since a

@@ -8,6 +8,7 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 use ring::aead::{Aad, LessSafeKey, MAX_TAG_LEN, Nonce};
+use ring::{hkdf, hmac};
 use weirgate_model::{BlobId, Encryption, Invalid, KeySource};
 use weirgate_store::{BLOCK, BlobWriter};
 
@@ -36,6 +37,26 @@ pub struct DataKey {
     cipher: Arc<LessSafeKey>,
     /// Of an object that is one blob.
     pub(crate) encrypted_as: Option<BlobId>,
+    etag_key: Option<Arc<hmac::Key>>,
+}
+
+impl DataKey {
+    fn new(key: &PlainKey, of: &Encryption) -> Self {
+        let etag_key = of.keyed_etag.then(|| {
+            let secret = hkdf::Salt::new(hkdf::HKDF_SHA256, b"etag").extract(key);
+            Arc::new(secret.expand(&[], hmac::HMAC_SHA256).expect("one digest is a valid length").into())
+        });
+        Self { cipher: cipher(key).into(), encrypted_as: of.encrypted_as, etag_key }
+    }
+
+    /// What stands in the ETag of data that has this MD5.
+    pub fn etag_of(&self, mut md5: [u8; 16]) -> [u8; 16] {
+        if let Some(key) = &self.etag_key {
+            let hash = hmac::sign(key, &md5);
+            md5.copy_from_slice(&hash.as_ref()[..16]);
+        }
+        md5
+    }
 }
 
 impl Engine {
@@ -43,14 +64,25 @@ impl Engine {
     pub async fn new_data_key(&self, choice: &KeyChoice) -> Result<(DataKey, Encryption)> {
         let under = |sealer: &Sealer, source| {
             let key = random::bytes();
-            (key, Encryption { source, data_key: sealer.seal(&key), service: None, encrypted_as: None })
+            (
+                key,
+                Encryption {
+                    source,
+                    data_key: sealer.seal(&key),
+                    service: None,
+                    encrypted_as: None,
+                    keyed_etag: false,
+                },
+            )
         };
-        let (key, encryption) = match choice {
+        let (key, mut encryption) = match choice {
             KeyChoice::Customer(customer) => under(&Sealer::new(customer), KeySource::Customer),
             KeyChoice::Gateway => under(&self.sealer, KeySource::Gateway),
             KeyChoice::Named(name) => self.new_named_data_key(name).await?,
         };
-        Ok((DataKey { cipher: cipher(&key).into(), encrypted_as: None }, encryption))
+        // A gateway that reads only format 1 takes every ETag for an MD5.
+        encryption.keyed_etag = encryption.source != KeySource::Gateway && self.format_in_use().await? >= 2;
+        Ok((DataKey::new(&key, &encryption), encryption))
     }
 
     /// The data key of an object or upload, if it is encrypted.
@@ -75,10 +107,7 @@ impl Engine {
                 Box::pin(self.open_named_data_key(name, of)).await?
             }
         };
-        Ok(Some(DataKey {
-            cipher: cipher(&key).into(),
-            encrypted_as: encryption.and_then(|of| of.encrypted_as),
-        }))
+        Ok(encryption.map(|of| DataKey::new(&key, of)))
     }
 }
 
@@ -90,7 +119,7 @@ fn nonce(blob: BlobId, segment: u64) -> Nonce {
 }
 
 pub(crate) struct Encryptor {
-    key: DataKey,
+    pub key: DataKey,
     segment: Vec<u8>,
     number: u64,
 }

@@ -12,6 +12,8 @@ pub enum Error {
 
     #[error("there is no such user")]
     NoSuchUser,
+    #[error("the user, or the bucket's owner, has been suspended or deleted")]
+    Suspended,
     #[error("a user with this id exists")]
     UserExists,
     #[error("buckets of a deleted user still carry this id; give them a new owner or remove them first")]
@@ -109,7 +111,7 @@ impl Error {
             Self::Locked => "locked",
             Self::TooLarge(_) => "too-large",
             Self::BrokenManifest(_) => "broken-manifest",
-            Self::SegmentsDenied => "denied",
+            Self::SegmentsDenied | Self::Suspended => "denied",
             Self::NoSuchUpload => "no-such-upload",
             Self::InvalidPart(_) => "invalid-part",
             Self::InvalidPartOrder => "invalid-part-order",

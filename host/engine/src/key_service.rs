@@ -43,7 +43,16 @@ impl Engine {
             (None, Some(service)) => (service.new_data_key(name).await?, Some(service.kind().into())),
             (None, None) => return Err(Error::NoSuchEncryptionKey(name.into())),
         };
-        Ok((key, Encryption { source: KeySource::Named(name.into()), data_key, service, encrypted_as: None }))
+        Ok((
+            key,
+            Encryption {
+                source: KeySource::Named(name.into()),
+                data_key,
+                service,
+                encrypted_as: None,
+                keyed_etag: false,
+            },
+        ))
     }
 
     /// Asks whoever sealed it, even if the other has since got a key of that name.

@@ -251,7 +251,7 @@ async fn abandoned_uploads_are_aborted_and_their_room_comes_back() {
         engine.create_upload(bucket, &key, &upload).await.unwrap();
         let mut intake = engine.begin_part(bucket, id, 1, Plan::default()).await.unwrap();
         intake.write(b"0123456789").await.unwrap();
-        engine.put_part(bucket, &key, id, 1, intake.end()).await.unwrap();
+        engine.put_part(bucket, &key, id, 1, intake.end(), Default::default()).await.unwrap();
     }
     for (day, left) in [(1, 21), (2, 1)] {
         bench.clock.set(midnight(day));

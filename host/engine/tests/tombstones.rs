@@ -39,7 +39,7 @@ async fn a_delete_outranks_older_writes_for_its_days_and_until_it_is_sent() {
     let rule = Rule { enabled: true, deletes: true, bucket: "copy".into(), ..Rule::default() };
     let site = Site::Local { access_key: AccessKeyId::new("KEY").unwrap() };
     let mut txn = engine.begin();
-    txn.set_replication(&bucket, String::new(), site, vec![rule]).await.unwrap();
+    txn.set_replication(&bucket, String::new(), site, vec![rule], None).await.unwrap();
     txn.commit().await.unwrap();
 
     // The clock stands still, and each delete counts as later than its write all the same.

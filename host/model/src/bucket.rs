@@ -4,13 +4,14 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use crate::acl::Acl;
+use crate::acl::{Acl, Grant, Permission};
 use crate::notification::Notification;
 use crate::record::Since;
 use crate::replication::Replication;
 use crate::website::Website;
 use crate::{
-    BucketAddress, CorsRule, KeySource, Limits, LockConfig, Quota, Record, Tags, Timestamp, UserId, lifecycle,
+    Attributes, BucketAddress, CorsRule, KeySource, Limits, LockConfig, Quota, Record, Tags, Timestamp,
+    UserId, lifecycle,
 };
 
 /// Never reused, so it tells apart buckets that had the same name.
@@ -56,6 +57,9 @@ pub struct Bucket {
     /// A replicated manifest has, or once had, its segments here.
     #[serde(with = "Since::<2>")]
     pub has_segments: bool,
+    /// When it last got a new owner. The owners and ACLs that its objects had before do not count.
+    #[serde(with = "Since::<2>")]
+    pub transferred: Option<Timestamp>,
 }
 
 impl Record for Bucket {
@@ -96,6 +100,7 @@ impl Bucket {
             notifications: Vec::new(),
             encryption: None,
             has_segments: false,
+            transferred: None,
         }
     }
 
@@ -117,9 +122,38 @@ impl Bucket {
         self.public_access.unwrap_or_default()
     }
 
-    /// Who owns an object, given the owner that it records.
-    pub fn owner_of<'a>(&'a self, recorded: Option<&'a UserId>) -> &'a UserId {
-        recorded.filter(|_| !self.ignores_acls()).unwrap_or(&self.owner)
+    pub fn owner_of<'a>(&'a self, object: &'a Attributes) -> &'a UserId {
+        object.owner.as_ref().filter(|_| self.honours(object)).unwrap_or(&self.owner)
+    }
+
+    /// The object's own ACL, as far as it counts.
+    pub fn acl_of<'a>(&self, object: &'a Attributes) -> &'a Acl {
+        if self.honours(object) { &object.acl } else { &Acl::Private }
+    }
+
+    /// The same with those whom the bucket lets read all its objects.
+    pub fn grants_on(&self, object: &Attributes) -> Vec<Grant> {
+        let mut grants = self.acl_of(object).grants(self.owner_of(object));
+        let Acl::Grants(of_bucket) = &self.acl else { return grants };
+        for reader in of_bucket.iter().filter(|grant| grant.permission == Permission::ReadObjects) {
+            let grant = Grant { grantee: reader.grantee.clone(), permission: Permission::Read };
+            if !self.ignores_acls() && !grants.contains(&grant) {
+                grants.push(grant);
+            }
+        }
+        grants
+    }
+
+    /// Drops an owner and an ACL that date from before the bucket's transfer, so that new ones can be set.
+    pub fn adopt(&self, object: &mut Attributes) {
+        if object.bucket_transferred != self.transferred {
+            (object.owner, object.acl) = Default::default();
+            object.bucket_transferred = self.transferred;
+        }
+    }
+
+    fn honours(&self, object: &Attributes) -> bool {
+        !self.ignores_acls() && object.bucket_transferred == self.transferred
     }
 }
 

@@ -65,6 +65,20 @@ pub struct Attributes {
     pub tags: Tags,
     pub lock: Lock,
     pub encryption: Option<Encryption>,
+    /// [`crate::Bucket::transferred`] as it was when `owner` and `acl` were set.
+    #[serde(with = "crate::Since::<2>")]
+    pub bucket_transferred: Option<Timestamp>,
+    /// A dynamic manifest whose writer was sure to read its prefix only. No segment may lie outside that,
+    /// not even one that a static manifest under the prefix names.
+    #[serde(with = "crate::Since::<2>")]
+    pub confined_to_prefix: bool,
+}
+
+impl Attributes {
+    /// Whether the ETag was made with the object's key, and so is not the MD5 of its data.
+    pub fn has_keyed_etag(&self) -> bool {
+        self.encryption.as_ref().is_some_and(|encryption| encryption.keyed_etag)
+    }
 }
 
 pub type Tags = std::collections::BTreeMap<String, String>;
@@ -90,6 +104,9 @@ pub struct Encryption {
     /// The id that the blob had when it was encrypted, if a restore has given it another.
     #[serde(with = "crate::Since::<2>")]
     pub encrypted_as: Option<BlobId>,
+    /// The ETag is a keyed hash, so that whoever can list the object cannot test guesses at its data.
+    #[serde(with = "crate::Since::<2>")]
+    pub keyed_etag: bool,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]

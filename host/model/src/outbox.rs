@@ -89,6 +89,8 @@ pub struct QueueStatus {
 pub struct Cause {
     pub means: Means,
     pub user: Option<UserId>,
+    /// The user whose key began the session, if the change is a session's.
+    pub sponsor: Option<UserId>,
     pub address: Option<IpAddr>,
     pub request_id: Option<std::sync::Arc<str>>,
     /// Set if this repeats a change that another site made at that time.

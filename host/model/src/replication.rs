@@ -1,9 +1,11 @@
 //! Which of a bucket's objects are copied where, and how far each has come.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::net::IpAddr;
 
 use serde::{Deserialize, Serialize};
 
+use crate::iam::Principal;
 use crate::outbox::QueueId;
 use crate::record::Since;
 use crate::{AccessKeyId, Attributes, Invalid, KeySource, Object, Record, Sealed, Tags, Timestamp, bounds};
@@ -31,6 +33,17 @@ pub struct Replication {
     /// What earlier rules have covered, once their search for existing objects had ended.
     #[serde(with = "Since::<2>")]
     pub searched: BTreeSet<Coverage>,
+    /// With whose rights the objects are read. `None` is the bucket's owner.
+    #[serde(with = "Since::<2>")]
+    pub delegate: Option<Delegate>,
+}
+
+/// Someone other than the bucket's owner who has set its rules.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Delegate {
+    pub principal: Principal,
+    /// Where they did so from, for policies that go by address.
+    pub address: Option<IpAddr>,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]

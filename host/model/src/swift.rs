@@ -106,6 +106,16 @@ impl Object {
         }
     }
 
+    /// Whether this manifest, which is in `home`, may take data from that key.
+    pub fn may_have_segment(&self, home: &BucketAddress, bucket: &BucketAddress, key: &str) -> bool {
+        match &self.attributes.manifest {
+            Some(Manifest::Dynamic { container, prefix }) if self.attributes.confined_to_prefix => {
+                key.starts_with(prefix) && container_address(container, home.tenant()).as_ref() == Ok(bucket)
+            }
+            _ => true,
+        }
+    }
+
     /// The size and the hash by which a manifest knows this object as its segment.
     pub fn as_segment(&self) -> (u64, String) {
         let (size, md5) = self.sum().map_or((self.size, self.etag.md5), |sum| (sum.size, sum.md5));

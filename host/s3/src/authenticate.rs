@@ -2,13 +2,13 @@
 //! to verify.
 
 use http::{HeaderName, HeaderValue};
-use weirgate_auth::{Authenticator, Caller, Head};
+use weirgate_auth::{Authenticator, Caller, Head, OWN_HEADERS};
 use weirgate_model::Operation;
 
 use crate::handlers::attributes::CONTENT_HEADERS;
-use crate::handlers::{lock, tagging};
+use crate::handlers::{buckets, lock, tagging};
 use crate::request::parse_key;
-use crate::{Code, Payload, Request, Result};
+use crate::{Code, Payload, Request, Result, sigv2};
 
 /// `plugin_subresources` is set for a request that goes to a plugin.
 pub async fn authenticate(
@@ -45,19 +45,24 @@ pub async fn authenticate(
         body_sha256: hash.as_deref(),
     };
     let proven = authenticator.authenticate(&head).await?;
+    sigv2::check_scope(authenticator, request, operation, plugin_subresources.is_some())?;
     if request.query.has("X-Amz-Signature") {
         hoist_parameters(request)?;
     }
     payload.expect(request, proven.chunks)?;
     match operation {
         Operation::PostObject => Box::pin(read_form(authenticator, request, payload, proven.caller)).await,
-        // A policy may have conditions on the tags or the lock, which here are in the body.
+        // A policy may have conditions on the tags, the lock or the location, which here are in the body.
         Operation::PutObjectTagging => {
             tagging::note_body_tags(request, payload.peek().await?);
             Ok(proven.caller)
         }
         Operation::PutObjectRetention | Operation::PutObjectLegalHold => {
             lock::note_body(request, payload.peek().await?);
+            Ok(proven.caller)
+        }
+        Operation::CreateBucket if proven.caller.has_policies() && !payload.is_drained() => {
+            buckets::note_body(request, payload.peek().await?);
             Ok(proven.caller)
         }
         _ => Ok(proven.caller),
@@ -101,7 +106,10 @@ async fn read_form(
     // Only what the policy has covered may describe the object.
     let describes =
         |name: &str| CONTENT_HEADERS.contains(&name) || name == "content-md5" || name.starts_with("x-amz-");
-    let uncovered = |name: &&HeaderName| describes(name.as_str()) && *name != "x-amz-expected-bucket-owner";
+    let uncovered = |name: &&HeaderName| {
+        name.as_str().starts_with(OWN_HEADERS)
+            || (describes(name.as_str()) && *name != "x-amz-expected-bucket-owner")
+    };
     let of_head: Vec<_> = request.headers.keys().filter(uncovered).cloned().collect();
     of_head.into_iter().for_each(|name| drop(request.headers.remove(name)));
     for (name, value) in &fields {

@@ -2,7 +2,9 @@
 
 use std::ops::Deref;
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 
+use weirgate_auth::policy::Conditions;
 use weirgate_auth::{Caller, Question, query};
 use weirgate_engine::Engine;
 use weirgate_engine::Error::{NoSuchBucket, NoSuchObject, NoSuchVersion};
@@ -24,6 +26,8 @@ pub struct Call<'a> {
     pub(crate) continued: Option<Box<Upload>>,
     /// Set if the connection can take a reply's head before its body is known.
     pub early_reply: Option<Box<EarlyReply>>,
+    /// For an anonymous request of a web page: whether a policy's condition has let it in.
+    pub(crate) let_in_by_condition: Option<Arc<AtomicBool>>,
 }
 
 /// Only [`Call::authorize`] makes one, and every handler takes one.
@@ -54,6 +58,8 @@ impl<'a> Call<'a> {
             bucket: None,
             continued: None,
             early_reply: None,
+            let_in_by_condition: (matches!(caller, Caller::Anonymous) && request.header("origin").is_some())
+                .then(Arc::default),
         };
         // A name that no bucket can have names no bucket. Creating is about one that does not exist.
         if operation != CreateBucket
@@ -87,8 +93,7 @@ impl<'a> Call<'a> {
             (ListBuckets, _) if self.caller.account().is_none() => {}
             // Each key is checked once the body has named it.
             (DeleteObjects, _) => {
-                let question =
-                    Question::new(self.caller, DeleteObjects, Some(self.bucket()?), self.engine.now());
+                let question = self.question(DeleteObjects, self.bucket()?);
                 let on_version = Question { action: DeleteObjects.action_on_version(), ..question };
                 allowed(question.might_be_allowed() || on_version.might_be_allowed())?;
             }
@@ -195,12 +200,7 @@ impl<'a> Call<'a> {
                 let facts = &|key: &str| {
                     if key == "s3:prefix" { vec![target.key.to_string()] } else { self.fact(key) }
                 };
-                let listing = Question::new(
-                    self.caller,
-                    Operation::ListObjects,
-                    Some(&target.bucket),
-                    self.engine.now(),
-                );
+                let listing = self.question(Operation::ListObjects, &target.bucket);
                 allowed(Question { facts, ..listing }.is_allowed())?;
             }
         }
@@ -234,8 +234,20 @@ impl<'a> Call<'a> {
     }
 
     pub fn permit_on_bucket(&self, operation: Operation) -> Result<()> {
-        let question = Question::new(self.caller, operation, Some(self.bucket()?), self.engine.now());
+        let question = self.question(operation, self.bucket()?);
         allowed(Question { facts: &|key| self.fact(key), ..question }.is_allowed())
+    }
+
+    /// The start of every question about a bucket, in S3 and Swift.
+    pub fn question<'q>(&'q self, operation: Operation, bucket: &'q Bucket) -> Question<'q> {
+        let question = Question::new(self.caller, operation, Some(bucket), self.engine.now());
+        match self.let_in_by_condition.as_deref() {
+            // The CORS rules of one bucket must not open another, as the source of a copy or of segments.
+            Some(_) if self.bucket.as_ref().is_none_or(|own| own.id != bucket.id) => {
+                Question { conditions: Conditions::Distrusted, ..question }
+            }
+            let_in_by_condition => Question { let_in_by_condition, ..question },
+        }
     }
 
     /// Puts the question about `operation` on a key to `judge`.
@@ -254,7 +266,7 @@ impl<'a> Call<'a> {
                 "s3:versionid" => target.version.iter().map(VersionId::to_string).collect(),
                 _ => self.fact(key),
             },
-            ..Question::new(self.caller, operation, Some(&target.bucket), self.engine.now())
+            ..self.question(operation, &target.bucket)
         })
     }
 

@@ -16,6 +16,7 @@ impl Call<'_> {
                 _ => Means::Direct,
             },
             user: self.caller.account().map(|user| user.id.clone()),
+            sponsor: self.caller.temporary().and_then(|session| session.sponsor().cloned()),
             address: Some(self.request.peer.address),
             request_id: self.request.id.clone(),
             replica_of: self.replica_of()?,
@@ -50,7 +51,7 @@ impl Call<'_> {
             _ => "s3:ReplicateObject",
         };
         let (bucket, facts) = (self.bucket()?, &|key: &str| self.fact(key));
-        let asked = Question::new(self.caller, self.operation, Some(bucket), self.engine.now());
+        let asked = self.question(self.operation, bucket);
         let question =
             Question { action, needs: Needs::EitherOwner, key: self.request.key.as_deref(), facts, ..asked };
         match (question.is_allowed(), &bucket.replication) {

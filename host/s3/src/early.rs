@@ -8,28 +8,27 @@ use std::pin::pin;
 use std::sync::Mutex;
 use std::time::Duration;
 
-use http::HeaderMap;
 use tokio::sync::oneshot;
 use weirgate_model::bounds;
 
 use crate::reply::ReplyExt;
-use crate::{Call, Reply};
+use crate::{Call, CorsHeaders, Reply};
 
 const DELAY: Duration = Duration::from_secs(bounds::KEEP_ALIVE_SECONDS);
 
 /// The way to the connection for a reply's head. The body of what is sent is the start of the real one.
 pub struct EarlyReply {
     sender: Mutex<Option<oneshot::Sender<Reply>>>,
-    cors_headers: HeaderMap,
+    cors_headers: CorsHeaders,
 }
 
 impl EarlyReply {
-    pub fn new(sender: oneshot::Sender<Reply>, cors_headers: HeaderMap) -> Self {
+    pub fn new(sender: oneshot::Sender<Reply>, cors_headers: CorsHeaders) -> Self {
         Self { sender: Mutex::new(Some(sender)), cors_headers }
     }
 
     fn send(&self, mut head: Reply) {
-        head.headers_mut().extend(self.cors_headers.clone());
+        self.cors_headers.clone().add_to(head.headers_mut());
         if let Some(sender) = self.sender.lock().ok().and_then(|mut sender| sender.take()) {
             sender.send(head).ok();
         }

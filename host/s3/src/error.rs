@@ -164,6 +164,7 @@ impl From<weirgate_engine::Error> for Error {
             Invalid(_) | WrongCustomerKey | NoSuchEncryptionKey(_) => Code::InvalidArgument,
             Conflict | UserExists | UserIdHasBuckets | EmailExists | KeyExists => Code::OperationAborted,
             NoSuchUser => Code::NoSuchUser,
+            Suspended => Code::UserSuspended,
             NoSuchMfaToken | MfaRefused(_) | EncryptionKeyRefused(_) => Code::AccessDenied,
             MfaTokenExists => Code::OperationAborted,
             NoSuchBucket => Code::NoSuchBucket,

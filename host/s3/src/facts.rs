@@ -8,7 +8,7 @@ use weirgate_model::Operation::*;
 use weirgate_model::Tags;
 
 use crate::handlers::tagging;
-use crate::{Call, Request};
+use crate::{Call, Request, TlsVersion};
 
 /// The headers that describe a new object. A multipart upload states them once, at its start.
 const TERMS: [&str; 14] = [
@@ -50,7 +50,16 @@ impl Call<'_> {
         let parameter = |name| request.query.get(name).map(str::to_owned);
         let value = match key.split_once('/').unwrap_or((key, "")) {
             ("aws:sourceip", _) => Some(request.peer.address.to_string()),
-            ("aws:securetransport", _) => Some(request.peer.is_secure.to_string()),
+            ("aws:securetransport", _) => Some(request.peer.tls.is_some().to_string()),
+            ("s3:tlsversion", _) => request.peer.tls.map(|version| match version {
+                TlsVersion::V1_2 => "1.2".into(),
+                TlsVersion::V1_3 => "1.3".into(),
+            }),
+            ("s3:locationconstraint", _) => request.body_location.clone(),
+            // Whoever holds a presigned URL could add the header.
+            ("s3:x-amz-content-sha256", _) if request.query.has("X-Amz-Signature") => {
+                Some("UNSIGNED-PAYLOAD".into())
+            }
             ("aws:requestedregion", _) => Some(self.site.region.clone()),
             ("aws:referer", _) => self.term("referer"),
             ("aws:useragent", _) => self.term("user-agent"),
@@ -98,7 +107,7 @@ impl Call<'_> {
         let replaces = |directive: &str| directive.eq_ignore_ascii_case("REPLACE");
         match (&self.continued, self.operation) {
             (Some(upload), _) => upload.attributes.tags.clone(),
-            (_, PutObjectTagging) => self.request.body_tags.clone().unwrap_or_default(),
+            (_, PutObjectTagging | CreateBucket) => self.request.body_tags.clone().unwrap_or_default(),
             (_, CopyObject) if !self.request.header("x-amz-tagging-directive").is_some_and(replaces) => {
                 Tags::new()
             }

@@ -30,7 +30,7 @@ impl Call<'_> {
 
     /// Whether the caller may have what a large object takes from `bucket`.
     pub fn may_read(&self, bucket: &Bucket, sought: Sought, facts: &Facts) -> bool {
-        let about = |operation| Question::new(self.caller, operation, Some(bucket), self.engine.now());
+        let about = |operation| self.question(operation, bucket);
         let pays = !bucket.requester_pays || self.caller.has_account(&bucket.owner) || self.requester_pays();
         pays && match sought {
             Sought::Listing { prefix } => {

@@ -16,6 +16,7 @@ mod payload;
 mod reply;
 mod request;
 mod route;
+mod sigv2;
 mod xml;
 
 pub use action::Action;
@@ -23,9 +24,10 @@ pub use authenticate::authenticate;
 pub use call::{Authorized, Call};
 pub use early::EarlyReply;
 pub use error::{Code, Error, ErrorStyle, Result};
+pub use handlers::cors::CorsHeaders;
 pub use payload::Payload;
 pub use reply::{Body, Reply};
-pub use request::{Peer, Request, Site};
+pub use request::{Peer, Request, Site, TlsVersion};
 pub use route::{is_native_subresource, route};
 
 /// The parts of HTTP that Swift and STS speak as S3 does.

@@ -32,15 +32,21 @@ impl Site {
 #[derive(Debug, Clone, Copy)]
 pub struct Peer {
     pub address: IpAddr,
-    /// It uses HTTPS.
-    pub is_secure: bool,
+    /// Set if it uses HTTPS.
+    pub tls: Option<TlsVersion>,
     /// Nobody can listen in: it uses HTTPS, or is on this machine.
     pub is_confidential: bool,
 }
 
+#[derive(Debug, Clone, Copy)]
+pub enum TlsVersion {
+    V1_2,
+    V1_3,
+}
+
 impl Peer {
     pub fn scheme(self) -> &'static str {
-        if self.is_secure { "https" } else { "http" }
+        if self.tls.is_some() { "https" } else { "http" }
     }
 }
 
@@ -60,8 +66,10 @@ pub struct Request {
     pub is_website: bool,
     /// The fields of a browser upload.
     pub(crate) form: Option<FormFields>,
-    /// The tags in the body of a PutObjectTagging.
+    /// The tags in the body of a PutObjectTagging or a CreateBucket.
     pub(crate) body_tags: Option<Tags>,
+    /// The location in the body of a CreateBucket.
+    pub(crate) body_location: Option<String>,
 }
 
 impl Request {
@@ -87,6 +95,7 @@ impl Request {
             is_website: false,
             form: None,
             body_tags: None,
+            body_location: None,
         })
     }
 

@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use weirgate_auth::policy::Facts;
+use weirgate_auth::policy::{Conditions, Facts};
 use weirgate_auth::{AssumedRole, Credentials, TrustQuestion};
-use weirgate_model::iam::{Federation, PrincipalTags, Role, RoleGrant, UserRef};
+use weirgate_model::iam::{Federation, PrincipalTags, Provider, Role, RoleGrant, UserRef};
 use weirgate_model::{SubuserAccess, Timestamp, bounds};
 use weirgate_s3::{Call, Code, Error, Result};
 
@@ -45,8 +45,8 @@ pub async fn with_token(call: &Call<'_>, parameters: Parameters<'_>, key_sets: &
     let proven = oidc::verify(call.engine, key_sets, wish.tenant, token, stated).await?;
     let wish = Wish { tags: proven.session_tags()?, ..wish };
     let role = wish.find_role(call).await?;
-    let (action, provider) = ("sts:AssumeRoleWithWebIdentity", proven.provider.arn());
-    wish.check_trust(call, &role, action, Some(&provider), &|key| proven.fact(key))?;
+    let action = "sts:AssumeRoleWithWebIdentity";
+    wish.check_trust(call, &role, action, Some(&proven.provider), &|key| proven.fact(key))?;
     wish.grant(call, role, Some(proven.federation()), None).await
 }
 
@@ -79,7 +79,7 @@ impl<'a> Wish<'a> {
         call: &Call,
         role: &Role,
         action: &str,
-        provider: Option<&str>,
+        provider: Option<&Provider>,
         of_proof: &Facts,
     ) -> Result<()> {
         let facts = &|key: &str| match (key, call.fact(key)) {
@@ -88,9 +88,20 @@ impl<'a> Wish<'a> {
             (_, values) => values,
         };
         let (caller, tags, now) = (call.caller, &self.tags, call.engine.now());
-        let question = TrustQuestion { caller, provider, action, role, tags, now, facts };
+        let arn = provider.map(Provider::arn);
+        let conditions = Conditions::AsWritten;
+        let question =
+            TrustQuestion { caller, provider: arn.as_deref(), conditions, action, role, tags, now, facts };
         if !question.is_allowed() {
             return Err(not_trusted());
+        }
+        if provider.is_some_and(|provider| provider.client_ids.is_empty())
+            && !(TrustQuestion { conditions: Conditions::Required, ..question }).is_allowed()
+        {
+            return Err(Code::AccessDenied.because(
+                "the role would take a token of any application; give the provider client ids, or the trust \
+                 policy a condition",
+            ));
         }
         if !tags.is_empty() && !(TrustQuestion { action: "sts:TagSession", ..question }).is_allowed() {
             return Err(

@@ -23,14 +23,15 @@ pub enum StsAction {
 }
 
 impl StsAction {
+    pub const ALL: [(&str, Self); 4] = [
+        ("AssumeRole", Self::AssumeRole),
+        ("AssumeRoleWithWebIdentity", Self::AssumeRoleWithWebIdentity),
+        ("GetCallerIdentity", Self::GetCallerIdentity),
+        ("GetSessionToken", Self::GetSessionToken),
+    ];
+
     pub fn named(name: &str) -> Option<Self> {
-        Some(match name {
-            "AssumeRole" => Self::AssumeRole,
-            "AssumeRoleWithWebIdentity" => Self::AssumeRoleWithWebIdentity,
-            "GetCallerIdentity" => Self::GetCallerIdentity,
-            "GetSessionToken" => Self::GetSessionToken,
-            _ => return None,
-        })
+        Self::ALL.into_iter().find(|(each, _)| *each == name).map(|(_, action)| action)
     }
 
     /// Whether the caller signs, and does not bring a proof of another kind.

@@ -16,8 +16,14 @@ use crate::{Proof, Request, handlers, route};
 
 /// The condition keys that mean in Swift what they mean in S3. The others are about S3's headers,
 /// which have no effect here and so must meet no condition.
-const SHARED_FACTS: [&str; 5] =
-    ["aws:referer", "aws:requestedregion", "aws:securetransport", "aws:sourceip", "aws:useragent"];
+const SHARED_FACTS: [&str; 6] = [
+    "aws:referer",
+    "aws:requestedregion",
+    "aws:securetransport",
+    "aws:sourceip",
+    "aws:useragent",
+    "s3:tlsversion",
+];
 
 pub struct Call<'a> {
     /// What the gateway admits and bills, in either protocol.
@@ -132,7 +138,7 @@ impl<'a> Call<'a> {
         key: Option<&str>,
         object: Option<&Object>,
     ) -> Result<()> {
-        let question = Question::new(self.caller, operation, Some(bucket), self.engine.now());
+        let question = self.question(operation, bucket);
         self.allowed(Question { key, object, facts: &|key| self.fact(key), ..question }.is_allowed())
     }
 
@@ -143,7 +149,7 @@ impl<'a> Call<'a> {
 
     /// Whether the caller may read whatever comes to lie under `prefix`. In doubt they may not.
     pub(crate) fn may_read_all(&self, bucket: &Bucket, prefix: &str) -> bool {
-        let question = Question::new(self.caller, GetObject, Some(bucket), self.engine.now());
+        let question = self.question(GetObject, bucket);
         Question { key: Some(prefix), is_prefix: true, facts: &|key| self.fact(key), ..question }.is_allowed()
     }
 

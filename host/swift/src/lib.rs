@@ -23,6 +23,7 @@ pub use call::{Authorized, Call};
 pub use reply::finish;
 use request::Door;
 pub use request::Request;
+pub use route::route;
 
 pub struct Swift {
     engine: Arc<Engine>,

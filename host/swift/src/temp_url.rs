@@ -62,9 +62,8 @@ pub async fn verify(engine: &Engine, request: &Request) -> Result<Proof> {
     }
     // Nor are these, which would delete or keep the object, or change what it reads as.
     let beyond_metadata = ["x-delete-at", "x-delete-after", "x-remove-delete-at", "x-object-manifest"];
-    if request.method.as_str() == "POST" && beyond_metadata.iter().any(|name| request.header(name).is_some())
-    {
-        return Err(Code::InvalidRequest.because("a temporary URL for POST changes no expiry or manifest"));
+    if beyond_metadata.iter().any(|name| request.header(name).is_some()) {
+        return Err(Code::InvalidRequest.because("a temporary URL changes no expiry or manifest"));
     }
     let caller = token::active(&owner, KeyHolder::User, &AccessKeyId::new("temp-url")?)?;
     Ok(Proof { caller, temp_url: Some(Reach { bucket, whole_account }) })

@@ -22,6 +22,15 @@ impl Call {
         self.query.iter().find(|(each, value)| *each == name && !value.is_empty()).map(|(_, value)| value)
     }
 
+    /// The values of a parameter that may be repeated, but for empty ones.
+    pub fn all(&self, name: &str) -> Vec<&str> {
+        self.query
+            .iter()
+            .filter(|(each, value)| *each == name && !value.is_empty())
+            .map(|(_, value)| value)
+            .collect()
+    }
+
     pub fn required(&self, name: &str) -> Result<&str> {
         self.text(name).ok_or_else(|| Error::invalid(format!("The parameter {name} is required.")))
     }

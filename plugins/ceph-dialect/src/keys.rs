@@ -1,6 +1,6 @@
 //! Keys of both types, and the subusers who may hold them.
 
-use weirgate_sdk::users::{KeyHolder, User};
+use weirgate_sdk::users::{self, KeyHolder, User};
 use weirgate_sdk::{Error, Result};
 
 use crate::{Call, Doc, doc};
@@ -42,11 +42,58 @@ pub fn subuser<'a>(call: &'a Call, user: &User) -> Result<Option<&'a str>> {
     }
 }
 
+/// The one user who has every key in `access-key`. `None` if the request names no key.
+pub fn holder(call: &Call) -> Result<Option<User>> {
+    let mut found: Option<User> = None;
+    for access_key in call.all("access-key") {
+        let user = users::find_by_key(access_key)?;
+        if found.as_ref().is_some_and(|other| other.id() != user.id()) {
+            return Err(Error::invalid("The values of access-key belong to different users."));
+        }
+        found = Some(user);
+    }
+    Ok(found)
+}
+
+/// The access keys and the secrets that the request asks for.
+///
+/// go-ceph repeats both parameters for each key of the user that it has read, and its signer sorts the values of
+/// each. So order pairs nothing: keys that come with their present secrets are set aside, and the rest is meant.
+fn wanted<'a>(call: &'a Call, user: &User) -> Result<(Vec<&'a str>, Vec<&'a str>)> {
+    let mut access_keys = call.all("access-key");
+    let mut secrets = call.all("secret-key");
+    if secrets.is_empty() {
+        secrets = call.all("secret");
+    }
+    if access_keys.len() > 1 {
+        for key in user.keys().iter().filter(|key| call.all("access-key").contains(&&*key.access_key)) {
+            let present = user.secret_key(&key.access_key)?;
+            if let Some(place) = secrets.iter().position(|secret| *secret == present) {
+                secrets.remove(place);
+                access_keys.retain(|each| *each != key.access_key);
+            }
+        }
+    }
+    Ok((access_keys, secrets))
+}
+
 /// Makes the key that `access-key` and `secret-key` describe. With `generate`, what is missing is made up.
 pub fn add(call: &Call, user: &User, subuser: Option<&str>, generate: bool) -> Result<KeyType> {
-    let (access_key, secret) = (call.text("access-key"), call.text("secret-key").or(call.text("secret")));
     let no_key = |why: &str| Err(Error::new("no-such-access-key", why));
     let kind = key_type(call, subuser)?;
+    let (access_keys, secrets) = wanted(call, user)?;
+    if access_keys.len() > 1 || secrets.len() > 1 {
+        return Err(Error::invalid(
+            "A request sets one key at most, since nothing pairs a repeated access-key with its secret-key.",
+        ));
+    }
+    let (access_key, secret) = (access_keys.first().copied(), secrets.first().copied());
+    if access_key.is_none() && call.text("access-key").is_some() {
+        return match secret {
+            None => Ok(kind),
+            Some(_) => Err(Error::invalid("One secret-key has no access-key.")),
+        };
+    }
     match (kind, subuser) {
         (KeyType::Swift, None) => return no_key("A Swift key needs the parameter subuser."),
         (KeyType::S3, _) if access_key.is_none() && !generate => {

@@ -21,6 +21,9 @@ fn remove(call: Call) -> Result<Reply> {
     let unknown = |error: Error| {
         if error.name == "no-such-user" { Error::new("no-such-access-key", error.message) } else { error }
     };
+    if call.all("access-key").len() > 1 {
+        return Err(Error::invalid("A request revokes one key, so give access-key once."));
+    }
     let access_key = call.text("access-key");
     let user = match access_key.filter(|_| call.text("uid").is_none()) {
         Some(access_key) => users::find_by_key(access_key).map_err(unknown)?,

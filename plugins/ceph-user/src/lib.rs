@@ -23,7 +23,7 @@ fn list(call: Call) -> Result<Reply> {
 }
 
 fn read(call: Call) -> Result<Reply> {
-    let user = call.text("access-key").map_or_else(|| call.user(), users::find_by_key)?;
+    let user = keys::holder(&call)?.map_or_else(|| call.user(), Ok)?;
     let stats = call.is_set("stats")?.then(|| bucket::stored(&Subject::User(user.id()))).transpose()?;
     call.reply("user_info", user::show(&user)?.with("stats", stats.map(bucket::sizes)))
 }

@@ -91,3 +91,29 @@ def test_only_a_key_of_the_named_user_is_removed(admin, customer, other, paramet
 
     assert works(customer)
     assert works(other)
+
+
+def test_a_user_that_is_read_and_sent_back_as_go_ceph_does_keeps_each_secret(admin, customer):
+    suffix = new_keys().access[1:]
+    pairs = {customer.keys.access: customer.keys.secret, f"0{suffix}": "zz", f"z{suffix}": "00"}
+    for access in list(pairs)[1:]:
+        admin.read(
+            f"PUT user?key&uid={customer.id}&{key_parameters(Keys(access, pairs[access]))}",
+            shapes.KEYS,
+        )
+
+    def modify(wanted):
+        """Its signer sorts the values of each parameter."""
+        query = [f"access-key={access}" for access in sorted(wanted)]
+        query += [f"secret-key={secret}" for secret in sorted(wanted.values())]
+        status = admin.send(f"POST user?uid={customer.id}&{'&'.join(query)}").status
+        stored = {key["access_key"]: key["secret_key"] for key in admin.user(customer.id)["keys"]}
+        return status, stored
+
+    assert modify(pairs) == (200, pairs)
+    pairs[f"0{suffix}"] = "zzz"
+    assert modify(pairs) == (200, pairs)
+    assert modify(pairs | {f"0{suffix}": "y", f"z{suffix}": "x"}) == (400, pairs)
+    both = f"access-key=0{suffix}&access-key=z{suffix}"
+    assert customer.id.encode() in admin.send(f"GET user?{both}").expect(200).body
+    admin.send(f"DELETE user?key&{both}").expect(400)

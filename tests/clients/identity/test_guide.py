@@ -74,7 +74,7 @@ def test_a_user_with_the_provider_cap_and_a_trust_policy_on_the_app_id(tenant, p
 
     tester.assume_with(provider.token(), role["Arn"])
     with refused("AccessDenied"):
-        tester.assume_with(provider.token({"aud": "other"}), role["Arn"])
+        tester.assume_with(provider.token({"aud": "other", "client_id": "other"}), role["Arn"])
 
 
 def test_a_thumbprint_from_the_published_certificate(tenant, provider):

@@ -265,3 +265,18 @@ def test_a_denial_by_time_of_issue_ends_only_earlier_sessions(tenant, bucket):
     with refused("AccessDenied"):
         earlier.read(bucket)
     assert tenant.app.assume(role).read(bucket) == b"data"
+
+
+def test_a_new_bucket_is_judged_by_its_location_and_is_not_public_without_the_right(tenant):
+    here = {"StringEquals": {"s3:LocationConstraint": "eu-west-1"}}
+    s3 = tenant.app.assume(tenant.create_role(allow("s3:CreateBucket", Condition=here))).s3
+
+    def create(location, **more):
+        where = {"LocationConstraint": location}
+        s3.create_bucket(Bucket="new", CreateBucketConfiguration=where, **more)
+
+    with refused("AccessDenied"):
+        create("us-west-2")
+    with refused("AccessDenied"):
+        create("eu-west-1", ACL="public-read")
+    create("eu-west-1")

@@ -172,11 +172,11 @@ def test_a_policy_can_demand_a_session_or_forbid_one(tenant, bucket):
 
 
 def test_a_url_that_lists_buckets_cannot_be_turned_into_credentials(tenant):
-    for version in ("s3", "s3v4"):
+    for version, status in [("s3", 403), ("s3v4", 200)]:
         url = tenant.app.client("s3", signature_version=version).generate_presigned_url(
             "list_buckets"
         )
-        assert requests.get(url, timeout=30).status_code == 200
+        assert requests.get(url, timeout=30).status_code == status
         reply = requests.get(f"{url}&Action=GetSessionToken", timeout=30)
         assert (reply.status_code, "SecretAccessKey" in reply.text) == (403, False)
 

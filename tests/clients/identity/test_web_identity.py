@@ -99,8 +99,22 @@ def test_a_token_must_be_in_date_and_for_a_listed_audience(tenant, provider):
     is_refused(tenant, role, provider.token({"exp": None}), "no expiry")
     is_refused(tenant, role, provider.token({"nbf": now + 3600}), "not valid yet")
     is_refused(tenant, role, provider.token({"sub": None}), "subject")
-    is_refused(tenant, role, provider.token({"aud": "other", "azp": "app"}), "audience")
-    tenant.app.assume_with(provider.token({"aud": ["other", "app"]}), role)
+    foreign = {"aud": "other", "azp": "other", "client_id": "other"}
+    is_refused(tenant, role, provider.token(foreign), "audience")
+    for ours in [{"aud": ["other", "app"]}, {"azp": "app"}, {"client_id": "app"}]:
+        tenant.app.assume_with(provider.token(foreign | ours), role)
+
+
+def test_a_provider_without_client_ids_needs_a_condition_in_the_trust_policy(tenant, provider):
+    trusts = trust(tenant.register(provider, ClientIDList=[]), WEB)
+    with pytest.raises(ClientError, match=r"AccessDenied.*any application"):
+        tenant.app.assume_with(provider.token(), tenant.create_role(trusts=trusts))
+
+    ours = {"StringEquals": {f"{provider.name}:aud": "app"}}
+    role = tenant.create_role(trusts=trusts | {"Condition": ours})
+    tenant.app.assume_with(provider.token({"aud": "account", "azp": "app"}), role)
+    with refused("AccessDenied"):
+        tenant.app.assume_with(provider.token({"aud": "other", "client_id": "other"}), role)
 
 
 def test_a_foreign_providers_token_is_refused(root, tenant, provider, tmp_path):

@@ -5,7 +5,7 @@ import json
 import pytest
 
 from harness.caller import Caller
-from harness.identity import Clients, Tenant, allow
+from harness.identity import Clients, Tenant, allow, deny, policy
 from harness.refusals import refused
 from harness.replication import ROLE, Replication, geo_headers, keys, rule
 from harness.swift import create_subuser, temp_url
@@ -61,33 +61,98 @@ def test_swift_cannot_call_a_change_a_replica(swift, customer, bucket, copies, m
     assert keys(customer, copies) == ["by-url"]
 
 
-@pytest.mark.parametrize("kind", ["role", "user"])
-def test_temporary_credentials_change_rules_but_choose_no_endpoint(root, kind):
-    tenant = Tenant(root)
-    owner = tenant.create_user("owner")
-    lasting = Clients.of(owner)
-    for name in ["source", "first", "second"]:
-        lasting.s3.create_bucket(Bucket=name)
-    if kind == "role":
-        session = tenant.app.assume(tenant.create_role(allow("s3:PutReplicationConfiguration")))
-    else:
-        session = lasting.session(lasting.sts.get_session_token())
+SOURCE = "arn:aws:s3:::source"
+SET_RULES = "s3:PutReplicationConfiguration"
 
-    def configure(headers):
-        s3 = session.client("s3")
+
+class Export:
+    """An owner with the bucket `source`, and a bucket `copy` at another site."""
+
+    def __init__(self, root, remote):
+        self.tenant, self.remote, self.copy = Tenant(root), remote, remote.create_bucket()
+        self.owner = self.tenant.create_user("owner")
+        self.clients, self.replication = Clients.of(self.owner), Replication(self.owner, "source")
+        self.clients.s3.create_bucket(Bucket="source")
+
+    def configure(self, clients, with_keys=True):
+        headers = geo_headers(self.remote) if with_keys else {}
+        s3 = clients.client("s3")
         s3.meta.events.register(
             "before-call.s3.PutBucketReplication",
             lambda params, **_: params["headers"].update(headers),
         )
-        rules = {"Role": ROLE, "Rules": [rule("second")]}
+        rules = {"Role": ROLE, "Rules": [rule(self.copy)]}
         s3.put_bucket_replication(Bucket="source", ReplicationConfiguration=rules)
 
-    for headers in [geo_headers(owner), {}]:
+    def write(self, key, status, **more):
+        self.clients.write("source", key, **more)
+        self.replication.wait_for_status_of(key, status)
+        assert (key in keys(self.remote, self.copy)) == (status == "COMPLETED")
+
+
+@pytest.fixture
+def export(root, remote):
+    return Export(root, remote)
+
+
+def test_objects_are_read_with_the_present_rights_of_whoever_set_the_rule(export):
+    tenant, reads = export.tenant, allow("s3:GetObject", f"{SOURCE}/open/*")
+    tenant.give("app", allow(SET_RULES), reads)
+    export.configure(tenant.app)
+    export.write("open/a", "COMPLETED")
+    export.write("secret", "FAILED")
+    export.replication.wait_for_error("s3:GetObject")
+    export.write("open/tagged", "FAILED", Tagging="client=acme")
+
+    tenant.suspend("app")
+    export.write("open/b", "FAILED")
+    tenant.suspend("app", False)
+    tenant.give("app", reads)
+    export.write("open/c", "FAILED")
+
+    export.configure(export.clients)
+    export.replication.drain()
+    assert len(keys(export.remote, export.copy)) == 5
+
+
+def test_a_sessions_rule_reads_as_its_role_within_the_sessions_policy(export):
+    tenant = export.tenant
+    role = tenant.create_role(allow("s3:*"), name="exporter")
+    narrow = policy(allow(SET_RULES), allow("s3:GetObject", f"{SOURCE}/open/*"))
+    export.configure(tenant.app.assume(role, Policy=narrow))
+    export.write("open/a", "COMPLETED")
+    export.write("secret", "FAILED")
+
+    tenant.admin.iam.delete_role_policy(RoleName="exporter", PolicyName="rights")
+    export.write("open/b", "FAILED")
+
+
+def test_the_owners_rule_meets_a_deny_and_passes_the_usual_fence(export):
+    outside = {
+        "NotIpAddress": {"aws:SourceIp": "127.0.0.0/8"},
+        "Bool": {"aws:ViaAWSService": "false"},
+    }
+    tagged = {"StringEquals": {"s3:ExistingObjectTag/export": "no"}}
+    for_replication = "s3:GetObjectVersionForReplication"
+    statements = [
+        deny("s3:*", f"{SOURCE}/*", Principal="*", Condition=outside),
+        deny(for_replication, f"{SOURCE}/*", Principal="*", Condition=tagged),
+    ]
+    export.clients.s3.put_bucket_policy(Bucket="source", Policy=policy(*statements))
+    export.configure(export.clients)
+    export.write("plain", "COMPLETED")
+    export.write("kept", "FAILED", Tagging="export=no")
+
+
+def test_only_the_owner_uses_the_stored_keys(export):
+    tenant, owner = export.tenant, export.clients
+    tenant.give("app", allow("s3:*"))
+    export.configure(owner)
+    for other in [tenant.app, tenant.app.assume(tenant.create_role(allow("s3:*")))]:
         with refused("AccessDenied"):
-            configure(headers)
-    replication = Replication(owner, "source")
-    replication.configure(owner, rule("first"))
+            export.configure(other, with_keys=False)
+
+    session = owner.session(owner.sts.get_session_token())
+    export.configure(session, with_keys=False)
     with refused("AccessDenied"):
-        configure(geo_headers(owner))
-    configure({})
-    assert list(replication.destinations()) == ["second"]
+        export.configure(session)

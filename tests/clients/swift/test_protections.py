@@ -1,6 +1,7 @@
 """Manifests, POST and temporary URLs get round nothing that protects an object in S3."""
 
 import json
+from datetime import UTC, datetime, timedelta
 
 import pytest
 
@@ -9,6 +10,7 @@ from harness.clients import boto3_client
 from harness.customers import unique
 from harness.identity import Tenant, allow, deny, policy
 from harness.mfa import Device
+from harness.refusals import refused
 from harness.swift import create_subuser, temp_url
 
 DATA = "arn:aws:s3:::data"
@@ -181,7 +183,7 @@ def test_a_protected_container_takes_no_manifest(request, swift, s3, bucket, pro
     assert swift.read(home, "m") == b"data"
 
 
-def test_a_temporary_url_for_post_changes_no_expiry_or_manifest(swift, customer, bucket):
+def test_a_temporary_url_changes_no_expiry_or_manifest(swift, customer, bucket):
     swift.client.post_account({"X-Account-Meta-Temp-URL-Key": "key"})
     swift.client.put_object(bucket, "a", b"data")
     anyone, url = Caller(customer.endpoint), temp_url("POST", f"/{bucket}/a", "key")
@@ -194,3 +196,60 @@ def test_a_temporary_url_for_post_changes_no_expiry_or_manifest(swift, customer,
         assert anyone.send("POST", url, headers={name: value}).status == 400, name
     assert anyone.send("POST", url, headers={"X-Object-Meta-Seen": "yes"}).status == 202
     assert "x-delete-at" not in swift.client.head_object(bucket, "a")
+    upload = temp_url("PUT", f"/{bucket}/a", "key")
+    assert anyone.send("PUT", upload, b"data", {"X-Delete-After": "60"}).status == 400
+
+
+def test_a_dynamic_manifest_hands_out_nothing_beyond_its_writers_prefix(team):
+    def put_static(name, segment):
+        body = json.dumps([{"path": segment}]).encode()
+        team.owner.send("PUT", f"/data/{name}?multipart-manifest=put", body).expect(201)
+
+    rights = allow(["s3:ListBucket", "s3:PutObject"]), allow("s3:GetObject", f"{DATA}/open/*")
+    team.tenant.give("writer", *rights)
+    team.s3.put_object(Bucket="data", Key="secret", Body=b"secret")
+    team.writer.send("PUT", "/drop/early", headers=manifest("data/open/")).expect(201)
+    put_static("open/large", "data/secret")
+
+    assert team.writer.send("PUT", "/drop/late", headers=manifest("data/open/")).status == 403
+    assert team.owner.send("GET", "/drop/early").status == 403
+    team.owner.send("PUT", "/drop/own", headers=manifest("data/open/")).expect(201)
+    assert team.owner.read("drop", "own") == b"secret"
+
+
+def test_a_manifest_from_before_object_lock_cannot_be_locked(swift, s3, bucket):
+    s3.put_object(Bucket=bucket, Key="part", Body=b"data")
+    swift.send("PUT", f"/{bucket}/large", headers=manifest(f"{bucket}/part")).expect(201)
+    s3.put_bucket_versioning(Bucket=bucket, VersioningConfiguration={"Status": "Enabled"})
+    lock = {"ObjectLockEnabled": "Enabled"}
+    s3.put_object_lock_configuration(Bucket=bucket, ObjectLockConfiguration=lock)
+    retention = {"Mode": "COMPLIANCE", "RetainUntilDate": datetime.now(UTC) + timedelta(days=1)}
+
+    with refused("InvalidArgument"):
+        s3.put_object_retention(Bucket=bucket, Key="large", Retention=retention)
+    with refused("InvalidArgument"):
+        s3.put_object_legal_hold(Bucket=bucket, Key="large", LegalHold={"Status": "ON"})
+    s3.put_object_retention(Bucket=bucket, Key="part", Retention=retention)
+
+
+def test_s3s_acls_show_that_a_container_is_public(swift, s3, bucket):
+    s3.put_object(Bucket=bucket, Key="a", Body=b"data")
+    swift.client.post_container(bucket, {"X-Container-Read": ".r:*"})
+    for acl in s3.get_bucket_acl(Bucket=bucket), s3.get_object_acl(Bucket=bucket, Key="a"):
+        public, _ = acl["Grants"]
+        assert (public["Grantee"]["URI"].split("/")[-1], public["Permission"]) == (
+            "AllUsers",
+            "READ",
+        )
+
+
+@pytest.mark.parametrize("target", ["a", "b"])
+def test_a_copy_stays_encrypted_and_keeps_its_tags(swift, s3, bucket, target):
+    s3.put_object(Bucket=bucket, Key="a", Body=b"x", ServerSideEncryption="AES256", Tagging="k=v")
+    swift.send("COPY", f"/{bucket}/a", headers={"Destination": f"{bucket}/{target}"}).expect(201)
+    read = s3.get_object(Bucket=bucket, Key=target)
+    assert (read["Body"].read(), read["ServerSideEncryption"], read["TagCount"]) == (
+        b"x",
+        "AES256",
+        1,
+    )

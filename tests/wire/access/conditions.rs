@@ -207,3 +207,33 @@ fn an_owner_can_remove_a_policy_that_denies_all_unless_they_confirmed_it() {
     owner.put("/owner?policy").header("x-amz-confirm-remove-self-bucket-access", "true").body(policy).ok();
     owner.delete("/owner?policy").fails(403, "AccessDenied");
 }
+
+#[test]
+fn the_address_fence_and_the_tls_rule_of_aws_apply() {
+    let (server, owner, _) = two_customers();
+    owner.put("/owner/key").header("x-amz-acl", "public-read").ok();
+    let elsewhere = json!({"aws:SourceIp": "192.0.2.0/24"});
+    for (condition, of_anonymous) in [
+        (json!({"NotIpAddress": elsewhere, "Bool": {"aws:ViaAWSService": "false"}}), 403),
+        (json!({"Bool": {"aws:SecureTransport": "false", "aws:PrincipalIsAWSService": "false"}}), 200),
+        (
+            json!({"Bool": {"aws:SecureTransport": "false"}, "BoolIfExists": {"aws:PrincipalIsAWSService": "false"}}),
+            403,
+        ),
+    ] {
+        set_policy(&owner, json!([{"Effect": "Deny", "Action": "s3:GetObject", "Condition": condition}]));
+        owner.get("/owner/key").fails(403, "AccessDenied");
+        assert_eq!(server.anonymous().get("/owner/key").send().status, of_anonymous, "{condition}");
+    }
+}
+
+#[test]
+fn a_presigned_url_has_an_unsigned_payload_whatever_its_holder_says() {
+    let (_server, owner, _) = two_customers();
+    let unsigned = json!({"StringEquals": {"s3:x-amz-content-sha256": "UNSIGNED-PAYLOAD"}});
+    set_policy(&owner, json!([{"Effect": "Deny", "Action": "s3:PutObject", "Condition": unsigned}]));
+    owner.put("/owner/key").ok();
+    let url = owner.put("/owner/key").presigned_v4(60);
+    url.fails(403, "AccessDenied");
+    url.header("x-amz-content-sha256", crate::harness::signing::sha256("")).fails(403, "AccessDenied");
+}

@@ -1,13 +1,19 @@
 //! Who may do what: the operation table, ACLs, policies, and who is then billed.
 
 mod acls;
+mod browsers;
 mod conditions;
+mod matrix;
 mod operations;
+mod signatures;
 mod tenants;
+mod transfers;
+mod writers;
 
 use serde_json::{Value, json};
 
-use crate::harness::{Client, Customer, Server};
+use crate::harness::signing::escape;
+use crate::harness::{Client, Customer, Request, Server};
 
 /// A server with two customers, who own `/owner` and `/guest`.
 fn two_customers() -> (Server, Customer, Customer) {
@@ -27,4 +33,19 @@ fn set_policy(owner: &Client, mut statements: Value) {
         .put("/owner?policy")
         .body(json!({"Version": "2012-10-17", "Statement": statements}).to_string())
         .ok();
+}
+
+/// An action of IAM, STS or SNS.
+fn action(client: &Client, name: &str, parameters: &[(&str, &str)]) -> Request {
+    let pairs = parameters.iter().map(|(name, value)| format!("&{name}={}", escape(value)));
+    client.post(&format!("/?Action={name}{}", pairs.collect::<Vec<_>>().concat()))
+}
+
+fn policy_of(statement: Value) -> String {
+    json!({"Version": "2012-10-17", "Statement": statement}).to_string()
+}
+
+fn versioning(owner: &Client) {
+    let body = "<VersioningConfiguration><Status>Enabled</Status></VersioningConfiguration>";
+    owner.put("/owner?versioning").body(body).ok();
 }

@@ -12,7 +12,11 @@ const TAGS: &str = "<Tagging><TagSet><Tag><Key>k</Key><Value>v</Value></Tag></Ta
 
 /// A well-formed request on `/owner`, which holds `key`, and an upload of `parts` with one part.
 /// `None` for an operation that is not about a bucket's contents or settings.
-fn request(operation: Operation, client: &Client, (upload, etag): &(String, String)) -> Option<Request> {
+pub(super) fn request(
+    operation: Operation,
+    client: &Client,
+    (upload, etag): &(String, String),
+) -> Option<Request> {
     let of = |subresource: &str| format!("/owner?{subresource}");
     let of_key = |subresource: &str| format!("/owner/key?{subresource}");
     let (upload, part) =
@@ -107,10 +111,10 @@ fn request(operation: Operation, client: &Client, (upload, etag): &(String, Stri
 }
 
 /// The operation that the gateway takes a request for.
-fn routed(request: &Request) -> Operation {
+pub(super) fn routed(request: &Request) -> Operation {
     let head = http::Request::builder().method(&*request.method).uri(&request.target);
     let head = request.headers.iter().fold(head, |head, (name, value)| head.header(name, value));
-    let peer = Peer { address: [127, 0, 0, 1].into(), is_secure: false, is_confidential: true };
+    let peer = Peer { address: [127, 0, 0, 1].into(), tls: None, is_confidential: true };
     let site = Site { region: String::new(), domains: Vec::new(), website_domains: Vec::new() };
     weirgate_s3::route(
         &weirgate_s3::Request::parse(head.body(()).unwrap().into_parts().0, peer, &site).unwrap(),
@@ -118,7 +122,7 @@ fn routed(request: &Request) -> Operation {
 }
 
 /// Gives `/owner` what the requests are about.
-fn furnish(owner: &Client, guest: &Client) -> (String, String) {
+pub(super) fn furnish(owner: &Client, guest: &Client) -> (String, String) {
     guest.put("/guest/public").header("x-amz-acl", "public-read").body("public").ok();
     for operation in [PutBucketVersioning, PutObjectLockConfig] {
         request(operation, owner, &Default::default()).unwrap().ok();

@@ -77,7 +77,9 @@ impl Request {
     }
 
     fn signed_headers(&self) -> (String, String) {
-        self.canonical_headers(|name| name == "host" || name.starts_with("x-amz-"))
+        self.canonical_headers(|name| {
+            name == "host" || name.starts_with("x-amz-") || name.starts_with("x-weirgate-")
+        })
     }
 
     fn signature_v4(&self, scope: &str, payload: &str) -> String {

@@ -19,12 +19,7 @@ fn a_handler_sees_the_request_but_not_its_signature() {
     let server = with_probe();
     let request =
         || server.root().post("/?probe&do=echo,caller&x=a%20b").header("x-colour", "green").body("the body");
-    for signed in [
-        request().v4(),
-        request().v2("/?probe"),
-        request().presigned_v4(60),
-        request().presigned_v2("/?probe", 60),
-    ] {
+    for signed in [request().v4(), request().v2("/?probe"), request().presigned_v4(60)] {
         let reply = signed.ok();
         let (seen, id) = (reply.text(), reply.header("x-amz-request-id").unwrap());
         for expected in

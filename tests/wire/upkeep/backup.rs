@@ -19,7 +19,11 @@ fn folder(server: &Server) -> PathBuf {
 
 #[track_caller]
 fn back_up(server: &Server, flags: &[&str]) -> Value {
-    serde_json::from_str(&succeeds(weirgate(server, &["backup", "backup", "--json"]).args(flags))).unwrap()
+    serde_json::from_str(&succeeds(with_key(server, "backup").arg("--json").args(flags))).unwrap()
+}
+
+fn with_key(server: &Server, place: &str) -> Command {
+    weirgate(server, &["backup", place, "--with-master-key"])
 }
 
 fn restore(from: &Path, into: &Server) -> Command {
@@ -51,9 +55,7 @@ fn a_restore_brings_back_objects_users_usage_and_plugins() {
     let usage = |server: &Server| server.root().get("/admin/usage?uid=customer").ok().json();
     // The last request before the backup is in it too.
     installation::customer(&server).get("/plain/small").ok();
-    assert!(
-        succeeds(&mut weirgate(&server, &["backup", "backup"])).contains("The master key is in the backup")
-    );
+    assert!(succeeds(&mut with_key(&server, "backup")).contains("The master key is in the backup"));
     let copy = restored(&server);
     assert_eq!(usage(&copy), usage(&server));
     installation::read_back(&copy);
@@ -112,7 +114,7 @@ fn a_backup_that_is_killed_leaves_the_earlier_one() {
     // So slow that the first answer of 8 MiB is all that arrives.
     let limits = "/?ostor-limits&emailAddress=root@localhost";
     root.put(&format!("{limits}&bandwidth&out=2048")).ok();
-    let mut running = weirgate(&server, &["backup", "backup"]).stdout(Stdio::null()).spawn().unwrap();
+    let mut running = with_key(&server, "backup").stdout(Stdio::null()).spawn().unwrap();
     wait_until("the copying to begin", || blob_bytes(&server) > MIB);
     running.kill().unwrap();
     assert!(!running.wait().unwrap().success());
@@ -165,8 +167,12 @@ fn without_the_master_key_a_backup_says_so_and_a_restore_takes_only_the_right_on
     assert!(!copy.data_dir().join("master.key").exists());
 
     let other = Server::start();
+    assert!(fails(&mut weirgate(&other, &["backup", "backup"])).contains("Choose --with-master-key"));
+    assert!(!folder(&other).exists());
     assert_eq!(back_up(&other, &[])["has_master_key"], true);
-    assert_eq!(back_up(&other, &["--without-master-key"])["has_master_key"], false);
+    assert!(
+        succeeds(&mut weirgate(&other, &["backup", "backup", "--without-master-key"])).contains("NOT in")
+    );
     assert!(files_under(&folder(&other)).iter().all(|file| !file.ends_with("master.key")));
 }
 
@@ -175,11 +181,9 @@ fn folders_that_hold_something_else_are_left_alone() {
     let (server, other) = (Server::start(), Server::start());
     back_up(&server, &[]);
     let backup = folder(&server);
-    assert!(
-        fails(&mut weirgate(&other, &["backup", backup.to_str().unwrap()])).contains("another installation")
-    );
-    assert!(fails(&mut weirgate(&server, &["backup", "weirgate-data"])).contains("holds other things"));
-    assert!(fails(&mut weirgate(&server, &["backup", "log"])).contains("cannot be read"));
+    assert!(fails(&mut with_key(&other, backup.to_str().unwrap())).contains("another installation"));
+    assert!(fails(&mut with_key(&server, "weirgate-data")).contains("holds other things"));
+    assert!(fails(&mut with_key(&server, "log")).contains("cannot be read"));
     assert!(fails(&mut restore(&backup, &other)).contains("is not empty"));
     assert!(
         fails(&mut restore(&other.data_dir(), &Server::unstarted(&[]))).contains("holds no completed backup")
@@ -198,10 +202,10 @@ fn damage_at_the_gateway_does_not_replace_a_sound_backup_unasked() {
     root.put("/bucket/key").body("the damaged second").ok();
     root.put("/bucket/other").body("sound").ok();
     flip(&server.data_dir().join("volumes"), b"the damaged second");
-    assert!(fails(&mut weirgate(&server, &["backup", "backup"])).contains("fails its CRC"));
+    assert!(fails(&mut with_key(&server, "backup")).contains("fails its CRC"));
     assert_eq!(restored(&server).root().get("/bucket/key").ok().text(), "the first");
 
-    assert!(fails(&mut weirgate(&server, &["backup", "backup", "--skip-damaged"])).contains("a new place"));
+    assert!(fails(with_key(&server, "backup").arg("--skip-damaged")).contains("a new place"));
     assert_eq!(restored(&server).root().get("/bucket/key").ok().text(), "the first");
 
     fs::remove_dir_all(folder(&server)).unwrap();
@@ -253,7 +257,7 @@ fn a_restored_copy_does_not_replace_a_later_backup_of_its_original() {
     let (server, root) = Server::with_bucket();
     back_up(&server, &[]);
     let (stale, path) = (restored(&server), folder(&server));
-    let over = |gateway| weirgate(gateway, &["backup", path.to_str().unwrap()]);
+    let over = |gateway| with_key(gateway, path.to_str().unwrap());
     root.put("/bucket/key").body("later").ok();
     back_up(&server, &[]);
     assert!(fails(&mut over(&stale)).contains("another copy"));

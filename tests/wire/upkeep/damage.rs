@@ -161,7 +161,7 @@ fn a_restore_takes_the_place_of_the_marker_that_salvage_has_left() {
             .body(body(number))
             .ok();
     }
-    succeeds(&mut weirgate(&server, &["backup", "backup"]));
+    succeeds(&mut weirgate(&server, &["backup", "backup", "--with-master-key"]));
     server.stop();
     zero_the_pages_of(&server, "newest-150");
     let report = weirgate(&server, &["salvage"]).output().unwrap().stdout;
@@ -214,9 +214,10 @@ fn a_zeroed_page_is_named_by_check_backup_and_salvage_and_the_rest_is_served() {
     lost.iter().for_each(|number| drop(root.get(&target(*number)).fails(500, "InternalError")));
     assert_eq!(check(&server, &["--repair"]).len(), 1);
     assert!(
-        fails(&mut weirgate(&server, &["backup", "whole"])).contains("a page of metadata.redb is damaged")
+        fails(&mut weirgate(&server, &["backup", "whole", "--with-master-key"]))
+            .contains("a page of metadata.redb is damaged")
     );
-    succeeds(&mut weirgate(&server, &["backup", "rest", "--skip-damaged"]));
+    succeeds(&mut weirgate(&server, &["backup", "rest", "--with-master-key", "--skip-damaged"]));
 
     server.stop();
     let output = weirgate(&server, &["salvage", "--json"]).output().unwrap();

@@ -126,7 +126,7 @@ fn the_backup_of_every_release_restores_whole_and_takes_the_next_backup() {
         assert_sound(&server);
         installation::read_back(&server);
         assert!(
-            succeeds(&mut weirgate(&server, &["backup", "backup", "--verify"]))
+            succeeds(&mut weirgate(&server, &["backup", "backup", "--with-master-key", "--verify"]))
                 .contains(" 0 B had to be copied")
         );
     }

@@ -110,7 +110,7 @@ fn only_a_complete_backup_sets_the_backup_time() {
     let begun = root.post("/_weirgate/backups").ok().json()["id"].clone();
     root.delete(&format!("/_weirgate/backups/{begun}")).ok();
     assert_eq!(server.metric("weirgate_last_backup_timestamp_seconds"), 0.0);
-    let report = succeeds(&mut weirgate(&server, &["backup", "backup", "--json"]));
+    let report = succeeds(&mut weirgate(&server, &["backup", "backup", "--with-master-key", "--json"]));
     let report: serde_json::Value = serde_json::from_str(&report).unwrap();
     let time = weirgate_model::Timestamp::parse(report["time"].as_str().unwrap()).unwrap();
     assert_eq!(server.metric("weirgate_last_backup_timestamp_seconds"), time.seconds() as f64);

@@ -86,7 +86,7 @@ fn the_data_directory_and_a_backup_are_private_to_their_owner() {
     server.root().put("/bucket/small").body("text").ok();
     server.root().put("/bucket/large").body([0; 200_000]).ok();
     server.root().get("/?ostor-health").ok();
-    succeeds(&mut weirgate(&server, &["backup", "backup"]));
+    succeeds(&mut weirgate(&server, &["backup", "backup", "--with-master-key"]));
     assert!(!server.files("plugin-cache").is_empty());
     assert_eq!(folders.map(|folder| open_to_others(&folder)).concat(), [] as [String; 0]);
 }

@@ -20,7 +20,7 @@ fn a_purged_customer_comes_back_with_every_object_and_no_key() {
     let server = Server::with(&installation::FLAGS);
     installation::fill(&server);
     let (root, other) = (server.root(), server.customer("other"));
-    run(&server, "backup backup");
+    run(&server, "backup backup --with-master-key");
     other.put("/other/later").body("untouched").ok();
     root.delete("/admin/user?uid=customer&purge-data=true").ok();
     assert!(refusal(&server, "restore backup --bucket plain").contains("--user"));
@@ -39,7 +39,7 @@ fn a_purged_customer_comes_back_with_every_object_and_no_key() {
     assert_sound(&server);
 
     // What has been restored is backed up and restored like anything else.
-    run(&server, "backup backup");
+    run(&server, "backup backup --with-master-key");
     root.delete("/admin/bucket?bucket=encrypted&purge-objects=true").ok();
     run(&server, "restore backup --bucket encrypted");
     installation::read_contents(&server);
@@ -57,7 +57,7 @@ fn a_bucket_gets_what_it_lacks_and_nothing_newer_is_replaced() {
     ann.put("/history?versioning").body(VERSIONED).ok();
     let put = |body| ann.put("/history/key").body(body).ok().header("x-amz-version-id").unwrap().to_owned();
     let mut versions = vec![put("first"), put("second")];
-    run(&server, "backup backup");
+    run(&server, "backup backup --with-master-key");
     for key in ["deleted", "large"] {
         ann.delete(&format!("/ann/{key}")).ok();
     }
@@ -97,7 +97,7 @@ fn nothing_goes_to_whoever_has_the_name_now_and_quotas_bind() {
     for key in ["sound", "harmed"] {
         ann.put(&format!("/ann/{key}")).body(format!("ann's {key} data")).ok();
     }
-    run(&server, "backup backup");
+    run(&server, "backup backup --with-master-key");
     server.root().delete("/admin/bucket?bucket=ann&purge-objects=true").ok();
     bob.put("/ann").ok();
     assert!(refusal(&server, "restore backup --bucket ann").contains("another user's now"));
@@ -131,7 +131,7 @@ fn a_grant_that_the_old_bucket_ignored_does_not_come_to_life() {
     ann.put("/ann/key").header("x-amz-acl", "public-read").body("private").ok();
     let block = "<PublicAccessBlockConfiguration><IgnorePublicAcls>true</IgnorePublicAcls></PublicAccessBlockConfiguration>";
     ann.put("/ann?publicAccessBlock").body(block).ok();
-    run(&server, "backup backup");
+    run(&server, "backup backup --with-master-key");
     server.root().delete("/admin/bucket?bucket=ann&purge-objects=true").ok();
     ann.put("/ann").ok();
 

@@ -72,6 +72,11 @@ impl Condition {
             || if all { values.iter().all(passes) } else { values.iter().any(passes) }
     }
 
+    /// Whether it asks where a request comes from.
+    pub fn is_about_client(&self) -> bool {
+        ["aws:sourceip", "aws:referer", "aws:useragent"].contains(&self.key.as_str())
+    }
+
     /// Whether it ties a statement to certain users or networks.
     pub fn narrows_callers(&self) -> bool {
         const IDENTIFYING: [&str; 5] =

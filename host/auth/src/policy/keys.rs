@@ -4,6 +4,7 @@
 /// In lower case. Those that end in `/` take a tag's name.
 const KNOWN: &str = "aws:currenttime aws:epochtime aws:federatedprovider aws:multifactorauthage \
     aws:multifactorauthpresent aws:principalaccount aws:principalarn aws:principaltag/ aws:principaltype \
+    aws:principalisawsservice aws:viaawsservice s3:locationconstraint s3:tlsversion \
     aws:referer aws:requestedregion aws:requesttag/ aws:resourceaccount aws:resourcetag/ aws:securetransport \
     aws:sourceip aws:tagkeys aws:tokenissuetime aws:useragent aws:userid aws:username s3:authtype s3:delimiter \
     s3:existingobjecttag/ s3:if-match s3:if-none-match s3:max-keys s3:object-lock-legal-hold \
@@ -16,14 +17,13 @@ const KNOWN: &str = "aws:currenttime aws:epochtime aws:federatedprovider aws:mul
     s3:x-amz-server-side-encryption-customer-algorithm s3:x-amz-storage-class \
     s3:x-amz-website-redirect-location iam:resourcetag/ sts:authentication sts:externalid sts:rolesessionname";
 
-/// AWS has these, and policies that come from there name them. No request here has a value for one.
-const ALWAYS_ABSENT: &str = "aws:calledvia aws:calledviafirst aws:calledvialast \
-    aws:principalisawsservice aws:principalorgid \
-    aws:principalorgpaths aws:principalservicename aws:resourceorgid aws:sourceaccount \
-    aws:sourcearn aws:sourceidentity aws:sourceorgid aws:sourceowner aws:sourcevpc aws:sourcevpce \
-    aws:viaawsservice aws:vpcsourceip s3:accesspointnetworkorigin \
-    s3:dataaccesspointaccount s3:dataaccesspointarn s3:locationconstraint s3:tlsversion \
-    sts:sourceidentity sts:transitivetagkeys";
+/// AWS has these, and policies that come from there name them. They have no value there either, on a direct
+/// call over the internet from an account that is in no organisation.
+const ALWAYS_ABSENT: &str = "aws:calledvia aws:calledviafirst aws:calledvialast aws:principalorgid \
+    aws:principalorgpaths aws:principalservicename aws:resourceorgid aws:sourceaccount aws:sourcearn \
+    aws:sourceidentity aws:sourceorgid aws:sourceowner aws:sourcevpc aws:sourcevpce aws:vpcsourceip \
+    s3:accesspointnetworkorigin s3:dataaccesspointaccount s3:dataaccesspointarn sts:sourceidentity \
+    sts:transitivetagkeys";
 
 /// The keys of other services and of identity providers cannot be listed, and pass.
 pub fn is_known(key: &str) -> bool {

@@ -87,7 +87,18 @@ pub struct Access<'a> {
     pub path: &'a str,
     /// Asks about every path that starts with `path`, and errs towards refusing.
     pub is_prefix: bool,
+    pub conditions: Conditions,
     pub facts: &'a Facts<'a>,
+}
+
+/// What a decision makes of conditions.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Conditions {
+    AsWritten,
+    /// An `Allow` counts only if it has some.
+    Required,
+    /// An `Allow` counts only if it has none, and a `Deny` takes the client for an outsider.
+    Distrusted,
 }
 
 impl Policy {
@@ -115,8 +126,14 @@ impl Policy {
                 true if denies != statement.resources.negated => path.might_fit_under(access.path),
                 true => path.fits_all_under(access.path, inquiry),
             };
-            let holds =
-                |condition: &Condition| if access.is_prefix { denies } else { condition.holds(inquiry) };
+            let holds = |condition: &Condition| match access.conditions {
+                _ if access.is_prefix => denies,
+                Conditions::Distrusted => denies && (condition.is_about_client() || condition.holds(inquiry)),
+                Conditions::AsWritten | Conditions::Required => condition.holds(inquiry),
+            };
+            if access.conditions == Conditions::Required && !denies && statement.conditions.is_empty() {
+                return None;
+            }
             let names = |resource: &Resource| {
                 resource.in_s3.is_none_or(|in_s3| in_s3 == action.starts_with("s3:"))
                     && resource.tenant.as_ref().is_none_or(|tenant| tenant == access.tenant)

@@ -68,6 +68,7 @@ impl Replicator {
         object: &Object,
         queued: Timestamp,
     ) -> Result<Carried, Failure> {
+        self.rights().await?.check_copy(key, object)?;
         if !object.needs_customer_key() && self.may_hold(key).await? {
             match self.amend(key, object, None, &to_send(object, queued)).await {
                 Err(failure) if failure.is("NoSuchKey") => {}
@@ -89,6 +90,7 @@ impl Replicator {
         if aspects.is_empty() {
             return Ok(Carried::Obsolete);
         }
+        self.rights().await?.check_copy(key, object)?;
         for version in self.replicas_of(key, object).await? {
             self.amend(key, object, Some(&version), &aspects).await?;
         }

@@ -16,7 +16,7 @@ use percent_encoding::utf8_percent_encode;
 use quick_xml::escape::escape;
 use serde::Deserialize;
 use weirgate_auth::query::COMPONENT;
-use weirgate_engine::{DataKey, Direction, Error, ObjectReader, Sought, Whole};
+use weirgate_engine::{DataKey, Direction, Error, MayRead, ObjectReader, Sought, Whole};
 use weirgate_model::bounds::{MIB, PARTS};
 use weirgate_model::outbox::Errand;
 use weirgate_model::swift::Manifest;
@@ -55,16 +55,12 @@ struct Completed {
 
 struct Transfer<'a> {
     replicator: &'a Replicator,
+    may_read: &'a MayRead<'a>,
     key: &'a str,
     /// A Swift manifest is sent as the data that it stands for.
     object: &'a Whole<'a>,
     data_key: Option<DataKey>,
     as_of: Timestamp,
-}
-
-/// Segments are always in buckets of the manifest's owner, and its writer could read them.
-fn owners_own(_: &Bucket, _: Sought) -> bool {
-    true
 }
 
 /// Whether its replica gets the same ETag.
@@ -80,10 +76,13 @@ impl Replicator {
         object: &Object,
         as_of: Timestamp,
     ) -> Result<Carried, Failure> {
+        let rights = self.rights().await?;
+        rights.check_copy(key, object)?;
+        let may_read = &|bucket: &Bucket, sought: Sought| rights.may_read(bucket, sought);
         let data_key = self.engine.data_key(object.attributes.encryption.as_ref(), None).await?;
         self.engine.watch_segments(&self.source, key, object).await?;
         // Segments that have expired are kept for this.
-        let whole = self.engine.whole_at(&self.source, object, Timestamp::EPOCH, &owners_own).await;
+        let whole = self.engine.whole_at(&self.source, object, Timestamp::EPOCH, may_read).await;
         let is_dynamic = matches!(object.attributes.manifest, Some(Manifest::Dynamic { .. }));
         let checked = match &whole {
             Ok(whole) if is_dynamic && !whole.has_segments() => {
@@ -98,7 +97,7 @@ impl Replicator {
             return self.pass_over(key, object, broken).await;
         }
         let whole = whole?;
-        match (Transfer { replicator: self, key, object: &whole, data_key, as_of }).run().await {
+        match (Transfer { replicator: self, may_read, key, object: &whole, data_key, as_of }).run().await {
             Ok(()) => {
                 if is_dynamic {
                     self.pacing.note_copy(key, object.sequence);
@@ -157,9 +156,10 @@ impl Transfer<'_> {
     async fn send(&self) -> Result<(), Failure> {
         let (size, mut pieces, mut start) = (self.object.size, Vec::new(), 0);
         let is_own = !self.object.is_large();
+        let etag_is_md5 = is_own && !self.object.attributes.has_keyed_etag();
         // The same parts give the same ETag.
         for part in if is_own { self.replicator.engine.parts_of(self.object).await? } else { Vec::new() } {
-            pieces.push((start..start + part.size, Some(part.etag.md5)));
+            pieces.push((start..start + part.size, etag_is_md5.then_some(part.etag.md5)));
             start += part.size;
         }
         if pieces.is_empty() && size > LARGEST_WHOLE {
@@ -171,7 +171,7 @@ impl Transfer<'_> {
             return self.in_parts(pieces).await;
         }
         let call = self.describe(Call::new(Method::PUT, self.key)).await?;
-        let md5 = if is_own { self.object.etag.md5 } else { self.digest(0..size).await? };
+        let md5 = if etag_is_md5 { self.object.etag.md5 } else { self.digest(0..size).await? };
         self.send_data(call, 0..size, md5).await.map(drop)
     }
 
@@ -206,7 +206,7 @@ impl Transfer<'_> {
     /// Adds the headers that say what the object is.
     async fn describe(&self, mut call: Call) -> Result<Call, Error> {
         let (attributes, Replicator { engine, source, .. }) = (&self.object.attributes, self.replicator);
-        let is_encrypted = engine.has_encrypted_data(source, self.object, &owners_own).await?;
+        let is_encrypted = engine.has_encrypted_data(source, self.object, self.may_read).await?;
         let is_copied = |name: &str| name.starts_with("content-") || COPIED_HEADERS.contains(&name);
         for (name, value) in attributes.headers.iter().filter(|(name, _)| is_copied(name)) {
             call = call.header(name, value);
@@ -294,6 +294,6 @@ impl Transfer<'_> {
 
     async fn read(&self, range: Range<u64>) -> Result<ObjectReader, Error> {
         let Replicator { engine, source, .. } = self.replicator;
-        engine.read_whole(source, self.object, range, self.data_key.clone(), &owners_own).await
+        engine.read_whole(source, self.object, range, self.data_key.clone(), self.may_read).await
     }
 }

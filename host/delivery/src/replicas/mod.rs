@@ -6,6 +6,7 @@ mod names;
 mod pacing;
 mod presence;
 mod remote;
+mod rights;
 
 use std::sync::Arc;
 use std::time::Instant;
@@ -24,6 +25,7 @@ pub struct Replicator {
     engine: Arc<Engine>,
     source: Arc<Bucket>,
     queue: QueueId,
+    region: String,
     remote: Remote,
     pacing: pacing::Pacing,
     pub last_streamed: Arc<Mutex<Option<Instant>>>,
@@ -40,6 +42,7 @@ impl Replicator {
             engine: context.engine.clone(),
             source: source.clone(),
             queue,
+            region: context.region.clone(),
             remote,
             pacing: Default::default(),
             last_streamed: Arc::default(),
@@ -164,9 +167,11 @@ impl Replicator {
     }
 
     async fn remove(&self, queued: &Queued) -> Result<Carried, Failure> {
-        if self.engine.is_removal_stale(&self.source, queued, self.queue).await?
-            || !self.may_hold(&queued.key).await?
-        {
+        if self.engine.is_removal_stale(&self.source, queued, self.queue).await? {
+            return Ok(Carried::Obsolete);
+        }
+        self.rights().await?.check_removal(&queued.key)?;
+        if !self.may_hold(&queued.key).await? {
             return Ok(Carried::Obsolete);
         }
         match self.remote.send(Call::new(Method::DELETE, &queued.key).made_at(queued.parcel.queued)).await {

@@ -38,6 +38,7 @@ struct Sink {
 /// All the data, not yet durable. The caller compares the digests, and commits it or drops it.
 pub struct Received {
     pub size: u64,
+    pub md5: [u8; 16],
     pub etag: ETag,
     pub checksum: Option<Checksum>,
     sink: Sink,
@@ -96,8 +97,9 @@ impl Intake {
     }
 
     pub fn end(self) -> Received {
-        let etag = ETag { md5: self.md5.finalize().into(), parts: 0 };
-        Received { size: self.size, etag, checksum: self.hasher.map(Hasher::finish), sink: self.sink }
+        let md5 = self.md5.finalize().into();
+        let etag = ETag { md5: self.sink.encryptor.as_ref().map_or(md5, |by| by.key.etag_of(md5)), parts: 0 };
+        Received { size: self.size, md5, etag, checksum: self.hasher.map(Hasher::finish), sink: self.sink }
     }
 }
 

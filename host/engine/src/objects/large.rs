@@ -103,6 +103,10 @@ impl Engine {
         may_read: &MayRead<'_>,
     ) -> Result<ObjectReader> {
         let Some(layout) = &whole.layout else { return self.read(whole, range, key).await };
+        let may_read = &|of: &Bucket, sought: Sought| {
+            let (Sought::Segment { key, .. } | Sought::Listing { prefix: key }) = sought;
+            whole.may_have_segment(&bucket.address, &of.address, key) && may_read(of, sought)
+        };
         let walk = || SegmentWalk::new(bucket, layout, range.clone(), whole.time);
         let mut kept = VecDeque::new();
         let keep = |span| kept.extend((kept.len() <= KEPT_SPANS).then_some(span));

@@ -39,7 +39,7 @@ impl Engine {
     ) -> Result<()> {
         let mut txn = self.begin();
         loop {
-            let bucket = txn.same_bucket(bucket).await?;
+            let bucket = txn.bucket_as_authorized(bucket).await?;
             txn.put(keys::upload(bucket.id, key, upload.id), upload);
             txn.add_overhead(&bucket, upload.overhead(key));
             txn.bind_overhead(&bucket).await?;
@@ -86,6 +86,7 @@ impl Engine {
         id: UploadId,
         number: u16,
         data: Received,
+        cause: Cause,
     ) -> Result<Part> {
         let (size, etag, checksum) = (data.size, data.etag, data.checksum.clone());
         let (blob, _reservation) = data.stage().await?;
@@ -98,10 +99,10 @@ impl Engine {
             modified: self.now(),
             encrypted_as: None,
         };
-        let mut txn = self.begin();
+        let mut txn = self.begin().caused_by(cause);
         txn.attach(blob);
         loop {
-            let bucket = txn.same_bucket(bucket).await?;
+            let bucket = txn.bucket_as_authorized(bucket).await?;
             txn.get::<Upload>(&keys::upload(bucket.id, key, id)).await?.ok_or(Error::NoSuchUpload)?;
             let mut change = Change::data(size);
             if let Some(old) = txn.get::<Part>(&keys::part(id, number)).await? {
@@ -131,7 +132,7 @@ impl Engine {
     ) -> Result<Object> {
         let mut txn = self.begin().caused_by(cause);
         loop {
-            let bucket = txn.same_bucket(bucket).await?;
+            let bucket = txn.bucket_as_authorized(bucket).await?;
             let Some((upload, mut parts)) = txn.end_upload(&bucket, key, id).await? else {
                 let current = self.object(&bucket, key, None).await?;
                 let object = current.filter(|object| object.content == Content::Parts(id));
@@ -161,7 +162,7 @@ impl Engine {
     pub async fn abort_upload(self: &Arc<Self>, bucket: &Bucket, key: &str, id: UploadId) -> Result<()> {
         let mut txn = self.begin();
         loop {
-            let bucket = txn.same_bucket(bucket).await?;
+            let bucket = txn.bucket_as_authorized(bucket).await?;
             txn.abort_upload(&bucket, key, id).await?.ok_or(Error::NoSuchUpload)?;
             if txn.try_commit().await? {
                 return Ok(());

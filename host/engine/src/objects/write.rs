@@ -5,7 +5,8 @@ use std::sync::Arc;
 use weirgate_model::outbox::{Cause, Means};
 use weirgate_model::replication::Trail;
 use weirgate_model::{
-    Attributes, Bucket, Content, ETag, Object, ObjectChecksum, ObjectKey, UserId, VersionId, Versioning,
+    Attributes, Bucket, Content, ETag, Invalid, Lock, Object, ObjectChecksum, ObjectKey, UserId, VersionId,
+    Versioning,
 };
 
 use super::{Condition, Intake, Plan, Received};
@@ -71,7 +72,7 @@ impl Engine {
         let mut txn = self.begin().caused_by(cause);
         txn.attach(blob);
         loop {
-            let bucket = txn.same_bucket(bucket).await?;
+            let bucket = txn.bucket_as_authorized(bucket).await?;
             let stored = txn.add_version(&bucket, key, object.clone(), condition).await?;
             if txn.try_commit().await? {
                 return Ok(stored);
@@ -90,11 +91,14 @@ impl Engine {
     ) -> Result<Object, E> {
         let mut txn = self.begin().caused_by(cause);
         loop {
-            let bucket = txn.same_bucket(bucket).await?;
+            let bucket = txn.bucket_as_authorized(bucket).await?;
             let mut history = txn.history(&bucket, key).await?;
             let missing = if version.is_some() { Error::NoSuchVersion } else { Error::NoSuchObject };
             let mut object = history.find(version).await?.ok_or(missing)?;
+            bucket.adopt(&mut object.attributes);
+            let lock = object.attributes.lock;
             change(&mut object)?;
+            refuse_locking_manifest(&object.attributes, lock).map_err(Error::from)?;
             history.replace(object.clone()).await?;
             history.save().await?;
             txn.bind_overhead(&bucket).await?;
@@ -115,7 +119,7 @@ impl Engine {
         let (mut stride, mut outcomes) = (Stride::up_to(STEP), Vec::with_capacity(deletions.len()));
         let mut txn = self.begin().caused_by(cause.clone());
         while outcomes.len() < deletions.len() {
-            let (bucket, done) = (txn.same_bucket(bucket).await?, outcomes.len());
+            let (bucket, done) = (txn.bucket_as_authorized(bucket).await?, outcomes.len());
             for deletion in deletions[done..].iter().take(stride.width()) {
                 match txn.delete_object(&bucket, by, deletion).await {
                     Err(error @ Error::Storage(_)) => return Err(error),
@@ -159,6 +163,8 @@ impl Txn {
         object.modified = self.engine.now();
         let by_default = bucket.lock.and_then(|lock| lock.default).map(|kept| kept.starting(object.modified));
         object.attributes.lock.retention = object.attributes.lock.retention.or(by_default);
+        refuse_locking_manifest(&object.attributes, Lock::default())?;
+        bucket.adopt(&mut object.attributes);
         let mut history = self.history(bucket, key).await?;
         condition.check_write(history.current().filter(|current| !current.has_expired(object.modified)))?;
         if !history.admits(Some(&object)).await?
@@ -184,7 +190,11 @@ impl Txn {
         let is_expiry = self.cause.means == Means::Lifecycle;
         let marker = engine.draft_object(
             Content::DeleteMarker,
-            Attributes { owner: (*by != bucket.owner).then(|| by.clone()), ..Attributes::default() },
+            Attributes {
+                owner: (*by != bucket.owner).then(|| by.clone()),
+                bucket_transferred: bucket.transferred,
+                ..Attributes::default()
+            },
         );
         let mut history = self.history(bucket, &deletion.key).await?;
         let target = history.find(deletion.version).await?;
@@ -222,4 +232,15 @@ impl Txn {
         history.save().await?;
         Ok(deleted)
     }
+}
+
+/// A lock would cover the manifest alone, while the data that it stands for could still change.
+fn refuse_locking_manifest(attributes: &Attributes, before: Lock) -> Result<(), Invalid> {
+    let Lock { retention, legal_hold } = attributes.lock;
+    let is_new = (retention.is_some() && retention != before.retention)
+        || (legal_hold == Some(true) && legal_hold != before.legal_hold);
+    Invalid::unless(attributes.manifest.is_none() || !is_new, || {
+        "a Swift manifest cannot be locked, since its segments could still change; lock a copy of the object"
+            .into()
+    })
 }

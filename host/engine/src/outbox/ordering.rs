@@ -26,7 +26,9 @@ pub(super) fn is_ranked(setup: &Replication, key: &str, object: &Object) -> bool
 /// Orders two writes of the same microsecond alike on both sites. Only the MD5 of an object that came
 /// whole is the same everywhere.
 fn break_tie(incoming: &Object, held: &Object) -> Ordering {
-    let is_plain = |object: &Object| object.etag.parts == 0 && object.attributes.manifest.is_none();
+    let is_plain = |object: &Object| {
+        object.etag.parts == 0 && object.attributes.manifest.is_none() && !object.attributes.has_keyed_etag()
+    };
     if is_plain(incoming) && is_plain(held) { incoming.etag.md5.cmp(&held.etag.md5) } else { Ordering::Equal }
 }
 
@@ -67,7 +69,7 @@ impl Engine {
     }
 
     /// The time of a change that this site makes now, after one made at `last`.
-    pub(super) fn time_after(&self, last: Option<Timestamp>) -> Timestamp {
+    pub(crate) fn time_after(&self, last: Option<Timestamp>) -> Timestamp {
         self.now().max(Timestamp::from_micros(last.map_or(0, |last| last.micros() + 1)))
     }
 }

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use weirgate_model::outbox::{Errand, Queue, QueueId};
-use weirgate_model::replication::{Coverage, Replication, Rule, Site, Ticket, destinations};
+use weirgate_model::replication::{Coverage, Delegate, Replication, Rule, Site, Ticket, destinations};
 use weirgate_model::{Bucket, Head, Invalid, Object, bounds};
 use weirgate_store::Key;
 
@@ -25,6 +25,7 @@ impl Txn {
         role: String,
         site: Site,
         rules: Vec<Rule>,
+        delegate: Option<Delegate>,
     ) -> Result<()> {
         let names = destinations(&rules)?;
         Invalid::unless(role.len() <= bounds::KEY_BYTES, || {
@@ -58,7 +59,8 @@ impl Txn {
         before.into_values().for_each(|queue| self.close_queue(queue));
         let (to, at) = (Vec::from_iter(names).join(", "), site.url().unwrap_or("this gateway"));
         self.note(format!("bucket {} replicates to {to} at {at}", bucket.address));
-        bucket.replication = Some(Replication { role, site, rules, queues, epoch, searched }.into());
+        bucket.replication =
+            Some(Replication { role, site, rules, queues, epoch, searched, delegate }.into());
         self.save_bucket(bucket.clone()).await?;
         self.bind_overhead(&bucket).await
     }

@@ -21,15 +21,15 @@ impl Engine {
             && let Some((segments, watch)) = self.watch_of(home, key, manifest).await?
             && txn.get::<BucketAddress>(&watch).await?.is_none()
         {
+            // Read before the count, so that a watch which is added meanwhile fails the commit.
+            let segments = txn.same_bucket(&segments).await?;
             let most = bounds::MANIFESTS_SHARING_SEGMENTS;
             Invalid::unless(txn.watches_on(segments.id, prefix).await?.len() < most, || {
                 format!("at most {most} replicated manifests can share their segments")
             })?;
             txn.put(watch, &home.address);
             // Always rewritten, so that a segment's commit which has not seen the watch starts over.
-            let segments =
-                Bucket { has_segments: true, ..Bucket::clone(&*txn.same_bucket(&segments).await?) };
-            txn.save_bucket(segments).await?;
+            txn.save_bucket(Bucket { has_segments: true, ..Bucket::clone(&segments) }).await?;
             if txn.try_commit().await? {
                 break;
             }

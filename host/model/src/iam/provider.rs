@@ -12,7 +12,7 @@ pub struct Provider {
     pub tenant: String,
     /// What its tokens give as their issuer.
     pub url: String,
-    /// The audiences that are accepted. Without any, all are.
+    /// The applications whose tokens are accepted. Without any, a trust policy needs a condition.
     pub client_ids: Vec<String>,
     /// SHA-1 fingerprints of the certificates that may sign. Without any, every published key may.
     pub thumbprints: Vec<String>,

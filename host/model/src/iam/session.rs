@@ -23,7 +23,7 @@ pub struct Session {
 impl Record for Session {}
 
 /// One user, and not a later one who is given the same id.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct UserRef {
     pub id: UserId,
     created: Timestamp,
@@ -44,8 +44,24 @@ pub struct Sponsor {
     pub key: Option<(AccessKeyId, Timestamp)>,
 }
 
+/// A caller in whose name the gateway acts later, with the rights that they have then.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Principal {
+    Anonymous,
+    User {
+        user: UserRef,
+        holder: KeyHolder,
+    },
+    /// A role, on the terms of the session that began at `issued`.
+    Role {
+        grant: Box<RoleGrant>,
+        issued: Timestamp,
+        mfa: Option<Timestamp>,
+    },
+}
+
 /// The role that was assumed, and on which terms.
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct RoleGrant {
     pub tenant: String,
     pub role_name: String,
@@ -58,7 +74,7 @@ pub struct RoleGrant {
 }
 
 /// Whom a provider's token spoke for.
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Federation {
     /// The provider's name.
     pub provider: String,

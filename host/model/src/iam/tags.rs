@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use crate::{Invalid, bounds};
 
 /// The tags of a role or a session. Unlike an object's, one name may have several values.
-#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct PrincipalTags(BTreeMap<String, BTreeSet<String>>);
 
 impl PrincipalTags {

@@ -129,15 +129,15 @@ impl buckets::Host for Host {
 
     async fn get_acl(&mut self, name: String, key: Option<String>) -> Result<buckets::Acl> {
         let bucket = self.bucket(Power::ReadBuckets, &name).await?;
-        let (owner, acl) = match key {
+        let (owner, listed) = match key {
             Some(key) => {
                 let attributes = current_object(&self.shared.engine, &bucket, &key).await?.attributes;
-                (bucket.owner_of(attributes.owner.as_ref()).clone(), attributes.acl)
+                (bucket.owner_of(&attributes).clone(), bucket.grants_on(&attributes))
             }
-            None => (bucket.owner.clone(), bucket.acl.clone()),
+            None => (bucket.owner.clone(), bucket.acl.grants(&bucket.owner)),
         };
         let mut grants = Vec::new();
-        for grant in acl.grants(&owner) {
+        for grant in listed {
             grants.push(describe_grant(&self.shared.engine, &grant).await?);
         }
         Ok(buckets::Acl {

@@ -1,7 +1,9 @@
 use std::sync::Arc;
 
-use weirgate_model::replication::{Rule, Site};
-use weirgate_model::{AccessKeyId, Bucket, BucketAddress, Invalid, KeyKind, Operation, Secret, Tags, bounds};
+use weirgate_model::replication::{Delegate, Rule, Site};
+use weirgate_model::{
+    AccessKeyId, Bucket, BucketAddress, Invalid, KeyHolder, KeyKind, Operation, Secret, Tags, bounds,
+};
 
 use super::weirgate::plugin::replication::{self, Destination, Setup};
 use super::{Field, Host};
@@ -46,6 +48,18 @@ impl Host {
             access_key: access_key.to_string(),
             secret_key: secret_key.map(|secret| secret.expose().to_owned()),
         }))
+    }
+
+    /// `None` if the rules that this call sets are to read as the bucket's owner.
+    fn delegate(&self, bucket: &Bucket) -> Option<Delegate> {
+        let caller = &self.request.caller;
+        let is_owner = caller.is(&bucket.owner)
+            && caller.identity().is_some_and(|who| !matches!(who.holder, KeyHolder::Subuser(_)));
+        // Whom the bucket has let in gains nothing from the plugin's own rights.
+        let is_operator =
+            is_system(caller) || (self.request.permitted.is_none() && self.rights().is_unbounded());
+        let address = self.request.facts.get("aws:sourceip").and_then(|values| values.first()?.parse().ok());
+        (!is_owner && !is_operator).then(|| Delegate { principal: caller.principal(), address })
     }
 
     fn remote_site(&self, site: replication::Site) -> Result<Site> {
@@ -138,18 +152,26 @@ impl replication::Host for Host {
     async fn set_replication(&mut self, bucket: String, setup: Setup) -> Result<()> {
         let bucket = self.replicated_bucket(Power::WriteReplication, &bucket).await?;
         self.touch_record(setup.rules.iter().map(|rule| RULE_BYTES + rule.prefix.len()).sum())?;
+        let (caller, delegate) = (&self.request.caller, self.delegate(&bucket));
         let site = match (setup.site, bucket.replication.as_ref().map(|old| &old.site)) {
-            (None, Some(earlier @ Site::Remote { .. })) => earlier.clone(),
-            _ if self.request.caller.temporary().is_some() => {
+            (None, Some(Site::Remote { .. })) if delegate.is_some() => {
                 return Err(Failure::denied(
-                    "Temporary credentials cannot choose an endpoint, since replication would outlast them.",
+                    "Only the bucket's owner may use its stored keys. Give the destination's endpoint and keys.",
+                ));
+            }
+            (None, Some(earlier @ Site::Remote { .. })) => earlier.clone(),
+            (Some(site), _) if caller.role().is_some() => self.remote_site(site)?,
+            _ if caller.temporary().is_some() => {
+                return Err(Failure::denied(
+                    "A role's session has to give the destination's endpoint and keys. Other temporary \
+                     credentials cannot choose a destination, since replication would outlast them.",
                 ));
             }
             (Some(site), _) => self.remote_site(site)?,
             (None, _) => self.local_site().await?,
         };
         let rules = setup.rules.into_iter().map(read_rule).collect::<Result<_>>()?;
-        Ok(self.txn.set_replication(&bucket, setup.role, site, rules).await?)
+        Ok(self.txn.set_replication(&bucket, setup.role, site, rules, delegate).await?)
     }
 
     async fn delete_replication(&mut self, bucket: String) -> Result<()> {

@@ -4,7 +4,7 @@ use http::StatusCode;
 use weirgate_auth::Question;
 use weirgate_engine::Engine;
 use weirgate_model::acl::{Acl, Grant, Grantee, Permission};
-use weirgate_model::{Bucket, Email, Object, Operation, Ownership, UserId, bounds};
+use weirgate_model::{Bucket, Email, Needs, Object, Operation, Ownership, UserId, bounds};
 
 use super::owner::Owner;
 use super::{attributes, configure};
@@ -157,9 +157,32 @@ fn not_supported() -> Error {
 }
 
 /// A subuser who may not change ACLs may not share what they create either.
-pub fn check_key_may_share(call: &Authorized, acl: &Acl) -> Result<()> {
+fn check_key_may_share(call: &Authorized, acl: &Acl) -> Result<()> {
     let question = Question::new(call.caller, Operation::PutBucketAcl, None, call.engine.now());
     allowed(*acl == Acl::Private || question.key_suffices())
+}
+
+/// The right to create a bucket is not the right to make it public.
+pub fn check_may_share_new_bucket(call: &Authorized, bucket: &Bucket) -> Result<()> {
+    check_key_may_share(call, &bucket.acl)?;
+    let creation = Question::new(call.caller, Operation::CreateBucket, None, call.engine.now());
+    let question = Question {
+        action: Operation::PutBucketAcl.action(),
+        new_bucket: Some(&bucket.address),
+        facts: &|key| call.fact(key),
+        ..creation
+    };
+    allowed(!bucket.acl.is_public() || question.is_allowed())
+        .map_err(|error| error.code.because("a public grant needs s3:PutBucketAcl"))
+}
+
+/// Having written an object is not enough to make it public. A policy has to allow `s3:PutObjectAcl`, for
+/// which the bucket's `WRITE` grant stands.
+fn check_may_publish(call: &Authorized, acl: &Acl, object: Option<&Object>) -> Result<()> {
+    let may =
+        |question: Question| Question { needs: Needs::OnBucket(Permission::Write), ..question }.is_allowed();
+    allowed(!acl.is_public() || call.ask(Operation::PutObjectAcl, &call.target()?, object, may))
+        .map_err(|error| error.code.because("a public grant needs s3:PutObjectAcl"))
 }
 
 /// The owner to record for a new object, and its ACL.
@@ -178,13 +201,25 @@ pub async fn of_new_object(call: &Authorized<'_>) -> Result<(Option<UserId>, Acl
         }
         attributes::unless_forbidden(call, Operation::PutObjectAcl)?;
         check_key_may_share(call, &acl)?;
+        if !call.caller.is(&bucket.owner) {
+            check_may_publish(call, &acl, None)?;
+        }
     }
     Ok(((*owner != bucket.owner).then(|| owner.clone()), acl))
 }
 
 pub async fn get_bucket_acl(call: &Authorized<'_>) -> Result<Reply> {
     let bucket = call.bucket()?;
-    render(call, &bucket.owner, &bucket.acl).await
+    let acl = if bucket.ignores_acls() { &Acl::Private } else { &bucket.acl };
+    let mut grants = acl.grants(&bucket.owner);
+    // S3 has no name for Swift's grant to read all objects. It shows as READ, so that no reader is hidden.
+    let all = grants.clone();
+    let as_read = |grant: &Grant| Grant { grantee: grant.grantee.clone(), permission: Permission::Read };
+    grants.retain(|grant| grant.permission != Permission::ReadObjects || !all.contains(&as_read(grant)));
+    for grant in grants.iter_mut().filter(|grant| grant.permission == Permission::ReadObjects) {
+        grant.permission = Permission::Read;
+    }
+    render(call, &bucket.owner, grants).await
 }
 
 pub async fn put_bucket_acl(call: &Authorized<'_>, body: &[u8]) -> Result<Reply> {
@@ -202,7 +237,7 @@ pub async fn put_bucket_acl(call: &Authorized<'_>, body: &[u8]) -> Result<Reply>
 pub async fn get_object_acl(call: &Authorized<'_>) -> Result<Reply> {
     let (bucket, object) = (call.bucket()?, call.object(call.operation, &call.target()?).await?);
     let mut reply =
-        render(call, bucket.owner_of(object.attributes.owner.as_ref()), &object.attributes.acl).await?;
+        render(call, bucket.owner_of(&object.attributes), bucket.grants_on(&object.attributes)).await?;
     attributes::set_version(&mut reply, "x-amz-version-id", bucket, &object);
     Ok(reply)
 }
@@ -213,17 +248,20 @@ pub async fn put_object_acl(call: &Authorized<'_>, body: &[u8]) -> Result<Reply>
         return Err(not_supported());
     }
     let change = |object: &mut Object| {
-        object.attributes.acl = wish.resolve(bucket.owner_of(object.attributes.owner.as_ref()), bucket)?;
+        let owner = bucket.owner_of(&object.attributes);
+        let acl = wish.resolve(owner, bucket)?;
+        if *owner != bucket.owner && !call.caller.is(&bucket.owner) {
+            check_may_publish(call, &acl, Some(object))?;
+        }
+        object.attributes.acl = acl;
         Ok(())
     };
     attributes::update(call, reply::empty(StatusCode::OK), change).await
 }
 
-async fn render(call: &Authorized<'_>, owner: &UserId, acl: &Acl) -> Result<Reply> {
-    let acl = if call.bucket()?.ignores_acls() { &Acl::Private } else { acl };
+async fn render(call: &Authorized<'_>, owner: &UserId, shown: Vec<Grant>) -> Result<Reply> {
     let mut grants = Vec::new();
-    // S3 has no name for Swift's grant to read all objects.
-    for grant in acl.grants(owner).into_iter().filter(|grant| grant.permission != Permission::ReadObjects) {
+    for grant in shown {
         let user = if let Grantee::User(id) = &grant.grantee {
             Some(Owner::find(call.engine, id).await?)
         } else {

@@ -41,6 +41,8 @@ pub async fn from_request(call: &Authorized<'_>) -> Result<(Attributes, Option<D
         tags: tagging::of_new_object(request)?,
         lock: lock::of_new_object(call)?,
         encryption: None,
+        bucket_transferred: call.bucket()?.transferred,
+        confined_to_prefix: false,
     };
     if !attributes.tags.is_empty() {
         unless_forbidden(call, Operation::PutObjectTagging)?;
@@ -54,7 +56,7 @@ pub async fn from_request(call: &Authorized<'_>) -> Result<(Attributes, Option<D
     Ok((attributes, key))
 }
 
-/// A writer may set a new object's ACL and tags, unless a policy denies them that very action.
+/// A writer may give a new object tags and an ACL that is not public, unless a policy denies them that very action.
 pub fn unless_forbidden(call: &Authorized, operation: Operation) -> Result<()> {
     allowed(!call.ask(operation, &call.target()?, None, |question| question.is_forbidden()))
 }

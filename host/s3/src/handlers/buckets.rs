@@ -13,6 +13,8 @@ use crate::reply::{self, ReplyExt};
 use crate::xml::{Element, Xml};
 use crate::{Authorized, Code, Error, Reply, Result};
 
+const CONFIGURATION: [&str; 2] = ["CreateBucketConfiguration", "CreateBucketConstraint"];
+
 pub async fn list_buckets(call: &Authorized<'_>) -> Result<Reply> {
     let (request, mut xml) = (call.request, Xml::new("ListAllMyBucketsResult"));
     let Some(user) = call.caller.account() else {
@@ -85,9 +87,18 @@ pub async fn create_bucket(call: &Authorized<'_>, body: &[u8]) -> Result<Reply> 
     Ok(reply)
 }
 
+/// Keeps what a policy may ask about a new bucket. A body that cannot be read fails the handler.
+pub fn note_body(request: &mut crate::Request, body: &[u8]) {
+    let document = Element::parse(body, &CONFIGURATION).unwrap_or_default();
+    let tags = document.all("Tags").next();
+    request.body_tags = tags.and_then(|tags| tagging::read_tags(tags.all("Tag"), bounds::BUCKET_TAGS).ok());
+    let location = document.value::<String>("LocationConstraint").ok().flatten();
+    request.body_location = location.filter(|label| !label.is_empty());
+}
+
 async fn configure_new(call: &Authorized<'_>, bucket: &mut Bucket, body: &[u8]) -> Result<()> {
     if !body.trim_ascii().is_empty() {
-        let document = Element::parse(body, &["CreateBucketConfiguration", "CreateBucketConstraint"])?;
+        let document = Element::parse(body, &CONFIGURATION)?;
         bucket.location = document
             .only(&["LocationConstraint", "Tags"])?
             .value("LocationConstraint")?
@@ -103,7 +114,7 @@ async fn configure_new(call: &Authorized<'_>, bucket: &mut Bucket, body: &[u8]) 
     }
     if let Some(wish) = acl::Wish::from_headers(call).await? {
         bucket.acl = wish.resolve(&bucket.owner, bucket)?;
-        acl::check_key_may_share(call, &bucket.acl)?;
+        acl::check_may_share_new_bucket(call, bucket)?;
     }
     if let Some(name) = call.request.header("x-amz-object-ownership") {
         policy::set_ownership(bucket, name)?;

@@ -90,7 +90,7 @@ pub async fn copy_part(call: &Authorized<'_>) -> Result<Reply> {
     };
     let copy = async {
         let data = transfer(call, &source.target.bucket, source.reader, intake).await?;
-        Result::<_>::Ok(call.engine.put_part(bucket, key, upload.id, number, data).await?)
+        Result::<_>::Ok(call.engine.put_part(bucket, key, upload.id, number, data, call.cause()?).await?)
     };
     let part = call.keeping_alive(async { Some(describe(Xml::declaration())) }, copy).await?;
 

@@ -1,5 +1,8 @@
 //! CORS: a bucket's rules, preflights, and the headers that other replies get.
 
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
 use http::header::{self, HeaderName};
 use http::{HeaderMap, HeaderValue, StatusCode};
 use weirgate_model::{CorsRule, Operation, bounds};
@@ -71,19 +74,39 @@ pub async fn preflight(call: &Authorized<'_>) -> Result<Reply> {
         return Err(Code::BadRequest.because("a preflight needs Origin and Access-Control-Request-Method"));
     }
     call.bucket()?;
-    if !call.cors_headers().await?.contains_key(header::ACCESS_CONTROL_ALLOW_ORIGIN) {
+    if !call.cors_headers().await?.allow_origin() {
         return Err(Code::AccessForbidden
             .because("no CORS rule of the bucket allows this origin, method and headers"));
     }
     Ok(reply::empty(StatusCode::OK))
 }
 
+/// What to add to a request's reply, be it an error.
+#[derive(Clone, Default)]
+pub struct CorsHeaders {
+    headers: HeaderMap,
+    /// Under the default rule, the headers are withheld once this is set. Any web page could otherwise read a
+    /// bucket that is fenced by address, through a browser inside the fence.
+    let_in_by_condition: Option<Arc<AtomicBool>>,
+}
+
+impl CorsHeaders {
+    pub fn allow_origin(&self) -> bool {
+        self.headers.contains_key(header::ACCESS_CONTROL_ALLOW_ORIGIN)
+    }
+
+    pub fn add_to(self, reply: &mut HeaderMap) {
+        if !self.let_in_by_condition.is_some_and(|flag| flag.load(Ordering::Relaxed)) {
+            reply.extend(self.headers);
+        }
+    }
+}
+
 impl Call<'_> {
-    /// What to add to this request's reply, be it an error.
-    pub async fn cors_headers(&self) -> Result<HeaderMap> {
+    pub async fn cors_headers(&self) -> Result<CorsHeaders> {
         let (request, mut headers) = (self.request, HeaderMap::new());
         let Some((origin, bucket)) = request.header("origin").zip(self.bucket.as_ref()) else {
-            return Ok(headers);
+            return Ok(CorsHeaders::default());
         };
         let method = request.header(WANTED_METHOD).unwrap_or(request.method.as_str());
         let wanted = request
@@ -110,7 +133,7 @@ impl Call<'_> {
                 &rule.max_age_seconds.map(|seconds| seconds.to_string()).unwrap_or_default(),
             );
         }
-        Ok(headers)
+        Ok(CorsHeaders { headers, let_in_by_condition: open.and(self.let_in_by_condition.clone()) })
     }
 }
 

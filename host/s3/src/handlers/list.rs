@@ -117,10 +117,14 @@ pub async fn list_objects(call: &Authorized<'_>) -> Result<Reply> {
             xml.time("LastModified", object.modified).etag(object.etag).number("Size", object.size);
             xml.text("StorageClass", object.storage_class.unwrap_or(STANDARD_CLASS));
             if shows_owner {
+                let is_current = bucket.transferred.is_none_or(|time| object.modified > time);
                 xml.group("Owner", |xml| {
                     owner.write_id(
                         xml,
-                        object.owner.filter(|_| !bucket.ignores_acls()).unwrap_or(&bucket.owner),
+                        object
+                            .owner
+                            .filter(|_| is_current && !bucket.ignores_acls())
+                            .unwrap_or(&bucket.owner),
                     )
                 });
             }
@@ -175,9 +179,7 @@ pub async fn list_versions(call: &Authorized<'_>) -> Result<Reply> {
                     xml.etag(object.etag).number("Size", object.size);
                     xml.text("StorageClass", attributes::class_name(&object.attributes));
                 }
-                xml.group("Owner", |xml| {
-                    owner.write_id(xml, bucket.owner_of(object.attributes.owner.as_ref()))
-                });
+                xml.group("Owner", |xml| owner.write_id(xml, bucket.owner_of(&object.attributes)));
             });
         }
     };

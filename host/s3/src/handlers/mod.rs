@@ -3,10 +3,10 @@
 mod account;
 mod acl;
 pub mod attributes;
-mod buckets;
+pub mod buckets;
 pub mod conditions;
 pub mod copy;
-mod cors;
+pub mod cors;
 mod delete;
 mod encryption;
 pub mod get;

@@ -69,7 +69,7 @@ pub async fn upload_part(call: &Authorized<'_>, payload: &mut Payload) -> Result
     let data =
         put::receive(call.engine.begin_part(bucket, upload.id, number, plan).await?, &promises, payload)
             .await?;
-    let part = call.engine.put_part(bucket, key, upload.id, number, data).await?;
+    let part = call.engine.put_part(bucket, key, upload.id, number, data, call.cause()?).await?;
 
     let mut reply = reply::empty(StatusCode::OK);
     attributes::set_etag(&mut reply, part.etag);
@@ -177,7 +177,7 @@ pub async fn list_parts(call: &Authorized<'_>) -> Result<Reply> {
 pub async fn people(call: &Authorized<'_>, upload: &Upload) -> Result<[Owner; 2]> {
     Ok([
         Owner::find(call.engine, &upload.initiator).await?,
-        Owner::find(call.engine, call.bucket()?.owner_of(upload.attributes.owner.as_ref())).await?,
+        Owner::find(call.engine, call.bucket()?.owner_of(&upload.attributes)).await?,
     ])
 }
 

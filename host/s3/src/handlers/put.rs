@@ -46,6 +46,6 @@ pub async fn receive(mut intake: Intake, promises: &Promises, payload: &mut Payl
         intake.write(&piece).await?;
     }
     let data = intake.end();
-    promises.verify(data.etag.md5, data.checksum.as_ref(), payload)?;
+    promises.verify(data.md5, data.checksum.as_ref(), payload)?;
     Ok(data)
 }

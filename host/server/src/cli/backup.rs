@@ -39,7 +39,7 @@ pub struct BackupOptions {
     /// Leave the data directory's master.key out of the backup
     #[arg(long)]
     without_master_key: bool,
-    /// Put it in. That is the default for a folder, and an S3 store needs one of the two flags
+    /// Put it in. One of the two flags is needed if the data directory has the key
     #[arg(long, conflicts_with = "without_master_key")]
     with_master_key: bool,
     /// Print the outcome as JSON
@@ -61,6 +61,11 @@ pub async fn run(options: BackupOptions) -> Result<()> {
         master_key.is_some() || !with_master_key,
         "--with-master-key needs a master.key in --data-dir that this command may read"
     );
+    ensure!(
+        master_key.is_none() || with_master_key || without_master_key,
+        "Choose --with-master-key, which gives every secret to whoever can read the backup, or \
+         --without-master-key, and keep a copy of master.key elsewhere"
+    );
     let stop = crate::serve::stop_signal()?;
 
     let mut query = Vec::new();
@@ -68,11 +73,6 @@ pub async fn run(options: BackupOptions) -> Result<()> {
         Place::Folder(path) => Box::new(FolderArchive::open_or_make(path).await?),
         Place::Store(store) => {
             refuse_own_gateway(&client, store).await?;
-            ensure!(
-                master_key.is_none() || with_master_key || without_master_key,
-                "Choose --with-master-key, which gives every secret to whoever can read the store, or \
-                 --without-master-key, and keep a copy of master.key elsewhere"
-            );
             query.push(format!("archive={}", store.location));
             Box::new(S3Archive::open_or_make(store).await?)
         }

@@ -10,7 +10,7 @@ use tokio::sync::oneshot;
 use weirgate_engine::{Direction, Engine, Parties, Shaper};
 use weirgate_model::Bucket;
 use weirgate_model::usage::Outcome;
-use weirgate_s3::{Body, Call, EarlyReply, Error, ErrorStyle, Payload, Reply, Result};
+use weirgate_s3::{Body, Call, CorsHeaders, EarlyReply, Error, ErrorStyle, Payload, Reply, Result};
 
 use super::bill::Bill;
 use super::outgoing::Outgoing;
@@ -31,7 +31,7 @@ pub struct Exchange {
     /// The client waits for a `100 Continue` that will not come, since its body is empty.
     waits_in_vain: bool,
     pub error_style: ErrorStyle,
-    pub cors_headers: HeaderMap,
+    pub cors_headers: CorsHeaders,
     /// Takes the head of a reply that goes out before the request's work is done.
     pub early_head: Option<oneshot::Sender<Reply>>,
     bill: Option<Bill>,
@@ -53,7 +53,7 @@ impl Exchange {
             is_get: head.method == Method::GET,
             waits_in_vain: payload.is_drained() && head.headers.contains_key(EXPECT),
             error_style: ErrorStyle::Xml,
-            cors_headers: HeaderMap::new(),
+            cors_headers: CorsHeaders::default(),
             early_head: None,
             bill: None,
             shaper: Shaper::default(),
@@ -125,7 +125,7 @@ impl Exchange {
         let (mut head, mut body) = reply.into_parts();
         let micros = self.watch.reply(&head);
         let headers = &mut head.headers;
-        headers.extend(self.cors_headers);
+        self.cors_headers.add_to(headers);
         headers.insert(TIME_TAKEN, micros.into());
         identify(headers, &self.request_id);
         if self.waits_in_vain || !self.payload.is_drained() {

@@ -6,13 +6,13 @@ use std::sync::Arc;
 use arc_swap::ArcSwap;
 use http::HeaderMap;
 use ipnet::IpNet;
-use weirgate_s3::Peer;
+use weirgate_s3::{Peer, TlsVersion};
 
 /// The other end of a connection.
 #[derive(Clone, Copy)]
 pub struct Link {
     pub address: IpAddr,
-    pub is_tls: bool,
+    pub tls: Option<TlsVersion>,
 }
 
 /// The networks whose `X-Forwarded-*` headers are believed. Clones share one list.
@@ -52,7 +52,9 @@ impl Proxies {
                 }
             }
         }
-        let is_confidential = reported.unwrap_or(link.is_tls || address.is_loopback());
-        Peer { address, is_secure: reported.unwrap_or(link.is_tls), is_confidential }
+        let is_confidential = reported.unwrap_or(link.tls.is_some() || address.is_loopback());
+        // A proxy does not say which version its client uses, so that counts as the older one.
+        let tls = reported.map_or(link.tls, |is_https| is_https.then_some(TlsVersion::V1_2));
+        Peer { address, tls, is_confidential }
     }
 }

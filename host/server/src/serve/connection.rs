@@ -19,7 +19,7 @@ use tokio::sync::watch;
 use tokio::time::timeout;
 use tokio_rustls::TlsAcceptor;
 use weirgate_model::bounds;
-use weirgate_s3::{Code, ErrorStyle};
+use weirgate_s3::{Code, ErrorStyle, TlsVersion};
 
 use super::crowd::{Seat, Ticket};
 use super::service::Service;
@@ -49,12 +49,19 @@ pub async fn serve(
     mut phase: watch::Receiver<Phase>,
 ) {
     socket.set_nodelay(true).ok();
-    let (link, seat) = (Link { address: from.ip().to_canonical(), is_tls: tls.is_some() }, ticket.seat());
+    let (link, seat) = (Link { address: from.ip().to_canonical(), tls: None }, ticket.seat());
     let whole = async {
         match tls {
             None => speak_http(&mut socket, link, seat, service, &mut phase).await,
             Some(tls) => match timeout(HANDSHAKE, Box::pin(tls.accept(&mut socket))).await {
-                Ok(Ok(stream)) => Box::pin(speak_http(stream, link, seat, service, &mut phase)).await,
+                Ok(Ok(stream)) => {
+                    let version = match stream.get_ref().1.protocol_version() {
+                        Some(rustls::ProtocolVersion::TLSv1_2) => TlsVersion::V1_2,
+                        _ => TlsVersion::V1_3,
+                    };
+                    let link = Link { tls: Some(version), ..link };
+                    Box::pin(speak_http(stream, link, seat, service, &mut phase)).await
+                }
                 _ => tracing::debug!(%from, "a TLS handshake failed"),
             },
         }

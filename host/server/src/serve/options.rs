@@ -117,6 +117,11 @@ pub struct Options {
     #[arg(long, env = "WEIRGATE_NO_SIGV2", value_parser = BoolishValueParser::new())]
     pub no_sigv2: bool,
 
+    /// Let version 2 sign admin calls over plain HTTP from other machines. Whoever sees one can send it again
+    /// with other arguments
+    #[arg(long, env = "WEIRGATE_SIGV2_ADMIN_OVER_HTTP", value_parser = BoolishValueParser::new())]
+    pub sigv2_admin_over_http: bool,
+
     #[command(flatten)]
     pub capacity: super::capacity::CapacityOptions,
 

@@ -13,8 +13,16 @@ use crate::config::Values;
 use crate::gateway::{Frontend, Proxies, SharedFrontend};
 
 /// The flags that a reload puts into effect.
-const RELOADED: [&str; 7] =
-    ["domain", "website-domain", "trusted-proxy", "no-sigv2", "kms-key", "tls-cert", "tls-key"];
+const RELOADED: [&str; 8] = [
+    "domain",
+    "website-domain",
+    "trusted-proxy",
+    "no-sigv2",
+    "sigv2-admin-over-http",
+    "kms-key",
+    "tls-cert",
+    "tls-key",
+];
 
 pub struct Reloader {
     pub engine: Arc<Engine>,
@@ -77,6 +85,7 @@ pub fn frontend(
     let site =
         Site { region, domains: options.domain.clone(), website_domains: options.website_domain.clone() };
     let mut authenticator = Authenticator::new(engine.clone(), !options.no_sigv2);
+    authenticator.allows_exposed_v2_admin = options.sigv2_admin_over_http;
     authenticator.projects = projects;
     Frontend { site, authenticator }
 }

@@ -1,5 +1,6 @@
 //! A `postgres://` URL, as libpq reads one, with two parameters of ours: `schema` and `pool_size`.
 
+use std::net::IpAddr;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
@@ -53,11 +54,11 @@ impl PostgresUrl {
             None => (String::new(), rest),
         };
         let (place, query) = rest.split_once('?').unwrap_or((rest, ""));
-        let (mut mode, mut root, mut schema, mut pool_size) = ("prefer", None, "weirgate", "8");
+        let (mut mode, mut root, mut schema, mut pool_size) = (None, None, "weirgate", "8");
         let mut others = Vec::new();
         for parameter in query.split('&').filter(|parameter| !parameter.is_empty()) {
             match parameter.split_once('=') {
-                Some(("sslmode", value)) => mode = value,
+                Some(("sslmode", value)) => mode = Some(value),
                 Some(("sslrootcert", value)) => root = Some(unescape(value)?),
                 Some(("schema", value)) => schema = value,
                 Some(("pool_size", value)) => pool_size = value,
@@ -73,6 +74,7 @@ impl PostgresUrl {
             return Err(refuse("give one port, and one hostaddr if any, for each host"));
         }
         fill_in(&mut config, password);
+        let mode = mode.unwrap_or(if is_local(&config) { "prefer" } else { "verify-full" });
         let (mode, authorities) = security(mode, root)?;
         config.ssl_mode(mode);
         let tls = (mode != SslMode::Disable).then(|| trust(authorities)).transpose();
@@ -109,6 +111,20 @@ fn fill_in(config: &mut Config, password: Option<&str>) {
     }
     // Of several hosts only the primary will do: a standby would also answer reads from the past.
     config.target_session_attrs(TargetSessionAttrs::ReadWrite);
+}
+
+/// Whether no connection leaves this machine.
+fn is_local(config: &Config) -> bool {
+    let is_here = |host: &Host| match host {
+        Host::Unix(_) => true,
+        Host::Tcp(name) => {
+            name.eq_ignore_ascii_case("localhost") || name.parse().is_ok_and(|ip: IpAddr| ip.is_loopback())
+        }
+    };
+    match config.get_hostaddrs() {
+        [] => config.get_hosts().iter().all(is_here),
+        addresses => addresses.iter().all(IpAddr::is_loopback),
+    }
 }
 
 fn security(mode: &str, root: Option<String>) -> Result<(SslMode, Authorities)> {
@@ -174,6 +190,22 @@ mod tests {
             (url.config.get_password(), &*url.schema, url.pool_size),
             (Some(&b"from outside"[..]), "s3", 2)
         );
+    }
+
+    #[test]
+    fn a_server_on_another_machine_is_verified_unless_the_url_says_otherwise() {
+        for (place, trusted) in [
+            ("db.example.com/db", "System"),
+            ("localhost,192.0.2.1/db", "System"),
+            ("localhost/db?hostaddr=192.0.2.1", "System"),
+            ("db.example.com/db?sslrootcert=/ca.pem", "checks_name: true"),
+            ("db.example.com/db?sslmode=prefer", "Anyone"),
+            ("localhost,127.0.0.1,[::1]/db", "Anyone"),
+            ("%2Frun%2Fpostgresql/db", "Anyone"),
+        ] {
+            let asked = parse(&format!("postgres://me@{place}")).err().unwrap().to_string();
+            assert!(asked.contains(trusted), "{place}: {asked}");
+        }
     }
 
     #[test]

@@ -13,6 +13,8 @@ use super::refusal;
 const TAGS: &str = "https://aws.amazon.com/tags";
 /// For providers that cannot nest claims: one claim for each tag, whose name follows this.
 const FLAT_TAGS: &str = "https://aws.amazon.com/tags/principal_tags/";
+/// The claims that name an application. Keycloak's access tokens have theirs in `azp`, and not in `aud`.
+const CLIENT_CLAIMS: [&str; 3] = ["aud", "azp", "client_id"];
 /// How far a provider's clock may run ahead.
 const EARLY_SECONDS: u64 = 60;
 
@@ -20,7 +22,7 @@ pub struct Proven {
     pub provider: Arc<Provider>,
     claims: Map<String, Value>,
     subject: String,
-    /// Those that the provider's record accepts. There is at least one.
+    /// The applications that it names, and that the provider's record accepts. There is at least one.
     audiences: Vec<String>,
 }
 
@@ -38,12 +40,15 @@ impl Proven {
         let is_name = |text: &str| Invalid::unless_name("", text, bounds::PROVIDER_TEXT_BYTES).is_ok();
         let subject = claims.get("sub").and_then(Value::as_str).filter(|subject| is_name(subject));
         let subject = subject.ok_or_else(|| refusal("has no usable subject"))?.to_owned();
-        let mut audiences = claims.get("aud").map(texts).unwrap_or_default();
-        audiences.retain(|audience| {
-            is_name(audience) && (provider.client_ids.is_empty() || provider.client_ids.contains(audience))
-        });
+        let mut audiences = Vec::new();
+        for client in CLIENT_CLAIMS.into_iter().filter_map(|name| claims.get(name)).flat_map(texts) {
+            let is_accepted = provider.client_ids.is_empty() || provider.client_ids.contains(&client);
+            if is_name(&client) && is_accepted && !audiences.contains(&client) {
+                audiences.push(client);
+            }
+        }
         if audiences.is_empty() {
-            return Err(refusal("has no audience that is among the provider's client ids"));
+            return Err(refusal("has no audience, azp or client_id that is among the provider's client ids"));
         }
         Ok(Self { provider, claims, subject, audiences })
     }

@@ -32,7 +32,8 @@ async fn serve(call: &Authorized<'_>, bucket: &Bucket, object: &Object) -> Resul
     attributes::describe(&mut reply, object);
     reply.set(ACCEPT_RANGES, "bytes");
     let ETag { md5, parts } = view.whole.etag;
-    reply.set(ETAG, if parts > 0 { attributes::large_etag(md5) } else { hex::encode(md5) });
+    let is_md5 = parts == 0 && !object.attributes.has_keyed_etag();
+    reply.set(ETAG, if is_md5 { hex::encode(md5) } else { attributes::large_etag(md5) });
     let has_disposition = reply.headers().contains_key(CONTENT_DISPOSITION);
     if call.temp_url.is_some()
         && let Some(disposition) = temp_url::disposition(request, call.key()?, has_disposition)
@@ -85,6 +86,11 @@ impl<'a> View<'a> {
     pub fn is_wanted(&self, call: &Authorized) -> Result<bool> {
         let freshness = shared::check_read(call.request, &["if-", "copy-if-"], &self.as_known())?;
         Ok(matches!(freshness, Freshness::Changed))
+    }
+
+    pub async fn has_encrypted_data(&self, call: &Authorized<'_>) -> Result<bool> {
+        let may_read = |of: &Bucket, sought: Sought| call.may_read(of, sought);
+        Ok(call.engine.has_encrypted_data(self.bucket, &self.whole, &may_read).await?)
     }
 
     /// With the ETag that Swift's clients have been given.

@@ -4,9 +4,10 @@
 use md5::{Digest, Md5};
 use serde::{Deserialize, Serialize};
 use weirgate_auth::{Question, query};
+use weirgate_engine::Error::SegmentsDenied;
 use weirgate_engine::Sought;
 use weirgate_model::swift::{self, Manifest, Segment, Sum};
-use weirgate_model::{Bucket, Invalid, Object, Operation, bounds};
+use weirgate_model::{Attributes, Bucket, Content, ETag, Invalid, KeySource, Object, Operation, bounds};
 use weirgate_s3::{Code, Result, shared};
 
 use super::attributes::{self, MANIFEST};
@@ -32,7 +33,7 @@ pub async fn checked_dynamic(call: &Authorized<'_>, container: &str, prefix: &st
     let allowed = match call.engine.bucket(&address).await? {
         Some(bucket) => {
             // Replication reads the segments in the owner's name, so listing them is not enough.
-            let any = call.engine.draft_object(weirgate_model::Content::Empty, Default::default());
+            let any = call.engine.draft_object(Content::Empty, Default::default());
             let needs = [Sought::Listing { prefix }, Sought::Segment { key: prefix, object: &any }];
             bucket.owner == home.owner
                 && needs.into_iter().all(|sought| call.may_read(&bucket, sought))
@@ -51,6 +52,29 @@ pub async fn checked_dynamic(call: &Authorized<'_>, container: &str, prefix: &st
         ));
     }
     Ok(Manifest::Dynamic { container: container.into(), prefix: prefix.into() })
+}
+
+/// Whether a dynamic manifest of this writer is to take data from under its prefix only. A static manifest
+/// there could name any other key, now or later.
+pub async fn needs_confining(call: &Authorized<'_>, manifest: Option<&Manifest>) -> Result<bool> {
+    let home = call.bucket()?;
+    if !matches!(manifest, Some(Manifest::Dynamic { .. })) || call.controls(&home.owner) {
+        return Ok(false);
+    }
+    let attributes =
+        Attributes { manifest: manifest.cloned(), confined_to_prefix: true, ..Attributes::default() };
+    let draft = call.engine.draft_object(Content::Empty, attributes);
+    let may_read = |bucket: &Bucket, sought: Sought| call.may_read(bucket, sought);
+    // Whatever else is wrong with the segments may be mended before the object is read.
+    if let Ok(whole) = call.engine.whole(home, &draft, &may_read).await
+        && let Err(SegmentsDenied) =
+            call.engine.read_whole(home, &whole, 0..whole.size, None, &may_read).await
+    {
+        return Err(Code::AccessDenied.because(
+            "a static large object under the prefix has segments outside it, which only the owner may name",
+        ));
+    }
+    Ok(call.engine.format_in_use().await? >= 2)
 }
 
 /// What protects a version would cover the manifest alone, and leave its data open to change.
@@ -85,15 +109,20 @@ enum Size {
 pub async fn show(call: &Authorized<'_>, object: &Object) -> weirgate_engine::Result<Vec<u8>> {
     let mut segments = call.engine.segments_of(object).await?;
     // Clients delete what a manifest names, so parts get names in a container that cannot exist.
-    segments.extend(call.engine.parts_of(object).await?.iter().map(|part| Segment {
-        name: format!("{ROOT}/parts/{}", part.number),
-        hash: part.etag.to_string(),
-        bytes: part.size,
+    let part = |number, etag: ETag, bytes, modified| Segment {
+        name: format!("{ROOT}/parts/{number}"),
+        hash: etag.to_string(),
+        bytes,
         content_type: attributes::content_type(&object.attributes).into(),
-        last_modified: reply::listed_time(part.modified),
+        last_modified: reply::listed_time(modified),
         range: None,
         sub_slo: false,
-    }));
+    };
+    let parts = call.engine.parts_of(object).await?;
+    segments.extend(parts.iter().map(|each| part(each.number, each.etag, each.size, each.modified)));
+    if segments.is_empty() {
+        segments.push(part(1, object.etag, object.size, object.modified));
+    }
     Ok(match call.request.parameter("format") {
         Some("raw") => as_uploaded(segments),
         _ => serde_json::json!(segments).to_string().into_bytes(),
@@ -126,8 +155,11 @@ pub async fn checked_static(call: &Authorized<'_>, body: &[u8]) -> Result<(Sum, 
     }
     let (mut stored, mut md5, mut size, mut segments) = (Vec::new(), Md5::new(), 0, entries.len());
     let mut nested = Vec::new();
-    for entry in entries {
+    for mut entry in entries {
         let object = find(call, &entry.path).await?;
+        if is_md5_behind_keyed_etag(call, entry.etag.as_deref(), &object).await? {
+            entry.etag = None;
+        }
         let segment = entry.check(&object)?;
         md5.update(&segment.hash);
         segment.range.iter().for_each(|range| md5.update(format!(":{range};")));
@@ -152,6 +184,19 @@ pub async fn checked_static(call: &Authorized<'_>, body: &[u8]) -> Result<(Sum, 
         return Err(too_large(bounds::SWIFT_BODY_BYTES as u64, "bytes once it is filled in"));
     }
     Ok((Sum { size, md5: md5.finalize().into(), segments }, json))
+}
+
+/// Clients name a segment by the MD5 that its upload was answered with.
+async fn is_md5_behind_keyed_etag(
+    call: &Authorized<'_>,
+    given: Option<&str>,
+    object: &Object,
+) -> Result<bool> {
+    let encryption = object.attributes.encryption.as_ref();
+    let encryption = encryption.filter(|by| by.keyed_etag && by.source != KeySource::Customer);
+    let md5 = given.and_then(|text| hex::decode(text.trim_matches('"')).ok()?.try_into().ok());
+    let Some(md5) = md5.filter(|_| object.sum().is_none()) else { return Ok(false) };
+    Ok(call.engine.data_key(encryption, None).await?.is_some_and(|key| key.etag_of(md5) == object.etag.md5))
 }
 
 fn refuse(path: &str, why: &str) -> Invalid {

@@ -13,7 +13,7 @@ mod metadata;
 mod write;
 
 use http::StatusCode;
-use http::header::{ACCESS_CONTROL_ALLOW_ORIGIN, ALLOW};
+use http::header::ALLOW;
 use weirgate_model::Operation::*;
 use weirgate_s3::shared::{ReplyExt, empty};
 use weirgate_s3::{Code, Payload, Reply, Result};
@@ -57,7 +57,7 @@ pub async fn dispatch(call: &Authorized<'_>, payload: &mut Payload) -> Result<Re
 /// A preflight is answered from the bucket's CORS rules, which are set through S3.
 async fn options(call: &Authorized<'_>) -> Result<Reply> {
     let is_preflight = call.request.header("origin").is_some();
-    if is_preflight && !call.cors_headers().await?.contains_key(ACCESS_CONTROL_ALLOW_ORIGIN) {
+    if is_preflight && !call.cors_headers().await?.allow_origin() {
         return Err(Code::AccessForbidden.because("no CORS rule of the bucket allows this request"));
     }
     let mut reply = empty(StatusCode::OK);

@@ -7,7 +7,7 @@ use weirgate_auth::query::PATH;
 use weirgate_engine::Error::{DataGone, Locked, NoSuchObject};
 use weirgate_engine::{Condition, Deletion, Intake, KeyChoice, Plan, Received};
 use weirgate_model::swift::Manifest;
-use weirgate_model::{Attributes, Bucket, Invalid, KeySource, Object, UserId, Versioning, bounds};
+use weirgate_model::{Attributes, Bucket, Invalid, KeySource, Object, Operation, UserId, Versioning, bounds};
 use weirgate_s3::shared::{self, ATTEMPTS, ReplyExt, empty};
 use weirgate_s3::{Code, Payload, Reply, Result};
 
@@ -33,33 +33,45 @@ pub async fn put(call: &Authorized<'_>, payload: &mut Payload) -> Result<Reply> 
     if request.manifest_action().is_some() {
         Invalid::unless(attributes.manifest.is_none(), || format!("a static manifest takes no {MANIFEST}"))?;
         let body = payload.collect(bounds::SWIFT_BODY_BYTES).await?;
-        return Box::pin(heartbeat::if_asked(call, put_static(call, attributes, &body))).await;
+        return Box::pin(heartbeat::if_asked(call, put_static(call, attributes, None, &body))).await;
     }
     Invalid::unless(request.given("x-static-large-object").is_none(), || {
         "a static large object is made with ?multipart-manifest=put".into()
     })?;
-    let mut intake = begin(call, &mut attributes, payload.length()).await?;
+    let mut intake = begin(call, &mut attributes, None, payload.length()).await?;
     while let Some(piece) = payload.next().await? {
         intake.write(&piece).await?;
     }
     commit(call, intake.end(), attributes).await
 }
 
-async fn put_static(call: &Authorized<'_>, mut attributes: Attributes, body: &[u8]) -> Result<Reply> {
+async fn put_static(
+    call: &Authorized<'_>,
+    mut attributes: Attributes,
+    key_source: Option<KeySource>,
+    body: &[u8],
+) -> Result<Reply> {
     let (sum, json) = manifest::checked_static(call, body).await?;
     attributes.manifest = Some(Manifest::Static(sum));
-    let mut intake = begin(call, &mut attributes, Some(json.len() as u64)).await?;
+    let mut intake = begin(call, &mut attributes, key_source, Some(json.len() as u64)).await?;
     intake.write(&json).await?;
     commit(call, intake.end(), attributes).await
 }
 
-/// Reserves the room, and encrypts as the bucket's default says.
-async fn begin(call: &Authorized<'_>, attributes: &mut Attributes, length: Option<u64>) -> Result<Intake> {
+/// Reserves the room, and encrypts under `key_source`, or else as the bucket's default says.
+async fn begin(
+    call: &Authorized<'_>,
+    attributes: &mut Attributes,
+    key_source: Option<KeySource>,
+    length: Option<u64>,
+) -> Result<Intake> {
     let (bucket, mut plan) = (call.bucket()?, Plan { length, ..Plan::default() });
     if attributes.manifest.is_some() {
         manifest::check_home(bucket)?;
+        attributes.confined_to_prefix =
+            Box::pin(manifest::needs_confining(call, attributes.manifest.as_ref())).await?;
     }
-    if let Some(source) = &bucket.encryption {
+    if let Some(source) = key_source.as_ref().or(bucket.encryption.as_ref()) {
         let choice = match source {
             KeySource::Named(name) => KeyChoice::Named(name.clone()),
             _ => KeyChoice::Gateway,
@@ -74,7 +86,7 @@ async fn commit(call: &Authorized<'_>, data: Received, attributes: Attributes) -
     let request = call.request;
     let etag = match attributes.manifest {
         Some(Manifest::Static(sum)) => attributes::large_etag(sum.md5),
-        _ => data.etag.to_string(),
+        _ => hex::encode(data.md5),
     };
     let differs = |given: &str| !given.trim_matches('"').eq_ignore_ascii_case(etag.trim_matches('"'));
     if request.given("etag").is_some_and(differs) {
@@ -99,7 +111,7 @@ pub async fn copy(call: &Authorized<'_>) -> Result<Reply> {
     let (bucket, key) = (call.container(source).await?, key_of(source)?);
     for _ in 0..ATTEMPTS {
         let object = call.look_up(&bucket, key).await?.ok_or(NoSuchObject)?;
-        if let Some(mut reply) = copy_version(call, &bucket, &object).await? {
+        if let Some(mut reply) = copy_version(call, &bucket, key, &object).await? {
             let path = format!("{}/{key}", bucket.address.name());
             reply.set("x-copied-from", utf8_percent_encode(&path, PATH).to_string()).set(
                 "x-copied-from-last-modified",
@@ -112,7 +124,12 @@ pub async fn copy(call: &Authorized<'_>) -> Result<Reply> {
 }
 
 /// `None` if the source's data has gone since it was looked up.
-async fn copy_version(call: &Authorized<'_>, bucket: &Bucket, source: &Object) -> Result<Option<Reply>> {
+async fn copy_version(
+    call: &Authorized<'_>,
+    bucket: &Bucket,
+    key: &str,
+    source: &Object,
+) -> Result<Option<Reply>> {
     let (request, view) = (call.request, View::of(call, bucket, source).await?);
     if !view.is_wanted(call)? {
         return Ok(Some(empty(StatusCode::NOT_MODIFIED)));
@@ -123,11 +140,29 @@ async fn copy_version(call: &Authorized<'_>, bucket: &Bucket, source: &Object) -
     if !request.flag("x-fresh-metadata")? {
         (attributes.metadata, attributes.delete_at) = (metadata, delete_at);
     }
+    let (home, target) = (call.bucket()?, call.key()?.as_str());
+    let is_onto_itself = (bucket.id, key) == (home.id, target);
+    let may_take_tags = || {
+        call.permit(Operation::GetObjectTagging, bucket, Some(key), Some(source)).is_ok()
+            && call.permit(Operation::PutObjectTagging, home, Some(target), None).is_ok()
+    };
+    if is_onto_itself || may_take_tags() {
+        attributes.tags.clone_from(&source.attributes.tags);
+    }
+    if is_onto_itself {
+        attributes.storage_class.clone_from(&source.attributes.storage_class);
+    }
+    // Swift has no header that asks for encryption, so a copy inherits it.
+    let key_source = match &source.attributes.encryption {
+        Some(encryption) if is_onto_itself || home.encryption.is_none() => Some(encryption.source.clone()),
+        None if home.encryption.is_none() && view.has_encrypted_data(call).await? => Some(KeySource::Gateway),
+        _ => None,
+    };
     attributes::apply(call, &mut attributes, None)?;
     attributes.manifest = match source.attributes.manifest.as_ref().filter(|_| !view.whole.is_large()) {
         Some(Manifest::Static(_)) => {
             let json = manifest::as_uploaded(call.engine.segments_of(source).await?);
-            return put_static(call, attributes, &json).await.map(Some);
+            return put_static(call, attributes, key_source, &json).await.map(Some);
         }
         Some(Manifest::Dynamic { container, prefix }) => {
             Some(manifest::checked_dynamic(call, container, prefix).await?)
@@ -137,7 +172,7 @@ async fn copy_version(call: &Authorized<'_>, bucket: &Bucket, source: &Object) -
     let size = view.whole.size;
     let part = request.header("range").map(|range| shared::parse_range(range, size)).transpose()?.flatten();
     let range = part.unwrap_or(0..size);
-    let intake = begin(call, &mut attributes, Some(range.end - range.start)).await?;
+    let intake = begin(call, &mut attributes, key_source, Some(range.end - range.start)).await?;
     let Some(reader) = view.open(call, range).await? else { return Ok(None) };
     commit(call, shared::transfer(call, bucket, reader, intake).await?, attributes).await.map(Some)
 }
@@ -151,6 +186,7 @@ pub async fn update(call: &Authorized<'_>) -> Result<Reply> {
         ));
     }
     let (manifest, now) = (manifest::dynamic(call).await?, call.engine.now());
+    let is_confined = Box::pin(manifest::needs_confining(call, manifest.as_ref())).await?;
     let change = |object: &mut Object| -> Result<()> {
         if object.is_delete_marker() || object.has_expired(now) {
             return Err(NoSuchObject.into());
@@ -166,7 +202,10 @@ pub async fn update(call: &Authorized<'_>) -> Result<Reply> {
                     "in a container that has had versioning, a manifest changes only by a new upload",
                 ));
             }
-            object.attributes.manifest.clone_from(&manifest);
+            if object.attributes.manifest != manifest {
+                object.attributes.manifest.clone_from(&manifest);
+                object.attributes.confined_to_prefix = is_confined;
+            }
         }
         object.modified = now;
         object.attributes.metadata.clear();

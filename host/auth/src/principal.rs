@@ -1,0 +1,40 @@
+//! Remembering a caller, to act in their name after their request has ended.
+
+use std::sync::Arc;
+
+use weirgate_engine::Engine;
+use weirgate_model::AccessKeyId;
+use weirgate_model::iam::{Principal, UserRef};
+
+use crate::{Actor, Caller, Error, Identity, Temporary, session};
+
+impl Caller {
+    pub fn principal(&self) -> Principal {
+        match (self.identity(), self.temporary().zip(self.role())) {
+            (Some(who), _) => Principal::User { user: UserRef::to(&who.user), holder: who.holder.clone() },
+            (_, Some((session, role))) => {
+                Principal::Role { grant: role.grant.clone().into(), issued: session.issued, mfa: session.mfa }
+            }
+            (None, None) => Principal::Anonymous,
+        }
+    }
+
+    /// With the rights that they have now. `None` if they are suspended or deleted.
+    pub async fn recall(engine: &Engine, principal: &Principal) -> weirgate_engine::Result<Option<Self>> {
+        let access_key = AccessKeyId::new("gateway")?;
+        let found = match principal.clone() {
+            Principal::Anonymous => Ok(Self::Anonymous),
+            Principal::User { user, holder } => session::user(engine, &user)
+                .await
+                .map(|user| Self::User(Identity { user, access_key, holder })),
+            Principal::Role { grant, issued, mfa } => session::assume(engine, *grant).await.map(|role| {
+                let actor = Actor::Role(role);
+                Self::Temporary(Arc::new(Temporary { actor, issued, mfa, sponsor: None, suspended: false }))
+            }),
+        };
+        match found {
+            Err(Error::Engine(error)) => Err(error),
+            found => Ok(found.ok().filter(|caller| caller.account().is_none_or(|user| !user.suspended))),
+        }
+    }
+}

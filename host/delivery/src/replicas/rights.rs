@@ -1,0 +1,128 @@
+//! Replication reads with the present rights of whoever set its rules.
+
+use std::sync::Arc;
+
+use weirgate_auth::{Caller, Question};
+use weirgate_engine::Sought;
+use weirgate_model::Operation::{self, *};
+use weirgate_model::iam::{Principal, UserRef};
+use weirgate_model::replication::Delegate;
+use weirgate_model::{Bucket, KeyHolder, Object};
+
+use super::Replicator;
+use super::remote::Failure;
+use crate::courier::Fault;
+
+/// The rights as they are at the start of one delivery.
+pub(super) struct Rights<'a> {
+    replicator: &'a Replicator,
+    caller: Caller,
+    /// The source, with its present policy.
+    bucket: Arc<Bucket>,
+    delegate: Option<&'a Delegate>,
+}
+
+impl Replicator {
+    pub(super) async fn rights(&self) -> Result<Rights<'_>, Failure> {
+        let Self { engine, source, .. } = self;
+        let ended = || Failure::Other(Fault::Down("the bucket or its owner has changed".into()));
+        let bucket = engine.bucket(&source.address).await?;
+        let bucket =
+            bucket.filter(|now| now.id == source.id && now.owner == source.owner).ok_or_else(ended)?;
+        // Of the same configuration as the site that is being written to.
+        let delegate = source.replication.as_ref().and_then(|setup| setup.delegate.as_ref());
+        let principal = match delegate {
+            Some(delegate) => delegate.principal.clone(),
+            None => {
+                let owner = engine.user(&bucket.owner).await?.ok_or_else(ended)?;
+                Principal::User { user: UserRef::to(&owner), holder: KeyHolder::User }
+            }
+        };
+        let caller = Caller::recall(engine, &principal).await?;
+        let caller =
+            caller.ok_or_else(|| Failure::refused("whoever set the rules is suspended or deleted"))?;
+        let rights = Rights { replicator: self, caller, bucket, delegate };
+        if delegate.is_some() {
+            rights.require(PutReplication, None, None)?;
+        }
+        Ok(rights)
+    }
+}
+
+impl Rights<'_> {
+    /// A replica shows all that these operations would.
+    pub fn check_copy(&self, key: &str, object: &Object) -> Result<(), Failure> {
+        if !self.may_read(&self.bucket, Sought::Segment { key, object }) {
+            return Err(self.refusal(GetObject));
+        }
+        let attributes = &object.attributes;
+        let extras = [
+            (GetObjectTagging, !attributes.tags.is_empty()),
+            (GetObjectRetention, attributes.lock.retention.is_some()),
+            (GetObjectLegalHold, attributes.lock.legal_hold.is_some()),
+        ];
+        let mut needed = extras.into_iter().filter(|(_, is_set)| *is_set);
+        needed.try_for_each(|(operation, _)| self.require(operation, Some(key), Some(object)))
+    }
+
+    /// A repeated delete shows the key's name.
+    pub fn check_removal(&self, key: &str) -> Result<(), Failure> {
+        let may_know = self.delegate.is_none()
+            || self.may_read(&self.bucket, Sought::Listing { prefix: key })
+            || self.may_get(&self.bucket, key, None);
+        if may_know { Ok(()) } else { Err(self.refusal(ListObjects)) }
+    }
+
+    pub fn may_read(&self, bucket: &Bucket, sought: Sought) -> bool {
+        match sought {
+            Sought::Segment { key, object } => self.may_get(bucket, key, Some(object)),
+            Sought::Listing { prefix } => {
+                let facts =
+                    &|key: &str| if key == "s3:prefix" { vec![prefix.into()] } else { self.fact(key) };
+                Question { facts, ..self.question(ListObjects, bucket) }.is_allowed()
+            }
+        }
+    }
+
+    /// Policies that come from AWS give a replication role an action of its own.
+    fn may_get(&self, bucket: &Bucket, key: &str, object: Option<&Object>) -> bool {
+        let facts = &|key: &str| self.fact(key);
+        let get = Question { key: Some(key), object, facts, ..self.question(GetObject, bucket) };
+        let either = [get, Question { action: "s3:GetObjectVersionForReplication", ..get }];
+        either.iter().any(Question::is_allowed) && !either.iter().any(Question::is_forbidden)
+    }
+
+    fn require(
+        &self,
+        operation: Operation,
+        key: Option<&str>,
+        object: Option<&Object>,
+    ) -> Result<(), Failure> {
+        let facts = &|key: &str| self.fact(key);
+        let question = Question { key, object, facts, ..self.question(operation, &self.bucket) };
+        if question.is_allowed() { Ok(()) } else { Err(self.refusal(operation)) }
+    }
+
+    fn question<'q>(&'q self, operation: Operation, bucket: &'q Bucket) -> Question<'q> {
+        Question::new(&self.caller, operation, Some(bucket), self.replicator.engine.now())
+    }
+
+    /// The owner's rules read as a service, which AWS's usual address fence lets through. Others' read from
+    /// where they were set.
+    fn fact(&self, key: &str) -> Vec<String> {
+        let value = match (key, self.delegate) {
+            ("aws:securetransport", _) | ("aws:viaawsservice" | "aws:principalisawsservice", None) => {
+                Some("true".into())
+            }
+            ("aws:requestedregion", _) => Some(self.replicator.region.clone()),
+            ("aws:sourceip", Some(delegate)) => delegate.address.map(|address| address.to_string()),
+            _ => None,
+        };
+        value.into_iter().collect()
+    }
+
+    fn refusal(&self, operation: Operation) -> Failure {
+        let who = if self.delegate.is_some() { "whoever set the rules" } else { "the bucket's owner" };
+        Failure::refused(format!("{who} is not allowed {}", operation.action()))
+    }
+}

@@ -1,0 +1,144 @@
+//! STS, the routes of the built-in plugins, and the management API.
+
+use serde_json::{Value, json};
+use weirgate_sts::StsAction;
+
+use super::Kind::{self, *};
+use super::{NOBODY, ROLE, Scene, USERS, for_each_kind, presigned_v2};
+use crate::access::{action, policy_of};
+use crate::harness::{Client, Request};
+
+fn expected_of_sts(action: StsAction) -> &'static [Kind] {
+    match action {
+        StsAction::AssumeRole => &[GuestByPolicy],
+        // Nobody here has a provider's token.
+        StsAction::AssumeRoleWithWebIdentity => NOBODY,
+        StsAction::GetCallerIdentity => {
+            &[Stranger, GuestByAcl, GuestByPolicy, Session, NarrowedSession, Presigned]
+        }
+        StsAction::GetSessionToken => USERS,
+    }
+}
+
+#[test]
+fn each_sts_action_lets_in_only_the_expected_callers() {
+    for_each_kind(|scene| {
+        scene.suspend_if_meant();
+        let mut surprises = Vec::new();
+        for (name, which) in StsAction::ALL {
+            let parameters = [("RoleArn", ROLE), ("RoleSessionName", "job"), ("WebIdentityToken", "a.b.c")];
+            let reply = scene.signed(action(&scene.client, name, &parameters)).send();
+            let is_refused = reply.status == 403 || reply.code() == "InvalidIdentityToken";
+            if !(if expected_of_sts(which).contains(&scene.kind) { reply.status == 200 } else { is_refused })
+            {
+                surprises.push(format!("{name} got {} {}", reply.status, reply.code()));
+            }
+        }
+        surprises
+    });
+}
+
+/// For system users and the holders of caps.
+const ADMINISTRATIVE: &str = "/admin /admin/bucket /admin/bucket?index /admin/bucket?quota /admin/info \
+    /admin/metadata /admin/ratelimit /admin/usage /admin/user /admin/user?caps /admin/user?key /admin/user?mfa \
+    /admin/user?quota /admin/user?subuser /?ostor-accounts /?ostor-buckets /?ostor-limits /?ostor-quotas \
+    /?ostor-settings /?ostor-usage /?ostor-users AddClientIDToOpenIDConnectProvider CreateOpenIDConnectProvider \
+    CreateRole DeleteOpenIDConnectProvider DeleteRole DeleteRolePolicy DeleteUserPolicy GetOpenIDConnectProvider \
+    GetRole GetRolePolicy GetUserPolicy ListOpenIDConnectProviders ListRolePolicies ListRoleTags ListRoles \
+    ListUserPolicies PutRolePolicy PutUserPolicy RemoveClientIDFromOpenIDConnectProvider TagRole UntagRole \
+    UpdateAssumeRolePolicy UpdateOpenIDConnectProviderThumbprint UpdateRole";
+
+/// For any user, about what is their own.
+const SELF_SERVICE: &str =
+    "/usage /riak-cs/usage CreateTopic DeleteTopic GetTopic GetTopicAttributes ListTopics SetTopicAttributes";
+
+/// One check guards all of the management API.
+const MANAGEMENT: [(&str, &str); 6] = [
+    ("GET", "/_weirgate/users"),
+    ("GET", "/_weirgate/audit"),
+    ("POST", "/_weirgate/plugins"),
+    ("POST", "/_weirgate/backups"),
+    ("PATCH", "/_weirgate/settings"),
+    ("DELETE", "/_weirgate/buckets/owner"),
+];
+
+fn expected_of_route(method: &str, place: &str) -> &'static [Kind] {
+    let is_in = |list: &str| list.split(' ').any(|each| each == place);
+    match (method, place) {
+        ("GET" | "HEAD", "/?ostor-health") => {
+            &[Stranger, GuestByAcl, GuestByPolicy, Session, NarrowedSession, Presigned, Anonymous]
+        }
+        (_, "/?ostor-health") => NOBODY,
+        (_, "/owner?replication" | "/owner?replication-status") => &[GuestByPolicy, Session, Presigned],
+        _ if is_in(ADMINISTRATIVE) || MANAGEMENT.contains(&(method, place)) => NOBODY,
+        _ if is_in(SELF_SERVICE) => USERS,
+        _ => panic!("{method} {place} has no expectation"),
+    }
+}
+
+/// Each method and place that the gateway says it serves. The place of an action is its name.
+fn routes(root: &Client) -> Vec<(String, String)> {
+    let mut routes = Vec::from(MANAGEMENT.map(|(method, path)| (method.to_owned(), path.to_owned())));
+    for plugin in root.get("/_weirgate/plugins").ok().json().as_array().unwrap() {
+        for route in plugin["routes"].as_array().unwrap() {
+            let path = route["path"].as_str().unwrap_or(if route["bucket"] == true { "/owner" } else { "/" });
+            let place = match (route["action"].as_str(), route["subresource"].as_str()) {
+                (Some(action), _) => action.to_owned(),
+                (None, Some(subresource)) => format!("{path}?{subresource}"),
+                (None, None) => path.to_owned(),
+            };
+            let methods = route["methods"].as_array().unwrap().iter().filter_map(Value::as_str);
+            routes.extend(methods.map(|method| (method.to_owned(), place.clone())));
+        }
+    }
+    routes
+}
+
+fn request(scene: &Scene, client: &Client, method: &str, place: &str) -> Request {
+    if place.ends_with("/usage") && !place.starts_with("/admin") {
+        return client.request(method, &format!("{place}/{}", client.access_key));
+    }
+    if place.starts_with('/') {
+        return client.request(method, place).body("");
+    }
+    let rights = policy_of(json!({"Effect": "Allow", "Action": "s3:*", "Resource": "*"}));
+    let trust = policy_of(json!({"Effect": "Allow", "Action": "sts:AssumeRole", "Principal": "*"}));
+    let mut parameters = vec![
+        ("RoleName", "worker"),
+        ("UserName", &scene.visitor.id),
+        ("PolicyName", "rights"),
+        ("PolicyDocument", if place == "UpdateAssumeRolePolicy" { &trust } else { &rights }),
+        ("AssumeRolePolicyDocument", &trust),
+        ("ThumbprintList", ""),
+        ("TagKeys.member.1", "team"),
+        ("Url", "https://login.example.com"),
+        ("OpenIDConnectProviderArn", "arn:aws:iam:::oidc-provider/login.example.com"),
+        ("ClientID", "app"),
+    ];
+    if place == "TagRole" {
+        parameters.extend([("Tags.member.1.Key", "team"), ("Tags.member.1.Value", "a")]);
+    }
+    action(client, place, if place.contains("Topic") { &[("Name", "topic")] } else { &parameters })
+}
+
+#[test]
+fn each_admin_route_lets_in_only_the_expected_callers() {
+    for_each_kind(|scene| {
+        scene.allow(&["s3:*"]);
+        scene.suspend_if_meant();
+        let (root, mut surprises) = (scene.server.root(), Vec::new());
+        for (method, place) in routes(&root) {
+            let is_expected = expected_of_route(&method, &place).contains(&scene.kind);
+            let reply = match scene.kind {
+                // Not even a system user's.
+                PresignedV2 => presigned_v2(request(scene, &root, &method, &place)),
+                _ => scene.signed(request(scene, &scene.client, &method, &place)),
+            }
+            .send();
+            if (reply.status == 403) == is_expected || reply.status >= 500 {
+                surprises.push(format!("{method} {place} got {} {}", reply.status, reply.code()));
+            }
+        }
+        surprises
+    });
+}
