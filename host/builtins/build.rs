@@ -32,7 +32,7 @@ fn main() -> Result<()> {
     fs::write(out.join("components.rs"), list + "]")?;
 
     let mut list = String::from("&[");
-    for source in ["sdk/Cargo.toml", "sdk/src", "sdk/templates", "wit"] {
+    for source in ["sdk/Cargo.toml", "sdk/entry", "sdk/src", "sdk/templates", "wit"] {
         list_sources(&root, &root.join(source), &mut list)?;
     }
     Ok(fs::write(out.join("sources.rs"), list + "]")?)
@@ -48,7 +48,7 @@ fn build(root: &Path, out: &Path, folders: &[PathBuf]) -> Result<()> {
     for folder in folders {
         arguments.push(format!("--package={}", name(folder)?).into());
     }
-    let modules = weirgate_pack::build_modules(root, &arguments)?;
+    let modules = weirgate_pack::build_modules(root, weirgate_pack::Target::Bare, &arguments)?;
 
     for folder in folders {
         let name = name(folder)?;

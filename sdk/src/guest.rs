@@ -3,6 +3,7 @@
 use crate::{Result, Router, host, log};
 
 /// Unlike the older copy in Rust's library, this one starts on the heap that the linker set aside.
+#[cfg(target_os = "unknown")]
 #[global_allocator]
 static ALLOCATOR: dlmalloc::GlobalDlmalloc = dlmalloc::GlobalDlmalloc;
 
@@ -12,5 +13,9 @@ pub fn serve(routes: fn() -> Router, request: host::call::Request, reply: host::
         let place = panic.location().map(|place| format!(" at {place}")).unwrap_or_default();
         log::error(format!("panic{place}: {}", panic.payload_as_str().unwrap_or("no message")));
     }));
-    routes().serve(request, &reply)
+    let outcome = routes().serve(request, &reply);
+    // The instance is dropped without an exit, which would have sent a line that has no end.
+    #[cfg(target_os = "wasi")]
+    std::io::Write::flush(&mut std::io::stdout()).ok();
+    outcome
 }

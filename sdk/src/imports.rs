@@ -112,7 +112,20 @@ pub mod limits {
     }
 }
 
-/// Storage quotas.
+/// Storage quotas. One that is enabled takes the values that were not set from the quota that was in force.
+///
+/// ```
+/// use weirgate_sdk::quotas::{self, QuotaScope};
+///
+/// # fn main() -> weirgate_sdk::Result<()> {
+/// let app = QuotaScope::User(weirgate_sdk::users::create_user(None, None)?.id());
+/// quotas::set_max_objects(&QuotaScope::DefaultUser, Some(100))?;
+/// quotas::enable_quota(&QuotaScope::DefaultUser, true)?;
+/// quotas::set_max_bytes(&app, Some(1 << 30))?;
+/// quotas::enable_quota(&app, true)?;
+/// assert_eq!(quotas::get_quota(&app)?.max_objects, Some(100));
+/// # Ok(()) }
+/// ```
 pub mod quotas {
     pub use crate::bindings::weirgate::plugin::quotas::{Quota, QuotaScope};
     pub use crate::host::quotas::{enable_quota, get_quota, set_max_bytes, set_max_objects};
@@ -192,7 +205,7 @@ pub mod log {
     levels!(debug Debug, info Info, warn Warn, error Error);
 }
 
-/// The gateway's clock. `std::time` has none inside a plugin.
+/// The gateway's clock. Unlike `std::time`, a test can set it.
 pub mod clock {
     pub use crate::host::clock::now;
 }

@@ -44,11 +44,29 @@ impl Txn {
         changes.truncate(LISTED);
         changes.extend((unlisted > 0).then(|| format!("further changes: {unlisted}")));
         changes.extend(counted.into_iter().map(|(what, count)| format!("{what}: {count}")));
-        if !changes.is_empty() {
-            let entry = Entry { id: self.engine.new_id().await?, time: self.engine.now(), actor, changes };
-            self.put(Key::new(Space::Audit).number(entry.id), &entry);
+        // No secret goes unnamed: what does not fit gets further entries.
+        let shown = std::mem::take(&mut self.secrets_shown);
+        let mut batches = Vec::from_iter(shown.chunks(LISTED).map(<[String]>::to_vec)).into_iter();
+        changes.extend(batches.next().unwrap_or_default());
+        for changes in [changes].into_iter().chain(batches).filter(|changes| !changes.is_empty()) {
+            let id = self.engine.new_id().await?;
+            let entry = Entry { id, time: self.engine.now(), actor: actor.clone(), changes };
+            self.put(Key::new(Space::Audit).number(id), &entry);
         }
         Ok(())
+    }
+
+    /// Tells the audit log that a secret of `owner`, such as `user app`, is about to be shown.
+    pub fn note_secret(&mut self, owner: &str, secret: &str) {
+        self.secrets_shown.push(format!("{owner}: {secret} shown"));
+    }
+
+    /// Commits the entry for the secrets that were noted, and nothing else. They may be shown only if it succeeds.
+    pub async fn audit_secrets_alone(self, actor: Actor) -> Result<()> {
+        let mut alone = self.engine.begin();
+        alone.secrets_shown = self.secrets_shown;
+        alone.audit(actor, None).await?;
+        alone.commit().await
     }
 
     /// Tells the audit log of a change that its records do not put into words.

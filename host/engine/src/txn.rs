@@ -23,6 +23,7 @@ pub struct Txn {
     checked: HashSet<Key>,
     /// For the audit log.
     pub(crate) notes: Vec<String>,
+    pub(crate) secrets_shown: Vec<String>,
     /// For the events and replicas of the objects that it changes.
     pub(crate) cause: Cause,
     /// The blob that the commit names. It is entered again in each attempt.
@@ -37,6 +38,7 @@ impl Engine {
             commit: Commit::default(),
             checked: HashSet::new(),
             notes: Vec::new(),
+            secrets_shown: Vec::new(),
             cause: Cause::default(),
             blob: None,
             attempts: 0,

@@ -114,6 +114,9 @@ impl Txn {
     /// Replaces a user who exists.
     pub async fn save_user(&mut self, mut user: User) -> Result<()> {
         let old = self.user(&user.id).await?.ok_or(Error::NoSuchUser)?;
+        if !user.is_in_charge() {
+            self.require_successor(&old).await?;
+        }
         user.limits_revision = old.limits_revision + u64::from(user.limits != old.limits);
         self.write_user(Some(&old), &user).await
     }
@@ -121,6 +124,7 @@ impl Txn {
     /// The user's keys stop working. Their buckets and usage stay.
     pub async fn delete_user(&mut self, id: &UserId) -> Result<()> {
         let old = self.user(id).await?.ok_or(Error::NoSuchUser)?;
+        self.require_successor(&old).await?;
         index_keys(&old).into_iter().for_each(|key| self.delete(key));
         self.delete(keys::user(id));
         self.delete(keys::mfa_tokens(id));
@@ -129,6 +133,9 @@ impl Txn {
 
     /// Deletes a user, and removes their linked buckets with all that they hold.
     pub async fn purge_user(&mut self, id: &UserId) -> Result<()> {
+        if let Some(user) = self.user(id).await? {
+            self.require_successor(&user).await?;
+        }
         // Checked, so that a bucket made meanwhile is not left behind.
         self.get::<Tally>(&keys::bucket_count(id)).await?;
         for owned in self.buckets_of(id, "", None, usize::MAX).await? {
@@ -136,6 +143,28 @@ impl Txn {
             self.remove_bucket(&bucket, true).await?;
         }
         self.delete_user(id).await
+    }
+
+    /// Refuses to let the last user who can administer the gateway go.
+    async fn require_successor(&mut self, leaving: &User) -> Result<()> {
+        if !leaving.is_in_charge() {
+            return Ok(());
+        }
+        let mut after = None;
+        loop {
+            let mut page = self.users(after.as_ref(), bounds::PAGE).await?;
+            for other in page.iter().filter(|other| other.is_in_charge() && other.id != leaving.id) {
+                // Read again with a check, so that two who remove each other at once cannot both succeed.
+                if self.user(&other.id).await?.is_some_and(|other| other.is_in_charge()) {
+                    return Ok(());
+                }
+            }
+            let Some(last) = page.pop() else {
+                let rule = "the last system user cannot be deleted, suspended, demoted or left without a key";
+                return Err(Invalid(rule.into()).into());
+            };
+            after = Some(last.id);
+        }
     }
 
     async fn user_by_index(&mut self, index: Key) -> Result<Option<Arc<User>>> {

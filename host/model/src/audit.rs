@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Bucket, Defaults, LimitClass, Limits, Quota, Record, Settings, Timestamp, User};
+use crate::{Bucket, Defaults, LimitClass, Limits, Partial, Quota, Record, Settings, Timestamp, User};
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Entry {
@@ -63,12 +63,13 @@ fn most(bound: Option<u64>) -> String {
 }
 
 fn quota(quota: Quota) -> Option<String> {
+    let quota = quota.shown();
     let (bytes, objects) = (most(quota.max_bytes), most(quota.max_objects));
     (quota != Quota::default()).then(|| format!("{}, {bytes} bytes, {objects} objects", state(quota.enabled)))
 }
 
 fn limits(limits: Option<Limits>) -> Option<String> {
-    let limits = limits?;
+    let limits = limits?.shown();
     let ops = LimitClass::ALL.map(|class| format!("{} {}", class.name(), limits.ops(class).0)).join(", ");
     Some(format!(
         "{}, per minute: {ops}, bytes out {}, bytes in {}",

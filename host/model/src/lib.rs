@@ -4,6 +4,7 @@
 //! so a field is only ever added, and marked with [`Since`].
 
 pub mod acl;
+pub mod amount;
 pub mod audit;
 pub mod bounds;
 mod bucket;
@@ -20,6 +21,7 @@ mod object;
 mod operation;
 pub mod outbox;
 mod overhead;
+mod partial;
 mod patience;
 mod quota;
 mod record;
@@ -46,6 +48,7 @@ pub use object::{
 };
 pub use operation::{Needs, Operation};
 pub use overhead::Overhead;
+pub use partial::Partial;
 pub use patience::Patience;
 pub use quota::{Bounds, Quota};
 pub use record::{FORMAT, Record, RecordError, Since, format_of};

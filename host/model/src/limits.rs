@@ -12,6 +12,11 @@ impl PerMinute {
     pub fn is_limited(self) -> bool {
         self != Self::UNLIMITED
     }
+
+    /// `None` is unlimited.
+    pub fn most(self) -> Option<u64> {
+        self.is_limited().then_some(self.0)
+    }
 }
 
 /// Each class has an allowance of its own.

@@ -103,6 +103,20 @@ impl Email {
         Ok(Self(address.into()))
     }
 
+    /// The stricter rule for an address that a user is given. Those that are stored or imported may break it.
+    pub fn check_form(&self) -> Result<(), Invalid> {
+        let is_label = |label: &str| {
+            let fits = |each: char| each.is_ascii_alphanumeric() || "-_".contains(each) || !each.is_ascii();
+            !label.is_empty() && label.chars().all(fits)
+        };
+        let is_address = self.split_once('@').is_some_and(|(mailbox, domain)| {
+            !mailbox.is_empty() && !mailbox.contains([',', ':', ';']) && domain.split('.').all(is_label)
+        });
+        Invalid::unless(is_address && !self.contains(char::is_whitespace), || {
+            format!("{:?} is not an email address, which looks like name@example.com", self.as_str())
+        })
+    }
+
     pub fn folded(&self) -> String {
         self.to_lowercase()
     }

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::iam::InlinePolicies;
 use crate::{
-    AccessKeyId, Email, Invalid, LimitClass, Limits, Quota, Record, Sealed, Timestamp, UserId, bounds,
+    AccessKeyId, Email, Invalid, LimitClass, Limits, Quota, Record, Sealed, Since, Timestamp, UserId, bounds,
 };
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -40,6 +40,9 @@ pub struct User {
     pub limits: Option<Limits>,
     /// Raised by the engine when `limits` change, which resets the limiter on every gateway.
     pub limits_revision: u64,
+    /// Labels that only one plugin sees, by its name and then by theirs.
+    #[serde(with = "Since::<2>")]
+    pub private_labels: BTreeMap<String, BTreeMap<String, String>>,
 }
 
 impl Record for User {}
@@ -69,6 +72,7 @@ impl User {
             limits: None,
             // Above that of any earlier user of this id.
             limits_revision: created.micros(),
+            private_labels: BTreeMap::new(),
         }
     }
 
@@ -78,6 +82,16 @@ impl User {
 
     pub fn subuser(&self, name: &str) -> Option<&Subuser> {
         self.subusers.iter().find(|subuser| subuser.name == name)
+    }
+
+    /// The address that the user has may always be given again, whatever its form.
+    pub fn set_email(&mut self, address: Option<&str>) -> Result<(), Invalid> {
+        let email = address.map(Email::new).transpose()?;
+        if email.as_ref().map(Email::folded) != self.email.as_ref().map(Email::folded) {
+            email.iter().try_for_each(Email::check_form)?;
+        }
+        self.email = email;
+        Ok(())
     }
 
     /// Whether they can administer the gateway.
@@ -92,8 +106,9 @@ impl User {
         if !self.display_name.is_empty() {
             Invalid::unless_name("a display name", &self.display_name, bounds::DISPLAY_NAME_BYTES)?;
         }
+        let labels = || self.labels.iter().chain(self.private_labels.values().flatten());
         let counts =
-            [self.keys.len(), self.accounts.len(), self.subusers.len(), self.caps.len(), self.labels.len()];
+            [self.keys.len(), self.accounts.len(), self.subusers.len(), self.caps.len(), labels().count()];
         Invalid::unless(counts.iter().all(|count| *count <= bounds::USER_ENTRIES), || {
             format!(
                 "a user has at most {} each of keys, accounts, subusers, caps and labels",
@@ -101,14 +116,16 @@ impl User {
             )
         })?;
         let subusers = self.subusers.iter().map(|subuser| &subuser.name);
-        for name in self.accounts.iter().chain(subusers).chain(self.caps.keys()).chain(self.labels.keys()) {
+        for name in
+            self.accounts.iter().chain(subusers).chain(self.caps.keys()).chain(labels().map(|(name, _)| name))
+        {
             Invalid::unless_name(
                 "the name of an account, subuser, cap or label",
                 name,
                 bounds::USER_ID_BYTES,
             )?;
         }
-        for value in self.labels.values() {
+        for (_, value) in labels() {
             Invalid::unless_name("a label", value, bounds::DISPLAY_NAME_BYTES)?;
         }
         let mut seen = BTreeSet::new();

@@ -7,7 +7,23 @@ use std::process::{Command, Stdio};
 use anyhow::{Context, Result, bail, ensure};
 use serde_json::Value;
 
-const TARGET: &str = "wasm32-unknown-unknown";
+/// What Rust code is compiled for.
+#[derive(Clone, Copy)]
+pub enum Target {
+    /// Makes a module with no clock, randomness or output, for [`componentize`]. The built-ins need no more.
+    Bare,
+    /// Makes a component whose standard library uses WASI.
+    Wasi,
+}
+
+impl Target {
+    fn name(self) -> &'static str {
+        match self {
+            Self::Bare => "wasm32-unknown-unknown",
+            Self::Wasi => "wasm32-wasip2",
+        }
+    }
+}
 
 /// Small enough for the gateway to keep resident between calls. Rust's default is four times as much.
 const STACK_BYTES: usize = 256 * 1024;
@@ -19,17 +35,17 @@ const HEAP_BYTES: usize = 256 * 1024;
 const OUTER_BUILD: &[&str] =
     &["CARGO_BUILD_TARGET", "CLIPPY_ARGS", "RUSTC_WORKSPACE_WRAPPER", "RUSTC_WRAPPER", "RUSTFLAGS"];
 
-/// Runs `cargo build` for WebAssembly in `project`, and returns the modules that it made.
-pub fn build_modules(project: &Path, arguments: &[OsString]) -> Result<Vec<PathBuf>> {
-    ensure_target(project)?;
+/// Runs `cargo build` for WebAssembly in `project`, and returns the files that it made.
+pub fn build_modules(project: &Path, target: Target, arguments: &[OsString]) -> Result<Vec<PathBuf>> {
+    ensure_target(project, target.name())?;
     let mut cargo = Command::new(env::var_os("CARGO").unwrap_or_else(|| "cargo".into()));
     for name in OUTER_BUILD {
         cargo.env_remove(name);
     }
     let mut build = cargo
         .current_dir(project)
-        .env("CARGO_ENCODED_RUSTFLAGS", compiler_flags().join("\x1f"))
-        .args(["build", "--target", TARGET, "--message-format", "json-render-diagnostics"])
+        .env("CARGO_ENCODED_RUSTFLAGS", compiler_flags(target).join("\x1f"))
+        .args(["build", "--target", target.name(), "--message-format", "json-render-diagnostics"])
         .args(arguments)
         .stdout(Stdio::piped())
         .spawn()
@@ -50,11 +66,11 @@ pub fn componentize(module: &[u8]) -> Result<Vec<u8>> {
     wit_component::ComponentEncoder::default().validate(true).module(module)?.encode()
 }
 
-fn compiler_flags() -> Vec<String> {
-    let mut flags = vec![
-        format!("-Clink-arg=-zstack-size={STACK_BYTES}"),
-        format!("-Clink-arg=--initial-heap={HEAP_BYTES}"),
-    ];
+fn compiler_flags(target: Target) -> Vec<String> {
+    let mut flags = vec![format!("-Clink-arg=-zstack-size={STACK_BYTES}")];
+    if matches!(target, Target::Bare) {
+        flags.push(format!("-Clink-arg=--initial-heap={HEAP_BYTES}"));
+    }
     // Panic messages name source files. Keep the builder's own folders out of the component.
     let cargo_home =
         env::var_os("CARGO_HOME").map(PathBuf::from).or(env::home_dir().map(|home| home.join(".cargo")));
@@ -66,10 +82,10 @@ fn compiler_flags() -> Vec<String> {
     flags
 }
 
-fn ensure_target(project: &Path) -> Result<()> {
+fn ensure_target(project: &Path, target: &str) -> Result<()> {
     let libraries = Command::new(env::var_os("RUSTC").unwrap_or_else(|| "rustc".into()))
         .current_dir(project)
-        .args(["--print", "target-libdir", "--target", TARGET])
+        .args(["--print", "target-libdir", "--target", target])
         .output()
         .context("Could not run rustc. Install Rust from https://rustup.rs")?;
     let libraries = PathBuf::from(String::from_utf8_lossy(&libraries.stdout).trim());
@@ -78,11 +94,11 @@ fn ensure_target(project: &Path) -> Result<()> {
     }
     let added = Command::new("rustup")
         .current_dir(project)
-        .args(["target", "add", TARGET])
+        .args(["target", "add", target])
         .stdout(Stdio::null())
         .status();
     if !added.is_ok_and(|status| status.success()) {
-        bail!("Plugins need Rust's {TARGET} target. Run `rustup target add {TARGET}`, then try again");
+        bail!("Plugins need Rust's {target} target. Run `rustup target add {target}`, then try again");
     }
     Ok(())
 }

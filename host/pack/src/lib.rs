@@ -4,5 +4,5 @@
 mod cargo;
 mod sections;
 
-pub use cargo::{build_modules, componentize};
+pub use cargo::{Target, build_modules, componentize};
 pub use sections::{Parts, Unreadable, attach_manifest, split};

@@ -3,6 +3,8 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
+use weirgate_model::amount;
+
 use crate::{Failure, Result};
 
 const KIB: u64 = 1 << 10;
@@ -15,29 +17,29 @@ pub(crate) const MEMORY_BUDGET: u64 = 2 * GIB;
 /// The operator's changes to a plugin's limits, by name.
 pub(crate) type Overrides = BTreeMap<String, u64>;
 
-/// The ways to write a quantity, largest first.
-type Units = &'static [(&'static str, u64)];
-
-const BYTES: Units =
-    &[("GiB", GIB), ("MiB", MIB), ("KiB", KIB), ("B", 1), ("GB", GIB), ("MB", MIB), ("KB", KIB), ("", 1)];
-const MILLISECONDS: Units = &[("s", 1000), ("ms", 1)];
-const COUNT: Units = &[("", 1)];
+enum Kind {
+    Bytes,
+    Milliseconds,
+    Count,
+}
 
 struct Bound {
     name: &'static str,
-    units: Units,
+    kind: Kind,
     default: u64,
     least: u64,
     most: u64,
 }
 
-const MEMORY: Bound = Bound { name: "memory", units: BYTES, default: 64 * MIB, least: MIB, most: GIB };
-const CPU: Bound = Bound { name: "cpu", units: MILLISECONDS, default: 5_000, least: 10, most: 600_000 };
-const TIME: Bound = Bound { name: "time", units: MILLISECONDS, default: 30_000, least: 10, most: 600_000 };
-const CONCURRENCY: Bound = Bound { name: "concurrency", units: COUNT, default: 8, least: 1, most: 32 };
-const RESPONSE: Bound = Bound { name: "response", units: BYTES, default: 128 * MIB, least: 0, most: GIB };
-const STORAGE: Bound = Bound { name: "storage", units: BYTES, default: 16 * MIB, least: 0, most: GIB };
-const LOG: Bound = Bound { name: "log", units: BYTES, default: 256 * KIB, least: 0, most: 64 * MIB };
+const MEMORY: Bound = Bound { name: "memory", kind: Kind::Bytes, default: 64 * MIB, least: MIB, most: GIB };
+const CPU: Bound = Bound { name: "cpu", kind: Kind::Milliseconds, default: 5_000, least: 10, most: 600_000 };
+const TIME: Bound =
+    Bound { name: "time", kind: Kind::Milliseconds, default: 30_000, least: 10, most: 600_000 };
+const CONCURRENCY: Bound = Bound { name: "concurrency", kind: Kind::Count, default: 8, least: 1, most: 32 };
+const RESPONSE: Bound =
+    Bound { name: "response", kind: Kind::Bytes, default: 128 * MIB, least: 0, most: GIB };
+const STORAGE: Bound = Bound { name: "storage", kind: Kind::Bytes, default: 16 * MIB, least: 0, most: GIB };
+const LOG: Bound = Bound { name: "log", kind: Kind::Bytes, default: 256 * KIB, least: 0, most: 64 * MIB };
 const ALL: [&Bound; 7] = [&MEMORY, &CPU, &TIME, &CONCURRENCY, &RESPONSE, &STORAGE, &LOG];
 
 impl Bound {
@@ -45,21 +47,34 @@ impl Bound {
         overrides.get(self.name).copied().unwrap_or(self.default)
     }
 
-    fn parse(&self, text: &str) -> Option<u64> {
-        let text = text.trim();
-        let (digits, unit) =
-            text.split_at(text.find(|letter: char| !letter.is_ascii_digit()).unwrap_or(text.len()));
-        let (_, size) = self.units.iter().find(|(name, _)| name.eq_ignore_ascii_case(unit.trim()))?;
-        digits
-            .parse::<u64>()
-            .ok()?
-            .checked_mul(*size)
-            .filter(|value| (self.least..=self.most).contains(value))
+    /// The error is the end of a sentence.
+    fn parse(&self, text: &str) -> Result<u64, String> {
+        let value = match self.kind {
+            Kind::Bytes => amount::size(text)?.0,
+            Kind::Milliseconds => milliseconds(text),
+            Kind::Count => text.trim().parse().ok(),
+        };
+        value.filter(|value| (self.least..=self.most).contains(value)).ok_or_else(|| {
+            let [least, most, default] = [self.least, self.most, self.default].map(|value| self.show(value));
+            format!("it runs from {least} to {most}, written like {default}")
+        })
     }
 
     fn show(&self, value: u64) -> String {
-        let unit = self.units.iter().find(|(_, size)| value >= *size && value.is_multiple_of(*size));
-        unit.map_or_else(|| value.to_string(), |(name, size)| format!("{}{name}", value / size))
+        match self.kind {
+            Kind::Bytes => amount::show_size(Some(value)).replace(' ', ""),
+            Kind::Milliseconds if value.is_multiple_of(1000) => format!("{}s", value / 1000),
+            Kind::Milliseconds => format!("{value}ms"),
+            Kind::Count => value.to_string(),
+        }
+    }
+}
+
+fn milliseconds(text: &str) -> Option<u64> {
+    let text = text.trim().to_ascii_lowercase();
+    match text.strip_suffix("ms") {
+        Some(number) => number.trim().parse().ok(),
+        None => text.strip_suffix('s')?.trim().parse::<u64>().ok()?.checked_mul(1000),
     }
 }
 
@@ -113,13 +128,9 @@ pub(crate) fn change(overrides: &mut Overrides, changes: &BTreeMap<String, Optio
             overrides.remove(name);
             continue;
         };
-        let value = bound.parse(text).ok_or_else(|| {
-            let [least, most, default] =
-                [bound.least, bound.most, bound.default].map(|value| bound.show(value));
-            Failure::invalid(format!(
-                "The limit {name} cannot be {text:?}. It runs from {least} to {most}, written like {default}."
-            ))
-        })?;
+        let value = bound
+            .parse(text)
+            .map_err(|why| Failure::invalid(format!("The limit {name} cannot be {text:?}: {why}.")))?;
         overrides.insert(name.clone(), value);
     }
     if MEMORY.value(overrides) * CONCURRENCY.value(overrides) > MEMORY_BUDGET / 2 {

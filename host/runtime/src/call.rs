@@ -126,7 +126,16 @@ impl Call {
         }
     }
 
+    /// A call that commits nothing can still pass on a secret, so it leaves an audit entry for those alone.
     async fn run(&self) -> Result<Draft> {
+        let outcome = self.transact().await;
+        let mut txn = self.shared.engine.begin();
+        self.transcript.note_disclosures(&mut txn);
+        txn.audit_secrets_alone(self.actor()).await?;
+        outcome
+    }
+
+    async fn transact(&self) -> Result<Draft> {
         self.plugin.load(&self.shared).await.map_err(|why| {
             self.transcript.report(&why.message);
             Failure::internal("The plugin could not be loaded. `weirgate plugin log` shows why.")
@@ -143,10 +152,19 @@ impl Call {
             if reply.status.as_u16() >= 400 {
                 return Ok(reply);
             }
+            let is_change = txn.has_writes();
+            if is_change {
+                self.transcript.note_disclosures(&mut txn);
+            }
             txn.audit(self.actor(), None).await?;
             // No deadline applies to the commit, so that its outcome is always known.
             match txn.commit().await {
-                Ok(()) => return Ok(reply),
+                Ok(()) => {
+                    if is_change {
+                        self.transcript.forget_disclosures();
+                    }
+                    return Ok(reply);
+                }
                 Err(weirgate_engine::Error::Conflict) if !reached_outside => {}
                 Err(error) => return Err(error.into()),
             }

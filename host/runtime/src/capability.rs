@@ -120,7 +120,7 @@ impl Capability {
         }
     }
 
-    fn covers(&self, wanted: &Self) -> bool {
+    pub(crate) fn covers(&self, wanted: &Self) -> bool {
         match (self, wanted) {
             (Self::Http { host, port: None }, Self::Http { host: wanted, .. }) => host == wanted,
             _ => self == wanted,

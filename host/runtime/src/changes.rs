@@ -8,22 +8,46 @@ use weirgate_model::bounds::plugin::{CONFIG_BYTES, CONFIG_NAME_BYTES};
 
 use crate::manifest::PluginName;
 use crate::records::{PluginRecord, State};
-use crate::status::PluginStatus;
+use crate::review::Review;
+use crate::status::{PluginStatus, Swap};
 use crate::switch::{Edit, Operator};
-use crate::{Failure, Plugins, Result, bounds};
+use crate::{Failure, InstallOptions, Plugins, Result, bounds};
+
+/// Stands for a setting's value, which may be a secret.
+pub(crate) const HIDDEN: &str = "(hidden)";
 
 /// Values to set by name. None forgets one.
 pub type Settings = BTreeMap<String, Option<String>>;
 
 impl Plugins {
     /// Undoes the last install, removal or restoration, with the grant that went with it.
-    pub async fn rollback(&self, name: PluginName, by: Operator) -> Result<PluginStatus> {
-        let has_built_in = self.0.built_ins.contains_key(&name);
-        let pop = move |record: &mut PluginRecord| match record.states.pop() {
-            Some(_) if has_built_in || !record.states.is_empty() => Ok(true),
-            _ => Err(Failure::invalid(format!("{} has no earlier version to go back to.", record.name))),
+    pub async fn rollback(&self, name: PluginName, confirmed: bool, by: Operator) -> Result<Swap> {
+        let review = self.preview_rollback(&name)?;
+        let (plugins, operator) = (self.clone(), by.clone());
+        let edit = move |record: &mut PluginRecord| {
+            plugins.step_back(record)?.require_consent(record, confirmed, &operator).map(|()| true)
         };
-        self.change_known(name, "rollback", by, pop).await
+        Ok(Swap { plugin: self.change_known(name, "rollback", by, edit).await?, review })
+    }
+
+    /// What a rollback would carry over and widen.
+    pub fn preview_rollback(&self, name: &PluginName) -> Result<Review> {
+        self.step_back(&mut self.get(name)?.record.clone())
+    }
+
+    fn step_back(&self, record: &mut PluginRecord) -> Result<Review> {
+        let before = record.clone();
+        let has_built_in = self.0.built_ins.contains_key(&record.name);
+        let Some(undone) = record.states.pop().filter(|_| has_built_in || !record.states.is_empty()) else {
+            return Err(Failure::invalid(format!("{} has no earlier version to go back to.", record.name)));
+        };
+        // Only an install gives back the right to act as the system.
+        if undone.version.is_some_and(|version| !version.grant.as_system) {
+            for version in record.states.iter_mut().filter_map(|state| state.version.as_mut()) {
+                version.grant.as_system = false;
+            }
+        }
+        self.review(&before, record, &InstallOptions::default())
     }
 
     /// An override gives way to its built-in. Any other plugin stops serving, and keeps its data.
@@ -90,6 +114,11 @@ fn merge_config(json: &str, changes: Settings) -> Result<String> {
     for (name, value) in changes {
         weirgate_model::Invalid::unless_name("a setting's name", &name, CONFIG_NAME_BYTES)?;
         match value {
+            Some(value) if value == HIDDEN => {
+                return Err(Failure::invalid(format!(
+                    "Leave {name} out to keep its value, or give the real one."
+                )));
+            }
             Some(value) => config.insert(name, value),
             None => config.remove(&name),
         };

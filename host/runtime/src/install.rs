@@ -4,11 +4,13 @@ use bytes::Bytes;
 use weirgate_model::bounds::plugin::INSTALLED;
 
 use crate::capability::{Capability, Grant};
+use crate::manifest::PluginName;
 use crate::package::{Package, refusal};
 use crate::plugin::Plugin;
 use crate::records::{PluginRecord, State, Version};
+use crate::review::Review;
 use crate::sandbox::Loaded;
-use crate::status::PluginStatus;
+use crate::status::Swap;
 use crate::switch::{Operator, Upload};
 use crate::{Failure, Plugins, Result};
 
@@ -17,10 +19,12 @@ pub struct InstallOptions {
     pub allow: Vec<Capability>,
     /// None keeps what the running version has.
     pub as_system: Option<bool>,
+    /// The operator agrees to what the [`Review`] lists as widened.
+    pub confirmed: bool,
 }
 
 impl Plugins {
-    pub async fn install(&self, file: Bytes, options: InstallOptions, by: Operator) -> Result<PluginStatus> {
+    pub async fn install(&self, file: Bytes, options: InstallOptions, by: Operator) -> Result<Swap> {
         let read = move || {
             Ok::<_, Failure>((
                 Package::read(&file)?,
@@ -31,26 +35,65 @@ impl Plugins {
         let name = package.manifest.name.clone();
 
         // Say what is wrong now, and not after the compiler's many seconds.
-        let known = self.get(&name).ok();
-        let mut draft =
-            known.as_ref().map_or_else(|| PluginRecord::new(name.clone()), |known| known.record.clone());
+        let before = self.record_or_new(&name);
+        let mut draft = before.clone();
         if !enter_version(&mut draft, &package, &options, &by)? && by == Operator::Folder {
-            return self.status(&name);
+            return Ok(Swap { plugin: self.status(&name)?, review: Review::default() });
         }
-        if known.is_none() && self.0.table.load().plugins.len() >= INSTALLED {
+        if self.get(&name).is_err() && self.0.table.load().plugins.len() >= INSTALLED {
             return Err(Failure::new(
                 "too-many-plugins",
                 format!("A gateway has {INSTALLED} plugins at most. Purge one."),
             ));
         }
-        self.0.table.load().check_free(&Plugin::from_record(&self.0, draft, None)?)?;
+        self.0.table.load().check_free(&Plugin::from_record(&self.0, draft.clone(), None)?)?;
+        let review = self.approve(&before, &draft, &options, &by)?;
 
         let upload = Upload { loaded: self.compile(&package, &code).await?, code };
-        let operator = by.clone();
-        self.change(name, "install", by, Some(upload), move |record| {
-            enter_version(record, &package, &options, &operator)
-        })
-        .await
+        let (plugins, operator) = (self.clone(), by.clone());
+        let edit = move |record: &mut PluginRecord| {
+            // Another change may have come first while this one compiled.
+            let before = record.clone();
+            let is_new = enter_version(record, &package, &options, &operator)?;
+            plugins.approve(&before, record, &options, &operator).map(|_| is_new)
+        };
+        Ok(Swap { plugin: self.change(name, "install", by, Some(upload), edit).await?, review })
+    }
+
+    /// What installing `package` would carry over and widen, if all that it asks for were allowed.
+    pub fn preview_install(&self, package: &Package) -> Result<Review> {
+        let allow = package.manifest.capabilities.iter().cloned().collect();
+        let options = InstallOptions { allow, as_system: Some(false), confirmed: false };
+        let before = self.record_or_new(&package.manifest.name);
+        let mut draft = before.clone();
+        let grant = Grant { capabilities: package.manifest.capabilities.clone(), as_system: false };
+        draft.enter(State { version: Some(Version::new(package, grant)?), removed: false });
+        self.review(&before, &draft, &options)
+    }
+
+    fn record_or_new(&self, name: &PluginName) -> PluginRecord {
+        self.get(name).map_or_else(|_| PluginRecord::new(name.clone()), |known| known.record.clone())
+    }
+
+    fn approve(
+        &self,
+        before: &PluginRecord,
+        after: &PluginRecord,
+        options: &InstallOptions,
+        by: &Operator,
+    ) -> Result<Review> {
+        let review = self.review(before, after, options)?;
+        let acts_as_system = after.state().version.is_some_and(|version| version.grant.as_system);
+        if acts_as_system && options.as_system.is_none() && !review.widened.is_empty() {
+            let message = format!(
+                "This version of {} {}. So it does not go on acting as the system unasked: add --as-system or \
+                 --as-caller.",
+                after.name,
+                review.widened.join("; ")
+            );
+            return Err(Failure::new("invalid-grant", message));
+        }
+        review.require_consent(after, options.confirmed, by).map(|()| review)
     }
 
     async fn compile(&self, package: &Package, code: &[u8]) -> Result<Loaded> {
@@ -97,6 +140,16 @@ fn grant_for(
     let missing: Vec<String> =
         asked.iter().filter(|wanted| !allowed.allows(wanted)).map(ToString::to_string).collect();
     if missing.is_empty() {
+        if let Some(idle) =
+            options.allow.iter().find(|given| !asked.iter().any(|wanted| given.covers(wanted)))
+        {
+            let message = format!(
+                "{} does not ask for {idle}, so allowing it grants nothing. Leave it out, or add it to the \
+                 capabilities in plugin.json.",
+                record.name
+            );
+            return Err(Failure::new("invalid-grant", message));
+        }
         return Ok(Grant {
             capabilities: asked.clone(),
             as_system: options.as_system.unwrap_or(allowed.as_system),

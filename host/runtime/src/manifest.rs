@@ -30,6 +30,12 @@ pub struct Manifest {
     pub errors: ErrorFormat,
     #[serde(default)]
     pub metered: Metered,
+    /// The query parameters that it reads on its paths. No other plugin can claim one as a subresource there.
+    #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
+    pub parameters: BTreeSet<String>,
+    /// The labels of users that are the plugin's alone. All others are shared.
+    #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
+    pub private_labels: BTreeSet<String>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]

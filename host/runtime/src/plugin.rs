@@ -1,6 +1,6 @@
 //! One version of a plugin, with everything that a call to it needs.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
@@ -28,6 +28,8 @@ pub(crate) struct Plugin {
     pub removed: bool,
     /// The component, if it is the one in the binary.
     pub built_in: Option<&'static [u8]>,
+    /// The places of the built-in that has its name.
+    pub standard_places: BTreeSet<Place>,
     pub gate: Arc<Gate>,
     pub life: Arc<Life>,
     /// Loaded on first use.
@@ -60,6 +62,7 @@ impl Plugin {
             Some(sealed) => serde_json::from_str(shared.engine.reveal(sealed)?.expose())?,
             None => BTreeMap::new(),
         };
+        let namesake = shared.built_ins.get(&record.name).map(|(package, _)| &package.manifest.routes);
         let bounds = Bounds::with(&record.limits);
         let gate =
             previous.map(|previous| previous.gate.clone()).filter(|gate| gate.width == bounds.concurrency);
@@ -74,6 +77,7 @@ impl Plugin {
             life: previous.map_or_else(new_life, |previous| previous.life.clone()),
             code: same_code.map(|previous| previous.code.clone()).unwrap_or_default(),
             removed: state.removed,
+            standard_places: namesake.into_iter().flatten().map(RouteSpec::place).collect(),
             package,
             grant,
             bounds,

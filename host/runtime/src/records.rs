@@ -43,7 +43,7 @@ pub struct State {
 
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
 pub struct Version {
-    digest: String,
+    pub digest: String,
     pub code_digest: String,
     interface: String,
     /// JSON, which has a format number of its own.

@@ -8,7 +8,9 @@ use arc_swap::ArcSwap;
 use tokio::sync::Mutex;
 use weirgate_delivery::Reach;
 use weirgate_engine::{Engine, Key, Space};
+use weirgate_model::audit::Actor;
 
+use crate::changes::HIDDEN;
 use crate::logbook::LogLine;
 use crate::manifest::PluginName;
 use crate::package::Package;
@@ -98,8 +100,20 @@ impl Plugins {
         Ok(self.get(name)?.status(&self.0))
     }
 
+    /// The plugin's settings, with their values hidden.
     pub fn config(&self, name: &PluginName) -> Result<BTreeMap<String, String>> {
-        Ok(self.get(name)?.config.clone())
+        Ok(self.get(name)?.config.keys().map(|key| (key.clone(), HIDDEN.to_owned())).collect())
+    }
+
+    /// The same with their values, once the audit log says that `viewer` saw them.
+    pub async fn reveal_config(&self, name: &PluginName, viewer: Actor) -> Result<BTreeMap<String, String>> {
+        let (plugin, mut txn) = (self.get(name)?, self.0.engine.begin());
+        for key in plugin.config.keys() {
+            txn.note_secret(&format!("plugin {name}"), &format!("setting {key}"));
+        }
+        let Actor { user, access_key, request_id, .. } = viewer;
+        txn.audit_secrets_alone(Actor { user, access_key, request_id, ..plugin.as_actor() }).await?;
+        Ok(plugin.config.clone())
     }
 
     /// The lines that this gateway still holds, from the one after number `after`.

@@ -87,6 +87,12 @@ impl RouteSpec {
     }
 }
 
+impl fmt::Display for RouteSpec {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(out, "{} {} ({})", self.methods.join(" "), self.place(), self.access)
+    }
+}
+
 fn is_word(word: &str) -> bool {
     (1..=ROUTE_BYTES).contains(&word.len())
         && word.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_".contains(&byte))
@@ -142,6 +148,14 @@ pub enum Access {
     /// Any user. The plugin then reaches only what is that user's own.
     User,
     Public,
+}
+
+impl Access {
+    /// Whether everyone whom `other` admits is admitted by this too.
+    pub(crate) fn covers(&self, other: &Self) -> bool {
+        self == other
+            || matches!((self, other), (Self::Public, _) | (_, Self::System) | (Self::User, Self::Cap { .. }))
+    }
 }
 
 impl TryFrom<String> for Access {

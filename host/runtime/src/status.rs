@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::capability::Capability;
 use crate::manifest::PluginName;
+use crate::review::Review;
 use crate::route::RouteSpec;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -30,6 +31,15 @@ pub struct PluginStatus {
     pub running: usize,
     pub waiting: usize,
     pub log_lines_dropped: u64,
+}
+
+/// What serves after an install or a rollback, and how it differs from what served before.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Swap {
+    #[serde(flatten)]
+    pub plugin: PluginStatus,
+    #[serde(flatten)]
+    pub review: Review,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]

@@ -13,7 +13,7 @@ use crate::records::{self, PluginRecord, State};
 use crate::sandbox::Loaded;
 use crate::status::{HistoryEntry, PluginStatus};
 use crate::table::Table;
-use crate::{Plugins, Result};
+use crate::{Plugins, Result, bounds};
 
 const PURGE_BATCH: usize = 1000;
 
@@ -76,7 +76,8 @@ impl Plugins {
         if !edit(&mut record)? {
             return Ok(());
         }
-        let mut plugin = Plugin::from_record(&self.0, record, self.get(name).ok().as_deref())?;
+        let previous = self.get(name).ok();
+        let mut plugin = Plugin::from_record(&self.0, record, previous.as_deref())?;
         let code = upload.map(|Upload { code, loaded }| {
             plugin.code = Arc::new(loaded.into());
             code
@@ -96,6 +97,10 @@ impl Plugins {
         if !plugin.removed && plugin.record.state() != state_before {
             self.0.table.load().check_free(&plugin)?;
             self.try_out(&plugin).await?;
+            txn.note(describe_grant(&plugin));
+        }
+        if let Some(previous) = &previous {
+            describe_settings(previous, &plugin).into_iter().for_each(|change| txn.note(change));
         }
         plugin.record.save(&mut txn, &code_before, code.as_deref()).await?;
         txn.audit(
@@ -123,6 +128,7 @@ impl Plugins {
             batch.into_iter().for_each(|(key, ())| txn.delete(key));
             txn.commit().await?;
         }
+        self.erase_private_labels(&plugin).await?;
 
         let mut txn = self.begin_if_unchanged(&plugin).await?;
         for digest in plugin.record.code_digests() {
@@ -147,6 +153,23 @@ impl Plugins {
         Ok(())
     }
 
+    async fn erase_private_labels(&self, plugin: &Plugin) -> Result<()> {
+        let (name, mut after) = (plugin.name().as_str(), None);
+        loop {
+            let mut txn = self.begin_if_unchanged(plugin).await?;
+            let mut page = txn.users(after.as_ref(), PURGE_BATCH).await?;
+            for listed in page.iter().filter(|user| user.private_labels.contains_key(name)) {
+                if let Some(mut user) = txn.user(&listed.id).await?.map(Arc::unwrap_or_clone) {
+                    user.private_labels.remove(name);
+                    txn.save_user(user).await?;
+                }
+            }
+            txn.commit().await?;
+            let Some(last) = page.pop() else { return Ok(()) };
+            after = Some(last.id);
+        }
+    }
+
     /// A transaction that fails if another gateway has changed the plugin, or does before the commit.
     async fn begin_if_unchanged(&self, plugin: &Plugin) -> Result<weirgate_engine::Txn> {
         let mut txn = self.0.engine.begin();
@@ -165,4 +188,30 @@ impl Plugins {
         };
         self.0.table.store(Arc::new(Table::of(plugins)));
     }
+}
+
+/// All that the plugin may do, and for whom, in the audit log's words.
+fn describe_grant(plugin: &Plugin) -> String {
+    let list = |items: Vec<String>| if items.is_empty() { "none".to_owned() } else { items.join(", ") };
+    format!(
+        "plugin {} granted: capabilities = {}; as system = {}; routes = {}",
+        plugin.name(),
+        list(plugin.grant.capabilities.iter().map(ToString::to_string).collect()),
+        plugin.grant.as_system,
+        list(plugin.package.manifest.routes.iter().map(ToString::to_string).collect()),
+    )
+}
+
+/// The settings that differ, without their values, and the limits that do.
+fn describe_settings(old: &Plugin, new: &Plugin) -> Vec<String> {
+    let set = new.config.iter().filter(|(key, value)| old.config.get(*key) != Some(value));
+    let removed = old.config.keys().filter(|key| !new.config.contains_key(*key));
+    let before = bounds::describe(&old.record.limits);
+    let limits =
+        bounds::describe(&new.record.limits).into_iter().filter(|(key, value)| before[key] != *value);
+    set.map(|(key, _)| format!("setting {key} set"))
+        .chain(removed.map(|key| format!("setting {key} removed")))
+        .chain(limits.map(|(key, value)| format!("limit {key} = {value}")))
+        .map(|change| format!("plugin {}: {change}", new.name()))
+        .collect()
 }

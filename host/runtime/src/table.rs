@@ -77,13 +77,27 @@ impl Table {
     /// operator's. Then the operator's plugin keeps it.
     ///
     /// A removed plugin keeps the places that nobody else wants, to answer 501. Otherwise
-    /// `DELETE /bucket?gone` could be taken for `DELETE /bucket`.
+    /// `DELETE /bucket?gone` could be taken for `DELETE /bucket`. It gives back those that
+    /// took requests from another plugin.
     pub fn of(plugins: BTreeMap<PluginName, Arc<Plugin>>) -> Self {
         let mut by_precedence: Vec<_> = plugins.values().collect();
         by_precedence.sort_by_key(|plugin| (plugin.removed, plugin.built_in.is_some()));
         let mut claims: BTreeMap<Place, Arc<Plugin>> = BTreeMap::new();
         for plugin in by_precedence {
+            let rivals = || rivals_in(&plugins, plugin);
             for place in plugin.places() {
+                let must_yield = |rival: &Arc<Plugin>| {
+                    rival.reads_as_parameter(&place) || (plugin.removed && rival.may_lose_requests_to(&place))
+                };
+                if !plugin.standard_places.contains(&place) && rivals().any(must_yield) {
+                    if !plugin.removed {
+                        tracing::warn!(
+                            "{} does not get {place}, which is another plugin's parameter",
+                            plugin.name()
+                        );
+                    }
+                    continue;
+                }
                 let holder = claims.entry(place.clone()).or_insert_with(|| plugin.clone());
                 if holder.name() != plugin.name() && !plugin.removed {
                     tracing::warn!(
@@ -109,9 +123,26 @@ impl Table {
         table
     }
 
+    /// The other plugins that serve.
+    pub fn rivals<'a>(&'a self, plugin: &'a Plugin) -> impl Iterator<Item = &'a Arc<Plugin>> {
+        rivals_in(&self.plugins, plugin)
+    }
+
     /// Refuses a plugin that wants a place which another one serves.
     pub fn check_free(&self, newcomer: &Plugin) -> Result<()> {
-        for rival in self.plugins.values().filter(|rival| !rival.removed && rival.name() != newcomer.name()) {
+        for rival in self.rivals(newcomer) {
+            let clash = |reader: &Plugin, claimant: &Plugin| {
+                let place = claimant.own_places().find(|place| reader.reads_as_parameter(place))?;
+                let (claimant, reader) = (claimant.name(), reader.name());
+                Some(format!(
+                    "{claimant} claims {place}, which is a parameter of {reader}. Use another name."
+                ))
+            };
+            // A built-in can always come back: the table then passes over the other's claim.
+            let reverse = || clash(newcomer, rival).filter(|_| newcomer.built_in.is_none());
+            if let Some(message) = clash(rival, newcomer).or_else(reverse) {
+                return Err(Failure::new("route-exists", message));
+            }
             if let Some(place) = newcomer.places().find(|place| rival.places().any(|held| held == *place)) {
                 let message = format!(
                     "The plugin {} already serves {place}. Remove it, or choose another route.",
@@ -140,8 +171,22 @@ impl Table {
             return by_path;
         }
         let routes = if address.has_bucket { &self.on_bucket } else { &self.on_service };
-        // In `?plan=gold&users`, a plugin called `plan` must not take what is meant for `users`.
-        let bare_first = names().filter(|(_, value)| value.is_empty()).chain(names());
-        bare_first.into_iter().find_map(|(name, _)| routes.get(name))
+        // A plugin that is named like a parameter must not take what is meant for another: `plan` in
+        // `?plan=gold&users`, `genKey` in `?genKey&ostor-users`, or `Version` in `?Version=1&Action=GetRole`.
+        let is_action = !address.has_bucket && names().any(|(name, _)| name == "Action");
+        let named =
+            names().filter(|(_, value)| value.is_empty() || !is_action).filter_map(|(name, value)| {
+                let route = routes.get(name)?;
+                let is_standard = route.plugin.standard_places.contains(&*route.place);
+                Some(((!value.is_empty(), !is_standard, route.plugin.removed), route))
+            });
+        named.min_by_key(|(rank, _)| *rank).map(|(_, route)| route)
     }
+}
+
+fn rivals_in<'a>(
+    plugins: &'a BTreeMap<PluginName, Arc<Plugin>>,
+    plugin: &'a Plugin,
+) -> impl Iterator<Item = &'a Arc<Plugin>> {
+    plugins.values().filter(|rival| !rival.removed && rival.name() != plugin.name())
 }

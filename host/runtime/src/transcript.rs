@@ -1,5 +1,7 @@
 //! What one call says: its log lines, standard output and standard error, with secret keys struck out.
+//! It also lists the secrets that the call was shown, for the audit log.
 
+use std::collections::BTreeSet;
 use std::io;
 use std::pin::Pin;
 use std::sync::Arc;
@@ -10,6 +12,7 @@ use parking_lot::Mutex;
 use tokio::io::AsyncWrite;
 use wasmtime_wasi::cli::{IsTerminal, StdoutStream};
 use wasmtime_wasi::p2::{OutputStream, Pollable, StreamResult};
+use weirgate_engine::Txn;
 
 use crate::logbook::{Level, Logbook, MAX_LINE};
 
@@ -21,11 +24,29 @@ pub(crate) struct Transcript {
     request_id: String,
     per_minute: u64,
     secrets: Mutex<Vec<String>>,
+    /// The owner and the name of each.
+    shown: Mutex<BTreeSet<(String, String)>>,
 }
 
 impl Transcript {
     pub fn new(logbook: Arc<Logbook>, request_id: String, per_minute: u64) -> Self {
-        Self { logbook, request_id, per_minute, secrets: Mutex::default() }
+        Self { logbook, request_id, per_minute, secrets: Mutex::default(), shown: Mutex::default() }
+    }
+
+    /// Every stored secret that a plugin is handed passes here.
+    pub fn disclose(&self, owner: String, name: String, secret: &str) -> String {
+        self.conceal(secret);
+        self.shown.lock().insert((owner, name));
+        secret.to_owned()
+    }
+
+    pub fn note_disclosures(&self, txn: &mut Txn) {
+        self.shown.lock().iter().for_each(|(owner, name)| txn.note_secret(owner, name));
+    }
+
+    /// For when they are in the audit log.
+    pub fn forget_disclosures(&self) {
+        self.shown.lock().clear();
     }
 
     /// Guards against a careless `print`. A plugin that wants to leak what it may read still can.

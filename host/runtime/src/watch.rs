@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 use std::{fs, io};
 
-use crate::package::MAX_COMPONENT_BYTES;
+use crate::package::{MAX_COMPONENT_BYTES, sha256};
 use crate::{Failure, InstallOptions, Operator, Plugins, Result};
 
 const POLL: Duration = Duration::from_millis(250);
@@ -51,7 +51,8 @@ impl Plugins {
             return Err(Failure::invalid(format!("It is larger than {MAX_COMPONENT_BYTES} bytes.")));
         }
         let component = tokio::fs::read(file).await.map_err(unreadable)?;
-        self.install(component.into(), parse_grant(&grant)?, Operator::Folder).await.map(drop)
+        let options = parse_grant(&grant, &sha256(&component))?;
+        self.install(component.into(), options, Operator::Folder).await.map(drop)
     }
 }
 
@@ -68,14 +69,16 @@ fn survey(folder: &Path) -> io::Result<BTreeMap<PathBuf, Stamp>> {
         .collect())
 }
 
-/// Capabilities and `as-system`, apart by spaces, commas or lines. `#` starts a comment.
-fn parse_grant(text: &str) -> Result<InstallOptions> {
-    let mut options = InstallOptions { allow: Vec::new(), as_system: Some(false) };
+/// Capabilities, `as-system` and `confirm:DIGEST`, apart by spaces, commas or lines. `#` starts a comment.
+fn parse_grant(text: &str, digest: &str) -> Result<InstallOptions> {
+    let mut options = InstallOptions { as_system: Some(false), ..InstallOptions::default() };
     let lines =
         text.trim_start_matches('\u{feff}').lines().map(|line| line.split('#').next().unwrap_or_default());
     for word in lines.flat_map(|line| line.split([' ', '\t', ','])).filter(|word| !word.is_empty()) {
         match word {
             "as-system" => options.as_system = Some(true),
+            // Consent is to one file, so that it does not stand for the next.
+            _ if word.starts_with("confirm:") => options.confirmed |= word == format!("confirm:{digest}"),
             _ => options
                 .allow
                 .push(word.parse().map_err(|why| Failure::invalid(format!("In its .allow file, {why}.")))?),

@@ -12,7 +12,7 @@ use std::io::Write;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use clap::{CommandFactory, Parser, Subcommand};
+use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
@@ -69,8 +69,11 @@ async fn main() -> ExitCode {
 }
 
 async fn run() -> anyhow::Result<()> {
-    let words = config::complete(Arguments::command(), std::env::args_os().collect())?;
-    match Arguments::parse_from(&words).command {
+    let words = config::complete(cli::hyphens::allow(Arguments::command()), std::env::args_os().collect())?;
+    let arguments = cli::hyphens::parse(Arguments::command(), &words)
+        .and_then(|matches| Arguments::from_arg_matches(&matches))
+        .unwrap_or_else(|refusal| refusal.exit());
+    match arguments.command {
         Command::Serve(options) => {
             serve::run(*options, config::Values::of(Arguments::command(), &words)?).await
         }
@@ -109,5 +112,6 @@ mod tests {
     #[test]
     fn no_two_flags_of_a_command_collide() {
         Arguments::command().debug_assert();
+        cli::hyphens::allow(Arguments::command()).debug_assert();
     }
 }

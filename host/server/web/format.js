@@ -36,9 +36,9 @@ export function exactSize(bytes) {
       [1000n, DECIMAL[power]],
       [1024n, BINARY[power]],
     ])) {
-      const [scale, thousandths] = [base ** BigInt(power), BigInt(bytes) * 1000n];
-      const digits = String(Number(thousandths / scale) / 1000);
-      const fits = BigInt(bytes) >= scale && thousandths % scale === 0n;
+      const [scale, hundredths] = [base ** BigInt(power), BigInt(bytes) * 100n];
+      const digits = String(Number(hundredths / scale) / 100);
+      const fits = BigInt(bytes) >= scale && hundredths % scale === 0n;
       if (fits && digits.replace(".", "").length <= best.digits.replace(".", "").length)
         best = { digits, unit };
     }

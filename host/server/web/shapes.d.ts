@@ -128,6 +128,10 @@ interface PluginFile {
   routes: Route[];
   capabilities: string[];
 }
+interface Review {
+  carried_over: string[];
+  widened: string[];
+}
 interface PluginStatus extends PluginFile {
   source: "built-in" | "installed" | "override" | "removed";
   as_system: boolean;

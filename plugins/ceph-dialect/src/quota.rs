@@ -19,9 +19,9 @@ pub fn show(scope: &QuotaScope) -> Result<Doc> {
 }
 
 fn apply(scope: &QuotaScope, enabled: Option<bool>, bytes: Option<i64>, objects: Option<i64>) -> Result<()> {
-    enabled.into_iter().try_for_each(|enabled| quotas::enable_quota(scope, enabled))?;
     bytes.into_iter().try_for_each(|most| quotas::set_max_bytes(scope, most.try_into().ok()))?;
-    objects.into_iter().try_for_each(|most| quotas::set_max_objects(scope, most.try_into().ok()))
+    objects.into_iter().try_for_each(|most| quotas::set_max_objects(scope, most.try_into().ok()))?;
+    enabled.into_iter().try_for_each(|enabled| quotas::enable_quota(scope, enabled))
 }
 
 /// Changes what the query names, and keeps the rest.

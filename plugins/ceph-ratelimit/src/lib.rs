@@ -64,6 +64,10 @@ fn show(scope: &LimitScope) -> Result<Doc> {
 
 fn set(call: Call) -> Result<Reply> {
     let (scope, enabled) = (scope(&call)?, call.flag("enabled")?);
+    if enabled == Some(true) {
+        // First, so that the rates to compare below include those that are inherited.
+        limits::enable_limits(&scope, true)?;
+    }
     let present = limits::get_limits(&scope)?;
     let rate = |name| present.as_ref().map_or(0, |limits| limits.per_minute(name));
     let mut rates = Vec::new();

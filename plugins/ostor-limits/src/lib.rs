@@ -98,6 +98,12 @@ fn clear(query: Query) -> Result<Reply> {
 }
 
 fn apply(scope: &LimitScope, rates: &[Rate]) -> Result<()> {
+    // ostor does not show disabled limits, so their rates give way to those in force.
+    if let Some(unseen) = limits::get_limits(scope)?.filter(|limits| !limits.enabled) {
+        let unset: Vec<Rate> = unseen.rates.iter().map(|rate| Rate::new(&rate.name, 0)).collect();
+        limits::set_rates(scope, &unset)?;
+        limits::enable_limits(scope, false)?;
+    }
     limits::set_rates(scope, rates)?;
     limits::enable_limits(scope, true)
 }

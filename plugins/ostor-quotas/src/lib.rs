@@ -45,6 +45,11 @@ fn clear(query: Query) -> Result<Reply> {
 
 /// 0 is unlimited. It stays enabled, so that it overrides the default.
 fn apply(scope: &QuotaScope, bytes: u64) -> Result<()> {
+    // ostor does not show a disabled quota, so its count gives way to the one in force.
+    if !quotas::get_quota(scope)?.enabled {
+        quotas::set_max_objects(scope, None)?;
+        quotas::enable_quota(scope, false)?;
+    }
     quotas::set_max_bytes(scope, (bytes > 0).then_some(bytes))?;
     quotas::enable_quota(scope, true)
 }

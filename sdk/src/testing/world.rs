@@ -28,6 +28,8 @@ pub struct Data {
     pub iam: super::host::iam::IamData,
     pub limits: BTreeMap<String, limits::RateLimits>,
     pub quotas: BTreeMap<String, quotas::Quota>,
+    /// The scopes and names of the values that were set to unlimited while disabled, and so inherit nothing.
+    pub lifted: BTreeSet<(String, String)>,
     pub stored: BTreeMap<String, usage::Stored>,
     pub reports: Vec<(usage::Report, Vec<usage::Traffic>)>,
     pub traffic: Vec<usage::Traffic>,
@@ -96,6 +98,16 @@ pub fn page<T>(
 }
 
 impl Data {
+    pub fn mark(&mut self, scope: &str, name: &str, is_lifted: bool) {
+        self.lifted.retain(|(of, named)| (of.as_str(), named.as_str()) != (scope, name));
+        self.lifted.extend(is_lifted.then(|| (scope.to_owned(), name.to_owned())));
+    }
+
+    /// Forgets the mark, and answers whether there was one.
+    pub fn take_mark(&mut self, scope: &str, name: &str) -> bool {
+        self.lifted.remove(&(scope.to_owned(), name.to_owned()))
+    }
+
     pub fn user(&mut self, id: &str) -> Result<&mut UserData> {
         self.users.get_mut(id).ok_or_else(|| Error::new("no-such-user", format!("There is no user {id}.")))
     }

@@ -88,3 +88,26 @@ def test_settings_and_defaults_change_and_the_audit_log_says_who_did_it(console,
         ["newcomer created", "5000 objects", "maintenance", "volume-bytes"]
     )
     expect(entries.last).to_contain_text(re.compile(f"key {own_server.root.keys.access}"))
+
+
+def test_an_upgrade_that_opens_a_route_says_so_and_does_not_stay_as_system(
+    console, own_server, probe
+):
+    def install(file):
+        console.follow("Plugins")
+        console.install(file)
+        return console.dialog.get_by_label("Act as the system")
+
+    console.sign_in(own_server)
+    install(probe).check()
+    console.answer("Grant and install")
+    expect(console.card("Capabilities")).to_contain_text("acts as the system")
+
+    old = b'[{ "subresource": "probe", "methods": ["GET", "POST"] }],\n  '
+    new = b'[{"subresource":"probe","methods":["GET"],"access":"self"}],'
+    as_system = install(probe.replace(old, new.ljust(len(old))))
+    expect(console.dialog).to_contain_text("It opens GET /?probe to self, where it was system.")
+    expect(console.dialog).to_contain_text("It keeps its stored data.")
+    expect(as_system).not_to_be_checked()
+    console.answer("Grant and install")
+    expect(console.card("Routes")).to_contain_text("self")

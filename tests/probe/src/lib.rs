@@ -117,6 +117,11 @@ fn step(name: &str, request: &Request) -> Result<String> {
         }
         "delete" => done(users::delete_user(&text("user")?)?),
         "rename" => done(user()?.set_display_name("Renamed")?),
+        "suspend" => done(user()?.set_suspended(true)?),
+        "demote" => done(user()?.set_system(false)?),
+        "revoke-key" => done(user()?.revoke_key(&user()?.keys()[0].access_key)?),
+        "label" => user()?.label(&text("name")?).unwrap_or_else(|| "nothing".to_owned()),
+        "set-label" => done(user()?.set_label(&text("name")?, request.query().text("value"))?),
         "set-email" => done(user()?.set_email(Some(&text("email")?))?),
         "add-account" => done(user()?.add_account(&text("name")?)?),
         "remove-account" => done(user()?.remove_account(&text("name")?)?),

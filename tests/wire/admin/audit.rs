@@ -1,6 +1,7 @@
 use serde_json::Value;
 
 use crate::harness::Server;
+use crate::plugins::support::{Probe, customer};
 
 fn entries(server: &Server) -> Vec<Value> {
     let (mut all, mut query) = (Vec::new(), String::new());
@@ -48,7 +49,7 @@ fn every_admin_change_is_logged_with_who_what_and_which_plugin_and_no_secret() {
             customer.put("/bucket").ok();
             customer.put("/bucket/key").ok();
             // Neither a read nor a refusal is a change.
-            root.get("/admin/user?uid=c").ok();
+            root.get("/admin/user?quota&uid=c").ok();
             root.post("/admin/user?uid=c&display-name=D&suspended=maybe").fails(400, "InvalidArgument");
         }
         reply.header("x-amz-request-id").unwrap().to_owned()
@@ -75,4 +76,47 @@ fn every_admin_change_is_logged_with_who_what_and_which_plugin_and_no_secret() {
         );
         assert!(entry["request_id"] == request_id || call.starts_with("PATCH"), "{entry}");
     }
+}
+
+#[test]
+fn each_showing_of_a_secret_key_is_logged_even_if_the_call_fails() {
+    let server = Server::start();
+    let (root, app) = (server.root(), customer(&server, "app@example.com"));
+    Probe::named("probe").asking(&["users:read", "secrets:read"]).install(&server);
+    let line = format!("user {}: secret of key {} shown", app.id, app.client.access_key);
+    let showings =
+        || entries(&server).into_iter().filter(|entry| entry["changes"].to_string().contains(&line));
+    assert_eq!(showings().count(), 1);
+
+    for (target, shows) in [
+        ("/?ostor-users&id=ID", true),
+        ("/admin/user?uid=ID", true),
+        ("/admin/metadata/user?key=ID", true),
+        ("/_weirgate/users/ID?secrets", true),
+        ("/_weirgate/users/ID?secrets&dry-run", true),
+        ("/?probe&do=secret&user=ID&status=400", true),
+        ("/?probe&do=secret,trap&user=ID", true),
+        ("/_weirgate/users/ID", false),
+        ("/?ostor-users", false),
+    ] {
+        let before = showings().count();
+        let reply = root.get(&target.replace("ID", &app.id)).send();
+        let logged: Vec<_> = showings().skip(before).map(|entry| entry["request_id"].clone()).collect();
+        assert_eq!(logged, Vec::from_iter(reply.header("x-amz-request-id").filter(|_| shows)), "{target}");
+    }
+    assert!(!Value::from(entries(&server)).to_string().contains(&app.client.secret_key));
+}
+
+#[test]
+fn a_call_that_shows_many_secrets_names_them_all() {
+    let server = Server::start();
+    server.root().put("/admin/user?uid=app&display-name=App").ok();
+    for _ in 0..120 {
+        server.root().post("/_weirgate/users/app/keys").ok();
+    }
+    let reply = server.root().get("/admin/user?uid=app").ok();
+    let of_call = entries(&server)
+        .into_iter()
+        .filter(|entry| entry["request_id"] == reply.header("x-amz-request-id").unwrap());
+    assert_eq!(Vec::from_iter(of_call.map(|entry| entry["changes"].as_array().unwrap().len())), [100, 21]);
 }

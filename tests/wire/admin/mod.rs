@@ -2,5 +2,8 @@
 
 mod audit;
 mod bills;
+mod lockout;
 mod months;
+mod names;
+mod partial_changes;
 mod routes;

@@ -4,7 +4,7 @@
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command};
-use std::time::{Duration, Instant};
+use std::time::{Duration, Instant, SystemTime};
 
 use super::commands::weirgate;
 use super::support::{ask, log, succeeds};
@@ -62,7 +62,8 @@ fn a_rust_plugin_goes_from_nothing_to_swapped_on_every_save() {
     let folder = start_project(&server, "rust", "cargo test");
     let (source, output) = (folder.join("src/lib.rs"), server.folder.path().join("dev-output"));
     let file = File::create(&output).unwrap();
-    let mut command = weirgate(&server, "plugin dev --allow users:read");
+    edit(&folder.join("plugin.json"), "[]", r#"["usage:read"]"#);
+    let mut command = weirgate(&server, "plugin dev --allow usage:read");
     command.current_dir(&folder);
     let dev = Dev(command.stdout(file.try_clone().unwrap()).stderr(file).spawn().unwrap(), output);
     dev.wait_for_output("Watching", 1);
@@ -84,9 +85,33 @@ fn a_rust_plugin_goes_from_nothing_to_swapped_on_every_save() {
     dev.wait_for_output("is running", 2);
     server.root().get("/?hello").fails(403, "AccessDenied");
 
-    edit(&folder.join("plugin.json"), "[]", r#"["users:read"]"#);
-    dev.wait_for_output("is running", 3);
+    edit(&folder.join("plugin.json"), r#""usage:read""#, r#""usage:read", "users:read""#);
+    dev.wait_for_output("add --allow users:read", 1);
+    drop(dev);
+    let install =
+        || succeeds(weirgate(&server, "plugin install --allow users:read").arg(build(&server, &folder)));
+    install();
     assert_eq!(ask(&server, "/?hello"), r#"{"active_users":1}"#);
+
+    let standard_library = r#"fn greet() -> Result<Reply> {
+        let began = std::time::Instant::now();
+        let now = std::time::SystemTime::now().duration_since(std::time::UNIX_EPOCH).unwrap();
+        let mut random = [0; 8];
+        getrandom::fill(&mut random).unwrap();
+        let hash = std::hash::BuildHasher::hash_one(&std::hash::RandomState::new(), 1);
+        eprintln!("to standard error");
+        print!("to standard output");
+        Reply::json(&json!({ "now": now.as_secs(), "took": began.elapsed().as_secs(), "random": random, "hash": hash }))
+    }"#;
+    fs::write(&source, text[..text.find("fn greet").unwrap()].to_owned() + standard_library).unwrap();
+    edit(&folder.join("Cargo.toml"), "[dependencies]", "[dependencies]\ngetrandom = \"0.3\"");
+    install();
+    let [first, second] = [(); 2].map(|()| server.root().get("/?hello").ok().json());
+    assert!(first["random"] != second["random"] && first["hash"] != second["hash"], "{first} {second}");
+    let now = SystemTime::now().duration_since(SystemTime::UNIX_EPOCH).unwrap().as_secs();
+    assert!(first["now"].as_u64().unwrap().abs_diff(now) < 3600, "{first}");
+    let lines = log(&server, "hello");
+    assert_eq!(lines[lines.len() - 2..], ["to standard error", "to standard output"]);
 }
 
 #[test]
@@ -95,7 +120,7 @@ fn a_python_plugin_runs_with_no_files_environment_or_sockets() {
     let server = Server::start();
     let folder = start_project(&server, "python", "python3 -m unittest -v");
     let prying = r#"
-import os, secrets, socket, time
+import asyncio, os, random, secrets, socket, time
 from wit_world import exports
 
 def refused(attempt):
@@ -106,7 +131,10 @@ def refused(attempt):
     return False
 
 class Handler(exports.Handler):
-    def handle(self, request, reply):
+    async def handle(self, request, reply):
+        await asyncio.sleep(0)
+        if request.parameter("random") is not None:
+            return reply.write(str(random.random()).encode())
         if request.parameter("sleep") is not None:
             print("going to sleep", flush=True)
             time.sleep(600)
@@ -123,6 +151,7 @@ class Handler(exports.Handler):
     let [first, second] = [(); 2].map(|()| ask(&server, &format!("/?hello&port={}", upstream.port())));
     assert!(first.starts_with("[True, True] None ") && first != second, "{first} {second}");
     assert!(!upstream.has_caller());
+    assert_ne!(ask(&server, "/?hello&random"), ask(&server, "/?hello&random"));
 
     server.root().get("/?hello&raise").fails(500, "InternalError");
     succeeds(&mut weirgate(&server, "plugin limits hello time=1s"));
@@ -150,4 +179,55 @@ fn a_javascript_plugin_runs_and_its_mistakes_reach_its_log() {
     server.root().get("/?hello").fails(500, "InternalError");
     let log = log(&server, "hello").join("\n");
     assert!(log.contains("about to { fail: true }") && log.contains("a JavaScript mistake"), "{log}");
+}
+
+#[test]
+#[ignore = "needs Node; .ci/plugins runs it"]
+fn an_async_javascript_handler_runs_to_its_end_or_commits_nothing() {
+    let server = Server::start();
+    succeeds(&mut weirgate(&server, "plugin new hello --lang js"));
+    let folder = server.folder.path().join("hello");
+    let app = r#"
+import { createHash } from "node:crypto";
+import * as kv from "weirgate:plugin/kv@1.0.0";
+
+const store = async (key) => kv.set(key, new Uint8Array(1));
+const STEPS = {
+  keys: () => kv.listKeys("", undefined, 10).keys,
+  random: () => [Math.random(), crypto.randomUUID(), [...crypto.getRandomValues(new Uint32Array(4))]],
+  hash: () => createHash("sha256").update("").digest("hex").slice(0, 8),
+  async work(end) {
+    await store("first");
+    await Promise.all([store("second"), Promise.reject(new Error("caught")).catch(() => {})]);
+    if (end === "throw") throw new Error("a late mistake");
+    if (end === "refuse") throw Object.assign(new Error(), { payload: { name: "no-such-plan", message: "None." } });
+    if (end === "stray") store("third").then(() => Promise.reject(new Error("a stray mistake")));
+    if (end === "hang") await new Promise(() => {});
+    return "done";
+  },
+};
+
+export const handler = {
+  async handle(request, reply) {
+    const answer = await STEPS[request.parameter("do")](request.parameter("end"));
+    reply.write(new TextEncoder().encode(JSON.stringify(answer)));
+  },
+};
+"#;
+    fs::write(folder.join("app.js"), app).unwrap();
+    succeeds(weirgate(&server, "plugin install").arg(build(&server, &folder)));
+
+    for end in ["throw", "stray", "hang"] {
+        server.root().get(&format!("/?hello&do=work&end={end}")).fails(500, "InternalError");
+    }
+    server.root().get("/?hello&do=work&end=refuse").fails(404, "NoSuchPlan");
+    assert_eq!(ask(&server, "/?hello&do=keys"), "[]");
+    assert!(log(&server, "hello").join("\n").contains("a late mistake"));
+    assert_eq!(ask(&server, "/?hello&do=work"), r#""done""#);
+    assert_eq!(ask(&server, "/?hello&do=keys"), r#"["first","second"]"#);
+
+    let [first, second] = [(); 2].map(|()| server.root().get("/?hello&do=random").ok().json());
+    assert!((0..3).all(|kind| first[kind] != second[kind]), "{first} {second}");
+    assert!((0.0..1.0).contains(&first[0].as_f64().unwrap()) && first[1].as_str().unwrap().len() == 36);
+    assert_eq!(ask(&server, "/?hello&do=hash"), r#""e3b0c442""#);
 }

@@ -139,8 +139,10 @@ fn install_names_what_is_not_granted_and_an_upgrade_never_widens_a_grant() {
     let message = refused(&reader.upload(&server, "allow=usage:read"), 400);
     assert!(message.ends_with("add --allow users:read"), "{message}");
 
-    // Allowing more than was asked for grants nothing more, now or later.
-    reader.upload(&server, "allow=users:read,usage:read,secrets:read").ok();
+    let message = refused(&reader.upload(&server, "allow=users:read,usage:read,secrets:read"), 400);
+    assert!(message.contains("does not ask for secrets:read"), "{message}");
+
+    reader.upload(&server, "allow=users:read,usage:read").ok();
     reader.clone().edition('B').upload(&server, "").ok();
     let greedy = Probe::named("probe").asking(&["users:read", "secrets:read"]);
     assert!(refused(&greedy.upload(&server, ""), 400).ends_with("add --allow secrets:read"));

@@ -53,14 +53,20 @@ fn an_operator_sets_configuration_and_limits_and_reads_the_log() {
     Probe::named("probe").install(&server);
     fs::write(server.folder.path().join("token"), "\u{feff}abc\r\n").unwrap();
 
-    assert_eq!(run("plugin config probe colour=a=b token=@token"), "colour  a=b\ntoken   abc\n");
-    assert_eq!(run("plugin config probe --unset colour"), "token  abc\n");
+    assert_eq!(run("plugin config probe colour=a=b token=@token"), "colour  (hidden)\ntoken   (hidden)\n");
+    assert_eq!(run("plugin config probe --secrets"), "colour  a=b\ntoken   abc\n");
+    assert_eq!(run("plugin config probe --unset colour"), "token  (hidden)\n");
+    assert_eq!(run("plugin config probe"), "token  (hidden)\n");
     assert_eq!(run("request GET /?probe&do=config,log&key=token&times=1&message=hello"), "abc\ndone");
     assert!(run("plugin log probe").ends_with("INFO  hello\n"));
 
     let limits = run("plugin limits probe memory=32mb cpu=1500ms");
-    assert!(limits.contains("memory       32MiB") && limits.contains("cpu          1500ms"), "{limits}");
+    assert!(limits.contains("memory       32MB") && limits.contains("cpu          1500ms"), "{limits}");
     assert!(run("plugin limits probe --unset cpu").contains("cpu          5s"));
+
+    assert!(run("plugin limits probe storage=1GB response=1GiB").contains("storage      1GB"));
+    let refusal = fails(&mut weirgate(&server, "plugin limits probe storage=2.000MB"));
+    assert!(refusal.contains("2MB or 2000MB"), "{refusal}");
 }
 
 #[test]
@@ -68,8 +74,8 @@ fn request_sends_what_was_typed_and_fails_with_the_gateways_error() {
     let server = Server::start();
     Probe::named("probe").install(&server);
     let made =
-        succeeds(weirgate(&server, "request put").arg("/?ostor-users&emailAddress=zoë+s3 #1@example.com"));
-    assert!(made.contains("\"UserEmail\":\"zoë+s3 #1@example.com\""), "{made}");
+        succeeds(weirgate(&server, "request put").arg("/?ostor-users&emailAddress=zoë+s3#1@example.com"));
+    assert!(made.contains("\"UserEmail\":\"zoë+s3#1@example.com\""), "{made}");
 
     let echoed =
         succeeds(weirgate(&server, "request POST ?probe&do=echo -i -d hello -H").arg("X-Colour: green"));

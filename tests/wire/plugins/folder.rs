@@ -2,6 +2,7 @@ use std::fs;
 use std::path::PathBuf;
 
 use super::support::{PLUGINS, Probe, ask, status};
+use crate::harness::signing::sha256;
 use crate::harness::{Server, wait_until};
 
 fn watching() -> (Server, PathBuf) {
@@ -49,6 +50,22 @@ fn a_files_grant_is_the_one_written_beside_it() {
     fs::write(folder.join("probe.allow"), "\u{feff}# Reviewed\r\nusers:read\r\nas-system\r\n").unwrap();
     wait_for_edition(&server, "probe", "probe-edition-A");
     assert_eq!(server.anonymous().get("/?probe&do=list-users").ok().text(), "1");
+}
+
+#[test]
+fn a_file_that_opens_a_route_waits_for_consent_to_that_very_file() {
+    let (server, folder) = watching();
+    let [closed, open] = [Probe::named("probe"), Probe::named("probe").open_to("public").edition('B')];
+    fs::write(folder.join("probe.allow"), format!("confirm:{}", sha256(closed.file()))).unwrap();
+    fs::write(folder.join("probe.wasm"), closed.file()).unwrap();
+    wait_for_edition(&server, "probe", "probe-edition-A");
+
+    let consent = format!("confirm:{}", sha256(open.file()));
+    fs::write(folder.join("probe.wasm"), open.file()).unwrap();
+    wait_until("the refusal", || server.log().contains(&consent));
+    server.anonymous().get("/?probe").fails(403, "AccessDenied");
+    fs::write(folder.join("probe.allow"), consent).unwrap();
+    wait_for_edition(&server, "probe", "probe-edition-B");
 }
 
 #[test]

@@ -1,6 +1,9 @@
 use serde_json::json;
+use weirgate_engine::Engine;
+use weirgate_runtime::Package;
+use weirgate_runtime::records::{PluginRecord, State, Version};
 
-use super::support::{PLUGINS, Probe, ask, customer};
+use super::support::{PLUGINS, Probe, ask, customer, refused, root_id};
 use crate::harness::Server;
 
 #[test]
@@ -80,4 +83,77 @@ fn a_plugin_named_like_a_parameter_takes_no_other_plugins_requests() {
     Probe::named("default").install(&server);
     let target = "/?default=user&ostor-quotas";
     assert_eq!(server.root().get(target).v2("/?ostor-quotas").ok().json()["size"], "0");
+
+    for name in ["genKey", "Version"] {
+        let routes = json!([{ "subresource": name, "methods": ["GET", "POST"] }]);
+        Probe::named(&name.to_lowercase()).routes(routes).install(&server);
+    }
+    let keys = server.root().post("/?genKey&ostor-users&emailAddress=root@localhost").ok().json();
+    assert_eq!(keys["AWSAccessKeys"].as_array().unwrap().len(), 2);
+    assert!(
+        server.root().post("/?Version=2010-05-08&Action=ListRoles").ok().text().contains("ListRolesResult")
+    );
+}
+
+fn claiming(path: &str, subresource: Option<&str>) -> Probe {
+    Probe::named("probe").routes(json!([{ "path": path, "subresource": subresource, "methods": ["GET"] }]))
+}
+
+#[test]
+fn no_plugin_can_claim_a_parameter_of_another() {
+    let server = Server::start();
+    for (path, name) in [
+        ("/admin/user", "uid"),
+        ("/admin/user", "list"),
+        ("/admin/user", "max-size"),
+        ("/admin/user", "X-Amz-Date"),
+        ("/admin/bucket", "bucket"),
+        ("/usage", "j"),
+    ] {
+        let message = refused(&claiming(path, Some(name)).upload(&server, "confirm"), 409);
+        assert!(message.contains(&format!("{path}?{name}, which is a parameter of")), "{message}");
+    }
+
+    // A name that Ceph's API does not have is free, and never falls through to deleting the user.
+    claiming("/admin/user", Some("plan")).upload(&server, "").ok();
+    assert_eq!(ask(&server, "/admin/user?uid=app&plan"), "probe-edition-A");
+    server.root().delete(&format!("{PLUGINS}/probe")).ok();
+    server.root().delete("/admin/user?uid=app&plan").fails(501, "NotImplemented");
+}
+
+#[test]
+fn a_path_inside_another_plugins_takes_consent_and_goes_back_on_removal() {
+    let server = Server::start();
+    let (target, probe) = ("/admin/metadata/user", claiming("/admin/metadata/user", None));
+    let users = ask(&server, target);
+    assert!(refused(&probe.upload(&server, ""), 409).contains("from ceph-metadata"));
+    probe.upload(&server, "confirm").ok();
+    assert_eq!(ask(&server, target), "probe-edition-A");
+
+    server.root().delete(&format!("{PLUGINS}/probe")).ok();
+    assert_eq!(ask(&server, target), users);
+}
+
+#[tokio::test]
+async fn a_claim_on_a_parameter_that_an_earlier_release_accepted_takes_no_requests() {
+    let mut server = Server::start();
+    let root = root_id(&server);
+    server.stop();
+    let file = claiming("/admin/user", Some("uid")).file();
+    let package = Package::read(&file).unwrap();
+    let mut record = PluginRecord::new(package.manifest.name.clone());
+    record
+        .enter(State { version: Some(Version::new(&package, Default::default()).unwrap()), removed: false });
+    let engine = Engine::open(weirgate_engine::Options::new(server.data_dir())).await.unwrap();
+    let mut txn = engine.begin();
+    let code = weirgate_pack::split(&file).unwrap().code;
+    record.save(&mut txn, &Default::default(), Some(&code)).await.unwrap();
+    txn.commit().await.unwrap();
+    drop(engine);
+
+    server.launch();
+    let read = || server.root().get(&format!("/admin/user?uid={root}")).ok().json()["user_id"].clone();
+    assert_eq!(read(), root);
+    server.root().delete(&format!("{PLUGINS}/probe")).ok();
+    assert_eq!(read(), root);
 }

@@ -55,7 +55,7 @@ impl Probe {
         server.root().post(&format!("{PLUGINS}?{query}")).body(self.file())
     }
 
-    /// The query that grants all that it asks for.
+    /// The query that grants all the capabilities that it asks for.
     pub fn grant(&self) -> String {
         let asked = self.manifest["capabilities"].as_array().unwrap().iter();
         asked.map(|capability| format!("allow={}&", capability.as_str().unwrap())).collect()
@@ -63,7 +63,7 @@ impl Probe {
 
     #[track_caller]
     pub fn install(&self, server: &Server) -> Value {
-        self.upload(server, &self.grant()).ok().json()
+        self.upload(server, &(self.grant() + "confirm")).ok().json()
     }
 }
 
@@ -104,6 +104,16 @@ pub fn log(server: &Server, name: &str) -> Vec<String> {
 #[track_caller]
 pub fn ask(server: &Server, target: &str) -> String {
     server.root().get(target).ok().text().to_owned()
+}
+
+/// The lines of the audit log's newest entry.
+pub fn last_audited(server: &Server) -> Vec<String> {
+    let page = server.root().get("/_weirgate/audit?newest-first&limit=1").ok().json();
+    serde_json::from_value(page["entries"][0]["changes"].clone()).unwrap()
+}
+
+pub fn root_id(server: &Server) -> String {
+    server.root().get("/_weirgate/users/root@localhost").ok().json()["id"].as_str().unwrap().to_owned()
 }
 
 pub struct Customer {

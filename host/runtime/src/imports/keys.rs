@@ -78,8 +78,8 @@ impl Host {
     ) -> Result<String> {
         let user = self.current(user).await?;
         self.rights().check_control(Power::ReadSecrets, &user)?;
-        let secret = self.shared.engine.reveal(&find(&user)?.secret)?;
-        self.transcript.conceal(secret.expose());
-        Ok(secret.expose().to_owned())
+        let key = find(&user)?;
+        let (owner, name) = (format!("user {}", user.id), format!("secret of key {}", key.id));
+        Ok(self.transcript.disclose(owner, name, self.shared.engine.reveal(&key.secret)?.expose()))
     }
 }

@@ -1,4 +1,4 @@
-use weirgate_model::{Bucket, Defaults, LimitClass, Limits, PerMinute, User};
+use weirgate_model::{Bucket, Defaults, LimitClass, Limits, Partial, PerMinute, User};
 
 use super::Host;
 use super::weirgate::plugin::limits::{self, LimitScope, Rate, RateLimits};
@@ -18,7 +18,11 @@ pub(super) enum Holder {
 
 impl Host {
     pub(super) async fn user_holder(&mut self, power: Power, id: &str) -> Result<Holder> {
-        Ok(Holder::User(User::clone(&*self.user(power, id).await?)))
+        let user = self.user(power, id).await?;
+        if matches!(power, Power::WriteLimits | Power::WriteQuotas) {
+            self.rights().check_control(power, &user)?;
+        }
+        Ok(Holder::User(User::clone(&user)))
     }
 
     pub(super) async fn bucket_holder(&mut self, power: Power, name: &str) -> Result<Holder> {
@@ -47,13 +51,20 @@ impl Host {
         }
     }
 
+    /// `change` also gets the limits that apply while the scope's own are disabled.
     async fn edit_limits(
         &mut self,
         scope: &LimitScope,
-        change: impl FnOnce(&mut Limits) -> Result<()>,
+        change: impl FnOnce(&mut Limits, Limits) -> Result<()>,
     ) -> Result<()> {
         let mut holder = self.limits_holder(Power::WriteLimits, scope).await?;
-        change(limits_in(&mut holder, scope).get_or_insert_default())?;
+        let default = match &holder {
+            Holder::User(user) => self.txn.defaults().await?.limits_for(user),
+            Holder::Bucket(_) => self.txn.defaults().await?.bucket_limits,
+            Holder::Defaults(_) => None,
+        };
+        let inherited = Limits::in_force(None, default).unwrap_or_default();
+        change(limits_in(&mut holder, scope).get_or_insert_default(), inherited)?;
         self.save_holder(holder).await
     }
 }
@@ -68,11 +79,13 @@ fn limits_in<'a>(holder: &'a mut Holder, scope: &LimitScope) -> &'a mut Option<L
     }
 }
 
-fn set_rate(limits: &mut Limits, Rate { name, per_minute }: &Rate) -> Result<()> {
+fn set_rate(limits: &mut Limits, inherited: Limits, Rate { name, per_minute }: &Rate) -> Result<()> {
+    let (before, most) = (*limits, PerMinute(*per_minute).most());
+    let rate = |inherited: PerMinute| PerMinute(before.bound_to_store(most, inherited.most()).unwrap_or(0));
     match (name.as_str(), LimitClass::from_name(name)) {
-        (_, Some(class)) => limits.set_ops(class, PerMinute(*per_minute)),
-        (BYTES_OUT, _) => limits.bytes_out = PerMinute(*per_minute),
-        (BYTES_IN, _) => limits.bytes_in = PerMinute(*per_minute),
+        (_, Some(class)) => limits.set_ops(class, rate(inherited.ops(class))),
+        (BYTES_OUT, _) => limits.bytes_out = rate(inherited.bytes_out),
+        (BYTES_IN, _) => limits.bytes_in = rate(inherited.bytes_in),
         _ => return Err(Failure::invalid(format!("There is no rate called {name:.64}."))),
     }
     Ok(())
@@ -81,7 +94,7 @@ fn set_rate(limits: &mut Limits, Rate { name, per_minute }: &Rate) -> Result<()>
 impl limits::Host for Host {
     async fn get_limits(&mut self, scope: LimitScope) -> Result<Option<RateLimits>> {
         let mut holder = self.limits_holder(Power::ReadLimits, &scope).await?;
-        Ok(limits_in(&mut holder, &scope).map(|limits| {
+        Ok(limits_in(&mut holder, &scope).map(Limits::shown).map(|limits| {
             let operations = LimitClass::ALL.map(|class| (class.name(), limits.ops(class)));
             let all =
                 operations.into_iter().chain([(BYTES_OUT, limits.bytes_out), (BYTES_IN, limits.bytes_in)]);
@@ -91,12 +104,15 @@ impl limits::Host for Host {
     }
 
     async fn set_rates(&mut self, scope: LimitScope, rates: Vec<Rate>) -> Result<()> {
-        self.edit_limits(&scope, |limits| rates.iter().try_for_each(|rate| set_rate(limits, rate))).await
+        self.edit_limits(&scope, |limits, inherited| {
+            rates.iter().try_for_each(|rate| set_rate(limits, inherited, rate))
+        })
+        .await
     }
 
     async fn enable_limits(&mut self, scope: LimitScope, enabled: bool) -> Result<()> {
-        let change = |limits: &mut Limits| {
-            limits.enabled = enabled;
+        let change = |limits: &mut Limits, inherited| {
+            *limits = limits.switched(enabled, inherited);
             Ok(())
         };
         self.edit_limits(&scope, change).await

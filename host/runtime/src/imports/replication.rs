@@ -46,7 +46,10 @@ impl Host {
         Ok(Some(replication::Site {
             url: url.clone(),
             access_key: access_key.to_string(),
-            secret_key: secret_key.map(|secret| secret.expose().to_owned()),
+            secret_key: secret_key.map(|secret| {
+                let name = format!("secret of the replication key {access_key}");
+                self.transcript.disclose(format!("bucket {}", bucket.address), name, secret.expose())
+            }),
         }))
     }
 

@@ -50,6 +50,10 @@ impl Host {
         if let Some(sealed) = &topic.endpoint {
             let url = self.shared.engine.reveal(sealed)?;
             self.check_confidential(url.expose())?;
+            if has_password(url.expose()) {
+                let name = format!("password of topic {}", topic.name);
+                self.transcript.disclose(format!("user {}", topic.owner), name, url.expose());
+            }
             attributes.insert(ENDPOINT.into(), url.expose().into());
         }
         Ok(topics::Topic {

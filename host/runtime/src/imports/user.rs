@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use wasmtime::component::Resource;
-use weirgate_model::{self as model, Access, Email, KeyKind, SubuserAccess, User, Verb};
+use weirgate_model::{self as model, Access, KeyKind, SubuserAccess, User, Verb};
 
 use super::Host;
 use super::keys::{check_holder, s3_key, swift_id, swift_key};
@@ -18,6 +18,11 @@ impl Host {
     pub(super) async fn current(&mut self, handle: &Resource<UserHandle>) -> Result<Arc<User>> {
         let seen = self.handles.get(handle)?.0.clone();
         Ok(self.txn.user(&seen.id).await?.unwrap_or(seen))
+    }
+
+    /// The plugin's name, if its manifest makes this label private.
+    fn keeper_of(&self, label: &str) -> Option<String> {
+        self.plugin.package.manifest.private_labels.contains(label).then(|| self.plugin.name().to_string())
     }
 
     pub(super) async fn edit(
@@ -91,11 +96,7 @@ impl users::HostUser for Host {
     }
 
     async fn set_email(&mut self, user: Resource<UserHandle>, email: Option<String>) -> Result<()> {
-        let change = |user: &mut User| {
-            user.email = email.as_deref().map(Email::new).transpose()?;
-            Ok(())
-        };
-        self.edit(Power::WriteUsers, &user, change).await
+        self.edit(Power::WriteUsers, &user, |user| Ok(user.set_email(email.as_deref())?)).await
     }
 
     async fn set_display_name(&mut self, user: Resource<UserHandle>, name: String) -> Result<()> {
@@ -259,7 +260,12 @@ impl users::HostUser for Host {
     }
 
     async fn label(&mut self, user: Resource<UserHandle>, name: String) -> wasmtime::Result<Option<String>> {
-        Ok(self.current(&user).await?.labels.get(&name).cloned())
+        let user = self.current(&user).await?;
+        let labels = match self.keeper_of(&name) {
+            Some(plugin) => user.private_labels.get(&plugin),
+            None => Some(&user.labels),
+        };
+        Ok(labels.and_then(|labels| labels.get(&name)).cloned())
     }
 
     async fn set_label(
@@ -268,12 +274,24 @@ impl users::HostUser for Host {
         name: String,
         value: Option<String>,
     ) -> Result<()> {
+        let keeper = self.keeper_of(&name);
+        let mut private_change = None;
         let change = |user: &mut User| {
-            user.labels.remove(&name);
-            user.labels.extend(value.map(|value| (name, value)));
+            let labels = match &keeper {
+                Some(plugin) => user.private_labels.entry(plugin.clone()).or_default(),
+                None => &mut user.labels,
+            };
+            if labels.remove(&name) != value && keeper.is_some() {
+                let verb = if value.is_some() { "set" } else { "removed" };
+                private_change = Some(format!("user {}: private label {name} {verb}", user.id));
+            }
+            labels.extend(value.map(|value| (name, value)));
+            user.private_labels.retain(|_, labels| !labels.is_empty());
             Ok(())
         };
-        self.edit(Power::WriteUsers, &user, change).await
+        self.edit(Power::WriteUsers, &user, change).await?;
+        private_change.into_iter().for_each(|change| self.txn.note(change));
+        Ok(())
     }
 
     async fn drop(&mut self, user: Resource<UserHandle>) -> wasmtime::Result<()> {

@@ -56,7 +56,7 @@ impl Host {
         Ok(self.handles.push(UserHandle(user))?)
     }
 
-    /// While no system user can remove themselves, one always remains.
+    /// No system user shuts themselves out. The engine sees to it that one always remains.
     pub(super) fn refuse_lockout(&self, id: &UserId) -> Result<()> {
         match self.rights().is_caller(Some(id)) {
             true => Err(Failure::lockout()),
@@ -111,11 +111,11 @@ impl users::Host for Host {
         self.rights().check(Power::WriteUsers, Whose::Anyone)?;
         self.touch_record(2 * USER_BYTES)?;
         let id = id.map_or_else(|| self.shared.engine.new_user_id(), |id| Ok(UserId::new(&id)?))?;
-        let user = User {
+        let mut user = User {
             display_name: email.as_deref().unwrap_or_default().trim().to_owned(),
-            email: email.as_deref().map(Email::new).transpose()?,
             ..User::new(id, self.shared.engine.now())
         };
+        user.set_email(email.as_deref())?;
         self.txn.create_user(user.clone()).await?;
         self.hand_over(Arc::new(user))
     }

@@ -67,7 +67,7 @@ pub async fn answer(plugins: &Plugins, ask: &Ask<'_>, by: Operator) -> Result<Va
     if let Some(outcome) = operator::answer(ask).await {
         return outcome;
     }
-    ask.refuse_parameters_but(&["allow", "as-system", "purge"])?;
+    ask.refuse_parameters_but(&["allow", "as-system", "confirm", "purge"])?;
     let unknown = || {
         Failure::new("no-such-route", format!("The management API has no {method} {MANAGEMENT_PATH}{path}."))
     };
@@ -86,8 +86,12 @@ pub async fn answer(plugins: &Plugins, ask: &Ask<'_>, by: Operator) -> Result<Va
         ("GET", "") => json!(plugins.status(&name)?),
         ("DELETE", "") if flag(query, "purge")? == Some(true) => json!(plugins.purge(name, by).await?),
         ("DELETE", "") => json!(plugins.remove(name, by).await?),
-        ("POST", "rollback") => json!(plugins.rollback(name, by).await?),
+        ("GET", "rollback") => json!(plugins.preview_rollback(&name)?),
+        ("POST", "rollback") => json!(plugins.rollback(name, ask.flag("confirm")?, by).await?),
         ("POST", "restore") => json!(plugins.restore(name, by).await?),
+        ("GET", "config") if ask.flag("secrets")? => {
+            json!(plugins.reveal_config(&name, ask.actor.clone()).await?)
+        }
         ("GET", "config") => json!(plugins.config(&name)?),
         ("PATCH", "config") => {
             plugins.configure(name.clone(), settings(body)?, by).await?;
@@ -109,7 +113,11 @@ pub async fn answer(plugins: &Plugins, ask: &Ask<'_>, by: Operator) -> Result<Va
 fn install_options(query: &Query) -> Result<InstallOptions> {
     let allowed = query.iter().filter(|(name, _)| *name == "allow").flat_map(|(_, list)| list.split(','));
     let allow = allowed.map(str::parse).collect::<Result<_, String>>().map_err(Failure::invalid)?;
-    Ok(InstallOptions { allow, as_system: flag(query, "as-system")? })
+    Ok(InstallOptions {
+        allow,
+        as_system: flag(query, "as-system")?,
+        confirmed: flag(query, "confirm")? == Some(true),
+    })
 }
 
 pub(super) fn flag(query: &Query, name: &str) -> Result<Option<bool>> {

@@ -9,10 +9,13 @@ use clap::{Args, Subcommand};
 use http::Method;
 use percent_encoding::utf8_percent_encode;
 use weirgate_auth::query::COMPONENT;
-use weirgate_runtime::{Capability, MANAGEMENT_PATH, Package, PluginName, PluginStatus};
+use weirgate_runtime::{
+    Capability, HOW_TO_CONFIRM, MANAGEMENT_PATH, Package, PluginName, PluginStatus, Swap,
+};
 
 use super::author::{self, Language};
-use super::client::{Client, Connection};
+use super::client::{Client, Connection, Refusal};
+use super::confirm::Consent;
 use super::{log, plugin_views as show, table};
 
 #[derive(Args)]
@@ -64,7 +67,11 @@ enum Command {
         json: bool,
     },
     /// Go back to the version before
-    Rollback { name: PluginName },
+    Rollback {
+        name: PluginName,
+        #[command(flatten)]
+        consent: Consent,
+    },
     /// Take a plugin out of service. Removing an override brings back the built-in
     Remove {
         name: PluginName,
@@ -72,12 +79,18 @@ enum Command {
         #[arg(long)]
         purge: bool,
         #[command(flatten)]
-        consent: super::confirm::Consent,
+        consent: Consent,
     },
     /// Bring back a built-in that was overridden or removed
     Restore { name: PluginName },
     /// Show or change a plugin's configuration
-    Config(Settings),
+    Config {
+        #[command(flatten)]
+        settings: Settings,
+        /// Show the values too. The audit log records that
+        #[arg(long, conflicts_with_all = ["set", "unset"])]
+        secrets: bool,
+    },
     /// Show or change a plugin's limits: memory, cpu, time, concurrency, response, storage and log
     Limits(Settings),
     /// Show a plugin's recent log
@@ -101,6 +114,8 @@ pub struct GrantOptions {
     /// Take back an earlier --as-system
     #[arg(long, conflicts_with = "as_system")]
     as_caller: bool,
+    #[command(flatten)]
+    consent: Consent,
 }
 
 #[derive(Args)]
@@ -131,7 +146,9 @@ pub async fn run(PluginOptions { command, connection }: PluginOptions) -> Result
                 plugin => show::details(&plugin),
             }
         }
-        Command::Rollback { name } => change(&connection, Method::POST, &name, "/rollback").await?,
+        Command::Rollback { name, consent } => {
+            swap(&connection.client()?, &path(&name, "/rollback"), vec![], vec![], &consent).await?;
+        }
         Command::Restore { name } => change(&connection, Method::POST, &name, "/restore").await?,
         Command::Remove { name, purge, consent } => {
             if purge {
@@ -140,7 +157,10 @@ pub async fn run(PluginOptions { command, connection }: PluginOptions) -> Result
             }
             change(&connection, Method::DELETE, &name, if purge { "?purge" } else { "" }).await?;
         }
-        Command::Config(settings) => adjust(&connection.client()?, &settings, "/config").await?,
+        Command::Config { settings, secrets } => {
+            adjust(&connection.client()?, &settings, if secrets { "/config?secrets" } else { "/config" })
+                .await?;
+        }
         Command::Limits(settings) => adjust(&connection.client()?, &settings, "/limits").await?,
         Command::Log { name, follow } => log::show(&connection.client()?, name, follow).await?,
     }
@@ -158,10 +178,30 @@ pub async fn install(file: &Path, grant: &GrantOptions, client: &Client) -> Resu
         .map(|name| format!("allow={}", utf8_percent_encode(&name.to_string(), COMPONENT)))
         .collect();
     query.extend((grant.as_system || grant.as_caller).then(|| format!("as-system={}", grant.as_system)));
-    let target = format!("{MANAGEMENT_PATH}/plugins?{}", query.join("&"));
-    let plugin: PluginStatus = client.json(Method::POST, &target, read(file)?).await?;
-    show::outcome(&plugin);
-    Ok(plugin.name)
+    swap(client, &format!("{MANAGEMENT_PATH}/plugins"), query, read(file)?, &grant.consent).await
+}
+
+/// Puts another version in force. If the gateway says that it widens something, the operator is asked.
+async fn swap(
+    client: &Client,
+    path: &str,
+    mut query: Vec<String>,
+    body: Vec<u8>,
+    consent: &Consent,
+) -> Result<PluginName> {
+    let target = |query: &[String]| format!("{path}?{}", query.join("&"));
+    let swap: Swap = match client.json(Method::POST, &target(&query), body.clone()).await {
+        Err(error)
+            if error.downcast_ref::<Refusal>().is_some_and(|refusal| refusal.code == "ConsentRequired") =>
+        {
+            consent.ask(error.to_string().trim_end_matches(HOW_TO_CONFIRM))?;
+            query.push("confirm=true".into());
+            client.json(Method::POST, &target(&query), body).await?
+        }
+        outcome => outcome?,
+    };
+    show::swap(&swap);
+    Ok(swap.plugin.name)
 }
 
 async fn change(connection: &Connection, method: Method, name: &PluginName, action: &str) -> Result<()> {

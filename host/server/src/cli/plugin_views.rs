@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use weirgate_runtime::{Capability, Package, PluginStatus, RouteSpec, Source};
+use weirgate_runtime::{Capability, Package, PluginStatus, RouteSpec, Source, Swap};
 
 use super::table::{self, say};
 
@@ -77,6 +77,19 @@ pub fn outcome(plugin: &PluginStatus) {
                 short(&plugin.digest)
             ));
         }
+    }
+}
+
+/// The same, with its routes and with what it has from the version before.
+pub fn swap(Swap { plugin, review }: &Swap) {
+    outcome(plugin);
+    if plugin.source == Source::Removed {
+        return;
+    }
+    let routes = plugin.routes.iter().map(|route| format!("serves {route}"));
+    let kept = review.carried_over.iter().map(|what| format!("keeps {what}"));
+    for line in routes.chain(kept).chain(review.widened.iter().cloned()) {
+        say(format_args!("  It {}.", table::printable(&line)));
     }
 }
 

@@ -47,7 +47,7 @@ impl Console {
             ("GET", "traffic") => json!({ "samples": traffic::history(), "in_flight": traffic::in_flight() }),
             ("GET", "amount") => amount(query)?,
             ("GET", "capabilities") => plugin_files::meanings(query)?,
-            ("POST", "plugin-file") => plugin_files::inspect(body).await?,
+            ("POST", "plugin-file") => plugin_files::inspect(&self.plugins, body).await?,
             _ => {
                 let (id, access_key) = (Some(user.id.to_string()), Some(access_key.to_string()));
                 let actor = Actor { user: id, access_key, ..Actor::default() };

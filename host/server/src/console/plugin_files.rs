@@ -3,12 +3,13 @@
 use bytes::Bytes;
 use serde_json::{Value, json};
 use weirgate_auth::Query;
-use weirgate_runtime::{Capability, Failure, Package, Result};
+use weirgate_runtime::{Capability, Failure, Package, Plugins, Result};
 
 /// Reads the file's manifest. Nothing is compiled or kept.
-pub async fn inspect(file: Bytes) -> Result<Value> {
-    let Package { manifest, digest, .. } =
-        tokio::task::spawn_blocking(move || Package::read(&file)).await??;
+pub async fn inspect(plugins: &Plugins, file: Bytes) -> Result<Value> {
+    let package = tokio::task::spawn_blocking(move || Package::read(&file)).await??;
+    let review = plugins.preview_install(&package)?;
+    let Package { manifest, digest, .. } = package;
     Ok(json!({
         "name": manifest.name,
         "version": manifest.version,
@@ -16,6 +17,7 @@ pub async fn inspect(file: Bytes) -> Result<Value> {
         "digest": digest,
         "routes": manifest.routes,
         "capabilities": manifest.capabilities,
+        "review": review,
     }))
 }
 

@@ -34,6 +34,8 @@ pub struct Exchange {
     pub cors_headers: CorsHeaders,
     /// Takes the head of a reply that goes out before the request's work is done.
     pub early_head: Option<oneshot::Sender<Reply>>,
+    /// The request is counted, but no rate limit holds it up.
+    pub is_exempt: bool,
     bill: Option<Bill>,
     shaper: Shaper,
     seat: Arc<Seat>,
@@ -55,6 +57,7 @@ impl Exchange {
             error_style: ErrorStyle::Xml,
             cors_headers: CorsHeaders::default(),
             early_head: None,
+            is_exempt: false,
             bill: None,
             shaper: Shaper::default(),
             room_for_request: None,
@@ -86,7 +89,7 @@ impl Exchange {
             None => None,
         };
         let parties = Parties {
-            payer: payer.as_deref(),
+            payer: payer.as_deref().filter(|_| !self.is_exempt),
             bucket: bill.bucket.as_deref(),
             is_anonymous: call.caller.account().is_none(),
             named: call.bucket.as_deref(),

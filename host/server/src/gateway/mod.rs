@@ -158,7 +158,10 @@ impl Gateway {
         exchange.cors_headers = call.cors_headers().await?;
         proof?;
         if let Some(admin) = admin {
+            let is_management = matches!(admin, Destination::Management);
             let (metered, verdict) = (admin.metered(), admin.authorize(&mut call));
+            // No limit may keep a system user from the API that lifts it.
+            exchange.is_exempt = is_management && verdict.is_ok();
             if metered != Metered::Never {
                 exchange.admit(&call, verdict.as_ref().err()).await?;
             }

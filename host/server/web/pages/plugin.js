@@ -3,12 +3,15 @@ import { fill, h } from "../dom.js";
 import { count, moment, short } from "../format.js";
 import { badge, button, card, columns, facts, heading, problem, tiles } from "../parts/blocks.js";
 import { ask } from "../parts/dialog.js";
-import { capabilitiesTable, routesTable } from "../parts/grant.js";
+import { capabilitiesTable, reviewNotes, routesTable } from "../parts/grant.js";
 import { table, twoLines } from "../parts/table.js";
 import { outcome, sourceBadge } from "./plugins.js";
 
 /** As many as the gateway keeps. */
 const LOG_LINES = 500;
+
+/** @type {Review} */
+const NO_REVIEW = { carried_over: [], widened: [] };
 
 /** @type {View} */
 export async function plugin(visit) {
@@ -28,8 +31,12 @@ export async function plugin(visit) {
     const danger = method === "DELETE";
     async function confirm() {
       let now = plugin;
-      const act = async () => (now = await call(method, route + part));
-      if (await ask(`${label} ${plugin.name}?`, [h("p", {}, text)], { label, danger, act }))
+      /** @type {Review} If there is no way back, the attempt itself says so. */
+      const review = part ? await get(route + part).catch(() => NO_REVIEW) : NO_REVIEW;
+      const query = review.widened.length > 0 ? "?confirm=true" : "";
+      const act = async () => (now = await call(method, route + part + query));
+      const content = [h("p", {}, text), ...reviewNotes(review)];
+      if (await ask(`${label} ${plugin.name}?`, content, { label, danger, act }))
         await visit.done(outcome(now));
     }
     return button(label, confirm, { kind: danger ? "danger" : undefined });
@@ -46,12 +53,7 @@ export async function plugin(visit) {
       ],
       actions: [
         plugin.history.length > 0 &&
-          change(
-            "Roll back",
-            "POST",
-            "/rollback",
-            "This undoes the last install or removal, with its grant.",
-          ),
+          change("Roll back", "POST", "/rollback", "This undoes the last install or removal."),
         plugin.source !== "removed" &&
           change("Remove", "DELETE", "", `${afterRemoval} Its data stays, and Roll back undoes this.`),
       ],

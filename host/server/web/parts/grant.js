@@ -32,3 +32,15 @@ export async function capabilitiesTable(capabilities, held = capabilities) {
     ["", (name) => !held.includes(name) && badge("new", "warn"), "number"],
   ]);
 }
+
+/**
+ * What another version would take over and widen.
+ * @param {Review} review
+ * @returns {Child[]}
+ */
+export function reviewNotes({ carried_over, widened }) {
+  return [
+    ...widened.map((change) => h("p", {}, badge("check", "warn"), ` It ${change}.`)),
+    carried_over.length > 0 && h("p", {}, `It keeps ${carried_over.join(", ")}.`),
+  ];
+}

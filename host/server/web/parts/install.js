@@ -5,7 +5,7 @@ import { h } from "../dom.js";
 import { short } from "../format.js";
 import { facts, note } from "./blocks.js";
 import { ask, field } from "./dialog.js";
-import { capabilitiesTable, routesTable } from "./grant.js";
+import { capabilitiesTable, reviewNotes, routesTable } from "./grant.js";
 
 /** @returns {Promise<PluginStatus | undefined>} What runs now, unless the operator drew back. */
 export async function install() {
@@ -27,14 +27,15 @@ export async function install() {
 async function review(chosen) {
   // A copy, so that what is installed is what was reviewed.
   const file = new Blob([await chosen.arrayBuffer()]);
-  /** @type {[PluginFile, PluginStatus[]]} */
+  /** @type {[PluginFile & { review: Review }, PluginStatus[]]} */
   const [offer, all] = await Promise.all([call("POST", "plugin-file", file), get("plugins")]);
   const running = all.find(({ name, source }) => name === offer.name && source !== "removed");
   // A built-in's grant is not handed on, since anyone can give a file its name.
   const granted = running?.source === "built-in" ? undefined : running;
+  const widens = offer.review.widened.length > 0;
   const asSystem = field(
     "Act as the system",
-    { type: "checkbox", checked: granted?.as_system },
+    { type: "checkbox", checked: granted?.as_system && !widens },
     "It may then use its capabilities for any caller, whatever that caller's own rights.",
   );
   const content = [
@@ -44,6 +45,7 @@ async function review(chosen) {
       ["Replaces", running ? `${running.version} (${running.source})` : "nothing"],
       ["SHA-256", h("code", {}, short(offer.digest))],
     ]),
+    ...reviewNotes(offer.review),
     asSystem.row,
     await capabilitiesTable(offer.capabilities, granted?.capabilities ?? []),
     routesTable(offer.routes),
@@ -51,7 +53,7 @@ async function review(chosen) {
   ];
   const send = () => {
     const allow = offer.capabilities.map((name) => url`&allow=${name}`).join("");
-    return call("POST", `plugins?as-system=${asSystem.input.checked}${allow}`, file);
+    return call("POST", `plugins?as-system=${asSystem.input.checked}&confirm=${widens}${allow}`, file);
   };
   return { title: `Install ${offer.name} ${offer.version}?`, content, send };
 }

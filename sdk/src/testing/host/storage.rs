@@ -14,12 +14,27 @@ pub mod limits {
         Ok(format!("{scope:?}"))
     }
 
-    fn edit(scope: &LimitScope, change: impl FnOnce(&mut RateLimits) -> Result<()>) -> Result<()> {
+    fn edit(
+        scope: &LimitScope,
+        change: impl FnOnce(&mut Data, &str, &mut RateLimits) -> Result<()>,
+    ) -> Result<()> {
         granted("limits:write", |data| {
             let key = key(data, scope)?;
             let unset = RateLimits { enabled: false, rates: NAMES.map(|name| Rate::new(name, 0)).into() };
-            change(data.limits.entry(key).or_insert(unset))
+            let mut limits = data.limits.get(&key).cloned().unwrap_or(unset);
+            change(data, &key, &mut limits)?;
+            data.limits.insert(key, limits);
+            Ok(())
         })
+    }
+
+    fn inherited(data: &Data, scope: &LimitScope) -> Option<RateLimits> {
+        let default = match scope {
+            LimitScope::User(id) if !data.users.get(id)?.system => LimitScope::DefaultUser,
+            LimitScope::Bucket(_) => LimitScope::DefaultBucket,
+            _ => return None,
+        };
+        data.limits.get(&format!("{default:?}")).filter(|limits| limits.enabled).cloned()
     }
 
     /// None if the scope never had limits. Needs `limits:read`.
@@ -29,8 +44,9 @@ pub mod limits {
 
     /// Changes these rates and keeps the others. Needs `limits:write`.
     pub fn set_rates(scope: &LimitScope, rates: &[Rate]) -> Result<()> {
-        edit(scope, |limits| {
+        edit(scope, |data, key, limits| {
             rates.iter().try_for_each(|new| {
+                data.mark(key, &new.name, new.per_minute == 0);
                 let rate = limits.rates.iter_mut().find(|rate| rate.name == new.name);
                 *rate.ok_or_else(|| Error::invalid(format!("There is no rate called {}.", new.name)))? =
                     new.clone();
@@ -39,9 +55,16 @@ pub mod limits {
         })
     }
 
-    /// Limits bind only while enabled, and start disabled. Needs `limits:write`.
+    /// Limits bind only while enabled, and start disabled. Enabling takes the rates that were not set
+    /// from the default. Needs `limits:write`.
     pub fn enable_limits(scope: &LimitScope, enabled: bool) -> Result<()> {
-        edit(scope, |limits| {
+        edit(scope, |data, key, limits| {
+            let default = inherited(data, scope).filter(|_| enabled && !limits.enabled);
+            for rate in &mut limits.rates {
+                if !data.take_mark(key, &rate.name) && rate.per_minute == 0 {
+                    rate.per_minute = default.as_ref().map_or(0, |default| default.per_minute(&rate.name));
+                }
+            }
             limits.enabled = enabled;
             Ok(())
         })
@@ -51,37 +74,73 @@ pub mod limits {
 pub mod quotas {
     use crate::Result;
     use crate::quotas::{Quota, QuotaScope};
-    use crate::testing::world::granted;
+    use crate::testing::world::{Data, granted};
 
-    fn visit<T>(capability: &str, scope: &QuotaScope, action: impl FnOnce(&mut Quota) -> T) -> Result<T> {
-        granted(capability, |data| {
-            match scope {
-                QuotaScope::User(id) | QuotaScope::EachBucketOf(id) => data.user(id).map(drop)?,
-                QuotaScope::Bucket(name) => data.bucket(name).map(drop)?,
-                QuotaScope::DefaultUser | QuotaScope::DefaultBucket => {}
-            }
-            let unset = Quota { enabled: false, max_bytes: None, max_objects: None };
-            Ok(action(data.quotas.entry(format!("{scope:?}")).or_insert(unset)))
+    const UNSET: Quota = Quota { enabled: false, max_bytes: None, max_objects: None };
+
+    fn own(data: &mut Data, scope: &QuotaScope) -> Result<Quota> {
+        match scope {
+            QuotaScope::User(id) | QuotaScope::EachBucketOf(id) => data.user(id).map(drop)?,
+            QuotaScope::Bucket(name) => data.bucket(name).map(drop)?,
+            QuotaScope::DefaultUser | QuotaScope::DefaultBucket => {}
+        }
+        Ok(data.quotas.get(&format!("{scope:?}")).copied().unwrap_or(UNSET))
+    }
+
+    fn inherited(data: &Data, scope: &QuotaScope) -> Option<Quota> {
+        let next = match scope {
+            QuotaScope::User(_) => QuotaScope::DefaultUser,
+            QuotaScope::Bucket(name) => QuotaScope::EachBucketOf(data.buckets.get(name)?.owner.clone()),
+            QuotaScope::EachBucketOf(_) => QuotaScope::DefaultBucket,
+            QuotaScope::DefaultUser | QuotaScope::DefaultBucket => return None,
+        };
+        let quota = data.quotas.get(&format!("{next:?}")).copied();
+        quota.filter(|quota| quota.enabled).or_else(|| inherited(data, &next))
+    }
+
+    fn edit(scope: &QuotaScope, change: impl FnOnce(&mut Data, &str, &mut Quota)) -> Result<()> {
+        granted("quotas:write", |data| {
+            let key = format!("{scope:?}");
+            let mut quota = own(data, scope)?;
+            change(data, &key, &mut quota);
+            data.quotas.insert(key, quota);
+            Ok(())
         })
     }
 
     /// The quota set on this very scope. Needs `quotas:read`.
     pub fn get_quota(scope: &QuotaScope) -> Result<Quota> {
-        visit("quotas:read", scope, |quota| *quota)
+        granted("quotas:read", |data| own(data, scope))
     }
 
     /// None is unlimited. Needs `quotas:write`.
     pub fn set_max_bytes(scope: &QuotaScope, max: Option<u64>) -> Result<()> {
-        visit("quotas:write", scope, |quota| quota.max_bytes = max)
+        edit(scope, |data, key, quota| {
+            data.mark(key, "bytes", max.is_none());
+            quota.max_bytes = max;
+        })
     }
 
     /// None is unlimited. Needs `quotas:write`.
     pub fn set_max_objects(scope: &QuotaScope, max: Option<u64>) -> Result<()> {
-        visit("quotas:write", scope, |quota| quota.max_objects = max)
+        edit(scope, |data, key, quota| {
+            data.mark(key, "objects", max.is_none());
+            quota.max_objects = max;
+        })
     }
 
-    /// A quota that is disabled gives way to the next more general one. Needs `quotas:write`.
+    /// A quota that is disabled gives way to the next more general one. Enabling takes the values that
+    /// were not set from that one. Needs `quotas:write`.
     pub fn enable_quota(scope: &QuotaScope, enabled: bool) -> Result<()> {
-        visit("quotas:write", scope, |quota| quota.enabled = enabled)
+        edit(scope, |data, key, quota| {
+            let other = inherited(data, scope).filter(|_| enabled && !quota.enabled).unwrap_or(UNSET);
+            if !data.take_mark(key, "bytes") {
+                quota.max_bytes = quota.max_bytes.or(other.max_bytes);
+            }
+            if !data.take_mark(key, "objects") {
+                quota.max_objects = quota.max_objects.or(other.max_objects);
+            }
+            quota.enabled = enabled;
+        })
     }
 }

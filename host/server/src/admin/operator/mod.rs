@@ -50,6 +50,10 @@ async fn transact(ask: &Ask<'_>) -> Result<Option<Value>> {
             ask.refuse_parameters_but(&["dry-run", "overwrite", "purge", "reuse-id", "secrets"])?;
         }
         if ask.flag("dry-run")? || !txn.has_writes() {
+            // The key that a dry run makes is nobody's.
+            if ask.method == "GET" {
+                txn.audit_secrets_alone(ask.actor.clone()).await?;
+            }
             return Ok(reply);
         }
         txn.audit(ask.actor.clone(), None).await?;

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use weirgate_engine::{Engine, Txn};
+use weirgate_engine::Txn;
 use weirgate_model::{AccessKeyId, Defaults, Email, Key, KeyHolder, KeyKind, Secret, User, UserId, bounds};
 use weirgate_runtime::{Failure, Result};
 
@@ -113,8 +113,8 @@ pub async fn add_key(ask: &Ask<'_>, txn: &mut Txn, name: &str) -> Result<KeyDeta
         return Err(Failure::new("key-exists", "The user has this access key already."));
     }
     user.keys.push(key.clone());
-    save(ask, txn, user).await?;
-    describe(ask.engine, &key, true)
+    save(ask, txn, user.clone()).await?;
+    describe(txn, &user, &key, true)
 }
 
 pub async fn holder_of(txn: &mut Txn, access_key: &str) -> Result<UserDetails> {
@@ -159,7 +159,7 @@ fn apply(change: UserChange, user: &mut User) -> Result<()> {
         user.display_name = name;
     }
     if let Some(email) = email {
-        user.email = (!email.trim().is_empty()).then(|| Email::new(&email)).transpose()?;
+        user.set_email(Some(email.trim()).filter(|email| !email.is_empty()))?;
     }
     user.system = system.unwrap_or(user.system);
     user.suspended = suspended.unwrap_or(user.suspended);
@@ -191,12 +191,15 @@ pub async fn details(txn: &mut Txn, user: &User, secrets: bool) -> Result<UserDe
         created: user.created.to_string(),
         max_buckets: user.max_buckets,
         limits: limits_in_force(user.limits, defaults.limits_for(user)),
-        keys: user.keys.iter().map(|key| describe(txn.engine(), key, secrets)).collect::<Result<_>>()?,
+        keys: user.keys.iter().map(|key| describe(txn, user, key, secrets)).collect::<Result<_>>()?,
     })
 }
 
-fn describe(engine: &Engine, key: &Key, with_secret: bool) -> Result<KeyDetails> {
-    let secret = with_secret.then(|| engine.reveal(&key.secret)).transpose()?;
+fn describe(txn: &mut Txn, user: &User, key: &Key, with_secret: bool) -> Result<KeyDetails> {
+    let secret = with_secret.then(|| txn.engine().reveal(&key.secret)).transpose()?;
+    if with_secret {
+        txn.note_secret(&format!("user {}", user.id), &format!("secret of key {}", key.id));
+    }
     Ok(KeyDetails {
         access_key: key.id.to_string(),
         secret_key: secret.map(|secret| secret.expose().to_owned()),

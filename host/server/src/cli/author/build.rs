@@ -3,6 +3,7 @@ use std::process::{Command, Stdio};
 use std::{env, fs, io};
 
 use anyhow::{Context, Result, bail, ensure};
+use weirgate_pack::Target;
 use weirgate_runtime::{INTERFACE_VERSION, Package};
 
 use super::{Language, Project, copy_sources};
@@ -30,12 +31,10 @@ pub fn build(start: &Path) -> Result<PathBuf> {
 }
 
 fn rust(project: &Project) -> Result<Vec<u8>> {
-    let modules = weirgate_pack::build_modules(&project.folder, &["--release".into()])?;
-    let module =
-        modules.last().context(r#"cargo made no module. Put crate-type = ["cdylib"] under [lib]"#)?;
-    weirgate_pack::componentize(&fs::read(module)?).context(
-        "The module imports something that the gateway does not have. Look for a crate that needs a browser",
-    )
+    let files = weirgate_pack::build_modules(&project.folder, Target::Wasi, &["--release".into()])?;
+    Ok(fs::read(
+        files.last().context(r#"cargo made no component. Put crate-type = ["cdylib"] under [lib]"#)?,
+    )?)
 }
 
 fn python(project: &Project, scratch: &Path) -> Result<Vec<u8>> {
@@ -59,7 +58,10 @@ fn python(project: &Project, scratch: &Path) -> Result<Vec<u8>> {
     run(project, componentize_py().arg("bindings").arg(scratch.join("bindings")))?;
     keep_bindings(project, scratch)?;
     let output = scratch.join("component.wasm");
-    run(project, componentize_py().args(["componentize", "app", "--output"]).arg(&output))?;
+    let entry = scratch.join("entry");
+    copy_sources("sdk/entry/python/", &entry, str::to_owned)?;
+    let options = ["componentize", "weirgate_entry", "--python-path", ".", "--python-path"];
+    run(project, componentize_py().args(options).arg(entry).arg("--output").arg(&output))?;
     Ok(fs::read(output)?)
 }
 
@@ -74,10 +76,45 @@ fn javascript(project: &Project, scratch: &Path) -> Result<Vec<u8>> {
     keep_bindings(project, scratch)?;
     let output = scratch.join("component.wasm");
     // QuickJS makes a component an eighth the size of the default engine's, and far quicker to swap in.
-    let options =
-        ["componentize", "app.js", "--bundle", "--backend", "quickjs", "--backend-qjs-disable-async"];
-    run(project, Command::new(&jco).args(options).arg("--wit").arg(&wit).arg("--out").arg(&output))?;
+    let options = ["componentize", "--bundle", "--backend", "quickjs", "--backend-qjs-disable-async"];
+    let entry = scratch.join("entry");
+    copy_sources("sdk/entry/js/", &entry, str::to_owned)?;
+    let mut componentize = Command::new(&jco);
+    componentize.args(options).arg(entry.join("entry.js"));
+    componentize.arg("--bundle-config").arg(entry.join("bundle.config.js"));
+    componentize.arg("--wit").arg(with_randomness(&wit, &entry)?).arg("--out").arg(&output);
+    run(project, &mut componentize)?;
     Ok(fs::read(output)?)
+}
+
+/// A copy of the interface in which JavaScript can import WASI's random numbers too.
+fn with_randomness(wit: &Path, entry: &Path) -> Result<PathBuf> {
+    const IMPORT: &str = "import wasi:random/random@0.2.12;";
+    let copy = entry.join("wit");
+    copy_folder(wit, &copy)?;
+    let world = fs::read_to_string(copy.join("world.wit"))?;
+    if !world.contains(IMPORT) {
+        fs::write(
+            copy.join("world.wit"),
+            world.replace("export handler;", &format!("{IMPORT} export handler;")),
+        )?;
+    }
+    // Where jco puts the whole package, if a Node module has ever needed it.
+    let package = copy.join("deps/wasi-random-0.2.12");
+    if !package.exists() {
+        fs::create_dir_all(&package)?;
+        fs::rename(entry.join("wasi-random.wit"), package.join("package.wit"))?;
+    }
+    Ok(copy)
+}
+
+fn copy_folder(from: &Path, to: &Path) -> io::Result<()> {
+    fs::create_dir_all(to)?;
+    from.read_dir()?.try_for_each(|entry| {
+        let entry = entry?;
+        let (from, to) = (entry.path(), to.join(entry.file_name()));
+        if from.is_dir() { copy_folder(&from, &to) } else { fs::copy(from, to).map(drop) }
+    })
 }
 
 /// The project's own copy of a tool, else one on the PATH, else the copy that `install` makes.

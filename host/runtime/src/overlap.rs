@@ -1,0 +1,41 @@
+//! Where one plugin's route would take requests that are meant for another.
+
+use crate::plugin::Plugin;
+use crate::route::{Base, Place};
+
+/// Every dialect has paths below it, and the plugin that serves it only refuses the unknown ones.
+const SHARED_PATH: &str = "/admin";
+
+impl Plugin {
+    /// Whether the subresource of `place` is an ordinary parameter of this plugin's requests, as `uid` is on
+    /// `/admin/user`.
+    pub fn reads_as_parameter(&self, place: &Place) -> bool {
+        let (Base::Path(_), Some(name)) = (&place.base, &place.subresource) else { return false };
+        (self.package.manifest.parameters.contains(name) || signs_a_url(name))
+            && self.places().any(|held| held.base == place.base)
+    }
+
+    /// Whether `place` may take some of this plugin's requests: it lies below one of its paths, or on one
+    /// whose parameters it has not declared.
+    pub fn may_lose_requests_to(&self, place: &Place) -> bool {
+        let Base::Path(path) = &place.base else { return false };
+        self.places().any(|held| match &held.base {
+            Base::Path(own) if own == SHARED_PATH => false,
+            Base::Path(own) if own == path => {
+                held.subresource.is_none() && self.package.manifest.parameters.is_empty()
+            }
+            Base::Path(own) => path.strip_prefix(own.as_str()).is_some_and(|rest| rest.starts_with('/')),
+            _ => false,
+        })
+    }
+
+    /// The places that it has chosen itself. Those of the built-ins are known to fit together.
+    pub fn own_places(&self) -> impl Iterator<Item = Place> {
+        self.places().filter(|place| !self.standard_places.contains(place))
+    }
+}
+
+fn signs_a_url(name: &str) -> bool {
+    ["AWSAccessKeyId", "Expires", "Signature"].contains(&name)
+        || name.to_ascii_lowercase().starts_with("x-amz-")
+}
