@@ -6,7 +6,6 @@ use weirgate_model::bounds::plugin::INSTALLED;
 use crate::capability::{Capability, Grant};
 use crate::manifest::PluginName;
 use crate::package::{Package, refusal};
-use crate::plugin::Plugin;
 use crate::records::{PluginRecord, State, Version};
 use crate::review::Review;
 use crate::sandbox::Loaded;
@@ -46,7 +45,6 @@ impl Plugins {
                 format!("A gateway has {INSTALLED} plugins at most. Purge one."),
             ));
         }
-        self.0.table.load().check_free(&Plugin::from_record(&self.0, draft.clone(), None)?)?;
         let review = self.approve(&before, &draft, &options, &by)?;
 
         let upload = Upload { loaded: self.compile(&package, &code).await?, code };

@@ -46,7 +46,9 @@ impl Plugins {
         }
         let is_served =
             |place: &Place| old.iter().any(|old| !old.removed && old.places().any(|held| held == *place));
+        // Nobody is asked about what would be refused anyway.
         let table = self.0.table.load();
+        table.check_free(&new)?;
         for place in new.own_places().filter(|place| !is_served(place)) {
             for rival in table.rivals(&new).filter(|rival| rival.may_lose_requests_to(&place)) {
                 review.widened.push(format!("takes the requests for {place} from {}", rival.name()));

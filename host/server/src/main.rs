@@ -69,7 +69,8 @@ async fn main() -> ExitCode {
 }
 
 async fn run() -> anyhow::Result<()> {
-    let words = config::complete(cli::hyphens::allow(Arguments::command()), std::env::args_os().collect())?;
+    let typed: Vec<_> = std::env::args_os().collect();
+    let words = config::complete(cli::hyphens::fitted(Arguments::command(), &typed), typed)?;
     let arguments = cli::hyphens::parse(Arguments::command(), &words)
         .and_then(|matches| Arguments::from_arg_matches(&matches))
         .unwrap_or_else(|refusal| refusal.exit());

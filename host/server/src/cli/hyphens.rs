@@ -23,6 +23,11 @@ pub fn parse(program: Command, words: &[OsString]) -> Result<ArgMatches, clap::E
     }
 }
 
+/// The program as [`parse`] will read `words` with it.
+pub fn fitted(program: Command, words: &[OsString]) -> Command {
+    if program.clone().try_get_matches_from(words).is_ok() { program } else { allow(program) }
+}
+
 /// The program with every single value open to a leading hyphen.
 pub fn allow(program: Command) -> Command {
     let open = |arg: Arg| {
