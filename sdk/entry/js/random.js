@@ -13,7 +13,7 @@ Math.random = () => Number(getRandomU64() >> BigInt(11)) / 2 ** 53;
  * @param {T} array
  */
 function getRandomValues(array) {
-  if (!ArrayBuffer.isView(array) || !/^(Big)?(Int|Uint)/.test(Reflect.get(array, Symbol.toStringTag)))
+  if (!ArrayBuffer.isView(array) || !/Int|Uint/.test(Object.prototype.toString.call(array)))
     throw new DOMException("getRandomValues takes an array of integers.", "TypeMismatchError");
   if (array.byteLength > MOST_BYTES)
     throw new DOMException(`getRandomValues fills ${MOST_BYTES} bytes at most.`, "QuotaExceededError");
