@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import pytest
 
+from harness.audit import last_audited
 from harness.caller import Caller, Keys
 from harness.ceph import Admin
 from harness.customers import create_customer
@@ -199,6 +200,8 @@ def test_the_right_to_read_shows_the_secret_to_system_users_only(put, s3, root, 
 
     assert shown_headers(reader, bucket) == public
     assert shown_headers(root, bucket) == geo_headers(far)
+    shown = f"bucket {bucket}: secret of the replication key {far.keys.access} shown"
+    assert last_audited(root) == [shown]
     assert far.keys.secret.encode() not in reader.send("GET", f"/{bucket}?replication").body
     reader.send("GET", f"/{bucket}?replication-status").expect(200)
     assert refusal(put(caller=reader)) == (403, "AccessDenied")

@@ -7,6 +7,7 @@ from xml.etree import ElementTree
 
 import pytest
 
+from harness.audit import last_audited
 from harness.ceph import Admin
 from harness.customers import create_customer, unique
 from harness.notifications import create_topic, sns_client
@@ -191,3 +192,12 @@ def test_a_password_travels_only_over_https(sns, customer, nowhere):
         assert b"hidden-word" not in reply.body
         post(customer, fields, secure).expect(200)
     post(customer, {"Action": "DeleteTopic"} | arn, plain).expect(200)
+
+
+def test_a_topics_password_is_audited_when_it_is_shown(root, customer, nowhere):
+    arn = create_topic(customer, f"http://app:hidden-word@{nowhere}").arn
+
+    assert "hidden-word" in str(sns_client(customer).get_topic_attributes(TopicArn=arn))
+
+    name = arn.rsplit(":", 1)[1]
+    assert last_audited(root) == [f"user {customer.id}: password of topic {name} shown"]
