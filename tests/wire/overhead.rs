@@ -73,10 +73,11 @@ fn unfinished_uploads_are_bounded_and_follow_their_bucket() {
     let upload = customer.start_upload("/customer/parts");
     upload.add(1, "");
     fill(&server, &customer, |number| heavy(customer.post(&format!("/customer/{number}?uploads"))));
-    let (held, before) =
-        (overhead(&server, "buckets/customer"), overhead(&server, &format!("users/{}", heir.id)));
+    let before = overhead(&server, &format!("users/{}", heir.id));
 
     server.root().put(&format!("/admin/bucket?bucket=customer&uid={}", heir.id)).ok();
+    let held = overhead(&server, "buckets/customer");
+    assert!(held > MIB / 2);
     assert_eq!(overhead(&server, &format!("users/{}", customer.id)), 0);
     assert_eq!(overhead(&server, &format!("users/{}", heir.id)), before + held);
     server.root().delete("/admin/bucket?bucket=customer&purge-objects=true").ok();

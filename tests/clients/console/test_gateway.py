@@ -5,6 +5,7 @@ import re
 from playwright.sync_api import expect
 
 from harness.commands import Operator
+from harness.waiting import eventually
 
 
 def test_the_overview_follows_traffic_errors_and_throttling(console, own_server):
@@ -21,7 +22,12 @@ def test_the_overview_follows_traffic_errors_and_throttling(console, own_server)
     expect(console.tile("Throttled")).to_have_text(str(statuses.count(503)))
     expect(console.tile("Server errors")).to_have_text("0")
     throttled = console.chart("Errors and throttling").locator(".warn polyline")
-    assert throttled.bounding_box()["height"] > 5
+
+    # A line needs a second point.
+    def rises():
+        assert throttled.bounding_box()["height"] > 5
+
+    eventually(rises)
 
 
 def test_a_plugin_is_installed_swapped_and_rolled_back(console, own_server, probe):

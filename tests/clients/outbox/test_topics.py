@@ -176,6 +176,7 @@ def test_a_new_user_with_an_old_id_inherits_no_topics(root, nowhere):
 
 
 def test_a_password_travels_only_over_https(sns, customer, nowhere):
+    customer = replace(customer, signature="v4")
     plain, secure = {"X-Forwarded-Proto": "http"}, {"X-Forwarded-Proto": "https"}
     post(customer, creation("open", f"amqp://{nowhere}"), plain).expect(200)
     post(customer, {"Action": "ListTopics"}, plain).expect(200)
