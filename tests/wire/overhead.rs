@@ -56,6 +56,8 @@ fn delete_markers_are_bounded_and_a_delete_that_frees_room_is_never_refused() {
         customer.put("/customer/data").body("text").ok().header("x-amz-version-id").unwrap().to_owned();
     fill(&server, &customer, |number| customer.delete(&long_key(number)));
 
+    let block = "<PublicAccessBlockConfiguration><IgnorePublicAcls>true</IgnorePublicAcls></PublicAccessBlockConfiguration>";
+    customer.put("/customer?publicAccessBlock").body(block).ok();
     let both = format!(
         "<Delete><Object><Key>more</Key></Object><Object><Key>data</Key><VersionId>{version}</VersionId></Object></Delete>"
     );

@@ -3,7 +3,9 @@
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
-use weirgate_model::{Bounds, Bucket, BucketAddress, BucketId, Change, Record, Tally, Timestamp, UserId};
+use weirgate_model::{
+    Bounds, Bucket, BucketAddress, BucketId, Change, Record, Tally, Timestamp, UserId, bounds,
+};
 use weirgate_store::{Key, Space, TallyMove};
 
 use crate::{Engine, Error, Result, Txn, keys};
@@ -66,7 +68,10 @@ impl Engine {
             let mut changed = Bucket::clone(&*txn.bucket_as_authorized(bucket).await?);
             change(&mut changed)?;
             txn.save_bucket(changed.clone()).await?;
-            txn.bind_overhead(&changed).await?;
+            // At the bound, a customer must still be able to close a bucket, or to have lifecycle clean it up.
+            if changed.overhead() > bounds::OVERHEAD_FREE_CONFIGURATION_BYTES {
+                txn.bind_overhead(&changed).await?;
+            }
             if txn.try_commit().await? {
                 return Ok(());
             }

@@ -50,12 +50,25 @@ impl DataKey {
     }
 
     /// What stands in the ETag of data that has this MD5.
-    pub fn etag_of(&self, mut md5: [u8; 16]) -> [u8; 16] {
-        if let Some(key) = &self.etag_key {
-            let hash = hmac::sign(key, &md5);
-            md5.copy_from_slice(&hash.as_ref()[..16]);
+    pub fn etag_of(&self, md5: [u8; 16]) -> [u8; 16] {
+        self.permute(md5, [0, 1, 2, 3])
+    }
+
+    /// The reverse.
+    pub fn md5_of(&self, etag: [u8; 16]) -> [u8; 16] {
+        self.permute(etag, [3, 2, 1, 0])
+    }
+
+    /// A Feistel network over HMAC, since the cipher's library offers no single block.
+    fn permute(&self, mut block: [u8; 16], rounds: [u8; 4]) -> [u8; 16] {
+        let Some(key) = &self.etag_key else { return block };
+        for round in rounds {
+            let (left, right) = block.split_at_mut(8);
+            let (source, target) = if round % 2 == 0 { (left, right) } else { (right, left) };
+            let pad = hmac::sign(key, &[&[round], &*source].concat());
+            target.iter_mut().zip(pad.as_ref()).for_each(|(byte, pad)| *byte ^= pad);
         }
-        md5
+        block
     }
 }
 

@@ -148,6 +148,8 @@ pub const MANIFESTS_SHARING_SEGMENTS: usize = 100;
 pub const OVERHEAD_RECORD_BYTES: usize = 256;
 pub const OVERHEAD_ALLOWANCE_BYTES: usize = 2048;
 pub const OVERHEAD_LEAST_BUDGET_BYTES: u64 = 1 << 20;
+/// A bucket's configuration may grow to this even where the budget is used up.
+pub const OVERHEAD_FREE_CONFIGURATION_BYTES: i64 = 4096;
 /// How long a replicating bucket remembers that a key was deleted.
 pub const TOMBSTONE_DAYS: u64 = 14;
 /// Keys that a queue looks through for one that can be sent, while others fail.

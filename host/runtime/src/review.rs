@@ -71,7 +71,7 @@ impl Review {
             }
         }
         if new.grant.as_system && named.as_system.is_none() {
-            inherit("the right to act as the system".into(), old.grant.as_system);
+            inherit("the right to act as the system".into(), old.grant.as_system && !old.removed);
         }
         if !old.config.is_empty() {
             let names: Vec<&str> = old.config.keys().map(String::as_str).collect();

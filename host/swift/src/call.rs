@@ -126,6 +126,15 @@ impl<'a> Call<'a> {
         self.permit(Operation::DeleteObject, bucket, Some(key), found.as_ref())
     }
 
+    /// For a change that leaves no earlier version to go back to.
+    pub(crate) fn permit_destroying_version(&self, bucket: &Bucket, key: &str) -> Result<()> {
+        let (question, action) =
+            (self.question(Operation::DeleteObject, bucket), Operation::DeleteObject.action_on_version());
+        self.allowed(
+            Question { action, key: Some(key), facts: &|key| self.fact(key), ..question }.is_allowed(),
+        )
+    }
+
     /// An object, whoever asks.
     pub(crate) async fn current(&self, bucket: &Bucket, key: &str) -> Result<Option<Object>> {
         Ok(self.engine.object(bucket, key, None).await?.filter(|object| !object.is_delete_marker()))

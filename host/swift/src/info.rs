@@ -20,6 +20,8 @@ pub fn describe() -> Reply {
             "max_meta_overall_size": bounds::METADATA_BYTES,
             "policies": [{"name": DEFAULT_POLICY, "default": true}],
         },
+        "account_quotas": {},
+        "container_quotas": {},
         "bulk_delete": {"max_deletes_per_request": bounds::SWIFT_PAGE},
         "dlo": {"max_segments": bounds::LARGE_OBJECT_SEGMENTS},
         "slo": {

@@ -69,7 +69,15 @@ fn set(call: Call) -> Result<Reply> {
         limits::enable_limits(&scope, true)?;
     }
     let present = limits::get_limits(&scope)?;
-    let rate = |name| present.as_ref().map_or(0, |limits| limits.per_minute(name));
+    let default = match &scope {
+        _ if present.as_ref().is_some_and(|limits| limits.enabled) => None,
+        LimitScope::User(_) => limits::get_limits(&LimitScope::DefaultUser)?,
+        LimitScope::Bucket(_) => limits::get_limits(&LimitScope::DefaultBucket)?,
+        _ => None,
+    };
+    let layers = [present, default.filter(|limits| limits.enabled)];
+    // What the rate will be once the limits are enabled.
+    let rate = |name| layers.iter().flatten().map(|limits| limits.per_minute(name)).find(|rate| *rate > 0);
     let mut rates = Vec::new();
     for (parameter, _, name, follower) in RATES {
         // As in Ceph, a negative number leaves the rate as it is.

@@ -144,6 +144,14 @@ def test_the_owners_rule_meets_a_deny_and_passes_the_usual_fence(export):
     export.write("kept", "FAILED", Tagging="export=no")
 
 
+def test_the_owner_does_not_inherit_a_guests_endpoint(export):
+    export.tenant.give("app", allow(SET_RULES))
+    export.configure(export.tenant.app)
+    with refused("AccessDenied"):
+        export.configure(export.clients, with_keys=False)
+    export.write("secret", "FAILED")
+
+
 def test_only_the_owner_uses_the_stored_keys(export):
     tenant, owner = export.tenant, export.clients
     tenant.give("app", allow("s3:*"))

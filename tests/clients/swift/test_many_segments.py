@@ -41,3 +41,17 @@ def test_a_dynamic_manifest_is_read_across_pages(app, container):
     app.client.put_object(container, "big", b"", headers=manifest)
 
     assert_reads_as(app, container, "big", b"".join(pieces.values()))
+
+
+def test_a_download_leaves_out_a_segment_that_is_added_meanwhile(app, container):
+    app.client.put_object(container, "part/0000", bytes(32 << 20))
+    with ThreadPoolExecutor(8) as pool:
+        for number in range(1, 1100):
+            pool.submit(app.send, "PUT", f"/{container}/part/{number:04}", b"x")
+    manifest = {"X-Object-Manifest": f"{container}/part/"}
+    app.client.put_object(container, "big", b"", headers=manifest)
+    _, pieces = app.client.get_object(container, "big", resp_chunk_size=1 << 20)
+
+    app.send("PUT", f"/{container}/part/1050-late", b"late").expect(201)
+
+    assert b"".join(pieces) == bytes(32 << 20) + b"x" * 1099

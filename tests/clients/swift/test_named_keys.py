@@ -1,6 +1,7 @@
 """Swift's clients compare ETags with MD5s, and an object under SSE-KMS has another."""
 
 import os
+from hashlib import md5
 
 import pytest
 
@@ -38,7 +39,9 @@ def test_rclone_uploads_downloads_and_deletes(app, container, noise):
     app.rclone("copyto", noise, f"gateway:{container}/noise")
     app.rclone("copyto", f"gateway:{container}/noise", noise.with_name("copy"))
     assert noise.with_name("copy").read_bytes() == noise.read_bytes()
-    app.rclone("deletefile", f"gateway:{container}/noise")
+    app.rclone("moveto", f"gateway:{container}/noise", f"gateway:{container}/moved")
+    assert app.client.head_object(container, "moved")["etag"] == md5(noise.read_bytes()).hexdigest()
+    app.rclone("deletefile", f"gateway:{container}/moved")
     assert app.names(container) == []
 
 

@@ -243,6 +243,35 @@ def test_s3s_acls_show_that_a_container_is_public(swift, s3, bucket):
         )
 
 
+def test_acls_that_are_read_and_put_back_change_no_access(swift, s3, bucket, anyone):
+    s3.put_object(Bucket=bucket, Key="a", Body=b"data")
+    swift.client.post_container(bucket, {"X-Container-Read": ".r:*"})
+
+    def policy_of(acl):
+        return {"Owner": acl["Owner"], "Grants": acl["Grants"]}
+
+    of_object = policy_of(s3.get_object_acl(Bucket=bucket, Key="a"))
+    s3.put_object_acl(Bucket=bucket, Key="a", AccessControlPolicy=of_object)
+    of_bucket = policy_of(s3.get_bucket_acl(Bucket=bucket))
+    s3.put_bucket_acl(Bucket=bucket, AccessControlPolicy=of_bucket)
+
+    anyone.send("GET", f"/{bucket}").expect(403)
+    anyone.send("GET", f"/{bucket}/a").expect(200)
+    swift.client.post_container(bucket, {"X-Remove-Container-Read": "x"})
+    anyone.send("GET", f"/{bucket}/a").expect(403)
+
+
+def test_a_guest_who_may_write_changes_no_version_in_place(swift, guest, s3, bucket):
+    s3.put_object(Bucket=bucket, Key="a", Metadata={"wrapped-key": "1"})
+    swift.client.post_container(bucket, {"X-Container-Write": guest.customer.id})
+    guest.send("POST", f"/{bucket}/a", headers={"X-Object-Meta-Wrapped-Key": "2"}).expect(202)
+    s3.put_bucket_versioning(Bucket=bucket, VersioningConfiguration={"Status": "Enabled"})
+
+    guest.send("POST", f"/{bucket}/a").expect(403)
+
+    assert s3.head_object(Bucket=bucket, Key="a")["Metadata"] == {"wrapped-key": "2"}
+
+
 @pytest.mark.parametrize("target", ["a", "b"])
 def test_a_copy_stays_encrypted_and_keeps_its_tags(swift, s3, bucket, target):
     s3.put_object(Bucket=bucket, Key="a", Body=b"x", ServerSideEncryption="AES256", Tagging="k=v")

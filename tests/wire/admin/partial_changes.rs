@@ -55,6 +55,10 @@ fn a_new_rate_keeps_the_default_ones() {
         (&["POST /admin/ratelimit?LIMIT&max-read-bytes=7&enabled=true"], [Some(6000), Some(600), Some(7)]),
         (&["POST /admin/ratelimit?LIMIT&max-read-ops=9000&enabled=true"], [Some(9000), Some(600), None]),
         (
+            &["POST /admin/ratelimit?LIMIT&max-read-ops=9000", "POST /admin/ratelimit?LIMIT&enabled=true"],
+            [Some(9000), Some(600), None],
+        ),
+        (
             &[
                 "POST /admin/ratelimit?LIMIT&max-read-bytes=7&max-list-ops=0",
                 "POST /admin/ratelimit?LIMIT&enabled=true",

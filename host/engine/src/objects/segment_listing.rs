@@ -25,6 +25,8 @@ struct Page {
     count: usize,
     size: u64,
     versions: [u8; 16],
+    /// Whatever is written afterwards has a higher sequence.
+    newest: u64,
 }
 
 impl Listing {
@@ -72,10 +74,23 @@ impl Listing {
     }
 
     pub async fn spans(&self, engine: &Engine, page: usize) -> Result<Vec<Span>> {
-        let (before, mut spans) = (&self.pages[page], Vec::new());
-        let add = |_: &str, object: &Object| spans.push(Span::of(object));
-        let (now, _) = self.list(engine, before.after.clone(), before.count, add).await?;
-        if now.versions == before.versions { Ok(spans) } else { Err(Error::DataGone) }
+        let (before, mut spans, mut versions) = (&self.pages[page], Vec::new(), Md5::new());
+        let mut next = Some(before.after.clone());
+        while let Some(after) = next.filter(|_| spans.len() < before.count) {
+            let wanted = before.count - spans.len();
+            let add = |_: &str, object: &Object| {
+                if object.sequence <= before.newest {
+                    versions.update(object.sequence.to_le_bytes());
+                    spans.push(Span::of(object));
+                }
+            };
+            next = self.list(engine, after, wanted, add).await?.1;
+        }
+        if <[u8; 16]>::from(versions.finalize()) == before.versions {
+            Ok(spans)
+        } else {
+            Err(Error::DataGone)
+        }
     }
 
     /// Also gives where the next page starts, if there is one.
@@ -86,15 +101,19 @@ impl Listing {
         limit: usize,
         mut visit: impl FnMut(&str, &Object) + Send,
     ) -> Result<(Page, Option<String>)> {
-        let (mut size, mut versions) = (0, Md5::new());
+        let (mut size, mut newest, mut versions) = (0, 0, Md5::new());
         let add = |listed: Listed<Object>| {
             let Listed::Entry(key, object) = listed else { return };
             size += object.sum().map_or(object.size, |sum| sum.size);
             versions.update(object.sequence.to_le_bytes());
+            newest = newest.max(object.sequence);
             visit(key, &object);
         };
         let query = ListQuery { prefix: &self.prefix, after: &after, limit, ..ListQuery::default() };
         let listed = engine.list_current_at(&self.bucket, query, self.time, add).await?;
-        Ok((Page { after, count: listed.count, size, versions: versions.finalize().into() }, listed.next))
+        Ok((
+            Page { after, count: listed.count, size, newest, versions: versions.finalize().into() },
+            listed.next,
+        ))
     }
 }

@@ -26,7 +26,13 @@ impl Host {
     }
 
     pub(super) async fn bucket_holder(&mut self, power: Power, name: &str) -> Result<Holder> {
-        Ok(Holder::Bucket(Bucket::clone(&*self.bucket(power, name).await?)))
+        let bucket = self.bucket(power, name).await?;
+        if matches!(power, Power::WriteLimits | Power::WriteQuotas)
+            && let Some(owner) = self.txn.user(&bucket.owner).await?.filter(|owner| owner.system)
+        {
+            self.rights().check_control(power, &owner)?;
+        }
+        Ok(Holder::Bucket(Bucket::clone(&bucket)))
     }
 
     pub(super) async fn defaults_holder(&mut self, power: Power, whose: Whose<'_>) -> Result<Holder> {

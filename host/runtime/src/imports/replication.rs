@@ -156,11 +156,19 @@ impl replication::Host for Host {
         let bucket = self.replicated_bucket(Power::WriteReplication, &bucket).await?;
         self.touch_record(setup.rules.iter().map(|rule| RULE_BYTES + rule.prefix.len()).sum())?;
         let (caller, delegate) = (&self.request.caller, self.delegate(&bucket));
+        let is_others_site = bucket.replication.as_ref().is_some_and(|old| old.delegate.is_some());
         let site = match (setup.site, bucket.replication.as_ref().map(|old| &old.site)) {
             (None, Some(Site::Remote { .. })) if delegate.is_some() => {
                 return Err(Failure::denied(
                     "Only the bucket's owner may use its stored keys. Give the destination's endpoint and keys.",
                 ));
+            }
+            // The owner's rule would send the whole bucket to where someone else has pointed it.
+            (None, Some(Site::Remote { url, .. })) if is_others_site => {
+                return Err(Failure::denied(format!(
+                    "Someone else has set the endpoint {url}. Give the destination's endpoint and keys, or \
+                     delete the replication first."
+                )));
             }
             (None, Some(earlier @ Site::Remote { .. })) => earlier.clone(),
             (Some(site), _) if caller.role().is_some() => self.remote_site(site)?,

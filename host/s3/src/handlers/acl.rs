@@ -228,10 +228,24 @@ pub async fn put_bucket_acl(call: &Authorized<'_>, body: &[u8]) -> Result<Reply>
         if bucket.ignores_acls() {
             return Err(not_supported());
         }
-        bucket.acl = wish.resolve(&bucket.owner, bucket)?;
+        let acl = wish.resolve(&bucket.owner, bucket)?;
+        bucket.acl = if body.is_empty() { acl } else { with_swift_readers(acl, bucket) };
         Ok(())
     })
     .await
+}
+
+/// A document that was read and is put back has READ for Swift's grant to read all objects, and means that.
+fn with_swift_readers(acl: Acl, bucket: &Bucket) -> Acl {
+    let (before, mut grants) = (bucket.acl.grants(&bucket.owner), acl.grants(&bucket.owner));
+    for reader in before.iter().filter(|grant| grant.permission == Permission::ReadObjects) {
+        let shown = Grant { permission: Permission::Read, ..reader.clone() };
+        if grants.contains(&shown) {
+            grants.retain(|grant| *grant != shown || before.contains(&shown));
+            grants.push(reader.clone());
+        }
+    }
+    Acl::new(grants, &bucket.owner)
 }
 
 pub async fn get_object_acl(call: &Authorized<'_>) -> Result<Reply> {
@@ -249,7 +263,15 @@ pub async fn put_object_acl(call: &Authorized<'_>, body: &[u8]) -> Result<Reply>
     }
     let change = |object: &mut Object| {
         let owner = bucket.owner_of(&object.attributes);
-        let acl = wish.resolve(owner, bucket)?;
+        let mut acl = wish.resolve(owner, bucket)?;
+        if !body.is_empty() {
+            // What was only shown, since the bucket grants it, must end when the bucket's grant does.
+            let (own, shown) =
+                (bucket.acl_of(&object.attributes).grants(owner), bucket.grants_on(&object.attributes));
+            let mut grants = acl.grants(owner);
+            grants.retain(|grant| own.contains(grant) || !shown.contains(grant));
+            acl = Acl::new(grants, owner);
+        }
         if *owner != bucket.owner && !call.caller.is(&bucket.owner) {
             check_may_publish(call, &acl, Some(object))?;
         }

@@ -71,11 +71,10 @@ pub fn content_type(attributes: &Attributes) -> Cow<'_, str> {
     stored.map_or(UNKNOWN_TYPE.into(), |(_, value)| String::from_utf8_lossy(value))
 }
 
-/// S3's multipart objects and those with a keyed ETag pass for static large objects too, or clients would take
-/// their ETag for the data's MD5 and refuse every download.
+/// S3's multipart objects pass for static large objects too, or clients would take their ETag for
+/// the data's MD5 and refuse every download.
 pub fn is_static(object: &Object) -> bool {
-    let has_other_etag = object.etag.parts > 0 || object.attributes.has_keyed_etag();
-    object.sum().is_some() || (has_other_etag && object.attributes.manifest.is_none())
+    object.sum().is_some() || (object.etag.parts > 0 && object.attributes.manifest.is_none())
 }
 
 /// The quotes tell Swift's clients that this is not the data's MD5.

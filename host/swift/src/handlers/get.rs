@@ -7,7 +7,7 @@ use http::{Method, StatusCode};
 use md5::{Digest, Md5};
 use weirgate_engine::Error::{DataGone, NoSuchObject};
 use weirgate_engine::{ObjectReader, Sought, Whole};
-use weirgate_model::{Bucket, ETag, Object};
+use weirgate_model::{Bucket, ETag, KeySource, Object};
 use weirgate_s3::shared::{self, ATTEMPTS, Freshness, ReplyExt};
 use weirgate_s3::{Reply, Result};
 
@@ -31,9 +31,10 @@ async fn serve(call: &Authorized<'_>, bucket: &Bucket, object: &Object) -> Resul
     let (mut reply, size) = (Reply::default(), view.whole.size);
     attributes::describe(&mut reply, object);
     reply.set(ACCEPT_RANGES, "bytes");
-    let ETag { md5, parts } = view.whole.etag;
-    let is_md5 = parts == 0 && !object.attributes.has_keyed_etag();
-    reply.set(ETAG, if is_md5 { hex::encode(md5) } else { attributes::large_etag(md5) });
+    reply.set(
+        ETAG,
+        if view.whole.etag.parts > 0 { attributes::large_etag(view.md5) } else { hex::encode(view.md5) },
+    );
     let has_disposition = reply.headers().contains_key(CONTENT_DISPOSITION);
     if call.temp_url.is_some()
         && let Some(disposition) = temp_url::disposition(request, call.key()?, has_disposition)
@@ -70,6 +71,8 @@ async fn serve(call: &Authorized<'_>, bucket: &Bucket, object: &Object) -> Resul
 pub struct View<'a> {
     bucket: &'a Bucket,
     pub whole: Whole<'a>,
+    /// Swift's clients verify downloads by it, so it is the data's own also where S3's ETag hides that.
+    md5: [u8; 16],
 }
 
 impl<'a> View<'a> {
@@ -79,7 +82,18 @@ impl<'a> View<'a> {
             Some(_) => Whole::as_stored(object),
             None => call.engine.whole(bucket, object, &may_read).await?,
         };
-        Ok(Self { bucket, whole })
+        let mut md5 = whole.etag.md5;
+        let hiding = whole
+            .attributes
+            .encryption
+            .as_ref()
+            .filter(|by| by.keyed_etag && by.source != KeySource::Customer);
+        if whole.etag.parts == 0
+            && let Some(key) = call.engine.data_key(hiding, None).await?
+        {
+            md5 = key.md5_of(md5);
+        }
+        Ok(Self { bucket, whole, md5 })
     }
 
     /// Checks the request's conditions. False if the client has this version already.
@@ -95,7 +109,7 @@ impl<'a> View<'a> {
 
     /// With the ETag that Swift's clients have been given.
     fn as_known(&self) -> Object {
-        Object { etag: ETag { parts: 0, ..self.whole.etag }, ..Object::clone(&self.whole) }
+        Object { etag: ETag { md5: self.md5, parts: 0 }, ..Object::clone(&self.whole) }
     }
 
     /// `None` if the object's data has gone since it was looked up.

@@ -120,9 +120,6 @@ pub async fn show(call: &Authorized<'_>, object: &Object) -> weirgate_engine::Re
     };
     let parts = call.engine.parts_of(object).await?;
     segments.extend(parts.iter().map(|each| part(each.number, each.etag, each.size, each.modified)));
-    if segments.is_empty() {
-        segments.push(part(1, object.etag, object.size, object.modified));
-    }
     Ok(match call.request.parameter("format") {
         Some("raw") => as_uploaded(segments),
         _ => serde_json::json!(segments).to_string().into_bytes(),

@@ -185,6 +185,9 @@ pub async fn update(call: &Authorized<'_>) -> Result<Reply> {
             "with MFA delete, a version cannot be changed by POST: upload or copy the object anew",
         ));
     }
+    if bucket.versioning != Versioning::Never && !call.caller.is(&bucket.owner) {
+        call.permit_destroying_version(bucket, call.key()?)?;
+    }
     let (manifest, now) = (manifest::dynamic(call).await?, call.engine.now());
     let is_confined = Box::pin(manifest::needs_confining(call, manifest.as_ref())).await?;
     let change = |object: &mut Object| -> Result<()> {
