@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use serde_json::Value;
 
-use super::support::{VERSIONED, assert_sound, check, flip, health, positions, weirgate};
+use super::support::{VERSIONED, assert_sound, check, flip, health, offline, positions, weirgate};
 use crate::harness::{Client, KIB, Server, data, wait_until};
 use crate::plugins::support::{fails, succeeds};
 
@@ -146,6 +146,24 @@ fn salvage_wants_every_volume() {
     let before = fs::read(database(&server)).unwrap();
     assert!(fails(&mut weirgate(&server, &["salvage"])).contains("is not mounted"));
     assert!(fs::read(database(&server)).unwrap() == before && volumes(&server).is_empty());
+}
+
+#[test]
+fn objects_whose_bucket_has_left_no_record_get_another() {
+    let (mut server, root) = Server::with_bucket();
+    root.put("/forgotten").ok();
+    (0..OBJECTS).for_each(|number| drop(root.put(&format!("/forgotten/{number:04}")).body("kept").ok()));
+    server.stop();
+    zero_the_pages_of(&server, "forgotten");
+
+    let report = weirgate(&server, &["salvage"]).output().unwrap().stdout;
+
+    offline(&server, async |engine| {
+        let buckets = engine.begin().buckets(None, 10, |bucket| bucket).await.unwrap();
+        let shelter = buckets.iter().find(|bucket| bucket.address.name().starts_with("salvaged-")).unwrap();
+        assert!(str::from_utf8(&report).unwrap().contains(shelter.address.name()));
+        assert_eq!(engine.object(shelter, "0150", None).await.unwrap().unwrap().size, 4);
+    });
 }
 
 #[test]
