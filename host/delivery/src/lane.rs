@@ -231,7 +231,6 @@ impl Lane<'_> {
                 None => groups.push(vec![queued]),
             }
         }
-        // The newest key is the likeliest to differ from those that have failed.
         if self.turned.elapsed() > STALL {
             (self.takes_from_back, self.turned) = (!self.takes_from_back, Instant::now());
         }
@@ -241,6 +240,7 @@ impl Lane<'_> {
             && !is_stalled
             && let Some(newest) = groups.iter().rposition(|group| self.rank(group).is_none())
         {
+            // The newest key is the likeliest to differ from those that have failed.
             groups[..=newest].rotate_right(1);
         }
         groups.sort_by_key(|group| self.rank(group));

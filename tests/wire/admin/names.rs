@@ -1,18 +1,11 @@
 //! Names, addresses and amounts, as an operator types them.
 
-use std::process::Command;
-
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use serde_json::{Value, json};
 
 use crate::harness::Server;
+use crate::plugins::commands::weirgate;
 use crate::plugins::support::{fails, refused, succeeds};
-
-fn weirgate(server: &Server, words: &str) -> Command {
-    let mut command = server.command();
-    command.args(words.split(' '));
-    command
-}
 
 #[test]
 fn a_name_may_start_with_a_hyphen_and_a_mistyped_flag_is_no_name() {

@@ -3,7 +3,7 @@
 mod authors;
 mod calls;
 mod capabilities;
-mod commands;
+pub mod commands;
 mod containment;
 mod examples;
 mod folder;

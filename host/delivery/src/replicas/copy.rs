@@ -109,9 +109,7 @@ impl Replicator {
             Err(failure) => Err(failure),
         }
     }
-}
 
-impl Replicator {
     /// A manifest that lacks segments has no data to lose, so nothing waits for it.
     async fn pass_over(&self, key: &str, manifest: &Object, why: Error) -> Result<Carried, Failure> {
         if manifest.has_expired(self.engine.trusted_now()) {
