@@ -79,6 +79,11 @@ impl Attributes {
     pub fn has_keyed_etag(&self) -> bool {
         self.encryption.as_ref().is_some_and(|encryption| encryption.keyed_etag)
     }
+
+    /// The encryption that keys the ETag, unless only the customer has its key.
+    pub fn managed_etag_encryption(&self) -> Option<&Encryption> {
+        self.encryption.as_ref().filter(|by| by.keyed_etag && by.source != KeySource::Customer)
+    }
 }
 
 pub type Tags = std::collections::BTreeMap<String, String>;

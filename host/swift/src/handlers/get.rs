@@ -7,7 +7,7 @@ use http::{Method, StatusCode};
 use md5::{Digest, Md5};
 use weirgate_engine::Error::{DataGone, NoSuchObject};
 use weirgate_engine::{ObjectReader, Sought, Whole};
-use weirgate_model::{Bucket, ETag, KeySource, Object};
+use weirgate_model::{Bucket, ETag, Object};
 use weirgate_s3::shared::{self, ATTEMPTS, Freshness, ReplyExt};
 use weirgate_s3::{Reply, Result};
 
@@ -83,11 +83,7 @@ impl<'a> View<'a> {
             None => call.engine.whole(bucket, object, &may_read).await?,
         };
         let mut md5 = whole.etag.md5;
-        let hiding = whole
-            .attributes
-            .encryption
-            .as_ref()
-            .filter(|by| by.keyed_etag && by.source != KeySource::Customer);
+        let hiding = whole.attributes.managed_etag_encryption();
         if whole.etag.parts == 0
             && let Some(key) = call.engine.data_key(hiding, None).await?
         {

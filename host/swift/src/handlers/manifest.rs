@@ -7,7 +7,7 @@ use weirgate_auth::{Question, query};
 use weirgate_engine::Error::SegmentsDenied;
 use weirgate_engine::Sought;
 use weirgate_model::swift::{self, Manifest, Segment, Sum};
-use weirgate_model::{Attributes, Bucket, Content, ETag, Invalid, KeySource, Object, Operation, bounds};
+use weirgate_model::{Attributes, Bucket, Content, ETag, Invalid, Object, Operation, bounds};
 use weirgate_s3::{Code, Result, shared};
 
 use super::attributes::{self, MANIFEST};
@@ -189,8 +189,7 @@ async fn is_md5_behind_keyed_etag(
     given: Option<&str>,
     object: &Object,
 ) -> Result<bool> {
-    let encryption = object.attributes.encryption.as_ref();
-    let encryption = encryption.filter(|by| by.keyed_etag && by.source != KeySource::Customer);
+    let encryption = object.attributes.managed_etag_encryption();
     let md5 = given.and_then(|text| hex::decode(text.trim_matches('"')).ok()?.try_into().ok());
     let Some(md5) = md5.filter(|_| object.sum().is_none()) else { return Ok(false) };
     Ok(call.engine.data_key(encryption, None).await?.is_some_and(|key| key.etag_of(md5) == object.etag.md5))
