@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use weirgate_engine::Engine;
+use weirgate_integrations::{Keystone, Member};
 use weirgate_model::{AccessKeyId, KeyHolder, Sealed, User, UserId};
-use weirgate_services::{Keystone, Member};
 
 use crate::{Error, Identity, Result};
 

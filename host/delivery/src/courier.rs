@@ -49,8 +49,8 @@ impl Fault {
     }
 }
 
-impl From<weirgate_outbound::Error> for Fault {
-    fn from(error: weirgate_outbound::Error) -> Self {
+impl From<weirgate_net::Error> for Fault {
+    fn from(error: weirgate_net::Error) -> Self {
         Self::Down(error.to_string())
     }
 }

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use http::Uri;
 use weirgate_engine::{EgressError, EgressGuard};
 use weirgate_model::{Invalid, bounds};
-use weirgate_outbound::{Origin, Trust};
+use weirgate_net::{Origin, Trust};
 
 #[derive(Clone, Debug, Default)]
 pub struct Reach {

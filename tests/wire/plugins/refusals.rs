@@ -8,8 +8,9 @@ fn a_file_that_cannot_run_is_refused_with_advice_and_the_running_version_stays()
     let server = Server::start();
     Probe::named("probe").install(&server);
     let good = Probe::named("probe").edition('B').file();
-    let code = weirgate_pack::split(&good).unwrap().code.into_owned();
-    let with_manifest = |manifest: &str| weirgate_pack::attach_manifest(&code, manifest.as_bytes()).unwrap();
+    let code = weirgate_package::split(&good).unwrap().code.into_owned();
+    let with_manifest =
+        |manifest: &str| weirgate_package::attach_manifest(&code, manifest.as_bytes()).unwrap();
     let changed = |field: &str, value| {
         let mut probe = Probe::named("probe");
         probe.manifest[field] = value;

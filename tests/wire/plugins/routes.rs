@@ -146,7 +146,7 @@ async fn a_claim_on_a_parameter_that_an_earlier_release_accepted_takes_no_reques
         .enter(State { version: Some(Version::new(&package, Default::default()).unwrap()), removed: false });
     let engine = Engine::open(weirgate_engine::Options::new(server.data_dir())).await.unwrap();
     let mut txn = engine.begin();
-    let code = weirgate_pack::split(&file).unwrap().code;
+    let code = weirgate_package::split(&file).unwrap().code;
     record.save(&mut txn, &Default::default(), Some(&code)).await.unwrap();
     txn.commit().await.unwrap();
     drop(engine);

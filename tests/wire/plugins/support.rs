@@ -47,7 +47,7 @@ impl Probe {
 
     pub fn file(&self) -> Vec<u8> {
         let code = patched(PROBE, "probe-edition-A", &format!("probe-edition-{}", self.edition));
-        weirgate_pack::attach_manifest(&code, self.manifest.to_string().as_bytes()).unwrap()
+        weirgate_package::attach_manifest(&code, self.manifest.to_string().as_bytes()).unwrap()
     }
 
     /// The request that installs it, with nothing granted but what `query` says.

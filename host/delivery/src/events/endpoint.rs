@@ -7,7 +7,7 @@ use base64::engine::general_purpose::STANDARD;
 use http::{HeaderValue, Uri};
 use percent_encoding::percent_decode_str;
 use weirgate_model::{Invalid, Secret, bounds};
-use weirgate_outbound::Trust;
+use weirgate_net::Trust;
 
 use crate::Reach;
 

@@ -14,7 +14,7 @@ use tokio::time::timeout;
 use weirgate_engine::Queued;
 use weirgate_model::notification::Topic;
 use weirgate_model::outbox::Errand;
-use weirgate_outbound::{Client, whole};
+use weirgate_net::{Client, whole};
 
 use crate::courier::{Carried, Context, Fault};
 use endpoint::Endpoint;

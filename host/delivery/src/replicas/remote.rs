@@ -18,7 +18,7 @@ use weirgate_auth::query::{COMPONENT, PATH};
 use weirgate_engine::{EgressGuard, Engine, KeyPair};
 use weirgate_model::replication::{REPLICA_HEADER, Site};
 use weirgate_model::{KeyKind, Timestamp};
-use weirgate_outbound::{Body, Client, Trust, whole};
+use weirgate_net::{Body, Client, Trust, whole};
 
 use crate::courier::{Context, Fault};
 
@@ -66,7 +66,7 @@ pub enum Failure {
     },
     /// The right one has been learnt, so the errand can be run again.
     WrongRegion,
-    Unanswered(weirgate_outbound::Error),
+    Unanswered(weirgate_net::Error),
     /// The destination has a later change of the key.
     Outranked,
     /// The destination does not keep the key as it is.

@@ -13,7 +13,7 @@ use rsasl::prelude::{Mechname, SASLClient, SASLConfig};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use weirgate_engine::EgressGuard;
 use weirgate_model::bounds;
-use weirgate_outbound::{Origin, Stream, Trust};
+use weirgate_net::{Origin, Stream, Trust};
 
 use crate::courier::Fault;
 use crate::events::endpoint::{Cluster, Login};
