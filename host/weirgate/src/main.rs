@@ -1,5 +1,6 @@
 //! The `weirgate` binary: the gateway, and the commands that talk to a running one.
 
+#[path = "../../api/admin/src/mod.rs"]
 mod admin;
 mod cli;
 mod config;
