@@ -9,10 +9,10 @@ use http::request::Parts;
 use http_body::Frame;
 use http_body_util::StreamBody;
 use tokio::runtime::{Builder, Runtime};
+use weirgate_api::{Code, Payload, Peer, Request, Result, Site};
 use weirgate_auth::{Authenticator, Caller, Identity};
 use weirgate_engine::{Engine, KeyPair, Options};
 use weirgate_model::{AccessKeyId, KeyHolder, ManualClock, Secret, Timestamp};
-use weirgate_s3::{Code, Payload, Peer, Request, Result, Site};
 
 pub struct World {
     pub engine: Arc<Engine>,
@@ -56,9 +56,9 @@ impl World {
         })
     }
 
-    pub fn request(&self, head: Parts) -> Result<Request> {
+    pub fn request(&self, head: Parts) -> Result<weirgate_s3::Request> {
         let peer = Peer { address: Ipv4Addr::LOCALHOST.into(), tls: None, is_confidential: true };
-        Request::parse(head, peer, &self.site)
+        Request::parse(head, peer, "id".into(), &self.site).map(weirgate_s3::Request::new)
     }
 }
 

@@ -4,8 +4,8 @@
 
 use weirgate_auth::sign;
 use weirgate_fuzz::{WORLD, head, however_split};
-use weirgate_model::Operation;
-use weirgate_s3::{Code, authenticate};
+use weirgate_api::{Code, Protocol};
+use weirgate_s3::S3;
 
 #[cfg(not(test))]
 libfuzzer_sys::fuzz_target!(|data: &[u8]| check(data));
@@ -30,7 +30,7 @@ fn decode(body: &[u8], form: &str) -> Result<Vec<u8>, Code> {
     sign(&mut head, form, &world.keys, "region", world.engine.now()).expect("a signature");
     let read = however_split(body, async |mut payload| {
         let mut request = world.request(head.clone())?;
-        authenticate(&world.authenticator, &mut request, &mut payload, Operation::PutObject, None).await?;
+        S3.authenticate(&world.authenticator, &mut request, &mut payload).await?;
         Ok((payload.collect(usize::MAX).await?, payload.trailers().cloned()))
     });
     read.map(|(data, _)| data)

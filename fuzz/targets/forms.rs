@@ -6,8 +6,8 @@ use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
 use hmac::{Hmac, KeyInit, Mac};
 use weirgate_fuzz::{WORLD, head, however_split, split};
-use weirgate_model::Operation;
-use weirgate_s3::{Code, authenticate};
+use weirgate_api::{Code, Protocol};
+use weirgate_s3::S3;
 
 #[cfg(not(test))]
 libfuzzer_sys::fuzz_target!(|data: &[u8]| check(data));
@@ -50,8 +50,8 @@ fn upload(content_type: &[u8], body: &[u8]) -> Result<Vec<u8>, Code> {
     let head = head(&[b"POST /bucket\ncontent-type:", content_type].concat()).ok_or(Code::BadRequest)?;
     let read = however_split(body, async |mut payload| {
         let mut request = world.request(head.clone())?;
-        authenticate(&world.authenticator, &mut request, &mut payload, Operation::PostObject, None).await?;
-        Ok((payload.collect(usize::MAX).await?, request.key, request.headers))
+        S3.authenticate(&world.authenticator, &mut request, &mut payload).await?;
+        Ok((payload.collect(usize::MAX).await?, request.head.key, request.head.headers))
     });
     read.map(|(file, ..)| file)
 }

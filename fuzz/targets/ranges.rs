@@ -2,7 +2,7 @@
 
 #![cfg_attr(not(test), no_main)]
 
-use weirgate_s3::shared::parse_range;
+use weirgate_api::range::parse_range;
 
 #[cfg(not(test))]
 libfuzzer_sys::fuzz_target!(|data: &[u8]| check(data));

@@ -4,7 +4,8 @@
 
 use weirgate_auth::{Caller, Head, sha256_hex, sign};
 use weirgate_fuzz::{WORLD, head, payload, run};
-use weirgate_s3::{authenticate, route};
+use weirgate_api::Protocol;
+use weirgate_s3::S3;
 
 #[cfg(not(test))]
 libfuzzer_sys::fuzz_target!(|data: &[u8]| check(data));
@@ -13,8 +14,7 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| check(data));
 pub fn check(data: &[u8]) {
     let (world, Some(mut head)) = (&*WORLD, head(data)) else { return };
     let Ok(mut request) = world.request(head.clone()) else { return };
-    let (operation, mut body) = (route(&request), payload(b"", 1));
-    let proof = run(authenticate(&world.authenticator, &mut request, &mut body, operation, None));
+    let proof = run(S3.authenticate(&world.authenticator, &mut request, &mut payload(b"", 1)));
     assert!(matches!(proof, Ok(Caller::Anonymous) | Err(_)), "{proof:?}");
 
     let signs = |name: &str| name.to_ascii_lowercase().starts_with("x-amz-") || name == "AWSAccessKeyId";

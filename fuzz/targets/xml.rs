@@ -5,7 +5,8 @@
 use std::sync::LazyLock;
 
 use weirgate_fuzz::{WORLD, head, payload, run};
-use weirgate_s3::{Call, ErrorStyle, Result, route};
+use weirgate_api::{Context, ErrorStyle, Protocol, Result};
+use weirgate_s3::S3;
 
 #[cfg(not(test))]
 libfuzzer_sys::fuzz_target!(|data: &[u8]| check(data));
@@ -73,10 +74,12 @@ pub fn check(data: &[u8]) {
 /// Gives the reply's body.
 fn send(request: &str, body: &[u8]) -> Result<String> {
     let world = &*WORLD;
-    let request = world.request(head(request.as_bytes()).expect("a head"))?;
+    let mut request = world.request(head(request.as_bytes()).expect("a head"))?;
     run(async {
-        let call = Call::new(&world.engine, &world.site, &request, &world.caller, route(&request)).await?;
-        let reply = call.authorize().await?.handle(&mut payload(body, usize::MAX)).await?;
+        let bucket = S3.find_bucket(&world.engine, &mut request, &world.caller).await?;
+        let mut context = Context::new(&world.engine, &world.site, &request, &world.caller, request.operation, bucket);
+        let permit = S3.authorize(&mut context, &request).await?;
+        let reply = S3.handle(permit, &context, &request, &mut payload(body, usize::MAX)).await?;
         Ok(String::from_utf8(reply.into_body().first.into()).expect("UTF-8"))
     })
 }

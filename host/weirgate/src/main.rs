@@ -1,19 +1,15 @@
 //! The `weirgate` binary: the gateway, and the commands that talk to a running one.
 
-#[path = "../../api/admin/src/mod.rs"]
-mod admin;
-mod cli;
 mod config;
-mod console;
-mod gateway;
-mod observe;
 mod serve;
 
 use std::io::Write;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
+use anyhow::Context;
+use clap::{ArgMatches, CommandFactory, FromArgMatches, Parser, Subcommand};
+use weirgate_cli as cli;
 
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
@@ -70,15 +66,12 @@ async fn main() -> ExitCode {
 }
 
 async fn run() -> anyhow::Result<()> {
-    let typed: Vec<_> = std::env::args_os().collect();
-    let words = config::complete(cli::hyphens::fitted(Arguments::command(), &typed), typed)?;
-    let arguments = cli::hyphens::parse(Arguments::command(), &words)
-        .and_then(|matches| Arguments::from_arg_matches(&matches))
-        .unwrap_or_else(|refusal| refusal.exit());
-    match arguments.command {
-        Command::Serve(options) => {
-            serve::run(*options, config::Values::of(Arguments::command(), &words)?).await
-        }
+    let matches = parse_command_line().map_err(|error| match error.downcast::<clap::Error>() {
+        Ok(refusal) => refusal.exit(),
+        Err(error) => error,
+    })?;
+    match Arguments::from_arg_matches(&matches)?.command {
+        Command::Serve(options) => serve::run(*options, serve_values(&matches)?).await,
         Command::Operate(command) => cli::operate::run(command).await,
         Command::Plugin(options) => cli::plugin::run(options).await,
         Command::Request(options) => cli::request::run(options).await,
@@ -97,12 +90,27 @@ async fn run() -> anyhow::Result<()> {
     }
 }
 
+fn parse_command_line() -> anyhow::Result<ArgMatches> {
+    config::parse(Arguments::command(), &Vec::from_iter(std::env::args_os()))
+}
+
+fn serve_values(matches: &ArgMatches) -> anyhow::Result<config::Values> {
+    let mut program = Arguments::command();
+    program.build();
+    let serve = program.find_subcommand("serve").zip(matches.subcommand_matches("serve"));
+    serve.map(|(flags, matches)| config::Values::of(flags, matches)).context("the command is not serve")
+}
+
 /// What `weirgate serve` would be given if it were started again now.
 fn read_serve_options() -> anyhow::Result<(serve::Options, config::Values)> {
-    let words = config::complete(Arguments::command(), std::env::args_os().collect())?;
-    let values = config::Values::of(Arguments::command(), &words)?;
-    match Arguments::try_parse_from(words)?.command {
-        Command::Serve(options) => Ok((*options, values)),
+    let matches = parse_command_line().map_err(|error| {
+        // Without clap's advice on usage, which is for a terminal.
+        let text = format!("{error:#}");
+        let cause = text.split("\n\n").next().unwrap_or_default().trim_start_matches("error: ");
+        anyhow::anyhow!("{}", cause.split_whitespace().collect::<Vec<_>>().join(" "))
+    })?;
+    match Arguments::from_arg_matches(&matches)?.command {
+        Command::Serve(options) => Ok((*options, serve_values(&matches)?)),
         _ => anyhow::bail!("the command is not serve"),
     }
 }

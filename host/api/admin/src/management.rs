@@ -4,25 +4,25 @@ use bytes::Bytes;
 use http::header::CONTENT_TYPE;
 use http::{HeaderValue, StatusCode};
 use serde_json::{Value, json};
+use weirgate_api::{Code, Context, Error, Payload, Reply};
 use weirgate_auth::Query;
 use weirgate_model::audit::Actor;
+use weirgate_model::text;
 use weirgate_runtime::{
     Failure, InstallOptions, MANAGEMENT_PATH, MAX_COMPONENT_BYTES, Operator, PluginName, Plugins, Result,
     Settings,
 };
-use weirgate_s3::{Call, Code, Error, Payload, Reply};
 
-use super::operator::{self, Ask};
-use super::upkeep::{self, Answer};
+use crate::maintenance::{self, Answer};
+use crate::operator::{self, Ask};
 
 pub async fn handle(
     plugins: &Plugins,
-    call: &Call<'_>,
-    id: &str,
+    context: &Context<'_>,
     payload: &mut Payload,
-) -> weirgate_s3::Result<Reply> {
-    let request = call.request;
-    let by = Operator::User(call.caller.user().ok_or_else(Error::denied)?.id.clone());
+) -> weirgate_api::Result<Reply> {
+    let request = context.request;
+    let by = Operator::User(context.caller.user().ok_or_else(Error::denied)?.id.clone());
     if request.query.has("AWSAccessKeyId")
         || request.header("authorization").is_some_and(|value| value.trim().starts_with("AWS "))
     {
@@ -30,9 +30,9 @@ pub async fn handle(
             .because("sign with version 4, since version 2 covers neither the query nor the body"));
     }
     let body = Bytes::from(payload.collect(MAX_COMPONENT_BYTES).await?);
-    let ask = ask_of(call, id, &body);
-    let outcome = match upkeep::answer(call, &body, &ask.actor).await {
-        Ok(Some(Answer::Bytes(bytes))) => return Ok(upkeep::binary(bytes)),
+    let ask = ask_of(context, &body);
+    let outcome = match maintenance::answer(context, &body, &ask.actor).await {
+        Ok(Some(Answer::Bytes(bytes))) => return Ok(maintenance::binary(bytes)),
         Ok(Some(Answer::Json(value))) => Ok(value),
         Ok(None) => answer(plugins, &ask, by).await,
         Err(failure) => Err(failure),
@@ -47,18 +47,18 @@ pub async fn handle(
     Ok(reply)
 }
 
-fn ask_of<'a>(call: &Call<'a>, id: &str, body: &'a Bytes) -> Ask<'a> {
-    let request = call.request;
+fn ask_of<'a>(context: &Context<'a>, body: &'a Bytes) -> Ask<'a> {
+    let request = context.request;
     let (method, query) = (request.method.as_str(), &request.query);
     let path = request.uri.path().strip_prefix(MANAGEMENT_PATH).unwrap_or_default();
-    let identity = call.caller.identity();
+    let identity = context.caller.identity();
     let actor = Actor {
         user: identity.map(|identity| identity.user.id.to_string()),
         access_key: identity.map(|identity| identity.access_key.to_string()),
-        request_id: Some(id.into()),
+        request_id: Some(request.id.to_string()),
         ..Actor::default()
     };
-    Ask { engine: call.engine, actor, method, path, query, body }
+    Ask { engine: context.engine, actor, method, path, query, body }
 }
 
 /// The routes that the console shares.
@@ -72,7 +72,7 @@ pub async fn answer(plugins: &Plugins, ask: &Ask<'_>, by: Operator) -> Result<Va
         Failure::new("no-such-route", format!("The management API has no {method} {MANAGEMENT_PATH}{path}."))
     };
     let (name, part) = match (method, &path.trim_matches('/').split('/').collect::<Vec<_>>()[..]) {
-        ("GET", ["audit"]) => return super::audit::read(ask).await,
+        ("GET", ["audit"]) => return crate::audit::read(ask).await,
         ("GET", ["plugins"]) => return Ok(json!(plugins.list())),
         ("POST", ["plugins"]) => {
             return Ok(json!(plugins.install(body.clone(), install_options(query)?, by).await?));
@@ -120,7 +120,7 @@ fn install_options(query: &Query) -> Result<InstallOptions> {
     })
 }
 
-pub(super) fn flag(query: &Query, name: &str) -> Result<Option<bool>> {
+pub(crate) fn flag(query: &Query, name: &str) -> Result<Option<bool>> {
     let parse = |text: &str| match text.to_ascii_lowercase().as_str() {
         "" | "true" => Ok(true),
         "false" => Ok(false),
@@ -131,13 +131,14 @@ pub(super) fn flag(query: &Query, name: &str) -> Result<Option<bool>> {
 
 /// A number or a flag is taken as the text that it is written with.
 fn settings(body: &[u8]) -> Result<Settings> {
-    let object: serde_json::Map<String, Value> =
-        serde_json::from_slice(body.strip_prefix("\u{feff}".as_bytes()).unwrap_or(body))
-            .map_err(|cause| Failure::invalid(format!("The body must be a JSON object: {cause}.")))?;
-    let text = |value| match value {
+    let object: serde_json::Map<String, Value> = serde_json::from_str(
+        text::decode(body).map_err(|_| Failure::invalid("The body must be a JSON object, in UTF-8."))?,
+    )
+    .map_err(|cause| Failure::invalid(format!("The body must be a JSON object: {cause}.")))?;
+    let as_text = |value| match value {
         Value::Null => None,
         Value::String(text) => Some(text),
         other => Some(other.to_string()),
     };
-    Ok(object.into_iter().map(|(name, value)| (name, text(value))).collect())
+    Ok(object.into_iter().map(|(name, value)| (name, as_text(value))).collect())
 }

@@ -1,22 +1,18 @@
-//! Finds the caller of an S3 request, wherever it carries its signature, and tells its payload what
-//! to verify.
+//! Finds the caller of an S3 request, wherever it carries its signature.
 
-use http::{HeaderName, HeaderValue};
-use weirgate_auth::{Authenticator, Caller, Head, OWN_HEADERS};
+use http::HeaderName;
+use weirgate_api::content::CONTENT_HEADERS;
+use weirgate_api::request::parse_key;
+use weirgate_api::signature::{self, as_header};
+use weirgate_api::{Code, Payload, Request, Result};
+use weirgate_auth::{Authenticator, Caller, OWN_HEADERS};
 use weirgate_model::Operation;
 
-use crate::handlers::attributes::CONTENT_HEADERS;
-use crate::handlers::{buckets, lock, tagging};
-use crate::request::parse_key;
-use crate::{Code, Payload, Request, Result, sigv2};
-
-/// `plugin_subresources` is set for a request that goes to a plugin.
 pub async fn authenticate(
     authenticator: &Authenticator,
     request: &mut Request,
     payload: &mut Payload,
     operation: Operation,
-    plugin_subresources: Option<&[String]>,
 ) -> Result<Caller> {
     if request.is_website {
         return Ok(Caller::Anonymous);
@@ -29,58 +25,11 @@ pub async fn authenticate(
         }
         return Ok(Caller::Anonymous);
     }
-    let hash =
-        if weirgate_auth::needs_body_hash(&request.headers) { payload.hash_ahead().await? } else { None };
-    // Version 2 signs a presigned URL's `x-amz-*` parameters as headers, and version 4 as parameters.
-    if request.query.has("AWSAccessKeyId") {
-        hoist_parameters(request)?;
+    let caller = signature::verify(authenticator, request, payload, operation, None).await?;
+    if operation == Operation::PostObject {
+        return Box::pin(read_form(authenticator, request, payload, caller)).await;
     }
-    let head = Head {
-        method: &request.method,
-        uri: &request.uri,
-        headers: &request.headers,
-        query: &request.query,
-        host_bucket: request.bucket.as_deref().filter(|_| request.bucket_in_host),
-        plugin_subresources,
-        body_sha256: hash.as_deref(),
-    };
-    let proven = authenticator.authenticate(&head).await?;
-    sigv2::check_scope(authenticator, request, operation, plugin_subresources.is_some())?;
-    if request.query.has("X-Amz-Signature") {
-        hoist_parameters(request)?;
-    }
-    payload.expect(request, proven.chunks)?;
-    match operation {
-        Operation::PostObject => Box::pin(read_form(authenticator, request, payload, proven.caller)).await,
-        // A policy may have conditions on the tags, the lock or the location, which here are in the body.
-        Operation::PutObjectTagging => {
-            tagging::note_body_tags(request, payload.peek().await?);
-            Ok(proven.caller)
-        }
-        Operation::PutObjectRetention | Operation::PutObjectLegalHold => {
-            lock::note_body(request, payload.peek().await?);
-            Ok(proven.caller)
-        }
-        Operation::CreateBucket if proven.caller.has_policies() && !payload.is_drained() => {
-            buckets::note_body(request, payload.peek().await?);
-            Ok(proven.caller)
-        }
-        _ => Ok(proven.caller),
-    }
-}
-
-/// A presigned URL carries its `x-amz-*` headers as parameters.
-fn hoist_parameters(request: &mut Request) -> Result<()> {
-    // SDKs that add a checksum unasked compute it over no body when they presign.
-    let stale_checksum = request.query.has("x-amz-sdk-checksum-algorithm");
-    for (name, value) in request.query.iter() {
-        let name = name.to_ascii_lowercase();
-        if name.starts_with("x-amz-") && !(stale_checksum && name.contains("checksum")) {
-            let (name, value) = as_header(&name, value)?;
-            request.headers.insert(name, value);
-        }
-    }
-    Ok(())
+    Ok(caller)
 }
 
 /// Reads a browser upload up to its file, and turns the request into the PUT that the form means.
@@ -118,11 +67,7 @@ async fn read_form(
             request.headers.extend([as_header(name, value)?]);
         }
     }
-    (request.key, request.form) = (Some(key), Some(fields));
+    request.key = Some(key);
+    request.form = Some(fields);
     Ok(if by_form.account().is_some() { by_form } else { by_head })
-}
-
-fn as_header(name: &str, value: &str) -> Result<(HeaderName, HeaderValue)> {
-    let header = HeaderName::try_from(name).ok().zip(HeaderValue::try_from(value).ok());
-    header.ok_or_else(|| Code::InvalidArgument.because(format!("{name} holds what a header cannot")))
 }

@@ -1,27 +1,16 @@
-//! What the engine is told of the request behind a change.
+//! What an S3 request tells the engine about replication: that a change is a replica, or amends one.
 
+use weirgate_api::{Code, Dialect, Result};
 use weirgate_auth::Question;
-use weirgate_model::outbox::{Cause, Means};
+use weirgate_model::outbox::Cause;
 use weirgate_model::replication::{Amendment, Aspect, REPLICA_HEADER, WRITTEN_HEADER};
 use weirgate_model::{Needs, Operation, Timestamp};
 
-use crate::{Call, Code, Result};
+use crate::Call;
 
 impl Call<'_> {
     pub fn cause(&self) -> Result<Cause> {
-        Ok(Cause {
-            means: match self.operation {
-                Operation::PostObject => Means::Form,
-                Operation::CopyObject => Means::Copy,
-                _ => Means::Direct,
-            },
-            user: self.caller.account().map(|user| user.id.clone()),
-            sponsor: self.caller.temporary().and_then(|session| session.sponsor().cloned()),
-            address: Some(self.request.peer.address),
-            request_id: self.request.id.clone(),
-            replica_of: self.replica_of()?,
-            amendment: self.amendment()?,
-        })
+        Ok(Cause { replica_of: self.replica_of()?, amendment: self.amendment()?, ..self.context.cause() })
     }
 
     fn amendment(&self) -> Result<Option<Amendment>> {
@@ -50,7 +39,8 @@ impl Call<'_> {
             Operation::PutObjectTagging | Operation::DeleteObjectTagging => "s3:ReplicateTags",
             _ => "s3:ReplicateObject",
         };
-        let (bucket, facts) = (self.bucket()?, &|key: &str| self.fact(key));
+        let bucket = self.bucket()?;
+        let facts = &|key: &str| self.condition_key(key);
         let asked = self.question(self.operation, bucket);
         let question =
             Question { action, needs: Needs::EitherOwner, key: self.request.key.as_deref(), facts, ..asked };

@@ -1,14 +1,15 @@
-//! `Content-MD5` and `x-amz-checksum-*`: what a request promises of its body.
+//! `Content-MD5` and `x-amz-checksum-*`: the digests that a request gives for its body.
 
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
 use http::HeaderMap;
 use md5::{Digest, Md5};
+use weirgate_api::reply::ReplyExt;
+use weirgate_api::xml::Xml;
+use weirgate_api::{Code, Payload, Reply, Result};
 use weirgate_model::{Algorithm, Checksum, Hasher, ObjectChecksum};
 
-use crate::reply::ReplyExt;
-use crate::xml::Xml;
-use crate::{Code, Payload, Reply, Request, Result};
+use crate::Request;
 
 pub fn header_name(algorithm: Algorithm) -> &'static str {
     names(algorithm).0
@@ -84,7 +85,7 @@ pub fn stated_checksum(headers: &HeaderMap) -> Result<Option<Checksum>> {
 }
 
 #[derive(Default)]
-pub struct Promises {
+pub struct ExpectedDigests {
     md5: Option<[u8; 16]>,
     checksum: Option<Checksum>,
     /// A checksum is announced to follow the body.
@@ -93,7 +94,7 @@ pub struct Promises {
     pub algorithm: Option<Algorithm>,
 }
 
-impl Promises {
+impl ExpectedDigests {
     pub fn of(request: &Request) -> Result<Self> {
         let checksum = stated_checksum(&request.headers)?;
         let trailer = request.header("x-amz-trailer").map(str::to_ascii_lowercase);
@@ -119,7 +120,7 @@ impl Promises {
 
     /// Compares with what was computed over the body, once that has ended.
     pub fn verify(&self, md5: [u8; 16], checksum: Option<&Checksum>, payload: &Payload) -> Result<()> {
-        if self.md5.is_some_and(|promised| promised != md5) {
+        if self.md5.is_some_and(|stated| stated != md5) {
             return Err(Code::BadDigest.because("the body's MD5 differs from Content-MD5"));
         }
         let trailed = payload.trailers().map(stated_checksum).transpose()?.flatten();
@@ -127,7 +128,7 @@ impl Promises {
             return Err(Code::MalformedTrailerError
                 .because("the trailing checksum is not the one that x-amz-trailer announces"));
         }
-        match self.checksum.iter().chain(&trailed).find(|promised| Some(*promised) != checksum) {
+        match self.checksum.iter().chain(&trailed).find(|stated| Some(*stated) != checksum) {
             Some(wrong) => Err(Code::BadDigest.because(format!(
                 "the body's {} differs from the one that was sent",
                 wrong.algorithm.name()

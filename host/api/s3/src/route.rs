@@ -1,8 +1,7 @@
 //! From a request's method, target and subresource to its operation.
 
+use weirgate_api::Request;
 use weirgate_model::Operation::{self, *};
-
-use crate::Request;
 
 /// The subresources that the gateway serves itself.
 #[rustfmt::skip]

@@ -2,56 +2,60 @@
 
 use std::sync::Arc;
 
+use weirgate_api::{Code, Context, Dialect, Error, Result};
 use weirgate_auth::policy::{Conditions, Facts};
 use weirgate_auth::{AssumedRole, Credentials, TrustQuestion};
 use weirgate_model::iam::{Federation, PrincipalTags, Provider, Role, RoleGrant, UserRef};
 use weirgate_model::{SubuserAccess, Timestamp, bounds};
-use weirgate_s3::{Call, Code, Error, Result};
 
 use crate::oidc::{self, KeySets};
 use crate::own_session::spend_code;
 use crate::parameters::Parameters;
 use crate::reply::Answer;
 
-pub async fn with_key(call: &Call<'_>, parameters: Parameters<'_>) -> Result<Answer> {
-    let wish = Wish::read(parameters, parameters.tags()?)?;
+pub async fn with_key(context: &Context<'_>, parameters: Parameters<'_>) -> Result<Answer> {
+    let requested = SessionRequest::read(parameters, parameters.tags()?)?;
     let external_id = parameters.optional("ExternalId", 2, bounds::EXTERNAL_ID_BYTES)?;
     // A role would lift the key's restriction.
-    if call.caller.identity().is_some_and(|identity| identity.access() != SubuserAccess::Full) {
+    if context.caller.identity().is_some_and(|identity| identity.access() != SubuserAccess::Full) {
         return Err(Code::AccessDenied.because("a subuser needs full access to assume a role"));
     }
-    let role = wish.find_role(call).await?;
-    let mfa = spend_code(call, parameters).await?;
+    let role = requested.find_role(context).await?;
+    let mfa = spend_code(context, parameters).await?;
     let facts = &|key: &str| {
         let value = match key {
             "sts:externalid" => external_id.map(Into::into),
             "aws:multifactorauthpresent" => mfa.map(|_| "true".into()),
             "aws:multifactorauthage" => {
-                mfa.map(|shown| call.engine.now().seconds().saturating_sub(shown.seconds()).to_string())
+                mfa.map(|shown| context.engine.now().seconds().saturating_sub(shown.seconds()).to_string())
             }
             _ => None,
         };
         Vec::from_iter(value)
     };
-    wish.check_trust(call, &role, "sts:AssumeRole", None, facts)?;
-    wish.grant(call, role, None, mfa).await
+    requested.check_trust(context, &role, "sts:AssumeRole", None, facts)?;
+    requested.grant(context, role, None, mfa).await
 }
 
-pub async fn with_token(call: &Call<'_>, parameters: Parameters<'_>, key_sets: &KeySets) -> Result<Answer> {
+pub async fn with_token(
+    context: &Context<'_>,
+    parameters: Parameters<'_>,
+    key_sets: &KeySets,
+) -> Result<Answer> {
     parameters.refuse(&["Tags", "ExternalId", "SerialNumber", "TokenCode"])?;
-    let wish = Wish::read(parameters, PrincipalTags::default())?;
+    let requested = SessionRequest::read(parameters, PrincipalTags::default())?;
     let token = parameters.required("WebIdentityToken", 4, bounds::WEB_TOKEN_BYTES)?;
     let stated = parameters.optional("ProviderId", 4, bounds::ARN_BYTES)?;
-    let proven = oidc::verify(call.engine, key_sets, wish.tenant, token, stated).await?;
-    let wish = Wish { tags: proven.session_tags()?, ..wish };
-    let role = wish.find_role(call).await?;
+    let proven = oidc::verify(context.engine, key_sets, requested.tenant, token, stated).await?;
+    let requested = SessionRequest { tags: proven.session_tags()?, ..requested };
+    let role = requested.find_role(context).await?;
     let action = "sts:AssumeRoleWithWebIdentity";
-    wish.check_trust(call, &role, action, Some(&proven.provider), &|key| proven.fact(key))?;
-    wish.grant(call, role, Some(proven.federation()), None).await
+    requested.check_trust(context, &role, action, Some(&proven.provider), &|key| proven.fact(key))?;
+    requested.grant(context, role, Some(proven.federation()), None).await
 }
 
 /// The session that is asked for.
-struct Wish<'a> {
+struct SessionRequest<'a> {
     parameters: Parameters<'a>,
     tenant: &'a str,
     path_and_name: &'a str,
@@ -60,34 +64,34 @@ struct Wish<'a> {
     tags: PrincipalTags,
 }
 
-impl<'a> Wish<'a> {
+impl<'a> SessionRequest<'a> {
     fn read(parameters: Parameters<'a>, tags: PrincipalTags) -> Result<Self> {
         let ((tenant, path_and_name), session_name) = (parameters.role()?, parameters.session_name()?);
         parameters.seconds(bounds::SESSION_SECONDS)?;
         Ok(Self { parameters, tenant, path_and_name, session_name, policy: parameters.policy()?, tags })
     }
 
-    async fn find_role(&self, call: &Call<'_>) -> Result<Arc<Role>> {
+    async fn find_role(&self, context: &Context<'_>) -> Result<Arc<Role>> {
         let name = self.path_and_name.rsplit('/').next().unwrap_or_default();
         let resource = format!("role/{}", self.path_and_name);
-        let role = call.engine.role(self.tenant, name).await?;
+        let role = context.engine.role(self.tenant, name).await?;
         role.filter(|role| role.resource().eq_ignore_ascii_case(&resource)).ok_or_else(not_trusted)
     }
 
     fn check_trust(
         &self,
-        call: &Call,
+        context: &Context,
         role: &Role,
         action: &str,
         provider: Option<&Provider>,
         of_proof: &Facts,
     ) -> Result<()> {
-        let facts = &|key: &str| match (key, call.fact(key)) {
+        let facts = &|key: &str| match (key, context.condition_key(key)) {
             ("sts:rolesessionname", _) => vec![self.session_name.to_owned()],
             (_, none) if none.is_empty() => of_proof(key),
             (_, values) => values,
         };
-        let (caller, tags, now) = (call.caller, &self.tags, call.engine.now());
+        let (caller, tags, now) = (context.caller, &self.tags, context.engine.now());
         let arn = provider.map(Provider::arn);
         let conditions = Conditions::AsWritten;
         let question =
@@ -113,15 +117,15 @@ impl<'a> Wish<'a> {
 
     async fn grant(
         self,
-        call: &Call<'_>,
+        context: &Context<'_>,
         role: Arc<Role>,
         federation: Option<Federation>,
         mfa: Option<Timestamp>,
     ) -> Result<Answer> {
-        let is_chained = call.caller.role().is_some();
+        let is_chained = context.caller.role().is_some();
         let most = if is_chained { bounds::USUAL_SESSION_SECONDS } else { role.max_session_seconds };
         let seconds = self.parameters.seconds(most)?;
-        let owner = call.engine.user(&role.owner.id).await?;
+        let owner = context.engine.user(&role.owner.id).await?;
         let owner = owner.filter(|owner| UserRef::to(owner) == role.owner && !owner.suspended);
         let owner =
             owner.ok_or_else(|| Code::AccessDenied.because("the role's owner is suspended or deleted"))?;
@@ -134,7 +138,8 @@ impl<'a> Wish<'a> {
             tags: self.tags,
             federation,
         };
-        let credentials = Credentials::issue(call.engine, call.caller, Some(grant.clone()), mfa, seconds)?;
+        let credentials =
+            Credentials::issue(context.engine, context.caller, Some(grant.clone()), mfa, seconds)?;
         if credentials.token.expose().len() > bounds::SESSION_TOKEN_BYTES {
             let most = bounds::SESSION_TOKEN_BYTES;
             return Err(Code::PackedPolicyTooLarge

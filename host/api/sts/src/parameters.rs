@@ -3,11 +3,11 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use weirgate_api::{Code, Error, Result};
 use weirgate_auth::Query;
 use weirgate_auth::policy::{Kind, Policy};
 use weirgate_model::iam::{self, PrincipalTags};
 use weirgate_model::{Invalid, bounds};
-use weirgate_s3::{Code, Error, Result};
 
 /// AWS has these. To pass over one would give a session other terms than it asked for.
 const UNSUPPORTED: [&str; 4] = ["PolicyArns", "ProvidedContexts", "SourceIdentity", "TransitiveTagKeys"];

@@ -1,9 +1,9 @@
 //! What the actions answer, as XML.
 
+use weirgate_api::Reply;
+use weirgate_api::xml::Xml;
 use weirgate_auth::{AssumedRole, Credentials};
 use weirgate_model::{bounds, iam};
-use weirgate_s3::Reply;
-use weirgate_s3::shared::Xml;
 
 const NAMESPACE: &str = r#" xmlns="https://sts.amazonaws.com/doc/2011-06-15/""#;
 

@@ -1,8 +1,8 @@
 //! `/info`: the features and the limits that clients adapt to.
 
 use serde_json::json;
+use weirgate_api::Reply;
 use weirgate_model::bounds;
-use weirgate_s3::Reply;
 
 use crate::handlers::DEFAULT_POLICY;
 use crate::{reply, temp_url};

@@ -3,10 +3,11 @@
 use http::header::{CONTENT_TYPE, WWW_AUTHENTICATE, X_CONTENT_TYPE_OPTIONS};
 use http::{HeaderName, StatusCode};
 use serde_json::Value;
+use weirgate_api::reply::ReplyExt;
+use weirgate_api::xml::Xml;
+use weirgate_api::{Code, Error, Reply, Result};
 use weirgate_auth::Caller;
 use weirgate_model::Timestamp;
-use weirgate_s3::shared::{ReplyExt, Xml};
-use weirgate_s3::{Code, Error, Reply, Result};
 
 use crate::Request;
 

@@ -1,25 +1,23 @@
-//! Which requests are Swift's, and what each of them names.
+//! What a Swift request names: an account, a container or an object, and the source of a copy.
 
 use std::ops::Deref;
+use std::sync::Arc;
 
-use http::header::{AUTHORIZATION, IF_NONE_MATCH};
+use http::Uri;
+use http::header::IF_NONE_MATCH;
 use http::request::Parts;
-use http::{Method, Uri};
+use weirgate_api::{Code, Peer, Result};
 use weirgate_auth::{Caller, query};
 use weirgate_engine::Engine;
-use weirgate_model::replication::REPLICA_HEADER;
-use weirgate_model::{BucketAddress, ObjectKey, UserId, swift};
-use weirgate_s3::{Code, Peer, Result, Site};
-
-use crate::Swift;
+use weirgate_model::{Bucket, BucketAddress, ObjectKey, UserId, swift};
 
 pub const ROOT: &str = "/swift";
 pub const VERSION: &str = "/v1";
 pub const ACCOUNT_PREFIX: &str = "AUTH_";
-const TOKEN_HEADERS: [&str; 2] = ["x-auth-token", "x-storage-token"];
+pub const TOKEN_HEADERS: [&str; 2] = ["x-auth-token", "x-storage-token"];
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Door {
+pub enum Endpoint {
     Auth,
     Info,
     Storage,
@@ -35,8 +33,8 @@ pub struct Named {
 }
 
 pub struct Request {
-    head: weirgate_s3::Request,
-    pub(crate) door: Door,
+    head: weirgate_api::Request,
+    pub(crate) endpoint: Endpoint,
     /// Decoded, from the version on.
     pub(crate) path: String,
     /// For a COPY, its destination.
@@ -44,37 +42,24 @@ pub struct Request {
     pub(crate) copy_source: Option<Named>,
     /// A write had `If-None-Match: *`. The header is removed, since a copy's others are about its source.
     pub(crate) only_if_absent: bool,
+    /// Set once a temporary URL has been verified.
+    pub(crate) temp_url: Option<TempUrlScope>,
 }
 
-impl Swift {
-    /// `/swift` and `/auth` are names that no bucket has. Swift's usual `/v1` and `/info` are not, so
-    /// they are taken only from requests that cannot be meant for a bucket.
-    pub async fn claims(&self, head: &Parts, site: &Site) -> Result<bool> {
-        let fits = match head.uri.path().split('/').nth(1).unwrap_or_default() {
-            "swift" | "auth" => true,
-            "v1" => TOKEN_HEADERS.iter().any(|name| head.headers.contains_key(*name)) || is_signed(&head.uri),
-            "info" if head.uri.path() == "/info" && head.method == Method::GET => {
-                self.engine.bucket(&BucketAddress::new("", "info")?).await?.is_none()
-            }
-            _ => false,
-        };
-        Ok(fits
-            && !head.headers.get(AUTHORIZATION).is_some_and(|value| value.as_bytes().starts_with(b"AWS"))
-            && site.bucket_in(&head.headers).is_none_or(|name| BucketAddress::RESERVED.contains(&&*name)))
-    }
+/// How far a temporary URL's rights go beyond its object.
+pub struct TempUrlScope {
+    pub bucket: Arc<Bucket>,
+    /// Signed with an account's key, so a large object's segments may be in other containers.
+    pub whole_account: bool,
 }
 
-fn is_signed(uri: &Uri) -> bool {
+pub fn is_signed(uri: &Uri) -> bool {
     uri.query().is_some_and(|query| query.split('&').any(|pair| pair.starts_with("temp_url_sig=")))
 }
 
 impl Request {
-    pub fn parse(parts: Parts, peer: Peer, id: std::sync::Arc<str>) -> Result<Self> {
-        let mut head = weirgate_s3::Request::unaddressed(parts, peer)?;
-        head.id = Some(id);
-        // Replicas come by S3 alone. Here these would only hide a change from replication.
-        head.headers.remove(REPLICA_HEADER);
-        head.headers.remove("x-amz-replication-status");
+    pub(crate) fn parse(parts: Parts, peer: Peer, id: Arc<str>) -> Result<Self> {
+        let mut head = weirgate_api::Request::unaddressed(parts, peer, id)?;
         let writes = matches!(head.method.as_str(), "PUT" | "COPY");
         let only_if_absent = writes && head.header("if-none-match") == Some("*");
         if only_if_absent {
@@ -83,10 +68,10 @@ impl Request {
         let path = query::decode(head.uri.path())?;
         let path = path.strip_prefix(ROOT).unwrap_or(&path).to_owned();
         let storage = path.strip_prefix(VERSION).filter(|rest| rest.is_empty() || rest.starts_with('/'));
-        let (door, named) = match (path.trim_end_matches('/'), storage) {
-            (_, Some(rest)) => (Door::Storage, Named::in_path(rest)?),
-            ("/auth" | "/auth/1.0" | "/auth/v1" | "/auth/v1.0", _) => (Door::Auth, Named::default()),
-            ("/info", _) => (Door::Info, Named::default()),
+        let (endpoint, named) = match (path.trim_end_matches('/'), storage) {
+            (_, Some(rest)) => (Endpoint::Storage, Named::in_path(rest)?),
+            ("/auth" | "/auth/1.0" | "/auth/v1" | "/auth/v1.0", _) => (Endpoint::Auth, Named::default()),
+            ("/info", _) => (Endpoint::Info, Named::default()),
             _ => return Err(Code::NoSuchKey.because("Swift is at /swift/v1, and its tokens come from /auth")),
         };
         let other_end = |header| Named::in_header(&head, header, named.account.as_deref());
@@ -99,7 +84,7 @@ impl Request {
             }
             _ => (named, None),
         };
-        Ok(Self { head, door, path, target, copy_source, only_if_absent })
+        Ok(Self { head, endpoint, path, target, copy_source, only_if_absent, temp_url: None })
     }
 
     pub(crate) fn token(&self) -> Option<&str> {
@@ -127,9 +112,9 @@ impl Request {
 }
 
 impl Deref for Request {
-    type Target = weirgate_s3::Request;
+    type Target = weirgate_api::Request;
 
-    fn deref(&self) -> &weirgate_s3::Request {
+    fn deref(&self) -> &weirgate_api::Request {
         &self.head
     }
 }
@@ -156,7 +141,7 @@ impl Named {
         Self::new(account, path)
     }
 
-    fn in_header(head: &weirgate_s3::Request, name: &str, account: Option<&str>) -> Result<Self> {
+    fn in_header(head: &weirgate_api::Request, name: &str, account: Option<&str>) -> Result<Self> {
         let other = head.header(&format!("{name}-account")).map(query::decode).transpose()?;
         let path = query::decode(head.header(name).unwrap_or_default())?;
         let named = Some(Self::new(other.as_deref().or(account), &path)?).filter(|named| named.key.is_some());

@@ -1,7 +1,7 @@
 //! From a request's method and target to its operation.
 
+use weirgate_api::{Code, Error, Result};
 use weirgate_model::Operation::{self, *};
-use weirgate_s3::{Code, Error, Result};
 
 use crate::Request;
 

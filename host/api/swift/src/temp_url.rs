@@ -1,40 +1,31 @@
 //! Temporary URLs: one method on an object, until a time, signed with a key of its account or container.
 
 use std::net::IpAddr;
-use std::sync::Arc;
 
 use base64::Engine as _;
 use base64::prelude::BASE64_URL_SAFE_NO_PAD;
 use ipnet::IpNet;
 use percent_encoding::utf8_percent_encode;
 use ring::hmac::{self, Algorithm, HMAC_SHA1_FOR_LEGACY_USE_ONLY as HMAC_SHA1, HMAC_SHA256, HMAC_SHA512};
+use weirgate_api::{Code, Error, Result};
 use weirgate_auth::query::COMPONENT;
 use weirgate_auth::{Caller, date};
 use weirgate_engine::Engine;
-use weirgate_model::{AccessKeyId, Bucket, KeyHolder, swift};
-use weirgate_s3::{Code, Error, Result};
+use weirgate_model::{AccessKeyId, KeyHolder, swift};
 
-use crate::request::ROOT;
-use crate::{Proof, Request, token};
+use crate::request::{ROOT, TempUrlScope};
+use crate::{Request, token};
 
 pub const DIGESTS: [(&str, Algorithm); 3] =
     [("sha1", HMAC_SHA1), ("sha256", HMAC_SHA256), ("sha512", HMAC_SHA512)];
 pub const METHODS: [&str; 5] = ["GET", "HEAD", "PUT", "POST", "DELETE"];
-
-/// How far a temporary URL's rights go beyond its object.
-#[derive(Clone)]
-pub struct Reach {
-    pub bucket: Arc<Bucket>,
-    /// Signed with an account's key, so a large object's segments may be in other containers.
-    pub whole_account: bool,
-}
 
 fn refuse(why: &str) -> Error {
     Code::AccessDenied.because(format!("the temporary URL {why}"))
 }
 
 /// The request acts as the container's owner.
-pub async fn verify(engine: &Engine, request: &Request) -> Result<Proof> {
+pub async fn verify(engine: &Engine, request: &Request) -> Result<(Caller, TempUrlScope)> {
     let wrong = || refuse("is not signed with a key of this account or container, for this method and path");
     let expires = request.parameter("temp_url_expires").and_then(seconds);
     let expires = expires.ok_or_else(|| refuse("needs temp_url_expires, in seconds or in ISO 8601"))?;
@@ -66,7 +57,7 @@ pub async fn verify(engine: &Engine, request: &Request) -> Result<Proof> {
         return Err(Code::InvalidRequest.because("a temporary URL changes no expiry or manifest"));
     }
     let caller = token::active(&owner, KeyHolder::User, &AccessKeyId::new("temp-url")?)?;
-    Ok(Proof { caller, temp_url: Some(Reach { bucket, whole_account }) })
+    Ok((caller, TempUrlScope { bucket, whole_account }))
 }
 
 fn seconds(text: &str) -> Option<u64> {

@@ -11,18 +11,25 @@ use http::StatusCode;
 use http::header::{CACHE_CONTROL, CONTENT_TYPE};
 use ring::hmac;
 use subtle::ConstantTimeEq;
-use weirgate_auth::{Caller, Identity};
+use weirgate_api::reply::{ReplyExt, empty};
+use weirgate_api::{Code, Reply, Result};
+use weirgate_auth::{Caller, Identity, Projects};
 use weirgate_model::{AccessKeyId, Key, KeyHolder, KeyKind, User, UserId};
-use weirgate_s3::shared::{ReplyExt, empty};
-use weirgate_s3::{Code, Reply, Result};
 
 use crate::request::{ROOT, VERSION};
-use crate::{Request, Swift, reply};
+use crate::{Request, reply};
 
 const PREFIX: &str = "AUTH_wg";
 const SIGNATURE_BYTES: usize = 32;
 
-impl Swift {
+pub struct Tokens {
+    pub engine: Arc<weirgate_engine::Engine>,
+    /// In seconds.
+    pub token_life: u64,
+    pub projects: Option<Arc<Projects>>,
+}
+
+impl Tokens {
     pub(crate) async fn sign_in(&self, request: &Request) -> Result<Reply> {
         let either = |name, older| request.given(name).or(request.given(older));
         let (name, secret) = either("x-auth-user", "x-storage-user")
@@ -50,7 +57,7 @@ impl Swift {
     }
 
     /// The caller whom an `X-Auth-Token` stands for. `AccessDenied` reaches the client as 401.
-    pub(crate) async fn verify_token(&self, token: &str) -> Result<Caller> {
+    pub(crate) async fn verify(&self, token: &str) -> Result<Caller> {
         let invalid = || Code::AccessDenied.because("the token is not valid; get a new one from /auth");
         let Some(encoded) = token.strip_prefix(PREFIX) else {
             let user = self.projects.as_ref().ok_or_else(invalid)?.find_token(&self.engine, token).await?;

@@ -5,9 +5,8 @@ use std::path::Path;
 
 use anyhow::Context;
 use rustix::process::{Resource, getrlimit};
+use weirgate_gateway::Capacity;
 use weirgate_model::bounds;
-
-use super::crowd::Capacity;
 
 /// Kept for the store, the plugins and connections to other systems, if the limit is high enough.
 const RESERVED_FILES: u64 = 1024;

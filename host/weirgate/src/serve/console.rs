@@ -6,10 +6,10 @@ use anyhow::Context;
 use clap::builder::BoolishValueParser;
 use tokio::net::TcpListener;
 use tokio_rustls::TlsAcceptor;
+use weirgate_gateway::Capacity;
+use weirgate_gateway::listener::Listener;
 use weirgate_model::bounds;
 
-use super::crowd::Capacity;
-use super::listener::Listener;
 use super::sockets::{self, Sockets};
 
 pub const CAPACITY: Capacity =

@@ -1,23 +1,16 @@
 //! `weirgate serve`: start, run until told to stop, and stop without losing a count.
 
-pub mod blobs;
 mod capacity;
-mod connection;
 mod console;
-pub mod crowd;
-mod listener;
-pub mod metadata;
-pub mod options;
+mod options;
+mod plugins;
 mod reload;
 mod scrub;
-mod service;
 mod services;
 mod signals;
 mod sockets;
 mod supervisor;
-pub mod tls;
 mod upgrade;
-mod watched;
 
 use std::io::Write;
 use std::net::{Ipv4Addr, SocketAddr};
@@ -29,37 +22,39 @@ use arc_swap::ArcSwap;
 use futures_util::FutureExt;
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use tokio::sync::oneshot;
+use weirgate_admin::Admin;
+use weirgate_console::Console;
 use weirgate_delivery::Reach;
 use weirgate_engine::{EgressGuard, Engine, KeyPair, Retention};
+use weirgate_gateway::listener::{self, Ending, Listener};
+use weirgate_gateway::tls::Tls;
+use weirgate_gateway::{Gateway, Protocols, Proxies};
 use weirgate_model::lifecycle::Day;
 use weirgate_model::{BucketAddress, bounds};
 use weirgate_net::{Client, Trust};
+use weirgate_s3::S3;
 use weirgate_sts::Sts;
 use weirgate_swift::Swift;
 
-use crate::admin::Admin;
 use crate::config::Values;
-use crate::console::Console;
-use crate::gateway::{Gateway, Proxies};
-use listener::{Ending, Listener};
 pub use options::Options;
 use reload::Reloader;
 use signals::Signals;
-pub use signals::stop_signal;
 use sockets::Sockets;
 use supervisor::Supervisor;
-use tls::Tls;
 use upgrade::{Predecessor, Upgrade};
 
 const PREDECESSOR_TIMEOUT: Duration = Duration::from_secs(bounds::DRAIN_SECONDS + 10);
 
 pub async fn run(options: Options, values: Values) -> anyhow::Result<()> {
     let signals = Signals::catch()?;
-    let observers = options.observe.start()?;
+    let telemetry = options.telemetry.start()?;
     allow_many_files();
     let capacity = options.capacity.capacity()?;
-    let (master_key, root_keys) = (options::master_key()?, options::root_keys()?);
-    let (key_service, projects) = (options.services.key_service()?, options.services.projects()?);
+    let master_key = weirgate_cli::options::master_key()?;
+    let root_keys = options::root_keys()?;
+    let key_service = options.services.key_service()?;
+    let projects = options.services.projects()?;
     let metadata = options.metadata.url()?;
     let tls_files = options.tls_cert.clone().zip(options.tls_key.clone());
     let tls = tls_files.map(|(chain, key)| Tls::open(chain, key)).transpose()?;
@@ -127,7 +122,8 @@ pub async fn run(options: Options, values: Values) -> anyhow::Result<()> {
     let swift = Swift::new(engine.clone(), options.swift_token_life, projects.clone());
     let proxies = Proxies::new(options.trusted_proxy);
     let console = Console::new(engine.clone(), admin.plugins.clone(), proxies.clone());
-    let gateway = Gateway::new(engine.clone(), frontend.clone(), proxies.clone(), admin, swift, sts);
+    let protocols = Protocols { s3: S3, swift, sts, admin };
+    let gateway = Gateway::new(engine.clone(), frontend.clone(), proxies.clone(), protocols);
 
     let supervisor = Arc::new(Supervisor { pid_file: options.pid_file });
     let reloader = Reloader { engine: engine.clone(), frontend, proxies, projects, tls, values };
@@ -160,7 +156,7 @@ pub async fn run(options: Options, values: Values) -> anyhow::Result<()> {
         supervisor.withdraw();
     }
     let closed = engine.close().await;
-    observers.stop().await;
+    telemetry.stop().await;
     drop(successor?);
     closed.context("the last usage counts could not be written")?;
     tracing::info!("stopped");

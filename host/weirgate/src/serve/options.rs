@@ -5,12 +5,10 @@ use std::path::PathBuf;
 use anyhow::{Context, bail};
 use clap::builder::BoolishValueParser;
 use ipnet::IpNet;
-use weirgate_engine::{KeyPair, MasterKey};
+use weirgate_admin::ADMIN;
+use weirgate_cli::options::{BlobOptions, DEFAULT_DATA_DIR, MetadataOptions, variable};
+use weirgate_engine::KeyPair;
 use weirgate_model::{AccessKeyId, BucketAddress, Secret};
-
-use crate::admin::ADMIN;
-
-pub const DEFAULT_DATA_DIR: &str = "weirgate-data";
 
 const SECRETS: &str = "\
 Secrets come from the environment only:
@@ -67,15 +65,15 @@ pub struct Options {
     pub website_domain: Vec<String>,
 
     /// Also listen for HTTPS at this address
-    #[arg(long, env = "WEIRGATE_TLS_LISTEN", value_name = "HOST:PORT", requires_all = ["tls_cert", "tls_key"])]
+    #[arg(long, env = "WEIRGATE_TLS_LISTEN", value_name = "HOST:PORT")]
     pub tls_listen: Option<String>,
 
     /// The certificate chain in PEM, read again whenever it changes
-    #[arg(long, env = "WEIRGATE_TLS_CERT", value_name = "FILE", requires = "tls_listen")]
+    #[arg(long, env = "WEIRGATE_TLS_CERT", value_name = "FILE")]
     pub tls_cert: Option<PathBuf>,
 
     /// Its private key in PEM
-    #[arg(long, env = "WEIRGATE_TLS_KEY", value_name = "FILE", requires = "tls_listen")]
+    #[arg(long, env = "WEIRGATE_TLS_KEY", value_name = "FILE")]
     pub tls_key: Option<PathBuf>,
 
     /// Believe X-Forwarded-For and X-Forwarded-Proto from this address or network; may be repeated
@@ -129,19 +127,19 @@ pub struct Options {
     pub scrub: super::scrub::ScrubOptions,
 
     #[command(flatten)]
-    pub metadata: super::metadata::MetadataOptions,
+    pub metadata: MetadataOptions,
 
     #[command(flatten)]
     pub console: super::console::ConsoleOptions,
 
     #[command(flatten)]
-    pub observe: crate::observe::ObserveOptions,
+    pub telemetry: weirgate_telemetry::TelemetryOptions,
 
     #[command(flatten)]
-    pub plugins: crate::admin::options::PluginOptions,
+    pub plugins: super::plugins::PluginOptions,
 
     #[command(flatten)]
-    pub blobs: super::blobs::BlobOptions,
+    pub blobs: BlobOptions,
 
     #[command(flatten)]
     pub services: super::services::ServiceOptions,
@@ -172,15 +170,6 @@ fn admin_prefix(text: &str) -> Result<String, &'static str> {
 pub fn network(text: &str) -> Result<IpNet, &'static str> {
     let single = |_| text.trim().parse::<std::net::IpAddr>().map(IpNet::from);
     text.trim().parse().or_else(single).map_err(|_| "give an address, or a network such as 192.0.2.0/24")
-}
-
-/// A variable that is empty counts as not set.
-pub fn variable(name: &str) -> Option<String> {
-    std::env::var(name).ok().map(|value| value.trim().to_owned()).filter(|value| !value.is_empty())
-}
-
-pub fn master_key() -> anyhow::Result<Option<MasterKey>> {
-    variable("WEIRGATE_MASTER_KEY").map(|key| key.parse()).transpose().context("WEIRGATE_MASTER_KEY")
 }
 
 pub fn root_keys() -> anyhow::Result<Option<KeyPair>> {

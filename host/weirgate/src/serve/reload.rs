@@ -3,14 +3,14 @@
 use std::sync::Arc;
 
 use anyhow::Context;
+use weirgate_api::Site;
 use weirgate_auth::{Authenticator, Projects};
 use weirgate_engine::Engine;
-use weirgate_s3::Site;
+use weirgate_gateway::tls::Tls;
+use weirgate_gateway::{Frontend, Proxies, SharedFrontend};
 
 use super::Options;
-use super::tls::Tls;
 use crate::config::Values;
-use crate::gateway::{Frontend, Proxies, SharedFrontend};
 
 /// The flags that a reload puts into effect.
 const RELOADED: [&str; 8] = [

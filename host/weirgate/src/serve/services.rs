@@ -7,19 +7,17 @@ use std::time::Duration;
 use anyhow::{Context, Result};
 use clap::builder::{BoolishValueParser, PossibleValuesParser, TypedValueParser};
 use weirgate_auth::Projects;
+use weirgate_cli::options::variable;
 use weirgate_engine::KeyService;
 use weirgate_integrations::{Account, Barbican, BaseUrl, Keystone, Login, Service, Vault, VaultEngine};
 use weirgate_model::Secret;
 use weirgate_net::Trust;
 
-use super::options::variable;
-
 #[derive(clap::Args)]
 #[command(next_help_heading = "Vault, Barbican and Keystone")]
-#[command(group = clap::ArgGroup::new("account").multiple(true))]
 pub struct ServiceOptions {
     /// Take SSE-KMS keys from this Vault, or Vault proxy
-    #[arg(long, env = "WEIRGATE_VAULT_URL", value_name = "URL", conflicts_with = "barbican_url")]
+    #[arg(long, env = "WEIRGATE_VAULT_URL", value_name = "URL")]
     vault_url: Option<BaseUrl>,
 
     /// The secrets engine that has the keys
@@ -28,29 +26,23 @@ pub struct ServiceOptions {
     vault_engine: VaultEngine,
 
     /// The path below which the keys are [default: /v1/transit or /v1/secret/data]
-    #[arg(long, env = "WEIRGATE_VAULT_PREFIX", value_name = "PATH", requires = "vault_url", value_parser = vault_prefix)]
+    #[arg(long, env = "WEIRGATE_VAULT_PREFIX", value_name = "PATH", value_parser = vault_prefix)]
     vault_prefix: Option<String>,
 
     /// Holds the token, and is read for each request. A proxy that signs in needs none
-    #[arg(long, env = "WEIRGATE_VAULT_TOKEN_FILE", value_name = "FILE", requires = "vault_url")]
+    #[arg(long, env = "WEIRGATE_VAULT_TOKEN_FILE", value_name = "FILE")]
     vault_token_file: Option<PathBuf>,
 
     /// A namespace of Vault Enterprise
-    #[arg(long, env = "WEIRGATE_VAULT_NAMESPACE", value_name = "NAME", requires = "vault_url")]
+    #[arg(long, env = "WEIRGATE_VAULT_NAMESPACE", value_name = "NAME")]
     vault_namespace: Option<String>,
 
     /// Take SSE-KMS keys from this Barbican
-    #[arg(long, env = "WEIRGATE_BARBICAN_URL", value_name = "URL", requires_all = ["keystone_url", "barbican_user"])]
+    #[arg(long, env = "WEIRGATE_BARBICAN_URL", value_name = "URL")]
     barbican_url: Option<BaseUrl>,
 
     /// The Keystone user who reads the keys; the password is in WEIRGATE_BARBICAN_PASSWORD
-    #[arg(
-        long,
-        env = "WEIRGATE_BARBICAN_USER",
-        value_name = "NAME",
-        requires = "barbican_url",
-        group = "account"
-    )]
+    #[arg(long, env = "WEIRGATE_BARBICAN_USER", value_name = "NAME")]
     barbican_user: Option<String>,
 
     /// That user's project
@@ -58,17 +50,11 @@ pub struct ServiceOptions {
     barbican_project: String,
 
     /// The address of Keystone, for --keystone-user and --barbican-user
-    #[arg(long, env = "WEIRGATE_KEYSTONE_URL", value_name = "URL", requires = "account")]
+    #[arg(long, env = "WEIRGATE_KEYSTONE_URL", value_name = "URL")]
     keystone_url: Option<BaseUrl>,
 
     /// Accept Keystone's tokens and EC2 credentials, and check them as this user; the password is in WEIRGATE_KEYSTONE_PASSWORD
-    #[arg(
-        long,
-        env = "WEIRGATE_KEYSTONE_USER",
-        value_name = "NAME",
-        requires = "keystone_url",
-        group = "account"
-    )]
+    #[arg(long, env = "WEIRGATE_KEYSTONE_USER", value_name = "NAME")]
     keystone_user: Option<String>,
 
     /// That user's project

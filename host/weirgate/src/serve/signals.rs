@@ -5,6 +5,7 @@ use std::io;
 use futures_util::FutureExt;
 use futures_util::future::{BoxFuture, Shared};
 use tokio::signal::unix::{Signal, SignalKind, signal};
+use weirgate_cli::signal::stop_signal;
 
 use super::reload::Reloader;
 use super::upgrade::{Successor, Upgrade};
@@ -44,14 +45,4 @@ impl Signals {
             }
         }
     }
-}
-
-pub fn stop_signal() -> io::Result<impl Future<Output = ()>> {
-    let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
-    Ok(async move {
-        tokio::select! {
-            _ = terminate.recv() => {}
-            _ = interrupt.recv() => {}
-        }
-    })
 }

@@ -8,7 +8,7 @@ use weirgate_runtime::{Failure, Result};
 
 use super::Ask;
 use super::shapes::{ClockState, Status};
-use crate::observe::health;
+use crate::health;
 
 const MAINTENANCE: &str = "maintenance";
 

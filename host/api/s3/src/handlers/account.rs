@@ -1,9 +1,10 @@
 //! `GET /?usage`, Ceph's extension by which users read their own quotas and what they store.
 
+use weirgate_api::xml::Xml;
+use weirgate_api::{Code, Error, Reply, Result};
 use weirgate_model::Bounds;
 
-use crate::xml::Xml;
-use crate::{Authorized, Code, Error, Reply, Result};
+use crate::Authorized;
 
 pub async fn get_account_usage(call: &Authorized<'_>) -> Result<Reply> {
     if ["start-date", "end-date"].iter().any(|name| call.request.query.has(name)) {

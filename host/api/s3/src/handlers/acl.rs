@@ -1,6 +1,8 @@
 //! ACLs: canned, in headers and in XML; and who owns what a request writes.
 
 use http::StatusCode;
+use weirgate_api::xml::{Element, Xml};
+use weirgate_api::{Code, Dialect, Error, Reply, Result, allowed, reply};
 use weirgate_auth::Question;
 use weirgate_engine::Engine;
 use weirgate_model::acl::{Acl, Grant, Grantee, Permission};
@@ -8,9 +10,7 @@ use weirgate_model::{Bucket, Email, Needs, Object, Operation, Ownership, UserId,
 
 use super::owner::Owner;
 use super::{attributes, configure};
-use crate::call::allowed;
-use crate::xml::{Element, Xml};
-use crate::{Authorized, Code, Error, Reply, Result, reply};
+use crate::Authorized;
 
 const PERMISSIONS: [(Permission, &str, &str); 5] = [
     (Permission::Read, "READ", "x-amz-grant-read"),
@@ -30,12 +30,12 @@ const CANNED: &str = "x-amz-acl";
 const GIVES_CONTROL: &str = "bucket-owner-full-control";
 
 /// An ACL as a request gives it, before its owner is known.
-pub enum Wish {
+pub enum RequestedAcl {
     Canned(String),
     Grants(Vec<Grant>),
 }
 
-impl Wish {
+impl RequestedAcl {
     pub async fn from_headers(call: &Authorized<'_>) -> Result<Option<Self>> {
         let mut grants = Vec::new();
         for (permission, _, header) in PERMISSIONS {
@@ -64,7 +64,7 @@ impl Wish {
             Some(_) if !body.is_empty() => {
                 Err(Code::InvalidRequest.because("an ACL goes in the headers or in the body, not in both"))
             }
-            Some(wish) => Ok(wish),
+            Some(requested) => Ok(requested),
             None => Self::from_xml(call.engine, body).await,
         }
     }
@@ -169,7 +169,7 @@ pub fn check_may_share_new_bucket(call: &Authorized, bucket: &Bucket) -> Result<
     let question = Question {
         action: Operation::PutBucketAcl.action(),
         new_bucket: Some(&bucket.address),
-        facts: &|key| call.fact(key),
+        facts: &|key| call.condition_key(key),
         ..creation
     };
     allowed(!bucket.acl.is_public() || question.is_allowed())
@@ -181,8 +181,11 @@ pub fn check_may_share_new_bucket(call: &Authorized, bucket: &Bucket) -> Result<
 fn check_may_publish(call: &Authorized, acl: &Acl, object: Option<&Object>) -> Result<()> {
     let may =
         |question: Question| Question { needs: Needs::OnBucket(Permission::Write), ..question }.is_allowed();
-    allowed(!acl.is_public() || call.ask(Operation::PutObjectAcl, &call.target()?, object, may))
-        .map_err(|error| error.code.because("a public grant needs s3:PutObjectAcl"))
+    allowed(
+        !acl.is_public()
+            || call.authorizer().ask(Operation::PutObjectAcl, call.target()?.as_object(), object, may),
+    )
+    .map_err(|error| error.code.because("a public grant needs s3:PutObjectAcl"))
 }
 
 /// The owner to record for a new object, and its ACL.
@@ -193,8 +196,8 @@ pub async fn of_new_object(call: &Authorized<'_>) -> Result<(Option<UserId>, Acl
             && call.request.header(CANNED) == Some(GIVES_CONTROL));
     let owner = if hands_over { &bucket.owner } else { writer };
     let mut acl = Acl::Private;
-    if let Some(wish) = Wish::from_headers(call).await? {
-        acl = wish.resolve(owner, bucket)?;
+    if let Some(requested) = RequestedAcl::from_headers(call).await? {
+        acl = requested.resolve(owner, bucket)?;
         let keeps_control = writer != owner && call.request.header(CANNED) != Some(GIVES_CONTROL);
         if bucket.ignores_acls() && (keeps_control || acl != Acl::Private) {
             return Err(not_supported());
@@ -223,12 +226,12 @@ pub async fn get_bucket_acl(call: &Authorized<'_>) -> Result<Reply> {
 }
 
 pub async fn put_bucket_acl(call: &Authorized<'_>, body: &[u8]) -> Result<Reply> {
-    let wish = Wish::from_request(call, body).await?;
+    let requested = RequestedAcl::from_request(call, body).await?;
     configure(call, StatusCode::OK, |bucket| {
         if bucket.ignores_acls() {
             return Err(not_supported());
         }
-        let acl = wish.resolve(&bucket.owner, bucket)?;
+        let acl = requested.resolve(&bucket.owner, bucket)?;
         bucket.acl = if body.is_empty() { acl } else { with_swift_readers(acl, bucket) };
         Ok(())
     })
@@ -257,13 +260,13 @@ pub async fn get_object_acl(call: &Authorized<'_>) -> Result<Reply> {
 }
 
 pub async fn put_object_acl(call: &Authorized<'_>, body: &[u8]) -> Result<Reply> {
-    let (bucket, wish) = (call.bucket()?, Wish::from_request(call, body).await?);
+    let (bucket, requested) = (call.bucket()?, RequestedAcl::from_request(call, body).await?);
     if bucket.ignores_acls() {
         return Err(not_supported());
     }
     let change = |object: &mut Object| {
         let owner = bucket.owner_of(&object.attributes);
-        let mut acl = wish.resolve(owner, bucket)?;
+        let mut acl = requested.resolve(owner, bucket)?;
         if !body.is_empty() {
             // What was only shown, since the bucket grants it, must end when the bucket's grant does.
             let (own, shown) =

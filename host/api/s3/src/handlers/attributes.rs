@@ -3,28 +3,21 @@
 use http::HeaderName;
 use http::header::{CONTENT_TYPE, ETAG};
 use percent_encoding::utf8_percent_encode;
+use weirgate_api::content::{content_headers, metadata};
+use weirgate_api::reply::ReplyExt;
+use weirgate_api::xml::Xml;
+use weirgate_api::{Code, Reply, Result, allowed};
 use weirgate_auth::query::PATH;
 use weirgate_engine::{AnnouncedVersion, DataKey};
 use weirgate_model::{Attributes, Bucket, ETag, Invalid, Object, Operation, Versioning, bounds};
 
-use super::{acl, encryption, lock, tagging};
-use crate::call::{Target, allowed};
-use crate::reply::ReplyExt;
-use crate::xml::Xml;
-use crate::{Authorized, Code, Reply, Request, Result};
+use super::{acl, encryption, lock};
+use crate::call::Target;
+use crate::website::REDIRECT_HEADER;
+use crate::{Authorized, tags};
 
-/// Kept with an object and sent back with it.
-pub const CONTENT_HEADERS: [&str; 6] = [
-    "cache-control",
-    "content-disposition",
-    "content-encoding",
-    "content-language",
-    "content-type",
-    "expires",
-];
 pub const METADATA_PREFIX: &str = "x-amz-meta-";
 pub const STANDARD_CLASS: &str = "STANDARD";
-pub const REDIRECT_HEADER: &str = "x-amz-website-redirect-location";
 
 /// The attributes of a new object, and the key to encrypt it with.
 pub async fn from_request(call: &Authorized<'_>) -> Result<(Attributes, Option<DataKey>)> {
@@ -38,7 +31,7 @@ pub async fn from_request(call: &Authorized<'_>) -> Result<(Attributes, Option<D
         headers: content_headers(request),
         metadata: metadata(request, METADATA_PREFIX)?,
         acl,
-        tags: tagging::of_new_object(request)?,
+        tags: tags::of_new_object(request)?,
         lock: lock::of_new_object(call)?,
         encryption: None,
         bucket_transferred: call.bucket()?.transferred,
@@ -58,7 +51,11 @@ pub async fn from_request(call: &Authorized<'_>) -> Result<(Attributes, Option<D
 
 /// A writer may give a new object tags and an ACL that is not public, unless a policy denies them that very action.
 pub fn unless_forbidden(call: &Authorized, operation: Operation) -> Result<()> {
-    allowed(!call.ask(operation, &call.target()?, None, |question| question.is_forbidden()))
+    allowed(
+        !call
+            .authorizer()
+            .ask(operation, call.target()?.as_object(), None, |question| question.is_forbidden()),
+    )
 }
 
 /// Changes the version that the request is about, checking the caller's right to just that one.
@@ -95,37 +92,6 @@ pub fn storage_class(label: &str) -> Result<Option<String>> {
     })
     .map_err(|invalid| Code::InvalidStorageClass.because(invalid.0))?;
     Ok((!label.is_empty() && label != STANDARD_CLASS).then(|| label.into()))
-}
-
-fn joined(request: &Request, name: &str) -> Vec<u8> {
-    request.headers.get_all(name).iter().map(|value| value.as_bytes()).collect::<Vec<_>>().join(&b',')
-}
-
-pub fn content_headers(request: &Request) -> Vec<(String, Vec<u8>)> {
-    let kept = CONTENT_HEADERS.into_iter().map(|name| {
-        let mut value = joined(request, name);
-        if name == "content-encoding" {
-            // aws-chunked is how the body travelled, not what it is.
-            let codings = value
-                .split(|byte| *byte == b',')
-                .filter(|coding| !coding.trim_ascii().eq_ignore_ascii_case(b"aws-chunked"));
-            value = codings.collect::<Vec<_>>().join(&b',').trim_ascii().to_vec();
-        }
-        (name, value)
-    });
-    kept.filter(|(_, value)| !value.is_empty()).map(|(name, value)| (name.to_owned(), value)).collect()
-}
-
-pub fn metadata(request: &Request, prefix: &str) -> Result<Vec<(String, Vec<u8>)>> {
-    let entry = |name: &HeaderName| {
-        Some((name.as_str().strip_prefix(prefix)?.to_owned(), joined(request, name.as_str())))
-    };
-    let metadata: Vec<_> = request.headers.keys().filter_map(entry).collect();
-    if metadata.iter().map(|(name, value)| name.len() + value.len()).sum::<usize>() > bounds::METADATA_BYTES {
-        return Err(Code::MetadataTooLarge
-            .because(format!("an object's metadata may have at most {} bytes", bounds::METADATA_BYTES)));
-    }
-    Ok(metadata)
 }
 
 pub fn set_etag(reply: &mut Reply, etag: ETag) {

@@ -4,16 +4,16 @@ use base64::Engine;
 use base64::prelude::BASE64_URL_SAFE_NO_PAD;
 use http::StatusCode;
 use http::header::LOCATION;
+use weirgate_api::reply::{self, ReplyExt};
+use weirgate_api::xml::{Element, Xml};
+use weirgate_api::{Code, Error, Reply, Result};
 use weirgate_engine::Error::BucketExists;
 use weirgate_model::{Bucket, BucketAddress, LockConfig, Versioning, bounds};
 
 use super::owner::Owner;
-use super::{acl, list, policy, tagging};
-use crate::reply::{self, ReplyExt};
-use crate::xml::{Element, Xml};
-use crate::{Authorized, Code, Error, Reply, Result};
-
-const CONFIGURATION: [&str; 2] = ["CreateBucketConfiguration", "CreateBucketConstraint"];
+use super::{acl, list, policy};
+use crate::peek::CONFIGURATION;
+use crate::{Authorized, tags};
 
 pub async fn list_buckets(call: &Authorized<'_>) -> Result<Reply> {
     let (request, mut xml) = (call.request, Xml::new("ListAllMyBucketsResult"));
@@ -87,15 +87,6 @@ pub async fn create_bucket(call: &Authorized<'_>, body: &[u8]) -> Result<Reply> 
     Ok(reply)
 }
 
-/// Keeps what a policy may ask about a new bucket. A body that cannot be read fails the handler.
-pub fn note_body(request: &mut crate::Request, body: &[u8]) {
-    let document = Element::parse(body, &CONFIGURATION).unwrap_or_default();
-    let tags = document.all("Tags").next();
-    request.body_tags = tags.and_then(|tags| tagging::read_tags(tags.all("Tag"), bounds::BUCKET_TAGS).ok());
-    let location = document.value::<String>("LocationConstraint").ok().flatten();
-    request.body_location = location.filter(|label| !label.is_empty());
-}
-
 async fn configure_new(call: &Authorized<'_>, bucket: &mut Bucket, body: &[u8]) -> Result<()> {
     if !body.trim_ascii().is_empty() {
         let document = Element::parse(body, &CONFIGURATION)?;
@@ -109,11 +100,11 @@ async fn configure_new(call: &Authorized<'_>, bucket: &mut Bucket, body: &[u8]) 
             return Err(Code::InvalidLocationConstraint.because(why));
         }
         if let Some(tags) = document.child("Tags")? {
-            bucket.tags = tagging::read_tags(tags.only(&["Tag"])?.all("Tag"), bounds::BUCKET_TAGS)?;
+            bucket.tags = tags::read_tags(tags.only(&["Tag"])?.all("Tag"), bounds::BUCKET_TAGS)?;
         }
     }
-    if let Some(wish) = acl::Wish::from_headers(call).await? {
-        bucket.acl = wish.resolve(&bucket.owner, bucket)?;
+    if let Some(requested) = acl::RequestedAcl::from_headers(call).await? {
+        bucket.acl = requested.resolve(&bucket.owner, bucket)?;
         acl::check_may_share_new_bucket(call, bucket)?;
     }
     if let Some(name) = call.request.header("x-amz-object-ownership") {

@@ -2,17 +2,18 @@
 
 use std::ops::Range;
 
-use weirgate_engine::{
-    AnnouncedVersion, Condition, Direction, Error::DataGone, Intake, ObjectReader, Plan, Received, Shaper,
-};
-use weirgate_model::{Bucket, Object, Operation, Tags};
+use weirgate_api::conditions::{self, Freshness};
+use weirgate_api::transfer::{self, ATTEMPTS};
+use weirgate_api::xml::Xml;
+use weirgate_api::{Code, Reply, Result};
+use weirgate_engine::Error::DataGone;
+use weirgate_engine::{AnnouncedVersion, Condition, ObjectReader, Plan};
+use weirgate_model::{Object, Operation, Tags};
 
-use super::attributes::{self, REDIRECT_HEADER};
-use super::conditions::{self, Freshness};
-use super::{encryption, get, multipart};
+use super::{attributes, encryption, multipart};
 use crate::call::Target;
-use crate::xml::Xml;
-use crate::{Authorized, Call, Code, Reply, Result, digests};
+use crate::website::REDIRECT_HEADER;
+use crate::{Authorized, digests};
 
 const SOURCE_VERSION: &str = "x-amz-copy-source-version-id";
 
@@ -57,7 +58,7 @@ pub async fn copy_object(call: &Authorized<'_>) -> Result<Reply> {
         Some(head)
     };
     let copy = async {
-        let data = transfer(call, &source.target.bucket, source.reader, intake).await?;
+        let data = transfer::copy(call, &source.target.bucket, source.reader, intake).await?;
         Result::<_>::Ok(
             call.engine.put_object(bucket, key, data, attributes.clone(), &condition, call.cause()?).await?,
         )
@@ -75,7 +76,7 @@ pub async fn copy_object(call: &Authorized<'_>) -> Result<Reply> {
 
 pub async fn copy_part(call: &Authorized<'_>) -> Result<Reply> {
     let (bucket, key, number) = (call.bucket()?, call.key()?, multipart::part_number(call)?);
-    let upload = multipart::upload(call).await?;
+    let upload = call.upload().await?;
     let source = open_source(call, call.request.header("x-amz-copy-source-range")).await?;
     let plan = Plan {
         length: Some(source.length),
@@ -89,7 +90,7 @@ pub async fn copy_part(call: &Authorized<'_>) -> Result<Reply> {
         reply
     };
     let copy = async {
-        let data = transfer(call, &source.target.bucket, source.reader, intake).await?;
+        let data = transfer::copy(call, &source.target.bucket, source.reader, intake).await?;
         Result::<_>::Ok(call.engine.put_part(bucket, key, upload.id, number, data, call.cause()?).await?)
     };
     let part = call.keeping_alive(async { Some(describe(Xml::declaration())) }, copy).await?;
@@ -109,7 +110,7 @@ struct Source {
 
 async fn open_source(call: &Authorized<'_>, range: Option<&str>) -> Result<Source> {
     let target = call.copy_source().await?;
-    for _ in 0..get::ATTEMPTS {
+    for _ in 0..ATTEMPTS {
         let object = call.object(Operation::GetObject, &target).await?;
         let whole = call.whole(&target.bucket, &object).await?;
         let prefixes = ["x-amz-copy-source-if-", "x-amz-copy-if-"];
@@ -137,31 +138,6 @@ fn tags_to_copy(call: &Authorized, Source { target, object, .. }: &Source) -> Re
         attributes::unless_forbidden(call, Operation::PutObjectTagging)?;
     }
     Ok(object.attributes.tags.clone())
-}
-
-/// A copy is paced as a download from `source` and an upload to the request's bucket would be.
-pub async fn transfer(
-    call: &Call<'_>,
-    source: &Bucket,
-    mut reader: ObjectReader,
-    mut intake: Intake,
-) -> Result<Received> {
-    let (mut outgoing, mut incoming) = (shaper(call, source).await?, shaper(call, call.bucket()?).await?);
-    while let Some(mut read) = reader.next().await? {
-        while !read.is_empty() {
-            let mut piece = outgoing.take(Direction::Out, &mut read).await;
-            while !piece.is_empty() {
-                intake.write(&incoming.take(Direction::In, &mut piece).await).await?;
-            }
-        }
-        tokio::task::yield_now().await;
-    }
-    Ok(intake.end())
-}
-
-async fn shaper(call: &Call<'_>, bucket: &Bucket) -> Result<Shaper> {
-    let requester = call.caller.account().filter(|_| bucket.requester_pays);
-    Ok(call.engine.shaper(requester.map_or(&bucket.owner, |user| &user.id), bucket).await?)
 }
 
 fn replaces(call: &Authorized, directive: &str) -> Result<bool> {

@@ -1,16 +1,17 @@
 //! DeleteObject and DeleteObjects.
 
 use http::StatusCode;
+use weirgate_api::reply::{self, ReplyExt};
+use weirgate_api::request::{parse_key, parse_version};
+use weirgate_api::xml::{Element, Xml};
+use weirgate_api::{Code, Reply, Result, conditions};
 use weirgate_auth::date;
 use weirgate_engine::{Condition, Deleted, Deletion};
 use weirgate_model::{Timestamp, bounds};
 
-use super::{conditions, lock, mfa};
+use super::{lock, mfa};
+use crate::Authorized;
 use crate::call::Target;
-use crate::reply::{self, ReplyExt};
-use crate::request::{parse_key, parse_version};
-use crate::xml::{Element, Xml};
-use crate::{Authorized, Code, Reply, Result};
 
 pub async fn delete_object(call: &Authorized<'_>) -> Result<Reply> {
     let request = call.request;
@@ -88,7 +89,7 @@ pub async fn delete_objects(call: &Authorized<'_>, body: &[u8]) -> Result<Reply>
 }
 
 async fn deletion(call: &Authorized<'_>, target: Target, condition: Condition) -> Result<Deletion> {
-    call.permit_deletion(&target).await?;
+    call.authorizer().permit_deletion(target.as_object()).await?;
     Ok(Deletion {
         condition,
         bypass_governance: lock::bypasses(call, &target)?,

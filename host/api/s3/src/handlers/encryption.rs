@@ -3,13 +3,14 @@
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
 use md5::{Digest, Md5};
+use weirgate_api::reply::ReplyExt;
+use weirgate_api::xml::{Element, Xml};
+use weirgate_api::{Code, Reply, Result};
 use weirgate_engine::{CustomerKey, DataKey, KeyChoice};
 use weirgate_model::{Attributes, Invalid, KeySource, Operation, Upload, bounds};
 
 use super::set;
-use crate::reply::ReplyExt;
-use crate::xml::{Element, Xml};
-use crate::{Authorized, Code, Reply, Request, Result};
+use crate::{Authorized, Request};
 
 pub const HEADER: &str = "x-amz-server-side-encryption";
 const KEY_NAME: &str = "x-amz-server-side-encryption-aws-kms-key-id";

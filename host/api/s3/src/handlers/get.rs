@@ -2,22 +2,21 @@
 
 use std::ops::Range;
 
-use futures_util::StreamExt;
 use http::header::{ACCEPT_RANGES, CONTENT_LENGTH, CONTENT_RANGE, LAST_MODIFIED};
 use http::{Method, StatusCode};
-use weirgate_engine::{Error::DataGone, ObjectReader};
+use weirgate_api::conditions::{self, Freshness};
+use weirgate_api::content::CONTENT_HEADERS;
+use weirgate_api::range::parse_range;
+use weirgate_api::reply::ReplyExt;
+use weirgate_api::transfer::{ATTEMPTS, body, unless_gone};
+use weirgate_api::{Code, Reply, Result};
+use weirgate_engine::Error::DataGone;
 use weirgate_model::replication::{REPLICA_HEADER, WRITTEN_HEADER};
 use weirgate_model::{Object, ObjectChecksum};
 
-use super::attributes::{self, CONTENT_HEADERS};
-use super::conditions::{self, Freshness};
-use super::encryption;
+use super::{attributes, encryption};
 use crate::call::Target;
-use crate::reply::ReplyExt;
-use crate::{Authorized, Body, Code, Reply, Result, digests};
-
-/// How often a read starts over because the object was replaced between its look-up and its opening.
-pub const ATTEMPTS: usize = 4;
+use crate::{Authorized, digests};
 
 /// With those that the gateway adds to every reply.
 const USUAL_HEADERS: usize = 12;
@@ -96,27 +95,6 @@ pub async fn serve_whole(call: &Authorized<'_>, object: &Object) -> Result<Optio
     Ok(Some(reply))
 }
 
-pub fn unless_gone<T>(outcome: weirgate_engine::Result<T>) -> Result<Option<T>> {
-    match outcome {
-        Err(DataGone) => Ok(None),
-        outcome => Ok(Some(outcome?)),
-    }
-}
-
-/// The first piece is read at once, so that damage in it is an error reply and not a cut connection.
-pub async fn body(mut reader: ObjectReader, length: u64) -> Result<Body> {
-    let first = reader.next().await?.unwrap_or_default();
-    let rest = ((first.len() as u64) < length).then(|| {
-        let step = |mut reader: ObjectReader| async move {
-            let piece =
-                reader.next().await.inspect_err(|error| tracing::error!(%error, "a download was cut off"));
-            Ok(piece.map_err(std::io::Error::other)?.map(|piece| (piece, reader)))
-        };
-        futures_util::stream::try_unfold(reader, step).boxed()
-    });
-    Ok(Body { length, first, rest })
-}
-
 fn override_headers(call: &Authorized, reply: &mut Reply) -> Result<()> {
     for (parameter, value) in call.request.query.iter() {
         let wanted = parameter.strip_prefix("response-");
@@ -160,27 +138,4 @@ async fn select_part(call: &Authorized<'_>, object: &Object, reply: &mut Reply) 
     reply.set("x-amz-mp-parts-count", parts.len().to_string());
     let checksum = part.checksum.clone().map(ObjectChecksum::whole);
     Ok(Some(Selection { range: start..start + part.size, partial: part.size > 0, checksum }))
-}
-
-/// `None` for a header that is to be ignored: malformed, or with several ranges.
-pub fn parse_range(header: &str, size: u64) -> Result<Option<Range<u64>>> {
-    let number = |text: &str| {
-        let digits = !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit());
-        digits.then(|| text.parse().unwrap_or(u64::MAX))
-    };
-    let Some((first, last)) = header.strip_prefix("bytes=").and_then(|range| range.trim().split_once('-'))
-    else {
-        return Ok(None);
-    };
-    let range = match (number(first), number(last)) {
-        (Some(first), Some(last)) if first <= last => first..last.saturating_add(1).min(size),
-        (Some(first), None) if last.is_empty() => first..size,
-        (None, Some(count)) if first.is_empty() => size.saturating_sub(count)..size,
-        _ => return Ok(None),
-    };
-    if range.is_empty() {
-        let error = Code::InvalidRange.because(format!("the range is outside the object's {size} bytes"));
-        return Err(error.with_header("content-range", format!("bytes */{size}")));
-    }
-    Ok(Some(range))
 }

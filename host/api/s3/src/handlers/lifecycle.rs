@@ -2,14 +2,15 @@
 
 use std::collections::HashSet;
 
+use weirgate_api::xml::{Element, Xml};
+use weirgate_api::{Code, Reply, Result};
 use weirgate_auth::date;
 use weirgate_engine::random;
 use weirgate_model::lifecycle::{Filter, Rule, SupersededWhen, When};
 use weirgate_model::{Invalid, bounds};
 
-use super::{attributes, configure, mfa, tagging};
-use crate::xml::{Element, Xml};
-use crate::{Authorized, Code, Reply, Result};
+use super::{attributes, configure, mfa};
+use crate::{Authorized, tags};
 
 const CRITERIA: [&str; 4] = ["Prefix", "Tag", "ObjectSizeGreaterThan", "ObjectSizeLessThan"];
 
@@ -113,7 +114,7 @@ fn read_filter(filter: &Element) -> Result<Filter> {
     Invalid::unless(possible, || "ObjectSizeGreaterThan must be below ObjectSizeLessThan".into())?;
     Ok(Filter {
         prefix: read_prefix(criteria)?,
-        tags: tagging::read_tags(criteria.all("Tag"), bounds::OBJECT_TAGS)?,
+        tags: tags::read_tags(criteria.all("Tag"), bounds::OBJECT_TAGS)?,
         larger_than,
         smaller_than,
     })
@@ -171,7 +172,7 @@ fn write_rule(xml: &mut Xml, rule: &Rule) {
     xml.text("ID", &rule.id);
     let Filter { prefix, tags, larger_than, smaller_than } = &rule.filter;
     let criteria = |xml: &mut Xml| {
-        tagging::write_tags(xml.optional("Prefix", prefix.as_ref()), tags);
+        tags::write_tags(xml.optional("Prefix", prefix.as_ref()), tags);
         xml.optional(CRITERIA[2], *larger_than).optional(CRITERIA[3], *smaller_than);
     };
     match prefix.iter().count() + tags.len() + larger_than.iter().chain(smaller_than).count() {

@@ -5,6 +5,9 @@ use std::borrow::Cow;
 use base64::Engine;
 use base64::prelude::BASE64_URL_SAFE_NO_PAD;
 use percent_encoding::utf8_percent_encode;
+use weirgate_api::request::parse_version;
+use weirgate_api::xml::Xml;
+use weirgate_api::{Code, Reply, Result};
 use weirgate_auth::query::PATH;
 use weirgate_engine::{ListQuery, Listed, Page, VersionEntry};
 use weirgate_model::{UploadId, bounds};
@@ -12,9 +15,7 @@ use weirgate_model::{UploadId, bounds};
 use super::attributes::{self, STANDARD_CLASS};
 use super::multipart;
 use super::owner::Owner;
-use crate::request::parse_version;
-use crate::xml::Xml;
-use crate::{Authorized, Code, Reply, Request, Result};
+use crate::{Authorized, Request};
 
 pub fn page_size(request: &Request, parameter: &str) -> Result<usize> {
     Ok(request.number_parameter::<usize>(parameter)?.map_or(bounds::PAGE, |size| size.min(bounds::PAGE)))

@@ -1,6 +1,9 @@
 //! Object lock: a bucket's default, and a version's retention and legal hold.
 
 use http::StatusCode;
+use weirgate_api::reply::{self, ReplyExt};
+use weirgate_api::xml::{Element, Xml};
+use weirgate_api::{Code, Error, Reply, Result, allowed};
 use weirgate_auth::{Question, date};
 use weirgate_model::{
     DefaultRetention, Invalid, Lock, LockConfig, Object, Operation, Retention, RetentionMode,
@@ -8,16 +11,9 @@ use weirgate_model::{
 };
 
 use super::{attributes, configure};
-use crate::call::{Target, allowed};
-use crate::reply::{self, ReplyExt};
-use crate::xml::{Element, Xml};
-use crate::{Authorized, Code, Error, Reply, Request, Result};
-
-const MODE: &str = "x-amz-object-lock-mode";
-const UNTIL: &str = "x-amz-object-lock-retain-until-date";
-const HOLD: &str = "x-amz-object-lock-legal-hold";
-const RETENTION: [&str; 2] = ["Retention", "ObjectLockRetention"];
-const HOLDING: [&str; 2] = ["LegalHold", "ObjectLockLegalHold"];
+use crate::Authorized;
+use crate::call::Target;
+use crate::peek::{HOLD, HOLDING, MODE, RETENTION, UNTIL};
 
 fn mode_name(mode: RetentionMode) -> &'static str {
     match mode {
@@ -62,18 +58,7 @@ pub fn bypasses(call: &Authorized, target: &Target) -> Result<bool> {
     let may =
         |question: Question| Question { action: "s3:BypassGovernanceRetention", ..question }.is_allowed();
     Ok(call.request.flag("x-amz-bypass-governance-retention")?
-        && call.ask(Operation::PutObjectRetention, target, None, may))
-}
-
-/// Puts what a retention's or a hold's body asks for where a policy's conditions look: in the headers.
-pub fn note_body(request: &mut Request, body: &[u8]) {
-    let document = Element::parse(body, &[RETENTION, HOLDING].concat()).unwrap_or_default();
-    for (header, element) in [(MODE, "Mode"), (UNTIL, "RetainUntilDate"), (HOLD, "Status")] {
-        request.headers.remove(header);
-        if let Some(value) = document.all(element).next().and_then(|element| element.word().parse().ok()) {
-            request.headers.insert(header, value);
-        }
-    }
+        && call.authorizer().ask(Operation::PutObjectRetention, target.as_object(), None, may))
 }
 
 pub fn of_new_object(call: &Authorized) -> Result<Lock> {

@@ -1,8 +1,9 @@
 //! MFA delete: the `x-amz-mfa` header, and what a bucket that asks for it forbids.
 
+use weirgate_api::{Code, Result};
 use weirgate_model::{Bucket, mfa};
 
-use crate::{Authorized, Code, Result};
+use crate::Authorized;
 
 const HEADER: &str = "x-amz-mfa";
 

@@ -2,37 +2,37 @@
 
 mod account;
 mod acl;
-pub mod attributes;
-pub mod buckets;
-pub mod conditions;
-pub mod copy;
-pub mod cors;
+mod attributes;
+mod buckets;
+mod copy;
+mod cors;
 mod delete;
 mod encryption;
-pub mod get;
+mod get;
 mod lifecycle;
 mod list;
-pub mod lock;
+mod lock;
 mod mfa;
-pub mod multipart;
+mod multipart;
 mod notification;
 mod object_attributes;
 mod owner;
 mod policy;
 mod post;
 mod put;
-pub mod tagging;
+mod tagging;
 mod versioning;
-pub mod website;
+mod website;
 mod website_config;
 
 use futures_util::FutureExt;
 use http::StatusCode;
+use weirgate_api::{Code, Payload, Reply, Result, reply};
 use weirgate_model::Operation::*;
 use weirgate_model::{Bucket, bounds};
 
-use crate::digests::Promises;
-use crate::{Authorized, Code, Payload, Reply, Result, reply};
+use crate::Authorized;
+use crate::digests::ExpectedDigests;
 
 /// The state of a read is kept apart from that of all the rest, which is far larger.
 pub async fn dispatch(call: &Authorized<'_>, payload: &mut Payload) -> Result<Reply> {
@@ -52,15 +52,15 @@ pub async fn dispatch(call: &Authorized<'_>, payload: &mut Payload) -> Result<Re
 
 /// Every body is read and verified before anything is done, also where it means nothing.
 async fn document(call: &Authorized<'_>, payload: &mut Payload) -> Result<Vec<u8>> {
-    let (promises, limit) = match call.operation {
-        CompleteMultipartUpload => (Promises::md5_only(call.request)?, bounds::XML_BYTES),
-        DeleteObjects => (Promises::of(call.request)?, bounds::XML_BYTES),
-        _ => (Promises::of(call.request)?, bounds::CONFIGURATION_BYTES),
+    let (expected, limit) = match call.operation {
+        CompleteMultipartUpload => (ExpectedDigests::md5_only(call.request)?, bounds::XML_BYTES),
+        DeleteObjects => (ExpectedDigests::of(call.request)?, bounds::XML_BYTES),
+        _ => (ExpectedDigests::of(call.request)?, bounds::CONFIGURATION_BYTES),
     };
     let body = payload.collect(limit).await?;
     // Some clients send the digests of an object with the request that starts or copies it.
     if !body.is_empty() {
-        promises.verify_document(&body, payload)?;
+        expected.verify_document(&body, payload)?;
     }
     Ok(body)
 }
@@ -170,7 +170,7 @@ async fn set(call: &Authorized<'_>, change: impl Fn(&mut Bucket)) -> Result<Repl
     .await
 }
 
-fn not_implemented(call: &Authorized<'_>) -> crate::Error {
+fn not_implemented(call: &Authorized<'_>) -> weirgate_api::Error {
     let request = call.request;
     let target = if request.key.is_some() {
         "an object"

@@ -2,16 +2,18 @@
 
 use http::StatusCode;
 use percent_encoding::utf8_percent_encode;
+use weirgate_api::reply::{self, ReplyExt};
+use weirgate_api::xml::{Element, Xml};
+use weirgate_api::{Code, Payload, Reply, Result, conditions};
 use weirgate_auth::query::PATH;
-use weirgate_engine::{AnnouncedVersion, ChosenPart, Completion, Condition, Error::NoSuchUpload, Plan};
+use weirgate_engine::Error::NoSuchUpload;
+use weirgate_engine::{AnnouncedVersion, ChosenPart, Completion, Condition, Plan};
 use weirgate_model::{Algorithm, Checksum, Upload, UploadId, bounds};
 
 use super::owner::Owner;
-use super::{attributes, conditions, encryption, put};
-use crate::digests::{self, Promises};
-use crate::reply::{self, ReplyExt};
-use crate::xml::{Element, Xml};
-use crate::{Authorized, Call, Code, Payload, Reply, Result, facts};
+use super::{attributes, encryption, put};
+use crate::digests::{self, ExpectedDigests};
+use crate::{Authorized, condition_keys};
 
 pub async fn create_upload(call: &Authorized<'_>) -> Result<Reply> {
     let (bucket, key) = (call.bucket()?, call.key()?);
@@ -23,7 +25,7 @@ pub async fn create_upload(call: &Authorized<'_>) -> Result<Reply> {
         attributes: attributes::from_request(call).await?.0,
         algorithm,
         composite: is_composite(algorithm, call.request.header("x-amz-checksum-type"))?,
-        terms: facts::terms(call.request),
+        terms: condition_keys::terms(call.request),
     };
     call.engine.create_upload(bucket, key, &upload).await?;
 
@@ -52,22 +54,22 @@ fn is_composite(algorithm: Option<Algorithm>, kind: Option<&str>) -> Result<bool
 
 pub async fn upload_part(call: &Authorized<'_>, payload: &mut Payload) -> Result<Reply> {
     let (bucket, key, number) = (call.bucket()?, call.key()?, part_number(call)?);
-    let (promises, upload) = (Promises::of(call.request)?, upload(call).await?);
+    let (expected, upload) = (ExpectedDigests::of(call.request)?, call.upload().await?);
     if let Some((wanted, _)) =
-        upload.algorithm.zip(promises.algorithm).filter(|(wanted, sent)| wanted != sent)
+        upload.algorithm.zip(expected.algorithm).filter(|(wanted, sent)| wanted != sent)
     {
         return Err(
             Code::InvalidRequest.because(format!("this upload's parts have {} checksums", wanted.name()))
         );
     }
-    let algorithm = upload.algorithm.or(promises.algorithm);
+    let algorithm = upload.algorithm.or(expected.algorithm);
     let plan = Plan {
         length: put::declared_length(call, payload)?,
         algorithm,
         key: encryption::key_of(call, &upload.attributes).await?,
     };
     let data =
-        put::receive(call.engine.begin_part(bucket, upload.id, number, plan).await?, &promises, payload)
+        put::receive(call.engine.begin_part(bucket, upload.id, number, plan).await?, &expected, payload)
             .await?;
     let part = call.engine.put_part(bucket, key, upload.id, number, data, call.cause()?).await?;
 
@@ -81,7 +83,7 @@ pub async fn upload_part(call: &Authorized<'_>, payload: &mut Payload) -> Result
 }
 
 pub async fn complete_upload(call: &Authorized<'_>, body: &[u8]) -> Result<Reply> {
-    let (bucket, key, id) = (call.bucket()?, call.key()?, upload_id(call)?);
+    let (bucket, key, id) = (call.bucket()?, call.key()?, call.request.upload_id()?);
     let document = Element::parse(body, &["CompleteMultipartUpload", "MultipartUpload"])?;
     let parts = document.only(&["Part"])?.all("Part").map(chosen_part).collect::<Result<Vec<_>>>()?;
     if parts.is_empty() {
@@ -143,12 +145,12 @@ fn chosen_part(part: &Element) -> Result<ChosenPart> {
 }
 
 pub async fn abort_upload(call: &Authorized<'_>) -> Result<Reply> {
-    call.engine.abort_upload(call.bucket()?, call.key()?, upload_id(call)?).await?;
+    call.engine.abort_upload(call.bucket()?, call.key()?, call.request.upload_id()?).await?;
     Ok(reply::empty(StatusCode::NO_CONTENT))
 }
 
 pub async fn list_parts(call: &Authorized<'_>) -> Result<Reply> {
-    let upload = upload(call).await?;
+    let upload = call.upload().await?;
     let after = call.request.number_parameter("part-number-marker")?.unwrap_or(0);
     let limit = super::list::page_size(call.request, "max-parts")?;
     let mut parts = call.engine.uploaded_parts(&upload, after, limit + 1).await?;
@@ -190,19 +192,6 @@ pub fn write_upload(xml: &mut Xml, upload: &Upload, [initiator, owner]: &[Owner;
         xml.text("ChecksumAlgorithm", algorithm.name())
             .text("ChecksumType", digests::type_name(upload.composite));
     }
-}
-
-fn upload_id(call: &Call) -> Result<UploadId> {
-    let text = call
-        .request
-        .query
-        .get("uploadId")
-        .ok_or_else(|| Code::InvalidArgument.because("a part needs its uploadId"))?;
-    Ok(UploadId::parse(text).ok_or(NoSuchUpload)?)
-}
-
-pub async fn upload(call: &Call<'_>) -> Result<Upload> {
-    Ok(call.engine.upload(call.bucket()?, call.key()?, upload_id(call)?).await?)
 }
 
 pub fn part_number(call: &Authorized) -> Result<u16> {

@@ -2,13 +2,14 @@
 
 use std::collections::{BTreeMap, HashSet};
 
+use weirgate_api::xml::{Element, Xml};
+use weirgate_api::{Code, Reply, Result};
 use weirgate_model::notification::{EventKind, Notification, Pattern, Topic};
 use weirgate_model::{Invalid, UserId, bounds};
 
 use super::attributes::METADATA_PREFIX;
 use super::set;
-use crate::xml::{Element, Xml};
-use crate::{Authorized, Code, Reply, Result};
+use crate::Authorized;
 
 const OTHER_TARGETS: [&str; 4] = [
     "QueueConfiguration",

@@ -1,14 +1,14 @@
 //! GetObjectAttributes.
 
 use http::header::LAST_MODIFIED;
+use weirgate_api::reply::ReplyExt;
+use weirgate_api::xml::Xml;
+use weirgate_api::{Reply, Result, allowed};
 use weirgate_auth::Question;
 use weirgate_model::{Invalid, Part, bounds};
 
 use super::{attributes, encryption};
-use crate::call::allowed;
-use crate::reply::ReplyExt;
-use crate::xml::Xml;
-use crate::{Authorized, Reply, Result, digests};
+use crate::{Authorized, digests};
 
 const HEADER: &str = "x-amz-object-attributes";
 const KNOWN: [&str; 5] = ["ETag", "Checksum", "ObjectParts", "StorageClass", "ObjectSize"];
@@ -23,7 +23,7 @@ pub async fn get_attributes(call: &Authorized<'_>) -> Result<Reply> {
     let object = call.object(call.operation, &target).await?;
     let action =
         if target.version.is_some() { "s3:GetObjectVersionAttributes" } else { "s3:GetObjectAttributes" };
-    allowed(!call.ask(call.operation, &target, Some(&object), |question| {
+    allowed(!call.authorizer().ask(call.operation, target.as_object(), Some(&object), |question| {
         Question { action, ..question }.is_forbidden()
     }))?;
     encryption::key_to_read(call, &object.attributes).await?;

@@ -1,10 +1,9 @@
 //! Users as replies show them.
 
+use weirgate_api::Result;
+use weirgate_api::xml::Xml;
 use weirgate_engine::Engine;
 use weirgate_model::UserId;
-
-use crate::Result;
-use crate::xml::Xml;
 
 pub struct Owner {
     pub id: UserId,

@@ -2,14 +2,15 @@
 
 use http::StatusCode;
 use http::header::CONTENT_TYPE;
+use weirgate_api::reply::ReplyExt;
+use weirgate_api::xml::{self, Element, Xml};
+use weirgate_api::{Code, Reply, Result};
 use weirgate_auth::policy::{Kind, Policy};
 use weirgate_model::acl::Acl;
 use weirgate_model::{Bucket, BucketPolicy, Ownership, PublicAccessBlock};
 
 use super::{configure, set};
-use crate::reply::ReplyExt;
-use crate::xml::{self, Element, Xml};
-use crate::{Authorized, Code, Reply, Result};
+use crate::Authorized;
 
 pub fn get_policy(call: &Authorized) -> Result<Reply> {
     let policy = call

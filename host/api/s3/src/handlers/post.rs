@@ -3,12 +3,13 @@
 use http::StatusCode;
 use http::header::LOCATION;
 use percent_encoding::utf8_percent_encode;
+use weirgate_api::reply::{self, ReplyExt};
+use weirgate_api::xml::Xml;
+use weirgate_api::{Payload, Reply, Result};
 use weirgate_auth::query::COMPONENT;
 
 use super::{multipart, put};
-use crate::reply::{self, ReplyExt};
-use crate::xml::Xml;
-use crate::{Authorized, Payload, Reply, Result};
+use crate::Authorized;
 
 pub async fn post_object(call: &Authorized<'_>, payload: &mut Payload) -> Result<Reply> {
     let (bucket, key) = (call.bucket()?.address.name(), call.key()?);

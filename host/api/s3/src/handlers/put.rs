@@ -1,12 +1,13 @@
 //! PutObject.
 
 use http::StatusCode;
+use weirgate_api::{Code, Payload, Reply, Result, conditions, reply};
 use weirgate_engine::{Intake, Plan, Received};
 use weirgate_model::Object;
 
-use super::{attributes, conditions};
-use crate::digests::{self, Promises};
-use crate::{Authorized, Code, Payload, Reply, Result, reply};
+use super::attributes;
+use crate::Authorized;
+use crate::digests::{self, ExpectedDigests};
 
 pub async fn put_object(call: &Authorized<'_>, payload: &mut Payload) -> Result<Reply> {
     let object = store(call, payload, declared_length(call, payload)?).await?;
@@ -14,11 +15,11 @@ pub async fn put_object(call: &Authorized<'_>, payload: &mut Payload) -> Result<
 }
 
 pub async fn store(call: &Authorized<'_>, payload: &mut Payload, length: Option<u64>) -> Result<Object> {
-    let (bucket, key, promises) = (call.bucket()?, call.key()?, Promises::of(call.request)?);
+    let (bucket, key, expected) = (call.bucket()?, call.key()?, ExpectedDigests::of(call.request)?);
     let (attributes, data_key) = attributes::from_request(call).await?;
     let cause = call.cause()?;
-    let plan = Plan { length, algorithm: promises.algorithm, key: data_key };
-    let data = receive(call.engine.begin_object(bucket, key, plan).await?, &promises, payload).await?;
+    let plan = Plan { length, algorithm: expected.algorithm, key: data_key };
+    let data = receive(call.engine.begin_object(bucket, key, plan).await?, &expected, payload).await?;
     Ok(call
         .engine
         .put_object(bucket, key, data, attributes, &conditions::of_write(call.request), cause)
@@ -40,12 +41,16 @@ pub fn declared_length(call: &Authorized, payload: &Payload) -> Result<Option<u6
     Ok(payload.length())
 }
 
-/// Takes in the whole body, and holds it to its promises.
-pub async fn receive(mut intake: Intake, promises: &Promises, payload: &mut Payload) -> Result<Received> {
+/// Takes in the whole body, and verifies its digests.
+pub async fn receive(
+    mut intake: Intake,
+    expected: &ExpectedDigests,
+    payload: &mut Payload,
+) -> Result<Received> {
     while let Some(piece) = payload.next().await? {
         intake.write(&piece).await?;
     }
     let data = intake.end();
-    promises.verify(data.md5, data.checksum.as_ref(), payload)?;
+    expected.verify(data.md5, data.checksum.as_ref(), payload)?;
     Ok(data)
 }

@@ -1,11 +1,12 @@
 //! A bucket's versioning state, and who pays for its requests.
 
 use http::StatusCode;
+use weirgate_api::xml::{Element, Xml};
+use weirgate_api::{Code, Reply, Result};
 use weirgate_model::Versioning;
 
 use super::{configure, mfa, set};
-use crate::xml::{Element, Xml};
-use crate::{Authorized, Code, Reply, Result};
+use crate::Authorized;
 
 pub fn get_versioning(call: &Authorized) -> Result<Reply> {
     let status = match call.bucket()?.versioning {

@@ -2,13 +2,15 @@
 
 use std::ops::RangeInclusive;
 
+use weirgate_api::request::parse_key;
+use weirgate_api::xml::{Element, Xml};
+use weirgate_api::{Code, Reply, Result};
 use weirgate_model::website::{Redirect, RoutingRule, Website};
 use weirgate_model::{Invalid, bounds};
 
 use super::set;
-use crate::request::parse_key;
-use crate::xml::{Element, Xml};
-use crate::{Authorized, Call, Code, Reply, Result};
+use crate::Authorized;
+use crate::website::of_bucket;
 
 pub async fn put_website(call: &Authorized<'_>, body: &[u8]) -> Result<Reply> {
     let document = Element::parse(body, &["WebsiteConfiguration"])?;
@@ -91,13 +93,6 @@ fn status(parent: &Element, name: &str, range: RangeInclusive<u16>) -> Result<Op
         format!("<{name}> must be {} to {}", range.start(), range.end())
     })?;
     Ok(status)
-}
-
-pub fn of_bucket<'a>(call: &'a Call) -> Result<&'a Website> {
-    call.bucket()?
-        .website
-        .as_ref()
-        .ok_or_else(|| Code::NoSuchWebsiteConfiguration.because("the bucket is not a website"))
 }
 
 pub fn get_website(call: &Authorized) -> Result<Reply> {

@@ -1,17 +1,18 @@
 //! An account: its containers, its totals and its metadata.
 
 use http::StatusCode;
+use weirgate_api::reply::{ReplyExt, empty};
+use weirgate_api::{Reply, Result};
 use weirgate_engine::Error::NoSuchUser;
 use weirgate_engine::Txn;
 use weirgate_model::{BucketAddress, User, UserId, bounds};
-use weirgate_s3::shared::{ReplyExt, empty};
-use weirgate_s3::{Reply, Result};
 
-use super::listing::{self, Row, Window};
+use super::listing::{self, Row};
 use super::metadata::{self, ACCOUNT};
 use crate::Authorized;
 use crate::reply::{self, Format};
 use crate::request::ACCOUNT_PREFIX;
+use crate::window::Window;
 
 pub async fn head(call: &Authorized<'_>) -> Result<Reply> {
     describe(call, empty(StatusCode::NO_CONTENT)).await

@@ -1,10 +1,10 @@
 //! Container ACLs, which are grants in the bucket's own ACL.
 
+use weirgate_api::reply::ReplyExt;
+use weirgate_api::{Code, Reply, Result};
 use weirgate_model::acl::Permission::{self, Read, ReadObjects, Write};
 use weirgate_model::acl::{Acl, Grant, Grantee};
 use weirgate_model::{Bucket, Invalid, UserId, bounds};
-use weirgate_s3::shared::ReplyExt;
-use weirgate_s3::{Code, Reply, Result};
 
 use crate::Request;
 

@@ -4,11 +4,12 @@ use std::borrow::Cow;
 
 use http::header::{CONTENT_TYPE, LAST_MODIFIED};
 use percent_encoding::utf8_percent_encode;
+use weirgate_api::content::{self, CONTENT_HEADERS};
+use weirgate_api::reply::ReplyExt;
+use weirgate_api::{Code, Reply, Result};
 use weirgate_auth::query::PATH;
 use weirgate_model::swift::Manifest;
 use weirgate_model::{Attributes, Invalid, Object, Operation, Timestamp, bounds};
-use weirgate_s3::shared::{self, CONTENT_HEADERS, ReplyExt};
-use weirgate_s3::{Code, Reply, Result};
 
 use super::metadata;
 use crate::{Authorized, reply};
@@ -28,8 +29,8 @@ pub fn apply(call: &Authorized, attributes: &mut Attributes, stored: Option<&Obj
         _ => request.header(name).is_some(),
     };
     attributes.headers.retain(|(name, _)| !(CONTENT_HEADERS.contains(&&**name) && replaced(name)));
-    attributes.headers.extend(shared::content_headers(request));
-    for (name, value) in shared::metadata(request, METADATA_PREFIX)? {
+    attributes.headers.extend(content::content_headers(request));
+    for (name, value) in content::metadata(request, METADATA_PREFIX)? {
         Invalid::unless(!name.is_empty(), || "an entry of metadata needs a name".into())?;
         attributes.metadata.retain(|(other, _)| *other != name);
         attributes.metadata.extend((!value.is_empty()).then_some((name, value)));

@@ -5,13 +5,14 @@ use std::collections::{BTreeMap, BTreeSet};
 use http::StatusCode;
 use percent_encoding::{percent_decode, percent_encode};
 use serde_json::json;
+use weirgate_api::reply::ReplyExt;
+use weirgate_api::xml::Xml;
+use weirgate_api::{Code, Error, ObjectRef, Payload, Reply, Result};
 use weirgate_auth::query::PATH;
 use weirgate_engine::Deletion;
 use weirgate_engine::Error::NoSuchObject;
 use weirgate_model::Operation::DeleteBucket;
 use weirgate_model::{Bucket, Invalid, LimitClass, ObjectKey, bounds, swift};
-use weirgate_s3::shared::{ReplyExt, Xml};
-use weirgate_s3::{Code, Error, Payload, Reply, Result};
 
 use super::heartbeat;
 use super::write::deleter;
@@ -21,7 +22,7 @@ use crate::request::Named;
 
 /// What is to go of one container.
 #[derive(Default)]
-struct Doomed {
+struct Batch {
     keys: BTreeSet<ObjectKey>,
     itself: bool,
 }
@@ -37,22 +38,22 @@ pub async fn delete_listed(call: &Authorized<'_>, payload: &mut Payload) -> Resu
         let most = bounds::SWIFT_PAGE;
         return Err(Code::EntityTooLarge.because(format!("a bulk delete takes at most {most} names")));
     }
-    let (mut report, mut containers) = (Report::default(), BTreeMap::<_, Doomed>::new());
+    let (mut report, mut containers) = (Report::default(), BTreeMap::<_, Batch>::new());
     for path in lines().map(|line| Vec::from_iter(percent_decode(line))) {
         match str::from_utf8(&path).ok().and_then(|path| Named::new(None, path).ok()) {
             Some(Named { container: Some(container), key, .. }) => {
-                let doomed = containers.entry(container).or_default();
-                doomed.itself |= key.is_none();
-                doomed.keys.extend(key);
+                let batch = containers.entry(container).or_default();
+                batch.itself |= key.is_none();
+                batch.keys.extend(key);
             }
             _ => report.failures.push((percent_encode(&path, PATH).to_string(), StatusCode::BAD_REQUEST)),
         }
     }
     let work = async {
-        for (name, doomed) in containers {
+        for (name, batch) in containers {
             let named = Named { container: Some(name.clone()), ..Named::default() };
             let bucket = call.container(&named).await;
-            report.delete_from(call, &name, bucket.as_deref(), doomed).await?;
+            report.delete_from(call, &name, bucket.as_deref(), batch).await?;
         }
         Ok(report.render(format))
     };
@@ -87,10 +88,10 @@ async fn delete_levels(call: &Authorized<'_>, format: Format) -> Result<Reply> {
     let manifest = call.look_up(home, key).await?.ok_or(NoSuchObject)?;
     let own_name = call.request.target.container.clone().unwrap_or_default();
     // Each level holds the segments of the manifests in the one before it.
-    let mut levels = vec![BTreeMap::from([(own_name, Doomed { keys: [key.clone()].into(), itself: false })])];
+    let mut levels = vec![BTreeMap::from([(own_name, Batch { keys: [key.clone()].into(), itself: false })])];
     let (mut manifests, mut budget) = (vec![manifest], bounds::LARGE_OBJECT_SEGMENTS);
     while !manifests.is_empty() {
-        let mut level = BTreeMap::<_, Doomed>::new();
+        let mut level = BTreeMap::<_, Batch>::new();
         for manifest in std::mem::take(&mut manifests) {
             for segment in call.engine.segments_of(&manifest).await? {
                 budget =
@@ -111,13 +112,13 @@ async fn delete_levels(call: &Authorized<'_>, format: Format) -> Result<Reply> {
     }
     let mut report = Report::default();
     while let Some(level) = levels.pop().filter(|_| report.failures.is_empty()) {
-        for (name, doomed) in level {
+        for (name, batch) in level {
             let bucket = match levels.is_empty() {
                 true => Some(home.clone()),
                 false => call.engine.segment_bucket(home, &name).await?,
             };
             let missing = Error::from(NoSuchObject);
-            report.delete_from(call, &name, bucket.as_deref().ok_or(&missing), doomed).await?;
+            report.delete_from(call, &name, bucket.as_deref().ok_or(&missing), batch).await?;
         }
     }
     // Clients do not read this report, so a failure must show in the status.
@@ -139,15 +140,15 @@ impl Report {
         call: &Authorized<'_>,
         name: &str,
         bucket: Result<&Bucket, &Error>,
-        Doomed { keys, itself }: Doomed,
+        Batch { keys, itself }: Batch,
     ) -> Result<()> {
         let (mut deletions, mut deletes_itself) = (Vec::new(), false);
         for key in keys.into_iter().map(Some).chain(itself.then_some(None)) {
-            let verdict = match bucket {
+            let decision = match bucket {
                 Ok(bucket) => may_delete(call, bucket, key.as_deref()).await,
                 Err(error) => Err(error.code.because("")),
             };
-            match (verdict, key) {
+            match (decision, key) {
                 (Ok(()), Some(key)) => deletions.push(Deletion::of(key, None)),
                 (Ok(()), None) => deletes_itself = true,
                 (Err(error), key) => self.note(call, name, key.as_deref(), Err(error)),
@@ -157,10 +158,10 @@ impl Report {
         let Some(bucket) = bucket.ok().filter(|_| deletes_itself || !deletions.is_empty()) else {
             return Ok(());
         };
-        let admitted = take_turn(call, bucket).await;
+        let admitted = admit(call, bucket).await;
         let outcomes = match admitted.clone() {
             Ok(()) => {
-                call.engine.delete_objects(bucket, deleter(call, bucket), &deletions, call.cause()?).await
+                call.engine.delete_objects(bucket, deleter(call, bucket), &deletions, call.cause()).await
             }
             Err(error) => Err(error),
         };
@@ -223,20 +224,18 @@ impl Report {
 /// Without a key, it is about the container.
 async fn may_delete(call: &Authorized<'_>, bucket: &Bucket, key: Option<&str>) -> Result<()> {
     let Some(key) = key else { return call.permit(DeleteBucket, bucket, None, None) };
-    call.permit_deletion(bucket, key).await?;
+    call.authorizer().permit_deletion(ObjectRef::current(bucket, key)).await?;
     Ok(call.current(bucket, key).await?.map(drop).ok_or(NoSuchObject)?)
 }
 
 /// Counts as one delete against each container and each owner that the request was not admitted under.
-async fn take_turn(call: &Authorized<'_>, bucket: &Bucket) -> weirgate_engine::Result<()> {
-    let owner = match &call.bucket {
-        Some(own) if own.id == bucket.id => return Ok(()),
-        None if !call.caller.is(&bucket.owner) && !bucket.requester_pays => {
-            call.engine.user(&bucket.owner).await?
-        }
+async fn admit(call: &Authorized<'_>, bucket: &Bucket) -> weirgate_engine::Result<()> {
+    let payer = match (&call.bucket, call.payer_in(bucket)) {
+        (Some(own), _) if own.id == bucket.id => return Ok(()),
+        (None, Some(payer)) if !call.caller.is(payer) => call.engine.user(payer).await?,
         _ => None,
     };
     let parties =
-        weirgate_engine::Parties { payer: owner.as_deref(), bucket: Some(bucket), ..Default::default() };
+        weirgate_engine::Parties { payer: payer.as_deref(), bucket: Some(bucket), ..Default::default() };
     call.engine.admit(parties, LimitClass::Delete).await.map(drop)
 }

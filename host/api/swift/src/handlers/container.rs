@@ -1,18 +1,19 @@
 //! Listing, creating, inspecting, changing and deleting containers.
 
 use http::StatusCode;
+use weirgate_api::reply::{ReplyExt, empty};
+use weirgate_api::{Code, Reply, Result};
 use weirgate_engine::Error::{BucketExists, Conflict};
 use weirgate_engine::{ListQuery, Listed};
 use weirgate_model::Operation::{GetBucketAcl, PutBucketAcl, PutContainerMetadata};
 use weirgate_model::{Bucket, BucketAddress, Invalid, Object, Versioning, bounds, swift};
-use weirgate_s3::shared::{ReplyExt, empty};
-use weirgate_s3::{Code, Reply, Result};
 
-use super::listing::{self, Row, Window};
+use super::listing::{self, Row};
 use super::metadata::{self, CONTAINER};
 use super::{acl, attributes};
 use crate::Authorized;
 use crate::reply::{self, Format};
+use crate::window::Window;
 
 pub const DEFAULT_POLICY: &str = "default-placement";
 const POLICY: &str = "x-storage-policy";

@@ -5,11 +5,13 @@ use std::ops::Range;
 use http::header::{ACCEPT_RANGES, CONTENT_DISPOSITION, CONTENT_LENGTH, CONTENT_RANGE, CONTENT_TYPE, ETAG};
 use http::{Method, StatusCode};
 use md5::{Digest, Md5};
+use weirgate_api::conditions::{self, Freshness};
+use weirgate_api::reply::ReplyExt;
+use weirgate_api::transfer::{self, ATTEMPTS};
+use weirgate_api::{Reply, Result, range};
 use weirgate_engine::Error::{DataGone, NoSuchObject};
 use weirgate_engine::{ObjectReader, Sought, Whole};
 use weirgate_model::{Bucket, ETag, Object};
-use weirgate_s3::shared::{self, ATTEMPTS, Freshness, ReplyExt};
-use weirgate_s3::{Reply, Result};
 
 use super::{attributes, manifest};
 use crate::{Authorized, reply, temp_url};
@@ -36,7 +38,7 @@ async fn serve(call: &Authorized<'_>, bucket: &Bucket, object: &Object) -> Resul
         if view.whole.etag.parts > 0 { attributes::large_etag(view.md5) } else { hex::encode(view.md5) },
     );
     let has_disposition = reply.headers().contains_key(CONTENT_DISPOSITION);
-    if call.temp_url.is_some()
+    if call.request.temp_url.is_some()
         && let Some(disposition) = temp_url::disposition(request, call.key()?, has_disposition)
     {
         reply.set(CONTENT_DISPOSITION, disposition);
@@ -45,14 +47,14 @@ async fn serve(call: &Authorized<'_>, bucket: &Bucket, object: &Object) -> Resul
         return Ok(Some(reply.with_status(StatusCode::NOT_MODIFIED)));
     }
     if request.manifest_action().is_some() && attributes::is_static(object) {
-        let Some(json) = shared::unless_gone(manifest::show(call, object).await)? else { return Ok(None) };
+        let Some(json) = transfer::unless_gone(manifest::show(call, object).await)? else { return Ok(None) };
         reply.set(CONTENT_TYPE, reply::JSON).set(ETAG, hex::encode(Md5::digest(&json)));
         *reply.body_mut() = json.into();
         return Ok(Some(reply));
     }
 
-    let range = request.header("range").filter(|_| shared::range_applies(request, &view.as_known()));
-    let part = range.map(|range| shared::parse_range(range, size)).transpose()?.flatten();
+    let range = request.header("range").filter(|_| conditions::range_applies(request, &view.as_known()));
+    let part = range.map(|range| range::parse_range(range, size)).transpose()?.flatten();
     if let Some(part) = &part {
         reply.set(CONTENT_RANGE, format!("bytes {}-{}/{size}", part.start, part.end - 1));
         *reply.status_mut() = StatusCode::PARTIAL_CONTENT;
@@ -62,7 +64,7 @@ async fn serve(call: &Authorized<'_>, bucket: &Bucket, object: &Object) -> Resul
     reply.set(CONTENT_LENGTH, length.to_string());
     if request.method != Method::HEAD {
         let Some(reader) = view.open(call, range).await? else { return Ok(None) };
-        *reply.body_mut() = shared::body(reader, length).await?;
+        *reply.body_mut() = transfer::body(reader, length).await?;
     }
     Ok(Some(reply))
 }
@@ -77,7 +79,7 @@ pub struct View<'a> {
 
 impl<'a> View<'a> {
     pub async fn of(call: &Authorized<'_>, bucket: &'a Bucket, object: &'a Object) -> Result<Self> {
-        let may_read = |of: &Bucket, sought: Sought| call.may_read(of, sought);
+        let may_read = |of: &Bucket, sought: Sought| call.authorizer().may_read(of, sought);
         let whole = match call.request.manifest_action() {
             Some(_) => Whole::as_stored(object),
             None => call.engine.whole(bucket, object, &may_read).await?,
@@ -94,12 +96,12 @@ impl<'a> View<'a> {
 
     /// Checks the request's conditions. False if the client has this version already.
     pub fn is_wanted(&self, call: &Authorized) -> Result<bool> {
-        let freshness = shared::check_read(call.request, &["if-", "copy-if-"], &self.as_known())?;
+        let freshness = conditions::check_read(call.request, &["if-", "copy-if-"], &self.as_known())?;
         Ok(matches!(freshness, Freshness::Changed))
     }
 
     pub async fn has_encrypted_data(&self, call: &Authorized<'_>) -> Result<bool> {
-        let may_read = |of: &Bucket, sought: Sought| call.may_read(of, sought);
+        let may_read = |of: &Bucket, sought: Sought| call.authorizer().may_read(of, sought);
         Ok(call.engine.has_encrypted_data(self.bucket, &self.whole, &may_read).await?)
     }
 
@@ -111,7 +113,7 @@ impl<'a> View<'a> {
     /// `None` if the object's data has gone since it was looked up.
     pub async fn open(&self, call: &Authorized<'_>, range: Range<u64>) -> Result<Option<ObjectReader>> {
         let key = call.engine.data_key(self.whole.attributes.encryption.as_ref(), None).await?;
-        let may_read = |of: &Bucket, sought: Sought| call.may_read(of, sought);
-        shared::unless_gone(call.engine.read_whole(self.bucket, &self.whole, range, key, &may_read).await)
+        let may_read = |of: &Bucket, sought: Sought| call.authorizer().may_read(of, sought);
+        transfer::unless_gone(call.engine.read_whole(self.bucket, &self.whole, range, key, &may_read).await)
     }
 }

@@ -5,8 +5,9 @@
 use http::StatusCode;
 use http::header::{ETAG, LAST_MODIFIED};
 use serde_json::{Map, json};
-use weirgate_s3::shared::{ReplyExt, Xml};
-use weirgate_s3::{Reply, Result};
+use weirgate_api::reply::ReplyExt;
+use weirgate_api::xml::Xml;
+use weirgate_api::{Reply, Result};
 
 use crate::Authorized;
 use crate::reply::{self, Format};
@@ -42,7 +43,7 @@ pub async fn keeping_alive<T>(
     let head = async {
         was_early = true;
         let start = reply::start(format).with_status(status);
-        Some(reply::finish(Ok(start), call.caller, call.request.id.as_deref().unwrap_or_default()))
+        Some(reply::finish(Ok(start), call.caller, &call.request.id))
     };
     let outcome = call.keeping_alive(head, work).await;
     (outcome, was_early)

@@ -3,12 +3,12 @@
 
 use md5::{Digest, Md5};
 use serde::{Deserialize, Serialize};
+use weirgate_api::{Code, Result, range};
 use weirgate_auth::{Question, query};
 use weirgate_engine::Error::SegmentsDenied;
 use weirgate_engine::Sought;
 use weirgate_model::swift::{self, Manifest, Segment, Sum};
 use weirgate_model::{Attributes, Bucket, Content, ETag, Invalid, Object, Operation, bounds};
-use weirgate_s3::{Code, Result, shared};
 
 use super::attributes::{self, MANIFEST};
 use crate::request::ROOT;
@@ -36,7 +36,7 @@ pub async fn checked_dynamic(call: &Authorized<'_>, container: &str, prefix: &st
             let any = call.engine.draft_object(Content::Empty, Default::default());
             let needs = [Sought::Listing { prefix }, Sought::Segment { key: prefix, object: &any }];
             bucket.owner == home.owner
-                && needs.into_iter().all(|sought| call.may_read(&bucket, sought))
+                && needs.into_iter().all(|sought| call.authorizer().may_read(&bucket, sought))
                 && ((is_owner && call.controls(&home.owner)) || call.may_read_all(&bucket, prefix))
         }
         // The segments may come later.
@@ -64,7 +64,7 @@ pub async fn needs_confining(call: &Authorized<'_>, manifest: Option<&Manifest>)
     let attributes =
         Attributes { manifest: manifest.cloned(), confined_to_prefix: true, ..Attributes::default() };
     let draft = call.engine.draft_object(Content::Empty, attributes);
-    let may_read = |bucket: &Bucket, sought: Sought| call.may_read(bucket, sought);
+    let may_read = |bucket: &Bucket, sought: Sought| call.authorizer().may_read(bucket, sought);
     // Whatever else is wrong with the segments may be mended before the object is read.
     if let Ok(whole) = call.engine.whole(home, &draft, &may_read).await
         && let Err(SegmentsDenied) =
@@ -172,7 +172,7 @@ pub async fn checked_static(call: &Authorized<'_>, body: &[u8]) -> Result<(Sum, 
     if segments > bounds::LARGE_OBJECT_SEGMENTS {
         return Err(too_large(bounds::LARGE_OBJECT_SEGMENTS as u64, "segments, with those that it nests"));
     }
-    let may_read = |bucket: &Bucket, sought: Sought| call.may_read(bucket, sought);
+    let may_read = |bucket: &Bucket, sought: Sought| call.authorizer().may_read(bucket, sought);
     for (manifest, part) in nested {
         call.engine.check_segments(call.bucket()?, &manifest, part, &may_read).await?;
     }
@@ -206,7 +206,7 @@ async fn find(call: &Authorized<'_>, path: &str) -> Result<Object> {
     if (bucket.id, key) == (home.id, call.key()?.as_str()) {
         return Err(refuse(path, "would be replaced by this manifest").into());
     }
-    let readable = |object: &Object| call.may_read(&bucket, Sought::Segment { key, object });
+    let readable = |object: &Object| call.authorizer().may_read(&bucket, Sought::Segment { key, object });
     Ok(call.current(&bucket, key).await?.filter(readable).ok_or_else(missing)?)
 }
 
@@ -225,7 +225,7 @@ impl Entry {
             return Err(refuse(&self.path, &format!("has another size: {bytes}")));
         }
         let part = |range: &String| {
-            let part = shared::parse_range(&format!("bytes={range}"), bytes).ok().flatten();
+            let part = range::parse_range(&format!("bytes={range}"), bytes).ok().flatten();
             part.ok_or_else(|| refuse(&self.path, "does not hold the range that is given"))
         };
         let part = self.range.as_ref().map(part).transpose()?.filter(|part| *part != (0..bytes));

@@ -1,8 +1,8 @@
 //! The metadata of accounts and containers. A request changes the entries that it names, and no others.
 
+use weirgate_api::{Code, Reply, Result, content};
 use weirgate_model::swift::Metadata;
 use weirgate_model::{Invalid, Secret, UserId, bounds};
-use weirgate_s3::{Code, Reply, Result, shared};
 
 use crate::{Authorized, reply};
 
@@ -16,8 +16,9 @@ const KEY_NAMES: [&str; 2] = ["temp-url-key", "temp-url-key-2"];
 
 /// An empty value removes its entry too.
 pub fn apply(call: &Authorized, prefixes: Prefixes, owner: &UserId, metadata: &mut Metadata) -> Result<()> {
-    let removed = shared::metadata(call.request, prefixes.1)?.into_iter().map(|(name, _)| (name, Vec::new()));
-    for (name, value) in removed.chain(shared::metadata(call.request, prefixes.0)?) {
+    let removed =
+        content::metadata(call.request, prefixes.1)?.into_iter().map(|(name, _)| (name, Vec::new()));
+    for (name, value) in removed.chain(content::metadata(call.request, prefixes.0)?) {
         Invalid::unless(!name.is_empty(), || "an entry of metadata needs a name".into())?;
         if Metadata::QUOTA_ENTRIES.contains(&&*name) && !value.is_empty() {
             Invalid::unless(Metadata::quota_value(&value).is_some(), || {

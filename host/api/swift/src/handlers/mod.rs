@@ -14,13 +14,12 @@ mod write;
 
 use http::StatusCode;
 use http::header::ALLOW;
+use weirgate_api::reply::{ReplyExt, empty};
+use weirgate_api::{Code, Payload, Reply, Result};
 use weirgate_model::Operation::*;
-use weirgate_s3::shared::{ReplyExt, empty};
-use weirgate_s3::{Code, Payload, Reply, Result};
 
 use crate::{Authorized, route};
 pub use container::DEFAULT_POLICY;
-pub use listing::Window;
 
 pub async fn dispatch(call: &Authorized<'_>, payload: &mut Payload) -> Result<Reply> {
     match call.operation {

@@ -3,13 +3,14 @@
 use http::StatusCode;
 use http::header::ETAG;
 use percent_encoding::utf8_percent_encode;
+use weirgate_api::reply::{ReplyExt, empty};
+use weirgate_api::transfer::{self, ATTEMPTS};
+use weirgate_api::{Code, Payload, Reply, Result, content, range};
 use weirgate_auth::query::PATH;
 use weirgate_engine::Error::{DataGone, Locked, NoSuchObject};
 use weirgate_engine::{Condition, Deletion, Intake, KeyChoice, Plan, Received};
 use weirgate_model::swift::Manifest;
 use weirgate_model::{Attributes, Bucket, Invalid, KeySource, Object, Operation, UserId, Versioning, bounds};
-use weirgate_s3::shared::{self, ATTEMPTS, ReplyExt, empty};
-use weirgate_s3::{Code, Payload, Reply, Result};
 
 use super::attributes::{self, MANIFEST};
 use super::get::View;
@@ -99,7 +100,7 @@ async fn commit(call: &Authorized<'_>, data: Received, attributes: Attributes) -
     };
     let object = call
         .engine
-        .put_object(call.bucket()?, call.key()?, data, attributes, &condition, call.cause()?)
+        .put_object(call.bucket()?, call.key()?, data, attributes, &condition, call.cause())
         .await?;
     let mut reply = empty(StatusCode::CREATED);
     attributes::set_modified(reply.set(ETAG, etag), &object);
@@ -136,7 +137,7 @@ async fn copy_version(
     }
     let Attributes { headers, metadata, delete_at, .. } = source.attributes.clone();
     let mut attributes = Attributes { headers, ..Attributes::default() };
-    attributes.headers.retain(|(name, _)| shared::CONTENT_HEADERS.contains(&&**name));
+    attributes.headers.retain(|(name, _)| content::CONTENT_HEADERS.contains(&&**name));
     if !request.flag("x-fresh-metadata")? {
         (attributes.metadata, attributes.delete_at) = (metadata, delete_at);
     }
@@ -170,11 +171,11 @@ async fn copy_version(
         None => manifest::dynamic(call).await?,
     };
     let size = view.whole.size;
-    let part = request.header("range").map(|range| shared::parse_range(range, size)).transpose()?.flatten();
+    let part = request.header("range").map(|range| range::parse_range(range, size)).transpose()?.flatten();
     let range = part.unwrap_or(0..size);
     let intake = begin(call, &mut attributes, key_source, Some(range.end - range.start)).await?;
     let Some(reader) = view.open(call, range).await? else { return Ok(None) };
-    commit(call, shared::transfer(call, bucket, reader, intake).await?, attributes).await.map(Some)
+    commit(call, transfer::copy(call, bucket, reader, intake).await?, attributes).await.map(Some)
 }
 
 /// The metadata that is sent replaces all that there was. The other attributes stay unless they are named.
@@ -214,7 +215,7 @@ pub async fn update(call: &Authorized<'_>) -> Result<Reply> {
         object.attributes.metadata.clear();
         attributes::apply(call, &mut object.attributes, Some(&before))
     };
-    call.engine.update_object(bucket, call.key()?, None, call.cause()?, change).await?;
+    call.engine.update_object(bucket, call.key()?, None, call.cause(), change).await?;
     Ok(empty(StatusCode::ACCEPTED))
 }
 
@@ -223,7 +224,7 @@ pub async fn delete(call: &Authorized<'_>) -> Result<Reply> {
     call.current(bucket, key).await?.ok_or(NoSuchObject)?;
     let deletion = [Deletion::of(key.clone(), None)];
     call.engine
-        .delete_objects(bucket, deleter(call, bucket), &deletion, call.cause()?)
+        .delete_objects(bucket, deleter(call, bucket), &deletion, call.cause())
         .await?
         .pop()
         .transpose()?;

@@ -1,0 +1,90 @@
+//! The routes behind `weirgate check`, `backup` and `restore`. Each request is one short step.
+
+use bytes::Bytes;
+use http::HeaderValue;
+use http::header::CONTENT_TYPE;
+use serde_json::{Value, json};
+use weirgate_api::{Body, Context, Reply};
+use weirgate_engine::{Error, ScrubPass};
+use weirgate_model::Timestamp;
+use weirgate_model::audit::Actor;
+use weirgate_runtime::{Failure, MANAGEMENT_PATH, Result};
+
+pub enum Answer {
+    Json(Value),
+    Bytes(Bytes),
+}
+
+/// `None` for a path that is not one of these.
+pub async fn answer(context: &Context<'_>, body: &[u8], actor: &Actor) -> Result<Option<Answer>> {
+    let (engine, query) = (context.engine, &context.request.query);
+    let number = |id: &str| {
+        id.parse::<u64>().map_err(|_| Failure::invalid("The id of a backup or a restore is a number."))
+    };
+    let path = context.request.uri.path().strip_prefix(MANAGEMENT_PATH).unwrap_or_default();
+    let path: Vec<_> = path.trim_matches('/').split('/').collect();
+    let value = match (context.request.method.as_str(), &path[..]) {
+        ("POST", ["check"]) => {
+            let repair = crate::management::flag(query, "repair")?.unwrap_or(false);
+            json!(engine.check_step(query.get("from"), repair).await.map_err(explained)?)
+        }
+        ("GET", ["scrub"]) => {
+            let status = engine.scrub_status().await?;
+            json!({ "running": status.running.map(show), "last": status.last.map(show) })
+        }
+        ("POST", ["backups"]) => {
+            json!(engine.begin_backup(query.get("proof"), query.get("archive")).await.map_err(explained)?)
+        }
+        ("PUT", ["backups", id]) => engine.renew_backup(number(id)?).await.map(|()| json!({}))?,
+        ("DELETE", ["backups", id]) => {
+            let completed = query.get("completed").and_then(Timestamp::parse);
+            engine.end_backup(number(id)?, completed).await.map(|()| json!({}))?
+        }
+        ("POST", ["restores"]) => json!(engine.begin_restore(query.get("proof").unwrap_or_default()).await?),
+        ("POST", ["restores", id, step]) => {
+            engine.restore_step(number(id)?, step, body, actor.clone()).await.map_err(explained)?
+        }
+        ("DELETE", ["restores", id]) => {
+            engine.end_restore(number(id)?);
+            json!({})
+        }
+        ("GET", ["backups", id, "records"]) => {
+            let page = engine.lend_records(number(id)?, query.get("from").unwrap_or_default()).await;
+            return Ok(Some(Answer::Bytes(page.map_err(explained)?)));
+        }
+        ("POST", ["backups", id, "blobs"]) => {
+            let order = serde_json::from_slice(body)
+                .map_err(|cause| Failure::invalid(format!("The body must name blobs: {cause}.")))?;
+            return Ok(Some(Answer::Bytes(engine.lend_blobs(number(id)?, &order).await.map_err(explained)?)));
+        }
+        _ => return Ok(None),
+    };
+    Ok(Some(Answer::Json(value)))
+}
+
+pub fn binary(bytes: Bytes) -> Reply {
+    let mut reply = Reply::new(Body { length: bytes.len() as u64, first: bytes, rest: None });
+    reply.headers_mut().insert(CONTENT_TYPE, HeaderValue::from_static("application/octet-stream"));
+    reply
+}
+
+/// The caller is the operator, and has asked about the store, so its trouble is not kept from them.
+fn explained(error: Error) -> Failure {
+    match error {
+        Error::Storage(cause) => Failure::internal(format!("The gateway cannot go on: {cause}.")),
+        other => other.into(),
+    }
+}
+
+fn show(pass: ScrubPass) -> Value {
+    json!({
+        "began": pass.began.to_string(),
+        "ended": pass.ended.map(|time| time.to_string()),
+        "records": pass.records,
+        "bytes": pass.bytes,
+        "total_bytes": pass.total_bytes,
+        "damaged": pass.damaged,
+        "repaired": pass.repaired,
+        "findings": pass.findings,
+    })
+}

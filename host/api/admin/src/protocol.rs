@@ -1,0 +1,236 @@
+//! Which requests are the admin API's, and its part in each step of the pipeline.
+
+use std::ops::Deref;
+use std::sync::Arc;
+
+use async_trait::async_trait;
+use weirgate_api::{
+    Action, Admission, Authorizer, Body, Code, Context, ErrorStyle, Payload, Protocol, Reply, Result,
+    signature,
+};
+use weirgate_auth::{Authenticator, Caller};
+use weirgate_engine::Engine;
+use weirgate_model::{Bucket, BucketAddress, Operation, bounds};
+use weirgate_runtime::{
+    Access, Address, ErrorFormat, Failure, MANAGEMENT_PATH, Metered, Plugins, ReplyBody, Route,
+};
+
+use crate::management;
+
+pub const ADMIN: &str = "admin";
+
+pub struct Admin {
+    pub plugins: Plugins,
+    /// The first path segment under which the plugins' `/admin` is served.
+    pub prefix: String,
+}
+
+pub enum Destination {
+    Management,
+    /// With the path as the plugin knows it, where the request has another.
+    Plugin(Route, Option<String>),
+}
+
+pub struct Request {
+    pub head: weirgate_api::Request,
+    pub destination: Destination,
+    /// What the request would be in S3. A plugin that serves that very operation is billed as it.
+    pub s3_operation: Operation,
+}
+
+pub struct Permit {
+    bucket: Option<Arc<Bucket>>,
+    /// The S3 operation that the bucket has allowed, on a route where the bucket decides.
+    permitted: Option<Operation>,
+}
+
+impl Admin {
+    /// `None` for a request that no admin route matches.
+    pub fn destination(&self, request: &weirgate_api::Request) -> Option<Destination> {
+        if request.is_website || request.method == http::Method::OPTIONS {
+            return None;
+        }
+        let (path, root) = (request.uri.path(), request.bucket.as_deref().unwrap_or_default());
+        let renamed = match request.bucket_in_host {
+            // An S3 client may take a reserved name for a bucket, and put it in the host name.
+            true => BucketAddress::RESERVED.contains(&root).then(|| format!("/{root}{path}")),
+            false if root == self.prefix && root != ADMIN => {
+                path.get(1 + root.len()..).map(|rest| format!("/{ADMIN}{rest}"))
+            }
+            false => None,
+        };
+        let moved_away = root == ADMIN && self.prefix != ADMIN;
+        let path = renamed.as_deref().or((!request.bucket_in_host).then_some(path)).filter(|_| !moved_away);
+        let rest = path.and_then(|path| path.strip_prefix(MANAGEMENT_PATH));
+        if rest.is_some_and(|rest| rest.is_empty() || rest.starts_with('/')) {
+            return Some(Destination::Management);
+        }
+        let route = self.plugins.route(Address {
+            path,
+            has_bucket: request.bucket.is_some(),
+            has_key: request.key.is_some(),
+            query: request.uri.query().unwrap_or_default(),
+        })?;
+        Some(Destination::Plugin(route, renamed))
+    }
+
+    pub fn destination_of(&self, action: &Action) -> Result<Destination> {
+        let unknown = || Code::InvalidAction.because(format!("there is no action '{:.128}'", action.name));
+        Ok(Destination::Plugin(self.plugins.route_action(&action.name).ok_or_else(unknown)?, None))
+    }
+}
+
+#[async_trait]
+impl Protocol for Admin {
+    type Request = Request;
+    type Permit = Permit;
+
+    fn route(&self, request: &Request) -> Operation {
+        match request.access() {
+            Ok(Access::Bucket(operation)) if request.s3_operation == *operation => *operation,
+            Ok(Access::Bucket(_)) => Operation::UnknownOnBucket,
+            Ok(_) if request.metered() == Metered::UsageRead => Operation::ReadUsage,
+            _ => Operation::other(request.method.as_str()),
+        }
+    }
+
+    async fn authenticate(
+        &self,
+        authenticator: &Authenticator,
+        request: &mut Request,
+        payload: &mut Payload,
+    ) -> Result<Caller> {
+        let operation = self.route(request);
+        // Signature version 2 covers these, besides S3's own subresources.
+        let subresources = match &request.destination {
+            Destination::Management => &[],
+            Destination::Plugin(route, _) => route.subresource(),
+        };
+        signature::verify(authenticator, &mut request.head, payload, operation, Some(subresources)).await
+    }
+
+    async fn find_bucket(
+        &self,
+        engine: &Engine,
+        request: &mut Request,
+        caller: &Caller,
+    ) -> Result<Option<Arc<Bucket>>> {
+        request.find_bucket(engine, caller.tenant()).await
+    }
+
+    /// The context keeps its bucket only if that bucket let the caller in, since its owner then pays.
+    async fn authorize(&self, context: &mut Context<'_>, request: &Request) -> Result<Permit> {
+        let on_bucket = matches!(&request.destination, Destination::Plugin(route, _) if route.is_on_bucket());
+        let bucket_allows = |operation| {
+            let bucket = context.bucket.as_ref().filter(|_| on_bucket);
+            let authorizer = Authorizer::new(context, &*context);
+            bucket.is_some_and(|bucket| authorizer.permit_on_bucket(operation, bucket).is_ok())
+        };
+        let admitted = request.access().is_ok_and(|access| access.admits(context.caller, bucket_allows));
+        let bucket = context.bucket.take().filter(|_| on_bucket);
+        let access = request.access().map_err(|failure| {
+            let is_unserved = failure.status().is_server_error();
+            if is_unserved { Code::NotImplemented } else { Code::MethodNotAllowed }.because(failure.message)
+        })?;
+        let permitted = if let Access::Bucket(operation) = access { Some(*operation) } else { None };
+        let bucket_decides = permitted.is_some();
+        if on_bucket && bucket.is_none() && (admitted || bucket_decides) {
+            return Err(weirgate_engine::Error::NoSuchBucket.into());
+        }
+        if !admitted {
+            return Err(Code::AccessDenied.because(format!("Access Denied: this route's access is {access}")));
+        }
+        context.bucket = bucket.clone().filter(|_| bucket_decides);
+        Ok(Permit { bucket, permitted })
+    }
+
+    fn admission(&self, request: &Request) -> Admission {
+        match request.destination {
+            // No limit may keep a system user from the API that lifts it.
+            Destination::Management => Admission::Exempt,
+            _ if request.metered() == Metered::Never => Admission::Unmetered,
+            _ => Admission::Limited,
+        }
+    }
+
+    async fn handle(
+        &self,
+        permit: Permit,
+        context: &Context<'_>,
+        request: &Request,
+        payload: &mut Payload,
+    ) -> Result<Reply> {
+        let Destination::Plugin(route, path) = &request.destination else {
+            return management::handle(&self.plugins, context, payload).await;
+        };
+        let query = request.uri.query().unwrap_or_default();
+        let renamed = path.as_ref().and_then(|path| format!("{path}?{query}").parse().ok());
+        let forwarded = weirgate_runtime::Request {
+            id: request.id.to_string(),
+            caller: context.caller.clone(),
+            facts: context.connection_keys(),
+            method: request.method.clone(),
+            uri: renamed.unwrap_or_else(|| request.uri.clone()),
+            headers: request.headers.clone(),
+            bucket: permit.bucket.map(|bucket| bucket.address.clone()),
+            permitted: permit.permitted,
+            is_confidential: request.peer.is_confidential,
+            body: payload.collect(bounds::plugin::BODY_BYTES).await?.into(),
+        };
+        let answer = match self.plugins.call(route.clone(), forwarded).await {
+            Ok(answer) => answer,
+            Err(failure) => {
+                let style = request.error_style();
+                return Ok(style.render(failure.status(), &failure.code(), &failure.message, &request.id));
+            }
+        };
+        let mut reply = Reply::new(match answer.body {
+            ReplyBody::Whole(bytes) => Body { length: bytes.len() as u64, first: bytes, rest: None },
+            ReplyBody::Streamed { length, pieces } => Body { length, rest: Some(pieces), ..Body::default() },
+        });
+        *reply.status_mut() = answer.status;
+        *reply.headers_mut() = answer.headers;
+        Ok(reply)
+    }
+
+    fn respond(&self, request: &Request, _: &Caller, outcome: Result<Reply>) -> Reply {
+        outcome.unwrap_or_else(|error| error.into_reply(request.error_style(), &request.id))
+    }
+}
+
+impl Request {
+    fn access(&self) -> Result<&Access, Failure> {
+        match &self.destination {
+            Destination::Management => Ok(&Access::System),
+            Destination::Plugin(route, _) => route.access(self.method.as_str()),
+        }
+    }
+
+    fn metered(&self) -> Metered {
+        match &self.destination {
+            Destination::Management => Metered::Admin,
+            Destination::Plugin(route, _) => route.manifest().metered,
+        }
+    }
+
+    /// The form of the gateway's own errors on this route.
+    fn error_style(&self) -> ErrorStyle {
+        let accepts_xml = || self.header("accept").is_some_and(|types| types.contains("/xml"));
+        let wants_xml = || self.query.get("format").map_or_else(accepts_xml, |format| format == "xml");
+        match &self.destination {
+            Destination::Plugin(route, _) if route.is_action() => ErrorStyle::Action,
+            Destination::Plugin(route, _) if route.manifest().errors == ErrorFormat::Json && !wants_xml() => {
+                ErrorStyle::Json
+            }
+            _ => ErrorStyle::Xml,
+        }
+    }
+}
+
+impl Deref for Request {
+    type Target = weirgate_api::Request;
+
+    fn deref(&self) -> &Self::Target {
+        &self.head
+    }
+}

@@ -1,0 +1,161 @@
+//! Whether a caller may act on a bucket or an object. S3, Swift and plugin routes all ask here.
+
+use weirgate_auth::Question;
+use weirgate_engine::Sought;
+use weirgate_model::{Bucket, BucketAddress, Object, Operation, VersionId};
+
+use crate::{Context, Error, Result};
+
+/// What differs between protocols in authorisation.
+pub trait Dialect: Sync {
+    /// The values that a policy sees for a condition key. Each must say what the handler will really
+    /// do, or a condition could be met with one value while another takes effect.
+    fn condition_key(&self, key: &str) -> Vec<String>;
+
+    fn denied(&self) -> Error {
+        Error::denied()
+    }
+
+    /// Whether a caller who may read a key, but not list the bucket, is told that the key is missing.
+    fn tells_readers_of_absence(&self) -> bool {
+        false
+    }
+
+    /// Whether the caller's credentials extend to the segments of a large object in `bucket`.
+    fn reaches_segments_in(&self, _bucket: &Bucket) -> bool {
+        true
+    }
+}
+
+/// A key of a bucket, and perhaps one of its versions.
+#[derive(Clone, Copy)]
+pub struct ObjectRef<'a> {
+    pub bucket: &'a Bucket,
+    pub key: &'a str,
+    pub version: Option<VersionId>,
+}
+
+impl<'a> ObjectRef<'a> {
+    pub fn current(bucket: &'a Bucket, key: &'a str) -> Self {
+        Self { bucket, key, version: None }
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct Authorizer<'a> {
+    context: &'a Context<'a>,
+    dialect: &'a dyn Dialect,
+}
+
+pub fn allowed(is_allowed: bool) -> Result<()> {
+    if is_allowed { Ok(()) } else { Err(Error::denied()) }
+}
+
+impl<'a> Authorizer<'a> {
+    pub fn new(context: &'a Context<'a>, dialect: &'a dyn Dialect) -> Self {
+        Self { context, dialect }
+    }
+
+    pub fn require(self, is_allowed: bool) -> Result<()> {
+        if is_allowed { Ok(()) } else { Err(self.dialect.denied()) }
+    }
+
+    /// For an operation that is about no existing bucket, such as creating `new_bucket`.
+    pub fn permit_on_account(self, new_bucket: Option<&BucketAddress>) -> Result<()> {
+        let Context { caller, operation, engine, .. } = *self.context;
+        let question = Question::new(caller, operation, None, engine.now());
+        let facts = &|key: &str| self.dialect.condition_key(key);
+        self.require(Question { new_bucket, facts, ..question }.is_allowed())
+    }
+
+    pub fn permit_on_bucket(self, operation: Operation, bucket: &Bucket) -> Result<()> {
+        let facts = &|key: &str| self.dialect.condition_key(key);
+        self.require(Question { facts, ..self.context.question(operation, bucket) }.is_allowed())
+    }
+
+    /// `object` is the stored version, where the operation is about one that exists.
+    pub fn permit(self, operation: Operation, target: ObjectRef, object: Option<&Object>) -> Result<()> {
+        self.require(self.ask(operation, target, object, |question| question.is_allowed()))
+    }
+
+    /// Builds the authorisation request for `operation` on a key, and lets `decide` evaluate it.
+    pub fn ask(
+        self,
+        operation: Operation,
+        target: ObjectRef,
+        object: Option<&Object>,
+        decide: impl FnOnce(Question) -> bool,
+    ) -> bool {
+        decide(Question {
+            action: if target.version.is_some() { operation.action_on_version() } else { operation.action() },
+            key: Some(target.key),
+            object,
+            facts: &|key| match key {
+                "s3:versionid" => target.version.iter().map(VersionId::to_string).collect(),
+                _ => self.dialect.condition_key(key),
+            },
+            ..self.context.question(operation, target.bucket)
+        })
+    }
+
+    /// The check before a request on a stored object is admitted. It saves the bucket's owner a
+    /// look-up, since the handler checks again against the version that it really uses.
+    pub async fn permit_on_stored(self, operation: Operation, target: ObjectRef<'_>) -> Result<()> {
+        if self.context.caller.is(&target.bucket.owner) && !self.context.meets_policy(target.bucket) {
+            return self.permit(operation, target, None);
+        }
+        Box::pin(self.look_up(operation, target)).await.map(drop)
+    }
+
+    /// A policy may go by the tags of what is to be deleted.
+    pub async fn permit_deletion(self, target: ObjectRef<'_>) -> Result<()> {
+        let found = if self.context.meets_policy(target.bucket) { self.find(target).await? } else { None };
+        let object = found.as_ref().filter(|object| !object.is_delete_marker());
+        self.permit(Operation::DeleteObject, target, object)
+    }
+
+    /// A version or a delete marker, if the caller may have it, or may know that there is none.
+    pub async fn look_up(self, operation: Operation, target: ObjectRef<'_>) -> Result<Option<Object>> {
+        let found = self.find(target).await?;
+        match found.as_ref().filter(|object| !object.is_delete_marker()) {
+            Some(object) => self.permit(operation, target, Some(object))?,
+            None => self.require(self.may_know_absence(operation, target))?,
+        }
+        Ok(found)
+    }
+
+    /// Whether the caller may have what a large object takes from `bucket`.
+    pub fn may_read(self, bucket: &Bucket, sought: Sought) -> bool {
+        let is_paid_for = !self.context.pays_for_owner(bucket) || self.context.requester_pays();
+        is_paid_for
+            && self.dialect.reaches_segments_in(bucket)
+            && match sought {
+                Sought::Listing { prefix } => self.may_list(bucket, prefix),
+                Sought::Segment { key, object } => {
+                    self.permit(Operation::GetObject, ObjectRef::current(bucket, key), Some(object)).is_ok()
+                }
+            }
+    }
+
+    async fn find(self, target: ObjectRef<'_>) -> Result<Option<Object>> {
+        Ok(self.context.engine.object(target.bucket, target.key, target.version).await?)
+    }
+
+    fn may_know_absence(self, operation: Operation, target: ObjectRef) -> bool {
+        if self.dialect.tells_readers_of_absence() {
+            self.may_list(target.bucket, target.key) || self.permit(operation, target, None).is_ok()
+        } else if self.context.caller.is(&target.bucket.owner) {
+            self.ask(operation, target, None, |question| question.key_suffices())
+        } else {
+            self.may_list(target.bucket, target.key)
+        }
+    }
+
+    fn may_list(self, bucket: &Bucket, prefix: &str) -> bool {
+        let facts = &|key: &str| match key {
+            "s3:prefix" => vec![prefix.to_owned()],
+            _ => self.dialect.condition_key(key),
+        };
+        Question { facts, ..self.context.question(Operation::ListObjects, bucket) }.is_allowed()
+    }
+}

@@ -1,0 +1,118 @@
+//! What every protocol knows about a request once its caller and its bucket have been found.
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+
+use weirgate_auth::policy::Conditions;
+use weirgate_auth::{Caller, Question};
+use weirgate_engine::Engine;
+use weirgate_engine::Error::NoSuchBucket;
+use weirgate_model::outbox::{Cause, Means};
+use weirgate_model::{Bucket, Operation, UserId};
+
+use crate::{Code, EarlyReply, Error, Request, Result, Site, allowed};
+
+pub struct Context<'a> {
+    pub engine: &'a Arc<Engine>,
+    pub site: &'a Site,
+    pub request: &'a Request,
+    pub caller: &'a Caller,
+    pub operation: Operation,
+    /// The bucket that the request names, if it exists.
+    pub bucket: Option<Arc<Bucket>>,
+    /// Set if the connection can take a reply's head before its body is known.
+    pub early_reply: Option<Box<EarlyReply>>,
+    /// For an anonymous request of a web page: whether a policy's condition has let it in.
+    pub(crate) let_in_by_condition: Option<Arc<AtomicBool>>,
+}
+
+impl<'a> Context<'a> {
+    pub fn new(
+        engine: &'a Arc<Engine>,
+        site: &'a Site,
+        request: &'a Request,
+        caller: &'a Caller,
+        operation: Operation,
+        bucket: Option<Arc<Bucket>>,
+    ) -> Self {
+        let is_from_page = matches!(caller, Caller::Anonymous) && request.header("origin").is_some();
+        let let_in_by_condition = is_from_page.then(Arc::default);
+        Self { engine, site, request, caller, operation, bucket, early_reply: None, let_in_by_condition }
+    }
+
+    pub fn bucket(&self) -> Result<&Arc<Bucket>> {
+        Ok(self.bucket.as_ref().ok_or(NoSuchBucket)?)
+    }
+
+    /// Who pays for what this request does in `bucket`: its owner, unless it has its requesters pay.
+    pub fn payer_in<'b>(&'b self, bucket: &'b Bucket) -> Option<&'b UserId> {
+        if bucket.requester_pays { self.caller.account().map(|user| &user.id) } else { Some(&bucket.owner) }
+    }
+
+    /// Whether the caller, and not the bucket's owner, pays for this request.
+    pub fn requester_pays(&self) -> bool {
+        self.bucket.as_ref().is_some_and(|bucket| self.pays_for_owner(bucket))
+    }
+
+    pub(crate) fn pays_for_owner(&self, bucket: &Bucket) -> bool {
+        self.payer_in(bucket) != Some(&bucket.owner)
+    }
+
+    /// Checks that the bucket's owner is active and is the one named in the header `expected_owner`,
+    /// and that a caller who has to pay has agreed to.
+    pub async fn check_terms(&self, bucket: &Bucket, expected_owner: &str) -> Result<()> {
+        // Nobody pays for the bucket of a suspended or deleted user, so it serves nobody.
+        if !self.caller.is(&bucket.owner)
+            && self.engine.user(&bucket.owner).await?.ok_or_else(Error::denied)?.suspended
+        {
+            return Err(Code::UserSuspended.because("the bucket's owner is suspended"));
+        }
+        allowed(self.request.header(expected_owner).is_none_or(|id| id == bucket.owner.as_str()))?;
+        let agrees = || {
+            self.request
+                .header("x-amz-request-payer")
+                .is_some_and(|who| who.eq_ignore_ascii_case("requester"))
+        };
+        let must_pay = self.pays_for_owner(bucket) && self.operation != Operation::Preflight;
+        if must_pay && !(self.caller.account().is_some() && agrees()) {
+            return Err(Code::AccessDenied.because(
+                "the requester pays in this bucket: sign, and send x-amz-request-payer: requester",
+            ));
+        }
+        Ok(())
+    }
+
+    /// Whether any policy applies, and so might ask about what is stored.
+    pub fn meets_policy(&self, bucket: &Bucket) -> bool {
+        bucket.policy.is_some() || self.caller.has_policies()
+    }
+
+    /// The start of every authorisation request about a bucket.
+    pub fn question<'q>(&'q self, operation: Operation, bucket: &'q Bucket) -> Question<'q> {
+        let question = Question::new(self.caller, operation, Some(bucket), self.engine.now());
+        match self.let_in_by_condition.as_deref() {
+            // The CORS rules of one bucket must not open another, as the source of a copy or of segments.
+            Some(_) if self.bucket.as_ref().is_none_or(|own| own.id != bucket.id) => {
+                Question { conditions: Conditions::Distrusted, ..question }
+            }
+            let_in_by_condition => Question { let_in_by_condition, ..question },
+        }
+    }
+
+    /// What the engine is told about the request behind a change.
+    pub fn cause(&self) -> Cause {
+        Cause {
+            means: match self.operation {
+                Operation::PostObject => Means::Form,
+                Operation::CopyObject => Means::Copy,
+                _ => Means::Direct,
+            },
+            user: self.caller.account().map(|user| user.id.clone()),
+            sponsor: self.caller.temporary().and_then(|session| session.sponsor().cloned()),
+            address: Some(self.request.peer.address),
+            request_id: Some(self.request.id.clone()),
+            replica_of: None,
+            amendment: None,
+        }
+    }
+}

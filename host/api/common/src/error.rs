@@ -1,0 +1,224 @@
+//! The errors of all protocols, under S3's codes, and how one becomes a reply.
+
+use http::{HeaderMap, HeaderValue, StatusCode};
+use weirgate_model::Invalid;
+
+use crate::Reply;
+use crate::reply::ReplyExt;
+use crate::xml::Xml;
+
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+macro_rules! codes {
+    ($($status:literal: $($name:ident)*;)*) => {
+        #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+        pub enum Code { $($($name,)*)* }
+
+        impl Code {
+            pub fn name(self) -> &'static str {
+                match self { $($(Self::$name => stringify!($name),)*)* }
+            }
+
+            pub fn status(self) -> StatusCode {
+                let status = match self { $($(Self::$name)|* => $status,)* };
+                StatusCode::from_u16(status).unwrap_or(StatusCode::INTERNAL_SERVER_ERROR)
+            }
+        }
+    };
+}
+
+codes! {
+    400: AccessControlListNotSupported AuthorizationHeaderMalformed AuthorizationQueryParametersError BadDigest
+         BadRequest EntityTooLarge EntityTooSmall IncompleteBody InvalidAction InvalidArgument
+         InvalidBucketAclWithObjectOwnership
+         InvalidBucketName InvalidDigest InvalidEncryptionAlgorithmError InvalidLocationConstraint InvalidPart
+         InvalidPartOrder InvalidPolicyDocument InvalidRequest InvalidRetentionPeriod InvalidStorageClass InvalidTag
+         InvalidURI KeyTooLongError MalformedACLError MalformedPOSTRequest MalformedPolicy MalformedTrailerError
+         MalformedXML MaxMessageLengthExceeded MaxPostPreDataLengthExceeded MetadataTooLarge RequestTimeout
+         TooManyBuckets UnresolvableGrantByEmailAddress XAmzContentSHA256Mismatch;
+    400: ExpiredToken ExpiredTokenException InvalidIdentityToken InvalidToken MalformedPolicyDocument
+         PackedPolicyTooLarge ValidationError;
+    403: AccessDenied AccessForbidden InvalidAccessKeyId QuotaExceeded RequestTimeTooSkewed SignatureDoesNotMatch
+         UserSuspended;
+    404: NoSuchBucket NoSuchBucketPolicy NoSuchCORSConfiguration NoSuchKey NoSuchLifecycleConfiguration
+         NoSuchObjectLockConfiguration NoSuchPublicAccessBlockConfiguration NoSuchTagSet NoSuchUpload NoSuchUser
+         NoSuchVersion NoSuchWebsiteConfiguration ObjectLockConfigurationNotFoundError OwnershipControlsNotFoundError
+         ServerSideEncryptionConfigurationNotFoundError;
+    405: MethodNotAllowed;
+    409: BucketAlreadyExists BucketNotEmpty InvalidBucketState InvalidObjectState OperationAborted;
+    411: MissingContentLength;
+    412: PreconditionFailed;
+    416: InvalidRange;
+    500: InternalError;
+    501: NotImplemented;
+    503: IDPCommunicationError ServiceUnavailable SlowDown;
+    507: InsufficientCapacity;
+}
+
+impl Code {
+    pub fn because(self, message: impl Into<String>) -> Error {
+        Error { code: self, message: message.into(), headers: Box::default() }
+    }
+}
+
+#[derive(Debug)]
+pub struct Error {
+    pub code: Code,
+    pub message: String,
+    pub headers: Box<HeaderMap>,
+}
+
+impl Error {
+    pub fn denied() -> Self {
+        Code::AccessDenied.because("Access Denied")
+    }
+
+    pub fn with_header(mut self, name: &'static str, value: impl AsRef<[u8]>) -> Self {
+        self.headers.extend(
+            HeaderValue::from_bytes(value.as_ref())
+                .ok()
+                .map(|value| (http::HeaderName::from_static(name), value)),
+        );
+        self
+    }
+
+    pub fn into_reply(self, style: ErrorStyle, request_id: &str) -> Reply {
+        let mut reply = style.render(self.code.status(), self.code.name(), &self.message, request_id);
+        reply.headers_mut().extend(*self.headers);
+        reply
+    }
+}
+
+#[derive(Debug, Clone, Copy)]
+pub enum ErrorStyle {
+    Xml,
+    /// As AWS's query protocol has them.
+    Action,
+    Json,
+    /// For a website's visitor.
+    Page,
+}
+
+impl ErrorStyle {
+    /// An error with any code, such as a plugin's. The code and message are also in headers, where
+    /// ostor's clients and HEAD requests find them.
+    pub fn render(self, status: StatusCode, code: &str, message: &str, request_id: &str) -> Reply {
+        // A request's id starts with its gateway's.
+        let host_id = request_id.get(..16).unwrap_or_default();
+        // The message may quote the request, and XML has no way to hold most control characters.
+        let legible = message.replace(
+            |c: char| (c.is_control() && c != '\n') || matches!(c, '\u{fffe}' | '\u{ffff}'),
+            "\u{fffd}",
+        );
+        let fields = [("Code", code), ("Message", &legible), ("RequestId", request_id), ("HostId", host_id)];
+        let typed = |content_type, text: String| {
+            let mut reply = Reply::new(text.into_bytes().into());
+            reply.set(http::header::CONTENT_TYPE, content_type);
+            reply
+        };
+        let mut reply = match self {
+            Self::Xml => {
+                let mut xml = Xml::without_namespace("Error");
+                fields.into_iter().for_each(|(name, text)| _ = xml.text(name, text));
+                xml.into_reply()
+            }
+            Self::Action => {
+                let mut xml = Xml::without_namespace("ErrorResponse");
+                xml.group("Error", |xml| {
+                    xml.text("Type", if status.is_server_error() { "Receiver" } else { "Sender" });
+                    xml.text("Code", code).text("Message", &legible);
+                });
+                xml.text("RequestId", request_id);
+                xml.into_reply()
+            }
+            Self::Json => typed("application/json", serde_json::Value::from_iter(fields).to_string()),
+            Self::Page => {
+                let items = fields
+                    .map(|(name, text)| format!("<li>{name}: {}</li>\n", quick_xml::escape::escape(text)))
+                    .concat();
+                typed(
+                    "text/html; charset=utf-8",
+                    format!(
+                        "<!DOCTYPE html>\n<title>{status}</title>\n<h1>{status}</h1>\n<ul>\n{items}</ul>\n"
+                    ),
+                )
+            }
+        };
+        let printable = |c: char| if c == ' ' || c.is_ascii_graphic() { c } else { '?' };
+        reply.set("x-amz-err-code", code);
+        reply.set("x-amz-err-message", message.chars().take(512).map(printable).collect::<String>());
+        reply.with_status(status)
+    }
+}
+
+impl From<Invalid> for Error {
+    fn from(invalid: Invalid) -> Self {
+        Code::InvalidArgument.because(invalid.0)
+    }
+}
+
+impl From<weirgate_engine::Error> for Error {
+    fn from(error: weirgate_engine::Error) -> Self {
+        use weirgate_engine::Error::*;
+        let code = match &error {
+            Invalid(_) | WrongCustomerKey | NoSuchEncryptionKey(_) => Code::InvalidArgument,
+            Conflict | UserExists | UserIdHasBuckets | EmailExists | KeyExists => Code::OperationAborted,
+            NoSuchUser => Code::NoSuchUser,
+            Suspended => Code::UserSuspended,
+            NoSuchMfaToken | MfaRefused(_) | EncryptionKeyRefused(_) => Code::AccessDenied,
+            MfaTokenExists => Code::OperationAborted,
+            NoSuchBucket => Code::NoSuchBucket,
+            BucketExists => Code::BucketAlreadyExists,
+            BucketNotEmpty => Code::BucketNotEmpty,
+            TooManyBuckets(0) => Code::AccessDenied,
+            TooManyBuckets(_) => Code::TooManyBuckets,
+            NoSuchObject => Code::NoSuchKey,
+            NoSuchVersion => Code::NoSuchVersion,
+            PreconditionFailed => Code::PreconditionFailed,
+            Locked | SegmentsDenied => Code::AccessDenied,
+            BrokenManifest(_) => Code::InvalidObjectState,
+            TooLarge(_) => Code::EntityTooLarge,
+            NoSuchUpload => Code::NoSuchUpload,
+            InvalidPart(_) => Code::InvalidPart,
+            InvalidPartOrder => Code::InvalidPartOrder,
+            PartTooSmall(_) => Code::EntityTooSmall,
+            ChecksumMismatch => Code::BadDigest,
+            QuotaExceeded { .. } => Code::QuotaExceeded,
+            DiskFull => Code::InsufficientCapacity,
+            Unavailable(_) => Code::ServiceUnavailable,
+            SlowDown => return Code::SlowDown.because(error.to_string()).with_header("retry-after", "1"),
+            Storage(_) if error.is_outage() => {
+                tracing::debug!(%error, "a request was refused");
+                let refusal =
+                    Code::ServiceUnavailable.because("the gateway's storage cannot be reached; try again");
+                return refusal.with_header("retry-after", "1");
+            }
+            DataGone | Storage(_) => {
+                tracing::error!(%error, "a request failed");
+                return Code::InternalError.because("the gateway's storage failed; its log has the cause");
+            }
+        };
+        code.because(error.to_string())
+    }
+}
+
+impl From<weirgate_auth::Error> for Error {
+    fn from(error: weirgate_auth::Error) -> Self {
+        use weirgate_auth::Error::*;
+        let code = match error {
+            MalformedHeader(_) => Code::AuthorizationHeaderMalformed,
+            MalformedQuery(_) => Code::AuthorizationQueryParametersError,
+            MalformedFormPolicy(_) => Code::InvalidPolicyDocument,
+            Unsupported(_) => Code::InvalidArgument,
+            Denied(_) => Code::AccessDenied,
+            Skewed => Code::RequestTimeTooSkewed,
+            UnknownKey => Code::InvalidAccessKeyId,
+            WrongSignature => Code::SignatureDoesNotMatch,
+            InvalidToken(_) => Code::InvalidToken,
+            ExpiredToken => Code::ExpiredToken,
+            Suspended => Code::UserSuspended,
+            Engine(error) => return error.into(),
+        };
+        code.because(error.to_string())
+    }
+}

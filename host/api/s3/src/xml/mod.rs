@@ -1,7 +1,0 @@
-//! Reading and writing S3's XML.
-
-mod read;
-mod write;
-
-pub use read::{Element, decode_text};
-pub use write::Xml;

@@ -1,0 +1,102 @@
+//! What the console listener serves: the pages in `web/`, the API behind them, and `/metrics`.
+
+mod api;
+mod assets;
+mod origin;
+mod plugin_files;
+mod reply;
+mod sessions;
+mod sign_in;
+mod throttle;
+
+use std::net::IpAddr;
+use std::sync::Arc;
+use std::time::Duration;
+
+use http::request::Parts;
+use http::{Method, Request, StatusCode};
+use hyper::body::Incoming;
+use tokio::sync::Semaphore;
+use weirgate_engine::Engine;
+use weirgate_gateway::{Proxies, Service, Slot, Transport};
+use weirgate_model::{UserId, bounds};
+use weirgate_runtime::Plugins;
+use weirgate_telemetry::metrics;
+
+use reply::{Refusal, Reply};
+use sessions::Sessions;
+use throttle::Throttle;
+
+pub struct Console {
+    engine: Arc<Engine>,
+    plugins: Plugins,
+    proxies: Proxies,
+    sessions: Sessions,
+    guesses: Throttle<IpAddr>,
+    /// No rate limit or bill covers a customer's reads here, so these two bound their cost.
+    customer_reads: Throttle<UserId>,
+    customer_turns: Semaphore,
+}
+
+impl Console {
+    pub fn new(engine: Arc<Engine>, plugins: Plugins, proxies: Proxies) -> Self {
+        Self {
+            engine,
+            plugins,
+            proxies,
+            sessions: Sessions::default(),
+            guesses: Throttle::new(
+                bounds::SIGN_IN_GUESSES,
+                Duration::from_secs(bounds::SIGN_IN_GUESS_SECONDS),
+            ),
+            customer_reads: Throttle::new(
+                bounds::CONSOLE_READS,
+                Duration::from_millis(bounds::CONSOLE_READ_MILLIS),
+            ),
+            customer_turns: Semaphore::new(bounds::CONSOLE_READS_AT_ONCE),
+        }
+    }
+
+    async fn answer(&self, head: &Parts, body: Incoming, transport: Transport) -> Result<Reply, Refusal> {
+        let path = head.uri.path();
+        if let Some(route) = path.strip_prefix("/api/") {
+            origin::check(&head.headers)?;
+            let client = self.proxies.peer(transport, &head.headers).address;
+            return self.answer_api(head, route, body, client).await.map(|value| reply::json(&value));
+        }
+        if !matches!(head.method, Method::GET | Method::HEAD) {
+            let why = "This is the console's address. S3 and the admin APIs are at the one in --listen.";
+            return Err(Refusal::new(StatusCode::METHOD_NOT_ALLOWED, "MethodNotAllowed", why));
+        }
+        if path == "/metrics" {
+            let page = metrics::render(&self.engine, &self.plugins).await.map_err(|_| {
+                Refusal::new(
+                    StatusCode::INTERNAL_SERVER_ERROR,
+                    "InternalError",
+                    "The metrics cannot be written.",
+                )
+            })?;
+            return Ok(reply::typed(metrics::CONTENT_TYPE, page));
+        }
+        let unknown = || Refusal::new(StatusCode::NOT_FOUND, "NoSuchRoute", "The console has no such page.");
+        assets::find(path).map(|(content_type, text)| reply::typed(content_type, text)).ok_or_else(unknown)
+    }
+}
+
+impl Service for Console {
+    type Body = reply::Body;
+
+    const GREETING: &'static str = "the console and /metrics are at";
+
+    async fn respond(
+        self: Arc<Self>,
+        request: Request<Incoming>,
+        transport: Transport,
+        slot: Arc<Slot>,
+    ) -> Reply {
+        let (head, body) = request.into_parts();
+        slot.reset(!http_body::Body::is_end_stream(&body));
+        let answer = self.answer(&head, body, transport).await;
+        reply::guarded(answer.unwrap_or_else(Refusal::into_reply))
+    }
+}
