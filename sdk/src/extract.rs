@@ -71,9 +71,8 @@ impl<T: DeserializeOwned> FromRequest for Params<T> {
 impl<T: DeserializeOwned> FromRequest for Json<T> {
     fn from_request(request: &Request) -> Result<Self> {
         let body = request.body();
-        let text = body.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&body);
-        serde_json::from_slice(text)
-            .map(Self)
-            .map_err(|cause| Error::invalid(format!("The body is not the JSON expected: {cause}.")))
+        let invalid = |cause: String| Error::invalid(format!("The body is not the JSON expected: {cause}."));
+        let text = crate::text::decode(&body).map_err(|cause| invalid(cause.to_string()))?;
+        serde_json::from_str(text).map(Self).map_err(|cause| invalid(cause.to_string()))
     }
 }

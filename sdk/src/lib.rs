@@ -47,6 +47,7 @@ mod request;
 mod router;
 #[cfg(not(target_arch = "wasm32"))]
 pub mod testing;
+pub mod text;
 pub mod usage;
 
 #[doc(hidden)]

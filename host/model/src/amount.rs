@@ -22,9 +22,10 @@ pub fn size(text: &str) -> Parsed<Most> {
 pub fn count(text: &str) -> Parsed<Most> {
     unless_unlimited(text, |text| {
         let (number, factor) = counted(text).ok_or("write a number such as 5000, 5k or unlimited")?;
-        match number.is_whole(factor, 1) {
-            true => number.times(factor, 1),
-            false => Err("it must be a whole number".into()),
+        if number.is_whole(factor, 1) {
+            number.times(factor, 1)
+        } else {
+            Err("it must be a whole number".into())
         }
     })
 }
@@ -35,9 +36,10 @@ pub fn operations(text: &str) -> Parsed<Most> {
     unless_unlimited(text, |text| {
         let (amount, seconds) = per_time(text).ok_or(FORM)?;
         let (number, factor) = counted(amount).ok_or(FORM)?;
-        match number.is_whole(factor * 60, seconds) {
-            true => some_rate(number.times(factor * 60, seconds)?),
-            false => Err("it must come to a whole number of operations a minute".into()),
+        if number.is_whole(factor * 60, seconds) {
+            some_rate(number.times(factor * 60, seconds)?)
+        } else {
+            Err("it must come to a whole number of operations a minute".into())
         }
     })
 }

@@ -38,7 +38,8 @@ pub trait Described {
 /// `None` if nothing that is described has changed.
 pub fn differences<R: Described>(old: Option<&R>, new: Option<&R>) -> Option<String> {
     let Some(new) = new else { return Some(format!("{} deleted", old?.title())) };
-    let (before, after) = (old.map(R::fields).unwrap_or_default(), new.fields());
+    let before = old.map(R::fields).unwrap_or_default();
+    let after = new.fields();
     let set = after
         .iter()
         .filter(|(name, value)| before.get(*name) != Some(value))
@@ -64,7 +65,8 @@ fn most(bound: Option<u64>) -> String {
 
 fn quota(quota: Quota) -> Option<String> {
     let quota = quota.shown();
-    let (bytes, objects) = (most(quota.max_bytes), most(quota.max_objects));
+    let bytes = most(quota.max_bytes);
+    let objects = most(quota.max_objects);
     (quota != Quota::default()).then(|| format!("{}, {bytes} bytes, {objects} objects", state(quota.enabled)))
 }
 

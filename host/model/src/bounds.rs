@@ -1,4 +1,5 @@
-//! Every limit on an input: its size, its cost and its pace. `docs/limits.md` has the same table.
+//! The fixed limits on input: its size, its cost and its pace. The code that enforces a limit reads it from
+//! here, and `docs/limits.md` lists it for operators.
 
 pub const KIB: u64 = 1 << 10;
 pub const MIB: u64 = 1 << 20;
@@ -37,8 +38,10 @@ pub const MFA_GUESSES: u32 = 5;
 
 /// Requests in flight to one of Vault, Barbican and Keystone. Further ones wait, within their deadline.
 pub const SERVICE_CONNECTIONS: usize = 64;
-/// A reply of one of them, or of the endpoint of a topic or a replica.
+/// A reply from one of those services, or from the endpoint of a topic or a replica.
 pub const OUTSIDE_REPLY_BYTES: usize = MIB as usize;
+/// For opening an outbound connection to one address.
+pub const CONNECT_SECONDS: u64 = 10;
 pub const KAFKA_REPLY_BYTES: usize = 8 * MIB as usize;
 /// The longest pause that a Kafka broker can ask for.
 pub const KAFKA_THROTTLE: std::time::Duration = std::time::Duration::from_secs(300);
@@ -75,6 +78,9 @@ pub const PROVIDER_DOCUMENT_BYTES: usize = 256 * KIB as usize;
 pub const PROVIDER_KEYS: usize = 100;
 /// For fetching both.
 pub const PROVIDER_SECONDS: u64 = 3;
+/// Providers whose key sets are cached, and for how long. A withdrawn key may be accepted for that long.
+pub const CACHED_KEY_SETS: usize = 256;
+pub const KEY_SET_SECONDS: u64 = 300;
 pub const WEB_TOKEN_BYTES: usize = 32 * KIB as usize;
 pub const SESSION_TOKEN_BYTES: usize = 32 * KIB as usize;
 pub const SESSION_POLICY_CHARACTERS: usize = 2048;
@@ -110,7 +116,7 @@ pub const TRAILERS: usize = 8;
 pub const FORM_BYTES: usize = 64 * KIB as usize;
 pub const FORM_BOUNDARY_BYTES: usize = 256;
 pub const POLICY_BYTES: usize = 20 * KIB as usize;
-/// The work of one policy on one question, in characters compared.
+/// The work of one policy on one request, in characters compared.
 pub const POLICY_STEPS: usize = 200_000;
 /// A value of a request that a policy's condition looks at, such as its referrer.
 pub const CONDITION_VALUE_BYTES: usize = 4 * KIB as usize;
@@ -154,8 +160,17 @@ pub const OVERHEAD_FREE_CONFIGURATION_BYTES: i64 = 4096;
 pub const TOMBSTONE_DAYS: u64 = 14;
 /// Keys that a queue looks through for one that can be sent, while others fail.
 pub const QUEUE_LOOK_AHEAD_KEYS: usize = 16_384;
-/// Keys of one queue that are on their way while they hang.
+/// Keys of one queue that are sent at once, normally and while deliveries are stalled.
+pub const QUEUE_CONCURRENT_KEYS: usize = 8;
 pub const QUEUE_STALLED_KEYS: usize = 72;
+/// Queues of one user that are worked at once, and after how long a worker yields to a waiting queue.
+pub const QUEUE_WORKERS_OF_USER: usize = 32;
+pub const QUEUE_TURN_SECONDS: u64 = 10;
+/// How long a topic's endpoint may be silent.
+pub const TOPIC_IDLE_SECONDS: u64 = 15;
+/// How long a replication endpoint may be silent, normally and while it completes a multipart upload.
+pub const REPLICA_IDLE_SECONDS: u64 = 30;
+pub const REPLICA_COMPLETION_SECONDS: u64 = 600;
 /// Of one user.
 pub const TOPICS: usize = 100;
 pub const TOPIC_NAME_BYTES: usize = 249;
@@ -178,6 +193,8 @@ pub const BUCKETS_IN_PAGE: usize = 10_000;
 pub const ROLES_IN_PAGE: u32 = 100;
 
 pub const CLOCK_SKEW_SECONDS: u64 = 15 * 60;
+/// Derived SigV4 keys that are cached.
+pub const CACHED_SIGNING_KEYS: usize = 16_384;
 pub const PRESIGNED_SECONDS: u64 = 7 * 24 * 3600;
 /// How long a client may send or take nothing, in a head, a body or between requests.
 pub const IDLE_SECONDS: u64 = 60;
@@ -203,7 +220,7 @@ pub const LOGGED_TEXT_BYTES: usize = 256;
 /// Lines that may wait for the disk.
 pub const ACCESS_LOG_LINES: usize = 16_384;
 
-/// The console's listener has places and memory of its own, so that it answers while S3's is full.
+/// The console's listener has its own connection slots and memory, so that it answers while S3's is full.
 pub const CONSOLE_CONNECTIONS: usize = 256;
 pub const CONSOLE_BUFFER_BYTES: usize = 16 * MIB as usize;
 pub const CONSOLE_SESSION_SECONDS: u64 = 12 * 3600;
@@ -226,11 +243,11 @@ pub const CONSOLE_PACED: usize = 10_000;
 pub const BACKLOG: u32 = 4096;
 /// By default there is one connection for this much memory, and for two open files.
 pub const MEMORY_PER_CONNECTION: u64 = 64 * KIB;
-/// How long a new connection waits for a place when all are taken.
+/// How long a new connection waits for a slot when all are taken.
 pub const PLACE_SECONDS: u64 = 2;
 /// The share of the memory that the buffers of connections, bodies and replies may take.
 pub const BUFFERS_PERCENT: u64 = 60;
-/// When room is short, it is taken from clients that are this far behind this rate.
+/// When slots or memory run out, clients that are this far behind the minimum rate are evicted.
 pub const LAG_SECONDS: u64 = 1;
 pub const BRISK_BYTES_PER_SECOND: u64 = 64 * KIB;
 

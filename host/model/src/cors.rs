@@ -23,7 +23,8 @@ impl CorsRule {
 }
 
 fn fits(pattern: &str, text: &str) -> bool {
-    let (pattern, text) = (pattern.to_ascii_lowercase(), text.to_ascii_lowercase());
+    let pattern = pattern.to_ascii_lowercase();
+    let text = text.to_ascii_lowercase();
     match pattern.split_once('*') {
         Some((start, end)) => text.strip_prefix(start).is_some_and(|rest| rest.ends_with(end)),
         None => pattern == text,

@@ -103,7 +103,12 @@ impl<'a> Schedule<'a> {
             return (older == 0 && (expired || cleared)).then_some(Fate::Expire);
         }
         let moves = self.covering(object).flat_map(|rule| &rule.transitions);
-        fate(object, expired, moves.map(|(when, class)| (self.time(*when, object), class.as_str())), now)
+        due_action(
+            object,
+            expired,
+            moves.map(|(when, class)| (self.time(*when, object), class.as_str())),
+            now,
+        )
     }
 
     /// `newer` is the number of superseded versions that are newer than this one.
@@ -115,7 +120,7 @@ impl<'a> Schedule<'a> {
             .covering(&old.object)
             .any(|rule| rule.superseded_expiry.and_then(time).is_some_and(|time| time <= now));
         let moves = self.covering(&old.object).flat_map(|rule| &rule.superseded_transitions);
-        fate(
+        due_action(
             &old.object,
             expired,
             moves.filter_map(|(when, class)| Some((time(*when)?, class.as_str()))),
@@ -151,7 +156,7 @@ impl<'a> Schedule<'a> {
 }
 
 /// Expiry wins, and otherwise the latest transition that is due.
-fn fate<'a>(
+fn due_action<'a>(
     object: &Object,
     expired: bool,
     moves: impl Iterator<Item = (Timestamp, &'a str)>,

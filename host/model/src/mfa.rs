@@ -144,7 +144,9 @@ impl Token {
     }
 
     fn accept(&mut self, step: u64) {
-        (self.first_unspent, self.wrong_in_a_row, self.waits_until) = (step + 1, 0, Timestamp::default());
+        self.first_unspent = step + 1;
+        self.wrong_in_a_row = 0;
+        self.waits_until = Timestamp::default();
     }
 }
 
@@ -172,7 +174,9 @@ mod tests {
     #[test]
     fn the_wait_after_wrong_codes_doubles_up_to_an_hour_and_ends_with_a_right_one() {
         let (mut token, seed) = token();
-        let (mut now, wrong, mut waits) = (Timestamp::from_seconds(1_000_000), Code(1), Vec::new());
+        let mut now = Timestamp::from_seconds(1_000_000);
+        let wrong = Code(1);
+        let mut waits = Vec::new();
         while waits.len() < 9 {
             if let Err(Refusal::Waiting(seconds)) = token.spend(&seed, wrong, now) {
                 waits.push(seconds);

@@ -175,7 +175,7 @@ impl EventKind {
     }
 }
 
-/// One change, as it was when it was made. Its key and time are its parcel's.
+/// One change, as it was when it was made. Its key and time are its outbox entry's.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Event {
     pub kind: EventKind,

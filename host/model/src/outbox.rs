@@ -1,4 +1,4 @@
-//! What a change of a bucket leaves to be delivered elsewhere, and the queues in which it waits.
+//! The outbox: the events and replicas that a change to a bucket leaves to be delivered, and their queues.
 
 use std::net::IpAddr;
 
@@ -21,11 +21,11 @@ pub enum Queue {
 
 impl Record for Queue {}
 
-/// The values are part of the stored format.
+/// The ready queue or the retry queue of one destination. The values are part of the stored format.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Shelf {
     Ready = 0,
-    /// The destination refused these. They are tried again, and hold up nothing meanwhile.
+    /// Entries that the destination refused. They are retried, and block no other entry meanwhile.
     Refused = 1,
 }
 
@@ -33,7 +33,7 @@ pub enum Shelf {
 pub struct Parcel {
     pub queued: Timestamp,
     pub errand: Errand,
-    /// Whose overhead it counts in.
+    /// The user and bucket whose overhead includes this entry.
     #[serde(with = "Since::<2>")]
     pub charged_to: Option<(UserId, BucketId)>,
 }

@@ -232,7 +232,7 @@ impl Object {
     }
 }
 
-/// The latest parcel about a version for one destination. Once that is gone, the version has arrived.
+/// The latest entry about a version for one destination. Once that is gone, the version has arrived.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Ticket {
     pub queue: QueueId,

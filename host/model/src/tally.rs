@@ -169,8 +169,8 @@ mod tests {
 
     #[test]
     fn only_growth_is_bounded() {
-        let (tally, bounds) =
-            (after(&[(1, Change::object(100))]), Bounds { bytes: Some(50), objects: Some(1) });
+        let tally = after(&[(1, Change::object(100))]);
+        let bounds = Bounds { bytes: Some(50), objects: Some(1) };
         assert_eq!(tally.moved(Change::data(1), bounds, 1), Err(Exceeded::Bytes(50)));
         assert_eq!(tally.moved(Change::object(0), bounds, 1), Err(Exceeded::Objects(1)));
         assert_eq!(tally.moved(-Change::data(1), bounds, 1).unwrap().bytes, 99);

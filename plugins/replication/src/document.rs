@@ -102,12 +102,11 @@ impl Configuration {
         if body.len() > MAX_BYTES {
             return Err(malformed(format!("it has more than {MAX_BYTES} bytes")));
         }
-        let text = str::from_utf8(body).map_err(|_| malformed("it is not UTF-8"))?;
+        let text = weirgate_sdk::text::decode(body).map_err(|_| malformed("it is not UTF-8"))?;
         if text.contains("<!DOCTYPE") {
             return Err(malformed("a DOCTYPE is not allowed"));
         }
-        let document: Self =
-            quick_xml::de::from_str(text.trim_start_matches('\u{feff}').trim()).map_err(malformed)?;
+        let document: Self = quick_xml::de::from_str(text.trim()).map_err(malformed)?;
         if document.rule.is_empty() { Err(malformed("it has no <Rule>")) } else { Ok(document) }
     }
 }

@@ -20,7 +20,8 @@ impl InlinePolicies {
 
     /// Whether there are few enough for every request to weigh them all.
     pub fn check_size(&self) -> Result<(), Invalid> {
-        let (most, bytes) = (bounds::INLINE_POLICIES, bounds::INLINE_POLICIES_BYTES);
+        let most = bounds::INLINE_POLICIES;
+        let bytes = bounds::INLINE_POLICIES_BYTES;
         Invalid::unless(self.0.len() <= most && self.bytes() <= bytes, || {
             format!("a user or role has at most {most} policies, of {bytes} bytes together")
         })

@@ -41,7 +41,8 @@ impl Provider {
 
     /// The rules that every stored provider obeys.
     pub fn check(&self) -> Result<(), Invalid> {
-        let (url, longest) = (&self.url, bounds::PROVIDER_TEXT_BYTES);
+        let url = &self.url;
+        let longest = bounds::PROVIDER_TEXT_BYTES;
         let is_url = (url.starts_with("https://") || url.starts_with("http://"))
             && url.len() <= longest
             && self.name().starts_with(|first: char| first.is_ascii_alphanumeric() || first == '[')
@@ -49,7 +50,8 @@ impl Provider {
         Invalid::unless(is_url, || {
             format!("a provider's URL is http or https, has no user name or query, and up to {longest} bytes")
         })?;
-        let (clients, prints) = (bounds::CLIENT_IDS, bounds::THUMBPRINTS);
+        let clients = bounds::CLIENT_IDS;
+        let prints = bounds::THUMBPRINTS;
         Invalid::unless(self.client_ids.len() <= clients && self.thumbprints.len() <= prints, || {
             format!("a provider has at most {clients} client ids and {prints} thumbprints")
         })?;

@@ -62,7 +62,8 @@ impl Role {
         Invalid::unless(self.description.split(['\t', '\n', '\r']).all(is_legible), || {
             "a description must not hold control characters".into()
         })?;
-        let (least, most) = (bounds::USUAL_SESSION_SECONDS, bounds::SESSION_SECONDS);
+        let least = bounds::USUAL_SESSION_SECONDS;
+        let most = bounds::SESSION_SECONDS;
         Invalid::unless((least..=most).contains(&self.max_session_seconds), || {
             format!("a role's longest session is {least} to {most} seconds")
         })

@@ -14,7 +14,7 @@ pub struct Session {
     pub expires: Timestamp,
     /// None for a session that began with a provider's token.
     pub sponsor: Option<Sponsor>,
-    /// None for a session that acts as its sponsor.
+    /// None for a session that acts as the user who began it.
     pub role: Option<RoleGrant>,
     /// When a one-time code was shown.
     pub mfa: Option<Timestamp>,
@@ -35,7 +35,7 @@ impl UserRef {
     }
 }
 
-/// The user whose key asked for a session. The session ends with either.
+/// The user and key that asked for a session. The session ends when either is deleted.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Sponsor {
     pub user: UserRef,

@@ -45,7 +45,8 @@ impl PrincipalTags {
     }
 
     fn check_size(&self) -> Result<(), Invalid> {
-        let (names, values) = (bounds::PRINCIPAL_TAGS, bounds::PRINCIPAL_TAG_VALUES);
+        let names = bounds::PRINCIPAL_TAGS;
+        let values = bounds::PRINCIPAL_TAG_VALUES;
         Invalid::unless(self.0.len() <= names && self.pairs().count() <= values, || {
             format!("there may be at most {names} tags, with {values} values among them")
         })
@@ -53,7 +54,8 @@ impl PrincipalTags {
 }
 
 fn check_tag(name: &str, value: &str) -> Result<(), Invalid> {
-    let (longest_name, longest_value) = (bounds::TAG_NAME_CHARACTERS, bounds::TAG_VALUE_CHARACTERS);
+    let longest_name = bounds::TAG_NAME_CHARACTERS;
+    let longest_value = bounds::TAG_VALUE_CHARACTERS;
     let fits = (1..=longest_name).contains(&name.chars().count()) && value.chars().count() <= longest_value;
     Invalid::unless(fits, || {
         format!("a tag's name has 1 to {longest_name} characters, and its value up to {longest_value}")

@@ -6,7 +6,8 @@ use crate::bounds;
 
 const FULL: Duration = Duration::from_secs(bounds::IDLE_SECONDS);
 
-/// Waiting uses it up, and bytes earn it back. So a trickle ends as silence does, only later.
+/// A time budget that waiting spends and transferred bytes refill. So a client that trickles data times out
+/// as a silent one does, only later.
 #[derive(Debug, Clone, Copy)]
 pub struct Patience(Duration);
 
@@ -36,21 +37,22 @@ impl Patience {
 mod tests {
     use super::*;
 
-    /// For how many seconds, up to an hour, a client is borne that moves `bytes` at the end of each `pause`.
-    fn borne(first: usize, bytes: usize, pause: u64) -> u64 {
-        let (mut patience, mut seconds) = (Patience::default(), 0);
-        patience.moved(first);
-        while seconds < 3600 && patience.left() > Duration::from_secs(pause) {
-            patience.waited(Duration::from_secs(pause));
-            patience.moved(bytes);
+    /// How many seconds, up to an hour, a client lasts if it moves `bytes` at the end of each `pause`.
+    fn lasts(first: usize, bytes: usize, pause: u64) -> u64 {
+        let mut timeout = Patience::default();
+        let mut seconds = 0;
+        timeout.moved(first);
+        while seconds < 3600 && timeout.left() > Duration::from_secs(pause) {
+            timeout.waited(Duration::from_secs(pause));
+            timeout.moved(bytes);
             seconds += pause;
         }
         seconds
     }
 
     #[test]
-    fn a_trickle_is_given_up_whatever_came_before_and_the_least_rate_never() {
-        assert_eq!([borne(0, 1, 10), borne(1 << 30, 1, 10), borne(0, 256, 1)], [60, 60, 118]);
-        assert_eq!([borne(0, 512, 1), borne(0, 30 * 512, 30)], [3600, 3600]);
+    fn a_trickle_times_out_whatever_came_before_and_the_minimum_rate_never_does() {
+        assert_eq!([lasts(0, 1, 10), lasts(1 << 30, 1, 10), lasts(0, 256, 1)], [60, 60, 118]);
+        assert_eq!([lasts(0, 512, 1), lasts(0, 30 * 512, 30)], [3600, 3600]);
     }
 }

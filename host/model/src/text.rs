@@ -1,0 +1,29 @@
+//! Turns input into text. Files and request bodies that were saved on Windows often start with a
+//! byte-order mark, which no parser here should see.
+
+use std::str::Utf8Error;
+
+/// Reads `bytes` as UTF-8, and drops a leading byte-order mark.
+pub fn decode(bytes: &[u8]) -> Result<&str, Utf8Error> {
+    str::from_utf8(bytes).map(strip_bom)
+}
+
+/// For input that arrives as a string, such as an environment variable or a plugin's argument.
+pub fn strip_bom(text: &str) -> &str {
+    text.trim_start_matches('\u{feff}')
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_a_leading_byte_order_mark_is_dropped() {
+        assert_eq!(decode("\u{feff}a\u{feff}".as_bytes()), Ok("a\u{feff}"));
+    }
+
+    #[test]
+    fn bytes_that_are_not_utf_8_are_refused() {
+        assert_eq!(decode(b"a\xff").unwrap_err().valid_up_to(), 1);
+    }
+}
