@@ -1,4 +1,4 @@
-//! The one evaluator of access to buckets and objects: the key's own reach, then the policies of
+//! Decides access to buckets and objects. It checks what the access key itself permits, then the policies of
 //! the bucket and the caller, then the ACLs.
 
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -9,14 +9,14 @@ use weirgate_model::{
     Versioning,
 };
 
-use crate::policy::{Access, Conditions, Effect, Facts, Kind, Policy};
+use crate::policy::{Conditions, Effect, Facts, Kind, Policy, PolicyRequest};
 use crate::{Caller, Verdict};
 
-/// May this caller do this?
+/// Asks whether a caller may perform an action on a bucket or an object.
 #[derive(Clone, Copy)]
 pub struct Question<'a> {
     pub caller: &'a Caller,
-    /// What a policy calls it.
+    /// The action's name in a policy, such as `s3:GetObject`.
     pub action: &'a str,
     pub needs: Needs,
     pub verb: Option<Verb>,
@@ -32,14 +32,15 @@ pub struct Question<'a> {
     /// The condition keys that only the protocol knows.
     pub facts: &'a Facts<'a>,
     pub conditions: Conditions,
-    /// Set by an answer that is yes only thanks to a condition.
+    /// Set to true when the request is allowed only because a condition holds.
     pub let_in_by_condition: Option<&'a AtomicBool>,
 }
 
 impl<'a> Question<'a> {
-    /// About a bucket as a whole, with no facts of the request.
+    /// A request about a bucket as a whole, with no condition keys from the protocol.
     pub fn new(caller: &'a Caller, operation: Operation, bucket: Option<&'a Bucket>, now: Timestamp) -> Self {
-        let (action, needs) = (operation.action(), operation.needs());
+        let action = operation.action();
+        let needs = operation.needs();
         let verb = Verb::of(operation.class());
         Self {
             caller,
@@ -72,14 +73,14 @@ impl<'a> Question<'a> {
     fn decide(&self) -> bool {
         self.key_suffices()
             && !self.is_anonymous_use_of_named_key()
-            && match self.policies_say() {
+            && match self.evaluate_policies() {
                 Verdict::Allowed => true,
                 Verdict::Open => self.acls_allow(),
                 Verdict::Forbidden | Verdict::BeyondSession => false,
             }
     }
 
-    /// A key of the key service is for users only, however public the object is.
+    /// Only a signed-in caller may read an object under a KMS key, even if the object is public.
     fn is_anonymous_use_of_named_key(&self) -> bool {
         let encryption = self.object.and_then(|object| object.attributes.encryption.as_ref());
         self.needs == Needs::OnObject(Permission::Read)
@@ -87,12 +88,12 @@ impl<'a> Question<'a> {
             && encryption.is_some_and(|encryption| matches!(encryption.source, KeySource::Named(_)))
     }
 
-    /// Whether a policy forbids it outright.
+    /// Whether a policy explicitly denies the request.
     pub fn is_forbidden(&self) -> bool {
-        self.policies_say() == Verdict::Forbidden
+        self.evaluate_policies() == Verdict::Forbidden
     }
 
-    /// Whether it could be allowed for some key of the bucket.
+    /// Whether the action could be allowed for some key of the bucket.
     pub fn might_be_allowed(&self) -> bool {
         let might = |kind, text| {
             Policy::cached(kind, text).is_ok_and(|policy| policy.might_allow(self.caller, self.action))
@@ -124,14 +125,14 @@ impl<'a> Question<'a> {
         }
     }
 
-    fn policies_say(&self) -> Verdict {
+    fn evaluate_policies(&self) -> Verdict {
         let has_policy = self.bucket.is_some_and(|bucket| bucket.policy.is_some());
         if self.needs == Needs::Nothing || !(has_policy || self.caller.has_policies()) {
             return Verdict::Open;
         }
         let address = self.bucket.map(|bucket| &bucket.address).or(self.new_bucket);
         let name = address.map_or("", BucketAddress::name);
-        let access = Access {
+        let request = PolicyRequest {
             caller: self.caller,
             provider: None,
             action: self.action,
@@ -139,32 +140,32 @@ impl<'a> Question<'a> {
             path: &self.key.map_or_else(|| name.to_owned(), |key| format!("{name}/{key}")),
             is_prefix: self.is_prefix,
             conditions: self.conditions,
-            facts: &|key| self.fact(key),
+            facts: &|key| self.condition_values(key),
         };
-        self.caller.weigh(&access, self.bucket_policy_says(&access))
+        self.caller.combine_policies(&request, self.evaluate_bucket_policy(&request))
     }
 
-    fn bucket_policy_says(&self, access: &Access) -> Option<Effect> {
+    fn evaluate_bucket_policy(&self, request: &PolicyRequest) -> Option<Effect> {
         let bucket = self.bucket?;
         let stored = bucket.policy.as_ref()?;
         if self.caller.is(&bucket.owner) && self.action.ends_with("BucketPolicy") && !stored.binds_owner {
             return None;
         }
-        let effect = Policy::stored_says(Kind::Bucket, &stored.text, access)?;
+        let effect = Policy::evaluate_stored(Kind::Bucket, &stored.text, request)?;
         let restricted = !self.caller.is(&bucket.owner)
             && bucket.blocks().existing_policies
             && Policy::cached(Kind::Bucket, &stored.text).is_ok_and(|policy| policy.is_public());
         (effect == Effect::Deny || !restricted).then_some(effect)
     }
 
-    fn fact(&self, key: &str) -> Vec<String> {
+    fn condition_values(&self, key: &str) -> Vec<String> {
         let of_object = |tag| self.object.and_then(|object| object.attributes.tags.get(tag));
         let of_bucket = |tag| self.bucket.and_then(|bucket| bucket.tags.get(tag));
         let value = match (key.split_once('/').unwrap_or((key, "")), self.caller.role()) {
             (("aws:resourceaccount" | "s3:resourceaccount", _), _) => {
                 self.bucket.map(|bucket| &bucket.address).or(self.new_bucket).map(|of| of.tenant().into())
             }
-            // The gateway says so when it acts by itself.
+            // The gateway sets these keys when it acts as a service, as in replication.
             (("aws:viaawsservice" | "aws:principalisawsservice", _), _) if !(self.facts)(key).is_empty() => {
                 return (self.facts)(key);
             }
@@ -173,7 +174,7 @@ impl<'a> Question<'a> {
             (("s3:resourcetag", tag), _) => of_bucket(tag).cloned(),
             (("aws:resourcetag", tag), _) => of_object(tag).or_else(|| of_bucket(tag)).cloned(),
             (("aws:tagkeys", _), Some(role)) => return role.grant.tags.names(),
-            _ => return self.caller.fact(key, self.now).unwrap_or_else(|| (self.facts)(key)),
+            _ => return self.caller.condition_values(key, self.now).unwrap_or_else(|| (self.facts)(key)),
         };
         value.into_iter().collect()
     }
@@ -197,7 +198,8 @@ impl<'a> Question<'a> {
             (Needs::EitherOwner, Some(bucket)) => {
                 self.caller.is(&bucket.owner) || object.is_some_and(|(_, owner)| self.caller.is(owner))
             }
-            // Versions are what protects the owner from those who may write.
+            // Only the owner may delete a version, since versions protect the owner from others who may
+            // write.
             (Needs::OnBucket(_), Some(bucket))
                 if self.action == Operation::DeleteObject.action_on_version()
                     && bucket.versioning != Versioning::Never
@@ -236,7 +238,7 @@ impl<'a> Question<'a> {
             Grantee::Authenticated => self.caller.account().is_some(),
             Grantee::LogDelivery => false,
         };
-        // An owner can always repair the list.
+        // An owner can always read and repair the ACL.
         (is_about_acl(wanted) && self.caller.is(owner))
             || grants.iter().any(|grant| {
                 [wanted, Permission::FullControl].contains(&grant.permission) && names_caller(&grant.grantee)

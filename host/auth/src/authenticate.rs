@@ -11,9 +11,6 @@ use weirgate_model::{KeyKind, Sealed, Timestamp, bounds};
 use crate::v4::{self, ALGORITHM, CONTENT_SHA256, Claim, SigningKey, UNSIGNED_PAYLOAD};
 use crate::{Caller, ChunkChain, Error, FormFields, Identity, Query, Result, date, form_policy, session, v2};
 
-/// How many derived keys are kept. Deriving one costs as much as the rest of a check.
-const SIGNING_KEYS: usize = 16_384;
-
 /// How the gateway's own headers start. Like `x-amz-*`, they are instructions, and have to be signed.
 pub const OWN_HEADERS: &str = "x-weirgate-";
 
@@ -80,7 +77,7 @@ impl Authenticator {
             allow_v2,
             allows_exposed_v2_admin: false,
             projects: None,
-            signing_keys: quick_cache::sync::Cache::new(SIGNING_KEYS),
+            signing_keys: quick_cache::sync::Cache::new(bounds::CACHED_SIGNING_KEYS),
         }
     }
 
@@ -184,7 +181,8 @@ impl Authenticator {
     }
 
     async fn v4_header(&self, head: &Head<'_>, fields: &str) -> Result<(Caller, Option<ChunkChain>)> {
-        let (claim, time) = (Claim::from_header(fields)?, head.time()?);
+        let claim = Claim::from_header(fields)?;
+        let time = head.time()?;
         self.check_clock(time)?;
         let stated = head.header("x-amz-date").filter(|stamp| date::compact(stamp).is_some());
         let stamp = stated.map_or_else(|| date::to_compact(time), str::to_owned);
@@ -213,7 +211,8 @@ impl Authenticator {
         if !(1..=bounds::PRESIGNED_SECONDS as i64).contains(&lasts) {
             return Err(Error::Denied("X-Amz-Expires must be between 1 second and 7 days".into()));
         }
-        let (time, now) = (Timestamp::from(time), self.engine.now());
+        let time = Timestamp::from(time);
+        let now = self.engine.now();
         if now > time.plus_seconds(lasts as u64) {
             return Err(expired());
         }
@@ -250,8 +249,10 @@ impl Authenticator {
                 v4::request_hash(head.method, path, query, head.headers, claim.signed_headers, payload);
             key.signs(&[ALGORITHM, &stamp, claim.scope, &hash], claim.signature)
         };
-        let (raw_path, raw_query) = (head.uri.path(), head.uri.query().unwrap_or_default());
-        let (path, query) = (v4::canonical_path(raw_path), v4::canonical_query(raw_query, "%20"));
+        let raw_path = head.uri.path();
+        let raw_query = head.uri.query().unwrap_or_default();
+        let path = v4::canonical_path(raw_path);
+        let query = v4::canonical_query(raw_query, "%20");
         // Some clients sign the path, or the whole URL, just as they send it. A plugin may
         // take `+` in the query for a plus.
         let signed = payloads.iter().any(|payload| {

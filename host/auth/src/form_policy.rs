@@ -28,7 +28,8 @@ pub(crate) fn check(fields: &FormFields, encoded: &str, now: Timestamp) -> Resul
     let expiration = expiration.ok_or(malformed("needs an expiration such as 2030-01-01T00:00:00Z"))?;
     let conditions = policy["conditions"].as_array().ok_or(malformed("needs a list of conditions"))?;
 
-    let (mut sizes, mut demands) = (0..=u64::MAX, Vec::new());
+    let mut sizes = 0..=u64::MAX;
+    let mut demands = Vec::new();
     for condition in conditions {
         match read(condition)
             .ok_or(malformed("has a condition that is not eq, starts-with or content-length-range"))?

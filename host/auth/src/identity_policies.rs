@@ -1,11 +1,11 @@
-//! What the policies that a caller carries say: a user's own, a role's, and a session's.
+//! Evaluates a caller's identity policies: those of a user, a role and a session.
 
 use std::sync::Arc;
 
 use weirgate_model::Timestamp;
 
 use crate::Caller;
-use crate::policy::{Access, Conditions, Effect, Facts, Kind, Policy};
+use crate::policy::{Conditions, Effect, Facts, Kind, Policy, PolicyRequest};
 
 impl Caller {
     pub fn has_policies(&self) -> bool {
@@ -17,17 +17,17 @@ impl Caller {
         policies.into_iter().flat_map(|policies| policies.documents())
     }
 
-    /// Weighs the caller's policies together with `resource`, which is what the policy of the bucket or
-    /// role in question says.
-    pub(crate) fn weigh(&self, access: &Access, resource: Option<Effect>) -> Verdict {
-        let decide = |text| Policy::stored_says(Kind::Identity, text, access);
+    /// Combines the caller's policies with `resource`, which is the effect of the bucket's policy or of the
+    /// role's trust policy.
+    pub(crate) fn combine_policies(&self, request: &PolicyRequest, resource: Option<Effect>) -> Verdict {
+        let decide = |text| Policy::evaluate_stored(Kind::Identity, text, request);
         let own = self.policies().filter_map(decide).max();
         let session = match self.role().and_then(|role| role.grant.policy.as_ref()) {
             Some(text) => decide(text),
             None => Some(Effect::Allow),
         };
         // Beyond their own tenant, callers have only what that tenant gives them.
-        let own_counts = access.tenant == self.tenant() || resource == Some(Effect::Delegate);
+        let own_counts = request.tenant == self.tenant() || resource == Some(Effect::Delegate);
         match resource {
             _ if [resource, own, session].contains(&Some(Effect::Deny)) => Verdict::Forbidden,
             Some(Effect::AllowSession) => Verdict::Allowed,
@@ -38,7 +38,8 @@ impl Caller {
         }
     }
 
-    /// What the caller's policies say of an IAM or STS action on `resource`, the end of an ARN of `tenant`.
+    /// The decision of the caller's policies on an IAM or STS action. `resource` is the end of an ARN of
+    /// `tenant`.
     pub fn verdict(
         &self,
         action: &str,
@@ -47,9 +48,9 @@ impl Caller {
         now: Timestamp,
         facts: &Facts,
     ) -> Verdict {
-        let facts = &|key: &str| self.fact(key, now).unwrap_or_else(|| facts(key));
-        self.weigh(
-            &Access {
+        let facts = &|key: &str| self.condition_values(key, now).unwrap_or_else(|| facts(key));
+        self.combine_policies(
+            &PolicyRequest {
                 caller: self,
                 is_prefix: false,
                 conditions: Conditions::AsWritten,
@@ -64,14 +65,14 @@ impl Caller {
     }
 }
 
-/// What all the policies that bear on a request say together.
+/// The combined result of all the policies that apply to a request.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Verdict {
-    /// One of them denies it.
+    /// A policy explicitly denies the request.
     Forbidden,
     /// The session's policy does not allow it, so nothing else can.
     BeyondSession,
-    /// None decides. ACLs and caps still may.
+    /// No policy decides. An ACL or a cap may still allow the request.
     Open,
     Allowed,
 }

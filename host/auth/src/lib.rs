@@ -1,13 +1,13 @@
-//! Who is calling, and may they: signatures, sessions, ACLs and policies.
+//! Authentication and authorisation: signatures, sessions, ACLs and policies.
 //!
-//! This crate reads the head of a request and answers. It renders no reply, and changes nothing but
-//! to make a Keystone project's user on first sight.
+//! This crate reads a request's head and decides. It renders no reply, and it writes nothing except the user
+//! of a Keystone project that it sees for the first time.
 
 mod access;
 mod authenticate;
 mod caller;
-mod caller_facts;
 mod chunks;
+mod condition_keys;
 pub mod date;
 mod error;
 mod form_policy;

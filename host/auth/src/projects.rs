@@ -1,4 +1,4 @@
-//! Callers whom Keystone vouches for. All the members of a project act as one user, whose id is the project's.
+//! Callers that Keystone authenticates. All members of a project act as one user, whose id is the project's.
 
 use std::sync::Arc;
 

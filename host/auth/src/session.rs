@@ -1,5 +1,5 @@
 //! Temporary credentials. A token carries its whole session, sealed, so checking one writes nothing.
-//! What it leans on is read afresh each time: a suspension or a changed role holds at once.
+//! Its user, key and role are read on each request, so a suspension or a changed role applies at once.
 
 use std::sync::Arc;
 
@@ -22,7 +22,7 @@ pub struct Temporary {
     /// When a one-time code was shown.
     pub mfa: Option<Timestamp>,
     pub(crate) sponsor: Option<Sponsor>,
-    /// Its sponsor, or its role's owner, is suspended.
+    /// The user who began the session, or the role's owner, is suspended.
     pub(crate) suspended: bool,
 }
 
@@ -89,7 +89,8 @@ impl Credentials {
         let secret_key = Secret::new(random::text(random::LETTERS_AND_DIGITS, 40));
         let issued = engine.now();
         let expires = issued.plus_seconds(seconds);
-        let (secret, sponsor) = (engine.seal(&secret_key), sponsor(caller));
+        let secret = engine.seal(&secret_key);
+        let sponsor = sponsor(caller);
         let session = Session { access_key, secret, issued, expires, sponsor, role, mfa };
         let token = Secret::new(BASE64_URL_SAFE_NO_PAD.encode(engine.seal_session(&session).0));
         Ok(Self { access_key: session.access_key, secret_key, token, expires })

@@ -26,7 +26,8 @@ pub fn sign(
     request.headers.insert(CONTENT_SHA256, value(body_sha256)?);
     let mut names: Vec<_> = request.headers.keys().map(|name| name.as_str()).collect();
     names.sort_unstable();
-    let (names, scope) = (names.join(";"), format!("{}/{region}/s3/aws4_request", &stamp[..8]));
+    let names = names.join(";");
+    let scope = format!("{}/{region}/s3/aws4_request", &stamp[..8]);
     let path = v4::canonical_path(request.uri.path());
     let query = v4::canonical_query(request.uri.query().unwrap_or_default(), "%2B");
     let hash = v4::request_hash(&request.method, &path, &query, &request.headers, &names, body_sha256);

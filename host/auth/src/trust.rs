@@ -1,9 +1,9 @@
-//! May this caller assume this role?
+//! Decides whether a caller may assume a role.
 
 use weirgate_model::Timestamp;
 use weirgate_model::iam::{PrincipalTags, Role};
 
-use crate::policy::{Access, Conditions, Facts, Kind, Policy};
+use crate::policy::{Conditions, Facts, Kind, Policy, PolicyRequest};
 use crate::{Caller, Verdict};
 
 #[derive(Clone, Copy)]
@@ -15,7 +15,7 @@ pub struct TrustQuestion<'a> {
     pub conditions: Conditions,
     pub action: &'a str,
     pub role: &'a Role,
-    /// Those that the session is to have.
+    /// The tags that the session is to have.
     pub tags: &'a PrincipalTags,
     pub now: Timestamp,
     /// The condition keys that only the request knows. They go before the caller's.
@@ -26,8 +26,9 @@ impl TrustQuestion<'_> {
     /// The role must trust the caller, whatever their own policies allow.
     pub fn is_allowed(&self) -> bool {
         let Self { caller, provider, conditions, action, role, .. } = *self;
-        let (path, facts) = (&role.resource(), &|key: &str| self.fact(key));
-        let access = Access {
+        let path = &role.resource();
+        let facts = &|key: &str| self.condition_values(key);
+        let request = PolicyRequest {
             caller,
             is_prefix: false,
             conditions,
@@ -37,17 +38,17 @@ impl TrustQuestion<'_> {
             path,
             facts,
         };
-        let trust = Policy::stored_says(Kind::Trust, &role.trust_policy, &access);
-        trust.is_some() && caller.weigh(&access, trust) == Verdict::Allowed
+        let trust = Policy::evaluate_stored(Kind::Trust, &role.trust_policy, &request);
+        trust.is_some() && caller.combine_policies(&request, trust) == Verdict::Allowed
     }
 
-    fn fact(&self, key: &str) -> Vec<String> {
+    fn condition_values(&self, key: &str) -> Vec<String> {
         match key.split_once('/').unwrap_or((key, "")) {
             ("aws:requesttag", tag) => self.tags.values(tag),
             ("aws:tagkeys", _) => self.tags.names(),
             ("iam:resourcetag" | "aws:resourcetag", tag) => self.role.tags.values(tag),
             _ => match (self.facts)(key) {
-                none if none.is_empty() => self.caller.fact(key, self.now).unwrap_or(none),
+                none if none.is_empty() => self.caller.condition_values(key, self.now).unwrap_or(none),
                 values => values,
             },
         }

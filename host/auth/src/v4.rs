@@ -60,7 +60,9 @@ pub struct Claim<'a> {
 impl<'a> Claim<'a> {
     /// `fields` is the Authorization header after the algorithm's name.
     pub fn from_header(fields: &'a str) -> Result<Self> {
-        let (mut credential, mut signed_headers, mut signature) = (None, None, None);
+        let mut credential = None;
+        let mut signed_headers = None;
+        let mut signature = None;
         for field in fields.split(',').flat_map(|piece| piece.split(' ')) {
             credential = credential.or(field.strip_prefix("Credential="));
             signed_headers = signed_headers.or(field.strip_prefix("SignedHeaders="));

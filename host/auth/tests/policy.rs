@@ -3,7 +3,7 @@
 #![allow(clippy::unwrap_used)]
 
 use serde_json::{Value, json};
-use weirgate_auth::policy::{Access, Conditions, Effect, Kind, Policy};
+use weirgate_auth::policy::{Conditions, Effect, Kind, Policy, PolicyRequest};
 use weirgate_auth::{Caller, Identity};
 use weirgate_model::{AccessKeyId, KeyHolder, Timestamp, User, UserId};
 
@@ -25,7 +25,7 @@ fn document(changes: &Value) -> String {
 /// Whether the statement applies to reading `acme`'s `bucket/home/ops/a`, with `values` for every key.
 fn applies(changes: &Value, caller: &Caller, values: &[&str]) -> bool {
     let facts = &|_: &str| values.iter().map(|value| value.to_string()).collect();
-    let access = Access {
+    let access = PolicyRequest {
         caller,
         is_prefix: false,
         conditions: Conditions::AsWritten,
@@ -165,7 +165,7 @@ fn actions_and_resources_match_by_wildcard_variable_and_tenant() {
 #[test]
 fn a_denial_wins_wherever_it_stands() {
     let statement = |effect| json!({"Effect": effect, "Principal": "*", "Action": "*", "Resource": "*"});
-    let access = Access {
+    let access = PolicyRequest {
         caller: &Caller::Anonymous,
         is_prefix: false,
         conditions: Conditions::AsWritten,
@@ -229,8 +229,9 @@ fn a_decision_that_takes_too_much_work_denies_and_a_long_plain_policy_does_not()
     let decide = |resources: Vec<String>, path: &str| {
         let policy =
             Policy::parse(Kind::Bucket, &document(&json!({"Effect": "Allow", "Resource": resources})));
-        let (caller, facts) = (&Caller::Anonymous, &|_: &str| Vec::new());
-        let access = Access {
+        let caller = &Caller::Anonymous;
+        let facts = &|_: &str| Vec::new();
+        let access = PolicyRequest {
             caller,
             is_prefix: false,
             conditions: Conditions::AsWritten,

@@ -6,7 +6,7 @@ use std::net::IpAddr;
 use ipnet::IpNet;
 use weirgate_model::{Invalid, Timestamp};
 
-use super::inquiry::Inquiry;
+use super::evaluation::Evaluation;
 use super::pattern::{Pattern, fold_key};
 use crate::date;
 
@@ -60,12 +60,12 @@ impl Condition {
         Ok(Self { key: fold_key(key), test, negated: name.contains("Not"), if_exists, all_values })
     }
 
-    pub fn holds(&self, inquiry: &Inquiry) -> bool {
-        let values = inquiry.values(&self.key);
+    pub fn holds(&self, evaluation: &Evaluation) -> bool {
+        let values = evaluation.values(&self.key);
         if let Test::Absent(wanted) = &self.test {
             return wanted.contains(&values.is_empty());
         }
-        let passes = |value: &String| self.fits(value, inquiry) != self.negated;
+        let passes = |value: &String| self.fits(value, evaluation) != self.negated;
         // Without a prefix, a negated operator holds if no value fits, and so for an absent key too.
         let all = self.all_values.unwrap_or(self.negated);
         (values.is_empty() && self.if_exists)
@@ -95,7 +95,7 @@ impl Condition {
             && self.all_values != Some(true)
     }
 
-    fn fits(&self, value: &str, inquiry: &Inquiry) -> bool {
+    fn fits(&self, value: &str, evaluation: &Evaluation) -> bool {
         let comparisons = match &self.test {
             Test::Text(patterns) | Test::TextIgnoringCase(patterns) => patterns.len(),
             Test::Number(_, bounds) => bounds.len() + value.len(),
@@ -104,10 +104,10 @@ impl Condition {
             Test::Absent(_) => 0,
         };
         match &self.test {
-            _ if !inquiry.spend(comparisons) => false,
-            Test::Text(patterns) => patterns.iter().any(|pattern| pattern.fits(value, inquiry)),
+            _ if !evaluation.spend(comparisons) => false,
+            Test::Text(patterns) => patterns.iter().any(|pattern| pattern.fits(value, evaluation)),
             Test::TextIgnoringCase(patterns) => {
-                patterns.iter().any(|pattern| pattern.fits_ignoring_case(value, inquiry))
+                patterns.iter().any(|pattern| pattern.fits_ignoring_case(value, evaluation))
             }
             Test::Number(wanted, bounds) => compares(value.parse().ok(), wanted, bounds),
             Test::Date(wanted, bounds) => compares(instant(value), wanted, bounds),

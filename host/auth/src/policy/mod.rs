@@ -2,7 +2,7 @@
 
 mod actions;
 mod condition;
-mod inquiry;
+mod evaluation;
 mod json;
 mod keys;
 mod parse;
@@ -15,7 +15,7 @@ use weirgate_model::Invalid;
 
 use crate::Caller;
 use condition::Condition;
-use inquiry::Inquiry;
+use evaluation::Evaluation;
 use pattern::Pattern;
 pub use pattern::fold_key;
 use principal::Principal;
@@ -77,7 +77,7 @@ struct Resource {
 }
 
 /// What a policy is asked about.
-pub struct Access<'a> {
+pub struct PolicyRequest<'a> {
     pub caller: &'a Caller,
     /// The ARN of the provider whose token stands in for a caller.
     pub provider: Option<&'a str>,
@@ -109,48 +109,56 @@ impl Policy {
         PARSED.get_or_insert_with(&(kind, text.clone()), || Self::parse(kind, text).map(Arc::new))
     }
 
-    /// A stored policy that no longer reads must not stop denying.
-    pub(crate) fn stored_says(kind: Kind, text: &Arc<str>, access: &Access) -> Option<Effect> {
-        Self::cached(kind, text).map_or(Some(Effect::Deny), |policy| policy.decide(access))
+    /// A stored policy that can no longer be parsed denies everything, since it may have held a `Deny`.
+    pub(crate) fn evaluate_stored(kind: Kind, text: &Arc<str>, request: &PolicyRequest) -> Option<Effect> {
+        Self::cached(kind, text).map_or(Some(Effect::Deny), |policy| policy.decide(request))
     }
 
-    /// `None` if no statement applies. What cannot be decided in good time is denied.
-    pub fn decide(&self, access: &Access) -> Option<Effect> {
-        let action = access.action.to_ascii_lowercase();
-        let inquiry = &Inquiry::new(access.facts);
-        let says = |statement: &Statement| {
+    /// `None` if no statement applies. A request that exceeds the limit on work is denied.
+    pub fn decide(&self, request: &PolicyRequest) -> Option<Effect> {
+        let action = request.action.to_ascii_lowercase();
+        let evaluation = &Evaluation::new(request.facts);
+        let evaluate = |statement: &Statement| {
             let denies = statement.effect == Effect::Deny;
-            let fits = |path: &Pattern| match access.is_prefix {
-                false => path.fits(access.path, inquiry),
-                // To deny or to except one path is enough, but to allow or to except from a denial takes all.
-                true if denies != statement.resources.negated => path.might_fit_under(access.path),
-                true => path.fits_all_under(access.path, inquiry),
+            let fits = |path: &Pattern| {
+                if !request.is_prefix {
+                    path.fits(request.path, evaluation)
+                } else if denies != statement.resources.negated {
+                    // To deny or to except one path is enough, but to allow or to except from a denial takes
+                    // all.
+                    path.might_fit_under(request.path)
+                } else {
+                    path.fits_all_under(request.path, evaluation)
+                }
             };
-            let holds = |condition: &Condition| match access.conditions {
-                _ if access.is_prefix => denies,
-                Conditions::Distrusted => denies && (condition.is_about_client() || condition.holds(inquiry)),
-                Conditions::AsWritten | Conditions::Required => condition.holds(inquiry),
+            let holds = |condition: &Condition| match request.conditions {
+                _ if request.is_prefix => denies,
+                Conditions::Distrusted => {
+                    denies && (condition.is_about_client() || condition.holds(evaluation))
+                }
+                Conditions::AsWritten | Conditions::Required => condition.holds(evaluation),
             };
-            if access.conditions == Conditions::Required && !denies && statement.conditions.is_empty() {
+            if request.conditions == Conditions::Required && !denies && statement.conditions.is_empty() {
                 return None;
             }
             let names = |resource: &Resource| {
                 resource.in_s3.is_none_or(|in_s3| in_s3 == action.starts_with("s3:"))
-                    && resource.tenant.as_ref().is_none_or(|tenant| tenant == access.tenant)
+                    && resource.tenant.as_ref().is_none_or(|tenant| tenant == request.tenant)
                     && fits(&resource.path)
             };
             statement
-                .effect_on(access.caller, access.provider, &action, inquiry)
+                .effect_on(request.caller, request.provider, &action, evaluation)
                 .filter(|_| statement.resources.holds(names) && statement.conditions.iter().all(holds))
         };
-        let effect = self.statements.iter().filter_map(says).max();
-        if inquiry.is_given_up() { Some(Effect::Deny) } else { effect }
+        let effect = self.statements.iter().filter_map(evaluate).max();
+        if evaluation.is_exhausted() { Some(Effect::Deny) } else { effect }
     }
 
     /// Whether it could allow the caller this action on some resource.
     pub fn might_allow(&self, caller: &Caller, action: &str) -> bool {
-        let (action, inquiry) = (action.to_ascii_lowercase(), &Inquiry::new(&|_| Vec::new()));
-        self.allowing().any(|statement| statement.effect_on(caller, None, &action, inquiry).is_some())
+        let action = action.to_ascii_lowercase();
+        let evaluation = &Evaluation::new(&|_| Vec::new());
+        self.allowing().any(|statement| statement.effect_on(caller, None, &action, evaluation).is_some())
     }
 
     /// Whether it allows something to everyone, with no condition that narrows who that is.
@@ -173,11 +181,11 @@ impl Statement {
         caller: &Caller,
         provider: Option<&str>,
         action: &str,
-        inquiry: &Inquiry,
+        evaluation: &Evaluation,
     ) -> Option<Effect> {
         let named = self.principals.items.iter().filter_map(|each| each.allowance(caller, provider)).max();
         let applies = named.is_some() != self.principals.negated
-            && self.actions.holds(|pattern| pattern.fits(action, inquiry));
+            && self.actions.holds(|pattern| pattern.fits(action, evaluation));
         if self.effect == Effect::Deny { Some(Effect::Deny) } else { named }.filter(|_| applies)
     }
 }

@@ -1,6 +1,6 @@
 //! Text in a policy, with its wildcards and `${variables}`.
 
-use super::inquiry::Inquiry;
+use super::evaluation::Evaluation;
 
 pub struct Pattern(Vec<Piece>);
 
@@ -50,12 +50,12 @@ impl Pattern {
     }
 
     /// A variable's value is taken literally, and one without a value fits nothing.
-    pub fn fits(&self, text: &str, inquiry: &Inquiry) -> bool {
-        self.fits_by(text, inquiry, |a, b| a == b)
+    pub fn fits(&self, text: &str, evaluation: &Evaluation) -> bool {
+        self.fits_by(text, evaluation, |a, b| a == b)
     }
 
-    pub fn fits_ignoring_case(&self, text: &str, inquiry: &Inquiry) -> bool {
-        self.fits_by(text, inquiry, |a, b| a.to_lowercase().eq(b.to_lowercase()))
+    pub fn fits_ignoring_case(&self, text: &str, evaluation: &Evaluation) -> bool {
+        self.fits_by(text, evaluation, |a, b| a.to_lowercase().eq(b.to_lowercase()))
     }
 
     /// Whether it could fit some text that starts with `prefix`, judged by its literal start.
@@ -72,11 +72,11 @@ impl Pattern {
     }
 
     /// Whether it is sure to fit every text that starts with `prefix`. Tags differ from object to object.
-    pub fn fits_all_under(&self, prefix: &str, inquiry: &Inquiry) -> bool {
+    pub fn fits_all_under(&self, prefix: &str, evaluation: &Evaluation) -> bool {
         let is_tag = |piece: &Piece| matches!(piece, Piece::Variable { key, .. } if key.contains("tag/"));
         matches!(self.0.last(), Some(Piece::Symbol(Symbol::AnyRun)))
             && !self.0.iter().any(is_tag)
-            && self.fits(prefix, inquiry)
+            && self.fits(prefix, evaluation)
     }
 
     /// Whether it names one fixed text.
@@ -86,22 +86,24 @@ impl Pattern {
 
     /// The first variable that has several values may stand for any of them. Trying the values of
     /// further ones too would multiply the cost.
-    fn fits_by(&self, text: &str, inquiry: &Inquiry, same: fn(char, char) -> bool) -> bool {
-        if !inquiry.spend(self.0.len()) {
+    fn fits_by(&self, text: &str, evaluation: &Evaluation, same: fn(char, char) -> bool) -> bool {
+        if !evaluation.spend(self.0.len()) {
             return false;
         }
         let several = self.0.iter().find_map(|piece| match piece {
             Piece::Variable { key, .. } => {
-                Some((key, inquiry.values(key))).filter(|(_, values)| values.len() > 1)
+                Some((key, evaluation.values(key))).filter(|(_, values)| values.len() > 1)
             }
             Piece::Symbol(_) => None,
         });
         let fits = |chosen| {
-            self.fill_in(chosen, text.len(), inquiry)
-                .is_some_and(|symbols| glob(&symbols, text, inquiry, same))
+            self.fill_in(chosen, text.len(), evaluation)
+                .is_some_and(|symbols| glob(&symbols, text, evaluation, same))
         };
         let Some((key, values)) = &several else { return fits(None) };
-        values.iter().any(|value| inquiry.spend(self.0.len()) && fits(Some((key.as_str(), value.as_str()))))
+        values
+            .iter()
+            .any(|value| evaluation.spend(self.0.len()) && fits(Some((key.as_str(), value.as_str()))))
     }
 
     /// `None` if a variable has no value, or if the values together are longer than `room`.
@@ -109,7 +111,7 @@ impl Pattern {
         &self,
         chosen: Option<(&str, &str)>,
         mut room: usize,
-        inquiry: &Inquiry,
+        evaluation: &Evaluation,
     ) -> Option<Vec<Symbol>> {
         let mut symbols = Vec::with_capacity(self.0.len());
         for piece in &self.0 {
@@ -118,9 +120,10 @@ impl Pattern {
                 Piece::Variable { key, default } => {
                     let value = match chosen {
                         Some((chosen_key, value)) if chosen_key == key => value.into(),
-                        _ => inquiry.values(key).pop().or_else(|| default.clone())?,
+                        _ => evaluation.values(key).pop().or_else(|| default.clone())?,
                     };
-                    room = room.checked_sub(value.chars().count()).filter(|_| inquiry.spend(value.len()))?;
+                    room =
+                        room.checked_sub(value.chars().count()).filter(|_| evaluation.spend(value.len()))?;
                     symbols.extend(value.chars().map(Symbol::Literal));
                 }
             }
@@ -131,7 +134,7 @@ impl Pattern {
 
 /// What follows the last `*` is held to the end of the text, so the usual patterns search nothing.
 /// The rest goes back to the latest `*` only, and pays for each try.
-fn glob(mut symbols: &[Symbol], text: &str, inquiry: &Inquiry, same: fn(char, char) -> bool) -> bool {
+fn glob(mut symbols: &[Symbol], text: &str, evaluation: &Evaluation, same: fn(char, char) -> bool) -> bool {
     let fits = |symbol: Symbol, found: Option<char>| match symbol {
         Symbol::Literal(wanted) => found.is_some_and(|found| same(wanted, found)),
         Symbol::AnyOne | Symbol::AnyRun => found.is_some(),
@@ -146,14 +149,15 @@ fn glob(mut symbols: &[Symbol], text: &str, inquiry: &Inquiry, same: fn(char, ch
     if symbols.is_empty() {
         return text.next().is_none();
     }
-    let (mut at, mut last_run) = (0, None);
+    let mut at = 0;
+    let mut last_run = None;
     while let Some(&symbol) = symbols.get(at) {
         at += 1;
         if symbol == Symbol::AnyRun {
             last_run = Some((at, text.clone()));
         } else if !fits(symbol, text.next()) {
             let Some((after_run, rest)) = &mut last_run else { return false };
-            if rest.next().is_none() || !inquiry.spend(at - *after_run) {
+            if rest.next().is_none() || !evaluation.spend(at - *after_run) {
                 return false;
             }
             (at, text) = (*after_run, rest.clone());
@@ -182,7 +186,7 @@ mod tests {
             ("${*}", "a", false),
         ] {
             assert_eq!(
-                Pattern::new(pattern, true, true).fits(text, &Inquiry::new(&facts)),
+                Pattern::new(pattern, true, true).fits(text, &Evaluation::new(&facts)),
                 fits,
                 "{pattern} {text}"
             );

@@ -9,24 +9,24 @@ use super::Facts;
 /// What fetching one value costs, beside its length.
 const STEPS_FOR_A_VALUE: usize = 16;
 
-pub struct Inquiry<'a> {
+pub struct Evaluation<'a> {
     facts: &'a Facts<'a>,
-    /// `None` once the decision has been given up.
+    /// `None` once the limit on work has been exceeded.
     steps_left: Cell<Option<usize>>,
 }
 
-impl<'a> Inquiry<'a> {
+impl<'a> Evaluation<'a> {
     pub fn new(facts: &'a Facts<'a>) -> Self {
         Self { facts, steps_left: Cell::new(Some(bounds::POLICY_STEPS)) }
     }
 
-    /// Whether the work may go on. If not, whatever has been found is of no use.
+    /// Returns whether the work may go on. If not, the request is denied whatever has been found.
     pub fn spend(&self, steps: usize) -> bool {
         self.steps_left.set(self.steps_left.get().and_then(|left| left.checked_sub(steps)));
-        !self.is_given_up()
+        !self.is_exhausted()
     }
 
-    pub fn is_given_up(&self) -> bool {
+    pub fn is_exhausted(&self) -> bool {
         self.steps_left.get().is_none()
     }
 

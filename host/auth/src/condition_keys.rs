@@ -8,8 +8,10 @@ use crate::policy::fold_key;
 
 impl Caller {
     /// `None` for a key that is about something else.
-    pub(crate) fn fact(&self, key: &str, now: Timestamp) -> Option<Vec<String>> {
-        let (user, role, session) = (self.user().map(|user| &user.id), self.role(), self.temporary());
+    pub(crate) fn condition_values(&self, key: &str, now: Timestamp) -> Option<Vec<String>> {
+        let user = self.user().map(|user| &user.id);
+        let role = self.role();
+        let session = self.temporary();
         let federation = role.and_then(|role| role.grant.federation.as_ref());
         let value = match key.split_once('/').unwrap_or((key, "")) {
             ("aws:currenttime", _) => Some(now.to_string()),
