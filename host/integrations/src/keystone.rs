@@ -1,4 +1,4 @@
-//! Keystone as a witness of who a caller is: the holder of a token, or of EC2 credentials.
+//! Asks Keystone who holds a token or an EC2 access key.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -14,7 +14,7 @@ use weirgate_engine::Result;
 use weirgate_model::{Sealed, Secret, Timestamp, bounds};
 
 use crate::Account;
-use crate::memory::Memory;
+use crate::cache::TtlCache;
 use crate::service::Answer;
 
 /// Any text would do: Keystone only checks its signature.
@@ -23,8 +23,8 @@ const CHALLENGE: &str = "weirgate";
 pub struct Keystone {
     account: Account,
     accepted_roles: Vec<String>,
-    tokens: Memory<Member>,
-    credentials: Memory<Ec2Credential>,
+    tokens: TtlCache<Member>,
+    credentials: TtlCache<Ec2Credential>,
 }
 
 /// Someone who acts for a project.
@@ -61,9 +61,9 @@ struct Named {
 }
 
 impl Keystone {
-    /// An answer is believed for `life`.
-    pub fn new(account: Account, accepted_roles: Vec<String>, life: Duration) -> Self {
-        Self { account, accepted_roles, tokens: Memory::new(life), credentials: Memory::new(life) }
+    /// An answer is cached for `ttl`.
+    pub fn new(account: Account, accepted_roles: Vec<String>, ttl: Duration) -> Self {
+        Self { account, accepted_roles, tokens: TtlCache::new(ttl), credentials: TtlCache::new(ttl) }
     }
 
     /// `None` for a token that is unknown, revoked, expired or not scoped to a project.
@@ -80,7 +80,7 @@ impl Keystone {
                 answer => self.member("validating a token", &answer),
             }
         };
-        let member = service.in_time(self.tokens.recall(token, ask)).await?;
+        let member = service.in_time(self.tokens.get_or_fetch(token, ask)).await?;
         Ok(member.filter(|member| now < member.expires))
     }
 
@@ -97,7 +97,7 @@ impl Keystone {
             let member = self.ec2_holder(access_key, &secret).await?;
             Ok(member.map(|member| Ec2Credential { member, secret: seal(&secret) }))
         };
-        self.account.keystone.in_time(self.credentials.recall(access_key, ask)).await
+        self.account.keystone.in_time(self.credentials.get_or_fetch(access_key, ask)).await
     }
 
     async fn ec2_secret(&self, access_key: &str) -> Result<Option<Secret>> {
@@ -121,7 +121,8 @@ impl Keystone {
             "token": BASE64_URL_SAFE.encode(CHALLENGE),
             "signature": BASE64_STANDARD.encode(signature.into_bytes()),
         }});
-        let (service, token) = (&self.account.keystone, self.account.token(None).await?);
+        let service = &self.account.keystone;
+        let token = self.account.token(None).await?;
         let request = service.request(Method::POST, "/v3/s3tokens?nocatalog").header("x-auth-token", token);
         match service.send(request, Some(&body)).await? {
             // The gateway's own token has just been accepted, so this is about the holder.

@@ -1,13 +1,14 @@
-//! The operator's own services, which the gateway asks while a request waits: Vault and Barbican for
-//! keys, and Keystone for who a caller is.
+//! Clients of the services that the gateway calls while a request waits: Vault and Barbican for keys, and
+//! Keystone and OpenID Connect providers for who a caller is.
 //!
-//! Every question has a deadline, and a service that fails gives `Error::Unavailable`, never a guess.
+//! Every call has a deadline, and a service that fails is reported as unavailable, never guessed at.
 //! No message or log line quotes a reply's body, which may hold a secret.
 
 mod account;
 mod barbican;
+mod cache;
 mod keystone;
-mod memory;
+pub mod oidc;
 mod service;
 mod vault;
 

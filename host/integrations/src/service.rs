@@ -7,16 +7,15 @@ use std::time::{Duration, Instant};
 use bytes::Bytes;
 use http::header::CONTENT_TYPE;
 use http::{Method, Request, Response, Uri, request};
-use ipnet::{Ipv4Net, Ipv6Net};
 use parking_lot::Mutex;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 use tokio::sync::Semaphore;
-use weirgate_engine::{EgressGuard, Error, Result};
+use weirgate_engine::{Error, Result};
 use weirgate_model::bounds;
-use weirgate_net::{Client, Origin, Trust, whole};
+use weirgate_net::{Client, EgressGuard, Origin, Trust, whole};
 
-/// A service that is down fails every request, and one line says as much as all of them.
+/// A service that is down fails every request, so its failures are logged at most this often.
 const LOG_INTERVAL: Duration = Duration::from_secs(1);
 
 pub(crate) type Answer = Response<Bytes>;
@@ -49,24 +48,23 @@ pub struct Service {
     name: &'static str,
     url: BaseUrl,
     client: Client,
-    patience: Duration,
+    timeout: Duration,
     connections: Semaphore,
     last_logged: Mutex<Option<Instant>>,
 }
 
 impl Service {
-    pub fn new(name: &'static str, url: BaseUrl, trust: Trust, patience: Duration) -> Self {
+    pub fn new(name: &'static str, url: BaseUrl, trust: Trust, timeout: Duration) -> Self {
         // The operator chose the address, so it may be an internal one.
-        let anywhere = EgressGuard::allowing(&[Ipv4Net::default().into(), Ipv6Net::default().into()]);
-        let (client, connections) =
-            (Client::new(anywhere, trust), Semaphore::new(bounds::SERVICE_CONNECTIONS));
-        Self { name, url, client, patience, connections, last_logged: Mutex::default() }
+        let client = Client::new(EgressGuard::unrestricted(), trust);
+        let connections = Semaphore::new(bounds::SERVICE_CONNECTIONS);
+        Self { name, url, client, timeout, connections, last_logged: Mutex::default() }
     }
 
-    /// The deadline covers all that one question takes: queueing, signing in and every exchange.
-    pub(crate) async fn in_time<T>(&self, question: impl Future<Output = Result<T>>) -> Result<T> {
-        let late = |_| Err(self.failed(format_args!("no answer within {:?}", self.patience)));
-        tokio::time::timeout(self.patience, question).await.unwrap_or_else(late)
+    /// The deadline covers all that one call takes: queueing, signing in and every exchange.
+    pub(crate) async fn in_time<T>(&self, call: impl Future<Output = Result<T>>) -> Result<T> {
+        let late = |_| Err(self.failed(format_args!("no answer within {:?}", self.timeout)));
+        tokio::time::timeout(self.timeout, call).await.unwrap_or_else(late)
     }
 
     pub(crate) fn request(&self, method: Method, path: &str) -> request::Builder {
@@ -80,8 +78,8 @@ impl Service {
         }
         let body = json.map(Value::to_string).unwrap_or_default();
         let request = request.body(body).map_err(|cause| self.failed(cause))?;
-        let _turn = self.connections.acquire().await;
-        let attempt = || self.client.send(request.clone().map(whole), self.patience);
+        let _permit = self.connections.acquire().await;
+        let attempt = || self.client.send(request.clone().map(whole), self.timeout);
         match attempt().await {
             Err(_) => attempt().await.map_err(|cause| self.failed(cause)),
             Ok(answer) => Ok(answer),

@@ -10,7 +10,7 @@ use http::{Method, StatusCode};
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use serde_json::{Value, json};
 use weirgate_engine::{Error, KeyService, PlainKey, Result, Sealer, random};
-use weirgate_model::{Invalid, Sealed};
+use weirgate_model::{Invalid, Sealed, text};
 
 use crate::Service;
 
@@ -47,7 +47,8 @@ impl KeyService for Vault {
         match self.engine {
             // The version goes in front, so that a new value of the secret locks no old object away.
             VaultEngine::Kv => {
-                let ((sealer, version), key) = (self.secret(name, 0).await?, random::bytes());
+                let (sealer, version) = self.secret(name, 0).await?;
+                let key = random::bytes();
                 Ok((key, Sealed([&version.to_be_bytes()[..], &sealer.seal(&key).0].concat())))
             }
             // Unlike `encrypt`, this never makes a key that does not exist.
@@ -92,9 +93,11 @@ impl Vault {
             let method = if body.is_some() { Method::POST } else { Method::GET };
             let mut request = self.service.request(method, &path).header("x-vault-request", "true");
             if let Some(file) = &self.token_file {
-                let unreadable = |cause| self.service.failed(format_args!("{}: {cause}", file.display()));
-                let token = tokio::fs::read_to_string(file).await.map_err(unreadable)?;
-                request = request.header("x-vault-token", token.trim().trim_start_matches('\u{feff}'));
+                let unreadable =
+                    |cause: String| self.service.failed(format_args!("{}: {cause}", file.display()));
+                let bytes = tokio::fs::read(file).await.map_err(|cause| unreadable(cause.to_string()))?;
+                let token = text::decode(&bytes).map_err(|cause| unreadable(cause.to_string()))?;
+                request = request.header("x-vault-token", token.trim());
             }
             if let Some(namespace) = &self.namespace {
                 request = request.header("x-vault-namespace", namespace);
@@ -103,20 +106,20 @@ impl Vault {
         };
         let answer = self.service.in_time(exchange).await?;
         let says = |words: &str| String::from_utf8_lossy(answer.body()).contains(words);
-        // What is not Vault's own verdict on the key, such as a proxy's 404, must not pass for one.
-        let is_verdict = says("\"errors\"") || says("\"deletion_time\"");
+        // A proxy's 404 must not be taken for Vault saying that the key does not exist.
+        let is_from_vault = says("\"errors\"") || says("\"deletion_time\"");
         match answer.status() {
-            StatusCode::NOT_FOUND if is_verdict && !says("no handler for route") => {
+            StatusCode::NOT_FOUND if is_from_vault && !says("no handler for route") => {
                 Err(Error::NoSuchEncryptionKey(name.into()))
             }
             StatusCode::BAD_REQUEST if says("key not found") => Err(Error::NoSuchEncryptionKey(name.into())),
-            StatusCode::BAD_REQUEST if is_verdict => {
+            StatusCode::BAD_REQUEST if is_from_vault => {
                 Err(Invalid(format!("Vault cannot use the key '{name}' for this object")).into())
             }
             StatusCode::FORBIDDEN if says("invalid token") => {
                 Err(self.service.failed("the token is not valid"))
             }
-            StatusCode::FORBIDDEN if is_verdict => Err(Error::EncryptionKeyRefused(name.into())),
+            StatusCode::FORBIDDEN if is_from_vault => Err(Error::EncryptionKeyRefused(name.into())),
             _ => {
                 let mut reply: Value = self.service.read(WHAT, &answer)?;
                 reply.get_mut("data").map(Value::take).ok_or_else(|| self.service.malformed(WHAT))

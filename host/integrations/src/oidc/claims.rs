@@ -1,14 +1,12 @@
-//! What a token says, once its signature has passed.
+//! Checks and reads the claims of a token whose signature has been verified.
 
 use std::sync::Arc;
 
 use serde_json::{Map, Value};
-use weirgate_auth::policy::fold_key;
 use weirgate_model::iam::{Federation, PrincipalTags, Provider};
 use weirgate_model::{Invalid, Timestamp, bounds};
-use weirgate_s3::{Code, Result};
 
-use super::refusal;
+use super::{Error, Result, refusal};
 
 const TAGS: &str = "https://aws.amazon.com/tags";
 /// For providers that cannot nest claims: one claim for each tag, whose name follows this.
@@ -18,19 +16,19 @@ const CLIENT_CLAIMS: [&str; 3] = ["aud", "azp", "client_id"];
 /// How far a provider's clock may run ahead.
 const EARLY_SECONDS: u64 = 60;
 
-pub struct Proven {
+pub struct VerifiedToken {
     pub provider: Arc<Provider>,
     claims: Map<String, Value>,
-    subject: String,
+    pub subject: String,
     /// The applications that it names, and that the provider's record accepts. There is at least one.
-    audiences: Vec<String>,
+    pub audiences: Vec<String>,
 }
 
-impl Proven {
-    pub fn new(provider: Arc<Provider>, claims: Map<String, Value>, now: Timestamp) -> Result<Self> {
+impl VerifiedToken {
+    pub(super) fn new(provider: Arc<Provider>, claims: Map<String, Value>, now: Timestamp) -> Result<Self> {
         let time = |name| Some(Timestamp::from_seconds(claims.get(name)?.as_f64()? as u64));
         if now >= time("exp").ok_or_else(|| refusal("has no expiry"))? {
-            return Err(Code::ExpiredTokenException.because("the web identity token has expired"));
+            return Err(Error::Expired);
         }
         if claims.contains_key("nbf")
             && time("nbf").is_none_or(|start| start > now.plus_seconds(EARLY_SECONDS))
@@ -61,18 +59,9 @@ impl Proven {
         }
     }
 
-    /// The values of the condition key `PROVIDER:CLAIM`.
-    pub fn fact(&self, key: &str) -> Vec<String> {
-        let is = |claim: &str| fold_key(&format!("{}:{claim}", self.provider.name())) == key;
-        match key {
-            "aws:federatedprovider" => vec![self.provider.arn()],
-            _ if is("aud") || is("app_id") => self.audiences.clone(),
-            // Another claim whose name differs only in case must not pass for the subject.
-            _ if is("sub") => vec![self.subject.clone()],
-            _ => {
-                self.claims.iter().filter(|(name, _)| is(name)).flat_map(|(_, value)| texts(value)).collect()
-            }
-        }
+    /// The values, as text, of the claims whose names `is_wanted` accepts.
+    pub fn claim_values(&self, is_wanted: impl Fn(&str) -> bool) -> Vec<String> {
+        self.claims.iter().filter(|(name, _)| is_wanted(name)).flat_map(|(_, value)| texts(value)).collect()
     }
 
     pub fn session_tags(&self) -> Result<PrincipalTags> {

@@ -1,17 +1,33 @@
 //! Verifies a token of an OpenID Connect provider against the keys that the provider publishes.
 
 mod claims;
+mod crypto;
 mod key;
 mod key_sets;
 mod token;
 
 use weirgate_engine::Engine;
+use weirgate_model::bounds;
 use weirgate_model::iam::Provider;
-use weirgate_s3::{Code, Error, Result};
 
-pub use claims::Proven;
+pub use claims::VerifiedToken;
 pub use key_sets::KeySets;
 use token::Token;
+
+type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// Why a token is not accepted. The first three messages are fit for an anonymous caller.
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    #[error("the web identity token {0}")]
+    Invalid(String),
+    #[error("the web identity token has expired")]
+    Expired,
+    #[error("the identity provider {0}")]
+    Unavailable(&'static str),
+    #[error(transparent)]
+    Engine(#[from] weirgate_engine::Error),
+}
 
 /// `stated` is the provider that the request names, if it names one. Only a provider that the tenant
 /// has registered is ever asked, whatever addresses or keys the token itself holds.
@@ -21,12 +37,13 @@ pub async fn verify(
     tenant: &str,
     text: &str,
     stated: Option<&str>,
-) -> Result<Proven> {
+) -> Result<VerifiedToken> {
     let token = Token::parse(text)?;
     let issuer = token.claims.get("iss").and_then(|issuer| issuer.as_str()).unwrap_or_default();
-    let provider = match issuer.len() <= weirgate_model::bounds::ARN_BYTES {
-        true => engine.provider(tenant, Provider::name_of(issuer)).await?,
-        false => None,
+    let provider = if issuer.len() <= bounds::ARN_BYTES {
+        engine.provider(tenant, Provider::name_of(issuer)).await?
+    } else {
+        None
     };
     let provider = provider.filter(|provider| provider.is_issuer(issuer));
     let provider =
@@ -41,9 +58,9 @@ pub async fn verify(
             "is signed with a key that has no certificate with one of the provider's thumbprints",
         ));
     }
-    Proven::new(provider, token.claims, engine.now())
+    VerifiedToken::new(provider, token.claims, engine.now())
 }
 
 fn refusal(why: &str) -> Error {
-    Code::InvalidIdentityToken.because(format!("the web identity token {why}"))
+    Error::Invalid(why.into())
 }

@@ -8,16 +8,14 @@ use serde_json::Value;
 use tokio::time::{Instant, sleep_until, timeout};
 use weirgate_model::bounds;
 use weirgate_net::{Client, whole};
-use weirgate_s3::{Code, Result};
 
 use super::key::Key;
+use super::{Error, Result};
 
-const ISSUERS: usize = 256;
-/// So long a key that its provider has withdrawn may still pass.
-const KEEP: Duration = Duration::from_secs(300);
-/// Between fetches from one provider, since anyone can cause one.
+const KEEP: Duration = Duration::from_secs(bounds::KEY_SET_SECONDS);
+/// The least time between fetches from one provider, since an anonymous caller can cause a fetch.
 const PAUSE: Duration = Duration::from_secs(1);
-const PATIENCE: Duration = Duration::from_secs(bounds::PROVIDER_SECONDS);
+const FETCH_TIMEOUT: Duration = Duration::from_secs(bounds::PROVIDER_SECONDS);
 
 type Keys = Arc<[Arc<Key>]>;
 
@@ -45,7 +43,7 @@ type Fault = &'static str;
 
 impl KeySets {
     pub fn new(client: Client) -> Self {
-        Self { client, issuers: quick_cache::sync::Cache::new(ISSUERS) }
+        Self { client, issuers: quick_cache::sync::Cache::new(bounds::CACHED_KEY_SETS) }
     }
 
     pub(super) async fn find(&self, url: &str, wanted: impl Fn(&Key) -> bool) -> Result<Option<Arc<Key>>> {
@@ -56,11 +54,7 @@ impl KeySets {
         if let Some(key) = known.and_then(|(_, keys)| among(keys)) {
             return Ok(Some(key));
         }
-        let unavailable = |fault| {
-            let error = Code::IDPCommunicationError.because(format!("the identity provider {fault}"));
-            error.with_header("retry-after", "1")
-        };
-        self.refresh(url, &issuer).await.map(among).map_err(unavailable)
+        self.refresh(url, &issuer).await.map(among).map_err(Error::Unavailable)
     }
 
     /// The keys as of this call or later, or a failure of a moment ago.
@@ -74,7 +68,7 @@ impl KeySets {
             sleep_until(fetch.ended + PAUSE).await;
         }
         let began = Instant::now();
-        let outcome = timeout(PATIENCE, self.fetch(url)).await.unwrap_or(Err("did not answer in time"));
+        let outcome = timeout(FETCH_TIMEOUT, self.fetch(url)).await.unwrap_or(Err("did not answer in time"));
         match &outcome {
             Ok(keys) => *issuer.known.lock() = Some((began, keys.clone())),
             Err(fault) => tracing::warn!("the identity provider {url} {fault}"),
@@ -104,7 +98,7 @@ impl KeySets {
         let request = http::Request::get(url).header("accept", "application/json").body(whole(""));
         let request = request.map_err(|_| "has an address that is no URL")?;
         // The deadline of the whole fetch comes first.
-        let reply = self.client.send(request, 2 * PATIENCE).await.map_err(|error| {
+        let reply = self.client.send(request, 2 * FETCH_TIMEOUT).await.map_err(|error| {
             tracing::warn!("no keys could be fetched: {error}");
             match error {
                 weirgate_net::Error::Refused(_) => "has an address that --allow-egress does not list",
