@@ -1,4 +1,4 @@
-//! Gives each queue that holds something its turn, and rests those that fail.
+//! Starts a worker for each queue that has entries, unless the queue is backing off after a failure.
 
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
@@ -8,27 +8,24 @@ use tokio::sync::Semaphore;
 use tokio::task::{Id, JoinSet};
 use tokio::time::{Instant, sleep};
 use weirgate_engine::{Destination, Engine, Result};
-use weirgate_model::UserId;
 use weirgate_model::outbox::{QueueId, Shelf};
+use weirgate_model::{UserId, bounds};
+use weirgate_net::EgressPolicy;
 
-use crate::Reach;
-use crate::courier::Context;
-use crate::lane::{self, History};
+use crate::context::Context;
+use crate::worker::{self, RetryState};
 
 const TICK: Duration = Duration::from_millis(100);
 
-/// The most queues of one user that are worked at once. The others take turns with them.
-const LANES_PER_OWNER: usize = 32;
-
 /// Runs until it is dropped. `own_url` is where this gateway reaches itself.
-pub async fn run(engine: Arc<Engine>, reach: Reach, region: String, own_url: String) {
-    let context = Arc::new(Context { engine, reach, region, own_url });
+pub async fn run(engine: Arc<Engine>, egress_policy: EgressPolicy, region: String, own_url: String) {
+    let context = Arc::new(Context { engine, egress_policy, region, own_url });
     let mut dispatcher = Dispatcher {
         context,
-        lanes: JoinSet::new(),
+        workers: JoinSet::new(),
         running: HashMap::new(),
-        resting: HashMap::new(),
-        room: HashMap::new(),
+        last_turns: HashMap::new(),
+        slots: HashMap::new(),
     };
     loop {
         let began = Instant::now();
@@ -36,44 +33,45 @@ pub async fn run(engine: Arc<Engine>, reach: Reach, region: String, own_url: Str
             tracing::warn!(%error, "the outbox cannot be read, and will be tried again");
             sleep(10 * TICK).await;
         }
-        // However many queues are waiting, looking at them takes a small share of one core.
+        // The pause grows with the work, so that polling many queues takes only a small share of one core.
         sleep(TICK.max(20 * began.elapsed()).min(20 * TICK)).await;
     }
 }
 
 struct Dispatcher {
     context: Arc<Context>,
-    lanes: JoinSet<Option<Rest>>,
+    workers: JoinSet<Option<LastTurn>>,
     running: HashMap<Id, QueueId>,
-    resting: HashMap<QueueId, Rest>,
-    room: HashMap<UserId, Arc<Semaphore>>,
+    last_turns: HashMap<QueueId, LastTurn>,
+    /// Limits the workers of each user.
+    slots: HashMap<UserId, Arc<Semaphore>>,
 }
 
 /// How a queue's last turn went, with the configuration that it had.
-struct Rest {
+struct LastTurn {
     destination: Destination,
-    history: History,
+    retry: RetryState,
 }
 
 impl Dispatcher {
     async fn tick(&mut self) -> Result<()> {
-        while let Some(ended) = self.lanes.try_join_next_with_id() {
-            let (id, rest) = ended.unwrap_or_else(|panic| (panic.id(), None));
-            self.resting.extend(self.running.remove(&id).zip(rest));
+        while let Some(ended) = self.workers.try_join_next_with_id() {
+            let (id, last) = ended.unwrap_or_else(|panic| (panic.id(), None));
+            self.last_turns.extend(self.running.remove(&id).zip(last));
         }
-        self.room.retain(|_, room| Arc::strong_count(room) > 1);
+        self.slots.retain(|_, slots| Arc::strong_count(slots) > 1);
         let running: HashSet<_> = self.running.values().copied().collect();
         // A queue that has emptied is forgotten.
-        let mut resting = std::mem::take(&mut self.resting);
+        let mut last_turns = std::mem::take(&mut self.last_turns);
         for (queue, first) in self.context.engine.occupied_queues().await? {
             if !running.contains(&queue) {
-                self.look_at(queue, first, resting.remove(&queue)).await?;
+                self.start_if_due(queue, first, last_turns.remove(&queue)).await?;
             }
         }
         Ok(())
     }
 
-    async fn look_at(&mut self, queue: QueueId, first: Shelf, rest: Option<Rest>) -> Result<()> {
+    async fn start_if_due(&mut self, queue: QueueId, first: Shelf, last: Option<LastTurn>) -> Result<()> {
         let context = self.context.clone();
         let Some(destination) = context.engine.destination(queue).await? else {
             self.spawn(queue, async move {
@@ -86,24 +84,24 @@ impl Dispatcher {
             return Ok(());
         };
         // A configuration that has changed is tried at once.
-        let mut history = match rest.filter(|rest| rest.destination == destination) {
-            Some(rest) if !rest.history.is_due(first) => {
-                self.resting.insert(queue, rest);
+        let mut retry = match last.filter(|last| last.destination == destination) {
+            Some(last) if !last.retry.is_due(first) => {
+                self.last_turns.insert(queue, last);
                 return Ok(());
             }
-            rest => rest.map(|rest| rest.history).unwrap_or_default(),
+            last => last.map(|last| last.retry).unwrap_or_default(),
         };
-        let room = self.room.entry(destination.owner().clone());
-        let room = room.or_insert_with(|| Semaphore::new(LANES_PER_OWNER).into()).clone();
+        let slots = self.slots.entry(destination.owner().clone());
+        let slots = slots.or_insert_with(|| Semaphore::new(bounds::QUEUE_WORKERS_OF_USER).into()).clone();
         self.spawn(queue, async move {
-            let _place = room.acquire().await;
-            lane::take_turn(&context, queue, &destination, &mut history, &room).await;
-            Some(Rest { destination, history })
+            let _permit = slots.acquire().await;
+            worker::take_turn(&context, queue, &destination, &mut retry, &slots).await;
+            Some(LastTurn { destination, retry })
         });
         Ok(())
     }
 
-    fn spawn(&mut self, queue: QueueId, work: impl Future<Output = Option<Rest>> + Send + 'static) {
-        self.running.insert(self.lanes.spawn(work).id(), queue);
+    fn spawn(&mut self, queue: QueueId, work: impl Future<Output = Option<LastTurn>> + Send + 'static) {
+        self.running.insert(self.workers.spawn(work).id(), queue);
     }
 }

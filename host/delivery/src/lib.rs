@@ -1,14 +1,14 @@
-//! Works off the engine's outbox: replicas to S3 endpoints, and events to HTTP, AMQP and Kafka.
+//! Sends what waits in the engine's outbox: replicas to S3 endpoints, and events to HTTP, AMQP and Kafka.
 //!
-//! Each queue that holds something gets a lane of its own, so one destination's trouble stays its own.
+//! The dispatcher starts one worker for each queue that has entries, so a destination that fails delays no
+//! other. A worker picks the entries, and a sender delivers each one as a replica or as an event.
 
-mod courier;
+mod context;
 mod dispatch;
 mod events;
-mod lane;
-mod reach;
+mod outcome;
 mod replicas;
+mod sender;
+mod worker;
 
 pub use dispatch::run;
-pub use events::endpoint::{Endpoint, has_password};
-pub use reach::Reach;

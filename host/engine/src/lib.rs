@@ -11,7 +11,6 @@ mod cache;
 mod check;
 mod clock;
 mod cluster;
-mod egress;
 mod encryption;
 mod error;
 mod finish;
@@ -52,7 +51,6 @@ use weirgate_store::{Blobs, Cluster, DataDir, FileSystem, Ids, Metadata, OsFileS
 
 pub use buckets::OwnedBucket;
 pub use check::{Finding, Kind, Scrub, ScrubPass, ScrubStatus, Step};
-pub use egress::{EgressError, EgressGuard};
 pub use encryption::{CustomerKey, DataKey, KeyChoice, PlainKey};
 pub use error::{Error, Result};
 pub use finish::finish;

@@ -1,26 +1,26 @@
 //! An HTTP client that keeps its connections, and bounds the time and memory that a peer can take.
 
-use std::io;
 use std::sync::Arc;
 use std::time::Duration;
+use std::{fmt, io};
 
 use bytes::Bytes;
 use http::{Request, Response};
 use http_body_util::combinators::UnsyncBoxBody;
 use http_body_util::{BodyExt, Full, LengthLimitError, Limited};
+use hyper::body::Incoming;
 use hyper_util::client::legacy;
 use hyper_util::rt::{TokioExecutor, TokioTimer};
 use tokio::sync::Notify;
 use tokio::time::timeout;
-use weirgate_engine::{EgressError, EgressGuard};
+use weirgate_model::bounds::OUTSIDE_REPLY_BYTES;
 
-use crate::Trust;
-use crate::connector::Connector;
+use crate::connector::{Connector, Route};
+use crate::{EgressError, EgressGuard, Trust};
 
-const MAX_REPLY_BYTES: usize = 1 << 20;
 const KEEP_IDLE: Duration = Duration::from_secs(20);
 
-/// A streamed one needs a `Content-Length` header, or it is sent in chunks.
+/// A request's body. A streamed one needs a `Content-Length` header, or it is sent in chunks.
 pub type Body = UnsyncBoxBody<Bytes, io::Error>;
 
 pub fn whole(bytes: impl Into<Bytes>) -> Body {
@@ -37,20 +37,56 @@ pub enum Error {
     Unreachable(String),
 }
 
-/// Cheap to clone.
+/// How a [`Client::direct`] treats its connections.
+#[derive(Debug, Clone, Copy)]
+pub struct Timeouts {
+    /// For DNS, TCP and TLS together.
+    pub connect: Duration,
+    /// How long an unused connection stays in the pool.
+    pub idle: Duration,
+}
+
+/// Clones share one pool of connections.
 #[derive(Clone)]
 pub struct Client(legacy::Client<Connector, Body>);
 
+impl fmt::Debug for Client {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Client").finish_non_exhaustive()
+    }
+}
+
 impl Client {
-    pub fn new(egress: EgressGuard, trust: Trust) -> Self {
-        let mut builder = legacy::Client::builder(TokioExecutor::new());
-        builder.pool_timer(TokioTimer::new()).pool_idle_timeout(KEEP_IDLE);
-        Self(builder.build(Connector { egress, trust }))
+    /// A client that connects only where `guard` permits.
+    pub fn new(guard: EgressGuard, trust: Trust) -> Self {
+        Self::pooled(Connector { route: Route::Guarded(guard), trust }, KEEP_IDLE)
     }
 
-    /// Sends `request`, whose URL is absolute, and reads a reply of up to 1 MiB. The peer has
-    /// `patience` to take each piece of the body, and as long again for all of its reply.
-    pub async fn send(&self, request: Request<Body>, patience: Duration) -> Result<Response<Bytes>, Error> {
+    /// A client with no guard, for the operator's own infrastructure. Never give it a customer's URL.
+    pub fn direct(trust: Trust, timeouts: Timeouts) -> Self {
+        let route = Route::Direct { connect_timeout: timeouts.connect };
+        Self::pooled(Connector { route, trust }, timeouts.idle)
+    }
+
+    fn pooled(connector: Connector, idle: Duration) -> Self {
+        let mut builder = legacy::Client::builder(TokioExecutor::new());
+        builder.pool_timer(TokioTimer::new()).pool_idle_timeout(idle);
+        Self(builder.build(connector))
+    }
+
+    /// Sends `request`, whose URL is absolute, and returns once the reply's head has arrived. The caller
+    /// must bound the time, and the size of the body.
+    pub async fn stream(&self, request: Request<Body>) -> Result<Response<Incoming>, legacy::Error> {
+        self.0.request(request).await
+    }
+
+    /// Sends `request`, whose URL is absolute, and reads a reply of up to [`OUTSIDE_REPLY_BYTES`]. The peer
+    /// has `idle_timeout` to take each piece of the body, and as long again for all of its reply.
+    pub async fn send(
+        &self,
+        request: Request<Body>,
+        idle_timeout: Duration,
+    ) -> Result<Response<Bytes>, Error> {
         let host = request.uri().host().unwrap_or_default().to_owned();
         let taken = Arc::new(Notify::new());
         let request = request.map(|body| {
@@ -59,19 +95,19 @@ impl Client {
         });
         let exchange = async {
             let (head, body) =
-                self.0.request(request).await.map_err(|cause| explain(&host, &cause))?.into_parts();
-            match Limited::new(body, MAX_REPLY_BYTES).collect().await {
+                self.stream(request).await.map_err(|cause| explain(&host, &cause))?.into_parts();
+            match Limited::new(body, OUTSIDE_REPLY_BYTES).collect().await {
                 Ok(body) => Ok(Response::from_parts(head, body.to_bytes())),
                 Err(cause) if cause.is::<LengthLimitError>() => {
-                    Err(Error::Unreachable(format!("{host} sent more than {MAX_REPLY_BYTES} bytes")))
+                    Err(Error::Unreachable(format!("{host} sent more than {OUTSIDE_REPLY_BYTES} bytes")))
                 }
                 Err(cause) => Err(explain(&host, &*cause)),
             }
         };
-        let silence = async { while timeout(patience, taken.notified()).await.is_ok() {} };
+        let silence = async { while timeout(idle_timeout, taken.notified()).await.is_ok() {} };
         tokio::select! {
             outcome = exchange => outcome,
-            () = silence => Err(Error::Unreachable(format!("{host} did not answer within {patience:?}"))),
+            () = silence => Err(Error::Unreachable(format!("{host} did not answer within {idle_timeout:?}"))),
         }
     }
 }

@@ -7,6 +7,7 @@ use rustls::crypto::CryptoProvider;
 use rustls::pki_types::CertificateDer;
 use rustls::pki_types::pem::PemObject;
 use rustls::{ClientConfig, ConfigBuilder, RootCertStore, WantsVerifier};
+use weirgate_model::text;
 
 use crate::verifier::{Authorities, Verifier};
 
@@ -31,13 +32,14 @@ impl Trust {
         Ok(Self::rooted_in(read(pem)?.1))
     }
 
-    /// The same by the rules of PostgreSQL's own client, which takes the certificates that its manual makes.
+    /// Like [`Trust::only`], but by libpq's looser rules, which accept the certificates in PostgreSQL's
+    /// manual.
     pub fn as_libpq(pem: &[u8], checks_name: bool) -> io::Result<Self> {
         let (certificates, roots) = read(pem)?;
         Ok(Self::verified_by(Some(Authorities { certificates, roots, checks_name })))
     }
 
-    /// Any certificate: the connection is encrypted, but nothing says to whom.
+    /// Accepts any certificate: the connection is encrypted, but the server is not authenticated.
     pub fn anyone() -> Self {
         Self::verified_by(None)
     }
@@ -65,7 +67,8 @@ fn builder() -> ConfigBuilder<ClientConfig, WantsVerifier> {
 }
 
 fn read(pem: &[u8]) -> io::Result<(Vec<CertificateDer<'static>>, RootCertStore)> {
-    let pem = pem.strip_prefix("\u{feff}".as_bytes()).unwrap_or(pem);
+    // The comments between certificates need not be UTF-8.
+    let pem = text::decode(pem).map_or(pem, str::as_bytes);
     let certificates: Vec<_> = CertificateDer::pem_slice_iter(pem).flatten().collect();
     let mut roots = RootCertStore::empty();
     roots.add_parsable_certificates(certificates.iter().cloned());

@@ -115,7 +115,8 @@ impl Verifier {
         let parse = |all: &[CertificateDer<'_>]| {
             Vec::from_iter(all.iter().flat_map(|der| Certificate::from_der(der)))
         };
-        let (roots, intermediates) = (parse(&authorities.certificates), parse(intermediates));
+        let roots = parse(&authorities.certificates);
+        let intermediates = parse(intermediates);
         let mut subject = certificate;
         for below in 0..=INTERMEDIATES {
             let issued =

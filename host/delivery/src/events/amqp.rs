@@ -3,10 +3,10 @@
 use lapin::options::{BasicPublishOptions, ConfirmSelectOptions, ExchangeDeclareOptions};
 use lapin::uri::{AMQPAuthority, AMQPUri, AMQPUserInfo};
 use lapin::{BasicProperties, Channel, Confirmation, Connection, ConnectionProperties, ExchangeKind};
-use weirgate_engine::EgressGuard;
+use weirgate_net::EgressGuard;
+use weirgate_net::endpoint::{Ack, Broker};
 
-use super::endpoint::{Ack, Broker};
-use crate::courier::Fault;
+use crate::outcome::Fault;
 
 const PERSISTENT: u8 = 2;
 
@@ -17,12 +17,10 @@ pub struct Publisher {
 }
 
 impl Publisher {
-    pub async fn open(broker: Broker, egress: &EgressGuard) -> Result<Self, Fault> {
+    pub async fn open(broker: Broker, guard: &EgressGuard) -> Result<Self, Fault> {
         // The client connects by itself, so it is given an address that the guard has just reached, and no name.
-        let probe = egress
-            .connect(&broker.host, broker.port)
-            .await
-            .map_err(|cause| Fault::Down(cause.to_string()))?;
+        let probe =
+            guard.connect(&broker.host, broker.port).await.map_err(|cause| Fault::Down(cause.to_string()))?;
         let address = probe.peer_addr().map_err(|cause| Fault::Down(cause.to_string()))?;
         drop(probe);
         let userinfo = AMQPUserInfo {

@@ -4,9 +4,9 @@ use serde_json::{Value, json};
 use weirgate_engine::Queued;
 use weirgate_model::BucketId;
 use weirgate_model::notification::{Event, Topic};
+use weirgate_net::endpoint::OPAQUE_DATA;
 
-use super::endpoint::OPAQUE_DATA;
-use crate::courier::Context;
+use crate::context::Context;
 
 /// As Ceph's admin API shows it.
 fn bucket_id(gateway: u64, BucketId(bucket): BucketId) -> String {
@@ -18,9 +18,10 @@ fn bucket_id(gateway: u64, BucketId(bucket): BucketId) -> String {
     )
 }
 
-/// The same parcel gives the same `eventId` however often it is sent.
+/// The same entry gives the same `eventId` however often it is sent.
 pub fn render(context: &Context, topic: &Topic, queued: &Queued, event: &Event) -> Vec<u8> {
-    let (region, bucket) = (&context.region, &event.bucket);
+    let region = &context.region;
+    let bucket = &event.bucket;
     let metadata = event.metadata.iter().map(
         |(name, value)| json!({ "key": format!("x-amz-meta-{name}"), "val": String::from_utf8_lossy(value) }),
     );

@@ -11,8 +11,8 @@ use weirgate_model::{Object, Retention, RetentionMode, Timestamp};
 use super::Replicator;
 use super::copy::keeps_etag;
 use super::names::is_listed_as;
-use super::remote::{Call, Failure, read_xml};
-use crate::courier::Carried;
+use super::remote::{Failure, S3Request, read_xml};
+use crate::outcome::Outcome;
 
 #[derive(Deserialize)]
 struct Versions {
@@ -67,34 +67,34 @@ impl Replicator {
         key: &str,
         object: &Object,
         queued: Timestamp,
-    ) -> Result<Carried, Failure> {
+    ) -> Result<Outcome, Failure> {
         self.rights().await?.check_copy(key, object)?;
         if !object.needs_customer_key() && self.may_hold(key).await? {
             match self.amend(key, object, None, &to_send(object, queued)).await {
                 Err(failure) if failure.is("NoSuchKey") => {}
-                outcome => return outcome.map(|()| Carried::Sent),
+                outcome => return outcome.map(|()| Outcome::Sent),
             }
         }
         self.copy_if_readable(key, object, object.written()).await
     }
 
-    /// Only the lock of an older version follows.
+    /// Of an older version, only changes to the lock are replicated.
     pub(super) async fn amend_older(
         &self,
         key: &str,
         object: &Object,
         queued: Timestamp,
-    ) -> Result<Carried, Failure> {
+    ) -> Result<Outcome, Failure> {
         let mut aspects = to_send(object, queued);
         aspects.retain(|(aspect, _)| *aspect != Aspect::Tags);
         if aspects.is_empty() {
-            return Ok(Carried::Obsolete);
+            return Ok(Outcome::Obsolete);
         }
         self.rights().await?.check_copy(key, object)?;
         for version in self.replicas_of(key, object).await? {
             self.amend(key, object, Some(&version), &aspects).await?;
         }
-        Ok(Carried::Sent)
+        Ok(Outcome::Sent)
     }
 
     /// `version` is the destination's id; without one, its current version is changed.
@@ -106,7 +106,7 @@ impl Replicator {
         aspects: &[(Aspect, Timestamp)],
     ) -> Result<(), Failure> {
         for &(aspect, made) in aspects {
-            let addressed = |call: Call| match (version, object.trail.written) {
+            let addressed = |call: S3Request| match (version, object.trail.written) {
                 (Some(version), _) => call.parameter("versionId", version).made_at(made),
                 (None, Some(base)) => call.header(WRITTEN_HEADER, base.micros().to_string()).made_at(made),
                 (None, None) => call.made_at(made),
@@ -118,19 +118,20 @@ impl Replicator {
                 outcome = self.remote.send(call().header("x-amz-bypass-governance-retention", "true")).await;
             }
             match outcome {
-                Err(failure) if !failure.is_outranked() => return Err(failure),
+                Err(failure) if !failure.is_superseded() => return Err(failure),
                 _ => {}
             }
         }
         Ok(())
     }
 
-    fn call_for(&self, key: &str, object: &Object, aspect: Aspect) -> Call {
-        let put = |subresource, xml| Call::new(Method::PUT, key).parameter(subresource, "").document(xml);
+    fn call_for(&self, key: &str, object: &Object, aspect: Aspect) -> S3Request {
+        let put =
+            |subresource, xml| S3Request::new(Method::PUT, key).parameter(subresource, "").document(xml);
         let attributes = &object.attributes;
         match aspect {
             Aspect::Tags if attributes.tags.is_empty() => {
-                Call::new(Method::DELETE, key).parameter("tagging", "")
+                S3Request::new(Method::DELETE, key).parameter("tagging", "")
             }
             Aspect::Tags => {
                 let mut tags = String::new();
@@ -161,10 +162,11 @@ impl Replicator {
     /// The destination gives versions ids of its own, so a version is known by its data, and among those
     /// with the same data by its place.
     async fn replicas_of(&self, key: &str, object: &Object) -> Result<Vec<String>, Failure> {
-        let listing = Call::new(Method::GET, "").parameter("versions", "").parameter("prefix", key);
+        let listing = S3Request::new(Method::GET, "").parameter("versions", "").parameter("prefix", key);
         let listing = listing.parameter("encoding-type", "url").parameter("max-keys", "500");
         let Versions { versions } = read_xml(&self.remote.send(listing).await?)?;
-        let (size, etag) = (object.as_segment().0, keeps_etag(object).then_some(object.etag));
+        let size = object.as_segment().0;
+        let etag = keeps_etag(object).then_some(object.etag);
         let there: Vec<_> = versions
             .into_iter()
             .filter(|each| is_listed_as(&each.key, key) && each.size == size)

@@ -17,7 +17,7 @@ use quick_xml::escape::escape;
 use serde::Deserialize;
 use weirgate_auth::query::COMPONENT;
 use weirgate_engine::{DataKey, Direction, Error, MayRead, ObjectReader, Sought, Whole};
-use weirgate_model::bounds::{MIB, PARTS};
+use weirgate_model::bounds::{MIB, PARTS, REPLICA_COMPLETION_SECONDS};
 use weirgate_model::outbox::Errand;
 use weirgate_model::swift::Manifest;
 use weirgate_model::{Bucket, Object, Timestamp};
@@ -26,17 +26,17 @@ use super::Replicator;
 use super::amend::{amendments, aspects_set, retention_in_words};
 use super::names::is_at_risk;
 use super::presence::Presence;
-use super::remote::{Call, Failure, read_xml};
-use crate::courier::{Carried, Fault};
+use super::remote::{Failure, S3Request, read_xml};
+use crate::outcome::{Fault, Outcome};
 
 /// An object that came whole and is larger than this goes in parts.
 const LARGEST_WHOLE: u64 = 64 * MIB;
 const PART: u64 = 16 * MIB;
 
 /// Some stores put the parts together before they answer.
-const PATIENCE_TO_COMPLETE: Duration = Duration::from_secs(600);
+const COMPLETION_TIMEOUT: Duration = Duration::from_secs(REPLICA_COMPLETION_SECONDS);
 
-/// Beside those that start with `content-`.
+/// Copied along with the headers that start with `content-`.
 const COPIED_HEADERS: [&str; 3] = ["cache-control", "expires", "x-amz-website-redirect-location"];
 
 #[derive(Deserialize)]
@@ -75,7 +75,7 @@ impl Replicator {
         key: &str,
         object: &Object,
         as_of: Timestamp,
-    ) -> Result<Carried, Failure> {
+    ) -> Result<Outcome, Failure> {
         let rights = self.rights().await?;
         rights.check_copy(key, object)?;
         let may_read = &|bucket: &Bucket, sought: Sought| rights.may_read(bucket, sought);
@@ -102,16 +102,16 @@ impl Replicator {
                 if is_dynamic {
                     self.pacing.note_copy(key, object.sequence);
                 }
-                Ok(Carried::Sent)
+                Ok(Outcome::Sent)
             }
-            // It was replaced on the way.
-            Err(_) if self.version(key, object.sequence).await?.is_none() => Ok(Carried::Obsolete),
+            // The version was replaced while it was being sent.
+            Err(_) if self.version(key, object.sequence).await?.is_none() => Ok(Outcome::Obsolete),
             Err(failure) => Err(failure),
         }
     }
 
     /// A manifest that lacks segments has no data to lose, so nothing waits for it.
-    async fn pass_over(&self, key: &str, manifest: &Object, why: Error) -> Result<Carried, Failure> {
+    async fn pass_over(&self, key: &str, manifest: &Object, why: Error) -> Result<Outcome, Failure> {
         if manifest.has_expired(self.engine.trusted_now()) {
             return self.give_up(key, manifest).await;
         }
@@ -147,12 +147,14 @@ impl Transfer<'_> {
         }
     }
 
-    async fn start_of_upload(&self) -> Result<Call, Error> {
-        self.describe(Call::new(Method::POST, self.key).parameter("uploads", "")).await
+    async fn start_of_upload(&self) -> Result<S3Request, Error> {
+        self.describe(S3Request::new(Method::POST, self.key).parameter("uploads", "")).await
     }
 
     async fn send(&self) -> Result<(), Failure> {
-        let (size, mut pieces, mut start) = (self.object.size, Vec::new(), 0);
+        let size = self.object.size;
+        let mut pieces = Vec::new();
+        let mut start = 0;
         let is_own = !self.object.is_large();
         let etag_is_md5 = is_own && !self.object.attributes.has_keyed_etag();
         // The same parts give the same ETag.
@@ -168,7 +170,7 @@ impl Transfer<'_> {
         if !pieces.is_empty() {
             return self.in_parts(pieces).await;
         }
-        let call = self.describe(Call::new(Method::PUT, self.key)).await?;
+        let call = self.describe(S3Request::new(Method::PUT, self.key)).await?;
         let md5 = if etag_is_md5 { self.object.etag.md5 } else { self.digest(0..size).await? };
         self.send_data(call, 0..size, md5).await.map(drop)
     }
@@ -186,7 +188,8 @@ impl Transfer<'_> {
                 Some(md5) => md5,
                 None => self.digest(range.clone()).await?,
             };
-            let call = Call::new(Method::PUT, self.key).parameter("partNumber", &u16::to_string(&number));
+            let call =
+                S3Request::new(Method::PUT, self.key).parameter("partNumber", &u16::to_string(&number));
             let etag = self.send_data(call.parameter("uploadId", &id), range, md5).await?;
             _ = write!(
                 document,
@@ -194,16 +197,17 @@ impl Transfer<'_> {
                 escape(&etag)
             );
         }
-        let complete = Call::new(Method::POST, self.key).parameter("uploadId", &id).made_at(self.as_of);
+        let complete = S3Request::new(Method::POST, self.key).parameter("uploadId", &id).made_at(self.as_of);
         let complete =
-            complete.document(document + "</CompleteMultipartUpload>").patient(PATIENCE_TO_COMPLETE);
+            complete.document(document + "</CompleteMultipartUpload>").with_idle_timeout(COMPLETION_TIMEOUT);
         read_xml::<Completed>(&remote.send(complete).await?)?;
         Ok(self.replicator.settle(abort).await?)
     }
 
     /// Adds the headers that say what the object is.
-    async fn describe(&self, mut call: Call) -> Result<Call, Error> {
-        let (attributes, Replicator { engine, source, .. }) = (&self.object.attributes, self.replicator);
+    async fn describe(&self, mut call: S3Request) -> Result<S3Request, Error> {
+        let attributes = &self.object.attributes;
+        let Replicator { engine, source, .. } = self.replicator;
         let is_encrypted = engine.has_encrypted_data(source, self.object, self.may_read).await?;
         let is_copied = |name: &str| name.starts_with("content-") || COPIED_HEADERS.contains(&name);
         for (name, value) in attributes.headers.iter().filter(|(name, _)| is_copied(name)) {
@@ -243,9 +247,10 @@ impl Transfer<'_> {
         Ok(call.made_at(self.as_of))
     }
 
-    /// Answers with the ETag that the destination gives.
-    async fn send_data(&self, call: Call, range: Range<u64>, md5: [u8; 16]) -> Result<String, Failure> {
-        let (length, unreadable) = (range.end - range.start, Arc::new(OnceLock::<Error>::new()));
+    /// Returns the ETag that the destination gives.
+    async fn send_data(&self, call: S3Request, range: Range<u64>, md5: [u8; 16]) -> Result<String, Failure> {
+        let length = range.end - range.start;
+        let unreadable = Arc::new(OnceLock::<Error>::new());
         let Replicator { engine, source, .. } = self.replicator;
         let now = engine.bucket(&source.address).await?;
         let shaper = engine.shaper(&source.owner, now.as_ref().unwrap_or(source)).await?;
@@ -282,7 +287,8 @@ impl Transfer<'_> {
     }
 
     async fn digest(&self, range: Range<u64>) -> Result<[u8; 16], Error> {
-        let (mut reader, mut md5) = (self.read(range).await?, Md5::new());
+        let mut reader = self.read(range).await?;
+        let mut md5 = Md5::new();
         while let Some(piece) = reader.next().await? {
             md5.update(&piece);
             tokio::task::yield_now().await;

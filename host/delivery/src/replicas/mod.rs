@@ -1,4 +1,4 @@
-//! Makes a destination bucket follow its source, one errand at a time.
+//! Makes a destination bucket follow its source, one task at a time.
 
 mod amend;
 mod copy;
@@ -18,8 +18,9 @@ use weirgate_model::outbox::{Errand, QueueId, Shelf};
 use weirgate_model::replication::CUSTOMER_KEY_FAULT;
 use weirgate_model::{Bucket, Object, Timestamp, Versioning};
 
-use crate::courier::{Carried, Context, Fault};
-use remote::{Call, Failure, Remote};
+use crate::context::Context;
+use crate::outcome::{Fault, Outcome};
+use remote::{Failure, Remote, S3Request};
 
 pub struct Replicator {
     engine: Arc<Engine>,
@@ -49,7 +50,7 @@ impl Replicator {
         })
     }
 
-    pub async fn replicate(&self, queued: &Queued) -> Result<Carried, Fault> {
+    pub async fn replicate(&self, queued: &Queued) -> Result<Outcome, Fault> {
         if self.engine.user(&self.source.owner).await?.is_none_or(|owner| owner.suspended) {
             return Err(Fault::Down("the bucket's owner is suspended or deleted".into()));
         }
@@ -63,16 +64,16 @@ impl Replicator {
                 Err(down) => return Err(down),
             }
         }
-        let carried = self.deliver(queued).await?;
+        let sent = self.deliver(queued).await?;
         if queued.shelf == Shelf::Refused && source.versioning != Versioning::Never {
-            // The key's next parcel follows at once, and must not take this one for still refused.
+            // The key's next entry follows at once, and must not take this one for still refused.
             self.settle(queued.clone()).await?;
         }
-        Ok(carried)
+        Ok(sent)
     }
 
     /// A failure that repeats while the destination answers other requests is the object's own.
-    async fn deliver(&self, queued: &Queued) -> Result<Carried, Fault> {
+    async fn deliver(&self, queued: &Queued) -> Result<Outcome, Fault> {
         let mut is_repeat = false;
         let fault = loop {
             let mut outcome = self.run(queued).await;
@@ -80,7 +81,7 @@ impl Replicator {
                 outcome = self.run(queued).await;
             }
             let failure = match outcome {
-                Ok(carried) => return Ok(carried),
+                Ok(sent) => return Ok(sent),
                 Err(failure) => failure,
             };
             if !failure.is_ambiguous() || !self.remote.is_up().await {
@@ -97,7 +98,7 @@ impl Replicator {
         })
     }
 
-    async fn run(&self, queued: &Queued) -> Result<Carried, Failure> {
+    async fn run(&self, queued: &Queued) -> Result<Outcome, Failure> {
         let key = queued.key.as_str();
         while let Errand::Copy { version, .. } = queued.parcel.errand
             && self.pacing.is_paused(key, version)
@@ -107,21 +108,22 @@ impl Replicator {
         }
         match &queued.parcel.errand {
             Errand::Copy { version, as_of } => match self.version(key, *version).await? {
-                Some((object, _)) if self.is_superseded(queued, &object) => Ok(Carried::Obsolete),
-                // If it is outranked, it counts as failed until the later change arrives here and replaces it.
+                Some((object, _)) if self.is_superseded(queued, &object) => Ok(Outcome::Obsolete),
+                // If it is superseded, it counts as failed until the later change arrives here and replaces
+                // it.
                 Some((object, true)) => self.copy_if_readable(key, &object, *as_of).await,
                 Some((object, false)) => self.copy_older(queued, &object, *as_of).await,
-                None => Ok(Carried::Obsolete),
+                None => Ok(Outcome::Obsolete),
             },
             Errand::Retag { version } => match self.version(key, *version).await? {
-                Some((object, _)) if self.is_superseded(queued, &object) => Ok(Carried::Obsolete),
+                Some((object, _)) if self.is_superseded(queued, &object) => Ok(Outcome::Obsolete),
                 Some((object, true)) => self.amend_current(key, &object, queued.parcel.queued).await,
                 Some((object, false)) => self.amend_older(key, &object, queued.parcel.queued).await,
-                None => Ok(Carried::Obsolete),
+                None => Ok(Outcome::Obsolete),
             },
             Errand::Remove => self.remove(queued).await,
-            Errand::Abort { upload } => self.abort(key, upload).await.map(|()| Carried::Obsolete),
-            Errand::Announce(_) => Ok(Carried::Obsolete),
+            Errand::Abort { upload } => self.abort(key, upload).await.map(|()| Outcome::Obsolete),
+            Errand::Announce(_) => Ok(Outcome::Obsolete),
         }
     }
 
@@ -130,9 +132,9 @@ impl Replicator {
         queued: &Queued,
         object: &Object,
         as_of: Timestamp,
-    ) -> Result<Carried, Failure> {
+    ) -> Result<Outcome, Failure> {
         let key = queued.key.as_str();
-        // Later changes may have passed a parcel that was refused, and it must not undo them.
+        // Later changes may have passed an entry that was refused, and it must not undo them.
         if queued.shelf == Shelf::Refused || self.engine.may_outlive_tombstones(queued.parcel.queued) {
             match self.engine.overtaker(&self.source, key, object.sequence, self.queue).await? {
                 Some(Overtaker::Replica) => return self.give_up(key, object).await,
@@ -146,7 +148,7 @@ impl Replicator {
             }
         }
         match self.copy_if_readable(key, object, as_of).await {
-            Err(failure) if failure.is_outranked() => self.give_up(key, object).await,
+            Err(failure) if failure.is_superseded() => self.give_up(key, object).await,
             outcome => outcome,
         }
     }
@@ -156,7 +158,7 @@ impl Replicator {
         key: &str,
         object: &Object,
         as_of: Timestamp,
-    ) -> Result<Carried, Failure> {
+    ) -> Result<Outcome, Failure> {
         if !object.needs_customer_key() {
             return Box::pin(self.copy(key, object, as_of)).await;
         }
@@ -166,31 +168,35 @@ impl Replicator {
         }
     }
 
-    async fn remove(&self, queued: &Queued) -> Result<Carried, Failure> {
+    async fn remove(&self, queued: &Queued) -> Result<Outcome, Failure> {
         if self.engine.is_removal_stale(&self.source, queued, self.queue).await? {
-            return Ok(Carried::Obsolete);
+            return Ok(Outcome::Obsolete);
         }
         self.rights().await?.check_removal(&queued.key)?;
         if !self.may_hold(&queued.key).await? {
-            return Ok(Carried::Obsolete);
+            return Ok(Outcome::Obsolete);
         }
-        match self.remote.send(Call::new(Method::DELETE, &queued.key).made_at(queued.parcel.queued)).await {
-            Err(failure) if !failure.is("NoSuchKey") && !failure.is_outranked() => Err(failure),
-            _ => Ok(Carried::Sent),
+        match self
+            .remote
+            .send(S3Request::new(Method::DELETE, &queued.key).made_at(queued.parcel.queued))
+            .await
+        {
+            Err(failure) if !failure.is("NoSuchKey") && !failure.is_superseded() => Err(failure),
+            _ => Ok(Outcome::Sent),
         }
     }
 
     async fn abort(&self, key: &str, upload: &str) -> Result<(), Failure> {
-        match self.remote.send(Call::new(Method::DELETE, key).parameter("uploadId", upload)).await {
+        match self.remote.send(S3Request::new(Method::DELETE, key).parameter("uploadId", upload)).await {
             // An upload that is gone, or may not be aborted, is no reason to hold up its key.
             Err(failure) if !failure.is_client_error() => Err(failure),
             _ => Ok(()),
         }
     }
 
-    async fn give_up(&self, key: &str, object: &Object) -> Result<Carried, Failure> {
+    async fn give_up(&self, key: &str, object: &Object) -> Result<Outcome, Failure> {
         self.engine.give_up(&self.source, key, object, self.queue).await?;
-        Ok(Carried::Obsolete)
+        Ok(Outcome::Obsolete)
     }
 
     async fn settle(&self, done: Queued) -> weirgate_engine::Result<()> {
@@ -205,7 +211,7 @@ impl Replicator {
         self.source.replication.as_ref()?.rule_for(self.queue, key, &object.attributes.tags)
     }
 
-    /// Whether a later parcel carries this version, or a refused one is no longer wanted.
+    /// Whether a later entry carries this version, or a refused one is no longer wanted.
     fn is_superseded(&self, queued: &Queued, object: &Object) -> bool {
         match object.trail.ticket(self.queue).and_then(|ticket| ticket.position) {
             Some(latest) => latest > queued.position,

@@ -7,7 +7,7 @@ use serde::Deserialize;
 
 use super::Replicator;
 use super::copy::Initiated;
-use super::remote::{Call, Failure, read_xml};
+use super::remote::{Failure, S3Request, read_xml};
 
 /// MinIO's own name for a key that ends in a slash.
 const FOLDER_SUFFIX: &str = "__XLDIR__";
@@ -36,7 +36,7 @@ pub(super) fn is_listed_as(listed: &str, key: &str) -> bool {
 
 impl Replicator {
     /// Starts the upload `start`, which changes nothing, to see which name the destination gives it.
-    pub(super) async fn check_name(&self, key: &str, start: Call) -> Result<(), Failure> {
+    pub(super) async fn check_name(&self, key: &str, start: S3Request) -> Result<(), Failure> {
         let reply = self.remote.send(start).await?;
         let Initiated { id, key: named } = read_xml(&reply)?;
         self.abort(key, &id).await?;
@@ -65,7 +65,7 @@ impl Replicator {
         if self.lists(key).await? == Some(false) {
             return Ok(false);
         }
-        match self.check_name(key, Call::new(Method::POST, key).parameter("uploads", "")).await {
+        match self.check_name(key, S3Request::new(Method::POST, key).parameter("uploads", "")).await {
             Ok(()) => Ok(true),
             Err(Failure::Renamed | Failure::Answered { status: StatusCode::BAD_REQUEST, .. }) => Ok(false),
             Err(failure) => Err(failure),
@@ -74,7 +74,7 @@ impl Replicator {
 
     /// `None` if the destination will not say.
     async fn lists(&self, key: &str) -> Result<Option<bool>, Failure> {
-        let call = Call::new(Method::GET, "").parameter("prefix", key).parameter("max-keys", "1");
+        let call = S3Request::new(Method::GET, "").parameter("prefix", key).parameter("max-keys", "1");
         match self.remote.send(call.parameter("encoding-type", "url")).await {
             Ok(reply) => {
                 let Listing { contents } = read_xml(&reply)?;

@@ -9,7 +9,7 @@ use tokio::time::Instant;
 
 pub const FIRST_PAUSE: Duration = Duration::from_millis(100);
 const LONGEST_PAUSE: Duration = Duration::from_secs(300);
-/// For how long after its pause a manifest is remembered.
+/// How long a manifest is remembered after its pause has ended.
 const CALM: Duration = Duration::from_secs(60);
 
 /// By key and version: the last pause, and its end.
@@ -22,7 +22,8 @@ impl Pacing {
     }
 
     pub fn note_copy(&self, key: &str, version: u64) {
-        let (mut paced, now) = (self.0.lock(), Instant::now());
+        let mut paced = self.0.lock();
+        let now = Instant::now();
         if paced.len() == paced.capacity() {
             paced.retain(|_, (_, end)| *end + CALM > now);
         }

@@ -8,7 +8,7 @@ use weirgate_model::replication::WRITTEN_HEADER;
 use weirgate_model::{Object, Timestamp};
 
 use super::Replicator;
-use super::remote::{Call, Failure};
+use super::remote::{Failure, S3Request};
 
 pub(super) enum Presence {
     /// The destination has nothing, or something older.
@@ -21,7 +21,8 @@ pub(super) enum Presence {
 
 impl Replicator {
     pub(super) async fn presence(&self, key: &str, replica: &Object) -> Result<Presence, Failure> {
-        let reply = match self.remote.send(Call::new(Method::HEAD, key).made_at(replica.written())).await {
+        let reply = match self.remote.send(S3Request::new(Method::HEAD, key).made_at(replica.written())).await
+        {
             Err(Failure::Answered { status: StatusCode::NOT_FOUND, .. }) => return Ok(Presence::Lacking),
             // The first is what an object under SSE-C gets.
             Err(Failure::Answered { status: StatusCode::BAD_REQUEST | StatusCode::FORBIDDEN, .. })
@@ -41,7 +42,8 @@ impl Replicator {
             return Ok(Presence::Same);
         }
         let has = |name: &str, value: &[u8]| header(name).is_some_and(|found| found == value);
-        let (attributes, etag) = (&replica.attributes, text(ETAG.as_str()).unwrap_or_default());
+        let attributes = &replica.attributes;
+        let etag = text(ETAG.as_str()).unwrap_or_default();
         // Format 1 knows only when a replica arrived, which is after its original was written. So it replaces
         // only what plainly has other data, and has nothing left to send.
         let is_untimed = replica.trail.written.is_none();
@@ -59,7 +61,7 @@ impl Replicator {
             return Err(Failure::refused("the destination has another object, which may be the newer one"));
         }
         match written.or_else(|| text(LAST_MODIFIED.as_str()).and_then(date::parse)) {
-            Some(time) if time > replica.written() => Err(Failure::Outranked),
+            Some(time) if time > replica.written() => Err(Failure::Superseded),
             _ => Ok(Presence::Lacking),
         }
     }

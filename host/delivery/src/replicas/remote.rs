@@ -15,15 +15,16 @@ use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use tokio::sync::OnceCell;
 use weirgate_auth::query::{COMPONENT, PATH};
-use weirgate_engine::{EgressGuard, Engine, KeyPair};
+use weirgate_engine::{Engine, KeyPair};
 use weirgate_model::replication::{REPLICA_HEADER, Site};
-use weirgate_model::{KeyKind, Timestamp};
-use weirgate_net::{Body, Client, Trust, whole};
+use weirgate_model::{KeyKind, Timestamp, bounds};
+use weirgate_net::{Body, Client, EgressGuard, Trust, whole};
 
-use crate::courier::{Context, Fault};
+use crate::context::Context;
+use crate::outcome::Fault;
 
-const PATIENCE: Duration = Duration::from_secs(30);
-const PROBE_PATIENCE: Duration = Duration::from_secs(5);
+const IDLE_TIMEOUT: Duration = Duration::from_secs(bounds::REPLICA_IDLE_SECONDS);
+const PROBE_TIMEOUT: Duration = Duration::from_secs(5);
 
 /// Tried first. A store that minds the region names its own in the refusal.
 const USUAL_REGION: &str = "us-east-1";
@@ -49,13 +50,13 @@ pub struct Remote {
     folds_spaces: OnceCell<bool>,
 }
 
-pub struct Call {
+pub struct S3Request {
     request: http::request::Builder,
     /// The path below the bucket, and the query.
     target: String,
     body: Body,
     body_sha256: String,
-    patience: Duration,
+    idle_timeout: Duration,
 }
 
 pub enum Failure {
@@ -64,11 +65,11 @@ pub enum Failure {
         code: String,
         message: String,
     },
-    /// The right one has been learnt, so the errand can be run again.
+    /// The right one has been learnt, so the task can be run again.
     WrongRegion,
     Unanswered(weirgate_net::Error),
     /// The destination has a later change of the key.
-    Outranked,
+    Superseded,
     /// The destination does not keep the key as it is.
     Renamed,
     Other(Fault),
@@ -82,14 +83,14 @@ struct ErrorDocument {
     region: Option<String>,
 }
 
-impl Call {
+impl S3Request {
     pub fn new(method: Method, key: &str) -> Self {
         Self {
             request: Request::builder().method(method),
             target: utf8_percent_encode(key, PATH).to_string(),
             body: whole(""),
             body_sha256: weirgate_auth::sha256_hex(b""),
-            patience: PATIENCE,
+            idle_timeout: IDLE_TIMEOUT,
         }
     }
 
@@ -110,13 +111,14 @@ impl Call {
         self.header(REPLICA_HEADER, time.micros().to_string())
     }
 
-    pub fn patient(self, patience: Duration) -> Self {
-        Self { patience, ..self }
+    pub fn with_idle_timeout(self, idle_timeout: Duration) -> Self {
+        Self { idle_timeout, ..self }
     }
 
     pub fn document(self, xml: String) -> Self {
-        let (length, md5, body_sha256) =
-            (xml.len() as u64, Md5::digest(&xml), weirgate_auth::sha256_hex(xml.as_bytes()));
+        let length = xml.len() as u64;
+        let md5 = Md5::digest(&xml);
+        let body_sha256 = weirgate_auth::sha256_hex(xml.as_bytes());
         Self { body_sha256, ..self.stream(whole(xml), length, md5.into()) }
     }
 
@@ -132,9 +134,9 @@ impl Call {
 impl Remote {
     pub async fn open(context: &Context, site: &Site, bucket: &str) -> Result<Self, Fault> {
         let engine = context.engine.clone();
-        let (url, egress, access_key, secret) = match site {
+        let (url, guard, access_key, secret) = match site {
             Site::Remote { url, access_key, secret } => {
-                (url, context.reach.egress.clone(), access_key, secret.clone())
+                (url, context.egress_policy.guard.clone(), access_key, secret.clone())
             }
             Site::Local { access_key } => {
                 let user = engine.user_by_access_key(access_key).await?;
@@ -151,7 +153,7 @@ impl Remote {
             }
         };
         Ok(Self {
-            client: Client::new(egress, Trust::system()),
+            client: Client::new(guard, Trust::system()),
             base: format!("{url}/{}", utf8_percent_encode(bucket, COMPONENT)),
             keys: KeyPair { access_key: access_key.clone(), secret_key: engine.reveal(&secret)? },
             region: Mutex::new(USUAL_REGION.into()),
@@ -160,7 +162,7 @@ impl Remote {
         })
     }
 
-    pub async fn send(&self, call: Call) -> Result<Response<Bytes>, Failure> {
+    pub async fn send(&self, call: S3Request) -> Result<Response<Bytes>, Failure> {
         let mut values = call.request.headers_ref().into_iter().flat_map(|headers| headers.values());
         let folds = values.any(|value| with_plain_spaces(value).is_some())
             && *self.folds_spaces.get_or_try_init(|| self.learn_folding()).await?;
@@ -187,7 +189,7 @@ impl Remote {
         }
     }
 
-    async fn exchange(&self, call: Call, folds_spaces: bool) -> Result<Response<Bytes>, Failure> {
+    async fn exchange(&self, call: S3Request, folds_spaces: bool) -> Result<Response<Bytes>, Failure> {
         let unfit = |cause: &dyn std::fmt::Display| {
             Failure::Other(Fault::Refused(format!("S3 cannot carry this: {cause}")))
         };
@@ -196,7 +198,8 @@ impl Remote {
         if head.method == Method::POST {
             head.headers.entry(CONTENT_LENGTH).or_insert(0.into());
         }
-        let (region, deletes) = (self.region.lock().clone(), head.method == Method::DELETE);
+        let region = self.region.lock().clone();
+        let deletes = head.method == Method::DELETE;
         let as_given = folds_spaces.then(|| head.headers.clone());
         for value in head.headers.values_mut().filter(|_| folds_spaces) {
             *value = with_plain_spaces(value).unwrap_or_else(|| value.clone());
@@ -204,7 +207,7 @@ impl Remote {
         weirgate_auth::sign(&mut head, &call.body_sha256, &self.keys, &region, self.engine.now())
             .map_err(|cause| unfit(&cause))?;
         head.headers.extend(as_given.unwrap_or_default());
-        let reply = self.client.send(Request::from_parts(head, body), call.patience).await;
+        let reply = self.client.send(Request::from_parts(head, body), call.idle_timeout).await;
         let reply = reply.map_err(Failure::Unanswered)?;
         let status = reply.status();
         // A completion can fail after its 200 has been sent.
@@ -227,15 +230,15 @@ impl Remote {
             return Err(Failure::WrongRegion);
         }
         if code == "PreconditionFailed" {
-            return Err(Failure::Outranked);
+            return Err(Failure::Superseded);
         }
         Err(Failure::Answered { status, code, message })
     }
 }
 
 /// A request that changes nothing.
-fn probe() -> Call {
-    Call::new(Method::GET, "").parameter("location", "").patient(PROBE_PATIENCE)
+fn probe() -> S3Request {
+    S3Request::new(Method::GET, "").parameter("location", "").with_idle_timeout(PROBE_TIMEOUT)
 }
 
 /// `None` if the value has no space beyond ASCII's.
@@ -264,8 +267,8 @@ impl Failure {
         Self::Other(Fault::Refused(why.into()))
     }
 
-    pub fn is_outranked(&self) -> bool {
-        matches!(self, Self::Outranked)
+    pub fn is_superseded(&self) -> bool {
+        matches!(self, Self::Superseded)
     }
 
     /// Whether it may as well be the object's fault as the destination's.
@@ -293,7 +296,7 @@ impl Failure {
         match self {
             Self::Other(fault) => fault,
             Self::Unanswered(cause) => cause.into(),
-            Self::Outranked => Fault::Refused("the destination has a later change of its own".into()),
+            Self::Superseded => Fault::Refused("the destination has a later change of its own".into()),
             Self::Renamed => Fault::Refused("the destination stores this key under another name".into()),
             Self::WrongRegion => Fault::Down("the destination keeps naming another region".into()),
             Self::Answered { status, code, .. } if code.is_empty() && !is_about_size(status) => {
@@ -303,9 +306,10 @@ impl Failure {
                 let of_object = (status.is_client_error() && status != StatusCode::TOO_MANY_REQUESTS)
                     || status == StatusCode::NOT_IMPLEMENTED;
                 let why = format!("the destination answered {} {code}: {message:.160}", status.as_u16());
-                match of_object && !GENERAL_ERRORS.split(' ').any(|general| general == code) {
-                    true => Fault::Refused(why),
-                    false => Fault::Down(why),
+                if of_object && !GENERAL_ERRORS.split(' ').any(|general| general == code) {
+                    Fault::Refused(why)
+                } else {
+                    Fault::Down(why)
                 }
             }
         }

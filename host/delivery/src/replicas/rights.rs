@@ -11,7 +11,7 @@ use weirgate_model::{Bucket, KeyHolder, Object};
 
 use super::Replicator;
 use super::remote::Failure;
-use crate::courier::Fault;
+use crate::outcome::Fault;
 
 /// The rights as they are at the start of one delivery.
 pub(super) struct Rights<'a> {
@@ -79,7 +79,7 @@ impl Rights<'_> {
             Sought::Listing { prefix } => {
                 let facts =
                     &|key: &str| if key == "s3:prefix" { vec![prefix.into()] } else { self.fact(key) };
-                Question { facts, ..self.question(ListObjects, bucket) }.is_allowed()
+                Question { facts, ..self.request(ListObjects, bucket) }.is_allowed()
             }
         }
     }
@@ -87,7 +87,7 @@ impl Rights<'_> {
     /// Policies that come from AWS give a replication role an action of its own.
     fn may_get(&self, bucket: &Bucket, key: &str, object: Option<&Object>) -> bool {
         let facts = &|key: &str| self.fact(key);
-        let get = Question { key: Some(key), object, facts, ..self.question(GetObject, bucket) };
+        let get = Question { key: Some(key), object, facts, ..self.request(GetObject, bucket) };
         let either = [get, Question { action: "s3:GetObjectVersionForReplication", ..get }];
         either.iter().any(Question::is_allowed) && !either.iter().any(Question::is_forbidden)
     }
@@ -99,11 +99,11 @@ impl Rights<'_> {
         object: Option<&Object>,
     ) -> Result<(), Failure> {
         let facts = &|key: &str| self.fact(key);
-        let question = Question { key, object, facts, ..self.question(operation, &self.bucket) };
-        if question.is_allowed() { Ok(()) } else { Err(self.refusal(operation)) }
+        let request = Question { key, object, facts, ..self.request(operation, &self.bucket) };
+        if request.is_allowed() { Ok(()) } else { Err(self.refusal(operation)) }
     }
 
-    fn question<'q>(&'q self, operation: Operation, bucket: &'q Bucket) -> Question<'q> {
+    fn request<'q>(&'q self, operation: Operation, bucket: &'q Bucket) -> Question<'q> {
         Question::new(&self.caller, operation, Some(bucket), self.replicator.engine.now())
     }
 

@@ -11,12 +11,11 @@ use kafka_protocol::messages::{
 use kafka_protocol::protocol::{Decodable, Encodable, HeaderVersion, Request, StrBytes};
 use rsasl::prelude::{Mechname, SASLClient, SASLConfig};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
-use weirgate_engine::EgressGuard;
 use weirgate_model::bounds;
-use weirgate_net::{Origin, Stream, Trust};
+use weirgate_net::endpoint::{Cluster, Login};
+use weirgate_net::{EgressGuard, Origin, Stream, Trust};
 
-use crate::courier::Fault;
-use crate::events::endpoint::{Cluster, Login};
+use crate::outcome::Fault;
 
 /// Later versions of these requests add nothing that a producer needs, and name topics by id.
 const NEWEST_VERSION: i16 = 8;
@@ -35,13 +34,9 @@ pub fn failed(cause: impl Display) -> Fault {
 }
 
 impl Connection {
-    pub async fn open(
-        (host, port): &Address,
-        cluster: &Cluster,
-        egress: &EgressGuard,
-    ) -> Result<Self, Fault> {
+    pub async fn open((host, port): &Address, cluster: &Cluster, guard: &EgressGuard) -> Result<Self, Fault> {
         let unreachable = |cause| Fault::Down(format!("the broker {cause}"));
-        let plain = egress.connect(host, *port).await.map_err(unreachable)?;
+        let plain = guard.connect(host, *port).await.map_err(unreachable)?;
         let origin = Origin::new(host, *port, cluster.trust.is_some());
         let stream = origin.secure(plain, || cluster.trust.clone().unwrap_or_else(Trust::system));
         let mut connection =
@@ -59,7 +54,7 @@ impl Connection {
         self.read::<R>(version).await
     }
 
-    /// Answers with the version that the reply will have.
+    /// Returns the version that the reply will have.
     pub async fn send<R: Request + Sync>(&mut self, request: &R) -> Result<i16, Fault> {
         let common = |known: &ApiVersion| {
             let version = known.max_version.min(R::VERSIONS.max).min(NEWEST_VERSION);

@@ -19,12 +19,12 @@ use kafka_protocol::records::{
 };
 use parking_lot::Mutex;
 use tokio::time::{Instant, sleep, sleep_until, timeout};
-use weirgate_engine::EgressGuard;
 use weirgate_model::{Timestamp, bounds};
+use weirgate_net::EgressGuard;
+use weirgate_net::endpoint::{Ack, Cluster};
 
-use super::endpoint::{Ack, Cluster};
-use super::patiently;
-use crate::courier::Fault;
+use super::timeout::with_timeout;
+use crate::outcome::Fault;
 use connection::{Address, Connection, failed};
 
 /// Every request asks for an acknowledgement. Where none is wanted, an event counts as sent once
@@ -40,7 +40,7 @@ const RETRY_PAUSE: Duration = Duration::from_millis(200);
 
 pub struct Producer {
     cluster: Cluster,
-    egress: EgressGuard,
+    guard: EgressGuard,
     topic: TopicName,
     /// By partition. It is asked for again after any failure.
     leaders: Mutex<Option<Arc<[Option<Address>]>>>,
@@ -50,10 +50,10 @@ pub struct Producer {
 }
 
 impl Producer {
-    pub fn new(cluster: Cluster, topic: &str, egress: &EgressGuard) -> Self {
+    pub fn new(cluster: Cluster, topic: &str, guard: &EgressGuard) -> Self {
         Self {
             cluster,
-            egress: egress.clone(),
+            guard: guard.clone(),
             topic: TopicName(StrBytes::from_string(topic.into())),
             leaders: Mutex::default(),
             idle: Mutex::default(),
@@ -67,7 +67,7 @@ impl Producer {
         let mut attempts = 1;
         loop {
             self.wait_out_throttle().await;
-            let outcome = patiently(self.attempt(hash, batch.clone())).await;
+            let outcome = with_timeout(self.attempt(hash, batch.clone())).await;
             if !matches!(outcome, Ok(None)) {
                 *self.leaders.lock() = None;
                 self.idle.lock().clear();
@@ -95,7 +95,7 @@ impl Producer {
         }
     }
 
-    /// Answers with the cluster's error, if it gave one.
+    /// Returns the cluster's error, if it gave one.
     async fn attempt(&self, hash: usize, batch: Bytes) -> Result<Option<ResponseError>, Fault> {
         let known = self.leaders.lock().clone();
         let leaders = match known {
@@ -142,7 +142,7 @@ impl Producer {
         let idle = self.idle.lock().get_mut(broker).and_then(Vec::pop);
         match idle {
             Some(connection) => Ok(connection),
-            None => Connection::open(broker, &self.cluster, &self.egress).await,
+            None => Connection::open(broker, &self.cluster, &self.guard).await,
         }
     }
 

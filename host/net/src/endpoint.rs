@@ -1,4 +1,6 @@
-//! A topic's URL and attributes, read into where and how its events go. No message repeats the URL.
+//! Parses a topic's URL and attributes into where and how its events are sent.
+//!
+//! No error message repeats the URL, which may hold a password.
 
 use std::collections::BTreeMap;
 
@@ -7,9 +9,8 @@ use base64::engine::general_purpose::STANDARD;
 use http::{HeaderValue, Uri};
 use percent_encoding::percent_decode_str;
 use weirgate_model::{Invalid, Secret, bounds};
-use weirgate_net::Trust;
 
-use crate::Reach;
+use crate::{EgressPolicy, Trust};
 
 pub const OPAQUE_DATA: &str = "OpaqueData";
 
@@ -77,7 +78,8 @@ impl<'a> Settings<'a> {
 
     /// The value as [`ATTRIBUTES`] spells it.
     fn choice(self, name: &str) -> Option<&'static str> {
-        let (value, (_, choices)) = (self.text(name)?, ATTRIBUTES.iter().find(|(each, _)| *each == name)?);
+        let value = self.text(name)?;
+        let (_, choices) = ATTRIBUTES.iter().find(|(each, _)| *each == name)?;
         choices.iter().copied().find(|choice| choice.eq_ignore_ascii_case(value))
     }
 
@@ -89,10 +91,10 @@ impl<'a> Settings<'a> {
         }
     }
 
-    fn trust(self, reach: &Reach) -> Result<Trust, Invalid> {
+    fn trust(self, policy: &EgressPolicy) -> Result<Trust, Invalid> {
         match (self.choice("verify-ssl"), self.text("ca-location")) {
             (Some("false"), _) => Ok(Trust::anyone()),
-            (_, Some(location)) => reach.authorities(location),
+            (_, Some(location)) => policy.authorities(location),
             _ => Ok(Trust::system()),
         }
     }
@@ -103,7 +105,7 @@ impl Endpoint {
     pub fn check(
         url: Option<&str>,
         settings: &BTreeMap<String, String>,
-        reach: &Reach,
+        policy: &EgressPolicy,
     ) -> Result<(), Invalid> {
         let given = Settings(settings);
         for (name, value) in settings {
@@ -122,18 +124,18 @@ impl Endpoint {
                 || format!("{name} is one of {}", choices.join(", ")),
             )?;
         }
-        given.text("ca-location").map(|location| reach.authorities(location)).transpose()?;
-        url.map(|url| Self::parse(url, settings, reach)).transpose().map(drop)
+        given.text("ca-location").map(|location| policy.authorities(location)).transpose()?;
+        url.map(|url| Self::parse(url, settings, policy)).transpose().map(drop)
     }
 
-    pub(crate) fn parse(
+    pub fn parse(
         url: &str,
         settings: &BTreeMap<String, String>,
-        reach: &Reach,
+        policy: &EgressPolicy,
     ) -> Result<Self, Invalid> {
-        let (settings, Address { scheme, login, host, port, url }) =
-            (Settings(settings), Address::parse(url)?);
-        reach.check_host(&host)?;
+        let settings = Settings(settings);
+        let Address { scheme, login, host, port, url } = Address::parse(url)?;
+        policy.check_host(&host)?;
         let wants_tls = settings.choice("use-ssl") == Some("true");
         match scheme.as_str() {
             "http" | "https" => {
@@ -144,7 +146,7 @@ impl Endpoint {
                     let pair = STANDARD.encode(format!("{}:{}", login.user, login.password.expose()));
                     HeaderValue::try_from(format!("Basic {pair}")).ok()
                 };
-                Ok(Self::Http { url, authorization: login.and_then(basic), trust: settings.trust(reach)? })
+                Ok(Self::Http { url, authorization: login.and_then(basic), trust: settings.trust(policy)? })
             }
             "amqp" => {
                 Invalid::unless(!wants_tls, || "AMQP over TLS is not supported".into())?;
@@ -159,7 +161,8 @@ impl Endpoint {
                 Invalid::unless_name("a virtual host", &vhost, u8::MAX.into())?;
                 let login =
                     login.unwrap_or_else(|| Login { user: "guest".into(), password: Secret::new("guest") });
-                let (port, ack) = (port.unwrap_or(5672), settings.ack("amqp-ack-level"));
+                let port = port.unwrap_or(5672);
+                let ack = settings.ack("amqp-ack-level");
                 Ok(Self::Amqp(Broker { host, port, login, vhost, exchange, ack }))
             }
             "kafka" => {
@@ -169,7 +172,7 @@ impl Endpoint {
                 Ok(Self::Kafka(Cluster {
                     bootstrap: (host, port.unwrap_or(9092)),
                     login: login.map(|login| (login, settings.choice("mechanism").unwrap_or("PLAIN"))),
-                    trust: wants_tls.then(|| settings.trust(reach)).transpose()?,
+                    trust: wants_tls.then(|| settings.trust(policy)).transpose()?,
                     ack: settings.ack("kafka-ack-level"),
                 }))
             }
@@ -191,7 +194,8 @@ impl Address {
     fn parse(text: &str) -> Result<Self, Invalid> {
         let parse = || {
             let whole: Uri = text.trim().parse().ok().filter(|_| text.len() <= bounds::ENDPOINT_BYTES)?;
-            let (scheme, authority) = (whole.scheme_str()?.to_ascii_lowercase(), whole.authority()?.as_str());
+            let scheme = whole.scheme_str()?.to_ascii_lowercase();
+            let authority = whole.authority()?.as_str();
             let (login, place) =
                 authority.rsplit_once('@').map_or((None, authority), |(login, at)| (Some(login), at));
             let login = login.map(|login| login.split_once(':').unwrap_or((login, "")));

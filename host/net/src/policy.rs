@@ -1,21 +1,21 @@
-//! What the operator lets a customer's endpoint refer to: addresses, and files of certificates.
+//! The addresses and certificate files that the operator lets a customer's endpoint use.
 
 use std::net::IpAddr;
 use std::path::PathBuf;
 
 use http::Uri;
-use weirgate_engine::{EgressError, EgressGuard};
 use weirgate_model::{Invalid, bounds};
-use weirgate_net::{Origin, Trust};
+
+use crate::{EgressError, EgressGuard, Origin, Trust};
 
 #[derive(Clone, Debug, Default)]
-pub struct Reach {
-    pub egress: EgressGuard,
+pub struct EgressPolicy {
+    pub guard: EgressGuard,
     /// The only folder in which a topic's `ca-location` may be.
     pub ca_dir: Option<PathBuf>,
 }
 
-impl Reach {
+impl EgressPolicy {
     /// The URL of an S3 endpoint as it is stored. One without a scheme is HTTPS.
     pub fn site_url(&self, text: &str) -> Result<String, Invalid> {
         let text = text.trim().trim_end_matches('/');
@@ -34,10 +34,10 @@ impl Reach {
         Ok(url.to_ascii_lowercase())
     }
 
-    /// Refuses at once what can never be reached. A name is judged at each connection instead.
+    /// Refuses a literal address that the guard would never permit. A name is checked at each connection.
     pub(crate) fn check_host(&self, host: &str) -> Result<(), Invalid> {
         let address = host.trim_matches(['[', ']']).parse::<IpAddr>().ok();
-        Invalid::unless(address.is_none_or(|address| self.egress.permits(address)), || {
+        Invalid::unless(address.is_none_or(|address| self.guard.permits(address)), || {
             EgressError::Refused(host.to_owned()).to_string()
         })
     }
@@ -47,7 +47,7 @@ impl Reach {
         let folder = self.ca_dir.as_ref().and_then(|folder| folder.canonicalize().ok());
         let folder =
             folder.ok_or_else(|| Invalid("ca-location needs a gateway that has a --ca-dir".into()))?;
-        // One message for all, so that it tells nothing of the files elsewhere.
+        // Every failure has the same message, so that a customer cannot probe for files outside the folder.
         let file = folder
             .join(location)
             .canonicalize()
