@@ -17,7 +17,6 @@ mod mirror;
 mod postgres;
 mod redb_store;
 mod snapshot;
-mod tls;
 
 pub use blob_store::{
     BlobReader, BlobWriter, Blobs, Copied, S3Endpoint, S3Location, S3Prefix, S3Store, StagedBlob,

@@ -4,24 +4,33 @@ use std::collections::HashMap;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
-use http::{HeaderMap, Uri};
+use async_trait::async_trait;
+use http::{HeaderMap, Request, Response, Uri};
 use opentelemetry::propagation::TextMapPropagator;
 use opentelemetry::trace::TracerProvider;
 use opentelemetry::{Context, KeyValue};
-use opentelemetry_otlp::WithExportConfig;
+use opentelemetry_http::{Bytes, HttpClient, HttpError};
+use opentelemetry_otlp::{
+    OTEL_EXPORTER_OTLP_TIMEOUT, OTEL_EXPORTER_OTLP_TIMEOUT_DEFAULT, OTEL_EXPORTER_OTLP_TRACES_TIMEOUT,
+    WithExportConfig, WithHttpConfig,
+};
 use opentelemetry_sdk::Resource;
 use opentelemetry_sdk::error::OTelSdkResult;
 use opentelemetry_sdk::propagation::TraceContextPropagator;
 use opentelemetry_sdk::trace::{Sampler, SdkTracerProvider, SpanData, SpanExporter};
+use tokio::runtime::Handle;
 use tracing::{Level, Subscriber};
 use tracing_subscriber::Layer;
 use tracing_subscriber::filter::Targets;
 use tracing_subscriber::registry::LookupSpan;
+use weirgate_net::{Client, Timeouts, Trust, whole};
 
 use crate::serve::options::variable;
 
 /// How long the last batch may hold up a stop.
 const LAST_EXPORT: Duration = Duration::from_secs(3);
+/// How long the connection to the collector is kept between batches.
+const KEEP_IDLE: Duration = Duration::from_secs(90);
 
 static ON: AtomicBool = AtomicBool::new(false);
 
@@ -33,10 +42,11 @@ pub struct Traces(SdkTracerProvider);
 
 impl Traces {
     pub fn start(endpoint: &str, share: f64) -> anyhow::Result<Self> {
-        // The exporter's HTTP client takes the process's default, which may have been set already.
-        crate::serve::tls::provider().install_default().ok();
-        let inner =
-            opentelemetry_otlp::SpanExporter::builder().with_http().with_endpoint(endpoint).build()?;
+        let inner = opentelemetry_otlp::SpanExporter::builder()
+            .with_http()
+            .with_http_client(Transport::new()?)
+            .with_endpoint(endpoint)
+            .build()?;
         let resource = Resource::builder()
             .with_service_name(variable("OTEL_SERVICE_NAME").unwrap_or_else(|| "weirgate".into()))
             .with_attribute(KeyValue::new("service.version", env!("CARGO_PKG_VERSION")));
@@ -85,6 +95,42 @@ pub fn share(text: &str) -> Result<f64, &'static str> {
     let (number, whole) = text.trim().strip_suffix('%').map_or((text, 1.0), |percent| (percent, 100.0));
     let share = number.trim().parse::<f64>().ok().map(|number| number / whole);
     share.filter(|share| (0.0..=1.0).contains(share)).ok_or("give a share from 0 to 1, such as 0.05 or 5%")
+}
+
+/// Sends the exporter's requests on the gateway's runtime, since the exporter's own thread has none.
+#[derive(Debug)]
+struct Transport {
+    client: Client,
+    runtime: Handle,
+    /// For one whole request.
+    timeout: Duration,
+}
+
+impl Transport {
+    fn new() -> anyhow::Result<Self> {
+        // The exporter applies these variables only to a client that it has made itself.
+        let millis = [OTEL_EXPORTER_OTLP_TRACES_TIMEOUT, OTEL_EXPORTER_OTLP_TIMEOUT]
+            .into_iter()
+            .find_map(|name| std::env::var(name).ok()?.parse::<u64>().ok());
+        let timeout = millis.map_or(OTEL_EXPORTER_OTLP_TIMEOUT_DEFAULT, Duration::from_millis);
+        let client = Client::direct(Trust::system(), Timeouts { connect: timeout, idle: KEEP_IDLE });
+        Ok(Self { client, runtime: Handle::try_current()?, timeout })
+    }
+}
+
+#[async_trait]
+impl HttpClient for Transport {
+    async fn send_bytes(&self, request: Request<Bytes>) -> Result<Response<Bytes>, HttpError> {
+        let client = self.client.clone();
+        let timeout = self.timeout;
+        let exchange = self.runtime.spawn(async move {
+            let request = request.map(whole);
+            tokio::time::timeout(timeout, client.send(request, timeout)).await
+        });
+        let in_time = exchange.await?;
+        let reply = in_time?;
+        Ok(reply?)
+    }
 }
 
 /// Logs when exports begin to fail, and when they work again. The SDK would drop them in silence.

@@ -6,21 +6,28 @@ use std::time::Duration;
 
 use async_trait::async_trait;
 use base64::prelude::{BASE64_STANDARD, Engine};
+use http::Method;
+use http::header::{HeaderValue, USER_AGENT};
 use http_body_util::BodyExt;
 use md5::{Digest, Md5};
 use object_store::aws::{AmazonS3Builder, Checksum};
-use object_store::client::{HttpClient, HttpConnector, HttpError, HttpRequest, HttpResponse, HttpService};
+use object_store::client::{
+    HttpClient, HttpConnector, HttpError, HttpErrorKind, HttpRequest, HttpResponse, HttpResponseBody,
+    HttpService,
+};
 use object_store::prefix::PrefixStore;
 use object_store::{BackoffConfig, ClientOptions, ObjectStore, RetryConfig};
-use reqwest::Method;
-use reqwest::header::HeaderValue;
+use weirgate_net::{Client, Timeouts, Trust};
 
 use super::S3Store;
 use crate::{Error, Result};
 
-const CONNECTING: Duration = Duration::from_secs(3);
-/// Shorter than the 20 seconds after which Amazon closes an idle connection.
-const IDLE: Duration = Duration::from_secs(15);
+const TIMEOUTS: Timeouts = Timeouts {
+    connect: Duration::from_secs(3),
+    // Shorter than the 20 seconds after which Amazon closes an idle connection.
+    idle: Duration::from_secs(15),
+};
+const AGENT: &str = concat!("weirgate/", env!("CARGO_PKG_VERSION"));
 
 #[derive(Debug, Clone, Copy)]
 pub struct Dialect {
@@ -47,7 +54,7 @@ pub enum Integrity {
 /// The clients of one store share their connections. Their paths start below the prefix.
 pub struct Clients<'a> {
     store: &'a S3Store,
-    http: reqwest::Client,
+    http: Client,
 }
 
 impl<'a> Clients<'a> {
@@ -57,16 +64,7 @@ impl<'a> Clients<'a> {
         if !fits(&store.access_key) || !fits(&store.region) {
             return Err(Error::Unusable("the blob store's access key and region must be plain ASCII".into()));
         }
-        let http = reqwest::Client::builder()
-            .tls_backend_preconfigured(crate::tls::system_trust()?)
-            .no_proxy()
-            .redirect(reqwest::redirect::Policy::none())
-            .user_agent(concat!("weirgate/", env!("CARGO_PKG_VERSION")))
-            .connect_timeout(CONNECTING)
-            .pool_idle_timeout(IDLE)
-            .build()
-            .map_err(io::Error::other)?;
-        Ok(Self { store, http })
+        Ok(Self { store, http: Client::direct(Trust::system(), TIMEOUTS) })
     }
 
     pub fn make(&self, dialect: Dialect) -> object_store::Result<Arc<dyn ObjectStore>> {
@@ -109,7 +107,7 @@ impl<'a> Clients<'a> {
 /// Takes requests that are signed already. `Content-MD5` need not be signed, and the client cannot send it.
 #[derive(Debug, Clone)]
 struct Transport {
-    http: reqwest::Client,
+    http: Client,
     adds_md5: bool,
     corrupts: bool,
 }
@@ -124,7 +122,8 @@ impl HttpConnector for Transport {
 impl HttpService for Transport {
     async fn call(&self, mut request: HttpRequest) -> Result<HttpResponse, HttpError> {
         if self.adds_md5 && request.method() == Method::PUT {
-            let (mut body, mut md5) = (request.body().clone(), Md5::new());
+            let mut body = request.body().clone();
+            let mut md5 = Md5::new();
             while let Some(frame) = body.frame().await {
                 frame?.data_ref().into_iter().for_each(|bytes| md5.update(bytes));
             }
@@ -136,6 +135,33 @@ impl HttpService for Transport {
             bytes.iter_mut().take(1).for_each(|byte| *byte ^= 1);
             *request.body_mut() = bytes.into();
         }
-        HttpService::call(&self.http, request).await
+        request.headers_mut().entry(USER_AGENT).or_insert(HeaderValue::from_static(AGENT));
+        let request = request.map(|body| body.map_err(io::Error::other).boxed_unsync());
+        match self.http.stream(request).await {
+            Ok(reply) => Ok(reply.map(|body| HttpResponseBody::new(body.map_err(classify::<hyper::Error>)))),
+            Err(cause) if cause.is_connect() => Err(HttpError::new(HttpErrorKind::Connect, cause)),
+            Err(cause) => Err(classify(cause)),
+        }
+    }
+}
+
+/// The kind of an error tells `object_store` whether it may send the request again.
+fn classify<E: std::error::Error + Send + Sync + 'static>(error: E) -> HttpError {
+    let first: &(dyn std::error::Error + 'static) = &error;
+    let kind = std::iter::successors(Some(first), |&cause| cause.source()).find_map(kind_of);
+    HttpError::new(kind.unwrap_or(HttpErrorKind::Unknown), error)
+}
+
+fn kind_of(cause: &(dyn std::error::Error + 'static)) -> Option<HttpErrorKind> {
+    use io::ErrorKind::{BrokenPipe, ConnectionAborted, ConnectionReset, TimedOut, UnexpectedEof};
+
+    if let Some(cause) = cause.downcast_ref::<hyper::Error>() {
+        let was_cut_off = cause.is_closed() || cause.is_incomplete_message() || cause.is_body_write_aborted();
+        return was_cut_off.then_some(HttpErrorKind::Request);
+    }
+    match cause.downcast_ref::<io::Error>()?.kind() {
+        TimedOut => Some(HttpErrorKind::Timeout),
+        BrokenPipe | ConnectionAborted | ConnectionReset | UnexpectedEof => Some(HttpErrorKind::Interrupted),
+        _ => None,
     }
 }
