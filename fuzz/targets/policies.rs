@@ -4,7 +4,7 @@
 
 use serde_json::{Value, json};
 use weirgate_auth::Caller;
-use weirgate_auth::policy::{Access, Conditions, Effect, Kind, Policy};
+use weirgate_auth::policy::{Conditions, Effect, Kind, Policy, PolicyRequest};
 use weirgate_fuzz::WORLD;
 
 #[cfg(not(test))]
@@ -15,7 +15,7 @@ pub fn check(data: &[u8]) {
     let text = String::from_utf8_lossy(data);
     let [path, value, document] = text.splitn(3, '\n').collect::<Vec<_>>()[..] else { return };
     let facts = &|_: &str| value.split_terminator(',').map(str::to_owned).collect();
-    let access = |caller, path, is_prefix| Access {
+    let access = |caller, path, is_prefix| PolicyRequest {
         caller,
         provider: None,
         action: "s3:GetObject",

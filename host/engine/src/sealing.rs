@@ -23,7 +23,7 @@ impl FromStr for MasterKey {
 
     fn from_str(text: &str) -> Result<Self, Invalid> {
         let mut key = [0; 32];
-        hex::decode_to_slice(text.trim_matches(|c: char| c.is_whitespace() || c == '\u{feff}'), &mut key)
+        hex::decode_to_slice(weirgate_model::text::strip_bom(text).trim(), &mut key)
             .map_err(|_| Invalid("the master key must be 64 hexadecimal digits".into()))?;
         Ok(Self(key))
     }

@@ -23,7 +23,7 @@ async fn on_metadata(name: &str, case: impl AsyncFnOnce([Store; 2])) {
 
 /// The server in `WEIRGATE_TEST_S3`, which is `http://KEY:SECRET@HOST:PORT/BUCKET`.
 fn blob_store(prefix: &str) -> Option<S3Store> {
-    let url: reqwest::Url = std::env::var("WEIRGATE_TEST_S3").expect("WEIRGATE_TEST_S3").parse().unwrap();
+    let url: url::Url = std::env::var("WEIRGATE_TEST_S3").expect("WEIRGATE_TEST_S3").parse().unwrap();
     Some(S3Store {
         location: format!("s3:/{}/{prefix}", url.path()).parse().unwrap(),
         endpoint: url.origin().ascii_serialization().parse().unwrap(),

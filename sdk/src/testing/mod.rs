@@ -79,7 +79,8 @@ impl Gateway {
     #[track_caller]
     pub fn new(router: Router, manifest: &str) -> Self {
         let manifest: serde_json::Value =
-            serde_json::from_str(manifest.trim_start_matches('\u{feff}')).expect("plugin.json is not JSON");
+            serde_json::from_str(crate::text::decode(manifest.as_bytes()).unwrap_or(manifest))
+                .expect("plugin.json is not JSON");
         let items = |name: &str| manifest[name].as_array().cloned().unwrap_or_default();
         with(|world| *world = World::default());
         Self {

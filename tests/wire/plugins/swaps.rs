@@ -180,7 +180,7 @@ async fn a_new_release_updates_its_built_ins_and_leaves_overrides_alone() {
     let options = weirgate_runtime::Options {
         built_ins: newer.to_vec().leak(),
         cache: None,
-        reach: Default::default(),
+        egress_policy: Default::default(),
         region: String::new(),
     };
     let [limits, users] = Plugins::open(engine, options).await.unwrap().list().try_into().unwrap();

@@ -4,8 +4,8 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use anyhow::{Context, Result};
-use weirgate_delivery::Reach;
 use weirgate_engine::Engine;
+use weirgate_net::EgressPolicy;
 use weirgate_runtime::Plugins;
 
 #[derive(clap::Args)]
@@ -20,11 +20,16 @@ pub struct PluginOptions {
 }
 
 impl PluginOptions {
-    pub async fn start(self, engine: Arc<Engine>, reach: Reach, region: String) -> Result<Plugins> {
+    pub async fn start(
+        self,
+        engine: Arc<Engine>,
+        egress_policy: EgressPolicy,
+        region: String,
+    ) -> Result<Plugins> {
         let options = weirgate_runtime::Options {
             built_ins: weirgate_builtins::COMPONENTS,
             cache: self.plugin_cache,
-            reach,
+            egress_policy,
             region,
         };
         let plugins = Plugins::open(engine, options).await?;

@@ -4,14 +4,15 @@ use std::sync::Arc;
 
 use weirgate_auth::policy::{Conditions, Facts};
 use weirgate_auth::{AssumedRole, Credentials, TrustQuestion};
+use weirgate_integrations::oidc::{self, KeySets};
 use weirgate_model::iam::{Federation, PrincipalTags, Provider, Role, RoleGrant, UserRef};
 use weirgate_model::{SubuserAccess, Timestamp, bounds};
 use weirgate_s3::{Call, Code, Error, Result};
 
-use crate::oidc::{self, KeySets};
 use crate::own_session::spend_code;
 use crate::parameters::Parameters;
 use crate::reply::Answer;
+use crate::web_identity;
 
 pub async fn with_key(call: &Call<'_>, parameters: Parameters<'_>) -> Result<Answer> {
     let wish = Wish::read(parameters, parameters.tags()?)?;
@@ -42,11 +43,15 @@ pub async fn with_token(call: &Call<'_>, parameters: Parameters<'_>, key_sets: &
     let wish = Wish::read(parameters, PrincipalTags::default())?;
     let token = parameters.required("WebIdentityToken", 4, bounds::WEB_TOKEN_BYTES)?;
     let stated = parameters.optional("ProviderId", 4, bounds::ARN_BYTES)?;
-    let proven = oidc::verify(call.engine, key_sets, wish.tenant, token, stated).await?;
-    let wish = Wish { tags: proven.session_tags()?, ..wish };
+    let proven = oidc::verify(call.engine, key_sets, wish.tenant, token, stated)
+        .await
+        .map_err(web_identity::refusal)?;
+    let wish = Wish { tags: proven.session_tags().map_err(web_identity::refusal)?, ..wish };
     let role = wish.find_role(call).await?;
     let action = "sts:AssumeRoleWithWebIdentity";
-    wish.check_trust(call, &role, action, Some(&proven.provider), &|key| proven.fact(key))?;
+    wish.check_trust(call, &role, action, Some(&proven.provider), &|key| {
+        web_identity::condition_values(&proven, key)
+    })?;
     wish.grant(call, role, Some(proven.federation()), None).await
 }
 

@@ -4,11 +4,12 @@
 //! `weirgate-auth` verifies what it has issued.
 
 mod assume;
-mod oidc;
 mod own_session;
 mod parameters;
 mod reply;
+mod web_identity;
 
+use weirgate_integrations::oidc;
 use weirgate_net::Client;
 use weirgate_s3::{Action, Call, Code, Reply, Result};
 

@@ -20,7 +20,7 @@ use gate::Gate;
 pub use shaper::Shaper;
 
 /// How long a request waits for its turn, and how long at least one that gets none is held.
-const PATIENCE: Duration = Duration::from_secs(1);
+const PATIENCE: Duration = Duration::from_secs(weirgate_model::bounds::TURN_SECONDS);
 
 #[derive(Clone, PartialEq, Eq, Hash)]
 enum Subject {

@@ -65,15 +65,15 @@ impl Manifest {
         if json.len() > MANIFEST_BYTES {
             return Err(format!("it is larger than {MANIFEST_BYTES} bytes"));
         }
-        let json = json.strip_prefix("\u{feff}".as_bytes()).unwrap_or(json);
+        let json = weirgate_model::text::decode(json).map_err(|cause| cause.to_string())?;
         // A newer format may have fields that this one refuses, so look at its number first.
-        let outline: serde_json::Value = serde_json::from_slice(json).map_err(|cause| cause.to_string())?;
+        let outline: serde_json::Value = serde_json::from_str(json).map_err(|cause| cause.to_string())?;
         if let Some(format) = outline["manifest"].as_u64().filter(|format| *format != FORMAT) {
             return Err(format!(
                 "its format is {format}, and this gateway reads format {FORMAT}. Upgrade the gateway"
             ));
         }
-        let manifest: Self = serde_json::from_slice(json).map_err(|cause| cause.to_string())?;
+        let manifest: Self = serde_json::from_str(json).map_err(|cause| cause.to_string())?;
         manifest.check()?;
         Ok(manifest)
     }

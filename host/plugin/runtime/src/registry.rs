@@ -6,9 +6,9 @@ use std::sync::Arc;
 
 use arc_swap::ArcSwap;
 use tokio::sync::Mutex;
-use weirgate_delivery::Reach;
 use weirgate_engine::{Engine, Key, Space};
 use weirgate_model::audit::Actor;
+use weirgate_net::EgressPolicy;
 
 use crate::changes::HIDDEN;
 use crate::logbook::LogLine;
@@ -26,7 +26,7 @@ pub struct Options {
     pub built_ins: &'static [&'static [u8]],
     /// Where compiled code is kept; by default, in the data directory.
     pub cache: Option<PathBuf>,
-    pub reach: Reach,
+    pub egress_policy: EgressPolicy,
     /// As ARNs name it.
     pub region: String,
 }
@@ -37,7 +37,7 @@ pub struct Plugins(pub(crate) Arc<Shared>);
 
 pub(crate) struct Shared {
     pub engine: Arc<Engine>,
-    pub reach: Reach,
+    pub egress_policy: EgressPolicy,
     pub region: String,
     pub sandbox: Sandbox,
     pub spool_folder: PathBuf,
@@ -69,7 +69,7 @@ impl Plugins {
         let shared = Shared {
             spool_folder: engine.data_dir().to_owned(),
             engine,
-            reach: options.reach,
+            egress_policy: options.egress_policy,
             region: options.region,
             sandbox,
             built_ins,

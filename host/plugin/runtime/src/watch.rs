@@ -73,7 +73,7 @@ fn survey(folder: &Path) -> io::Result<BTreeMap<PathBuf, Stamp>> {
 fn parse_grant(text: &str, digest: &str) -> Result<InstallOptions> {
     let mut options = InstallOptions { as_system: Some(false), ..InstallOptions::default() };
     let lines =
-        text.trim_start_matches('\u{feff}').lines().map(|line| line.split('#').next().unwrap_or_default());
+        weirgate_model::text::strip_bom(text).lines().map(|line| line.split('#').next().unwrap_or_default());
     for word in lines.flat_map(|line| line.split([' ', '\t', ','])).filter(|word| !word.is_empty()) {
         match word {
             "as-system" => options.as_system = Some(true),

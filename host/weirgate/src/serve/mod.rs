@@ -29,11 +29,10 @@ use arc_swap::ArcSwap;
 use futures_util::FutureExt;
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use tokio::sync::oneshot;
-use weirgate_delivery::Reach;
-use weirgate_engine::{EgressGuard, Engine, KeyPair, Retention};
+use weirgate_engine::{Engine, KeyPair, Retention};
 use weirgate_model::lifecycle::Day;
 use weirgate_model::{BucketAddress, bounds};
-use weirgate_net::{Client, Trust};
+use weirgate_net::{Client, EgressGuard, EgressPolicy, Trust};
 use weirgate_sts::Sts;
 use weirgate_swift::Swift;
 
@@ -106,9 +105,11 @@ pub async fn run(options: Options, values: Values) -> anyhow::Result<()> {
     let frontend = reload::frontend(&engine, &options, options.region.clone(), projects.clone());
     let frontend = Arc::new(ArcSwap::from_pointee(frontend));
     engine.publish_local_access(&endpoint(address)).await?;
-    let reach = Reach { egress: EgressGuard::allowing(&options.allow_egress), ca_dir: options.ca_dir };
-    let sts = Sts::new(Client::new(reach.egress.clone(), Trust::system()), options.shortest_session);
-    let plugins = options.plugins.start(engine.clone(), reach.clone(), options.region.clone()).await?;
+    let egress_policy =
+        EgressPolicy { guard: EgressGuard::allowing(&options.allow_egress), ca_dir: options.ca_dir };
+    let sts = Sts::new(Client::new(egress_policy.guard.clone(), Trust::system()), options.shortest_session);
+    let plugins =
+        options.plugins.start(engine.clone(), egress_policy.clone(), options.region.clone()).await?;
     let admin = Admin { plugins, prefix: options.admin_prefix };
     if engine.bucket(&BucketAddress::new("", &admin.prefix)?).await?.is_some() {
         anyhow::bail!("--admin-prefix {} would hide the bucket of that name", admin.prefix);
@@ -122,7 +123,7 @@ pub async fn run(options: Options, values: Values) -> anyhow::Result<()> {
     });
     let (sender, region) = (engine.clone(), options.region.clone());
     jobs.run_on_one(move || {
-        weirgate_delivery::run(sender.clone(), reach.clone(), region.clone(), endpoint(address))
+        weirgate_delivery::run(sender.clone(), egress_policy.clone(), region.clone(), endpoint(address))
     });
     let swift = Swift::new(engine.clone(), options.swift_token_life, projects.clone());
     let proxies = Proxies::new(options.trusted_proxy);

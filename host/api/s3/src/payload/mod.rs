@@ -10,13 +10,11 @@ use http_body::Body;
 use sha2::{Digest, Sha256};
 use weirgate_auth::ChunkChain;
 use weirgate_engine::{Direction, Shaper};
+use weirgate_model::bounds::UNAUTHENTICATED_BYTES;
 
 use crate::{Code, Request, Result};
 use chunked::Chunks;
 use source::Source;
-
-/// The most that is read before the caller is known, to learn a hash that the request signs.
-const UNAUTHENTICATED_BYTES: u64 = 128 << 10;
 
 /// It ends with `None` only when all of it has come and every signature has passed.
 pub struct Payload {

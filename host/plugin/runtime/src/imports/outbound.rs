@@ -1,9 +1,8 @@
 use bytes::Bytes;
 use http::{HeaderName, Request, Uri};
 use http_body_util::{BodyExt, Full, LengthLimitError, Limited};
-use weirgate_engine::EgressError;
 use weirgate_model::bounds::plugin::{HEADERS, OUTBOUND_BYTES};
-use weirgate_net::Origin;
+use weirgate_net::{EgressError, Origin};
 
 use super::call::{fields, is_framing};
 use super::weirgate::plugin::outbound::{self, Response};
@@ -28,12 +27,12 @@ impl outbound::Host for Host {
         let request = build(&method, url, headers, body)?;
 
         let stream =
-            self.shared.reach.egress.connect(&origin.host, origin.port).await.map_err(
-                |cause| match cause {
+            self.shared.egress_policy.guard.connect(&origin.host, origin.port).await.map_err(|cause| {
+                match cause {
                     EgressError::Refused(_) => Failure::denied(format!("{cause}.")),
                     EgressError::Unreachable(..) => Failure::new("unreachable", format!("{cause}.")),
-                },
-            )?;
+                }
+            })?;
         self.reached_outside = true;
         let broken = |cause: &dyn std::fmt::Display| {
             Failure::new("unreachable", format!("{} did not answer: {cause}.", origin.host))

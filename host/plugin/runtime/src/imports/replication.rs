@@ -69,7 +69,7 @@ impl Host {
         let secret = site.secret_key.unwrap_or_default();
         Invalid::unless_name("the destination's secret key", &secret, bounds::SECRET_KEY_BYTES)?;
         Ok(Site::Remote {
-            url: self.shared.reach.site_url(&site.url)?,
+            url: self.shared.egress_policy.site_url(&site.url)?,
             access_key: AccessKeyId::new(&site.access_key)?,
             secret: self.shared.engine.seal(&Secret::new(secret)),
         })

@@ -1,10 +1,10 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use weirgate_delivery::{Endpoint, has_password};
 use weirgate_model::notification::Topic;
 use weirgate_model::outbox::QueueStatus;
 use weirgate_model::{Invalid, Secret, UserId};
+use weirgate_net::endpoint::{Endpoint, has_password};
 
 use super::weirgate::plugin::{topics, types};
 use super::{Field, Host, milliseconds};
@@ -77,7 +77,7 @@ impl topics::Host for Host {
         }
         let url = settings.remove(ENDPOINT).map(|url| url.trim().to_owned()).filter(|url| !url.is_empty());
         self.check_confidential(url.as_deref().unwrap_or_default())?;
-        Endpoint::check(url.as_deref(), &settings, &self.shared.reach)?;
+        Endpoint::check(url.as_deref(), &settings, &self.shared.egress_policy)?;
         self.txn.save_topic(&owner, name, url.map(Secret::new).as_ref(), settings).await?;
         Ok(Topic::arn(&self.shared.region, &owner, name))
     }

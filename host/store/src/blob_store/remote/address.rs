@@ -4,8 +4,8 @@ use std::fmt;
 use std::str::FromStr;
 use std::time::Duration;
 
-use reqwest::Url;
 use serde::{Deserialize, Serialize};
+use url::Url;
 use weirgate_model::{Record, Secret, bounds};
 
 /// Nothing here has a default, so no address is reached and no key used that the operator did not give.

@@ -213,7 +213,7 @@ impl iam::Host for Host {
 }
 
 fn checked(kind: Kind, document: &str) -> Result<Arc<str>> {
-    let document = document.trim_start_matches('\u{feff}');
+    let document = weirgate_model::text::strip_bom(document);
     Policy::parse(kind, document).map_err(|why| Failure { name: "invalid-policy".into(), ..why.into() })?;
     Ok(document.into())
 }
