@@ -14,6 +14,7 @@ use rustls::server::{ClientHello, ResolvesServerCert};
 use rustls::sign::CertifiedKey;
 use tokio_rustls::TlsAcceptor;
 use weirgate_model::text;
+use weirgate_net::provider;
 use weirgate_telemetry::metrics;
 use x509_cert::Certificate;
 use x509_cert::der::Decode;
@@ -142,12 +143,4 @@ fn announced(pair: Arc<CertifiedKey>) -> Arc<CertifiedKey> {
         chain.map(|certificate| certificate.tbs_certificate.validity.not_after.to_unix_duration()).min();
     metrics::CERTIFICATE_EXPIRY.store(end.map_or(0, |end| end.as_secs()), Ordering::Relaxed);
     pair
-}
-
-#[expect(
-    deprecated,
-    reason = "ring lacks post-quantum key exchange, but it is the cipher library already in use"
-)]
-pub fn provider() -> rustls::crypto::CryptoProvider {
-    rustls::crypto::ring::default_provider()
 }

@@ -5,13 +5,14 @@ use std::sync::Arc;
 use weirgate_api::{Code, Context, Dialect, Error, Result};
 use weirgate_auth::policy::{Conditions, Facts};
 use weirgate_auth::{AssumedRole, Credentials, TrustQuestion};
+use weirgate_integrations::oidc::{self, KeySets};
 use weirgate_model::iam::{Federation, PrincipalTags, Provider, Role, RoleGrant, UserRef};
 use weirgate_model::{SubuserAccess, Timestamp, bounds};
 
-use crate::oidc::{self, KeySets};
 use crate::own_session::spend_code;
 use crate::parameters::Parameters;
 use crate::reply::Answer;
+use crate::web_identity;
 
 pub async fn with_key(context: &Context<'_>, parameters: Parameters<'_>) -> Result<Answer> {
     let requested = SessionRequest::read(parameters, parameters.tags()?)?;
@@ -46,11 +47,16 @@ pub async fn with_token(
     let requested = SessionRequest::read(parameters, PrincipalTags::default())?;
     let token = parameters.required("WebIdentityToken", 4, bounds::WEB_TOKEN_BYTES)?;
     let stated = parameters.optional("ProviderId", 4, bounds::ARN_BYTES)?;
-    let proven = oidc::verify(context.engine, key_sets, requested.tenant, token, stated).await?;
-    let requested = SessionRequest { tags: proven.session_tags()?, ..requested };
+    let proven = oidc::verify(context.engine, key_sets, requested.tenant, token, stated)
+        .await
+        .map_err(web_identity::refusal)?;
+    let requested =
+        SessionRequest { tags: proven.session_tags().map_err(web_identity::refusal)?, ..requested };
     let role = requested.find_role(context).await?;
     let action = "sts:AssumeRoleWithWebIdentity";
-    requested.check_trust(context, &role, action, Some(&proven.provider), &|key| proven.fact(key))?;
+    requested.check_trust(context, &role, action, Some(&proven.provider), &|key| {
+        web_identity::condition_values(&proven, key)
+    })?;
     requested.grant(context, role, Some(proven.federation()), None).await
 }
 

@@ -4,10 +4,10 @@
 //! and `weirgate-auth` verifies what it has issued.
 
 mod assume;
-mod oidc;
 mod own_session;
 mod parameters;
 mod protocol;
 mod reply;
+mod web_identity;
 
 pub use protocol::{Request, Sts, StsAction};

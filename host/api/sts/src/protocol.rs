@@ -7,10 +7,10 @@ use async_trait::async_trait;
 use weirgate_api::{Code, Context, Dialect, ErrorStyle, Payload, Protocol, Reply, Result, signature};
 use weirgate_auth::{Authenticator, Caller, Query};
 use weirgate_engine::Engine;
+use weirgate_integrations::oidc::KeySets;
 use weirgate_model::{Bucket, Operation, bounds};
 use weirgate_net::Client;
 
-use crate::oidc::KeySets;
 use crate::parameters::Parameters;
 use crate::{assume, own_session};
 

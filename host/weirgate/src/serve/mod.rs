@@ -24,14 +24,13 @@ use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use tokio::sync::oneshot;
 use weirgate_admin::Admin;
 use weirgate_console::Console;
-use weirgate_delivery::Reach;
-use weirgate_engine::{EgressGuard, Engine, KeyPair, Retention};
+use weirgate_engine::{Engine, KeyPair, Retention};
 use weirgate_gateway::listener::{self, Ending, Listener};
 use weirgate_gateway::tls::Tls;
 use weirgate_gateway::{Gateway, Protocols, Proxies};
 use weirgate_model::lifecycle::Day;
 use weirgate_model::{BucketAddress, bounds};
-use weirgate_net::{Client, Trust};
+use weirgate_net::{Client, EgressGuard, EgressPolicy, Trust};
 use weirgate_s3::S3;
 use weirgate_sts::Sts;
 use weirgate_swift::Swift;
@@ -101,9 +100,11 @@ pub async fn run(options: Options, values: Values) -> anyhow::Result<()> {
     let frontend = reload::frontend(&engine, &options, options.region.clone(), projects.clone());
     let frontend = Arc::new(ArcSwap::from_pointee(frontend));
     engine.publish_local_access(&endpoint(address)).await?;
-    let reach = Reach { egress: EgressGuard::allowing(&options.allow_egress), ca_dir: options.ca_dir };
-    let sts = Sts::new(Client::new(reach.egress.clone(), Trust::system()), options.shortest_session);
-    let plugins = options.plugins.start(engine.clone(), reach.clone(), options.region.clone()).await?;
+    let egress_policy =
+        EgressPolicy { guard: EgressGuard::allowing(&options.allow_egress), ca_dir: options.ca_dir };
+    let sts = Sts::new(Client::new(egress_policy.guard.clone(), Trust::system()), options.shortest_session);
+    let plugins =
+        options.plugins.start(engine.clone(), egress_policy.clone(), options.region.clone()).await?;
     let admin = Admin { plugins, prefix: options.admin_prefix };
     if engine.bucket(&BucketAddress::new("", &admin.prefix)?).await?.is_some() {
         anyhow::bail!("--admin-prefix {} would hide the bucket of that name", admin.prefix);
@@ -117,7 +118,7 @@ pub async fn run(options: Options, values: Values) -> anyhow::Result<()> {
     });
     let (sender, region) = (engine.clone(), options.region.clone());
     jobs.run_on_one(move || {
-        weirgate_delivery::run(sender.clone(), reach.clone(), region.clone(), endpoint(address))
+        weirgate_delivery::run(sender.clone(), egress_policy.clone(), region.clone(), endpoint(address))
     });
     let swift = Swift::new(engine.clone(), options.swift_token_life, projects.clone());
     let proxies = Proxies::new(options.trusted_proxy);
