@@ -8,8 +8,9 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 use weirgate_model::FORMAT;
 
-use crate::disk::Reserve;
-use crate::{Disk, Error, Extracted, FileSystem, RedbStore, Result, SalvageChoices, redb_store};
+use crate::files::Reserve;
+use crate::metadata::redb::{DAMAGE_ADVICE, extract};
+use crate::{Disk, Error, Extracted, FileSystem, RedbStore, Result, SalvageChoices};
 
 const VOLUMES: &str = "volumes";
 const DATABASE: &str = "metadata.redb";
@@ -42,18 +43,16 @@ impl DataDir {
         let directory = Self::new(&files, path, lock)?;
         // This syncs the folder, which also covers what an earlier process named here before it was killed.
         let metadata = RedbStore::open(&directory.disk, &path.join(DATABASE), directory.reserve.clone());
-        let metadata = metadata.map_err(|error| Self::explain(path, error))?;
+        let metadata = metadata.map_err(|error| Self::explain(path, error, DAMAGE_ADVICE))?;
         if !has_format {
             directory.set_format(1)?;
         }
         Ok((directory, metadata))
     }
 
-    /// Says what to do about damage that keeps a gateway from starting.
-    pub fn explain(path: &Path, error: Error) -> Error {
+    /// If `error` is damage to the metadata, names the directory and adds `advice`.
+    pub fn explain(path: &Path, error: Error, advice: &str) -> Error {
         let Error::Damaged(detail) = error else { return error };
-        let advice =
-            "Nothing was deleted. Put the right file back, restore a backup, or run `weirgate salvage`";
         unusable(path, &format!("has damaged metadata: {detail}. {advice}"))
     }
 
@@ -79,7 +78,7 @@ impl DataDir {
             files.rename(&directory.set_aside(last), &source)?;
         }
         disk.remove(&target)?;
-        let extracted = redb_store::extract(disk, &source, &target, directory.reserve.clone(), choices)?;
+        let extracted = extract(disk, &source, &target, directory.reserve.clone(), choices)?;
         if extracted.records == 0 {
             disk.remove(&target)?;
             let may_have_copies = choices.outdated.is_empty() && disk.open(&source)?.length()? > 0;
@@ -171,7 +170,7 @@ impl DataDir {
     }
 
     /// After [`DataDir::relock`].
-    pub fn reopen_metadata(&self) -> Result<RedbStore> {
+    pub(crate) fn reopen_metadata(&self) -> Result<RedbStore> {
         RedbStore::open(&self.disk, &self.path.join(DATABASE), self.reserve.clone())
     }
 
@@ -198,19 +197,6 @@ impl DataDir {
 
     pub fn has_volumes(&self) -> Result<bool> {
         Ok(!self.disk.numbered_entries(&self.volumes())?.is_empty())
-    }
-
-    /// A folder that would have something in it if its volume, or all of them, were mounted.
-    pub fn empty_mount_point(&self) -> Result<Option<PathBuf>> {
-        let (root, files) = (self.volumes(), self.disk.files());
-        let numbers = self.disk.numbered_entries(&root)?;
-        for number in 1..=numbers.into_iter().max().unwrap_or(1) {
-            let folder = crate::blobs::place::Layout { root: root.clone() }.volume(number);
-            if !files.exists(&folder)? || files.list(&folder)?.is_empty() {
-                return Ok(Some(folder));
-            }
-        }
-        Ok(None)
     }
 
     pub fn disk(&self) -> &Disk {

@@ -1,3 +1,5 @@
+//! What can go wrong in a store.
+
 use std::io;
 use std::sync::Arc;
 
@@ -51,14 +53,14 @@ impl From<RecordError> for Error {
 impl Error {
     /// Whether it is for lack of room on the disk.
     pub fn is_full(&self) -> bool {
-        matches!(self, Self::Io(error) | Self::NotWritten(error) if crate::disk::is_full(error))
+        matches!(self, Self::Io(error) | Self::NotWritten(error) if is_full(error))
     }
 
     /// Whether a read of a blob has failed for a cause that trying again will not remove.
     pub fn is_damage(&self) -> bool {
         match self {
             Self::Damaged(_) | Self::Unreadable(_) | Self::BlobGone => true,
-            Self::Io(error) => crate::disk::is_bad_sector(error),
+            Self::Io(error) => is_bad_sector(error),
             _ => false,
         }
     }
@@ -73,4 +75,12 @@ impl Error {
     pub(crate) fn stopped() -> Self {
         io::Error::other("the store has stopped").into()
     }
+}
+
+pub fn is_full(error: &io::Error) -> bool {
+    matches!(error.kind(), io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded)
+}
+
+pub fn is_bad_sector(error: &io::Error) -> bool {
+    error.raw_os_error() == Some(rustix::io::Errno::IO.raw_os_error())
 }

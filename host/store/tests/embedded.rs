@@ -6,14 +6,13 @@ mod conformance;
 use std::path::Path;
 use std::sync::Arc;
 
-use conformance::metadata::Store;
-use weirgate_store::{DataDir, OsFileSystem, S3Store};
+use weirgate_store::{DataDir, Database, OsFileSystem, S3Store};
 
-async fn on_metadata(name: &str, case: impl AsyncFnOnce([Store; 2])) {
+async fn on_metadata(name: &str, case: impl AsyncFnOnce([Database; 2])) {
     let path = Path::new(env!("CARGO_TARGET_TMPDIR")).join(format!("{name}-{}", std::process::id()));
     let (_directory, store) = DataDir::open(Arc::new(OsFileSystem), &path).unwrap();
-    let store: Store = Arc::new(store);
-    case([store.clone(), store]).await;
+    let database = Database::embedded(store);
+    case([database.clone(), database]).await;
     std::fs::remove_dir_all(path).unwrap();
 }
 

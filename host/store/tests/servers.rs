@@ -3,22 +3,20 @@
 
 mod conformance;
 
-use std::sync::Arc;
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use conformance::blobs::{GRACE, Installation};
-use conformance::metadata::Store;
 use weirgate_model::Secret;
 use weirgate_model::bounds::UNKNOWN_DATA_DAYS;
-use weirgate_store::{Commit, Error, PostgresStore, PostgresUrl, S3Store};
+use weirgate_store::{Commit, Database, Error, PostgresUrl, S3Store};
 
-async fn on_metadata(name: &str, case: impl AsyncFnOnce([Store; 2])) {
+async fn on_metadata(name: &str, case: impl AsyncFnOnce([Database; 2])) {
     let server = std::env::var("WEIRGATE_TEST_POSTGRES").expect("WEIRGATE_TEST_POSTGRES names a server");
     let now = SystemTime::now().duration_since(UNIX_EPOCH).unwrap().as_nanos();
     let url =
         PostgresUrl::parse(&format!("{server}&schema={name:.30}_{now}"), None, |_| unreachable!()).unwrap();
-    let (one, other) = tokio::join!(PostgresStore::open(&url), PostgresStore::open(&url));
-    case([Arc::new(one.unwrap()), Arc::new(other.unwrap())]).await;
+    let (one, other) = tokio::join!(Database::postgres(&url), Database::postgres(&url));
+    case([one.unwrap(), other.unwrap()]).await;
 }
 
 /// The server in `WEIRGATE_TEST_S3`, which is `http://KEY:SECRET@HOST:PORT/BUCKET`.
@@ -64,6 +62,6 @@ async fn what_another_gateway_deleted_can_be_opened_within_the_grace_and_with_no
     at.clock.advance(GRACE - Duration::from_secs(1));
     other.compact().await.unwrap();
     other.sweep().await.unwrap();
-    at.metadata.close().await;
+    at.database.metadata.close().await;
     assert!(at.holds(id, 0..9).await);
 }

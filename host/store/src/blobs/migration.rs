@@ -11,11 +11,9 @@ use crc_fast::{CrcAlgorithm, Digest};
 use futures_util::{StreamExt, TryStreamExt, stream};
 use weirgate_model::{BlobId, Clock, Record};
 
-use super::remote::{self, Remote};
-use super::transfer::Either;
-use super::{Blobs, S3Location, S3Store};
-use crate::blobs::place::Place;
-use crate::{Commit, Error, Key, KeyReader, Metadata, Result, Space};
+use super::place::Place;
+use super::s3::{self, S3Blobs, S3Location, S3Store};
+use crate::{BlobStore, Commit, Error, Ids, Key, KeyReader, Metadata, Result, Space};
 
 /// Blobs that are copied side by side.
 const AT_ONCE: usize = 16;
@@ -29,100 +27,106 @@ pub struct Copied {
     pub earlier_bytes: u64,
 }
 
-impl Blobs {
-    /// Whether an installation's blobs are in `location`. It fails if they are in another S3 store.
-    pub async fn are_in(metadata: &dyn Metadata, location: &S3Location) -> Result<bool> {
-        match remote::location(metadata).await? {
-            Some(other) if other != *location => Err(remote::elsewhere(&other)),
+impl S3Location {
+    /// Whether an installation's blobs are here. It fails if they are in another S3 store.
+    pub async fn is_in_use(&self, metadata: &dyn Metadata) -> Result<bool> {
+        match s3::location(metadata).await? {
+            Some(other) if other != *self => Err(s3::elsewhere(&other)),
             found => Ok(found.is_some()),
         }
     }
 
-    /// Once `commit` has taken effect, the installation's blobs are those in `location`.
-    pub fn switch_to(location: &S3Location, commit: &mut Commit) {
-        commit.put(remote::location_key(), location);
+    /// Once `commit` has taken effect, the installation's blobs are the ones here.
+    pub fn put_in_use(&self, commit: &mut Commit) {
+        commit.put(s3::location_key(), self);
     }
+}
 
-    /// Reads each copy back. `done` hears of the bytes as they are dealt with.
-    pub async fn copy_to(
-        &self,
-        store: &S3Store,
-        metadata: &Arc<dyn Metadata>,
-        clock: Arc<dyn Clock>,
-        done: &dyn Fn(u64),
-    ) -> Result<Copied> {
-        let remote = Remote::reach(store, metadata.clone(), clock, true).await?;
-        let target = &Self { home: Either::Remote(remote.clone()), ids: self.ids.clone() };
-        let earlier = remote.migrated_up_to().await?.map_or(0, |id| id.0);
-        let (snapshot, mut rest) = (metadata.snapshot().await?, Key::new(Space::Blob).range());
-        let (mut copied, mut last, mut noted) = (Copied::default(), 0, Instant::now());
-        while let Some(page) = snapshot.next_page(&mut rest).await? {
-            let copy = |(key, value): (Key, Result<Vec<u8>>)| async move {
-                let id = BlobId(KeyReader::new(key.as_bytes()).number()?);
-                let length = Place::decode(&value?)?.length;
-                let was_there = id.0 <= earlier && target.has_end_of(id, length).await?;
-                if was_there {
-                    done(length);
-                } else {
-                    self.copy_one(target, id, length, done).await?;
-                }
-                Ok::<_, Error>((id, length, was_there))
-            };
-            let mut copies = stream::iter(page).map(copy).buffered(AT_ONCE);
-            while let Some((id, length, was_there)) = copies.try_next().await? {
-                copied.blobs += 1;
-                copied.bytes += length;
-                copied.earlier_bytes += if was_there { length } else { 0 };
-                last = id.0;
-                if last > earlier && noted.elapsed() >= NOTE_EVERY {
-                    remote.set_migrated_up_to(id).await?;
-                    noted = Instant::now();
-                }
+/// Reads each copy back. `done` hears of the bytes as they are dealt with.
+pub async fn copy_to_s3(
+    source: &dyn BlobStore,
+    store: &S3Store,
+    metadata: &Arc<dyn Metadata>,
+    ids: Arc<dyn Ids>,
+    clock: Arc<dyn Clock>,
+    done: &dyn Fn(u64),
+) -> Result<Copied> {
+    let target = &Arc::new(S3Blobs::reach(store, metadata.clone(), ids, clock, true).await?);
+    let earlier = target.migrated_up_to().await?.map_or(0, |id| id.0);
+    let (snapshot, mut rest) = (metadata.snapshot().await?, Key::new(Space::Blob).range());
+    let (mut copied, mut last, mut noted) = (Copied::default(), 0, Instant::now());
+    while let Some(page) = snapshot.next_page(&mut rest).await? {
+        let copy = |(key, value): (Key, Result<Vec<u8>>)| async move {
+            let id = BlobId(KeyReader::new(key.as_bytes()).number()?);
+            let length = Place::decode(&value?)?.length;
+            let was_there = id.0 <= earlier && has_end_of(target, id, length).await?;
+            if was_there {
+                done(length);
+            } else {
+                copy_one(source, target, id, length, done).await?;
+            }
+            Ok::<_, Error>((id, length, was_there))
+        };
+        let mut copies = stream::iter(page).map(copy).buffered(AT_ONCE);
+        while let Some((id, length, was_there)) = copies.try_next().await? {
+            copied.blobs += 1;
+            copied.bytes += length;
+            copied.earlier_bytes += if was_there { length } else { 0 };
+            last = id.0;
+            if last > earlier && noted.elapsed() >= NOTE_EVERY {
+                target.set_migrated_up_to(id).await?;
+                noted = Instant::now();
             }
         }
-        if last > earlier {
-            remote.set_migrated_up_to(BlobId(last)).await?;
-        }
-        Ok(copied)
     }
+    if last > earlier {
+        target.set_migrated_up_to(BlobId(last)).await?;
+    }
+    Ok(copied)
+}
 
-    async fn copy_one(&self, target: &Self, id: BlobId, length: u64, done: &dyn Fn(u64)) -> Result<()> {
-        let missing = |error| match error {
-            Error::BlobGone => Error::Damaged(format!("blob {:016x} is missing", id.0)),
-            other => other,
-        };
-        let mut reader = self.reader(id, 0..length).await.map_err(missing)?;
-        let (mut writer, mut digest) = (target.writer_for(id)?, Digest::new(CrcAlgorithm::Crc64Nvme));
+async fn copy_one(
+    source: &dyn BlobStore,
+    target: &Arc<S3Blobs>,
+    id: BlobId,
+    length: u64,
+    done: &dyn Fn(u64),
+) -> Result<()> {
+    let missing = |error| match error {
+        Error::BlobGone => Error::Damaged(format!("blob {:016x} is missing", id.0)),
+        other => other,
+    };
+    let mut reader = source.reader(id, 0..length).await.map_err(missing)?;
+    let (mut writer, mut digest) = (target.clone().writer_for(id)?, Digest::new(CrcAlgorithm::Crc64Nvme));
+    while let Some(piece) = reader.next().await? {
+        digest.update(&piece);
+        writer.write(&piece).await?;
+        done(piece.len() as u64);
+    }
+    let copy = writer.finish().await?;
+    if digest_of(target, id, 0..length).await? != Some(digest.finalize()) {
+        return Err(Error::Unusable(format!("the S3 store did not give blob {:016x} back whole", id.0)));
+    }
+    copy.keep();
+    Ok(())
+}
+
+async fn has_end_of(target: &S3Blobs, id: BlobId, length: u64) -> Result<bool> {
+    Ok(digest_of(target, id, length.saturating_sub(1)..length).await?.is_some())
+}
+
+/// `None` if the range is missing or damaged.
+async fn digest_of(target: &S3Blobs, id: BlobId, range: Range<u64>) -> Result<Option<u64>> {
+    let read = async {
+        let (mut reader, mut digest) =
+            (target.reader(id, range).await?, Digest::new(CrcAlgorithm::Crc64Nvme));
         while let Some(piece) = reader.next().await? {
             digest.update(&piece);
-            writer.write(&piece).await?;
-            done(piece.len() as u64);
         }
-        let copy = writer.finish().await?;
-        if target.digest(id, 0..length).await? != Some(digest.finalize()) {
-            return Err(Error::Unusable(format!("the S3 store did not give blob {:016x} back whole", id.0)));
-        }
-        copy.keep();
-        Ok(())
-    }
-
-    async fn has_end_of(&self, id: BlobId, length: u64) -> Result<bool> {
-        Ok(self.digest(id, length.saturating_sub(1)..length).await?.is_some())
-    }
-
-    /// `None` if the range is missing or damaged.
-    async fn digest(&self, id: BlobId, range: Range<u64>) -> Result<Option<u64>> {
-        let read = async {
-            let (mut reader, mut digest) =
-                (self.reader(id, range).await?, Digest::new(CrcAlgorithm::Crc64Nvme));
-            while let Some(piece) = reader.next().await? {
-                digest.update(&piece);
-            }
-            Ok::<_, Error>(digest.finalize())
-        };
-        match read.await {
-            Err(error) if error.is_damage() => Ok(None),
-            outcome => outcome.map(Some),
-        }
+        Ok::<_, Error>(digest.finalize())
+    };
+    match read.await {
+        Err(error) if error.is_damage() => Ok(None),
+        outcome => outcome.map(Some),
     }
 }

@@ -1,14 +1,9 @@
-//! Where a blob is: its index entry, the tallies that count it, and its path.
-
-use std::path::PathBuf;
+//! Where a blob is: its index entry, and the tallies that count it.
 
 use serde::{Deserialize, Serialize};
 use weirgate_model::{BlobId, Change, Record};
 
-use crate::{Commit, Key, Space};
-
-/// Large blobs are spread over this many folders in each volume.
-const FOLDERS: u64 = 256;
+use crate::{Commit, Key, KeyRange, Metadata, Result, Space};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Place {
@@ -65,34 +60,12 @@ pub fn volume_tally(volume: u64) -> Key {
     Key::new(Space::Tally).text("volume").number(volume)
 }
 
-#[derive(Clone)]
-pub struct Layout {
-    pub root: PathBuf,
+/// The tallies of all packs, and of all volumes.
+pub fn tallies() -> [KeyRange; 2] {
+    ["pack", "volume"].map(|kind| Key::new(Space::Tally).text(kind).range())
 }
 
-impl Layout {
-    pub fn volume(&self, volume: u64) -> PathBuf {
-        self.root.join(format!("{volume:04x}"))
-    }
-
-    pub fn packs(&self, volume: u64) -> PathBuf {
-        self.volume(volume).join("packs")
-    }
-
-    pub fn pack(&self, pack: PackId) -> PathBuf {
-        self.packs(pack.volume).join(format!("{:016x}", pack.number))
-    }
-
-    /// Holds the folders of large blobs.
-    pub fn folders(&self, volume: u64) -> PathBuf {
-        self.volume(volume).join("files")
-    }
-
-    pub fn files(&self, volume: u64, folder: u64) -> PathBuf {
-        self.folders(volume).join(format!("{folder:02x}"))
-    }
-
-    pub fn file(&self, volume: u64, id: BlobId) -> PathBuf {
-        self.files(volume, id.0 % FOLDERS).join(format!("{:016x}", id.0))
-    }
+/// `None` if the index has no such blob.
+pub async fn length(metadata: &dyn Metadata, id: BlobId) -> Result<Option<u64>> {
+    Ok(metadata.record::<Place>(&index(id)).await?.map(|(_, place)| place.length))
 }

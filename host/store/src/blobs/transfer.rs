@@ -1,80 +1,92 @@
-//! Writing and reading one blob, wherever it is kept.
+//! Writing and reading one blob. Each store implements the three traits, and callers use the structs around them.
+//!
+//! A future is boxed only where a store moves a whole piece, so a write that just fills a buffer allocates none.
 
+use async_trait::async_trait;
 use bytes::Bytes;
 use weirgate_model::BlobId;
 
-use super::remote;
-use crate::{Commit, Result, blobs as local};
+use crate::{Commit, Result};
 
-pub(crate) enum Either<L, R> {
-    Local(L),
-    Remote(R),
+#[async_trait]
+pub(super) trait Sink: Send + Sync {
+    fn id(&self) -> BlobId;
+
+    /// Copies the start of `bytes`, and says how many it took. It takes none only if it needs a flush.
+    fn buffer(&mut self, bytes: &[u8]) -> usize;
+
+    /// Starts to store a full buffer.
+    async fn flush(&mut self) -> Result<()>;
+
+    async fn finish(self: Box<Self>) -> Result<StagedBlob>;
 }
 
 /// Its memory does not depend on the blob's size. Dropping it removes what it wrote.
-pub struct BlobWriter(pub(super) Either<local::BlobWriter, remote::Writer>);
+pub struct BlobWriter(pub(super) Box<dyn Sink>);
 
 impl BlobWriter {
     pub fn id(&self) -> BlobId {
-        match &self.0 {
-            Either::Local(writer) => writer.id(),
-            Either::Remote(writer) => writer.id(),
-        }
+        self.0.id()
     }
 
-    pub async fn write(&mut self, bytes: &[u8]) -> Result<()> {
-        match &mut self.0 {
-            Either::Local(writer) => writer.write(bytes).await,
-            Either::Remote(writer) => writer.write(bytes).await,
+    pub async fn write(&mut self, mut bytes: &[u8]) -> Result<()> {
+        while !bytes.is_empty() {
+            match self.0.buffer(bytes) {
+                0 => self.0.flush().await?,
+                taken => bytes = &bytes[taken..],
+            }
         }
+        Ok(())
     }
 
     /// Makes the blob durable.
     pub async fn finish(self) -> Result<StagedBlob> {
-        Ok(StagedBlob(match self.0 {
-            Either::Local(writer) => Either::Local(writer.finish().await?),
-            Either::Remote(writer) => Either::Remote(writer.finish().await?),
-        }))
+        self.0.finish().await
     }
 }
 
+pub(super) trait Staged: Send + Sync {
+    fn id(&self) -> BlobId;
+
+    fn register(&self, commit: &mut Commit);
+
+    /// After this, dropping it gives nothing up.
+    fn keep(&mut self);
+}
+
 /// A durable blob that no commit names yet. Dropping it gives it up, unless it is kept.
-pub struct StagedBlob(Either<local::StagedBlob, remote::Staged>);
+pub struct StagedBlob(pub(super) Box<dyn Staged>);
 
 impl StagedBlob {
     pub fn id(&self) -> BlobId {
-        match &self.0 {
-            Either::Local(blob) => blob.id(),
-            Either::Remote(blob) => blob.id(),
-        }
+        self.0.id()
     }
 
     /// Enters the blob in the index, as part of the commit that names it.
     pub fn register(&self, commit: &mut Commit) {
-        match &self.0 {
-            Either::Local(blob) => blob.register(commit),
-            Either::Remote(blob) => blob.register(commit),
-        }
+        self.0.register(commit);
     }
 
     /// To be called once that commit has taken effect, or may have.
-    pub fn keep(self) {
-        match self.0 {
-            Either::Local(blob) => blob.keep(),
-            Either::Remote(blob) => blob.keep(),
-        }
+    pub fn keep(mut self) {
+        self.0.keep();
     }
 }
 
+#[async_trait]
+pub(super) trait Source: Send + Sync {
+    fn is_at_end(&self) -> bool;
+
+    /// One or more blocks, as far as they are in the range. It is not called at the end.
+    async fn read_piece(&mut self) -> Result<Bytes>;
+}
+
 /// Hands out no byte before its block's CRC has passed, and outlives the blob's deletion.
-pub struct BlobReader(pub(super) Either<local::BlobReader, Box<remote::Reader>>);
+pub struct BlobReader(pub(super) Box<dyn Source>);
 
 impl BlobReader {
     /// The next piece of the range. Every piece but the last ends where a block does.
     pub async fn next(&mut self) -> Result<Option<Bytes>> {
-        match &mut self.0 {
-            Either::Local(reader) => reader.next().await,
-            Either::Remote(reader) => Box::pin(reader.next()).await,
-        }
+        if self.0.is_at_end() { Ok(None) } else { self.0.read_piece().await.map(Some) }
     }
 }

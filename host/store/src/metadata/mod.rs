@@ -1,12 +1,21 @@
-//! The interface of a metadata store. Only a snapshot holds a transaction open between calls.
+//! Metadata: records under ordered keys, changed by atomic commits. [`Metadata`] is the interface, and
+//! `redb` and `postgres` implement it. Only a snapshot holds a transaction open between calls.
+
+mod commit;
+mod mirror;
+pub mod postgres;
+pub mod redb;
+mod snapshot;
 
 use std::ops::ControlFlow;
-use std::sync::Arc;
 
 use async_trait::async_trait;
 use weirgate_model::Record;
 
-use crate::{Cluster, Commit, Key, KeyRange, Result, Snapshot, Successor};
+use crate::{Key, KeyRange, Result};
+pub use commit::{Check, Commit, TallyMove};
+pub use mirror::mirror;
+pub use snapshot::{PAGE_BYTES, PAGE_ENTRIES, Page, Snapshot};
 
 /// Changes with every write of a key, and never repeats.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -21,6 +30,12 @@ pub struct Entry {
 /// Called with each key and value of a scan.
 pub type Visitor<'a> = dyn FnMut(&[u8], &[u8]) -> Result<ControlFlow<()>> + Send + 'a;
 
+/// Hears of the records that another process has changed, so that it can drop its copies of them.
+pub trait ChangeListener: Send + Sync + 'static {
+    /// These keys have changed; with `None`, any may have. See [`Key::is_watched`].
+    fn forget(&self, keys: Option<&[Key]>);
+}
+
 #[async_trait]
 pub trait Metadata: Send + Sync + 'static {
     async fn get(&self, key: &Key) -> Result<Option<Entry>>;
@@ -34,13 +49,13 @@ pub trait Metadata: Send + Sync + 'static {
     /// Returns once the commit is durable and visible. Dropping the future does not take it back.
     async fn commit(&self, commit: Commit) -> Result<()>;
 
-    /// Set for a store that several gateways can share.
-    fn cluster(&self) -> Option<&Arc<Cluster>> {
-        None
+    /// Whether the store notices by itself that it has been put back to an earlier state.
+    fn detects_rollback(&self) -> bool {
+        false
     }
 
-    /// Set once the store has moved to the new process of an upgrade in place.
-    fn successor(&self) -> Option<Arc<Successor>> {
+    /// What an operator can do about damage that keeps a gateway from starting.
+    fn damage_advice(&self) -> Option<&'static str> {
         None
     }
 
@@ -49,7 +64,7 @@ pub trait Metadata: Send + Sync + 'static {
         0
     }
 
-    /// Gives back the room of deleted records, if there is much of it or `always`, and says whether it did.
+    /// Frees the disk space of deleted records, if there is much of it or `always`, and says whether it did.
     async fn shrink(&self, _always: bool) -> Result<bool> {
         Ok(false)
     }

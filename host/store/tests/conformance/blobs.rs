@@ -9,8 +9,8 @@ use std::time::Duration;
 use futures_util::future::join_all;
 use weirgate_model::{BlobId, Clock, ManualClock, SystemClock};
 use weirgate_store::{
-    BLOCK, BlobReader, Blobs, Commit, DataDir, Error, Ids, Key, Metadata, OsFileSystem, Result, S3Store,
-    Space, StagedBlob,
+    BLOCK, BlobReader, BlobStore, Commit, DataDir, Database, Error, Key, OsFileSystem, Result, S3Store,
+    Space, StagedBlob, open_blobs,
 };
 
 const B: u64 = BLOCK as u64;
@@ -18,9 +18,9 @@ const MIB: u64 = 1 << 20;
 pub const GRACE: Duration = Duration::from_secs(600);
 
 pub struct Installation {
-    blobs: Blobs,
+    blobs: Arc<dyn BlobStore>,
     store: Option<S3Store>,
-    pub metadata: Arc<dyn Metadata>,
+    pub database: Database,
     pub clock: Arc<ManualClock>,
     directory: DataDir,
 }
@@ -32,15 +32,15 @@ impl Installation {
         let name = format!("blobs-{}-{}", now.micros(), COUNT.fetch_add(1, Ordering::Relaxed));
         let path = PathBuf::from(env!("CARGO_TARGET_TMPDIR")).join(&name);
         let (directory, metadata) = DataDir::open(Arc::new(OsFileSystem), &path).unwrap();
-        let metadata: Arc<dyn Metadata> = Arc::new(metadata);
+        let database = Database::embedded(metadata);
         let (store, clock) = (crate::blob_store(&name), Arc::new(ManualClock::new(now)));
-        let blobs = open(&directory, store.as_ref(), &metadata, &clock).await;
-        Self { blobs, store, metadata, clock, directory }
+        let blobs = open(&directory, store.as_ref(), &database, &clock).await;
+        Self { blobs, store, database, clock, directory }
     }
 
     /// As the next start has them, or another gateway.
-    pub async fn reopened(&self) -> Blobs {
-        open(&self.directory, self.store.as_ref(), &self.metadata, &self.clock).await
+    pub async fn reopened(&self) -> Arc<dyn BlobStore> {
+        open(&self.directory, self.store.as_ref(), &self.database, &self.clock).await
     }
 
     /// Writes in pieces that fit no block.
@@ -55,7 +55,7 @@ impl Installation {
     pub async fn commit(&self, blob: StagedBlob) -> Result<BlobId> {
         let (id, mut commit) = (blob.id(), Commit::default());
         blob.register(&mut commit);
-        self.metadata.commit(commit).await?;
+        self.database.metadata.commit(commit).await?;
         blob.keep();
         Ok(id)
     }
@@ -86,11 +86,11 @@ impl Drop for Installation {
 async fn open(
     directory: &DataDir,
     store: Option<&S3Store>,
-    metadata: &Arc<dyn Metadata>,
+    database: &Database,
     clock: &Arc<ManualClock>,
-) -> Blobs {
-    let ids = Arc::new(Ids::open(metadata.clone()).await.unwrap());
-    Blobs::of_installation(directory, store, metadata.clone(), ids, clock.clone()).await.unwrap()
+) -> Arc<dyn BlobStore> {
+    let ids = database.coordination.open_ids().await.unwrap();
+    open_blobs(directory, store, database, ids, clock.clone()).await.unwrap()
 }
 
 /// A cycle of a prime length, so that no two blocks are alike.
@@ -148,14 +148,14 @@ async fn a_reader_outlives_the_deletion_and_then_the_blob_is_gone(at: Installati
         commit.put(note.clone(), &());
         at.blobs.delete(&[id], commit).await.unwrap();
         at.blobs.compact().await.unwrap();
-        assert!(at.metadata.get(&note).await.unwrap().is_some());
+        assert!(at.database.metadata.get(&note).await.unwrap().is_some());
         assert!(rest_of(reader, 0).await == data(id, 0..length));
 
         at.blobs.delete(&[id], Commit::default()).await.unwrap();
         at.outwait_grace();
         at.blobs.compact().await.unwrap();
         assert!(!at.holds(id, 0..1).await && !at.holds(id, length - 1..length).await);
-        assert!(at.metadata.get(&Key::new(Space::Blob).number(id.0)).await.unwrap().is_none());
+        assert!(at.database.metadata.get(&Key::new(Space::Blob).number(id.0)).await.unwrap().is_none());
         assert!(at.holds(neighbour, 0..length).await);
     }
 }

@@ -8,18 +8,19 @@ use std::sync::Arc;
 use futures_util::future::join_all;
 use weirgate_model::{Bounds, Change, Exceeded, Record, Tally};
 use weirgate_store::{
-    Check, Commit, Error, Ids, Key, KeyRange, Metadata, PAGE_BYTES, PAGE_ENTRIES, Space, TallyMove, Version,
-    mirror,
+    Check, Commit, Database, Error, Key, KeyRange, Metadata, PAGE_BYTES, PAGE_ENTRIES, Space, TallyMove,
+    Version, mirror,
 };
 
-pub type Store = Arc<dyn Metadata>;
+type Store = Arc<dyn Metadata>;
 
 macro_rules! cases {
     ($($case:ident),* $(,)?) => {
         mod case {$(
             #[tokio::test(flavor = "multi_thread")]
             async fn $case() {
-                crate::on_metadata(stringify!($case), super::$case).await;
+                let on_stores = async |both: [super::Database; 2]| super::$case(both.map(|one| one.metadata)).await;
+                crate::on_metadata(stringify!($case), on_stores).await;
             }
         )*}
     };
@@ -36,7 +37,6 @@ cases!(
     large_commits_are_seen_whole,
     a_snapshot_stays_as_it_was_and_comes_in_bounded_pages,
     a_mirror_holds_the_records_of_its_source_and_no_others,
-    ids_never_repeat,
     closing_finishes_what_is_queued,
 );
 
@@ -300,18 +300,6 @@ async fn a_mirror_holds_the_records_of_its_source_and_no_others([one, other]: [S
     assert_eq!(mirror(&*source, &*other, &spared, &drop).await.unwrap(), 0);
     assert_eq!(one.records::<u64>(&all, usize::MAX).await.unwrap(), before);
     assert!(stored_tally(&one).await.bytes == 7 && version(&one, &spared).await.is_some());
-}
-
-async fn ids_never_repeat(stores: [Store; 2]) {
-    let (mut seen, mut open) = (HashSet::new(), Vec::new());
-    for store in stores.iter().cycle().take(4) {
-        let ids = Ids::open(store.clone()).await.unwrap();
-        assert!(seen.iter().all(|id| *id < ids.first()));
-        open.push(ids);
-        let drawn = join_all(open.iter().cycle().take(100).map(Ids::next)).await;
-        let unordered = join_all(open.iter().cycle().take(5000).map(Ids::next_unordered)).await;
-        assert!(drawn.into_iter().chain(unordered).all(|id| seen.insert(id.unwrap())));
-    }
 }
 
 async fn closing_finishes_what_is_queued([store, _]: [Store; 2]) {

@@ -1,4 +1,5 @@
 //! The cases that every store passes. The program that includes them says which stores they get.
 
 pub mod blobs;
-pub mod metadata;
+mod coordination;
+mod metadata;

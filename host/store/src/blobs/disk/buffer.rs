@@ -3,7 +3,7 @@
 use bytes::Bytes;
 use parking_lot::Mutex;
 
-use super::BLOCK;
+use crate::BLOCK;
 
 /// The most that one read takes.
 pub const RUN: usize = 4 * BLOCK;
@@ -19,19 +19,19 @@ pub fn take(length: usize) -> Vec<u8> {
 }
 
 /// The buffer comes back when the last of its bytes is dropped.
-pub fn lend(buffer: Vec<u8>) -> Bytes {
-    if buffer.len() == RUN { Bytes::from_owner(Lent(buffer)) } else { buffer.into() }
+pub fn into_bytes(buffer: Vec<u8>) -> Bytes {
+    if buffer.len() == RUN { Bytes::from_owner(Pooled(buffer)) } else { buffer.into() }
 }
 
-struct Lent(Vec<u8>);
+struct Pooled(Vec<u8>);
 
-impl AsRef<[u8]> for Lent {
+impl AsRef<[u8]> for Pooled {
     fn as_ref(&self) -> &[u8] {
         &self.0
     }
 }
 
-impl Drop for Lent {
+impl Drop for Pooled {
     fn drop(&mut self) {
         let mut spares = SPARES.lock();
         if spares.len() < SPARE {

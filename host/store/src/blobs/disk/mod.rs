@@ -1,49 +1,49 @@
-//! Blobs: immutable runs of bytes. Small ones share append-only packs, and large ones have files.
-//!
-//! A blob is durable before the commit that names it. An index in the metadata store gives each
-//! blob's place, so moving one rewrites no object.
+//! Blobs in the volumes of a data directory. Small ones share append-only packs, and large ones have files.
 
-pub mod blocks;
 mod buffer;
-mod copying;
+mod layout;
 mod packer;
-pub mod place;
 mod reader;
 mod reclaim;
 mod relocate;
+mod runs;
 mod unknown;
 mod volumes;
 mod writer;
 
 use std::collections::{BTreeSet, HashMap};
+use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
+use async_trait::async_trait;
 use parking_lot::Mutex;
 use weirgate_model::{BlobId, Clock, Tally};
 
-pub use blocks::BLOCK;
-pub use copying::Census;
-pub use reader::BlobReader;
+pub use layout::empty_mount_point;
 pub use unknown::notice_rollback;
-pub use volumes::VolumeState;
-pub use writer::{BlobWriter, StagedBlob};
 
-use crate::disk::{self, Disk, File, Reserve};
-use crate::{DataDir, Ids, Metadata, Result};
+use super::place::{self, PackId};
+use crate::files::{Disk, File, Reserve};
+use crate::metadata::redb::{older_key, unmarked_key};
+use crate::{
+    BLOCK, BlobReader, BlobStore, BlobWriter, Commit, DataDir, Error, Ids, Inventory, Key, Metadata, Result,
+    Snapshot, Space, VolumeState,
+};
+use layout::Layout;
 use packer::Packer;
-use place::{Layout, PackId};
 use volumes::Volumes;
+use writer::Writer;
 
 /// How many packs stay open for reading.
 const OPEN_PACKS: usize = 128;
 
-pub struct Blobs {
+pub struct DiskBlobs {
     disk: Disk,
     reserve: Arc<Reserve>,
     layout: Layout,
     metadata: Arc<dyn Metadata>,
-    ids: Arc<Ids>,
+    ids: Arc<dyn Ids>,
     clock: Arc<dyn Clock>,
     volumes: Arc<Volumes>,
     /// The volume that new blobs go to; volumes count from 1.
@@ -63,11 +63,12 @@ type GivenUp = Arc<Mutex<HashMap<PackId, u64>>>;
 /// Packs that may hold enough dead bytes to be worth compacting.
 type Thinned = Arc<Mutex<BTreeSet<PackId>>>;
 
-impl Blobs {
+impl DiskBlobs {
+    /// Opens the volumes, wherever the metadata says that the blobs are.
     pub async fn open(
         directory: &DataDir,
         metadata: Arc<dyn Metadata>,
-        ids: Arc<Ids>,
+        ids: Arc<dyn Ids>,
         clock: Arc<dyn Clock>,
     ) -> Result<Self> {
         let (disk, reserve) = (directory.disk().clone(), directory.reserve.clone());
@@ -96,22 +97,78 @@ impl Blobs {
         })
     }
 
-    pub fn volume_states(&self) -> Vec<VolumeState> {
+    fn volume(&self) -> u64 {
+        self.volume.load(Ordering::Relaxed)
+    }
+}
+
+#[async_trait]
+impl BlobStore for DiskBlobs {
+    fn is_shared(&self) -> bool {
+        false
+    }
+
+    /// A missing volume shows in [`BlobStore::volume_states`].
+    fn is_reachable(&self) -> bool {
+        true
+    }
+
+    fn writer_bytes(&self) -> usize {
+        (1 << 20) + BLOCK
+    }
+
+    async fn new_id(&self) -> Result<BlobId> {
+        Ok(BlobId(self.ids.next_unordered().await?))
+    }
+
+    fn writer_for(self: Arc<Self>, id: BlobId) -> Result<BlobWriter> {
+        Ok(BlobWriter(Box::new(Writer::new(self, id))))
+    }
+
+    async fn reader(&self, id: BlobId, range: Range<u64>) -> Result<BlobReader> {
+        Ok(BlobReader(Box::new(self.open_reader(id, range).await?)))
+    }
+
+    async fn length(&self, id: BlobId) -> Result<u64> {
+        place::length(&*self.metadata, id).await?.ok_or(Error::BlobGone)
+    }
+
+    async fn delete(&self, ids: &[BlobId], commit: Commit) -> Result<()> {
+        self.delete_blobs(ids, commit).await
+    }
+
+    async fn compact(&self) -> Result<()> {
+        self.compact_packs().await
+    }
+
+    async fn sweep(&self) -> Result<()> {
+        self.sweep_volumes().await
+    }
+
+    async fn inventory(&self, snapshot: &(dyn Snapshot + 'static)) -> Result<Inventory> {
+        Inventory::take(snapshot).await
+    }
+
+    async fn reindex(&self, mut wanted: HashMap<BlobId, u64>) -> Result<()> {
+        let mut commit = Commit::default();
+        self.relocate(&mut wanted, &mut commit).await?;
+        self.metadata.commit(commit).await
+    }
+
+    async fn unknown_data(&self) -> Result<(u64, bool)> {
+        self.unknown_bytes().await
+    }
+
+    fn volume_states(&self) -> Vec<VolumeState> {
         self.volumes.states()
     }
 
-    pub fn writer_for(self: &Arc<Self>, id: BlobId) -> BlobWriter {
-        BlobWriter::new(self.clone(), id)
-    }
-
-    /// As [`Blobs::check_disks`] last found, or a write since.
-    pub fn is_nearly_full(&self) -> bool {
+    fn is_nearly_full(&self) -> bool {
         self.nearly_full.load(Ordering::Relaxed) || self.reserve.is_short()
     }
 
-    /// Notes which volumes are there, and whether the disk that takes new blobs or the one that takes the
-    /// metadata has less than `floor` bytes free. It refills the reserve.
-    pub async fn check_disks(&self, floor: u64) -> Result<()> {
+    /// It looks at the disk that takes new blobs and at the metadata's, and refills the reserve.
+    async fn check_disks(&self, floor: u64) -> Result<()> {
         let was_lost = |states: Vec<VolumeState>| Vec::from_iter(states.iter().map(|state| state.is_lost));
         let before = was_lost(self.volumes.states());
         self.volumes.survey(&*self.metadata, self.volume()).await?;
@@ -121,7 +178,7 @@ impl Blobs {
         let reserve = self.reserve.clone();
         let floor = floor.max(reserve.step());
         let measure = move |disk: &Disk| match reserve.refill() {
-            Err(error) if !disk::is_full(&error) => Err(error),
+            Err(error) if !crate::error::is_full(&error) => Err(error),
             _ => disk.capacity(reserve.path()),
         };
         let for_metadata = self.disk.run(measure).await?.free;
@@ -138,15 +195,13 @@ impl Blobs {
         Ok(())
     }
 
-    /// The number of volumes, and the bytes of the blobs in the last one.
-    pub async fn last_volume(&self) -> Result<(u64, u64)> {
+    async fn last_volume(&self) -> Result<(u64, u64)> {
         let volume = self.volume();
         let tally = self.metadata.record::<Tally>(&place::volume_tally(volume)).await?;
         Ok((volume, tally.map_or(0, |(_, tally)| tally.bytes)))
     }
 
-    /// Sends new blobs to a new volume.
-    pub async fn open_volume(&self) -> Result<()> {
+    async fn open_volume(&self) -> Result<()> {
         let next = self.volume() + 1;
         // If the folder of all volumes is the mount point, a new one must not be made in it while it is empty.
         self.volumes.require(self.volume())?;
@@ -154,8 +209,20 @@ impl Blobs {
         self.volume.fetch_max(next, Ordering::Relaxed);
         Ok(())
     }
+}
 
-    fn volume(&self) -> u64 {
-        self.volume.load(Ordering::Relaxed)
+/// Whether a record is the index of blobs, or tells of volumes and packs.
+pub(super) fn is_placement(key: &Key) -> bool {
+    match key.space() {
+        Some(Space::Blob) => true,
+        Some(Space::Tally) => {
+            *key == unknown::total() || place::tallies().iter().any(|range| range.contains(key))
+        }
+        Some(Space::System) => {
+            let of_volumes =
+                [place::freed_entries(), volumes::markers(), unknown::notes(), unknown::rollback_key()];
+            of_volumes.into_iter().chain([older_key(), unmarked_key()]).any(|all| all.range().contains(key))
+        }
+        _ => false,
     }
 }

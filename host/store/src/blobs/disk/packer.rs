@@ -11,10 +11,11 @@ use parking_lot::Mutex;
 use tokio::sync::oneshot;
 use weirgate_model::BlobId;
 
-use super::place::{Layout, PackId, Place};
+use super::layout::Layout;
 use super::volumes::Volumes;
-use super::{Thinned, blocks};
-use crate::disk::{Disk, File};
+use super::{Thinned, runs};
+use crate::blobs::place::{PackId, Place};
+use crate::files::{Disk, File};
 use crate::{Error, Result};
 
 pub const ENTRY_HEAD: usize = 12;
@@ -146,7 +147,7 @@ impl Appender {
             let packed = Some((pack.hold.number, pack.length + entries.len() as u64));
             let place = Place { volume: pack.hold.volume, length: bytes.len() as u64, packed };
             places.push((place, pack.hold.clone()));
-            blocks::append(&mut entries, *id, bytes);
+            runs::append(&mut entries, *id, bytes);
         }
         if let Err(error) = pack.file.write_all_at(&entries, pack.length).and_then(|()| pack.file.sync()) {
             // On a full disk, what did fit is worth giving back.

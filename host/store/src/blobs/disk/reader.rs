@@ -4,26 +4,28 @@ use std::io;
 use std::ops::Range;
 use std::sync::Arc;
 
+use async_trait::async_trait;
 use bytes::Bytes;
 use weirgate_model::BlobId;
 
-use super::blocks::Run;
+use super::DiskBlobs;
 use super::buffer::{self, RUN};
-use super::place::{self, Place};
-use super::{BLOCK, Blobs};
-use crate::disk::{self, File};
-use crate::{Error, Result};
+use super::runs::Run;
+use crate::blobs::place::{self, Place};
+use crate::blobs::transfer::Source;
+use crate::files::{self, File};
+use crate::{BLOCK, Error, Result};
 
 /// Keeps working if the blob is deleted or moved meanwhile.
-pub struct BlobReader {
+pub struct Reader {
     id: BlobId,
     file: Arc<dyn File>,
     place: Place,
     rest: Range<u64>,
 }
 
-impl Blobs {
-    pub async fn reader(&self, id: BlobId, range: Range<u64>) -> Result<BlobReader> {
+impl DiskBlobs {
+    pub(super) async fn open_reader(&self, id: BlobId, range: Range<u64>) -> Result<Reader> {
         let mut missing = None;
         loop {
             let (_, place) =
@@ -32,7 +34,7 @@ impl Blobs {
                 return Err(Error::Damaged(format!("blob {:016x} is shorter than its object", id.0)));
             }
             match self.open_file(id, place) {
-                Ok(file) => return Ok(BlobReader { id, file, place, rest: range }),
+                Ok(file) => return Ok(Reader { id, file, place, rest: range }),
                 Err(error) if error.kind() != io::ErrorKind::NotFound => return Err(error.into()),
                 Err(_) if missing == Some(place) => {
                     return self.volumes.require(place.volume).and(Err(Error::BlobGone));
@@ -53,12 +55,13 @@ impl Blobs {
     }
 }
 
-impl BlobReader {
-    /// The next piece of the range. Every piece but the last ends where a block does.
-    pub async fn next(&mut self) -> Result<Option<Bytes>> {
-        if self.rest.is_empty() {
-            return Ok(None);
-        }
+#[async_trait]
+impl Source for Reader {
+    fn is_at_end(&self) -> bool {
+        self.rest.is_empty()
+    }
+
+    async fn read_piece(&mut self) -> Result<Bytes> {
         let first = self.rest.start / BLOCK as u64;
         let start = first * BLOCK as u64;
         let end = self.rest.end.next_multiple_of(BLOCK as u64).min(start + RUN as u64).min(self.place.length);
@@ -68,11 +71,11 @@ impl BlobReader {
             Some(bytes) => bytes,
             None => {
                 let file = self.file.clone();
-                disk::blocking(move || run.read(&*file)).await?
+                files::blocking(move || run.read(&*file)).await?
             }
         };
         let wanted = (self.rest.start - start) as usize..(self.rest.end.min(end) - start) as usize;
         self.rest.start = end;
-        Ok(Some(buffer::lend(bytes).slice(wanted)))
+        Ok(buffer::into_bytes(bytes).slice(wanted))
     }
 }

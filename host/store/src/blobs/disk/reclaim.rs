@@ -5,21 +5,22 @@ use std::sync::Arc;
 
 use weirgate_model::{BlobId, Tally};
 
-use super::Blobs;
-use super::blocks::{self, Run};
+use super::DiskBlobs;
 use super::packer::ENTRY_HEAD;
-use super::place::{self, PackId, Place};
-use crate::disk::{self, File};
-use crate::{Check, Commit, Error, Result, Version};
+use super::runs::Run;
+use crate::blobs::blocks;
+use crate::blobs::place::{self, PackId, Place};
+use crate::files::{self, File};
+use crate::{BlobStore, Check, Commit, Error, Result, Version};
 
 /// How many blobs one step of a compaction moves.
 const STEP: usize = 64;
 
-impl Blobs {
+impl DiskBlobs {
     /// Deletes blobs that nothing names any more, and with them applies `commit`. Files go first,
     /// so a crash in between only repeats the work.
-    pub async fn delete(&self, ids: &[BlobId], mut commit: Commit) -> Result<()> {
-        let (mut files, mut packs) = (Vec::new(), HashMap::new());
+    pub(super) async fn delete_blobs(&self, ids: &[BlobId], mut commit: Commit) -> Result<()> {
+        let (mut paths, mut packs) = (Vec::new(), HashMap::new());
         for &id in ids {
             let Some((version, place)) = self.locate(id).await? else { continue };
             commit.checks.push(Check::Version(place::index(id), Some(version)));
@@ -27,11 +28,11 @@ impl Blobs {
             place.count(&mut commit, -1);
             match place.pack() {
                 Some(pack) => *packs.entry(pack).or_default() += 1,
-                None => files.push(self.layout.file(place.volume, id)),
+                None => paths.push(self.layout.file(place.volume, id)),
             }
         }
         self.count_freed(&packs, &mut commit).await?;
-        self.disk.run(move |disk| files.iter().try_for_each(|path| disk.remove(path))).await?;
+        self.disk.run(move |disk| paths.iter().try_for_each(|path| disk.remove(path))).await?;
         self.metadata.commit(commit).await?;
         self.thinned.lock().extend(packs.into_keys());
         Ok(())
@@ -56,7 +57,7 @@ impl Blobs {
     }
 
     /// Rewrites the closed packs that have lost enough blobs. One that fails holds up no other.
-    pub async fn compact(&self) -> Result<()> {
+    pub(super) async fn compact_packs(&self) -> Result<()> {
         let packs: Vec<_> = self.thinned.lock().iter().copied().collect();
         let mut outcome = self.record_given_up().await;
         for pack in packs {
@@ -94,14 +95,14 @@ impl Blobs {
 
     async fn compact_pack(&self, pack: PackId) -> Result<()> {
         let path = self.layout.pack(pack);
-        let Some(file) = disk::if_found(self.disk.open(&path))? else { return Ok(()) };
+        let Some(file) = files::if_found(self.disk.open(&path))? else { return Ok(()) };
         let (_, alive) = self.pack_tally(pack).await?;
         let is_dense = alive.objects > 0 && !self.is_worth_moving(alive, file.length()?);
         if is_dense && !self.may_hide_unknown(pack).await? {
             return Ok(());
         }
         let reading = file.clone();
-        let runs = disk::blocking(move || entries(&*reading)).await?;
+        let runs = files::blocking(move || entries(&*reading)).await?;
         let freed = self.metadata.record::<u64>(&pack.freed()).await?.map_or(0, |(_, freed)| freed);
         if !self.may_destroy(pack, alive.objects + freed >= runs.len() as u64).await? || is_dense {
             return Ok(());
@@ -110,7 +111,8 @@ impl Blobs {
             for runs in runs.chunks(STEP) {
                 while let Err(error) = self.move_out(pack, &file, runs).await {
                     let reserve = self.reserve.clone();
-                    if !(error.is_full() && disk::blocking(move || Ok(reserve.give_to_compaction())).await?) {
+                    if !(error.is_full() && files::blocking(move || Ok(reserve.give_to_compaction())).await?)
+                    {
                         return Err(error);
                     }
                 }
@@ -141,7 +143,7 @@ impl Blobs {
             let here = |(_, place): &(Version, Place)| place.packed == Some((pack.number, run.base));
             let Some((version, old)) = self.locate(run.id).await?.filter(here) else { continue };
             let file = file.clone();
-            let bytes = disk::blocking(move || run.read(&*file)).await?;
+            let bytes = files::blocking(move || run.read(&*file)).await?;
             let spare = PackId { volume: self.volume(), number: self.ids.next().await? };
             appends.push((run.id, version, old, self.packer.append(run.id, bytes, spare)));
         }

@@ -4,17 +4,22 @@ use std::collections::HashMap;
 
 use weirgate_model::BlobId;
 
-use super::place::{self, PackId, Place};
-use super::{Blobs, blocks, reclaim};
-use crate::disk::{self, Disk};
+use super::{DiskBlobs, reclaim};
+use crate::blobs::blocks;
+use crate::blobs::place::{self, PackId, Place};
+use crate::files::{self, Disk};
 use crate::{Commit, Result};
 
-impl Blobs {
+impl DiskBlobs {
     /// Enters those of `wanted`, which gives their lengths, that it finds. The rest stay in `wanted`.
-    pub async fn relocate(&self, wanted: &mut HashMap<BlobId, u64>, commit: &mut Commit) -> Result<()> {
+    pub(super) async fn relocate(
+        &self,
+        wanted: &mut HashMap<BlobId, u64>,
+        commit: &mut Commit,
+    ) -> Result<()> {
         for volume in 1..=self.volume() {
             for (id, length) in wanted.clone() {
-                let file = disk::if_found(self.disk.open(&self.layout.file(volume, id)))?;
+                let file = files::if_found(self.disk.open(&self.layout.file(volume, id)))?;
                 if file.map(|file| file.length()).transpose()? == Some(blocks::stored_length(length)) {
                     commit.put(place::index(id), &Place { volume, length, packed: None });
                     wanted.remove(&id);

@@ -9,10 +9,11 @@ use serde::{Deserialize, Serialize};
 use weirgate_model::bounds::UNKNOWN_DATA_DAYS;
 use weirgate_model::{BlobId, Change, Clock, Record, Tally, Timestamp};
 
-use super::Blobs;
-use super::place::{Layout, PackId};
-use crate::redb_store::{older_key, unmarked_key};
-use crate::{Commit, DataDir, Key, Metadata, Result, Space, disk};
+use super::DiskBlobs;
+use super::layout::Layout;
+use crate::blobs::place::PackId;
+use crate::metadata::redb::{older_key, unmarked_key};
+use crate::{Commit, DataDir, Key, Metadata, Result, Space, files};
 
 /// Ids that newer metadata may have given out are passed over by this many.
 const LEAP: u64 = 1 << 32;
@@ -79,8 +80,8 @@ fn is_recent(since: Timestamp, clock: &dyn Clock) -> bool {
 /// Finds out whether the metadata is older than the volumes. If so, it gives out no id that they use.
 pub async fn notice_rollback(directory: &DataDir, metadata: &dyn Metadata, clock: &dyn Clock) -> Result<()> {
     let is_older = metadata.get(&older_key()).await?.is_some();
-    let is_unsure = metadata.cluster().is_some() || metadata.get(&unmarked_key()).await?.is_some();
-    if !is_older && !is_unsure {
+    let is_unmarked = metadata.get(&unmarked_key()).await?.is_some();
+    if metadata.detects_rollback() && !is_older && !is_unmarked {
         return Ok(());
     }
     let layout = Layout { root: directory.volumes() };
@@ -96,7 +97,7 @@ pub async fn notice_rollback(directory: &DataDir, metadata: &dyn Metadata, clock
         let first_id = next.max(highest) + LEAP;
         commit.put(key, &first_id);
         commit.put(rollback_key(), &Rollback { time: clock.start_of_wait(), first_id });
-    } else if metadata.cluster().is_some() {
+    } else if !is_unmarked {
         return Ok(());
     }
     commit.delete(older_key());
@@ -104,7 +105,7 @@ pub async fn notice_rollback(directory: &DataDir, metadata: &dyn Metadata, clock
     metadata.commit(commit).await
 }
 
-fn highest_id(disk: &disk::Disk, layout: &Layout) -> std::io::Result<u64> {
+fn highest_id(disk: &files::Disk, layout: &Layout) -> std::io::Result<u64> {
     let mut highest = 0;
     for volume in disk.numbered_entries(&layout.root)? {
         let folders = disk.numbered_entries(&layout.folders(volume))?.into_iter();
@@ -115,9 +116,9 @@ fn highest_id(disk: &disk::Disk, layout: &Layout) -> std::io::Result<u64> {
     Ok(highest)
 }
 
-impl Blobs {
+impl DiskBlobs {
     /// The bytes that are being kept, and whether the metadata was lately found to be older than they are.
-    pub async fn unknown_data(&self) -> Result<(u64, bool)> {
+    pub(super) async fn unknown_bytes(&self) -> Result<(u64, bool)> {
         let total = self.metadata.record::<Tally>(&total()).await?;
         Ok((total.map_or(0, |(_, total)| total.bytes), self.recent_rollback().await?.is_some()))
     }
@@ -129,7 +130,7 @@ impl Blobs {
 
     /// Notes the files that nothing names, removes those that have been kept long enough, and has every
     /// pack looked at.
-    pub async fn sweep(&self) -> Result<()> {
+    pub(super) async fn sweep_volumes(&self) -> Result<()> {
         if self.metadata.known_damage() > 0 {
             return Ok(());
         }
@@ -155,12 +156,12 @@ impl Blobs {
         Ok(())
     }
 
-    /// The same with no waiting, and the compaction that follows.
+    /// Removes at once all that nothing names. It is for volumes whose index is known to be right.
     pub async fn discard_unknown(&self) -> Result<()> {
-        self.sweep().await?;
-        self.compact().await?;
+        self.sweep_volumes().await?;
+        self.compact_packs().await?;
         self.review_notes(true).await?;
-        self.compact().await
+        self.compact_packs().await
     }
 
     async fn review_notes(&self, is_all_due: bool) -> Result<()> {
@@ -176,16 +177,16 @@ impl Blobs {
                 }
                 let path = self.path_of(note.volume, note.number, note.is_pack);
                 let is_due = is_all_due || !is_recent(note.since, &*self.clock);
-                let is_settled = !self.disk.files().exists(&path)?
+                let is_resolved = !self.disk.files().exists(&path)?
                     || (!note.is_pack && self.locate(BlobId(note.number)).await?.is_some());
-                if !is_settled && (!is_due || note.is_pack) {
+                if !is_resolved && (!is_due || note.is_pack) {
                     if is_due {
                         self.released.lock().insert(note.pack());
                         self.thinned.lock().insert(note.pack());
                     }
                     continue;
                 }
-                if !is_settled {
+                if !is_resolved {
                     self.disk.run(move |disk| disk.remove(&path)).await?;
                 }
                 commit.delete(key);
@@ -209,7 +210,7 @@ impl Blobs {
         if self.metadata.get(&note_key(volume, number)).await?.is_some() {
             return Ok(());
         }
-        let Some(file) = disk::if_found(self.disk.open(&self.path_of(volume, number, is_pack)))? else {
+        let Some(file) = files::if_found(self.disk.open(&self.path_of(volume, number, is_pack)))? else {
             return Ok(());
         };
         let note = Note { volume, number, is_pack, bytes: file.length()?, since: self.clock.start_of_wait() };

@@ -3,29 +3,20 @@
 use std::collections::BTreeMap;
 use std::hash::{BuildHasher, RandomState};
 use std::io;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use parking_lot::Mutex;
 use weirgate_model::Tally;
 
-use super::place::{self, Layout};
-use crate::disk::{self, Disk, File};
-use crate::{Commit, Error, Key, KeyReader, Metadata, Result, Space};
+use super::layout::Layout;
+use crate::blobs::place;
+use crate::files::{self, Disk, File};
+use crate::{Commit, Error, Key, KeyReader, Metadata, Result, Space, VolumeState};
 
 /// Holds the number by which the markers differ from another installation's. A volume's number after it says
 /// that the volume has been given its marker.
 pub fn markers() -> Key {
     Key::new(Space::System).text("volume-markers")
-}
-
-#[derive(Debug, Clone)]
-pub struct VolumeState {
-    pub number: u64,
-    /// The file that makes the folder this volume.
-    pub marker: PathBuf,
-    /// It is missing, and holds blobs or takes the new ones.
-    pub is_lost: bool,
-    pub free_bytes: Option<u64>,
 }
 
 pub struct Volumes {
@@ -79,7 +70,7 @@ impl Volumes {
     /// For a file that has just grown, before that is acknowledged. It may be open on a disk that has been replaced.
     pub fn require_file(&self, volume: u64, path: &Path, file: &dyn File) -> Result<()> {
         self.require(volume)?;
-        match disk::if_found(self.disk.open(path))? {
+        match files::if_found(self.disk.open(path))? {
             Some(there) if there.length()? == file.length()? => Ok(()),
             _ => Err(Error::Unavailable(format!("volume {volume} has just been replaced; try again"))),
         }

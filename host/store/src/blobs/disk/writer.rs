@@ -4,17 +4,19 @@ use std::io;
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use async_trait::async_trait;
 use tokio::task::JoinHandle;
 use weirgate_model::BlobId;
 
-use super::blocks::Pager;
 use super::packer::PackHold;
-use super::place::{self, PackId, Place};
-use super::{BLOCK, Blobs, GivenUp};
-use crate::disk::{Disk, File};
-use crate::{Commit, Error, Result};
+use super::runs::Pager;
+use super::{DiskBlobs, GivenUp};
+use crate::blobs::place::{self, PackId, Place};
+use crate::blobs::transfer::{Sink, Staged};
+use crate::files::{Disk, File};
+use crate::{BLOCK, Commit, Error, Result, StagedBlob};
 
-/// Blobs up to this size go into packs.
+/// DiskBlobs up to this size go into packs.
 const SMALL: usize = 2 * BLOCK;
 /// How much is gathered for one write. One such run is written while the next fills.
 const RUN: usize = 8 * BLOCK;
@@ -23,8 +25,8 @@ const RUN: usize = 8 * BLOCK;
 type Written = (Draft, Vec<u8>);
 
 /// Dropping a writer removes what it wrote.
-pub struct BlobWriter {
-    blobs: Arc<Blobs>,
+pub struct Writer {
+    blobs: Arc<DiskBlobs>,
     id: BlobId,
     volume: u64,
     run: Vec<u8>,
@@ -34,57 +36,18 @@ pub struct BlobWriter {
     writing: Option<JoinHandle<Result<Written>>>,
 }
 
-impl BlobWriter {
-    pub(super) fn new(blobs: Arc<Blobs>, id: BlobId) -> Self {
+impl Writer {
+    pub(super) fn new(blobs: Arc<DiskBlobs>, id: BlobId) -> Self {
         Self { volume: blobs.volume(), blobs, id, run: Vec::new(), written: 0, writing: None }
     }
 
-    pub fn id(&self) -> BlobId {
-        self.id
-    }
-
-    pub async fn write(&mut self, mut bytes: &[u8]) -> Result<()> {
-        while !bytes.is_empty() {
-            if self.run.len() == RUN {
-                self.start_write(false).await?;
-            }
-            let (fits, rest) = bytes.split_at(bytes.len().min(RUN - self.run.len()));
-            if self.run.len() + fits.len() > SMALL {
-                self.run.reserve_exact(Pager::room(RUN) - self.run.len());
-            }
-            self.run.extend_from_slice(fits);
-            bytes = rest;
-        }
-        Ok(())
-    }
-
-    /// Makes the blob durable.
-    pub async fn finish(mut self) -> Result<StagedBlob> {
-        let id = self.id;
-        if self.written == 0 && self.run.len() <= SMALL {
-            self.check_room()?;
-            let spare = PackId { volume: self.volume, number: id.0 };
-            let (place, hold) = self.blobs.packer.append(id, self.run, spare).await?;
-            return Ok(StagedBlob {
-                id,
-                place,
-                draft: None,
-                entry: Some((hold, self.blobs.given_up.clone())),
-            });
-        }
-        self.start_write(true).await?;
-        let (draft, _) = self.finish_write().await?.unzip();
-        let place = Place { volume: self.volume, length: self.written, packed: None };
-        Ok(StagedBlob { id, place, draft, entry: None })
-    }
-
     /// What the reserve has given up is for deletes, so an upload in progress must not take it.
-    fn check_room(&self) -> io::Result<()> {
+    fn check_free_space(&self) -> io::Result<()> {
         if self.blobs.reserve.is_short() { Err(io::ErrorKind::StorageFull.into()) } else { Ok(()) }
     }
 
     async fn start_write(&mut self, last: bool) -> Result<()> {
-        self.check_room()?;
+        self.check_free_space()?;
         let (draft, spare) = self.finish_write().await?.unzip();
         let mut run = std::mem::replace(&mut self.run, spare.unwrap_or_default());
         let id = self.id;
@@ -123,6 +86,42 @@ impl BlobWriter {
     }
 }
 
+#[async_trait]
+impl Sink for Writer {
+    fn id(&self) -> BlobId {
+        self.id
+    }
+
+    fn buffer(&mut self, bytes: &[u8]) -> usize {
+        let fits = &bytes[..bytes.len().min(RUN - self.run.len())];
+        if self.run.len() + fits.len() > SMALL {
+            self.run.reserve_exact(Pager::capacity_for(RUN) - self.run.len());
+        }
+        self.run.extend_from_slice(fits);
+        fits.len()
+    }
+
+    async fn flush(&mut self) -> Result<()> {
+        self.start_write(false).await
+    }
+
+    async fn finish(mut self: Box<Self>) -> Result<StagedBlob> {
+        let id = self.id;
+        if self.written == 0 && self.run.len() <= SMALL {
+            self.check_free_space()?;
+            let spare = PackId { volume: self.volume, number: id.0 };
+            let bytes = std::mem::take(&mut self.run);
+            let (place, hold) = self.blobs.packer.append(id, bytes, spare).await?;
+            let entry = Some((hold, self.blobs.given_up.clone()));
+            return Ok(StagedBlob(Box::new(Uncommitted { id, place, draft: None, entry })));
+        }
+        self.start_write(true).await?;
+        let (draft, _) = self.finish_write().await?.unzip();
+        let place = Place { volume: self.volume, length: self.written, packed: None };
+        Ok(StagedBlob(Box::new(Uncommitted { id, place, draft, entry: None })))
+    }
+}
+
 /// A file that no commit names yet.
 struct Draft {
     file: Arc<dyn File>,
@@ -143,14 +142,14 @@ impl Drop for Draft {
 }
 
 /// A durable blob that no commit names yet. Dropping it gives it up, unless it is kept.
-pub struct StagedBlob {
+struct Uncommitted {
     id: BlobId,
     place: Place,
     draft: Option<Draft>,
     entry: Option<(PackHold, GivenUp)>,
 }
 
-impl Drop for StagedBlob {
+impl Drop for Uncommitted {
     fn drop(&mut self) {
         if let Some((hold, given_up)) = &self.entry {
             *given_up.lock().entry(**hold).or_default() += 1;
@@ -158,19 +157,17 @@ impl Drop for StagedBlob {
     }
 }
 
-impl StagedBlob {
-    pub fn id(&self) -> BlobId {
+impl Staged for Uncommitted {
+    fn id(&self) -> BlobId {
         self.id
     }
 
-    /// Enters the blob in the index, as part of the commit that names it.
-    pub fn register(&self, commit: &mut Commit) {
+    fn register(&self, commit: &mut Commit) {
         commit.put(place::index(self.id), &self.place);
         self.place.count(commit, 1);
     }
 
-    /// To be called once that commit has taken effect, or may have.
-    pub fn keep(mut self) {
+    fn keep(&mut self) {
         self.entry = None;
         if let Some(draft) = &mut self.draft {
             draft.kept = true;

@@ -3,19 +3,22 @@
 mod address;
 mod chunks;
 mod claims;
-pub(super) mod client;
-pub(super) mod dialect;
-mod link;
+mod client;
+mod dialect;
 mod ownership;
+mod prefix;
 mod reader;
 mod reclaim;
+mod remote;
 mod sweep;
 mod writer;
 
+use std::collections::HashMap;
 use std::ops::Range;
 use std::sync::Arc;
 use std::time::Duration;
 
+use async_trait::async_trait;
 use object_store::ObjectStoreExt;
 use object_store::path::Path;
 use tokio::sync::Semaphore;
@@ -23,42 +26,49 @@ use weirgate_model::{BlobId, Clock, bounds};
 
 pub use address::{S3Endpoint, S3Location, S3Store};
 pub use ownership::{location, location_key};
-pub use reader::Reader;
-pub use writer::{Staged, Writer};
+pub use prefix::S3Prefix;
 
-use crate::blobs::place::Place;
-use crate::{Check, Commit, Error, Key, Metadata, Result, Space};
-use link::Link;
+use super::place::{self, Place};
+use crate::{
+    BlobReader, BlobStore, BlobWriter, Check, Commit, Database, Error, Ids, Inventory, Key, Metadata, Result,
+    Snapshot, Space,
+};
+use reader::Reader;
+use remote::Remote;
+use writer::Writer;
 
 /// The memory that an upload holds of its own.
-pub const UPLOAD_BYTES: usize = chunks::CHUNK as usize + crate::BLOCK;
+const UPLOAD_BYTES: usize = chunks::CHUNK as usize + crate::BLOCK;
 /// How many chunks all uploads together may hold beyond one each.
 const ALLOWANCE: usize = (bounds::cluster::CHUNKS_AHEAD_BYTES / chunks::CHUNK) as usize;
 const PROGRESS: &str = "weirgate-migrated-up-to";
 
-pub struct Remote {
-    link: Arc<Link>,
+pub struct S3Blobs {
+    remote: Arc<Remote>,
     metadata: Arc<dyn Metadata>,
+    ids: Arc<dyn Ids>,
     clock: Arc<dyn Clock>,
     grace: Duration,
     allowance: Arc<Semaphore>,
     claimed: claims::Claimed,
 }
 
-impl Remote {
+impl S3Blobs {
     /// Opens the installation's store. One that has no blobs yet adopts `store` for good.
     pub async fn open(
         store: &S3Store,
-        metadata: Arc<dyn Metadata>,
+        database: &Database,
+        ids: Arc<dyn Ids>,
         clock: Arc<dyn Clock>,
-    ) -> Result<Arc<Self>> {
+    ) -> Result<Self> {
+        let metadata = database.metadata.clone();
         let index = Key::new(Space::Blob).range();
         loop {
             // In this order, a blob that another gateway has just put into the store is not taken for a file.
             let has_blobs = !metadata.records::<Place>(&index, 1).await?.is_empty();
             match location(&*metadata).await? {
                 Some(location) if location == store.location => {
-                    return Self::reach(store, metadata, clock, false).await;
+                    return Self::reach(store, metadata, ids, clock, false).await;
                 }
                 Some(location) => return Err(elsewhere(&location)),
                 None if has_blobs => {
@@ -71,10 +81,7 @@ impl Remote {
                 None => {}
             }
             // A gateway that runs without a store would go on writing to its volumes.
-            if let Some(cluster) = metadata.cluster()
-                && !cluster.is_alone().await?
-                && location(&*metadata).await?.is_none()
-            {
+            if !database.coordination.is_alone().await? && location(&*metadata).await?.is_none() {
                 return Err(Error::Unusable(
                     "another gateway runs on this database without --blobs; stop it first".into(),
                 ));
@@ -94,49 +101,94 @@ impl Remote {
     pub async fn reach(
         store: &S3Store,
         metadata: Arc<dyn Metadata>,
+        ids: Arc<dyn Ids>,
         clock: Arc<dyn Clock>,
         may_claim: bool,
-    ) -> Result<Arc<Self>> {
-        let link = ownership::connect(store, &*metadata, may_claim).await?;
+    ) -> Result<Self> {
+        let remote = ownership::connect(store, &*metadata, may_claim).await?;
         let allowance = Arc::new(Semaphore::new(ALLOWANCE));
-        Ok(Arc::new(Self {
-            link,
-            metadata,
-            clock,
-            grace: store.grace,
-            allowance,
-            claimed: Default::default(),
-        }))
+        Ok(Self { remote, metadata, ids, clock, grace: store.grace, allowance, claimed: Default::default() })
     }
 
     /// The last blob that a migration has copied and verified. The prefix says, so one that was emptied starts over.
     pub async fn migrated_up_to(&self) -> Result<Option<BlobId>> {
-        let text = self.link.call(ownership::short_text(&*self.link.store, PROGRESS)).await?;
+        let text = self.remote.call(ownership::short_text(&*self.remote.store, PROGRESS)).await?;
         Ok(text.and_then(|text| u64::from_str_radix(&text, 16).ok()).map(BlobId))
     }
 
     pub async fn set_migrated_up_to(&self, id: BlobId) -> Result<()> {
         let (path, text) = (Path::from(PROGRESS), format!("{:016x}\n", id.0));
-        self.link.call(self.link.store.put(&path, text.into())).await.map(drop)
+        self.remote.call(self.remote.store.put(&path, text.into())).await.map(drop)
+    }
+}
+
+#[async_trait]
+impl BlobStore for S3Blobs {
+    fn is_shared(&self) -> bool {
+        true
     }
 
-    pub fn is_reachable(&self) -> bool {
-        self.link.check_present().is_ok()
+    fn is_reachable(&self) -> bool {
+        self.remote.check_reachable().is_ok()
+    }
+
+    fn writer_bytes(&self) -> usize {
+        UPLOAD_BYTES
+    }
+
+    async fn new_id(&self) -> Result<BlobId> {
+        self.next_claimed_id().await
     }
 
     /// While the store is away this fails, so that an upload is refused before its body is read.
-    pub fn writer(self: &Arc<Self>, id: BlobId) -> Result<Writer> {
-        self.link.check_present()?;
-        Ok(Writer::new(self.clone(), id))
+    fn writer_for(self: Arc<Self>, id: BlobId) -> Result<BlobWriter> {
+        self.remote.check_reachable()?;
+        Ok(BlobWriter(Box::new(Writer::new(self, id))))
     }
 
-    pub async fn reader(&self, id: BlobId, range: Range<u64>) -> Result<Reader> {
-        Reader::open(self.link.clone(), id, range).await
+    async fn reader(&self, id: BlobId, range: Range<u64>) -> Result<BlobReader> {
+        Ok(BlobReader(Box::new(Reader::open(self.remote.clone(), id, range).await?)))
+    }
+
+    async fn length(&self, id: BlobId) -> Result<u64> {
+        place::length(&*self.metadata, id).await?.ok_or(Error::BlobGone)
+    }
+
+    async fn delete(&self, ids: &[BlobId], commit: Commit) -> Result<()> {
+        self.retire(ids, commit).await
+    }
+
+    async fn compact(&self) -> Result<()> {
+        self.delete_retired().await
+    }
+
+    async fn sweep(&self) -> Result<()> {
+        self.note_unknown().await?;
+        self.delete_long_unknown().await
+    }
+
+    /// An S3 store has no volumes or packs, though a migration leaves their tallies.
+    async fn inventory(&self, snapshot: &(dyn Snapshot + 'static)) -> Result<Inventory> {
+        let mut inventory = Inventory::take(snapshot).await?;
+        inventory.tallies.clear();
+        Ok(inventory)
+    }
+
+    /// A chunk's name follows from the blob's id, so there is nothing to look for.
+    async fn reindex(&self, wanted: HashMap<BlobId, u64>) -> Result<()> {
+        let mut commit = Commit::default();
+        for (id, length) in wanted {
+            commit.put(place::index(id), &Place { volume: 0, length, packed: None });
+        }
+        self.metadata.commit(commit).await
     }
 }
 
 /// Whether a record ties an installation to its prefix, or tells of the chunks there.
 pub fn is_placement(key: &Key) -> bool {
+    if !key.is_in(Space::System) {
+        return false;
+    }
     [reclaim::retired_blobs(), sweep::abandoned_blobs(), sweep::unknown_blobs()]
         .into_iter()
         .any(|all| all.range().contains(key))
@@ -148,12 +200,12 @@ pub fn elsewhere(location: &S3Location) -> Error {
 }
 
 /// Some stores answer a bulk delete with an error for each key that is not there, and the client passes that on.
-pub(super) fn is_missing(error: &object_store::Error) -> bool {
+fn is_missing(error: &object_store::Error) -> bool {
     matches!(error, object_store::Error::NotFound { .. }) || error.to_string().ends_with("(code: NoSuchKey)")
 }
 
 /// The error with its root cause. Of a store's reply only the code is kept: the rest can quote the request.
-pub(super) fn describe(error: &object_store::Error) -> String {
+fn describe(error: &object_store::Error) -> String {
     let text = error.to_string();
     if let Some((head, reply)) = text.split_once('<') {
         let code = reply.split_once("<Code>").and_then(|(_, rest)| rest.split_once('<'));

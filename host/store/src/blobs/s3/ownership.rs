@@ -11,7 +11,7 @@ use object_store::path::Path;
 use object_store::{ObjectStore, ObjectStoreExt, PutMode};
 
 use super::client::{Clients, Dialect};
-use super::link::Link;
+use super::remote::Remote;
 use super::{S3Location, S3Store, describe, dialect};
 use crate::{Check, Commit, Error, Key, Metadata, Result, Space};
 
@@ -68,13 +68,13 @@ impl S3Store {
 }
 
 /// Reaches a prefix that is the installation's. With `may_claim`, an empty one becomes so.
-pub async fn connect(store: &S3Store, metadata: &dyn Metadata, may_claim: bool) -> Result<Arc<Link>> {
+pub async fn connect(store: &S3Store, metadata: &dyn Metadata, may_claim: bool) -> Result<Arc<Remote>> {
     let id = installation(metadata).await?;
     let Probe { client, dialect, .. } = match store.probe.clone().filter(|probe| probe.owner == id) {
         Some(probe) => *probe,
         None => probe(store, Some(&id), may_claim).await?,
     };
-    Ok(Link::new(client, dialect.integrity, id))
+    Ok(Remote::new(client, dialect.integrity, id))
 }
 
 /// Without `id`, the prefix may be any installation's.

@@ -9,9 +9,8 @@ use futures_util::{StreamExt, TryStreamExt, stream};
 use object_store::path::Path;
 use object_store::{ObjectStore, ObjectStoreExt};
 
-use super::S3Store;
-use super::remote::client::{Clients, Dialect, Integrity};
-use super::remote::{describe, dialect, is_missing};
+use super::client::{Clients, Dialect, Integrity};
+use super::{S3Store, describe, dialect, is_missing};
 use crate::{Error, Result};
 
 /// For one request, with its retries and its body.

@@ -5,6 +5,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use async_trait::async_trait;
 use bytes::Bytes;
 use futures_util::TryStreamExt;
 use futures_util::stream::BoxStream;
@@ -14,15 +15,16 @@ use tokio::task::JoinSet;
 use weirgate_model::BlobId;
 
 use super::chunks::{self, CHUNK};
-use super::link::Link;
+use super::remote::Remote;
 use crate::blobs::blocks::{self, CRC, stored_length};
+use crate::blobs::transfer::Source;
 use crate::{BLOCK, Error, Result};
 
 const STORED_BLOCK: u64 = (BLOCK + CRC) as u64;
 
 /// Keeps working for the grace period if the blob is deleted meanwhile.
 pub struct Reader {
-    link: Arc<Link>,
+    remote: Arc<Remote>,
     id: BlobId,
     rest: Range<u64>,
     /// Stands at the block that `rest` starts in.
@@ -32,30 +34,18 @@ pub struct Reader {
 }
 
 impl Reader {
-    pub(super) async fn open(link: Arc<Link>, id: BlobId, range: Range<u64>) -> Result<Self> {
-        let mut reader = Self { link, id, rest: range, open: None, ahead: None };
+    pub(super) async fn open(remote: Arc<Remote>, id: BlobId, range: Range<u64>) -> Result<Self> {
+        let mut reader = Self { remote, id, rest: range, open: None, ahead: None };
         if !reader.rest.is_empty() {
             reader.open = Some(reader.body().await?);
         }
         Ok(reader)
     }
 
-    /// The next piece of the range. Every piece but the last ends where a block does.
-    pub async fn next(&mut self) -> Result<Option<Bytes>> {
-        if self.rest.is_empty() {
-            return Ok(None);
-        }
-        match self.piece().await {
-            // A store hangs up on a body that a slow client has left unread. Ask again from here.
-            Err(Error::Unavailable(_)) => self.piece().await.map(Some),
-            outcome => outcome.map(Some),
-        }
-    }
-
     async fn piece(&mut self) -> Result<Bytes> {
         let mut body = self.body().await?;
         let block = self.rest.start / BLOCK as u64;
-        let stored = body.take_block(&self.link, self.id).await?;
+        let stored = body.take_block(&self.remote, self.id).await?;
         let (bytes, crc) =
             stored.split_last_chunk::<CRC>().ok_or_else(|| damaged(self.id, "is cut short"))?;
         if blocks::crc(self.id, block, bytes) != *crc {
@@ -78,7 +68,7 @@ impl Reader {
         let following = (chunk + 1) * CHUNK..self.rest.end;
         if !following.is_empty() {
             let mut request = JoinSet::new();
-            request.spawn(Body::request(self.link.clone(), self.id, following));
+            request.spawn(Body::request(self.remote.clone(), self.id, following));
             self.ahead = Some((chunk + 1, request));
         }
         if let Some((_, mut request)) = early
@@ -86,7 +76,22 @@ impl Reader {
         {
             return body;
         }
-        Body::request(self.link.clone(), self.id, self.rest.clone()).await
+        Body::request(self.remote.clone(), self.id, self.rest.clone()).await
+    }
+}
+
+#[async_trait]
+impl Source for Reader {
+    fn is_at_end(&self) -> bool {
+        self.rest.is_empty()
+    }
+
+    async fn read_piece(&mut self) -> Result<Bytes> {
+        match self.piece().await {
+            // A store hangs up on a body that a slow client has left unread. Ask again from here.
+            Err(Error::Unavailable(_)) => self.piece().await,
+            outcome => outcome,
+        }
     }
 }
 
@@ -100,14 +105,14 @@ struct Body {
 
 impl Body {
     /// Asks for what the chunk in which `range` starts holds of it.
-    async fn request(link: Arc<Link>, id: BlobId, range: Range<u64>) -> Result<Self> {
+    async fn request(remote: Arc<Remote>, id: BlobId, range: Range<u64>) -> Result<Self> {
         let (chunk, block) = (range.start / CHUNK, BLOCK as u64);
         let (start, end) = (range.start % CHUNK, (range.end - chunk * CHUNK).min(CHUNK));
         let stored = start / block * STORED_BLOCK..end.div_ceil(block) * STORED_BLOCK;
         let (path, options) = (chunks::path(id, chunk), GetOptions::new().with_range(Some(stored)));
         let short = || damaged(id, "is shorter than its object");
         let get = async {
-            match link.store.get_opts(&path, options).await {
+            match remote.store.get_opts(&path, options).await {
                 Ok(reply) => Ok(Ok(reply)),
                 Err(object_store::Error::NotFound { .. }) => Ok(Err(Error::BlobGone)),
                 // The client has no error of its own for this status.
@@ -116,7 +121,7 @@ impl Body {
             }
         };
         // A bucket that is gone gives the same answer as a chunk that is.
-        let reply = link.call(get).await?.inspect_err(|_| link.doubt())?;
+        let reply = remote.call(get).await?.inspect_err(|_| remote.probe_soon())?;
         if reply.meta.size < stored_length(end) {
             return Err(short());
         }
@@ -125,10 +130,10 @@ impl Body {
     }
 
     /// The next block and its CRC. Only one that lies across frames is copied.
-    async fn take_block(&mut self, link: &Arc<Link>, id: BlobId) -> Result<Bytes> {
+    async fn take_block(&mut self, remote: &Arc<Remote>, id: BlobId) -> Result<Bytes> {
         let length = self.left.min(STORED_BLOCK) as usize;
         self.left -= length as u64;
-        let first = self.take(length, link, id).await?;
+        let first = self.take(length, remote, id).await?;
         if first.len() == length {
             return Ok(first);
         }
@@ -136,15 +141,15 @@ impl Body {
         block.extend_from_slice(&first);
         drop(first);
         while block.len() < length {
-            block.extend_from_slice(&self.take(length - block.len(), link, id).await?);
+            block.extend_from_slice(&self.take(length - block.len(), remote, id).await?);
         }
         Ok(block.into())
     }
 
     /// The next bytes of one frame.
-    async fn take(&mut self, most: usize, link: &Arc<Link>, id: BlobId) -> Result<Bytes> {
+    async fn take(&mut self, most: usize, remote: &Arc<Remote>, id: BlobId) -> Result<Bytes> {
         if self.frame.is_empty() {
-            let frame = link.call(self.frames.get_mut().try_next()).await?;
+            let frame = remote.call(self.frames.get_mut().try_next()).await?;
             self.frame = frame.ok_or_else(|| damaged(id, "is cut short"))?;
         }
         Ok(self.frame.split_to(self.frame.len().min(most)))

@@ -1,13 +1,12 @@
 //! Giving space back in a store that other gateways read and write too. Any number may do so at once.
 
-use futures_util::{StreamExt, TryStreamExt, future, stream};
-use object_store::path::Path;
+use futures_util::future;
 use weirgate_model::BlobId;
 
+use super::S3Blobs;
 use super::chunks::{self, CHUNK};
-use super::{Remote, is_missing};
-use crate::blobs::place::{self, Place};
-use crate::{Commit, Error, Key, KeyReader, Result, Space};
+use crate::blobs::place;
+use crate::{Commit, Key, KeyReader, Result, Space};
 
 /// Blobs in one commit.
 const STEP: usize = 256;
@@ -25,7 +24,7 @@ struct Retired {
     chunks: u64,
 }
 
-impl Remote {
+impl S3Blobs {
     /// Starts the grace period of blobs that nothing names any more, and with that applies `commit`.
     pub async fn retire(&self, ids: &[BlobId], mut commit: Commit) -> Result<()> {
         let now = self.clock.now().micros();
@@ -45,7 +44,7 @@ impl Remote {
             let blobs = future::try_join_all(page.into_iter().map(|(key, ())| self.look_up(key))).await?;
             if self.delete_all(&blobs).await.is_err() {
                 for blob in blobs.chunks(1) {
-                    self.link.check_present()?;
+                    self.remote.check_reachable()?;
                     outcome = outcome.and(self.delete_all(blob).await);
                 }
             }
@@ -55,7 +54,8 @@ impl Remote {
     async fn look_up(&self, key: Key) -> Result<Retired> {
         let mut fields = KeyReader::new(key.as_bytes());
         let (_name, _when, id) = (fields.text()?, fields.number()?, BlobId(fields.number()?));
-        Ok::<_, Error>(Retired { chunks: self.length(id).await?.unwrap_or(0).div_ceil(CHUNK), key, id })
+        let length = place::length(&*self.metadata, id).await?.unwrap_or(0);
+        Ok(Retired { chunks: length.div_ceil(CHUNK), key, id })
     }
 
     /// Chunks go first, so a crash only repeats the work.
@@ -66,30 +66,10 @@ impl Remote {
             commit.delete(blob.key.clone());
             paths.extend(chunks::paths(blob.id, blob.chunks));
             if paths.len() >= KEYS {
-                self.remove(std::mem::take(&mut paths)).await?;
+                self.remote.remove(std::mem::take(&mut paths)).await?;
             }
         }
-        self.remove(paths).await?;
+        self.remote.remove(paths).await?;
         self.metadata.commit(commit).await
-    }
-
-    pub async fn length(&self, id: BlobId) -> Result<Option<u64>> {
-        Ok(self.metadata.record::<Place>(&place::index(id)).await?.map(|(_, place)| place.length))
-    }
-
-    /// Removing what is already gone succeeds.
-    pub(super) async fn remove(&self, paths: Vec<Path>) -> Result<()> {
-        let mut outcomes = self.link.store.delete_stream(stream::iter(paths).map(Ok).boxed());
-        loop {
-            let more = async {
-                match outcomes.try_next().await {
-                    Err(error) if is_missing(&error) => Ok(true),
-                    outcome => outcome.map(|path| path.is_some()),
-                }
-            };
-            if !self.link.call(more).await? {
-                return Ok(());
-            }
-        }
     }
 }

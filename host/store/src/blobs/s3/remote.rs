@@ -8,6 +8,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, Weak};
 use std::time::Duration;
 
+use futures_util::{StreamExt, TryStreamExt, stream};
 use object_store::path::Path;
 use object_store::{ObjectStore, ObjectStoreExt, PutPayload};
 use tokio::sync::watch;
@@ -15,17 +16,17 @@ use tokio::time::{sleep, timeout};
 use weirgate_model::bounds::cluster::{SILENCE_SECONDS, STORE_SECONDS};
 
 use super::client::Integrity;
-use super::{describe, ownership};
+use super::{describe, is_missing, ownership};
 use crate::{Error, Result};
 
-/// A request raises a doubt each time it has waited this long, and gives up after `DOUBTS` of them.
-const PATIENCE: Duration = Duration::from_secs(1);
-const DOUBTS: u32 = STORE_SECONDS;
+/// A request has the store probed each time it has waited this long, and gives up after `PROBES_PER_REQUEST`.
+const PROBE_AFTER: Duration = Duration::from_secs(1);
+const PROBES_PER_REQUEST: u32 = STORE_SECONDS;
 const PROBE_DEADLINE: Duration = Duration::from_secs(SILENCE_SECONDS);
 const PROBE_PAUSE: Duration = Duration::from_millis(250);
 const PROBE_EVERY: Duration = Duration::from_secs(2);
 
-pub struct Link {
+pub struct Remote {
     pub store: Arc<dyn ObjectStore>,
     integrity: Integrity,
     /// What the prefix's marker says. A store with another answer is as good as away.
@@ -35,13 +36,13 @@ pub struct Link {
     answers: AtomicU64,
 }
 
-impl Link {
+impl Remote {
     pub fn new(store: Arc<dyn ObjectStore>, integrity: Integrity, installation: String) -> Arc<Self> {
         let away = watch::Sender::new(false);
-        let link =
+        let remote =
             Arc::new(Self { store, integrity, installation, away, probing: false.into(), answers: 0.into() });
-        tokio::spawn(Self::keep_probing(Arc::downgrade(&link)));
-        link
+        tokio::spawn(Self::keep_probing(Arc::downgrade(&remote)));
+        remote
     }
 
     /// Succeeds only if the store has got these very bytes.
@@ -58,7 +59,23 @@ impl Link {
         Ok(())
     }
 
-    pub fn check_present(&self) -> Result<()> {
+    /// Removing what is already gone succeeds.
+    pub async fn remove(self: &Arc<Self>, paths: Vec<Path>) -> Result<()> {
+        let mut outcomes = self.store.delete_stream(stream::iter(paths).map(Ok).boxed());
+        loop {
+            let more = async {
+                match outcomes.try_next().await {
+                    Err(error) if is_missing(&error) => Ok(true),
+                    outcome => outcome.map(|path| path.is_some()),
+                }
+            };
+            if !self.call(more).await? {
+                return Ok(());
+            }
+        }
+    }
+
+    pub fn check_reachable(&self) -> Result<()> {
         if *self.away.borrow() { Err(unavailable()) } else { Ok(()) }
     }
 
@@ -69,10 +86,10 @@ impl Link {
     ) -> Result<T> {
         let mut away = self.away.subscribe();
         let gone = async { drop(away.wait_for(|away| *away).await) };
-        let patience = async {
-            for _ in 0..DOUBTS {
-                sleep(PATIENCE).await;
-                self.doubt();
+        let too_slow = async {
+            for _ in 0..PROBES_PER_REQUEST {
+                sleep(PROBE_AFTER).await;
+                self.probe_soon();
             }
         };
         let cause = tokio::select! {
@@ -85,43 +102,43 @@ impl Link {
                 }
                 Err(error) => describe(&error),
             },
-            () = patience => "it took too long".into(),
+            () = too_slow => "it took too long".into(),
         };
         tracing::warn!(cause, "a request to the blob store failed");
-        self.doubt();
+        self.probe_soon();
         Err(unavailable())
     }
 
-    pub fn doubt(self: &Arc<Self>) {
+    pub fn probe_soon(self: &Arc<Self>) {
         if !self.probing.swap(true, Ordering::AcqRel) {
             tokio::spawn(Self::probe_until_present(Arc::downgrade(self)));
         }
     }
 
-    async fn keep_probing(link: Weak<Self>) {
+    async fn keep_probing(remote: Weak<Self>) {
         loop {
             sleep(PROBE_EVERY).await;
-            let Some(link) = link.upgrade() else { return };
-            link.doubt();
+            let Some(remote) = remote.upgrade() else { return };
+            remote.probe_soon();
         }
     }
 
-    async fn probe_until_present(link: Weak<Self>) {
-        while let Some(link) = link.upgrade() {
-            let answers = link.answers.load(Ordering::Relaxed);
-            let owner = timeout(PROBE_DEADLINE, ownership::owner(&*link.store)).await;
-            let only_busy = link.answers.load(Ordering::Relaxed) != answers;
-            let present = matches!(&owner, Ok(Ok(Some(owner))) if *owner == link.installation);
+    async fn probe_until_present(remote: Weak<Self>) {
+        while let Some(remote) = remote.upgrade() {
+            let answers = remote.answers.load(Ordering::Relaxed);
+            let owner = timeout(PROBE_DEADLINE, ownership::owner(&*remote.store)).await;
+            let only_busy = remote.answers.load(Ordering::Relaxed) != answers;
+            let present = matches!(&owner, Ok(Ok(Some(owner))) if *owner == remote.installation);
             match owner {
-                _ if present => link.note_present(),
-                Ok(Ok(_)) => link.note_away("the prefix no longer has this installation's marker"),
+                _ if present => remote.note_present(),
+                Ok(Ok(_)) => remote.note_away("the prefix no longer has this installation's marker"),
                 _ if only_busy => {}
-                Ok(Err(error)) => link.note_away(&describe(&error)),
-                Err(_) => link.note_away("it does not answer"),
+                Ok(Err(error)) => remote.note_away(&describe(&error)),
+                Err(_) => remote.note_away("it does not answer"),
             }
             sleep(PROBE_PAUSE).await;
             if present {
-                link.probing.store(false, Ordering::Release);
+                remote.probing.store(false, Ordering::Release);
                 return;
             }
         }

@@ -7,7 +7,7 @@ use futures_util::TryStreamExt;
 use object_store::path::Path;
 use weirgate_model::{BlobId, bounds};
 
-use super::{Remote, chunks};
+use super::{S3Blobs, chunks};
 use crate::blobs::place;
 use crate::{Check, Commit, Error, Key, KeyReader, Result, Space};
 
@@ -36,14 +36,9 @@ pub fn swept_key() -> Key {
     Key::new(Space::System).text("swept")
 }
 
-impl Remote {
-    pub async fn sweep(&self) -> Result<()> {
-        self.note_unknown().await?;
-        self.delete_long_unknown().await
-    }
-
+impl S3Blobs {
     /// Looks at the blobs to which nothing was added for a grace period.
-    async fn note_unknown(&self) -> Result<()> {
+    pub async fn note_unknown(&self) -> Result<()> {
         let (key, grace) = (swept_key(), self.grace.as_secs());
         let from = self.metadata.record::<u64>(&key).await?.map_or(0, |(_, second)| second);
         let until = self.clock.now().seconds().saturating_sub(grace);
@@ -52,16 +47,16 @@ impl Remote {
         }
         // A blob that an earlier sweep found in the index leaves it only after its chunks have gone.
         let unjudged = from.saturating_sub(OVERLAP)..until;
-        let mut objects = self.link.store.list(None);
+        let mut objects = self.remote.store.list(None);
         // The blob whose chunks are being listed, and the second in which the last of them was written.
         let mut listed = None::<(BlobId, u64)>;
         let (mut commit, mut found) = (Commit::default(), 0_u64);
         loop {
-            let object = self.link.call(objects.try_next()).await?;
+            let object = self.remote.call(objects.try_next()).await?;
             let id = object.as_ref().and_then(|object| chunks::blob_of(&object.location));
             if let Some((whole, written)) = listed.take_if(|(listed, _)| Some(*listed) != id)
                 && unjudged.contains(&written)
-                && self.length(whole).await?.is_none()
+                && place::length(&*self.metadata, whole).await?.is_none()
                 && self.metadata.get(&unknown_blobs().number(whole.0)).await?.is_none()
             {
                 commit.put(unknown_blobs().number(whole.0), &self.clock.start_of_wait().seconds());
@@ -90,7 +85,7 @@ impl Remote {
     }
 
     /// A blob that cannot be deleted holds up no other.
-    async fn delete_long_unknown(&self) -> Result<()> {
+    pub async fn delete_long_unknown(&self) -> Result<()> {
         let (mut rest, mut outcome) = (unknown_blobs().range(), Ok(()));
         loop {
             let page = self.metadata.records::<u64>(&rest, STEP).await?;
@@ -99,7 +94,7 @@ impl Remote {
             for (key, seen) in page {
                 if seen.saturating_add(KEPT_SECONDS) <= self.clock.now().seconds() {
                     outcome = outcome.and(self.delete_unknown(key).await);
-                    self.link.check_present()?;
+                    self.remote.check_reachable()?;
                 }
             }
         }
@@ -112,7 +107,7 @@ impl Remote {
         let mut claim = Commit { checks: vec![Check::Version(place::index(id), None)], ..Commit::default() };
         claim.put(abandoned(id), &());
         match self.metadata.commit(claim).await {
-            Ok(()) => self.remove(self.chunks_of(id).await?).await?,
+            Ok(()) => self.remote.remove(self.chunks_of(id).await?).await?,
             Err(Error::Conflict) => {}
             Err(error) => return Err(error),
         }
@@ -123,8 +118,8 @@ impl Remote {
 
     async fn chunks_of(&self, id: BlobId) -> Result<Vec<Path>> {
         let (folder, stem) = chunks::folder_and_stem(id);
-        let (mut objects, mut paths) = (self.link.store.list_with_offset(Some(&folder), &stem), Vec::new());
-        while let Some(object) = self.link.call(objects.try_next()).await? {
+        let (mut objects, mut paths) = (self.remote.store.list_with_offset(Some(&folder), &stem), Vec::new());
+        while let Some(object) = self.remote.call(objects.try_next()).await? {
             match chunks::blob_of(&object.location) {
                 Some(other) if other.0 > id.0 => break,
                 Some(same) if same == id => paths.push(object.location),

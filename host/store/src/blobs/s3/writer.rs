@@ -2,61 +2,34 @@
 
 use std::sync::Arc;
 
+use async_trait::async_trait;
 use bytes::Bytes;
 use object_store::PutPayload;
 use tokio::sync::OwnedSemaphorePermit;
 use tokio::task::JoinSet;
 use weirgate_model::BlobId;
 
-use super::{Remote, chunks, sweep};
+use super::{S3Blobs, chunks, sweep};
 use crate::blobs::blocks::{self, CRC};
 use crate::blobs::place::{self, Place};
-use crate::{BLOCK, Check, Commit, Error, Result};
+use crate::blobs::transfer::{Sink, Staged};
+use crate::{BLOCK, Check, Commit, Error, Result, StagedBlob};
 
 /// The most chunks that one upload has on their way.
 const AHEAD: usize = 3;
 
 /// Dropping a writer removes what it wrote.
 pub struct Writer {
-    blob: Staged,
+    blob: Uncommitted,
     /// The chunk that is filling: whole blocks with their CRCs, and then `block`.
     chunk: Vec<Bytes>,
     block: Vec<u8>,
 }
 
 impl Writer {
-    pub(super) fn new(remote: Arc<Remote>, id: BlobId) -> Self {
-        let blob = Staged { remote, id, length: 0, chunks: 0, sending: JoinSet::new(), kept: false };
+    pub(super) fn new(blobs: Arc<S3Blobs>, id: BlobId) -> Self {
+        let blob = Uncommitted { blobs, id, length: 0, chunks: 0, sending: JoinSet::new(), kept: false };
         Self { blob, chunk: Vec::new(), block: Vec::new() }
-    }
-
-    pub fn id(&self) -> BlobId {
-        self.blob.id
-    }
-
-    pub async fn write(&mut self, mut bytes: &[u8]) -> Result<()> {
-        while !bytes.is_empty() {
-            if self.block.len() == BLOCK {
-                self.close_block();
-                if self.chunk.len() == chunks::BLOCKS {
-                    self.send_ahead().await?;
-                }
-                self.block.reserve_exact(BLOCK + CRC);
-            }
-            let (fits, rest) = bytes.split_at(bytes.len().min(BLOCK - self.block.len()));
-            self.block.reserve(fits.len() + CRC);
-            self.block.extend_from_slice(fits);
-            bytes = rest;
-        }
-        Ok(())
-    }
-
-    /// Returns once the store has acknowledged every chunk.
-    pub async fn finish(mut self) -> Result<Staged> {
-        self.close_block();
-        self.send(None);
-        while self.await_one().await? {}
-        Ok(self.blob)
     }
 
     fn close_block(&mut self) {
@@ -71,9 +44,9 @@ impl Writer {
     async fn send_ahead(&mut self) -> Result<()> {
         loop {
             if self.blob.sending.len() < AHEAD
-                && let Ok(room) = self.blob.remote.allowance.clone().try_acquire_owned()
+                && let Ok(permit) = self.blob.blobs.allowance.clone().try_acquire_owned()
             {
-                self.send(Some(room));
+                self.send(Some(permit));
                 return Ok(());
             }
             if !self.await_one().await? {
@@ -83,13 +56,13 @@ impl Writer {
         }
     }
 
-    fn send(&mut self, room: Option<OwnedSemaphorePermit>) {
-        let (link, path) = (self.blob.remote.link.clone(), chunks::path(self.blob.id, self.blob.chunks));
+    fn send(&mut self, permit: Option<OwnedSemaphorePermit>) {
+        let (remote, path) = (self.blob.blobs.remote.clone(), chunks::path(self.blob.id, self.blob.chunks));
         let payload: PutPayload = self.chunk.drain(..).collect();
         self.blob.chunks += 1;
         self.blob.sending.spawn(async move {
-            let _room = room;
-            link.put(&path, payload).await
+            let _permit = permit;
+            remote.put(&path, payload).await
         });
     }
 
@@ -102,9 +75,45 @@ impl Writer {
     }
 }
 
+#[async_trait]
+impl Sink for Writer {
+    fn id(&self) -> BlobId {
+        self.blob.id
+    }
+
+    fn buffer(&mut self, bytes: &[u8]) -> usize {
+        if self.block.len() == BLOCK {
+            self.close_block();
+            if self.chunk.len() == chunks::BLOCKS {
+                return 0;
+            }
+            self.block.reserve_exact(BLOCK + CRC);
+        }
+        let fits = &bytes[..bytes.len().min(BLOCK - self.block.len())];
+        self.block.reserve(fits.len() + CRC);
+        self.block.extend_from_slice(fits);
+        fits.len()
+    }
+
+    async fn flush(&mut self) -> Result<()> {
+        self.send_ahead().await?;
+        self.block.reserve_exact(BLOCK + CRC);
+        Ok(())
+    }
+
+    /// Returns once the store has acknowledged every chunk.
+    async fn finish(mut self: Box<Self>) -> Result<StagedBlob> {
+        self.close_block();
+        self.send(None);
+        while self.await_one().await? {}
+        let Writer { blob, .. } = *self;
+        Ok(StagedBlob(Box::new(blob)))
+    }
+}
+
 /// Chunks that no commit names yet. Dropping them gives them up, unless they are kept.
-pub struct Staged {
-    remote: Arc<Remote>,
+struct Uncommitted {
+    blobs: Arc<S3Blobs>,
     id: BlobId,
     length: u64,
     chunks: u64,
@@ -112,28 +121,28 @@ pub struct Staged {
     kept: bool,
 }
 
-impl Staged {
-    pub fn id(&self) -> BlobId {
+impl Staged for Uncommitted {
+    fn id(&self) -> BlobId {
         self.id
     }
 
-    pub fn register(&self, commit: &mut Commit) {
+    fn register(&self, commit: &mut Commit) {
         commit.checks.push(Check::Version(sweep::abandoned(self.id), None));
         commit.put(place::index(self.id), &Place { volume: 0, length: self.length, packed: None });
     }
 
-    pub fn keep(mut self) {
+    fn keep(&mut self) {
         self.kept = true;
     }
 }
 
-impl Drop for Staged {
+impl Drop for Uncommitted {
     fn drop(&mut self) {
         if !self.kept
             && self.chunks > 0
             && let Ok(runtime) = tokio::runtime::Handle::try_current()
         {
-            let (remote, mut sending) = (self.remote.clone(), std::mem::take(&mut self.sending));
+            let (remote, mut sending) = (self.blobs.remote.clone(), std::mem::take(&mut self.sending));
             let paths: Vec<_> = chunks::paths(self.id, self.chunks).collect();
             runtime.spawn(async move {
                 while sending.join_next().await.is_some() {}

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use tokio::sync::{mpsc, oneshot};
 
-use super::link::{self, Arguments, Link};
+use crate::metadata::postgres::pools::{self, Arguments, Pools};
 use crate::{Error, Result};
 
 const BATCH: usize = 1024;
@@ -20,15 +20,15 @@ enum Request {
 }
 
 pub struct Sequence {
-    link: Arc<Link>,
+    pools: Arc<Pools>,
     queue: mpsc::Sender<Request>,
 }
 
 impl Sequence {
-    pub fn start(link: Arc<Link>) -> Self {
+    pub fn start(pools: Arc<Pools>) -> Self {
         let (queue, requests) = mpsc::channel(BATCH);
-        tokio::spawn(serve(link.clone(), requests));
-        Self { link, queue }
+        tokio::spawn(serve(pools.clone(), requests));
+        Self { pools, queue }
     }
 
     /// Above every id that any gateway has drawn.
@@ -48,11 +48,11 @@ impl Sequence {
             self.queue.send(request).await.map_err(|_| Error::stopped())?;
             id.await.map_err(|_| Error::stopped())?
         };
-        self.link.bounded(asked).await
+        self.pools.bounded(asked).await
     }
 }
 
-async fn serve(link: Arc<Link>, mut requests: mpsc::Receiver<Request>) {
+async fn serve(pools: Arc<Pools>, mut requests: mpsc::Receiver<Request>) {
     let mut batch = Vec::new();
     while requests.recv_many(&mut batch, BATCH).await > 0 {
         let mut waiting = Vec::new();
@@ -61,20 +61,20 @@ async fn serve(link: Arc<Link>, mut requests: mpsc::Receiver<Request>) {
                 Request::Next(reply) | Request::Skip { reply, .. } if reply.is_closed() => {}
                 Request::Next(reply) => waiting.push(reply),
                 Request::Skip { least, more, reply } => {
-                    answer(&link, "select skip_ids($1, $2)", &[&least, &more], vec![reply]).await;
+                    answer(&pools, "select skip_ids($1, $2)", &[&least, &more], vec![reply]).await;
                 }
             }
         }
         if !waiting.is_empty() {
             let count = waiting.len() as i64;
-            answer(&link, "select next_id() from generate_series(1, $1::bigint)", &[&count], waiting).await;
+            answer(&pools, "select next_id() from generate_series(1, $1::bigint)", &[&count], waiting).await;
         }
     }
 }
 
 /// The statement gives a row for each reply.
-async fn answer(link: &Link, sql: &str, arguments: Arguments<'_>, replies: Vec<Reply>) {
-    match link.while_present(link::query(&link.ids, sql, arguments)).await {
+async fn answer(pools: &Pools, sql: &str, arguments: Arguments<'_>, replies: Vec<Reply>) {
+    match pools.while_reachable(pools::query(&pools.ids, sql, arguments)).await {
         Ok(rows) => {
             for (reply, row) in replies.into_iter().zip(rows) {
                 reply.send(row.try_get::<_, i64>(0).map(|id| id as u64).map_err(Into::into)).ok();

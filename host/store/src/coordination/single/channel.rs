@@ -15,14 +15,15 @@ use tokio::sync::{mpsc, oneshot};
 use tokio::task::{AbortHandle, JoinSet};
 
 use super::messages::{self, Request, Response};
-use super::upgrading;
-use crate::{Commit, Entry, Ids, Key, KeyRange, Member, Metadata, Result, Snapshot, Version, Visitor};
+use crate::{
+    ChangeListener, Commit, Entry, Error, Ids, Key, KeyRange, Metadata, Result, Snapshot, Version, Visitor,
+};
 
-type Call = (Request, oneshot::Sender<Response>);
+type PendingCall = (Request, oneshot::Sender<Response>);
 
 /// The store of the process that has taken this one's place.
 pub struct Successor {
-    calls: mpsc::UnboundedSender<Call>,
+    calls: mpsc::UnboundedSender<PendingCall>,
     task: AbortHandle,
 }
 
@@ -90,7 +91,7 @@ impl Metadata for Successor {
 }
 
 /// Ends, and so fails every call, when the channel breaks.
-async fn relay(channel: UnixStream, mut calls: mpsc::UnboundedReceiver<Call>) -> io::Result<()> {
+async fn relay(channel: UnixStream, mut calls: mpsc::UnboundedReceiver<PendingCall>) -> io::Result<()> {
     let (input, mut output) = channel.into_split();
     let waiting = parking_lot::Mutex::new(HashMap::new());
     let sending = async {
@@ -117,21 +118,22 @@ async fn relay(channel: UnixStream, mut calls: mpsc::UnboundedReceiver<Call>) ->
     }
 }
 
-/// Answers the old process until it closes the channel. `member` hears of the keys that it changes.
+/// Answers the old process until it closes the channel. `listener` hears of the keys that it changes.
 pub async fn serve_predecessor(
     channel: UnixStream,
     metadata: Arc<dyn Metadata>,
-    ids: Arc<Ids>,
-    member: Arc<dyn Member>,
+    ids: Arc<dyn Ids>,
+    listener: Arc<dyn ChangeListener>,
 ) {
     let (input, output) = channel.into_split();
     let output = Arc::new(tokio::sync::Mutex::new(output));
     let mut input = BufReader::new(input);
     let mut running = JoinSet::new();
     while let Ok((number, request)) = read::<(u64, Request)>(&mut input).await {
-        let (metadata, ids, member, output) = (metadata.clone(), ids.clone(), member.clone(), output.clone());
+        let (metadata, ids, listener, output) =
+            (metadata.clone(), ids.clone(), listener.clone(), output.clone());
         running.spawn(async move {
-            let outcome = answer(request, &*metadata, &ids, &*member).await;
+            let outcome = answer(request, &*metadata, &*ids, &*listener).await;
             let response = outcome.unwrap_or_else(|error| Response::Failed(error.into()));
             write(&mut *output.lock().await, &(number, response)).await.ok();
         });
@@ -143,8 +145,8 @@ pub async fn serve_predecessor(
 async fn answer(
     request: Request,
     metadata: &dyn Metadata,
-    ids: &Ids,
-    member: &dyn Member,
+    ids: &dyn Ids,
+    listener: &dyn ChangeListener,
 ) -> Result<Response> {
     match request {
         Request::Get { key } => {
@@ -164,7 +166,7 @@ async fn answer(
             let commit = Commit::from(sent);
             let watched: Vec<_> = commit.writes.keys().filter(|key| key.is_watched()).cloned().collect();
             let outcome = metadata.commit(commit).await;
-            member.forget(Some(&watched));
+            listener.forget(Some(&watched));
             outcome.map(|()| Response::Committed)
         }
         Request::NextId => Ok(Response::Id(ids.next().await?)),
@@ -180,4 +182,8 @@ async fn read<T: DeserializeOwned>(input: &mut BufReader<OwnedReadHalf>) -> io::
     let mut bytes = vec![0; input.read_u64().await? as usize];
     input.read_exact(&mut bytes).await?;
     postcard::from_bytes(&bytes).map_err(io::Error::other)
+}
+
+pub fn upgrading() -> Error {
+    Error::Unavailable("the gateway is being upgraded; try again".into())
 }

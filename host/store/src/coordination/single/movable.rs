@@ -3,9 +3,6 @@
 //! The old process closes the store, the new one opens it, and from then on the old one's calls are sent there.
 //! So the requests that the old process is still running can look up data, commit and be billed.
 
-mod channel;
-mod messages;
-
 use std::sync::{Arc, Weak};
 
 use arc_swap::ArcSwapOption;
@@ -14,8 +11,10 @@ use parking_lot::Mutex;
 use tokio::net::UnixStream;
 use tokio::sync::{RwLock, RwLockWriteGuard};
 
-use crate::{Cluster, Commit, Entry, Error, Key, KeyRange, Metadata, Page, Result, Snapshot, Visitor};
-pub use channel::{Successor, serve_predecessor};
+use super::channel::{Successor, upgrading};
+use crate::{
+    Commit, DataDir, Entry, Key, KeyRange, Metadata, Page, ReleasedMetadata, Result, Snapshot, Visitor,
+};
 
 /// `None` once the store has been closed under it.
 type SharedSnapshot = RwLock<Option<Box<dyn Snapshot>>>;
@@ -37,6 +36,11 @@ impl Movable {
         Self { store: RwLock::new(store), successor: ArcSwapOption::empty(), snapshots: Mutex::default() }
     }
 
+    /// Set once the store has moved to the new process.
+    pub fn successor(&self) -> Option<Arc<Successor>> {
+        self.successor.load_full()
+    }
+
     /// Lets the calls under way finish, ends every snapshot, and closes the store.
     pub async fn release(&self) -> Released<'_> {
         let store = self.store.write().await;
@@ -50,16 +54,16 @@ impl Movable {
     }
 }
 
-impl Released<'_> {
-    /// Calls now go to the process that runs [`serve_predecessor`] on the other end of `channel`.
-    pub fn forward(mut self, channel: UnixStream) {
+impl ReleasedMetadata for Released<'_> {
+    fn forward(mut self: Box<Self>, channel: UnixStream) {
         let successor = Arc::new(Successor::new(channel));
         self.movable.successor.store(Some(successor.clone()));
         *self.store = successor;
     }
 
-    pub fn restore(mut self, reopened: Arc<dyn Metadata>) {
-        *self.store = reopened;
+    fn take_back(mut self: Box<Self>, directory: &DataDir) -> Result<()> {
+        *self.store = Arc::new(directory.reopen_metadata()?);
+        Ok(())
     }
 }
 
@@ -90,12 +94,12 @@ impl Metadata for Movable {
         self.store.read().await.commit(commit).await
     }
 
-    fn cluster(&self) -> Option<&Arc<Cluster>> {
-        None
+    fn detects_rollback(&self) -> bool {
+        self.store.try_read().is_ok_and(|store| store.detects_rollback())
     }
 
-    fn successor(&self) -> Option<Arc<Successor>> {
-        self.successor.load_full()
+    fn damage_advice(&self) -> Option<&'static str> {
+        self.store.try_read().ok()?.damage_advice()
     }
 
     fn known_damage(&self) -> u64 {
@@ -126,8 +130,4 @@ impl Snapshot for Revocable {
     async fn page(&self, range: &KeyRange) -> Result<Page> {
         self.0.read().await.as_ref().ok_or_else(upgrading)?.page(range).await
     }
-}
-
-fn upgrading() -> Error {
-    Error::Unavailable("the gateway is being upgraded; try again".into())
 }

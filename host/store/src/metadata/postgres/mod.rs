@@ -1,14 +1,12 @@
 //! The metadata store on PostgreSQL, which several gateways can share.
 
-mod cluster;
-mod frozen;
-mod link;
+pub mod heartbeat;
 mod locks;
+pub mod pools;
 mod primary;
 mod schema;
-mod sequence;
+mod snapshot;
 mod steps;
-mod tokens;
 mod url;
 mod writer;
 
@@ -24,9 +22,8 @@ use tokio::task::JoinHandle;
 use tokio_postgres::types::ToSql;
 
 use crate::{Commit, Entry, Error, Key, KeyRange, Metadata, Result, Snapshot, Visitor};
-pub use cluster::{Cluster, Member};
-use link::{Line, Link};
-pub use tokens::{Draw, Drawn};
+use heartbeat::Heartbeat;
+use pools::{Connection, Pools};
 pub use url::{Authorities, PostgresUrl};
 use writer::{Request, Writer};
 
@@ -38,8 +35,8 @@ const SCAN: &str =
 const FIRST_ANSWER: Duration = Duration::from_secs(10);
 
 pub struct PostgresStore {
-    link: Arc<Link>,
-    cluster: Arc<Cluster>,
+    pub pools: Arc<Pools>,
+    pub heartbeat: Arc<Heartbeat>,
     queue: mpsc::UnboundedSender<Request>,
     writer: Mutex<Option<JoinHandle<()>>>,
 }
@@ -47,19 +44,19 @@ pub struct PostgresStore {
 impl PostgresStore {
     /// Makes the schema on first use, and brings an older one up to date.
     pub async fn open(url: &PostgresUrl) -> Result<Self> {
-        let link = Arc::new(Link::new(url)?);
+        let pools = Arc::new(Pools::new(url)?);
         let set_up = async {
-            link::within(FIRST_ANSWER, Line::take(&link.control)).await?.release();
-            schema::migrate(&link, url).await?;
+            pools::within(FIRST_ANSWER, Connection::take(&pools.control)).await?.release();
+            schema::migrate(&pools, url).await?;
             // No version is given out twice, so neither is this.
-            Ok::<i64, Error>(link::only(&link.read("select nextval('versions')", &[]).await?)?.try_get(0)?)
+            Ok::<i64, Error>(pools::only(&pools.read("select nextval('versions')", &[]).await?)?.try_get(0)?)
         };
         let id = set_up.await.map_err(|error| Error::Unusable(format!("{url} cannot be used: {error}")))?;
         let (queue, requests) = mpsc::unbounded_channel();
-        let writer = tokio::spawn(Writer { link: link.clone(), id }.run(requests));
+        let writer = tokio::spawn(Writer { pools: pools.clone(), id }.run(requests));
         Ok(Self {
-            cluster: Arc::new(Cluster::new(link.clone(), id)),
-            link,
+            heartbeat: Arc::new(Heartbeat::new(pools.clone(), id)),
+            pools,
             queue,
             writer: Some(writer).into(),
         })
@@ -69,7 +66,7 @@ impl PostgresStore {
 #[async_trait]
 impl Metadata for PostgresStore {
     async fn get(&self, key: &Key) -> Result<Option<Entry>> {
-        self.link.read(GET, &[&key.as_bytes()]).await?.first().map(steps::entry).transpose()
+        self.pools.read(GET, &[&key.as_bytes()]).await?.first().map(steps::entry).transpose()
     }
 
     async fn scan(&self, range: &KeyRange, limit: usize, visit: &mut Visitor<'_>) -> Result<()> {
@@ -79,30 +76,30 @@ impl Metadata for PostgresStore {
         let (start, end, limit) =
             (range.start.as_bytes(), range.end.as_bytes(), limit.try_into().unwrap_or(i64::MAX));
         let open = async {
-            let line = Line::take(&self.link.reads).await?;
+            let connection = Connection::take(&self.pools.reads).await?;
             let arguments: [&(dyn ToSql + Sync); 3] = [&start, &end, &limit];
-            let rows = line.query_raw(&line.prepare_cached(SCAN).await?, arguments).await?;
-            Ok((line, rows))
+            let rows = connection.query_raw(&connection.prepare_cached(SCAN).await?, arguments).await?;
+            Ok((connection, rows))
         };
-        let (line, rows) = self.link.bounded(open).await?;
+        let (connection, rows) = self.pools.bounded(open).await?;
         let mut rows = pin!(rows);
         loop {
             // Most rows have arrived already, and need no timer.
             let row = match rows.try_next().now_or_never() {
                 Some(row) => row?,
-                None => self.link.bounded(async { Ok(rows.try_next().await?) }).await?,
+                None => self.pools.bounded(async { Ok(rows.try_next().await?) }).await?,
             };
             let Some(row) = row else { break };
             if visit(row.try_get(3)?, &steps::entry(&row)?.value)?.is_break() {
                 break;
             }
         }
-        line.release();
+        connection.release();
         Ok(())
     }
 
     async fn snapshot(&self) -> Result<Box<dyn Snapshot>> {
-        Ok(Box::new(frozen::Frozen::take(self.link.clone()).await?))
+        Ok(Box::new(snapshot::PostgresSnapshot::take(self.pools.clone()).await?))
     }
 
     async fn commit(&self, mut commit: Commit) -> Result<()> {
@@ -110,13 +107,9 @@ impl Metadata for PostgresStore {
         let (is_watched, (reply, outcome)) = (commit.writes.keys().any(Key::is_watched), oneshot::channel());
         self.queue.send(Request::Commit(commit, reply, Instant::now())).map_err(|_| Error::stopped())?;
         if let Some(generation) = outcome.await.map_err(|_| Error::stopped())??.filter(|_| is_watched) {
-            self.cluster.spread(generation).await;
+            self.heartbeat.until_seen_by_all(generation).await;
         }
         Ok(())
-    }
-
-    fn cluster(&self) -> Option<&Arc<Cluster>> {
-        Some(&self.cluster)
     }
 
     async fn close(&self) {
@@ -125,7 +118,7 @@ impl Metadata for PostgresStore {
         if let Some(writer) = writer {
             writer.await.ok();
         }
-        self.cluster.leave().await;
-        self.link.close();
+        self.heartbeat.stop().await;
+        self.pools.close();
     }
 }

@@ -15,7 +15,7 @@ use super::primary::Primary;
 use crate::{Error, Result};
 
 /// For a server that is slow. One that has stopped answering is noticed sooner, by the heartbeat.
-pub const PATIENCE: Duration = Duration::from_secs(STATEMENT_SECONDS);
+pub const STATEMENT_TIMEOUT: Duration = Duration::from_secs(STATEMENT_SECONDS);
 
 /// The commit function counts on seeing what was committed while it waited for its locks. Every
 /// statement is a look-up by key, so it is planned once, whatever the statistics say.
@@ -29,16 +29,16 @@ const UNSYNCED: &str = "set synchronous_commit = off";
 pub type Arguments<'a> = &'a [&'a (dyn ToSql + Sync)];
 
 /// Each kind of call has its own connections, so that a flood of reads holds up no commit or heartbeat.
-pub struct Link {
+pub struct Pools {
     pub reads: Pool,
     pub commits: Pool,
     pub ids: Pool,
     pub control: Pool,
     pub snapshots: Pool,
-    away: watch::Sender<bool>,
+    unreachable: watch::Sender<bool>,
 }
 
-impl Link {
+impl Pools {
     pub fn new(url: &PostgresUrl) -> Result<Self> {
         let primary = Primary::new(url);
         Ok(Self {
@@ -47,32 +47,32 @@ impl Link {
             ids: pool(url, &primary, 1, DURABLE)?,
             control: pool(url, &primary, 2, UNSYNCED)?,
             snapshots: pool(url, &primary, SNAPSHOTS, UNSYNCED)?,
-            away: watch::Sender::new(false),
+            unreachable: watch::Sender::new(false),
         })
     }
 
-    pub fn is_away(&self) -> bool {
-        *self.away.borrow()
+    pub fn is_unreachable(&self) -> bool {
+        *self.unreachable.borrow()
     }
 
-    /// While the server is away, calls fail at once. Answers whether that is news.
-    pub fn set_away(&self, away: bool) -> bool {
-        if away {
+    /// While the server is unreachable, calls fail at once. Answers whether that is news.
+    pub fn set_unreachable(&self, unreachable: bool) -> bool {
+        if unreachable {
             // They may lead to a server that will never answer, nor close them.
-            self.pools().into_iter().for_each(|pool| drop(pool.retain(|_, _| false)));
+            self.all().into_iter().for_each(|pool| drop(pool.retain(|_, _| false)));
         }
-        self.away.send_if_modified(|was| std::mem::replace(was, away) != away)
+        self.unreachable.send_if_modified(|was| std::mem::replace(was, unreachable) != unreachable)
     }
 
-    /// Gives up on `work` when the server is found to be away, or takes too long.
+    /// Gives up on `work` when the server is found to be unreachable, or takes too long.
     pub async fn bounded<T>(&self, work: impl Future<Output = Result<T>>) -> Result<T> {
-        self.while_present(within(PATIENCE, work)).await
+        self.while_reachable(within(STATEMENT_TIMEOUT, work)).await
     }
 
-    /// Gives up on `work` only when the server is found to be away.
-    pub async fn while_present<T>(&self, work: impl Future<Output = Result<T>>) -> Result<T> {
-        let mut away = self.away.subscribe();
-        let gone = async move { drop(away.wait_for(|away| *away).await) };
+    /// Gives up on `work` only when the server is found to be unreachable.
+    pub async fn while_reachable<T>(&self, work: impl Future<Output = Result<T>>) -> Result<T> {
+        let mut unreachable = self.unreachable.subscribe();
+        let gone = async move { drop(unreachable.wait_for(|unreachable| *unreachable).await) };
         tokio::select! {
             biased;
             () = gone => Err(unavailable("it is away")),
@@ -85,10 +85,10 @@ impl Link {
     }
 
     pub fn close(&self) {
-        self.pools().into_iter().for_each(Pool::close);
+        self.all().into_iter().for_each(Pool::close);
     }
 
-    fn pools(&self) -> [&Pool; 5] {
+    fn all(&self) -> [&Pool; 5] {
         [&self.reads, &self.commits, &self.ids, &self.control, &self.snapshots]
     }
 }
@@ -111,11 +111,11 @@ fn pool(url: &PostgresUrl, primary: &Primary, size: usize, durability: &str) -> 
 pub async fn query(pool: &Pool, sql: &str, arguments: Arguments<'_>) -> Result<Vec<Row>> {
     let mut is_last = false;
     loop {
-        let line = Line::take(pool).await?;
-        let rows = async { line.query(&line.prepare_cached(sql).await?, arguments).await }.await;
+        let connection = Connection::take(pool).await?;
+        let rows = async { connection.query(&connection.prepare_cached(sql).await?, arguments).await }.await;
         match rows.map_err(Error::from) {
             Ok(rows) => {
-                line.release();
+                connection.release();
                 return Ok(rows);
             }
             Err(Error::Unavailable(_)) if !is_last => is_last = true,
@@ -134,9 +134,9 @@ pub async fn within<T>(time: Duration, work: impl Future<Output = Result<T>>) ->
 }
 
 /// A connection in use. Unless it is released it is closed, since its state is then unknown.
-pub struct Line(Option<Object>);
+pub struct Connection(Option<Object>);
 
-impl Line {
+impl Connection {
     pub async fn take(pool: &Pool) -> Result<Self> {
         match pool.get().await {
             Ok(client) => Ok(Self(Some(client))),
@@ -151,15 +151,15 @@ impl Line {
     }
 }
 
-impl Deref for Line {
+impl Deref for Connection {
     type Target = ClientWrapper;
 
     fn deref(&self) -> &ClientWrapper {
-        self.0.as_ref().expect("it is there until the line ends")
+        self.0.as_ref().expect("it is there until the connection ends")
     }
 }
 
-impl Drop for Line {
+impl Drop for Connection {
     fn drop(&mut self) {
         drop(self.0.take().map(Object::take));
     }

@@ -7,7 +7,7 @@ use tokio_postgres::error::SqlState;
 use weirgate_model::FORMAT;
 
 use super::PostgresUrl;
-use super::link::{Line, Link};
+use super::pools::{Connection, Pools};
 use crate::{Error, Result};
 
 /// A released one never changes, and a new one must leave the gateways of the release before it working.
@@ -18,20 +18,20 @@ const LOCK_TIMEOUT: &str = "set local lock_timeout = '500ms'";
 const PAUSE: Duration = Duration::from_secs(1);
 const ATTEMPTS: u32 = 30;
 
-pub async fn migrate(link: &Link, url: &PostgresUrl) -> Result<()> {
+pub async fn migrate(pools: &Pools, url: &PostgresUrl) -> Result<()> {
     for _ in 0..ATTEMPTS {
-        let line = Line::take(&link.control).await?;
-        match attempt(&line, &url.schema).await {
+        let connection = Connection::take(&pools.control).await?;
+        match attempt(&connection, &url.schema).await {
             Ok(version) if version > i32::from(FORMAT) => {
                 return Err(Error::Unusable(format!(
                     "its schema has version {version}, from a newer release; this one reads up to version {FORMAT}"
                 )));
             }
             Ok(_) => {
-                line.release();
+                connection.release();
                 return Ok(());
             }
-            Err(error) if is_for_a_lock(&error) => drop(line),
+            Err(error) if is_for_a_lock(&error) => drop(connection),
             Err(error) => return Err(error.into()),
         }
         tokio::time::sleep(PAUSE).await;

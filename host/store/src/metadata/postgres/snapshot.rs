@@ -6,7 +6,7 @@ use std::time::Duration;
 use async_trait::async_trait;
 use tokio_postgres::Row;
 
-use super::link::{self, Arguments, Line, Link};
+use super::pools::{self, Arguments, Connection, Pools};
 use super::{GET, steps};
 use crate::{Entry, Error, Key, KeyRange, PAGE_BYTES, PAGE_ENTRIES, Page, Result, Snapshot};
 
@@ -20,30 +20,32 @@ const PAGE: &str = "
     ) as page where coalesce(ahead, 0) < $4 order by key";
 const ENDING: Duration = Duration::from_secs(3);
 
-pub struct Frozen {
-    link: Arc<Link>,
-    line: Option<Line>,
+pub struct PostgresSnapshot {
+    pools: Arc<Pools>,
+    connection: Option<Connection>,
 }
 
-impl Frozen {
-    pub async fn take(link: Arc<Link>) -> Result<Self> {
+impl PostgresSnapshot {
+    pub async fn take(pools: Arc<Pools>) -> Result<Self> {
         let begin = async {
-            let line = Line::take(&link.snapshots).await?;
-            line.batch_execute(BEGIN).await?;
-            Ok(line)
+            let connection = Connection::take(&pools.snapshots).await?;
+            connection.batch_execute(BEGIN).await?;
+            Ok(connection)
         };
-        let line = link.bounded(begin).await?;
-        Ok(Self { link, line: Some(line) })
+        let connection = pools.bounded(begin).await?;
+        Ok(Self { pools, connection: Some(connection) })
     }
 
     async fn query(&self, sql: &str, arguments: Arguments<'_>) -> Result<Vec<Row>> {
-        let line = self.line.as_ref().ok_or_else(Error::stopped)?;
-        self.link.bounded(async { Ok(line.query(&line.prepare_cached(sql).await?, arguments).await?) }).await
+        let connection = self.connection.as_ref().ok_or_else(Error::stopped)?;
+        self.pools
+            .bounded(async { Ok(connection.query(&connection.prepare_cached(sql).await?, arguments).await?) })
+            .await
     }
 }
 
 #[async_trait]
-impl Snapshot for Frozen {
+impl Snapshot for PostgresSnapshot {
     async fn get(&self, key: &Key) -> Result<Option<Entry>> {
         self.query(GET, &[&key.as_bytes()]).await?.first().map(steps::entry).transpose()
     }
@@ -57,12 +59,17 @@ impl Snapshot for Frozen {
     }
 }
 
-impl Drop for Frozen {
+impl Drop for PostgresSnapshot {
     fn drop(&mut self) {
-        if let (Some(line), Ok(runtime)) = (self.line.take(), tokio::runtime::Handle::try_current()) {
+        if let (Some(connection), Ok(runtime)) =
+            (self.connection.take(), tokio::runtime::Handle::try_current())
+        {
             runtime.spawn(async move {
-                if link::within(ENDING, async { Ok(line.batch_execute("rollback").await?) }).await.is_ok() {
-                    line.release();
+                if pools::within(ENDING, async { Ok(connection.batch_execute("rollback").await?) })
+                    .await
+                    .is_ok()
+                {
+                    connection.release();
                 }
             });
         }

@@ -11,7 +11,7 @@ use tokio_postgres::Config;
 use tokio_postgres::config::{Host, SslMode, TargetSessionAttrs};
 use weirgate_model::bounds::cluster::{POOL, SILENCE_SECONDS, STATEMENT_SECONDS};
 
-use super::link::describe;
+use super::pools::describe;
 use crate::{Error, Result};
 
 /// Whose signature the server's certificate needs.

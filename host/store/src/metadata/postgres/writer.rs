@@ -6,12 +6,12 @@ use std::time::{Duration, Instant};
 use tokio::sync::{mpsc, oneshot};
 use weirgate_model::bounds::cluster::{BATCH, BATCH_BYTES, SETTLING_SECONDS};
 
-use super::link::{self, Arguments, Link};
 use super::locks::{self, Locks};
+use super::pools::{self, Arguments, Pools};
 use super::steps::Steps;
 use crate::{Commit, Error, Result};
 
-const SETTLING: Duration = Duration::from_secs(SETTLING_SECONDS);
+const RESEND_TIMEOUT: Duration = Duration::from_secs(SETTLING_SECONDS);
 const PAUSE: Duration = Duration::from_millis(50);
 
 const APPLY: &str = "select refused, raised from apply($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11)";
@@ -26,7 +26,7 @@ pub enum Request {
 }
 
 pub struct Writer {
-    pub link: Arc<Link>,
+    pub pools: Arc<Pools>,
     /// With a batch's number, what the server recognises it by.
     pub id: i64,
 }
@@ -39,8 +39,8 @@ impl Writer {
             let mut next = Some(first);
             while let Some(request) = next {
                 match request {
-                    Request::Commit(_, reply, queued) if queued.elapsed() > link::PATIENCE => {
-                        reply.send(Err(link::unavailable("earlier commits have taken too long"))).ok();
+                    Request::Commit(_, reply, queued) if queued.elapsed() > pools::STATEMENT_TIMEOUT => {
+                        reply.send(Err(pools::unavailable("earlier commits have taken too long"))).ok();
                     }
                     Request::Commit(commit, reply, _) => {
                         bytes += commit.writes.values().flatten().map(Vec::len).sum::<usize>();
@@ -76,18 +76,18 @@ impl Writer {
         commits.into_iter().for_each(|commit| steps.add(commit));
         let Steps { kinds, keys, data, numbers: [a, b, c, d], .. } = &steps;
         let rows = self.send(&[&self.id, &number, &locks, &exclusive, kinds, keys, data, a, b, c, d]).await?;
-        let row = link::only(&rows)?;
+        let row = pools::only(&rows)?;
         Ok((steps.outcomes(&row.try_get::<_, Vec<i32>>(0)?), row.try_get(1)?))
     }
 
     async fn send(&self, batch: Arguments<'_>) -> Result<Vec<tokio_postgres::Row>> {
-        let attempt = || link::query(&self.link.commits, APPLY, batch);
-        let was_sent = !self.link.is_away();
-        let outcome = self.link.bounded(attempt()).await;
+        let attempt = || pools::query(&self.pools.commits, APPLY, batch);
+        let was_sent = !self.pools.is_unreachable();
+        let outcome = self.pools.bounded(attempt()).await;
         if !was_sent || !matches!(outcome, Err(Error::Unavailable(_))) {
             return outcome;
         }
-        let settle = async {
+        let resend = async {
             loop {
                 tokio::time::sleep(PAUSE).await;
                 if let Ok(rows) = attempt().await {
@@ -95,6 +95,6 @@ impl Writer {
                 }
             }
         };
-        link::within(SETTLING, settle).await.or(outcome)
+        pools::within(RESEND_TIMEOUT, resend).await.or(outcome)
     }
 }

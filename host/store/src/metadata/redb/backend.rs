@@ -15,7 +15,7 @@ use super::damage::Damage;
 use super::file::{DatabaseFile, Step};
 use super::layout::{self, HEADER_BYTES, Header, Node, PAGE, Widths};
 use super::{correction, frame, tree};
-use crate::{Result, disk};
+use crate::Result;
 
 pub struct Pages {
     pub file: Arc<DatabaseFile>,
@@ -135,7 +135,7 @@ impl StorageBackend for Backend {
         let verifies = offset > 0 && pages.verifies.load(Ordering::Acquire);
         match pages.file.read(offset, out) {
             Ok(()) if !verifies || pages.is_sound(offset, out) => return Ok(()),
-            Err(error) if !(verifies && disk::is_bad_sector(&error)) => {
+            Err(error) if !(verifies && crate::error::is_bad_sector(&error)) => {
                 pages.file.note_failed_read();
                 return Err(error.into());
             }

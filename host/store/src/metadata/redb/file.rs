@@ -10,7 +10,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use parking_lot::Mutex;
 
-use crate::disk::{self, File, Reserve};
+use crate::files::{File, Reserve};
 
 pub struct DatabaseFile {
     file: Arc<dyn File>,
@@ -86,7 +86,7 @@ impl DatabaseFile {
             match steps[..end].iter().try_for_each(|step| self.run(step)) {
                 Ok(()) if sync.is_some() => drop(steps.drain(..end)),
                 Ok(()) => self.behind.store(false, Ordering::Release),
-                Err(error) if disk::is_full(&error) && self.reserve.give_to_metadata() => {}
+                Err(error) if crate::error::is_full(&error) && self.reserve.give_to_metadata() => {}
                 Err(error) => return Err(error),
             }
         }

@@ -10,7 +10,7 @@ use std::sync::Arc;
 
 use super::frame;
 use crate::Version;
-use crate::disk::{self, Disk, File};
+use crate::files::{self, Disk, File};
 
 const NAME: &str = "last-commit";
 
@@ -30,7 +30,7 @@ impl Mark {
 
     pub fn open(disk: &Disk, folder: &Path) -> io::Result<Self> {
         let path = folder.join(NAME);
-        let file = match disk::if_found(disk.files().edit(&path))? {
+        let file = match files::if_found(disk.files().edit(&path))? {
             Some(file) => file,
             None => disk.create(&path)?,
         };

@@ -26,7 +26,7 @@ use parking_lot::Mutex;
 use redb::TableDefinition;
 use tokio::sync::oneshot;
 
-use crate::disk::{self, Disk, Reserve};
+use crate::files::{self, Disk, Reserve};
 use crate::{Commit, Entry, Error, Key, KeyRange, Metadata, Result, Snapshot, Space, Visitor};
 use damage::Damage;
 use file::DatabaseFile;
@@ -44,6 +44,9 @@ const TABLE: TableDefinition<&[u8], &[u8]> = TableDefinition::new(tree::TABLE_NA
 const SHRINK_RATIO: u64 = 3;
 /// That, and this much more.
 const SHRINK_SLACK: u64 = 2 << 20;
+
+pub(crate) const DAMAGE_ADVICE: &str =
+    "Nothing was deleted. Put the right file back, restore a backup, or run `weirgate salvage`";
 
 /// The records as of the last durable commit. Readers share them, so a read opens no transaction.
 type Latest = ArcSwapOption<View>;
@@ -80,7 +83,7 @@ impl RedbStore {
         let folder = path.parent().unwrap_or(path);
         let acknowledged = Mark::read(disk, folder)?;
         let mut notes = Commit::default();
-        let opened = match disk::if_found(disk.files().edit(path))? {
+        let opened = match files::if_found(disk.files().edit(path))? {
             Some(file) => {
                 let file = Arc::new(DatabaseFile::new(file, home.reserve.clone())?);
                 let (opened, version) = Opened::open(file, home.damage.clone(), acknowledged)?;
@@ -171,6 +174,14 @@ impl Metadata for RedbStore {
         outcome.await.map_err(|_| Error::stopped())?
     }
 
+    fn detects_rollback(&self) -> bool {
+        true
+    }
+
+    fn damage_advice(&self) -> Option<&'static str> {
+        Some(DAMAGE_ADVICE)
+    }
+
     fn known_damage(&self) -> u64 {
         let damage = &self.home.damage;
         let mut records = damage.records.lock().clone();
@@ -189,8 +200,8 @@ impl Metadata for RedbStore {
             return Ok(false);
         }
         let Home { disk, path, .. } = self.home.clone();
-        let (size, room) = disk::blocking(move || Ok((view.size()?, disk.capacity(&path)?.free))).await?;
-        if room < 2 * size + SHRINK_SLACK || (length <= SHRINK_RATIO * size + SHRINK_SLACK && !always) {
+        let (size, free) = files::blocking(move || Ok((view.size()?, disk.capacity(&path)?.free))).await?;
+        if free < 2 * size + SHRINK_SLACK || (length <= SHRINK_RATIO * size + SHRINK_SLACK && !always) {
             return Ok(false);
         }
         loop {

@@ -105,7 +105,7 @@ impl Opened {
 }
 
 fn is_cut_short(error: &std::io::Error) -> bool {
-    error.kind() == std::io::ErrorKind::UnexpectedEof || crate::disk::is_bad_sector(error)
+    error.kind() == std::io::ErrorKind::UnexpectedEof || crate::error::is_bad_sector(error)
 }
 
 fn primary(header: &Header) -> Result<Slot> {

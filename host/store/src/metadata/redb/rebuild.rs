@@ -14,7 +14,7 @@ use super::opened::Opened;
 use super::tree::{self, Item};
 use super::view::View;
 use super::{TABLE, failed};
-use crate::disk::{Disk, Reserve};
+use crate::files::{Disk, Reserve};
 use crate::{Key, KeyRange, Result};
 
 /// Commits wait while a step copies this much.

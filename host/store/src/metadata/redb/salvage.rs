@@ -15,7 +15,7 @@ use super::mark::Mark;
 use super::rebuild::Draft;
 use super::tree::{self, Item, Tree};
 use super::{correction, frame};
-use crate::disk::{Disk, Reserve};
+use crate::files::{Disk, Reserve};
 use crate::{Key, KeyRange, Result, Version};
 
 /// Bytes of records in one commit of the new file.

@@ -6,7 +6,7 @@ use std::ops::ControlFlow;
 use super::file::DatabaseFile;
 use super::layout::{self, HEADER_BYTES, Header, Node, PAGE, Pointer, Table, Widths};
 use super::{correction, frame};
-use crate::{Error, Key, KeyRange, Result, disk};
+use crate::{Error, Key, KeyRange, Result};
 
 pub const TABLE_NAME: &str = "records";
 
@@ -51,7 +51,7 @@ impl<'a> Tree<'a> {
         let present = self.file.length().saturating_sub(offset).min(bytes.len() as u64) as usize;
         bytes[present..].fill(0);
         match self.file.read(offset.min(self.file.length()), &mut bytes[..present]) {
-            Err(error) if disk::is_bad_sector(&error) => bytes.fill(0),
+            Err(error) if crate::error::is_bad_sector(&error) => bytes.fill(0),
             outcome => outcome?,
         }
         Ok(())

@@ -1,26 +1,13 @@
-//! A blob on disk: blocks of 64 KiB, the last perhaps shorter, each followed by its CRC32C.
+//! Writing and reading runs of a blob's blocks in a file.
 
 use std::io::{self, IoSliceMut};
 
 use weirgate_model::BlobId;
 
 use super::buffer;
-use crate::disk::{self, File, PAGE};
+use crate::blobs::blocks::{BLOCK, CRC, crc, stored_length};
+use crate::files::{self, File, PAGE};
 use crate::{Error, Result};
-
-pub const BLOCK: usize = 64 << 10;
-pub const CRC: usize = 4;
-
-/// The size on disk of the first `length` bytes of a blob.
-pub fn stored_length(length: u64) -> u64 {
-    length + length.div_ceil(BLOCK as u64) * CRC as u64
-}
-
-/// The blob's id and the block's number are mixed in, so a sound block in the wrong place fails.
-pub fn crc(id: BlobId, block: u64, bytes: &[u8]) -> [u8; CRC] {
-    let position = (id.0 as u32).wrapping_mul(0x9e37_79b1).wrapping_add(block as u32);
-    (crc_fast::crc32_iscsi(bytes) ^ position).to_le_bytes()
-}
 
 /// Writes a blob that has a file to itself, in whole pages from aligned memory.
 #[derive(Default)]
@@ -33,14 +20,14 @@ pub struct Pager {
 
 impl Pager {
     /// What a buffer grows to while the `length` bytes in it are laid out.
-    pub const fn room(length: usize) -> usize {
+    pub const fn capacity_for(length: usize) -> usize {
         length + length.div_ceil(BLOCK) * CRC + 2 * PAGE
     }
 
     /// Takes the next bytes, and leaves `run` empty. Only the last run may end within a block.
     pub fn write(&mut self, file: &dyn File, id: BlobId, run: &mut Vec<u8>, last: bool) -> io::Result<()> {
         let length = run.len();
-        run.resize(Self::room(length), 0);
+        run.resize(Self::capacity_for(length), 0);
         let start = run.as_ptr().addr().wrapping_neg() % PAGE;
         let base = start + self.carried.len();
         // From the back, since each block moves onto those after it.
@@ -101,7 +88,7 @@ impl Run {
         let mut crcs = vec![[0; CRC]; self.length.div_ceil(BLOCK)];
         let pairs = bytes.chunks_mut(BLOCK).zip(&mut crcs);
         let mut slices: Vec<_> = pairs.flat_map(|(bytes, crc)| [bytes, crc].map(IoSliceMut::new)).collect();
-        match disk::fill(&mut slices, self.base + stored_length(self.first * BLOCK as u64), read) {
+        match files::fill(&mut slices, self.base + stored_length(self.first * BLOCK as u64), read) {
             Err(error) if error.kind() == io::ErrorKind::UnexpectedEof => {
                 return Err(damaged("is cut short"));
             }
