@@ -8,7 +8,8 @@ use std::time::Duration;
 use rand::rngs::SmallRng;
 use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
-use weirgate_engine::{Error, Options, Result, Salvaged, salvage};
+use weirgate_engine::{Error, Options, Result};
+use weirgate_maintenance::{Salvaged, salvage};
 use weirgate_model::{BucketAddress, ManualClock, Timestamp};
 use weirgate_store::Disk;
 
@@ -56,7 +57,8 @@ fn on_object(key: String, action: Action) -> Operation {
 
 /// Its free pages hold replaced objects, deleted ones and a revoked key, and its last commits are such changes.
 async fn image(is_stopped_cleanly: bool) -> Image {
-    let (disk, mut rng) = (SimulatedDisk::new(0, CAPACITY), SmallRng::seed_from_u64(0));
+    let disk = SimulatedDisk::new(0, CAPACITY);
+    let mut rng = SmallRng::seed_from_u64(0);
     let gateway = Gateway::start(&disk, clock()).await.unwrap();
     let user =
         |key: &str| Operation::Admin(Admin::SaveUser("ann".into(), User { quota: None, key: key.into() }));
@@ -92,7 +94,8 @@ fn harm(file: &mut Vec<u8>, rng: &mut SmallRng) -> (String, Vec<usize>) {
     match rng.random_range(0..10) {
         0..6 => {
             let used = file[page * PAGE..][..PAGE].iter().rposition(|byte| *byte != 0).unwrap();
-            let (at, bit) = (page * PAGE + rng.random_range(0..=used), rng.random_range(0..8));
+            let at = page * PAGE + rng.random_range(0..=used);
+            let bit = rng.random_range(0..8);
             file[at] ^= 1 << bit;
             (format!("bit {bit} of byte {at} flipped"), vec![page])
         }
@@ -102,7 +105,8 @@ fn harm(file: &mut Vec<u8>, rng: &mut SmallRng) -> (String, Vec<usize>) {
         }
         _ => {
             let lengths = [file.len() - PAGE, page * PAGE, page * PAGE + rng.random_range(0..PAGE)];
-            let (length, pages) = (*lengths.choose(rng).unwrap(), file.len() / PAGE);
+            let length = *lengths.choose(rng).unwrap();
+            let pages = file.len() / PAGE;
             file.truncate(length);
             (format!("cut to {length} bytes"), Vec::from_iter(length / PAGE..pages))
         }
@@ -111,7 +115,8 @@ fn harm(file: &mut Vec<u8>, rng: &mut SmallRng) -> (String, Vec<usize>) {
 
 /// The bytes of those pages and of all below them, by redb's published layout. `None` for the whole file.
 fn subtrees(file: &[u8], mut pending: Vec<usize>) -> Option<Vec<u8>> {
-    let (mut seen, mut bytes) = (BTreeSet::new(), Vec::new());
+    let mut seen = BTreeSet::new();
+    let mut bytes = Vec::new();
     while let Some(number) = pending.pop() {
         let Some(page) = file.get(number * PAGE..(number + 1) * PAGE).filter(|_| seen.insert(number)) else {
             continue;
@@ -122,7 +127,8 @@ fn subtrees(file: &[u8], mut pending: Vec<usize>) -> Option<Vec<u8>> {
         }
         let children = if page[0] == 2 { usize::from(u16::from_le_bytes([page[2], page[3]])) + 1 } else { 0 };
         for child in page.get(8 + 16 * children..8 + 24 * children).unwrap_or_default().as_chunks::<8>().0 {
-            let (order, index) = (child[7] >> 3, u64::from_le_bytes(*child) as usize & 0xf_ffff);
+            let order = child[7] >> 3;
+            let index = u64::from_le_bytes(*child) as usize & 0xf_ffff;
             pending.extend((0..1 << order.min(4)).map(|part| 1 + (index << order.min(4)) + part));
         }
         bytes.extend_from_slice(page);
@@ -204,7 +210,8 @@ struct Totals {
 }
 
 async fn trial(image: &Image, seed: u64, totals: &mut Totals) {
-    let (disk, mut rng) = (SimulatedDisk::new(seed, CAPACITY), SmallRng::seed_from_u64(seed));
+    let disk = SimulatedDisk::new(seed, CAPACITY);
+    let mut rng = SmallRng::seed_from_u64(seed);
     let mut harmed = image.files[&database()].clone();
     let (what, pages) = harm(&mut harmed, &mut rng);
     println!("WEIRGATE_SEEDS={seed}..{}: {what}", seed + 1);
@@ -287,7 +294,8 @@ async fn assert_salvaged(
 
 fn run(is_stopped_cleanly: bool) {
     let runtime = tokio::runtime::Builder::new_current_thread().enable_time().build().unwrap();
-    let (seeds, mut totals) = (crate::chosen_seeds(SEEDS), Totals::default());
+    let seeds = crate::chosen_seeds(SEEDS);
+    let mut totals = Totals::default();
     runtime.block_on(async {
         let image = image(is_stopped_cleanly).await;
         for seed in seeds.clone() {

@@ -33,7 +33,8 @@ fn save_user(key: &str) -> Operation {
 
 impl Bench {
     async fn new(seed: u64) -> Self {
-        let (disk, rng) = (SimulatedDisk::new(seed, 8 << 20), SmallRng::seed_from_u64(seed));
+        let disk = SimulatedDisk::new(seed, 8 << 20);
+        let rng = SmallRng::seed_from_u64(seed);
         let mut bench = Self { gateway: start(&disk).await, disk, model: Model::default(), rng };
         bench.run(save_user("FIRSTKEY")).await.unwrap();
         bench.run(Operation::CreateBucket { bucket: "bucket".into(), owner: "ann".into() }).await.unwrap();

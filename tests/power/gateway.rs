@@ -45,18 +45,18 @@ impl Gateway {
     pub async fn start(disk: &SimulatedDisk, clock: Arc<ManualClock>) -> Result<Self> {
         let options = Options { file_system: disk.mount(), clock: clock.clone(), ..Options::new(DATA_DIR) };
         let engine = Engine::open(options).await?;
-        engine.raise_format().await?;
+        engine.format().raise().await?;
         Ok(Self { engine, clock })
     }
 
     pub async fn run_chore(&self, chore: Chore) -> Result<()> {
         match chore {
             Chore::Tasks => self.engine.run_tasks().await,
-            Chore::Sweep => self.engine.sweep().await,
-            Chore::Garbage => self.engine.collect_garbage().await,
-            Chore::FreeSpace => self.engine.check_disks().await,
+            Chore::Sweep => self.engine.storage().sweep().await,
+            Chore::Garbage => self.engine.storage().collect_garbage().await,
+            Chore::FreeSpace => self.engine.storage().check_disks().await,
             Chore::Volumes => self.engine.split_volume().await,
-            Chore::Rebuild => self.engine.rebuild_metadata().await,
+            Chore::Rebuild => self.engine.storage().rebuild_metadata().await,
         }
     }
 
@@ -69,7 +69,8 @@ impl Gateway {
 
     /// Counts one request, and makes all that is counted durable.
     pub async fn bill(&self) -> Result<()> {
-        let (payer, operation) = (UserId::new("payer")?, weirgate_model::Operation::GetObject);
+        let payer = UserId::new("payer")?;
+        let operation = weirgate_model::Operation::GetObject;
         let charge = Charge { payer, bucket: None, operation, outcome: Outcome::Success };
         self.engine.record_usage(charge, Counters { requests: 1, ..Counters::default() });
         self.engine.flush_usage().await
@@ -90,13 +91,15 @@ impl Gateway {
     }
 
     async fn administer(&self, change: &Admin) -> Result<()> {
-        let (engine, mut txn) = (&self.engine, self.engine.begin());
+        let engine = &self.engine;
+        let mut txn = self.engine.begin();
         match change {
             Admin::SaveUser(name, wanted) => {
-                let (id, secret) = (AccessKeyId::new(&wanted.key)?, Secret::new(wanted.key.clone()));
+                let id = AccessKeyId::new(&wanted.key)?;
+                let secret = Secret::new(wanted.key.clone());
                 let keys = vec![engine.make_key(Some(id), Some(secret), KeyKind::S3, KeyHolder::User)?];
-                let (id, quota) =
-                    (UserId::new(name)?, Quota { enabled: true, max_bytes: wanted.quota, max_objects: None });
+                let id = UserId::new(name)?;
+                let quota = Quota { enabled: true, max_bytes: wanted.quota, max_objects: None };
                 match txn.user(&id).await? {
                     Some(old) => txn.save_user(User { keys, quota, ..User::clone(&old) }).await?,
                     None => txn.create_user(User { keys, quota, ..User::new(id, engine.now()) }).await?,
@@ -132,8 +135,8 @@ impl Gateway {
                 let mut intake =
                     engine.begin_object(bucket, key, Plan { key: data_key, ..Plan::default() }).await?;
                 intake.write(&data.0).await?;
-                let (attributes, always) =
-                    (Attributes { encryption, ..Attributes::default() }, Condition::default());
+                let attributes = Attributes { encryption, ..Attributes::default() };
+                let always = Condition::default();
                 engine.put_object(bucket, key, intake.end(), attributes, &always, Default::default()).await?;
             }
             Action::Delete => self.delete(bucket, Deletion::of(key.clone(), None)).await?,

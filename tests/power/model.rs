@@ -148,7 +148,8 @@ impl Bucket {
     }
 
     fn push(&mut self, key: String, data: Option<Data>) {
-        let (null, versions) = (self.versioning != Versioning::Enabled, self.objects.entry(key).or_default());
+        let null = self.versioning != Versioning::Enabled;
+        let versions = self.objects.entry(key).or_default();
         versions.retain(|version| !(null && version.null));
         versions.insert(0, Version { null, data });
     }

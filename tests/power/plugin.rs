@@ -22,7 +22,8 @@ pub async fn swap(txn: &mut Txn, code: Option<&Data>) -> Result<()> {
     let before = record.code_digests();
     match code {
         Some(code) => {
-            let (digest, interface) = (hex::encode(Sha256::digest(&code.0)), INTERFACE_VERSION.into());
+            let digest = hex::encode(Sha256::digest(&code.0));
+            let interface = INTERFACE_VERSION.into();
             let package = Package { manifest: manifest(), interface, code_digest: digest.clone(), digest };
             let version = Version::new(&package, Default::default()).map_err(failed)?;
             record.enter(State { version: Some(version), removed: false });
@@ -34,7 +35,8 @@ pub async fn swap(txn: &mut Txn, code: Option<&Data>) -> Result<()> {
 
 /// The code of each version, with the one in force last.
 pub async fn versions(txn: &mut Txn) -> Result<Vec<Data>> {
-    let (record, mut versions) = (record(txn).await?, Vec::new());
+    let record = record(txn).await?;
+    let mut versions = Vec::new();
     for version in record.states.iter().filter_map(|state| state.version.as_ref()) {
         let code = records::read_code(txn, &record.name, &version.code_digest).await.map_err(failed)?;
         versions.push(Data(code.into()));

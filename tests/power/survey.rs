@@ -26,9 +26,11 @@ pub struct Survey {
 impl Gateway {
     /// Reads everything, every byte of data included.
     pub async fn survey(&self) -> Result<Survey> {
-        let (engine, mut txn, mut survey) = (&self.engine, self.engine.begin(), Survey::default());
+        let engine = &self.engine;
+        let mut txn = self.engine.begin();
+        let mut survey = Survey::default();
         for user in txn.users(None, ALL).await? {
-            let key = engine.reveal(&user.keys[0].secret)?.expose().to_owned();
+            let key = engine.secrets().reveal(&user.keys[0].secret)?.expose().to_owned();
             let user = engine.user_by_access_key(&key).await?.ok_or(Error::NoSuchUser)?;
             survey.model.users.insert(user.id.to_string(), User { quota: user.quota.max_bytes, key });
         }
@@ -98,14 +100,14 @@ impl Gateway {
         for chore in [Chore::Tasks, Chore::Sweep, Chore::Garbage] {
             self.run_chore(chore).await?;
         }
-        let health = self.engine.health().await;
+        let health = self.engine.health().check().await;
         assert!(!health.has(ProblemKind::MetadataRolledBack) && health.damaged == 0, "{health:?}");
         // What a crash left is kept for two weeks.
         self.clock.advance(Duration::from_secs(UNKNOWN_DATA_DAYS * 86_400));
         for chore in [Chore::Sweep, Chore::Garbage] {
             self.run_chore(chore).await?;
         }
-        assert_eq!(self.engine.health().await.unknown_bytes, 0);
+        assert_eq!(self.engine.health().check().await.unknown_bytes, 0);
         self.assert_counters(&survey.model).await?;
         assert_eq!(self.numbers(Key::new(Space::Blob)).await?, survey.blobs, "the index of blobs");
         assert_eq!(self.numbers(Key::new(Space::PartList)).await?, survey.part_lists, "the part lists");
@@ -119,9 +121,11 @@ impl Gateway {
             );
         }
 
-        let (pack_tallies, mut packs) = (Key::new(Space::Tally).text("pack"), BTreeSet::new());
+        let pack_tallies = Key::new(Space::Tally).text("pack");
+        let mut packs = BTreeSet::new();
         for path in disk.files() {
-            let (folder, name) = (path.parent().unwrap(), name(&path));
+            let folder = path.parent().unwrap();
+            let name = name(&path);
             let number = || u64::from_str_radix(&name, 16).unwrap();
             let needed = if name.starts_with("weirgate-volume-") {
                 true
@@ -143,7 +147,8 @@ impl Gateway {
 
     /// Against the model's own sums, which owe nothing to the engine.
     async fn assert_counters(&self, model: &Model) -> Result<()> {
-        let (txn, usage) = (self.engine.begin(), |tally: Tally| (tally.bytes, tally.objects));
+        let txn = self.engine.begin();
+        let usage = |tally: Tally| (tally.bytes, tally.objects);
         for bucket in txn.buckets(None, ALL, |bucket| bucket).await? {
             let name = bucket.address.name();
             assert_eq!(
@@ -153,8 +158,8 @@ impl Gateway {
             );
         }
         for name in model.users.keys() {
-            let (id, owned) =
-                (UserId::new(name)?, model.buckets.values().filter(|bucket| bucket.owner == *name));
+            let id = UserId::new(name)?;
+            let owned = model.buckets.values().filter(|bucket| bucket.owner == *name);
             let sum =
                 owned.clone().map(Bucket::usage).fold((0, 0), |sum, one| (sum.0 + one.0, sum.1 + one.1));
             assert_eq!(usage(txn.user_tally(&id).await?), sum, "the tally of {name}");

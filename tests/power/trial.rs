@@ -148,7 +148,8 @@ impl Trial {
         ];
         match self.rng.random_range(0..16) {
             0..2 => {
-                let (kinds, first) = (KINDS.choose(&mut self.rng).unwrap(), self.rng.random_range(0..8));
+                let kinds = KINDS.choose(&mut self.rng).unwrap();
+                let first = self.rng.random_range(0..8);
                 let turns = first..first + [1, 2, 3, 8].choose(&mut self.rng).unwrap();
                 self.story.push(format!("{kinds:?} fail in turns {turns:?}"));
                 self.disk.fail(kinds, turns);

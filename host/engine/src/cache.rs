@@ -67,7 +67,7 @@ impl Engine {
         key: &Key,
     ) -> Result<Option<(Version, Arc<R>)>> {
         debug_assert!(key.is_cached());
-        let is_current = self.cluster.as_ref().map_or(!self.has_successor(), |cluster| cluster.is_current());
+        let is_current = self.coordination.is_cache_current();
         let slot = match self.cache.slots.get(key).filter(|_| is_current) {
             Some(slot) => slot,
             None => self.fill::<R>(key).await?,

@@ -1,19 +1,14 @@
 //! The format in use: the newest that any record may have. It rises once every gateway can read it.
 
-use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use parking_lot::Mutex;
-use weirgate_model::bounds::cluster::FORMAT_NOTICE_SECONDS;
 use weirgate_model::{FORMAT, UserId, format_of};
-use weirgate_store::{Cluster, Commit, Key};
+use weirgate_store::{Commit, Key};
 
 use crate::{Engine, Error, Result, keys};
 
-/// Long enough for a gateway of the release before to restart, or to find the database again after an outage.
-const NOTICE: Duration = Duration::from_secs(FORMAT_NOTICE_SECONDS);
-
-pub(crate) fn key() -> Key {
+pub fn key() -> Key {
     keys::setting("format")
 }
 
@@ -21,19 +16,29 @@ pub(crate) fn key() -> Key {
 #[derive(Default)]
 pub(crate) struct Notice(Mutex<Option<Instant>>);
 
+/// The stored format of the installation.
+#[derive(Clone, Copy)]
+pub struct Format<'a>(&'a Engine);
+
 impl Engine {
+    pub fn format(&self) -> Format<'_> {
+        Format(self)
+    }
+}
+
+impl Format<'_> {
     /// While this is below a field's format, that field has to keep its default value.
-    pub async fn format_in_use(&self) -> Result<u8> {
-        Ok(self.cached::<u64>(&key()).await?.map_or(1, |format| *format as u8))
+    pub async fn in_use(self) -> Result<u8> {
+        Ok(self.0.cached::<u64>(&key()).await?.map_or(1, |format| *format as u8))
     }
 
     /// The newest format that this gateway agrees to.
-    pub(crate) async fn format_allowed(&self) -> Result<u8> {
-        if self.keep_format { self.format_in_use().await } else { Ok(FORMAT) }
+    pub(crate) async fn allowed(self) -> Result<u8> {
+        if self.0.keep_format { self.in_use().await } else { Ok(FORMAT) }
     }
 
-    pub(crate) async fn refuse_newer_format(&self) -> Result<()> {
-        match self.format_in_use().await? {
+    pub(crate) async fn refuse_newer(self) -> Result<()> {
+        match self.in_use().await? {
             ..=FORMAT => Ok(()),
             newer => Err(Error::unusable(format!(
                 "this installation uses format {newer}; this release reads formats up to {FORMAT}"
@@ -42,18 +47,16 @@ impl Engine {
     }
 
     /// Starts to use this release's format, unless the operator or another gateway holds it back.
-    pub async fn raise_format(self: &Arc<Self>) -> Result<()> {
+    pub async fn raise(self) -> Result<()> {
         // Taken out, so that any failure starts the notice anew.
-        let allowed_since = self.format_notice.0.lock().take();
-        let in_use = self.format_in_use().await?;
-        if in_use >= FORMAT || self.keep_format || self.handover.is_shared() {
+        let allowed_since = self.0.format_notice.0.lock().take();
+        let in_use = self.in_use().await?;
+        if in_use >= FORMAT || self.0.keep_format || self.0.coordination.handover().is_under_way() {
             return Ok(());
         }
-        let mut txn = self.begin();
-        if txn.peek::<UserId>(&keys::system("root")).await?.is_some() {
-            if let Some(cluster) = &self.cluster
-                && !self.has_given_notice(cluster, allowed_since).await?
-            {
+        let has_been_used = self.0.metadata.record::<UserId>(&keys::system("root")).await?.is_some();
+        if has_been_used {
+            if !self.has_given_notice(allowed_since).await? {
                 return Ok(());
             }
             tracing::warn!(
@@ -61,18 +64,23 @@ impl Engine {
                  the installation (--keep-format holds it back)"
             );
         }
-        if let Some(cluster) = &self.cluster
-            && !cluster.raise_format(FORMAT).await?
-        {
+        if !self.0.coordination.raise_format(FORMAT).await? {
             return Ok(());
         }
-        self.directory.set_format(FORMAT)?;
-        txn.put(key(), &u64::from(FORMAT));
-        txn.commit().await
+        self.0.directory.set_format(FORMAT)?;
+        let mut commit = Commit::default();
+        commit.put(key(), &u64::from(FORMAT));
+        let outcome = self.0.metadata.commit(commit).await;
+        self.0.cache.forget(&[key()]);
+        Ok(outcome?)
     }
 
-    async fn has_given_notice(&self, cluster: &Cluster, allowed_since: Option<Instant>) -> Result<bool> {
-        if !cluster.allows_format(FORMAT).await? {
+    async fn has_given_notice(self, allowed_since: Option<Instant>) -> Result<bool> {
+        let notice = self.0.coordination.format_notice();
+        if notice.is_zero() {
+            return Ok(true);
+        }
+        if !self.0.coordination.allows_format(FORMAT).await? {
             if allowed_since.is_some() {
                 tracing::info!("the stored format stays as it is, since a gateway now holds it back");
             }
@@ -81,18 +89,19 @@ impl Engine {
         let since = allowed_since.unwrap_or_else(|| {
             tracing::warn!(
                 "every running gateway can read stored format {FORMAT}, so it will be used in \
-                 {FORMAT_NOTICE_SECONDS} seconds; that cannot be undone, and a gateway with --keep-format holds it back"
+                 {} seconds; that cannot be undone, and a gateway with --keep-format holds it back",
+                notice.as_secs()
             );
             Instant::now()
         });
-        *self.format_notice.0.lock() = Some(since);
-        Ok(since.elapsed() >= NOTICE)
+        *self.0.format_notice.0.lock() = Some(since);
+        Ok(since.elapsed() >= notice)
     }
 
     /// Refuses a commit with a record that some gateway could not read.
-    pub(crate) async fn require_format(&self, commit: &Commit) -> Result<()> {
+    pub(crate) async fn require(self, commit: &Commit) -> Result<()> {
         let needed = commit.writes.values().flatten().map(|record| format_of(record)).max().unwrap_or(1);
-        if needed > 1 && needed > self.format_in_use().await? {
+        if needed > 1 && needed > self.in_use().await? {
             return Err(Error::Unavailable(format!(
                 "this change needs stored format {needed}, which is in use once every gateway is upgraded \
                  and none has --keep-format"

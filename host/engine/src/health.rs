@@ -10,6 +10,7 @@ use weirgate_model::bounds::{CLOCK_PROOF_SECONDS, UNKNOWN_DATA_DAYS};
 use weirgate_model::{Record, Tally, Timestamp};
 use weirgate_store::{Key, Space, VolumeState};
 
+use crate::markers::Origin;
 use crate::{Engine, Result, keys};
 
 /// A store that takes longer to answer counts as down.
@@ -86,31 +87,41 @@ impl Health {
 #[derive(Default)]
 pub(crate) struct LastHealth(tokio::sync::Mutex<Option<(Instant, Arc<Health>)>>);
 
+/// Finds out how the gateway is.
+#[derive(Clone, Copy)]
+pub struct HealthMonitor<'a>(&'a Engine);
+
 impl Engine {
+    pub fn health(&self) -> HealthMonitor<'_> {
+        HealthMonitor(self)
+    }
+}
+
+impl HealthMonitor<'_> {
     /// As of at most half a second ago.
-    pub async fn recent_health(self: &Arc<Self>) -> Arc<Health> {
-        let mut last = self.last_health.0.lock().await;
+    pub async fn recent(self) -> Arc<Health> {
+        let mut last = self.0.last_health.0.lock().await;
         match &*last {
             Some((time, health)) if time.elapsed() < REUSE => health.clone(),
             _ => {
-                let health = Arc::new(self.health().await);
+                let health = Arc::new(self.check().await);
                 last.insert((Instant::now(), health)).1.clone()
             }
         }
     }
 
-    pub async fn health(self: &Arc<Self>) -> Health {
-        let mut health = Health { volumes: self.blobs.volume_states(), ..Health::default() };
-        let is_away = self.cluster.as_ref().is_some_and(|cluster| !cluster.is_reachable());
+    pub async fn check(self) -> Health {
+        let mut health = Health { volumes: self.0.blobs.volume_states(), ..Health::default() };
+        let is_unreachable = !self.0.coordination.is_reachable();
         match timeout(STORE_TIMEOUT, self.read_health(&mut health)).await {
-            _ if is_away => health.add(ProblemKind::MetadataDown, "The database cannot be reached."),
+            _ if is_unreachable => health.add(ProblemKind::MetadataDown, "The database cannot be reached."),
             Ok(Ok(())) => {}
             Ok(Err(error)) => {
                 health.add(ProblemKind::MetadataDown, format!("The metadata cannot be read: {error}."))
             }
             Err(_) => health.add(ProblemKind::MetadataDown, "The metadata store does not answer."),
         }
-        if !self.blobs.is_reachable() {
+        if !self.0.blobs.is_reachable() {
             health.add(ProblemKind::BlobStoreDown, "The S3 store that holds the objects cannot be reached.");
         }
         for volume in health.volumes.clone().iter().filter(|volume| volume.is_lost) {
@@ -121,13 +132,13 @@ impl Engine {
             );
             health.add(ProblemKind::VolumeLost, message);
         }
-        if self.are_writes_failing.load(Ordering::Relaxed) {
+        if self.0.are_writes_failing.load(Ordering::Relaxed) {
             health.add(ProblemKind::WritesFailing, "The metadata cannot be written. The log says why.");
         }
-        if self.blobs.is_nearly_full() {
+        if self.0.blobs.is_nearly_full() {
             health.add(ProblemKind::DiskFull, "The disk is nearly full, so uploads are refused.");
         }
-        health.damaged = health.damaged.max(self.metadata.known_damage());
+        health.damaged = health.damaged.max(self.0.metadata.known_damage());
         if health.damaged > 0 {
             let message = format!(
                 "Objects or records that are damaged: at least {}. `weirgate check` names them.",
@@ -135,27 +146,29 @@ impl Engine {
             );
             health.add(ProblemKind::Damage, message);
         }
-        if let Some(ahead) = self.clock_jump() {
+        if let Some(ahead) = self.0.clock_jump() {
             let message = format!(
                 "The clock is {} days past the last trusted time. Nothing is deleted by the new time until the \
                  gateway has run with it for {} days. If {} is right, run `weirgate clock confirm`.",
                 ahead / 86_400,
                 CLOCK_PROOF_SECONDS / 86_400,
-                self.now()
+                self.0.now()
             );
             health.add(ProblemKind::ClockJump, message);
         }
         health
     }
 
-    async fn read_health(self: &Arc<Self>, health: &mut Health) -> Result<()> {
-        let mut txn = self.begin();
-        health.instance = self.instance_name().await?;
+    async fn read_health(self, health: &mut Health) -> Result<()> {
+        let mut txn = self.0.begin();
+        // A restored copy has another name than its original.
+        let origin = Origin::read(&*self.0.metadata).await?;
+        health.instance = format!("{:016x}", self.0.cluster().installation_id() ^ origin.lineage);
         health.in_maintenance = txn.in_maintenance().await?;
         health.last_backup = txn.peek::<u64>(&keys::last_backup()).await?.map(Timestamp::from_micros);
-        health.damaged = self.damage_found().await?.max(self.damage_met().await?);
+        health.damaged = self.0.storage().damage_found().await?.max(self.0.storage().damage_met().await?);
         let is_rolled_back;
-        (health.unknown_bytes, is_rolled_back) = self.blobs.unknown_data().await?;
+        (health.unknown_bytes, is_rolled_back) = self.0.blobs.unknown_data().await?;
         if is_rolled_back && health.unknown_bytes > 0 {
             let message = format!(
                 "The metadata has been replaced, and does not know some of the stored data. That is kept for \
@@ -167,27 +180,28 @@ impl Engine {
     }
 
     /// The bytes and the objects of all buckets together.
-    pub async fn stored(&self) -> Result<(u64, u64)> {
-        let (mut bytes, mut objects) = (0, 0);
+    pub async fn stored(self) -> Result<(u64, u64)> {
+        let mut bytes = 0;
+        let mut objects = 0;
         let mut add = |_: &[u8], value: &[u8]| {
             let tally = Tally::decode(value)?;
             bytes += tally.bytes;
             objects += tally.objects;
             Ok(std::ops::ControlFlow::Continue(()))
         };
-        self.metadata.scan(&Key::new(Space::Tally).text("bucket").range(), usize::MAX, &mut add).await?;
+        self.0.metadata.scan(&Key::new(Space::Tally).text("bucket").range(), usize::MAX, &mut add).await?;
         Ok((bytes, objects))
     }
 
-    /// The room on the disk that takes new objects; with an S3 store, on the data directory's.
-    pub fn free_bytes(&self) -> Option<u64> {
-        match self.blobs.volume_states().pop() {
+    /// The free space on the disk that takes new objects; with an S3 store, on the data directory's.
+    pub fn free_bytes(self) -> Option<u64> {
+        match self.0.blobs.volume_states().pop() {
             Some(last) => last.free_bytes,
             None => self.metadata_free_bytes(),
         }
     }
 
-    pub fn metadata_free_bytes(&self) -> Option<u64> {
-        self.directory.disk().capacity(self.directory.path()).ok().map(|capacity| capacity.free)
+    fn metadata_free_bytes(self) -> Option<u64> {
+        self.0.directory.disk().capacity(self.0.directory.path()).ok().map(|capacity| capacity.free)
     }
 }

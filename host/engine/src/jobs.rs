@@ -31,12 +31,13 @@ pub struct Retention {
     pub audit_days: u64,
 }
 
-impl Engine {
-    pub fn start_jobs(self: &Arc<Self>, Retention { usage_days, audit_days }: Retention) -> Jobs {
-        let mut jobs = Jobs { engine: self.clone(), tasks: JoinSet::new() };
-        jobs.run(self.clone().keep_flushing());
+impl Jobs {
+    /// Starts the engine's own jobs. The caller may add others.
+    pub fn start(engine: &Arc<Engine>, Retention { usage_days, audit_days }: Retention) -> Self {
+        let mut jobs = Self { engine: engine.clone(), tasks: JoinSet::new() };
+        jobs.run(keep_flushing(engine.clone()));
         jobs.every("folding", TICK, |engine| async move { engine.settle_usage(Freshness::Recent).await });
-        jobs.every("garbage", TICK, |engine| async move { engine.collect_garbage().await });
+        jobs.every("garbage", TICK, |engine| async move { engine.storage().collect_garbage().await });
         jobs.every("lifecycle", TICK, |engine| async move { engine.apply_lifecycles().await });
         jobs.every("expiry", TICK, |engine| async move { engine.delete_expired().await });
         jobs.every("tombstones", DAILY, |engine| async move { engine.forget_old_deletes().await });
@@ -45,7 +46,6 @@ impl Engine {
             Duration::from_secs(600),
             |engine| async move { engine.forget_old_holds().await },
         );
-        jobs.every("overhead", SECONDS, |engine| async move { engine.count_old_overhead().await });
         jobs.every("tasks", TICK, |engine| async move { engine.run_tasks().await });
         jobs.every("samples", Duration::from_secs(60), |engine| async move { engine.sample_storage().await });
         if usage_days > 0 {
@@ -63,41 +63,22 @@ impl Engine {
             );
         }
         jobs.everywhere("limits", TICK, |engine| async move { engine.update_running_limits().await });
-        jobs.everywhere("format", TICK, |engine| async move { engine.raise_format().await });
-        jobs.everywhere("disks", TICK, |engine| async move { engine.check_disks().await });
+        jobs.everywhere("format", TICK, |engine| async move { engine.format().raise().await });
+        jobs.everywhere("disks", TICK, |engine| async move { engine.storage().check_disks().await });
         jobs.everywhere("clock", SECONDS, |engine| async move { engine.keep_time().await });
-        jobs.everywhere("damage", SECONDS, |engine| async move { engine.review_damage().await });
-        jobs.every("shrinking", SECONDS, |engine| async move { engine.shrink_metadata().await });
+        jobs.everywhere("damage", SECONDS, |engine| async move { engine.storage().review_damage().await });
+        jobs.every("shrinking", SECONDS, |engine| async move { engine.storage().shrink_metadata().await });
         jobs.every("volumes", TICK, |engine| async move { engine.split_volume().await });
-        jobs.every("sweep", 7 * DAILY, |engine| async move { engine.sweep().await });
+        jobs.every("sweep", 7 * DAILY, |engine| async move { engine.storage().sweep().await });
         jobs.everywhere("limiter", Duration::from_secs(60), |engine| async move {
             engine.rates.prune();
-            engine.end_idle_restores();
             Ok(())
         });
-        if let Some(cluster) = self.cluster.clone() {
-            let engine = self.clone();
-            jobs.run(async move { engine.rates.shared.keep_settling(&cluster).await });
-        }
+        let engine = engine.clone();
+        jobs.run(async move { engine.rates.shared.keep_syncing(&*engine.coordination).await });
         jobs
     }
 
-    /// Unlike a job it does not back off, since a crash loses whatever is still in memory.
-    async fn keep_flushing(self: Arc<Self>) {
-        let mut was_failing = false;
-        loop {
-            let (began, outcome) = (Instant::now(), self.flush_usage().await);
-            if let (Err(error), false) = (&outcome, was_failing) {
-                tracing::warn!(%error, "usage cannot be written, and waits in memory");
-            }
-            was_failing = outcome.is_err();
-            self.are_writes_failing.store(was_failing, Ordering::Relaxed);
-            sleep_until(began + TICK).await;
-        }
-    }
-}
-
-impl Jobs {
     /// Runs `job` now, and then once in each `interval`, on one gateway. It may be cut off at any await.
     pub fn every<F>(
         &mut self,
@@ -109,7 +90,7 @@ impl Jobs {
     {
         self.everywhere(name, interval, move |engine| {
             let work = job(engine.clone());
-            async move { engine.as_worker(work).await.unwrap_or(Err(Error::Unavailable(LOST.into()))) }
+            async move { engine.cluster().as_worker(work).await.unwrap_or(Err(Error::Unavailable(LOST.into()))) }
         });
     }
 
@@ -153,7 +134,7 @@ impl Jobs {
         self.run(async move {
             loop {
                 let turn = work();
-                if engine.as_worker(turn).await.is_some() {
+                if engine.cluster().as_worker(turn).await.is_some() {
                     return;
                 }
             }
@@ -162,5 +143,22 @@ impl Jobs {
 
     pub async fn stop(mut self) {
         self.tasks.shutdown().await;
+    }
+}
+
+/// Unlike a job it does not back off, since a crash loses whatever is still in memory.
+async fn keep_flushing(engine: Arc<Engine>) {
+    let mut was_failing = false;
+    loop {
+        let began = Instant::now();
+        let outcome = engine.flush_usage().await;
+        if let Err(error) = &outcome
+            && !was_failing
+        {
+            tracing::warn!(%error, "usage cannot be written, and waits in memory");
+        }
+        was_failing = outcome.is_err();
+        engine.are_writes_failing.store(was_failing, Ordering::Relaxed);
+        sleep_until(began + TICK).await;
     }
 }

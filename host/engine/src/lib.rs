@@ -4,39 +4,35 @@
 //! nothing of HTTP or WebAssembly, and it does not decide who may call what.
 
 mod audit;
-pub mod backup;
 mod bucket_admin;
 mod buckets;
 mod cache;
-mod check;
 mod clock;
 mod cluster;
+mod crypto;
 mod egress;
 mod encryption;
 mod error;
 mod finish;
 mod format;
-mod garbage;
-mod handover;
 mod health;
 mod iam;
 mod jobs;
 mod key_service;
 mod keys;
+mod markers;
 mod metering;
 mod mfa;
-mod migration;
 mod objects;
 mod outbox;
 mod overhead;
 mod quota;
 pub mod random;
 mod rates;
+pub mod raw;
 mod root;
-mod rotation;
-mod salvage;
-mod sealing;
 mod settings;
+mod storage;
 mod stride;
 mod tasks;
 mod txn;
@@ -48,19 +44,21 @@ use std::sync::atomic::AtomicBool;
 
 use weirgate_model::lifecycle::Day;
 use weirgate_model::{Clock, SystemClock, Timestamp};
-use weirgate_store::{Blobs, Cluster, DataDir, FileSystem, Ids, Metadata, OsFileSystem};
+use weirgate_store::{
+    BlobStore, Coordination, DataDir, Database, FileSystem, Identity, Ids, Metadata, OsFileSystem,
+};
 
 pub use buckets::OwnedBucket;
-pub use check::{Finding, Kind, Scrub, ScrubPass, ScrubStatus, Step};
+pub use cluster::{Cluster, Handover, Vacated};
+pub use crypto::sealing::{MasterKey, Sealer, Secrets};
 pub use egress::{EgressError, EgressGuard};
 pub use encryption::{CustomerKey, DataKey, KeyChoice, PlainKey};
 pub use error::{Error, Result};
 pub use finish::finish;
-pub use handover::Vacated;
-pub use health::{Health, Problem, ProblemKind};
+pub use format::Format;
+pub use health::{Health, HealthMonitor, Problem, ProblemKind};
 pub use jobs::{Jobs, Retention};
 pub use key_service::KeyService;
-pub use migration::{Migrated, migrate};
 pub use objects::{
     AnnouncedVersion, ChosenPart, Completion, Condition, Deleted, Deletion, Intake, ListQuery, Listed,
     MayRead, ObjectReader, Page, Plan, Received, Sought, VersionEntry, Whole,
@@ -68,12 +66,10 @@ pub use objects::{
 pub use outbox::{Destination, Overtaker, Queued, Settlement};
 pub use rates::{Direction, Parties, Shaper};
 pub use root::{KeyPair, LocalAccess};
-pub use rotation::{Rotation, rotate_master_key};
-pub use salvage::{Salvaged, salvage};
-pub use sealing::{MasterKey, Sealer};
+pub use storage::Storage;
 pub use txn::Txn;
 pub use weirgate_store::{
-    Authorities, Copied, Key, KeyRange, KeyReader, PostgresUrl, S3Endpoint, S3Location, S3Store, Space,
+    Authorities, Key, KeyRange, KeyReader, PostgresUrl, S3Endpoint, S3Location, S3Store, Space,
 };
 
 pub struct Options {
@@ -98,7 +94,7 @@ pub struct Options {
     pub reserved_name: Option<String>,
     /// Leaves the format in use as it is, so that the release before can still open the installation.
     pub keep_format: bool,
-    /// Another process has just vacated the data directory, and runs on until [`Engine::see_off_predecessor`] returns.
+    /// Another process has just vacated the data directory, and runs on until [`Handover::see_off_predecessor`] returns.
     pub takes_over: bool,
     pub clock: Arc<dyn Clock>,
 }
@@ -125,12 +121,11 @@ impl Options {
 
 pub struct Engine {
     metadata: Arc<dyn Metadata>,
-    cluster: Option<Arc<Cluster>>,
-    identity: cluster::Identity,
-    handover: handover::Handover,
+    coordination: Arc<dyn Coordination>,
+    identity: Identity,
     plugin_changes: tokio::sync::watch::Sender<()>,
-    blobs: Arc<Blobs>,
-    ids: Arc<Ids>,
+    blobs: Arc<dyn BlobStore>,
+    ids: Arc<dyn Ids>,
     clock: Arc<dyn Clock>,
     trusted_clock: Arc<clock::TrustedClock>,
     lifecycle_day: Day,
@@ -140,54 +135,55 @@ pub struct Engine {
     format_notice: format::Notice,
     cache: cache::Cache,
     master_key: MasterKey,
-    sealer: sealing::Sealer,
+    sealer: Sealer,
     key_service: Option<Arc<dyn KeyService>>,
     reservations: quota::Reservations,
     rates: Arc<rates::Rates>,
     meter: metering::Meter,
-    pins: garbage::Pins,
+    pins: storage::Pins,
     held_expiries: objects::HeldExpiries,
-    spools: backup::Spools,
-    merges: backup::Merges,
-    failed_blobs: check::FailedBlobs,
+    failed_blobs: storage::FailedBlobs,
     are_writes_failing: AtomicBool,
     last_health: health::LastHealth,
     directory: DataDir,
 }
 
 impl Engine {
-    /// Opens the data directory. Background work waits for [`Engine::start_jobs`].
+    /// Opens the data directory. Background work waits for [`Jobs::start`].
     pub async fn open(options: Options) -> Result<Arc<Self>> {
-        backup::refuse_archive(&options.data_dir)?;
-        let (files, path) = (options.file_system.clone(), options.data_dir.clone());
-        let (directory, metadata) = cluster::open_metadata(files, &path, options.metadata.as_ref()).await?;
-        let is_embedded = metadata.cluster().is_none();
-        Self::on_stores(directory, metadata, options).await.map_err(|error| match error {
-            Error::Storage(cause) if is_embedded => DataDir::explain(&path, cause).into(),
-            other => other,
+        markers::refuse_backup_folder(&options.data_dir)?;
+        let path = options.data_dir.clone();
+        let (directory, database) =
+            Database::open(options.file_system.clone(), &path, options.metadata.as_ref()).await?;
+        let advice = database.metadata.damage_advice();
+        Self::on_stores(directory, database, options).await.map_err(|error| match (error, advice) {
+            (Error::Storage(cause), Some(advice)) => DataDir::explain(&path, cause, advice).into(),
+            (other, _) => other,
         })
     }
 
-    async fn on_stores(
-        directory: DataDir,
-        metadata: Arc<dyn Metadata>,
-        options: Options,
-    ) -> Result<Arc<Self>> {
-        let (handover, metadata) = handover::Handover::new(metadata, options.takes_over);
-        backup::refuse_half_restored(&*metadata, directory.path()).await?;
-        let identity = cluster::Identity::find(&*metadata, &directory).await?;
-        let (master_key, sealer) = sealing::open(&*metadata, &directory, options.master_key).await?;
+    async fn on_stores(directory: DataDir, database: Database, options: Options) -> Result<Arc<Self>> {
+        let Database { metadata, coordination } = database.clone();
+        if options.takes_over {
+            coordination.handover().begin_as_successor();
+        }
+        markers::refuse_unfinished_restore(&*metadata, directory.path()).await?;
+        markers::refuse_unfinished_migration(&*metadata).await?;
+        let identity =
+            coordination.identify(&directory, u64::from_le_bytes(random::bytes()) | 1 << 63).await?;
+        let (master_key, sealer) = crypto::sealing::open(&*metadata, &directory, options.master_key).await?;
         let trusted_clock = clock::TrustedClock::open(&*metadata, options.clock.clone()).await?;
         weirgate_store::notice_rollback(&directory, &*metadata, &*trusted_clock).await?;
-        let ids = Arc::new(Ids::open(metadata.clone()).await?);
-        let (store, clock) = (options.blobs.as_ref(), trusted_clock.clone());
-        let blobs = Blobs::of_installation(&directory, store, metadata.clone(), ids.clone(), clock).await?;
+        let ids = coordination.open_ids().await?;
+        let store = options.blobs.as_ref();
+        let blobs =
+            weirgate_store::open_blobs(&directory, store, &database, ids.clone(), trusted_clock.clone())
+                .await?;
         let engine = Arc::new(Self {
-            blobs: Arc::new(blobs),
+            blobs,
             meter: metering::Meter::new(options.usage_period),
-            cluster: metadata.cluster().cloned(),
+            coordination,
             identity,
-            handover,
             plugin_changes: tokio::sync::watch::Sender::new(()),
             metadata,
             ids,
@@ -204,24 +200,22 @@ impl Engine {
             key_service: options.key_service,
             reservations: quota::Reservations::default(),
             rates: Arc::default(),
-            pins: garbage::Pins::default(),
+            pins: storage::Pins::default(),
             held_expiries: objects::HeldExpiries::default(),
-            spools: backup::Spools::default(),
-            merges: backup::Merges::default(),
-            failed_blobs: check::FailedBlobs::default(),
+            failed_blobs: storage::FailedBlobs::default(),
             are_writes_failing: AtomicBool::new(false),
             last_health: health::LastHealth::default(),
             directory,
         });
-        engine.refuse_newer_format().await?;
-        engine.join_cluster().await?;
+        engine.format().refuse_newer().await?;
+        cluster::join(&engine).await?;
         Ok(engine)
     }
 
     /// Writes out the counters and closes the store.
     pub async fn close(self: &Arc<Self>) -> Result<()> {
         let flushed = self.flush_usage().await;
-        self.keep_failed_reads().await;
+        self.storage().keep_failed_reads().await;
         self.metadata.close().await;
         flushed
     }

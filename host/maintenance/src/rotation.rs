@@ -3,11 +3,12 @@
 //! A new sealing key comes with it. Whoever has the old master key and an old copy of the metadata has
 //! the old sealing keys, and must not be able to open what is sealed from now on.
 
+use weirgate_engine::raw::{LOCAL_ACCESS_FILE, MASTER_KEY_FILE, NEXT_KEY_FILE, keys, unlock_sealing_keys};
+use weirgate_engine::{Error, MasterKey, Options, Result, random};
 use weirgate_model::{Invalid, Sealed};
-use weirgate_store::{Check, Commit};
+use weirgate_store::{Check, Commit, Database};
 
-use crate::sealing::{self, MASTER_KEY_FILE, NEXT_KEY_FILE};
-use crate::{Error, MasterKey, Options, Result, cluster, keys, random};
+use crate::offline::refuse_running;
 
 #[derive(Debug, PartialEq, Eq)]
 pub enum Rotation {
@@ -29,9 +30,10 @@ pub async fn rotate_master_key(options: &Options, new: Option<MasterKey>) -> Res
     if !options.file_system.exists(&path.join("format"))? {
         return Err(unused());
     }
-    let (directory, metadata) =
-        cluster::open_metadata(options.file_system.clone(), path, options.metadata.as_ref()).await?;
-    cluster::refuse_running(&*metadata).await?;
+    let (directory, database) =
+        Database::open(options.file_system.clone(), path, options.metadata.as_ref()).await?;
+    refuse_running(&database).await?;
+    let metadata = database.metadata;
     let (version, sealed) = metadata.record::<Sealed>(&keys::sealing_keys()).await?.ok_or_else(unused)?;
     if new.as_ref().is_some_and(|new| new.opens(&sealed)) {
         // An earlier run may have been cut off just before it removed the old key.
@@ -40,7 +42,7 @@ pub async fn rotate_master_key(options: &Options, new: Option<MasterKey>) -> Res
         }
         return Ok(Rotation::Needless);
     }
-    let (_, sealing_keys) = sealing::unlock(&directory, options.master_key.clone(), &sealed)?;
+    let (_, sealing_keys) = unlock_sealing_keys(&directory, options.master_key.clone(), &sealed)?;
     let (new, rotation) = match new {
         Some(new) => (new, Rotation::Outside),
         None => (MasterKey::generate(), Rotation::Stored),
@@ -49,7 +51,7 @@ pub async fn rotate_master_key(options: &Options, new: Option<MasterKey>) -> Res
         directory.write_file(NEXT_KEY_FILE, &new.file_contents())?;
     }
     // It is sealed under the old key, and the next start writes it anew.
-    directory.remove_file(crate::root::LOCAL_ACCESS_FILE)?;
+    directory.remove_file(LOCAL_ACCESS_FILE)?;
 
     let sealed = new.sealer().seal(&[&random::bytes::<32>()[..], &sealing_keys].concat());
     let mut commit =
@@ -58,7 +60,7 @@ pub async fn rotate_master_key(options: &Options, new: Option<MasterKey>) -> Res
     metadata.commit(commit).await?;
     match rotation {
         // The same step that a start would take, had this been cut off here.
-        Rotation::Stored => drop(sealing::unlock(&directory, None, &sealed)?),
+        Rotation::Stored => drop(unlock_sealing_keys(&directory, None, &sealed)?),
         _ => directory.remove_file(MASTER_KEY_FILE)?,
     }
     metadata.close().await;

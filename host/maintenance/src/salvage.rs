@@ -8,14 +8,17 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use serde::Serialize;
+use weirgate_engine::raw::{self, keys};
+use weirgate_engine::{Engine, Error, Options, OwnedBucket, Result, Txn};
 use weirgate_model::{
     Attributes, BlobId, Bucket, BucketAddress, Content, Head, Object, Superseded, UserId, Versioning,
 };
-use weirgate_store::{Commit, DataDir, Key, KeyRange, KeyReader, Metadata, SalvageChoices, Space};
+use weirgate_store::{
+    Commit, DataDir, Database, Key, KeyRange, KeyReader, SalvageChoices, Space, empty_mount_point,
+};
 
-use crate::backup::{self, Event};
-use crate::check::Exam;
-use crate::{Engine, Error, Finding, Options, OwnedBucket, Result, Txn, keys};
+use crate::check::Checker;
+use crate::{Checks, Event, Finding};
 
 /// Ids that lost records may have used are passed over by this many.
 const LEAP: u64 = 1 << 32;
@@ -35,8 +38,8 @@ pub struct Salvaged {
 }
 
 /// With `takes_old_copies`, a lost record of an object is taken from the file's free pages if it is there.
-pub async fn salvage(options: Options, takes_old_copies: bool, tell: &dyn Fn(Event)) -> Result<Salvaged> {
-    backup::refuse_archive(&options.data_dir)?;
+pub async fn salvage(options: Options, takes_old_copies: bool, report: &dyn Fn(Event)) -> Result<Salvaged> {
+    raw::refuse_backup_folder(&options.data_dir)?;
     let lasting =
         ["sealing-key", "gateway", "root", "next-id", "installation", "blob-store", "volume-markers"];
     let of_objects = [Space::OwnedBucket, Space::Object, Space::Superseded, Space::PartList];
@@ -50,12 +53,13 @@ pub async fn salvage(options: Options, takes_old_copies: bool, tell: &dyn Fn(Eve
     };
     let (directory, metadata, extracted) =
         DataDir::salvage(options.file_system.clone(), &options.data_dir, &choices)?;
-    let metadata: Arc<dyn Metadata> = Arc::new(metadata);
-    tell(Event::Records(extracted.records));
+    let database = Database::embedded(metadata);
+    let metadata = database.metadata.clone();
+    report(Event::Records(extracted.records));
     // The records that show a volume to be missing may be lost, and a start would then take it for a new one.
     if options.blobs.is_none()
         && !extracted.gaps.is_empty()
-        && let Some(folder) = directory.empty_mount_point()?
+        && let Some(folder) = empty_mount_point(&directory)?
     {
         metadata.close().await;
         return Err(Error::unusable(format!(
@@ -81,32 +85,33 @@ pub async fn salvage(options: Options, takes_old_copies: bool, tell: &dyn Fn(Eve
         metadata.commit(commit).await?;
     }
 
-    let engine = Engine::on_stores(directory, metadata, options).await?;
-    let mended = async {
-        if let Some(volume) = engine.blobs.volume_states().iter().find(|volume| volume.is_lost) {
+    let engine = raw::open_on(directory, database, options).await?;
+    let rebuild = Rebuild { engine: engine.clone(), checks: Checks::new(engine.clone()) };
+    let rebuilt = async {
+        if let Some(volume) = engine.raw().blobs().volume_states().iter().find(|volume| volume.is_lost) {
             return Err(Error::unusable(format!(
                 "volume {} is not mounted, or is missing: there is no {}. Nothing was changed",
                 volume.number,
                 volume.marker.display()
             )));
         }
-        engine.remake_buckets(&mut remade).await?;
-        engine.shelter_orphans(&mut remade).await?;
-        engine.remake_heads(&mut remade).await?;
-        let mut findings = engine.remake_blob_index().await?;
-        findings.extend(engine.repair_records().await?);
-        Ok::<_, Error>((findings, engine.describe_gaps(&extracted.gaps).await?))
+        rebuild.remake_buckets(&mut remade).await?;
+        rebuild.adopt_orphans(&mut remade).await?;
+        rebuild.remake_heads(&mut remade).await?;
+        let mut findings = rebuild.remake_blob_index().await?;
+        findings.extend(rebuild.checks.repair_records().await?);
+        Ok::<_, Error>((findings, rebuild.describe_gaps(&extracted.gaps).await?))
     };
-    let mended = mended.await;
+    let rebuilt = rebuilt.await;
     engine.close().await?;
-    let (findings, mut lost) = mended?;
+    let (findings, mut lost) = rebuilt?;
     if extracted.lost_commits > 0 {
         lost.push(format!(
             "the last {} changes, so what they deleted or revoked is back",
             extracted.lost_commits
         ));
     }
-    let damaged_file = engine.directory.adopt_salvaged()?;
+    let damaged_file = engine.raw().directory().adopt_salvaged()?;
     Ok(Salvaged {
         records: extracted.records,
         outdated: extracted.outdated,
@@ -117,39 +122,48 @@ pub async fn salvage(options: Options, takes_old_copies: bool, tell: &dyn Fn(Eve
     })
 }
 
-impl Engine {
+/// Makes again what can be derived from the salvaged records.
+struct Rebuild {
+    engine: Arc<Engine>,
+    checks: Checks,
+}
+
+impl Rebuild {
     /// A bucket comes back from its owner's list, private and with no configuration. Lifecycle passes are
     /// scheduled again, since nothing else would.
-    async fn remake_buckets(self: &Arc<Self>, remade: &mut Vec<String>) -> Result<()> {
-        let (mut txn, mut rest) = (self.begin(), Key::new(Space::OwnedBucket).range());
-        while let Some(page) = txn.next_page::<OwnedBucket>(&mut rest).await? {
+    async fn remake_buckets(&self, remade: &mut Vec<String>) -> Result<()> {
+        let mut txn = self.engine.begin();
+        let mut rest = Key::new(Space::OwnedBucket).range();
+        while let Some(page) = txn.raw().next_page::<OwnedBucket>(&mut rest).await? {
             for (key, entry) in page {
                 if txn.bucket(&entry.address).await?.is_some() {
                     continue;
                 }
                 let owner = UserId::new(&KeyReader::new(key.as_bytes()).text()?)?;
                 let bucket =
-                    txn.with_versioning(Bucket::new(entry.id, entry.address, owner, entry.created)).await?;
+                    with_versioning(&mut txn, Bucket::new(entry.id, entry.address, owner, entry.created))
+                        .await?;
                 remade.push(format!(
                     "bucket {:?}: it is private, and has no configuration",
                     bucket.address.to_string()
                 ));
-                txn.put(keys::bucket(&bucket.address), &bucket);
+                txn.raw().put(keys::bucket(&bucket.address), &bucket);
             }
             txn.try_commit().await?;
         }
-        let (mut scheduled, mut rest) = (BTreeSet::new(), Key::new(Space::Lifecycle).range());
-        while let Some(page) = txn.next_page::<()>(&mut rest).await? {
+        let mut scheduled = BTreeSet::new();
+        let mut rest = Key::new(Space::Lifecycle).range();
+        while let Some(page) = txn.raw().next_page::<()>(&mut rest).await? {
             for (key, ()) in page {
                 let mut fields = KeyReader::new(key.as_bytes());
                 scheduled.insert(fields.number().and_then(|_| fields.number())?);
             }
         }
         let mut rest = Key::new(Space::Bucket).range();
-        while let Some(page) = txn.next_page::<Bucket>(&mut rest).await? {
+        while let Some(page) = txn.raw().next_page::<Bucket>(&mut rest).await? {
             for (_, bucket) in page.iter().filter(|(_, bucket)| !scheduled.contains(&bucket.id.0)) {
                 if !bucket.lifecycle.is_empty() {
-                    txn.schedule_lifecycle(bucket, 0);
+                    txn.raw().schedule_lifecycle(bucket);
                 }
             }
             txn.try_commit().await?;
@@ -158,27 +172,30 @@ impl Engine {
     }
 
     /// Objects whose bucket has left no record get a bucket with a new name, which belongs to no user.
-    async fn shelter_orphans(self: &Arc<Self>, remade: &mut Vec<String>) -> Result<()> {
-        let (mut txn, exam) = (self.begin(), Exam::begin(self).await?);
+    async fn adopt_orphans(&self, remade: &mut Vec<String>) -> Result<()> {
+        let mut txn = self.engine.begin();
+        let checker = Checker::begin(&self.engine).await?;
         let mut known = BTreeSet::new();
-        exam.snapshot
+        checker
+            .snapshot
             .each(Key::new(Space::Bucket).range(), |bucket: Bucket| _ = known.insert(bucket.id))
             .await?;
         for space in [Space::Object, Space::Superseded] {
             let mut rest = Key::new(space).range();
-            while let Some((key, ())) = txn.scan(&rest, 1).await?.pop() {
+            while let Some((key, ())) = txn.raw().scan(&rest, 1).await?.pop() {
                 let (id, _) = keys::object_of(key.as_bytes())?;
                 rest.start = Key::new(space).number(id.0).past_prefix();
-                if !known.insert(id) || exam.is_being_purged(id).await? {
+                if !known.insert(id) || checker.is_being_purged(id).await? {
                     continue;
                 }
-                let owner = self.new_user_id()?;
+                let owner = self.engine.new_user_id()?;
                 let address = BucketAddress::new("", &format!("salvaged-{owner}"))?;
                 remade.push(format!(
                     "bucket \"{address}\", for the objects of one whose name and owner are lost"
                 ));
-                let bucket = txn.with_versioning(Bucket::new(id, address, owner, self.now())).await?;
-                txn.put(keys::bucket(&bucket.address), &bucket);
+                let bucket =
+                    with_versioning(&mut txn, Bucket::new(id, address, owner, self.engine.now())).await?;
+                txn.raw().put(keys::bucket(&bucket.address), &bucket);
             }
         }
         txn.commit().await
@@ -186,19 +203,21 @@ impl Engine {
 
     /// Older versions are reached through the newest. A delete marker stands in for a lost one, so that no
     /// older version passes for it.
-    async fn remake_heads(self: &Arc<Self>, remade: &mut Vec<String>) -> Result<()> {
-        let (mut txn, mut rest) = (self.begin(), Key::new(Space::Superseded).range());
-        while let Some(page) = txn.next_page::<Superseded>(&mut rest).await? {
+    async fn remake_heads(&self, remade: &mut Vec<String>) -> Result<()> {
+        let mut txn = self.engine.begin();
+        let mut rest = Key::new(Space::Superseded).range();
+        while let Some(page) = txn.raw().next_page::<Superseded>(&mut rest).await? {
             for (key, _) in page {
                 let (bucket, name) = keys::object_of(key.as_bytes())?;
-                if txn.peek::<()>(&keys::head(bucket, &name)).await?.is_some() {
+                if txn.raw().peek::<()>(&keys::head(bucket, &name)).await?.is_some() {
                     continue;
                 }
-                let marker = self.draft_object(Content::DeleteMarker, Attributes::default());
-                let (sequence, modified) = (self.new_id().await?, Object::STAND_IN_TIME);
+                let marker = self.engine.draft_object(Content::DeleteMarker, Attributes::default());
+                let sequence = self.engine.new_id().await?;
+                let modified = Object::STAND_IN_TIME;
                 let current = Object { sequence, modified, null_version: false, ..marker };
-                txn.put(keys::head(bucket, &name), &Head { current, older: 0, older_null: None });
-                let bucket = Exam::begin(self).await?.bucket_name(bucket).await?;
+                txn.raw().put(keys::head(bucket, &name), &Head { current, older: 0, older_null: None });
+                let bucket = Checker::begin(&self.engine).await?.bucket_name(bucket).await?;
                 remade.push(format!(
                     "bucket {bucket:?}, key {name:?}: a delete marker stands for its newest version"
                 ));
@@ -210,13 +229,17 @@ impl Engine {
 
     /// Gives the objects whose data is nowhere.
     async fn remake_blob_index(&self) -> Result<Vec<Finding>> {
-        let exam = Exam::begin(self).await?;
-        let (mut wanted, mut starts) = (HashMap::<BlobId, u64>::new(), Vec::new());
+        let checker = Checker::begin(&self.engine).await?;
+        let mut wanted = HashMap::<BlobId, u64>::new();
+        let mut starts = Vec::new();
         let mut rest = KeyRange { start: Key::new(Space::Object), end: Key::new(Space::Part) };
-        while let Some(page) = exam.snapshot.next_page(&mut rest).await? {
+        while let Some(page) = checker.snapshot.next_page(&mut rest).await? {
             for (key, value) in page {
-                for mut extent in exam.extents(&key, &value?).await? {
-                    if matches!(self.blobs.length(extent.blob).await, Err(weirgate_store::Error::BlobGone)) {
+                for mut extent in checker.extents(&key, &value?).await? {
+                    if matches!(
+                        self.engine.raw().blobs().length(extent.blob).await,
+                        Err(weirgate_store::Error::BlobGone)
+                    ) {
                         wanted.insert(extent.blob, extent.range.end);
                         extent.range.end = extent.range.end.min(1);
                         starts.push(extent);
@@ -224,33 +247,31 @@ impl Engine {
                 }
             }
         }
-        self.blobs.relocate(&*self.metadata, wanted).await?;
-        Ok(self.verify(&starts).await?.into_iter().map(|(_, finding)| finding).collect())
+        self.engine.raw().blobs().reindex(wanted).await?;
+        Ok(self.checks.verify(&starts).await?.into_iter().map(|(_, finding)| finding).collect())
     }
 
     async fn describe_gaps(&self, gaps: &[KeyRange]) -> Result<Vec<String>> {
-        let mut exam = Exam::begin(self).await?;
+        let mut checker = Checker::begin(&self.engine).await?;
         let mut described = Vec::new();
         for gap in gaps {
-            described.extend(exam.describe_gap(gap).await?);
+            described.extend(checker.describe_gap(gap).await?);
         }
         Ok(described)
     }
 }
 
-impl Txn {
-    /// Without versioning, the next write would replace a version that was meant to stay.
-    async fn with_versioning(&self, mut bucket: Bucket) -> Result<Bucket> {
-        let heads = self.scan::<Head>(&keys::heads(bucket.id).range(), 1000).await?;
-        let older = self.scan::<()>(&Key::new(Space::Superseded).number(bucket.id.0).range(), 1).await?;
-        if !older.is_empty() || heads.iter().any(|(_, head)| !head.current.null_version) {
-            bucket.versioning = Versioning::Enabled;
-        }
-        Ok(bucket)
+/// Without versioning, the next write would replace a version that was meant to stay.
+async fn with_versioning(txn: &mut Txn, mut bucket: Bucket) -> Result<Bucket> {
+    let heads = txn.raw().scan::<Head>(&keys::heads(bucket.id).range(), 1000).await?;
+    let older = txn.raw().scan::<()>(&Key::new(Space::Superseded).number(bucket.id.0).range(), 1).await?;
+    if !older.is_empty() || heads.iter().any(|(_, head)| !head.current.null_version) {
+        bucket.versioning = Versioning::Enabled;
     }
+    Ok(bucket)
 }
 
-impl Exam<'_> {
+impl Checker<'_> {
     async fn bucket_name(&mut self, id: weirgate_model::BucketId) -> Result<String> {
         Ok(self.address(id).await?.map_or_else(|| format!("#{}", id.0), |address| address.to_string()))
     }

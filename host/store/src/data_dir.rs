@@ -68,7 +68,9 @@ impl DataDir {
         }
         let (lock, _) = Self::hold(&files, path)?;
         let directory = Self::new(&files, path, lock)?;
-        let (disk, source, target) = (&directory.disk, path.join(DATABASE), path.join(SALVAGED));
+        let disk = &directory.disk;
+        let source = path.join(DATABASE);
+        let target = path.join(SALVAGED);
         if !files.exists(&source)? {
             // A salvage was cut off between its two last steps.
             let last = directory.next_set_aside()?.saturating_sub(1);
@@ -92,7 +94,8 @@ impl DataDir {
 
     /// Puts the salvaged file, which must be closed, in the damaged one's place. Says where that is kept.
     pub fn adopt_salvaged(&self) -> Result<PathBuf> {
-        let (database, kept) = (self.path.join(DATABASE), self.set_aside(self.next_set_aside()?));
+        let database = self.path.join(DATABASE);
+        let kept = self.set_aside(self.next_set_aside()?);
         for (from, to) in [(&database, &kept), (&self.path.join(SALVAGED), &database)] {
             self.disk.files().rename(from, to)?;
             self.disk.sync_entry(to)?;

@@ -36,8 +36,11 @@ fn blob_store(prefix: &str) -> Option<S3Store> {
 #[tokio::test]
 async fn unknown_chunks_stay_for_their_days_and_an_upload_that_stalled_for_longer_cannot_commit() {
     let at = Installation::new().await;
-    let (other, slow, stalled) = (at.reopened().await, at.stage(9).await, at.stage(5 << 20).await);
-    let (kept, lost) = (Duration::from_secs(UNKNOWN_DATA_DAYS * 86_400), stalled.id());
+    let other = at.reopened().await;
+    let slow = at.stage(9).await;
+    let stalled = at.stage(5 << 20).await;
+    let kept = Duration::from_secs(UNKNOWN_DATA_DAYS * 86_400);
+    let lost = stalled.id();
     // The days count from the first sweep, however old the chunks are by then.
     at.clock.advance(2 * kept);
     other.sweep().await.unwrap();
@@ -56,7 +59,8 @@ async fn unknown_chunks_stay_for_their_days_and_an_upload_that_stalled_for_longe
 #[tokio::test]
 async fn what_another_gateway_deleted_can_be_opened_within_the_grace_and_with_no_metadata() {
     let at = Installation::new().await;
-    let (other, id) = (at.reopened().await, at.put(9).await);
+    let other = at.reopened().await;
+    let id = at.put(9).await;
     at.outwait_grace();
     other.delete(&[id], Commit::default()).await.unwrap();
     at.clock.advance(GRACE - Duration::from_secs(1));

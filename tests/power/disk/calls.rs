@@ -146,7 +146,8 @@ impl File for Handle {
     }
 
     fn read_at(&self, buffers: &mut [IoSliceMut<'_>], offset: u64) -> io::Result<usize> {
-        let (state, mut done) = (self.mount.call(Call::Read)?, 0);
+        let state = self.mount.call(Call::Read)?;
+        let mut done = 0;
         for buffer in buffers {
             let mut rest = &mut buffer[..];
             while !rest.is_empty() {
@@ -172,7 +173,8 @@ impl File for Handle {
     /// Writes as much as there is room for.
     fn write_at(&self, bytes: &[u8], offset: u64) -> io::Result<usize> {
         let mut state = self.mount.call(Call::Write)?;
-        let (mut free, mut done) = (state.free(), 0);
+        let mut free = state.free();
+        let mut done = 0;
         let content = &mut state.files[self.number].content;
         while done < bytes.len() {
             if !content.has_room_at(offset + done as u64) {

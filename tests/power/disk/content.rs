@@ -71,8 +71,10 @@ impl Content {
 
     /// Writes up to the end of the page that `offset` is in.
     pub fn write(&mut self, offset: u64, bytes: &[u8]) -> usize {
-        let (number, start) = (offset / PAGE, (offset % PAGE) as usize);
-        let (count, mut page) = (bytes.len().min(PAGE as usize - start), self.live.page(number));
+        let number = offset / PAGE;
+        let start = (offset % PAGE) as usize;
+        let count = bytes.len().min(PAGE as usize - start);
+        let mut page = self.live.page(number);
         Arc::make_mut(&mut page)[start..start + count].copy_from_slice(&bytes[..count]);
         self.live.pages.insert(number, page.clone());
         self.live.length = self.live.length.max(offset + count as u64);

@@ -11,9 +11,9 @@ use weirgate_store::{Check, Commit, DataDir, Disk, Metadata};
 
 use crate::{Engine, Error, Result, keys, random};
 
-pub(crate) const MASTER_KEY_FILE: &str = "master.key";
+pub const MASTER_KEY_FILE: &str = "master.key";
 /// Where a rotation keeps the new key until its commit has taken effect.
-pub(crate) const NEXT_KEY_FILE: &str = "master.key.next";
+pub const NEXT_KEY_FILE: &str = "master.key.next";
 
 #[derive(Clone)]
 pub struct MasterKey([u8; 32]);
@@ -36,12 +36,12 @@ impl fmt::Debug for MasterKey {
 }
 
 impl MasterKey {
-    pub(crate) fn generate() -> Self {
+    pub fn generate() -> Self {
         Self(random::bytes())
     }
 
     /// `given`, or else the key in the data directory, if there is one.
-    pub(crate) fn find(disk: &Disk, directory: &Path, given: Option<Self>) -> Result<Option<Self>> {
+    pub fn find(disk: &Disk, directory: &Path, given: Option<Self>) -> Result<Option<Self>> {
         if given.is_some() { Ok(given) } else { Self::read(disk, &directory.join(MASTER_KEY_FILE)) }
     }
 
@@ -54,19 +54,19 @@ impl MasterKey {
         Ok(disk.read(file)?.map(|text| String::from_utf8_lossy(&text).parse()).transpose()?)
     }
 
-    pub(crate) fn store(&self, disk: &Disk, directory: &Path) -> Result<()> {
+    pub fn store(&self, disk: &Disk, directory: &Path) -> Result<()> {
         Ok(disk.write_private(&directory.join(MASTER_KEY_FILE), &self.file_contents())?)
     }
 
-    pub(crate) fn file_contents(&self) -> Vec<u8> {
+    pub fn file_contents(&self) -> Vec<u8> {
         (hex::encode(self.0) + "\n").into_bytes()
     }
 
-    pub(crate) fn sealer(&self) -> Sealer {
+    pub fn sealer(&self) -> Sealer {
         Sealer::new(&self.0)
     }
 
-    pub(crate) fn opens(&self, sealed: &Sealed) -> bool {
+    pub fn opens(&self, sealed: &Sealed) -> bool {
         self.sealer().open(sealed).is_some()
     }
 }
@@ -94,7 +94,8 @@ impl Sealer {
     }
 
     pub fn seal(&self, plain: &[u8]) -> Sealed {
-        let (nonce, mut text) = (random::bytes::<NONCE_LEN>(), plain.to_vec());
+        let nonce = random::bytes::<NONCE_LEN>();
+        let mut text = plain.to_vec();
         self.newest
             .seal_in_place_append_tag(Nonce::assume_unique_for_key(nonce), Aad::empty(), &mut text)
             .expect("secrets are far below the cipher's limit");
@@ -146,7 +147,8 @@ pub(crate) async fn open(
             master
         }
     };
-    let (key, mut commit) = (random::bytes(), Commit::default());
+    let key = random::bytes();
+    let mut commit = Commit::default();
     commit.checks.push(Check::Version(keys::sealing_keys(), None));
     commit.put(keys::sealing_keys(), &master.sealer().seal(&key));
     match metadata.commit(commit).await {
@@ -157,12 +159,13 @@ pub(crate) async fn open(
 }
 
 /// Opens the record of the sealing keys. A rotation that was cut off is first finished, or taken back.
-pub(crate) fn unlock(
+pub fn unlock(
     directory: &DataDir,
     given: Option<MasterKey>,
     sealed: &Sealed,
 ) -> Result<(MasterKey, Vec<u8>)> {
-    let (disk, path) = (directory.disk(), directory.path());
+    let disk = directory.disk();
+    let path = directory.path();
     if let Some(next) = MasterKey::read(disk, &path.join(NEXT_KEY_FILE))? {
         if next.opens(sealed) {
             directory.write_file(MASTER_KEY_FILE, &next.file_contents())?;
@@ -181,12 +184,22 @@ pub(crate) fn unlock(
     }
 }
 
+/// Seals secrets for storing them, and opens them again.
+#[derive(Clone, Copy)]
+pub struct Secrets<'a>(&'a Sealer);
+
 impl Engine {
-    pub fn seal(&self, secret: &Secret) -> Sealed {
-        self.sealer.seal(secret.expose().as_bytes())
+    pub fn secrets(&self) -> Secrets<'_> {
+        Secrets(&self.sealer)
+    }
+}
+
+impl Secrets<'_> {
+    pub fn seal(self, secret: &Secret) -> Sealed {
+        self.0.seal(secret.expose().as_bytes())
     }
 
-    pub fn reveal(&self, sealed: &Sealed) -> Result<Secret> {
-        self.sealer.open_text(sealed).ok_or_else(|| Error::damaged("a sealed secret does not open"))
+    pub fn reveal(self, sealed: &Sealed) -> Result<Secret> {
+        self.0.open_text(sealed).ok_or_else(|| Error::damaged("a sealed secret does not open"))
     }
 }

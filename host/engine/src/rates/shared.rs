@@ -1,5 +1,5 @@
 //! Limits that hold for several gateways together. Each limit is a token bucket in the database, and a
-//! gateway settles with all of its buckets in one round trip, beside the requests and not within them.
+//! gateway syncs with all of its buckets in one round trip, beside the requests and not within them.
 //!
 //! Tokens for operations are leased ahead of need. Bytes are paid for afterwards, and the bucket's debt
 //! then delays the next ones on every gateway.
@@ -12,7 +12,7 @@ use parking_lot::Mutex;
 use tokio::sync::Notify;
 use tokio::time::{Instant, sleep, timeout, timeout_at};
 use weirgate_model::{LimitClass, PerMinute};
-use weirgate_store::{Cluster, Draw, Key, Space};
+use weirgate_store::{Coordination, Draw, Key, Space};
 
 use super::gate::Gate;
 use super::stock::Stock;
@@ -32,6 +32,8 @@ pub struct Shared {
     /// The gates that may have bytes to report.
     flows: Mutex<HashMap<Subject, Weak<Mutex<Gate>>>>,
     hurry: Notify,
+    /// Wakes the syncing once there is something in either table.
+    added: Notify,
 }
 
 /// A limit that changes gets another name, and so a full bucket.
@@ -51,6 +53,7 @@ impl Shared {
         for ((subject, limits, _), gate) in limited.iter().zip(gates) {
             if limits.bytes_in.is_limited() || limits.bytes_out.is_limited() {
                 self.flows.lock().insert(subject.clone(), Arc::downgrade(gate));
+                self.added.notify_one();
             }
         }
     }
@@ -58,12 +61,14 @@ impl Shared {
     /// Takes a token of each limit or of none. The user's comes last, so that waiting for one
     /// bucket's does not keep it from their other buckets.
     pub(super) async fn take(&self, limited: &[Limited], class: LimitClass, gateways: u64) -> Result<()> {
-        let (deadline, mut taken) = (Instant::now() + PATIENCE, Vec::new());
+        let deadline = Instant::now() + PATIENCE;
+        let mut taken = Vec::new();
         for (subject, limits, revision) in limited.iter().rev() {
             let rate = limits.ops(class);
             if rate.is_limited() {
                 let name = name(subject, *revision, class.name(), rate);
                 let stock = self.stocks.lock().entry(name).or_insert_with(|| Stock::new(rate).into()).clone();
+                self.added.notify_one();
                 let token = timeout_at(deadline, stock.take(gateways, &self.hurry)).await;
                 taken.push((token.ok().flatten().ok_or(Error::SlowDown)?, stock));
             }
@@ -72,18 +77,27 @@ impl Shared {
         Ok(())
     }
 
-    pub async fn keep_settling(&self, cluster: &Cluster) {
+    pub async fn keep_syncing(&self, coordination: &dyn Coordination) {
         loop {
             // A database that is away is the heartbeat's to report.
-            self.settle(cluster).await.ok();
+            self.sync(coordination).await.ok();
             sleep(SHORTEST_PAUSE).await;
+            while self.is_idle() {
+                self.added.notified().await;
+            }
             let pause = Duration::from_millis(rand::random_range(PAUSE));
             timeout(pause, self.hurry.notified()).await.ok();
         }
     }
 
-    async fn settle(&self, cluster: &Cluster) -> Result<()> {
-        let (mut draws, mut stocks, mut flows) = (Vec::new(), Vec::new(), Vec::new());
+    fn is_idle(&self) -> bool {
+        self.stocks.lock().is_empty() && self.flows.lock().is_empty()
+    }
+
+    async fn sync(&self, coordination: &dyn Coordination) -> Result<()> {
+        let mut draws = Vec::new();
+        let mut stocks = Vec::new();
+        let mut flows = Vec::new();
         self.stocks.lock().retain(|name, stock| {
             let is_done = Arc::strong_count(stock) == 1 && stock.is_idle();
             if let Some(draw) = stock.draw(name.as_bytes(), is_done) {
@@ -98,9 +112,10 @@ impl Shared {
             let Some(gate) = gate.upgrade() else { return false };
             for (direction, what) in [(Direction::In, "in"), (Direction::Out, "out")] {
                 let (bytes, rate, revision) = gate.lock().report(direction);
-                if bytes > 0 && rate.is_limited() && cluster.peers() > 0 {
+                if bytes > 0 && rate.is_limited() && coordination.peers() > 0 {
                     let name = name(subject, revision, what, rate).as_bytes().into();
-                    let (rate, owed) = (rate.0 as f64 / 60.0, bytes as i64);
+                    let rate = rate.0 as f64 / 60.0;
+                    let owed = bytes as i64;
                     draws.push(Draw { name, rate, capacity: rate * BANDWIDTH_SLACK, owed, wanted: 0 });
                     flows.push((gate.clone(), direction, revision));
                 }
@@ -110,7 +125,7 @@ impl Shared {
         if draws.is_empty() {
             return Ok(());
         }
-        let mut answers = draws.iter().zip(cluster.draw(&draws).await?);
+        let mut answers = draws.iter().zip(coordination.draw_tokens(&draws).await?);
         for (stock, (draw, drawn)) in stocks.iter().zip(answers.by_ref()) {
             stock.receive(draw, drawn);
         }

@@ -2,12 +2,12 @@
 
 use std::collections::HashMap;
 use std::sync::Arc;
-use std::time::Instant;
 
 use parking_lot::Mutex;
 use weirgate_model::{Content, PartList, UploadId};
 use weirgate_store::{Commit, Key, Space};
 
+use super::Storage;
 use crate::{Engine, Error, Result, Txn, keys};
 
 /// Queue entries in one commit.
@@ -48,75 +48,46 @@ impl Txn {
     }
 }
 
-impl Engine {
-    pub(crate) fn pin(self: &Arc<Self>, id: UploadId) -> Result<Pin> {
-        match self.pins.0.lock().entry(id).or_insert(Use::Readers(0)) {
+impl Storage<'_> {
+    pub(crate) fn pin(self, id: UploadId) -> Result<Pin> {
+        match self.0.pins.0.lock().entry(id).or_insert(Use::Readers(0)) {
             Use::Readers(readers) => *readers += 1,
             Use::Collector => return Err(Error::DataGone),
         }
-        Ok(Pin { engine: self.clone(), id })
+        Ok(Pin { engine: self.0.shared(), id })
     }
 
-    fn condemn(self: &Arc<Self>, id: UploadId) -> Option<Pin> {
-        let mut pins = self.pins.0.lock();
+    fn lock_for_collector(self, id: UploadId) -> Option<Pin> {
+        let mut pins = self.0.pins.0.lock();
         (!pins.contains_key(&id)).then(|| {
             pins.insert(id, Use::Collector);
-            Pin { engine: self.clone(), id }
+            Pin { engine: self.0.shared(), id }
         })
     }
 
-    /// Removes the data that nothing names, once it has been kept long enough. While a check has found damage,
-    /// a missing record proves nothing, so it all stays.
-    pub async fn sweep(&self) -> Result<()> {
-        if self.damage_found().await? > 0 {
-            return Ok(());
-        }
-        Ok(self.blobs.sweep().await?)
-    }
-
-    /// Finds out whether the volumes are there, and whether there is room for uploads.
-    pub async fn check_disks(&self) -> Result<()> {
-        Ok(self.blobs.check_disks(self.min_free_bytes).await?)
-    }
-
-    /// Gives back the room of deleted records, if there is much of it.
-    pub async fn shrink_metadata(&self) -> Result<()> {
-        let began = Instant::now();
-        if self.metadata.shrink(false).await? {
-            tracing::info!("the metadata file has been shrunk");
-        } else {
-            // Measuring a large file takes a while, and must not take more than a hundredth of the time.
-            tokio::time::sleep(100 * began.elapsed()).await;
-        }
-        Ok(())
-    }
-
-    /// The same, however little there is to gain.
-    pub async fn rebuild_metadata(&self) -> Result<()> {
-        Ok(self.metadata.shrink(true).await.map(drop)?)
-    }
-
     /// Works through the queue once, and then compacts the packs that this has thinned.
-    pub async fn collect_garbage(self: &Arc<Self>) -> Result<()> {
+    pub async fn collect_garbage(self) -> Result<()> {
         let mut rest = Key::new(Space::Garbage).range();
         loop {
-            let queued = self.metadata.records::<Content>(&rest, STEP).await?;
+            let queued = self.0.metadata.records::<Content>(&rest, STEP).await?;
             if queued.is_empty() {
-                return Ok(self.blobs.compact().await?);
+                return Ok(self.0.blobs.compact().await?);
             }
-            // After the queue has been read: see `backup::lending`.
-            if self.running_backups().await? > 0 {
+            // After the queue has been read: see `holds`.
+            if self.count_backup_holds().await? > 0 {
                 return Ok(());
             }
-            let (mut commit, mut blobs, mut condemned) = (Commit::default(), Vec::new(), Vec::new());
+            let mut commit = Commit::default();
+            let mut blobs = Vec::new();
+            let mut locked = Vec::new();
             for (key, content) in queued {
                 rest = rest.after(Some(key.clone()));
                 match content {
                     Content::Blob(id) => blobs.push(id),
                     Content::Parts(id) => {
-                        let Some(pin) = self.condemn(id) else { continue };
-                        condemned.push(pin);
-                        let list = self.metadata.record::<PartList>(&keys::part_list(id)).await?;
+                        let Some(pin) = self.lock_for_collector(id) else { continue };
+                        locked.push(pin);
+                        let list = self.0.metadata.record::<PartList>(&keys::part_list(id)).await?;
                         blobs.extend(list.iter().flat_map(|(_, list)| &list.0).filter_map(|part| part.blob));
                         commit.delete(keys::part_list(id));
                     }
@@ -128,7 +99,7 @@ impl Engine {
                 }
             }
             if !commit.changes_nothing() {
-                self.blobs.delete(&blobs, commit).await?;
+                self.0.blobs.delete(&blobs, commit).await?;
             }
         }
     }

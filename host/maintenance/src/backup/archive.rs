@@ -10,11 +10,11 @@ use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 use weirgate_model::{FORMAT, Sealed};
 
-use super::holdings::Holding;
-use crate::{Error, MasterKey, Result};
+use super::blob_refs::BlobRef;
+use weirgate_engine::{Error, MasterKey, Result};
 
-/// Written first, so that even a place whose first backup was interrupted is known for ours.
-pub(super) const LABEL: &str = "WEIRGATE-BACKUP";
+/// The text of the label, which is written first, so that even a place whose first backup was interrupted is
+/// known for ours.
 pub(super) const LABEL_TEXT: &str = "`weirgate backup` keeps this folder, and `weirgate restore` reads it.\n";
 pub(super) const MANIFEST: &str = "backup.json";
 pub(super) const SNAPSHOT: &str = "snapshot-";
@@ -80,10 +80,10 @@ pub trait Archive {
     async fn remove_snapshots_but(&self, kept: Option<u64>) -> Result<()>;
 
     /// Whether there is a copy of the blob, which the new snapshot then keeps. With `verify`, a sound one.
-    async fn keep(&mut self, holding: &Holding, verify: bool) -> Result<bool>;
+    async fn keep(&mut self, blob_ref: &BlobRef, verify: bool) -> Result<bool>;
 
     /// Adds the next bytes to a new copy. Only one is unfinished at a time.
-    async fn append(&mut self, holding: &Holding, bytes: &[u8], is_last: bool) -> Result<()>;
+    async fn append(&mut self, blob_ref: &BlobRef, bytes: &[u8], is_last: bool) -> Result<()>;
 
     /// Gives up the unfinished copy.
     fn abandon(&mut self);
@@ -95,7 +95,7 @@ pub trait Archive {
     async fn remove_other_copies(&mut self) -> Result<()>;
 
     /// `None` if there is no copy.
-    async fn read(&self, holding: &Holding) -> weirgate_store::Result<Option<Box<dyn CopyReader>>>;
+    async fn read(&self, blob_ref: &BlobRef) -> weirgate_store::Result<Option<Box<dyn CopyReader>>>;
 
     async fn close(&self);
 }
@@ -114,9 +114,9 @@ impl dyn Archive + '_ {
         Error::unusable(format!("{} {why}", self.place()))
     }
 
-    pub(super) async fn has_sound_copy(&self, holding: &Holding) -> Result<bool> {
+    pub(super) async fn has_sound_copy(&self, blob_ref: &BlobRef) -> Result<bool> {
         let read = async {
-            let Some(mut reader) = self.read(holding).await? else { return Ok(false) };
+            let Some(mut reader) = self.read(blob_ref).await? else { return Ok(false) };
             while reader.next().await?.is_some() {
                 tokio::task::coop::consume_budget().await;
             }

@@ -4,11 +4,11 @@ use md5::{Digest, Md5};
 use weirgate_model::{BlobId, Content, ETag, Head, Object, Part, PartList, Record, Superseded};
 use weirgate_store::{Key, Space};
 
-use super::merge::StoredVersion;
-use crate::Result;
+use weirgate_engine::Result;
+use weirgate_engine::raw::StoredVersion;
 
 #[derive(Debug, Clone, Copy)]
-pub struct Holding {
+pub struct BlobRef {
     pub blob: BlobId,
     /// Tells apart blobs that have had the same id, as they can once a data directory is rolled back.
     pub mark: u64,
@@ -16,7 +16,7 @@ pub struct Holding {
     pub size: u64,
 }
 
-pub fn holdings(key: &[u8], value: &[u8]) -> Result<Vec<Holding>> {
+pub fn blob_refs(key: &[u8], value: &[u8]) -> Result<Vec<BlobRef>> {
     Ok(match Key::from_bytes(key).space() {
         Some(Space::Object) => of_object(&Head::decode(value)?.current).into_iter().collect(),
         Some(Space::Superseded) => of_object(&Superseded::decode(value)?.object).into_iter().collect(),
@@ -26,19 +26,19 @@ pub fn holdings(key: &[u8], value: &[u8]) -> Result<Vec<Holding>> {
     })
 }
 
-pub(super) fn of_version(version: &StoredVersion) -> Vec<Holding> {
+pub(super) fn of_version(version: &StoredVersion) -> Vec<BlobRef> {
     of_object(&version.object).into_iter().chain(version.parts.iter().filter_map(of_part)).collect()
 }
 
-fn of_object(object: &Object) -> Option<Holding> {
+fn of_object(object: &Object) -> Option<BlobRef> {
     let Content::Blob(blob) = object.content else { return None };
     let data_key = object.attributes.encryption.as_ref().map_or(&[][..], |of| &of.data_key.0);
-    Some(Holding { blob, mark: mark(object.etag, data_key), size: object.size })
+    Some(BlobRef { blob, mark: mark(object.etag, data_key), size: object.size })
 }
 
-fn of_part(part: &Part) -> Option<Holding> {
+fn of_part(part: &Part) -> Option<BlobRef> {
     let mark = mark(part.etag, &part.modified.micros().to_le_bytes());
-    Some(Holding { blob: part.blob?, mark, size: part.size })
+    Some(BlobRef { blob: part.blob?, mark, size: part.size })
 }
 
 fn mark(etag: ETag, more: &[u8]) -> u64 {

@@ -9,12 +9,14 @@ use async_trait::async_trait;
 use bytes::Bytes;
 use weirgate_model::{BlobId, Record, SystemClock};
 use weirgate_store::{
-    BlobReader, BlobWriter, Blobs, Commit, DataDir, Disk, Ids, Key, Loader, Metadata, OsFileSystem, Space,
+    BlobReader, BlobStore, BlobWriter, Commit, DataDir, Database, Disk, DiskBlobs, Key, Loader, Metadata,
+    OsFileSystem, Space,
 };
 
-use super::archive::{Archive, CopyReader, LABEL, LABEL_TEXT, MANIFEST, Manifest, SNAPSHOT};
-use super::holdings::Holding;
-use crate::{Error, MasterKey, Result};
+use super::archive::{Archive, CopyReader, LABEL_TEXT, MANIFEST, Manifest, SNAPSHOT};
+use super::blob_refs::BlobRef;
+use weirgate_engine::raw::BACKUP_LABEL;
+use weirgate_engine::{Error, MasterKey, Result};
 
 const DATA: &str = "data";
 /// Copies that one commit deletes.
@@ -24,7 +26,7 @@ const STEP: usize = 1000;
 pub struct FolderArchive {
     path: PathBuf,
     catalogue: Arc<dyn Metadata>,
-    blobs: Arc<Blobs>,
+    blobs: Arc<DiskBlobs>,
     loader: Loader,
     /// The unfinished copy, and its length so far.
     begun: Option<(BlobWriter, u64)>,
@@ -41,13 +43,13 @@ impl FolderArchive {
 
     /// Makes one only where there is nothing else.
     pub async fn open_or_make(path: &Path) -> Result<Self> {
-        if !path.join(LABEL).exists() {
+        if !path.join(BACKUP_LABEL).exists() {
             let has_manifest = manifest_in(path).is_ok_and(|manifest| manifest.is_some());
-            if !has_manifest && names_in(path)?.iter().any(|name| !name.starts_with(LABEL)) {
+            if !has_manifest && names_in(path)?.iter().any(|name| !name.starts_with(BACKUP_LABEL)) {
                 return Err(refusal(path, "holds other things than a backup; choose an empty folder"));
             }
             Disk::real()
-                .write_private(&path.join(LABEL), LABEL_TEXT.as_bytes())
+                .write_private(&path.join(BACKUP_LABEL), LABEL_TEXT.as_bytes())
                 .map_err(|error| refusal(path, &format!("cannot be written: {error}")))?;
         }
         // A newer format is refused before anything in it is touched.
@@ -57,10 +59,11 @@ impl FolderArchive {
                 refusal(path, &format!("must be writable, and used by no other backup or restore: {error}"))
             })?;
         directory.disk().make_private(path);
-        let catalogue: Arc<dyn Metadata> = Arc::new(catalogue);
+        let Database { metadata: catalogue, coordination } = Database::embedded(catalogue);
         weirgate_store::notice_rollback(&directory, &*catalogue, &SystemClock).await?;
-        let ids = Arc::new(Ids::open(catalogue.clone()).await?);
-        let blobs = Arc::new(Blobs::open(&directory, catalogue.clone(), ids, Arc::new(SystemClock)).await?);
+        let ids = coordination.open_ids().await?;
+        let blobs =
+            Arc::new(DiskBlobs::open(&directory, catalogue.clone(), ids, Arc::new(SystemClock)).await?);
         let loader = Loader::new(catalogue.clone());
         Ok(Self {
             path: path.into(),
@@ -74,8 +77,8 @@ impl FolderArchive {
     }
 
     /// The archive's own id for its copy of a blob.
-    async fn copy_of(&self, holding: &Holding) -> weirgate_store::Result<Option<BlobId>> {
-        Ok(self.catalogue.record(&catalogue_key(holding)).await?.map(|(_, id)| BlobId(id)))
+    async fn copy_of(&self, blob_ref: &BlobRef) -> weirgate_store::Result<Option<BlobId>> {
+        Ok(self.catalogue.record(&catalogue_key(blob_ref)).await?.map(|(_, id)| BlobId(id)))
     }
 
     async fn forget(&self, copies: &[(Key, BlobId)]) -> Result<()> {
@@ -128,19 +131,19 @@ impl Archive for FolderArchive {
         Ok(())
     }
 
-    async fn keep(&mut self, holding: &Holding, verify: bool) -> Result<bool> {
-        let Some(copy) = self.copy_of(holding).await? else { return Ok(false) };
-        if verify && !(self as &dyn Archive).has_sound_copy(holding).await? {
-            return self.forget(&[(catalogue_key(holding), copy)]).await.map(|()| false);
+    async fn keep(&mut self, blob_ref: &BlobRef, verify: bool) -> Result<bool> {
+        let Some(copy) = self.copy_of(blob_ref).await? else { return Ok(false) };
+        if verify && !(self as &dyn Archive).has_sound_copy(blob_ref).await? {
+            return self.forget(&[(catalogue_key(blob_ref), copy)]).await.map(|()| false);
         }
         self.needed.insert(copy);
         Ok(true)
     }
 
-    async fn append(&mut self, holding: &Holding, bytes: &[u8], is_last: bool) -> Result<()> {
+    async fn append(&mut self, blob_ref: &BlobRef, bytes: &[u8], is_last: bool) -> Result<()> {
         let (mut writer, before) = match self.begun.take() {
             Some(begun) => begun,
-            None => (self.blobs.writer().await?, 0),
+            None => (self.blobs.clone().writer_for(self.blobs.new_id().await?)?, 0),
         };
         writer.write(bytes).await?;
         let length = before + bytes.len() as u64;
@@ -149,7 +152,7 @@ impl Archive for FolderArchive {
             return Ok(());
         }
         self.needed.insert(writer.id());
-        self.loader.put(catalogue_key(holding), writer.id().0.encode());
+        self.loader.put(catalogue_key(blob_ref), writer.id().0.encode());
         self.loader.add_blob(writer, length);
         Ok(self.loader.flush_if_full().await?)
     }
@@ -176,8 +179,8 @@ impl Archive for FolderArchive {
         Ok(self.catalogue.shrink(false).await.map(drop)?)
     }
 
-    async fn read(&self, holding: &Holding) -> weirgate_store::Result<Option<Box<dyn CopyReader>>> {
-        let Some(copy) = self.copy_of(holding).await? else { return Ok(None) };
+    async fn read(&self, blob_ref: &BlobRef) -> weirgate_store::Result<Option<Box<dyn CopyReader>>> {
+        let Some(copy) = self.copy_of(blob_ref).await? else { return Ok(None) };
         Ok(Some(Box::new(self.blobs.reader(copy, 0..self.blobs.length(copy).await?).await?)))
     }
 
@@ -202,8 +205,8 @@ fn manifest_in(path: &Path) -> Result<Option<Manifest>> {
     }
 }
 
-fn catalogue_key(holding: &Holding) -> Key {
-    Key::new(Space::Object).number(holding.blob.0).number(holding.mark)
+fn catalogue_key(blob_ref: &BlobRef) -> Key {
+    Key::new(Space::Object).number(blob_ref.blob.0).number(blob_ref.mark)
 }
 
 /// One bit for each id. The archive gives its ids out in order, so they lie close together.

@@ -16,13 +16,13 @@ use weirgate_model::audit::Actor;
 use weirgate_model::bounds::BACKUPS;
 use weirgate_model::replication::Trail;
 use weirgate_model::{
-    Bucket, BucketAddress, Content, Invalid, Object, ObjectKey, Part, PartList, Record, Sealed, Timestamp,
-    UploadId, User, UserId,
+    Bucket, BucketAddress, Content, Invalid, ObjectKey, Record, Sealed, Timestamp, UploadId, User, UserId,
 };
 use weirgate_store::{BlobWriter, StagedBlob};
 
 use super::{HOLD_SECONDS, message};
-use crate::{Engine, Error, Result, Txn, keys};
+use weirgate_engine::raw::StoredVersion;
+use weirgate_engine::{Engine, Error, Result};
 
 /// The pairs of a message of versions. The data of a version's blobs comes before it, in order.
 pub(super) const DATA: &[u8] = b"data";
@@ -32,7 +32,7 @@ pub(super) const VERSION: &[u8] = b"version";
 pub(super) const DISCARD: &[u8] = b"discard";
 
 #[derive(Serialize, Deserialize)]
-pub(super) struct BucketOrder {
+pub(super) struct BucketRequest {
     pub bucket: Bucket,
     /// Tells its owner from a later user of that id.
     pub owner_created: Option<Timestamp>,
@@ -40,24 +40,7 @@ pub(super) struct BucketOrder {
     pub new_owner: Option<UserId>,
 }
 
-impl Record for BucketOrder {}
-
-#[derive(Serialize, Deserialize)]
-pub(super) struct StoredVersion {
-    pub key: String,
-    pub object: Object,
-    /// When it was superseded, if it was.
-    pub since: Option<Timestamp>,
-    pub parts: Vec<Part>,
-}
-
-impl Record for StoredVersion {}
-
-impl StoredVersion {
-    pub fn lacks_parts(&self) -> bool {
-        matches!(self.object.content, Content::Parts(_)) && self.parts.is_empty()
-    }
-}
+impl Record for BucketRequest {}
 
 #[derive(Default, Serialize, Deserialize)]
 pub(super) struct Merged {
@@ -66,12 +49,15 @@ pub(super) struct Merged {
     pub kept: u64,
 }
 
-/// The restores that are running. One is taken out for the time of each step.
-#[derive(Default)]
-pub(crate) struct Merges(Mutex<HashMap<u64, (Instant, Session)>>);
+/// The restores that commands are sending to this gateway.
+pub struct Restores {
+    engine: Arc<Engine>,
+    /// With the time of their last step. One is taken out for the time of each step.
+    sessions: Mutex<HashMap<u64, (Instant, RestoreSession)>>,
+}
 
 #[derive(Default)]
-struct Session {
+struct RestoreSession {
     bucket: Option<Bucket>,
     /// The objects go to another name or owner, or under other rules of access, so they grant nothing.
     is_private: bool,
@@ -84,49 +70,48 @@ fn invalid(why: &str) -> Error {
     Invalid(why.into()).into()
 }
 
-impl Engine {
+impl Restores {
+    pub(crate) fn new(engine: Arc<Engine>) -> Self {
+        Self { engine, sessions: Mutex::default() }
+    }
+
     /// `proof` is the backup's. Another installation's secrets would not open here.
-    pub async fn begin_restore(self: &Arc<Self>, proof: &str) -> Result<u64> {
-        let opened = hex::decode(proof).ok().and_then(|bytes| self.sealer.open(&Sealed(bytes)));
-        if !opened.is_some_and(|mark| mark.starts_with(super::lending::PROOF)) {
+    pub async fn begin(&self, proof: &str) -> Result<u64> {
+        let opened =
+            hex::decode(proof).ok().and_then(|bytes| self.engine.raw().sealer().open(&Sealed(bytes)));
+        if !opened.is_some_and(|mark| mark.starts_with(super::sessions::PROOF)) {
             return Err(invalid("the backup is of another installation"));
         }
-        let id = self.new_id().await?;
-        self.end_idle_restores();
-        let mut sessions = self.merges.0.lock();
+        let id = self.engine.new_id().await?;
+        self.end_idle();
+        let mut sessions = self.sessions.lock();
         if sessions.len() >= BACKUPS {
             return Err(Error::Unavailable(format!("{BACKUPS} restores are running; try again later")));
         }
-        sessions.insert(id, (Instant::now(), Session::default()));
+        sessions.insert(id, (Instant::now(), RestoreSession::default()));
         Ok(id)
     }
 
-    pub fn end_restore(&self, id: u64) {
-        self.merges.0.lock().remove(&id);
+    pub fn end(&self, id: u64) {
+        self.sessions.lock().remove(&id);
     }
 
-    pub(crate) fn end_idle_restores(&self) {
-        self.merges.0.lock().retain(|_, (used, _)| used.elapsed() < Duration::from_secs(10 * HOLD_SECONDS));
+    pub(crate) fn end_idle(&self) {
+        self.sessions.lock().retain(|_, (used, _)| used.elapsed() < Duration::from_secs(10 * HOLD_SECONDS));
     }
 
     /// A step that fails ends the restore.
-    pub async fn restore_step(
-        self: &Arc<Self>,
-        id: u64,
-        step: &str,
-        body: &[u8],
-        by: Actor,
-    ) -> Result<Value> {
-        let session = self.merges.0.lock().remove(&id);
+    pub async fn step(&self, id: u64, step: &str, body: &[u8], by: Actor) -> Result<Value> {
+        let session = self.sessions.lock().remove(&id);
         let (_, mut session) = session
             .ok_or_else(|| invalid("this restore has lapsed, or the gateway has restarted; run it again"))?;
         let answer = match step {
             "user" => json!(self.restore_user(User::decode(body)?, by).await?),
             "bucket" => {
-                let order = BucketOrder::decode(body)?;
-                let (old, is_moved) =
-                    (order.bucket.clone(), order.new_address.is_some() || order.new_owner.is_some());
-                let (bucket, is_new) = self.restore_bucket(order, is_moved, by).await?;
+                let request = BucketRequest::decode(body)?;
+                let old = request.bucket.clone();
+                let is_moved = request.new_address.is_some() || request.new_owner.is_some();
+                let (bucket, is_new) = self.restore_bucket(request, is_moved, by).await?;
                 session.is_private = is_moved || (bucket.id != old.id && !has_same_access(&bucket, &old));
                 session.bucket = Some(bucket);
                 json!(is_new)
@@ -135,13 +120,13 @@ impl Engine {
             "versions" => json!(self.receive_versions(&mut session, body).await?),
             _ => return Err(invalid("a restore has no such step")),
         };
-        self.merges.0.lock().insert(id, (Instant::now(), session));
+        self.sessions.lock().insert(id, (Instant::now(), session));
         Ok(answer)
     }
 
     /// Answers whether the user was missing.
-    async fn restore_user(self: &Arc<Self>, user: User, by: Actor) -> Result<bool> {
-        let mut txn = self.begin();
+    async fn restore_user(&self, user: User, by: Actor) -> Result<bool> {
+        let mut txn = self.engine.begin();
         loop {
             match txn.user(&user.id).await? {
                 Some(present) if present.created == user.created => return Ok(false),
@@ -156,7 +141,7 @@ impl Engine {
             {
                 revived.email = None;
             }
-            txn.revive_user(revived).await?;
+            txn.raw().revive_user(revived).await?;
             txn.audit(by.clone(), Some("restored from a backup".into())).await?;
             if txn.try_commit().await? {
                 return Ok(true);
@@ -166,16 +151,16 @@ impl Engine {
 
     /// Gives the bucket to restore into, and whether it was missing.
     async fn restore_bucket(
-        self: &Arc<Self>,
-        order: BucketOrder,
+        &self,
+        request: BucketRequest,
         is_private: bool,
         by: Actor,
     ) -> Result<(Bucket, bool)> {
-        let BucketOrder { bucket: old, owner_created, new_address, new_owner } = order;
+        let BucketRequest { bucket: old, owner_created, new_address, new_owner } = request;
         new_address.iter().try_for_each(BucketAddress::check_s3_rules)?;
         let is_renamed = new_address.is_some();
         let address = new_address.unwrap_or_else(|| old.address.clone());
-        let mut txn = self.begin();
+        let mut txn = self.engine.begin();
         loop {
             let present = txn.bucket(&address).await?;
             let is_same = present.as_ref().is_some_and(|present| present.id == old.id && new_owner.is_none());
@@ -213,8 +198,9 @@ impl Engine {
                     return Err(invalid(&why));
                 }
                 None => {
-                    let bucket = remade(&old, self.draft_bucket(address.clone(), owner).await?, is_private);
-                    txn.add_bucket(&bucket, None);
+                    let bucket =
+                        remade(&old, self.engine.draft_bucket(address.clone(), owner).await?, is_private);
+                    txn.raw().add_bucket(&bucket);
                     (bucket, true)
                 }
             };
@@ -227,20 +213,18 @@ impl Engine {
         }
     }
 
-    async fn wanted_versions(self: &Arc<Self>, bucket: &Bucket, body: &[u8]) -> Result<Vec<bool>> {
-        let (mut txn, mut wanted) = (self.begin(), Vec::new());
-        let bucket = txn.same_bucket(bucket).await?;
+    async fn wanted_versions(&self, bucket: &Bucket, body: &[u8]) -> Result<Vec<bool>> {
+        let mut txn = self.engine.begin();
+        let mut wanted = Vec::new();
+        let bucket = txn.raw().same_bucket(bucket).await?;
         for (_, version) in message::open(body)? {
-            let StoredVersion { key, object, since, .. } = StoredVersion::decode(version)?;
-            let history = txn.history(&bucket, &key).await?;
-            let ends_stand_in = since.is_none() && history.stand_in_for(&object).await?.is_some();
-            wanted.push(ends_stand_in || history.lacks(&object).await?);
+            wanted.push(txn.raw().wants_version(&bucket, &StoredVersion::decode(version)?).await?);
         }
         Ok(wanted)
     }
 
-    async fn receive_versions(self: &Arc<Self>, session: &mut Session, body: &[u8]) -> Result<Merged> {
-        if self.blobs.is_nearly_full() {
+    async fn receive_versions(&self, session: &mut RestoreSession, body: &[u8]) -> Result<Merged> {
+        if self.engine.raw().blobs().is_nearly_full() {
             return Err(Error::DiskFull);
         }
         let mut finishing = Vec::new();
@@ -249,7 +233,7 @@ impl Engine {
                 DATA => {
                     let writer = match session.writer.take() {
                         Some(writer) => writer,
-                        None => self.blobs.writer().await?,
+                        None => self.engine.raw().blobs().writer().await?,
                     };
                     session.writer.insert(writer).write(bytes).await?;
                 }
@@ -285,7 +269,7 @@ impl Engine {
                 encryption.iter_mut().for_each(|of| of.encrypted_as = of.encrypted_as.or(Some(old)));
             }
             Content::Parts(list) => {
-                *list = UploadId(self.new_id().await?);
+                *list = UploadId(self.engine.new_id().await?);
                 for part in version.parts.iter_mut().filter(|part| part.blob.is_some()) {
                     let old = part.blob.replace(next()?);
                     part.encrypted_as = part.encrypted_as.or(old).filter(|_| encryption.is_some());
@@ -301,16 +285,16 @@ impl Engine {
     }
 
     async fn merge_versions(
-        self: &Arc<Self>,
+        &self,
         bucket: &Bucket,
         versions: Vec<(StoredVersion, Vec<StagedBlob>)>,
     ) -> Result<Merged> {
-        let mut txn = self.begin();
+        let mut txn = self.engine.begin();
         loop {
-            let bucket = txn.same_bucket(bucket).await?;
+            let bucket = txn.raw().same_bucket(bucket).await?;
             let mut added = Vec::new();
             for (version, blobs) in &versions {
-                added.push(txn.merge_version(&bucket, version, blobs).await?);
+                added.push(txn.raw().reinstate_version(&bucket, version, blobs).await?);
             }
             let outcome = txn.try_commit().await;
             if matches!(outcome, Ok(false)) {
@@ -333,35 +317,7 @@ impl Engine {
     }
 }
 
-impl Txn {
-    async fn merge_version(
-        &mut self,
-        bucket: &Bucket,
-        version: &StoredVersion,
-        blobs: &[StagedBlob],
-    ) -> Result<bool> {
-        let mut history = self.history(bucket, &version.key).await?;
-        let stand_in = history.stand_in_for(&version.object).await?.filter(|_| version.since.is_none());
-        if let Some(marker) = &stand_in {
-            history.take_out(marker).await?;
-        }
-        if !history.lacks(&version.object).await? {
-            if stand_in.is_some() {
-                history.save().await?;
-            }
-            return Ok(false);
-        }
-        history.reinstate(version.object.clone(), version.since).await?;
-        history.save().await?;
-        if let Content::Parts(list) = version.object.content {
-            self.put(keys::part_list(list), &PartList(version.parts.clone()));
-        }
-        blobs.iter().for_each(|blob| blob.register(&mut self.commit));
-        Ok(true)
-    }
-}
-
-impl Session {
+impl RestoreSession {
     fn bucket(&self) -> Result<&Bucket> {
         self.bucket.as_ref().ok_or_else(|| invalid("a restore names its bucket first"))
     }
@@ -391,7 +347,9 @@ fn shares_more(present: &Bucket, old: &Bucket) -> bool {
 
 /// Lifecycle rules would delete the objects again, and the queues of replication and events are gone.
 fn remade(old: &Bucket, new: Bucket, is_private: bool) -> Bucket {
-    let (versioning, lock, encryption) = (old.versioning, old.lock, old.encryption.clone());
+    let versioning = old.versioning;
+    let lock = old.lock;
+    let encryption = old.encryption.clone();
     if is_private {
         return Bucket { versioning, lock, encryption, created: old.created, ..new };
     }

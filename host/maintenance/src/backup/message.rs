@@ -3,7 +3,7 @@
 use bytes::Bytes;
 use weirgate_model::{Algorithm, Hasher};
 
-use crate::{Error, Result};
+use weirgate_engine::{Error, Result};
 
 /// In a message of blobs, one of these comes before each string of data.
 pub const WHOLE: &[u8] = b"whole";

@@ -9,7 +9,7 @@ use weirgate_model::Record;
 use weirgate_store::{Key, KeyRange};
 
 use super::message::RecordPage;
-use crate::{Error, Result};
+use weirgate_engine::{Error, Result};
 
 /// Far above any real page, so that a damaged length cannot ask for all the memory.
 const LONGEST_PAGE: usize = 64 << 20;

@@ -4,17 +4,19 @@ use std::path::Path;
 use std::sync::Arc;
 
 use futures_util::{StreamExt, stream};
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 use weirgate_model::Record;
-use weirgate_store::{Blobs, Commit, DataDir, Ids, Key, Loader, Metadata};
+use weirgate_store::{BlobStore, Commit, DataDir, Database, DiskBlobs, Key, Loader};
 
-use super::archive::{CopyReader, LABEL, RECORDS};
+use super::archive::{CopyReader, RECORDS};
+use super::blob_refs::{BlobRef, blob_refs};
 use super::folder::{names_in, refusal};
-use super::holdings::{Holding, holdings};
 use super::record_file::{RecordIndex, RecordReader};
-use super::{Archive, Event, Manifest, READ_AHEAD};
-use crate::check::describe;
-use crate::{Error, Options, Result, keys, random};
+use super::{Archive, Manifest, READ_AHEAD};
+use crate::Event;
+use crate::damage::describe;
+use weirgate_engine::raw::{Origin, keys, restoring_key};
+use weirgate_engine::{Error, Options, Result, random};
 
 /// Ids that the original may have given out since the backup, as versions and uploads, are passed over.
 const LEAP: u64 = 1 << 36;
@@ -32,46 +34,8 @@ pub struct Restored {
     pub has_master_key: bool,
 }
 
-/// The backup that an installation came from. It may replace that one and its own, and none that the
-/// original has made since.
-#[derive(Default, Serialize, Deserialize)]
-pub(super) struct Origin {
-    /// New with each restore.
-    pub line: u64,
-    pub proof: String,
-}
-
-impl Record for Origin {}
-
-/// There from the first commit of a restore to its last.
-fn restoring() -> Key {
-    keys::system("restoring")
-}
-
-/// A gateway would take a backup's folder for empty, and its `data` for an installation.
-pub(crate) fn refuse_archive(directory: &Path) -> Result<()> {
-    match [directory.to_owned(), directory.join("..")].iter().any(|folder| folder.join(LABEL).exists()) {
-        true => {
-            Err(refusal(directory, "belongs to a backup; `weirgate restore` makes a data directory of it"))
-        }
-        false => Ok(()),
-    }
-}
-
-pub(crate) async fn refuse_half_restored(
-    metadata: &(dyn Metadata + 'static),
-    directory: &Path,
-) -> Result<()> {
-    match metadata.get(&restoring()).await? {
-        Some(_) => {
-            Err(refusal(directory, "holds a restore that was not finished; empty it, and restore again"))
-        }
-        None => Ok(()),
-    }
-}
-
 /// Makes the installation that `options` describe. All that can refuse it comes before the first write.
-pub async fn restore(archive: &dyn Archive, options: &Options, tell: &dyn Fn(Event)) -> Result<Restored> {
+pub async fn restore(archive: &dyn Archive, options: &Options, report: &dyn Fn(Event)) -> Result<Restored> {
     let manifest = archive.completed().await?;
     if !names_in(&options.data_dir)?.is_empty() {
         return Err(refusal(&options.data_dir, "is not empty; restore into a new or empty folder"));
@@ -94,34 +58,36 @@ pub async fn restore(archive: &dyn Archive, options: &Options, tell: &dyn Fn(Eve
 
     let (directory, metadata) = DataDir::open(options.file_system.clone(), &options.data_dir)?;
     directory.set_format(manifest.format)?;
-    let metadata: Arc<dyn Metadata> = Arc::new(metadata);
+    let Database { metadata, coordination } = Database::embedded(metadata);
     let mut loader = Loader::new(metadata.clone());
-    loader.put(restoring(), ().encode());
+    loader.put(restoring_key(), ().encode());
     loader.flush().await?;
-    load_records(&records, &mut loader, tell).await?;
-    tell(Event::Total(manifest.bytes));
-    let ids = Arc::new(Ids::open(metadata.clone()).await?);
-    let blobs = Arc::new(Blobs::open(&directory, metadata.clone(), ids, options.clock.clone()).await?);
-    let lost_blobs = load_blobs(archive, &records, &blobs, &mut loader, tell).await?;
+    load_records(&records, &mut loader, report).await?;
+    report(Event::Total(manifest.bytes));
+    let ids = coordination.open_ids().await?;
+    let blobs: Arc<dyn BlobStore> =
+        Arc::new(DiskBlobs::open(&directory, metadata.clone(), ids, options.clock.clone()).await?);
+    let lost_blobs = load_blobs(archive, &records, &blobs, &mut loader, report).await?;
 
     let has_master_key = options.master_key.is_none();
     if has_master_key {
         master_key.store(directory.disk(), directory.path())?;
     }
     let mut commit = Commit::default();
-    commit.delete(restoring());
-    let origin = Origin { line: u64::from_be_bytes(random::bytes()), proof: manifest.proof.clone() };
-    commit.put(keys::system("restored"), &origin);
+    commit.delete(restoring_key());
+    let origin = Origin { lineage: u64::from_be_bytes(random::bytes()), proof: manifest.proof.clone() };
+    commit.put(Origin::key(), &origin);
     metadata.commit(commit).await?;
     metadata.close().await;
     let Manifest { time, records, bytes, left_out, .. } = manifest;
     Ok(Restored { time, records, bytes, lost_blobs, left_out, has_master_key })
 }
 
-async fn load_records(path: &Path, loader: &mut Loader, tell: &dyn Fn(Event)) -> Result<()> {
-    let (mut file, next_id) = (RecordReader::open(path)?, keys::system("next-id"));
+async fn load_records(path: &Path, loader: &mut Loader, report: &dyn Fn(Event)) -> Result<()> {
+    let mut file = RecordReader::open(path)?;
+    let next_id = keys::system("next-id");
     while let Some(page) = file.next_page()? {
-        tell(Event::Records(page.records.len() as u64));
+        report(Event::Records(page.records.len() as u64));
         for (key, value) in page.records {
             let key = Key::from_bytes(key);
             let value = if key == next_id { (u64::decode(value)? + LEAP).encode() } else { value.to_vec() };
@@ -136,20 +102,21 @@ async fn load_records(path: &Path, loader: &mut Loader, tell: &dyn Fn(Event)) ->
 async fn load_blobs(
     archive: &dyn Archive,
     path: &Path,
-    blobs: &Arc<Blobs>,
+    blobs: &Arc<dyn BlobStore>,
     loader: &mut Loader,
-    tell: &dyn Fn(Event),
+    report: &dyn Fn(Event),
 ) -> Result<u64> {
-    let (mut file, mut lost) = (RecordReader::open(path)?, 0);
+    let mut file = RecordReader::open(path)?;
+    let mut lost = 0;
     while let Some(page) = file.next_page()? {
-        let wanted = page.records.into_iter().map(|(key, value)| holdings(key, value));
+        let wanted = page.records.into_iter().map(|(key, value)| blob_refs(key, value));
         let wanted = wanted.collect::<Result<Vec<_>>>()?.concat();
-        let open = async |holding: Holding| (holding, archive.read(&holding).await);
+        let open = async |blob_ref: BlobRef| (blob_ref, archive.read(&blob_ref).await);
         let mut copies = stream::iter(wanted).map(open).buffered(READ_AHEAD);
-        while let Some((holding, copy)) = copies.next().await {
-            if let Some(why) = load_blob(copy, &holding, blobs, loader, tell).await? {
+        while let Some((blob_ref, copy)) = copies.next().await {
+            if let Some(why) = load_blob(copy, &blob_ref, blobs, loader, report).await? {
                 lost += 1;
-                tell(Event::Damage(format!("blob {:016x} is lost: {why}", holding.blob.0)));
+                report(Event::Damage(format!("blob {:016x} is lost: {why}", blob_ref.blob.0)));
             }
             loader.flush_if_full().await?;
         }
@@ -161,21 +128,25 @@ async fn load_blobs(
 /// Answers with what is wrong with the backup's copy, if anything is. The target's errors end the restore.
 async fn load_blob(
     copy: weirgate_store::Result<Option<Box<dyn CopyReader>>>,
-    holding: &Holding,
-    blobs: &Arc<Blobs>,
+    blob_ref: &BlobRef,
+    blobs: &Arc<dyn BlobStore>,
     loader: &mut Loader,
-    tell: &dyn Fn(Event),
+    report: &dyn Fn(Event),
 ) -> Result<Option<String>> {
-    let lost = |error: weirgate_store::Error| match error.is_damage() {
-        true => Ok(Some(format!("in the backup, {}", describe(holding.blob, &error)))),
-        false => Err(error.into()),
+    let lost = |error: weirgate_store::Error| {
+        if error.is_damage() {
+            Ok(Some(format!("in the backup, {}", describe(blob_ref.blob, &error))))
+        } else {
+            Err(error.into())
+        }
     };
     let mut reader = match copy {
         Ok(Some(reader)) => reader,
         Ok(None) => return Ok(Some("it is not in the backup".into())),
         Err(error) => return lost(error),
     };
-    let (mut writer, mut length) = (blobs.writer_for(holding.blob)?, 0);
+    let mut writer = blobs.clone().writer_for(blob_ref.blob)?;
+    let mut length = 0;
     loop {
         let piece = match reader.next().await {
             Ok(Some(piece)) => piece,
@@ -183,7 +154,7 @@ async fn load_blob(
             Err(error) => return lost(error),
         };
         writer.write(&piece).await?;
-        tell(Event::Bytes((piece.len() as u64).min(holding.size.saturating_sub(length))));
+        report(Event::Bytes((piece.len() as u64).min(blob_ref.size.saturating_sub(length))));
         length += piece.len() as u64;
     }
     loader.add_blob(writer, length);

@@ -14,11 +14,11 @@ use tempfile::TempDir;
 use tokio::task::JoinSet;
 use weirgate_store::{S3Prefix, S3Store};
 
-use super::archive::{Archive, CopyReader, LABEL, LABEL_TEXT, MANIFEST, Manifest, RECORDS, SNAPSHOT};
-use super::holdings::Holding;
+use super::archive::{Archive, CopyReader, LABEL_TEXT, MANIFEST, Manifest, RECORDS, SNAPSHOT};
+use super::blob_refs::BlobRef;
 use super::message::{self, Message};
-use crate::sealing::MASTER_KEY_FILE;
-use crate::{Error, MasterKey, Result};
+use weirgate_engine::raw::{BACKUP_LABEL, MASTER_KEY_FILE};
+use weirgate_engine::{Error, MasterKey, Result};
 
 const DATA: &str = "data";
 const PIECE_BYTES: usize = 8 << 20;
@@ -46,8 +46,8 @@ struct Begun {
     piece: Vec<u8>,
 }
 
-fn name(holding: &Holding, piece: u64) -> String {
-    let first = format!("{DATA}/{:016x}-{:016x}", holding.blob.0, holding.mark);
+fn name(blob_ref: &BlobRef, piece: u64) -> String {
+    let first = format!("{DATA}/{:016x}-{:016x}", blob_ref.blob.0, blob_ref.mark);
     if piece == 0 { first } else { format!("{first}.{piece}") }
 }
 
@@ -92,12 +92,12 @@ impl S3Archive {
     /// Makes one only where there is nothing else.
     pub async fn open_or_make(store: &S3Store) -> Result<Self> {
         let mut archive = Self::open(store).await?;
-        if archive.store.get(LABEL).await?.is_none() {
+        if archive.store.get(BACKUP_LABEL).await?.is_none() {
             if !archive.store.is_empty().await? {
                 let why = "holds other things than a backup; choose an empty prefix";
                 return Err((&archive as &dyn Archive).refusal(why));
             }
-            archive.store.put(LABEL, LABEL_TEXT.into()).await?;
+            archive.store.put(BACKUP_LABEL, LABEL_TEXT.into()).await?;
         }
         archive.store.find_checksum(store).await?;
         Ok(archive)
@@ -122,7 +122,8 @@ impl S3Archive {
 
     async fn upload(&mut self, name: String, later: u64, bytes: &[u8]) -> Result<()> {
         self.await_uploads(AT_ONCE - 1).await?;
-        let (store, sealed) = (self.store.clone(), seal(&name, later, bytes));
+        let store = self.store.clone();
+        let sealed = seal(&name, later, bytes);
         self.uploads.spawn(async move { store.put(&name, sealed).await });
         Ok(())
     }
@@ -136,14 +137,14 @@ impl S3Archive {
         Ok(())
     }
 
-    async fn end_piece(&mut self, holding: &Holding) -> Result<()> {
+    async fn end_piece(&mut self, blob_ref: &BlobRef) -> Result<()> {
         let piece = std::mem::take(&mut self.begun.piece);
         if self.begun.first.is_none() {
             self.begun.first = Some(piece);
             return Ok(());
         }
         self.begun.later += 1;
-        self.upload(name(holding, self.begun.later), 0, &piece).await
+        self.upload(name(blob_ref, self.begun.later), 0, &piece).await
     }
 }
 
@@ -182,8 +183,8 @@ impl Archive for S3Archive {
     }
 
     async fn publish(&self, manifest: &Manifest) -> Result<()> {
-        let (folder, prefix) =
-            (self.snapshot_folder(manifest.snapshot), format!("{SNAPSHOT}{}", manifest.snapshot));
+        let folder = self.snapshot_folder(manifest.snapshot);
+        let prefix = format!("{SNAPSHOT}{}", manifest.snapshot);
         let mut records = File::open(folder.join(RECORDS))?;
         for piece in 0.. {
             let mut bytes = Vec::new();
@@ -209,33 +210,33 @@ impl Archive for S3Archive {
         Ok(self.store.delete(doomed).await?)
     }
 
-    async fn keep(&mut self, holding: &Holding, verify: bool) -> Result<bool> {
-        let id = (holding.blob.0, holding.mark);
+    async fn keep(&mut self, blob_ref: &BlobRef, verify: bool) -> Result<bool> {
+        let id = (blob_ref.blob.0, blob_ref.mark);
         let is_there = self.copies().await?.contains_key(&id);
-        if !is_there || (verify && !(self as &dyn Archive).has_sound_copy(holding).await?) {
+        if !is_there || (verify && !(self as &dyn Archive).has_sound_copy(blob_ref).await?) {
             return Ok(false);
         }
         self.copies().await?.insert(id, true);
         Ok(true)
     }
 
-    async fn append(&mut self, holding: &Holding, mut bytes: &[u8], is_last: bool) -> Result<()> {
+    async fn append(&mut self, blob_ref: &BlobRef, mut bytes: &[u8], is_last: bool) -> Result<()> {
         while !bytes.is_empty() {
             if self.begun.piece.len() == PIECE_BYTES {
-                self.end_piece(holding).await?;
+                self.end_piece(blob_ref).await?;
             }
             let fits;
             (fits, bytes) = bytes.split_at(bytes.len().min(PIECE_BYTES - self.begun.piece.len()));
             self.begun.piece.extend_from_slice(fits);
         }
         if is_last {
-            self.end_piece(holding).await?;
+            self.end_piece(blob_ref).await?;
             let Begun { first, later, .. } = std::mem::take(&mut self.begun);
             if later > 0 {
                 self.await_uploads(0).await?;
             }
-            self.upload(name(holding, 0), later, &first.unwrap_or_default()).await?;
-            self.copies().await?.insert((holding.blob.0, holding.mark), true);
+            self.upload(name(blob_ref, 0), later, &first.unwrap_or_default()).await?;
+            self.copies().await?.insert((blob_ref.blob.0, blob_ref.mark), true);
         }
         Ok(())
     }
@@ -249,7 +250,9 @@ impl Archive for S3Archive {
     }
 
     async fn remove_other_copies(&mut self) -> Result<()> {
-        let (store, mut first_pieces, mut later_pieces) = (self.store.clone(), Vec::new(), Vec::new());
+        let store = self.store.clone();
+        let mut first_pieces = Vec::new();
+        let mut later_pieces = Vec::new();
         let copies = self.copies().await?;
         let note = |name: &str| match copy_named(name).filter(|(id, _)| copies.get(id) != Some(&true)) {
             Some((_, true)) => first_pieces.push(name.to_owned()),
@@ -261,10 +264,10 @@ impl Archive for S3Archive {
         store.delete(later_pieces).await.map_err(Error::from)
     }
 
-    async fn read(&self, holding: &Holding) -> weirgate_store::Result<Option<Box<dyn CopyReader>>> {
-        let Some((later, first)) = open(&self.store, &name(holding, 0)).await? else { return Ok(None) };
+    async fn read(&self, blob_ref: &BlobRef) -> weirgate_store::Result<Option<Box<dyn CopyReader>>> {
+        let Some((later, first)) = open(&self.store, &name(blob_ref, 0)).await? else { return Ok(None) };
         let reader =
-            Pieces { store: self.store.clone(), holding: *holding, first: Some(first), rest: 1..later + 1 };
+            Pieces { store: self.store.clone(), blob_ref: *blob_ref, first: Some(first), rest: 1..later + 1 };
         Ok(Some(Box::new(reader)))
     }
 
@@ -273,7 +276,7 @@ impl Archive for S3Archive {
 
 struct Pieces {
     store: S3Prefix,
-    holding: Holding,
+    blob_ref: BlobRef,
     first: Option<Bytes>,
     rest: std::ops::Range<u64>,
 }
@@ -284,7 +287,7 @@ impl CopyReader for Pieces {
         if self.first.is_some() {
             return Ok(self.first.take());
         }
-        let Some(name) = self.rest.next().map(|piece| name(&self.holding, piece)) else { return Ok(None) };
+        let Some(name) = self.rest.next().map(|piece| name(&self.blob_ref, piece)) else { return Ok(None) };
         let missing = || weirgate_store::Error::Damaged(format!("{name} is missing"));
         Ok(Some(open(&self.store, &name).await?.ok_or_else(missing)?.1))
     }

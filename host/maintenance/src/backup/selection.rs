@@ -11,20 +11,22 @@ use weirgate_model::{
 };
 use weirgate_store::{Key, KeyRange, Space};
 
+use super::READ_AHEAD;
 use super::archive::{Archive, CopyReader, RECORDS};
-use super::holdings::{Holding, of_version};
-use super::merge::{BLOB_END, BucketOrder, DATA, DISCARD, Merged, StoredVersion, VERSION};
+use super::blob_refs::{BlobRef, of_version};
+use super::merge::{BLOB_END, BucketRequest, DATA, DISCARD, Merged, VERSION};
 use super::message::Message;
 use super::record_file::{RecordIndex, RecordReader};
-use super::{Event, READ_AHEAD};
-use crate::check::describe;
-use crate::{Error, Result, keys};
+use crate::Event;
+use crate::damage::describe;
+use weirgate_engine::raw::{StoredVersion, keys};
+use weirgate_engine::{Error, Result};
 
 /// A message is sent once it has this many bytes, or has this many versions.
 const MESSAGE_BYTES: usize = 8 << 20;
 const MESSAGE_VERSIONS: usize = 250;
 
-/// The way to a session's [`crate::Engine::restore_step`].
+/// How a command reaches [`super::Restores::step`] of its restore.
 pub trait Target {
     fn step(&self, name: &str, body: Bytes) -> impl Future<Output = Result<Bytes>>;
 }
@@ -57,7 +59,7 @@ struct Run<'a, T> {
     archive: &'a dyn Archive,
     target: &'a T,
     index: RecordIndex,
-    tell: &'a dyn Fn(Event),
+    report: &'a dyn Fn(Event),
     message: Message,
     outcome: RestoredPart,
 }
@@ -66,17 +68,17 @@ pub async fn restore_part(
     archive: &dyn Archive,
     selection: &Selection,
     target: &impl Target,
-    tell: &dyn Fn(Event),
+    report: &dyn Fn(Event),
 ) -> Result<RestoredPart> {
     let manifest = archive.completed().await?;
     archive.fetch_snapshot(manifest.snapshot).await?;
     let records = archive.snapshot_folder(manifest.snapshot).join(RECORDS);
     let index = RecordIndex::of(&records)?;
     let mut run =
-        Run { archive, target, index, tell, message: Message::default(), outcome: RestoredPart::default() };
+        Run { archive, target, index, report, message: Message::default(), outcome: RestoredPart::default() };
     let absent =
         |what: String| Error::from(Invalid(format!("the backup of {} has no {what}", manifest.time)));
-    let orders = match selection {
+    let requests = match selection {
         Selection::User(name) => {
             let is_named = |user: &User| {
                 user.id.as_str() == name
@@ -89,19 +91,21 @@ pub async fn restore_part(
             }
             let buckets = run.find(&records, Space::Bucket, |bucket: &Bucket| bucket.owner == user.id)?;
             let owner_created = Some(user.created);
-            let order = |bucket| BucketOrder { bucket, owner_created, new_address: None, new_owner: None };
-            buckets.into_iter().map(order).collect()
+            let request =
+                |bucket| BucketRequest { bucket, owner_created, new_address: None, new_owner: None };
+            buckets.into_iter().map(request).collect()
         }
         Selection::Bucket { address, new_address, new_owner } => {
             let bucket = run.index.get::<Bucket>(&keys::bucket(address))?;
             let bucket = bucket.ok_or_else(|| absent(format!("bucket {:?}", address.to_string())))?;
             let owner_created = run.index.get::<User>(&keys::user(&bucket.owner))?.map(|owner| owner.created);
-            let (new_address, new_owner) = (new_address.clone(), new_owner.clone());
-            vec![BucketOrder { bucket, owner_created, new_address, new_owner }]
+            let new_address = new_address.clone();
+            let new_owner = new_owner.clone();
+            vec![BucketRequest { bucket, owner_created, new_address, new_owner }]
         }
     };
-    for order in orders {
-        run.restore_bucket(&records, order).await?;
+    for request in requests {
+        run.restore_bucket(&records, request).await?;
     }
     Ok(run.outcome)
 }
@@ -119,7 +123,8 @@ impl<T: Target> Run<'_, T> {
         space: Space,
         is_wanted: impl Fn(&R) -> bool,
     ) -> Result<Vec<R>> {
-        let (range, mut found) = (Key::new(space).range(), Vec::new());
+        let range = Key::new(space).range();
+        let mut found = Vec::new();
         let mut file = RecordReader::open_at(records, self.index.position_of(&range.start))?;
         while let Some(page) = file.next_in(&range)? {
             for (_, value) in page {
@@ -129,10 +134,10 @@ impl<T: Target> Run<'_, T> {
         Ok(found)
     }
 
-    async fn restore_bucket(&mut self, records: &Path, order: BucketOrder) -> Result<()> {
-        let id = order.bucket.id;
-        let address = order.new_address.as_ref().unwrap_or(&order.bucket.address).to_string();
-        if self.ask("bucket", order.encode().into()).await? {
+    async fn restore_bucket(&mut self, records: &Path, request: BucketRequest) -> Result<()> {
+        let id = request.bucket.id;
+        let address = request.new_address.as_ref().unwrap_or(&request.bucket.address).to_string();
+        if self.ask("bucket", request.encode().into()).await? {
             self.outcome.new_buckets.push(address);
         }
         // The newest versions go first, so that no older one is ever current.
@@ -140,7 +145,7 @@ impl<T: Target> Run<'_, T> {
             let range: KeyRange = Key::new(space).number(id.0).range();
             let mut file = RecordReader::open_at(records, self.index.position_of(&range.start))?;
             while let Some(page) = file.next_in(&range)? {
-                (self.tell)(Event::Records(page.len() as u64));
+                (self.report)(Event::Records(page.len() as u64));
                 for some in page.chunks(MESSAGE_VERSIONS) {
                     let versions =
                         some.iter().map(|(key, value)| self.version(key, value)).collect::<Result<_>>()?;
@@ -171,26 +176,27 @@ impl<T: Target> Run<'_, T> {
     }
 
     async fn restore_versions(&mut self, mut versions: Vec<StoredVersion>) -> Result<()> {
-        let mut question = Message::default();
+        let mut offered = Message::default();
         for StoredVersion { key, object, since, .. } in &versions {
             let bare =
                 StoredVersion { key: key.clone(), object: object.clone(), since: *since, parts: Vec::new() };
-            question.push(VERSION, &bare.encode());
+            offered.push(VERSION, &bare.encode());
         }
-        let wanted: Vec<bool> = self.ask("wanted", question.seal()).await?;
-        let (mut wanted, before) = (wanted.into_iter(), versions.len());
+        let wanted: Vec<bool> = self.ask("wanted", offered.seal()).await?;
+        let mut wanted = wanted.into_iter();
+        let before = versions.len();
         versions.retain(|_| wanted.next() == Some(true));
         self.outcome.kept += (before - versions.len()) as u64;
 
         let archive = self.archive;
-        let holdings: Vec<Holding> = versions.iter().flat_map(of_version).collect();
-        let mut copies = stream::iter(&holdings).map(|holding| archive.read(holding)).buffered(READ_AHEAD);
+        let blob_refs: Vec<BlobRef> = versions.iter().flat_map(of_version).collect();
+        let mut copies = stream::iter(&blob_refs).map(|blob_ref| archive.read(blob_ref)).buffered(READ_AHEAD);
         for version in &versions {
             let mut fault = version.lacks_parts().then(|| "the list of its parts is missing".to_owned());
-            for holding in of_version(version) {
+            for blob_ref in of_version(version) {
                 let copy = copies.next().await.unwrap_or(Ok(None));
                 if fault.is_none() {
-                    fault = self.send_blob(&holding, copy).await?;
+                    fault = self.send_blob(&blob_ref, copy).await?;
                 }
             }
             match fault {
@@ -198,7 +204,7 @@ impl<T: Target> Run<'_, T> {
                 Some(why) => {
                     self.message.push(DISCARD, b"");
                     self.outcome.lost += 1;
-                    (self.tell)(Event::Damage(format!("key {:?} is lost: {why}", version.key)));
+                    (self.report)(Event::Damage(format!("key {:?} is lost: {why}", version.key)));
                 }
             }
             self.send_if_full().await?;
@@ -209,11 +215,11 @@ impl<T: Target> Run<'_, T> {
     /// Answers with what is wrong with the backup's copy, if anything is.
     async fn send_blob(
         &mut self,
-        holding: &Holding,
+        blob_ref: &BlobRef,
         copy: weirgate_store::Result<Option<Box<dyn CopyReader>>>,
     ) -> Result<Option<String>> {
         let lost = |error: weirgate_store::Error| {
-            if error.is_damage() { Ok(Some(describe(holding.blob, &error))) } else { Err(error.into()) }
+            if error.is_damage() { Ok(Some(describe(blob_ref.blob, &error))) } else { Err(error.into()) }
         };
         let mut reader = match copy {
             Ok(Some(reader)) => reader,
@@ -224,7 +230,7 @@ impl<T: Target> Run<'_, T> {
             match reader.next().await {
                 Ok(Some(piece)) => {
                     self.message.push(DATA, &piece);
-                    (self.tell)(Event::Bytes(piece.len() as u64));
+                    (self.report)(Event::Bytes(piece.len() as u64));
                     self.send_if_full().await?;
                 }
                 Ok(None) => break,

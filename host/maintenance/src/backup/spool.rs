@@ -9,10 +9,11 @@ use std::sync::{Arc, Weak};
 use bytes::Bytes;
 use parking_lot::Mutex;
 use weirgate_model::Invalid;
-use weirgate_store::{Blobs, File, Key, KeyRange, KeyReader, Snapshot, Space};
+use weirgate_store::{File, Key, KeyRange, KeyReader, Snapshot, Space, is_placement};
 
 use super::message::Message;
-use crate::{Engine, Result, keys};
+use weirgate_engine::raw::keys;
+use weirgate_engine::{Engine, Result};
 
 pub(super) struct Spool {
     /// Until every page is in the file, which on a full disk is never.
@@ -30,7 +31,8 @@ struct Spooled {
 impl Spool {
     pub fn start(engine: &Arc<Engine>, id: u64, snapshot: Arc<dyn Snapshot>) -> Arc<Self> {
         let spool = Arc::new(Self { snapshot: Mutex::new(Some(snapshot.clone())), pages: Mutex::default() });
-        let (engine, filled) = (engine.clone(), Arc::downgrade(&spool));
+        let engine = engine.clone();
+        let filled = Arc::downgrade(&spool);
         tokio::spawn(async move {
             if let Err(error) = fill(filled, &engine, id, snapshot).await {
                 tracing::warn!(%error, "a backup's records are not read ahead, so the metadata grows while it runs");
@@ -58,13 +60,15 @@ impl Spool {
 }
 
 async fn fill(spool: Weak<Spool>, engine: &Engine, id: u64, snapshot: Arc<dyn Snapshot>) -> Result<()> {
-    let (disk, path) = (engine.directory.disk(), engine.directory.path().join(format!("backup-{id}")));
+    let disk = engine.raw().directory().disk();
+    let path = engine.raw().directory().path().join(format!("backup-{id}"));
     let file =
         disk.run(move |disk| disk.create(&path).and_then(|file| disk.remove(&path).map(|()| file))).await?;
-    let (mut next, mut offset) = (Some(String::new()), 0);
+    let mut next = Some(String::new());
+    let mut offset = 0;
     while let Some(from) = next {
-        if engine.blobs.is_nearly_full() {
-            return Err(crate::Error::DiskFull);
+        if engine.raw().blobs().is_nearly_full() {
+            return Err(weirgate_engine::Error::DiskFull);
         }
         let page;
         (page, next) = read_page(&*snapshot, &from).await?;
@@ -88,7 +92,8 @@ fn misplaced() -> Invalid {
 /// Also gives where the next page starts.
 async fn read_page(snapshot: &(dyn Snapshot + 'static), from: &str) -> Result<(Bytes, Option<String>)> {
     let from = hex::decode(from).map_err(|_| misplaced())?;
-    let (mut rest, mut message) = (KeyRange::all().starting_at(Key::from_bytes(&from)), Message::default());
+    let mut rest = KeyRange::all().starting_at(Key::from_bytes(&from));
+    let mut message = Message::default();
     let page = snapshot.next_page(&mut rest).await?;
     let next = page.is_some().then(|| hex::encode(rest.start.as_bytes()));
     for (key, value) in page.into_iter().flatten() {
@@ -122,8 +127,8 @@ async fn is_copied(snapshot: &(dyn Snapshot + 'static), key: &Key) -> Result<boo
                 keys::backup_holds(),
                 keys::last_backup(),
             ];
-            !own.into_iter().any(|all| all.range().contains(key)) && !Blobs::is_placement(key)
+            !own.into_iter().any(|all| all.range().contains(key)) && !is_placement(key)
         }
-        _ => !Blobs::is_placement(key),
+        _ => !is_placement(key),
     })
 }

@@ -10,12 +10,14 @@ use weirgate_model::{FORMAT, Record, Sealed};
 use weirgate_store::Disk;
 
 use super::archive::RECORDS;
-use super::holdings::{Holding, holdings};
-use super::lending::ORDER_BLOBS;
+use super::blob_refs::{BlobRef, blob_refs};
 use super::message::{self, DAMAGED, MORE, RecordPage};
 use super::record_file::{RecordReader, RecordWriter};
-use super::{Archive, Event, Loan, Manifest, Order, Source};
-use crate::{Error, MasterKey, Result, keys};
+use super::sessions::REQUEST_BLOBS;
+use super::{Archive, BlobRequest, Manifest, Session, Source};
+use crate::Event;
+use weirgate_engine::raw::keys;
+use weirgate_engine::{Error, MasterKey, Result};
 
 #[derive(Debug, Default)]
 pub struct Choices {
@@ -47,19 +49,19 @@ pub struct Update {
 struct Run<'a, S> {
     archive: &'a mut dyn Archive,
     source: &'a S,
-    tell: &'a dyn Fn(Event),
+    report: &'a dyn Fn(Event),
     update: Update,
 }
 
 /// Whatever becomes of this, the archive holds either the earlier backup or the new one.
 pub async fn update(
     archive: &mut dyn Archive,
-    loan: Loan,
+    session: Session,
     source: &impl Source,
     choices: &Choices,
-    tell: &dyn Fn(Event),
+    report: &dyn Fn(Event),
 ) -> Result<Update> {
-    if loan.format > FORMAT {
+    if session.format > FORMAT {
         return Err(Error::unusable("use the same release of weirgate as the gateway runs".into()));
     }
     let manifest = archive.manifest().await?;
@@ -71,9 +73,9 @@ pub async fn update(
     let folder = archive.snapshot_folder(snapshot);
     DirBuilder::new().mode(0o700).create(&folder)?;
 
-    let mut run = Run { archive, source, tell, update: Update { time: loan.time, ..Update::default() } };
+    let mut run = Run { archive, source, report, update: Update { time: session.time, ..Update::default() } };
     let sealing_keys = run.copy_records(&folder.join(RECORDS)).await?;
-    tell(Event::Total(run.update.bytes));
+    report(Event::Total(run.update.bytes));
     run.copy_blobs(&folder.join(RECORDS), choices.verify).await?;
     let Run { archive, mut update, .. } = run;
     if update.damaged > 0 && !may_skip {
@@ -90,13 +92,13 @@ pub async fn update(
         update.has_master_key = true;
     }
     let manifest = Manifest {
-        format: loan.format,
+        format: session.format,
         time: update.time.clone(),
         snapshot,
         records: update.records,
         bytes: update.bytes,
         left_out: update.damaged,
-        proof: loan.proof,
+        proof: session.proof,
         sealing_keys: hex::encode(sealing_keys.0),
     };
     archive.publish(&manifest).await?;
@@ -108,20 +110,22 @@ pub async fn update(
 impl<S: Source> Run<'_, S> {
     /// Answers with the record of the sealing keys.
     async fn copy_records(&mut self, path: &Path) -> Result<Sealed> {
-        let (mut file, mut sealing_keys) = (RecordWriter::create(path)?, None);
-        let (mut next, wanted) = (Some(String::new()), keys::sealing_keys());
+        let mut file = RecordWriter::create(path)?;
+        let mut sealing_keys = None;
+        let mut next = Some(String::new());
+        let wanted = keys::sealing_keys();
         while let Some(from) = next {
             let sealed = self.source.records(&from).await?;
             let page = RecordPage::open(&sealed)?;
             file.write(&sealed)?;
             for &(key, value) in &page.records {
-                self.update.bytes += holdings(key, value)?.iter().map(|holding| holding.size).sum::<u64>();
+                self.update.bytes += blob_refs(key, value)?.iter().map(|blob_ref| blob_ref.size).sum::<u64>();
                 if key == wanted.as_bytes() {
                     sealing_keys = Some(Sealed::decode(value)?);
                 }
             }
             self.update.records += page.records.len() as u64;
-            (self.tell)(Event::Records(page.records.len() as u64));
+            (self.report)(Event::Records(page.records.len() as u64));
             page.damage.into_iter().for_each(|what| self.damage(what));
             next = page.next;
         }
@@ -130,16 +134,17 @@ impl<S: Source> Run<'_, S> {
     }
 
     async fn copy_blobs(&mut self, path: &Path, verify: bool) -> Result<()> {
-        let (mut file, mut lacking) = (RecordReader::open(path)?, VecDeque::new());
+        let mut file = RecordReader::open(path)?;
+        let mut lacking = VecDeque::new();
         while let Some(page) = file.next_page()? {
             for (key, value) in page.records {
-                for holding in holdings(key, value)? {
-                    if self.archive.keep(&holding, verify).await? {
-                        (self.tell)(Event::Bytes(holding.size));
+                for blob_ref in blob_refs(key, value)? {
+                    if self.archive.keep(&blob_ref, verify).await? {
+                        (self.report)(Event::Bytes(blob_ref.size));
                     } else {
-                        lacking.push_back(holding);
+                        lacking.push_back(blob_ref);
                     }
-                    if lacking.len() == ORDER_BLOBS {
+                    if lacking.len() == REQUEST_BLOBS {
                         self.fetch(&mut lacking).await?;
                     }
                 }
@@ -150,30 +155,30 @@ impl<S: Source> Run<'_, S> {
         self.archive.flush().await
     }
 
-    async fn fetch(&mut self, lacking: &mut VecDeque<Holding>) -> Result<()> {
+    async fn fetch(&mut self, lacking: &mut VecDeque<BlobRef>) -> Result<()> {
         // How much has been copied of the first that is lacking.
         let mut offset = 0;
         while !lacking.is_empty() {
-            let blobs = lacking.iter().map(|holding| holding.blob.0).collect();
-            let sealed = self.source.blobs(&Order { blobs, offset }).await?;
+            let blobs = lacking.iter().map(|blob_ref| blob_ref.blob.0).collect();
+            let sealed = self.source.blobs(&BlobRequest { blobs, offset }).await?;
             for (state, bytes) in message::open(&sealed)? {
-                let Some(holding) = lacking.pop_front() else { break };
+                let Some(blob_ref) = lacking.pop_front() else { break };
                 let before = std::mem::take(&mut offset);
                 if state == DAMAGED {
                     self.archive.abandon();
                     self.damage(String::from_utf8_lossy(bytes).into_owned());
                     continue;
                 }
-                self.archive.append(&holding, bytes, state != MORE).await?;
+                self.archive.append(&blob_ref, bytes, state != MORE).await?;
                 let length = before + bytes.len() as u64;
-                (self.tell)(Event::Bytes(length.min(holding.size) - before.min(holding.size)));
+                (self.report)(Event::Bytes(length.min(blob_ref.size) - before.min(blob_ref.size)));
                 if state == MORE {
-                    lacking.push_front(holding);
+                    lacking.push_front(blob_ref);
                     offset = length;
                     break;
                 }
                 self.update.copied_blobs += 1;
-                self.update.copied_bytes += holding.size;
+                self.update.copied_bytes += blob_ref.size;
             }
         }
         Ok(())
@@ -181,6 +186,6 @@ impl<S: Source> Run<'_, S> {
 
     fn damage(&mut self, what: String) {
         self.update.damaged += 1;
-        (self.tell)(Event::Damage(what));
+        (self.report)(Event::Damage(what));
     }
 }

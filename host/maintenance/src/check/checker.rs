@@ -1,4 +1,4 @@
-//! What one step sees, what it has found, and the commit that would mend it.
+//! What one step sees, what it has found, and the commit that would repair it.
 
 use std::collections::HashMap;
 
@@ -6,14 +6,14 @@ use weirgate_model::{Bucket, BucketAddress, BucketId, Record, UploadId, VersionI
 use weirgate_store::{Check, Commit, Error::Damaged, Key, KeyReader, Snapshot, Space};
 
 use super::Finding;
-use crate::tasks::Task;
-use crate::{Engine, Result, keys};
+use weirgate_engine::raw::{self, keys};
+use weirgate_engine::{Engine, Result};
 
-pub struct Exam<'a> {
+pub struct Checker<'a> {
     pub engine: &'a Engine,
     pub snapshot: Box<dyn Snapshot>,
     pub findings: Vec<Finding>,
-    pub remedy: Commit,
+    pub repairs: Commit,
     addresses: HashMap<BucketId, Option<BucketAddress>>,
 }
 
@@ -24,24 +24,24 @@ pub enum Found<R> {
     Sound(R),
 }
 
-impl<'a> Exam<'a> {
+impl<'a> Checker<'a> {
     pub async fn begin(engine: &'a Engine) -> Result<Self> {
-        let snapshot = engine.metadata.snapshot().await?;
+        let snapshot = engine.raw().metadata().snapshot().await?;
         Ok(Self {
             engine,
             snapshot,
             findings: Vec::new(),
-            remedy: Commit::default(),
+            repairs: Commit::default(),
             addresses: HashMap::new(),
         })
     }
 
     pub fn end(self) -> (Vec<Finding>, Commit) {
-        (self.findings, self.remedy)
+        (self.findings, self.repairs)
     }
 
-    pub fn has_remedy(&self) -> bool {
-        !self.remedy.changes_nothing()
+    pub fn has_repairs(&self) -> bool {
+        !self.repairs.changes_nothing()
     }
 
     pub async fn find<R: Record>(&self, key: &Key) -> Result<Found<R>> {
@@ -53,20 +53,20 @@ impl<'a> Exam<'a> {
         }
     }
 
-    /// Notes a finding that the caller adds a remedy for. It holds only while `grounds` stay as they are.
-    pub async fn repairable(&mut self, finding: Finding, grounds: &[&Key]) -> Result<()> {
+    /// Notes a finding that the caller adds a repair for. It holds only while `sources` stay as they are.
+    pub async fn repairable(&mut self, finding: Finding, sources: &[&Key]) -> Result<()> {
         // Every repair writes this, so that of two checks with the same finding only one acts on it.
-        let repairs = keys::system("repairs");
-        for key in grounds.iter().copied().chain([&repairs]) {
+        let guard = keys::system("repairs");
+        for key in sources.iter().copied().chain([&guard]) {
             match self.snapshot.get(key).await {
                 Ok(entry) => {
-                    self.remedy.checks.push(Check::Version(key.clone(), entry.map(|entry| entry.version)));
+                    self.repairs.checks.push(Check::Version(key.clone(), entry.map(|entry| entry.version)));
                 }
                 Err(Damaged(_)) => {}
                 Err(error) => return Err(error.into()),
             }
         }
-        self.remedy.put(repairs, &());
+        self.repairs.put(guard, &());
         self.findings.push(Finding { repairable: true, ..finding });
         Ok(())
     }
@@ -107,7 +107,8 @@ impl<'a> Exam<'a> {
         if let Some(known) = self.addresses.get(&id) {
             return Ok(known.clone());
         }
-        let (mut rest, mut address) = (Key::new(Space::Bucket).range(), None);
+        let mut rest = Key::new(Space::Bucket).range();
+        let mut address = None;
         while address.is_none()
             && let Some(page) = self.snapshot.next_page(&mut rest).await?
         {
@@ -120,9 +121,6 @@ impl<'a> Exam<'a> {
 
     /// A purge erases a bucket's records in any order, so they need not agree with each other.
     pub async fn is_being_purged(&self, id: BucketId) -> Result<bool> {
-        let mut found = false;
-        let look = |task: Task| found |= matches!(task, Task::Purge { bucket, .. } if bucket == id);
-        self.snapshot.each(Key::new(Space::Task).range(), look).await?;
-        Ok(found)
+        Ok(raw::purges(&*self.snapshot).await?.iter().any(|purge| purge.bucket == id))
     }
 }

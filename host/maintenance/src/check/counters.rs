@@ -4,28 +4,26 @@
 
 use weirgate_model::notification::Topic;
 use weirgate_model::outbox::{Parcel, QueueId, Shelf};
-use weirgate_model::{
-    Bounds, Bucket, BucketId, Change, Head, Part, Record, Superseded, Tally, Upload, User, UserId,
-};
-use weirgate_store::{Key, KeyReader, Space, TallyMove};
+use weirgate_model::{Bounds, Bucket, BucketId, Change, Record, Tally, Upload, User, UserId};
+use weirgate_store::{Key, KeyReader, TallyMove};
 
-use super::exam::Found;
-use super::{Exam, Finding, Kind};
-use crate::tasks::Task;
-use crate::{OwnedBucket, Result, keys};
+use super::checker::Found;
+use super::{Checker, Finding, Kind};
+use weirgate_engine::raw::{self, keys};
+use weirgate_engine::{OwnedBucket, Result};
 
 fn subject() -> Finding {
     Finding::new(Kind::Counter, "")
 }
 
-impl Exam<'_> {
+impl Checker<'_> {
     /// The tallies of volumes and packs. Answers with the bytes of all blobs.
     pub async fn count_blobs(&mut self) -> Result<u64> {
-        let census = self.engine.blobs.census(&*self.snapshot).await?;
-        for (tally, counted) in census.tallies {
+        let inventory = self.engine.raw().blobs().inventory(&*self.snapshot).await?;
+        for (tally, counted) in inventory.tallies {
             self.expect_tally(tally, counted, &[], subject()).await?;
         }
-        Ok(census.bytes)
+        Ok(inventory.bytes)
     }
 
     pub async fn count_bucket(&mut self, key: &Key, bucket: &Bucket) -> Result<()> {
@@ -33,17 +31,19 @@ impl Exam<'_> {
         while let Some(page) = self.snapshot.next_page(&mut uploads).await? {
             for (record, value) in page {
                 let upload = Upload::decode(&value?)?;
-                let (tally, counted) = (keys::upload_tally(upload.id), self.in_upload(&upload).await?);
+                let tally = keys::upload_tally(upload.id);
+                let counted = self.sum_parts(&upload).await?.0;
                 if !self.agrees(&tally, counted).await? {
                     let subject = self.name(&record, subject()).await?;
                     self.expect_tally(tally, counted, &[&record], subject).await?;
                 }
             }
         }
+        let sums = self.sum_bucket(bucket.id).await?;
         if self.has_counted_overhead().await? {
-            self.count_bucket_overhead(key, bucket).await?;
+            self.expect_bucket_overhead(key, bucket, sums.overhead).await?;
         }
-        let counted = self.in_bucket(bucket.id).await?;
+        let counted = sums.stored;
         self.expect_tally(
             keys::bucket_tally(bucket.id),
             counted,
@@ -58,7 +58,7 @@ impl Exam<'_> {
         self.expect_tally(keys::topic_count(user), counted, &[key], subject().of_user(user)).await
     }
 
-    pub async fn count_parcels(&mut self, key: &Key, queue: QueueId) -> Result<()> {
+    pub async fn count_outbox_entries(&mut self, key: &Key, queue: QueueId) -> Result<()> {
         for shelf in [Shelf::Ready, Shelf::Refused] {
             let counted = self.number_of::<Parcel>(keys::shelf(queue, shelf)).await?;
             self.expect_tally(keys::shelf_tally(queue, shelf), counted, &[key], subject()).await?;
@@ -69,7 +69,7 @@ impl Exam<'_> {
     /// For a user's tally that the walk will not come to.
     pub async fn count_if_absent(&mut self, tally: Key) -> Result<()> {
         match self.find::<Tally>(&tally).await? {
-            Found::Absent if !self.remedy.tallies.contains_key(&tally) => self.count_for(&tally).await,
+            Found::Absent if !self.repairs.tallies.contains_key(&tally) => self.count_for(&tally).await,
             _ => Ok(()),
         }
     }
@@ -100,7 +100,8 @@ impl Exam<'_> {
     }
 
     async fn stored_by(&self, user: &UserId, tally: &Key) -> Result<Change> {
-        let (mut buckets, purged) = (Vec::new(), self.awaiting_purge(user).await?);
+        let mut buckets = Vec::new();
+        let purged = self.awaiting_purge(user).await?;
         self.each_bucket_of(user, |_, bucket| buckets.push(bucket.id)).await?;
         let mut sum = purged;
         for id in &buckets {
@@ -114,7 +115,7 @@ impl Exam<'_> {
         // The fault may be a bucket's, so only the objects can say what is right.
         let mut sum = purged;
         for id in buckets {
-            sum += self.in_bucket(id).await?;
+            sum += self.sum_bucket(id).await?.stored;
         }
         Ok(sum)
     }
@@ -135,45 +136,13 @@ impl Exam<'_> {
     /// What removed buckets held, and their purges have yet to take off the user's tally.
     async fn awaiting_purge(&self, user: &UserId) -> Result<Change> {
         let created = self.snapshot.record::<User>(&keys::user(user)).await?.map(|user| user.created);
-        let (mut buckets, mut sum) = (Vec::new(), Change::default());
-        let gather = |task| {
-            if let Task::Purge { bucket, owner, owner_created } = task
-                && owner == *user
-                && (created.is_none() || created == owner_created)
-            {
-                buckets.push(bucket);
-            }
-        };
-        self.snapshot.each(Key::new(Space::Task).range(), gather).await?;
-        for bucket in buckets {
-            sum += self
-                .snapshot
-                .record::<Tally>(&keys::bucket_tally(bucket))
-                .await?
-                .unwrap_or_default()
-                .totals();
-        }
-        Ok(sum)
-    }
-
-    async fn in_bucket(&self, bucket: BucketId) -> Result<Change> {
-        let (mut sum, older) = (Change::default(), Key::new(Space::Superseded).number(bucket.0));
-        self.snapshot.each(keys::heads(bucket).range(), |head: Head| sum += head.current.footprint()).await?;
-        self.snapshot.each(older.range(), |old: Superseded| sum += old.object.footprint()).await?;
-        let mut uploads = keys::uploads(bucket).range();
-        while let Some(page) = self.snapshot.next_page(&mut uploads).await? {
-            for (_, value) in page {
-                sum += self.in_upload(&Upload::decode(&value?)?).await?;
-            }
-        }
-        Ok(sum)
-    }
-
-    async fn in_upload(&self, upload: &Upload) -> Result<Change> {
         let mut sum = Change::default();
-        self.snapshot
-            .each(keys::parts(upload.id).range(), |part: Part| sum += Change::data(part.size))
-            .await?;
+        for purge in raw::purges(&*self.snapshot).await? {
+            if purge.owner == *user && (created.is_none() || created == purge.owner_created) {
+                let tally = self.snapshot.record::<Tally>(&keys::bucket_tally(purge.bucket)).await?;
+                sum += tally.unwrap_or_default().totals();
+            }
+        }
         Ok(sum)
     }
 
@@ -200,24 +169,25 @@ impl Exam<'_> {
         &mut self,
         tally: Key,
         counted: Change,
-        grounds: &[&Key],
+        sources: &[&Key],
         subject: Finding,
     ) -> Result<()> {
-        let (recorded, hour) = (self.recorded(&tally).await?, self.engine.now().hour());
+        let recorded = self.recorded(&tally).await?;
+        let hour = self.engine.now().hour();
         if recorded == Some(counted) {
             return Ok(());
         }
         let says = recorded.map_or("is damaged".into(), |recorded| format!("says {}", show(recorded)));
         let problem = format!("the counter {tally} {says}, and a recount gives {}", show(counted));
-        self.repairable(Finding { problem, ..subject }, grounds).await?;
+        self.repairable(Finding { problem, ..subject }, sources).await?;
         match recorded {
             Some(recorded) => {
                 let change = counted - recorded;
-                self.remedy.move_tally(tally, TallyMove { change, bounds: Bounds::NONE, hour });
+                self.repairs.move_tally(tally, TallyMove { change, bounds: Bounds::NONE, hour });
             }
             // No write can have moved a damaged tally since the snapshot.
             None => self
-                .remedy
+                .repairs
                 .put(tally, &Tally::default().moved(counted, Bounds::NONE, hour).unwrap_or_default()),
         }
         Ok(())

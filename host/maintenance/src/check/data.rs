@@ -8,9 +8,11 @@ use weirgate_model::{
 };
 use weirgate_store::{Key, Space};
 
-use super::{Exam, Finding, Kind, unless_damaged};
-use crate::encryption::encrypted_size;
-use crate::{Engine, Result, keys};
+use super::{Checker, Checks, Finding, Kind, unless_damaged};
+use crate::damage::describe;
+use weirgate_engine::Result;
+use weirgate_engine::raw::encrypted_size;
+use weirgate_engine::raw::keys;
 
 /// Blobs that are read side by side.
 const AT_ONCE: usize = 8;
@@ -25,7 +27,7 @@ pub struct Extent {
     pub range: Range<u64>,
 }
 
-impl Exam<'_> {
+impl Checker<'_> {
     /// The whole of each blob that a record holds, in order.
     pub async fn extents(&self, key: &Key, value: &[u8]) -> Result<Vec<Extent>> {
         let extent = |attributes: &Attributes, version, part, blob, size| {
@@ -78,7 +80,7 @@ impl Exam<'_> {
     }
 }
 
-impl Engine {
+impl Checks {
     /// Gives at most one finding for each holder.
     pub(crate) async fn verify(&self, extents: &[Extent]) -> Result<Vec<(Key, Finding)>> {
         let mut faults = Vec::new();
@@ -96,36 +98,28 @@ impl Engine {
             return Ok(findings);
         }
         // A blob is deleted only after its record has let go of it. So if that still holds it, the fault is real.
-        let mut exam = Exam::begin(self).await?;
+        let mut checker = Checker::begin(&self.engine).await?;
         for (Extent { holder, version, part, blob, .. }, error) in faults {
             if findings.last().is_some_and(|(last, _)| last == holder) {
                 continue;
             }
-            let entry = unless_damaged(exam.snapshot.get(holder).await.map_err(Into::into))?;
+            let entry = unless_damaged(checker.snapshot.get(holder).await.map_err(Into::into))?;
             let Some(entry) = entry.flatten() else { continue };
-            if exam.extents(holder, &entry.value).await?.iter().any(|extent| extent.blob == *blob) {
+            if checker.extents(holder, &entry.value).await?.iter().any(|extent| extent.blob == *blob) {
                 let part = part.map(|number| format!("part {number}: ")).unwrap_or_default();
                 let finding = Finding::new(Kind::Data, format!("{part}{}", describe(*blob, &error)));
                 let finding = Finding { version: version.map(|version| version.to_string()), ..finding };
-                findings.push((holder.clone(), exam.name(holder, finding).await?));
+                findings.push((holder.clone(), checker.name(holder, finding).await?));
             }
         }
         Ok(findings)
     }
 
     async fn read_through(&self, extent: &Extent) -> weirgate_store::Result<()> {
-        let mut reader = self.blobs.reader(extent.blob, extent.range.clone()).await?;
+        let mut reader = self.engine.raw().blobs().reader(extent.blob, extent.range.clone()).await?;
         while reader.next().await?.is_some() {
             tokio::task::yield_now().await;
         }
         Ok(())
-    }
-}
-
-pub(crate) fn describe(blob: BlobId, damage: &weirgate_store::Error) -> String {
-    match damage {
-        weirgate_store::Error::Damaged(detail) => detail.clone(),
-        weirgate_store::Error::BlobGone => format!("blob {:016x} is missing", blob.0),
-        other => format!("blob {:016x} cannot be read: {other}", blob.0),
     }
 }

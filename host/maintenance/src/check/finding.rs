@@ -52,9 +52,10 @@ impl Finding {
     }
 
     pub(super) fn log(&self) {
-        match self.repaired {
-            true => tracing::warn!(finding = %self, "a check has repaired damage"),
-            false => tracing::error!(finding = %self, "a check has found damage"),
+        if self.repaired {
+            tracing::warn!(finding = %self, "a check has repaired damage");
+        } else {
+            tracing::error!(finding = %self, "a check has found damage");
         }
     }
 }

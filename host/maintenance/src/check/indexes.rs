@@ -5,12 +5,13 @@ use weirgate_model::outbox::{Queue, QueueId};
 use weirgate_model::{Bucket, Head, Record, Superseded, User, UserId};
 use weirgate_store::{Key, KeyReader};
 
-use super::exam::Found;
-use super::{Exam, Finding, Kind};
-use crate::users::index_keys;
-use crate::{OwnedBucket, Result, keys};
+use super::checker::Found;
+use super::{Checker, Finding, Kind};
+use weirgate_engine::raw::index_keys;
+use weirgate_engine::raw::keys;
+use weirgate_engine::{OwnedBucket, Result};
 
-impl Exam<'_> {
+impl Checker<'_> {
     pub async fn user(&mut self, key: &Key, user: &User) -> Result<()> {
         for index in index_keys(user) {
             let subject = Finding::new(Kind::Index, "").of_user(&user.id);
@@ -24,7 +25,7 @@ impl Exam<'_> {
             }
             self.expect(index, &user.id, key, subject).await?;
         }
-        for held in user.keys.iter().filter(|held| self.engine.reveal(&held.secret).is_err()) {
+        for held in user.keys.iter().filter(|held| self.engine.secrets().reveal(&held.secret).is_err()) {
             let problem = format!("the secret of key {:?} does not open", held.id.as_str());
             self.findings.push(Finding::new(Kind::Record, problem).of_user(&user.id));
         }
@@ -116,7 +117,9 @@ impl Exam<'_> {
     }
 
     async fn count_versions(&mut self, key: &Key, head: Head) -> Result<()> {
-        let ((bucket, name), mut older, mut older_null) = (keys::object_of(key.as_bytes())?, 0, None);
+        let (bucket, name) = keys::object_of(key.as_bytes())?;
+        let mut older = 0;
+        let mut older_null = None;
         let count = |Superseded { object, .. }| {
             older += 1;
             older_null = older_null.or(object.null_version.then_some(object.sequence));
@@ -126,7 +129,7 @@ impl Exam<'_> {
             let problem = format!("its {older} older versions are not as its index has them");
             let finding = self.name(key, Finding::new(Kind::Index, problem)).await?;
             self.repairable(finding, &[key]).await?;
-            self.remedy.put(key.clone(), &Head { older, older_null, ..head });
+            self.repairs.put(key.clone(), &Head { older, older_null, ..head });
         }
         Ok(())
     }
@@ -147,14 +150,14 @@ impl Exam<'_> {
         };
         let finding = Finding { problem: format!("the entry {index} {fault}"), ..subject };
         self.repairable(finding, &[source, &index]).await?;
-        self.remedy.put(index, entry);
+        self.repairs.put(index, entry);
         Ok(())
     }
 
     async fn remove_stale(&mut self, index: &Key, source: &Key, subject: Finding) -> Result<()> {
         let finding = Finding { problem: format!("the entry {index} stands for nothing"), ..subject };
         self.repairable(finding, &[source, index]).await?;
-        self.remedy.delete(index.clone());
+        self.repairs.delete(index.clone());
         Ok(())
     }
 }

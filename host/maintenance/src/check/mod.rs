@@ -3,15 +3,15 @@
 //! A check is one walk over all keys, in steps that each stand alone. A step compares records within
 //! one snapshot, so that no write can pass for damage, and lets go of it before it reads their data.
 
+mod checker;
 mod counters;
 mod data;
-mod exam;
 mod finding;
 mod indexes;
-mod known;
 mod overhead;
 mod records;
 mod scrub;
+mod sums;
 
 use std::fmt;
 use std::str::FromStr;
@@ -22,12 +22,11 @@ use serde::{Deserialize, Serialize};
 use weirgate_model::Invalid;
 use weirgate_store::{Commit, Key, KeyRange};
 
-use crate::{Engine, Error, Result};
-pub(crate) use data::{Extent, describe};
-pub(crate) use exam::Exam;
+pub(crate) use checker::Checker;
+pub(crate) use data::Extent;
 pub use finding::{Finding, Kind};
-pub(crate) use known::FailedBlobs;
 pub use scrub::{Scrub, ScrubPass, ScrubStatus};
+use weirgate_engine::{Engine, Error, Result};
 
 /// The bytes of data that one step reads.
 const STEP_BYTES: u64 = 16 << 20;
@@ -59,7 +58,7 @@ struct Walked {
     step: Step,
     /// The data that the records name, and how many more bytes of it the step may take.
     extents: Vec<Extent>,
-    room: u64,
+    budget: u64,
     /// For each finding, the record that led to it.
     places: Vec<Key>,
 }
@@ -94,9 +93,18 @@ pub struct Step {
     pub next: Option<String>,
 }
 
-impl Engine {
+/// Runs checks and scrubs on a gateway's stores.
+pub struct Checks {
+    engine: Arc<Engine>,
+}
+
+impl Checks {
+    pub(crate) fn new(engine: Arc<Engine>) -> Self {
+        Self { engine }
+    }
+
     /// The first step of a check, or the one that starts at `from`.
-    pub async fn check_step(self: &Arc<Self>, from: Option<&str>, repair: bool) -> Result<Step> {
+    pub async fn step(&self, from: Option<&str>, repair: bool) -> Result<Step> {
         let from = from.map(str::parse::<Cursor>).transpose()?;
         let (step, next) = self.check_from(from, repair, true).await?;
         step.findings.iter().for_each(Finding::log);
@@ -104,8 +112,9 @@ impl Engine {
     }
 
     /// Repairs every index and counter, reading no data, and gives what is still wrong.
-    pub(crate) async fn repair_records(self: &Arc<Self>) -> Result<Vec<Finding>> {
-        let (mut left, mut from) = (Vec::new(), None);
+    pub(crate) async fn repair_records(&self) -> Result<Vec<Finding>> {
+        let mut left = Vec::new();
+        let mut from = None;
         loop {
             let (step, next) = self.check_from(from, true, false).await?;
             left.extend(step.findings.into_iter().filter(|finding| !finding.repaired));
@@ -117,30 +126,31 @@ impl Engine {
     }
 
     async fn check_from(
-        self: &Arc<Self>,
+        &self,
         from: Option<Cursor>,
         repair: bool,
         reads_data: bool,
     ) -> Result<(Step, Option<Cursor>)> {
-        let (mut walked, mut next) = (Walked::default(), None);
+        let mut walked = Walked::default();
+        let mut next = None;
         for _ in 0..ATTEMPTS {
-            walked = Walked { room: if reads_data { STEP_BYTES } else { u64::MAX }, ..Walked::default() };
-            let mut exam = Exam::begin(self).await?;
+            walked = Walked { budget: if reads_data { STEP_BYTES } else { u64::MAX }, ..Walked::default() };
+            let mut checker = Checker::begin(&self.engine).await?;
             next = match &from {
-                Some(from) => walk(&mut exam, from, repair, &mut walked).await?,
+                Some(from) => walk(&mut checker, from, repair, &mut walked).await?,
                 None => {
-                    walked.step.total_bytes = unless_damaged(exam.count_blobs().await)?;
-                    walked.places.resize(exam.findings.len(), Key::from_bytes(&[]));
+                    walked.step.total_bytes = unless_damaged(checker.count_blobs().await)?;
+                    walked.places.resize(checker.findings.len(), Key::from_bytes(&[]));
                     Some(Cursor { key: KeyRange::all().start, done: 0 })
                 }
             };
-            let remedy;
-            (walked.step.findings, remedy) = exam.end();
-            if !repair || remedy.changes_nothing() {
+            let repairs;
+            (walked.step.findings, repairs) = checker.end();
+            if !repair || repairs.changes_nothing() {
                 break;
             }
             // A damaged page takes no write, so what is on it cannot be repaired.
-            let Some(is_applied) = unless_damaged(self.apply(remedy).await)? else {
+            let Some(is_applied) = unless_damaged(self.apply(repairs).await)? else {
                 walked.step.findings.iter_mut().for_each(|finding| finding.repairable = false);
                 break;
             };
@@ -152,7 +162,7 @@ impl Engine {
         let Walked { mut step, extents, mut places, .. } = walked;
         if reads_data {
             let blobs = extents.iter().map(|extent| extent.blob).collect();
-            if let Err(error) = self.forget_failed_reads(&blobs).await {
+            if let Err(error) = self.engine.raw().forget_failed_reads(&blobs).await {
                 tracing::warn!(%error, "the record of failed reads cannot be brought up to date");
             }
             step.bytes = extents.iter().map(|extent| extent.range.end - extent.range.start).sum();
@@ -168,16 +178,18 @@ impl Engine {
             start: from.map_or_else(|| Key::from_bytes(&[]), Cursor::first_whole),
             end: next.clone().map_or(KeyRange::all().end, Cursor::first_whole),
         };
-        if let Err(error) = self.note_findings(checked, &Vec::from_iter(left.map(|(key, _)| key))).await {
+        if let Err(error) =
+            self.engine.raw().note_findings(checked, &Vec::from_iter(left.map(|(key, _)| key))).await
+        {
             tracing::warn!(%error, "what a check has found cannot be recorded");
         }
         Ok((step, next))
     }
 
     /// Answers `false` if a write came first.
-    async fn apply(self: &Arc<Self>, remedy: Commit) -> Result<bool> {
-        let mut txn = self.begin();
-        txn.commit = remedy;
+    async fn apply(&self, repairs: Commit) -> Result<bool> {
+        let mut txn = self.engine.begin();
+        txn.raw().replace_commit(repairs);
         match txn.commit().await {
             Err(Error::Conflict) => Ok(false),
             outcome => outcome.map(|()| true),
@@ -187,38 +199,39 @@ impl Engine {
 
 /// Examines records from `from` on, gathers the data that they name, and says where it stopped.
 async fn walk(
-    exam: &mut Exam<'_>,
+    checker: &mut Checker<'_>,
     from: &Cursor,
     repair: bool,
     walked: &mut Walked,
 ) -> Result<Option<Cursor>> {
-    let Walked { step, extents, room, places } = walked;
+    let Walked { step, extents, budget, places } = walked;
     let began = Instant::now();
     let mut rest = KeyRange::all().starting_at(from.key.clone());
-    let Some(page) = exam.snapshot.next_page(&mut rest).await? else { return Ok(None) };
+    let Some(page) = checker.snapshot.next_page(&mut rest).await? else { return Ok(None) };
     for (key, value) in page {
         let done = if key == from.key { from.done } else { 0 };
         if done == 0 {
             step.records += 1;
-            exam.examine(&key, &value).await?;
-            places.resize(exam.findings.len(), key.clone());
+            checker.examine(&key, &value).await?;
+            places.resize(checker.findings.len(), key.clone());
         }
         let Ok(value) = value else { continue };
         let mut start = 0;
-        for extent in unless_damaged(exam.extents(&key, &value).await)?.unwrap_or_default() {
-            let (length, skipped) = (extent.range.end, done.saturating_sub(start));
+        for extent in unless_damaged(checker.extents(&key, &value).await)?.unwrap_or_default() {
+            let length = extent.range.end;
+            let skipped = done.saturating_sub(start);
             if skipped < length {
-                let end = length.min(skipped.saturating_add(*room));
-                *room -= end - skipped;
+                let end = length.min(skipped.saturating_add(*budget));
+                *budget -= end - skipped;
                 extents.push(Extent { range: skipped..end, ..extent });
-                if *room == 0 {
+                if *budget == 0 {
                     return Ok(Some(Cursor { key, done: start + end }));
                 }
             }
             start += length;
         }
         // What follows a repair is judged by a snapshot that has it.
-        if (repair && exam.has_remedy()) || began.elapsed() > STEP_TIME {
+        if (repair && checker.has_repairs()) || began.elapsed() > STEP_TIME {
             return Ok(Some(Cursor::after(&key)));
         }
     }

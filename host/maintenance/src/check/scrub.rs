@@ -1,14 +1,14 @@
 //! The scrub: a check that runs slowly in the background, again and again. Its position is a record.
 
-use std::sync::Arc;
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 use tokio::time::{Instant, sleep_until};
 use weirgate_model::{Record, Timestamp};
 
-use super::{Finding, Step};
-use crate::{Engine, Result, keys};
+use super::{Checks, Finding, Step};
+use weirgate_engine::Result;
+use weirgate_engine::raw::keys;
 
 /// How many findings of a pass are kept. The log has them all.
 const KEPT_FINDINGS: usize = 100;
@@ -61,39 +61,47 @@ impl ScrubPass {
     }
 }
 
-impl Engine {
+impl Checks {
     pub async fn scrub_status(&self) -> Result<ScrubStatus> {
-        Ok(self.metadata.record(&keys::scrub()).await?.map(|(_, status)| status).unwrap_or_default())
+        Ok(self
+            .engine
+            .raw()
+            .metadata()
+            .record(&keys::scrub())
+            .await?
+            .map(|(_, status)| status)
+            .unwrap_or_default())
     }
 
     /// Finishes the pass that is under way or due, if one is.
-    pub async fn scrub(self: &Arc<Self>, scrub: Scrub) -> Result<()> {
+    pub(crate) async fn scrub(&self, scrub: Scrub) -> Result<()> {
         loop {
-            let (began, mut txn) = (Instant::now(), self.begin());
+            let began = Instant::now();
+            let mut txn = self.engine.begin();
             // A status that cannot be read must not end the scrubbing for good.
             let mut status: ScrubStatus =
-                super::unless_damaged(txn.get(&keys::scrub()).await)?.flatten().unwrap_or_default();
+                super::unless_damaged(txn.raw().get(&keys::scrub()).await)?.flatten().unwrap_or_default();
             // A pass that began in the future began by a wrong clock.
-            let rests = |last: &ScrubPass| {
-                (last.began..last.began.plus_seconds(scrub.interval_seconds)).contains(&self.now())
+            let is_recent = |last: &ScrubPass| {
+                (last.began..last.began.plus_seconds(scrub.interval_seconds)).contains(&self.engine.now())
             };
             let mut pass = match status.running.take() {
                 Some(pass) => pass,
-                None if status.last.as_ref().is_some_and(rests) => return Ok(()),
-                None => ScrubPass { began: self.now(), ..ScrubPass::default() },
+                None if status.last.as_ref().is_some_and(is_recent) => return Ok(()),
+                None => ScrubPass { began: self.engine.now(), ..ScrubPass::default() },
             };
-            let step = self.check_step(pass.position.as_deref(), scrub.repair).await?;
+            let step = self.step(pass.position.as_deref(), scrub.repair).await?;
             let weight = step.bytes + step.records * RECORD_BYTES;
             pass.add(step);
             let ended = pass.position.is_none();
             if ended {
                 let ScrubPass { records, bytes, damaged, repaired, .. } = pass;
                 tracing::info!(records, bytes, damaged, repaired, "a scrub has ended");
-                status.last = Some(ScrubPass { ended: Some(self.now()), ..pass });
+                status.last = Some(ScrubPass { ended: Some(self.engine.now()), ..pass });
             } else {
                 status.running = Some(pass);
             }
-            txn.put(keys::scrub(), &status);
+            txn.raw().put(keys::scrub(), &status);
             txn.try_commit().await?;
             if ended {
                 return Ok(());

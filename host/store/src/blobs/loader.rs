@@ -44,7 +44,8 @@ impl Loader {
     }
 
     pub async fn flush(&mut self) -> Result<()> {
-        let (mut commit, mut staged) = (std::mem::take(&mut self.commit), Vec::new());
+        let mut commit = std::mem::take(&mut self.commit);
+        let mut staged = Vec::new();
         self.bytes = 0;
         for finishing in std::mem::take(&mut self.blobs) {
             let blob = finishing.await.map_err(|_| Error::stopped())??;

@@ -53,8 +53,11 @@ pub async fn copy_to_s3(
 ) -> Result<Copied> {
     let target = &Arc::new(S3Blobs::reach(store, metadata.clone(), ids, clock, true).await?);
     let earlier = target.migrated_up_to().await?.map_or(0, |id| id.0);
-    let (snapshot, mut rest) = (metadata.snapshot().await?, Key::new(Space::Blob).range());
-    let (mut copied, mut last, mut noted) = (Copied::default(), 0, Instant::now());
+    let snapshot = metadata.snapshot().await?;
+    let mut rest = Key::new(Space::Blob).range();
+    let mut copied = Copied::default();
+    let mut last = 0;
+    let mut noted = Instant::now();
     while let Some(page) = snapshot.next_page(&mut rest).await? {
         let copy = |(key, value): (Key, Result<Vec<u8>>)| async move {
             let id = BlobId(KeyReader::new(key.as_bytes()).number()?);
@@ -97,7 +100,8 @@ async fn copy_one(
         other => other,
     };
     let mut reader = source.reader(id, 0..length).await.map_err(missing)?;
-    let (mut writer, mut digest) = (target.clone().writer_for(id)?, Digest::new(CrcAlgorithm::Crc64Nvme));
+    let mut writer = target.clone().writer_for(id)?;
+    let mut digest = Digest::new(CrcAlgorithm::Crc64Nvme);
     while let Some(piece) = reader.next().await? {
         digest.update(&piece);
         writer.write(&piece).await?;
@@ -118,8 +122,8 @@ async fn has_end_of(target: &S3Blobs, id: BlobId, length: u64) -> Result<bool> {
 /// `None` if the range is missing or damaged.
 async fn digest_of(target: &S3Blobs, id: BlobId, range: Range<u64>) -> Result<Option<u64>> {
     let read = async {
-        let (mut reader, mut digest) =
-            (target.reader(id, range).await?, Digest::new(CrcAlgorithm::Crc64Nvme));
+        let mut reader = target.reader(id, range).await?;
+        let mut digest = Digest::new(CrcAlgorithm::Crc64Nvme);
         while let Some(piece) = reader.next().await? {
             digest.update(&piece);
         }

@@ -63,7 +63,8 @@ impl Reserve {
             Some(file) => file,
             None => self.disk.create(&self.path)?,
         };
-        let (held, room) = (file.length()?, self.disk.capacity(&self.path)?);
+        let held = file.length()?;
+        let room = self.disk.capacity(&self.path)?;
         let length = if room.total == 0 { self.size } else { self.size.min(held.saturating_add(room.free)) };
         if length > 0 {
             file.allocate(length)?;

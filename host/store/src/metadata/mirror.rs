@@ -13,7 +13,8 @@ pub async fn mirror(
     spared: &Key,
     done: &dyn Fn(u64),
 ) -> Result<u64> {
-    let (mut rest, mut differences) = (KeyRange::all(), 0);
+    let mut rest = KeyRange::all();
+    let mut differences = 0;
     loop {
         let start = rest.start.clone();
         let page = source.next_page(&mut rest).await?;

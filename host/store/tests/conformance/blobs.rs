@@ -33,7 +33,8 @@ impl Installation {
         let path = PathBuf::from(env!("CARGO_TARGET_TMPDIR")).join(&name);
         let (directory, metadata) = DataDir::open(Arc::new(OsFileSystem), &path).unwrap();
         let database = Database::embedded(metadata);
-        let (store, clock) = (crate::blob_store(&name), Arc::new(ManualClock::new(now)));
+        let store = crate::blob_store(&name);
+        let clock = Arc::new(ManualClock::new(now));
         let blobs = open(&directory, store.as_ref(), &database, &clock).await;
         Self { blobs, store, database, clock, directory }
     }
@@ -53,7 +54,8 @@ impl Installation {
     }
 
     pub async fn commit(&self, blob: StagedBlob) -> Result<BlobId> {
-        let (id, mut commit) = (blob.id(), Commit::default());
+        let id = blob.id();
+        let mut commit = Commit::default();
         blob.register(&mut commit);
         self.database.metadata.commit(commit).await?;
         blob.keep();
@@ -95,7 +97,8 @@ async fn open(
 
 /// A cycle of a prime length, so that no two blocks are alike.
 fn data(id: BlobId, range: Range<u64>) -> Vec<u8> {
-    let (cycle, length) = (Vec::from_iter(0..=250), (range.end - range.start) as usize);
+    let cycle = Vec::from_iter(0..=250);
+    let length = (range.end - range.start) as usize;
     cycle.repeat(length / 251 + 2)[((id.0 + range.start) % 251) as usize..][..length].to_vec()
 }
 
@@ -142,9 +145,11 @@ async fn many_are_written_at_once(at: Installation) {
 
 async fn a_reader_outlives_the_deletion_and_then_the_blob_is_gone(at: Installation) {
     for length in [9, 9 * MIB] {
-        let (id, neighbour) = (at.put(length).await, at.put(length).await);
+        let id = at.put(length).await;
+        let neighbour = at.put(length).await;
         let reader = at.blobs.reader(id, 0..length).await.unwrap();
-        let (mut commit, note) = (Commit::default(), Key::new(Space::Task).number(id.0));
+        let mut commit = Commit::default();
+        let note = Key::new(Space::Task).number(id.0);
         commit.put(note.clone(), &());
         at.blobs.delete(&[id], commit).await.unwrap();
         at.blobs.compact().await.unwrap();
@@ -161,7 +166,8 @@ async fn a_reader_outlives_the_deletion_and_then_the_blob_is_gone(at: Installati
 }
 
 async fn a_sweep_takes_what_a_crash_left_and_no_more(at: Installation) {
-    let (named, orphan) = (at.put(5 * MIB).await, at.stage(5 * MIB).await);
+    let named = at.put(5 * MIB).await;
+    let orphan = at.stage(5 * MIB).await;
     let id = orphan.id();
     let file = at.directory.volumes().join(format!("0001/files/{:02x}/{:016x}", id.0 % 256, id.0));
     orphan.keep();

@@ -92,7 +92,8 @@ async fn scans_follow_the_bytes_of_the_keys([one, other]: [Store; 2]) {
         let within = model.clone().into_iter().filter(|(key, _)| start <= key && key < end);
         assert_eq!(found.unwrap(), Vec::from_iter(within.take(limit)));
     }
-    let (all, mut visits) = (Key::new(Space::Object).range(), 0);
+    let all = Key::new(Space::Object).range();
+    let mut visits = 0;
     let mut first = |_: &[u8], _: &[u8]| {
         visits += 1;
         Ok(Break(()))
@@ -124,7 +125,8 @@ async fn a_refused_commit_leaves_nothing_and_fails_no_other([one, other]: [Store
     let commit = |number: u64| {
         let mut commit = put(key(number), number);
         commit.count(tally(), Change::object(1));
-        let (bounds, change) = (Bounds { bytes: Some(5), objects: None }, Change::data(6));
+        let bounds = Bounds { bytes: Some(5), objects: None };
+        let change = Change::data(6);
         match number % 5 {
             0 => commit.checks.push(Check::Version(key(0), stale)),
             1 => commit.checks.push(Check::Version(key(0), None)),
@@ -148,7 +150,10 @@ async fn a_refused_commit_leaves_nothing_and_fails_no_other([one, other]: [Store
 }
 
 async fn tallies_move_as_the_model_says(stores: [Store; 2]) {
-    let (mut random, mut model, mut hour, mut refusals) = (numbers(), Tally::default(), 500_000, 0);
+    let mut random = numbers();
+    let mut model = Tally::default();
+    let mut hour = 500_000;
+    let mut refusals = 0;
     for store in stores.iter().cycle().take(600) {
         // Now and then the clock goes back, or jumps so far that the integral passes 64 bits.
         hour = hour + [0, 0, 1, 2, 3, 1 << 24][random(6) as usize] - random(2);
@@ -158,7 +163,8 @@ async fn tallies_move_as_the_model_says(stores: [Store; 2]) {
             [None, Some(u64::MAX), Some(random(1 << 46)), Some(model.bytes + change.bytes.unsigned_abs())];
         let bounds =
             Bounds { bytes: bytes[random(4) as usize], objects: Some(random(60)).filter(|most| *most < 20) };
-        let (mut commit, before) = (Commit::default(), version(store, &tally()).await);
+        let mut commit = Commit::default();
+        let before = version(store, &tally()).await;
         commit.move_tally(tally(), TallyMove { change, bounds, hour });
         let mut expected = model.moved(change, bounds, hour);
         match random(60) {
@@ -199,7 +205,8 @@ async fn racing_increments_are_all_kept(stores: [Store; 2]) {
 
 async fn racing_growth_fills_a_bound_exactly(stores: [Store; 2]) {
     let grow = |(number, store): (u64, &Store)| {
-        let (mut commit, store) = (put(key(number), 0), store.clone());
+        let mut commit = put(key(number), 0);
+        let store = store.clone();
         let bounds = Bounds { bytes: Some(2500), objects: None };
         commit.move_tally(tally(), TallyMove { change: Change::object(10), bounds, hour: 1 });
         async move { store.commit(commit).await }
@@ -270,7 +277,9 @@ async fn a_snapshot_stays_as_it_was_and_comes_in_bounded_pages([one, other]: [St
 
     assert!(snapshot.get(&key(2000)).await.unwrap().is_none());
     assert_eq!(snapshot.get(&key(7)).await.unwrap().unwrap().value, value(7));
-    let (mut rest, mut lengths, mut numbers) = (Key::new(Space::Object).range(), Vec::new(), 0..);
+    let mut rest = Key::new(Space::Object).range();
+    let mut lengths = Vec::new();
+    let mut numbers = 0..;
     while let Some(page) = snapshot.next_page(&mut rest).await.unwrap() {
         lengths.push(page.len());
         for ((found, stored), number) in page.into_iter().zip(&mut numbers) {
@@ -287,9 +296,10 @@ async fn a_mirror_holds_the_records_of_its_source_and_no_others([one, other]: [S
     (1..2500).for_each(|number| first.put(key(2 * number), &number));
     first.count(tally(), Change::object(7));
     one.commit(first).await.unwrap();
-    let (all, spared) = (Key::new(Space::Object).range(), Key::new(Space::Task));
-    let (source, before) =
-        (one.snapshot().await.unwrap(), one.records::<u64>(&all, usize::MAX).await.unwrap());
+    let all = Key::new(Space::Object).range();
+    let spared = Key::new(Space::Task);
+    let source = one.snapshot().await.unwrap();
+    let before = one.records::<u64>(&all, usize::MAX).await.unwrap();
     let mut changes = put(spared.clone(), 0);
     [0, 2, 2001, 9000].into_iter().for_each(|number| changes.put(key(number), &0u64));
     changes.delete(key(4000));

@@ -71,8 +71,10 @@ impl DiskBlobs {
         ids: Arc<dyn Ids>,
         clock: Arc<dyn Clock>,
     ) -> Result<Self> {
-        let (disk, reserve) = (directory.disk().clone(), directory.reserve.clone());
-        let (layout, thinned) = (Layout { root: directory.volumes() }, Thinned::default());
+        let disk = directory.disk().clone();
+        let reserve = directory.reserve.clone();
+        let layout = Layout { root: directory.volumes() };
+        let thinned = Thinned::default();
         let (volumes, last) = Volumes::open(disk.clone(), layout.clone(), &*metadata).await?;
         volumes.survey(&*metadata, last).await?;
         let volumes = Arc::new(volumes);

@@ -52,7 +52,9 @@ impl Packer {
     ) -> Result<Self> {
         let (queue, appends) = mpsc::channel();
         let packer = Self { queue, holds: Holds::default(), made: Made::default(), open: Arc::default() };
-        let (holds, made, open) = (packer.holds.clone(), packer.made.clone(), packer.open.clone());
+        let holds = packer.holds.clone();
+        let made = packer.made.clone();
+        let open = packer.open.clone();
         let appender = Appender { disk, layout, volumes, pack_bytes, thinned, holds, made, open };
         thread::Builder::new().name("packer".into()).spawn(move || appender.run(&appends))?;
         Ok(packer)
@@ -113,7 +115,8 @@ struct OpenPack {
 impl Appender {
     fn run(self, appends: &mpsc::Receiver<Append>) {
         while let Ok(first) = appends.recv() {
-            let (mut bytes, mut batch) = (first.bytes.len() as u64, vec![first]);
+            let mut bytes = first.bytes.len() as u64;
+            let mut batch = vec![first];
             // A pack outgrows its size by one batch at most.
             while batch.len() < BATCH
                 && bytes < self.pack_bytes / 16
@@ -133,7 +136,8 @@ impl Appender {
     }
 
     fn write(&self, batch: &[Append]) -> Result<Vec<(Place, PackHold)>> {
-        let (spare, mut open) = (batch[0].spare, self.open.lock());
+        let spare = batch[0].spare;
+        let mut open = self.open.lock();
         let usable = |pack: &OpenPack| pack.length < self.pack_bytes && pack.hold.volume >= spare.volume;
         let mut pack = match open.take().filter(usable) {
             Some(pack) => pack,

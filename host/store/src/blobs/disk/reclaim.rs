@@ -20,7 +20,8 @@ impl DiskBlobs {
     /// Deletes blobs that nothing names any more, and with them applies `commit`. Files go first,
     /// so a crash in between only repeats the work.
     pub(super) async fn delete_blobs(&self, ids: &[BlobId], mut commit: Commit) -> Result<()> {
-        let (mut paths, mut packs) = (Vec::new(), HashMap::new());
+        let mut paths = Vec::new();
+        let mut packs = HashMap::new();
         for &id in ids {
             let Some((version, place)) = self.locate(id).await? else { continue };
             commit.checks.push(Check::Version(place::index(id), Some(version)));
@@ -147,7 +148,9 @@ impl DiskBlobs {
             let spare = PackId { volume: self.volume(), number: self.ids.next().await? };
             appends.push((run.id, version, old, self.packer.append(run.id, bytes, spare)));
         }
-        let (mut commit, mut holds, mut outcome) = (Commit::default(), Vec::new(), Ok(()));
+        let mut commit = Commit::default();
+        let mut holds = Vec::new();
+        let mut outcome = Ok(());
         for (id, version, old, append) in appends {
             match append.await {
                 Ok((new, hold)) => {
@@ -179,12 +182,15 @@ impl DiskBlobs {
 
 /// The entries of a pack, up to a tail that a crash may have torn.
 pub(super) fn entries(file: &dyn File) -> Result<Vec<Run>> {
-    let (end, mut offset, mut runs) = (file.length()?, 0, Vec::new());
+    let end = file.length()?;
+    let mut offset = 0;
+    let mut runs = Vec::new();
     while offset + ENTRY_HEAD as u64 <= end {
         let mut head = [0; ENTRY_HEAD];
         file.read_exact_at(&mut head, offset)?;
         let [id @ .., a, b, c, d] = head;
-        let (base, length) = (offset + ENTRY_HEAD as u64, u32::from_le_bytes([a, b, c, d]));
+        let base = offset + ENTRY_HEAD as u64;
+        let length = u32::from_le_bytes([a, b, c, d]);
         offset = base + blocks::stored_length(length.into());
         if length == 0 || offset > end {
             break;

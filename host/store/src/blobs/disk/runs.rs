@@ -33,8 +33,8 @@ impl Pager {
         // From the back, since each block moves onto those after it.
         for index in (0..length.div_ceil(BLOCK)).rev() {
             let block = index * BLOCK..length.min((index + 1) * BLOCK);
-            let (to, sum) =
-                (base + index * (BLOCK + CRC), crc(id, self.blocks + index as u64, &run[block.clone()]));
+            let to = base + index * (BLOCK + CRC);
+            let sum = crc(id, self.blocks + index as u64, &run[block.clone()]);
             run.copy_within(block.clone(), to);
             run[to + block.len()..][..CRC].copy_from_slice(&sum);
         }

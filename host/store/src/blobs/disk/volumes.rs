@@ -83,7 +83,8 @@ impl Volumes {
     /// Looks at every volume up to `last`, and gives a new one its marker.
     pub async fn survey(&self, metadata: &dyn Metadata, last: u64) -> Result<()> {
         for number in 1..=last {
-            let (marker, folder) = (self.marker(number), self.layout.volume(number));
+            let marker = self.marker(number);
+            let folder = self.layout.volume(number);
             let tally = metadata.record::<Tally>(&place::volume_tally(number)).await;
             let has_blobs = !tally.is_ok_and(|tally| tally.is_none_or(|(_, tally)| tally.objects == 0));
             if metadata.get(&markers().number(number)).await?.is_none() {
@@ -109,7 +110,8 @@ impl Volumes {
 
     /// A volume with blobs in the index and none in its folder is an empty mount point, and is left alone.
     pub async fn adopt(&self, metadata: &dyn Metadata, number: u64, has_blobs: bool) -> Result<()> {
-        let (marker, layout) = (self.marker(number), self.layout.clone());
+        let marker = self.marker(number);
+        let layout = self.layout.clone();
         let mark = move |disk: &Disk| -> io::Result<bool> {
             if !disk.files().exists(&marker)? {
                 let is_empty = disk.numbered_entries(&layout.packs(number))?.is_empty()

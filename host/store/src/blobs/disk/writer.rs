@@ -51,8 +51,10 @@ impl Writer {
         let (draft, spare) = self.finish_write().await?.unzip();
         let mut run = std::mem::replace(&mut self.run, spare.unwrap_or_default());
         let id = self.id;
-        let (disk, path) = (self.blobs.disk.clone(), self.blobs.layout.file(self.volume, id));
-        let (volumes, volume) = (self.blobs.volumes.clone(), self.volume);
+        let disk = self.blobs.disk.clone();
+        let path = self.blobs.layout.file(self.volume, id);
+        let volumes = self.blobs.volumes.clone();
+        let volume = self.volume;
         self.written += run.len() as u64;
         self.writing = Some(tokio::task::spawn_blocking(move || {
             let mut draft = match draft {

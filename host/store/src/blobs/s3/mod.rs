@@ -117,7 +117,8 @@ impl S3Blobs {
     }
 
     pub async fn set_migrated_up_to(&self, id: BlobId) -> Result<()> {
-        let (path, text) = (Path::from(PROGRESS), format!("{:016x}\n", id.0));
+        let path = Path::from(PROGRESS);
+        let text = format!("{:016x}\n", id.0);
         self.remote.call(self.remote.store.put(&path, text.into())).await.map(drop)
     }
 }

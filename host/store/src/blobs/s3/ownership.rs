@@ -116,7 +116,8 @@ pub async fn short_text(store: &dyn ObjectStore, name: &str) -> object_store::Re
 
 /// Marks the prefix if it is empty, and gives its owner afterwards: another start may have been quicker.
 async fn claim(store: &dyn ObjectStore, id: &str) -> object_store::Result<Option<String>> {
-    let (marker, text) = (Path::from(MARKER), format!("{id}\n"));
+    let marker = Path::from(MARKER);
+    let text = format!("{id}\n");
     if store.list(None).try_next().await?.is_none()
         && store.put_opts(&marker, text.clone().into(), PutMode::Create.into()).await.is_err()
         && owner(store).await?.is_none()

@@ -106,10 +106,13 @@ struct Body {
 impl Body {
     /// Asks for what the chunk in which `range` starts holds of it.
     async fn request(remote: Arc<Remote>, id: BlobId, range: Range<u64>) -> Result<Self> {
-        let (chunk, block) = (range.start / CHUNK, BLOCK as u64);
-        let (start, end) = (range.start % CHUNK, (range.end - chunk * CHUNK).min(CHUNK));
+        let chunk = range.start / CHUNK;
+        let block = BLOCK as u64;
+        let start = range.start % CHUNK;
+        let end = (range.end - chunk * CHUNK).min(CHUNK);
         let stored = start / block * STORED_BLOCK..end.div_ceil(block) * STORED_BLOCK;
-        let (path, options) = (chunks::path(id, chunk), GetOptions::new().with_range(Some(stored)));
+        let path = chunks::path(id, chunk);
+        let options = GetOptions::new().with_range(Some(stored));
         let short = || damaged(id, "is shorter than its object");
         let get = async {
             match remote.store.get_opts(&path, options).await {

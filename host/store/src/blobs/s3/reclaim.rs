@@ -53,14 +53,17 @@ impl S3Blobs {
 
     async fn look_up(&self, key: Key) -> Result<Retired> {
         let mut fields = KeyReader::new(key.as_bytes());
-        let (_name, _when, id) = (fields.text()?, fields.number()?, BlobId(fields.number()?));
+        let _name = fields.text()?;
+        let _when = fields.number()?;
+        let id = BlobId(fields.number()?);
         let length = place::length(&*self.metadata, id).await?.unwrap_or(0);
         Ok(Retired { chunks: length.div_ceil(CHUNK), key, id })
     }
 
     /// Chunks go first, so a crash only repeats the work.
     async fn delete_all(&self, blobs: &[Retired]) -> Result<()> {
-        let (mut commit, mut paths) = (Commit::default(), Vec::new());
+        let mut commit = Commit::default();
+        let mut paths = Vec::new();
         for blob in blobs {
             commit.delete(place::index(blob.id));
             commit.delete(blob.key.clone());

@@ -39,7 +39,8 @@ pub fn swept_key() -> Key {
 impl S3Blobs {
     /// Looks at the blobs to which nothing was added for a grace period.
     pub async fn note_unknown(&self) -> Result<()> {
-        let (key, grace) = (swept_key(), self.grace.as_secs());
+        let key = swept_key();
+        let grace = self.grace.as_secs();
         let from = self.metadata.record::<u64>(&key).await?.map_or(0, |(_, second)| second);
         let until = self.clock.now().seconds().saturating_sub(grace);
         if until < from + grace {
@@ -50,7 +51,8 @@ impl S3Blobs {
         let mut objects = self.remote.store.list(None);
         // The blob whose chunks are being listed, and the second in which the last of them was written.
         let mut listed = None::<(BlobId, u64)>;
-        let (mut commit, mut found) = (Commit::default(), 0_u64);
+        let mut commit = Commit::default();
+        let mut found = 0_u64;
         loop {
             let object = self.remote.call(objects.try_next()).await?;
             let id = object.as_ref().and_then(|object| chunks::blob_of(&object.location));
@@ -86,7 +88,8 @@ impl S3Blobs {
 
     /// A blob that cannot be deleted holds up no other.
     pub async fn delete_long_unknown(&self) -> Result<()> {
-        let (mut rest, mut outcome) = (unknown_blobs().range(), Ok(()));
+        let mut rest = unknown_blobs().range();
+        let mut outcome = Ok(());
         loop {
             let page = self.metadata.records::<u64>(&rest, STEP).await?;
             let Some((last, _)) = page.last() else { return outcome };
@@ -102,7 +105,8 @@ impl S3Blobs {
 
     async fn delete_unknown(&self, key: Key) -> Result<()> {
         let mut fields = KeyReader::new(key.as_bytes());
-        let (_name, id) = (fields.text()?, BlobId(fields.number()?));
+        let _name = fields.text()?;
+        let id = BlobId(fields.number()?);
         // Of this commit and a stalled upload's own, only one can pass.
         let mut claim = Commit { checks: vec![Check::Version(place::index(id), None)], ..Commit::default() };
         claim.put(abandoned(id), &());
@@ -118,7 +122,8 @@ impl S3Blobs {
 
     async fn chunks_of(&self, id: BlobId) -> Result<Vec<Path>> {
         let (folder, stem) = chunks::folder_and_stem(id);
-        let (mut objects, mut paths) = (self.remote.store.list_with_offset(Some(&folder), &stem), Vec::new());
+        let mut objects = self.remote.store.list_with_offset(Some(&folder), &stem);
+        let mut paths = Vec::new();
         while let Some(object) = self.remote.call(objects.try_next()).await? {
             match chunks::blob_of(&object.location) {
                 Some(other) if other.0 > id.0 => break,

@@ -57,7 +57,8 @@ impl Writer {
     }
 
     fn send(&mut self, permit: Option<OwnedSemaphorePermit>) {
-        let (remote, path) = (self.blob.blobs.remote.clone(), chunks::path(self.blob.id, self.blob.chunks));
+        let remote = self.blob.blobs.remote.clone();
+        let path = chunks::path(self.blob.id, self.blob.chunks);
         let payload: PutPayload = self.chunk.drain(..).collect();
         self.blob.chunks += 1;
         self.blob.sending.spawn(async move {
@@ -142,7 +143,8 @@ impl Drop for Uncommitted {
             && self.chunks > 0
             && let Ok(runtime) = tokio::runtime::Handle::try_current()
         {
-            let (remote, mut sending) = (self.blobs.remote.clone(), std::mem::take(&mut self.sending));
+            let remote = self.blobs.remote.clone();
+            let mut sending = std::mem::take(&mut self.sending);
             let paths: Vec<_> = chunks::paths(self.id, self.chunks).collect();
             runtime.spawn(async move {
                 while sending.join_next().await.is_some() {}

@@ -130,8 +130,10 @@ pub async fn serve_predecessor(
     let mut input = BufReader::new(input);
     let mut running = JoinSet::new();
     while let Ok((number, request)) = read::<(u64, Request)>(&mut input).await {
-        let (metadata, ids, listener, output) =
-            (metadata.clone(), ids.clone(), listener.clone(), output.clone());
+        let metadata = metadata.clone();
+        let ids = ids.clone();
+        let listener = listener.clone();
+        let output = output.clone();
         running.spawn(async move {
             let outcome = answer(request, &*metadata, &*ids, &*listener).await;
             let response = outcome.unwrap_or_else(|error| Response::Failed(error.into()));

@@ -53,7 +53,8 @@ struct LastBeat {
 
 impl Heartbeat {
     pub(super) fn new(pools: Arc<Pools>, id: i64) -> Self {
-        let (opened, is_worker) = (Instant::now(), watch::Sender::new(false));
+        let opened = Instant::now();
+        let is_worker = watch::Sender::new(false);
         Self {
             pools,
             id,
@@ -138,7 +139,8 @@ impl Heartbeat {
 
     async fn keep_beating(self: Arc<Self>, mut last: LastBeat, listener: Weak<dyn ChangeListener>) {
         while let Some(listener) = listener.upgrade() {
-            let (began, seen) = (Instant::now(), last.seen);
+            let began = Instant::now();
+            let seen = last.seen;
             let outcome = self.beat(&mut last, &*listener).await;
             drop(listener);
             if let Err(error) = &outcome {
@@ -160,8 +162,11 @@ impl Heartbeat {
 
     async fn beat(&self, last: &mut LastBeat, listener: &dyn ChangeListener) -> Result<()> {
         let began = Instant::now();
-        let (seen, trust, lease) = (last.seen, TRUST.as_secs_f64(), LEASE.as_secs_f64());
-        let (reads, allows) = (i32::from(FORMAT), i32::from(last.allows));
+        let seen = last.seen;
+        let trust = TRUST.as_secs_f64();
+        let lease = LEASE.as_secs_f64();
+        let reads = i32::from(FORMAT);
+        let allows = i32::from(last.allows);
         let sql = "select latest, changed, peers, works from beat($1, $2, $3, $4, $5, $6)";
         let asked = async {
             pools::query(&self.pools.control, sql, &[&self.id, &seen, &trust, &lease, &reads, &allows]).await

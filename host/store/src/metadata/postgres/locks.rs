@@ -97,7 +97,8 @@ mod tests {
 
     #[test]
     fn only_what_overlaps_waits() {
-        let (put, read) = (writing([object(1, 1)]), checking([Check::Version(object(1, 1), None)]));
+        let put = writing([object(1, 1)]);
+        let read = checking([Check::Version(object(1, 1), None)]);
         assert!(clash(&put, &put) && clash(&put, &read) && !clash(&read, &read));
         assert!(!clash(&put, &writing([object(1, 2)])));
         let empty = |prefix: Key| checking([Check::Empty(prefix.range())]);

@@ -73,8 +73,9 @@ impl Metadata for PostgresStore {
         if range.is_empty() {
             return Ok(());
         }
-        let (start, end, limit) =
-            (range.start.as_bytes(), range.end.as_bytes(), limit.try_into().unwrap_or(i64::MAX));
+        let start = range.start.as_bytes();
+        let end = range.end.as_bytes();
+        let limit = limit.try_into().unwrap_or(i64::MAX);
         let open = async {
             let connection = Connection::take(&self.pools.reads).await?;
             let arguments: [&(dyn ToSql + Sync); 3] = [&start, &end, &limit];
@@ -104,7 +105,8 @@ impl Metadata for PostgresStore {
 
     async fn commit(&self, mut commit: Commit) -> Result<()> {
         steps::prepare(&mut commit)?;
-        let (is_watched, (reply, outcome)) = (commit.writes.keys().any(Key::is_watched), oneshot::channel());
+        let is_watched = commit.writes.keys().any(Key::is_watched);
+        let (reply, outcome) = oneshot::channel();
         self.queue.send(Request::Commit(commit, reply, Instant::now())).map_err(|_| Error::stopped())?;
         if let Some(generation) = outcome.await.map_err(|_| Error::stopped())??.filter(|_| is_watched) {
             self.heartbeat.until_seen_by_all(generation).await;

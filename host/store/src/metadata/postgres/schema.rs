@@ -58,7 +58,8 @@ async fn attempt(client: &Client, schema: &str) -> Result<i32, tokio_postgres::E
     if !found.try_get::<_, bool>(0)? {
         client.batch_execute(&format!("create schema \"{schema}\"")).await?;
     }
-    let (mut version, mut applied) = (1, 0);
+    let mut version = 1;
+    let mut applied = 0;
     if found.try_get::<_, bool>(1)? {
         // The first migration has no such column.
         let state =

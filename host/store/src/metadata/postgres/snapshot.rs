@@ -51,7 +51,8 @@ impl Snapshot for PostgresSnapshot {
     }
 
     async fn page(&self, range: &KeyRange) -> Result<Page> {
-        let (start, end) = (range.start.as_bytes(), range.end.as_bytes());
+        let start = range.start.as_bytes();
+        let end = range.end.as_bytes();
         let rows = self.query(PAGE, &[&start, &end, &(PAGE_ENTRIES as i64), &(PAGE_BYTES as i64)]).await?;
         let entry =
             |row: &Row| Ok((Key::from_bytes(row.try_get(3)?), steps::entry(row).map(|entry| entry.value)));

@@ -54,7 +54,10 @@ impl PostgresUrl {
             None => (String::new(), rest),
         };
         let (place, query) = rest.split_once('?').unwrap_or((rest, ""));
-        let (mut mode, mut root, mut schema, mut pool_size) = (None, None, "weirgate", "8");
+        let mut mode = None;
+        let mut root = None;
+        let mut schema = "weirgate";
+        let mut pool_size = "8";
         let mut others = Vec::new();
         for parameter in query.split('&').filter(|parameter| !parameter.is_empty()) {
             match parameter.split_once('=') {
@@ -69,7 +72,8 @@ impl PostgresUrl {
         if config.get_hosts().is_empty() {
             return Err(refuse("the URL names no host"));
         }
-        let (hosts, addresses) = (config.get_hosts().len(), config.get_hostaddrs().len());
+        let hosts = config.get_hosts().len();
+        let addresses = config.get_hostaddrs().len();
         if ![0, 1, hosts].contains(&config.get_ports().len()) || ![0, hosts].contains(&addresses) {
             return Err(refuse("give one port, and one hostaddr if any, for each host"));
         }

@@ -35,7 +35,9 @@ impl Writer {
     pub async fn run(self, mut requests: mpsc::UnboundedReceiver<Request>) {
         let mut number = 0;
         while let Some(first) = requests.recv().await {
-            let (mut commits, mut replies, mut bytes) = (Vec::new(), Vec::new(), 0);
+            let mut commits = Vec::new();
+            let mut replies = Vec::new();
+            let mut bytes = 0;
             let mut next = Some(first);
             while let Some(request) = next {
                 match request {
@@ -68,7 +70,8 @@ impl Writer {
     }
 
     async fn write(&self, number: i64, commits: Vec<Commit>) -> Result<(Vec<Result<()>>, Option<i64>)> {
-        let (mut locks, mut steps) = (Locks::new(), Steps::default());
+        let mut locks = Locks::new();
+        let mut steps = Steps::default();
         // A batch that is sent again waits for the first, which may still be running.
         locks::add(&mut locks, &self.id.to_be_bytes(), true);
         locks::take(&mut locks, commits.iter());

@@ -122,7 +122,8 @@ impl DatabaseFile {
         if !self.behind.load(Ordering::Acquire) {
             return self.file.read_exact_at(out, offset);
         }
-        let (log, end) = (self.log.lock(), offset + out.len() as u64);
+        let log = self.log.lock();
+        let end = offset + out.len() as u64;
         if end > log.length {
             return Err(io::ErrorKind::UnexpectedEof.into());
         }

@@ -172,7 +172,8 @@ fn version_under(tree: Tree<'_>, root: Pointer) -> Option<u64> {
 /// With no header to go by: of the pages that lead to the newest version, the one with the most below it.
 /// If a list of tables names that page, it is a whole tree's root, and the number of its records is known.
 fn search_root(tree: Tree<'_>) -> Result<(Option<Pointer>, Option<u64>)> {
-    let (mut best, mut tables) = (None, Vec::new());
+    let mut best = None;
+    let mut tables = Vec::new();
     each_node(tree, &mut |pointer, node| {
         if node.is_leaf && node.key(0) == Some(tree::TABLE_NAME.as_bytes()) {
             tables.extend(tree.records_table(Some(pointer))?);

@@ -59,7 +59,9 @@ impl Writer {
     pub fn run(mut self, requests: &mpsc::Receiver<Request>) {
         let mut running = true;
         while running && let Ok(first) = requests.recv() {
-            let (mut commits, mut replies, mut steps) = (Vec::new(), Vec::new(), Vec::new());
+            let mut commits = Vec::new();
+            let mut replies = Vec::new();
+            let mut steps = Vec::new();
             for request in [first].into_iter().chain(requests.try_iter().take(BATCH)) {
                 match request {
                     Request::Commit(commit, reply) => {

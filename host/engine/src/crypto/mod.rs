@@ -1,0 +1,3 @@
+//! Keys and encryption.
+
+pub mod sealing;
