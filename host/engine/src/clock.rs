@@ -81,30 +81,41 @@ impl Clock for TrustedClock {
     }
 }
 
-impl Engine {
+/// The trusted time. [`Engine::now`] is the machine's.
+#[derive(Clone, Copy)]
+pub struct Time<'a> {
+    pub(crate) engine: &'a Engine,
+}
+
+impl Time<'_> {
     /// For whatever deletes by age, or lets a lock run out. It is never later than [`Engine::now`].
-    pub fn trusted_now(&self) -> Timestamp {
-        self.trusted_clock.now()
+    pub fn trusted_now(self) -> Timestamp {
+        self.engine.trusted_clock.now()
     }
 
     /// How many seconds the machine's clock has jumped forward, while that is in doubt.
-    pub fn clock_jump(&self) -> Option<u64> {
-        self.trusted_clock.read().1
+    pub fn clock_jump(self) -> Option<u64> {
+        self.engine.trusted_clock.read().1
+    }
+
+    /// The time of a change that this site makes now, after one made at `last`.
+    pub(crate) fn time_after(self, last: Option<Timestamp>) -> Timestamp {
+        self.engine.now().max(Timestamp::from_micros(last.map_or(0, |last| last.micros() + 1)))
     }
 
     /// Keeps the record of the trusted time, through which a restart and other gateways learn of it.
-    pub async fn keep_time(self: &Arc<Self>) -> Result<()> {
-        let mut txn = self.begin();
+    pub async fn keep_time(self) -> Result<()> {
+        let mut txn = self.engine.begin();
         let noted = txn.get::<Noted>(&key()).await?.unwrap_or_default();
         if self.clock_jump().is_some() && noted.trusted > self.trusted_now() {
-            self.trusted_clock.trust(noted.trusted);
+            self.engine.trusted_clock.trust(noted.trusted);
         }
-        let (trusted, ahead) = self.trusted_clock.read();
+        let (trusted, ahead) = self.engine.trusted_clock.read();
         let passed = trusted.seconds().abs_diff(noted.trusted.seconds());
         let next = match ahead {
             None if passed < NOTE_SECONDS && noted.ahead_seconds == 0 => return Ok(()),
             None => Noted { trusted, ..Noted::default() },
-            Some(_) if !self.is_worker() => return Ok(()),
+            Some(_) if !self.engine.is_worker() => return Ok(()),
             Some(ahead_seconds) if ahead_seconds.abs_diff(noted.ahead_seconds) > CLOCK_JUMP_SECONDS => {
                 tracing::warn!(
                     days = ahead_seconds / 86_400,
@@ -116,7 +127,7 @@ impl Engine {
             Some(_) if passed < NOTE_SECONDS => return Ok(()),
             Some(_) if noted.doubted_seconds + passed >= CLOCK_PROOF_SECONDS => {
                 tracing::info!("the clock's new time has lasted, and is trusted from now on");
-                Noted { trusted: self.now(), ..Noted::default() }
+                Noted { trusted: self.engine.now(), ..Noted::default() }
             }
             Some(ahead_seconds) => {
                 Noted { trusted, ahead_seconds, doubted_seconds: noted.doubted_seconds + passed }
@@ -124,16 +135,16 @@ impl Engine {
         };
         txn.put(key(), &next);
         if txn.try_commit().await? && next.trusted > trusted {
-            self.trusted_clock.trust(next.trusted);
+            self.engine.trusted_clock.trust(next.trusted);
         }
         Ok(())
     }
 }
 
 impl Txn {
-    /// Takes the operator's word for the machine's time. [`Engine::keep_time`] then acts on it.
+    /// Takes the operator's word for the machine's time. [`Time::keep_time`] then acts on it.
     pub fn confirm_clock(&mut self) {
-        if self.engine.clock_jump().is_some() {
+        if self.engine.clock().clock_jump().is_some() {
             let trusted = self.engine.now();
             self.put(key(), &Noted { trusted, ..Noted::default() });
             self.note(format!("clock confirmed: {trusted}"));

@@ -1,4 +1,8 @@
-use weirgate_model::{Invalid, RecordError, bounds};
+use weirgate_model::{Exceeded, Invalid, RecordError, bounds};
+use weirgate_store::{Key, KeyReader};
+
+const OVERHEAD: &str =
+    "bytes of overhead (delete markers, unfinished uploads, metadata, configuration and queued events)";
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
@@ -18,6 +22,8 @@ pub enum Error {
     UserExists,
     #[error("buckets of a deleted user still carry this id; give them a new owner or remove them first")]
     UserIdHasBuckets,
+    #[error("a deleted user had this id, and a new one would be billed for their usage")]
+    UsageExists,
     #[error("another user has this email address")]
     EmailExists,
     #[error("another user has this access key")]
@@ -96,6 +102,7 @@ impl Error {
             Self::Conflict => "conflict",
             Self::NoSuchUser => "no-such-user",
             Self::UserExists | Self::UserIdHasBuckets => "user-exists",
+            Self::UsageExists => "usage-exists",
             Self::EmailExists => "email-exists",
             Self::KeyExists => "key-exists",
             Self::NoSuchMfaToken => "no-such-mfa-token",
@@ -134,6 +141,21 @@ impl Error {
         matches!(self, Self::Storage(weirgate_store::Error::Unavailable(_)))
     }
 
+    /// The error for a tally that would pass `bound`.
+    pub(crate) fn out_of_bounds(tally: &Key, bound: Exceeded) -> Self {
+        let (most, unit) = match bound {
+            Exceeded::Bytes(most) => (most, "bytes"),
+            Exceeded::Objects(most) => (most, "objects"),
+        };
+        match KeyReader::new(tally.as_bytes()).text().as_deref() {
+            Ok("buckets") => Self::TooManyBuckets(most),
+            Ok("user-overhead") => Self::QuotaExceeded { scope: "user", most, unit: OVERHEAD },
+            Ok("bucket-overhead") => Self::QuotaExceeded { scope: "bucket", most, unit: OVERHEAD },
+            Ok("bucket") => Self::QuotaExceeded { scope: "bucket", most, unit },
+            _ => Self::QuotaExceeded { scope: "user", most, unit },
+        }
+    }
+
     pub(crate) fn damaged(detail: &str) -> Self {
         Self::Storage(weirgate_store::Error::Damaged(detail.into()))
     }
@@ -148,7 +170,7 @@ impl From<weirgate_store::Error> for Error {
         match error {
             weirgate_store::Error::Conflict => Self::Conflict,
             weirgate_store::Error::BlobGone => Self::DataGone,
-            weirgate_store::Error::OutOfBounds { tally, bound } => crate::quota::refusal(&tally, bound),
+            weirgate_store::Error::OutOfBounds { tally, bound } => Self::out_of_bounds(&tally, bound),
             full if full.is_full() => Self::DiskFull,
             other => Self::Storage(other),
         }

@@ -243,6 +243,28 @@ pub fn task(id: u64) -> Key {
     Key::new(Space::Task).number(id)
 }
 
+pub fn plugin(name: &str) -> Key {
+    Key::new(Space::Plugin).text(name)
+}
+
+/// The chunks of one component are under this, by their numbers.
+pub fn plugin_code(name: &str, digest: &str) -> Key {
+    Key::new(Space::PluginCode).text(name).text(digest)
+}
+
+/// All that a plugin has stored is under this.
+pub fn plugin_data(name: &str) -> Key {
+    Key::new(Space::PluginData).text(name)
+}
+
+pub fn plugin_values(name: &str) -> Key {
+    plugin_data(name).number(0)
+}
+
+pub fn plugin_stored_bytes(name: &str) -> Key {
+    plugin_data(name).number(1)
+}
+
 pub fn topics(owner: &UserId) -> Key {
     Key::new(Space::Topic).text(owner)
 }

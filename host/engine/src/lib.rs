@@ -2,76 +2,84 @@
 //!
 //! Every protocol and every plugin calls this one engine, so each rule exists once. It knows
 //! nothing of HTTP or WebAssembly, and it does not decide who may call what.
+//!
+//! [`Engine`] hands out one service for each subject, as in `engine.objects()`. A change that has several
+//! steps goes through a [`Txn`]. Each folder calls only those before it in this list: `txn`, `crypto`,
+//! `usage`, `accounts`, `quotas`, `buckets`, `rates`, `outbox`, `objects`, `admin`.
 
+mod accounts;
+mod admin;
 mod audit;
 pub mod backup;
-mod bucket_admin;
 mod buckets;
 mod cache;
 mod check;
 mod clock;
 mod cluster;
+mod crypto;
 mod egress;
-mod encryption;
 mod error;
 mod finish;
 mod format;
 mod garbage;
 mod handover;
 mod health;
-mod iam;
 mod jobs;
-mod key_service;
 mod keys;
-mod metering;
-mod mfa;
 mod migration;
 mod objects;
 mod outbox;
-mod overhead;
-mod quota;
+mod plugins;
+mod quotas;
 pub mod random;
 mod rates;
-mod root;
 mod rotation;
 mod salvage;
 mod sealing;
+mod services;
 mod settings;
 mod stride;
+mod task_runner;
 mod tasks;
 mod txn;
-mod users;
+mod usage;
 
 use std::path::PathBuf;
-use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
+use std::sync::{Arc, Weak};
 
 use weirgate_model::lifecycle::Day;
 use weirgate_model::{Clock, SystemClock, Timestamp};
 use weirgate_store::{Blobs, Cluster, DataDir, FileSystem, Ids, Metadata, OsFileSystem};
 
-pub use buckets::OwnedBucket;
+pub use accounts::{Accounts, IdReuse, KeyPair, LocalAccess};
+pub use admin::Scope;
+pub use audit::Audit;
+pub use buckets::{Buckets, OwnedBucket};
 pub use check::{Finding, Kind, Scrub, ScrubPass, ScrubStatus, Step};
+pub use clock::Time;
+pub use crypto::{Crypto, CustomerKey, DataKey, KeyChoice, KeyService, PlainKey};
 pub use egress::{EgressError, EgressGuard};
-pub use encryption::{CustomerKey, DataKey, KeyChoice, PlainKey};
 pub use error::{Error, Result};
 pub use finish::finish;
 pub use handover::Vacated;
 pub use health::{Health, Problem, ProblemKind};
 pub use jobs::{Jobs, Retention};
-pub use key_service::KeyService;
 pub use migration::{Migrated, migrate};
 pub use objects::{
     AnnouncedVersion, ChosenPart, Completion, Condition, Deleted, Deletion, Intake, ListQuery, Listed,
-    MayRead, ObjectReader, Page, Plan, Received, Sought, VersionEntry, Whole,
+    MayRead, ObjectReader, Objects, Page, Plan, Received, Sought, VersionEntry, Whole,
 };
-pub use outbox::{Destination, Overtaker, Queued, Settlement};
-pub use rates::{Direction, Parties, Shaper};
-pub use root::{KeyPair, LocalAccess};
+pub use outbox::{Destination, Outbox, Overtaker, Queued, Settlement};
+pub use quotas::{QuotaSetting, Quotas};
+pub use rates::{Direction, LimitsSetting, Parties, Rate, Rates, Shaper};
 pub use rotation::{Rotation, rotate_master_key};
 pub use salvage::{Salvaged, salvage};
 pub use sealing::{MasterKey, Sealer};
-pub use txn::Txn;
+pub use settings::{Config, Source};
+pub use task_runner::Tasks;
+pub use txn::{Attempt, Txn};
+pub use usage::{BILLING_LEDGER, Usage};
 pub use weirgate_store::{
     Authorities, Copied, Key, KeyRange, KeyReader, PostgresUrl, S3Endpoint, S3Location, S3Store, Space,
 };
@@ -124,6 +132,7 @@ impl Options {
 }
 
 pub struct Engine {
+    this: Weak<Self>,
     metadata: Arc<dyn Metadata>,
     cluster: Option<Arc<Cluster>>,
     identity: cluster::Identity,
@@ -142,9 +151,9 @@ pub struct Engine {
     master_key: MasterKey,
     sealer: sealing::Sealer,
     key_service: Option<Arc<dyn KeyService>>,
-    reservations: quota::Reservations,
-    rates: Arc<rates::Rates>,
-    meter: metering::Meter,
+    reservations: quotas::Reservations,
+    rates: Arc<rates::Limiter>,
+    meter: usage::Meter,
     pins: garbage::Pins,
     held_expiries: objects::HeldExpiries,
     spools: backup::Spools,
@@ -182,9 +191,10 @@ impl Engine {
         let ids = Arc::new(Ids::open(metadata.clone()).await?);
         let (store, clock) = (options.blobs.as_ref(), trusted_clock.clone());
         let blobs = Blobs::of_installation(&directory, store, metadata.clone(), ids.clone(), clock).await?;
-        let engine = Arc::new(Self {
+        let engine = Arc::new_cyclic(|this| Self {
+            this: this.clone(),
             blobs: Arc::new(blobs),
-            meter: metering::Meter::new(options.usage_period),
+            meter: usage::Meter::new(options.usage_period),
             cluster: metadata.cluster().cloned(),
             identity,
             handover,
@@ -202,7 +212,7 @@ impl Engine {
             master_key,
             sealer,
             key_service: options.key_service,
-            reservations: quota::Reservations::default(),
+            reservations: quotas::Reservations::default(),
             rates: Arc::default(),
             pins: garbage::Pins::default(),
             held_expiries: objects::HeldExpiries::default(),
@@ -224,6 +234,11 @@ impl Engine {
         self.keep_failed_reads().await;
         self.metadata.close().await;
         flushed
+    }
+
+    /// For work that outlives its caller.
+    pub(crate) fn shared(&self) -> Arc<Self> {
+        self.this.upgrade().expect("an engine that is borrowed is still in its Arc")
     }
 
     pub fn now(&self) -> Timestamp {

@@ -1,18 +1,12 @@
-//! Long work that a commit leaves behind: a record for each task, worked off in bounded steps.
+//! Works off the tasks that commits have queued, in bounded steps.
 
 use std::collections::HashMap;
-use std::sync::Arc;
 
-use serde::{Deserialize, Serialize};
-use weirgate_model::outbox::QueueId;
-use weirgate_model::{
-    Bucket, BucketId, Content, Head, Part, Record, Since, Superseded, Tally, Timestamp, Upload, UserId,
-};
+use weirgate_model::{BucketId, Content, Head, Part, Superseded, Tally, Upload};
 use weirgate_store::{Key, Space};
 
-use crate::metering::Trim;
-use crate::outbox::Hold;
 use crate::stride::Stride;
+use crate::tasks::Task;
 use crate::{Engine, Result, Txn, keys};
 
 /// Records that one step deletes.
@@ -20,37 +14,22 @@ const STEP: usize = 500;
 /// Keys that one step looks at for replication.
 const COPY_STEP: usize = 200;
 
-#[derive(Serialize, Deserialize)]
-pub(crate) enum Task {
-    /// Erases what a removed bucket held. `owner_created` tells its owner from a later user of that id.
-    Purge {
-        bucket: BucketId,
-        owner: UserId,
-        owner_created: Option<Timestamp>,
-    },
-    Trim(Trim),
-    /// Queues the objects that are older than a bucket's replication. Its id is its queue's, and
-    /// `after` the last store key that is done.
-    CopyExisting {
-        queue: QueueId,
-        after: Vec<u8>,
-    },
-    /// Keeps the segments of a manifest that has been queued for replication from expiring.
-    HoldSegments(#[serde(serialize_with = "Since::<2>::always")] Hold),
+/// Purges, trims and other work that is too long for one commit.
+#[derive(Clone, Copy)]
+pub struct Tasks<'a> {
+    pub(crate) engine: &'a Engine,
 }
 
-impl Record for Task {}
-
-impl Engine {
+impl Tasks<'_> {
     /// Finishes every task. They take turns, so a large one holds up no other.
-    pub async fn run_tasks(self: &Arc<Self>) -> Result<()> {
+    pub async fn run_tasks(self) -> Result<()> {
         let mut strides = HashMap::new();
         loop {
             let (mut all, mut found) = (Key::new(Space::Task).range(), false);
-            while let Some(page) = self.begin().next_page::<Task>(&mut all).await? {
+            while let Some(page) = self.engine.begin().next_page::<Task>(&mut all).await? {
                 found = true;
                 for (key, _) in page {
-                    let mut txn = self.begin();
+                    let mut txn = self.engine.begin();
                     let stride = strides.entry(key.clone()).or_insert(Stride::up_to(COPY_STEP));
                     txn.step_task(key, stride.width()).await?;
                     stride.adjust(txn.try_commit().await?);
@@ -64,16 +43,6 @@ impl Engine {
 }
 
 impl Txn {
-    pub(crate) async fn queue(&mut self, task: &Task) -> Result<()> {
-        self.put(keys::task(self.engine.new_id().await?), task);
-        Ok(())
-    }
-
-    pub(crate) async fn queue_purge(&mut self, bucket: &Bucket) -> Result<()> {
-        let owner_created = self.user(&bucket.owner).await?.map(|owner| owner.created);
-        self.queue(&Task::Purge { bucket: bucket.id, owner: bucket.owner.clone(), owner_created }).await
-    }
-
     async fn step_task(&mut self, key: Key, width: usize) -> Result<()> {
         let rest = match self.get(&key).await? {
             Some(Task::Purge { bucket, owner, owner_created }) => {

@@ -5,29 +5,30 @@ use std::sync::Arc;
 use weirgate_model::iam::{Provider, Role, Session};
 use weirgate_model::{Record, Sealed, bounds};
 
-use crate::{Engine, Result, Txn, keys};
+use super::Accounts;
+use crate::{Result, Txn, keys};
 
 /// Starts a sealed session. No secret holds a zero byte, so none can pass for one.
 const SESSION_MARK: &[u8] = b"\0session";
 /// Roles that are held in memory at once, while a listing looks for those under a path.
 const ROLES_AT_ONCE: usize = 64;
 
-impl Engine {
-    pub async fn role(&self, tenant: &str, name: &str) -> Result<Option<Arc<Role>>> {
-        self.cached(&keys::role(tenant, name)).await
+impl Accounts<'_> {
+    pub async fn role(self, tenant: &str, name: &str) -> Result<Option<Arc<Role>>> {
+        self.engine.cached(&keys::role(tenant, name)).await
     }
 
-    pub async fn provider(&self, tenant: &str, name: &str) -> Result<Option<Arc<Provider>>> {
-        self.cached(&keys::provider(tenant, name)).await
+    pub async fn provider(self, tenant: &str, name: &str) -> Result<Option<Arc<Provider>>> {
+        self.engine.cached(&keys::provider(tenant, name)).await
     }
 
-    pub fn seal_session(&self, session: &Session) -> Sealed {
-        self.sealer.seal(&[SESSION_MARK, &session.encode()].concat())
+    pub fn seal_session(self, session: &Session) -> Sealed {
+        self.engine.sealer.seal(&[SESSION_MARK, &session.encode()].concat())
     }
 
     /// `None` if it was altered, or is another installation's.
-    pub fn open_session(&self, token: &Sealed) -> Option<Session> {
-        Session::decode(self.sealer.open_with_newest(token)?.strip_prefix(SESSION_MARK)?).ok()
+    pub fn open_session(self, token: &Sealed) -> Option<Session> {
+        Session::decode(self.engine.sealer.open_with_newest(token)?.strip_prefix(SESSION_MARK)?).ok()
     }
 }
 

@@ -1,22 +1,21 @@
 //! Users' MFA tokens. A code is spent in a commit, so of requests that race with it one gets through.
 
-use std::sync::Arc;
-
 use weirgate_model::mfa::{Code, Refusal, Seed, Token, Tokens};
 use weirgate_model::{Invalid, UserId, bounds};
 
-use crate::{Engine, Error, Result, Txn, keys};
+use super::Accounts;
+use crate::{Error, Result, Txn, keys};
 
-impl Engine {
+impl Accounts<'_> {
     /// Passes once for each right code. A wrong one is counted before it is refused.
-    pub async fn spend_mfa_code(self: &Arc<Self>, user: &UserId, serial: &str, code: Code) -> Result<()> {
-        let mut txn = self.begin();
-        loop {
-            let outcome = txn.spend_mfa_code(user, serial, code).await;
-            if txn.try_commit().await? {
-                return outcome;
-            }
-        }
+    pub async fn spend_mfa_code(self, user: &UserId, serial: &str, code: Code) -> Result<()> {
+        // The refusal is part of the outcome, since the count of wrong codes has to commit.
+        self.engine
+            .begin()
+            .transact(|txn| {
+                Box::pin(async move { Ok::<_, Error>(txn.spend_mfa_code(user, serial, code).await) })
+            })
+            .await?
     }
 }
 

@@ -3,54 +3,78 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use weirgate_model::{AccessKeyId, Email, Invalid, KeyHolder, KeyKind, Secret, Tally, User, UserId, bounds};
+use weirgate_model::{AccessKeyId, Email, Invalid, KeyHolder, KeyKind, Secret, User, UserId, bounds};
 use weirgate_store::{Key, Space};
 
-use crate::{Engine, Error, Result, Txn, keys, random};
+use super::Accounts;
+use crate::{Error, Result, Txn, keys, random};
 
-impl Engine {
-    pub async fn user(&self, id: &UserId) -> Result<Option<Arc<User>>> {
-        self.cached(&keys::user(id)).await
+/// Whether a new user may have the id of a deleted one whose usage is still on record. They would be billed
+/// for that usage.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum IdReuse {
+    Refuse,
+    Allow,
+}
+
+impl Accounts<'_> {
+    pub async fn user(self, id: &UserId) -> Result<Option<Arc<User>>> {
+        self.engine.cached(&keys::user(id)).await
     }
 
-    pub async fn user_by_access_key(&self, access_key: &str) -> Result<Option<Arc<User>>> {
-        match self.cached::<UserId>(&keys::access_key(access_key)).await? {
+    pub async fn user_by_access_key(self, access_key: &str) -> Result<Option<Arc<User>>> {
+        match self.engine.cached::<UserId>(&keys::access_key(access_key)).await? {
             Some(id) => self.user(&id).await,
             None => Ok(None),
         }
     }
 
-    pub async fn user_by_email(&self, email: &Email) -> Result<Option<Arc<User>>> {
-        match self.metadata.record::<UserId>(&keys::email(email)).await? {
+    pub async fn user_by_email(self, email: &Email) -> Result<Option<Arc<User>>> {
+        match self.engine.metadata.record::<UserId>(&keys::email(email)).await? {
             Some((_, id)) => self.user(&id).await,
             None => Ok(None),
         }
     }
 
-    /// For someone whom another authority vouches for: their first request makes the user, with no keys.
-    pub async fn user_or_new(self: &Arc<Self>, id: &UserId, display_name: &str) -> Result<Arc<User>> {
-        let mut txn = self.begin();
-        loop {
-            if let Some(user) = txn.user(id).await? {
-                return Ok(user);
-            }
-            let display_name = display_name.replace(char::is_control, " ");
-            let user = User { display_name, ..User::new(id.clone(), self.now()) };
-            txn.create_user(user.clone()).await?;
-            if txn.try_commit().await? {
-                return Ok(user.into());
-            }
-        }
+    /// For a caller whom Keystone has authenticated: their first request makes the user, with no keys.
+    pub async fn user_or_new(self, id: &UserId, display_name: &str) -> Result<Arc<User>> {
+        self.engine
+            .begin()
+            .transact(|txn| {
+                Box::pin(async move {
+                    if let Some(user) = txn.user(id).await? {
+                        return Ok(user);
+                    }
+                    let display_name = display_name.replace(char::is_control, " ");
+                    let user = User { display_name, ..User::new(id.clone(), self.engine.now()) };
+                    txn.create_user(user.clone(), IdReuse::Allow).await?;
+                    Ok(Arc::new(user))
+                })
+            })
+            .await
+    }
+
+    /// A user with no keys, to fill in and then create. Without an id they get a random one. Their email
+    /// address is also their name.
+    pub fn draft_user(self, id: Option<&str>, email: Option<&str>) -> Result<User> {
+        let id = match id {
+            Some(id) => UserId::new(id)?,
+            None => self.new_user_id()?,
+        };
+        let display_name = email.unwrap_or_default().trim().to_owned();
+        let mut user = User { display_name, ..User::new(id, self.engine.now()) };
+        user.set_email(email)?;
+        Ok(user)
     }
 
     /// 16 random hexadecimal digits.
-    pub fn new_user_id(&self) -> Result<UserId> {
+    pub fn new_user_id(self) -> Result<UserId> {
         Ok(UserId::new(&random::text(random::HEX, 16))?)
     }
 
     /// A key to add to a user. What is not given is generated.
     pub fn make_key(
-        &self,
+        self,
         id: Option<AccessKeyId>,
         secret: Option<Secret>,
         kind: KeyKind,
@@ -59,7 +83,13 @@ impl Engine {
         let id = id.map_or_else(|| AccessKeyId::new(&random::text(random::UPPER_CASE_AND_DIGITS, 20)), Ok)?;
         let secret = secret.unwrap_or_else(|| Secret::new(random::text(random::LETTERS_AND_DIGITS, 40)));
         Invalid::unless_name("a secret key", secret.expose(), bounds::SECRET_KEY_BYTES)?;
-        Ok(weirgate_model::Key { id, secret: self.seal(&secret), kind, holder, created: self.now() })
+        Ok(weirgate_model::Key {
+            id,
+            secret: self.engine.seal(&secret),
+            kind,
+            holder,
+            created: self.engine.now(),
+        })
     }
 }
 
@@ -89,14 +119,12 @@ impl Txn {
         Ok(count)
     }
 
-    /// What the user stores, in all their buckets.
-    pub async fn user_tally(&self, id: &UserId) -> Result<Tally> {
-        Ok(self.peek(&keys::user_tally(id)).await?.unwrap_or_default())
-    }
-
-    pub async fn create_user(&mut self, user: User) -> Result<()> {
+    pub async fn create_user(&mut self, user: User, reuse: IdReuse) -> Result<()> {
         if self.user(&user.id).await?.is_some() {
             return Err(Error::UserExists);
+        }
+        if reuse == IdReuse::Refuse && self.has_usage(&user.id).await? {
+            return Err(Error::UsageExists);
         }
         if !self.is_empty(keys::owned_buckets(&user.id).range()).await? {
             return Err(Error::UserIdHasBuckets);
@@ -114,57 +142,9 @@ impl Txn {
     /// Replaces a user who exists.
     pub async fn save_user(&mut self, mut user: User) -> Result<()> {
         let old = self.user(&user.id).await?.ok_or(Error::NoSuchUser)?;
-        if !user.is_in_charge() {
-            self.require_successor(&old).await?;
-        }
+        self.refuse_lockout(&old, Some(&user)).await?;
         user.limits_revision = old.limits_revision + u64::from(user.limits != old.limits);
         self.write_user(Some(&old), &user).await
-    }
-
-    /// The user's keys stop working. Their buckets and usage stay.
-    pub async fn delete_user(&mut self, id: &UserId) -> Result<()> {
-        let old = self.user(id).await?.ok_or(Error::NoSuchUser)?;
-        self.require_successor(&old).await?;
-        index_keys(&old).into_iter().for_each(|key| self.delete(key));
-        self.delete(keys::user(id));
-        self.delete(keys::mfa_tokens(id));
-        self.delete_topics_of(id).await
-    }
-
-    /// Deletes a user, and removes their linked buckets with all that they hold.
-    pub async fn purge_user(&mut self, id: &UserId) -> Result<()> {
-        if let Some(user) = self.user(id).await? {
-            self.require_successor(&user).await?;
-        }
-        // Checked, so that a bucket made meanwhile is not left behind.
-        self.get::<Tally>(&keys::bucket_count(id)).await?;
-        for owned in self.buckets_of(id, "", None, usize::MAX).await? {
-            let bucket = self.bucket(&owned.address).await?.ok_or(Error::Conflict)?;
-            self.remove_bucket(&bucket, true).await?;
-        }
-        self.delete_user(id).await
-    }
-
-    /// Refuses to let the last user who can administer the gateway go.
-    async fn require_successor(&mut self, leaving: &User) -> Result<()> {
-        if !leaving.is_in_charge() {
-            return Ok(());
-        }
-        let mut after = None;
-        loop {
-            let mut page = self.users(after.as_ref(), bounds::PAGE).await?;
-            for other in page.iter().filter(|other| other.is_in_charge() && other.id != leaving.id) {
-                // Read again with a check, so that two who remove each other at once cannot both succeed.
-                if self.user(&other.id).await?.is_some_and(|other| other.is_in_charge()) {
-                    return Ok(());
-                }
-            }
-            let Some(last) = page.pop() else {
-                let rule = "the last system user cannot be deleted, suspended, demoted or left without a key";
-                return Err(Invalid(rule.into()).into());
-            };
-            after = Some(last.id);
-        }
     }
 
     async fn user_by_index(&mut self, index: Key) -> Result<Option<Arc<User>>> {

@@ -1,17 +1,47 @@
-//! What only an administrator does to a bucket: hand it over, unlink it, remove it and recount it.
+//! Deleting a bucket, and what only an administrator does to one: hand it over, unlink, purge and recount it.
 
 use weirgate_model::{
     Bucket, BucketAddress, Change, Head, Part, Superseded, Tally, Upload, UserId, acl::Acl,
 };
-use weirgate_store::{KeyRange, TallyMove};
+use weirgate_store::Key;
 
-use crate::{Error, OwnedBucket, Result, Txn, keys};
+use crate::tasks::Task;
+use crate::{Buckets, Error, OwnedBucket, Result, Txn, keys};
 
-/// Records that a recount reads at a time.
-const PAGE: usize = 1000;
-const PAGE_BYTES: usize = 256 << 10;
+impl Buckets<'_> {
+    /// Deletes a bucket that holds no object, aborting its unfinished uploads.
+    pub async fn delete_bucket(self, bucket: &Bucket) -> Result<()> {
+        while !self.engine.begin().transact(|txn| Box::pin(txn.delete_or_abort_uploads(bucket))).await? {}
+        Ok(())
+    }
+}
 
 impl Txn {
+    /// Deletes an empty bucket and answers `true`. If it has unfinished uploads, aborts a few of them instead.
+    async fn delete_or_abort_uploads(&mut self, bucket: &Bucket) -> Result<bool> {
+        let bucket = self.bucket_as_authorized(bucket).await?;
+        if !self.is_empty(keys::heads(bucket.id).range()).await? {
+            return Err(Error::BucketNotEmpty);
+        }
+        if !self.is_empty(keys::uploads(bucket.id).range()).await? {
+            self.abort_some_uploads(&bucket).await?;
+            return Ok(false);
+        }
+        self.delete_bucket_record(&bucket).await?;
+        self.delete(keys::bucket_tally(bucket.id));
+        self.hand_on_overhead(bucket.id, &bucket.owner, None).await?;
+        Ok(true)
+    }
+
+    /// Frees the bucket's name, and ends its replication.
+    async fn delete_bucket_record(&mut self, bucket: &Bucket) -> Result<()> {
+        self.unlist_bucket(bucket).await?;
+        self.delete(keys::bucket(&bucket.address));
+        self.delete(keys::moved_bucket(bucket.id));
+        self.close_replication(bucket);
+        Ok(())
+    }
+
     /// Gives a bucket, with what it stores, to `owner`, whose tenant it joins, under `name`. No
     /// quota refuses this. If the owner changes, they own all its objects, nothing is shared any more,
     /// and the old owner's replication and notifications end.
@@ -20,7 +50,9 @@ impl Txn {
         self.user(owner).await?.ok_or(Error::NoSuchUser)?;
         let address = BucketAddress::new(owner.tenant(), name.unwrap_or(old.address.name()))?;
         if address.name() != old.address.name() {
-            address.check_s3_rules().and(address.check_not_reserved(self.engine.reserved_name()))?;
+            address
+                .check_s3_rules()
+                .and(address.check_not_reserved(self.engine.buckets().reserved_name()))?;
         }
         if address != old.address && self.bucket(&address).await?.is_some() {
             return Err(Error::BucketExists);
@@ -33,7 +65,7 @@ impl Txn {
             self.close_replication(&old);
             (new.acl, new.replication, new.notifications) = (Acl::Private, None, Vec::new());
             (new.policy, new.swift_acls, new.swift.temp_url_keys) = Default::default();
-            new.transferred = Some(self.engine.time_after(old.transferred));
+            new.transferred = Some(self.engine.clock().time_after(old.transferred));
         }
         if new.address != old.address {
             self.put(keys::moved_bucket(new.id), &new.address);
@@ -72,11 +104,9 @@ impl Txn {
         if (!purge || bucket.lock.is_some()) && !self.is_empty(keys::heads(bucket.id).range()).await? {
             return Err(if purge { Error::Locked } else { Error::BucketNotEmpty });
         }
-        self.unlist_bucket(&bucket).await?;
-        self.delete(keys::bucket(&bucket.address));
-        self.delete(keys::moved_bucket(bucket.id));
-        self.close_replication(&bucket);
-        self.queue_purge(&bucket).await
+        self.delete_bucket_record(&bucket).await?;
+        let owner_created = self.user(&bucket.owner).await?.map(|owner| owner.created);
+        self.queue(&Task::Purge { bucket: bucket.id, owner: bucket.owner.clone(), owner_created }).await
     }
 
     /// What the bucket's tally says, and what its records add up to. With `repair`, the tallies of
@@ -110,7 +140,7 @@ impl Txn {
 
     /// Read again if the current version goes, since an older one then changes places, perhaps without
     /// changing a tally. Versions that are added meanwhile are left out, so that rewrites cannot starve it.
-    async fn all_versions(&self, bucket: &Bucket, head_key: &crate::Key) -> Result<Change> {
+    async fn all_versions(&self, bucket: &Bucket, head_key: &Key) -> Result<Change> {
         let (_, name) = keys::object_of(head_key.as_bytes())?;
         let tally = self.bucket_tally(bucket.id).await?;
         loop {
@@ -122,41 +152,11 @@ impl Txn {
                 page.iter().for_each(|(_, old)| sum += old.object.footprint());
             }
             // Once the tally has moved, no count is exact, and a repair will fail.
-            if self.engine.version_by_sequence(bucket, &name, current.sequence).await?.is_some()
+            if self.engine.outbox().version_by_sequence(bucket, &name, current.sequence).await?.is_some()
                 || self.bucket_tally(bucket.id).await? != tally
             {
                 return Ok(sum);
             }
         }
-    }
-
-    /// Takes a page off the front of `rest`, letting other work run first.
-    pub(crate) async fn next_page<R: weirgate_model::Record>(
-        &self,
-        rest: &mut KeyRange,
-    ) -> Result<Option<Vec<(crate::Key, R)>>> {
-        self.next_page_of(rest, PAGE).await
-    }
-
-    /// The same with at most `limit` records. A page of large ones ends sooner.
-    pub(crate) async fn next_page_of<R: weirgate_model::Record>(
-        &self,
-        rest: &mut KeyRange,
-        limit: usize,
-    ) -> Result<Option<Vec<(crate::Key, R)>>> {
-        tokio::task::yield_now().await;
-        let page = self.scan_within::<R>(rest, limit, PAGE_BYTES).await?;
-        let Some((last, _)) = page.last() else { return Ok(None) };
-        rest.start = last.clone().successor();
-        Ok(Some(page))
-    }
-
-    pub(crate) fn move_user_tally(&mut self, user: &UserId, change: Change) {
-        self.move_unbounded(keys::user_tally(user), change);
-    }
-
-    fn move_unbounded(&mut self, tally: crate::Key, change: Change) {
-        let step = TallyMove { change, bounds: weirgate_model::Bounds::NONE, hour: self.engine.now().hour() };
-        self.commit.move_tally(tally, step);
     }
 }

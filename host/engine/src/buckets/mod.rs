@@ -1,14 +1,17 @@
 //! Buckets, and the index that lists them by owner.
 
+mod lifecycle;
+
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 use weirgate_model::{
-    Bounds, Bucket, BucketAddress, BucketId, Change, Record, Tally, Timestamp, UserId, bounds,
+    Bounds, Bucket, BucketAddress, BucketId, Change, Record, Tally, Timestamp, UserId, bounds, swift,
 };
 use weirgate_store::{Key, Space, TallyMove};
 
 use crate::{Engine, Error, Result, Txn, keys};
+pub(crate) use lifecycle::{LifecyclePass, lifecycle_ranges};
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct OwnedBucket {
@@ -27,80 +30,81 @@ impl OwnedBucket {
     }
 }
 
-impl Engine {
-    pub async fn bucket(&self, address: &BucketAddress) -> Result<Option<Arc<Bucket>>> {
-        self.cached(&keys::bucket(address)).await
+/// Finding, creating, configuring and deleting buckets.
+#[derive(Clone, Copy)]
+pub struct Buckets<'a> {
+    pub(crate) engine: &'a Engine,
+}
+
+impl<'a> Buckets<'a> {
+    pub async fn bucket(self, address: &BucketAddress) -> Result<Option<Arc<Bucket>>> {
+        self.engine.cached(&keys::bucket(address)).await
     }
 
-    pub fn reserved_name(&self) -> Option<&str> {
-        self.reserved_name.as_deref()
+    /// The bucket that a manifest in `home` means by `container`.
+    pub async fn segment_bucket(self, home: &Bucket, container: &str) -> Result<Option<Arc<Bucket>>> {
+        self.segment_bucket_of(&home.owner, home.address.tenant(), container).await
+    }
+
+    pub(crate) async fn segment_bucket_of(
+        self,
+        owner: &UserId,
+        tenant: &str,
+        container: &str,
+    ) -> Result<Option<Arc<Bucket>>> {
+        let address = swift::container_address(container, tenant)?;
+        Ok(self.bucket(&address).await?.filter(|bucket| bucket.owner == *owner))
+    }
+
+    pub fn reserved_name(self) -> Option<&'a str> {
+        self.engine.reserved_name.as_deref()
     }
 
     /// A bucket with a new id, to configure and then create.
-    pub async fn draft_bucket(&self, address: BucketAddress, owner: UserId) -> Result<Bucket> {
+    pub async fn draft_bucket(self, address: BucketAddress, owner: UserId) -> Result<Bucket> {
         address.check_not_reserved(self.reserved_name())?;
-        Ok(Bucket::new(BucketId(self.new_id().await?), address, owner, self.now()))
+        Ok(Bucket::new(BucketId(self.engine.new_id().await?), address, owner, self.engine.now()))
     }
 
-    pub async fn create_bucket(self: &Arc<Self>, bucket: &Bucket) -> Result<()> {
-        let mut txn = self.begin();
-        loop {
-            if txn.bucket(&bucket.address).await?.is_some() {
-                return Err(Error::BucketExists);
-            }
-            let owner = txn.user(&bucket.owner).await?.ok_or(Error::NoSuchUser)?;
-            txn.add_bucket(bucket, owner.max_buckets);
-            txn.bind_overhead(bucket).await?;
-            if txn.try_commit().await? {
-                return Ok(());
-            }
-        }
+    pub async fn create_bucket(self, bucket: &Bucket) -> Result<()> {
+        self.engine
+            .begin()
+            .transact(|txn| {
+                Box::pin(async move {
+                    if txn.bucket(&bucket.address).await?.is_some() {
+                        return Err(Error::BucketExists);
+                    }
+                    let owner = txn.user(&bucket.owner).await?.ok_or(Error::NoSuchUser)?;
+                    txn.add_bucket(bucket, owner.max_buckets);
+                    txn.bind_overhead(bucket).await?;
+                    Ok(())
+                })
+            })
+            .await
     }
 
     /// Changes a bucket's configuration. `change` may run more than once.
     pub async fn update_bucket<E: From<Error>>(
-        self: &Arc<Self>,
+        self,
         bucket: &Bucket,
-        change: impl Fn(&mut Bucket) -> Result<(), E>,
+        change: impl Fn(&mut Bucket) -> Result<(), E> + Send + Sync,
     ) -> Result<(), E> {
-        let mut txn = self.begin();
-        loop {
-            let mut changed = Bucket::clone(&*txn.bucket_as_authorized(bucket).await?);
-            change(&mut changed)?;
-            txn.save_bucket(changed.clone()).await?;
-            // At the bound, a customer must still be able to close a bucket, or to have lifecycle clean it up.
-            if changed.overhead() > bounds::OVERHEAD_FREE_CONFIGURATION_BYTES {
-                txn.bind_overhead(&changed).await?;
-            }
-            if txn.try_commit().await? {
-                return Ok(());
-            }
-        }
-    }
-
-    /// Deletes a bucket that holds no object, aborting its unfinished uploads.
-    pub async fn delete_bucket(self: &Arc<Self>, bucket: &Bucket) -> Result<()> {
-        loop {
-            let mut txn = self.begin();
-            let current = txn.bucket_as_authorized(bucket).await?;
-            if !txn.is_empty(keys::heads(bucket.id).range()).await? {
-                return Err(Error::BucketNotEmpty);
-            }
-            let done = txn.is_empty(keys::uploads(bucket.id).range()).await?;
-            if done {
-                txn.unlist_bucket(&current).await?;
-                txn.close_replication(&current);
-                txn.delete(keys::bucket(&bucket.address));
-                txn.delete(keys::bucket_tally(bucket.id));
-                txn.hand_on_overhead(bucket.id, &current.owner, None).await?;
-                txn.delete(keys::moved_bucket(bucket.id));
-            } else {
-                txn.abort_some_uploads(&current).await?;
-            }
-            if txn.try_commit().await? && done {
-                return Ok(());
-            }
-        }
+        let change = &change;
+        self.engine
+            .begin()
+            .transact(|txn| {
+                Box::pin(async move {
+                    let mut changed = Bucket::clone(&*txn.bucket_as_authorized(bucket).await?);
+                    change(&mut changed)?;
+                    txn.save_bucket(changed.clone()).await?;
+                    // At the bound, a customer must still be able to close a bucket, or to have lifecycle clean it up.
+                    if changed.overhead() > bounds::OVERHEAD_FREE_CONFIGURATION_BYTES {
+                        txn.bind_overhead(&changed).await?;
+                    }
+                    Ok(())
+                })
+            })
+            .await
     }
 }
 
@@ -124,7 +128,7 @@ impl Txn {
         let caller = self.cause.user.as_ref().filter(|user| **user != present.owner);
         for id in [Some(&present.owner), caller, self.cause.sponsor.as_ref()] {
             if let Some(id) = id
-                && self.engine.user(id).await?.is_none_or(|user| user.suspended)
+                && self.engine.accounts().user(id).await?.is_none_or(|user| user.suspended)
             {
                 return Err(Error::Suspended);
             }
@@ -173,11 +177,6 @@ impl Txn {
     /// How many buckets [`Txn::buckets_of`] lists in all.
     pub async fn bucket_count(&self, owner: &UserId) -> Result<u64> {
         Ok(self.peek::<Tally>(&keys::bucket_count(owner)).await?.unwrap_or_default().objects)
-    }
-
-    /// What the bucket stores, old versions and unfinished uploads included.
-    pub async fn bucket_tally(&self, id: BucketId) -> Result<Tally> {
-        Ok(self.peek(&keys::bucket_tally(id)).await?.unwrap_or_default())
     }
 
     /// Replaces the configuration of a bucket that exists. Its owner stays.

@@ -12,8 +12,9 @@ use ring::{hkdf, hmac};
 use weirgate_model::{BlobId, Encryption, Invalid, KeySource};
 use weirgate_store::{BLOCK, BlobWriter};
 
+use super::Crypto;
 use crate::sealing::{Sealer, cipher};
-use crate::{Engine, Error, Result, random};
+use crate::{Error, Result, random};
 
 const SEGMENT: usize = BLOCK - MAX_TAG_LEN;
 
@@ -72,9 +73,9 @@ impl DataKey {
     }
 }
 
-impl Engine {
+impl Crypto<'_> {
     /// A data key for a new object, and its sealed form.
-    pub async fn new_data_key(&self, choice: &KeyChoice) -> Result<(DataKey, Encryption)> {
+    pub async fn new_data_key(self, choice: &KeyChoice) -> Result<(DataKey, Encryption)> {
         let under = |sealer: &Sealer, source| {
             let key = random::bytes();
             (
@@ -90,17 +91,18 @@ impl Engine {
         };
         let (key, mut encryption) = match choice {
             KeyChoice::Customer(customer) => under(&Sealer::new(customer), KeySource::Customer),
-            KeyChoice::Gateway => under(&self.sealer, KeySource::Gateway),
+            KeyChoice::Gateway => under(self.sealer, KeySource::Gateway),
             KeyChoice::Named(name) => self.new_named_data_key(name).await?,
         };
         // A gateway that reads only format 1 takes every ETag for an MD5.
-        encryption.keyed_etag = encryption.source != KeySource::Gateway && self.format_in_use().await? >= 2;
+        encryption.keyed_etag =
+            encryption.source != KeySource::Gateway && self.engine.format_in_use().await? >= 2;
         Ok((DataKey::new(&key, &encryption), encryption))
     }
 
     /// The data key of an object or upload, if it is encrypted.
     pub async fn data_key(
-        &self,
+        self,
         encryption: Option<&Encryption>,
         customer: Option<&CustomerKey>,
     ) -> Result<Option<DataKey>> {
@@ -113,6 +115,7 @@ impl Engine {
                 return Err(Invalid("the object is not encrypted with a customer's key".into()).into());
             }
             (Some((KeySource::Gateway, of)), None) => self
+                .engine
                 .sealer
                 .open_key(&of.data_key)
                 .ok_or_else(|| Error::damaged("a data key does not open"))?,

@@ -10,8 +10,9 @@ use weirgate_model::{
 };
 use weirgate_store::{Key, KeyReader, Space};
 
+use super::Condition;
 use super::history::History;
-use crate::{Engine, Result, Txn, keys};
+use crate::{Result, Txn, keys};
 
 const PAGE: usize = 200;
 
@@ -59,7 +60,8 @@ impl Txn {
         cursor: Cursor,
     ) -> Result<Option<Cursor>> {
         let engine = self.engine.clone();
-        let (schedule, now) = (engine.lifecycle_schedule(bucket, key), engine.trusted_now());
+        let (schedule, now) =
+            (engine.objects().lifecycle_schedule(bucket, key), engine.clock().trusted_now());
         let mut aged = Aged::default();
         if seen.older > 0 && schedule.minds_superseded() {
             aged = self.age_older(bucket, &schedule, cursor, now).await?;
@@ -67,11 +69,11 @@ impl Txn {
         if aged.is_changed || schedule.of_current(&seen.current, seen.older, now).is_some() {
             let mut history = self.history(bucket, key).await?;
             history.forget(&aged.removed);
-            if aged.rest.is_none() {
-                aged.is_changed |= age_current(&engine, bucket, &schedule, &mut history, now).await?;
-            }
-            if aged.is_changed {
-                history.save().await?;
+            let due = if aged.rest.is_none() { due_current(&schedule, &history, now).await? } else { None };
+            match due {
+                Some((current, fate)) => age_current(history, current, fate).await?,
+                None if aged.is_changed => history.save().await?,
+                None => {}
             }
         }
         Ok(aged.rest)
@@ -127,22 +129,24 @@ impl Txn {
     }
 }
 
-/// Answers whether it changed anything.
-async fn age_current(
-    engine: &Engine,
-    bucket: &Bucket,
-    schedule: &Schedule<'_>,
-    history: &mut History<'_>,
+/// The current version with what the rules do to it now, unless it still waits for replication.
+async fn due_current<'a>(
+    schedule: &Schedule<'a>,
+    history: &History<'_>,
     now: Timestamp,
-) -> Result<bool> {
-    let Some(mut current) = history.current().cloned() else { return Ok(false) };
-    let Some(fate) = schedule.of_current(&current, history.older(), now) else { return Ok(false) };
-    if history.is_awaited(&current).await? {
-        return Ok(false);
-    }
+) -> Result<Option<(Object, Fate<'a>)>> {
+    let Some(current) = history.current() else { return Ok(None) };
+    let Some(fate) = schedule.of_current(current, history.older(), now) else { return Ok(None) };
+    Ok((!history.is_awaited(current).await?).then(|| (current.clone(), fate)))
+}
+
+/// Applies the action, and saves the history.
+async fn age_current(mut history: History<'_>, mut current: Object, fate: Fate<'_>) -> Result<()> {
     match fate {
-        Fate::Expire if bucket.versioning != Versioning::Never && !current.is_delete_marker() => {
-            history.push(engine.draft_object(Content::DeleteMarker, Attributes::default())).await?;
+        Fate::Expire if history.bucket.versioning != Versioning::Never && !current.is_delete_marker() => {
+            let marker =
+                history.txn.engine.objects().draft_object(Content::DeleteMarker, Attributes::default());
+            return history.add_version(marker, &Condition::default()).await.map(drop);
         }
         Fate::Expire => history.remove(&current).await?,
         Fate::Relabel(class) => {
@@ -150,5 +154,5 @@ async fn age_current(
             history.replace(current).await?;
         }
     }
-    Ok(true)
+    history.save().await
 }

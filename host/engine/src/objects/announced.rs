@@ -5,7 +5,8 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 use weirgate_model::{Bucket, VersionId, Versioning};
 
-use crate::{Engine, Result};
+use super::Objects;
+use crate::Result;
 
 /// Shared by a write and the reply that may go out ahead of it.
 #[derive(Debug, Clone, Default)]
@@ -40,17 +41,17 @@ impl AnnouncedVersion {
     }
 }
 
-impl Engine {
+impl Objects<'_> {
     /// The id that the write's version will have if it succeeds. `None` where versions have no ids.
     pub async fn announce_version(
-        &self,
+        self,
         bucket: &Bucket,
         version: &AnnouncedVersion,
     ) -> Result<Option<VersionId>> {
         if bucket.versioning != Versioning::Enabled {
             return Ok(None);
         }
-        let fresh = self.new_id().await?;
+        let fresh = self.engine.new_id().await?;
         let mut state = version.0.lock();
         let sequence = match *state {
             State::Open => fresh,

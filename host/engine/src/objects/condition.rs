@@ -2,8 +2,8 @@
 
 use weirgate_model::{Bucket, ETag, Object, Timestamp};
 
-use super::AnnouncedVersion;
-use crate::{Engine, Error, Result};
+use super::{AnnouncedVersion, Objects};
+use crate::{Error, Result};
 
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Condition {
@@ -17,14 +17,14 @@ pub struct Condition {
     pub announced: Option<AnnouncedVersion>,
 }
 
-impl Engine {
+impl Objects<'_> {
     /// Refuses a long write before it begins, if its commit would refuse it as things stand.
-    pub async fn check_condition(&self, bucket: &Bucket, key: &str, condition: &Condition) -> Result<()> {
+    pub async fn check_condition(self, bucket: &Bucket, key: &str, condition: &Condition) -> Result<()> {
         if !condition.looks_at_object() {
             return Ok(());
         }
         let current = self.object(bucket, key, None).await?;
-        condition.check_write(current.as_ref().filter(|current| !current.has_expired(self.now())))
+        condition.check_write(current.as_ref().filter(|current| !current.has_expired(self.engine.now())))
     }
 }
 

@@ -1,7 +1,6 @@
 //! Objects that delete themselves at a time that their writer chose. Reads leave them out from that
 //! second on, and a record in the order of those times has a job delete them.
 
-use std::sync::Arc;
 use std::time::Instant;
 
 use parking_lot::Mutex;
@@ -9,9 +8,9 @@ use weirgate_model::outbox::{Cause, Means};
 use weirgate_model::{Bucket, BucketAddress, BucketId, Head, ObjectKey, Timestamp};
 use weirgate_store::{Key, KeyRange, KeyReader, Space};
 
-use super::Deletion;
+use super::{Deletion, Objects};
 use crate::stride::Stride;
-use crate::{Engine, Result, Txn, keys};
+use crate::{Result, Txn, keys};
 
 /// Objects in one commit.
 const STEP: usize = 200;
@@ -21,20 +20,20 @@ const STEP: usize = 200;
 #[derive(Default)]
 pub(crate) struct HeldExpiries(Mutex<Option<(Key, Instant)>>);
 
-impl Engine {
+impl Objects<'_> {
     /// Deletes the objects whose time has come. A step that fails holds up no later one.
-    pub async fn delete_expired(self: &Arc<Self>) -> Result<()> {
-        let later = Key::new(Space::Expiry).number(self.trusted_now().seconds() + 1);
+    pub async fn delete_expired(self) -> Result<()> {
+        let later = Key::new(Space::Expiry).number(self.engine.clock().trusted_now().seconds() + 1);
         let mut due = Key::new(Space::Expiry).range().ending_before(later);
         let began = Instant::now();
-        let passed_over = self.held_expiries.0.lock().clone().filter(|(_, until)| *until > began);
+        let passed_over = self.engine.held_expiries.0.lock().clone().filter(|(_, until)| *until > began);
         if let Some((end, _)) = &passed_over {
             due.start = end.clone();
         }
         let (mut stride, mut held, mut outcome) = (Stride::up_to(STEP), 0, Ok(()));
         let mut txn = self.begin_expiring();
         loop {
-            let records = self.metadata.records::<BucketAddress>(&due, stride.width()).await?;
+            let records = self.engine.metadata.records::<BucketAddress>(&due, stride.width()).await?;
             let Some((last, _)) = records.last() else { break };
             let rest: KeyRange = due.clone().after(Some(last.clone()));
             let step = async {
@@ -54,13 +53,13 @@ impl Engine {
         }
         if held > STEP {
             let until = passed_over.map_or(Instant::now() + 20 * began.elapsed(), |(_, until)| until);
-            *self.held_expiries.0.lock() = Some((due.start, until));
+            *self.engine.held_expiries.0.lock() = Some((due.start, until));
         }
         outcome
     }
 
-    pub(super) fn begin_expiring(self: &Arc<Self>) -> Txn {
-        self.begin().caused_by(Cause { means: Means::Lifecycle, ..Cause::default() })
+    pub(super) fn begin_expiring(self) -> Txn {
+        self.engine.begin().caused_by(Cause { means: Means::Lifecycle, ..Cause::default() })
     }
 }
 
@@ -93,7 +92,7 @@ impl Txn {
         if let Some(bucket) = bucket
             && let Some(object) = current.filter(|object| object.attributes.delete_at.is_some_and(is_due))
         {
-            if !object.has_expired(self.engine.trusted_now())
+            if !object.has_expired(self.engine.clock().trusted_now())
                 || self.is_current_awaited(&bucket, &key, &object).await?
             {
                 return Ok(false);

@@ -7,12 +7,11 @@ use weirgate_model::outbox::Means;
 use weirgate_model::replication::Trail;
 use weirgate_model::{Bucket, Change, Head, Object, Superseded, Timestamp, VersionId, Versioning};
 
-use super::Condition;
-use crate::{Error, Result, Txn, keys};
+use crate::{Result, Txn, keys};
 
 pub(crate) struct History<'a> {
-    txn: &'a mut Txn,
-    bucket: &'a Bucket,
+    pub(super) txn: &'a mut Txn,
+    pub(super) bucket: &'a Bucket,
     key: &'a str,
     head: Option<Head>,
     change: Change,
@@ -87,10 +86,6 @@ impl History<'_> {
         self.txn.add_overhead(self.bucket, sign * object.overhead(self.key));
     }
 
-    pub async fn require_overhead_room(&self) -> Result<()> {
-        self.txn.require_overhead_room(self.bucket).await
-    }
-
     /// Counts out superseded versions whose records the transaction has checked and deleted.
     pub fn forget(&mut self, removed: &[Object]) {
         for object in removed {
@@ -110,7 +105,7 @@ impl History<'_> {
                 // It may have become the current one since the head was read. Without a write, no commit
                 // would find that out; with one, the commit fails and the caller starts over.
                 None if !self.txn.has_writes() => {
-                    Box::pin(self.txn.engine.object(self.bucket, self.key, version)).await
+                    Box::pin(self.txn.engine.objects().object(self.bucket, self.key, version)).await
                 }
                 old => Ok(old.map(|old| old.object)),
             },
@@ -118,33 +113,8 @@ impl History<'_> {
         }
     }
 
-    /// Makes `object` the current version, giving it its sequence and version id.
-    pub async fn push(&mut self, object: Object) -> Result<Object> {
-        let sequence = self.next_sequence().await?;
-        self.push_as(object, sequence).await
-    }
-
-    /// The same under the id that an early reply has named, if one has.
-    pub async fn add(&mut self, object: Object, condition: &Condition) -> Result<Object> {
-        let fresh = self.next_sequence().await?;
-        let Some(told) = condition.announced.as_ref().and_then(|version| version.told_or_choose(fresh))
-        else {
-            return self.push_as(object, fresh).await;
-        };
-        // Its id sorts below a write that has overtaken it, and that one may have relied on what it replaced.
-        let is_overtaken = self.current().is_some_and(|current| current.sequence >= told);
-        if is_overtaken || self.bucket.versioning != Versioning::Enabled {
-            return Err(Error::Conflict);
-        }
-        self.push_as(object, told).await
-    }
-
-    async fn next_sequence(&self) -> Result<u64> {
-        let above = self.current().map_or(0, |current| current.sequence + 1);
-        Ok(self.txn.engine.new_id().await?.max(above))
-    }
-
-    async fn push_as(&mut self, mut object: Object, sequence: u64) -> Result<Object> {
+    /// Makes `object` the current version. Only [`History::add_version`] calls this.
+    pub(super) async fn push(&mut self, mut object: Object, sequence: u64) -> Result<Object> {
         object.sequence = sequence;
         object.null_version = self.bucket.versioning != Versioning::Enabled;
         object.trail = Trail { replica: self.txn.cause.replica_of.is_some(), ..Trail::default() };
@@ -284,8 +254,12 @@ impl History<'_> {
         Ok(())
     }
 
-    /// Writes the head and moves the tallies.
+    /// Writes the head and moves the tallies. It ends the history, so that no change is counted twice.
     pub async fn save(mut self) -> Result<()> {
+        self.write().await
+    }
+
+    pub(super) async fn write(&mut self) -> Result<()> {
         if self.manifest.is_some() || self.bucket.has_segments {
             Box::pin(self.follow_large_objects()).await?;
         }

@@ -5,15 +5,14 @@
 use std::borrow::Cow;
 use std::collections::VecDeque;
 use std::ops::{Deref, Range};
-use std::sync::Arc;
 
-use weirgate_model::swift::{self, Manifest, Segment};
-use weirgate_model::{Bucket, Object, Timestamp, UserId};
+use weirgate_model::swift::{Manifest, Segment};
+use weirgate_model::{Bucket, Object, Timestamp};
 
-use super::ObjectReader;
 use super::segment_listing::Listing;
 use super::segment_walk::{Following, Layout, SegmentWalk, Span};
-use crate::{DataKey, Engine, Error, Result};
+use super::{ObjectReader, Objects};
+use crate::{DataKey, Error, Result};
 
 /// A reader remembers this many segments. It looks up any more a second time, as it comes to them.
 const KEPT_SPANS: usize = 1000;
@@ -61,19 +60,19 @@ impl Deref for Whole<'_> {
     }
 }
 
-impl Engine {
+impl Objects<'_> {
     pub async fn whole<'a>(
-        &self,
+        self,
         bucket: &Bucket,
         object: &'a Object,
         may_read: &MayRead<'_>,
     ) -> Result<Whole<'a>> {
-        self.whole_at(bucket, object, self.now(), may_read).await
+        self.whole_at(bucket, object, self.engine.now(), may_read).await
     }
 
     /// The same with the segments that have expired since `time`, as long as they are stored.
     pub async fn whole_at<'a>(
-        &self,
+        self,
         bucket: &Bucket,
         object: &'a Object,
         time: Timestamp,
@@ -83,8 +82,14 @@ impl Engine {
             None => return Ok(Whole::as_stored(object)),
             Some(Manifest::Static(sum)) => (*sum, Layout::Static(Span::of(object))),
             Some(Manifest::Dynamic { container, prefix }) => {
-                let segments = self.segment_bucket(bucket, container).await?.ok_or(Error::NoSuchObject)?;
-                let (sum, listing) = Box::pin(Listing::take(self, segments, prefix, time, may_read)).await?;
+                let segments = self
+                    .engine
+                    .buckets()
+                    .segment_bucket(bucket, container)
+                    .await?
+                    .ok_or(Error::NoSuchObject)?;
+                let (sum, listing) =
+                    Box::pin(Listing::take(self.engine, segments, prefix, time, may_read)).await?;
                 (sum, Layout::Dynamic(listing.into()))
             }
         };
@@ -92,10 +97,10 @@ impl Engine {
         Ok(Whole { object: Cow::Owned(object), layout: Some(layout), time })
     }
 
-    /// As [`Engine::read`]. Every segment in `range` is found and checked first, but is opened only
+    /// As [`Objects::read`]. Every segment in `range` is found and checked first, but is opened only
     /// in its turn: deleting one before that fails the reader.
     pub async fn read_whole(
-        self: &Arc<Self>,
+        self,
         bucket: &Bucket,
         whole: &Whole<'_>,
         range: Range<u64>,
@@ -110,7 +115,7 @@ impl Engine {
         let walk = || SegmentWalk::new(bucket, layout, range.clone(), whole.time);
         let mut kept = VecDeque::new();
         let keep = |span| kept.extend((kept.len() <= KEPT_SPANS).then_some(span));
-        Box::pin(walk().visit_all(self, may_read, keep)).await?;
+        Box::pin(walk().visit_all(self.engine, may_read, keep)).await?;
         Ok(self.read_spans(if kept.len() > KEPT_SPANS {
             Following::Walk(walk().into())
         } else {
@@ -120,7 +125,7 @@ impl Engine {
 
     /// Whether the object is stored encrypted, or any segment that its data comes from.
     pub async fn has_encrypted_data(
-        self: &Arc<Self>,
+        self,
         bucket: &Bucket,
         whole: &Whole<'_>,
         may_read: &MayRead<'_>,
@@ -128,49 +133,30 @@ impl Engine {
         let mut found = whole.attributes.encryption.is_some();
         if let Some(layout) = whole.layout.as_ref().filter(|_| !found) {
             let walk = SegmentWalk::new(bucket, layout, 0..whole.size, whole.time);
-            Box::pin(walk.visit_all(self, may_read, |span| found |= span.is_encrypted())).await?;
+            Box::pin(walk.visit_all(self.engine, may_read, |span| found |= span.is_encrypted())).await?;
         }
         Ok(found)
     }
 
-    /// Fails unless every segment in `range` of a static manifest is there, and may be read.
+    /// Fails unless every segment in `range` of a static manifest is there, and may be read. Segments that
+    /// had expired by `time` count as missing.
     pub async fn check_segments(
-        self: &Arc<Self>,
+        self,
         home: &Bucket,
         manifest: &Object,
         range: Range<u64>,
+        time: Timestamp,
         may_read: &MayRead<'_>,
     ) -> Result<()> {
-        let walk = SegmentWalk::new(home, &Layout::Static(Span::of(manifest)), range, self.now());
-        Box::pin(walk.visit_all(self, may_read, drop)).await
-    }
-
-    /// Fails unless every segment of a static manifest is stored, expired or not.
-    pub async fn check_stored_segments(self: &Arc<Self>, home: &Bucket, manifest: &Object) -> Result<()> {
-        let whole = self.whole_at(home, manifest, Timestamp::EPOCH, &|_, _| true).await?;
-        self.read_whole(home, &whole, 0..whole.size, None, &|_, _| true).await.map(drop)
+        let walk = SegmentWalk::new(home, &Layout::Static(Span::of(manifest)), range, time);
+        Box::pin(walk.visit_all(self.engine, may_read, drop)).await
     }
 
     /// The entries of a static manifest; none for any other object.
-    pub async fn segments_of(self: &Arc<Self>, object: &Object) -> Result<Vec<Segment>> {
+    pub async fn segments_of(self, object: &Object) -> Result<Vec<Segment>> {
         if object.sum().is_none() {
             return Ok(Vec::new());
         }
-        Span::of(object).segments(self).await
-    }
-
-    /// The bucket that a manifest in `home` means by `container`.
-    pub async fn segment_bucket(&self, home: &Bucket, container: &str) -> Result<Option<Arc<Bucket>>> {
-        self.segment_bucket_of(&home.owner, home.address.tenant(), container).await
-    }
-
-    pub(super) async fn segment_bucket_of(
-        &self,
-        owner: &UserId,
-        tenant: &str,
-        container: &str,
-    ) -> Result<Option<Arc<Bucket>>> {
-        let address = swift::container_address(container, tenant)?;
-        Ok(self.bucket(&address).await?.filter(|bucket| bucket.owner == *owner))
+        Span::of(object).segments(self.engine).await
     }
 }

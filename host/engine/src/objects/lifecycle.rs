@@ -2,16 +2,16 @@
 //! they name. A pass goes in steps, and each step's commit records how far it has come.
 
 use std::collections::HashMap;
-use std::sync::Arc;
 
-use serde::{Deserialize, Serialize};
 use weirgate_model::lifecycle::Schedule;
-use weirgate_model::{Bucket, BucketAddress, BucketId, Head, Record, Upload};
+use weirgate_model::{Bucket, BucketId, Head, Upload};
 use weirgate_store::{Key, KeyRange, Space};
 
+use super::Objects;
 use super::aging::Cursor;
+use crate::buckets::{LifecyclePass, lifecycle_ranges};
 use crate::stride::Stride;
-use crate::{Engine, Result, Txn, keys};
+use crate::{Result, Txn, keys};
 
 /// The most keys or uploads that one step looks at.
 const STEP: usize = 200;
@@ -20,31 +20,22 @@ const VERSIONS: u64 = 1000;
 /// How often a step starts over after a conflict before the next bucket has its turn.
 const ATTEMPTS: usize = 8;
 
-#[derive(Serialize, Deserialize)]
-struct Pass {
-    bucket: BucketId,
-    address: BucketAddress,
-    /// The last store key that is done, or a [`Cursor`] within a key. Objects come before uploads.
-    position: Vec<u8>,
-}
-
-impl Record for Pass {}
-
-impl Engine {
-    pub fn lifecycle_schedule<'a>(&self, bucket: &'a Bucket, key: &'a str) -> Schedule<'a> {
-        Schedule { rules: &bucket.lifecycle, key, day: self.lifecycle_day }
+impl Objects<'_> {
+    pub fn lifecycle_schedule<'a>(self, bucket: &'a Bucket, key: &'a str) -> Schedule<'a> {
+        Schedule { rules: &bucket.lifecycle, key, day: self.engine.lifecycle_day }
     }
 
     /// Finishes the passes that are due. Buckets take turns, so neither a large one nor one that fails
     /// holds up another.
-    pub async fn apply_lifecycles(self: &Arc<Self>) -> Result<()> {
+    pub async fn apply_lifecycles(self) -> Result<()> {
         let (mut after, mut advanced, mut outcome) = (None, false, Ok(()));
         let mut strides = HashMap::new();
         loop {
             let due = Key::new(Space::Lifecycle)
                 .range()
-                .ending_before(keys::lifecycle(self.trusted_now().seconds() + 1, BucketId(0)));
-            let passes = self.metadata.records::<Pass>(&due.after(after.clone()), STEP).await?;
+                .ending_before(keys::lifecycle(self.engine.clock().trusted_now().seconds() + 1, BucketId(0)));
+            let passes =
+                self.engine.metadata.records::<LifecyclePass>(&due.after(after.clone()), STEP).await?;
             if passes.is_empty() && !std::mem::take(&mut advanced) {
                 return outcome;
             }
@@ -60,7 +51,7 @@ impl Engine {
     }
 
     /// Answers whether a step was committed.
-    async fn advance_pass(self: &Arc<Self>, record: &Key, stride: &mut Stride) -> Result<bool> {
+    async fn advance_pass(self, record: &Key, stride: &mut Stride) -> Result<bool> {
         let mut txn = self.begin_expiring();
         for _ in 0..ATTEMPTS {
             txn.lifecycle_step(record.clone(), stride.width()).await?;
@@ -72,30 +63,9 @@ impl Engine {
     }
 }
 
-/// The ranges of store keys that a bucket's rules cover, in order.
-fn covered(bucket: &Bucket) -> Vec<KeyRange> {
-    let mut ranges = Vec::new();
-    for rule in bucket.lifecycle.iter().filter(|rule| rule.enabled) {
-        let objects = rule.is_about_versions().then(|| keys::heads(bucket.id));
-        let uploads = rule.abort_uploads_after_days.map(|_| keys::uploads(bucket.id));
-        ranges.extend(objects.into_iter().chain(uploads).map(|base| base.text_prefix(rule.prefix()).range()));
-    }
-    ranges.sort_by(|a, b| a.start.cmp(&b.start));
-    // Two prefixes' ranges are apart, or one lies within the other.
-    ranges.dedup_by(|next, kept| next.end <= kept.end);
-    ranges
-}
-
 impl Txn {
-    pub(crate) fn schedule_lifecycle(&mut self, bucket: &Bucket, due: u64) {
-        if !covered(bucket).is_empty() {
-            let pass = Pass { bucket: bucket.id, address: bucket.address.clone(), position: Vec::new() };
-            self.put(keys::lifecycle(due, bucket.id), &pass);
-        }
-    }
-
     async fn lifecycle_step(&mut self, record: Key, width: usize) -> Result<()> {
-        let Some(pass) = self.get::<Pass>(&record).await? else { return Ok(()) };
+        let Some(pass) = self.get::<LifecyclePass>(&record).await? else { return Ok(()) };
         self.delete(record.clone());
         let Some(bucket) = self.bucket(&pass.address).await?.filter(|bucket| bucket.id == pass.bucket) else {
             return Ok(());
@@ -107,24 +77,24 @@ impl Txn {
                 None => None,
             };
             let reached = rest.map_or(keys::head(bucket.id, &key), |rest| rest.position(bucket.id, &key));
-            self.put(record, &Pass { position: reached.as_bytes().into(), ..pass });
+            self.put(record, &LifecyclePass { position: reached.as_bytes().into(), ..pass });
             return Ok(());
         }
         let uploads = keys::uploads(bucket.id);
-        for range in covered(&bucket) {
+        for range in lifecycle_ranges(&bucket) {
             let rest = range.after(Some(Key::from_bytes(&pass.position)));
             let reached = match rest.start < uploads {
                 true => self.expire_objects(&bucket, &rest, width).await?,
                 false => self.give_up_uploads(&bucket, &rest, width).await?,
             };
             if let Some(key) = reached {
-                self.put(record, &Pass { position: key.as_bytes().into(), ..pass });
+                self.put(record, &LifecyclePass { position: key.as_bytes().into(), ..pass });
                 return Ok(());
             }
         }
         self.schedule_lifecycle(
             &bucket,
-            self.engine.lifecycle_day.after(self.engine.trusted_now(), 0).seconds(),
+            self.engine.lifecycle_day.after(self.engine.clock().trusted_now(), 0).seconds(),
         );
         Ok(())
     }
@@ -141,8 +111,9 @@ impl Txn {
             let (_, key) = keys::object_of(record.as_bytes())?;
             if self
                 .engine
+                .objects()
                 .lifecycle_schedule(bucket, &key)
-                .gives_up_upload(upload.initiated, self.engine.trusted_now())
+                .gives_up_upload(upload.initiated, self.engine.clock().trusted_now())
             {
                 self.abort_upload(bucket, &key, upload.id).await?;
                 aborted += 1;

@@ -4,8 +4,9 @@ use weirgate_model::{
     Bucket, Head, Object, Record, Summary, Superseded, Timestamp, Upload, UploadId, VersionId, Versioning,
 };
 
+use super::Objects;
 use super::walk::{ListQuery, Listed, Page, Walk, common_prefix};
-use crate::{Engine, Result, keys};
+use crate::{Result, keys};
 
 #[derive(Debug)]
 pub struct VersionEntry {
@@ -13,15 +14,15 @@ pub struct VersionEntry {
     pub is_current: bool,
 }
 
-impl Engine {
+impl Objects<'_> {
     /// Lists the current objects straight from the index.
     pub async fn list_objects(
-        &self,
+        self,
         bucket: &Bucket,
         query: ListQuery<'_>,
         mut visit: impl FnMut(Listed<Summary>) + Send,
     ) -> Result<Page> {
-        self.walk_current(bucket, query, self.now(), |listed| {
+        self.walk_current(bucket, query, self.engine.now(), |listed| {
             visit(match listed {
                 Listed::Entry(key, head) => Listed::Entry(key, Summary::of_head(head)?),
                 Listed::Prefix(prefix) => Listed::Prefix(prefix),
@@ -33,17 +34,17 @@ impl Engine {
 
     /// The same with each object's whole record, as it is stored.
     pub async fn list_current(
-        &self,
+        self,
         bucket: &Bucket,
         query: ListQuery<'_>,
         visit: impl FnMut(Listed<Object>) + Send,
     ) -> Result<Page> {
-        self.list_current_at(bucket, query, self.now(), visit).await
+        self.list_current_at(bucket, query, self.engine.now(), visit).await
     }
 
     /// The same without what had expired by `time`.
     pub(super) async fn list_current_at(
-        &self,
+        self,
         bucket: &Bucket,
         query: ListQuery<'_>,
         time: Timestamp,
@@ -60,7 +61,7 @@ impl Engine {
     }
 
     async fn walk_current(
-        &self,
+        self,
         bucket: &Bucket,
         query: ListQuery<'_>,
         now: Timestamp,
@@ -73,7 +74,7 @@ impl Engine {
     /// Lists all versions, each key's from its newest. With `after_version`, the listing starts
     /// after that version of `query.after`, whether or not it still exists.
     pub async fn list_versions(
-        &self,
+        self,
         bucket: &Bucket,
         query: ListQuery<'_>,
         after_version: Option<VersionId>,
@@ -83,7 +84,7 @@ impl Engine {
         let from = resumes.then(|| keys::head(bucket.id, query.after));
         // One more than fits, since the key to resume in may have nothing left to show.
         let heads_query = ListQuery { limit: query.limit + usize::from(resumes && query.limit > 0), ..query };
-        let (now, keeps_versions) = (self.now(), bucket.versioning != Versioning::Never);
+        let (now, keeps_versions) = (self.engine.now(), bucket.versioning != Versioning::Never);
         let counts = &|head: &[u8]| Ok(keeps_versions || Summary::of_head(head)?.is_listed(now));
         let walk = Walk { base: keys::heads(bucket.id), query: heads_query, from, counts };
         let mut heads = Vec::new();
@@ -121,7 +122,7 @@ impl Engine {
 
     /// With `after_upload`, the listing starts after that upload of `query.after`.
     pub async fn list_uploads(
-        &self,
+        self,
         bucket: &Bucket,
         query: ListQuery<'_>,
         after_upload: Option<UploadId>,
@@ -141,7 +142,7 @@ impl Engine {
 
     /// The first `limit` or more versions of a key that are older than `after`.
     async fn versions_of(
-        &self,
+        self,
         bucket: &Bucket,
         key: &str,
         head: Head,
@@ -162,10 +163,11 @@ impl Engine {
         if count > 0 {
             let start = keys::superseded(bucket.id, key, below.unwrap_or(newest).min(newest));
             let older = keys::superseded_all(bucket.id, key).range().after(Some(start));
-            let older = self.metadata.records::<Superseded>(&older, limit).await?;
+            let older = self.engine.metadata.records::<Superseded>(&older, limit).await?;
             // One of them is missed if it has become the current one since the head was read.
             if older.len() as u64 != count
-                && let Some((_, head)) = self.metadata.record::<Head>(&keys::head(bucket.id, key)).await?
+                && let Some((_, head)) =
+                    self.engine.metadata.record::<Head>(&keys::head(bucket.id, key)).await?
                 && head.current.sequence < newest
             {
                 return Box::pin(self.versions_of(bucket, key, head, after, limit)).await;

@@ -5,24 +5,33 @@ mod announced;
 mod condition;
 mod expiry;
 mod history;
-mod intake;
 mod large;
 mod lifecycle;
 mod list;
 mod multipart;
 mod read;
+mod segment_holds;
 mod segment_listing;
 mod segment_walk;
+mod upload_writer;
+mod version;
 mod walk;
 mod write;
 
+use crate::Engine;
 pub use announced::AnnouncedVersion;
 pub use condition::Condition;
 pub(crate) use expiry::HeldExpiries;
-pub use intake::{Intake, Plan, Received};
 pub use large::{MayRead, Sought, Whole};
 pub use list::VersionEntry;
 pub use multipart::{ChosenPart, Completion};
 pub use read::ObjectReader;
+pub use upload_writer::{Intake, Plan, Received};
 pub use walk::{ListQuery, Listed, Page};
 pub use write::{Deleted, Deletion};
+
+/// Objects, their versions, and multipart uploads.
+#[derive(Clone, Copy)]
+pub struct Objects<'a> {
+    pub(crate) engine: &'a Engine,
+}

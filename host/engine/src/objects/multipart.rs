@@ -1,7 +1,6 @@
 //! Multipart uploads. Parts take up quota as they come, and completing copies no data.
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
 
 use md5::{Digest, Md5};
 use weirgate_model::outbox::Cause;
@@ -10,8 +9,8 @@ use weirgate_model::{
     PartList, Tally, Upload, UploadId, bounds,
 };
 
-use super::{Condition, Intake, Plan, Received};
-use crate::{Engine, Error, Result, Txn, keys};
+use super::{Condition, Intake, Objects, Plan, Received};
+use crate::{Error, Result, Txn, keys};
 
 #[derive(Debug, Clone, Default)]
 pub struct Completion {
@@ -30,57 +29,50 @@ pub struct ChosenPart {
     pub checksum: Option<Checksum>,
 }
 
-impl Engine {
-    pub async fn create_upload(
-        self: &Arc<Self>,
-        bucket: &Bucket,
-        key: &ObjectKey,
-        upload: &Upload,
-    ) -> Result<()> {
-        let mut txn = self.begin();
-        loop {
-            let bucket = txn.bucket_as_authorized(bucket).await?;
-            txn.put(keys::upload(bucket.id, key, upload.id), upload);
-            txn.add_overhead(&bucket, upload.overhead(key));
-            txn.bind_overhead(&bucket).await?;
-            if txn.try_commit().await? {
-                return Ok(());
-            }
-        }
+impl Objects<'_> {
+    pub async fn create_upload(self, bucket: &Bucket, key: &ObjectKey, upload: &Upload) -> Result<()> {
+        self.engine
+            .begin()
+            .transact(|txn| {
+                Box::pin(async move {
+                    let bucket = txn.bucket_as_authorized(bucket).await?;
+                    txn.put(keys::upload(bucket.id, key, upload.id), upload);
+                    txn.add_overhead(&bucket, upload.overhead(key));
+                    txn.bind_overhead(&bucket).await?;
+                    Ok(())
+                })
+            })
+            .await
     }
 
-    pub async fn upload(&self, bucket: &Bucket, key: &str, id: UploadId) -> Result<Upload> {
-        Ok(self.metadata.record(&keys::upload(bucket.id, key, id)).await?.ok_or(Error::NoSuchUpload)?.1)
+    pub async fn upload(self, bucket: &Bucket, key: &str, id: UploadId) -> Result<Upload> {
+        Ok(self
+            .engine
+            .metadata
+            .record(&keys::upload(bucket.id, key, id))
+            .await?
+            .ok_or(Error::NoSuchUpload)?
+            .1)
     }
 
     /// A page of the parts that have come so far.
-    pub async fn uploaded_parts(
-        self: &Arc<Self>,
-        upload: &Upload,
-        after: u16,
-        limit: usize,
-    ) -> Result<Vec<Part>> {
-        self.begin()
+    pub async fn uploaded_parts(self, upload: &Upload, after: u16, limit: usize) -> Result<Vec<Part>> {
+        self.engine
+            .begin()
             .values(&keys::parts(upload.id).range().after(Some(keys::part(upload.id, after))), limit)
             .await
     }
 
     /// Checks the quota, and readies for a part's data.
-    pub async fn begin_part(
-        self: &Arc<Self>,
-        bucket: &Bucket,
-        id: UploadId,
-        number: u16,
-        plan: Plan,
-    ) -> Result<Intake> {
+    pub async fn begin_part(self, bucket: &Bucket, id: UploadId, number: u16, plan: Plan) -> Result<Intake> {
         let replaced = async {
-            Ok(self.metadata.record::<Part>(&keys::part(id, number)).await?.map(|(_, part)| part.size))
+            Ok(self.engine.metadata.record::<Part>(&keys::part(id, number)).await?.map(|(_, part)| part.size))
         };
         self.intake(bucket, plan, false, replaced).await
     }
 
     pub async fn put_part(
-        self: &Arc<Self>,
+        self,
         bucket: &Bucket,
         key: &ObjectKey,
         id: UploadId,
@@ -96,81 +88,90 @@ impl Engine {
             size,
             etag,
             checksum,
-            modified: self.now(),
+            modified: self.engine.now(),
             encrypted_as: None,
         };
-        let mut txn = self.begin().caused_by(cause);
+        let part = &part;
+        let mut txn = self.engine.begin().caused_by(cause);
         txn.attach(blob);
-        loop {
-            let bucket = txn.bucket_as_authorized(bucket).await?;
-            txn.get::<Upload>(&keys::upload(bucket.id, key, id)).await?.ok_or(Error::NoSuchUpload)?;
-            let mut change = Change::data(size);
-            if let Some(old) = txn.get::<Part>(&keys::part(id, number)).await? {
-                change += -Change::data(old.size);
-                txn.discard_part(&old);
-            } else {
-                txn.add_overhead(&bucket, Overhead::OF_PART);
-                txn.bind_overhead(&bucket).await?;
-            }
-            txn.put(keys::part(id, number), &part);
-            txn.commit.count(keys::upload_tally(id), change);
-            txn.charge(&bucket, change).await?;
-            if txn.try_commit().await? {
-                return Ok(part);
-            }
-        }
+        txn.transact(|txn| {
+            Box::pin(async move {
+                let bucket = txn.bucket_as_authorized(bucket).await?;
+                txn.get::<Upload>(&keys::upload(bucket.id, key, id)).await?.ok_or(Error::NoSuchUpload)?;
+                let mut change = Change::data(size);
+                if let Some(old) = txn.get::<Part>(&keys::part(id, number)).await? {
+                    change += -Change::data(old.size);
+                    txn.discard_part(&old);
+                } else {
+                    txn.add_overhead(&bucket, Overhead::OF_PART);
+                    txn.bind_overhead(&bucket).await?;
+                }
+                txn.put(keys::part(id, number), part);
+                txn.commit.count(keys::upload_tally(id), change);
+                txn.charge(&bucket, change).await?;
+                Ok(part.clone())
+            })
+        })
+        .await
     }
 
     /// Completing again, as a client does whose first answer was lost, gives the same object.
     pub async fn complete_upload(
-        self: &Arc<Self>,
+        self,
         bucket: &Bucket,
         key: &ObjectKey,
         id: UploadId,
         completion: &Completion,
         cause: Cause,
     ) -> Result<Object> {
-        let mut txn = self.begin().caused_by(cause);
-        loop {
-            let bucket = txn.bucket_as_authorized(bucket).await?;
-            let Some((upload, mut parts)) = txn.end_upload(&bucket, key, id).await? else {
-                let current = self.object(&bucket, key, None).await?;
-                let object = current.filter(|object| object.content == Content::Parts(id));
-                let object = object.ok_or(Error::NoSuchUpload)?;
-                // Another request has completed it, under another id than this one's early reply named.
-                let announced = completion.condition.announced.as_ref();
-                let told = announced.and_then(|version| version.told_or_choose(object.sequence));
-                return told
-                    .is_none_or(|told| told == object.sequence)
-                    .then_some(object)
-                    .ok_or(Error::Conflict);
-            };
-            let chosen = choose(&mut parts, &completion.parts)?;
-            parts.values().for_each(|unused| txn.discard_part(unused));
-            let object = self.assemble(upload, &chosen, completion.checksum.as_ref())?;
-            Invalid::unless(completion.size.is_none_or(|size| size == object.size), || {
-                format!("the parts add up to {} bytes, and the request states another size", object.size)
-            })?;
-            txn.put(keys::part_list(id), &PartList(chosen));
-            let stored = txn.add_version(&bucket, key, object, &completion.condition).await?;
-            if txn.try_commit().await? {
-                return Ok(stored);
-            }
-        }
+        self.engine
+            .begin()
+            .caused_by(cause)
+            .transact(|txn| {
+                Box::pin(async move {
+                    let bucket = txn.bucket_as_authorized(bucket).await?;
+                    let Some((upload, mut parts)) = txn.end_upload(&bucket, key, id).await? else {
+                        let current = self.object(&bucket, key, None).await?;
+                        let object = current.filter(|object| object.content == Content::Parts(id));
+                        let object = object.ok_or(Error::NoSuchUpload)?;
+                        // Another request has completed it, under another id than this one's early reply named.
+                        let announced = completion.condition.announced.as_ref();
+                        let told = announced.and_then(|version| version.told_or_choose(object.sequence));
+                        return told
+                            .is_none_or(|told| told == object.sequence)
+                            .then_some(object)
+                            .ok_or(Error::Conflict);
+                    };
+                    let chosen = choose(&mut parts, &completion.parts)?;
+                    parts.values().for_each(|unused| txn.discard_part(unused));
+                    let object = self.assemble(upload, &chosen, completion.checksum.as_ref())?;
+                    Invalid::unless(completion.size.is_none_or(|size| size == object.size), || {
+                        format!(
+                            "the parts add up to {} bytes, and the request states another size",
+                            object.size
+                        )
+                    })?;
+                    txn.put(keys::part_list(id), &PartList(chosen));
+                    txn.history(&bucket, key).await?.add_version(object, &completion.condition).await
+                })
+            })
+            .await
     }
 
-    pub async fn abort_upload(self: &Arc<Self>, bucket: &Bucket, key: &str, id: UploadId) -> Result<()> {
-        let mut txn = self.begin();
-        loop {
-            let bucket = txn.bucket_as_authorized(bucket).await?;
-            txn.abort_upload(&bucket, key, id).await?.ok_or(Error::NoSuchUpload)?;
-            if txn.try_commit().await? {
-                return Ok(());
-            }
-        }
+    pub async fn abort_upload(self, bucket: &Bucket, key: &str, id: UploadId) -> Result<()> {
+        self.engine
+            .begin()
+            .transact(|txn| {
+                Box::pin(async move {
+                    let bucket = txn.bucket_as_authorized(bucket).await?;
+                    txn.abort_upload(&bucket, key, id).await?.ok_or(Error::NoSuchUpload)?;
+                    Ok(())
+                })
+            })
+            .await
     }
 
-    fn assemble(&self, upload: Upload, parts: &[Part], expected: Option<&Checksum>) -> Result<Object> {
+    fn assemble(self, upload: Upload, parts: &[Part], expected: Option<&Checksum>) -> Result<Object> {
         let size = parts.iter().map(|part| part.size).sum();
         if size > bounds::OBJECT_BYTES {
             return Err(Error::TooLarge(bounds::OBJECT_BYTES));

@@ -10,56 +10,62 @@ use weirgate_model::{
 };
 use weirgate_store::BlobReader;
 
+use super::Objects;
 use super::history::Position;
 use super::segment_walk::Following;
-use crate::encryption::Decryptor;
+use crate::crypto::Decryptor;
 use crate::garbage::Pin;
 use crate::{DataKey, Engine, Error, Result, keys};
 
-impl Engine {
+impl Objects<'_> {
     /// The given version, or with `None` the current one. Either may be a delete marker.
     /// What has expired is found only where deleting it will keep it as a version.
     pub async fn object(
-        &self,
+        self,
         bucket: &Bucket,
         key: &str,
         version: Option<VersionId>,
     ) -> Result<Option<Object>> {
         let head_key = keys::head(bucket.id, key);
         loop {
-            let (seen, head) = self.metadata.record::<Head>(&head_key).await?.unzip();
+            let (seen, head) = self.engine.metadata.record::<Head>(&head_key).await?.unzip();
             let sequence = match Position::of(version, head.as_ref()) {
                 Position::Current => {
                     let kept = version.is_some() && bucket.versioning != Versioning::Never;
-                    let stands = |current: &Object| kept || !current.has_expired(self.now());
+                    let stands = |current: &Object| kept || !current.has_expired(self.engine.now());
                     return Ok(head.map(|head| head.current).filter(stands));
                 }
                 Position::Nowhere => return Ok(None),
                 Position::Superseded(sequence) => sequence,
             };
-            let old = self.metadata.record::<Superseded>(&keys::superseded(bucket.id, key, sequence)).await?;
+            let old = self
+                .engine
+                .metadata
+                .record::<Superseded>(&keys::superseded(bucket.id, key, sequence))
+                .await?;
             // If the head has changed, the version may have just become the current one.
-            if old.is_some() || self.metadata.get(&head_key).await?.map(|entry| entry.version) == seen {
+            if old.is_some() || self.engine.metadata.get(&head_key).await?.map(|entry| entry.version) == seen
+            {
                 return Ok(old.map(|(_, old)| old.object));
             }
         }
     }
 
     /// The parts that an object was uploaded in; none if it came whole.
-    pub async fn parts_of(&self, object: &Object) -> Result<Vec<Part>> {
+    pub async fn parts_of(self, object: &Object) -> Result<Vec<Part>> {
         self.parts_in(object.content).await
     }
 
-    async fn parts_in(&self, content: Content) -> Result<Vec<Part>> {
+    async fn parts_in(self, content: Content) -> Result<Vec<Part>> {
         let Content::Parts(upload) = content else { return Ok(Vec::new()) };
-        let list = self.metadata.record::<PartList>(&keys::part_list(upload)).await?;
+        let list = self.engine.metadata.record::<PartList>(&keys::part_list(upload)).await?;
         Ok(list.ok_or(Error::DataGone)?.1.0)
     }
 
     /// Opens `range`, which must lie within the object. Overwriting or deleting the object after
     /// this does not disturb the reader; before it, this fails with [`Error::DataGone`].
     pub async fn read(
-        self: &Arc<Self>,
+        self,
         object: &Object,
         range: Range<u64>,
         key: Option<DataKey>,
@@ -68,13 +74,13 @@ impl Engine {
     }
 
     /// A reader of each span in turn.
-    pub(super) fn read_spans(self: &Arc<Self>, following: Following) -> ObjectReader {
-        let (engine, pieces) = (self.clone(), VecDeque::new());
+    pub(super) fn read_spans(self, following: Following) -> ObjectReader {
+        let (engine, pieces) = (self.engine.shared(), VecDeque::new());
         ObjectReader { engine, key: None, pieces, open: None, following, _pin: None }
     }
 
     pub(super) async fn read_content(
-        self: &Arc<Self>,
+        self,
         content: Content,
         size: u64,
         range: Range<u64>,
@@ -87,7 +93,7 @@ impl Engine {
                 reader.queue(blob, encrypted_as, 0, size, &range);
             }
             Content::Parts(upload) => {
-                reader._pin = Some(self.pin(upload)?);
+                reader._pin = Some(self.engine.shared().pin(upload)?);
                 let mut offset = 0;
                 for part in self.parts_in(content).await? {
                     if let Some(blob) = part.blob {
@@ -128,7 +134,7 @@ impl ObjectReader {
                 return Ok(Some(bytes));
             }
             let Some(span) = self.following.next(&self.engine).await? else { return Ok(None) };
-            let opened = Box::pin(span.open(self.engine.clone())).await?;
+            let opened = Box::pin(span.open(&self.engine)).await?;
             *self = Self { following: std::mem::take(&mut self.following), ..opened };
         }
     }

@@ -110,7 +110,7 @@ impl Listing {
             visit(key, &object);
         };
         let query = ListQuery { prefix: &self.prefix, after: &after, limit, ..ListQuery::default() };
-        let listed = engine.list_current_at(&self.bucket, query, self.time, add).await?;
+        let listed = engine.objects().list_current_at(&self.bucket, query, self.time, add).await?;
         Ok((
             Page { after, count: listed.count, size, newest, versions: versions.finalize().into() },
             listed.next,

@@ -51,14 +51,14 @@ impl Span {
         self.encryption.is_some()
     }
 
-    pub async fn open(self, engine: Arc<Engine>) -> Result<ObjectReader> {
-        let key = engine.data_key(self.encryption.as_deref(), None).await?;
-        engine.read_content(self.content, self.stored_size, self.range, key).await
+    pub async fn open(self, engine: &Engine) -> Result<ObjectReader> {
+        let key = engine.crypto().data_key(self.encryption.as_deref(), None).await?;
+        engine.objects().read_content(self.content, self.stored_size, self.range, key).await
     }
 
-    pub async fn segments(self, engine: &Arc<Engine>) -> Result<Vec<Segment>> {
+    pub async fn segments(self, engine: &Engine) -> Result<Vec<Segment>> {
         let size = self.stored_size;
-        let mut reader = Self { range: 0..size, ..self }.open(engine.clone()).await?;
+        let mut reader = Self { range: 0..size, ..self }.open(engine).await?;
         let _turn = PARSING.acquire().await;
         let mut json = Vec::with_capacity(size as usize);
         while let Some(piece) = reader.next_of_pieces().await? {
@@ -82,7 +82,7 @@ impl Default for Following {
 
 impl Following {
     /// An earlier walk has checked the reader's rights, and this one finds the same data or fails.
-    pub async fn next(&mut self, engine: &Arc<Engine>) -> Result<Option<Span>> {
+    pub async fn next(&mut self, engine: &Engine) -> Result<Option<Span>> {
         match self {
             Self::Known(spans) => Ok(spans.pop_front()),
             Self::Walk(walk) => Box::pin(walk.next(engine, &|_, _| true)).await,
@@ -158,7 +158,7 @@ impl SegmentWalk {
 
     pub async fn visit_all(
         mut self,
-        engine: &Arc<Engine>,
+        engine: &Engine,
         may_read: &MayRead<'_>,
         mut visit: impl FnMut(Span),
     ) -> Result<()> {
@@ -169,7 +169,7 @@ impl SegmentWalk {
     }
 
     /// The next span of plain data.
-    async fn next(&mut self, engine: &Arc<Engine>, may_read: &MayRead<'_>) -> Result<Option<Span>> {
+    async fn next(&mut self, engine: &Engine, may_read: &MayRead<'_>) -> Result<Option<Span>> {
         loop {
             tokio::task::consume_budget().await;
             let span = match self.next_entry(engine).await? {
@@ -202,7 +202,7 @@ impl SegmentWalk {
         Ok(self.outermost.pop_front())
     }
 
-    async fn next_entry(&mut self, engine: &Arc<Engine>) -> Result<Option<Entry>> {
+    async fn next_entry(&mut self, engine: &Engine) -> Result<Option<Entry>> {
         while let Some(frame) = self.frames.last_mut() {
             let Some(entries) = &mut frame.entries else {
                 let listed = frame.load(engine).await?;
@@ -237,10 +237,10 @@ impl SegmentWalk {
     async fn find(&self, engine: &Engine, entry: Entry, may_read: &MayRead<'_>) -> Result<Span> {
         let broken = |how| Error::BrokenManifest(format!("its segment {} {how}", entry.name));
         let (container, key) = swift::split_path(&entry.name);
-        let bucket = engine.segment_bucket_of(&self.owner, &self.tenant, container).await?;
+        let bucket = engine.buckets().segment_bucket_of(&self.owner, &self.tenant, container).await?;
         let bucket = bucket.ok_or_else(|| broken("is missing"))?;
         let stands = |object: &Object| !object.is_delete_marker() && !object.has_expired(self.time);
-        let object = engine.stored_current(&bucket, key).await?.filter(stands);
+        let object = engine.outbox().stored_current(&bucket, key).await?.filter(stands);
         let object = object.ok_or_else(|| broken("is missing"))?;
         if !may_read(&bucket, Sought::Segment { key, object: &object }) {
             return Err(Error::SegmentsDenied);
@@ -255,7 +255,7 @@ impl SegmentWalk {
 
 impl Frame {
     /// Answers with how many segments the manifest lists.
-    async fn load(&mut self, engine: &Arc<Engine>) -> Result<usize> {
+    async fn load(&mut self, engine: &Engine) -> Result<usize> {
         let segments = self.manifest.clone().segments(engine).await?;
         let (listed, mut cutter) =
             (segments.len(), Cutter { wanted: self.manifest.range.clone(), offset: 0 });

@@ -1,14 +1,13 @@
 //! Receiving the data of an object or a part: reserved, hashed, encrypted and written as it comes.
 
-use std::sync::Arc;
-
 use md5::{Digest, Md5};
 use weirgate_model::{Algorithm, Bucket, Checksum, ETag, Hasher, bounds};
 use weirgate_store::{BlobWriter, StagedBlob};
 
-use crate::encryption::Encryptor;
-use crate::quota::Reservation;
-use crate::{DataKey, Engine, Error, Result};
+use super::Objects;
+use crate::crypto::Encryptor;
+use crate::quotas::Reservation;
+use crate::{DataKey, Error, Result};
 
 /// What is known of the data before it comes.
 #[derive(Default)]
@@ -44,15 +43,15 @@ pub struct Received {
     sink: Sink,
 }
 
-impl Engine {
+impl Objects<'_> {
     /// The most memory that one upload holds.
-    pub fn upload_buffer_bytes(&self) -> usize {
-        self.blobs.writer_bytes()
+    pub fn upload_buffer_bytes(self) -> usize {
+        self.engine.blobs.writer_bytes()
     }
 
     /// `replaced` gives the size of what the write replaces. It is only asked when there is a quota.
     pub(super) async fn intake(
-        self: &Arc<Self>,
+        self,
         bucket: &Bucket,
         plan: Plan,
         counts_as_object: bool,
@@ -62,18 +61,21 @@ impl Engine {
         if length > bounds::UPLOAD_BYTES {
             return Err(Error::TooLarge(bounds::UPLOAD_BYTES));
         }
-        if self.blobs.is_nearly_full() {
+        if self.engine.blobs.is_nearly_full() {
             return Err(Error::DiskFull);
         }
-        let (mut reservation, mut replaces) = (self.reservation(bucket).await?, None);
+        let (mut reservation, mut replaces) = (self.engine.quotas().reservation(bucket).await?, None);
         if let Some(reservation) = &mut reservation {
             replaces = replaced.await?;
             let objects = u64::from(counts_as_object && replaces.is_none());
             reservation.grow_to(length.saturating_sub(replaces.unwrap_or(0)), objects).await?;
             reservation.borrow(replaces.unwrap_or(0).min(plan.length.unwrap_or(u64::MAX))).await?;
         }
-        let sink =
-            Sink { writer: self.blobs.writer().await?, encryptor: plan.key.map(Encryptor::new), reservation };
+        let sink = Sink {
+            writer: self.engine.blobs.writer().await?,
+            encryptor: plan.key.map(Encryptor::new),
+            reservation,
+        };
         let hasher = plan.algorithm.map(Hasher::new);
         Ok(Intake { sink, size: 0, md5: Md5::new(), hasher, replaces: replaces.unwrap_or(0) })
     }

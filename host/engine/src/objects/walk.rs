@@ -4,7 +4,8 @@ use std::ops::ControlFlow::{Break, Continue};
 
 use weirgate_store::{Key, KeyRange};
 
-use crate::{Engine, Result, keys};
+use super::Objects;
+use crate::{Result, keys};
 
 /// Entries in one scan. Between scans the walk lets other requests run.
 const SCAN: usize = 1024;
@@ -47,9 +48,9 @@ pub(super) struct Walk<'a> {
 
 type Counts<'a> = dyn Fn(&[u8]) -> Result<bool, weirgate_store::Error> + Sync + 'a;
 
-impl Engine {
+impl Objects<'_> {
     pub(super) async fn walk(
-        &self,
+        self,
         Walk { base, query, from, counts }: Walk<'_>,
         mut visit: impl FnMut(Listed<&[u8]>) -> Result<(), weirgate_store::Error> + Send,
     ) -> Result<Page> {
@@ -84,7 +85,7 @@ impl Engine {
                 resume = Some(past_text_prefix(&base, common));
                 Ok(Break(()))
             };
-            self.metadata.scan(&rest, width, &mut step).await?;
+            self.engine.metadata.scan(&rest, width, &mut step).await?;
             let Some(resume) = resume else { break };
             rest = rest.starting_at(resume);
             width = (4 * seen).clamp(SHORTEST_SCAN, SCAN);

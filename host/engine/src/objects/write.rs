@@ -1,17 +1,15 @@
 //! Putting, changing and deleting objects.
 
-use std::sync::Arc;
-
-use weirgate_model::outbox::{Cause, Means};
-use weirgate_model::replication::Trail;
+use weirgate_model::outbox::{Cause, QueueId};
+use weirgate_model::replication::Ticket;
 use weirgate_model::{
-    Attributes, Bucket, Content, ETag, Invalid, Lock, Object, ObjectChecksum, ObjectKey, UserId, VersionId,
-    Versioning,
+    Attributes, Bucket, Content, Object, ObjectChecksum, ObjectKey, UserId, VersionId, Versioning,
 };
 
-use super::{Condition, Intake, Plan, Received};
+use super::version::refuse_locking_manifest;
+use super::{Condition, Intake, Objects, Plan, Received};
 use crate::stride::Stride;
-use crate::{Engine, Error, Result, Txn};
+use crate::{Error, Result, Txn};
 
 /// The most deletions in one commit.
 const STEP: usize = 250;
@@ -37,14 +35,9 @@ pub struct Deleted {
     pub marker: Option<VersionId>,
 }
 
-impl Engine {
+impl Objects<'_> {
     /// Checks the quota, and readies for an object's data.
-    pub async fn begin_object(
-        self: &Arc<Self>,
-        bucket: &Bucket,
-        key: &ObjectKey,
-        plan: Plan,
-    ) -> Result<Intake> {
+    pub async fn begin_object(self, bucket: &Bucket, key: &ObjectKey, plan: Plan) -> Result<Intake> {
         let replaced = async {
             if bucket.versioning == Versioning::Enabled {
                 return Ok(None);
@@ -57,7 +50,7 @@ impl Engine {
 
     /// Once this returns, the object is durable.
     pub async fn put_object(
-        self: &Arc<Self>,
+        self,
         bucket: &Bucket,
         key: &ObjectKey,
         data: Received,
@@ -68,56 +61,89 @@ impl Engine {
         let (size, etag, checksum) = (data.size, data.etag, data.checksum.clone().map(ObjectChecksum::whole));
         let (blob, _reservation) = data.stage().await?;
         let content = blob.as_ref().map_or(Content::Empty, |blob| Content::Blob(blob.id()));
-        let object = Object { size, etag, checksum, ..self.draft_object(content, attributes) };
-        let mut txn = self.begin().caused_by(cause);
+        let object = &Object { size, etag, checksum, ..self.draft_object(content, attributes) };
+        let mut txn = self.engine.begin().caused_by(cause);
         txn.attach(blob);
-        loop {
-            let bucket = txn.bucket_as_authorized(bucket).await?;
-            let stored = txn.add_version(&bucket, key, object.clone(), condition).await?;
-            if txn.try_commit().await? {
-                return Ok(stored);
-            }
-        }
+        txn.transact(|txn| {
+            Box::pin(async move {
+                let bucket = txn.bucket_as_authorized(bucket).await?;
+                txn.history(&bucket, key).await?.add_version(object.clone(), condition).await
+            })
+        })
+        .await
     }
 
     /// Changes the attributes of a version in place. `change` may run more than once.
     pub async fn update_object<E: From<Error>>(
-        self: &Arc<Self>,
+        self,
         bucket: &Bucket,
         key: &ObjectKey,
         version: Option<VersionId>,
         cause: Cause,
-        change: impl Fn(&mut Object) -> Result<(), E>,
+        change: impl Fn(&mut Object) -> Result<(), E> + Send + Sync,
     ) -> Result<Object, E> {
-        let mut txn = self.begin().caused_by(cause);
-        loop {
-            let bucket = txn.bucket_as_authorized(bucket).await?;
-            let mut history = txn.history(&bucket, key).await?;
-            let missing = if version.is_some() { Error::NoSuchVersion } else { Error::NoSuchObject };
-            let mut object = history.find(version).await?.ok_or(missing)?;
-            bucket.adopt(&mut object.attributes);
-            let lock = object.attributes.lock;
-            change(&mut object)?;
-            refuse_locking_manifest(&object.attributes, lock).map_err(Error::from)?;
-            history.replace(object.clone()).await?;
-            history.save().await?;
-            txn.bind_overhead(&bucket).await?;
-            if txn.try_commit().await? {
-                return Ok(object);
-            }
-        }
+        let change = &change;
+        self.engine
+            .begin()
+            .caused_by(cause)
+            .transact(|txn| {
+                Box::pin(async move {
+                    let bucket = txn.bucket_as_authorized(bucket).await?;
+                    let mut history = txn.history(&bucket, key).await?;
+                    let missing = if version.is_some() { Error::NoSuchVersion } else { Error::NoSuchObject };
+                    let mut object = history.find(version).await?.ok_or(missing)?;
+                    bucket.adopt(&mut object.attributes);
+                    let lock = object.attributes.lock;
+                    change(&mut object)?;
+                    refuse_locking_manifest(&object.attributes, lock).map_err(Error::from)?;
+                    history.replace(object.clone()).await?;
+                    history.save().await?;
+                    txn.bind_overhead(&bucket).await?;
+                    Ok(object)
+                })
+            })
+            .await
+    }
+
+    /// Records that a version will never reach a destination.
+    pub async fn abandon_replication(
+        self,
+        bucket: &Bucket,
+        key: &str,
+        version: &Object,
+        queue: QueueId,
+    ) -> Result<()> {
+        let Some(ticket) = version.trail.ticket(queue) else { return Ok(()) };
+        self.engine
+            .begin()
+            .transact(|txn| {
+                Box::pin(async move {
+                    let bucket = txn.same_bucket(bucket).await?;
+                    let mut history = txn.history(&bucket, key).await?;
+                    let found = history.find(Some(version.version())).await?;
+                    let Some(mut object) = found.filter(|object| object.trail.ticket(queue) == Some(ticket))
+                    else {
+                        return Ok(());
+                    };
+                    object.trail.enter(Ticket { position: None, ..ticket });
+                    history.replace(object).await?;
+                    history.save().await?;
+                    Ok(())
+                })
+            })
+            .await
     }
 
     /// Each deletion passes or fails alone. Deleting what is not there succeeds.
     pub async fn delete_objects(
-        self: &Arc<Self>,
+        self,
         bucket: &Bucket,
         by: &UserId,
         deletions: &[Deletion],
         cause: Cause,
     ) -> Result<Vec<Result<Deleted>>> {
         let (mut stride, mut outcomes) = (Stride::up_to(STEP), Vec::with_capacity(deletions.len()));
-        let mut txn = self.begin().caused_by(cause.clone());
+        let mut txn = self.engine.begin().caused_by(cause.clone());
         while outcomes.len() < deletions.len() {
             let (bucket, done) = (txn.bucket_as_authorized(bucket).await?, outcomes.len());
             for deletion in deletions[done..].iter().take(stride.width()) {
@@ -127,58 +153,16 @@ impl Engine {
                 }
             }
             if stride.adjust(txn.try_commit().await?) {
-                txn = self.begin().caused_by(cause.clone());
+                txn = self.engine.begin().caused_by(cause.clone());
             } else {
                 outcomes.truncate(done);
             }
         }
         Ok(outcomes)
     }
-
-    /// An empty version, written now, that has yet to get its place in a history.
-    pub fn draft_object(&self, content: Content, attributes: Attributes) -> Object {
-        let (modified, etag) = (self.now(), ETag::default());
-        Object {
-            content,
-            size: 0,
-            modified,
-            etag,
-            attributes,
-            sequence: 0,
-            null_version: true,
-            checksum: None,
-            trail: Trail::default(),
-        }
-    }
 }
 
 impl Txn {
-    pub(super) async fn add_version(
-        &mut self,
-        bucket: &Bucket,
-        key: &str,
-        mut object: Object,
-        condition: &Condition,
-    ) -> Result<Object> {
-        object.modified = self.engine.now();
-        let by_default = bucket.lock.and_then(|lock| lock.default).map(|kept| kept.starting(object.modified));
-        object.attributes.lock.retention = object.attributes.lock.retention.or(by_default);
-        refuse_locking_manifest(&object.attributes, Lock::default())?;
-        bucket.adopt(&mut object.attributes);
-        let mut history = self.history(bucket, key).await?;
-        condition.check_write(history.current().filter(|current| !current.has_expired(object.modified)))?;
-        if !history.admits(Some(&object)).await?
-            && let Some(same) = history.current().cloned()
-        {
-            self.discard(object.content);
-            return Ok(same);
-        }
-        let stored = history.add(object, condition).await?;
-        history.save().await?;
-        self.bind_overhead(bucket).await?;
-        Ok(stored)
-    }
-
     /// `by` owns the delete marker, should there be one.
     pub async fn delete_object(
         &mut self,
@@ -187,15 +171,6 @@ impl Txn {
         deletion: &Deletion,
     ) -> Result<Deleted> {
         let engine = self.engine.clone();
-        let is_expiry = self.cause.means == Means::Lifecycle;
-        let marker = engine.draft_object(
-            Content::DeleteMarker,
-            Attributes {
-                owner: (*by != bucket.owner).then(|| by.clone()),
-                bucket_transferred: bucket.transferred,
-                ..Attributes::default()
-            },
-        );
         let mut history = self.history(bucket, &deletion.key).await?;
         let target = history.find(deletion.version).await?;
         match &target {
@@ -207,40 +182,28 @@ impl Txn {
         if deletion.version.is_none() && !history.admits(None).await? {
             return Ok(Deleted::default());
         }
-        let deleted = if deletion.version.is_none() && bucket.versioning != Versioning::Never {
-            // Where versioning is suspended, the marker takes the place of the null version.
-            let frees = bucket.versioning == Versioning::Suspended
-                && history.find(Some(VersionId::Null)).await?.is_some_and(|old| !old.is_delete_marker());
-            if !frees && !is_expiry {
-                history.require_overhead_room().await?;
-            }
-            Deleted { marker: Some(history.push(marker).await?.version()) }
-        } else {
-            let Some(object) = target else {
-                // The write that another site's delete has outranked may still arrive.
-                if deletion.version.is_none() {
-                    Box::pin(self.follow_loss(bucket, &deletion.key, None)).await?;
-                }
-                return Ok(Deleted::default());
+        if deletion.version.is_none() && bucket.versioning != Versioning::Never {
+            let attributes = Attributes {
+                owner: (*by != bucket.owner).then(|| by.clone()),
+                bucket_transferred: bucket.transferred,
+                ..Attributes::default()
             };
-            if !object.attributes.lock.allows_deletion(engine.trusted_now(), deletion.bypass_governance) {
-                return Err(Error::Locked);
+            let marker = engine.objects().draft_object(Content::DeleteMarker, attributes);
+            let marker = history.add_version(marker, &Condition::default()).await?;
+            return Ok(Deleted { marker: Some(marker.version()) });
+        }
+        let Some(object) = target else {
+            // The write that another site's delete has outranked may still arrive.
+            if deletion.version.is_none() {
+                Box::pin(self.follow_loss(bucket, &deletion.key, None)).await?;
             }
-            history.remove(&object).await?;
-            Deleted { marker: object.is_delete_marker().then(|| object.version()) }
+            return Ok(Deleted::default());
         };
+        if !object.attributes.lock.allows_deletion(engine.clock().trusted_now(), deletion.bypass_governance) {
+            return Err(Error::Locked);
+        }
+        history.remove(&object).await?;
         history.save().await?;
-        Ok(deleted)
+        Ok(Deleted { marker: object.is_delete_marker().then(|| object.version()) })
     }
-}
-
-/// A lock would cover the manifest alone, while the data that it stands for could still change.
-fn refuse_locking_manifest(attributes: &Attributes, before: Lock) -> Result<(), Invalid> {
-    let Lock { retention, legal_hold } = attributes.lock;
-    let is_new = (retention.is_some() && retention != before.retention)
-        || (legal_hold == Some(true) && legal_hold != before.legal_hold);
-    Invalid::unless(attributes.manifest.is_none() || !is_new, || {
-        "a Swift manifest cannot be locked, since its segments could still change; lock a copy of the object"
-            .into()
-    })
 }

@@ -109,7 +109,7 @@ impl Txn {
             (Some(made), _) => (made, Vec::new()),
             (None, None) => return Ok(Vec::new()),
             (None, Some(gone)) => {
-                let time = self.engine.time_after(Some(gone.written()));
+                let time = self.engine.clock().time_after(Some(gone.written()));
                 match self.send_removal(bucket, setup, key, gone, time).await? {
                     tickets if !tickets.is_empty() => (time, tickets),
                     // A delete that stays here outranks no more than the object did.
@@ -136,11 +136,11 @@ impl Txn {
         let needs_copy =
             (&old.headers, &old.metadata, &old.manifest) != (&new.headers, &new.metadata, &new.manifest);
         let is_amended = Aspect::changed(old, new).next().is_some();
-        let keeps_times = self.engine.keeps_times().await?;
+        let keeps_times = self.engine.outbox().keeps_times().await?;
         // Without a stored time, only a later one tells a second copy from a repeat of the first.
         let mut as_of = before.written();
         if needs_copy || !keeps_times {
-            as_of = self.engine.time_after(Some(as_of));
+            as_of = self.engine.clock().time_after(Some(as_of));
         }
         if needs_copy && (bucket.replication.is_some() || before.trail.replica) {
             object.trail.replica = false;

@@ -15,6 +15,12 @@ mod replication;
 mod segments;
 mod topics;
 
-pub(crate) use holds::Hold;
+use crate::Engine;
 pub use progress::Overtaker;
 pub use queues::{Destination, Queued, Settlement};
+
+/// The queues of events and replicas that wait to be delivered.
+#[derive(Clone, Copy)]
+pub struct Outbox<'a> {
+    pub(crate) engine: &'a Engine,
+}

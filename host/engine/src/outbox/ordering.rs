@@ -5,14 +5,14 @@
 //! that replicates refuses a replica that is older than either.
 
 use std::cmp::Ordering;
-use std::sync::Arc;
 
 use weirgate_model::replication::{Amendment, Aspect, Replication, Ticket, Tombstone};
 use weirgate_model::{Bucket, Object, Timestamp, bounds};
 use weirgate_store::{Key, Space};
 
+use super::Outbox;
 use super::changes::visible;
-use crate::{Engine, Error, Result, Txn, keys};
+use crate::{Error, Result, Txn, keys};
 
 /// Whether a version is shared with other sites, and has a time that they can be held to.
 pub(super) fn is_ranked(setup: &Replication, key: &str, object: &Object) -> bool {
@@ -32,13 +32,13 @@ fn break_tie(incoming: &Object, held: &Object) -> Ordering {
     if is_plain(incoming) && is_plain(held) { incoming.etag.md5.cmp(&held.etag.md5) } else { Ordering::Equal }
 }
 
-impl Engine {
+impl Outbox<'_> {
     /// Deletes the tombstones that no write can still cross.
-    pub async fn forget_old_deletes(self: &Arc<Self>) -> Result<()> {
+    pub async fn forget_old_deletes(self) -> Result<()> {
         let mut rest = Key::new(Space::Tombstone).range();
-        while let Some(page) = self.begin().next_page::<Tombstone>(&mut rest).await? {
+        while let Some(page) = self.engine.begin().next_page::<Tombstone>(&mut rest).await? {
             let old = page.into_iter().filter(|(_, tombstone)| self.is_forgettable(tombstone.time));
-            let mut txn = self.begin();
+            let mut txn = self.engine.begin();
             for (place, tombstone) in txn.get_all::<Tombstone>(old.map(|(place, _)| place).collect()).await? {
                 let Some(tombstone) = tombstone.filter(|found| self.is_forgettable(found.time)) else {
                     continue;
@@ -55,22 +55,17 @@ impl Engine {
     }
 
     /// Whether the other site may soon forget a delete that came after a change of this time.
-    pub fn may_outlive_tombstones(&self, time: Timestamp) -> bool {
-        time.plus_seconds(bounds::TOMBSTONE_DAYS * 86_400 / 2) < self.now()
+    pub fn may_outlive_tombstones(self, time: Timestamp) -> bool {
+        time.plus_seconds(bounds::TOMBSTONE_DAYS * 86_400 / 2) < self.engine.now()
     }
 
-    fn is_forgettable(&self, time: Timestamp) -> bool {
-        time.plus_seconds(bounds::TOMBSTONE_DAYS * 86_400) < self.trusted_now()
+    fn is_forgettable(self, time: Timestamp) -> bool {
+        time.plus_seconds(bounds::TOMBSTONE_DAYS * 86_400) < self.engine.clock().trusted_now()
     }
 
     /// Times and tombstones came with format 2.
-    pub(super) async fn keeps_times(&self) -> Result<bool> {
-        Ok(self.format_in_use().await? >= 2)
-    }
-
-    /// The time of a change that this site makes now, after one made at `last`.
-    pub(crate) fn time_after(&self, last: Option<Timestamp>) -> Timestamp {
-        self.now().max(Timestamp::from_micros(last.map_or(0, |last| last.micros() + 1)))
+    pub(super) async fn keeps_times(self) -> Result<bool> {
+        Ok(self.engine.format_in_use().await? >= 2)
     }
 }
 
@@ -124,12 +119,12 @@ impl Txn {
         if last.is_some() && visible(before).is_none() {
             self.delete(keys::tombstone(bucket.id, key));
         }
-        Ok(self.cause.replica_of.unwrap_or(self.engine.time_after(last)))
+        Ok(self.cause.replica_of.unwrap_or(self.engine.clock().time_after(last)))
     }
 
     /// Makes a version count as written at `time`, with all that it has now.
     pub(super) async fn stamp(&self, object: &mut Object, time: Timestamp) -> Result<()> {
-        object.trail.written = self.engine.keeps_times().await?.then_some(time);
+        object.trail.written = self.engine.outbox().keeps_times().await?.then_some(time);
         object.trail.amended.clear();
         Ok(())
     }
@@ -140,7 +135,7 @@ impl Txn {
         key: &str,
         left: Tombstone,
     ) -> Result<()> {
-        if self.engine.keeps_times().await? && !self.engine.is_forgettable(left.time) {
+        if self.engine.outbox().keeps_times().await? && !self.engine.outbox().is_forgettable(left.time) {
             self.put(keys::tombstone(bucket.id, key), &left);
         }
         Ok(())
@@ -170,10 +165,12 @@ impl Txn {
             }
             None if bucket.replication.is_none() && !before.trail.replica => return Ok(()),
             None => Aspect::changed(&before.attributes, &object.attributes)
-                .map(|aspect| (aspect, self.engine.time_after(last(aspect).max(Some(before.written())))))
+                .map(|aspect| {
+                    (aspect, self.engine.clock().time_after(last(aspect).max(Some(before.written()))))
+                })
                 .collect(),
         };
-        if self.engine.keeps_times().await? {
+        if self.engine.outbox().keeps_times().await? {
             object.trail.amended.extend(times);
         }
         Ok(())

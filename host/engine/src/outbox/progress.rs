@@ -1,14 +1,12 @@
 //! How far a version has come on its way to each destination, and what a sender asks about its key.
 
-use std::sync::Arc;
-
 use weirgate_model::outbox::{Errand, QueueId, Shelf};
 use weirgate_model::replication::{Replication, Status, Ticket};
 use weirgate_model::{Bucket, Head, Object, Superseded, Versioning};
 
-use super::Queued;
 use super::changes::visible;
-use crate::{Engine, Result, Txn, keys};
+use super::{Outbox, Queued};
+use crate::{Result, Txn, keys};
 
 /// The versions of one key that a sender looks at.
 const NEIGHBOURS: usize = 200;
@@ -33,10 +31,10 @@ pub enum Overtaker {
     Replica,
 }
 
-impl Engine {
+impl Outbox<'_> {
     /// `None` for a version that has nothing to do with replication.
     pub async fn replication_status(
-        self: &Arc<Self>,
+        self,
         bucket: &Bucket,
         key: &str,
         object: &Object,
@@ -48,13 +46,14 @@ impl Engine {
             Progress::Arrived if !is_replica => Some(Status::Completed),
             Progress::Arrived | Progress::Unconcerned => None,
         };
-        let worst = self.begin().progress(bucket, key, object).await?.into_iter().filter_map(status).max();
+        let worst =
+            self.engine.begin().progress(bucket, key, object).await?.into_iter().filter_map(status).max();
         Ok(worst.or(is_replica.then_some(Status::Replica)))
     }
 
     /// The version with this sequence, even if it has expired, and whether it is the current one.
     pub async fn version_by_sequence(
-        &self,
+        self,
         bucket: &Bucket,
         key: &str,
         sequence: u64,
@@ -65,12 +64,12 @@ impl Engine {
                 return Ok((current.sequence == sequence).then_some((current, true)));
             }
             let place = keys::superseded(bucket.id, key, sequence);
-            if let Some((_, old)) = self.metadata.record::<Superseded>(&place).await? {
+            if let Some((_, old)) = self.engine.metadata.record::<Superseded>(&place).await? {
                 return Ok(Some((old.object, false)));
             }
             // It is gone, unless it has just become the current one.
             if self.stored_current(bucket, key).await?.is_none_or(|now| now.sequence != sequence)
-                && self.metadata.get(&place).await?.is_none()
+                && self.engine.metadata.get(&place).await?.is_none()
             {
                 return Ok(None);
             }
@@ -79,13 +78,13 @@ impl Engine {
 
     /// Whether a version later than `sequence`, among the newest few, is at the destination already.
     pub async fn overtaker(
-        self: &Arc<Self>,
+        self,
         bucket: &Bucket,
         key: &str,
         sequence: u64,
         queue: QueueId,
     ) -> Result<Option<Overtaker>> {
-        let (txn, mut found) = (self.begin(), None);
+        let (txn, mut found) = (self.engine.begin(), None);
         for later in
             self.newest_versions(bucket, key).await?.iter().take_while(|each| each.sequence > sequence)
         {
@@ -100,13 +99,8 @@ impl Engine {
     }
 
     /// The refused copies of older versions that `next` is about to overtake, oldest first.
-    pub async fn refused_before(
-        self: &Arc<Self>,
-        bucket: &Bucket,
-        next: &Queued,
-        queue: QueueId,
-    ) -> Result<Vec<Queued>> {
-        let (txn, mut refused) = (self.begin(), Vec::new());
+    pub async fn refused_before(self, bucket: &Bucket, next: &Queued, queue: QueueId) -> Result<Vec<Queued>> {
+        let (txn, mut refused) = (self.engine.begin(), Vec::new());
         if bucket.versioning == Versioning::Never || txn.count(queue, Shelf::Refused).await? == 0 {
             return Ok(refused);
         }
@@ -125,13 +119,8 @@ impl Engine {
     }
 
     /// Of the newest few versions, those that the destination has, newest first.
-    pub async fn arrived_versions(
-        self: &Arc<Self>,
-        bucket: &Bucket,
-        key: &str,
-        queue: QueueId,
-    ) -> Result<Vec<Object>> {
-        let (txn, mut arrived) = (self.begin(), Vec::new());
+    pub async fn arrived_versions(self, bucket: &Bucket, key: &str, queue: QueueId) -> Result<Vec<Object>> {
+        let (txn, mut arrived) = (self.engine.begin(), Vec::new());
         for version in self.newest_versions(bucket, key).await? {
             if !version.is_delete_marker() && txn.has_arrived(key, &version, queue).await? {
                 arrived.push(version);
@@ -141,56 +130,30 @@ impl Engine {
     }
 
     /// Whether sending this removal would delete an object that was written after it.
-    pub async fn is_removal_stale(
-        self: &Arc<Self>,
-        bucket: &Bucket,
-        removal: &Queued,
-        queue: QueueId,
-    ) -> Result<bool> {
+    pub async fn is_removal_stale(self, bucket: &Bucket, removal: &Queued, queue: QueueId) -> Result<bool> {
         let current = self.stored_current(bucket, &removal.key).await?;
         let Some(current) = visible(current.as_ref()) else { return Ok(false) };
         let position = current.trail.ticket(queue).and_then(|ticket| ticket.position);
         let is_late = removal.shelf == Shelf::Refused;
         Ok(position.is_some_and(|position| position < removal.position)
-            || is_late && self.begin().has_arrived(&removal.key, current, queue).await?)
-    }
-
-    /// Records that a version will never reach a destination.
-    pub async fn give_up(
-        self: &Arc<Self>,
-        bucket: &Bucket,
-        key: &str,
-        version: &Object,
-        queue: QueueId,
-    ) -> Result<()> {
-        let Some(ticket) = version.trail.ticket(queue) else { return Ok(()) };
-        let mut txn = self.begin();
-        loop {
-            let bucket = txn.same_bucket(bucket).await?;
-            let mut history = txn.history(&bucket, key).await?;
-            let found = history.find(Some(version.version())).await?;
-            let Some(mut object) = found.filter(|object| object.trail.ticket(queue) == Some(ticket)) else {
-                return Ok(());
-            };
-            object.trail.enter(Ticket { position: None, ..ticket });
-            history.replace(object).await?;
-            history.save().await?;
-            if txn.try_commit().await? {
-                return Ok(());
-            }
-        }
+            || is_late && self.engine.begin().has_arrived(&removal.key, current, queue).await?)
     }
 
     /// Even if it has expired.
-    pub(crate) async fn stored_current(&self, bucket: &Bucket, key: &str) -> Result<Option<Object>> {
-        Ok(self.metadata.record::<Head>(&keys::head(bucket.id, key)).await?.map(|(_, head)| head.current))
+    pub(crate) async fn stored_current(self, bucket: &Bucket, key: &str) -> Result<Option<Object>> {
+        Ok(self
+            .engine
+            .metadata
+            .record::<Head>(&keys::head(bucket.id, key))
+            .await?
+            .map(|(_, head)| head.current))
     }
 
-    async fn newest_versions(&self, bucket: &Bucket, key: &str) -> Result<Vec<Object>> {
+    async fn newest_versions(self, bucket: &Bucket, key: &str) -> Result<Vec<Object>> {
         let Some(current) = self.stored_current(bucket, key).await? else { return Ok(Vec::new()) };
         let newest = keys::superseded(bucket.id, key, current.sequence);
         let older = keys::superseded_all(bucket.id, key).range().after(Some(newest));
-        let older = self.metadata.records::<Superseded>(&older, NEIGHBOURS).await?;
+        let older = self.engine.metadata.records::<Superseded>(&older, NEIGHBOURS).await?;
         Ok([current].into_iter().chain(older.into_iter().map(|(_, old)| old.object)).collect())
     }
 }
@@ -250,7 +213,9 @@ impl Txn {
             }
         }
         Ok(match setup.rule_for(queue, key, &object.attributes.tags) {
-            Some(rule) if rule.existing && self.engine.is_copying_existing(queue).await? => Progress::Waiting,
+            Some(rule) if rule.existing && self.engine.outbox().is_copying_existing(queue).await? => {
+                Progress::Waiting
+            }
             Some(_) if object.needs_customer_key() => Progress::Abandoned,
             _ => Progress::Unconcerned,
         })

@@ -9,7 +9,8 @@ use weirgate_model::replication::Ticket;
 use weirgate_model::{Bucket, Change, Tally, Timestamp, UserId};
 use weirgate_store::{Key, KeyReader, Space};
 
-use crate::{Engine, Result, Txn, keys};
+use super::Outbox;
+use crate::{Error, Result, Txn, keys};
 
 /// Ahead of every other parcel.
 const FRONT: u64 = 0;
@@ -70,9 +71,9 @@ pub struct Settlement {
     pub reached: bool,
 }
 
-impl Engine {
+impl Outbox<'_> {
     /// The queues that hold something, each with its first shelf that does.
-    pub async fn occupied_queues(&self) -> Result<Vec<(QueueId, Shelf)>> {
+    pub async fn occupied_queues(self) -> Result<Vec<(QueueId, Shelf)>> {
         let (mut rest, mut queues) = (Key::new(Space::Outbox).range(), Vec::new());
         loop {
             let mut first = None;
@@ -81,7 +82,7 @@ impl Engine {
                 first = Some((QueueId(fields.number()?), fields.number()?));
                 Ok(Break(()))
             };
-            self.metadata.scan(&rest, 1, &mut note).await?;
+            self.engine.metadata.scan(&rest, 1, &mut note).await?;
             let Some((queue, shelf)) = first else { return Ok(queues) };
             queues.push((queue, if shelf == Shelf::Ready as u64 { Shelf::Ready } else { Shelf::Refused }));
             rest.start = keys::outbox(queue).past_prefix();
@@ -90,10 +91,12 @@ impl Engine {
     }
 
     /// `None` once the queue has been closed.
-    pub async fn destination(&self, queue: QueueId) -> Result<Option<Destination>> {
+    pub async fn destination(self, queue: QueueId) -> Result<Option<Destination>> {
         let mut before = None;
         loop {
-            let Some(record) = self.cached::<Queue>(&keys::queue(queue)).await? else { return Ok(None) };
+            let Some(record) = self.engine.cached::<Queue>(&keys::queue(queue)).await? else {
+                return Ok(None);
+            };
             let found = match &*record {
                 Queue::Topic { owner, name } => {
                     let topic = self.topic(owner, name).await?;
@@ -103,7 +106,7 @@ impl Engine {
                     let serves = |bucket: &Arc<Bucket>| {
                         bucket.replication.as_ref().is_some_and(|setup| setup.bucket_of(queue).is_some())
                     };
-                    self.bucket(source).await?.filter(serves).map(Destination::Replica)
+                    self.engine.buckets().bucket(source).await?.filter(serves).map(Destination::Replica)
                 }
             };
             // The bucket may have been renamed between the two reads.
@@ -114,8 +117,8 @@ impl Engine {
     }
 
     /// A page of a shelf, in order.
-    pub async fn parcels(
-        &self,
+    pub async fn entries(
+        self,
         queue: QueueId,
         shelf: Shelf,
         after: Option<&Queued>,
@@ -127,62 +130,73 @@ impl Engine {
             let (_queue, _shelf, position) = (fields.number()?, fields.number()?, fields.number()?);
             Ok(Queued { shelf, position, key: fields.text()?.into_owned(), parcel })
         };
-        self.metadata.records(&range, limit).await?.into_iter().map(queued).collect()
+        self.engine.metadata.records(&range, limit).await?.into_iter().map(queued).collect()
     }
 
     /// Queues an errand ahead of all others. It replaces one that was put there for the same key.
-    pub async fn queue_first(self: &Arc<Self>, queue: QueueId, key: &str, errand: Errand) -> Result<Queued> {
-        let parcel = Parcel { queued: self.now(), errand, charged_to: None };
+    pub async fn queue_first(self, queue: QueueId, key: &str, errand: Errand) -> Result<Queued> {
+        let parcel = Parcel { queued: self.engine.now(), errand, charged_to: None };
         let queued = Queued { shelf: Shelf::Ready, position: FRONT, key: key.into(), parcel };
-        let mut txn = self.begin();
-        while txn.is_open(queue).await? {
-            if let Some(parcel) = txn.get(&queued.place(queue)).await? {
-                txn.take_parcel(queue, &Queued { parcel, ..queued.clone() }).await?;
-            }
-            txn.shelve(queue, Shelf::Ready, FRONT, key, &queued.parcel);
-            if txn.try_commit().await? {
-                break;
-            }
-        }
+        let first = &queued;
+        self.engine
+            .begin()
+            .transact(|txn| {
+                Box::pin(async move {
+                    if txn.is_open(queue).await? {
+                        if let Some(parcel) = txn.get(&first.place(queue)).await? {
+                            txn.take_parcel(queue, &Queued { parcel, ..first.clone() }).await?;
+                        }
+                        txn.shelve(queue, Shelf::Ready, FRONT, key, &first.parcel);
+                    }
+                    Ok::<_, Error>(())
+                })
+            })
+            .await?;
         Ok(queued)
     }
 
-    pub async fn settle(self: &Arc<Self>, queue: QueueId, settlement: &Settlement) -> Result<()> {
-        let mut txn = self.begin();
-        while txn.is_open(queue).await? {
-            let mut refused = txn.count(queue, Shelf::Refused).await?;
-            for queued in &settlement.done {
-                let was_there = txn.take_parcel(queue, queued).await?;
-                refused = refused.saturating_sub((was_there && queued.shelf == Shelf::Refused).into());
-            }
-            for queued in settlement.refused.iter().filter(|queued| queued.shelf == Shelf::Ready) {
-                if txn.take_parcel(queue, queued).await? {
-                    txn.shelve(queue, Shelf::Refused, queued.position, &queued.key, &queued.parcel);
-                }
-            }
-            let trouble = keys::trouble(queue);
-            if let Some(message) = settlement.trouble.clone() {
-                txn.put(trouble, &Trouble { time: self.now(), message });
-            } else if refused == 0 && txn.peek::<Trouble>(&trouble).await?.is_some() {
-                let drained = txn.count(queue, Shelf::Ready).await? <= settlement.done.len() as u64;
-                if settlement.reached || drained {
-                    txn.delete(trouble);
-                }
-            }
-            if txn.try_commit().await? {
-                break;
-            }
-        }
-        Ok(())
+    /// Deletes the parcels that have arrived, and moves those that were refused aside for a later try.
+    pub async fn record_outcome(self, queue: QueueId, settlement: &Settlement) -> Result<()> {
+        self.engine
+            .begin()
+            .transact(|txn| {
+                Box::pin(async move {
+                    if !txn.is_open(queue).await? {
+                        return Ok(());
+                    }
+                    let mut refused = txn.count(queue, Shelf::Refused).await?;
+                    for queued in &settlement.done {
+                        let was_there = txn.take_parcel(queue, queued).await?;
+                        refused =
+                            refused.saturating_sub((was_there && queued.shelf == Shelf::Refused).into());
+                    }
+                    for queued in settlement.refused.iter().filter(|queued| queued.shelf == Shelf::Ready) {
+                        if txn.take_parcel(queue, queued).await? {
+                            txn.shelve(queue, Shelf::Refused, queued.position, &queued.key, &queued.parcel);
+                        }
+                    }
+                    let trouble = keys::trouble(queue);
+                    if let Some(message) = settlement.trouble.clone() {
+                        txn.put(trouble, &Trouble { time: self.engine.now(), message });
+                    } else if refused == 0 && txn.peek::<Trouble>(&trouble).await?.is_some() {
+                        let drained = txn.count(queue, Shelf::Ready).await? <= settlement.done.len() as u64;
+                        if settlement.reached || drained {
+                            txn.delete(trouble);
+                        }
+                    }
+                    Ok(())
+                })
+            })
+            .await
     }
 
     /// Deletes what a closed queue still holds. One that is open is left alone.
-    pub async fn discard_queue(self: &Arc<Self>, queue: QueueId) -> Result<()> {
-        if self.metadata.get(&keys::queue(queue)).await?.is_some() {
+    pub async fn discard_queue(self, queue: QueueId) -> Result<()> {
+        if self.engine.metadata.get(&keys::queue(queue)).await?.is_some() {
             return Ok(());
         }
-        let mut txn = self.begin();
-        while let Some(page) = self.begin().next_page::<()>(&mut keys::outbox(queue).range()).await? {
+        let mut txn = self.engine.begin();
+        while let Some(page) = self.engine.begin().next_page::<()>(&mut keys::outbox(queue).range()).await? {
             for (place, parcel) in
                 txn.get_all::<Parcel>(page.into_iter().map(|(place, ())| place).collect()).await?
             {
@@ -197,10 +211,10 @@ impl Engine {
         Ok(())
     }
 
-    pub async fn queue_status(self: &Arc<Self>, queue: QueueId) -> Result<QueueStatus> {
-        let (txn, mut oldest) = (self.begin(), Vec::new());
+    pub async fn queue_status(self, queue: QueueId) -> Result<QueueStatus> {
+        let (txn, mut oldest) = (self.engine.begin(), Vec::new());
         for shelf in [Shelf::Ready, Shelf::Refused] {
-            let first = self.parcels(queue, shelf, None, LOOK_AHEAD).await?;
+            let first = self.entries(queue, shelf, None, LOOK_AHEAD).await?;
             oldest.extend(first.iter().map(|queued| queued.parcel.queued));
         }
         let mut ready = txn.count(queue, Shelf::Ready).await?;
@@ -225,7 +239,7 @@ impl Txn {
         Ok(queue)
     }
 
-    /// Its parcels are left for [`Engine::discard_queue`].
+    /// Its parcels are left for [`Outbox::discard_queue`](crate::Outbox::discard_queue).
     pub(super) fn close_queue(&mut self, queue: QueueId) {
         let counts = [Shelf::Ready, Shelf::Refused].map(|shelf| keys::shelf_tally(queue, shelf));
         [keys::queue(queue), keys::trouble(queue)].into_iter().chain(counts).for_each(|key| self.delete(key));

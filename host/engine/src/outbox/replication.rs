@@ -2,18 +2,26 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use weirgate_model::outbox::{Errand, Queue, QueueId};
+use weirgate_model::outbox::{Errand, Queue, QueueId, QueueStatus};
 use weirgate_model::replication::{Coverage, Delegate, Replication, Rule, Site, Ticket, destinations};
 use weirgate_model::{Bucket, Head, Invalid, Object, bounds};
 use weirgate_store::Key;
 
+use super::Outbox;
 use crate::tasks::Task;
-use crate::{Engine, Result, Txn, keys};
+use crate::{Result, Txn, keys};
 
-impl Engine {
+impl Outbox<'_> {
     /// Whether objects older than the rules are still being looked for.
-    pub async fn is_copying_existing(&self, queue: QueueId) -> Result<bool> {
-        Ok(self.metadata.get(&keys::task(queue.0)).await?.is_some())
+    pub async fn is_copying_existing(self, queue: QueueId) -> Result<bool> {
+        Ok(self.engine.metadata.get(&keys::task(queue.0)).await?.is_some())
+    }
+
+    /// The state of a replication's queue, and whether older objects are still being added to it.
+    pub async fn replication_progress(self, queue: QueueId) -> Result<(QueueStatus, bool)> {
+        // In this order, so that "done" is never read between the last step and its parcels.
+        let is_copying_existing = self.is_copying_existing(queue).await?;
+        Ok((self.queue_status(queue).await?, is_copying_existing))
     }
 }
 
@@ -41,7 +49,7 @@ impl Txn {
             _ => self.engine.new_id().await?,
         };
         let mut searched = match old.as_deref().filter(|old| old.epoch == epoch) {
-            Some(old) if self.engine.keeps_times().await? => self.searched_by(old).await?,
+            Some(old) if self.engine.outbox().keeps_times().await? => self.searched_by(old).await?,
             _ => BTreeSet::new(),
         };
         let (mut before, mut queues) = (old.map(|old| old.queues).unwrap_or_default(), BTreeMap::new());
@@ -68,7 +76,7 @@ impl Txn {
     async fn searched_by(&self, setup: &Replication) -> Result<BTreeSet<Coverage>> {
         let mut searched = setup.searched.clone();
         for (name, &queue) in &setup.queues {
-            if !self.engine.is_copying_existing(queue).await? {
+            if !self.engine.outbox().is_copying_existing(queue).await? {
                 let rules =
                     setup.rules.iter().filter(|rule| rule.enabled && rule.existing && rule.bucket == *name);
                 searched.extend(rules.map(|rule| Coverage {

@@ -10,44 +10,46 @@ use weirgate_model::swift::Manifest;
 use weirgate_model::{Bucket, BucketAddress, BucketId, Head, Invalid, Object, Record, bounds};
 use weirgate_store::{Key, KeyReader};
 
-use crate::{Engine, Result, Txn, keys};
+use super::Outbox;
+use crate::{Result, Txn, keys};
 
-impl Engine {
+impl Outbox<'_> {
     /// Has a manifest sent again whenever one of its segments changes from now on.
-    pub async fn watch_segments(self: &Arc<Self>, home: &Bucket, key: &str, manifest: &Object) -> Result<()> {
+    pub async fn watch_segments(self, home: &Bucket, key: &str, manifest: &Object) -> Result<()> {
         let Some(Manifest::Dynamic { prefix, .. }) = &manifest.attributes.manifest else { return Ok(()) };
-        let mut txn = self.begin();
-        while self.keeps_times().await?
-            && let Some((segments, watch)) = self.watch_of(home, key, manifest).await?
-            && txn.get::<BucketAddress>(&watch).await?.is_none()
-        {
-            // Read before the count, so that a watch which is added meanwhile fails the commit.
-            let segments = txn.same_bucket(&segments).await?;
-            let most = bounds::MANIFESTS_SHARING_SEGMENTS;
-            Invalid::unless(txn.watches_on(segments.id, prefix).await?.len() < most, || {
-                format!("at most {most} replicated manifests can share their segments")
-            })?;
-            txn.put(watch, &home.address);
-            // Always rewritten, so that a segment's commit which has not seen the watch starts over.
-            txn.save_bucket(Bucket { has_segments: true, ..Bucket::clone(&segments) }).await?;
-            if txn.try_commit().await? {
-                break;
-            }
-        }
-        Ok(())
+        self.engine
+            .begin()
+            .transact(|txn| {
+                Box::pin(async move {
+                    if !self.keeps_times().await? {
+                        return Ok(());
+                    }
+                    let Some((segments, watch)) = self.watch_of(home, key, manifest).await? else {
+                        return Ok(());
+                    };
+                    if txn.get::<BucketAddress>(&watch).await?.is_some() {
+                        return Ok(());
+                    }
+                    // Read before the count, so that a watch which is added meanwhile fails the commit.
+                    let segments = txn.same_bucket(&segments).await?;
+                    let most = bounds::MANIFESTS_SHARING_SEGMENTS;
+                    Invalid::unless(txn.watches_on(segments.id, prefix).await?.len() < most, || {
+                        format!("at most {most} replicated manifests can share their segments")
+                    })?;
+                    txn.put(watch, &home.address);
+                    // Always rewritten, so that a segment's commit which has not seen the watch starts over.
+                    txn.save_bucket(Bucket { has_segments: true, ..Bucket::clone(&segments) }).await
+                })
+            })
+            .await
     }
 
     /// The bucket of a dynamic manifest's segments, and the key of its watch.
-    async fn watch_of(
-        &self,
-        home: &Bucket,
-        key: &str,
-        object: &Object,
-    ) -> Result<Option<(Arc<Bucket>, Key)>> {
+    async fn watch_of(self, home: &Bucket, key: &str, object: &Object) -> Result<Option<(Arc<Bucket>, Key)>> {
         let Some(Manifest::Dynamic { container, prefix }) = &object.attributes.manifest else {
             return Ok(None);
         };
-        Ok(self.segment_bucket(home, container).await?.map(|segments| {
+        Ok(self.engine.buckets().segment_bucket(home, container).await?.map(|segments| {
             let watch = keys::segment_watch(segments.id, prefix, home.id, key);
             (segments, watch)
         }))
@@ -62,7 +64,7 @@ impl Txn {
         key: &str,
         manifest: &Object,
     ) -> Result<()> {
-        if let Some((_, watch)) = self.engine.watch_of(home, key, manifest).await? {
+        if let Some((_, watch)) = self.engine.outbox().watch_of(home, key, manifest).await? {
             self.delete(watch);
         }
         Ok(())
@@ -110,7 +112,7 @@ impl Txn {
         if deciding.is_empty() || manifest.has_expired(self.engine.now()) {
             return Ok(());
         }
-        let as_of = self.engine.time_after(Some(manifest.written()));
+        let as_of = self.engine.clock().time_after(Some(manifest.written()));
         self.stamp(manifest, as_of).await?;
         let errand = Errand::Copy { version: manifest.sequence, as_of };
         for (queue, _) in deciding {

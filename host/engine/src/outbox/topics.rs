@@ -7,11 +7,12 @@ use weirgate_model::notification::Topic;
 use weirgate_model::outbox::Queue;
 use weirgate_model::{Change, Invalid, Secret, Tally, UserId, bounds};
 
-use crate::{Engine, Error, Result, Txn, keys};
+use super::Outbox;
+use crate::{Error, Result, Txn, keys};
 
-impl Engine {
-    pub async fn topic(&self, owner: &UserId, name: &str) -> Result<Option<Arc<Topic>>> {
-        self.cached(&keys::topic(owner, name)).await
+impl Outbox<'_> {
+    pub async fn topic(self, owner: &UserId, name: &str) -> Result<Option<Arc<Topic>>> {
+        self.engine.cached(&keys::topic(owner, name)).await
     }
 }
 

@@ -4,7 +4,7 @@ use weirgate_model::outbox::Parcel;
 use weirgate_model::{Bounds, Bucket, BucketId, Exceeded, Overhead, Tally, UserId};
 use weirgate_store::Key;
 
-use crate::{Result, Txn, keys, quota};
+use crate::{Error, Result, Txn, keys};
 
 impl Txn {
     pub async fn user_overhead(&self, id: &UserId) -> Result<u64> {
@@ -72,14 +72,14 @@ impl Txn {
             let moved = self.commit.tallies.get(&tally).map_or(0, |step| step.change.bytes);
             let used = self.peek::<Tally>(&tally).await?.unwrap_or_default().bytes;
             if used.saturating_add_signed(moved) >= budget {
-                return Err(quota::refusal(&tally, Exceeded::Bytes(budget)));
+                return Err(Error::out_of_bounds(&tally, Exceeded::Bytes(budget)));
             }
         }
         Ok(())
     }
 
     async fn budgets(&self, bucket: &Bucket) -> Result<[(Key, Option<u64>); 2]> {
-        let [of_user, of_bucket] = self.engine.quotas_in_force(bucket).await?.map(Overhead::budget);
+        let [of_user, of_bucket] = self.engine.quotas().quotas_in_force(bucket).await?.map(Overhead::budget);
         Ok([(keys::user_overhead(&bucket.owner), of_user), (keys::bucket_overhead(bucket.id), of_bucket)])
     }
 }

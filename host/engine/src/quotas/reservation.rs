@@ -1,85 +1,36 @@
-//! Quotas. A write's own commit moves the tallies and is the authority. Before that, an upload
-//! reserves its growth in memory, so that uploads in flight cannot fill the disk.
+//! An upload reserves its growth in memory before it commits, so that uploads in flight cannot fill the disk.
 
 use std::collections::HashMap;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
-use weirgate_model::{Bounds, Bucket, Change, Exceeded, Tally};
-use weirgate_store::{Key, KeyReader, TallyMove};
+use weirgate_model::{Bounds, Bucket, Exceeded, Tally};
+use weirgate_store::Key;
 
-use crate::{Engine, Error, Result, Txn, keys};
+use super::Quotas;
+use crate::{Engine, Error, Result};
 
 /// How long a reservation that may or may not fit waits for the commits under way, in milliseconds.
 const PATIENCE: usize = 5000;
 /// For how long an upload of unknown length grows by the tally that it last read, as long as that has room.
 const TRUST: Duration = Duration::from_secs(1);
 
-const OVERHEAD: &str =
-    "bytes of overhead (delete markers, unfinished uploads, metadata, configuration and queued events)";
-
-impl Engine {
-    /// The owner's tally and the bucket's, each with its bounds: the quota in force, or a lower one that the
-    /// customer has set through Swift.
-    async fn scopes(&self, bucket: &Bucket) -> Result<[(Key, Bounds); 2]> {
-        let [of_user, of_bucket] = self.quotas_in_force(bucket).await?;
-        let of_account = self.user(&bucket.owner).await?.map_or(Bounds::NONE, |user| user.swift.quota());
-        Ok([
-            (keys::user_tally(&bucket.owner), of_user.and(of_account)),
-            (keys::bucket_tally(bucket.id), of_bucket.and(bucket.swift.quota())),
-        ])
-    }
-
-    /// The operator's bounds on what a bucket's owner stores, and on what the bucket does.
-    pub async fn quotas_in_force(&self, bucket: &Bucket) -> Result<[Bounds; 2]> {
-        let (defaults, owner) = (self.defaults().await?, self.user(&bucket.owner).await?);
-        let (user_quota, each_bucket) = owner.map(|user| (user.quota, user.bucket_quota)).unwrap_or_default();
-        Ok([
-            Bounds::of_first([user_quota, defaults.user_quota]),
-            Bounds::of_first([bucket.quota, each_bucket, defaults.bucket_quota]),
-        ])
-    }
-
+impl Quotas<'_> {
     /// An empty reservation, or `None` if no quota applies.
-    pub(crate) async fn reservation(self: &Arc<Self>, bucket: &Bucket) -> Result<Option<Reservation>> {
-        let scopes = self.scopes(bucket).await?.into_iter().filter(|(_, bounds)| *bounds != Bounds::NONE);
+    pub(crate) async fn reservation(self, bucket: &Bucket) -> Result<Option<Reservation>> {
+        let scopes =
+            self.bounded_tallies(bucket).await?.into_iter().filter(|(_, bounds)| *bounds != Bounds::NONE);
         let scopes: Vec<_> = scopes
             .map(|(tally, bounds)| Scope { tally, bounds, reserved: 0, borrowed: 0, seen: None })
             .collect();
         if scopes.is_empty() {
             return Ok(None);
         }
-        scopes.iter().for_each(|scope| self.reservations.with(&scope.tally, |pending| pending.holders += 1));
-        Ok(Some(Reservation { engine: self.clone(), scopes, committing: false }))
-    }
-}
-
-impl Txn {
-    /// Moves the tallies of a bucket and its owner. Growth past a quota fails the commit.
-    pub(crate) async fn charge(&mut self, bucket: &Bucket, change: Change) -> Result<()> {
-        if change != Change::default() {
-            let hour = self.engine.now().hour();
-            for (tally, bounds) in self.engine.scopes(bucket).await? {
-                self.commit.move_tally(tally, TallyMove { change, bounds, hour });
-            }
-        }
-        Ok(())
-    }
-}
-
-/// The error for a tally that would pass `bound`.
-pub(crate) fn refusal(tally: &Key, bound: Exceeded) -> Error {
-    let (most, unit) = match bound {
-        Exceeded::Bytes(most) => (most, "bytes"),
-        Exceeded::Objects(most) => (most, "objects"),
-    };
-    match KeyReader::new(tally.as_bytes()).text().as_deref() {
-        Ok("buckets") => Error::TooManyBuckets(most),
-        Ok("user-overhead") => Error::QuotaExceeded { scope: "user", most, unit: OVERHEAD },
-        Ok("bucket-overhead") => Error::QuotaExceeded { scope: "bucket", most, unit: OVERHEAD },
-        Ok("bucket") => Error::QuotaExceeded { scope: "bucket", most, unit },
-        _ => Error::QuotaExceeded { scope: "user", most, unit },
+        scopes
+            .iter()
+            .for_each(|scope| self.engine.reservations.with(&scope.tally, |pending| pending.holders += 1));
+        Ok(Some(Reservation { engine: self.engine.shared(), scopes, committing: false }))
     }
 }
 
@@ -174,9 +125,10 @@ impl Drop for Reservation {
             self.engine.reservations.with(&scope.tally, |pending| {
                 pending.holders -= 1;
                 pending.borrowed -= scope.borrowed;
-                match self.committing {
-                    true => pending.ended += scope.reserved,
-                    false => pending.streaming -= scope.reserved,
+                if self.committing {
+                    pending.ended += scope.reserved;
+                } else {
+                    pending.streaming -= scope.reserved;
                 }
             });
         }
@@ -205,7 +157,7 @@ impl Scope {
             if let Some(most) =
                 self.bounds.objects.filter(|most| objects > 0 && used.objects + objects > *most)
             {
-                return Err(refusal(&self.tally, Exceeded::Objects(most)));
+                return Err(Error::out_of_bounds(&self.tally, Exceeded::Objects(most)));
             }
             let verdict = engine.reservations.with(&self.tally, |pending| {
                 let surely = used.bytes + pending.streaming + bytes;
@@ -223,6 +175,6 @@ impl Scope {
                 None => tokio::time::sleep(Duration::from_millis(1)).await,
             }
         }
-        Err(refusal(&self.tally, Exceeded::Bytes(most)))
+        Err(Error::out_of_bounds(&self.tally, Exceeded::Bytes(most)))
     }
 }

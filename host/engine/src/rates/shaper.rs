@@ -5,7 +5,7 @@ use std::sync::Arc;
 use bytes::Bytes;
 use tokio::time::{Instant, sleep_until};
 
-use super::{Direction, Limited, Rates, SharedGate};
+use super::{Direction, Limited, Limiter, SharedGate};
 
 /// A transfer of more than this also takes the gates that limit nothing yet, in case they come to.
 const LONG_TRANSFER_BYTES: usize = 256 << 10;
@@ -14,12 +14,12 @@ const LONG_TRANSFER_BYTES: usize = 256 << 10;
 pub struct Shaper {
     gates: Vec<SharedGate>,
     unlimited: [Option<Limited>; 3],
-    rates: Option<Arc<Rates>>,
+    rates: Option<Arc<Limiter>>,
     offered: usize,
 }
 
 impl Shaper {
-    pub(super) fn new(rates: &Arc<Rates>, mut subjects: [Option<Limited>; 3], now: Instant) -> Self {
+    pub(super) fn new(rates: &Arc<Limiter>, mut subjects: [Option<Limited>; 3], now: Instant) -> Self {
         let limited = subjects.iter_mut().filter_map(|each| each.take_if(|(_, limits, _)| limits.enabled));
         let gates =
             limited.map(|(subject, limits, revision)| rates.gate(subject, limits, revision, now)).collect();

@@ -1,15 +1,15 @@
-//! The audit log. An entry is part of the commit that it tells of, and is worked out from that
+//! Writing the audit log. An entry is part of the commit that it describes, and is worked out from that
 //! commit's own writes, so no change can escape it, and no request's text, secret or not, gets in.
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
 
 use weirgate_model::audit::{Actor, Described, Entry, differences};
 use weirgate_model::iam::{Provider, Role};
 use weirgate_model::{Bucket, Defaults, Record, Settings, User};
 use weirgate_store::{Key, Space};
 
-use crate::{Engine, Result, Txn, keys};
+use super::Txn;
+use crate::{Result, keys};
 
 /// An entry lists this many changes, and counts the rest.
 const LISTED: usize = 100;
@@ -19,8 +19,8 @@ impl Txn {
     pub async fn audit(&mut self, actor: Actor, stated: Option<String>) -> Result<()> {
         let (mut changes, mut counted, mut unlisted) = (Vec::from_iter(stated), BTreeMap::<_, u64>::new(), 0);
         for (key, value) in &self.commit.writes {
-            let (value, is) =
-                (value.as_deref(), |space: Space| key.as_bytes().first() == Some(&(space as u8)));
+            let value = value.as_deref();
+            let is = |space: Space| key.is_in(space);
             if changes.len() >= LISTED && (is(Space::User) || is(Space::Bucket)) {
                 unlisted += 1;
             } else if is(Space::User) {
@@ -74,12 +74,6 @@ impl Txn {
         self.notes.push(change);
     }
 
-    /// A page of the log, oldest first.
-    pub async fn audit_entries(&self, after: Option<u64>, limit: usize) -> Result<Vec<Entry>> {
-        let after = after.map(|id| Key::new(Space::Audit).number(id));
-        self.values(&Key::new(Space::Audit).range().after(after), limit).await
-    }
-
     async fn compare<R: Record + Described>(
         &self,
         key: &Key,
@@ -95,11 +89,3 @@ const COUNTED: [(Space, &str); 3] = [
     (Space::Task, "background tasks queued"),
     (Space::PluginData, "records of the plugin's own data written"),
 ];
-
-impl Engine {
-    pub async fn forget_old_audit(self: &Arc<Self>, days: u64) -> Result<()> {
-        let now = self.trusted_now();
-        let is_old = |entry: &Entry| entry.time.plus_seconds(days.saturating_mul(86_400)) < now;
-        self.delete_where(Key::new(Space::Audit).range(), is_old).await
-    }
-}

@@ -1,19 +1,23 @@
 //! An optimistic transaction: an overlay of writes, and the versions of what was read.
 
+mod audit;
+mod paging;
+mod retry;
+
 use std::collections::{BTreeMap, HashSet};
 use std::ops::ControlFlow;
 use std::sync::Arc;
-use std::time::Duration;
 
 use futures_util::future::try_join_all;
-use weirgate_model::Record;
+use tokio::sync::OnceCell;
+use weirgate_model::audit::Actor;
 use weirgate_model::outbox::Cause;
+use weirgate_model::{Record, UserId};
 use weirgate_store::{Check, Commit, Key, KeyRange, StagedBlob, Version};
 
-use crate::{Engine, Error, Result, finish};
+use crate::{Engine, Result, finish};
+pub use retry::Attempt;
 
-/// How often [`Txn::try_commit`] lets a caller start over; with its pauses, about ten seconds.
-const ATTEMPTS: u64 = 500;
 const AT_ONCE: usize = 16;
 
 /// Dropping it leaves nothing behind.
@@ -22,8 +26,13 @@ pub struct Txn {
     pub(crate) commit: Commit,
     checked: HashSet<Key>,
     /// For the audit log.
-    pub(crate) notes: Vec<String>,
-    pub(crate) secrets_shown: Vec<String>,
+    notes: Vec<String>,
+    secrets_shown: Vec<String>,
+    actor: Option<Actor>,
+    /// The user whose admin rights it is made with.
+    pub(crate) administrator: Option<UserId>,
+    /// Set once the ledgers have been brought up to date for its reads.
+    pub(crate) fresh_ledgers: OnceCell<()>,
     /// For the events and replicas of the objects that it changes.
     pub(crate) cause: Cause,
     /// The blob that the commit names. It is entered again in each attempt.
@@ -32,13 +41,16 @@ pub struct Txn {
 }
 
 impl Engine {
-    pub fn begin(self: &Arc<Self>) -> Txn {
+    pub fn begin(&self) -> Txn {
         Txn {
-            engine: self.clone(),
+            engine: self.shared(),
             commit: Commit::default(),
             checked: HashSet::new(),
             notes: Vec::new(),
             secrets_shown: Vec::new(),
+            actor: None,
+            administrator: None,
+            fresh_ledgers: OnceCell::new(),
             cause: Cause::default(),
             blob: None,
             attempts: 0,
@@ -49,6 +61,16 @@ impl Engine {
 impl Txn {
     pub fn caused_by(self, cause: Cause) -> Self {
         Self { cause, ..self }
+    }
+
+    /// The transaction refuses a change by which this user would lock themselves out.
+    pub fn administered_by(self, administrator: Option<UserId>) -> Self {
+        Self { administrator, ..self }
+    }
+
+    /// [`Txn::transact`] commits an audit entry in this actor's name with the changes.
+    pub fn audited_as(self, actor: Actor) -> Self {
+        Self { actor: Some(actor), ..self }
     }
 
     pub fn engine(&self) -> &Arc<Engine> {
@@ -168,24 +190,17 @@ impl Txn {
         !self.commit.changes_nothing()
     }
 
-    /// Fails with [`Error::Conflict`] if something that was read has changed.
-    pub async fn commit(mut self) -> Result<()> {
-        self.send().await
+    /// Drops the changes so far, and all that was noted for the audit log.
+    pub fn roll_back(&mut self) {
+        self.commit = Commit::default();
+        self.checked.clear();
+        self.notes.clear();
+        self.secrets_shown.clear();
     }
 
-    /// Commits and answers `true`; or after a conflict starts afresh and answers `false`.
-    pub async fn try_commit(&mut self) -> Result<bool> {
-        match self.send().await {
-            Err(Error::Conflict) if self.attempts < ATTEMPTS => {
-                self.attempts += 1;
-                if self.attempts > 2 {
-                    let pause = rand::random_range(0..=self.attempts.min(40));
-                    tokio::time::sleep(Duration::from_millis(pause)).await;
-                }
-                Ok(false)
-            }
-            outcome => outcome.map(|()| true),
-        }
+    /// Fails with [`Error::Conflict`](crate::Error::Conflict) if something that was read has changed.
+    pub async fn commit(mut self) -> Result<()> {
+        self.send().await
     }
 
     pub(crate) fn attach(&mut self, blob: Option<StagedBlob>) {
@@ -209,7 +224,8 @@ impl Txn {
             return Ok(());
         }
         self.engine.require_format(&commit).await?;
-        let (engine, mut blob) = (self.engine.clone(), self.blob.take());
+        let engine = self.engine.clone();
+        let mut blob = self.blob.take();
         blob.iter().for_each(|blob| blob.register(&mut commit));
         let cached: Vec<_> = commit.writes.keys().take_while(|key| key.is_cached()).cloned().collect();
         let outcome;

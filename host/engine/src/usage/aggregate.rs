@@ -1,13 +1,13 @@
 //! Folds the journal into the ledgers and reports, and closes the reports whose period has ended.
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
 
 use weirgate_model::BucketId;
 use weirgate_model::usage::{Charge, Counters, JournalRecord, Ledger, Outcome, ReportId, Row};
 use weirgate_store::{Key, KeyRange, Space};
 
-use crate::{Engine, Result, Txn, finish, keys};
+use super::Usage;
+use crate::{Result, Txn, finish, keys};
 
 /// Seconds between folds when nobody reads. Folding seldom rewrites each row seldom.
 const FOLD_EVERY: u64 = 10;
@@ -27,10 +27,10 @@ pub(crate) enum Freshness {
     Recent,
 }
 
-impl Engine {
+impl Usage<'_> {
     /// Flushes the counters and folds the journal, unless the ledgers are fresh enough.
-    pub(crate) async fn settle_usage(self: &Arc<Self>, freshness: Freshness) -> Result<()> {
-        let engine = self.clone();
+    pub(crate) async fn aggregate(self, freshness: Freshness) -> Result<()> {
+        let engine = self.engine.shared();
         finish(async move {
             let mut folded_at = engine.meter.folded_at.lock().await;
             let grace = if engine.peers() > 0 { GRACE } else { 0 };
@@ -41,7 +41,7 @@ impl Engine {
                 Freshness::Recent => now.abs_diff(then) < FOLD_EVERY,
             });
             if !fresh {
-                engine.fold(now).await?;
+                engine.usage().aggregate_journal(now).await?;
                 *folded_at = Some(now);
             }
             Ok(())
@@ -49,38 +49,36 @@ impl Engine {
         .await
     }
 
-    async fn fold(self: &Arc<Self>, now: u64) -> Result<()> {
+    async fn aggregate_journal(self, now: u64) -> Result<()> {
         self.flush_usage().await?;
         // Gateways go on adding to the journal, so it may never be found empty.
-        let written = Key::new(Space::Journal).range().ending_before(keys::journal(self.new_id().await?));
-        let mut txn = self.begin();
-        loop {
-            let is_last = txn.fold_some(&written).await? < STEP;
-            if txn.try_commit().await? && is_last {
-                return self.close_reports(now).await;
-            }
-        }
+        let written =
+            &Key::new(Space::Journal).range().ending_before(keys::journal(self.engine.new_id().await?));
+        while self.engine.begin().transact(|txn| Box::pin(txn.fold_some(written))).await? == STEP {}
+        self.close_reports(now).await
     }
 
     /// Closes the reports that end by `now`, up to which the journal must be folded.
-    async fn close_reports(self: &Arc<Self>, now: u64) -> Result<()> {
-        let mut txn = self.begin();
+    async fn close_reports(self, now: u64) -> Result<()> {
         let ended =
-            Key::new(Space::OpenReport).range().ending_before(Key::new(Space::OpenReport).number(now + 1));
-        loop {
-            for (key, id) in txn.scan::<ReportId>(&ended, usize::MAX).await? {
-                // Another gateway may have closed it since, and a billing job have deleted it.
-                if txn.get::<ReportId>(&key).await?.is_some() {
-                    let closed = txn.get::<u64>(&closed_until(id.gateway)).await?.unwrap_or(0);
-                    txn.put(closed_until(id.gateway), &closed.max(id.end()));
-                    txn.put(keys::report(Space::Report, id), &id);
-                    txn.delete(key);
-                }
-            }
-            if txn.try_commit().await? {
-                return Ok(());
-            }
-        }
+            &Key::new(Space::OpenReport).range().ending_before(Key::new(Space::OpenReport).number(now + 1));
+        self.engine
+            .begin()
+            .transact(|txn| {
+                Box::pin(async move {
+                    for (key, id) in txn.scan::<ReportId>(ended, usize::MAX).await? {
+                        // Another gateway may have closed it since, and a billing job have deleted it.
+                        if txn.get::<ReportId>(&key).await?.is_some() {
+                            let closed = txn.get::<u64>(&closed_until(id.gateway)).await?.unwrap_or(0);
+                            txn.put(closed_until(id.gateway), &closed.max(id.end()));
+                            txn.put(keys::report(Space::Report, id), &id);
+                            txn.delete(key);
+                        }
+                    }
+                    Ok(())
+                })
+            })
+            .await
     }
 }
 

@@ -1,21 +1,21 @@
 //! Metering. Requests are counted in memory; twice a second the counts become one journal record;
 //! and the journal is folded into each dialect's ledger, and deleted, in one commit.
 
-mod fold;
+mod aggregate;
 mod read;
 mod retention;
 mod samples;
+mod totals;
 
 use std::collections::HashMap;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use parking_lot::Mutex;
 use weirgate_model::usage::{Charge, Counters, JournalRecord};
 
-use crate::{Engine, Result, finish, keys};
-pub(crate) use fold::Freshness;
-pub(crate) use retention::Trim;
+use crate::{Engine, Error, Result, finish, keys};
+pub(crate) use aggregate::Freshness;
+pub use read::BILLING_LEDGER;
 
 const SHARDS: usize = 16;
 
@@ -48,50 +48,60 @@ impl Meter {
     }
 }
 
-impl Engine {
+/// Counts of requests and samples of storage, from which bills are made.
+#[derive(Clone, Copy)]
+pub struct Usage<'a> {
+    pub(crate) engine: &'a Engine,
+}
+
+impl Usage<'_> {
     /// Counts a request that has ended.
-    pub fn record_usage(&self, charge: Charge, counters: Counters) {
+    pub fn record_usage(self, charge: Charge, counters: Counters) {
         static THREADS: AtomicUsize = AtomicUsize::new(0);
         thread_local!(static SHARD: usize = THREADS.fetch_add(1, Ordering::Relaxed) % SHARDS);
-        let mut counts = self.meter.shards[SHARD.with(|shard| *shard)].lock();
+        let mut counts = self.engine.meter.shards[SHARD.with(|shard| *shard)].lock();
         // The time is read under the lock, so a flush that begins later finds every earlier count.
-        *counts.entry((self.now().seconds(), charge)).or_default() += counters;
+        *counts.entry((self.engine.now().seconds(), charge)).or_default() += counters;
     }
 
     /// Makes what has been counted durable.
-    pub async fn flush_usage(self: &Arc<Self>) -> Result<()> {
-        let engine = self.clone();
-        finish(async move { engine.write_journal(&mut *engine.meter.journal.lock().await).await }).await
+    pub async fn flush_usage(self) -> Result<()> {
+        let engine = self.engine.shared();
+        finish(async move { engine.usage().write_journal(&mut *engine.meter.journal.lock().await).await })
+            .await
     }
 
-    async fn write_journal(self: &Arc<Self>, journal: &mut Journal) -> Result<()> {
+    async fn write_journal(self, journal: &mut Journal) -> Result<()> {
         self.write_unwritten(journal).await?;
-        if self.meter.shards.iter().all(|shard| shard.lock().is_empty()) {
+        if self.engine.meter.shards.iter().all(|shard| shard.lock().is_empty()) {
             return Ok(());
         }
-        let id = self.new_id().await?;
-        let counts = self.meter.shards.iter().flat_map(|shard| std::mem::take(&mut *shard.lock()));
+        let id = self.engine.new_id().await?;
+        let counts = self.engine.meter.shards.iter().flat_map(|shard| std::mem::take(&mut *shard.lock()));
         let entries = counts.map(|((second, charge), counters)| (second, charge, counters)).collect();
-        let record = JournalRecord { gateway: self.gateway_id(), period: self.meter.period, entries };
+        let record =
+            JournalRecord { gateway: self.engine.gateway_id(), period: self.engine.meter.period, entries };
         journal.unwritten = Some((id, record));
         self.write_unwritten(journal).await
     }
 
-    async fn write_unwritten(self: &Arc<Self>, journal: &mut Journal) -> Result<()> {
+    async fn write_unwritten(self, journal: &mut Journal) -> Result<()> {
         if let Some((id, record)) = &journal.unwritten {
-            let mut txn = self.begin();
             // An attempt that seemed to fail may stand, and another gateway have folded it since.
-            let last = keys::system("journal-written").number(self.gateway_id());
+            let last = &keys::system("journal-written").number(self.engine.gateway_id());
             // During an upgrade in place, two processes write under one gateway's id.
-            loop {
-                if txn.get::<u64>(&last).await? != Some(*id) {
-                    txn.put(last.clone(), id);
-                    txn.put(keys::journal(*id), record);
-                }
-                if txn.try_commit().await? {
-                    break;
-                }
-            }
+            self.engine
+                .begin()
+                .transact(|txn| {
+                    Box::pin(async move {
+                        if txn.get::<u64>(last).await? != Some(*id) {
+                            txn.put(last.clone(), id);
+                            txn.put(keys::journal(*id), record);
+                        }
+                        Ok::<_, Error>(())
+                    })
+                })
+                .await?;
             journal.unwritten = None;
         }
         Ok(())

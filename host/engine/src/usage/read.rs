@@ -1,16 +1,23 @@
-//! Reading and deleting what was metered. A first page folds the journal, so nothing is missing.
+//! Reading and deleting what was metered. A transaction's first read of a ledger brings it up to date.
+
+use std::ops::Range;
 
 use weirgate_model::usage::{Ledger, ReportId, Row};
 use weirgate_model::{BucketId, UserId};
 use weirgate_store::{Key, Space};
 
-use super::fold::Freshness;
+use super::Freshness;
 use crate::{Result, Txn, keys};
+
+/// The ledger that bills are made from. Unlike the other, its names of operations tell the classes apart.
+pub const BILLING_LEDGER: Ledger = Ledger::Ceph;
+
+pub(super) const ROWS_AT_ONCE: usize = 256;
 
 impl Txn {
     /// A page of the reports whose period has ended, in the order in which they ended.
     pub async fn reports(&self, after: Option<ReportId>, limit: usize) -> Result<Vec<ReportId>> {
-        self.engine.settle_usage(Freshness::Period).await?;
+        self.engine.usage().aggregate(Freshness::Period).await?;
         let after = after.map(|id| keys::report(Space::Report, id));
         self.values(&Key::new(Space::Report).range().after(after), limit).await
     }
@@ -55,11 +62,52 @@ impl Txn {
         after: Option<(&UserId, u64, BucketId)>,
         limit: usize,
     ) -> Result<Vec<Row>> {
-        if after.is_none() {
-            self.engine.settle_usage(Freshness::Now).await?;
-        }
+        self.refresh_ledgers().await?;
         let prefix = payer.map_or_else(|| keys::ledger(ledger), |payer| keys::ledger(ledger).text(payer));
         let after = after.map(|(payer, start, bucket)| keys::ledger_row(ledger, payer, start, bucket));
         self.values(&prefix.range().after(after), limit).await
+    }
+
+    /// The first page of a payer's rows, from the hour that starts at the second `start` or later.
+    pub async fn ledger_rows_since(
+        &self,
+        ledger: Ledger,
+        payer: &UserId,
+        start: u64,
+        limit: usize,
+    ) -> Result<Vec<Row>> {
+        let after = start.checked_sub(1).map(|before| (payer, before, BucketId(u64::MAX)));
+        self.ledger_rows(ledger, Some(payer), after, limit).await
+    }
+
+    /// Visits a payer's rows in the [`BILLING_LEDGER`], of the hours that start within `seconds`.
+    pub async fn visit_billed_rows(
+        &self,
+        payer: &UserId,
+        seconds: &Range<u64>,
+        mut visit: impl FnMut(&Row),
+    ) -> Result<()> {
+        let mut rows = self.ledger_rows_since(BILLING_LEDGER, payer, seconds.start, ROWS_AT_ONCE).await?;
+        loop {
+            rows.iter().filter(|row| seconds.contains(&row.start)).for_each(&mut visit);
+            let Some(last) = rows.get(ROWS_AT_ONCE - 1).filter(|row| row.start < seconds.end) else {
+                return Ok(());
+            };
+            let after = (payer, last.start, last.bucket.as_ref().map_or(BucketId(0), |(id, _)| *id));
+            tokio::task::yield_now().await;
+            rows = self.ledger_rows(BILLING_LEDGER, Some(payer), Some(after), ROWS_AT_ONCE).await?;
+        }
+    }
+
+    /// Whether anything can still be billed under this id. Its user may have been deleted.
+    pub async fn has_usage(&self, id: &UserId) -> Result<bool> {
+        Ok(!self.ledger_rows(BILLING_LEDGER, Some(id), None, 1).await?.is_empty()
+            || !self.storage_samples(id, 0..u64::MAX, None, 1).await?.is_empty())
+    }
+
+    /// Adds every request that has ended to the ledgers, once for each transaction.
+    pub(super) async fn refresh_ledgers(&self) -> Result<()> {
+        self.fresh_ledgers.get_or_try_init(|| self.engine.usage().aggregate(Freshness::Now)).await?;
+        Ok(())
     }
 }

@@ -1,29 +1,30 @@
 //! A daily sample of what each bucket stores, for the dialects that bill from samples.
 
 use std::ops::Range;
-use std::sync::Arc;
 
 use weirgate_model::usage::StorageSample;
 use weirgate_model::{Bucket, BucketId, UserId};
-use weirgate_store::{Key, Space};
+use weirgate_store::{Key, KeyRange, KeyReader, Space};
 
-use crate::{Engine, Result, Txn, keys};
+use super::Usage;
+use super::read::ROWS_AT_ONCE;
+use crate::{Result, Txn, keys};
 
 const DAY: u64 = 86_400;
 
-impl Engine {
+impl Usage<'_> {
     /// Takes today's samples, unless they have been taken. A pass that is cut off is done again
     /// under the same time, so that no day is sampled twice.
-    pub async fn sample_storage(self: &Arc<Self>) -> Result<()> {
+    pub async fn sample_storage(self) -> Result<()> {
         let (began, ended) = (keys::system("sampling-began"), keys::system("sampling-ended"));
-        let (mut txn, now) = (self.begin(), self.now().seconds());
+        let (mut txn, now) = (self.engine.begin(), self.engine.now().seconds());
         let time = txn.get::<u64>(&began).await?.filter(|time| time / DAY >= now / DAY).unwrap_or(now);
         if txn.get::<u64>(&ended).await? == Some(time) {
             return Ok(());
         }
         txn.put(began, &time);
         txn.commit().await?;
-        let (mut txn, mut rest) = (self.begin(), Key::new(Space::Bucket).range());
+        let (mut txn, mut rest) = (self.engine.begin(), Key::new(Space::Bucket).range());
         while let Some(page) = txn.next_page::<Bucket>(&mut rest).await? {
             for (_, bucket) in page.into_iter().filter(|(_, bucket)| bucket.created.seconds() <= time) {
                 let tally = txn.bucket_tally(bucket.id).await?;
@@ -46,9 +47,9 @@ impl Txn {
     /// The first owner past `after` who has a sample. They may have been deleted.
     pub async fn next_sampled_owner(&self, after: Option<&UserId>) -> Result<Option<UserId>> {
         let past = after.map(|owner| keys::storage_sample(owner, u64::MAX, BucketId(u64::MAX)));
-        let range = crate::Key::new(crate::Space::StorageSample).range().after(past);
+        let range = Key::new(Space::StorageSample).range().after(past);
         let Some((key, _)) = self.scan::<StorageSample>(&range, 1).await?.pop() else { return Ok(None) };
-        Ok(Some(UserId::new(&weirgate_store::KeyReader::new(key.as_bytes()).text()?)?))
+        Ok(Some(UserId::new(&KeyReader::new(key.as_bytes()).text()?)?))
     }
 
     /// A page of the samples of one owner's buckets that were taken within `seconds`, by time and bucket id.
@@ -62,6 +63,23 @@ impl Txn {
         let [start, end] =
             [seconds.start, seconds.end].map(|time| keys::storage_sample(owner, time, BucketId(0)));
         let after = after.map(|(time, bucket)| keys::storage_sample(owner, time, bucket));
-        self.values(&crate::KeyRange { start, end }.after(after), limit).await
+        self.values(&KeyRange { start, end }.after(after), limit).await
+    }
+
+    /// Visits all the samples of one owner's buckets that were taken within `seconds`.
+    pub async fn visit_storage_samples(
+        &self,
+        owner: &UserId,
+        seconds: &Range<u64>,
+        mut visit: impl FnMut(&StorageSample),
+    ) -> Result<()> {
+        let mut after = None;
+        loop {
+            let samples = self.storage_samples(owner, seconds.clone(), after, ROWS_AT_ONCE).await?;
+            samples.iter().for_each(&mut visit);
+            let Some(last) = samples.get(ROWS_AT_ONCE - 1) else { return Ok(()) };
+            after = Some((last.time, last.bucket.0));
+            tokio::task::yield_now().await;
+        }
     }
 }

@@ -135,6 +135,8 @@ impl Call {
         outcome
     }
 
+    /// It cannot use [`Txn::transact`](weirgate_engine::Txn::transact): the instance owns the transaction while
+    /// it runs, the plugin's turn is held through the commit, and a call that has sent a request never reruns.
     async fn transact(&self) -> Result<Draft> {
         self.plugin.load(&self.shared).await.map_err(|why| {
             self.transcript.report(&why.message);

@@ -29,12 +29,6 @@ impl Failure {
         Self::new("internal-error", message)
     }
 
-    pub fn lockout() -> Self {
-        Self::invalid(
-            "A system user cannot delete, suspend or demote themselves, or revoke their own last key.",
-        )
-    }
-
     /// The gateway's own trouble. Its details are for the operator, and not for the caller.
     fn unexpected(cause: &dyn std::fmt::Display) -> Self {
         tracing::error!("a plugin request failed: {cause}");

@@ -24,9 +24,10 @@ pub struct InstallOptions {
 
 impl Plugins {
     pub async fn install(&self, file: Bytes, options: InstallOptions, by: Operator) -> Result<Swap> {
+        let reserved = self.0.reserved;
         let read = move || {
             Ok::<_, Failure>((
-                Package::read(&file)?,
+                Package::read(&file, reserved)?,
                 weirgate_package::split(&file).map_err(refusal)?.code.into_owned(),
             ))
         };

@@ -45,7 +45,7 @@ pub use manifest::{ErrorFormat, Manifest, Metered, PluginName};
 pub use package::{INTERFACE_VERSION, MAX_COMPONENT_BYTES, Package};
 pub use registry::{Options, Plugins};
 pub use review::{HOW_TO_CONFIRM, Review};
-pub use route::{Access, MANAGEMENT_PATH, RouteSpec};
+pub use route::{Access, MANAGEMENT_PATH, Reserved, RouteSpec};
 pub use spool::ReplyBody;
 pub use status::{HistoryEntry, PluginStatus, Source, Swap};
 pub use switch::Operator;

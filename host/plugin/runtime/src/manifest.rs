@@ -9,7 +9,7 @@ use weirgate_model::bounds::plugin::{
 };
 
 use crate::capability::Capability;
-use crate::route::RouteSpec;
+use crate::route::{Reserved, RouteSpec};
 
 const FORMAT: u64 = 1;
 
@@ -61,7 +61,7 @@ pub enum Metered {
 
 impl Manifest {
     /// The error is the end of a sentence that starts with the file's name.
-    pub fn parse(json: &[u8]) -> Result<Self, String> {
+    pub fn parse(json: &[u8], reserved: Reserved) -> Result<Self, String> {
         if json.len() > MANIFEST_BYTES {
             return Err(format!("it is larger than {MANIFEST_BYTES} bytes"));
         }
@@ -74,11 +74,11 @@ impl Manifest {
             ));
         }
         let manifest: Self = serde_json::from_slice(json).map_err(|cause| cause.to_string())?;
-        manifest.check()?;
+        manifest.check(reserved)?;
         Ok(manifest)
     }
 
-    fn check(&self) -> Result<(), String> {
+    fn check(&self, reserved: Reserved) -> Result<(), String> {
         let version_fits = (1..=VERSION_BYTES).contains(&self.version.len());
         if !version_fits || !self.version.bytes().all(|byte| byte.is_ascii_graphic()) {
             return Err(format!("a version is 1 to {VERSION_BYTES} ASCII characters, with no spaces"));
@@ -93,7 +93,7 @@ impl Manifest {
         }
         let mut claimed = BTreeSet::new();
         for route in &self.routes {
-            route.check()?;
+            route.check(reserved)?;
             if let Some(method) =
                 route.methods.iter().find(|method| !claimed.insert((route.place(), *method)))
             {

@@ -5,7 +5,7 @@ use wasmparser::{Parser, Payload};
 use weirgate_package::Unreadable;
 
 use crate::manifest::Manifest;
-use crate::{Failure, Result};
+use crate::{Failure, Reserved, Result};
 
 /// The newest interface that this gateway has. It also runs every earlier one of the same major version.
 pub const INTERFACE_VERSION: &str = "1.0.0";
@@ -27,7 +27,7 @@ pub struct Package {
 }
 
 impl Package {
-    pub fn read(file: &[u8]) -> Result<Self> {
+    pub fn read(file: &[u8], reserved: Reserved) -> Result<Self> {
         if file.len() > MAX_COMPONENT_BYTES {
             let limit = MAX_COMPONENT_BYTES >> 20;
             return Err(refusal(format!(
@@ -40,7 +40,7 @@ impl Package {
         })?;
         let names = outer_names(&parts.code).map_err(|_| refusal(Unreadable::Truncated))?;
         let interface = check_interface(&names)?;
-        let manifest = Manifest::parse(manifest).map_err(|why| {
+        let manifest = Manifest::parse(manifest, reserved).map_err(|why| {
             refusal(format!("Correct this plugin's plugin.json and build it again: {why}."))
         })?;
         Ok(Self { manifest, interface, digest: sha256(file), code_digest: sha256(&parts.code) })

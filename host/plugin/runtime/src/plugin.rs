@@ -15,7 +15,7 @@ use crate::manifest::PluginName;
 use crate::package::{Package, refusal};
 use crate::records::{self, PluginRecord};
 use crate::registry::Shared;
-use crate::route::{Place, RouteSpec};
+use crate::route::{Place, Reserved, RouteSpec};
 use crate::sandbox::Loaded;
 use crate::status::{PluginStatus, Source};
 use crate::{Failure, Result};
@@ -35,6 +35,7 @@ pub(crate) struct Plugin {
     /// Loaded on first use.
     pub code: Arc<OnceCell<Loaded>>,
     pub record: PluginRecord,
+    reserved: Reserved,
 }
 
 /// What a plugin keeps from one version to the next.
@@ -77,6 +78,7 @@ impl Plugin {
             life: previous.map_or_else(new_life, |previous| previous.life.clone()),
             code: same_code.map(|previous| previous.code.clone()).unwrap_or_default(),
             removed: state.removed,
+            reserved: shared.reserved,
             standard_places: namesake.into_iter().flatten().map(RouteSpec::place).collect(),
             package,
             grant,
@@ -99,7 +101,12 @@ impl Plugin {
 
     /// A later release may serve natively what an installed plugin once could claim.
     pub fn places(&self) -> impl Iterator<Item = Place> {
-        self.package.manifest.routes.iter().map(RouteSpec::place).filter(|place| !place.is_native())
+        self.package
+            .manifest
+            .routes
+            .iter()
+            .map(RouteSpec::place)
+            .filter(|place| !place.is_native(self.reserved))
     }
 
     pub async fn load(&self, shared: &Shared) -> Result<&Loaded> {

@@ -1,10 +1,10 @@
-//! What the store keeps of a plugin: its versions and settings, its code, and its own data.
+//! What the store keeps of a plugin: its versions, its settings and its code.
 
 use std::collections::BTreeSet;
 
 use serde::{Deserialize, Serialize};
-use weirgate_engine::{Key, Space, Txn};
-use weirgate_model::{Record, RecordError, Sealed};
+use weirgate_engine::Txn;
+use weirgate_model::{Record, Sealed};
 
 use crate::bounds::Overrides;
 use crate::capability::Grant;
@@ -16,7 +16,6 @@ use crate::{Failure, Result};
 /// How many steps `rollback` can go back, and how many changes are remembered.
 const KEPT_STATES: usize = 10;
 const KEPT_HISTORY: usize = 100;
-const CODE_CHUNK: usize = 1 << 20;
 
 /// A built-in has none until the operator touches it. Its code is never stored, so each release brings its own.
 #[derive(Clone, Serialize, Deserialize)]
@@ -104,72 +103,20 @@ impl PluginRecord {
         if let Some((version, code)) = self.state().version.zip(upload)
             && !before.contains(&version.code_digest)
         {
-            put_code(txn, &self.name, &version.code_digest, code);
+            txn.save_plugin_code(self.name.as_str(), &version.code_digest, code);
         }
         for digest in before.difference(&self.code_digests()) {
-            delete_code(txn, &self.name, digest).await?;
+            txn.delete_plugin_code(self.name.as_str(), digest).await?;
         }
-        txn.put(plugin(&self.name), self);
+        txn.save_plugin_record(self.name.as_str(), self);
         Ok(())
     }
 }
 
-/// Bytes, stored as they are.
-#[derive(Serialize, Deserialize)]
-pub(crate) struct Raw(pub Vec<u8>);
-
-impl Record for Raw {
-    fn encode(&self) -> Vec<u8> {
-        [&[1], &self.0[..]].concat()
-    }
-
-    fn decode(bytes: &[u8]) -> Result<Self, RecordError> {
-        bytes
-            .strip_prefix(&[1])
-            .map(|bytes| Self(bytes.to_vec()))
-            .ok_or(RecordError::Malformed { kind: "plugin data" })
-    }
-}
-
-pub fn plugin(name: &PluginName) -> Key {
-    Key::new(Space::Plugin).text(name.as_str())
-}
-
-/// All that a plugin has stored.
-pub(crate) fn data(name: &PluginName) -> Key {
-    Key::new(Space::PluginData).text(name.as_str())
-}
-
-pub(crate) fn entries(name: &PluginName) -> Key {
-    data(name).number(0)
-}
-
-pub(crate) fn stored_bytes(name: &PluginName) -> Key {
-    data(name).number(1)
-}
-
-fn code(name: &PluginName, digest: &str) -> Key {
-    Key::new(Space::PluginCode).text(name.as_str()).text(digest)
-}
-
-fn put_code(txn: &mut Txn, name: &PluginName, digest: &str, component: &[u8]) {
-    for (index, chunk) in (0..).zip(component.chunks(CODE_CHUNK)) {
-        txn.put(code(name, digest).number(index), &Raw(chunk.to_vec()));
-    }
-}
-
 pub async fn read_code(txn: &Txn, name: &PluginName, digest: &str) -> Result<Vec<u8>> {
-    let chunks: Vec<Raw> = txn.values(&code(name, digest).range(), usize::MAX).await?;
-    let component = chunks.into_iter().map(|chunk| chunk.0).collect::<Vec<_>>().concat();
+    let component = txn.plugin_code(name.as_str(), digest).await?;
     if sha256(&component) != digest {
         return Err(Failure::internal(format!("The stored code of {name} is missing. Install it again.")));
     }
     Ok(component)
-}
-
-pub(crate) async fn delete_code(txn: &mut Txn, name: &PluginName, digest: &str) -> Result<()> {
-    for (key, ()) in txn.scan(&code(name, digest).range(), usize::MAX).await? {
-        txn.delete(key);
-    }
-    Ok(())
 }

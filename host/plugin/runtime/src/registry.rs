@@ -7,7 +7,7 @@ use std::sync::Arc;
 use arc_swap::ArcSwap;
 use tokio::sync::Mutex;
 use weirgate_delivery::Reach;
-use weirgate_engine::{Engine, Key, Space};
+use weirgate_engine::Engine;
 use weirgate_model::audit::Actor;
 
 use crate::changes::HIDDEN;
@@ -19,7 +19,7 @@ use crate::records::PluginRecord;
 use crate::sandbox::Sandbox;
 use crate::status::PluginStatus;
 use crate::table::{Address, Route, Table};
-use crate::{Failure, Result};
+use crate::{Failure, Reserved, Result};
 
 pub struct Options {
     /// The components that ship with this release.
@@ -29,6 +29,7 @@ pub struct Options {
     pub reach: Reach,
     /// As ARNs name it.
     pub region: String,
+    pub reserved: Reserved,
 }
 
 /// Cheap to clone.
@@ -39,6 +40,7 @@ pub(crate) struct Shared {
     pub engine: Arc<Engine>,
     pub reach: Reach,
     pub region: String,
+    pub reserved: Reserved,
     pub sandbox: Sandbox,
     pub spool_folder: PathBuf,
     pub built_ins: BTreeMap<PluginName, (Package, &'static [u8])>,
@@ -56,7 +58,7 @@ impl Plugins {
     pub async fn open(engine: Arc<Engine>, options: Options) -> Result<Self> {
         let mut built_ins = BTreeMap::new();
         for file in options.built_ins {
-            let package = Package::read(file)?;
+            let package = Package::read(file, options.reserved)?;
             built_ins.insert(package.manifest.name.clone(), (package, *file));
         }
         let cache = options.cache.unwrap_or_else(|| engine.data_dir().join("plugin-cache"));
@@ -71,6 +73,7 @@ impl Plugins {
             engine,
             reach: options.reach,
             region: options.region,
+            reserved: options.reserved,
             sandbox,
             built_ins,
             table: ArcSwap::default(),
@@ -82,6 +85,10 @@ impl Plugins {
         shared.table.store(Arc::new(read_table(&shared).await?));
         tokio::spawn(crate::follow::follow(Arc::downgrade(&shared), changes));
         Ok(Self(shared))
+    }
+
+    pub fn reserved(&self) -> Reserved {
+        self.0.reserved
     }
 
     pub fn route(&self, address: Address<'_>) -> Option<Route> {
@@ -128,8 +135,7 @@ impl Plugins {
 
 /// Each plugin takes over from the one of its name in the present table.
 pub(crate) async fn read_table(shared: &Shared) -> Result<Table> {
-    let stored: Vec<PluginRecord> =
-        shared.engine.begin().values(&Key::new(Space::Plugin).range(), usize::MAX).await?;
+    let stored: Vec<PluginRecord> = shared.engine.begin().plugin_records().await?;
     let untouched = shared.built_ins.keys().cloned().map(PluginRecord::new);
     let records: BTreeMap<_, _> =
         untouched.chain(stored).map(|record| (record.name.clone(), record)).collect();

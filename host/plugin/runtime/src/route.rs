@@ -16,6 +16,15 @@ const RESERVED_ROOTS: &[&str] = &["admin", "riak-cs", "usage"];
 const METHODS: &[&str] = &["GET", "HEAD", "PUT", "POST", "PATCH", "DELETE"];
 const CAPS: &[&str] = &["buckets", "info", "metadata", "ratelimit", "usage", "users"];
 
+/// The names that the gateway's own protocols serve, and that no plugin can claim.
+#[derive(Clone, Copy)]
+pub struct Reserved {
+    /// A subresource of S3, such as `acl`.
+    pub is_subresource: fn(&str) -> bool,
+    /// An action of STS, such as `AssumeRole`.
+    pub is_action: fn(&str) -> bool,
+}
+
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct RouteSpec {
@@ -61,7 +70,7 @@ impl RouteSpec {
         Place { base, subresource: self.subresource.clone() }
     }
 
-    pub(crate) fn check(&self) -> Result<(), String> {
+    pub(crate) fn check(&self, reserved: Reserved) -> Result<(), String> {
         let place = self.place();
         if self.methods.is_empty() || self.methods.iter().any(|method| !METHODS.contains(&method.as_str())) {
             return Err(format!("the methods of {place} must be among {}", METHODS.join(", ")));
@@ -80,10 +89,10 @@ impl RouteSpec {
         if self.path.as_ref().is_some_and(|path| !path.starts_with('/')) || !words.all(is_word) {
             return Err(format!("{place} must look like /_name/part or ?name: letters, digits, - and _"));
         }
-        match place.is_native() {
-            true => Err(format!("the gateway itself serves {place}. {}", place.advice())),
-            false => Ok(()),
+        if place.is_native(reserved) {
+            return Err(format!("the gateway itself serves {place}. {}", place.advice()));
         }
+        Ok(())
     }
 }
 
@@ -99,15 +108,15 @@ fn is_word(word: &str) -> bool {
 }
 
 impl Place {
-    pub(crate) fn is_native(&self) -> bool {
+    pub(crate) fn is_native(&self, reserved: Reserved) -> bool {
         match (&self.base, &self.subresource) {
             (Base::Path(path), _) => {
                 let root = path.split('/').nth(1).unwrap_or_default();
                 root == &MANAGEMENT_PATH[1..] || !(root.starts_with('_') || RESERVED_ROOTS.contains(&root))
             }
-            (Base::Action(name), _) => weirgate_sts::StsAction::named(name).is_some(),
+            (Base::Action(name), _) => (reserved.is_action)(name),
             (_, None) => true,
-            (_, Some(name)) => name == "Action" || weirgate_s3::is_native_subresource(name),
+            (_, Some(name)) => name == "Action" || (reserved.is_subresource)(name),
         }
     }
 

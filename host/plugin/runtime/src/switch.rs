@@ -9,7 +9,7 @@ use weirgate_model::audit::Actor;
 
 use crate::manifest::PluginName;
 use crate::plugin::Plugin;
-use crate::records::{self, PluginRecord, State};
+use crate::records::{PluginRecord, State};
 use crate::sandbox::Loaded;
 use crate::status::{HistoryEntry, PluginStatus};
 use crate::table::Table;
@@ -71,7 +71,7 @@ impl Plugins {
     ) -> Result<()> {
         let mut txn = self.0.engine.begin();
         let mut record =
-            txn.get(&records::plugin(name)).await?.unwrap_or_else(|| PluginRecord::new(name.clone()));
+            txn.plugin_record(name.as_str()).await?.unwrap_or_else(|| PluginRecord::new(name.clone()));
         let (state_before, code_before) = (record.state(), record.code_digests());
         if !edit(&mut record)? {
             return Ok(());
@@ -121,25 +121,23 @@ impl Plugins {
         let plugin = self.get(name)?;
         loop {
             let mut txn = self.begin_if_unchanged(&plugin).await?;
-            let batch: Vec<(_, ())> = txn.scan(&records::data(name).range(), PURGE_BATCH).await?;
-            if batch.is_empty() {
+            if !txn.erase_plugin_data(name.as_str(), PURGE_BATCH).await? {
                 break;
             }
-            batch.into_iter().for_each(|(key, ())| txn.delete(key));
             txn.commit().await?;
         }
         self.erase_private_labels(&plugin).await?;
 
         let mut txn = self.begin_if_unchanged(&plugin).await?;
         for digest in plugin.record.code_digests() {
-            records::delete_code(&mut txn, name, &digest).await?;
+            txn.delete_plugin_code(name.as_str(), &digest).await?;
         }
-        txn.delete(records::plugin(name));
+        txn.delete_plugin_record(name.as_str());
         let mut successor = None;
         if self.0.built_ins.contains_key(name) {
             let mut record = PluginRecord::new(name.clone());
             record.enter(State { version: None, removed: plugin.removed });
-            txn.put(records::plugin(name), &record);
+            txn.save_plugin_record(name.as_str(), &record);
             successor = Some(Arc::new(Plugin::from_record(&self.0, record, Some(&plugin))?));
         }
         txn.audit(
@@ -173,7 +171,7 @@ impl Plugins {
     /// A transaction that fails if another gateway has changed the plugin, or does before the commit.
     async fn begin_if_unchanged(&self, plugin: &Plugin) -> Result<weirgate_engine::Txn> {
         let mut txn = self.0.engine.begin();
-        let stored: Option<PluginRecord> = txn.get(&records::plugin(plugin.name())).await?;
+        let stored: Option<PluginRecord> = txn.plugin_record(plugin.name().as_str()).await?;
         if stored.is_some_and(|stored| stored.encode() != plugin.record.encode()) {
             return Err(weirgate_engine::Error::Conflict.into());
         }

@@ -2,12 +2,11 @@
 
 use std::sync::Arc;
 
-use weirgate_engine::Txn;
+use weirgate_engine::{LimitsSetting, QuotaSetting, Txn};
 use weirgate_model::{Bucket, BucketAddress};
 use weirgate_runtime::{Failure, Result};
 
-use super::restraints::{limits_in_force, quota_in_force, quotas_behind};
-use super::shapes::{BucketChange, BucketDetails, Copies, OverheadInUse, Page};
+use super::shapes::{BucketChange, BucketDetails, Copies, OverheadInUse, Page, QuotaInForce};
 use super::{Ask, users};
 
 pub async fn find(txn: &mut Txn, name: &str) -> Result<Arc<Bucket>> {
@@ -63,9 +62,7 @@ pub async fn copies(txn: &mut Txn, name: &str) -> Result<Vec<Copies>> {
     let (bucket, mut all) = (find(txn, name).await?, Vec::new());
     let (engine, queues) = (txn.engine(), bucket.replication.as_ref().map(|setup| setup.queues.clone()));
     for (destination, queue) in queues.unwrap_or_default() {
-        // In this order, so that "done" is never read between the last step and its parcels.
-        let copying_existing = engine.is_copying_existing(queue).await?;
-        let status = engine.queue_status(queue).await?;
+        let (status, copying_existing) = engine.outbox().replication_progress(queue).await?;
         all.push(Copies {
             destination,
             backlog: status.backlog,
@@ -95,7 +92,8 @@ pub async fn delete(ask: &Ask<'_>, txn: &mut Txn, name: &str) -> Result<BucketDe
 
 pub async fn details(txn: &mut Txn, bucket: &Bucket) -> Result<BucketDetails> {
     let (stored, defaults) = (txn.bucket_tally(bucket.id).await?, txn.defaults().await?);
-    let quota = quota_in_force(bucket.quota, &quotas_behind(txn, bucket, &defaults).await?);
+    let owner = txn.user(&bucket.owner).await?;
+    let quota = QuotaInForce::from(QuotaSetting::of_bucket(bucket, owner.as_deref(), &defaults));
     let replication = bucket.replication.as_deref();
     Ok(BucketDetails {
         name: bucket.address.to_string(),
@@ -106,7 +104,7 @@ pub async fn details(txn: &mut Txn, bucket: &Bucket) -> Result<BucketDetails> {
         overhead: OverheadInUse::under(&quota, txn.bucket_overhead(bucket.id).await?),
         versioning: format!("{:?}", bucket.versioning).to_lowercase(),
         quota,
-        limits: limits_in_force(bucket.limits, defaults.bucket_limits),
+        limits: LimitsSetting::of_bucket(bucket, &defaults).into(),
         replication_site: replication.and_then(|setup| setup.site.url()).map(Into::into),
         replicates_to: replication.iter().flat_map(|setup| setup.queues.keys().cloned()).collect(),
     })

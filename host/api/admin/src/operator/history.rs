@@ -23,10 +23,9 @@ pub async fn read(txn: &mut Txn, name: &str, query: &Query) -> Result<History> {
         |step: u64, steps: u64| (now / step + 1).saturating_sub(steps) * step..(now / step + 1) * step;
 
     let (span, mut bills) = (ending_now(step, steps), Vec::from_iter((0..steps).map(|_| Bill::default())));
-    usage::settle(txn).await?;
     // What is older belongs to a deleted user of the same id.
     let created = user.created.seconds();
-    usage::each_row(txn, &user.id, &(span.start.max(created / HOUR * HOUR)..span.end), |row| {
+    txn.visit_billed_rows(&user.id, &(span.start.max(created / HOUR * HOUR)..span.end), |row| {
         let bill = &mut bills[((row.start - span.start) / step) as usize];
         row.lines.iter().for_each(|line| usage::add(bill, line));
     })
@@ -39,7 +38,7 @@ pub async fn read(txn: &mut Txn, name: &str, query: &Query) -> Result<History> {
     let days = ending_now(DAY, STORAGE_DAYS);
     let mut storage =
         Vec::from_iter(days.clone().step_by(DAY as usize).map(|time| Stored { time, bytes: None }));
-    usage::each_sample(txn, &user.id, &(days.start.max(created)..days.end), |sample| {
+    txn.visit_storage_samples(&user.id, &(days.start.max(created)..days.end), |sample| {
         *storage[((sample.time - days.start) / DAY) as usize].bytes.get_or_insert(0) += sample.bytes;
     })
     .await?;

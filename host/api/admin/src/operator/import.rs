@@ -1,13 +1,13 @@
 //! Makes a user match another system's, in one commit.
 
-use weirgate_engine::{Engine, Txn};
+use weirgate_engine::{Engine, IdReuse, LimitsSetting, Txn};
 use weirgate_model::audit::differences;
-use weirgate_model::{AccessKeyId, Email, Key, Secret, User, UserId};
+use weirgate_model::{AccessKeyId, Email, Key, Partial, Secret, User, UserId};
 use weirgate_runtime::{Failure, Result};
 
-use super::restraints::with_rates;
+use super::Ask;
+use super::limits::parse_rates;
 use super::shapes::{ForeignKey, ForeignUser, Imported};
-use super::{Ask, users};
 
 const ORIGIN_LABEL: &str = "imported-from";
 
@@ -23,7 +23,10 @@ pub async fn put(ask: &Ask<'_>, txn: &mut Txn, id: &str) -> Result<Imported> {
     let base = old.as_deref().cloned().unwrap_or_else(|| User::new(id, ask.engine.now()));
     let limits = match foreign.limits {
         Some(given) if given.enabled || base.limits.is_some() => {
-            Some(with_rates(base.limits.unwrap_or_default(), given.enabled, &given.per_minute)?)
+            let mut limits =
+                LimitsSetting::alone(Some(base.limits.unwrap_or_default().with_enabled(given.enabled)));
+            limits.set_rates(&parse_rates(&given.per_minute)?)?;
+            limits.stored()
         }
         _ => base.limits,
     };
@@ -46,8 +49,9 @@ pub async fn put(ask: &Ask<'_>, txn: &mut Txn, id: &str) -> Result<Imported> {
     user.labels.insert(ORIGIN_LABEL.into(), foreign.origin);
     let change = differences(old.as_deref(), Some(&user));
     match (&old, &change) {
-        (None, _) => txn.create_user(user).await?,
-        (Some(_), Some(_)) => users::save(ask, txn, user).await?,
+        // The id is the other system's, so a user who was imported before and deleted is the same customer.
+        (None, _) => txn.create_user(user, IdReuse::Allow).await?,
+        (Some(_), Some(_)) => txn.save_user(user).await?,
         (Some(_), None) => {}
     }
     Ok(Imported { created: old.is_none(), change })

@@ -6,7 +6,7 @@ pub(super) mod buckets;
 mod gateway;
 pub mod history;
 mod import;
-mod restraints;
+mod limits;
 pub mod shapes;
 mod usage;
 pub mod users;
@@ -19,7 +19,7 @@ use serde_json::{Value, json};
 use weirgate_auth::{Query, query};
 use weirgate_engine::{Engine, Txn};
 use weirgate_model::audit::Actor;
-use weirgate_model::bounds;
+use weirgate_model::{UserId, bounds};
 use weirgate_runtime::{Failure, Result};
 
 /// A system user's request.
@@ -36,40 +36,42 @@ pub struct Ask<'a> {
 /// `None` for a route that is not the operator's. A change commits with its audit entry, unless
 /// the query has `dry-run`.
 pub async fn answer(ask: &Ask<'_>) -> Option<Result<Value>> {
-    transact(ask).await.transpose()
+    run(ask).await.transpose()
 }
 
-async fn transact(ask: &Ask<'_>) -> Result<Option<Value>> {
+async fn run(ask: &Ask<'_>) -> Result<Option<Value>> {
     let segments =
         ask.path.trim_start_matches('/').split('/').map(query::decode).collect::<Result<Vec<_>, _>>()?;
     let segments: Vec<&str> = segments.iter().map(|segment| &**segment).collect();
-    let mut txn = ask.engine.begin();
-    loop {
-        let reply = route(ask, &mut txn, &segments).await?;
-        if reply.is_some() {
-            ask.refuse_parameters_but(&["dry-run", "overwrite", "purge", "reuse-id", "secrets"])?;
+    let segments = &segments[..];
+    let administrator = ask.actor.user.as_deref().and_then(|id| UserId::new(id).ok());
+    let txn = ask.engine.begin().administered_by(administrator).audited_as(ask.actor.clone());
+    let (reply, has_changed) = txn.transact(|txn| Box::pin(attempt(ask, txn, segments))).await?;
+    if has_changed {
+        // The change stands, whether or not commands on this machine learn of it.
+        if segments.contains(&"keys")
+            && let Err(error) = ask.engine.refresh_local_access().await
+        {
+            tracing::warn!(%error, "the data directory may name a key that is revoked");
         }
-        if ask.flag("dry-run")? || !txn.has_writes() {
-            // The key that a dry run makes is nobody's.
-            if ask.method == "GET" {
-                txn.audit_secrets_alone(ask.actor.clone()).await?;
-            }
-            return Ok(reply);
-        }
-        txn.audit(ask.actor.clone(), None).await?;
-        if txn.try_commit().await? {
-            // The change stands, whether or not commands on this machine learn of it.
-            if segments.contains(&"keys")
-                && let Err(error) = ask.engine.refresh_local_access().await
-            {
-                tracing::warn!(%error, "the data directory may name a key that is revoked");
-            }
-            if segments == ["clock"] {
-                ask.engine.keep_time().await?;
-            }
-            return Ok(reply);
+        if segments == ["clock"] {
+            ask.engine.keep_time().await?;
         }
     }
+    Ok(reply)
+}
+
+/// Also answers whether there is a change to commit.
+async fn attempt(ask: &Ask<'_>, txn: &mut Txn, segments: &[&str]) -> Result<(Option<Value>, bool)> {
+    let reply = route(ask, txn, segments).await?;
+    if reply.is_some() {
+        ask.refuse_parameters_but(&["dry-run", "overwrite", "purge", "reuse-id", "secrets"])?;
+    }
+    // The key that a dry run shows is never stored, so its secret needs no audit entry.
+    if ask.flag("dry-run")? && ask.method != "GET" {
+        txn.roll_back();
+    }
+    Ok((reply, txn.has_writes()))
 }
 
 async fn route(ask: &Ask<'_>, txn: &mut Txn, segments: &[&str]) -> Result<Option<Value>> {
@@ -88,16 +90,16 @@ async fn route(ask: &Ask<'_>, txn: &mut Txn, segments: &[&str]) -> Result<Option
         ("POST", ["users", name, "keys"]) => json!(users::add_key(ask, txn, name).await?),
         ("GET", ["users", name, "history"]) => json!(history::read(txn, name, ask.query).await?),
         ("GET", ["keys", key]) => json!(users::holder_of(txn, key).await?),
-        ("DELETE", ["keys", key]) => json!(users::revoke_key(ask, txn, key).await?),
+        ("DELETE", ["keys", key]) => json!(users::revoke_key(txn, key).await?),
         ("GET", ["buckets"]) => json!(buckets::list(ask, txn).await?),
         ("GET", ["buckets", name]) => json!(buckets::read(txn, name).await?),
         ("GET", ["buckets", name, "replication"]) => json!(buckets::copies(txn, name).await?),
         ("PATCH", ["buckets", name]) => json!(buckets::transfer(ask, txn, name).await?),
         ("DELETE", ["buckets", name]) => json!(buckets::delete(ask, txn, name).await?),
         ("GET" | "PATCH" | "DELETE", ["limits", target]) => {
-            json!(restraints::limits(ask, txn, target).await?)
+            json!(limits::limits(ask, txn, target).await?)
         }
-        ("GET" | "PATCH" | "DELETE", ["quotas", target]) => json!(restraints::quota(ask, txn, target).await?),
+        ("GET" | "PATCH" | "DELETE", ["quotas", target]) => json!(limits::quota(ask, txn, target).await?),
         _ => return Ok(None),
     }))
 }

@@ -83,7 +83,7 @@ pub enum SetOn {
 }
 
 /// The names of the rates: operations of five classes, and then bytes.
-pub const RATES: [&str; 7] = ["get", "put", "list", "delete", "other", "download", "upload"];
+pub const RATES: [&str; 7] = weirgate_engine::Rate::NAMES;
 
 /// By the names in [`RATES`]. `None` is unlimited.
 pub type Rates = BTreeMap<String, Option<u64>>;

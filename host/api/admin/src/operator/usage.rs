@@ -4,21 +4,18 @@ use std::collections::{BTreeSet, HashMap};
 use std::ops::Range;
 use std::sync::LazyLock;
 
-use weirgate_engine::Txn;
-use weirgate_model::usage::{Ledger, Line, Outcome, Row, StorageSample};
+use weirgate_engine::{BILLING_LEDGER, Txn};
+use weirgate_model::usage::{Line, Outcome};
 use weirgate_model::{BucketId, LimitClass, Operation, Timestamp, UserId};
 use weirgate_runtime::{Failure, Result};
 
 use super::shapes::{Bill, Page};
 use super::{Ask, users};
 
-/// Unlike the other ledger, its names tell the classes apart.
-const LEDGER: Ledger = Ledger::Ceph;
 const LAST_BUCKET: BucketId = BucketId(u64::MAX);
-const ROWS_AT_ONCE: usize = 256;
 
 static CLASSES: LazyLock<HashMap<&str, LimitClass>> = LazyLock::new(|| {
-    Operation::ALL.iter().map(|each| (LEDGER.operation_name(*each), each.class())).collect()
+    Operation::ALL.iter().map(|each| (BILLING_LEDGER.operation_name(*each), each.class())).collect()
 });
 
 pub async fn list(ask: &Ask<'_>, txn: &mut Txn) -> Result<Page<Bill>> {
@@ -28,7 +25,6 @@ pub async fn list(ask: &Ask<'_>, txn: &mut Txn) -> Result<Page<Bill>> {
         ask.query.get(name).and_then(Timestamp::parse).map(Timestamp::seconds).ok_or_else(refusal)
     };
     let span = time("start")?..time("end")?;
-    settle(txn).await?;
     if let Some(name) = ask.query.get("user") {
         let id = payer_named(txn, name).await?;
         return Ok(Page { items: vec![bill(txn, &id, &span).await?.0], next: None });
@@ -49,17 +45,11 @@ pub async fn list(ask: &Ask<'_>, txn: &mut Txn) -> Result<Page<Bill>> {
 /// A deleted user is still found by their id.
 async fn payer_named(txn: &mut Txn, name: &str) -> Result<UserId> {
     if let Ok(id) = UserId::new(name)
-        && is_on_record(txn, &id).await?
+        && txn.has_usage(&id).await?
     {
         return Ok(id);
     }
     Ok(users::find(txn, name).await?.id.clone())
-}
-
-/// Whether the ledger or the samples have anything under this id.
-pub(super) async fn is_on_record(txn: &Txn, id: &UserId) -> Result<bool> {
-    Ok(!txn.ledger_rows(LEDGER, Some(id), None, 1).await?.is_empty()
-        || !txn.storage_samples(id, 0..u64::MAX, None, 1).await?.is_empty())
 }
 
 /// The next users, and those whom only the ledger or the samples remember.
@@ -69,7 +59,7 @@ async fn payers(txn: &Txn, mut after: Option<UserId>, limit: usize) -> Result<Ve
     let end = ids.last().filter(|_| ids.len() == limit).cloned();
     for _ in 0..limit {
         let past = after.as_ref().map(|id| (id, u64::MAX, LAST_BUCKET));
-        let in_ledger = txn.ledger_rows(LEDGER, None, past, 1).await?.pop().map(|row| row.payer);
+        let in_ledger = txn.ledger_rows(BILLING_LEDGER, None, past, 1).await?.pop().map(|row| row.payer);
         let next = in_ledger.into_iter().chain(txn.next_sampled_owner(after.as_ref()).await?).min();
         let Some(payer) = next.filter(|payer| end.as_ref().is_none_or(|end| payer < end)) else { break };
         ids.insert(payer.clone());
@@ -89,53 +79,12 @@ async fn bill(txn: &Txn, id: &UserId, span: &Range<u64>) -> Result<(Bill, bool)>
         bytes_stored_now: txn.user_tally(id).await?.bytes,
         ..Bill::default()
     };
-    each_row(txn, id, span, |row| row.lines.iter().for_each(|line| add(&mut bill, line))).await?;
-    each_sample(txn, id, span, |sample| bill.byte_days = bill.byte_days.saturating_add(sample.bytes)).await?;
+    txn.visit_billed_rows(id, span, |row| row.lines.iter().for_each(|line| add(&mut bill, line))).await?;
+    txn.visit_storage_samples(id, span, |sample| {
+        bill.byte_days = bill.byte_days.saturating_add(sample.bytes)
+    })
+    .await?;
     Ok((bill, user.is_some_and(|user| !user.system && user.created.seconds() < span.end)))
-}
-
-/// Only a read from the top brings the ledger up to date.
-pub(super) async fn settle(txn: &Txn) -> Result<()> {
-    Ok(txn.ledger_rows(LEDGER, None, None, 1).await.map(drop)?)
-}
-
-/// Visits a payer's rows of the hours that start within `span`.
-pub(super) async fn each_row(
-    txn: &Txn,
-    id: &UserId,
-    span: &Range<u64>,
-    mut visit: impl FnMut(&Row),
-) -> Result<()> {
-    let mut after = Some((id, span.start.saturating_sub(1), LAST_BUCKET));
-    while after.is_some() {
-        let rows = txn.ledger_rows(LEDGER, Some(id), after, ROWS_AT_ONCE).await?;
-        rows.iter().filter(|row| span.contains(&row.start)).for_each(&mut visit);
-        let last = rows.get(ROWS_AT_ONCE - 1).filter(|row| row.start < span.end);
-        after =
-            last.map(|row| (id, row.start, row.bucket.as_ref().map_or(BucketId(0), |(bucket, _)| *bucket)));
-        if after.is_some() {
-            tokio::task::yield_now().await;
-        }
-    }
-    Ok(())
-}
-
-pub(super) async fn each_sample(
-    txn: &Txn,
-    id: &UserId,
-    span: &Range<u64>,
-    mut visit: impl FnMut(&StorageSample),
-) -> Result<()> {
-    let mut after = None;
-    loop {
-        let samples = txn.storage_samples(id, span.clone(), after, ROWS_AT_ONCE).await?;
-        samples.iter().for_each(&mut visit);
-        after = samples.get(ROWS_AT_ONCE - 1).map(|sample| (sample.time, sample.bucket.0));
-        if after.is_none() {
-            return Ok(());
-        }
-        tokio::task::yield_now().await;
-    }
 }
 
 pub(super) fn add(bill: &mut Bill, Line { operation, outcome, counters }: &Line) {
@@ -162,7 +111,11 @@ mod tests {
     #[test]
     fn the_ledgers_name_for_an_operation_gives_its_class() {
         for operation in Operation::ALL {
-            assert_eq!(CLASSES[LEDGER.operation_name(*operation)], operation.class(), "{operation:?}");
+            assert_eq!(
+                CLASSES[BILLING_LEDGER.operation_name(*operation)],
+                operation.class(),
+                "{operation:?}"
+            );
         }
     }
 }

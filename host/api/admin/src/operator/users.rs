@@ -2,13 +2,12 @@
 
 use std::sync::Arc;
 
-use weirgate_engine::Txn;
+use weirgate_engine::{IdReuse, LimitsSetting, QuotaSetting, Txn};
 use weirgate_model::{AccessKeyId, Defaults, Email, Key, KeyHolder, KeyKind, Secret, User, UserId, bounds};
 use weirgate_runtime::{Failure, Result};
 
-use super::restraints::{limits_in_force, quota_in_force};
-use super::shapes::{KeyDetails, NewKey, Page, SetOn, UserChange, UserDetails, UserSummary};
-use super::{Ask, usage};
+use super::Ask;
+use super::shapes::{KeyDetails, NewKey, OverheadInUse, Page, UserChange, UserDetails, UserSummary};
 
 /// A search reads this many pages of users before it answers with what it has.
 const SEARCHED_PAGES: usize = 20;
@@ -64,43 +63,38 @@ pub async fn read(ask: &Ask<'_>, txn: &mut Txn, name: &str) -> Result<UserDetail
 
 pub async fn create(ask: &Ask<'_>, txn: &mut Txn) -> Result<UserDetails> {
     let mut change: UserChange = ask.json()?;
-    let id = change.id.take().map_or_else(|| ask.engine.new_user_id(), |id| Ok(UserId::new(&id)?))?;
-    if !ask.flag("reuse-id")? && txn.user(&id).await?.is_none() && usage::is_on_record(txn, &id).await? {
-        let why = "A deleted user had this id, and a new one would be billed for their usage.";
-        return Err(Failure::new("usage-exists", why));
+    let reuse = if ask.flag("reuse-id")? { IdReuse::Allow } else { IdReuse::Refuse };
+    let email = change.email.take();
+    let mut user =
+        ask.engine.accounts().draft_user(change.id.take().as_deref(), email.as_deref().and_then(given))?;
+    if user.display_name.is_empty() {
+        user.display_name = user.id.to_string();
     }
-    let mut user = User {
-        display_name: change
-            .email
-            .clone()
-            .filter(|email| !email.is_empty())
-            .unwrap_or_else(|| id.to_string()),
-        keys: vec![ask.engine.make_key(None, None, KeyKind::S3, KeyHolder::User)?],
-        ..User::new(id, ask.engine.now())
-    };
+    user.keys.push(ask.engine.make_key(None, None, KeyKind::S3, KeyHolder::User)?);
     apply(change, &mut user)?;
-    txn.create_user(user.clone()).await?;
+    txn.create_user(user.clone(), reuse).await?;
     details(txn, &user, true).await
 }
 
 pub async fn change(ask: &Ask<'_>, txn: &mut Txn, name: &str) -> Result<UserDetails> {
     let mut user = User::clone(&*find(txn, name).await?);
     apply(ask.json()?, &mut user)?;
-    save(ask, txn, user.clone()).await?;
+    txn.save_user(user.clone()).await?;
     details(txn, &user, false).await
 }
 
 /// Answers with the user as they were.
 pub async fn delete(ask: &Ask<'_>, txn: &mut Txn, name: &str) -> Result<UserDetails> {
     let user = find(txn, name).await?;
-    refuse_lockout(ask, &user.id)?;
     let last = details(txn, &user, false).await?;
-    if last.summary.buckets > 0 && !ask.flag("purge")? {
-        return Err(Failure::new("bucket-exists", format!("{} still has buckets.", user.id)));
-    }
-    match ask.flag("purge")? {
-        true => txn.purge_user(&user.id).await?,
-        false => txn.delete_user(&user.id).await?,
+    if ask.flag("purge")? {
+        txn.purge_user(&user.id).await?;
+    } else {
+        // This comes first, since "you cannot delete yourself" is the more useful of the two refusals.
+        txn.delete_user(&user.id).await?;
+        if last.summary.buckets > 0 {
+            return Err(Failure::new("bucket-exists", format!("{} still has buckets.", user.id)));
+        }
     }
     Ok(last)
 }
@@ -113,7 +107,7 @@ pub async fn add_key(ask: &Ask<'_>, txn: &mut Txn, name: &str) -> Result<KeyDeta
         return Err(Failure::new("key-exists", "The user has this access key already."));
     }
     user.keys.push(key.clone());
-    save(ask, txn, user.clone()).await?;
+    txn.save_user(user.clone()).await?;
     describe(txn, &user, &key, true)
 }
 
@@ -122,10 +116,10 @@ pub async fn holder_of(txn: &mut Txn, access_key: &str) -> Result<UserDetails> {
     details(txn, &user, false).await
 }
 
-pub async fn revoke_key(ask: &Ask<'_>, txn: &mut Txn, access_key: &str) -> Result<UserDetails> {
+pub async fn revoke_key(txn: &mut Txn, access_key: &str) -> Result<UserDetails> {
     let mut user = User::clone(&*find_by_key(txn, access_key).await?);
     user.keys.retain(|key| key.id.as_str() != access_key);
-    save(ask, txn, user.clone()).await?;
+    txn.save_user(user.clone()).await?;
     details(txn, &user, false).await
 }
 
@@ -139,17 +133,6 @@ async fn find_by_key(txn: &mut Txn, access_key: &str) -> Result<Arc<User>> {
     found.ok_or_else(|| Failure::new("no-such-access-key", format!("No user has the key {access_key:.128}.")))
 }
 
-pub async fn save(ask: &Ask<'_>, txn: &mut Txn, user: User) -> Result<()> {
-    if !user.is_in_charge() {
-        refuse_lockout(ask, &user.id)?;
-    }
-    Ok(txn.save_user(user).await?)
-}
-
-fn refuse_lockout(ask: &Ask<'_>, id: &UserId) -> Result<()> {
-    if ask.actor.user.as_deref() == Some(id.as_str()) { Err(Failure::lockout()) } else { Ok(()) }
-}
-
 fn apply(change: UserChange, user: &mut User) -> Result<()> {
     let UserChange { id, name, email, system, suspended, max_buckets } = change;
     if id.is_some() {
@@ -159,12 +142,17 @@ fn apply(change: UserChange, user: &mut User) -> Result<()> {
         user.display_name = name;
     }
     if let Some(email) = email {
-        user.set_email(Some(email.trim()).filter(|email| !email.is_empty()))?;
+        user.set_email(given(&email))?;
     }
     user.system = system.unwrap_or(user.system);
     user.suspended = suspended.unwrap_or(user.suspended);
     user.max_buckets = max_buckets.unwrap_or(user.max_buckets);
     Ok(())
+}
+
+/// An empty address stands for none.
+fn given(email: &str) -> Option<&str> {
+    Some(email.trim()).filter(|email| !email.is_empty())
 }
 
 async fn summary(txn: &Txn, user: &User, defaults: &Defaults) -> Result<UserSummary> {
@@ -178,7 +166,7 @@ async fn summary(txn: &Txn, user: &User, defaults: &Defaults) -> Result<UserSumm
         buckets: txn.bucket_count(&user.id).await?,
         objects: stored.objects,
         bytes: stored.bytes,
-        quota: quota_in_force(user.quota, &[(SetOn::Default, defaults.user_quota)]),
+        quota: QuotaSetting::of_user(Some(user), defaults).into(),
     })
 }
 
@@ -186,11 +174,11 @@ pub async fn details(txn: &mut Txn, user: &User, secrets: bool) -> Result<UserDe
     let defaults = txn.defaults().await?;
     let summary = summary(txn, user, &defaults).await?;
     Ok(UserDetails {
-        overhead: super::shapes::OverheadInUse::under(&summary.quota, txn.user_overhead(&user.id).await?),
+        overhead: OverheadInUse::under(&summary.quota, txn.user_overhead(&user.id).await?),
         summary,
         created: user.created.to_string(),
         max_buckets: user.max_buckets,
-        limits: limits_in_force(user.limits, defaults.limits_for(user)),
+        limits: LimitsSetting::of_user(user, &defaults).into(),
         keys: user.keys.iter().map(|key| describe(txn, user, key, secrets)).collect::<Result<_>>()?,
     })
 }

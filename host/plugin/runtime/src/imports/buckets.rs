@@ -1,7 +1,7 @@
 use std::sync::Arc;
 
 use weirgate_engine::{Deletion, Engine};
-use weirgate_model::acl::{Grant, Grantee, Permission};
+use weirgate_model::acl::{self, Grant, Grantee};
 use weirgate_model::{Bucket, BucketAddress, Change, Object, ObjectKey, UserId, Versioning};
 
 use super::weirgate::plugin::buckets::{self, BucketPage};
@@ -11,7 +11,7 @@ use crate::rights::Whose;
 use crate::{Failure, Result};
 
 /// Roughly what a bucket's record takes.
-const BUCKET_BYTES: usize = 512;
+pub(super) const BUCKET_BYTES: usize = 512;
 
 impl Host {
     /// The bucket of this name, if `power` may be used on it.
@@ -33,11 +33,6 @@ impl Host {
         };
         self.rights().check_as(power, rights, Whose::Bucket(found.as_ref().map(|bucket| &bucket.owner)))?;
         found.ok_or_else(|| Failure::new("no-such-bucket", format!("There is no bucket {name:.255}.")))
-    }
-
-    pub(super) async fn save_bucket(&mut self, bucket: Bucket) -> Result<()> {
-        self.touch_record(BUCKET_BYTES)?;
-        Ok(self.txn.save_bucket(bucket).await?)
     }
 
     async fn bucket_to_change(&mut self, name: &str) -> Result<Arc<Bucket>> {
@@ -63,12 +58,12 @@ async fn describe_grant(engine: &Engine, grant: &Grant) -> Result<buckets::Grant
         Grantee::LogDelivery => ("log-delivery", String::new(), String::new()),
     };
     let permission = match grant.permission {
-        Permission::Read => "read",
-        Permission::Write => "write",
-        Permission::ReadAcl => "read-acl",
-        Permission::WriteAcl => "write-acl",
-        Permission::FullControl => "full-control",
-        Permission::ReadObjects => "read-objects",
+        acl::Permission::Read => "read",
+        acl::Permission::Write => "write",
+        acl::Permission::ReadAcl => "read-acl",
+        acl::Permission::WriteAcl => "write-acl",
+        acl::Permission::FullControl => "full-control",
+        acl::Permission::ReadObjects => "read-objects",
     };
     Ok(buckets::Grant { kind: kind.into(), user_id, display_name, permission: permission.into() })
 }

@@ -12,6 +12,7 @@ mod mfa;
 mod outbound;
 mod quotas;
 mod replication;
+mod scope;
 mod topics;
 mod usage;
 mod user;
@@ -31,7 +32,7 @@ use self::weirgate::plugin::{clock, config, log};
 use crate::logbook::Level;
 use crate::memory::MemoryMeter;
 use crate::registry::Shared;
-use crate::rights::Rights;
+use crate::rights::{Rights, principal};
 use crate::transcript::{Console, Transcript};
 use crate::{Failure, Request, Result};
 pub(crate) use call::Draft;
@@ -91,11 +92,15 @@ impl Host {
         handles.set_max_capacity(HANDLES);
         Self {
             plugin: plugin.clone(),
-            txn: shared.engine.begin().caused_by(Cause {
-                user: request.caller.user().map(|user| user.id.clone()),
-                request_id: Some(request.id.as_str().into()),
-                ..Cause::default()
-            }),
+            txn: shared
+                .engine
+                .begin()
+                .caused_by(Cause {
+                    user: request.caller.user().map(|user| user.id.clone()),
+                    request_id: Some(request.id.as_str().into()),
+                    ..Cause::default()
+                })
+                .administered_by(principal(&request.caller).map(|user| user.id.clone())),
             reply: Draft::default(),
             memory: MemoryMeter::new(shared.sandbox.memory.clone(), plugin.bounds.memory),
             reached_outside: false,

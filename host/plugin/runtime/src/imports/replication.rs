@@ -197,13 +197,8 @@ impl replication::Host for Host {
         for (bucket, queue) in
             source.replication.as_ref().map(|setup| setup.queues.clone()).unwrap_or_default()
         {
-            // In this order, so that "done" is never read between the last step and its parcels.
-            let copying_existing = engine.is_copying_existing(queue).await?;
-            destinations.push(Destination {
-                bucket,
-                copying_existing,
-                queue: engine.queue_status(queue).await?.into(),
-            });
+            let (status, copying_existing) = engine.outbox().replication_progress(queue).await?;
+            destinations.push(Destination { bucket, copying_existing, queue: status.into() });
         }
         Ok(destinations)
     }

@@ -144,14 +144,13 @@ impl usage::Host for Host {
         self.rights().check(Power::ReadUsage, payer.as_ref().map_or(Whose::Anyone, Whose::User))?;
         let (ledger, seconds) = (ledger_named(&ledger)?, in_seconds(start, end));
 
-        let mut after = after.as_deref().map(Cursor::parse).transpose()?;
-        if let (None, Some(payer), Some(before)) = (&after, &payer, seconds.start.checked_sub(1)) {
-            // Only a read from the top brings the ledger up to date. Then skip the payer's earlier hours.
-            self.txn.ledger_rows(ledger, Some(payer), None, 1).await?;
-            after = Some(Cursor { start: before, bucket: BucketId(u64::MAX), payer: payer.clone() });
-        }
+        let after = after.as_deref().map(Cursor::parse).transpose()?;
         let after = after.as_ref().map(|cursor| (&cursor.payer, cursor.start, cursor.bucket));
-        let mut rows = self.txn.ledger_rows(ledger, payer.as_ref(), after, with_lookahead(limit)).await?;
+        let wanted = with_lookahead(limit);
+        let mut rows = match (&payer, after) {
+            (Some(payer), None) => self.txn.ledger_rows_since(ledger, payer, seconds.start, wanted).await?,
+            _ => self.txn.ledger_rows(ledger, payer.as_ref(), after, wanted).await?,
+        };
         let last = last_if_more(&mut rows, limit).filter(|row| payer.is_none() || row.start < seconds.end);
         let next = last.map(Cursor::text_of);
         Ok(TrafficPage {

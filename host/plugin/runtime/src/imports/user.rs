@@ -33,13 +33,9 @@ impl Host {
     ) -> Result<()> {
         let mut user = User::clone(&*self.current(handle).await?);
         self.rights().check_control(power, &user)?;
-        let was_in_charge = user.is_in_charge();
         change(&mut user)?;
         if power == Power::ConferRights {
             self.rights().check_conferred(&user)?;
-        }
-        if was_in_charge && !user.is_in_charge() {
-            self.refuse_lockout(&user.id)?;
         }
         self.save_user(user).await
     }

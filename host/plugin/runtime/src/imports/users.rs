@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use wasmtime::component::Resource;
+use weirgate_engine::IdReuse;
 use weirgate_model::{Email, User, UserId};
 
 use super::user::UserHandle;
@@ -28,8 +29,13 @@ impl Host {
     }
 
     pub(super) async fn save_user(&mut self, user: User) -> Result<()> {
-        self.touch_record(USER_BYTES + ENTRY_BYTES * (user.keys.len() + user.accounts.len()))?;
+        self.touch_user(&user)?;
         Ok(self.txn.save_user(user).await?)
+    }
+
+    /// Counts a record of this user that the transaction is about to write.
+    pub(super) fn touch_user(&mut self, user: &User) -> Result<()> {
+        self.touch_record(USER_BYTES + ENTRY_BYTES * (user.keys.len() + user.accounts.len()))
     }
 
     fn permitted(
@@ -43,25 +49,14 @@ impl Host {
     }
 
     /// A user whom the caller may delete.
-    async fn doomed_user(&mut self, id: &str) -> Result<Arc<User>> {
+    async fn user_to_delete(&mut self, id: &str) -> Result<Arc<User>> {
         let user = self.user(Power::WriteUsers, id).await?;
         self.rights().check_control(Power::WriteUsers, &user)?;
-        if user.system {
-            self.refuse_lockout(&user.id)?;
-        }
         Ok(user)
     }
 
     fn hand_over(&mut self, user: Arc<User>) -> Result<Resource<UserHandle>> {
         Ok(self.handles.push(UserHandle(user))?)
-    }
-
-    /// No system user shuts themselves out. The engine sees to it that one always remains.
-    pub(super) fn refuse_lockout(&self, id: &UserId) -> Result<()> {
-        match self.rights().is_caller(Some(id)) {
-            true => Err(Failure::lockout()),
-            false => Ok(()),
-        }
     }
 }
 
@@ -110,23 +105,19 @@ impl users::Host for Host {
     ) -> Result<Resource<UserHandle>> {
         self.rights().check(Power::WriteUsers, Whose::Anyone)?;
         self.touch_record(2 * USER_BYTES)?;
-        let id = id.map_or_else(|| self.shared.engine.new_user_id(), |id| Ok(UserId::new(&id)?))?;
-        let mut user = User {
-            display_name: email.as_deref().unwrap_or_default().trim().to_owned(),
-            ..User::new(id, self.shared.engine.now())
-        };
-        user.set_email(email.as_deref())?;
-        self.txn.create_user(user.clone()).await?;
+        let user = self.shared.engine.accounts().draft_user(id.as_deref(), email.as_deref())?;
+        // The dialects let a deleted user be made again, and the interface has no way to ask for that.
+        self.txn.create_user(user.clone(), IdReuse::Allow).await?;
         self.hand_over(Arc::new(user))
     }
 
     async fn delete_user(&mut self, id: String) -> Result<()> {
-        let user = self.doomed_user(&id).await?;
+        let user = self.user_to_delete(&id).await?;
         Ok(self.txn.delete_user(&user.id).await?)
     }
 
     async fn purge_user(&mut self, id: String) -> Result<()> {
-        let user = self.doomed_user(&id).await?;
+        let user = self.user_to_delete(&id).await?;
         self.rights().check_as(Power::WriteBuckets, &[Power::WriteUsers], Whose::User(&user.id))?;
         Ok(self.txn.purge_user(&user.id).await?)
     }
