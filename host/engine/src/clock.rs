@@ -51,7 +51,8 @@ impl TrustedClock {
     /// The trusted time, and by how many seconds the machine's is ahead of it if that is in doubt.
     fn read(&self) -> (Timestamp, Option<u64>) {
         let mut anchor = self.anchor.lock();
-        let (now, steady) = (self.machine.now(), self.machine.steady());
+        let now = self.machine.now();
+        let steady = self.machine.steady();
         let passed = steady.saturating_sub(anchor.1).as_micros() as u64;
         let expected = Timestamp::from_micros(anchor.0.micros().saturating_add(passed));
         let ahead = now.seconds().saturating_sub(expected.seconds());

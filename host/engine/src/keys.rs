@@ -290,15 +290,15 @@ pub fn outbox(queue: QueueId) -> Key {
     Key::new(Space::Outbox).number(queue.0)
 }
 
-pub fn shelf(queue: QueueId, shelf: Shelf) -> Key {
-    outbox(queue).number(shelf as u64)
+pub fn sub_queue(queue: QueueId, sub_queue: Shelf) -> Key {
+    outbox(queue).number(sub_queue as u64)
 }
 
-pub fn parcel(queue: QueueId, on: Shelf, position: u64, key: &str) -> Key {
-    shelf(queue, on).number(position).text(key)
+pub fn outbox_entry(queue: QueueId, on: Shelf, position: u64, key: &str) -> Key {
+    sub_queue(queue, on).number(position).text(key)
 }
 
-/// Counts a shelf's parcels as its objects.
-pub fn shelf_tally(queue: QueueId, shelf: Shelf) -> Key {
-    Key::new(Space::Tally).text("shelf").number(queue.0).number(shelf as u64)
+/// Counts a sub-queue's entries as its objects.
+pub fn sub_queue_tally(queue: QueueId, sub_queue: Shelf) -> Key {
+    Key::new(Space::Tally).text("shelf").number(queue.0).number(sub_queue as u64)
 }

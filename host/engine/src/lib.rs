@@ -168,7 +168,8 @@ impl Engine {
     /// Opens the data directory. Background work waits for [`Engine::start_jobs`].
     pub async fn open(options: Options) -> Result<Arc<Self>> {
         backup::refuse_archive(&options.data_dir)?;
-        let (files, path) = (options.file_system.clone(), options.data_dir.clone());
+        let files = options.file_system.clone();
+        let path = options.data_dir.clone();
         let (directory, metadata) = cluster::open_metadata(files, &path, options.metadata.as_ref()).await?;
         let is_embedded = metadata.cluster().is_none();
         Self::on_stores(directory, metadata, options).await.map_err(|error| match error {
@@ -189,7 +190,8 @@ impl Engine {
         let trusted_clock = clock::TrustedClock::open(&*metadata, options.clock.clone()).await?;
         weirgate_store::notice_rollback(&directory, &*metadata, &*trusted_clock).await?;
         let ids = Arc::new(Ids::open(metadata.clone()).await?);
-        let (store, clock) = (options.blobs.as_ref(), trusted_clock.clone());
+        let store = options.blobs.as_ref();
+        let clock = trusted_clock.clone();
         let blobs = Blobs::of_installation(&directory, store, metadata.clone(), ids.clone(), clock).await?;
         let engine = Arc::new_cyclic(|this| Self {
             this: this.clone(),

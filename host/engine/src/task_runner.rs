@@ -25,7 +25,8 @@ impl Tasks<'_> {
     pub async fn run_tasks(self) -> Result<()> {
         let mut strides = HashMap::new();
         loop {
-            let (mut all, mut found) = (Key::new(Space::Task).range(), false);
+            let mut all = Key::new(Space::Task).range();
+            let mut found = false;
             while let Some(page) = self.engine.begin().next_page::<Task>(&mut all).await? {
                 found = true;
                 for (key, _) in page {

@@ -24,8 +24,8 @@ async fn open(folder: &tempfile::TempDir, clock: &Arc<ManualClock>) -> Arc<Engin
 impl Site {
     /// With one entry in its audit log.
     async fn new() -> Self {
-        let (folder, clock) =
-            (tempfile::tempdir().unwrap(), Arc::new(ManualClock::new(Timestamp::from_seconds(START))));
+        let folder = tempfile::tempdir().unwrap();
+        let clock = Arc::new(ManualClock::new(Timestamp::from_seconds(START)));
         let engine = open(&folder, &clock).await;
         let mut txn = engine.begin();
         txn.audit(Actor::default(), Some("a change".into())).await.unwrap();

@@ -25,7 +25,8 @@ impl Bench {
         let folder = tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR")).unwrap();
         let clock = Arc::new(ManualClock::new(Timestamp::from_seconds(1_700_000_000)));
         let options = Options { clock: clock.clone(), ..Options::new(folder.path().join("data")) };
-        let (engine, owner) = (Engine::open(options).await.unwrap(), UserId::new("owner").unwrap());
+        let engine = Engine::open(options).await.unwrap();
+        let owner = UserId::new("owner").unwrap();
         let mut txn = engine.begin();
         txn.create_user(User::new(owner.clone(), engine.now())).await.unwrap();
         txn.commit().await.unwrap();

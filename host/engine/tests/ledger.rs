@@ -126,15 +126,18 @@ impl Model {
 
 #[tokio::test]
 async fn byte_hours_match_a_model_under_random_traffic() {
-    let (mut site, mut rng) = (Site::new().await, rand::rngs::SmallRng::seed_from_u64(4));
+    let mut site = Site::new().await;
+    let mut rng = rand::rngs::SmallRng::seed_from_u64(4);
     let mut buckets = Vec::new();
     for (owner, name) in [("first", "one"), ("first", "two"), ("second", "three")] {
         buckets.push(site.bucket(owner, name).await);
     }
-    let (mut sizes, mut models) = (BTreeMap::new(), BTreeMap::<String, Model>::new());
+    let mut sizes = BTreeMap::new();
+    let mut models = BTreeMap::<String, Model>::new();
     for step in 0..400 {
         site.pass([0, 600, 3600, 30_000][rng.random_range(0..4)]);
-        let (bucket, key) = (&buckets[rng.random_range(0..3)], rng.random_range(0..5).to_string());
+        let bucket = &buckets[rng.random_range(0..3)];
+        let key = rng.random_range(0..5).to_string();
         let size = if rng.random_bool(0.7) { rng.random_range(1..9000) } else { 0 };
         if size > 0 {
             site.put(bucket, &key, size).await;
@@ -142,8 +145,8 @@ async fn byte_hours_match_a_model_under_random_traffic() {
             let deletion = Deletion::of(ObjectKey::new(&key).unwrap(), None);
             site.engine.delete_objects(bucket, &bucket.owner, &[deletion], Default::default()).await.unwrap();
         }
-        let (old, hour) =
-            (sizes.insert((bucket.id, key), size as u64).unwrap_or(0), site.engine.now().hour());
+        let old = sizes.insert((bucket.id, key), size as u64).unwrap_or(0);
+        let hour = site.engine.now().hour();
         for name in [bucket.owner.to_string(), bucket.address.to_string()] {
             models.entry(name).or_default().change(hour, old, size as u64);
         }
@@ -255,8 +258,8 @@ async fn a_recount_finds_and_repairs_a_wrong_tally() {
     let site = Site::new().await;
     let bucket = site.bucket("owner", "bucket").await;
     site.put(&bucket, "key", 100).await;
-    let (mut txn, wrong) =
-        (site.engine.begin(), Tally::default().moved(Change::object(5000), Bounds::NONE, 0).unwrap());
+    let mut txn = site.engine.begin();
+    let wrong = Tally::default().moved(Change::object(5000), Bounds::NONE, 0).unwrap();
     txn.put(Key::new(Space::Tally).text("bucket").number(bucket.id.0), &wrong);
     txn.put(Key::new(Space::Tally).text("user").text("owner"), &wrong);
     txn.commit().await.unwrap();

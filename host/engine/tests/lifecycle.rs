@@ -49,7 +49,8 @@ impl Bench {
     async fn new(versioning: Versioning, rules: &[Rule]) -> Self {
         let folder = tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR")).unwrap();
         let clock = Arc::new(ManualClock::new(Timestamp::from_seconds(START)));
-        let (engine, owner) = (open(&folder, clock.clone()).await, UserId::new("owner").unwrap());
+        let engine = open(&folder, clock.clone()).await;
+        let owner = UserId::new("owner").unwrap();
         let mut txn = engine.begin();
         txn.create_user(User::new(owner.clone(), engine.now())).await.unwrap();
         txn.commit().await.unwrap();
@@ -108,7 +109,8 @@ impl Bench {
 
     /// Each version as `key:size`, with its class if it has one; a delete marker as `key:-`.
     async fn versions(&self) -> Vec<String> {
-        let (mut lines, mut bytes) = (Vec::new(), 0);
+        let mut lines = Vec::new();
+        let mut bytes = 0;
         let note = |listed: Listed<VersionEntry>| {
             let Listed::Entry(key, VersionEntry { object, .. }) = listed else { return };
             let size = if object.is_delete_marker() { "-".into() } else { object.size.to_string() };
@@ -236,9 +238,11 @@ async fn transitions_relabel_current_and_old_versions_in_turn() {
 async fn abandoned_uploads_are_aborted_and_their_room_comes_back() {
     let bench =
         Bench::new(Versioning::Never, &[Rule { abort_uploads_after_days: Some(1), ..rule("tmp/") }]).await;
-    let (engine, bucket) = (&bench.engine, &bench.bucket);
+    let engine = &bench.engine;
+    let bucket = &bench.bucket;
     for key in (0..20).map(|number| format!("tmp/{number}")).chain(["kept".into()]) {
-        let (key, id) = (ObjectKey::new(&key).unwrap(), UploadId(engine.new_id().await.unwrap()));
+        let key = ObjectKey::new(&key).unwrap();
+        let id = UploadId(engine.new_id().await.unwrap());
         let upload = Upload {
             id,
             initiated: engine.now(),

@@ -29,7 +29,8 @@ async fn a_delete_outranks_older_writes_for_its_days_and_until_it_is_sent() {
     let start = Timestamp::from_seconds(1_700_000_000);
     let clock = Arc::new(ManualClock::new(start));
     let options = Options { clock: clock.clone(), ..Options::new(folder.path().join("data")) };
-    let (engine, owner) = (Engine::open(options).await.unwrap(), UserId::new("owner").unwrap());
+    let engine = Engine::open(options).await.unwrap();
+    let owner = UserId::new("owner").unwrap();
     engine.raise_format().await.unwrap();
     let mut txn = engine.begin();
     txn.create_user(User::new(owner.clone(), start)).await.unwrap();

@@ -45,7 +45,8 @@ impl Txn {
         limit: usize,
         keep: impl Fn(&Role) -> Option<T>,
     ) -> Result<Vec<T>> {
-        let (mut kept, mut after) = (Vec::new(), after.map(|name| keys::role(tenant, name)));
+        let mut kept = Vec::new();
+        let mut after = after.map(|name| keys::role(tenant, name));
         while kept.len() < limit {
             let mut batch =
                 self.scan::<Role>(&keys::roles(tenant).range().after(after), ROLES_AT_ONCE).await?;

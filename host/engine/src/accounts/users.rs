@@ -112,7 +112,8 @@ impl Txn {
     }
 
     pub async fn count_users(&self) -> Result<u64> {
-        let (mut rest, mut count) = (Key::new(Space::User).range(), 0);
+        let mut rest = Key::new(Space::User).range();
+        let mut count = 0;
         while let Some(page) = self.next_page::<()>(&mut rest).await? {
             count += page.len() as u64;
         }
@@ -157,7 +158,8 @@ impl Txn {
     /// Writes nothing unless it succeeds, since a plugin may go on after an error.
     async fn write_user(&mut self, old: Option<&User>, user: &User) -> Result<()> {
         user.check()?;
-        let (before, after) = (old.map(index_keys).unwrap_or_default(), index_keys(user));
+        let before = old.map(index_keys).unwrap_or_default();
+        let after = index_keys(user);
         for key in after.difference(&before) {
             if self.get::<UserId>(key).await?.is_some() {
                 let is_email = user.email.as_ref().is_some_and(|email| keys::email(email) == *key);

@@ -144,8 +144,8 @@ impl Txn {
         limit: usize,
         keep: impl Fn(Bucket) -> T,
     ) -> Result<Vec<T>> {
-        let (mut rest, mut kept) =
-            (Key::new(Space::Bucket).range().after(after.map(keys::bucket)), Vec::new());
+        let mut rest = Key::new(Space::Bucket).range().after(after.map(keys::bucket));
+        let mut kept = Vec::new();
         while kept.len() < limit
             && let Some(page) = self.next_page_of::<Bucket>(&mut rest, limit - kept.len()).await?
         {
@@ -163,8 +163,8 @@ impl Txn {
         limit: usize,
     ) -> Result<Vec<OwnedBucket>> {
         let range = keys::owned_buckets(owner).text_prefix(prefix).range();
-        let (mut rest, mut buckets) =
-            (range.after(after.map(|address| keys::owned_bucket(owner, address))), Vec::new());
+        let mut rest = range.after(after.map(|address| keys::owned_bucket(owner, address)));
+        let mut buckets = Vec::new();
         while buckets.len() < limit {
             let page = self.scan::<OwnedBucket>(&rest, limit - buckets.len()).await?;
             let Some((last, _)) = page.last() else { break };

@@ -183,7 +183,8 @@ pub(crate) struct Decryptor {
 impl Decryptor {
     /// For `range` of a blob that holds `size` plain bytes; with the stored range to feed it.
     pub fn new(key: DataKey, blob: BlobId, size: u64, range: Range<u64>) -> (Self, Range<u64>) {
-        let (segment, block) = (SEGMENT as u64, BLOCK as u64);
+        let segment = SEGMENT as u64;
+        let block = BLOCK as u64;
         let number = range.start / segment;
         let stored = number * block..(range.end.div_ceil(segment) * block).min(encrypted_size(size));
         let wanted = range.start - number * segment..range.end - number * segment;

@@ -60,8 +60,8 @@ impl Txn {
         cursor: Cursor,
     ) -> Result<Option<Cursor>> {
         let engine = self.engine.clone();
-        let (schedule, now) =
-            (engine.objects().lifecycle_schedule(bucket, key), engine.clock().trusted_now());
+        let schedule = engine.objects().lifecycle_schedule(bucket, key);
+        let now = engine.clock().trusted_now();
         let mut aged = Aged::default();
         if seen.older > 0 && schedule.minds_superseded() {
             aged = self.age_older(bucket, &schedule, cursor, now).await?;
@@ -71,7 +71,7 @@ impl Txn {
             history.forget(&aged.removed);
             let due = if aged.rest.is_none() { due_current(&schedule, &history, now).await? } else { None };
             match due {
-                Some((current, fate)) => age_current(history, current, fate).await?,
+                Some((current, action)) => age_current(history, current, action).await?,
                 None if aged.is_changed => history.save().await?,
                 None => {}
             }
@@ -93,25 +93,26 @@ impl Txn {
         let mut due = Vec::new();
         let is_last = page.len() < PAGE;
         for (place, old) in page {
-            let is_allowed =
-                |fate: &Fate| *fate != Fate::Expire || old.object.attributes.lock.allows_deletion(now, false);
-            let mut fate = schedule.of_superseded(&old, cursor.newer, now).filter(is_allowed);
-            if fate.is_some() && self.is_awaited(bucket, key, &old.object).await? {
-                fate = None;
+            let is_allowed = |action: &Fate| {
+                *action != Fate::Expire || old.object.attributes.lock.allows_deletion(now, false)
+            };
+            let mut action = schedule.of_superseded(&old, cursor.newer, now).filter(is_allowed);
+            if action.is_some() && self.is_awaited(bucket, key, &old.object).await? {
+                action = None;
             }
             cursor.below = old.object.sequence;
-            cursor.newer += u64::from(fate != Some(Fate::Expire));
-            due.extend(fate.map(|fate| (place, old, fate)));
+            cursor.newer += u64::from(action != Some(Fate::Expire));
+            due.extend(action.map(|action| (place, old, action)));
         }
         let mut aged = Aged { rest: (!is_last).then_some(cursor), ..Aged::default() };
         let checked =
             self.get_all::<Superseded>(due.iter().map(|(place, ..)| place.clone()).collect()).await?;
-        for ((place, mut old, fate), (_, stored)) in due.into_iter().zip(checked) {
+        for ((place, mut old, action), (_, stored)) in due.into_iter().zip(checked) {
             if stored.as_ref() != Some(&old) {
                 continue;
             }
             aged.is_changed = true;
-            match fate {
+            match action {
                 Fate::Expire => {
                     self.delete(place);
                     self.discard(old.object.content);
@@ -136,13 +137,13 @@ async fn due_current<'a>(
     now: Timestamp,
 ) -> Result<Option<(Object, Fate<'a>)>> {
     let Some(current) = history.current() else { return Ok(None) };
-    let Some(fate) = schedule.of_current(current, history.older(), now) else { return Ok(None) };
-    Ok((!history.is_awaited(current).await?).then(|| (current.clone(), fate)))
+    let Some(action) = schedule.of_current(current, history.older(), now) else { return Ok(None) };
+    Ok((!history.is_awaited(current).await?).then(|| (current.clone(), action)))
 }
 
 /// Applies the action, and saves the history.
-async fn age_current(mut history: History<'_>, mut current: Object, fate: Fate<'_>) -> Result<()> {
-    match fate {
+async fn age_current(mut history: History<'_>, mut current: Object, action: Fate<'_>) -> Result<()> {
+    match action {
         Fate::Expire if history.bucket.versioning != Versioning::Never && !current.is_delete_marker() => {
             let marker =
                 history.txn.engine.objects().draft_object(Content::DeleteMarker, Attributes::default());

@@ -30,7 +30,9 @@ impl Objects<'_> {
         if let Some((end, _)) = &passed_over {
             due.start = end.clone();
         }
-        let (mut stride, mut held, mut outcome) = (Stride::up_to(STEP), 0, Ok(()));
+        let mut stride = Stride::up_to(STEP);
+        let mut held = 0;
+        let mut outcome = Ok(());
         let mut txn = self.begin_expiring();
         loop {
             let records = self.engine.metadata.records::<BucketAddress>(&due, stride.width()).await?;

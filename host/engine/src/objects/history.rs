@@ -123,7 +123,8 @@ impl History<'_> {
             Box::pin(self.txn.follow_push(self.bucket, self.key, &mut object, before)).await?;
         }
         self.count(&object, 1);
-        let (mut older, mut older_null) = (0, None);
+        let mut older = 0;
+        let mut older_null = None;
         if let Some(head) = self.head.take() {
             (older, older_null) = (head.older, head.older_null);
             if object.null_version

@@ -108,9 +108,9 @@ impl Objects<'_> {
         may_read: &MayRead<'_>,
     ) -> Result<ObjectReader> {
         let Some(layout) = &whole.layout else { return self.read(whole, range, key).await };
-        let may_read = &|of: &Bucket, sought: Sought| {
-            let (Sought::Segment { key, .. } | Sought::Listing { prefix: key }) = sought;
-            whole.may_have_segment(&bucket.address, &of.address, key) && may_read(of, sought)
+        let may_read = &|of: &Bucket, target: Sought| {
+            let (Sought::Segment { key, .. } | Sought::Listing { prefix: key }) = target;
+            whole.may_have_segment(&bucket.address, &of.address, key) && may_read(of, target)
         };
         let walk = || SegmentWalk::new(bucket, layout, range.clone(), whole.time);
         let mut kept = VecDeque::new();

@@ -28,7 +28,9 @@ impl Objects<'_> {
     /// Finishes the passes that are due. Buckets take turns, so neither a large one nor one that fails
     /// holds up another.
     pub async fn apply_lifecycles(self) -> Result<()> {
-        let (mut after, mut advanced, mut outcome) = (None, false, Ok(()));
+        let mut after = None;
+        let mut advanced = false;
+        let mut outcome = Ok(());
         let mut strides = HashMap::new();
         loop {
             let due = Key::new(Space::Lifecycle)
@@ -83,9 +85,10 @@ impl Txn {
         let uploads = keys::uploads(bucket.id);
         for range in lifecycle_ranges(&bucket) {
             let rest = range.after(Some(Key::from_bytes(&pass.position)));
-            let reached = match rest.start < uploads {
-                true => self.expire_objects(&bucket, &rest, width).await?,
-                false => self.give_up_uploads(&bucket, &rest, width).await?,
+            let reached = if rest.start < uploads {
+                self.expire_objects(&bucket, &rest, width).await?
+            } else {
+                self.give_up_uploads(&bucket, &rest, width).await?
             };
             if let Some(key) = reached {
                 self.put(record, &LifecyclePass { position: key.as_bytes().into(), ..pass });
@@ -106,7 +109,8 @@ impl Txn {
         range: &KeyRange,
         width: usize,
     ) -> Result<Option<Key>> {
-        let (mut reached, mut aborted) = (None, 0);
+        let mut reached = None;
+        let mut aborted = 0;
         for (record, upload) in self.scan::<Upload>(range, width).await? {
             let (_, key) = keys::object_of(record.as_bytes())?;
             if self
@@ -134,7 +138,8 @@ impl Txn {
         range: &KeyRange,
         width: usize,
     ) -> Result<Option<Key>> {
-        let (mut reached, mut versions) = (None, 0);
+        let mut reached = None;
+        let mut versions = 0;
         for (record, head) in self.scan::<Head>(range, width).await? {
             let (_, key) = keys::object_of(record.as_bytes())?;
             if let Some(rest) = self.age_versions(bucket, &key, &head, Cursor::START).await? {

@@ -84,7 +84,8 @@ impl Objects<'_> {
         let from = resumes.then(|| keys::head(bucket.id, query.after));
         // One more than fits, since the key to resume in may have nothing left to show.
         let heads_query = ListQuery { limit: query.limit + usize::from(resumes && query.limit > 0), ..query };
-        let (now, keeps_versions) = (self.engine.now(), bucket.versioning != Versioning::Never);
+        let now = self.engine.now();
+        let keeps_versions = bucket.versioning != Versioning::Never;
         let counts = &|head: &[u8]| Ok(keeps_versions || Summary::of_head(head)?.is_listed(now));
         let walk = Walk { base: keys::heads(bucket.id), query: heads_query, from, counts };
         let mut heads = Vec::new();
@@ -97,7 +98,8 @@ impl Objects<'_> {
         };
         let more_heads = self.walk(walk, collect).await?.next.is_some();
 
-        let (mut count, mut last) = (0, String::new());
+        let mut count = 0;
+        let mut last = String::new();
         for (key, head) in heads {
             let versions = match head {
                 Some(head) => {
@@ -155,7 +157,8 @@ impl Objects<'_> {
             Some(VersionId::Null) => head.older_null,
             None => None,
         };
-        let (newest, count) = (head.current.sequence, head.older);
+        let newest = head.current.sequence;
+        let count = head.older;
         let mut versions = Vec::new();
         if below.is_none_or(|below| newest < below) {
             versions.push(VersionEntry { object: head.current.as_listed(), is_current: true });

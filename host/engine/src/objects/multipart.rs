@@ -68,7 +68,7 @@ impl Objects<'_> {
         let replaced = async {
             Ok(self.engine.metadata.record::<Part>(&keys::part(id, number)).await?.map(|(_, part)| part.size))
         };
-        self.intake(bucket, plan, false, replaced).await
+        self.upload_writer(bucket, plan, false, replaced).await
     }
 
     pub async fn put_part(
@@ -80,7 +80,9 @@ impl Objects<'_> {
         data: Received,
         cause: Cause,
     ) -> Result<Part> {
-        let (size, etag, checksum) = (data.size, data.etag, data.checksum.clone());
+        let size = data.size;
+        let etag = data.etag;
+        let checksum = data.checksum.clone();
         let (blob, _reservation) = data.stage().await?;
         let part = Part {
             number,
@@ -199,11 +201,11 @@ fn choose(uploaded: &mut BTreeMap<u16, Part>, wanted: &[ChosenPart]) -> Result<V
     }
     let mut chosen = Vec::with_capacity(wanted.len());
     // A client that sent a part twice may name it twice. The later one counts.
-    for wish in wanted.chunk_by(|a, b| a.number == b.number).filter_map(<[_]>::last) {
+    for named in wanted.chunk_by(|a, b| a.number == b.number).filter_map(<[_]>::last) {
         let agrees = |part: &Part| {
-            part.etag.is(&wish.etag) && (wish.checksum.is_none() || wish.checksum == part.checksum)
+            part.etag.is(&named.etag) && (named.checksum.is_none() || named.checksum == part.checksum)
         };
-        chosen.push(uploaded.remove(&wish.number).filter(agrees).ok_or(Error::InvalidPart(wish.number))?);
+        chosen.push(uploaded.remove(&named.number).filter(agrees).ok_or(Error::InvalidPart(named.number))?);
     }
     match chosen.iter().rev().skip(1).rfind(|part| part.size < bounds::LEAST_PART_BYTES) {
         Some(small) => Err(Error::PartTooSmall(small.number)),

@@ -75,7 +75,8 @@ impl Objects<'_> {
 
     /// A reader of each span in turn.
     pub(super) fn read_spans(self, following: Following) -> ObjectReader {
-        let (engine, pieces) = (self.engine.shared(), VecDeque::new());
+        let engine = self.engine.shared();
+        let pieces = VecDeque::new();
         ObjectReader { engine, key: None, pieces, open: None, following, _pin: None }
     }
 

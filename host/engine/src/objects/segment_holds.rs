@@ -31,7 +31,9 @@ impl Objects<'_> {
         if let Some(Manifest::Dynamic { container, prefix }) = &manifest.attributes.manifest {
             return Ok([(container.clone(), prefix.clone())].into());
         }
-        let (mut prefixes, mut pending, mut seen) = (BTreeSet::new(), vec![manifest], BTreeSet::new());
+        let mut prefixes = BTreeSet::new();
+        let mut pending = vec![manifest];
+        let mut seen = BTreeSet::new();
         while let Some(manifest) = pending.pop().filter(|_| prefixes.len() < bounds::LARGE_OBJECT_SEGMENTS) {
             for segment in self.segments_of(&manifest).await? {
                 let (container, key) = swift::split_path(&segment.name);

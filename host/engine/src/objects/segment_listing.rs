@@ -41,7 +41,9 @@ impl Listing {
             return Err(Error::SegmentsDenied);
         }
         let mut listing = Self { bucket, prefix: prefix.into(), time, pages: Vec::new() };
-        let (mut md5, mut segments, mut next) = (Md5::new(), 0, Some(String::new()));
+        let mut md5 = Md5::new();
+        let mut segments = 0;
+        let mut next = Some(String::new());
         while let Some(after) = next {
             if segments >= bounds::LARGE_OBJECT_SEGMENTS {
                 return Err(too_many_segments());
@@ -74,7 +76,9 @@ impl Listing {
     }
 
     pub async fn spans(&self, engine: &Engine, page: usize) -> Result<Vec<Span>> {
-        let (before, mut spans, mut versions) = (&self.pages[page], Vec::new(), Md5::new());
+        let before = &self.pages[page];
+        let mut spans = Vec::new();
+        let mut versions = Md5::new();
         let mut next = Some(before.after.clone());
         while let Some(after) = next.filter(|_| spans.len() < before.count) {
             let wanted = before.count - spans.len();
@@ -101,7 +105,9 @@ impl Listing {
         limit: usize,
         mut visit: impl FnMut(&str, &Object) + Send,
     ) -> Result<(Page, Option<String>)> {
-        let (mut size, mut newest, mut versions) = (0, 0, Md5::new());
+        let mut size = 0;
+        let mut newest = 0;
+        let mut versions = Md5::new();
         let add = |listed: Listed<Object>| {
             let Listed::Entry(key, object) = listed else { return };
             size += object.sum().map_or(object.size, |sum| sum.size);

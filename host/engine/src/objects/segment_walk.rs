@@ -257,8 +257,8 @@ impl Frame {
     /// Answers with how many segments the manifest lists.
     async fn load(&mut self, engine: &Engine) -> Result<usize> {
         let segments = self.manifest.clone().segments(engine).await?;
-        let (listed, mut cutter) =
-            (segments.len(), Cutter { wanted: self.manifest.range.clone(), offset: 0 });
+        let listed = segments.len();
+        let mut cutter = Cutter { wanted: self.manifest.range.clone(), offset: 0 };
         let cut = |segment: Segment| {
             let range = cutter.cut(segment.part())?;
             Some(Entry { name: segment.name, hash: segment.hash, bytes: segment.bytes, range })

@@ -50,7 +50,7 @@ impl Objects<'_> {
     }
 
     /// `replaced` gives the size of what the write replaces. It is only asked when there is a quota.
-    pub(super) async fn intake(
+    pub(super) async fn upload_writer(
         self,
         bucket: &Bucket,
         plan: Plan,
@@ -64,7 +64,8 @@ impl Objects<'_> {
         if self.engine.blobs.is_nearly_full() {
             return Err(Error::DiskFull);
         }
-        let (mut reservation, mut replaces) = (self.engine.quotas().reservation(bucket).await?, None);
+        let mut reservation = self.engine.quotas().reservation(bucket).await?;
+        let mut replaces = None;
         if let Some(reservation) = &mut reservation {
             replaces = replaced.await?;
             let objects = u64::from(counts_as_object && replaces.is_none());

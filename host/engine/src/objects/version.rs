@@ -14,7 +14,8 @@ use crate::{Error, Result};
 impl Objects<'_> {
     /// An empty version, written now, that has yet to get its place in a history.
     pub fn draft_object(self, content: Content, attributes: Attributes) -> Object {
-        let (modified, etag) = (self.engine.now(), ETag::default());
+        let modified = self.engine.now();
+        let etag = ETag::default();
         Object {
             content,
             size: 0,

@@ -56,10 +56,14 @@ impl Objects<'_> {
     ) -> Result<Page> {
         let from = from.unwrap_or_else(|| base.clone().text(query.after).past_prefix());
         let mut rest: KeyRange = base.clone().text_prefix(query.prefix).range().starting_at(from);
-        let (mut count, mut last, mut truncated, mut since_pause) = (0, String::new(), false, 0);
+        let mut count = 0;
+        let mut last = String::new();
+        let mut truncated = false;
+        let mut since_pause = 0;
         let mut width = query.limit.saturating_add(1).clamp(SHORTEST_SCAN, SCAN);
         while query.limit > 0 && !truncated {
-            let (mut seen, mut resume) = (0, None);
+            let mut seen = 0;
+            let mut resume = None;
             let mut step = |key: &[u8], value: &[u8]| {
                 seen += 1;
                 if seen == width {

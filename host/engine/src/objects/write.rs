@@ -45,7 +45,7 @@ impl Objects<'_> {
             let old = self.object(bucket, key, Some(VersionId::Null)).await?;
             Ok(old.filter(|old| !old.is_delete_marker()).map(|old| old.size))
         };
-        self.intake(bucket, plan, true, replaced).await
+        self.upload_writer(bucket, plan, true, replaced).await
     }
 
     /// Once this returns, the object is durable.
@@ -58,7 +58,9 @@ impl Objects<'_> {
         condition: &Condition,
         cause: Cause,
     ) -> Result<Object> {
-        let (size, etag, checksum) = (data.size, data.etag, data.checksum.clone().map(ObjectChecksum::whole));
+        let size = data.size;
+        let etag = data.etag;
+        let checksum = data.checksum.clone().map(ObjectChecksum::whole);
         let (blob, _reservation) = data.stage().await?;
         let content = blob.as_ref().map_or(Content::Empty, |blob| Content::Blob(blob.id()));
         let object = &Object { size, etag, checksum, ..self.draft_object(content, attributes) };
@@ -142,10 +144,12 @@ impl Objects<'_> {
         deletions: &[Deletion],
         cause: Cause,
     ) -> Result<Vec<Result<Deleted>>> {
-        let (mut stride, mut outcomes) = (Stride::up_to(STEP), Vec::with_capacity(deletions.len()));
+        let mut stride = Stride::up_to(STEP);
+        let mut outcomes = Vec::with_capacity(deletions.len());
         let mut txn = self.engine.begin().caused_by(cause.clone());
         while outcomes.len() < deletions.len() {
-            let (bucket, done) = (txn.bucket_as_authorized(bucket).await?, outcomes.len());
+            let bucket = txn.bucket_as_authorized(bucket).await?;
+            let done = outcomes.len();
             for deletion in deletions[done..].iter().take(stride.width()) {
                 match txn.delete_object(&bucket, by, deletion).await {
                     Err(error @ Error::Storage(_)) => return Err(error),

@@ -1,4 +1,4 @@
-//! The parcels that each change of a key leaves: its events, and its errands for replication.
+//! The entries that each change of a key leaves: its events, and its tasks for replication.
 
 use weirgate_model::notification::{Event, EventKind};
 use weirgate_model::outbox::{Errand, Means, QueueId, Shelf};
@@ -131,7 +131,8 @@ impl Txn {
         before: &Object,
     ) -> Result<()> {
         self.time_amendments(bucket, key, object, before).await?;
-        let (old, new) = (&before.attributes, &object.attributes);
+        let old = &before.attributes;
+        let new = &object.attributes;
         // S3 changes tags and locks in place. Whatever else Swift changes takes a new copy.
         let needs_copy =
             (&old.headers, &old.metadata, &old.manifest) != (&new.headers, &new.metadata, &new.manifest);
@@ -149,7 +150,8 @@ impl Txn {
         let Some(setup) = self.replicating(bucket).filter(|_| needs_copy || is_amended) else {
             return Ok(());
         };
-        let (deciding, version) = (setup.deciding(key, &object.attributes.tags), object.sequence);
+        let deciding = setup.deciding(key, &object.attributes.tags);
+        let version = object.sequence;
         object.trail.tickets.retain(|ticket| deciding.iter().any(|(queue, _)| *queue == ticket.queue));
         for (queue, _) in deciding {
             let is_there = object.trail.ticket(queue).is_none_or(|ticket| ticket.epoch == setup.epoch)
@@ -187,7 +189,7 @@ impl Txn {
             if self.has_arrived(key, object, queue).await? {
                 self.send_version(bucket, queue, key, object, errand.clone()).await?;
             } else if let Some(ticket) = ticket
-                && self.parcel_of(key, ticket).await?.is_some_and(|copy| copy.shelf == Shelf::Ready)
+                && self.entry_of(key, ticket).await?.is_some_and(|copy| copy.sub_queue == Shelf::Ready)
             {
                 // The copy may be on its way with the old lock. It keeps the ticket.
                 self.enqueue(bucket, queue, key, errand.clone()).await?;

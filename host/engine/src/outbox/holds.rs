@@ -15,7 +15,8 @@ use crate::{Result, Txn, keys};
 impl Outbox<'_> {
     /// Deletes the holds whose manifests have arrived, or are gone.
     pub async fn forget_old_holds(self) -> Result<()> {
-        let (mut txn, mut rest) = (self.engine.begin(), Key::new(Space::SegmentHold).range());
+        let mut txn = self.engine.begin();
+        let mut rest = Key::new(Space::SegmentHold).range();
         while let Some(page) = self.engine.begin().next_page::<()>(&mut rest).await? {
             for (place, hold) in
                 txn.get_all::<SegmentHold>(page.into_iter().map(|(place, ())| place).collect()).await?

@@ -1,9 +1,9 @@
-//! The outbox. A commit that changes a watched bucket also writes a parcel for each destination, and
-//! a courier deletes it once it has arrived.
+//! The outbox. A commit that changes a watched bucket also writes an entry for each destination, and
+//! a sender deletes it once it has arrived.
 //!
-//! A parcel's position is drawn after its key's head has been read, and the commit checks that head,
-//! so the parcels of one key commit in the order of their positions. Those of different keys need
-//! not, which is why a courier always reads a queue from its start. The one exception is a write to an
+//! An entry's position is drawn after its key's head has been read, and the commit checks that head,
+//! so the entries of one key commit in the order of their positions. Those of different keys need
+//! not, which is why a sender always reads a queue from its start. The one exception is a write to an
 //! absent key that others create and delete while it commits; see `is_removal_stale`.
 
 mod changes;

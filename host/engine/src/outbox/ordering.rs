@@ -178,7 +178,7 @@ impl Txn {
 
     async fn is_any_queued(&self, key: &str, tickets: &[Ticket]) -> Result<bool> {
         for ticket in tickets {
-            if self.parcel_of(key, *ticket).await?.is_some() {
+            if self.entry_of(key, *ticket).await?.is_some() {
                 return Ok(true);
             }
         }

@@ -84,7 +84,8 @@ impl Outbox<'_> {
         sequence: u64,
         queue: QueueId,
     ) -> Result<Option<Overtaker>> {
-        let (txn, mut found) = (self.engine.begin(), None);
+        let txn = self.engine.begin();
+        let mut found = None;
         for later in
             self.newest_versions(bucket, key).await?.iter().take_while(|each| each.sequence > sequence)
         {
@@ -100,7 +101,8 @@ impl Outbox<'_> {
 
     /// The refused copies of older versions that `next` is about to overtake, oldest first.
     pub async fn refused_before(self, bucket: &Bucket, next: &Queued, queue: QueueId) -> Result<Vec<Queued>> {
-        let (txn, mut refused) = (self.engine.begin(), Vec::new());
+        let txn = self.engine.begin();
+        let mut refused = Vec::new();
         if bucket.versioning == Versioning::Never || txn.count(queue, Shelf::Refused).await? == 0 {
             return Ok(refused);
         }
@@ -108,9 +110,9 @@ impl Outbox<'_> {
             let is_earlier =
                 |ticket: &Ticket| ticket.position.is_some_and(|position| position < next.position);
             let Some(ticket) = version.trail.ticket(queue).filter(is_earlier) else { continue };
-            let Some(earlier) = txn.parcel_of(&next.key, ticket).await? else { break };
-            let is_copy = matches!(earlier.parcel.errand, Errand::Copy { .. });
-            if is_copy && earlier.shelf == Shelf::Refused && !version.needs_customer_key() {
+            let Some(earlier) = txn.entry_of(&next.key, ticket).await? else { break };
+            let is_copy = matches!(earlier.entry.errand, Errand::Copy { .. });
+            if is_copy && earlier.sub_queue == Shelf::Refused && !version.needs_customer_key() {
                 refused.push(earlier);
             }
         }
@@ -120,7 +122,8 @@ impl Outbox<'_> {
 
     /// Of the newest few versions, those that the destination has, newest first.
     pub async fn arrived_versions(self, bucket: &Bucket, key: &str, queue: QueueId) -> Result<Vec<Object>> {
-        let (txn, mut arrived) = (self.engine.begin(), Vec::new());
+        let txn = self.engine.begin();
+        let mut arrived = Vec::new();
         for version in self.newest_versions(bucket, key).await? {
             if !version.is_delete_marker() && txn.has_arrived(key, &version, queue).await? {
                 arrived.push(version);
@@ -134,7 +137,7 @@ impl Outbox<'_> {
         let current = self.stored_current(bucket, &removal.key).await?;
         let Some(current) = visible(current.as_ref()) else { return Ok(false) };
         let position = current.trail.ticket(queue).and_then(|ticket| ticket.position);
-        let is_late = removal.shelf == Shelf::Refused;
+        let is_late = removal.sub_queue == Shelf::Refused;
         Ok(position.is_some_and(|position| position < removal.position)
             || is_late && self.engine.begin().has_arrived(&removal.key, current, queue).await?)
     }
@@ -179,8 +182,8 @@ impl Txn {
     pub(super) async fn has_arrived(&self, key: &str, version: &Object, queue: QueueId) -> Result<bool> {
         match version.trail.ticket(queue).filter(|ticket| ticket.position.is_some()) {
             Some(ticket) => {
-                let queued = self.parcel_of(key, ticket).await?;
-                Ok(queued.is_none_or(|queued| matches!(queued.parcel.errand, Errand::Retag { .. })))
+                let queued = self.entry_of(key, ticket).await?;
+                Ok(queued.is_none_or(|queued| matches!(queued.entry.errand, Errand::Retag { .. })))
             }
             None => Ok(version.trail.replica),
         }
@@ -204,7 +207,7 @@ impl Txn {
         object: &Object,
     ) -> Result<Progress> {
         if let Some(ticket) = object.trail.ticket(queue) {
-            match self.parcel_of(key, ticket).await?.map(|queued| queued.shelf) {
+            match self.entry_of(key, ticket).await?.map(|queued| queued.sub_queue) {
                 Some(Shelf::Ready) => return Ok(Progress::Waiting),
                 Some(Shelf::Refused) => return Ok(Progress::Refused),
                 None if ticket.position.is_none() => return Ok(Progress::Abandoned),

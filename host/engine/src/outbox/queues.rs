@@ -1,4 +1,4 @@
-//! The queues: adding to them, reading them, and recording what became of their parcels.
+//! The queues: adding to them, reading them, and recording what became of their entries.
 
 use std::ops::ControlFlow::Break;
 use std::sync::Arc;
@@ -12,24 +12,24 @@ use weirgate_store::{Key, KeyReader, Space};
 use super::Outbox;
 use crate::{Error, Result, Txn, keys};
 
-/// Ahead of every other parcel.
+/// Ahead of every other entry.
 const FRONT: u64 = 0;
 
-/// The oldest parcel is among this many of a shelf's first.
+/// The oldest entry is among this many of a sub-queue's first.
 const LOOK_AHEAD: usize = 64;
 
-/// A parcel with its place.
+/// An entry with its place.
 #[derive(Debug, Clone)]
 pub struct Queued {
-    pub shelf: Shelf,
+    pub sub_queue: Shelf,
     pub position: u64,
     pub key: String,
-    pub parcel: Parcel,
+    pub entry: Parcel,
 }
 
 impl Queued {
     fn place(&self, queue: QueueId) -> Key {
-        keys::parcel(queue, self.shelf, self.position, &self.key)
+        keys::outbox_entry(queue, self.sub_queue, self.position, &self.key)
     }
 }
 
@@ -60,7 +60,7 @@ impl PartialEq for Destination {
     }
 }
 
-/// What became of some parcels of one queue.
+/// What became of some entries of one queue.
 #[derive(Debug, Default)]
 pub struct Settlement {
     pub done: Vec<Queued>,
@@ -72,9 +72,10 @@ pub struct Settlement {
 }
 
 impl Outbox<'_> {
-    /// The queues that hold something, each with its first shelf that does.
+    /// The queues that hold something, each with its first sub-queue that does.
     pub async fn occupied_queues(self) -> Result<Vec<(QueueId, Shelf)>> {
-        let (mut rest, mut queues) = (Key::new(Space::Outbox).range(), Vec::new());
+        let mut rest = Key::new(Space::Outbox).range();
+        let mut queues = Vec::new();
         loop {
             let mut first = None;
             let mut note = |key: &[u8], _: &[u8]| {
@@ -83,8 +84,9 @@ impl Outbox<'_> {
                 Ok(Break(()))
             };
             self.engine.metadata.scan(&rest, 1, &mut note).await?;
-            let Some((queue, shelf)) = first else { return Ok(queues) };
-            queues.push((queue, if shelf == Shelf::Ready as u64 { Shelf::Ready } else { Shelf::Refused }));
+            let Some((queue, sub_queue)) = first else { return Ok(queues) };
+            queues
+                .push((queue, if sub_queue == Shelf::Ready as u64 { Shelf::Ready } else { Shelf::Refused }));
             rest.start = keys::outbox(queue).past_prefix();
             tokio::task::consume_budget().await;
         }
@@ -116,37 +118,37 @@ impl Outbox<'_> {
         }
     }
 
-    /// A page of a shelf, in order.
+    /// A page of a sub-queue, in order.
     pub async fn entries(
         self,
         queue: QueueId,
-        shelf: Shelf,
+        sub_queue: Shelf,
         after: Option<&Queued>,
         limit: usize,
     ) -> Result<Vec<Queued>> {
-        let range = keys::shelf(queue, shelf).range().after(after.map(|last| last.place(queue)));
-        let queued = |(place, parcel): (Key, Parcel)| {
+        let range = keys::sub_queue(queue, sub_queue).range().after(after.map(|last| last.place(queue)));
+        let queued = |(place, entry): (Key, Parcel)| {
             let mut fields = KeyReader::new(place.as_bytes());
             let (_queue, _shelf, position) = (fields.number()?, fields.number()?, fields.number()?);
-            Ok(Queued { shelf, position, key: fields.text()?.into_owned(), parcel })
+            Ok(Queued { sub_queue, position, key: fields.text()?.into_owned(), entry })
         };
         self.engine.metadata.records(&range, limit).await?.into_iter().map(queued).collect()
     }
 
-    /// Queues an errand ahead of all others. It replaces one that was put there for the same key.
+    /// Queues a task ahead of all others. It replaces one that was put there for the same key.
     pub async fn queue_first(self, queue: QueueId, key: &str, errand: Errand) -> Result<Queued> {
-        let parcel = Parcel { queued: self.engine.now(), errand, charged_to: None };
-        let queued = Queued { shelf: Shelf::Ready, position: FRONT, key: key.into(), parcel };
+        let entry = Parcel { queued: self.engine.now(), errand, charged_to: None };
+        let queued = Queued { sub_queue: Shelf::Ready, position: FRONT, key: key.into(), entry };
         let first = &queued;
         self.engine
             .begin()
             .transact(|txn| {
                 Box::pin(async move {
                     if txn.is_open(queue).await? {
-                        if let Some(parcel) = txn.get(&first.place(queue)).await? {
-                            txn.take_parcel(queue, &Queued { parcel, ..first.clone() }).await?;
+                        if let Some(entry) = txn.get(&first.place(queue)).await? {
+                            txn.take_entry(queue, &Queued { entry, ..first.clone() }).await?;
                         }
-                        txn.shelve(queue, Shelf::Ready, FRONT, key, &first.parcel);
+                        txn.add_entry(queue, Shelf::Ready, FRONT, key, &first.entry);
                     }
                     Ok::<_, Error>(())
                 })
@@ -155,8 +157,8 @@ impl Outbox<'_> {
         Ok(queued)
     }
 
-    /// Deletes the parcels that have arrived, and moves those that were refused aside for a later try.
-    pub async fn record_outcome(self, queue: QueueId, settlement: &Settlement) -> Result<()> {
+    /// Deletes the entries that have arrived, and moves those that were refused aside for a later try.
+    pub async fn record_outcome(self, queue: QueueId, outcome: &Settlement) -> Result<()> {
         self.engine
             .begin()
             .transact(|txn| {
@@ -165,22 +167,22 @@ impl Outbox<'_> {
                         return Ok(());
                     }
                     let mut refused = txn.count(queue, Shelf::Refused).await?;
-                    for queued in &settlement.done {
-                        let was_there = txn.take_parcel(queue, queued).await?;
+                    for queued in &outcome.done {
+                        let was_there = txn.take_entry(queue, queued).await?;
                         refused =
-                            refused.saturating_sub((was_there && queued.shelf == Shelf::Refused).into());
+                            refused.saturating_sub((was_there && queued.sub_queue == Shelf::Refused).into());
                     }
-                    for queued in settlement.refused.iter().filter(|queued| queued.shelf == Shelf::Ready) {
-                        if txn.take_parcel(queue, queued).await? {
-                            txn.shelve(queue, Shelf::Refused, queued.position, &queued.key, &queued.parcel);
+                    for queued in outcome.refused.iter().filter(|queued| queued.sub_queue == Shelf::Ready) {
+                        if txn.take_entry(queue, queued).await? {
+                            txn.add_entry(queue, Shelf::Refused, queued.position, &queued.key, &queued.entry);
                         }
                     }
                     let trouble = keys::trouble(queue);
-                    if let Some(message) = settlement.trouble.clone() {
+                    if let Some(message) = outcome.trouble.clone() {
                         txn.put(trouble, &Trouble { time: self.engine.now(), message });
                     } else if refused == 0 && txn.peek::<Trouble>(&trouble).await?.is_some() {
-                        let drained = txn.count(queue, Shelf::Ready).await? <= settlement.done.len() as u64;
-                        if settlement.reached || drained {
+                        let drained = txn.count(queue, Shelf::Ready).await? <= outcome.done.len() as u64;
+                        if outcome.reached || drained {
                             txn.delete(trouble);
                         }
                     }
@@ -197,13 +199,13 @@ impl Outbox<'_> {
         }
         let mut txn = self.engine.begin();
         while let Some(page) = self.engine.begin().next_page::<()>(&mut keys::outbox(queue).range()).await? {
-            for (place, parcel) in
+            for (place, entry) in
                 txn.get_all::<Parcel>(page.into_iter().map(|(place, ())| place).collect()).await?
             {
                 let mut fields = KeyReader::new(place.as_bytes());
                 let (_queue, _shelf, _position) = (fields.number()?, fields.number()?, fields.number()?);
                 let key = fields.text()?;
-                parcel.iter().for_each(|parcel| txn.count_parcel(&key, parcel, -1));
+                entry.iter().for_each(|entry| txn.count_entry(&key, entry, -1));
                 txn.delete(place.clone());
             }
             txn.try_commit().await?;
@@ -212,15 +214,16 @@ impl Outbox<'_> {
     }
 
     pub async fn queue_status(self, queue: QueueId) -> Result<QueueStatus> {
-        let (txn, mut oldest) = (self.engine.begin(), Vec::new());
-        for shelf in [Shelf::Ready, Shelf::Refused] {
-            let first = self.entries(queue, shelf, None, LOOK_AHEAD).await?;
-            oldest.extend(first.iter().map(|queued| queued.parcel.queued));
+        let txn = self.engine.begin();
+        let mut oldest = Vec::new();
+        for sub_queue in [Shelf::Ready, Shelf::Refused] {
+            let first = self.entries(queue, sub_queue, None, LOOK_AHEAD).await?;
+            oldest.extend(first.iter().map(|queued| queued.entry.queued));
         }
         let mut ready = txn.count(queue, Shelf::Ready).await?;
         let refused = txn.count(queue, Shelf::Refused).await?;
         if ready + refused == 0 {
-            // A new parcel may have taken a refused one's place between the two reads.
+            // A new entry may have taken a refused one's place between the two reads.
             ready = txn.count(queue, Shelf::Ready).await?;
         }
         Ok(QueueStatus {
@@ -239,13 +242,13 @@ impl Txn {
         Ok(queue)
     }
 
-    /// Its parcels are left for [`Outbox::discard_queue`](crate::Outbox::discard_queue).
+    /// Its entries are left for [`Outbox::discard_queue`](crate::Outbox::discard_queue).
     pub(super) fn close_queue(&mut self, queue: QueueId) {
-        let counts = [Shelf::Ready, Shelf::Refused].map(|shelf| keys::shelf_tally(queue, shelf));
+        let counts = [Shelf::Ready, Shelf::Refused].map(|sub_queue| keys::sub_queue_tally(queue, sub_queue));
         [keys::queue(queue), keys::trouble(queue)].into_iter().chain(counts).for_each(|key| self.delete(key));
     }
 
-    /// Answers with the parcel's position.
+    /// Answers with the entry's position.
     pub(super) async fn enqueue(
         &mut self,
         bucket: &Bucket,
@@ -265,8 +268,8 @@ impl Txn {
         queued: Timestamp,
     ) -> Result<u64> {
         let position = self.engine.new_id().await?;
-        let parcel = self.parcel(bucket, queued, errand).await?;
-        self.shelve(queue, Shelf::Ready, position, key, &parcel);
+        let entry = self.new_entry(bucket, queued, errand).await?;
+        self.add_entry(queue, Shelf::Ready, position, key, &entry);
         Ok(position)
     }
 
@@ -279,33 +282,34 @@ impl Txn {
         errand: Errand,
         message: String,
     ) -> Result<u64> {
-        let (position, time) = (self.engine.new_id().await?, self.engine.now());
-        let parcel = self.parcel(bucket, time, errand).await?;
-        self.shelve(queue, Shelf::Refused, position, key, &parcel);
+        let position = self.engine.new_id().await?;
+        let time = self.engine.now();
+        let entry = self.new_entry(bucket, time, errand).await?;
+        self.add_entry(queue, Shelf::Refused, position, key, &entry);
         self.put(keys::trouble(queue), &Trouble { time, message });
         Ok(position)
     }
 
-    async fn parcel(&self, bucket: &Bucket, queued: Timestamp, errand: Errand) -> Result<Parcel> {
+    async fn new_entry(&self, bucket: &Bucket, queued: Timestamp, errand: Errand) -> Result<Parcel> {
         let charged_to = (self.engine.format_in_use().await? >= 2).then(|| (bucket.owner.clone(), bucket.id));
         Ok(Parcel { queued, errand, charged_to })
     }
 
-    /// The parcel that a ticket names, unless it has been delivered.
-    pub(super) async fn parcel_of(&self, key: &str, ticket: Ticket) -> Result<Option<Queued>> {
-        // In the order in which a parcel moves, so that it cannot slip between the reads.
-        match self.parcel_on(Shelf::Ready, key, ticket).await? {
-            None => self.parcel_on(Shelf::Refused, key, ticket).await,
+    /// The entry that a ticket names, unless it has been delivered.
+    pub(super) async fn entry_of(&self, key: &str, ticket: Ticket) -> Result<Option<Queued>> {
+        // In the order in which an entry moves, so that it cannot slip between the reads.
+        match self.entry_in(Shelf::Ready, key, ticket).await? {
+            None => self.entry_in(Shelf::Refused, key, ticket).await,
             ready => Ok(ready),
         }
     }
 
-    /// Drops a refused parcel that has become pointless, so that it stops counting before its next try.
+    /// Drops a refused entry that has become pointless, so that it stops counting before its next try.
     pub(super) async fn withdraw(&mut self, key: &str, ticket: Ticket) -> Result<()> {
-        if let Some(refused) = self.parcel_on(Shelf::Refused, key, ticket).await?
-            && self.take_parcel(ticket.queue, &refused).await?
+        if let Some(refused) = self.entry_in(Shelf::Refused, key, ticket).await?
+            && self.take_entry(ticket.queue, &refused).await?
         {
-            let moved = self.commit.tallies.get(&keys::shelf_tally(ticket.queue, Shelf::Refused));
+            let moved = self.commit.tallies.get(&keys::sub_queue_tally(ticket.queue, Shelf::Refused));
             let change = moved.map_or(0, |step| step.change.objects);
             if self.count(ticket.queue, Shelf::Refused).await?.saturating_add_signed(change) == 0 {
                 self.delete(keys::trouble(ticket.queue));
@@ -314,25 +318,25 @@ impl Txn {
         Ok(())
     }
 
-    async fn parcel_on(&self, shelf: Shelf, key: &str, ticket: Ticket) -> Result<Option<Queued>> {
+    async fn entry_in(&self, sub_queue: Shelf, key: &str, ticket: Ticket) -> Result<Option<Queued>> {
         let Some(position) = ticket.position else { return Ok(None) };
-        let parcel = self.peek(&keys::parcel(ticket.queue, shelf, position, key)).await?;
-        Ok(parcel.map(|parcel| Queued { shelf, position, key: key.into(), parcel }))
+        let entry = self.peek(&keys::outbox_entry(ticket.queue, sub_queue, position, key)).await?;
+        Ok(entry.map(|entry| Queued { sub_queue, position, key: key.into(), entry }))
     }
 
-    fn shelve(&mut self, queue: QueueId, shelf: Shelf, position: u64, key: &str, parcel: &Parcel) {
-        self.put(keys::parcel(queue, shelf, position, key), parcel);
-        self.count_parcel(key, parcel, 1);
-        self.commit.count(keys::shelf_tally(queue, shelf), Change::object(0));
+    fn add_entry(&mut self, queue: QueueId, sub_queue: Shelf, position: u64, key: &str, entry: &Parcel) {
+        self.put(keys::outbox_entry(queue, sub_queue, position, key), entry);
+        self.count_entry(key, entry, 1);
+        self.commit.count(keys::sub_queue_tally(queue, sub_queue), Change::object(0));
     }
 
     /// Answers whether it was there. Another that has taken its place stays.
-    async fn take_parcel(&mut self, queue: QueueId, queued: &Queued) -> Result<bool> {
-        let found = self.get::<Parcel>(&queued.place(queue)).await?.as_ref() == Some(&queued.parcel);
+    async fn take_entry(&mut self, queue: QueueId, queued: &Queued) -> Result<bool> {
+        let found = self.get::<Parcel>(&queued.place(queue)).await?.as_ref() == Some(&queued.entry);
         if found {
             self.delete(queued.place(queue));
-            self.count_parcel(&queued.key, &queued.parcel, -1);
-            self.commit.count(keys::shelf_tally(queue, queued.shelf), -Change::object(0));
+            self.count_entry(&queued.key, &queued.entry, -1);
+            self.commit.count(keys::sub_queue_tally(queue, queued.sub_queue), -Change::object(0));
         }
         Ok(found)
     }
@@ -341,7 +345,7 @@ impl Txn {
         Ok(self.get_shared::<Queue>(&keys::queue(queue)).await?.is_some())
     }
 
-    pub(super) async fn count(&self, queue: QueueId, shelf: Shelf) -> Result<u64> {
-        Ok(self.peek::<Tally>(&keys::shelf_tally(queue, shelf)).await?.unwrap_or_default().objects)
+    pub(super) async fn count(&self, queue: QueueId, sub_queue: Shelf) -> Result<u64> {
+        Ok(self.peek::<Tally>(&keys::sub_queue_tally(queue, sub_queue)).await?.unwrap_or_default().objects)
     }
 }

@@ -19,7 +19,7 @@ impl Outbox<'_> {
 
     /// The state of a replication's queue, and whether older objects are still being added to it.
     pub async fn replication_progress(self, queue: QueueId) -> Result<(QueueStatus, bool)> {
-        // In this order, so that "done" is never read between the last step and its parcels.
+        // In this order, so that "done" is never read between the last step and its entries.
         let is_copying_existing = self.is_copying_existing(queue).await?;
         Ok((self.queue_status(queue).await?, is_copying_existing))
     }
@@ -52,7 +52,8 @@ impl Txn {
             Some(old) if self.engine.outbox().keeps_times().await? => self.searched_by(old).await?,
             _ => BTreeSet::new(),
         };
-        let (mut before, mut queues) = (old.map(|old| old.queues).unwrap_or_default(), BTreeMap::new());
+        let mut before = old.map(|old| old.queues).unwrap_or_default();
+        let mut queues = BTreeMap::new();
         for name in &names {
             let queue = match before.remove(*name) {
                 Some(queue) => queue,
@@ -65,7 +66,8 @@ impl Txn {
         }
         searched.retain(|coverage| queues.values().any(|queue| *queue == coverage.queue));
         before.into_values().for_each(|queue| self.close_queue(queue));
-        let (to, at) = (Vec::from_iter(names).join(", "), site.url().unwrap_or("this gateway"));
+        let to = Vec::from_iter(names).join(", ");
+        let at = site.url().unwrap_or("this gateway");
         self.note(format!("bucket {} replicates to {to} at {at}", bucket.address));
         bucket.replication =
             Some(Replication { role, site, rules, queues, epoch, searched, delegate }.into());
@@ -131,7 +133,8 @@ impl Txn {
                 && !is_settled
                 && setup.rule_for(queue, key, &object.attributes.tags).is_some_and(|rule| rule.existing)
         };
-        let (rest, mut reached) = (keys::heads(bucket.id).range().after(Some(Key::from_bytes(after))), None);
+        let rest = keys::heads(bucket.id).range().after(Some(Key::from_bytes(after)));
+        let mut reached = None;
         for (place, seen) in self.scan::<Head>(&rest, width).await? {
             let (_, key) = keys::object_of(place.as_bytes())?;
             if lacks(&key, &seen.current)

@@ -129,8 +129,8 @@ impl Txn {
     /// The records whose key goes on from `base` with a prefix of `name`. It jumps over the others.
     pub(super) async fn under_prefixes_of<R: Record>(&self, base: Key, name: &str) -> Result<Vec<(Key, R)>> {
         let whole = base.clone().text(name);
-        let (mut rest, mut found) =
-            (base.clone().range().ending_before(whole.clone().past_prefix()), Vec::new());
+        let mut rest = base.clone().range().ending_before(whole.clone().past_prefix());
+        let mut found = Vec::new();
         while let Some((next, _)) = self.scan::<()>(&rest, 1).await?.pop() {
             let (_, prefix) = keys::object_of(next.as_bytes())?;
             if name.starts_with(&*prefix) {

@@ -20,10 +20,10 @@ impl Txn {
         self.move_overhead(&bucket.owner, bucket.id, Overhead::of_records(records));
     }
 
-    /// With `-1`, takes a parcel out.
-    pub(crate) fn count_parcel(&mut self, key: &str, parcel: &Parcel, sign: i64) {
-        if let Some((owner, bucket)) = &parcel.charged_to {
-            self.move_overhead(owner, *bucket, Overhead { records: 0, queued: sign * parcel.overhead(key) });
+    /// With `-1`, takes an entry out.
+    pub(crate) fn count_entry(&mut self, key: &str, entry: &Parcel, sign: i64) {
+        if let Some((owner, bucket)) = &entry.charged_to {
+            self.move_overhead(owner, *bucket, Overhead { records: 0, queued: sign * entry.overhead(key) });
         }
     }
 

@@ -12,25 +12,25 @@ use super::Quotas;
 use crate::{Engine, Error, Result};
 
 /// How long a reservation that may or may not fit waits for the commits under way, in milliseconds.
-const PATIENCE: usize = 5000;
+const MAX_WAIT_MS: usize = 5000;
 /// For how long an upload of unknown length grows by the tally that it last read, as long as that has room.
 const TRUST: Duration = Duration::from_secs(1);
 
 impl Quotas<'_> {
     /// An empty reservation, or `None` if no quota applies.
     pub(crate) async fn reservation(self, bucket: &Bucket) -> Result<Option<Reservation>> {
-        let scopes =
+        let shares =
             self.bounded_tallies(bucket).await?.into_iter().filter(|(_, bounds)| *bounds != Bounds::NONE);
-        let scopes: Vec<_> = scopes
-            .map(|(tally, bounds)| Scope { tally, bounds, reserved: 0, borrowed: 0, seen: None })
+        let shares: Vec<_> = shares
+            .map(|(tally, bounds)| Share { tally, bounds, reserved: 0, borrowed: 0, seen: None })
             .collect();
-        if scopes.is_empty() {
+        if shares.is_empty() {
             return Ok(None);
         }
-        scopes
+        shares
             .iter()
-            .for_each(|scope| self.engine.reservations.with(&scope.tally, |pending| pending.holders += 1));
-        Ok(Some(Reservation { engine: self.engine.shared(), scopes, committing: false }))
+            .for_each(|share| self.engine.reservations.with(&share.tally, |pending| pending.holders += 1));
+        Ok(Some(Reservation { engine: self.engine.shared(), shares, committing: false }))
     }
 }
 
@@ -65,11 +65,11 @@ impl Reservations {
 /// Room that is held until this is dropped.
 pub(crate) struct Reservation {
     engine: Arc<Engine>,
-    scopes: Vec<Scope>,
+    shares: Vec<Share>,
     committing: bool,
 }
 
-struct Scope {
+struct Share {
     tally: Key,
     bounds: Bounds,
     reserved: u64,
@@ -81,9 +81,9 @@ struct Scope {
 impl Reservation {
     /// Raises the reservation to `bytes`, and checks that there is room for `objects` more.
     pub async fn grow_to(&mut self, bytes: u64, objects: u64) -> Result<()> {
-        for scope in &mut self.scopes {
-            if bytes > scope.reserved || objects > 0 {
-                scope.grow(&self.engine, bytes.saturating_sub(scope.reserved), objects).await?;
+        for share in &mut self.shares {
+            if bytes > share.reserved || objects > 0 {
+                share.grow(&self.engine, bytes.saturating_sub(share.reserved), objects).await?;
             }
         }
         Ok(())
@@ -92,17 +92,17 @@ impl Reservation {
     /// Counts on the `bytes` that the commit will free. Overwrites of one object all count on the
     /// same bytes, so together they may borrow no more than the quota, or what is stored beyond it.
     pub async fn borrow(&mut self, bytes: u64) -> Result<()> {
-        for scope in self.scopes.iter_mut().filter(|_| bytes > 0) {
-            let Some(quota) = scope.bounds.bytes else { continue };
-            let most = quota.max(bytes).max(scope.used(&self.engine).await?.bytes);
+        for share in self.shares.iter_mut().filter(|_| bytes > 0) {
+            let Some(quota) = share.bounds.bytes else { continue };
+            let most = quota.max(bytes).max(share.used(&self.engine).await?.bytes);
             let take =
                 |pending: &mut Pending| (pending.borrowed + bytes <= most).then(|| pending.borrowed += bytes);
-            let mut patience = 0..PATIENCE / 10;
-            while self.engine.reservations.with(&scope.tally, take).is_none() {
-                patience.next().ok_or(Error::SlowDown)?;
+            let mut tries = 0..MAX_WAIT_MS / 10;
+            while self.engine.reservations.with(&share.tally, take).is_none() {
+                tries.next().ok_or(Error::SlowDown)?;
                 tokio::time::sleep(Duration::from_millis(10)).await;
             }
-            scope.borrowed = bytes;
+            share.borrowed = bytes;
         }
         Ok(())
     }
@@ -110,10 +110,10 @@ impl Reservation {
     /// From here on the bytes may already be in the tally.
     pub fn begin_commit(&mut self) {
         self.committing = true;
-        for scope in &self.scopes {
-            self.engine.reservations.with(&scope.tally, |pending| {
-                pending.streaming -= scope.reserved;
-                pending.begun += scope.reserved;
+        for share in &self.shares {
+            self.engine.reservations.with(&share.tally, |pending| {
+                pending.streaming -= share.reserved;
+                pending.begun += share.reserved;
             });
         }
     }
@@ -121,21 +121,21 @@ impl Reservation {
 
 impl Drop for Reservation {
     fn drop(&mut self) {
-        for scope in &self.scopes {
-            self.engine.reservations.with(&scope.tally, |pending| {
+        for share in &self.shares {
+            self.engine.reservations.with(&share.tally, |pending| {
                 pending.holders -= 1;
-                pending.borrowed -= scope.borrowed;
+                pending.borrowed -= share.borrowed;
                 if self.committing {
-                    pending.ended += scope.reserved;
+                    pending.ended += share.reserved;
                 } else {
-                    pending.streaming -= scope.reserved;
+                    pending.streaming -= share.reserved;
                 }
             });
         }
     }
 }
 
-impl Scope {
+impl Share {
     async fn used(&self, engine: &Engine) -> Result<Tally> {
         Ok(engine.metadata.record(&self.tally).await?.unzip().1.unwrap_or_default())
     }
@@ -145,7 +145,7 @@ impl Scope {
     async fn grow(&mut self, engine: &Engine, bytes: u64, objects: u64) -> Result<()> {
         let most = self.bounds.bytes.filter(|_| bytes > 0).unwrap_or(u64::MAX);
         let mut recent = self.seen.filter(|(.., read)| objects == 0 && read.elapsed() < TRUST);
-        for _ in 0..PATIENCE {
+        for _ in 0..MAX_WAIT_MS {
             let is_fresh = recent.is_none();
             let (used, ended, _) = match recent.take() {
                 Some(seen) => seen,
@@ -159,13 +159,13 @@ impl Scope {
             {
                 return Err(Error::out_of_bounds(&self.tally, Exceeded::Objects(most)));
             }
-            let verdict = engine.reservations.with(&self.tally, |pending| {
+            let fits_surely = engine.reservations.with(&self.tally, |pending| {
                 let surely = used.bytes + pending.streaming + bytes;
                 let fits = surely + (pending.begun - ended) <= most;
                 pending.streaming += if fits { bytes } else { 0 };
                 (fits || surely > most).then_some(fits)
             });
-            match verdict {
+            match fits_surely {
                 Some(true) => {
                     self.reserved += bytes;
                     return Ok(());

@@ -1,11 +1,11 @@
-//! Operation and bandwidth limits. A gateway on its own has all their state in memory, one gate for
+//! Operation and bandwidth limits. A gateway on its own has all their state in memory, one token bucket for
 //! each user and bucket.
 
-mod gate;
+mod lease;
 mod setting;
 mod shaper;
 mod shared;
-mod stock;
+mod token_bucket;
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -16,13 +16,13 @@ use tokio::time::{Instant, sleep_until};
 use weirgate_model::{Bucket, BucketAddress, BucketId, Defaults, LimitClass, Limits, User, UserId, bounds};
 
 use crate::{Engine, Error, Result};
-pub use gate::Direction;
-use gate::Gate;
 pub use setting::{LimitsSetting, Rate};
 pub use shaper::Shaper;
+pub use token_bucket::Direction;
+use token_bucket::TokenBucket;
 
 /// How long a request waits for its turn, and how long at least one that gets none is held.
-const PATIENCE: Duration = Duration::from_secs(1);
+const MAX_WAIT: Duration = Duration::from_secs(1);
 
 #[derive(Clone, PartialEq, Eq, Hash)]
 enum Subject {
@@ -47,29 +47,37 @@ pub struct Parties<'a> {
     pub named: Option<&'a Bucket>,
 }
 
-type SharedGate = Arc<Mutex<Gate>>;
+type SharedTokenBucket = Arc<Mutex<TokenBucket>>;
 
 /// Limits that apply to a request, with their revision. They are enabled only if they limit something.
 type Limited = (Subject, Limits, u64);
 
 #[derive(Default)]
 pub(crate) struct Limiter {
-    gates: Mutex<HashMap<Subject, SharedGate>>,
+    token_buckets: Mutex<HashMap<Subject, SharedTokenBucket>>,
     pub shared: shared::Shared,
 }
 
 impl Limiter {
-    fn gate(&self, subject: Subject, limits: Limits, revision: u64, now: Instant) -> SharedGate {
-        let new = || Arc::new(Mutex::new(Gate::new(limits, revision, now)));
-        let gate = self.gates.lock().entry(subject).or_insert_with(new).clone();
-        gate.lock().configure(limits, revision, now);
-        gate
+    fn token_bucket(
+        &self,
+        subject: Subject,
+        limits: Limits,
+        revision: u64,
+        now: Instant,
+    ) -> SharedTokenBucket {
+        let new = || Arc::new(Mutex::new(TokenBucket::new(limits, revision, now)));
+        let token_bucket = self.token_buckets.lock().entry(subject).or_insert_with(new).clone();
+        token_bucket.lock().configure(limits, revision, now);
+        token_bucket
     }
 
-    /// Forgets the gates that are as good as new.
+    /// Forgets the token buckets that are as good as new.
     pub fn prune(&self) {
         let now = Instant::now();
-        self.gates.lock().retain(|_, gate| Arc::strong_count(gate) > 1 || !gate.lock().is_rested(now));
+        self.token_buckets.lock().retain(|_, token_bucket| {
+            Arc::strong_count(token_bucket) > 1 || !token_bucket.lock().is_rested(now)
+        });
     }
 }
 
@@ -85,14 +93,14 @@ impl Rates<'_> {
     pub async fn admit(self, parties: Parties<'_>, class: LimitClass) -> Result<Shaper> {
         let now = Instant::now();
         let (shaper, limited) = self.shaper_of(parties, now).await?;
-        let gates = shaper.gates();
-        if let Some(cluster) = self.engine.cluster.as_ref().filter(|_| !gates.is_empty())
+        let token_buckets = shaper.token_buckets();
+        if let Some(cluster) = self.engine.cluster.as_ref().filter(|_| !token_buckets.is_empty())
             && cluster.peers() > 0
         {
             Box::pin(self.engine.rates.shared.take(&limited, class, cluster.peers() + 1)).await?;
             return Ok(shaper);
         }
-        match take_tokens(gates, class, now) {
+        match take_tokens(token_buckets, class, now) {
             Ok(turn) if turn > now => sleep_until(turn).await,
             Ok(_) => {}
             Err(refusal) => {
@@ -120,7 +128,7 @@ impl Rates<'_> {
             owner: named.map(|bucket| bucket.owner.clone()),
             is_billed: payer.is_some(),
         };
-        // Gates are always listed, and so locked, in this order.
+        // Token buckets are always listed, and so locked, in this order.
         let subjects = [
             payer.map(|user| of_user(user, &defaults)),
             bucket.map(|bucket| of_bucket(bucket, &defaults)),
@@ -134,15 +142,22 @@ impl Rates<'_> {
                 .cloned(),
         );
         let shaper = Shaper::new(self.rates, subjects, now);
-        self.engine.rates.shared.watch_bandwidth(&limited, shaper.gates());
+        self.engine.rates.shared.watch_bandwidth(&limited, shaper.token_buckets());
         Ok((shaper, limited))
     }
 
     /// Brings the limits of running transfers up to date.
     pub async fn update_running_limits(self) -> Result<()> {
-        let is_in_use = |(_, gate): &(&Subject, &SharedGate)| Arc::strong_count(gate) > 1;
+        let is_in_use =
+            |(_, token_bucket): &(&Subject, &SharedTokenBucket)| Arc::strong_count(token_bucket) > 1;
         let running = Vec::from_iter(
-            self.engine.rates.gates.lock().iter().filter(is_in_use).map(|(subject, _)| subject.clone()),
+            self.engine
+                .rates
+                .token_buckets
+                .lock()
+                .iter()
+                .filter(is_in_use)
+                .map(|(subject, _)| subject.clone()),
         );
         for subject in running {
             let defaults = self.engine.config().defaults().await?;
@@ -156,9 +171,10 @@ impl Rates<'_> {
                 Subject::Anonymous { .. } => Some(of_anonymous(subject.clone(), &defaults)),
             };
             let Some((subject, limits, revision)) = limited else { continue };
-            let gate = self.engine.rates.gate(subject.clone(), limits, revision, Instant::now());
+            let token_bucket =
+                self.engine.rates.token_bucket(subject.clone(), limits, revision, Instant::now());
             if self.engine.cluster.is_some() {
-                self.engine.rates.shared.watch_bandwidth(&[(subject, limits, revision)], &[gate]);
+                self.engine.rates.shared.watch_bandwidth(&[(subject, limits, revision)], &[token_bucket]);
             }
         }
         Ok(())
@@ -187,18 +203,20 @@ struct DelayedRefusal {
 
 /// The request's turn; or, when that is too far off, a place among the held if one is free.
 fn take_tokens(
-    gates: &[SharedGate],
+    token_buckets: &[SharedTokenBucket],
     class: LimitClass,
     now: Instant,
 ) -> Result<Instant, Option<DelayedRefusal>> {
-    let mut locked: Vec<_> = gates.iter().map(|gate| gate.lock()).collect();
-    let Some(slowest) = locked.iter_mut().max_by_key(|gate| gate.turn(class, now)) else { return Ok(now) };
+    let mut locked: Vec<_> = token_buckets.iter().map(|token_bucket| token_bucket.lock()).collect();
+    let Some(slowest) = locked.iter_mut().max_by_key(|token_bucket| token_bucket.turn(class, now)) else {
+        return Ok(now);
+    };
     let turn = slowest.turn(class, now);
-    if turn > now + PATIENCE {
+    if turn > now + MAX_WAIT {
         let has_room = Arc::strong_count(&slowest.held) <= bounds::HELD_REQUESTS;
         return Err(has_room
-            .then(|| DelayedRefusal { until: slowest.hold(now + PATIENCE), _place: slowest.held.clone() }));
+            .then(|| DelayedRefusal { until: slowest.hold(now + MAX_WAIT), _place: slowest.held.clone() }));
     }
-    locked.iter_mut().for_each(|gate| gate.take(class, now));
+    locked.iter_mut().for_each(|token_bucket| token_bucket.take(class, now));
     Ok(turn)
 }

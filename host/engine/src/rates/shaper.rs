@@ -5,14 +5,14 @@ use std::sync::Arc;
 use bytes::Bytes;
 use tokio::time::{Instant, sleep_until};
 
-use super::{Direction, Limited, Limiter, SharedGate};
+use super::{Direction, Limited, Limiter, SharedTokenBucket};
 
-/// A transfer of more than this also takes the gates that limit nothing yet, in case they come to.
+/// A transfer of more than this also takes the token buckets that limit nothing yet, in case they come to.
 const LONG_TRANSFER_BYTES: usize = 256 << 10;
 
 #[derive(Clone, Default)]
 pub struct Shaper {
-    gates: Vec<SharedGate>,
+    token_buckets: Vec<SharedTokenBucket>,
     unlimited: [Option<Limited>; 3],
     rates: Option<Arc<Limiter>>,
     offered: usize,
@@ -21,13 +21,14 @@ pub struct Shaper {
 impl Shaper {
     pub(super) fn new(rates: &Arc<Limiter>, mut subjects: [Option<Limited>; 3], now: Instant) -> Self {
         let limited = subjects.iter_mut().filter_map(|each| each.take_if(|(_, limits, _)| limits.enabled));
-        let gates =
-            limited.map(|(subject, limits, revision)| rates.gate(subject, limits, revision, now)).collect();
-        Self { gates, unlimited: subjects, rates: Some(rates.clone()), offered: 0 }
+        let token_buckets = limited
+            .map(|(subject, limits, revision)| rates.token_bucket(subject, limits, revision, now))
+            .collect();
+        Self { token_buckets, unlimited: subjects, rates: Some(rates.clone()), offered: 0 }
     }
 
-    pub(super) fn gates(&self) -> &[SharedGate] {
-        &self.gates
+    pub(super) fn token_buckets(&self) -> &[SharedTokenBucket] {
+        &self.token_buckets
     }
 
     pub fn is_paced(&self, direction: Direction) -> bool {
@@ -40,13 +41,20 @@ impl Shaper {
         if let Some(rates) = self.rates.take_if(|_| self.offered > LONG_TRANSFER_BYTES) {
             let unlimited = self.unlimited.iter_mut().filter_map(Option::take);
             let now = Instant::now();
-            self.gates.extend(
-                unlimited.map(|(subject, limits, revision)| rates.gate(subject, limits, revision, now)),
+            self.token_buckets.extend(
+                unlimited
+                    .map(|(subject, limits, revision)| rates.token_bucket(subject, limits, revision, now)),
             );
         }
         let bytes = self.piece(direction)?.min(bytes);
         let now = Instant::now();
-        Some((bytes, self.gates.iter().map(|gate| gate.lock().book(direction, bytes, now)).max()?))
+        Some((
+            bytes,
+            self.token_buckets
+                .iter()
+                .map(|token_bucket| token_bucket.lock().book(direction, bytes, now))
+                .max()?,
+        ))
     }
 
     /// Splits off the start of `data`, once its time has come.
@@ -57,6 +65,9 @@ impl Shaper {
     }
 
     fn piece(&self, direction: Direction) -> Option<usize> {
-        self.gates.iter().filter_map(|gate| gate.lock().piece(direction, Arc::strong_count(gate))).min()
+        self.token_buckets
+            .iter()
+            .filter_map(|token_bucket| token_bucket.lock().piece(direction, Arc::strong_count(token_bucket)))
+            .min()
     }
 }

@@ -17,7 +17,9 @@ const LISTED: usize = 100;
 impl Txn {
     /// Adds an entry for what has been written so far, after `stated`, unless nothing has changed.
     pub async fn audit(&mut self, actor: Actor, stated: Option<String>) -> Result<()> {
-        let (mut changes, mut counted, mut unlisted) = (Vec::from_iter(stated), BTreeMap::<_, u64>::new(), 0);
+        let mut changes = Vec::from_iter(stated);
+        let mut counted = BTreeMap::<_, u64>::new();
+        let mut unlisted = 0;
         for (key, value) in &self.commit.writes {
             let value = value.as_deref();
             let is = |space: Space| key.is_in(space);

@@ -1,4 +1,4 @@
-//! Folds the journal into the ledgers and reports, and closes the reports whose period has ended.
+//! Aggregates the journal into the ledgers and reports, and closes the reports whose period has ended.
 
 use std::collections::BTreeMap;
 
@@ -9,8 +9,8 @@ use weirgate_store::{Key, KeyRange, Space};
 use super::Usage;
 use crate::{Result, Txn, finish, keys};
 
-/// Seconds between folds when nobody reads. Folding seldom rewrites each row seldom.
-const FOLD_EVERY: u64 = 10;
+/// Seconds between aggregations when nobody reads. Aggregating seldom rewrites each row seldom.
+const AGGREGATE_EVERY: u64 = 10;
 /// Journal records in one commit.
 const STEP: usize = 32;
 /// Seconds that other gateways have, after a period ends, to write their counts of it.
@@ -28,21 +28,22 @@ pub(crate) enum Freshness {
 }
 
 impl Usage<'_> {
-    /// Flushes the counters and folds the journal, unless the ledgers are fresh enough.
+    /// Flushes the counters and aggregates the journal, unless the ledgers are fresh enough.
     pub(crate) async fn aggregate(self, freshness: Freshness) -> Result<()> {
         let engine = self.engine.shared();
         finish(async move {
-            let mut folded_at = engine.meter.folded_at.lock().await;
+            let mut aggregated_at = engine.meter.aggregated_at.lock().await;
             let grace = if engine.peers() > 0 { GRACE } else { 0 };
-            let (now, period) = (engine.now().seconds().saturating_sub(grace), engine.meter.period);
-            let fresh = folded_at.is_some_and(|then| match freshness {
+            let now = engine.now().seconds().saturating_sub(grace);
+            let period = engine.meter.period;
+            let fresh = aggregated_at.is_some_and(|then| match freshness {
                 Freshness::Now => false,
                 Freshness::Period => now / period == then / period,
-                Freshness::Recent => now.abs_diff(then) < FOLD_EVERY,
+                Freshness::Recent => now.abs_diff(then) < AGGREGATE_EVERY,
             });
             if !fresh {
                 engine.usage().aggregate_journal(now).await?;
-                *folded_at = Some(now);
+                *aggregated_at = Some(now);
             }
             Ok(())
         })
@@ -54,11 +55,11 @@ impl Usage<'_> {
         // Gateways go on adding to the journal, so it may never be found empty.
         let written =
             &Key::new(Space::Journal).range().ending_before(keys::journal(self.engine.new_id().await?));
-        while self.engine.begin().transact(|txn| Box::pin(txn.fold_some(written))).await? == STEP {}
+        while self.engine.begin().transact(|txn| Box::pin(txn.aggregate_some(written))).await? == STEP {}
         self.close_reports(now).await
     }
 
-    /// Closes the reports that end by `now`, up to which the journal must be folded.
+    /// Closes the reports that end by `now`, up to which the journal must be aggregated.
     async fn close_reports(self, now: u64) -> Result<()> {
         let ended =
             &Key::new(Space::OpenReport).range().ending_before(Key::new(Space::OpenReport).number(now + 1));
@@ -89,18 +90,20 @@ fn closed_until(gateway: u64) -> Key {
 
 impl Txn {
     /// Answers how many records it came upon.
-    async fn fold_some(&mut self, journal: &KeyRange) -> Result<usize> {
+    async fn aggregate_some(&mut self, journal: &KeyRange) -> Result<usize> {
         let page = self.scan::<JournalRecord>(journal, STEP).await?;
-        let (found, mut additions) = (page.len(), BTreeMap::<Key, Vec<Addition>>::new());
+        let found = page.len();
+        let mut additions = BTreeMap::<Key, Vec<Addition>>::new();
         let records = self.get_all::<JournalRecord>(page.into_iter().map(|(key, _)| key).collect()).await?;
         for (key, record) in &records {
             let Some(JournalRecord { gateway, period, entries }) = record else { continue };
-            let (gateway, period) = (*gateway, *period);
+            let gateway = *gateway;
+            let period = *period;
             let closed = self.get::<u64>(&closed_until(gateway)).await?.unwrap_or(0);
             for (second, charge, counters) in entries {
                 let Charge { payer, operation, outcome, .. } = charge;
-                let (hour, bucket) =
-                    (second / 3600 * 3600, charge.bucket.as_ref().map_or(BucketId(0), |(id, _)| *id));
+                let hour = second / 3600 * 3600;
+                let bucket = charge.bucket.as_ref().map_or(BucketId(0), |(id, _)| *id);
                 let mut add = |row, start, name| {
                     additions.entry(row).or_default().push(Addition {
                         start,

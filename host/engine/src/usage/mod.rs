@@ -1,5 +1,5 @@
 //! Metering. Requests are counted in memory; twice a second the counts become one journal record;
-//! and the journal is folded into each dialect's ledger, and deleted, in one commit.
+//! and the journal is aggregated into each dialect's ledger, and deleted, in one commit.
 
 mod aggregate;
 mod read;
@@ -27,8 +27,8 @@ pub(crate) struct Meter {
     shards: [Mutex<Counts>; SHARDS],
     /// Held while the journal is written.
     journal: tokio::sync::Mutex<Journal>,
-    /// Held while it is folded: the second at which the last complete fold began.
-    folded_at: tokio::sync::Mutex<Option<u64>>,
+    /// Held while it is aggregated: the second at which the last complete aggregation began.
+    aggregated_at: tokio::sync::Mutex<Option<u64>>,
 }
 
 #[derive(Default)]
@@ -43,7 +43,7 @@ impl Meter {
             period: period.max(1),
             shards: Default::default(),
             journal: Default::default(),
-            folded_at: None.into(),
+            aggregated_at: None.into(),
         }
     }
 }
@@ -87,7 +87,7 @@ impl Usage<'_> {
 
     async fn write_unwritten(self, journal: &mut Journal) -> Result<()> {
         if let Some((id, record)) = &journal.unwritten {
-            // An attempt that seemed to fail may stand, and another gateway have folded it since.
+            // An attempt that seemed to fail may stand, and another gateway have aggregated it since.
             let last = &keys::system("journal-written").number(self.engine.gateway_id());
             // During an upgrade in place, two processes write under one gateway's id.
             self.engine

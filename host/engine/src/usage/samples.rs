@@ -16,15 +16,18 @@ impl Usage<'_> {
     /// Takes today's samples, unless they have been taken. A pass that is cut off is done again
     /// under the same time, so that no day is sampled twice.
     pub async fn sample_storage(self) -> Result<()> {
-        let (began, ended) = (keys::system("sampling-began"), keys::system("sampling-ended"));
-        let (mut txn, now) = (self.engine.begin(), self.engine.now().seconds());
+        let began = keys::system("sampling-began");
+        let ended = keys::system("sampling-ended");
+        let mut txn = self.engine.begin();
+        let now = self.engine.now().seconds();
         let time = txn.get::<u64>(&began).await?.filter(|time| time / DAY >= now / DAY).unwrap_or(now);
         if txn.get::<u64>(&ended).await? == Some(time) {
             return Ok(());
         }
         txn.put(began, &time);
         txn.commit().await?;
-        let (mut txn, mut rest) = (self.engine.begin(), Key::new(Space::Bucket).range());
+        let mut txn = self.engine.begin();
+        let mut rest = Key::new(Space::Bucket).range();
         while let Some(page) = txn.next_page::<Bucket>(&mut rest).await? {
             for (_, bucket) in page.into_iter().filter(|(_, bucket)| bucket.created.seconds() <= time) {
                 let tally = txn.bucket_tally(bucket.id).await?;

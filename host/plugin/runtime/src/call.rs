@@ -14,10 +14,10 @@ use weirgate_model::bounds::plugin::ERROR_NAME_BYTES;
 use weirgate_model::{BucketAddress, Operation};
 
 use crate::executor::within_cpu;
-use crate::imports::{Draft, Host};
-use crate::logbook::one_line;
+use crate::imports::{Host, ReplyDraft};
 use crate::package::refusal;
 use crate::plugin::Plugin;
+use crate::plugin_log::one_line;
 use crate::registry::Shared;
 use crate::sandbox::explain;
 use crate::spool::ReplyBody;
@@ -54,7 +54,7 @@ pub struct Reply {
     pub body: ReplyBody,
 }
 
-struct Call {
+struct Invocation {
     shared: Arc<Shared>,
     plugin: Arc<Plugin>,
     request: Arc<Request>,
@@ -66,19 +66,19 @@ impl Plugins {
     pub async fn call(&self, route: Route, request: Request) -> Result<Reply> {
         let plugin = route.plugin;
         let outcome = async {
-            let slot = plugin.gate.enter(plugin.bounds.time).await?;
-            let call = Call::new(self, &plugin, request);
+            let slot = plugin.concurrency.enter(plugin.bounds.time).await?;
+            let call = Invocation::new(self, &plugin, request);
             let run = async move {
                 // Boxed here, so that what crosses between the threads is small.
-                let Draft { status, headers, body } = Box::pin(call.run()).await?;
+                let ReplyDraft { status, headers, body } = Box::pin(call.run()).await?;
                 Ok(Reply { status, headers, body: body.into_body(slot) })
             };
             self.0.sandbox.executor.spawn(run).await?
         };
         let outcome: Result<Reply> = outcome.await;
-        plugin.life.calls.fetch_add(1, Ordering::Relaxed);
+        plugin.activity.calls.fetch_add(1, Ordering::Relaxed);
         if outcome.as_ref().map_or_else(Failure::status, |reply| reply.status).is_server_error() {
-            plugin.life.failures.fetch_add(1, Ordering::Relaxed);
+            plugin.activity.failures.fetch_add(1, Ordering::Relaxed);
         }
         outcome
     }
@@ -97,7 +97,7 @@ impl Plugins {
             is_confidential: false,
             body: Bytes::new(),
         };
-        let call = Call::new(self, plugin, no_request);
+        let call = Invocation::new(self, plugin, no_request);
         let start = async move {
             let loaded = call.plugin.load(&call.shared).await?;
             let mut store = call.store();
@@ -114,10 +114,13 @@ impl Plugins {
     }
 }
 
-impl Call {
+impl Invocation {
     fn new(plugins: &Plugins, plugin: &Arc<Plugin>, request: Request) -> Self {
-        let transcript =
-            Transcript::new(plugin.life.logbook.clone(), request.id.clone(), plugin.bounds.log_per_minute);
+        let transcript = Transcript::new(
+            plugin.activity.plugin_log.clone(),
+            request.id.clone(),
+            plugin.bounds.log_per_minute,
+        );
         Self {
             shared: plugins.0.clone(),
             plugin: plugin.clone(),
@@ -127,7 +130,7 @@ impl Call {
     }
 
     /// A call that commits nothing can still pass on a secret, so it leaves an audit entry for those alone.
-    async fn run(&self) -> Result<Draft> {
+    async fn run(&self) -> Result<ReplyDraft> {
         let outcome = self.transact().await;
         let mut txn = self.shared.engine.begin();
         self.transcript.note_disclosures(&mut txn);
@@ -137,17 +140,18 @@ impl Call {
 
     /// It cannot use [`Txn::transact`](weirgate_engine::Txn::transact): the instance owns the transaction while
     /// it runs, the plugin's turn is held through the commit, and a call that has sent a request never reruns.
-    async fn transact(&self) -> Result<Draft> {
+    async fn transact(&self) -> Result<ReplyDraft> {
         self.plugin.load(&self.shared).await.map_err(|why| {
             self.transcript.report(&why.message);
             Failure::internal("The plugin could not be loaded. `weirgate plugin log` shows why.")
         })?;
         let deadline = Instant::now() + self.plugin.bounds.time;
         for attempt in 1..=ATTEMPTS {
-            let turn = &self.plugin.life.turn;
-            let _turn = match attempt < FIRST_LONE_ATTEMPT {
-                true => (Some(turn.read().await), None),
-                false => (None, Some(turn.write().await)),
+            let turn = &self.plugin.activity.turn;
+            let _turn = if attempt < FIRST_LONE_ATTEMPT {
+                (Some(turn.read().await), None)
+            } else {
+                (None, Some(turn.write().await))
             };
             let Host { mut txn, mut reply, reached_outside, .. } = self.attempt(deadline).await?;
             reply.body.settle().await?;

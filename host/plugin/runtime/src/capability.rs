@@ -6,9 +6,9 @@ use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
 
-/// A power over the gateway's own data.
+/// A permission over the gateway's own data.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Power {
+pub enum Permission {
     ReadUsers,
     WriteUsers,
     ConferRights,
@@ -32,7 +32,7 @@ pub enum Power {
     WriteSettings,
 }
 
-impl Power {
+impl Permission {
     const ALL: [Self; 21] = [
         Self::ReadUsers,
         Self::WriteUsers,
@@ -93,7 +93,7 @@ impl Power {
     }
 }
 
-impl fmt::Display for Power {
+impl fmt::Display for Permission {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         out.write_str(self.wording().0)
     }
@@ -103,7 +103,7 @@ impl fmt::Display for Power {
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(try_from = "String", into = "String")]
 pub enum Capability {
-    Power(Power),
+    Permission(Permission),
     /// Outbound HTTP to a host; on any port unless one is named.
     Http {
         host: String,
@@ -115,7 +115,7 @@ impl Capability {
     /// What granting this lets a plugin do.
     pub fn meaning(&self) -> String {
         match self {
-            Self::Power(power) => power.wording().1.to_owned(),
+            Self::Permission(permission) => permission.wording().1.to_owned(),
             Self::Http { host, .. } => format!("send HTTP requests to {host}"),
         }
     }
@@ -138,16 +138,21 @@ impl FromStr for Capability {
                 format!("{text:?} does not name one host. Write http:HOST or http:HOST:PORT")
             });
         }
-        Power::ALL.into_iter().find(|power| power.wording().0 == text).map(Self::Power).ok_or_else(|| {
-            let known = Power::ALL.map(|power| power.wording().0).join(", ");
-            format!("{text:?} is not a capability. There are {known} and http:HOST")
-        })
+        Permission::ALL
+            .into_iter()
+            .find(|permission| permission.wording().0 == text)
+            .map(Self::Permission)
+            .ok_or_else(|| {
+                let known = Permission::ALL.map(|permission| permission.wording().0).join(", ");
+                format!("{text:?} is not a capability. There are {known} and http:HOST")
+            })
     }
 }
 
 fn parse_host(place: &str) -> Option<Capability> {
     let authority: http::uri::Authority = place.parse().ok()?;
-    let (host, port) = (authority.host().to_owned(), authority.port_u16());
+    let host = authority.host().to_owned();
+    let port = authority.port_u16();
     let is_plain = !host.is_empty()
         && host.bytes().all(|byte| byte.is_ascii_alphanumeric() || b".-_[:]".contains(&byte));
     let capability = Capability::Http { host, port };
@@ -158,7 +163,7 @@ fn parse_host(place: &str) -> Option<Capability> {
 impl fmt::Display for Capability {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::Power(power) => power.fmt(out),
+            Self::Permission(permission) => permission.fmt(out),
             Self::Http { host, port: None } => write!(out, "http:{host}"),
             Self::Http { host, port: Some(port) } => write!(out, "http:{host}:{port}"),
         }

@@ -23,7 +23,8 @@ impl Plugins {
     /// Undoes the last install, removal or restoration, with the grant that went with it.
     pub async fn rollback(&self, name: PluginName, confirmed: bool, by: Operator) -> Result<Swap> {
         let review = self.preview_rollback(&name)?;
-        let (plugins, operator) = (self.clone(), by.clone());
+        let plugins = self.clone();
+        let operator = by.clone();
         let edit = move |record: &mut PluginRecord| {
             plugins.step_back(record)?.require_consent(record, confirmed, &operator).map(|()| true)
         };

@@ -74,7 +74,8 @@ impl Compiler {
 
     /// Fails if the code is not there, is damaged, or needs more than an instance may have.
     pub async fn cached(&self, code_digest: &str) -> wasmtime::Result<Component> {
-        let (wasm, path) = (self.wasm.clone(), self.path(code_digest));
+        let wasm = self.wasm.clone();
+        let path = self.path(code_digest);
         tokio::task::spawn_blocking(move || load(&wasm, &path)).await?
     }
 

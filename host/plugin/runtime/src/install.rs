@@ -49,7 +49,8 @@ impl Plugins {
         let review = self.approve(&before, &draft, &options, &by)?;
 
         let upload = Upload { loaded: self.compile(&package, &code).await?, code };
-        let (plugins, operator) = (self.clone(), by.clone());
+        let plugins = self.clone();
+        let operator = by.clone();
         let edit = move |record: &mut PluginRecord| {
             // Another change may have come first while this one compiled.
             let before = record.clone();

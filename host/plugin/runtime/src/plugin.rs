@@ -9,10 +9,10 @@ use weirgate_model::audit::Actor;
 
 use crate::bounds::{self, Bounds};
 use crate::capability::Grant;
-use crate::gate::Gate;
-use crate::logbook::Logbook;
+use crate::concurrency::ConcurrencyLimiter;
 use crate::manifest::PluginName;
 use crate::package::{Package, refusal};
+use crate::plugin_log::PluginLog;
 use crate::records::{self, PluginRecord};
 use crate::registry::Shared;
 use crate::route::{Place, Reserved, RouteSpec};
@@ -30,8 +30,8 @@ pub(crate) struct Plugin {
     pub built_in: Option<&'static [u8]>,
     /// The places of the built-in that has its name.
     pub standard_places: BTreeSet<Place>,
-    pub gate: Arc<Gate>,
-    pub life: Arc<Life>,
+    pub concurrency: Arc<ConcurrencyLimiter>,
+    pub activity: Arc<Activity>,
     /// Loaded on first use.
     pub code: Arc<OnceCell<Loaded>>,
     pub record: PluginRecord,
@@ -39,8 +39,8 @@ pub(crate) struct Plugin {
 }
 
 /// What a plugin keeps from one version to the next.
-pub(crate) struct Life {
-    pub logbook: Arc<Logbook>,
+pub(crate) struct Activity {
+    pub plugin_log: Arc<PluginLog>,
     pub calls: AtomicU64,
     pub failures: AtomicU64,
     /// Calls share it. One that keeps losing races takes it alone.
@@ -65,17 +65,18 @@ impl Plugin {
         };
         let namesake = shared.built_ins.get(&record.name).map(|(package, _)| &package.manifest.routes);
         let bounds = Bounds::with(&record.limits);
-        let gate =
-            previous.map(|previous| previous.gate.clone()).filter(|gate| gate.width == bounds.concurrency);
+        let concurrency = previous
+            .map(|previous| previous.concurrency.clone())
+            .filter(|concurrency| concurrency.width == bounds.concurrency);
         let same_code =
             previous.filter(|previous| !state.removed && previous.package.code_digest == package.code_digest);
-        let new_life = || {
-            let logbook = Arc::new(Logbook::new(record.name.clone()));
-            Arc::new(Life { logbook, calls: 0.into(), failures: 0.into(), turn: RwLock::new(()) })
+        let new_activity = || {
+            let plugin_log = Arc::new(PluginLog::new(record.name.clone()));
+            Arc::new(Activity { plugin_log, calls: 0.into(), failures: 0.into(), turn: RwLock::new(()) })
         };
         Ok(Self {
-            gate: gate.unwrap_or_else(|| Arc::new(Gate::new(bounds.concurrency))),
-            life: previous.map_or_else(new_life, |previous| previous.life.clone()),
+            concurrency: concurrency.unwrap_or_else(|| Arc::new(ConcurrencyLimiter::new(bounds.concurrency))),
+            activity: previous.map_or_else(new_activity, |previous| previous.activity.clone()),
             code: same_code.map(|previous| previous.code.clone()).unwrap_or_default(),
             removed: state.removed,
             reserved: shared.reserved,
@@ -95,7 +96,8 @@ impl Plugin {
 
     /// This version, as the audit log names it.
     pub fn as_actor(&self) -> Actor {
-        let (version, digest) = (self.package.manifest.version.clone(), self.package.digest.clone());
+        let version = self.package.manifest.version.clone();
+        let digest = self.package.digest.clone();
         Actor { plugin: self.name().to_string(), version, digest, ..Actor::default() }
     }
 
@@ -110,7 +112,8 @@ impl Plugin {
     }
 
     pub async fn load(&self, shared: &Shared) -> Result<&Loaded> {
-        let (sandbox, digest) = (&shared.sandbox, &self.package.code_digest);
+        let sandbox = &shared.sandbox;
+        let digest = &self.package.code_digest;
         let load = || async {
             if let Ok(component) = sandbox.compiler.cached(digest).await {
                 return sandbox.link(&component);
@@ -144,11 +147,11 @@ impl Plugin {
             as_system: self.grant.as_system,
             limits: bounds::describe(&self.record.limits),
             history: self.record.history.clone(),
-            calls: self.life.calls.load(Ordering::Relaxed),
-            failures: self.life.failures.load(Ordering::Relaxed),
-            running: self.gate.running(),
-            waiting: self.gate.waiting(),
-            log_lines_dropped: self.life.logbook.dropped(),
+            calls: self.activity.calls.load(Ordering::Relaxed),
+            failures: self.activity.failures.load(Ordering::Relaxed),
+            running: self.concurrency.running(),
+            waiting: self.concurrency.waiting(),
+            log_lines_dropped: self.activity.plugin_log.dropped(),
         }
     }
 }

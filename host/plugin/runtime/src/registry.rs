@@ -11,10 +11,10 @@ use weirgate_engine::Engine;
 use weirgate_model::audit::Actor;
 
 use crate::changes::HIDDEN;
-use crate::logbook::LogLine;
 use crate::manifest::PluginName;
 use crate::package::Package;
 use crate::plugin::{Plugin, no_such_plugin};
+use crate::plugin_log::LogLine;
 use crate::records::PluginRecord;
 use crate::sandbox::Sandbox;
 use crate::status::PluginStatus;
@@ -81,7 +81,8 @@ impl Plugins {
             swapping: Mutex::new(()),
             compiling: Mutex::new(()),
         };
-        let (changes, shared) = (shared.engine.plugin_changes(), Arc::new(shared));
+        let changes = shared.engine.plugin_changes();
+        let shared = Arc::new(shared);
         shared.table.store(Arc::new(read_table(&shared).await?));
         tokio::spawn(crate::follow::follow(Arc::downgrade(&shared), changes));
         Ok(Self(shared))
@@ -114,7 +115,8 @@ impl Plugins {
 
     /// The same with their values, once the audit log says that `viewer` saw them.
     pub async fn reveal_config(&self, name: &PluginName, viewer: Actor) -> Result<BTreeMap<String, String>> {
-        let (plugin, mut txn) = (self.get(name)?, self.0.engine.begin());
+        let plugin = self.get(name)?;
+        let mut txn = self.0.engine.begin();
         for key in plugin.config.keys() {
             txn.note_secret(&format!("plugin {name}"), &format!("setting {key}"));
         }
@@ -125,7 +127,7 @@ impl Plugins {
 
     /// The lines that this gateway still holds, from the one after number `after`.
     pub fn log(&self, name: &PluginName, after: u64) -> Result<Vec<LogLine>> {
-        Ok(self.get(name)?.life.logbook.lines_after(after))
+        Ok(self.get(name)?.activity.plugin_log.lines_after(after))
     }
 
     pub(crate) fn get(&self, name: &PluginName) -> Result<Arc<Plugin>> {
@@ -139,7 +141,8 @@ pub(crate) async fn read_table(shared: &Shared) -> Result<Table> {
     let untouched = shared.built_ins.keys().cloned().map(PluginRecord::new);
     let records: BTreeMap<_, _> =
         untouched.chain(stored).map(|record| (record.name.clone(), record)).collect();
-    let (present, mut plugins) = (shared.table.load_full(), BTreeMap::new());
+    let present = shared.table.load_full();
+    let mut plugins = BTreeMap::new();
     for (name, record) in records {
         match Plugin::from_record(shared, record, present.plugins.get(&name).map(|plugin| &**plugin)) {
             Ok(plugin) => drop(plugins.insert(name, Arc::new(plugin))),

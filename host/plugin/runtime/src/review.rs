@@ -61,9 +61,12 @@ impl Plugins {
 impl Review {
     fn compare_grants(&mut self, old: &Plugin, new: &Plugin, named: &InstallOptions) {
         let is_operators = old.built_in.is_none();
-        let mut inherit = |what: String, is_held: bool| match is_held && is_operators {
-            true => self.carried_over.push(what),
-            false => self.widened.push(format!("gets {what} back")),
+        let mut inherit = |what: String, is_held: bool| {
+            if is_held && is_operators {
+                self.carried_over.push(what)
+            } else {
+                self.widened.push(format!("gets {what} back"))
+            }
         };
         for capability in &new.grant.capabilities {
             if !named.allow.iter().any(|allowed| allowed.covers(capability)) {
@@ -83,10 +86,12 @@ impl Review {
     }
 
     fn compare_manifests(&mut self, old: &Plugin, new: &Plugin) {
-        let (was, is) = (&old.package.manifest, &new.package.manifest);
+        let was = &old.package.manifest;
+        let is = &new.package.manifest;
         let inherits = !self.carried_over.is_empty();
         for route in &is.routes {
-            let (place, access) = (route.place(), &route.access);
+            let place = route.place();
+            let access = &route.access;
             let here = || was.routes.iter().filter(|known| known.place() == place);
             if here().next().is_none() {
                 if inherits || *access != Access::System {
@@ -107,7 +112,8 @@ impl Review {
             self.widened.push("takes its calls out of bills and rate limits".into());
         }
         if inherits && is.description != was.description {
-            let (now, before) = (&is.description, &was.description);
+            let now = &is.description;
+            let before = &was.description;
             self.widened
                 .push(format!("may be another plugin: its description is {now:?}, and was {before:?}"));
         }
@@ -123,9 +129,10 @@ impl Review {
         if self.widened.is_empty() || confirmed {
             return Ok(());
         }
-        let kept = match self.carried_over.is_empty() {
-            true => String::new(),
-            false => format!(" It keeps {}.", self.carried_over.join(", ")),
+        let kept = if self.carried_over.is_empty() {
+            String::new()
+        } else {
+            format!(" It keeps {}.", self.carried_over.join(", "))
         };
         let remedy = match (by, record.state().version) {
             (Operator::Folder, Some(version)) => {

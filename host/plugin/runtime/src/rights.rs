@@ -3,7 +3,7 @@
 use weirgate_auth::Caller;
 use weirgate_model::{KeyHolder, Operation, User, UserId};
 
-use crate::capability::{Capability, Power};
+use crate::capability::{Capability, Permission};
 use crate::plugin::Plugin;
 use crate::{Access, Failure, Result};
 
@@ -54,50 +54,50 @@ pub(crate) struct Rights<'a> {
 }
 
 impl Rights<'_> {
-    pub fn check(&self, power: Power, whose: Whose<'_>) -> Result<()> {
-        self.check_as(power, &[power], whose)
+    pub fn check(&self, permission: Permission, whose: Whose<'_>) -> Result<()> {
+        self.check_as(permission, &[permission], whose)
     }
 
-    /// The plugin needs `power`, and its caller the right to any of `rights`.
-    pub fn check_as(&self, power: Power, rights: &[Power], whose: Whose<'_>) -> Result<()> {
-        self.check_granted(power)?;
+    /// The plugin needs `permission`, and its caller the right to any of `rights`.
+    pub fn check_as(&self, permission: Permission, rights: &[Permission], whose: Whose<'_>) -> Result<()> {
+        self.check_granted(permission)?;
         let owner = match whose {
             Whose::User(id) | Whose::Bucket(Some(id)) => Some(id),
             Whose::Anyone | Whose::Bucket(None) => None,
         };
-        let has = |right: &Power| {
+        let has = |right: &Permission| {
             caps_for(*right, whose).iter().any(|(name, write)| holds_cap(self.caller, name, *write))
                 || (is_self_service(*right, self.caller) && self.is_caller(owner))
         };
         if self.is_unbounded() || rights.iter().any(has) {
             return Ok(());
         }
-        Err(Failure::denied(format!("The caller has no right to use {power} on this.")))
+        Err(Failure::denied(format!("The caller has no right to use {permission} on this.")))
     }
 
     /// For a caller whose right is already known.
-    pub fn check_granted(&self, power: Power) -> Result<()> {
-        self.granted(&Capability::Power(power))
+    pub fn check_granted(&self, permission: Permission) -> Result<()> {
+        self.granted(&Capability::Permission(permission))
     }
 
     /// For what could take a user over. A cap must not lead to more rights than its holder has.
-    pub fn check_control(&self, power: Power, user: &User) -> Result<()> {
-        self.check(power, Whose::User(&user.id))?;
-        match self.is_caller(Some(&user.id)) || self.is_no_weaker_than(user) {
-            true => Ok(()),
-            false => Err(Failure::denied(format!(
-                "Only a system user may use {power} on another administrator who has rights that the caller lacks."
-            ))),
+    pub fn check_control(&self, permission: Permission, user: &User) -> Result<()> {
+        self.check(permission, Whose::User(&user.id))?;
+        if self.is_caller(Some(&user.id)) || self.is_no_weaker_than(user) {
+            Ok(())
+        } else {
+            Err(Failure::denied(format!(
+                "Only a system user may use {permission} on another administrator who has rights that the caller lacks."
+            )))
         }
     }
 
     /// A user who has just been given rights must have none that the caller lacks.
     pub fn check_conferred(&self, user: &User) -> Result<()> {
-        match self.is_no_weaker_than(user) {
-            true => Ok(()),
-            false => {
-                Err(Failure::denied("The caller has no right to give out a right that they do not hold."))
-            }
+        if self.is_no_weaker_than(user) {
+            Ok(())
+        } else {
+            Err(Failure::denied("The caller has no right to give out a right that they do not hold."))
         }
     }
 
@@ -134,40 +134,46 @@ impl Rights<'_> {
     }
 }
 
-/// The caps, each for reading or for writing, that give a power over other users' data. They are
+/// The caps, each for reading or for writing, that give a permission over other users' data. They are
 /// Ceph's, where a call that changes a user answers with that user.
-fn caps_for(power: Power, whose: Whose<'_>) -> &'static [(&'static str, bool)] {
+fn caps_for(permission: Permission, whose: Whose<'_>) -> &'static [(&'static str, bool)] {
     const SEES_USERS: &[(&str, bool)] =
         &[("users", false), ("users", true), ("metadata", false), ("metadata", true)];
     const CHANGES_USERS: &[(&str, bool)] = &[("users", true), ("metadata", true)];
     const SEES_BUCKETS: &[(&str, bool)] =
         &[("buckets", false), ("buckets", true), ("metadata", false), ("metadata", true), ("users", true)];
     let of_bucket = matches!(whose, Whose::Bucket(_));
-    match power {
-        Power::ReadBuckets => SEES_BUCKETS,
-        Power::ReadQuotas if of_bucket => SEES_BUCKETS,
-        Power::WriteBuckets => &[("buckets", true)],
-        Power::WriteQuotas if of_bucket => &[("buckets", true)],
-        Power::ReadUsers | Power::ReadSecrets | Power::ReadQuotas => SEES_USERS,
-        Power::WriteUsers | Power::WriteKeys | Power::WriteQuotas | Power::ConferRights => CHANGES_USERS,
+    match permission {
+        Permission::ReadBuckets => SEES_BUCKETS,
+        Permission::ReadQuotas if of_bucket => SEES_BUCKETS,
+        Permission::WriteBuckets => &[("buckets", true)],
+        Permission::WriteQuotas if of_bucket => &[("buckets", true)],
+        Permission::ReadUsers | Permission::ReadSecrets | Permission::ReadQuotas => SEES_USERS,
+        Permission::WriteUsers
+        | Permission::WriteKeys
+        | Permission::WriteQuotas
+        | Permission::ConferRights => CHANGES_USERS,
         // Each of their calls has a cap and an action of its own.
-        Power::ReadIam | Power::WriteIam => &[],
-        Power::ReadLimits => &[("ratelimit", false), ("ratelimit", true)],
-        Power::WriteLimits => &[("ratelimit", true)],
-        Power::ReadUsage => &[("usage", false)],
-        Power::WriteUsage => &[("usage", true)],
-        Power::ReadReplication | Power::WriteReplication | Power::ReadTopics | Power::WriteTopics => &[],
-        Power::ReadSettings | Power::WriteSettings => &[],
+        Permission::ReadIam | Permission::WriteIam => &[],
+        Permission::ReadLimits => &[("ratelimit", false), ("ratelimit", true)],
+        Permission::WriteLimits => &[("ratelimit", true)],
+        Permission::ReadUsage => &[("usage", false)],
+        Permission::WriteUsage => &[("usage", true)],
+        Permission::ReadReplication
+        | Permission::WriteReplication
+        | Permission::ReadTopics
+        | Permission::WriteTopics => &[],
+        Permission::ReadSettings | Permission::WriteSettings => &[],
     }
 }
 
 /// What any user may do to their own.
-fn is_self_service(power: Power, caller: &Caller) -> bool {
-    use Power::*;
-    // Whom Keystone vouches for must get no key that outlives its word.
+fn is_self_service(permission: Permission, caller: &Caller) -> bool {
+    use Permission::*;
+    // A Keystone user cannot create an access key: it would still work after Keystone disabled them.
     let has_stored_key =
         || caller.identity().is_some_and(|who| who.user.keys.iter().any(|key| key.id == who.access_key));
-    (matches!(power, ReadSecrets | WriteKeys) && has_stored_key())
-        || matches!(power, ReadUsers | ReadBuckets | ReadLimits | ReadQuotas | ReadUsage)
-        || matches!(power, ReadReplication | WriteReplication | ReadTopics | WriteTopics)
+    (matches!(permission, ReadSecrets | WriteKeys) && has_stored_key())
+        || matches!(permission, ReadUsers | ReadBuckets | ReadLimits | ReadQuotas | ReadUsage)
+        || matches!(permission, ReadReplication | WriteReplication | ReadTopics | WriteTopics)
 }

@@ -72,7 +72,8 @@ impl Plugins {
         let mut txn = self.0.engine.begin();
         let mut record =
             txn.plugin_record(name.as_str()).await?.unwrap_or_else(|| PluginRecord::new(name.clone()));
-        let (state_before, code_before) = (record.state(), record.code_digests());
+        let state_before = record.state();
+        let code_before = record.code_digests();
         if !edit(&mut record)? {
             return Ok(());
         }
@@ -83,7 +84,8 @@ impl Plugins {
             code
         });
 
-        let (version, digest) = (plugin.package.manifest.version.clone(), plugin.package.digest.clone());
+        let version = plugin.package.manifest.version.clone();
+        let digest = plugin.package.digest.clone();
         let by = by.name();
         let entry = HistoryEntry {
             time: self.0.engine.now().to_string(),
@@ -152,7 +154,8 @@ impl Plugins {
     }
 
     async fn erase_private_labels(&self, plugin: &Plugin) -> Result<()> {
-        let (name, mut after) = (plugin.name().as_str(), None);
+        let name = plugin.name().as_str();
+        let mut after = None;
         loop {
             let mut txn = self.begin_if_unchanged(plugin).await?;
             let mut page = txn.users(after.as_ref(), PURGE_BATCH).await?;

@@ -133,7 +133,8 @@ impl Table {
         for rival in self.rivals(newcomer) {
             let clash = |reader: &Plugin, claimant: &Plugin| {
                 let place = claimant.own_places().find(|place| reader.reads_as_parameter(place))?;
-                let (claimant, reader) = (claimant.name(), reader.name());
+                let claimant = claimant.name();
+                let reader = reader.name();
                 Some(format!(
                     "{claimant} claims {place}, which is a parameter of {reader}. Use another name."
                 ))

@@ -14,13 +14,13 @@ use wasmtime_wasi::cli::{IsTerminal, StdoutStream};
 use wasmtime_wasi::p2::{OutputStream, Pollable, StreamResult};
 use weirgate_engine::Txn;
 
-use crate::logbook::{Level, Logbook, MAX_LINE};
+use crate::plugin_log::{Level, MAX_LINE, PluginLog};
 
 /// How many of the secrets that a call has seen are remembered, newest first.
 const REMEMBERED_SECRETS: usize = 256;
 
 pub(crate) struct Transcript {
-    logbook: Arc<Logbook>,
+    plugin_log: Arc<PluginLog>,
     request_id: String,
     per_minute: u64,
     secrets: Mutex<Vec<String>>,
@@ -29,8 +29,8 @@ pub(crate) struct Transcript {
 }
 
 impl Transcript {
-    pub fn new(logbook: Arc<Logbook>, request_id: String, per_minute: u64) -> Self {
-        Self { logbook, request_id, per_minute, secrets: Mutex::default(), shown: Mutex::default() }
+    pub fn new(plugin_log: Arc<PluginLog>, request_id: String, per_minute: u64) -> Self {
+        Self { plugin_log, request_id, per_minute, secrets: Mutex::default(), shown: Mutex::default() }
     }
 
     /// Every stored secret that a plugin is handed passes here.
@@ -57,11 +57,11 @@ impl Transcript {
     }
 
     pub fn write(&self, level: Level, message: &str) {
-        self.logbook.write(level, &self.request_id, &self.struck_out(message), self.per_minute);
+        self.plugin_log.write(level, &self.request_id, &self.struck_out(message), self.per_minute);
     }
 
     pub fn report(&self, message: &str) {
-        self.logbook.report(&self.request_id, &self.struck_out(message));
+        self.plugin_log.report(&self.request_id, &self.struck_out(message));
     }
 
     fn struck_out(&self, message: &str) -> String {

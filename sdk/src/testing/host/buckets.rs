@@ -35,7 +35,8 @@ pub fn get_acl(name: &str, key: Option<&str>) -> Result<Acl> {
         let owner_id = data.bucket(name)?.owner.clone();
         key.into_iter().try_for_each(|key| object(data, name, key).map(drop))?;
         let owner_name = data.users.get(&owner_id).map(|user| user.display_name.clone()).unwrap_or_default();
-        let (kind, permission) = ("user".into(), "full-control".into());
+        let kind = "user".into();
+        let permission = "full-control".into();
         let grants =
             vec![Grant { kind, user_id: owner_id.clone(), display_name: owner_name.clone(), permission }];
         Ok(Acl { owner_id, owner_name, grants })
@@ -57,7 +58,8 @@ pub fn recount_bucket(name: &str, repair: bool) -> Result<Recount> {
 /// Gives the bucket to `owner`, perhaps under a new name. Needs `buckets:write`.
 pub fn link_bucket(name: &str, owner: &str, new_name: Option<&str>) -> Result<()> {
     granted("buckets:write", |data| {
-        let (old, new_name) = (data.bucket(name)?.clone(), new_name.unwrap_or(name));
+        let old = data.bucket(name)?.clone();
+        let new_name = new_name.unwrap_or(name);
         data.user(owner)?;
         if new_name != name && data.buckets.contains_key(new_name) {
             return Err(Error::new("bucket-exists", format!("There is a bucket {new_name} already.")));

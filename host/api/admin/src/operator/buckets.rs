@@ -7,17 +7,18 @@ use weirgate_model::{Bucket, BucketAddress};
 use weirgate_runtime::{Failure, Result};
 
 use super::shapes::{BucketChange, BucketDetails, Copies, OverheadInUse, Page, QuotaInForce};
-use super::{Ask, users};
+use super::{OperatorRequest, users};
 
 pub async fn find(txn: &mut Txn, name: &str) -> Result<Arc<Bucket>> {
     let found = txn.bucket(&BucketAddress::parse(name)?).await?;
     found.ok_or_else(|| Failure::new("no-such-bucket", format!("There is no bucket {name}.")))
 }
 
-pub async fn list(ask: &Ask<'_>, txn: &mut Txn) -> Result<Page<BucketDetails>> {
-    let (after, limit) = (ask.query.get("after").map(BucketAddress::parse).transpose()?, ask.limit()?);
-    let prefix = ask.query.get("prefix").unwrap_or_default();
-    let mut addresses: Vec<BucketAddress> = match ask.query.get("owner") {
+pub async fn list(request: &OperatorRequest<'_>, txn: &mut Txn) -> Result<Page<BucketDetails>> {
+    let after = request.query.get("after").map(BucketAddress::parse).transpose()?;
+    let limit = request.limit()?;
+    let prefix = request.query.get("prefix").unwrap_or_default();
+    let mut addresses: Vec<BucketAddress> = match request.query.get("owner") {
         Some(name) => {
             let owner = users::find(txn, name).await?;
             let owned = txn.buckets_of(&owner.id, prefix, after.as_ref(), limit + 1).await?;
@@ -59,8 +60,10 @@ pub async fn read(txn: &mut Txn, name: &str) -> Result<BucketDetails> {
 
 /// Empty for a bucket that is not replicated.
 pub async fn copies(txn: &mut Txn, name: &str) -> Result<Vec<Copies>> {
-    let (bucket, mut all) = (find(txn, name).await?, Vec::new());
-    let (engine, queues) = (txn.engine(), bucket.replication.as_ref().map(|setup| setup.queues.clone()));
+    let bucket = find(txn, name).await?;
+    let mut all = Vec::new();
+    let engine = txn.engine();
+    let queues = bucket.replication.as_ref().map(|setup| setup.queues.clone());
     for (destination, queue) in queues.unwrap_or_default() {
         let (status, copying_existing) = engine.outbox().replication_progress(queue).await?;
         all.push(Copies {
@@ -75,23 +78,25 @@ pub async fn copies(txn: &mut Txn, name: &str) -> Result<Vec<Copies>> {
     Ok(all)
 }
 
-pub async fn transfer(ask: &Ask<'_>, txn: &mut Txn, name: &str) -> Result<BucketDetails> {
-    let BucketChange { owner } = ask.json()?;
-    let (bucket, owner) = (find(txn, name).await?, users::find(txn, &owner).await?);
+pub async fn transfer(request: &OperatorRequest<'_>, txn: &mut Txn, name: &str) -> Result<BucketDetails> {
+    let BucketChange { owner } = request.json()?;
+    let bucket = find(txn, name).await?;
+    let owner = users::find(txn, &owner).await?;
     txn.relink_bucket(&bucket, &owner.id, None).await?;
     read(txn, &BucketAddress::new(owner.id.tenant(), bucket.address.name())?.to_string()).await
 }
 
 /// Answers with the bucket as it was.
-pub async fn delete(ask: &Ask<'_>, txn: &mut Txn, name: &str) -> Result<BucketDetails> {
+pub async fn delete(request: &OperatorRequest<'_>, txn: &mut Txn, name: &str) -> Result<BucketDetails> {
     let bucket = find(txn, name).await?;
     let last = details(txn, &bucket).await?;
-    txn.remove_bucket(&bucket, ask.flag("purge")?).await?;
+    txn.remove_bucket(&bucket, request.flag("purge")?).await?;
     Ok(last)
 }
 
 pub async fn details(txn: &mut Txn, bucket: &Bucket) -> Result<BucketDetails> {
-    let (stored, defaults) = (txn.bucket_tally(bucket.id).await?, txn.defaults().await?);
+    let stored = txn.bucket_tally(bucket.id).await?;
+    let defaults = txn.defaults().await?;
     let owner = txn.user(&bucket.owner).await?;
     let quota = QuotaInForce::from(QuotaSetting::of_bucket(bucket, owner.as_deref(), &defaults));
     let replication = bucket.replication.as_deref();

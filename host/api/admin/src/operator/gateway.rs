@@ -6,7 +6,7 @@ use weirgate_engine::{Error, Problem, ProblemKind, Txn};
 use weirgate_model::{Bucket, Settings, bounds};
 use weirgate_runtime::{Failure, Result};
 
-use super::Ask;
+use super::OperatorRequest;
 use super::shapes::{ClockState, Status};
 use crate::observe::health;
 
@@ -61,10 +61,11 @@ async fn add_totals(txn: &mut Txn, status: &mut Status) -> weirgate_engine::Resu
 }
 
 /// A POST confirms the machine's time.
-pub fn clock(ask: &Ask<'_>, txn: &mut Txn) -> ClockState {
-    let (now, trusted) = (txn.engine().now(), txn.engine().trusted_now());
-    let is_doubted = txn.engine().clock_jump().is_some() && ask.method != "POST";
-    if ask.method == "POST" {
+pub fn clock(request: &OperatorRequest<'_>, txn: &mut Txn) -> ClockState {
+    let now = txn.engine().now();
+    let trusted = txn.engine().trusted_now();
+    let is_doubted = txn.engine().clock_jump().is_some() && request.method != "POST";
+    if request.method == "POST" {
         txn.confirm_clock();
     }
     ClockState {
@@ -75,8 +76,9 @@ pub fn clock(ask: &Ask<'_>, txn: &mut Txn) -> ClockState {
 }
 
 /// A switch is 0 or 1.
-pub async fn settings(ask: &Ask<'_>, txn: &mut Txn) -> Result<BTreeMap<&'static str, u64>> {
-    let changes: BTreeMap<String, u64> = if ask.method == "PATCH" { ask.json()? } else { BTreeMap::new() };
+pub async fn settings(request: &OperatorRequest<'_>, txn: &mut Txn) -> Result<BTreeMap<&'static str, u64>> {
+    let changes: BTreeMap<String, u64> =
+        if request.method == "PATCH" { request.json()? } else { BTreeMap::new() };
     let mut settings = txn.settings().await?;
     for (name, value) in changes {
         match (name.as_str(), value) {

@@ -18,11 +18,13 @@ pub async fn read(txn: &mut Txn, name: &str, query: &Query) -> Result<History> {
         "month" => (DAY, 30),
         _ => return Err(Failure::invalid("The parameter span is day, week or month.")),
     };
-    let (user, now) = (users::find(txn, name).await?, txn.engine().now().seconds());
+    let user = users::find(txn, name).await?;
+    let now = txn.engine().now().seconds();
     let ending_now =
         |step: u64, steps: u64| (now / step + 1).saturating_sub(steps) * step..(now / step + 1) * step;
 
-    let (span, mut bills) = (ending_now(step, steps), Vec::from_iter((0..steps).map(|_| Bill::default())));
+    let span = ending_now(step, steps);
+    let mut bills = Vec::from_iter((0..steps).map(|_| Bill::default()));
     // What is older belongs to a deleted user of the same id.
     let created = user.created.seconds();
     txn.visit_billed_rows(&user.id, &(span.start.max(created / HOUR * HOUR)..span.end), |row| {

@@ -5,22 +5,22 @@ use weirgate_model::audit::differences;
 use weirgate_model::{AccessKeyId, Email, Key, Partial, Secret, User, UserId};
 use weirgate_runtime::{Failure, Result};
 
-use super::Ask;
+use super::OperatorRequest;
 use super::limits::parse_rates;
 use super::shapes::{ForeignKey, ForeignUser, Imported};
 
 const ORIGIN_LABEL: &str = "imported-from";
 
-pub async fn put(ask: &Ask<'_>, txn: &mut Txn, id: &str) -> Result<Imported> {
-    let (id, foreign): (_, ForeignUser) = (UserId::new(id)?, ask.json()?);
+pub async fn put(request: &OperatorRequest<'_>, txn: &mut Txn, id: &str) -> Result<Imported> {
+    let (id, foreign): (_, ForeignUser) = (UserId::new(id)?, request.json()?);
     let old = txn.user(&id).await?;
     // Whoever has this id here may be somebody else, whose buckets the keys would open.
     let is_stranger = old.as_ref().is_some_and(|old| old.labels.get(ORIGIN_LABEL) != Some(&foreign.origin));
-    if is_stranger && !ask.flag("overwrite")? {
+    if is_stranger && !request.flag("overwrite")? {
         let message = format!("A user with this id exists, and did not come from {:.255}.", foreign.origin);
         return Err(Failure::new("other-user-exists", message));
     }
-    let base = old.as_deref().cloned().unwrap_or_else(|| User::new(id, ask.engine.now()));
+    let base = old.as_deref().cloned().unwrap_or_else(|| User::new(id, request.engine.now()));
     let limits = match foreign.limits {
         Some(given) if given.enabled || base.limits.is_some() => {
             let mut limits =
@@ -40,7 +40,11 @@ pub async fn put(ask: &Ask<'_>, txn: &mut Txn, id: &str) -> Result<Imported> {
         caps: foreign.caps,
         accounts: foreign.accounts,
         subusers: foreign.subusers,
-        keys: foreign.keys.into_iter().map(|given| key(ask.engine, &base, given)).collect::<Result<_>>()?,
+        keys: foreign
+            .keys
+            .into_iter()
+            .map(|given| key(request.engine, &base, given))
+            .collect::<Result<_>>()?,
         quota: foreign.quota,
         bucket_quota: foreign.bucket_quota.unwrap_or(base.bucket_quota),
         limits,
@@ -65,6 +69,7 @@ fn key(engine: &Engine, user: &User, given: ForeignKey) -> Result<Key> {
     {
         return Ok(held.clone());
     }
-    let (id, secret) = (AccessKeyId::new(&given.access_key)?, Secret::new(given.secret_key));
+    let id = AccessKeyId::new(&given.access_key)?;
+    let secret = Secret::new(given.secret_key);
     Ok(engine.make_key(Some(id), Some(secret), given.kind, given.holder)?)
 }

@@ -6,34 +6,34 @@ use weirgate_engine::{LimitsSetting, QuotaSetting, Rate, Scope, Source, Txn};
 use weirgate_runtime::{Failure, Result};
 
 use super::shapes::{LimitsChange, LimitsInForce, QuotaChange, QuotaInForce, RATES, Rates, SetOn};
-use super::{Ask, buckets, users};
+use super::{OperatorRequest, buckets, users};
 
-pub async fn limits(ask: &Ask<'_>, txn: &mut Txn, target: &str) -> Result<LimitsInForce> {
+pub async fn limits(request: &OperatorRequest<'_>, txn: &mut Txn, target: &str) -> Result<LimitsInForce> {
     let scope = find_scope(txn, target).await?;
     if matches!(scope, Scope::BucketsOf(_)) {
         return Err(Failure::invalid("buckets-of: is for quotas. Limit the user, or one bucket:NAME."));
     }
     let mut limits = txn.limits(&scope).await?;
-    match ask.method {
+    match request.method {
         "GET" => return Ok(limits.into()),
         "DELETE" => limits.clear(),
         _ => {
             limits.adopt_in_force();
-            limits.set_rates(&parse_rates(&ask.json::<LimitsChange>()?.per_minute)?)?;
+            limits.set_rates(&parse_rates(&request.json::<LimitsChange>()?.per_minute)?)?;
         }
     }
     txn.save_limits(&scope, &limits).await?;
     Ok(limits.into())
 }
 
-pub async fn quota(ask: &Ask<'_>, txn: &mut Txn, target: &str) -> Result<QuotaInForce> {
+pub async fn quota(request: &OperatorRequest<'_>, txn: &mut Txn, target: &str) -> Result<QuotaInForce> {
     let scope = find_scope(txn, target).await?;
     let mut quota = txn.quota(&scope).await?;
-    match ask.method {
+    match request.method {
         "GET" => return Ok(quota.into()),
         "DELETE" => quota.clear(),
         _ => {
-            let QuotaChange { max_bytes, max_objects } = ask.json()?;
+            let QuotaChange { max_bytes, max_objects } = request.json()?;
             quota.adopt_in_force();
             if let Some(most) = max_bytes {
                 quota.set_max_bytes(most)?;

@@ -23,7 +23,7 @@ use weirgate_model::{UserId, bounds};
 use weirgate_runtime::{Failure, Result};
 
 /// A system user's request.
-pub struct Ask<'a> {
+pub struct OperatorRequest<'a> {
     pub engine: &'a Arc<Engine>,
     pub actor: Actor,
     pub method: &'a str,
@@ -35,76 +35,80 @@ pub struct Ask<'a> {
 
 /// `None` for a route that is not the operator's. A change commits with its audit entry, unless
 /// the query has `dry-run`.
-pub async fn answer(ask: &Ask<'_>) -> Option<Result<Value>> {
-    run(ask).await.transpose()
+pub async fn answer(request: &OperatorRequest<'_>) -> Option<Result<Value>> {
+    run(request).await.transpose()
 }
 
-async fn run(ask: &Ask<'_>) -> Result<Option<Value>> {
+async fn run(request: &OperatorRequest<'_>) -> Result<Option<Value>> {
     let segments =
-        ask.path.trim_start_matches('/').split('/').map(query::decode).collect::<Result<Vec<_>, _>>()?;
+        request.path.trim_start_matches('/').split('/').map(query::decode).collect::<Result<Vec<_>, _>>()?;
     let segments: Vec<&str> = segments.iter().map(|segment| &**segment).collect();
     let segments = &segments[..];
-    let administrator = ask.actor.user.as_deref().and_then(|id| UserId::new(id).ok());
-    let txn = ask.engine.begin().administered_by(administrator).audited_as(ask.actor.clone());
-    let (reply, has_changed) = txn.transact(|txn| Box::pin(attempt(ask, txn, segments))).await?;
+    let administrator = request.actor.user.as_deref().and_then(|id| UserId::new(id).ok());
+    let txn = request.engine.begin().administered_by(administrator).audited_as(request.actor.clone());
+    let (reply, has_changed) = txn.transact(|txn| Box::pin(attempt(request, txn, segments))).await?;
     if has_changed {
         // The change stands, whether or not commands on this machine learn of it.
         if segments.contains(&"keys")
-            && let Err(error) = ask.engine.refresh_local_access().await
+            && let Err(error) = request.engine.refresh_local_access().await
         {
             tracing::warn!(%error, "the data directory may name a key that is revoked");
         }
         if segments == ["clock"] {
-            ask.engine.keep_time().await?;
+            request.engine.keep_time().await?;
         }
     }
     Ok(reply)
 }
 
 /// Also answers whether there is a change to commit.
-async fn attempt(ask: &Ask<'_>, txn: &mut Txn, segments: &[&str]) -> Result<(Option<Value>, bool)> {
-    let reply = route(ask, txn, segments).await?;
+async fn attempt(
+    request: &OperatorRequest<'_>,
+    txn: &mut Txn,
+    segments: &[&str],
+) -> Result<(Option<Value>, bool)> {
+    let reply = route(request, txn, segments).await?;
     if reply.is_some() {
-        ask.refuse_parameters_but(&["dry-run", "overwrite", "purge", "reuse-id", "secrets"])?;
+        request.refuse_parameters_but(&["dry-run", "overwrite", "purge", "reuse-id", "secrets"])?;
     }
     // The key that a dry run shows is never stored, so its secret needs no audit entry.
-    if ask.flag("dry-run")? && ask.method != "GET" {
+    if request.flag("dry-run")? && request.method != "GET" {
         txn.roll_back();
     }
     Ok((reply, txn.has_writes()))
 }
 
-async fn route(ask: &Ask<'_>, txn: &mut Txn, segments: &[&str]) -> Result<Option<Value>> {
-    Ok(Some(match (ask.method, segments) {
+async fn route(request: &OperatorRequest<'_>, txn: &mut Txn, segments: &[&str]) -> Result<Option<Value>> {
+    Ok(Some(match (request.method, segments) {
         _ if segments.contains(&"") => return Ok(None),
         ("GET", ["status"]) => json!(gateway::status(txn).await?),
-        ("GET" | "PATCH", ["settings"]) => json!(gateway::settings(ask, txn).await?),
-        ("GET" | "POST", ["clock"]) => json!(gateway::clock(ask, txn)),
-        ("GET", ["usage"]) => json!(usage::list(ask, txn).await?),
-        ("GET", ["users"]) => json!(users::list(ask, txn).await?),
-        ("POST", ["users"]) => json!(users::create(ask, txn).await?),
-        ("GET", ["users", name]) => json!(users::read(ask, txn, name).await?),
-        ("PUT", ["users", id]) => json!(import::put(ask, txn, id).await?),
-        ("PATCH", ["users", name]) => json!(users::change(ask, txn, name).await?),
-        ("DELETE", ["users", name]) => json!(users::delete(ask, txn, name).await?),
-        ("POST", ["users", name, "keys"]) => json!(users::add_key(ask, txn, name).await?),
-        ("GET", ["users", name, "history"]) => json!(history::read(txn, name, ask.query).await?),
+        ("GET" | "PATCH", ["settings"]) => json!(gateway::settings(request, txn).await?),
+        ("GET" | "POST", ["clock"]) => json!(gateway::clock(request, txn)),
+        ("GET", ["usage"]) => json!(usage::list(request, txn).await?),
+        ("GET", ["users"]) => json!(users::list(request, txn).await?),
+        ("POST", ["users"]) => json!(users::create(request, txn).await?),
+        ("GET", ["users", name]) => json!(users::read(request, txn, name).await?),
+        ("PUT", ["users", id]) => json!(import::put(request, txn, id).await?),
+        ("PATCH", ["users", name]) => json!(users::change(request, txn, name).await?),
+        ("DELETE", ["users", name]) => json!(users::delete(request, txn, name).await?),
+        ("POST", ["users", name, "keys"]) => json!(users::add_key(request, txn, name).await?),
+        ("GET", ["users", name, "history"]) => json!(history::read(txn, name, request.query).await?),
         ("GET", ["keys", key]) => json!(users::holder_of(txn, key).await?),
         ("DELETE", ["keys", key]) => json!(users::revoke_key(txn, key).await?),
-        ("GET", ["buckets"]) => json!(buckets::list(ask, txn).await?),
+        ("GET", ["buckets"]) => json!(buckets::list(request, txn).await?),
         ("GET", ["buckets", name]) => json!(buckets::read(txn, name).await?),
         ("GET", ["buckets", name, "replication"]) => json!(buckets::copies(txn, name).await?),
-        ("PATCH", ["buckets", name]) => json!(buckets::transfer(ask, txn, name).await?),
-        ("DELETE", ["buckets", name]) => json!(buckets::delete(ask, txn, name).await?),
+        ("PATCH", ["buckets", name]) => json!(buckets::transfer(request, txn, name).await?),
+        ("DELETE", ["buckets", name]) => json!(buckets::delete(request, txn, name).await?),
         ("GET" | "PATCH" | "DELETE", ["limits", target]) => {
-            json!(limits::limits(ask, txn, target).await?)
+            json!(limits::limits(request, txn, target).await?)
         }
-        ("GET" | "PATCH" | "DELETE", ["quotas", target]) => json!(limits::quota(ask, txn, target).await?),
+        ("GET" | "PATCH" | "DELETE", ["quotas", target]) => json!(limits::quota(request, txn, target).await?),
         _ => return Ok(None),
     }))
 }
 
-impl Ask<'_> {
+impl OperatorRequest<'_> {
     fn json<T: DeserializeOwned>(&self) -> Result<T> {
         let body = self.body.strip_prefix("\u{feff}".as_bytes()).unwrap_or(self.body);
         serde_json::from_slice(if body.trim_ascii().is_empty() { b"{}" } else { body })

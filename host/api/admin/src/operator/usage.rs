@@ -10,7 +10,7 @@ use weirgate_model::{BucketId, LimitClass, Operation, Timestamp, UserId};
 use weirgate_runtime::{Failure, Result};
 
 use super::shapes::{Bill, Page};
-use super::{Ask, users};
+use super::{OperatorRequest, users};
 
 const LAST_BUCKET: BucketId = BucketId(u64::MAX);
 
@@ -18,19 +18,20 @@ static CLASSES: LazyLock<HashMap<&str, LimitClass>> = LazyLock::new(|| {
     Operation::ALL.iter().map(|each| (BILLING_LEDGER.operation_name(*each), each.class())).collect()
 });
 
-pub async fn list(ask: &Ask<'_>, txn: &mut Txn) -> Result<Page<Bill>> {
+pub async fn list(request: &OperatorRequest<'_>, txn: &mut Txn) -> Result<Page<Bill>> {
     let time = |name: &str| {
         let refusal =
             || Failure::invalid(format!("The parameter {name} is a time like 2026-01-01T00:00:00Z."));
-        ask.query.get(name).and_then(Timestamp::parse).map(Timestamp::seconds).ok_or_else(refusal)
+        request.query.get(name).and_then(Timestamp::parse).map(Timestamp::seconds).ok_or_else(refusal)
     };
     let span = time("start")?..time("end")?;
-    if let Some(name) = ask.query.get("user") {
+    if let Some(name) = request.query.get("user") {
         let id = payer_named(txn, name).await?;
         return Ok(Page { items: vec![bill(txn, &id, &span).await?.0], next: None });
     }
-    let after = ask.query.get("after").map(UserId::new).transpose()?;
-    let (payers, mut items) = (payers(txn, after, ask.limit()?).await?, Vec::new());
+    let after = request.query.get("after").map(UserId::new).transpose()?;
+    let payers = payers(txn, after, request.limit()?).await?;
+    let mut items = Vec::new();
     for id in &payers {
         let (bill, is_customer) = bill(txn, id, &span).await?;
         if is_customer || bill.requests > bill.other || bill.byte_days > 0 {
@@ -38,7 +39,7 @@ pub async fn list(ask: &Ask<'_>, txn: &mut Txn) -> Result<Page<Bill>> {
         }
         tokio::task::yield_now().await;
     }
-    let is_full = payers.len() == ask.limit()?;
+    let is_full = payers.len() == request.limit()?;
     Ok(Page { items, next: payers.last().filter(|_| is_full).map(ToString::to_string) })
 }
 

@@ -6,7 +6,7 @@ use weirgate_engine::{IdReuse, LimitsSetting, QuotaSetting, Txn};
 use weirgate_model::{AccessKeyId, Defaults, Email, Key, KeyHolder, KeyKind, Secret, User, UserId, bounds};
 use weirgate_runtime::{Failure, Result};
 
-use super::Ask;
+use super::OperatorRequest;
 use super::shapes::{KeyDetails, NewKey, OverheadInUse, Page, UserChange, UserDetails, UserSummary};
 
 /// A search reads this many pages of users before it answers with what it has.
@@ -27,16 +27,18 @@ pub async fn find(txn: &mut Txn, name: &str) -> Result<Arc<User>> {
     Err(Failure::new("no-such-user", format!("No user has the id or the address {name:.255}.")))
 }
 
-pub async fn list(ask: &Ask<'_>, txn: &mut Txn) -> Result<Page<UserSummary>> {
-    let (limit, defaults) = (ask.limit()?, txn.defaults().await?);
-    let search = ask.query.get("search").unwrap_or_default().trim().to_lowercase();
+pub async fn list(request: &OperatorRequest<'_>, txn: &mut Txn) -> Result<Page<UserSummary>> {
+    let limit = request.limit()?;
+    let defaults = txn.defaults().await?;
+    let search = request.query.get("search").unwrap_or_default().trim().to_lowercase();
     let matches = |user: &User| {
         let texts = [user.id.as_str(), user.display_name.as_str(), user.email.as_deref().unwrap_or_default()];
         texts.into_iter().any(|text| text.to_lowercase().contains(&search))
             || user.keys.iter().any(|key| key.id.eq_ignore_ascii_case(&search))
     };
     let step = if search.is_empty() { limit + 1 } else { bounds::PAGE };
-    let (mut after, mut items) = (ask.query.get("after").map(UserId::new).transpose()?, Vec::new());
+    let mut after = request.query.get("after").map(UserId::new).transpose()?;
+    let mut items = Vec::new();
     for _ in 0..SEARCHED_PAGES {
         let users = txn.users(after.as_ref(), step).await?;
         for user in &users {
@@ -56,38 +58,40 @@ pub async fn list(ask: &Ask<'_>, txn: &mut Txn) -> Result<Page<UserSummary>> {
     Ok(Page { items, next: after.map(|id| id.to_string()) })
 }
 
-pub async fn read(ask: &Ask<'_>, txn: &mut Txn, name: &str) -> Result<UserDetails> {
+pub async fn read(request: &OperatorRequest<'_>, txn: &mut Txn, name: &str) -> Result<UserDetails> {
     let user = find(txn, name).await?;
-    details(txn, &user, ask.flag("secrets")?).await
+    details(txn, &user, request.flag("secrets")?).await
 }
 
-pub async fn create(ask: &Ask<'_>, txn: &mut Txn) -> Result<UserDetails> {
-    let mut change: UserChange = ask.json()?;
-    let reuse = if ask.flag("reuse-id")? { IdReuse::Allow } else { IdReuse::Refuse };
+pub async fn create(request: &OperatorRequest<'_>, txn: &mut Txn) -> Result<UserDetails> {
+    let mut change: UserChange = request.json()?;
+    let reuse = if request.flag("reuse-id")? { IdReuse::Allow } else { IdReuse::Refuse };
     let email = change.email.take();
-    let mut user =
-        ask.engine.accounts().draft_user(change.id.take().as_deref(), email.as_deref().and_then(given))?;
+    let mut user = request
+        .engine
+        .accounts()
+        .draft_user(change.id.take().as_deref(), email.as_deref().and_then(given))?;
     if user.display_name.is_empty() {
         user.display_name = user.id.to_string();
     }
-    user.keys.push(ask.engine.make_key(None, None, KeyKind::S3, KeyHolder::User)?);
+    user.keys.push(request.engine.make_key(None, None, KeyKind::S3, KeyHolder::User)?);
     apply(change, &mut user)?;
     txn.create_user(user.clone(), reuse).await?;
     details(txn, &user, true).await
 }
 
-pub async fn change(ask: &Ask<'_>, txn: &mut Txn, name: &str) -> Result<UserDetails> {
+pub async fn change(request: &OperatorRequest<'_>, txn: &mut Txn, name: &str) -> Result<UserDetails> {
     let mut user = User::clone(&*find(txn, name).await?);
-    apply(ask.json()?, &mut user)?;
+    apply(request.json()?, &mut user)?;
     txn.save_user(user.clone()).await?;
     details(txn, &user, false).await
 }
 
 /// Answers with the user as they were.
-pub async fn delete(ask: &Ask<'_>, txn: &mut Txn, name: &str) -> Result<UserDetails> {
+pub async fn delete(request: &OperatorRequest<'_>, txn: &mut Txn, name: &str) -> Result<UserDetails> {
     let user = find(txn, name).await?;
     let last = details(txn, &user, false).await?;
-    if ask.flag("purge")? {
+    if request.flag("purge")? {
         txn.purge_user(&user.id).await?;
     } else {
         // This comes first, since "you cannot delete yourself" is the more useful of the two refusals.
@@ -99,10 +103,11 @@ pub async fn delete(ask: &Ask<'_>, txn: &mut Txn, name: &str) -> Result<UserDeta
     Ok(last)
 }
 
-pub async fn add_key(ask: &Ask<'_>, txn: &mut Txn, name: &str) -> Result<KeyDetails> {
-    let (NewKey { access_key, secret_key }, mut user) = (ask.json()?, User::clone(&*find(txn, name).await?));
+pub async fn add_key(request: &OperatorRequest<'_>, txn: &mut Txn, name: &str) -> Result<KeyDetails> {
+    let NewKey { access_key, secret_key } = request.json()?;
+    let mut user = User::clone(&*find(txn, name).await?);
     let id = access_key.as_deref().map(AccessKeyId::new).transpose()?;
-    let key = ask.engine.make_key(id, secret_key.map(Secret::new), KeyKind::S3, KeyHolder::User)?;
+    let key = request.engine.make_key(id, secret_key.map(Secret::new), KeyKind::S3, KeyHolder::User)?;
     if user.key(KeyKind::S3, &key.id).is_some() {
         return Err(Failure::new("key-exists", "The user has this access key already."));
     }

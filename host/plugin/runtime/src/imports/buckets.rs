@@ -6,7 +6,7 @@ use weirgate_model::{Bucket, BucketAddress, Change, Object, ObjectKey, UserId, V
 
 use super::weirgate::plugin::buckets::{self, BucketPage};
 use super::{Host, last_if_more, milliseconds, with_lookahead};
-use crate::capability::Power;
+use crate::capability::Permission;
 use crate::rights::Whose;
 use crate::{Failure, Result};
 
@@ -14,16 +14,16 @@ use crate::{Failure, Result};
 pub(super) const BUCKET_BYTES: usize = 512;
 
 impl Host {
-    /// The bucket of this name, if `power` may be used on it.
-    pub(super) async fn bucket(&mut self, power: Power, name: &str) -> Result<Arc<Bucket>> {
-        self.bucket_as(power, &[power], name).await
+    /// The bucket of this name, if `permission` may be used on it.
+    pub(super) async fn bucket(&mut self, permission: Permission, name: &str) -> Result<Arc<Bucket>> {
+        self.bucket_as(permission, &[permission], name).await
     }
 
     /// The same, for a caller who has any of `rights` over it.
     pub(super) async fn bucket_as(
         &mut self,
-        power: Power,
-        rights: &[Power],
+        permission: Permission,
+        rights: &[Permission],
         name: &str,
     ) -> Result<Arc<Bucket>> {
         self.touch_record(name.len())?;
@@ -31,13 +31,17 @@ impl Host {
             Ok(address) => self.txn.bucket(&address).await?,
             Err(_) => None,
         };
-        self.rights().check_as(power, rights, Whose::Bucket(found.as_ref().map(|bucket| &bucket.owner)))?;
+        self.rights().check_as(
+            permission,
+            rights,
+            Whose::Bucket(found.as_ref().map(|bucket| &bucket.owner)),
+        )?;
         found.ok_or_else(|| Failure::new("no-such-bucket", format!("There is no bucket {name:.255}.")))
     }
 
     async fn bucket_to_change(&mut self, name: &str) -> Result<Arc<Bucket>> {
         self.touch_record(2 * BUCKET_BYTES)?;
-        self.bucket(Power::WriteBuckets, name).await
+        self.bucket(Permission::WriteBuckets, name).await
     }
 }
 
@@ -79,7 +83,7 @@ fn row(bucket: &Bucket) -> buckets::Bucket {
 
 impl buckets::Host for Host {
     async fn find_bucket(&mut self, name: String) -> Result<buckets::Bucket> {
-        Ok(row(&*self.bucket(Power::ReadBuckets, &name).await?))
+        Ok(row(&*self.bucket(Permission::ReadBuckets, &name).await?))
     }
 
     async fn list_buckets(
@@ -89,7 +93,7 @@ impl buckets::Host for Host {
         limit: u32,
     ) -> Result<BucketPage> {
         let owner = owner.as_deref().map(UserId::new).transpose()?;
-        self.rights().check(Power::ReadBuckets, Whose::Bucket(owner.as_ref()))?;
+        self.rights().check(Permission::ReadBuckets, Whose::Bucket(owner.as_ref()))?;
         let after = after.as_deref().map(BucketAddress::parse).transpose()?;
         let mut buckets: Vec<_> = match owner {
             None => self.txn.buckets(after.as_ref(), with_lookahead(limit), |bucket| row(&bucket)).await?,
@@ -106,12 +110,12 @@ impl buckets::Host for Host {
     }
 
     async fn is_linked(&mut self, name: String) -> Result<bool> {
-        let bucket = self.bucket(Power::ReadBuckets, &name).await?;
+        let bucket = self.bucket(Permission::ReadBuckets, &name).await?;
         Ok(self.txn.is_linked(&bucket).await?)
     }
 
     async fn features(&mut self, name: String) -> Result<Vec<String>> {
-        let bucket = self.bucket(Power::ReadBuckets, &name).await?;
+        let bucket = self.bucket(Permission::ReadBuckets, &name).await?;
         let features = [
             ("versioning", bucket.versioning == Versioning::Enabled),
             ("versioning-suspended", bucket.versioning == Versioning::Suspended),
@@ -123,7 +127,7 @@ impl buckets::Host for Host {
     }
 
     async fn get_acl(&mut self, name: String, key: Option<String>) -> Result<buckets::Acl> {
-        let bucket = self.bucket(Power::ReadBuckets, &name).await?;
+        let bucket = self.bucket(Permission::ReadBuckets, &name).await?;
         let (owner, listed) = match key {
             Some(key) => {
                 let attributes = current_object(&self.shared.engine, &bucket, &key).await?.attributes;
@@ -143,8 +147,9 @@ impl buckets::Host for Host {
     }
 
     async fn recount_bucket(&mut self, name: String, repair: bool) -> Result<buckets::Recount> {
-        let bucket =
-            self.bucket(if repair { Power::WriteBuckets } else { Power::ReadBuckets }, &name).await?;
+        let bucket = self
+            .bucket(if repair { Permission::WriteBuckets } else { Permission::ReadBuckets }, &name)
+            .await?;
         let (recorded, counted) = self.txn.recount_bucket(&bucket, repair).await?;
         if repair && recorded != counted {
             self.txn.note(format!("bucket {name} repaired: {recorded:?} is now {counted:?}"));
@@ -158,7 +163,8 @@ impl buckets::Host for Host {
     }
 
     async fn link_bucket(&mut self, name: String, owner: String, new_name: Option<String>) -> Result<()> {
-        let (bucket, owner) = (self.bucket_to_change(&name).await?, UserId::new(&owner)?);
+        let bucket = self.bucket_to_change(&name).await?;
+        let owner = UserId::new(&owner)?;
         self.txn.relink_bucket(&bucket, &owner, new_name.as_deref()).await?;
         self.txn.note(format!("bucket {name} linked to {owner}"));
         Ok(())
@@ -177,8 +183,8 @@ impl buckets::Host for Host {
     }
 
     async fn delete_object(&mut self, name: String, key: String) -> Result<()> {
-        let (bucket, deletion) =
-            (self.bucket_to_change(&name).await?, Deletion::of(ObjectKey::new(&key)?, None));
+        let bucket = self.bucket_to_change(&name).await?;
+        let deletion = Deletion::of(ObjectKey::new(&key)?, None);
         self.touch_record(3 * key.len())?;
         current_object(&self.shared.engine, &bucket, &key).await?;
         self.txn.delete_object(&bucket, &bucket.owner, &deletion).await?;

@@ -17,7 +17,7 @@ const CREDENTIALS: &[&str] = &["signature", "x-amz-security-token", "x-amz-signa
 
 /// The reply so far.
 #[derive(Default)]
-pub(crate) struct Draft {
+pub(crate) struct ReplyDraft {
     pub status: StatusCode,
     pub headers: HeaderMap,
     pub body: Spool,
@@ -157,7 +157,7 @@ impl call::HostReply for Host {
     }
 
     fn reset(&mut self, _: Resource<Reply>) {
-        self.reply = Draft::default();
+        self.reply = ReplyDraft::default();
     }
 
     fn drop(&mut self, _: Resource<Reply>) -> wasmtime::Result<()> {

@@ -4,7 +4,7 @@ use wasmtime::StoreContextMut;
 use wasmtime::component::{ComponentType, Lift, Linker};
 
 use super::Host;
-use crate::logbook::Level;
+use crate::plugin_log::Level;
 
 #[derive(Clone, Copy, ComponentType, Lift)]
 #[component(enum)]

@@ -1,6 +1,6 @@
 use super::Host;
 use super::weirgate::plugin::gateway;
-use crate::capability::Power;
+use crate::capability::Permission;
 use crate::rights::Whose;
 use crate::{Failure, Result};
 
@@ -18,14 +18,14 @@ impl gateway::Host for Host {
     }
 
     async fn set_maintenance(&mut self, on: bool) -> Result<()> {
-        self.rights().check(Power::WriteSettings, Whose::Anyone)?;
+        self.rights().check(Permission::WriteSettings, Whose::Anyone)?;
         self.touch_record(0)?;
         self.txn.set_maintenance(on);
         Ok(())
     }
 
     async fn get_setting(&mut self, name: String) -> Result<u64> {
-        self.rights().check(Power::ReadSettings, Whose::Anyone)?;
+        self.rights().check(Permission::ReadSettings, Whose::Anyone)?;
         self.txn
             .settings()
             .await?
@@ -34,7 +34,7 @@ impl gateway::Host for Host {
     }
 
     async fn set_setting(&mut self, name: String, value: u64) -> Result<()> {
-        self.rights().check(Power::WriteSettings, Whose::Anyone)?;
+        self.rights().check(Permission::WriteSettings, Whose::Anyone)?;
         let mut settings = self.txn.settings().await?;
         settings.set(&name, value)?;
         self.txn.save_settings(&settings);

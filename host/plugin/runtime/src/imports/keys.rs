@@ -5,7 +5,7 @@ use weirgate_model::{AccessKeyId, Key, KeyHolder, KeyKind, Secret, User};
 
 use super::Host;
 use super::user::UserHandle;
-use crate::capability::Power;
+use crate::capability::Permission;
 use crate::{Failure, Result};
 
 pub(super) fn s3_key<'a>(user: &'a User, access_key: &str) -> Result<&'a Key> {
@@ -55,7 +55,7 @@ impl Host {
             user.keys.push(key);
             Ok(())
         };
-        self.edit(Power::WriteKeys, user, change).await.map(|()| id)
+        self.edit(Permission::WriteKeys, user, change).await.map(|()| id)
     }
 
     pub(super) async fn revoke(
@@ -68,7 +68,7 @@ impl Host {
             user.keys.retain(|key| *key != revoked);
             Ok(())
         };
-        self.edit(Power::WriteKeys, user, change).await
+        self.edit(Permission::WriteKeys, user, change).await
     }
 
     pub(super) async fn secret(
@@ -77,9 +77,10 @@ impl Host {
         find: impl FnOnce(&User) -> Result<&Key>,
     ) -> Result<String> {
         let user = self.current(user).await?;
-        self.rights().check_control(Power::ReadSecrets, &user)?;
+        self.rights().check_control(Permission::ReadSecrets, &user)?;
         let key = find(&user)?;
-        let (owner, name) = (format!("user {}", user.id), format!("secret of key {}", key.id));
+        let owner = format!("user {}", user.id);
+        let name = format!("secret of key {}", key.id);
         Ok(self.transcript.disclose(owner, name, self.shared.engine.reveal(&key.secret)?.expose()))
     }
 }

@@ -5,20 +5,20 @@ use weirgate_model::PerMinute;
 
 use super::Host;
 use super::weirgate::plugin::limits::{self, LimitScope, RateLimits};
-use crate::capability::Power;
+use crate::capability::Permission;
 use crate::rights::Whose;
 use crate::{Failure, Result};
 
 impl Host {
-    async fn limits_scope(&mut self, power: Power, scope: &LimitScope) -> Result<Scope> {
+    async fn limits_scope(&mut self, permission: Permission, scope: &LimitScope) -> Result<Scope> {
         let default = match scope {
-            LimitScope::User(id) => return self.user_in_scope(power, id).await.map(Scope::User),
-            LimitScope::Bucket(name) => return self.bucket_scope(power, name).await,
+            LimitScope::User(id) => return self.user_in_scope(permission, id).await.map(Scope::User),
+            LimitScope::Bucket(name) => return self.bucket_scope(permission, name).await,
             LimitScope::DefaultUser => Scope::DefaultUser,
             LimitScope::DefaultBucket => Scope::DefaultBucket,
             LimitScope::Anonymous => Scope::Anonymous,
         };
-        self.rights().check(power, Whose::Anyone)?;
+        self.rights().check(permission, Whose::Anyone)?;
         Ok(default)
     }
 
@@ -27,7 +27,7 @@ impl Host {
         scope: &LimitScope,
         change: impl FnOnce(&mut LimitsSetting) -> Result<()>,
     ) -> Result<()> {
-        let scope = self.limits_scope(Power::WriteLimits, scope).await?;
+        let scope = self.limits_scope(Permission::WriteLimits, scope).await?;
         let mut limits = self.txn.limits(&scope).await?;
         change(&mut limits)?;
         Ok(self.txn.save_limits(&scope, &limits).await?)
@@ -42,7 +42,7 @@ fn parse_rate(limits::Rate { name, per_minute }: &limits::Rate) -> Result<(Rate,
 
 impl limits::Host for Host {
     async fn get_limits(&mut self, scope: LimitScope) -> Result<Option<RateLimits>> {
-        let scope = self.limits_scope(Power::ReadLimits, &scope).await?;
+        let scope = self.limits_scope(Permission::ReadLimits, &scope).await?;
         let Some(own) = self.txn.limits(&scope).await?.own() else { return Ok(None) };
         let rates = Rate::by_plugin_name()
             .map(|(name, rate)| limits::Rate { name: name.to_owned(), per_minute: rate.of(&own).0 });

@@ -5,7 +5,7 @@ use weirgate_model::mfa::{Code, Token};
 
 use super::weirgate::plugin::mfa;
 use super::{Host, milliseconds};
-use crate::capability::Power;
+use crate::capability::Permission;
 use crate::rights::is_system;
 use crate::{Failure, Result};
 
@@ -14,8 +14,8 @@ const TOKENS_BYTES: usize = 4096;
 
 impl Host {
     async fn token_holder(&mut self, id: &str) -> Result<UserId> {
-        let user = self.user(Power::WriteUsers, id).await?;
-        self.rights().check_control(Power::WriteUsers, &user)?;
+        let user = self.user(Permission::WriteUsers, id).await?;
+        self.rights().check_control(Permission::WriteUsers, &user)?;
         if self.request.caller.is(&user.id) && !is_system(self.rights().caller) {
             return Err(Failure::denied("Only a system user may manage their own MFA tokens."));
         }
@@ -26,7 +26,7 @@ impl Host {
 
 impl mfa::Host for Host {
     async fn list_tokens(&mut self, user: String) -> Result<Vec<mfa::Token>> {
-        let user = self.user(Power::ReadUsers, &user).await?;
+        let user = self.user(Permission::ReadUsers, &user).await?;
         let show = |token: Token| mfa::Token {
             serial: token.serial,
             created: milliseconds(token.created),

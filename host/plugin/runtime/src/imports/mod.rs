@@ -29,13 +29,13 @@ use weirgate_model::outbox::Cause;
 
 use self::weirgate::plugin::types::{self, Field};
 use self::weirgate::plugin::{clock, config, log};
-use crate::logbook::Level;
 use crate::memory::MemoryMeter;
+use crate::plugin_log::Level;
 use crate::registry::Shared;
 use crate::rights::{Rights, principal};
 use crate::transcript::{Console, Transcript};
 use crate::{Failure, Request, Result};
-pub(crate) use call::Draft;
+pub(crate) use call::ReplyDraft;
 
 wasmtime::component::bindgen!({
     path: "../../../wit/1.0.0",
@@ -69,7 +69,7 @@ const RECORD_OVERHEAD: usize = 128;
 pub(crate) struct Host {
     pub plugin: Arc<crate::plugin::Plugin>,
     pub txn: Txn,
-    pub reply: Draft,
+    pub reply: ReplyDraft,
     pub memory: MemoryMeter,
     /// Something was sent that cannot be taken back, so the call must not be run again.
     pub reached_outside: bool,
@@ -101,7 +101,7 @@ impl Host {
                     ..Cause::default()
                 })
                 .administered_by(principal(&request.caller).map(|user| user.id.clone())),
-            reply: Draft::default(),
+            reply: ReplyDraft::default(),
             memory: MemoryMeter::new(shared.sandbox.memory.clone(), plugin.bounds.memory),
             reached_outside: false,
             shared: shared.clone(),

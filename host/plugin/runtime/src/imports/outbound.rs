@@ -40,13 +40,12 @@ impl outbound::Host for Host {
         };
         let (head, body) =
             origin.exchange(stream, request).await.map_err(|cause| broken(&cause))?.into_parts();
-        let body = Limited::new(body, OUTBOUND_BYTES).collect().await.map_err(|cause| match cause
-            .is::<LengthLimitError>(
-        ) {
-            true => {
+        let body = Limited::new(body, OUTBOUND_BYTES).collect().await.map_err(|cause| {
+            if cause.is::<LengthLimitError>() {
                 Failure::new("unreachable", format!("{} sent more than {OUTBOUND_BYTES} bytes.", origin.host))
+            } else {
+                broken(&cause)
             }
-            false => broken(&cause),
         })?;
         Ok(Response {
             status: head.status.as_u16(),

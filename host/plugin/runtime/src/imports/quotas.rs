@@ -6,18 +6,20 @@ use weirgate_model::Quota;
 use super::Host;
 use super::weirgate::plugin::quotas::{self, QuotaScope};
 use crate::Result;
-use crate::capability::Power;
+use crate::capability::Permission;
 use crate::rights::Whose;
 
 impl Host {
-    async fn quota_scope(&mut self, power: Power, scope: &QuotaScope) -> Result<Scope> {
+    async fn quota_scope(&mut self, permission: Permission, scope: &QuotaScope) -> Result<Scope> {
         match scope {
-            QuotaScope::User(id) => self.user_in_scope(power, id).await.map(Scope::User),
-            QuotaScope::EachBucketOf(id) => self.user_in_scope(power, id).await.map(Scope::BucketsOf),
-            QuotaScope::Bucket(name) => self.bucket_scope(power, name).await,
-            QuotaScope::DefaultUser => self.rights().check(power, Whose::Anyone).map(|()| Scope::DefaultUser),
+            QuotaScope::User(id) => self.user_in_scope(permission, id).await.map(Scope::User),
+            QuotaScope::EachBucketOf(id) => self.user_in_scope(permission, id).await.map(Scope::BucketsOf),
+            QuotaScope::Bucket(name) => self.bucket_scope(permission, name).await,
+            QuotaScope::DefaultUser => {
+                self.rights().check(permission, Whose::Anyone).map(|()| Scope::DefaultUser)
+            }
             QuotaScope::DefaultBucket => {
-                self.rights().check(power, Whose::Bucket(None)).map(|()| Scope::DefaultBucket)
+                self.rights().check(permission, Whose::Bucket(None)).map(|()| Scope::DefaultBucket)
             }
         }
     }
@@ -27,7 +29,7 @@ impl Host {
         scope: &QuotaScope,
         change: impl FnOnce(&mut QuotaSetting) -> weirgate_engine::Result<()>,
     ) -> Result<()> {
-        let scope = self.quota_scope(Power::WriteQuotas, scope).await?;
+        let scope = self.quota_scope(Permission::WriteQuotas, scope).await?;
         let mut quota = self.txn.quota(&scope).await?;
         change(&mut quota)?;
         Ok(self.txn.save_quota(&scope, &quota).await?)
@@ -36,7 +38,7 @@ impl Host {
 
 impl quotas::Host for Host {
     async fn get_quota(&mut self, scope: QuotaScope) -> Result<quotas::Quota> {
-        let scope = self.quota_scope(Power::ReadQuotas, &scope).await?;
+        let scope = self.quota_scope(Permission::ReadQuotas, &scope).await?;
         let Quota { enabled, max_bytes, max_objects } = self.txn.quota(&scope).await?.own();
         Ok(quotas::Quota { enabled, max_bytes, max_objects })
     }

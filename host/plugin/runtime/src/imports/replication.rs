@@ -7,7 +7,7 @@ use weirgate_model::{
 
 use super::weirgate::plugin::replication::{self, Destination, Setup};
 use super::{Field, Host};
-use crate::capability::Power;
+use crate::capability::Permission;
 use crate::rights::{Whose, is_system};
 use crate::{Failure, Result};
 
@@ -16,8 +16,8 @@ const RULE_BYTES: usize = 256;
 
 impl Host {
     /// Besides its owner, whoever the bucket has let in to do just this has the right.
-    async fn replicated_bucket(&mut self, power: Power, name: &str) -> Result<Arc<Bucket>> {
-        let needed = if power == Power::ReadReplication {
+    async fn replicated_bucket(&mut self, permission: Permission, name: &str) -> Result<Arc<Bucket>> {
+        let needed = if permission == Permission::ReadReplication {
             Operation::GetReplication
         } else {
             Operation::PutReplication
@@ -30,10 +30,10 @@ impl Host {
             .filter(|own| is_let_in && BucketAddress::parse(name).as_ref() == Ok(own))
         {
             Some(address) => {
-                self.rights().check_granted(power)?;
+                self.rights().check_granted(permission)?;
                 Ok(self.txn.bucket(&address).await?.ok_or(weirgate_engine::Error::NoSuchBucket)?)
             }
-            None => self.bucket(power, name).await,
+            None => self.bucket(permission, name).await,
         }
     }
 
@@ -41,7 +41,7 @@ impl Host {
         let Site::Remote { url, access_key, secret } = site else { return Ok(None) };
         let rights = self.rights();
         let may_see = (rights.is_caller(Some(&bucket.owner)) || is_system(rights.caller))
-            && rights.check(Power::ReadSecrets, Whose::User(&bucket.owner)).is_ok();
+            && rights.check(Permission::ReadSecrets, Whose::User(&bucket.owner)).is_ok();
         let secret_key = may_see.then(|| self.shared.engine.reveal(secret)).transpose()?;
         Ok(Some(replication::Site {
             url: url.clone(),
@@ -143,7 +143,7 @@ fn describe_rule(rule: &Rule) -> replication::Rule {
 
 impl replication::Host for Host {
     async fn get_replication(&mut self, bucket: String) -> Result<Option<Setup>> {
-        let bucket = self.replicated_bucket(Power::ReadReplication, &bucket).await?;
+        let bucket = self.replicated_bucket(Permission::ReadReplication, &bucket).await?;
         let Some(setup) = &bucket.replication else { return Ok(None) };
         Ok(Some(Setup {
             role: setup.role.clone(),
@@ -153,9 +153,10 @@ impl replication::Host for Host {
     }
 
     async fn set_replication(&mut self, bucket: String, setup: Setup) -> Result<()> {
-        let bucket = self.replicated_bucket(Power::WriteReplication, &bucket).await?;
+        let bucket = self.replicated_bucket(Permission::WriteReplication, &bucket).await?;
         self.touch_record(setup.rules.iter().map(|rule| RULE_BYTES + rule.prefix.len()).sum())?;
-        let (caller, delegate) = (&self.request.caller, self.delegate(&bucket));
+        let caller = &self.request.caller;
+        let delegate = self.delegate(&bucket);
         let is_others_site = bucket.replication.as_ref().is_some_and(|old| old.delegate.is_some());
         let site = match (setup.site, bucket.replication.as_ref().map(|old| &old.site)) {
             (None, Some(Site::Remote { .. })) if delegate.is_some() => {
@@ -186,13 +187,13 @@ impl replication::Host for Host {
     }
 
     async fn delete_replication(&mut self, bucket: String) -> Result<()> {
-        let bucket = self.replicated_bucket(Power::WriteReplication, &bucket).await?;
+        let bucket = self.replicated_bucket(Permission::WriteReplication, &bucket).await?;
         Ok(self.txn.delete_replication(&bucket).await?)
     }
 
     async fn list_destinations(&mut self, bucket: String) -> Result<Vec<Destination>> {
-        let (source, mut destinations) =
-            (self.replicated_bucket(Power::ReadReplication, &bucket).await?, Vec::new());
+        let source = self.replicated_bucket(Permission::ReadReplication, &bucket).await?;
+        let mut destinations = Vec::new();
         let engine = &self.shared.engine;
         for (bucket, queue) in
             source.replication.as_ref().map(|setup| setup.queues.clone()).unwrap_or_default()

@@ -8,27 +8,27 @@ use weirgate_model::User;
 use super::Host;
 use super::buckets::BUCKET_BYTES;
 use crate::Result;
-use crate::capability::Power;
+use crate::capability::Permission;
 
-fn is_write(power: Power) -> bool {
-    matches!(power, Power::WriteLimits | Power::WriteQuotas)
+fn is_write(permission: Permission) -> bool {
+    matches!(permission, Permission::WriteLimits | Permission::WriteQuotas)
 }
 
 impl Host {
-    pub(super) async fn user_in_scope(&mut self, power: Power, id: &str) -> Result<Arc<User>> {
-        let user = self.user(power, id).await?;
-        if is_write(power) {
-            self.rights().check_control(power, &user)?;
+    pub(super) async fn user_in_scope(&mut self, permission: Permission, id: &str) -> Result<Arc<User>> {
+        let user = self.user(permission, id).await?;
+        if is_write(permission) {
+            self.rights().check_control(permission, &user)?;
             self.touch_user(&user)?;
         }
         Ok(user)
     }
 
-    pub(super) async fn bucket_scope(&mut self, power: Power, name: &str) -> Result<Scope> {
-        let bucket = self.bucket(power, name).await?;
-        if is_write(power) {
+    pub(super) async fn bucket_scope(&mut self, permission: Permission, name: &str) -> Result<Scope> {
+        let bucket = self.bucket(permission, name).await?;
+        if is_write(permission) {
             if let Some(owner) = self.txn.user(&bucket.owner).await?.filter(|owner| owner.system) {
-                self.rights().check_control(power, &owner)?;
+                self.rights().check_control(permission, &owner)?;
             }
             self.touch_record(BUCKET_BYTES)?;
         }

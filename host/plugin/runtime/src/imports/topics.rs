@@ -8,7 +8,7 @@ use weirgate_model::{Invalid, Secret, UserId};
 
 use super::weirgate::plugin::{topics, types};
 use super::{Field, Host, milliseconds};
-use crate::capability::Power;
+use crate::capability::Permission;
 use crate::rights::Whose;
 use crate::{Failure, Result};
 
@@ -22,26 +22,25 @@ impl From<QueueStatus> for types::QueueStatus {
 }
 
 impl Host {
-    fn topics_owner(&mut self, power: Power, owner: &str) -> Result<UserId> {
+    fn topics_owner(&mut self, permission: Permission, owner: &str) -> Result<UserId> {
         self.touch_record(owner.len())?;
         let owner = UserId::new(owner)?;
-        self.rights().check(power, Whose::User(&owner))?;
+        self.rights().check(permission, Whose::User(&owner))?;
         Ok(owner)
     }
 
     async fn topic(&mut self, owner: &str, name: &str) -> Result<Arc<Topic>> {
-        let owner = self.topics_owner(Power::ReadTopics, owner)?;
+        let owner = self.topics_owner(Permission::ReadTopics, owner)?;
         let name = Topic::name_in(name, &owner)?;
         let missing = || Failure::new("no-such-topic", format!("There is no topic {name}."));
         self.txn.topic(&owner, name).await?.ok_or_else(missing)
     }
 
     fn check_confidential(&self, url: &str) -> Result<()> {
-        match self.request.is_confidential || !has_password(url) {
-            true => Ok(()),
-            false => {
-                Err(Failure::invalid("A topic whose endpoint has a password needs a request over HTTPS."))
-            }
+        if self.request.is_confidential || !has_password(url) {
+            Ok(())
+        } else {
+            Err(Failure::invalid("A topic whose endpoint has a password needs a request over HTTPS."))
         }
     }
 
@@ -66,8 +65,9 @@ impl Host {
 
 impl topics::Host for Host {
     async fn set_topic(&mut self, owner: String, name: String, attributes: Vec<Field>) -> Result<String> {
-        let owner = self.topics_owner(Power::WriteTopics, &owner)?;
-        let (name, mut settings) = (Topic::name_in(&name, &owner)?, BTreeMap::new());
+        let owner = self.topics_owner(Permission::WriteTopics, &owner)?;
+        let name = Topic::name_in(&name, &owner)?;
+        let mut settings = BTreeMap::new();
         for Field { name, value } in attributes {
             self.touch_record(name.len() + value.len())?;
             Invalid::unless(!settings.contains_key(&name), || {
@@ -88,7 +88,7 @@ impl topics::Host for Host {
     }
 
     async fn list_topics(&mut self, owner: String) -> Result<Vec<topics::Topic>> {
-        let owner = self.topics_owner(Power::ReadTopics, &owner)?;
+        let owner = self.topics_owner(Permission::ReadTopics, &owner)?;
         self.txn.topics_of(&owner).await?.iter().map(|topic| self.describe_topic(topic)).collect()
     }
 
@@ -98,7 +98,7 @@ impl topics::Host for Host {
     }
 
     async fn delete_topic(&mut self, owner: String, name: String) -> Result<()> {
-        let owner = self.topics_owner(Power::WriteTopics, &owner)?;
+        let owner = self.topics_owner(Permission::WriteTopics, &owner)?;
         Ok(self.txn.delete_topic(&owner, Topic::name_in(&name, &owner)?).await?)
     }
 }

@@ -6,7 +6,7 @@ use super::weirgate::plugin::usage::{
     self, Counter, Report, ReportPage, Sample, SamplePage, Stored, Traffic, TrafficPage, Wide,
 };
 use super::{Host, last_if_more, with_lookahead};
-use crate::capability::Power;
+use crate::capability::Permission;
 use crate::rights::Whose;
 use crate::{Failure, Result};
 
@@ -28,7 +28,8 @@ impl Cursor {
     fn parse(text: &str) -> Result<Self> {
         let mut parts = text.splitn(3, ':');
         let mut read = || {
-            let (start, bucket) = (parts.next()?.parse().ok()?, BucketId(parts.next()?.parse().ok()?));
+            let start = parts.next()?.parse().ok()?;
+            let bucket = BucketId(parts.next()?.parse().ok()?);
             Some(Self { start, bucket, payer: UserId::new(parts.next()?).ok()? })
         };
         read().ok_or_else(|| Failure::invalid("`after` must be the `next` of an earlier page."))
@@ -77,15 +78,20 @@ impl usage::Host for Host {
             Subject::User(id) => {
                 let id = UserId::new(&id)?;
                 self.rights().check_as(
-                    Power::ReadUsage,
-                    &[Power::ReadUsage, Power::ReadUsers],
+                    Permission::ReadUsage,
+                    &[Permission::ReadUsage, Permission::ReadUsers],
                     Whose::User(&id),
                 )?;
                 self.txn.user_tally(&id).await?
             }
             Subject::Bucket(name) => {
-                let bucket =
-                    self.bucket_as(Power::ReadUsage, &[Power::ReadUsage, Power::ReadBuckets], &name).await?;
+                let bucket = self
+                    .bucket_as(
+                        Permission::ReadUsage,
+                        &[Permission::ReadUsage, Permission::ReadBuckets],
+                        &name,
+                    )
+                    .await?;
                 self.txn.bucket_tally(bucket.id).await?
             }
         };
@@ -102,7 +108,7 @@ impl usage::Host for Host {
     }
 
     async fn list_reports(&mut self, after: Option<Report>, limit: u32) -> Result<ReportPage> {
-        self.rights().check(Power::ReadUsage, Whose::Anyone)?;
+        self.rights().check(Permission::ReadUsage, Whose::Anyone)?;
         let mut ids = self.txn.reports(after.map(report_id), with_lookahead(limit)).await?;
         let more = last_if_more(&mut ids, limit).is_some();
         let report =
@@ -116,7 +122,7 @@ impl usage::Host for Host {
         after: Option<String>,
         limit: u32,
     ) -> Result<TrafficPage> {
-        self.rights().check(Power::ReadUsage, Whose::Anyone)?;
+        self.rights().check(Permission::ReadUsage, Whose::Anyone)?;
         let after = after.as_deref().map(Cursor::parse).transpose()?;
         let after = after.as_ref().map(|cursor| (&cursor.payer, cursor.bucket));
         let rows = self.txn.report_rows(report_id(report), after, with_lookahead(limit)).await?;
@@ -126,7 +132,7 @@ impl usage::Host for Host {
     }
 
     async fn delete_report(&mut self, report: Report) -> Result<()> {
-        self.rights().check(Power::WriteUsage, Whose::Anyone)?;
+        self.rights().check(Permission::WriteUsage, Whose::Anyone)?;
         self.touch_record(0)?;
         self.txn.delete_report(report_id(report)).await?.then_some(()).ok_or_else(no_such_report)
     }
@@ -141,8 +147,9 @@ impl usage::Host for Host {
         limit: u32,
     ) -> Result<TrafficPage> {
         let payer = user_id.as_deref().map(UserId::new).transpose()?;
-        self.rights().check(Power::ReadUsage, payer.as_ref().map_or(Whose::Anyone, Whose::User))?;
-        let (ledger, seconds) = (ledger_named(&ledger)?, in_seconds(start, end));
+        self.rights().check(Permission::ReadUsage, payer.as_ref().map_or(Whose::Anyone, Whose::User))?;
+        let ledger = ledger_named(&ledger)?;
+        let seconds = in_seconds(start, end);
 
         let after = after.as_deref().map(Cursor::parse).transpose()?;
         let after = after.as_ref().map(|cursor| (&cursor.payer, cursor.start, cursor.bucket));
@@ -167,7 +174,7 @@ impl usage::Host for Host {
         end: u64,
     ) -> Result<()> {
         let payer = user_id.as_deref().map(UserId::new).transpose()?;
-        self.rights().check(Power::WriteUsage, payer.as_ref().map_or(Whose::Anyone, Whose::User))?;
+        self.rights().check(Permission::WriteUsage, payer.as_ref().map_or(Whose::Anyone, Whose::User))?;
         self.touch_record(TRIM_BYTES)?;
         let seconds = in_seconds(start, end);
         let [from, to] = [seconds.start, seconds.end].map(weirgate_model::Timestamp::from_seconds);
@@ -188,7 +195,7 @@ impl usage::Host for Host {
         limit: u32,
     ) -> Result<SamplePage> {
         let owner = UserId::new(&user_id)?;
-        self.rights().check(Power::ReadUsage, Whose::User(&owner))?;
+        self.rights().check(Permission::ReadUsage, Whose::User(&owner))?;
         let after =
             after.as_deref().map(Cursor::parse).transpose()?.map(|cursor| (cursor.start, cursor.bucket));
         let mut samples =

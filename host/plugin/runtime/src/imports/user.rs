@@ -8,7 +8,7 @@ use weirgate_model::{self as model, Access, KeyKind, SubuserAccess, User, Verb};
 use super::Host;
 use super::keys::{check_holder, s3_key, swift_id, swift_key};
 use super::weirgate::plugin::users::{self, Cap, Key, KeyHolder, Subuser};
-use crate::capability::Power;
+use crate::capability::Permission;
 use crate::{Failure, Result};
 
 /// A user as first seen. Getters read through the transaction, and fall back on this once the user is deleted.
@@ -27,14 +27,14 @@ impl Host {
 
     pub(super) async fn edit(
         &mut self,
-        power: Power,
+        permission: Permission,
         handle: &Resource<UserHandle>,
         change: impl FnOnce(&mut User) -> Result<()>,
     ) -> Result<()> {
         let mut user = User::clone(&*self.current(handle).await?);
-        self.rights().check_control(power, &user)?;
+        self.rights().check_control(permission, &user)?;
         change(&mut user)?;
-        if power == Power::ConferRights {
+        if permission == Permission::ConferRights {
             self.rights().check_conferred(&user)?;
         }
         self.save_user(user).await
@@ -92,21 +92,23 @@ impl users::HostUser for Host {
     }
 
     async fn set_email(&mut self, user: Resource<UserHandle>, email: Option<String>) -> Result<()> {
-        self.edit(Power::WriteUsers, &user, |user| Ok(user.set_email(email.as_deref())?)).await
+        self.edit(Permission::WriteUsers, &user, |user| Ok(user.set_email(email.as_deref())?)).await
     }
 
     async fn set_display_name(&mut self, user: Resource<UserHandle>, name: String) -> Result<()> {
-        self.edit(Power::WriteUsers, &user, |user| set(&mut user.display_name, name)).await
+        self.edit(Permission::WriteUsers, &user, |user| set(&mut user.display_name, name)).await
     }
 
     async fn set_suspended(&mut self, user: Resource<UserHandle>, suspended: bool) -> Result<()> {
-        self.edit(Power::WriteUsers, &user, |user| set(&mut user.suspended, suspended)).await
+        self.edit(Permission::WriteUsers, &user, |user| set(&mut user.suspended, suspended)).await
     }
 
     async fn add_account(&mut self, user: Resource<UserHandle>, name: String) -> Result<()> {
         let taken = || Failure::new("account-exists", "The user has an account of this name.");
-        self.edit(Power::WriteUsers, &user, |user| user.accounts.insert(name).then_some(()).ok_or_else(taken))
-            .await
+        self.edit(Permission::WriteUsers, &user, |user| {
+            user.accounts.insert(name).then_some(()).ok_or_else(taken)
+        })
+        .await
     }
 
     async fn remove_account(&mut self, user: Resource<UserHandle>, name: String) -> Result<()> {
@@ -117,22 +119,23 @@ impl users::HostUser for Host {
             user.accounts.remove(&name);
             Ok(())
         };
-        self.edit(Power::WriteUsers, &user, change).await
+        self.edit(Permission::WriteUsers, &user, change).await
     }
 
     async fn set_system(&mut self, user: Resource<UserHandle>, system: bool) -> Result<()> {
-        self.edit(Power::ConferRights, &user, |user| set(&mut user.system, system)).await
+        self.edit(Permission::ConferRights, &user, |user| set(&mut user.system, system)).await
     }
 
     async fn set_cap(&mut self, user: Resource<UserHandle>, Cap { name, read, write }: Cap) -> Result<()> {
         let change = |user: &mut User| {
-            match read || write {
-                true => user.caps.insert(name, Access { read, write }),
-                false => user.caps.remove(&name),
+            if read || write {
+                user.caps.insert(name, Access { read, write })
+            } else {
+                user.caps.remove(&name)
             };
             Ok(())
         };
-        self.edit(Power::ConferRights, &user, change).await
+        self.edit(Permission::ConferRights, &user, change).await
     }
 
     async fn generate_key(&mut self, user: Resource<UserHandle>, holder: KeyHolder) -> Result<String> {
@@ -209,7 +212,7 @@ impl users::HostUser for Host {
             user.subusers.sort_by(|a, b| a.name.cmp(&b.name));
             Ok(())
         };
-        self.edit(Power::WriteUsers, &user, change).await
+        self.edit(Permission::WriteUsers, &user, change).await
     }
 
     async fn remove_subuser(&mut self, user: Resource<UserHandle>, name: String) -> Result<()> {
@@ -220,7 +223,7 @@ impl users::HostUser for Host {
             user.subusers.retain(|each| each.name != name);
             Ok(())
         };
-        self.edit(Power::WriteUsers, &user, change).await
+        self.edit(Permission::WriteUsers, &user, change).await
     }
 
     async fn created(&mut self, user: Resource<UserHandle>) -> wasmtime::Result<u64> {
@@ -232,7 +235,7 @@ impl users::HostUser for Host {
     }
 
     async fn set_max_buckets(&mut self, user: Resource<UserHandle>, max: Option<u64>) -> Result<()> {
-        self.edit(Power::WriteUsers, &user, |user| set(&mut user.max_buckets, max)).await
+        self.edit(Permission::WriteUsers, &user, |user| set(&mut user.max_buckets, max)).await
     }
 
     async fn verbs(&mut self, user: Resource<UserHandle>) -> wasmtime::Result<Vec<String>> {
@@ -252,7 +255,7 @@ impl users::HostUser for Host {
             .into_iter()
             .filter(|(_, name)| !verbs.iter().any(|verb| verb == name))
             .map(|(verb, _)| verb);
-        self.edit(Power::WriteUsers, &user, |user| set(&mut user.forbidden, forbidden.collect())).await
+        self.edit(Permission::WriteUsers, &user, |user| set(&mut user.forbidden, forbidden.collect())).await
     }
 
     async fn label(&mut self, user: Resource<UserHandle>, name: String) -> wasmtime::Result<Option<String>> {
@@ -285,7 +288,7 @@ impl users::HostUser for Host {
             user.private_labels.retain(|_, labels| !labels.is_empty());
             Ok(())
         };
-        self.edit(Power::WriteUsers, &user, change).await?;
+        self.edit(Permission::WriteUsers, &user, change).await?;
         private_change.into_iter().for_each(|change| self.txn.note(change));
         Ok(())
     }

@@ -9,7 +9,7 @@ use weirgate_model::{Email, User, UserId};
 use super::user::UserHandle;
 use super::weirgate::plugin::users::{self, UserPage, UserSummary};
 use super::{Host, last_if_more, with_lookahead};
-use crate::capability::Power;
+use crate::capability::Permission;
 use crate::rights::Whose;
 use crate::{Failure, Result};
 
@@ -18,14 +18,14 @@ const USER_BYTES: usize = 512;
 const ENTRY_BYTES: usize = 128;
 
 impl Host {
-    /// The user with this id, if `power` may be used on them.
-    pub(super) async fn user(&mut self, power: Power, id: &str) -> Result<Arc<User>> {
+    /// The user with this id, if `permission` may be used on them.
+    pub(super) async fn user(&mut self, permission: Permission, id: &str) -> Result<Arc<User>> {
         self.touch_record(id.len())?;
         let found = match UserId::new(id) {
             Ok(id) => self.txn.user(&id).await?,
             Err(_) => None,
         };
-        self.permitted(power, found, || format!("There is no user with the id {id:.255}."))
+        self.permitted(permission, found, || format!("There is no user with the id {id:.255}."))
     }
 
     pub(super) async fn save_user(&mut self, user: User) -> Result<()> {
@@ -40,18 +40,19 @@ impl Host {
 
     fn permitted(
         &self,
-        power: Power,
+        permission: Permission,
         found: Option<Arc<User>>,
         missing: impl FnOnce() -> String,
     ) -> Result<Arc<User>> {
-        self.rights().check(power, found.as_ref().map_or(Whose::Anyone, |user| Whose::User(&user.id)))?;
+        self.rights()
+            .check(permission, found.as_ref().map_or(Whose::Anyone, |user| Whose::User(&user.id)))?;
         found.ok_or_else(|| Failure::new("no-such-user", missing()))
     }
 
     /// A user whom the caller may delete.
     async fn user_to_delete(&mut self, id: &str) -> Result<Arc<User>> {
-        let user = self.user(Power::WriteUsers, id).await?;
-        self.rights().check_control(Power::WriteUsers, &user)?;
+        let user = self.user(Permission::WriteUsers, id).await?;
+        self.rights().check_control(Permission::WriteUsers, &user)?;
         Ok(user)
     }
 
@@ -62,7 +63,7 @@ impl Host {
 
 impl users::Host for Host {
     async fn find_by_id(&mut self, id: String) -> Result<Resource<UserHandle>> {
-        let user = self.user(Power::ReadUsers, &id).await?;
+        let user = self.user(Permission::ReadUsers, &id).await?;
         self.hand_over(user)
     }
 
@@ -70,7 +71,7 @@ impl users::Host for Host {
         let email = Email::new(&email)?;
         self.touch_record(email.len())?;
         let found = self.txn.user_by_email(&email).await?;
-        let user = self.permitted(Power::ReadUsers, found, || {
+        let user = self.permitted(Permission::ReadUsers, found, || {
             format!("There is no user with the email address {email}.")
         })?;
         self.hand_over(user)
@@ -79,12 +80,13 @@ impl users::Host for Host {
     async fn find_by_key(&mut self, access_key: String) -> Result<Resource<UserHandle>> {
         self.touch_record(2 * access_key.len())?;
         let found = self.txn.user_by_access_key(&access_key).await?;
-        let user = self.permitted(Power::ReadUsers, found, || "No user has this access key.".to_owned())?;
+        let user =
+            self.permitted(Permission::ReadUsers, found, || "No user has this access key.".to_owned())?;
         self.hand_over(user)
     }
 
     async fn list_users(&mut self, after: Option<String>, limit: u32) -> Result<UserPage> {
-        self.rights().check(Power::ReadUsers, Whose::Anyone)?;
+        self.rights().check(Permission::ReadUsers, Whose::Anyone)?;
         let after = after.as_deref().map(UserId::new).transpose()?;
         let mut users = self.txn.users(after.as_ref(), with_lookahead(limit)).await?;
         let next = last_if_more(&mut users, limit).map(|user| user.id.to_string());
@@ -103,7 +105,7 @@ impl users::Host for Host {
         id: Option<String>,
         email: Option<String>,
     ) -> Result<Resource<UserHandle>> {
-        self.rights().check(Power::WriteUsers, Whose::Anyone)?;
+        self.rights().check(Permission::WriteUsers, Whose::Anyone)?;
         self.touch_record(2 * USER_BYTES)?;
         let user = self.shared.engine.accounts().draft_user(id.as_deref(), email.as_deref())?;
         // The dialects let a deleted user be made again, and the interface has no way to ask for that.
@@ -118,7 +120,7 @@ impl users::Host for Host {
 
     async fn purge_user(&mut self, id: String) -> Result<()> {
         let user = self.user_to_delete(&id).await?;
-        self.rights().check_as(Power::WriteBuckets, &[Power::WriteUsers], Whose::User(&user.id))?;
+        self.rights().check_as(Permission::WriteBuckets, &[Permission::WriteUsers], Whose::User(&user.id))?;
         Ok(self.txn.purge_user(&user.id).await?)
     }
 }

@@ -8,7 +8,7 @@ use weirgate_model::iam::{self, Provider, Role};
 use weirgate_model::{User, UserId};
 
 use super::Host;
-use crate::capability::{Capability, Power};
+use crate::capability::{Capability, Permission};
 use crate::{Failure, Result, rights};
 
 pub const ROLES: &str = "roles";
@@ -27,8 +27,13 @@ impl Host {
     /// `resource` is the end of an ARN in the caller's tenant. A policy's denial wins over a cap.
     pub(super) fn permit_iam(&self, cap: &str, action: &str, resource: &str, facts: &Facts) -> Result<()> {
         let writes = !(action.starts_with("Get") || action.starts_with("List"));
-        let (rights, caller) = (self.rights(), &self.request.caller);
-        rights.granted(&Capability::Power(if writes { Power::WriteIam } else { Power::ReadIam }))?;
+        let rights = self.rights();
+        let caller = &self.request.caller;
+        rights.granted(&Capability::Permission(if writes {
+            Permission::WriteIam
+        } else {
+            Permission::ReadIam
+        }))?;
         let of_connection = &self.request.facts;
         let facts = &|key: &str| of_connection.get(key).map_or_else(|| facts(key), Clone::clone);
         let action = format!("iam:{action}");
@@ -65,9 +70,10 @@ impl Host {
         let tenant = self.tenant();
         let id = UserId::new(&if name.contains('$') { name.into() } else { format!("{tenant}${name}") })?;
         self.permit_iam(USER_POLICY, action, &format!("user/{}", id.name()), &|_| Vec::new())?;
-        let found = match id.tenant() == tenant || self.rights().is_unbounded() {
-            true => self.txn.user(&id).await?,
-            false => None,
+        let found = if id.tenant() == tenant || self.rights().is_unbounded() {
+            self.txn.user(&id).await?
+        } else {
+            None
         };
         found.ok_or_else(|| no_such("user", name))
     }

@@ -146,7 +146,8 @@ impl iam::Host for Host {
     ) -> Result<iam::Provider> {
         let resource = format!("oidc-provider/{:.255}", Provider::name_of(&url));
         self.permit_iam(OIDC_PROVIDER, "CreateOpenIDConnectProvider", &resource, &|_| Vec::new())?;
-        let (tenant, created) = (self.tenant(), self.shared.engine.now());
+        let tenant = self.tenant();
+        let created = self.shared.engine.now();
         let provider = Provider { tenant, url, client_ids, thumbprints, created };
         provider.check()?;
         if self.txn.provider(&provider.tenant, provider.name()).await?.is_some() {
@@ -187,11 +188,12 @@ impl iam::Host for Host {
         self.edit_provider("RemoveClientIDFromOpenIDConnectProvider", &arn, |provider| {
             let had_some = !provider.client_ids.is_empty();
             provider.client_ids.retain(|each| *each != client_id);
-            match had_some && provider.client_ids.is_empty() {
-                true => Err(Failure::invalid(
+            if had_some && provider.client_ids.is_empty() {
+                Err(Failure::invalid(
                     "Without its last client id the provider would accept every audience. Add another first.",
-                )),
-                false => Ok(()),
+                ))
+            } else {
+                Ok(())
             }
         })
         .await

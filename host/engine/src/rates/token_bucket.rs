@@ -18,7 +18,7 @@ pub enum Direction {
     Out,
 }
 
-pub struct Gate {
+pub struct TokenBucket {
     limits: Limits,
     revision: u64,
     /// For each class, when all the tokens taken so far will have been earned.
@@ -33,7 +33,7 @@ pub struct Gate {
     released: Instant,
 }
 
-impl Gate {
+impl TokenBucket {
     pub fn new(limits: Limits, revision: u64, now: Instant) -> Self {
         Self {
             limits,
@@ -122,12 +122,13 @@ mod tests {
 
     /// How many requests start within `seconds` when one asks every millisecond.
     fn started(per_minute: u64, seconds: u64) -> usize {
-        let (mut limits, start) = (Limits::default(), Instant::now());
+        let mut limits = Limits::default();
+        let start = Instant::now();
         limits.set_ops(LimitClass::Get, PerMinute(per_minute));
-        let mut gate = Gate::new(limits, 0, start);
+        let mut token_bucket = TokenBucket::new(limits, 0, start);
         let starts = |now: &Instant| {
-            let free = gate.turn(LimitClass::Get, *now) == *now;
-            free.then(|| gate.take(LimitClass::Get, *now)).is_some()
+            let free = token_bucket.turn(LimitClass::Get, *now) == *now;
+            free.then(|| token_bucket.take(LimitClass::Get, *now)).is_some()
         };
         (0..seconds * 1000).map(|ms| start + Duration::from_millis(ms)).filter(starts).count()
     }
@@ -135,9 +136,10 @@ mod tests {
     #[test]
     fn refusals_that_come_together_are_answered_apart() {
         let start = Instant::now();
-        let (mut gate, earliest) = (Gate::new(Limits::default(), 0, start), start + Duration::from_secs(1));
-        assert_eq!([(); 3].map(|()| (gate.hold(earliest) - start).as_millis()), [1000, 1001, 1002]);
-        assert_eq!((gate.hold(earliest + Duration::from_secs(1)) - start).as_millis(), 2000);
+        let mut token_bucket = TokenBucket::new(Limits::default(), 0, start);
+        let earliest = start + Duration::from_secs(1);
+        assert_eq!([(); 3].map(|()| (token_bucket.hold(earliest) - start).as_millis()), [1000, 1001, 1002]);
+        assert_eq!((token_bucket.hold(earliest + Duration::from_secs(1)) - start).as_millis(), 2000);
     }
 
     #[test]

@@ -11,7 +11,7 @@ use crate::{Failure, Result};
 /// Calls that may wait for each that may run.
 const QUEUE_PER_SLOT: usize = 32;
 
-pub(crate) struct Gate {
+pub(crate) struct ConcurrencyLimiter {
     pub width: usize,
     slots: Arc<Semaphore>,
     waiting: AtomicUsize,
@@ -25,13 +25,13 @@ impl Drop for InQueue<'_> {
     }
 }
 
-impl Gate {
+impl ConcurrencyLimiter {
     pub fn new(width: usize) -> Self {
         Self { width, slots: Arc::new(Semaphore::new(width)), waiting: AtomicUsize::new(0) }
     }
 
     /// First come, first served.
-    pub async fn enter(&self, patience: Duration) -> Result<OwnedSemaphorePermit> {
+    pub async fn enter(&self, max_wait: Duration) -> Result<OwnedSemaphorePermit> {
         if let Ok(slot) = self.slots.clone().try_acquire_owned() {
             return Ok(slot);
         }
@@ -46,7 +46,7 @@ impl Gate {
         if ahead >= self.width * QUEUE_PER_SLOT {
             return Err(busy());
         }
-        tokio::time::timeout(patience, self.slots.clone().acquire_owned())
+        tokio::time::timeout(max_wait, self.slots.clone().acquire_owned())
             .await
             .map_err(|_| busy())?
             .map_err(|_| busy())

@@ -37,7 +37,7 @@ pub struct LogLine {
     pub message: String,
 }
 
-pub(crate) struct Logbook {
+pub(crate) struct PluginLog {
     plugin: PluginName,
     pages: Mutex<Pages>,
 }
@@ -64,15 +64,16 @@ impl Allowance {
             *self = Self { since: Some(Instant::now()), ..Self::default() };
         }
         let spent = self.spent + message.len() as u64 + LINE_OVERHEAD;
-        match spent <= per_minute {
-            true => self.spent = spent,
-            false => self.refused += 1,
+        if spent <= per_minute {
+            self.spent = spent
+        } else {
+            self.refused += 1
         }
         spent <= per_minute
     }
 }
 
-impl Logbook {
+impl PluginLog {
     pub fn new(plugin: PluginName) -> Self {
         Self { plugin, pages: Mutex::default() }
     }
@@ -95,9 +96,10 @@ impl Logbook {
     pub fn report(&self, request_id: &str, message: &str) {
         let message = one_line(message);
         let mut pages = self.pages.lock();
-        match pages.from_gateway.spend(&message, REPORT_BYTES_PER_MINUTE) {
-            true => self.keep(&mut pages, Level::Error, request_id, message),
-            false => pages.dropped += 1,
+        if pages.from_gateway.spend(&message, REPORT_BYTES_PER_MINUTE) {
+            self.keep(&mut pages, Level::Error, request_id, message)
+        } else {
+            pages.dropped += 1
         }
     }
 
