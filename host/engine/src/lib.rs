@@ -232,7 +232,7 @@ impl Engine {
 
     /// Writes out the counters and closes the store.
     pub async fn close(self: &Arc<Self>) -> Result<()> {
-        let flushed = self.flush_usage().await;
+        let flushed = self.usage().flush_usage().await;
         self.keep_failed_reads().await;
         self.metadata.close().await;
         flushed

@@ -30,7 +30,7 @@ impl Site {
         let mut txn = engine.begin();
         txn.audit(Actor::default(), Some("a change".into())).await.unwrap();
         txn.commit().await.unwrap();
-        engine.keep_time().await.unwrap();
+        engine.clock().keep_time().await.unwrap();
         Self { folder, clock, engine }
     }
 
@@ -44,14 +44,14 @@ impl Site {
 
     async fn run_for_hours(&self, hours: u64) {
         for _ in 0..hours {
-            self.engine.keep_time().await.unwrap();
+            self.engine.clock().keep_time().await.unwrap();
             self.clock.advance(Duration::from_secs(3600));
         }
-        self.engine.keep_time().await.unwrap();
+        self.engine.clock().keep_time().await.unwrap();
     }
 
     async fn keeps_its_entry(&self) -> bool {
-        self.engine.forget_old_audit(400).await.unwrap();
+        self.engine.audit().forget_old_audit(400).await.unwrap();
         let entries = self.engine.begin().audit_entries(None, 10).await.unwrap();
         entries.iter().any(|entry| entry.changes == ["a change"])
     }
@@ -61,10 +61,10 @@ impl Site {
 async fn a_clock_that_was_once_wrong_leaves_no_trace() {
     let site = Site::new().await.restart_on_day(730).await;
     site.run_for_hours(48).await;
-    assert!(site.keeps_its_entry().await && site.engine.clock_jump().is_some());
+    assert!(site.keeps_its_entry().await && site.engine.clock().clock_jump().is_some());
     let site = site.restart_on_day(2).await;
     site.run_for_hours(1).await;
-    assert!(site.keeps_its_entry().await && site.engine.trusted_now() == site.clock.now());
+    assert!(site.keeps_its_entry().await && site.engine.clock().trusted_now() == site.clock.now());
 }
 
 #[tokio::test]
@@ -94,7 +94,7 @@ async fn a_confirmed_time_is_trusted_at_once_and_after_a_restart() {
     let mut txn = site.engine.begin();
     txn.confirm_clock();
     txn.commit().await.unwrap();
-    site.engine.keep_time().await.unwrap();
-    assert_eq!(site.engine.clock_jump(), None);
+    site.engine.clock().keep_time().await.unwrap();
+    assert_eq!(site.engine.clock().clock_jump(), None);
     assert!(!site.restart_on_day(730).await.keeps_its_entry().await);
 }

@@ -28,23 +28,28 @@ impl Bench {
         let engine = Engine::open(options).await.unwrap();
         let owner = UserId::new("owner").unwrap();
         let mut txn = engine.begin();
-        txn.create_user(User::new(owner.clone(), engine.now())).await.unwrap();
+        txn.create_user(User::new(owner.clone(), engine.now()), weirgate_engine::IdReuse::Allow)
+            .await
+            .unwrap();
         txn.commit().await.unwrap();
-        let bucket = engine.draft_bucket(BucketAddress::parse("bucket").unwrap(), owner).await.unwrap();
+        let bucket =
+            engine.buckets().draft_bucket(BucketAddress::parse("bucket").unwrap(), owner).await.unwrap();
         let bucket = Bucket { versioning, ..bucket };
-        engine.create_bucket(&bucket).await.unwrap();
+        engine.buckets().create_bucket(&bucket).await.unwrap();
         Self { engine, bucket, clock, _folder: folder }
     }
 
     /// One byte that lasts for `LIFE`, under a key that must be free.
     async fn put(&self, key: &str) -> Object {
         let key = ObjectKey::new(key).unwrap();
-        let mut intake = self.engine.begin_object(&self.bucket, &key, Plan::default()).await.unwrap();
+        let mut intake =
+            self.engine.objects().begin_object(&self.bucket, &key, Plan::default()).await.unwrap();
         intake.write(b"x").await.unwrap();
         let delete_at = Some(self.engine.now().plus_seconds(LIFE));
         let attributes = Attributes { delete_at, ..Attributes::default() };
         let if_absent = Condition { etag_not_in: Some("*".into()), ..Condition::default() };
         self.engine
+            .objects()
             .put_object(&self.bucket, &key, intake.end(), attributes, &if_absent, Default::default())
             .await
             .unwrap()
@@ -55,19 +60,22 @@ impl Bench {
     }
 
     async fn finds(&self, version: Option<VersionId>) -> bool {
-        self.engine.object(&self.bucket, "a/key", version).await.unwrap().is_some()
+        self.engine.objects().object(&self.bucket, "a/key", version).await.unwrap().is_some()
     }
 
     /// The entries in a listing of objects, and in one of versions.
     async fn listed(&self, delimiter: &str) -> (usize, usize) {
         let query = ListQuery { delimiter, limit: 10, ..ListQuery::default() };
-        let objects = self.engine.list_objects(&self.bucket, query, |_| ()).await.unwrap();
-        (objects.count, self.engine.list_versions(&self.bucket, query, None, |_| ()).await.unwrap().count)
+        let objects = self.engine.objects().list_objects(&self.bucket, query, |_| ()).await.unwrap();
+        (
+            objects.count,
+            self.engine.objects().list_versions(&self.bucket, query, None, |_| ()).await.unwrap().count,
+        )
     }
 
     /// Runs the job, and gives the bytes that are stored and the expiries that are pending.
     async fn after_the_job(&self) -> (u64, usize) {
-        self.engine.delete_expired().await.unwrap();
+        self.engine.objects().delete_expired().await.unwrap();
         let txn = self.engine.begin();
         let pending = txn.scan::<BucketAddress>(&Key::new(Space::Expiry).range(), 1000).await.unwrap();
         (txn.user_tally(&self.bucket.owner).await.unwrap().bytes, pending.len())
@@ -95,6 +103,7 @@ async fn deleting_an_object_leaves_no_expiry_behind() {
     let deletion = [Deletion::of(ObjectKey::new("a/key").unwrap(), None)];
     bench
         .engine
+        .objects()
         .delete_objects(&bench.bucket, &bench.bucket.owner, &deletion, Default::default())
         .await
         .unwrap();

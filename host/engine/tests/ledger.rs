@@ -50,19 +50,23 @@ impl Site {
     async fn bucket(&self, owner: &str, name: &str) -> Bucket {
         let mut txn = self.engine.begin();
         if txn.user(&id(owner)).await.unwrap().is_none() {
-            txn.create_user(User::new(id(owner), self.engine.now())).await.unwrap();
+            txn.create_user(User::new(id(owner), self.engine.now()), weirgate_engine::IdReuse::Allow)
+                .await
+                .unwrap();
         }
         txn.commit().await.unwrap();
-        let bucket = self.engine.draft_bucket(BucketAddress::parse(name).unwrap(), id(owner)).await.unwrap();
-        self.engine.create_bucket(&bucket).await.unwrap();
+        let bucket =
+            self.engine.buckets().draft_bucket(BucketAddress::parse(name).unwrap(), id(owner)).await.unwrap();
+        self.engine.buckets().create_bucket(&bucket).await.unwrap();
         bucket
     }
 
     async fn put(&self, bucket: &Bucket, key: &str, size: usize) {
         let key = ObjectKey::new(key).unwrap();
-        let mut intake = self.engine.begin_object(bucket, &key, Plan::default()).await.unwrap();
+        let mut intake = self.engine.objects().begin_object(bucket, &key, Plan::default()).await.unwrap();
         intake.write(&vec![7; size]).await.unwrap();
         self.engine
+            .objects()
             .put_object(
                 bucket,
                 &key,
@@ -82,7 +86,7 @@ impl Site {
             operation: Operation::GetObject,
             outcome: Outcome::Success,
         };
-        self.engine.record_usage(charge, Counters { requests: 1, ..Counters::default() });
+        self.engine.usage().record_usage(charge, Counters { requests: 1, ..Counters::default() });
     }
 
     fn pass(&self, seconds: u64) {
@@ -143,7 +147,11 @@ async fn byte_hours_match_a_model_under_random_traffic() {
             site.put(bucket, &key, size).await;
         } else {
             let deletion = Deletion::of(ObjectKey::new(&key).unwrap(), None);
-            site.engine.delete_objects(bucket, &bucket.owner, &[deletion], Default::default()).await.unwrap();
+            site.engine
+                .objects()
+                .delete_objects(bucket, &bucket.owner, &[deletion], Default::default())
+                .await
+                .unwrap();
         }
         let old = sizes.insert((bucket.id, key), size as u64).unwrap_or(0);
         let hour = site.engine.now().hour();
@@ -191,8 +199,8 @@ async fn retention_removes_old_records_of_every_kind_and_keeps_the_new() {
     site.bucket("payer", "bucket").await;
     for _ in 0..3 {
         site.count_a_read("payer");
-        site.engine.sample_storage().await.unwrap();
-        site.engine.sample_storage().await.unwrap();
+        site.engine.usage().sample_storage().await.unwrap();
+        site.engine.usage().sample_storage().await.unwrap();
         let mut txn = site.engine.begin();
         txn.audit(Actor::default(), Some("a change".into())).await.unwrap();
         txn.commit().await.unwrap();
@@ -201,8 +209,8 @@ async fn retention_removes_old_records_of_every_kind_and_keeps_the_new() {
     site.engine.begin().reports(None, 1).await.unwrap();
     let spaces = [Space::Ledger, Space::Report, Space::ReportRow, Space::StorageSample, Space::Audit];
     for (days, kept) in [(40, 3), (15, 1)] {
-        site.engine.forget_old_usage(days).await.unwrap();
-        site.engine.forget_old_audit(days).await.unwrap();
+        site.engine.usage().forget_old_usage(days).await.unwrap();
+        site.engine.audit().forget_old_audit(days).await.unwrap();
         for space in spaces {
             assert_eq!(
                 site.records(space).await,
@@ -224,7 +232,7 @@ async fn a_trim_too_large_for_one_commit_is_finished_by_a_task() {
     txn.trim_ledger(Ledger::Ceph, None, 0..u64::MAX).await.unwrap();
     txn.commit().await.unwrap();
     assert_eq!(site.records(Space::Ledger).await, 22_000);
-    site.engine.run_tasks().await.unwrap();
+    site.engine.tasks().run_tasks().await.unwrap();
     assert!(site.engine.begin().ledger_rows(Ledger::Ceph, None, None, 1).await.unwrap().is_empty());
     assert_eq!(site.records(Space::Ledger).await, 21_000);
 }
@@ -244,7 +252,7 @@ async fn a_purge_outlives_a_restart_and_spares_a_new_user_of_the_same_id() {
     site.pass(1);
     site.put(&site.bucket("customer", "bucket").await, "kept", 5).await;
     assert_eq!(site.records(Space::Object).await, 601);
-    site.engine.run_tasks().await.unwrap();
+    site.engine.tasks().run_tasks().await.unwrap();
     site.engine.collect_garbage().await.unwrap();
     assert_eq!(
         [site.records(Space::Object).await, site.records(Space::Blob).await, site.records(Space::Task).await],
@@ -292,7 +300,7 @@ async fn a_full_volume_is_followed_by_a_new_one_as_far_as_the_settings_allow() {
         txn.save_settings(&settings);
         txn.commit().await.unwrap();
         site.put(&bucket, &site.engine.new_id().await.unwrap().to_string(), 1000).await;
-        site.engine.split_volume().await.unwrap();
+        site.engine.config().split_volume().await.unwrap();
         assert_eq!(site.folder.path().join("volumes").read_dir().unwrap().count(), volumes, "{settings:?}");
     }
     assert!(site.folder.path().join("volumes/0003/packs").exists());

@@ -52,11 +52,14 @@ impl Bench {
         let engine = open(&folder, clock.clone()).await;
         let owner = UserId::new("owner").unwrap();
         let mut txn = engine.begin();
-        txn.create_user(User::new(owner.clone(), engine.now())).await.unwrap();
+        txn.create_user(User::new(owner.clone(), engine.now()), weirgate_engine::IdReuse::Allow)
+            .await
+            .unwrap();
         txn.commit().await.unwrap();
-        let bucket = engine.draft_bucket(BucketAddress::parse("bucket").unwrap(), owner).await.unwrap();
+        let bucket =
+            engine.buckets().draft_bucket(BucketAddress::parse("bucket").unwrap(), owner).await.unwrap();
         let bucket = Bucket { versioning, ..bucket };
-        engine.create_bucket(&bucket).await.unwrap();
+        engine.buckets().create_bucket(&bucket).await.unwrap();
         let bench = Self { engine, bucket, clock, folder };
         bench.set_rules(rules).await;
         bench
@@ -67,7 +70,7 @@ impl Bench {
             bucket.lifecycle = rules.into();
             Ok::<_, weirgate_engine::Error>(())
         };
-        self.engine.update_bucket(&self.bucket, change).await.unwrap();
+        self.engine.buckets().update_bucket(&self.bucket, change).await.unwrap();
     }
 
     async fn reopen(self) -> Self {
@@ -79,9 +82,11 @@ impl Bench {
 
     async fn put_with(&self, key: &str, size: usize, attributes: Attributes) {
         let key = ObjectKey::new(key).unwrap();
-        let mut intake = self.engine.begin_object(&self.bucket, &key, Plan::default()).await.unwrap();
+        let mut intake =
+            self.engine.objects().begin_object(&self.bucket, &key, Plan::default()).await.unwrap();
         intake.write(&vec![1; size]).await.unwrap();
         self.engine
+            .objects()
             .put_object(
                 &self.bucket,
                 &key,
@@ -102,6 +107,7 @@ impl Bench {
         let deletions: Vec<_> =
             keys.into_iter().map(|key| Deletion::of(ObjectKey::new(&key).unwrap(), None)).collect();
         self.engine
+            .objects()
             .delete_objects(&self.bucket, &self.bucket.owner, &deletions, Default::default())
             .await
             .unwrap();
@@ -118,7 +124,7 @@ impl Bench {
             bytes += object.size;
         };
         let query = ListQuery { limit: 10_000, ..ListQuery::default() };
-        self.engine.list_versions(&self.bucket, query, None, note).await.unwrap();
+        self.engine.objects().list_versions(&self.bucket, query, None, note).await.unwrap();
         assert_eq!(self.stored().await, bytes);
         lines
     }
@@ -130,7 +136,7 @@ impl Bench {
     /// What is left just after the midnight that starts `day`.
     async fn on_day(&self, day: u64) -> Vec<String> {
         self.clock.set(midnight(day));
-        self.engine.apply_lifecycles().await.unwrap();
+        self.engine.objects().apply_lifecycles().await.unwrap();
         self.versions().await
     }
 }
@@ -252,16 +258,20 @@ async fn abandoned_uploads_are_aborted_and_their_room_comes_back() {
             composite: false,
             terms: Default::default(),
         };
-        engine.create_upload(bucket, &key, &upload).await.unwrap();
-        let mut intake = engine.begin_part(bucket, id, 1, Plan::default()).await.unwrap();
+        engine.objects().create_upload(bucket, &key, &upload).await.unwrap();
+        let mut intake = engine.objects().begin_part(bucket, id, 1, Plan::default()).await.unwrap();
         intake.write(b"0123456789").await.unwrap();
-        engine.put_part(bucket, &key, id, 1, intake.end(), Default::default()).await.unwrap();
+        engine.objects().put_part(bucket, &key, id, 1, intake.end(), Default::default()).await.unwrap();
     }
     for (day, left) in [(1, 21), (2, 1)] {
         bench.clock.set(midnight(day));
-        engine.apply_lifecycles().await.unwrap();
-        let uploads =
-            engine.list_uploads(bucket, ListQuery { limit: 100, ..ListQuery::default() }, None, |_| ());
+        engine.objects().apply_lifecycles().await.unwrap();
+        let uploads = engine.objects().list_uploads(
+            bucket,
+            ListQuery { limit: 100, ..ListQuery::default() },
+            None,
+            |_| (),
+        );
         assert_eq!((uploads.await.unwrap().count as u64, bench.stored().await), (left, left * 10));
     }
 }
@@ -289,20 +299,20 @@ async fn a_pass_that_was_cut_off_resumes_after_a_reopen_where_it_stopped() {
     bench.delete((0..3000).map(|number| format!("key{:04}", number.min(2500)))).await;
     bench.clock.advance(Duration::from_secs(2 * DAY));
     let first_is_gone = async {
-        while bench.engine.object(&bench.bucket, "key0000", None).await.unwrap().is_some() {
+        while bench.engine.objects().object(&bench.bucket, "key0000", None).await.unwrap().is_some() {
             tokio::task::yield_now().await;
         }
     };
     tokio::select! {
         biased;
         () = first_is_gone => {}
-        _ = bench.engine.apply_lifecycles() => panic!("the pass ended in one step"),
+        _ = bench.engine.objects().apply_lifecycles() => panic!("the pass ended in one step"),
     }
     // A step's commit outlives its caller. This one waits behind it, and lies in what is already done.
     bench.delete(["behind".into()]).await;
     let bench = bench.reopen().await;
     assert!(bench.versions().await.len() > 1000);
-    bench.engine.apply_lifecycles().await.unwrap();
+    bench.engine.objects().apply_lifecycles().await.unwrap();
     assert_eq!(bench.versions().await, ["behind:-"]);
     assert!(bench.on_day(3).await.is_empty());
 }
@@ -317,6 +327,7 @@ async fn a_pass_reads_only_what_its_rules_cover_and_a_failing_bucket_holds_up_no
     let broken = Bench::new(Versioning::Never, &[expiring("logs/", 1)]).await;
     let other = broken
         .engine
+        .buckets()
         .draft_bucket(BucketAddress::parse("other").unwrap(), broken.bucket.owner.clone())
         .await
         .unwrap();
@@ -326,16 +337,16 @@ async fn a_pass_reads_only_what_its_rules_cover_and_a_failing_bucket_holds_up_no
     txn.commit().await.unwrap();
     broken.put("logs/a", 1).await;
     broken.clock.set(midnight(2));
-    broken.engine.apply_lifecycles().await.unwrap();
+    broken.engine.objects().apply_lifecycles().await.unwrap();
     assert_eq!(broken.stored().await, 0);
 
     broken.set_rules(&[expiring("", 1)]).await;
-    broken.engine.create_bucket(&other).await.unwrap();
+    broken.engine.buckets().create_bucket(&other).await.unwrap();
     let sound = Bench { bucket: other, ..broken };
     sound.set_rules(&[expiring("", 1)]).await;
     sound.put("key", 1).await;
     sound.clock.set(midnight(4));
-    assert!(sound.engine.apply_lifecycles().await.is_err());
+    assert!(sound.engine.objects().apply_lifecycles().await.is_err());
     assert!(sound.versions().await.is_empty());
 }
 

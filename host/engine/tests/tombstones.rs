@@ -15,9 +15,13 @@ use weirgate_model::{
 /// Answers whether the write was accepted.
 async fn put(engine: &Arc<Engine>, bucket: &Bucket, key: &str, replica_of: Option<Timestamp>) -> bool {
     let key = ObjectKey::new(key).unwrap();
-    let data = engine.begin_object(bucket, &key, Plan::default()).await.unwrap().end();
+    let data = engine.objects().begin_object(bucket, &key, Plan::default()).await.unwrap().end();
     let cause = Cause { replica_of, ..Cause::default() };
-    match engine.put_object(bucket, &key, data, Attributes::default(), &Condition::default(), cause).await {
+    match engine
+        .objects()
+        .put_object(bucket, &key, data, Attributes::default(), &Condition::default(), cause)
+        .await
+    {
         Err(Error::PreconditionFailed) => false,
         outcome => outcome.map(|_| true).unwrap(),
     }
@@ -33,10 +37,11 @@ async fn a_delete_outranks_older_writes_for_its_days_and_until_it_is_sent() {
     let owner = UserId::new("owner").unwrap();
     engine.raise_format().await.unwrap();
     let mut txn = engine.begin();
-    txn.create_user(User::new(owner.clone(), start)).await.unwrap();
+    txn.create_user(User::new(owner.clone(), start), weirgate_engine::IdReuse::Allow).await.unwrap();
     txn.commit().await.unwrap();
-    let bucket = engine.draft_bucket(BucketAddress::parse("bucket").unwrap(), owner.clone()).await.unwrap();
-    engine.create_bucket(&bucket).await.unwrap();
+    let bucket =
+        engine.buckets().draft_bucket(BucketAddress::parse("bucket").unwrap(), owner.clone()).await.unwrap();
+    engine.buckets().create_bucket(&bucket).await.unwrap();
     let rule = Rule { enabled: true, deletes: true, bucket: "copy".into(), ..Rule::default() };
     let site = Site::Local { access_key: AccessKeyId::new("KEY").unwrap() };
     let mut txn = engine.begin();
@@ -47,16 +52,16 @@ async fn a_delete_outranks_older_writes_for_its_days_and_until_it_is_sent() {
     for key in ["sent", "unsent"] {
         assert!(put(&engine, &bucket, key, None).await);
         let deletion = [Deletion::of(ObjectKey::new(key).unwrap(), None)];
-        engine.delete_objects(&bucket, &owner, &deletion, Cause::default()).await.unwrap();
+        engine.objects().delete_objects(&bucket, &owner, &deletion, Cause::default()).await.unwrap();
     }
-    let (queue, _) = engine.occupied_queues().await.unwrap()[0];
-    let mut done = engine.parcels(queue, Shelf::Ready, None, 10).await.unwrap();
+    let (queue, _) = engine.outbox().occupied_queues().await.unwrap()[0];
+    let mut done = engine.outbox().entries(queue, Shelf::Ready, None, 10).await.unwrap();
     done.retain(|queued| queued.key == "sent");
-    engine.settle(queue, &Settlement { done, ..Settlement::default() }).await.unwrap();
+    engine.outbox().record_outcome(queue, &Settlement { done, ..Settlement::default() }).await.unwrap();
 
     for (seconds, accepted) in [(bounds::TOMBSTONE_DAYS * 86_400, false), (1, true)] {
         clock.advance(Duration::from_secs(seconds));
-        engine.forget_old_deletes().await.unwrap();
+        engine.outbox().forget_old_deletes().await.unwrap();
         assert_eq!(put(&engine, &bucket, "sent", Some(start)).await, accepted);
         assert!(!put(&engine, &bucket, "unsent", Some(start)).await);
     }

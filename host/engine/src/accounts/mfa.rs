@@ -10,12 +10,11 @@ impl Accounts<'_> {
     /// Passes once for each right code. A wrong one is counted before it is refused.
     pub async fn spend_mfa_code(self, user: &UserId, serial: &str, code: Code) -> Result<()> {
         // The refusal is part of the outcome, since the count of wrong codes has to commit.
-        self.engine
-            .begin()
-            .transact(|txn| {
-                Box::pin(async move { Ok::<_, Error>(txn.spend_mfa_code(user, serial, code).await) })
-            })
-            .await?
+        let txn = self.engine.begin();
+        txn.transact(|txn| {
+            Box::pin(async move { Ok::<_, Error>(txn.spend_mfa_code(user, serial, code).await) })
+        })
+        .await?
     }
 }
 

@@ -38,20 +38,19 @@ impl Accounts<'_> {
 
     /// For a caller whom Keystone has authenticated: their first request makes the user, with no keys.
     pub async fn user_or_new(self, id: &UserId, display_name: &str) -> Result<Arc<User>> {
-        self.engine
-            .begin()
-            .transact(|txn| {
-                Box::pin(async move {
-                    if let Some(user) = txn.user(id).await? {
-                        return Ok(user);
-                    }
-                    let display_name = display_name.replace(char::is_control, " ");
-                    let user = User { display_name, ..User::new(id.clone(), self.engine.now()) };
-                    txn.create_user(user.clone(), IdReuse::Allow).await?;
-                    Ok(Arc::new(user))
-                })
+        let txn = self.engine.begin();
+        txn.transact(|txn| {
+            Box::pin(async move {
+                if let Some(user) = txn.user(id).await? {
+                    return Ok(user);
+                }
+                let display_name = display_name.replace(char::is_control, " ");
+                let user = User { display_name, ..User::new(id.clone(), self.engine.now()) };
+                txn.create_user(user.clone(), IdReuse::Allow).await?;
+                Ok(Arc::new(user))
             })
-            .await
+        })
+        .await
     }
 
     /// A user with no keys, to fill in and then create. Without an id they get a random one. Their email

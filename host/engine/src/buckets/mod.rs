@@ -67,20 +67,19 @@ impl<'a> Buckets<'a> {
     }
 
     pub async fn create_bucket(self, bucket: &Bucket) -> Result<()> {
-        self.engine
-            .begin()
-            .transact(|txn| {
-                Box::pin(async move {
-                    if txn.bucket(&bucket.address).await?.is_some() {
-                        return Err(Error::BucketExists);
-                    }
-                    let owner = txn.user(&bucket.owner).await?.ok_or(Error::NoSuchUser)?;
-                    txn.add_bucket(bucket, owner.max_buckets);
-                    txn.bind_overhead(bucket).await?;
-                    Ok(())
-                })
+        let txn = self.engine.begin();
+        txn.transact(|txn| {
+            Box::pin(async move {
+                if txn.bucket(&bucket.address).await?.is_some() {
+                    return Err(Error::BucketExists);
+                }
+                let owner = txn.user(&bucket.owner).await?.ok_or(Error::NoSuchUser)?;
+                txn.add_bucket(bucket, owner.max_buckets);
+                txn.bind_overhead(bucket).await?;
+                Ok(())
             })
-            .await
+        })
+        .await
     }
 
     /// Changes a bucket's configuration. `change` may run more than once.
@@ -90,21 +89,20 @@ impl<'a> Buckets<'a> {
         change: impl Fn(&mut Bucket) -> Result<(), E> + Send + Sync,
     ) -> Result<(), E> {
         let change = &change;
-        self.engine
-            .begin()
-            .transact(|txn| {
-                Box::pin(async move {
-                    let mut changed = Bucket::clone(&*txn.bucket_as_authorized(bucket).await?);
-                    change(&mut changed)?;
-                    txn.save_bucket(changed.clone()).await?;
-                    // At the bound, a customer must still be able to close a bucket, or to have lifecycle clean it up.
-                    if changed.overhead() > bounds::OVERHEAD_FREE_CONFIGURATION_BYTES {
-                        txn.bind_overhead(&changed).await?;
-                    }
-                    Ok(())
-                })
+        let txn = self.engine.begin();
+        txn.transact(|txn| {
+            Box::pin(async move {
+                let mut changed = Bucket::clone(&*txn.bucket_as_authorized(bucket).await?);
+                change(&mut changed)?;
+                txn.save_bucket(changed.clone()).await?;
+                // At the bound, a customer must still be able to close a bucket, or to have lifecycle clean it up.
+                if changed.overhead() > bounds::OVERHEAD_FREE_CONFIGURATION_BYTES {
+                    txn.bind_overhead(&changed).await?;
+                }
+                Ok(())
             })
-            .await
+        })
+        .await
     }
 }
 

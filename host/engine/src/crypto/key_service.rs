@@ -24,17 +24,16 @@ impl Crypto<'_> {
     /// Makes a key in the built-in keyring, unless it is there.
     pub async fn ensure_named_key(self, name: &str) -> Result<()> {
         Invalid::unless_name("the name of an encryption key", name, bounds::KEY_BYTES)?;
-        self.engine
-            .begin()
-            .transact(|txn| {
-                Box::pin(async move {
-                    if txn.get::<Sealed>(&keyring(name)).await?.is_none() {
-                        txn.put(keyring(name), &self.engine.sealer.seal(&random::bytes::<32>()));
-                    }
-                    Ok(())
-                })
+        let txn = self.engine.begin();
+        txn.transact(|txn| {
+            Box::pin(async move {
+                if txn.get::<Sealed>(&keyring(name)).await?.is_none() {
+                    txn.put(keyring(name), &self.engine.sealer.seal(&random::bytes::<32>()));
+                }
+                Ok(())
             })
-            .await
+        })
+        .await
     }
 
     /// The keyring is looked in first.

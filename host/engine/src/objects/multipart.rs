@@ -31,28 +31,22 @@ pub struct ChosenPart {
 
 impl Objects<'_> {
     pub async fn create_upload(self, bucket: &Bucket, key: &ObjectKey, upload: &Upload) -> Result<()> {
-        self.engine
-            .begin()
-            .transact(|txn| {
-                Box::pin(async move {
-                    let bucket = txn.bucket_as_authorized(bucket).await?;
-                    txn.put(keys::upload(bucket.id, key, upload.id), upload);
-                    txn.add_overhead(&bucket, upload.overhead(key));
-                    txn.bind_overhead(&bucket).await?;
-                    Ok(())
-                })
+        let txn = self.engine.begin();
+        txn.transact(|txn| {
+            Box::pin(async move {
+                let bucket = txn.bucket_as_authorized(bucket).await?;
+                txn.put(keys::upload(bucket.id, key, upload.id), upload);
+                txn.add_overhead(&bucket, upload.overhead(key));
+                txn.bind_overhead(&bucket).await?;
+                Ok(())
             })
-            .await
+        })
+        .await
     }
 
     pub async fn upload(self, bucket: &Bucket, key: &str, id: UploadId) -> Result<Upload> {
-        Ok(self
-            .engine
-            .metadata
-            .record(&keys::upload(bucket.id, key, id))
-            .await?
-            .ok_or(Error::NoSuchUpload)?
-            .1)
+        let found = self.engine.metadata.record(&keys::upload(bucket.id, key, id)).await?;
+        found.map(|(_, upload)| upload).ok_or(Error::NoSuchUpload)
     }
 
     /// A page of the parts that have come so far.
@@ -126,51 +120,45 @@ impl Objects<'_> {
         completion: &Completion,
         cause: Cause,
     ) -> Result<Object> {
-        self.engine
-            .begin()
-            .caused_by(cause)
-            .transact(|txn| {
-                Box::pin(async move {
-                    let bucket = txn.bucket_as_authorized(bucket).await?;
-                    let Some((upload, mut parts)) = txn.end_upload(&bucket, key, id).await? else {
-                        let current = self.object(&bucket, key, None).await?;
-                        let object = current.filter(|object| object.content == Content::Parts(id));
-                        let object = object.ok_or(Error::NoSuchUpload)?;
-                        // Another request has completed it, under another id than this one's early reply named.
-                        let announced = completion.condition.announced.as_ref();
-                        let told = announced.and_then(|version| version.told_or_choose(object.sequence));
-                        return told
-                            .is_none_or(|told| told == object.sequence)
-                            .then_some(object)
-                            .ok_or(Error::Conflict);
-                    };
-                    let chosen = choose(&mut parts, &completion.parts)?;
-                    parts.values().for_each(|unused| txn.discard_part(unused));
-                    let object = self.assemble(upload, &chosen, completion.checksum.as_ref())?;
-                    Invalid::unless(completion.size.is_none_or(|size| size == object.size), || {
-                        format!(
-                            "the parts add up to {} bytes, and the request states another size",
-                            object.size
-                        )
-                    })?;
-                    txn.put(keys::part_list(id), &PartList(chosen));
-                    txn.history(&bucket, key).await?.add_version(object, &completion.condition).await
-                })
+        let txn = self.engine.begin().caused_by(cause);
+        txn.transact(|txn| {
+            Box::pin(async move {
+                let bucket = txn.bucket_as_authorized(bucket).await?;
+                let Some((upload, mut parts)) = txn.end_upload(&bucket, key, id).await? else {
+                    let current = self.object(&bucket, key, None).await?;
+                    let object = current.filter(|object| object.content == Content::Parts(id));
+                    let object = object.ok_or(Error::NoSuchUpload)?;
+                    // Another request has completed it, under another id than this one's early reply named.
+                    let announced = completion.condition.announced.as_ref();
+                    let told = announced.and_then(|version| version.told_or_choose(object.sequence));
+                    return told
+                        .is_none_or(|told| told == object.sequence)
+                        .then_some(object)
+                        .ok_or(Error::Conflict);
+                };
+                let chosen = choose(&mut parts, &completion.parts)?;
+                parts.values().for_each(|unused| txn.discard_part(unused));
+                let object = self.assemble(upload, &chosen, completion.checksum.as_ref())?;
+                Invalid::unless(completion.size.is_none_or(|size| size == object.size), || {
+                    format!("the parts add up to {} bytes, and the request states another size", object.size)
+                })?;
+                txn.put(keys::part_list(id), &PartList(chosen));
+                txn.history(&bucket, key).await?.add_version(object, &completion.condition).await
             })
-            .await
+        })
+        .await
     }
 
     pub async fn abort_upload(self, bucket: &Bucket, key: &str, id: UploadId) -> Result<()> {
-        self.engine
-            .begin()
-            .transact(|txn| {
-                Box::pin(async move {
-                    let bucket = txn.bucket_as_authorized(bucket).await?;
-                    txn.abort_upload(&bucket, key, id).await?.ok_or(Error::NoSuchUpload)?;
-                    Ok(())
-                })
+        let txn = self.engine.begin();
+        txn.transact(|txn| {
+            Box::pin(async move {
+                let bucket = txn.bucket_as_authorized(bucket).await?;
+                txn.abort_upload(&bucket, key, id).await?.ok_or(Error::NoSuchUpload)?;
+                Ok(())
             })
-            .await
+        })
+        .await
     }
 
     fn assemble(self, upload: Upload, parts: &[Part], expected: Option<&Checksum>) -> Result<Object> {

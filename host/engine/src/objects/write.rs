@@ -85,26 +85,24 @@ impl Objects<'_> {
         change: impl Fn(&mut Object) -> Result<(), E> + Send + Sync,
     ) -> Result<Object, E> {
         let change = &change;
-        self.engine
-            .begin()
-            .caused_by(cause)
-            .transact(|txn| {
-                Box::pin(async move {
-                    let bucket = txn.bucket_as_authorized(bucket).await?;
-                    let mut history = txn.history(&bucket, key).await?;
-                    let missing = if version.is_some() { Error::NoSuchVersion } else { Error::NoSuchObject };
-                    let mut object = history.find(version).await?.ok_or(missing)?;
-                    bucket.adopt(&mut object.attributes);
-                    let lock = object.attributes.lock;
-                    change(&mut object)?;
-                    refuse_locking_manifest(&object.attributes, lock).map_err(Error::from)?;
-                    history.replace(object.clone()).await?;
-                    history.save().await?;
-                    txn.bind_overhead(&bucket).await?;
-                    Ok(object)
-                })
+        let txn = self.engine.begin().caused_by(cause);
+        txn.transact(|txn| {
+            Box::pin(async move {
+                let bucket = txn.bucket_as_authorized(bucket).await?;
+                let mut history = txn.history(&bucket, key).await?;
+                let missing = if version.is_some() { Error::NoSuchVersion } else { Error::NoSuchObject };
+                let mut object = history.find(version).await?.ok_or(missing)?;
+                bucket.adopt(&mut object.attributes);
+                let lock = object.attributes.lock;
+                change(&mut object)?;
+                refuse_locking_manifest(&object.attributes, lock).map_err(Error::from)?;
+                history.replace(object.clone()).await?;
+                history.save().await?;
+                txn.bind_overhead(&bucket).await?;
+                Ok(object)
             })
-            .await
+        })
+        .await
     }
 
     /// Records that a version will never reach a destination.
@@ -116,24 +114,23 @@ impl Objects<'_> {
         queue: QueueId,
     ) -> Result<()> {
         let Some(ticket) = version.trail.ticket(queue) else { return Ok(()) };
-        self.engine
-            .begin()
-            .transact(|txn| {
-                Box::pin(async move {
-                    let bucket = txn.same_bucket(bucket).await?;
-                    let mut history = txn.history(&bucket, key).await?;
-                    let found = history.find(Some(version.version())).await?;
-                    let Some(mut object) = found.filter(|object| object.trail.ticket(queue) == Some(ticket))
-                    else {
-                        return Ok(());
-                    };
-                    object.trail.enter(Ticket { position: None, ..ticket });
-                    history.replace(object).await?;
-                    history.save().await?;
-                    Ok(())
-                })
+        let txn = self.engine.begin();
+        txn.transact(|txn| {
+            Box::pin(async move {
+                let bucket = txn.same_bucket(bucket).await?;
+                let mut history = txn.history(&bucket, key).await?;
+                let found = history.find(Some(version.version())).await?;
+                let Some(mut object) = found.filter(|object| object.trail.ticket(queue) == Some(ticket))
+                else {
+                    return Ok(());
+                };
+                object.trail.enter(Ticket { position: None, ..ticket });
+                history.replace(object).await?;
+                history.save().await?;
+                Ok(())
             })
-            .await
+        })
+        .await
     }
 
     /// Each deletion passes or fails alone. Deleting what is not there succeeds.

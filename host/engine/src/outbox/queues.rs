@@ -140,56 +140,54 @@ impl Outbox<'_> {
         let entry = Parcel { queued: self.engine.now(), errand, charged_to: None };
         let queued = Queued { sub_queue: Shelf::Ready, position: FRONT, key: key.into(), entry };
         let first = &queued;
-        self.engine
-            .begin()
-            .transact(|txn| {
-                Box::pin(async move {
-                    if txn.is_open(queue).await? {
-                        if let Some(entry) = txn.get(&first.place(queue)).await? {
-                            txn.take_entry(queue, &Queued { entry, ..first.clone() }).await?;
-                        }
-                        txn.add_entry(queue, Shelf::Ready, FRONT, key, &first.entry);
+        let txn = self.engine.begin();
+        txn.transact(|txn| {
+            Box::pin(async move {
+                if txn.is_open(queue).await? {
+                    if let Some(entry) = txn.get(&first.place(queue)).await? {
+                        txn.take_entry(queue, &Queued { entry, ..first.clone() }).await?;
                     }
-                    Ok::<_, Error>(())
-                })
+                    txn.add_entry(queue, Shelf::Ready, FRONT, key, &first.entry);
+                }
+                Ok::<_, Error>(())
             })
-            .await?;
+        })
+        .await?;
         Ok(queued)
     }
 
     /// Deletes the entries that have arrived, and moves those that were refused aside for a later try.
     pub async fn record_outcome(self, queue: QueueId, outcome: &Settlement) -> Result<()> {
-        self.engine
-            .begin()
-            .transact(|txn| {
-                Box::pin(async move {
-                    if !txn.is_open(queue).await? {
-                        return Ok(());
+        let txn = self.engine.begin();
+        txn.transact(|txn| {
+            Box::pin(async move {
+                if !txn.is_open(queue).await? {
+                    return Ok(());
+                }
+                let mut refused = txn.count(queue, Shelf::Refused).await?;
+                for queued in &outcome.done {
+                    let was_there = txn.take_entry(queue, queued).await?;
+                    refused =
+                        refused.saturating_sub((was_there && queued.sub_queue == Shelf::Refused).into());
+                }
+                for queued in outcome.refused.iter().filter(|queued| queued.sub_queue == Shelf::Ready) {
+                    if txn.take_entry(queue, queued).await? {
+                        txn.add_entry(queue, Shelf::Refused, queued.position, &queued.key, &queued.entry);
                     }
-                    let mut refused = txn.count(queue, Shelf::Refused).await?;
-                    for queued in &outcome.done {
-                        let was_there = txn.take_entry(queue, queued).await?;
-                        refused =
-                            refused.saturating_sub((was_there && queued.sub_queue == Shelf::Refused).into());
+                }
+                let trouble = keys::trouble(queue);
+                if let Some(message) = outcome.trouble.clone() {
+                    txn.put(trouble, &Trouble { time: self.engine.now(), message });
+                } else if refused == 0 && txn.peek::<Trouble>(&trouble).await?.is_some() {
+                    let drained = txn.count(queue, Shelf::Ready).await? <= outcome.done.len() as u64;
+                    if outcome.reached || drained {
+                        txn.delete(trouble);
                     }
-                    for queued in outcome.refused.iter().filter(|queued| queued.sub_queue == Shelf::Ready) {
-                        if txn.take_entry(queue, queued).await? {
-                            txn.add_entry(queue, Shelf::Refused, queued.position, &queued.key, &queued.entry);
-                        }
-                    }
-                    let trouble = keys::trouble(queue);
-                    if let Some(message) = outcome.trouble.clone() {
-                        txn.put(trouble, &Trouble { time: self.engine.now(), message });
-                    } else if refused == 0 && txn.peek::<Trouble>(&trouble).await?.is_some() {
-                        let drained = txn.count(queue, Shelf::Ready).await? <= outcome.done.len() as u64;
-                        if outcome.reached || drained {
-                            txn.delete(trouble);
-                        }
-                    }
-                    Ok(())
-                })
+                }
+                Ok(())
             })
-            .await
+        })
+        .await
     }
 
     /// Deletes what a closed queue still holds. One that is open is left alone.

@@ -17,31 +17,30 @@ impl Outbox<'_> {
     /// Has a manifest sent again whenever one of its segments changes from now on.
     pub async fn watch_segments(self, home: &Bucket, key: &str, manifest: &Object) -> Result<()> {
         let Some(Manifest::Dynamic { prefix, .. }) = &manifest.attributes.manifest else { return Ok(()) };
-        self.engine
-            .begin()
-            .transact(|txn| {
-                Box::pin(async move {
-                    if !self.keeps_times().await? {
-                        return Ok(());
-                    }
-                    let Some((segments, watch)) = self.watch_of(home, key, manifest).await? else {
-                        return Ok(());
-                    };
-                    if txn.get::<BucketAddress>(&watch).await?.is_some() {
-                        return Ok(());
-                    }
-                    // Read before the count, so that a watch which is added meanwhile fails the commit.
-                    let segments = txn.same_bucket(&segments).await?;
-                    let most = bounds::MANIFESTS_SHARING_SEGMENTS;
-                    Invalid::unless(txn.watches_on(segments.id, prefix).await?.len() < most, || {
-                        format!("at most {most} replicated manifests can share their segments")
-                    })?;
-                    txn.put(watch, &home.address);
-                    // Always rewritten, so that a segment's commit which has not seen the watch starts over.
-                    txn.save_bucket(Bucket { has_segments: true, ..Bucket::clone(&segments) }).await
-                })
+        let txn = self.engine.begin();
+        txn.transact(|txn| {
+            Box::pin(async move {
+                if !self.keeps_times().await? {
+                    return Ok(());
+                }
+                let Some((segments, watch)) = self.watch_of(home, key, manifest).await? else {
+                    return Ok(());
+                };
+                if txn.get::<BucketAddress>(&watch).await?.is_some() {
+                    return Ok(());
+                }
+                // Read before the count, so that a watch which is added meanwhile fails the commit.
+                let segments = txn.same_bucket(&segments).await?;
+                let most = bounds::MANIFESTS_SHARING_SEGMENTS;
+                Invalid::unless(txn.watches_on(segments.id, prefix).await?.len() < most, || {
+                    format!("at most {most} replicated manifests can share their segments")
+                })?;
+                txn.put(watch, &home.address);
+                // Always rewritten, so that a segment's commit which has not seen the watch starts over.
+                txn.save_bucket(Bucket { has_segments: true, ..Bucket::clone(&segments) }).await
             })
-            .await
+        })
+        .await
     }
 
     /// The bucket of a dynamic manifest's segments, and the key of its watch.

@@ -63,23 +63,22 @@ impl Usage<'_> {
     async fn close_reports(self, now: u64) -> Result<()> {
         let ended =
             &Key::new(Space::OpenReport).range().ending_before(Key::new(Space::OpenReport).number(now + 1));
-        self.engine
-            .begin()
-            .transact(|txn| {
-                Box::pin(async move {
-                    for (key, id) in txn.scan::<ReportId>(ended, usize::MAX).await? {
-                        // Another gateway may have closed it since, and a billing job have deleted it.
-                        if txn.get::<ReportId>(&key).await?.is_some() {
-                            let closed = txn.get::<u64>(&closed_until(id.gateway)).await?.unwrap_or(0);
-                            txn.put(closed_until(id.gateway), &closed.max(id.end()));
-                            txn.put(keys::report(Space::Report, id), &id);
-                            txn.delete(key);
-                        }
+        let txn = self.engine.begin();
+        txn.transact(|txn| {
+            Box::pin(async move {
+                for (key, id) in txn.scan::<ReportId>(ended, usize::MAX).await? {
+                    // Another gateway may have closed it since, and a billing job have deleted it.
+                    if txn.get::<ReportId>(&key).await?.is_some() {
+                        let closed = txn.get::<u64>(&closed_until(id.gateway)).await?.unwrap_or(0);
+                        txn.put(closed_until(id.gateway), &closed.max(id.end()));
+                        txn.put(keys::report(Space::Report, id), &id);
+                        txn.delete(key);
                     }
-                    Ok(())
-                })
+                }
+                Ok(())
             })
-            .await
+        })
+        .await
     }
 }
 

@@ -90,18 +90,17 @@ impl Usage<'_> {
             // An attempt that seemed to fail may stand, and another gateway have aggregated it since.
             let last = &keys::system("journal-written").number(self.engine.gateway_id());
             // During an upgrade in place, two processes write under one gateway's id.
-            self.engine
-                .begin()
-                .transact(|txn| {
-                    Box::pin(async move {
-                        if txn.get::<u64>(last).await? != Some(*id) {
-                            txn.put(last.clone(), id);
-                            txn.put(keys::journal(*id), record);
-                        }
-                        Ok::<_, Error>(())
-                    })
+            let txn = self.engine.begin();
+            txn.transact(|txn| {
+                Box::pin(async move {
+                    if txn.get::<u64>(last).await? != Some(*id) {
+                        txn.put(last.clone(), id);
+                        txn.put(keys::journal(*id), record);
+                    }
+                    Ok::<_, Error>(())
                 })
-                .await?;
+            })
+            .await?;
             journal.unwritten = None;
         }
         Ok(())

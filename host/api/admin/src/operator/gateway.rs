@@ -63,8 +63,8 @@ async fn add_totals(txn: &mut Txn, status: &mut Status) -> weirgate_engine::Resu
 /// A POST confirms the machine's time.
 pub fn clock(request: &OperatorRequest<'_>, txn: &mut Txn) -> ClockState {
     let now = txn.engine().now();
-    let trusted = txn.engine().trusted_now();
-    let is_doubted = txn.engine().clock_jump().is_some() && request.method != "POST";
+    let trusted = txn.engine().clock().trusted_now();
+    let is_doubted = txn.engine().clock().clock_jump().is_some() && request.method != "POST";
     if request.method == "POST" {
         txn.confirm_clock();
     }

@@ -71,5 +71,5 @@ fn key(engine: &Engine, user: &User, given: ForeignKey) -> Result<Key> {
     }
     let id = AccessKeyId::new(&given.access_key)?;
     let secret = Secret::new(given.secret_key);
-    Ok(engine.make_key(Some(id), Some(secret), given.kind, given.holder)?)
+    Ok(engine.accounts().make_key(Some(id), Some(secret), given.kind, given.holder)?)
 }

@@ -50,12 +50,12 @@ async fn run(request: &OperatorRequest<'_>) -> Result<Option<Value>> {
     if has_changed {
         // The change stands, whether or not commands on this machine learn of it.
         if segments.contains(&"keys")
-            && let Err(error) = request.engine.refresh_local_access().await
+            && let Err(error) = request.engine.accounts().refresh_local_access().await
         {
             tracing::warn!(%error, "the data directory may name a key that is revoked");
         }
         if segments == ["clock"] {
-            request.engine.keep_time().await?;
+            request.engine.clock().keep_time().await?;
         }
     }
     Ok(reply)

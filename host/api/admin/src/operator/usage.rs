@@ -71,7 +71,7 @@ async fn payers(txn: &Txn, mut after: Option<UserId>, limit: usize) -> Result<Ve
 
 /// Also says whether the payer is a customer who was there before the span ended.
 async fn bill(txn: &Txn, id: &UserId, span: &Range<u64>) -> Result<(Bill, bool)> {
-    let user = txn.engine().user(id).await?;
+    let user = txn.engine().accounts().user(id).await?;
     let mut bill = Bill {
         user: id.to_string(),
         name: user.as_ref().map(|user| user.display_name.clone()).unwrap_or_default(),

@@ -74,7 +74,7 @@ pub async fn create(request: &OperatorRequest<'_>, txn: &mut Txn) -> Result<User
     if user.display_name.is_empty() {
         user.display_name = user.id.to_string();
     }
-    user.keys.push(request.engine.make_key(None, None, KeyKind::S3, KeyHolder::User)?);
+    user.keys.push(request.engine.accounts().make_key(None, None, KeyKind::S3, KeyHolder::User)?);
     apply(change, &mut user)?;
     txn.create_user(user.clone(), reuse).await?;
     details(txn, &user, true).await
@@ -107,7 +107,8 @@ pub async fn add_key(request: &OperatorRequest<'_>, txn: &mut Txn, name: &str) -
     let NewKey { access_key, secret_key } = request.json()?;
     let mut user = User::clone(&*find(txn, name).await?);
     let id = access_key.as_deref().map(AccessKeyId::new).transpose()?;
-    let key = request.engine.make_key(id, secret_key.map(Secret::new), KeyKind::S3, KeyHolder::User)?;
+    let key =
+        request.engine.accounts().make_key(id, secret_key.map(Secret::new), KeyKind::S3, KeyHolder::User)?;
     if user.key(KeyKind::S3, &key.id).is_some() {
         return Err(Failure::new("key-exists", "The user has this access key already."));
     }

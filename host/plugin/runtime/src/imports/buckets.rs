@@ -46,12 +46,13 @@ impl Host {
 }
 
 async fn current_object(engine: &Engine, bucket: &Bucket, key: &str) -> Result<Object> {
-    let object = engine.object(bucket, key, None).await?.filter(|object| !object.is_delete_marker());
+    let object =
+        engine.objects().object(bucket, key, None).await?.filter(|object| !object.is_delete_marker());
     object.ok_or_else(|| Failure::new("no-such-object", format!("The bucket has no object {key:.1024}.")))
 }
 
 async fn display_name_of(engine: &Engine, id: &UserId) -> Result<String> {
-    Ok(engine.user(id).await?.map(|user| user.display_name.clone()).unwrap_or_default())
+    Ok(engine.accounts().user(id).await?.map(|user| user.display_name.clone()).unwrap_or_default())
 }
 
 async fn describe_grant(engine: &Engine, grant: &Grant) -> Result<buckets::Grant> {

@@ -47,7 +47,7 @@ impl Host {
     ) -> Result<String> {
         secret.iter().for_each(|secret| self.transcript.conceal(secret));
         let id = id.as_deref().map(AccessKeyId::new).transpose()?;
-        let key = self.shared.engine.make_key(id, secret.map(Secret::new), kind, holder)?;
+        let key = self.shared.engine.accounts().make_key(id, secret.map(Secret::new), kind, holder)?;
         let id = key.id.to_string();
         let change = |user: &mut User| {
             check_holder(user, &key.holder)?;

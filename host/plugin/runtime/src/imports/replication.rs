@@ -78,7 +78,7 @@ impl Host {
     async fn local_site(&mut self) -> Result<Site> {
         let signer = self.request.caller.identity().map(|identity| identity.access_key.clone());
         if let Some(access_key) = signer
-            && let Some(holder) = self.shared.engine.user_by_access_key(&access_key).await?
+            && let Some(holder) = self.shared.engine.accounts().user_by_access_key(&access_key).await?
             && self.request.caller.is(&holder.id)
             && holder.key(KeyKind::S3, &access_key).is_some()
         {

@@ -94,7 +94,7 @@ impl topics::Host for Host {
 
     async fn topic_status(&mut self, owner: String, name: String) -> Result<types::QueueStatus> {
         let queue = self.topic(&owner, &name).await?.queue;
-        Ok(self.shared.engine.queue_status(queue).await?.into())
+        Ok(self.shared.engine.outbox().queue_status(queue).await?.into())
     }
 
     async fn delete_topic(&mut self, owner: String, name: String) -> Result<()> {
