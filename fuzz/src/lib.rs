@@ -40,8 +40,8 @@ impl World {
         let engine = Engine::open(Options { clock, ..Options::new(folder.path().join("data")) }).await?;
         let keys =
             KeyPair { access_key: AccessKeyId::new("KEY")?, secret_key: Secret::new("secret".to_owned()) };
-        engine.create_root_user(Some(keys.clone())).await?;
-        let user = engine.user_by_access_key("KEY").await?.expect("the user");
+        engine.accounts().create_root_user(Some(keys.clone())).await?;
+        let user = engine.accounts().user_by_access_key("KEY").await?.expect("the user");
         Ok(Self {
             caller: Caller::User(Identity {
                 user,

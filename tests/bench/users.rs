@@ -117,19 +117,27 @@ fn with_users(count: usize) -> Server {
         let engine = &Engine::open(Options::new(server.data_dir())).await.unwrap();
         let add = |name: String| async move {
             let (id, mut txn) = (UserId::new(&name).unwrap(), engine.begin());
-            let keys = vec![engine.make_key(None, None, KeyKind::S3, KeyHolder::User).unwrap()];
+            let keys = vec![engine.accounts().make_key(None, None, KeyKind::S3, KeyHolder::User).unwrap()];
             let email = Email::new(&format!("{name}@example.com")).ok();
-            txn.create_user(User { email, keys, ..User::new(id.clone(), engine.now()) }).await.unwrap();
+            txn.create_user(
+                User { email, keys, ..User::new(id.clone(), engine.now()) },
+                weirgate_engine::IdReuse::Allow,
+            )
+            .await
+            .unwrap();
             txn.commit().await.unwrap();
             engine
-                .create_bucket(&engine.draft_bucket(BucketAddress::parse(&name).unwrap(), id).await.unwrap())
+                .buckets()
+                .create_bucket(
+                    &engine.buckets().draft_bucket(BucketAddress::parse(&name).unwrap(), id).await.unwrap(),
+                )
                 .await
                 .unwrap();
         };
         for first in (0..count).step_by(500) {
             futures_util::future::join_all((first..count.min(first + 500)).map(name).map(add)).await;
         }
-        engine.sample_storage().await.unwrap();
+        engine.usage().sample_storage().await.unwrap();
         engine.close().await.unwrap();
     });
     server.launch();

@@ -150,8 +150,8 @@ fn answered<T>(outcome: Result<T>) -> Option<T> {
 
 impl Gateway {
     async fn contents(&self, bucket: &BucketAddress, key: &str) -> Result<Option<Data>> {
-        let Some(bucket) = self.engine.bucket(bucket).await? else { return Ok(None) };
-        let Some(object) = self.engine.object(&bucket, key, None).await? else { return Ok(None) };
+        let Some(bucket) = self.engine.buckets().bucket(bucket).await? else { return Ok(None) };
+        let Some(object) = self.engine.objects().object(&bucket, key, None).await? else { return Ok(None) };
         self.read(&object, &mut Default::default()).await
     }
 
@@ -162,7 +162,8 @@ impl Gateway {
                 assert!(found == *expected, "the key that ends in {} is wrong", &key[900..]);
             }
         }
-        if let Some(bucket) = answered(self.engine.bucket(&BucketAddress::parse(BUCKET).unwrap()).await)
+        if let Some(bucket) =
+            answered(self.engine.buckets().bucket(&BucketAddress::parse(BUCKET).unwrap()).await)
             && let Some(listed) = answered(self.versions(&bucket.unwrap()).await)
         {
             let expected = image.objects.iter().filter(|(_, data)| data.is_some()).map(|(key, _)| key);
@@ -173,7 +174,7 @@ impl Gateway {
         }
         for (key, works) in [("REVOKED", false), ("CURRENT", true)] {
             assert!(
-                answered(self.engine.user_by_access_key(key).await)
+                answered(self.engine.accounts().user_by_access_key(key).await)
                     .is_none_or(|user| user.is_some() == works)
             );
         }
@@ -280,7 +281,7 @@ async fn assert_salvaged(
         assert!(!salvaged.lost.is_empty(), "{name} is lost without a word");
         missing += 1;
     }
-    assert!(is_behind || gateway.engine.user_by_access_key("REVOKED").await.unwrap().is_none());
+    assert!(is_behind || gateway.engine.accounts().user_by_access_key("REVOKED").await.unwrap().is_none());
     *(if missing == 0 { &mut totals.salvaged_whole } else { &mut totals.salvaged_in_part }) += 1;
     gateway.run_chores().await.expect("the background work finishes");
 }

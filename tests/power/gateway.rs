@@ -51,11 +51,11 @@ impl Gateway {
 
     pub async fn run_chore(&self, chore: Chore) -> Result<()> {
         match chore {
-            Chore::Tasks => self.engine.run_tasks().await,
+            Chore::Tasks => self.engine.tasks().run_tasks().await,
             Chore::Sweep => self.engine.sweep().await,
             Chore::Garbage => self.engine.collect_garbage().await,
             Chore::FreeSpace => self.engine.check_disks().await,
-            Chore::Volumes => self.engine.split_volume().await,
+            Chore::Volumes => self.engine.config().split_volume().await,
             Chore::Rebuild => self.engine.rebuild_metadata().await,
         }
     }
@@ -71,17 +71,20 @@ impl Gateway {
     pub async fn bill(&self) -> Result<()> {
         let (payer, operation) = (UserId::new("payer")?, weirgate_model::Operation::GetObject);
         let charge = Charge { payer, bucket: None, operation, outcome: Outcome::Success };
-        self.engine.record_usage(charge, Counters { requests: 1, ..Counters::default() });
-        self.engine.flush_usage().await
+        self.engine.usage().record_usage(charge, Counters { requests: 1, ..Counters::default() });
+        self.engine.usage().flush_usage().await
     }
 
     pub async fn run(&self, operation: &Operation) -> Result<()> {
         match operation {
             Operation::Admin(change) => self.administer(change).await,
             Operation::CreateBucket { bucket, owner } => {
-                let bucket =
-                    self.engine.draft_bucket(BucketAddress::parse(bucket)?, UserId::new(owner)?).await?;
-                self.engine.create_bucket(&bucket).await
+                let bucket = self
+                    .engine
+                    .buckets()
+                    .draft_bucket(BucketAddress::parse(bucket)?, UserId::new(owner)?)
+                    .await?;
+                self.engine.buckets().create_bucket(&bucket).await
             }
             Operation::Object { bucket, key, action } => {
                 self.act(&*self.bucket(bucket).await?, &ObjectKey::new(key)?, action).await
@@ -94,12 +97,19 @@ impl Gateway {
         match change {
             Admin::SaveUser(name, wanted) => {
                 let (id, secret) = (AccessKeyId::new(&wanted.key)?, Secret::new(wanted.key.clone()));
-                let keys = vec![engine.make_key(Some(id), Some(secret), KeyKind::S3, KeyHolder::User)?];
+                let keys =
+                    vec![engine.accounts().make_key(Some(id), Some(secret), KeyKind::S3, KeyHolder::User)?];
                 let (id, quota) =
                     (UserId::new(name)?, Quota { enabled: true, max_bytes: wanted.quota, max_objects: None });
                 match txn.user(&id).await? {
                     Some(old) => txn.save_user(User { keys, quota, ..User::clone(&old) }).await?,
-                    None => txn.create_user(User { keys, quota, ..User::new(id, engine.now()) }).await?,
+                    None => {
+                        txn.create_user(
+                            User { keys, quota, ..User::new(id, engine.now()) },
+                            weirgate_engine::IdReuse::Allow,
+                        )
+                        .await?
+                    }
                 }
             }
             Admin::PurgeUser(name) => txn.purge_user(&UserId::new(name)?).await?,
@@ -126,15 +136,23 @@ impl Gateway {
         let engine = &self.engine;
         match action {
             Action::Put { data, encrypted } => {
-                let sealed =
-                    if *encrypted { Some(engine.new_data_key(&KeyChoice::Gateway).await?) } else { None };
+                let sealed = if *encrypted {
+                    Some(engine.crypto().new_data_key(&KeyChoice::Gateway).await?)
+                } else {
+                    None
+                };
                 let (data_key, encryption) = sealed.unzip();
-                let mut intake =
-                    engine.begin_object(bucket, key, Plan { key: data_key, ..Plan::default() }).await?;
+                let mut intake = engine
+                    .objects()
+                    .begin_object(bucket, key, Plan { key: data_key, ..Plan::default() })
+                    .await?;
                 intake.write(&data.0).await?;
                 let (attributes, always) =
                     (Attributes { encryption, ..Attributes::default() }, Condition::default());
-                engine.put_object(bucket, key, intake.end(), attributes, &always, Default::default()).await?;
+                engine
+                    .objects()
+                    .put_object(bucket, key, intake.end(), attributes, &always, Default::default())
+                    .await?;
             }
             Action::Delete => self.delete(bucket, Deletion::of(key.clone(), None)).await?,
             Action::DeleteVersion(place) => {
@@ -152,38 +170,46 @@ impl Gateway {
                     composite: false,
                     terms: Default::default(),
                 };
-                engine.create_upload(bucket, key, &upload).await?;
+                engine.objects().create_upload(bucket, key, &upload).await?;
             }
             Action::PutPart(number, data) => {
                 let id = self.upload(bucket, key).await?.id;
-                let mut intake = engine.begin_part(bucket, id, *number, Plan::default()).await?;
+                let mut intake = engine.objects().begin_part(bucket, id, *number, Plan::default()).await?;
                 intake.write(&data.0).await?;
-                engine.put_part(bucket, key, id, *number, intake.end(), Default::default()).await?;
+                engine.objects().put_part(bucket, key, id, *number, intake.end(), Default::default()).await?;
             }
             Action::Complete(numbers) => {
                 let upload = self.upload(bucket, key).await?;
-                let parts = engine.uploaded_parts(&upload, 0, 100).await?.into_iter();
+                let parts = engine.objects().uploaded_parts(&upload, 0, 100).await?.into_iter();
                 let parts = parts.filter(|part| numbers.contains(&part.number)).map(|part| ChosenPart {
                     number: part.number,
                     etag: hex::encode(part.etag.md5),
                     checksum: None,
                 });
                 let completion = Completion { parts: parts.collect(), ..Completion::default() };
-                engine.complete_upload(bucket, key, upload.id, &completion, Default::default()).await?;
+                engine
+                    .objects()
+                    .complete_upload(bucket, key, upload.id, &completion, Default::default())
+                    .await?;
             }
-            Action::Abort => engine.abort_upload(bucket, key, self.upload(bucket, key).await?.id).await?,
+            Action::Abort => {
+                engine.objects().abort_upload(bucket, key, self.upload(bucket, key).await?.id).await?
+            }
         }
         Ok(())
     }
 
     async fn delete(&self, bucket: &Bucket, deletion: Deletion) -> Result<()> {
-        let outcomes =
-            self.engine.delete_objects(bucket, &bucket.owner, &[deletion], Default::default()).await?;
+        let outcomes = self
+            .engine
+            .objects()
+            .delete_objects(bucket, &bucket.owner, &[deletion], Default::default())
+            .await?;
         outcomes.into_iter().try_for_each(|outcome| outcome.map(drop))
     }
 
     async fn bucket(&self, name: &str) -> Result<Arc<Bucket>> {
-        self.engine.bucket(&BucketAddress::parse(name)?).await?.ok_or(Error::NoSuchBucket)
+        self.engine.buckets().bucket(&BucketAddress::parse(name)?).await?.ok_or(Error::NoSuchBucket)
     }
 
     async fn upload(&self, bucket: &Bucket, key: &str) -> Result<Upload> {
@@ -192,7 +218,7 @@ impl Gateway {
 
     pub async fn versions(&self, bucket: &Bucket) -> Result<Vec<(String, Object)>> {
         let mut versions = Vec::new();
-        let listing = self.engine.list_versions(bucket, EVERYTHING, None, |listed| {
+        let listing = self.engine.objects().list_versions(bucket, EVERYTHING, None, |listed| {
             if let Listed::Entry(key, entry) = listed {
                 versions.push((key.to_owned(), entry.object));
             }
@@ -203,7 +229,7 @@ impl Gateway {
 
     pub async fn uploads(&self, bucket: &Bucket) -> Result<Vec<(String, Upload)>> {
         let mut uploads = Vec::new();
-        let listing = self.engine.list_uploads(bucket, EVERYTHING, None, |listed| {
+        let listing = self.engine.objects().list_uploads(bucket, EVERYTHING, None, |listed| {
             if let Listed::Entry(key, upload) = listed {
                 uploads.push((key.to_owned(), upload));
             }

@@ -13,7 +13,7 @@ fn manifest() -> Manifest {
 
 async fn record(txn: &mut Txn) -> Result<PluginRecord> {
     let name = manifest().name;
-    Ok(txn.get(&records::plugin(&name)).await?.unwrap_or_else(|| PluginRecord::new(name)))
+    Ok(txn.plugin_record(name.as_str()).await?.unwrap_or_else(|| PluginRecord::new(name)))
 }
 
 /// Installs `code`, or with none rolls back.

@@ -29,17 +29,18 @@ impl Gateway {
         let (engine, mut txn, mut survey) = (&self.engine, self.engine.begin(), Survey::default());
         for user in txn.users(None, ALL).await? {
             let key = engine.reveal(&user.keys[0].secret)?.expose().to_owned();
-            let user = engine.user_by_access_key(&key).await?.ok_or(Error::NoSuchUser)?;
+            let user = engine.accounts().user_by_access_key(&key).await?.ok_or(Error::NoSuchUser)?;
             survey.model.users.insert(user.id.to_string(), User { quota: user.quota.max_bytes, key });
         }
         for stored in txn.buckets(None, ALL, |bucket| bucket).await? {
             // As requests have it, through the cache.
-            let stored = engine.bucket(&stored.address).await?.ok_or(Error::NoSuchBucket)?;
+            let stored = engine.buckets().bucket(&stored.address).await?.ok_or(Error::NoSuchBucket)?;
             let (objects, uploads) = Default::default();
             let mut bucket =
                 Bucket { owner: stored.owner.to_string(), versioning: stored.versioning, objects, uploads };
             for (key, listed) in self.versions(&stored).await? {
                 let object = engine
+                    .objects()
                     .object(&stored, &key, Some(listed.version()))
                     .await?
                     .ok_or(Error::NoSuchVersion)?;
@@ -48,8 +49,9 @@ impl Gateway {
             }
             for (key, upload) in self.uploads(&stored).await? {
                 let mut parts = BTreeMap::new();
-                for part in engine.uploaded_parts(&upload, 0, ALL).await? {
+                for part in engine.objects().uploaded_parts(&upload, 0, ALL).await? {
                     let draft = engine
+                        .objects()
                         .draft_object(part.blob.map_or(Content::Empty, Content::Blob), Attributes::default());
                     parts.insert(
                         part.number,
@@ -61,7 +63,7 @@ impl Gateway {
             survey.model.buckets.insert(stored.address.name().to_owned(), bucket);
         }
         survey.model.plugin = plugin::versions(&mut txn).await?;
-        survey.model.many_volumes = *engine.settings().await? != Settings::default();
+        survey.model.many_volumes = *engine.config().settings().await? != Settings::default();
         survey.model.audit_entries = txn.audit_entries(None, ALL).await?.len();
         Ok(survey)
     }
@@ -73,13 +75,18 @@ impl Gateway {
             Content::Blob(id) => survey.blobs.extend([id.0]),
             Content::Parts(id) => {
                 survey.part_lists.insert(id.0);
-                survey
-                    .blobs
-                    .extend(self.engine.parts_of(object).await?.iter().filter_map(|part| Some(part.blob?.0)));
+                survey.blobs.extend(
+                    self.engine
+                        .objects()
+                        .parts_of(object)
+                        .await?
+                        .iter()
+                        .filter_map(|part| Some(part.blob?.0)),
+                );
             }
         }
-        let key = self.engine.data_key(object.attributes.encryption.as_ref(), None).await?;
-        let mut reader = self.engine.read(object, 0..object.size, key).await?;
+        let key = self.engine.crypto().data_key(object.attributes.encryption.as_ref(), None).await?;
+        let mut reader = self.engine.objects().read(object, 0..object.size, key).await?;
         let mut bytes = Vec::with_capacity(object.size as usize);
         while let Some(piece) = reader.next().await? {
             bytes.extend_from_slice(&piece);

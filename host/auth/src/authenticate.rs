@@ -298,7 +298,7 @@ impl Authenticator {
         if access_key.len() > bounds::ACCESS_KEY_BYTES {
             return Err(Error::UnknownKey);
         }
-        let Some(user) = self.engine.user_by_access_key(access_key).await? else {
+        let Some(user) = self.engine.accounts().user_by_access_key(access_key).await? else {
             let projects = self.projects.as_ref().ok_or(Error::UnknownKey)?;
             let (identity, secret) = Box::pin(projects.find_key(&self.engine, access_key)).await?;
             return Ok((Caller::User(identity), secret));

@@ -45,7 +45,7 @@ impl Projects {
         let id =
             UserId::new(&if self.have_tenants { format!("{project}${project}") } else { project.clone() });
         let id = id.map_err(|why| Error::Denied(format!("the project's id cannot be a user's: {why}")))?;
-        let user = match engine.user_or_new(&id, &member.project_name).await {
+        let user = match engine.accounts().user_or_new(&id, &member.project_name).await {
             Err(why @ weirgate_engine::Error::UserIdHasBuckets) => {
                 return Err(Error::Denied(why.to_string()));
             }

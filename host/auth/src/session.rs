@@ -91,7 +91,7 @@ impl Credentials {
         let expires = issued.plus_seconds(seconds);
         let (secret, sponsor) = (engine.seal(&secret_key), sponsor(caller));
         let session = Session { access_key, secret, issued, expires, sponsor, role, mfa };
-        let token = Secret::new(BASE64_URL_SAFE_NO_PAD.encode(engine.seal_session(&session).0));
+        let token = Secret::new(BASE64_URL_SAFE_NO_PAD.encode(engine.accounts().seal_session(&session).0));
         Ok(Self { access_key: session.access_key, secret_key, token, expires })
     }
 }
@@ -112,7 +112,7 @@ fn sponsor(caller: &Caller) -> Option<Sponsor> {
 pub(crate) async fn resume(engine: &Engine, access_key: &str, token: &str) -> Result<(Caller, Sealed)> {
     let session = Some(token)
         .filter(|token| token.len() <= bounds::SESSION_TOKEN_BYTES)
-        .and_then(|token| engine.open_session(&Sealed(BASE64_URL_SAFE_NO_PAD.decode(token).ok()?)))
+        .and_then(|token| engine.accounts().open_session(&Sealed(BASE64_URL_SAFE_NO_PAD.decode(token).ok()?)))
         .filter(|session| session.access_key.as_str() == access_key)
         .ok_or(Error::InvalidToken("was altered, or was not issued here with this access key"))?;
     let Session { access_key, secret, issued, expires, sponsor, role, mfa } = session;
@@ -137,7 +137,7 @@ pub(crate) async fn resume(engine: &Engine, access_key: &str, token: &str) -> Re
 
 /// The role and its owner as they are now.
 pub(crate) async fn assume(engine: &Engine, grant: RoleGrant) -> Result<Box<AssumedRole>> {
-    let role = engine.role(&grant.tenant, &grant.role_name).await?;
+    let role = engine.accounts().role(&grant.tenant, &grant.role_name).await?;
     let role = role.filter(|role| role.id == grant.role_id);
     let role = role.ok_or(Error::InvalidToken("is of a role that has been deleted"))?;
     let owner = user(engine, &role.owner).await?;
@@ -156,6 +156,6 @@ async fn identity_of(engine: &Engine, sponsor: &Sponsor, access_key: AccessKeyId
 }
 
 pub(crate) async fn user(engine: &Engine, wanted: &UserRef) -> Result<Arc<User>> {
-    let user = engine.user(&wanted.id).await?.filter(|user| UserRef::to(user) == *wanted);
+    let user = engine.accounts().user(&wanted.id).await?.filter(|user| UserRef::to(user) == *wanted);
     user.ok_or(Error::InvalidToken("depends on a user who has been deleted"))
 }

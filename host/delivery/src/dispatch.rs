@@ -65,7 +65,7 @@ impl Dispatcher {
         let running: HashSet<_> = self.running.values().copied().collect();
         // A queue that has emptied is forgotten.
         let mut resting = std::mem::take(&mut self.resting);
-        for (queue, first) in self.context.engine.occupied_queues().await? {
+        for (queue, first) in self.context.engine.outbox().occupied_queues().await? {
             if !running.contains(&queue) {
                 self.look_at(queue, first, resting.remove(&queue)).await?;
             }
@@ -75,9 +75,9 @@ impl Dispatcher {
 
     async fn look_at(&mut self, queue: QueueId, first: Shelf, rest: Option<Rest>) -> Result<()> {
         let context = self.context.clone();
-        let Some(destination) = context.engine.destination(queue).await? else {
+        let Some(destination) = context.engine.outbox().destination(queue).await? else {
             self.spawn(queue, async move {
-                if let Err(error) = context.engine.discard_queue(queue).await {
+                if let Err(error) = context.engine.outbox().discard_queue(queue).await {
                     tracing::warn!(%error, "a closed queue could not be emptied, and will be tried again");
                     sleep(100 * TICK).await;
                 }

@@ -140,7 +140,7 @@ async fn travel(context: Arc<Context>, courier: Arc<Courier>, parcels: Vec<Queue
         };
         let goes_on = match outcome {
             Ok(Carried::Obsolete) => true,
-            Ok(Carried::Sent) | Err(Fault::Refused(_)) => queued.shelf == Shelf::Refused,
+            Ok(Carried::Sent) | Err(Fault::Refused(_)) => queued.sub_queue == Shelf::Refused,
             Err(Fault::Down(_)) => false,
         };
         trip.push((queued, outcome));
@@ -170,7 +170,8 @@ impl Lane<'_> {
             let has_room = !is_ending && self.has_room(&courier);
             let waiting = if has_room { self.next_parcels().await? } else { Vec::new() };
             // After the parcels, so that none that is meant for a new endpoint goes to the old one.
-            if self.context.engine.destination(self.queue).await?.as_ref() != Some(self.destination) {
+            if self.context.engine.outbox().destination(self.queue).await?.as_ref() != Some(self.destination)
+            {
                 break;
             }
             if !waiting.is_empty() || !self.travelling.is_empty() {
@@ -200,7 +201,8 @@ impl Lane<'_> {
         if history.refused.is_over() && !is_stalled {
             // No more than can leave at once, so that the pass skips none and crowds out nothing new.
             let free = (WIDTH - self.travelling.len()).div_ceil(2);
-            page = engine.parcels(self.queue, Shelf::Refused, history.retried.as_ref(), free).await?;
+            page =
+                engine.outbox().entries(self.queue, Shelf::Refused, history.retried.as_ref(), free).await?;
             match (page.is_empty(), history.retried.take_if(|_| page.is_empty())) {
                 (true, Some(_)) => history.refused.lengthen(LONGEST_PAUSE_FOR_REFUSED),
                 (true, None) => history.refused = Backoff::default(),
@@ -209,7 +211,7 @@ impl Lane<'_> {
             page.truncate(page.iter().take_while(|queued| !self.busy.contains_key(&queued.key)).count());
             history.retried = page.last().cloned().or(history.retried.take());
         }
-        let ready = engine.parcels(self.queue, Shelf::Ready, None, PAGE).await?;
+        let ready = engine.outbox().entries(self.queue, Shelf::Ready, None, PAGE).await?;
         let is_fresh = |key: &&String| !self.busy.contains_key(*key) && history.last_failure(key).is_none();
         let fresh: HashSet<_> = ready.iter().map(|queued| &queued.key).filter(is_fresh).collect();
         let is_failing = is_stalled || !history.down.pause.is_zero();
@@ -248,7 +250,7 @@ impl Lane<'_> {
     }
 
     fn rank(&self, group: &[Queued]) -> Option<u64> {
-        self.history.last_failure(&group[0].key).filter(|_| group[0].shelf == Shelf::Ready)
+        self.history.last_failure(&group[0].key).filter(|_| group[0].sub_queue == Shelf::Ready)
     }
 
     /// The first parcels of keys anywhere in the queue, for when its first page is taken up by keys that are
@@ -259,7 +261,7 @@ impl Lane<'_> {
         let horizon = engine.new_id().await?;
         let (mut seen, mut found, mut failing, mut after) = (HashSet::new(), Vec::new(), Vec::new(), None);
         while seen.len() < bounds::QUEUE_LOOK_AHEAD_KEYS && (to_the_end || found.len() < PAGE) {
-            let mut page = engine.parcels(self.queue, Shelf::Ready, after.as_ref(), PAGE).await?;
+            let mut page = engine.outbox().entries(self.queue, Shelf::Ready, after.as_ref(), PAGE).await?;
             page.retain(|queued| queued.position < horizon);
             let Some(last) = page.last() else { break };
             after = Some(last.clone());
@@ -317,7 +319,7 @@ impl Lane<'_> {
                 }
                 Err(Fault::Refused(_)) => self.settlement.refused.push(queued),
                 // Its failure must not keep stopping the parcels that are ready.
-                Err(Fault::Down(_)) if queued.shelf == Shelf::Refused => {
+                Err(Fault::Down(_)) if queued.sub_queue == Shelf::Refused => {
                     self.history.refused.lengthen(LONGEST_PAUSE);
                 }
                 Err(Fault::Down(_)) => {
@@ -356,13 +358,13 @@ impl Lane<'_> {
 
     async fn settle(&mut self) -> Result<()> {
         let settlement = std::mem::take(&mut self.settlement);
-        let moves =
-            !settlement.done.is_empty() || settlement.refused.iter().any(|each| each.shelf == Shelf::Ready);
+        let moves = !settlement.done.is_empty()
+            || settlement.refused.iter().any(|each| each.sub_queue == Shelf::Ready);
         let is_repeat =
             !settlement.refused.is_empty() && self.settled.is_some_and(|time| time.elapsed() < QUIET);
         if moves || (settlement.trouble.is_some() && (self.is_down || !is_repeat)) {
             self.settled = Some(Instant::now());
-            self.context.engine.settle(self.queue, &settlement).await?;
+            self.context.engine.outbox().record_outcome(self.queue, &settlement).await?;
         }
         self.returned.drain(..).for_each(|key| _ = self.busy.remove(&key));
         Ok(())

@@ -135,7 +135,7 @@ impl Engine {
             );
             health.add(ProblemKind::Damage, message);
         }
-        if let Some(ahead) = self.clock_jump() {
+        if let Some(ahead) = self.clock().clock_jump() {
             let message = format!(
                 "The clock is {} days past the last trusted time. Nothing is deleted by the new time until the \
                  gateway has run with it for {} days. If {} is right, run `weirgate clock confirm`.",

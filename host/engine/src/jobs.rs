@@ -9,7 +9,7 @@ use std::time::Duration;
 use tokio::task::JoinSet;
 use tokio::time::{Instant, sleep_until};
 
-use crate::metering::Freshness;
+use crate::usage::Freshness;
 use crate::{Engine, Error, Result};
 
 const TICK: Duration = Duration::from_millis(500);
@@ -35,40 +35,40 @@ impl Engine {
     pub fn start_jobs(self: &Arc<Self>, Retention { usage_days, audit_days }: Retention) -> Jobs {
         let mut jobs = Jobs { engine: self.clone(), tasks: JoinSet::new() };
         jobs.run(self.clone().keep_flushing());
-        jobs.every("folding", TICK, |engine| async move { engine.settle_usage(Freshness::Recent).await });
-        jobs.every("garbage", TICK, |engine| async move { engine.collect_garbage().await });
-        jobs.every("lifecycle", TICK, |engine| async move { engine.apply_lifecycles().await });
-        jobs.every("expiry", TICK, |engine| async move { engine.delete_expired().await });
-        jobs.every("tombstones", DAILY, |engine| async move { engine.forget_old_deletes().await });
         jobs.every(
-            "holds",
-            Duration::from_secs(600),
-            |engine| async move { engine.forget_old_holds().await },
+            "folding",
+            TICK,
+            |engine| async move { engine.usage().aggregate(Freshness::Recent).await },
         );
+        jobs.every("garbage", TICK, |engine| async move { engine.collect_garbage().await });
+        jobs.every("lifecycle", TICK, |engine| async move { engine.objects().apply_lifecycles().await });
+        jobs.every("expiry", TICK, |engine| async move { engine.objects().delete_expired().await });
+        jobs.every("tombstones", DAILY, |engine| async move { engine.outbox().forget_old_deletes().await });
+        jobs.every("holds", Duration::from_secs(600), |engine| async move {
+            engine.outbox().forget_old_holds().await
+        });
         jobs.every("overhead", SECONDS, |engine| async move { engine.count_old_overhead().await });
-        jobs.every("tasks", TICK, |engine| async move { engine.run_tasks().await });
-        jobs.every("samples", Duration::from_secs(60), |engine| async move { engine.sample_storage().await });
+        jobs.every("tasks", TICK, |engine| async move { engine.tasks().run_tasks().await });
+        jobs.every("samples", Duration::from_secs(60), |engine| async move {
+            engine.usage().sample_storage().await
+        });
         if usage_days > 0 {
-            jobs.every(
-                "old usage",
-                DAILY,
-                move |engine| async move { engine.forget_old_usage(usage_days).await },
-            );
+            jobs.every("old usage", DAILY, move |engine| async move {
+                engine.usage().forget_old_usage(usage_days).await
+            });
         }
         if audit_days > 0 {
-            jobs.every(
-                "old audit",
-                DAILY,
-                move |engine| async move { engine.forget_old_audit(audit_days).await },
-            );
+            jobs.every("old audit", DAILY, move |engine| async move {
+                engine.audit().forget_old_audit(audit_days).await
+            });
         }
-        jobs.everywhere("limits", TICK, |engine| async move { engine.update_running_limits().await });
+        jobs.everywhere("limits", TICK, |engine| async move { engine.rates().update_running_limits().await });
         jobs.everywhere("format", TICK, |engine| async move { engine.raise_format().await });
         jobs.everywhere("disks", TICK, |engine| async move { engine.check_disks().await });
-        jobs.everywhere("clock", SECONDS, |engine| async move { engine.keep_time().await });
+        jobs.everywhere("clock", SECONDS, |engine| async move { engine.clock().keep_time().await });
         jobs.everywhere("damage", SECONDS, |engine| async move { engine.review_damage().await });
         jobs.every("shrinking", SECONDS, |engine| async move { engine.shrink_metadata().await });
-        jobs.every("volumes", TICK, |engine| async move { engine.split_volume().await });
+        jobs.every("volumes", TICK, |engine| async move { engine.config().split_volume().await });
         jobs.every("sweep", 7 * DAILY, |engine| async move { engine.sweep().await });
         jobs.everywhere("limiter", Duration::from_secs(60), |engine| async move {
             engine.rates.prune();
@@ -86,7 +86,7 @@ impl Engine {
     async fn keep_flushing(self: Arc<Self>) {
         let mut was_failing = false;
         loop {
-            let (began, outcome) = (Instant::now(), self.flush_usage().await);
+            let (began, outcome) = (Instant::now(), self.usage().flush_usage().await);
             if let (Err(error), false) = (&outcome, was_failing) {
                 tracing::warn!(%error, "usage cannot be written, and waits in memory");
             }

@@ -49,7 +49,7 @@ pub async fn rotate_master_key(options: &Options, new: Option<MasterKey>) -> Res
         directory.write_file(NEXT_KEY_FILE, &new.file_contents())?;
     }
     // It is sealed under the old key, and the next start writes it anew.
-    directory.remove_file(crate::root::LOCAL_ACCESS_FILE)?;
+    directory.remove_file(crate::accounts::LOCAL_ACCESS_FILE)?;
 
     let sealed = new.sealer().seal(&[&random::bytes::<32>()[..], &sealing_keys].concat());
     let mut commit =

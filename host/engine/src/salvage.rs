@@ -172,7 +172,7 @@ impl Engine {
                 if !known.insert(id) || exam.is_being_purged(id).await? {
                     continue;
                 }
-                let owner = self.new_user_id()?;
+                let owner = self.accounts().new_user_id()?;
                 let address = BucketAddress::new("", &format!("salvaged-{owner}"))?;
                 remade.push(format!(
                     "bucket \"{address}\", for the objects of one whose name and owner are lost"
@@ -194,7 +194,7 @@ impl Engine {
                 if txn.peek::<()>(&keys::head(bucket, &name)).await?.is_some() {
                     continue;
                 }
-                let marker = self.draft_object(Content::DeleteMarker, Attributes::default());
+                let marker = self.objects().draft_object(Content::DeleteMarker, Attributes::default());
                 let (sequence, modified) = (self.new_id().await?, Object::STAND_IN_TIME);
                 let current = Object { sequence, modified, null_version: false, ..marker };
                 txn.put(keys::head(bucket, &name), &Head { current, older: 0, older_null: None });

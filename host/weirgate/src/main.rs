@@ -18,6 +18,12 @@ use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
+/// The names that S3 and STS keep from plugins.
+const RESERVED: weirgate_runtime::Reserved = weirgate_runtime::Reserved {
+    is_subresource: weirgate_s3::is_native_subresource,
+    is_action: |name| weirgate_sts::StsAction::named(name).is_some(),
+};
+
 #[derive(Parser)]
 #[command(version, about)]
 struct Arguments {

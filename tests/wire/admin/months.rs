@@ -21,15 +21,17 @@ async fn live_through_february(server: &Server) {
     for id in
         (0..IDLE_USERS).map(|number| UserId::new(&format!("idle-{number}")).unwrap()).chain([busy.clone()])
     {
-        txn.create_user(User::new(id, engine.now())).await.unwrap();
+        txn.create_user(User::new(id, engine.now()), weirgate_engine::IdReuse::Allow).await.unwrap();
     }
     txn.commit().await.unwrap();
-    let bucket = engine.draft_bucket(BucketAddress::parse("bucket").unwrap(), busy.clone()).await.unwrap();
-    engine.create_bucket(&bucket).await.unwrap();
+    let bucket =
+        engine.buckets().draft_bucket(BucketAddress::parse("bucket").unwrap(), busy.clone()).await.unwrap();
+    engine.buckets().create_bucket(&bucket).await.unwrap();
     let (key, condition) = (ObjectKey::new("key").unwrap(), Condition::default());
-    let mut intake = engine.begin_object(&bucket, &key, Plan::default()).await.unwrap();
+    let mut intake = engine.objects().begin_object(&bucket, &key, Plan::default()).await.unwrap();
     intake.write(&[7; 1000]).await.unwrap();
     engine
+        .objects()
         .put_object(&bucket, &key, intake.end(), Attributes::default(), &condition, Default::default())
         .await
         .unwrap();
@@ -37,9 +39,9 @@ async fn live_through_february(server: &Server) {
     let read =
         Charge { payer: busy, bucket: None, operation: Operation::GetObject, outcome: Outcome::Success };
     for _day in 0..33 {
-        engine.sample_storage().await.unwrap();
+        engine.usage().sample_storage().await.unwrap();
         for _hour in 0..24 {
-            engine.record_usage(read.clone(), Counters { requests: 1, bytes_in: 0, bytes_out: 10 });
+            engine.usage().record_usage(read.clone(), Counters { requests: 1, bytes_in: 0, bytes_out: 10 });
             clock.advance(Duration::from_secs(3600));
         }
     }

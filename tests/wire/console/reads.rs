@@ -21,23 +21,25 @@ async fn live(server: &Server, start: u64, end: u64) {
     let options = Options { clock: clock.clone(), ..Options::new(server.data_dir()) };
     let (engine, busy) = (Engine::open(options).await.unwrap(), UserId::new("busy").unwrap());
     let mut txn = engine.begin();
-    txn.create_user(User::new(busy.clone(), engine.now())).await.unwrap();
+    txn.create_user(User::new(busy.clone(), engine.now()), weirgate_engine::IdReuse::Allow).await.unwrap();
     txn.commit().await.unwrap();
-    let bucket = engine.draft_bucket(BucketAddress::parse("bucket").unwrap(), busy.clone()).await.unwrap();
-    engine.create_bucket(&bucket).await.unwrap();
+    let bucket =
+        engine.buckets().draft_bucket(BucketAddress::parse("bucket").unwrap(), busy.clone()).await.unwrap();
+    engine.buckets().create_bucket(&bucket).await.unwrap();
     let (key, condition) = (ObjectKey::new("key").unwrap(), Condition::default());
-    let mut intake = engine.begin_object(&bucket, &key, Plan::default()).await.unwrap();
+    let mut intake = engine.objects().begin_object(&bucket, &key, Plan::default()).await.unwrap();
     intake.write(&[7; 1000]).await.unwrap();
     engine
+        .objects()
         .put_object(&bucket, &key, intake.end(), Attributes::default(), &condition, Default::default())
         .await
         .unwrap();
     while engine.now().seconds() < end {
-        engine.sample_storage().await.unwrap();
+        engine.usage().sample_storage().await.unwrap();
         for (outcome, requests, bytes_out) in [(Outcome::Success, 1, 10), (Outcome::Throttled, 2, 0)] {
             let charge =
                 Charge { payer: busy.clone(), bucket: None, operation: Operation::GetObject, outcome };
-            engine.record_usage(charge, Counters { requests, bytes_in: 0, bytes_out });
+            engine.usage().record_usage(charge, Counters { requests, bytes_in: 0, bytes_out });
         }
         clock.advance(Duration::from_secs(HOUR));
     }

@@ -140,7 +140,9 @@ async fn a_claim_on_a_parameter_that_an_earlier_release_accepted_takes_no_reques
     let root = root_id(&server);
     server.stop();
     let file = claiming("/admin/user", Some("uid")).file();
-    let package = Package::read(&file).unwrap();
+    let package =
+        Package::read(&file, weirgate_runtime::Reserved { is_subresource: |_| false, is_action: |_| false })
+            .unwrap();
     let mut record = PluginRecord::new(package.manifest.name.clone());
     record
         .enter(State { version: Some(Version::new(&package, Default::default()).unwrap()), removed: false });

@@ -162,7 +162,7 @@ fn objects_whose_bucket_has_left_no_record_get_another() {
         let buckets = engine.begin().buckets(None, 10, |bucket| bucket).await.unwrap();
         let shelter = buckets.iter().find(|bucket| bucket.address.name().starts_with("salvaged-")).unwrap();
         assert!(str::from_utf8(&report).unwrap().contains(shelter.address.name()));
-        assert_eq!(engine.object(shelter, "0150", None).await.unwrap().unwrap().size, 4);
+        assert_eq!(engine.objects().object(shelter, "0150", None).await.unwrap().unwrap().size, 4);
     });
 }
 

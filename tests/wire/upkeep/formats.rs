@@ -60,15 +60,21 @@ fn write_fixture(archive: &Path) {
     root.get("/admin/usage").ok();
     server.stop();
     offline(&server, async |engine| {
-        let bucket = async |name| engine.bucket(&BucketAddress::parse(name).unwrap()).await.unwrap().unwrap();
+        let bucket = async |name| {
+            engine.buckets().bucket(&BucketAddress::parse(name).unwrap()).await.unwrap().unwrap()
+        };
         let (deleted, deletion) =
             (bucket("deleted").await, Deletion::of(ObjectKey::new("key").unwrap(), None));
-        engine.delete_objects(&deleted, &deleted.owner, &[deletion], Default::default()).await.unwrap();
+        engine
+            .objects()
+            .delete_objects(&deleted, &deleted.owner, &[deletion], Default::default())
+            .await
+            .unwrap();
         // Another site's delete leaves a tombstone, and a manifest on its way a watch and a hold on its segments.
         let (watched, deletion) =
             (bucket("watched").await, Deletion::of(ObjectKey::new("gone").unwrap(), None));
         let cause = Cause { replica_of: Some(engine.now()), ..Cause::default() };
-        engine.delete_objects(&watched, &watched.owner, &[deletion], cause).await.unwrap();
+        engine.objects().delete_objects(&watched, &watched.owner, &[deletion], cause).await.unwrap();
         let manifest = Some(Manifest::Dynamic { container: "watched".into(), prefix: "parts/".into() });
         let (attributes, key) =
             (Attributes { manifest, ..Attributes::default() }, ObjectKey::new("large").unwrap());
@@ -77,27 +83,28 @@ fn write_fixture(archive: &Path) {
                 of.clone_into(&mut bucket.notifications);
                 Ok::<_, Error>(())
             };
-            engine.update_bucket(&watched, change).await.unwrap();
+            engine.buckets().update_bucket(&watched, change).await.unwrap();
         };
         notify(&[]).await;
-        let data = engine.begin_object(&watched, &key, Default::default()).await.unwrap().end();
+        let data = engine.objects().begin_object(&watched, &key, Default::default()).await.unwrap().end();
         let manifest = engine
+            .objects()
             .put_object(&watched, &key, data, attributes, &Default::default(), Cause::default())
             .await
             .unwrap();
         notify(&watched.notifications).await;
-        engine.watch_segments(&watched, &key, &manifest).await.unwrap();
-        engine.run_tasks().await.unwrap();
+        engine.outbox().watch_segments(&watched, &key, &manifest).await.unwrap();
+        engine.tasks().run_tasks().await.unwrap();
         let mut txn = engine.begin();
         txn.remove_bucket(&*bucket("purged").await, true).await.unwrap();
         txn.delete(Key::new(Space::System).text("sampling-began"));
         txn.delete(Key::new(Space::System).text("sampling-ended"));
         txn.commit().await.unwrap();
-        engine.sample_storage().await.unwrap();
+        engine.usage().sample_storage().await.unwrap();
         let (payer, operation) = (UserId::new("journaled").unwrap(), Operation::GetObject);
         let charge = Charge { payer, bucket: None, operation, outcome: Outcome::Success };
-        engine.record_usage(charge, Counters { requests: 7, ..Counters::default() });
-        engine.flush_usage().await.unwrap();
+        engine.usage().record_usage(charge, Counters { requests: 7, ..Counters::default() });
+        engine.usage().flush_usage().await.unwrap();
         for &space in Space::ALL {
             let records = engine.begin().scan::<()>(&Key::new(space).range(), 1).await.unwrap();
             assert!(!records.is_empty(), "the fixture has no record in {space:?}");

@@ -7,9 +7,9 @@ use weirgate_engine::Txn;
 use weirgate_model::audit::{Actor, Entry};
 use weirgate_runtime::{Failure, Result};
 
-use super::operator::Ask;
+use super::operator::OperatorRequest;
 
-pub async fn read(ask: &Ask<'_>) -> Result<Value> {
+pub async fn read(ask: &OperatorRequest<'_>) -> Result<Value> {
     let after = ask.query.get("after").map(|text| text.trim().parse::<u64>()).transpose();
     let after = after.map_err(|_| Failure::invalid("The parameter after must be a whole number."))?;
     let (txn, limit) = (ask.engine.begin(), ask.limit()?);

@@ -12,7 +12,7 @@ use weirgate_runtime::{
 };
 use weirgate_s3::{Call, Code, Error, Payload, Reply};
 
-use super::operator::{self, Ask};
+use super::operator::{self, OperatorRequest};
 use super::upkeep::{self, Answer};
 
 pub async fn handle(
@@ -47,7 +47,7 @@ pub async fn handle(
     Ok(reply)
 }
 
-fn ask_of<'a>(call: &Call<'a>, id: &str, body: &'a Bytes) -> Ask<'a> {
+fn ask_of<'a>(call: &Call<'a>, id: &str, body: &'a Bytes) -> OperatorRequest<'a> {
     let request = call.request;
     let (method, query) = (request.method.as_str(), &request.query);
     let path = request.uri.path().strip_prefix(MANAGEMENT_PATH).unwrap_or_default();
@@ -58,12 +58,12 @@ fn ask_of<'a>(call: &Call<'a>, id: &str, body: &'a Bytes) -> Ask<'a> {
         request_id: Some(id.into()),
         ..Actor::default()
     };
-    Ask { engine: call.engine, actor, method, path, query, body }
+    OperatorRequest { engine: call.engine, actor, method, path, query, body }
 }
 
 /// The routes that the console shares.
-pub async fn answer(plugins: &Plugins, ask: &Ask<'_>, by: Operator) -> Result<Value> {
-    let Ask { method, path, query, body, .. } = *ask;
+pub async fn answer(plugins: &Plugins, ask: &OperatorRequest<'_>, by: Operator) -> Result<Value> {
+    let OperatorRequest { method, path, query, body, .. } = *ask;
     if let Some(outcome) = operator::answer(ask).await {
         return outcome;
     }

@@ -22,6 +22,7 @@ pub struct PluginOptions {
 impl PluginOptions {
     pub async fn start(self, engine: Arc<Engine>, reach: Reach, region: String) -> Result<Plugins> {
         let options = weirgate_runtime::Options {
+            reserved: crate::RESERVED,
             built_ins: weirgate_builtins::COMPONENTS,
             cache: self.plugin_cache,
             reach,

@@ -65,7 +65,7 @@ impl<'a> Call<'a> {
         if operation != CreateBucket
             && let Ok(address) = call.address()
         {
-            call.bucket = engine.bucket(&address).await?;
+            call.bucket = engine.buckets().bucket(&address).await?;
         }
         if matches!(
             operation,
@@ -129,7 +129,7 @@ impl<'a> Call<'a> {
     pub async fn check_terms(&self, bucket: &Bucket, expected_owner: &str) -> Result<()> {
         // Nobody answers for the bucket of a suspended or deleted user, so it serves nobody.
         if !self.caller.is(&bucket.owner)
-            && self.engine.user(&bucket.owner).await?.ok_or_else(Error::denied)?.suspended
+            && self.engine.accounts().user(&bucket.owner).await?.ok_or_else(Error::denied)?.suspended
         {
             return Err(Code::UserSuspended.because("the bucket's owner is suspended"));
         }
@@ -178,7 +178,7 @@ impl<'a> Call<'a> {
     /// A policy may go by the tags of what is to be deleted.
     pub(crate) async fn permit_deletion(&self, target: &Target) -> Result<()> {
         let found = match self.meets_policy(&target.bucket) {
-            true => self.engine.object(&target.bucket, &target.key, target.version).await?,
+            true => self.engine.objects().object(&target.bucket, &target.key, target.version).await?,
             false => None,
         };
         self.permit(
@@ -190,7 +190,7 @@ impl<'a> Call<'a> {
 
     /// A version or a delete marker, if the caller may have it, or may know that there is none.
     async fn look_up(&self, operation: Operation, target: &Target) -> Result<Option<Object>> {
-        let found = self.engine.object(&target.bucket, &target.key, target.version).await?;
+        let found = self.engine.objects().object(&target.bucket, &target.key, target.version).await?;
         match found.as_ref().filter(|object| !object.is_delete_marker()) {
             Some(object) => self.permit(operation, target, Some(object))?,
             None if self.caller.is(&target.bucket.owner) => {
@@ -306,8 +306,12 @@ impl<'a> Call<'a> {
         let named = path.strip_prefix('/').unwrap_or(&path).split_once('/');
         let (bucket, key) =
             named.ok_or_else(|| Code::InvalidArgument.because("x-amz-copy-source must be BUCKET/KEY"))?;
-        let bucket =
-            self.engine.bucket(&parse_bucket(bucket, self.caller.tenant())?).await?.ok_or(NoSuchBucket)?;
+        let bucket = self
+            .engine
+            .buckets()
+            .bucket(&parse_bucket(bucket, self.caller.tenant())?)
+            .await?
+            .ok_or(NoSuchBucket)?;
         Ok(Target { bucket, key: parse_key(key)?, version: version.map(parse_version).transpose()? })
     }
 }

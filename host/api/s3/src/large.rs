@@ -13,7 +13,7 @@ use crate::{Call, Result};
 impl Call<'_> {
     pub(crate) async fn whole<'o>(&self, bucket: &Bucket, object: &'o Object) -> Result<Whole<'o>> {
         let may_read = |of: &Bucket, sought: Sought| self.may_read(of, sought, &|key| self.fact(key));
-        Ok(self.engine.whole(bucket, object, &may_read).await?)
+        Ok(self.engine.objects().whole(bucket, object, &may_read).await?)
     }
 
     /// `None` if the object's data has gone since it was looked up.
@@ -25,7 +25,7 @@ impl Call<'_> {
         key: Option<DataKey>,
     ) -> Result<Option<ObjectReader>> {
         let may_read = |of: &Bucket, sought: Sought| self.may_read(of, sought, &|key| self.fact(key));
-        unless_gone(self.engine.read_whole(bucket, whole, range, key, &may_read).await)
+        unless_gone(self.engine.objects().read_whole(bucket, whole, range, key, &may_read).await)
     }
 
     /// Whether the caller may have what a large object takes from `bucket`.

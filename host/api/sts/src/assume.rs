@@ -70,7 +70,7 @@ impl<'a> Wish<'a> {
     async fn find_role(&self, call: &Call<'_>) -> Result<Arc<Role>> {
         let name = self.path_and_name.rsplit('/').next().unwrap_or_default();
         let resource = format!("role/{}", self.path_and_name);
-        let role = call.engine.role(self.tenant, name).await?;
+        let role = call.engine.accounts().role(self.tenant, name).await?;
         role.filter(|role| role.resource().eq_ignore_ascii_case(&resource)).ok_or_else(not_trusted)
     }
 
@@ -121,7 +121,7 @@ impl<'a> Wish<'a> {
         let is_chained = call.caller.role().is_some();
         let most = if is_chained { bounds::USUAL_SESSION_SECONDS } else { role.max_session_seconds };
         let seconds = self.parameters.seconds(most)?;
-        let owner = call.engine.user(&role.owner.id).await?;
+        let owner = call.engine.accounts().user(&role.owner.id).await?;
         let owner = owner.filter(|owner| UserRef::to(owner) == role.owner && !owner.suspended);
         let owner =
             owner.ok_or_else(|| Code::AccessDenied.because("the role's owner is suspended or deleted"))?;

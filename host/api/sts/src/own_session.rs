@@ -31,7 +31,7 @@ pub async fn spend_code(call: &Call<'_>, parameters: Parameters<'_>) -> Result<O
     };
     let user = call.caller.user().ok_or_else(|| Code::AccessDenied.because("a role has no MFA token"))?;
     let code = mfa::Code::new(code).map_err(|why| Code::AccessDenied.because(why.0))?;
-    call.engine.spend_mfa_code(&user.id, serial, code).await?;
+    call.engine.accounts().spend_mfa_code(&user.id, serial, code).await?;
     Ok(Some(call.engine.now()))
 }
 

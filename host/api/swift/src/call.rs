@@ -47,7 +47,7 @@ impl<'a> Call<'a> {
         if request.target.container.is_some() && operation.needs() != Needs::SignIn {
             billed.bucket = match temp_url {
                 Some(reach) => Some(reach.bucket.clone()),
-                None => engine.bucket(&request.target.address(engine, caller).await?).await?,
+                None => engine.buckets().bucket(&request.target.address(engine, caller).await?).await?,
             };
         }
         Ok(Self { billed, request, temp_url })
@@ -90,7 +90,7 @@ impl<'a> Call<'a> {
 
     /// A container other than the request's own.
     pub(crate) async fn container(&self, named: &Named) -> Result<Arc<Bucket>> {
-        let bucket = self.engine.bucket(&named.address(self.engine, self.caller).await?).await?;
+        let bucket = self.engine.buckets().bucket(&named.address(self.engine, self.caller).await?).await?;
         self.enter(bucket.as_ref()).await.cloned()
     }
 
@@ -137,7 +137,7 @@ impl<'a> Call<'a> {
 
     /// An object, whoever asks.
     pub(crate) async fn current(&self, bucket: &Bucket, key: &str) -> Result<Option<Object>> {
-        Ok(self.engine.object(bucket, key, None).await?.filter(|object| !object.is_delete_marker()))
+        Ok(self.engine.objects().object(bucket, key, None).await?.filter(|object| !object.is_delete_marker()))
     }
 
     pub(crate) fn permit(

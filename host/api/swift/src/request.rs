@@ -54,7 +54,7 @@ impl Swift {
             "swift" | "auth" => true,
             "v1" => TOKEN_HEADERS.iter().any(|name| head.headers.contains_key(*name)) || is_signed(&head.uri),
             "info" if head.uri.path() == "/info" && head.method == Method::GET => {
-                self.engine.bucket(&BucketAddress::new("", "info")?).await?.is_none()
+                self.engine.buckets().bucket(&BucketAddress::new("", "info")?).await?.is_none()
             }
             _ => false,
         };
@@ -177,8 +177,8 @@ impl Named {
             let mut id = UserId::new(name)?;
             // A user who has a tenant to themselves, as a Keystone project has, goes by that one name.
             if let Ok(alone) = UserId::new(&format!("{name}${name}"))
-                && engine.user(&id).await?.is_none()
-                && engine.user(&alone).await?.is_some()
+                && engine.accounts().user(&id).await?.is_none()
+                && engine.accounts().user(&alone).await?.is_some()
             {
                 id = alone;
             }

@@ -41,8 +41,8 @@ pub async fn verify(engine: &Engine, request: &Request) -> Result<Proof> {
     let signature = request.parameter("temp_url_sig").and_then(Signature::parse).ok_or_else(wrong)?;
     let texts = signed_texts(request, expires)?;
     let address = request.target.address(engine, &Caller::Anonymous).await?;
-    let bucket = engine.bucket(&address).await?.ok_or_else(wrong)?;
-    let owner = engine.user(&bucket.owner).await?.ok_or_else(wrong)?;
+    let bucket = engine.buckets().bucket(&address).await?.ok_or_else(wrong)?;
+    let owner = engine.accounts().user(&bucket.owner).await?.ok_or_else(wrong)?;
     let whole_account = signature.is_by_a_key_of(engine, &owner.swift, &texts)?;
     if !whole_account && !signature.is_by_a_key_of(engine, &bucket.swift, &texts)? {
         return Err(wrong());

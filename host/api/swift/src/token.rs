@@ -72,7 +72,7 @@ impl Swift {
     /// The user in `user` or `user:subuser`.
     async fn user_named(&self, name: &str) -> Result<Option<Arc<User>>> {
         match UserId::new(name.split_once(':').map_or(name, |(user, _)| user)) {
-            Ok(id) => Ok(self.engine.user(&id).await?),
+            Ok(id) => Ok(self.engine.accounts().user(&id).await?),
             Err(_) => Ok(None),
         }
     }

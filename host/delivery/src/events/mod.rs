@@ -54,14 +54,14 @@ impl Herald {
     }
 
     pub async fn announce(&self, queued: &Queued) -> Result<Carried, Fault> {
-        let Errand::Announce(event) = &queued.parcel.errand else { return Ok(Carried::Obsolete) };
+        let Errand::Announce(event) = &queued.entry.errand else { return Ok(Carried::Obsolete) };
         let message = record::render(&self.context, &self.topic, queued, event);
         match &self.channel {
             Channel::Http { client, url, authorization } => post(client, url, authorization, message).await?,
             Channel::Amqp(publisher) => patiently(publisher.publish(&self.topic.name, &message)).await?,
             Channel::Kafka(producer) => {
                 let key = format!("{}/{}", event.bucket.name(), queued.key);
-                producer.produce(key, message, queued.parcel.queued).await?;
+                producer.produce(key, message, queued.entry.queued).await?;
             }
         }
         Ok(Carried::Sent)

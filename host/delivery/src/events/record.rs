@@ -29,7 +29,7 @@ pub fn render(context: &Context, topic: &Topic, queued: &Queued, event: &Event) 
         "eventVersion": "2.2",
         "eventSource": "ceph:s3",
         "awsRegion": region,
-        "eventTime": format!("{:.6}Z", queued.parcel.queued.to_utc()),
+        "eventTime": format!("{:.6}Z", queued.entry.queued.to_utc()),
         "eventName": event.kind.name(),
         "userIdentity": { "principalId": event.user.as_deref().unwrap_or_default() },
         "requestParameters": { "sourceIPAddress": event.address.map(|ip| ip.to_string()).unwrap_or_default() },
@@ -56,7 +56,7 @@ pub fn render(context: &Context, topic: &Topic, queued: &Queued, event: &Event) 
                 "tags": Value::from_iter(tags),
             },
         },
-        "eventId": format!("{}.{:016x}", queued.parcel.queued.micros(), queued.position),
+        "eventId": format!("{}.{:016x}", queued.entry.queued.micros(), queued.position),
         "opaqueData": topic.settings.get(OPAQUE_DATA).map_or("", String::as_str),
     });
     json!({ "Records": [record] }).to_string().into_bytes()

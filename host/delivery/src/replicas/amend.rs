@@ -171,7 +171,7 @@ impl Replicator {
             .filter(|each| etag.is_none_or(|etag| etag.is(&each.etag)))
             .map(|each| each.version_id)
             .collect();
-        let mut here = self.engine.arrived_versions(&self.source, key, self.queue).await?;
+        let mut here = self.engine.outbox().arrived_versions(&self.source, key, self.queue).await?;
         here.retain(|each| each.as_segment().0 == size && etag.is_none_or(|etag| etag == each.etag));
         match here.iter().position(|each| each.sequence == object.sequence) {
             // It may have been sent more than once.

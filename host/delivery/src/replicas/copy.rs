@@ -79,17 +79,20 @@ impl Replicator {
         let rights = self.rights().await?;
         rights.check_copy(key, object)?;
         let may_read = &|bucket: &Bucket, sought: Sought| rights.may_read(bucket, sought);
-        let data_key = self.engine.data_key(object.attributes.encryption.as_ref(), None).await?;
-        self.engine.watch_segments(&self.source, key, object).await?;
+        let data_key = self.engine.crypto().data_key(object.attributes.encryption.as_ref(), None).await?;
+        self.engine.outbox().watch_segments(&self.source, key, object).await?;
         // Segments that have expired are kept for this.
-        let whole = self.engine.whole_at(&self.source, object, Timestamp::EPOCH, may_read).await;
+        let whole = self.engine.objects().whole_at(&self.source, object, Timestamp::EPOCH, may_read).await;
         let is_dynamic = matches!(object.attributes.manifest, Some(Manifest::Dynamic { .. }));
         let checked = match &whole {
             Ok(whole) if is_dynamic && !whole.has_segments() => {
                 Err(Error::BrokenManifest("it has no segments yet".into()))
             }
             Ok(whole) if whole.sum().is_some() => {
-                self.engine.check_stored_segments(&self.source, object).await
+                self.engine
+                    .objects()
+                    .check_segments(&self.source, object, 0..whole.size, Timestamp::EPOCH, &|_, _| true)
+                    .await
             }
             outcome => outcome.as_ref().map(drop).map_err(Error::clone),
         };
@@ -112,11 +115,11 @@ impl Replicator {
 
     /// A manifest that lacks segments has no data to lose, so nothing waits for it.
     async fn pass_over(&self, key: &str, manifest: &Object, why: Error) -> Result<Carried, Failure> {
-        if manifest.has_expired(self.engine.trusted_now()) {
+        if manifest.has_expired(self.engine.clock().trusted_now()) {
             return self.give_up(key, manifest).await;
         }
         if manifest.sum().is_some() {
-            self.engine.release_segments(&self.source, manifest).await?;
+            self.engine.objects().release_segments(&self.source, manifest).await?;
         }
         Err(why.into())
     }
@@ -156,7 +159,9 @@ impl Transfer<'_> {
         let is_own = !self.object.is_large();
         let etag_is_md5 = is_own && !self.object.attributes.has_keyed_etag();
         // The same parts give the same ETag.
-        for part in if is_own { self.replicator.engine.parts_of(self.object).await? } else { Vec::new() } {
+        for part in
+            if is_own { self.replicator.engine.objects().parts_of(self.object).await? } else { Vec::new() }
+        {
             pieces.push((start..start + part.size, etag_is_md5.then_some(part.etag.md5)));
             start += part.size;
         }
@@ -178,7 +183,8 @@ impl Transfer<'_> {
         let start = self.start_of_upload().await?;
         let Initiated { id, .. } = read_xml(&remote.send(start).await?)?;
         // It stays queued if this fails or the gateway dies, so no parts are left to fill the destination.
-        let abort = engine.queue_first(*queue, self.key, Errand::Abort { upload: id.clone() }).await?;
+        let abort =
+            engine.outbox().queue_first(*queue, self.key, Errand::Abort { upload: id.clone() }).await?;
 
         let mut document = String::from("<CompleteMultipartUpload>");
         for (number, (range, md5)) in (1..).zip(pieces) {
@@ -204,7 +210,7 @@ impl Transfer<'_> {
     /// Adds the headers that say what the object is.
     async fn describe(&self, mut call: Call) -> Result<Call, Error> {
         let (attributes, Replicator { engine, source, .. }) = (&self.object.attributes, self.replicator);
-        let is_encrypted = engine.has_encrypted_data(source, self.object, self.may_read).await?;
+        let is_encrypted = engine.objects().has_encrypted_data(source, self.object, self.may_read).await?;
         let is_copied = |name: &str| name.starts_with("content-") || COPIED_HEADERS.contains(&name);
         for (name, value) in attributes.headers.iter().filter(|(name, _)| is_copied(name)) {
             call = call.header(name, value);
@@ -247,8 +253,8 @@ impl Transfer<'_> {
     async fn send_data(&self, call: Call, range: Range<u64>, md5: [u8; 16]) -> Result<String, Failure> {
         let (length, unreadable) = (range.end - range.start, Arc::new(OnceLock::<Error>::new()));
         let Replicator { engine, source, .. } = self.replicator;
-        let now = engine.bucket(&source.address).await?;
-        let shaper = engine.shaper(&source.owner, now.as_ref().unwrap_or(source)).await?;
+        let now = engine.buckets().bucket(&source.address).await?;
+        let shaper = engine.rates().shaper(&source.owner, now.as_ref().unwrap_or(source)).await?;
         let state = (self.read(range).await?, shaper, Bytes::new(), unreadable.clone());
         let pieces = try_unfold(state, |(mut reader, mut shaper, mut read, unreadable)| async move {
             if read.is_empty() {
@@ -292,6 +298,6 @@ impl Transfer<'_> {
 
     async fn read(&self, range: Range<u64>) -> Result<ObjectReader, Error> {
         let Replicator { engine, source, .. } = self.replicator;
-        engine.read_whole(source, self.object, range, self.data_key.clone(), self.may_read).await
+        engine.objects().read_whole(source, self.object, range, self.data_key.clone(), self.may_read).await
     }
 }

@@ -50,13 +50,14 @@ impl Replicator {
     }
 
     pub async fn replicate(&self, queued: &Queued) -> Result<Carried, Fault> {
-        if self.engine.user(&self.source.owner).await?.is_none_or(|owner| owner.suspended) {
+        if self.engine.accounts().user(&self.source.owner).await?.is_none_or(|owner| owner.suspended) {
             return Err(Fault::Down("the bucket's owner is suspended or deleted".into()));
         }
         // Once this has arrived, the older versions can no longer be sent, so they get one more try.
-        let source = self.engine.bucket(&self.source.address).await?.filter(|now| now.id == self.source.id);
+        let source =
+            self.engine.buckets().bucket(&self.source.address).await?.filter(|now| now.id == self.source.id);
         let source = source.as_ref().unwrap_or(&self.source);
-        for earlier in self.engine.refused_before(source, queued, self.queue).await? {
+        for earlier in self.engine.outbox().refused_before(source, queued, self.queue).await? {
             match self.deliver(&earlier).await {
                 Ok(_) => self.settle(earlier).await?,
                 Err(Fault::Refused(_)) => break,
@@ -64,7 +65,7 @@ impl Replicator {
             }
         }
         let carried = self.deliver(queued).await?;
-        if queued.shelf == Shelf::Refused && source.versioning != Versioning::Never {
+        if queued.sub_queue == Shelf::Refused && source.versioning != Versioning::Never {
             // The key's next parcel follows at once, and must not take this one for still refused.
             self.settle(queued.clone()).await?;
         }
@@ -99,13 +100,13 @@ impl Replicator {
 
     async fn run(&self, queued: &Queued) -> Result<Carried, Failure> {
         let key = queued.key.as_str();
-        while let Errand::Copy { version, .. } = queued.parcel.errand
+        while let Errand::Copy { version, .. } = queued.entry.errand
             && self.pacing.is_paused(key, version)
             && self.version(key, version).await?.is_some_and(|(_, is_current)| is_current)
         {
             tokio::time::sleep(pacing::FIRST_PAUSE).await;
         }
-        match &queued.parcel.errand {
+        match &queued.entry.errand {
             Errand::Copy { version, as_of } => match self.version(key, *version).await? {
                 Some((object, _)) if self.is_superseded(queued, &object) => Ok(Carried::Obsolete),
                 // If it is outranked, it counts as failed until the later change arrives here and replaces it.
@@ -115,8 +116,8 @@ impl Replicator {
             },
             Errand::Retag { version } => match self.version(key, *version).await? {
                 Some((object, _)) if self.is_superseded(queued, &object) => Ok(Carried::Obsolete),
-                Some((object, true)) => self.amend_current(key, &object, queued.parcel.queued).await,
-                Some((object, false)) => self.amend_older(key, &object, queued.parcel.queued).await,
+                Some((object, true)) => self.amend_current(key, &object, queued.entry.queued).await,
+                Some((object, false)) => self.amend_older(key, &object, queued.entry.queued).await,
                 None => Ok(Carried::Obsolete),
             },
             Errand::Remove => self.remove(queued).await,
@@ -133,8 +134,10 @@ impl Replicator {
     ) -> Result<Carried, Failure> {
         let key = queued.key.as_str();
         // Later changes may have passed a parcel that was refused, and it must not undo them.
-        if queued.shelf == Shelf::Refused || self.engine.may_outlive_tombstones(queued.parcel.queued) {
-            match self.engine.overtaker(&self.source, key, object.sequence, self.queue).await? {
+        if queued.sub_queue == Shelf::Refused
+            || self.engine.outbox().may_outlive_tombstones(queued.entry.queued)
+        {
+            match self.engine.outbox().overtaker(&self.source, key, object.sequence, self.queue).await? {
                 Some(Overtaker::Replica) => return self.give_up(key, object).await,
                 Some(Overtaker::Own) if !object.needs_customer_key() => {
                     return Err(Failure::refused(format!(
@@ -167,14 +170,14 @@ impl Replicator {
     }
 
     async fn remove(&self, queued: &Queued) -> Result<Carried, Failure> {
-        if self.engine.is_removal_stale(&self.source, queued, self.queue).await? {
+        if self.engine.outbox().is_removal_stale(&self.source, queued, self.queue).await? {
             return Ok(Carried::Obsolete);
         }
         self.rights().await?.check_removal(&queued.key)?;
         if !self.may_hold(&queued.key).await? {
             return Ok(Carried::Obsolete);
         }
-        match self.remote.send(Call::new(Method::DELETE, &queued.key).made_at(queued.parcel.queued)).await {
+        match self.remote.send(Call::new(Method::DELETE, &queued.key).made_at(queued.entry.queued)).await {
             Err(failure) if !failure.is("NoSuchKey") && !failure.is_outranked() => Err(failure),
             _ => Ok(Carried::Sent),
         }
@@ -189,16 +192,19 @@ impl Replicator {
     }
 
     async fn give_up(&self, key: &str, object: &Object) -> Result<Carried, Failure> {
-        self.engine.give_up(&self.source, key, object, self.queue).await?;
+        self.engine.objects().abandon_replication(&self.source, key, object, self.queue).await?;
         Ok(Carried::Obsolete)
     }
 
     async fn settle(&self, done: Queued) -> weirgate_engine::Result<()> {
-        self.engine.settle(self.queue, &Settlement { done: vec![done], ..Settlement::default() }).await
+        self.engine
+            .outbox()
+            .record_outcome(self.queue, &Settlement { done: vec![done], ..Settlement::default() })
+            .await
     }
 
     async fn version(&self, key: &str, sequence: u64) -> Result<Option<(Object, bool)>, Failure> {
-        Ok(self.engine.version_by_sequence(&self.source, key, sequence).await?)
+        Ok(self.engine.outbox().version_by_sequence(&self.source, key, sequence).await?)
     }
 
     fn rule(&self, key: &str, object: &Object) -> Option<&weirgate_model::replication::Rule> {
@@ -209,7 +215,7 @@ impl Replicator {
     fn is_superseded(&self, queued: &Queued, object: &Object) -> bool {
         match object.trail.ticket(self.queue).and_then(|ticket| ticket.position) {
             Some(latest) => latest > queued.position,
-            None => queued.shelf == Shelf::Refused,
+            None => queued.sub_queue == Shelf::Refused,
         }
     }
 }

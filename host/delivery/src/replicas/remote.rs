@@ -137,7 +137,7 @@ impl Remote {
                 (url, context.reach.egress.clone(), access_key, secret.clone())
             }
             Site::Local { access_key } => {
-                let user = engine.user_by_access_key(access_key).await?;
+                let user = engine.accounts().user_by_access_key(access_key).await?;
                 let key = user.as_ref().and_then(|user| user.key(KeyKind::S3, access_key));
                 let gone = || {
                     Fault::Down("InvalidAccessKeyId: the key that set up this replication is revoked".into())

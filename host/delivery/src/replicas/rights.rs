@@ -26,7 +26,7 @@ impl Replicator {
     pub(super) async fn rights(&self) -> Result<Rights<'_>, Failure> {
         let Self { engine, source, .. } = self;
         let ended = || Failure::Other(Fault::Down("the bucket or its owner has changed".into()));
-        let bucket = engine.bucket(&source.address).await?;
+        let bucket = engine.buckets().bucket(&source.address).await?;
         let bucket =
             bucket.filter(|now| now.id == source.id && now.owner == source.owner).ok_or_else(ended)?;
         // Of the same configuration as the site that is being written to.
@@ -34,7 +34,7 @@ impl Replicator {
         let principal = match delegate {
             Some(delegate) => delegate.principal.clone(),
             None => {
-                let owner = engine.user(&bucket.owner).await?.ok_or_else(ended)?;
+                let owner = engine.accounts().user(&bucket.owner).await?.ok_or_else(ended)?;
                 Principal::User { user: UserRef::to(&owner), holder: KeyHolder::User }
             }
         };

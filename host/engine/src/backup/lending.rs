@@ -76,7 +76,7 @@ impl Engine {
         if self.running_backups().await? >= BACKUPS {
             return Err(Error::Unavailable(format!("{BACKUPS} backups are running; try again later")));
         }
-        self.flush_usage().await?;
+        self.usage().flush_usage().await?;
         let (id, mut txn) = (self.new_id().await?, self.begin());
         let running = txn.values::<Hold>(&keys::backup_holds().range(), usize::MAX).await?;
         if archive.is_some() && running.iter().any(|hold| hold.archive.as_deref() == archive) {

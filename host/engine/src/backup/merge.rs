@@ -213,7 +213,8 @@ impl Engine {
                     return Err(invalid(&why));
                 }
                 None => {
-                    let bucket = remade(&old, self.draft_bucket(address.clone(), owner).await?, is_private);
+                    let bucket =
+                        remade(&old, self.buckets().draft_bucket(address.clone(), owner).await?, is_private);
                     txn.add_bucket(&bucket, None);
                     (bucket, true)
                 }

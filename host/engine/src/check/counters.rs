@@ -60,8 +60,8 @@ impl Exam<'_> {
 
     pub async fn count_parcels(&mut self, key: &Key, queue: QueueId) -> Result<()> {
         for shelf in [Shelf::Ready, Shelf::Refused] {
-            let counted = self.number_of::<Parcel>(keys::shelf(queue, shelf)).await?;
-            self.expect_tally(keys::shelf_tally(queue, shelf), counted, &[key], subject()).await?;
+            let counted = self.number_of::<Parcel>(keys::sub_queue(queue, shelf)).await?;
+            self.expect_tally(keys::sub_queue_tally(queue, shelf), counted, &[key], subject()).await?;
         }
         Ok(())
     }

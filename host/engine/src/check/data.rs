@@ -9,7 +9,7 @@ use weirgate_model::{
 use weirgate_store::{Key, Space};
 
 use super::{Exam, Finding, Kind, unless_damaged};
-use crate::encryption::encrypted_size;
+use crate::crypto::encrypted_size;
 use crate::{Engine, Result, keys};
 
 /// Blobs that are read side by side.

@@ -7,7 +7,7 @@ use weirgate_store::{Key, KeyReader};
 
 use super::exam::Found;
 use super::{Exam, Finding, Kind};
-use crate::users::index_keys;
+use crate::accounts::index_keys;
 use crate::{OwnedBucket, Result, keys};
 
 impl Exam<'_> {

@@ -88,7 +88,7 @@ fn decodes(space: Space, key: &Key, value: &[u8]) -> Result<(), RecordError> {
         Space::Trouble => is::<Trouble>(value),
         Space::Tombstone => is::<weirgate_model::replication::Tombstone>(value),
         Space::Expiry | Space::SegmentWatch => is::<BucketAddress>(value),
-        Space::SegmentHold => is::<crate::outbox::Hold>(value),
+        Space::SegmentHold => is::<crate::tasks::SegmentHold>(value),
         Space::Journal => is::<JournalRecord>(value),
         Space::Ledger | Space::ReportRow => is::<Row>(value),
         Space::OpenReport | Space::Report => is::<ReportId>(value),

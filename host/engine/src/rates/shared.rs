@@ -14,9 +14,9 @@ use tokio::time::{Instant, sleep, timeout, timeout_at};
 use weirgate_model::{LimitClass, PerMinute};
 use weirgate_store::{Cluster, Draw, Key, Space};
 
-use super::gate::Gate;
-use super::stock::Stock;
-use super::{Direction, Limited, PATIENCE, SharedGate, Subject};
+use super::lease::Lease;
+use super::token_bucket::TokenBucket;
+use super::{Direction, Limited, MAX_WAIT, SharedTokenBucket, Subject};
 use crate::{Error, Result};
 
 /// Milliseconds between two draws. They vary, so that no gateway always comes just after another.
@@ -28,9 +28,9 @@ const BANDWIDTH_SLACK: f64 = 0.15;
 
 #[derive(Default)]
 pub struct Shared {
-    stocks: Mutex<HashMap<Key, Arc<Stock>>>,
+    stocks: Mutex<HashMap<Key, Arc<Lease>>>,
     /// The gates that may have bytes to report.
-    flows: Mutex<HashMap<Subject, Weak<Mutex<Gate>>>>,
+    flows: Mutex<HashMap<Subject, Weak<Mutex<TokenBucket>>>>,
     hurry: Notify,
 }
 
@@ -47,7 +47,7 @@ fn name(subject: &Subject, revision: u64, what: &str, rate: PerMinute) -> Key {
 }
 
 impl Shared {
-    pub(super) fn watch_bandwidth(&self, limited: &[Limited], gates: &[SharedGate]) {
+    pub(super) fn watch_bandwidth(&self, limited: &[Limited], gates: &[SharedTokenBucket]) {
         for ((subject, limits, _), gate) in limited.iter().zip(gates) {
             if limits.bytes_in.is_limited() || limits.bytes_out.is_limited() {
                 self.flows.lock().insert(subject.clone(), Arc::downgrade(gate));
@@ -58,12 +58,12 @@ impl Shared {
     /// Takes a token of each limit or of none. The user's comes last, so that waiting for one
     /// bucket's does not keep it from their other buckets.
     pub(super) async fn take(&self, limited: &[Limited], class: LimitClass, gateways: u64) -> Result<()> {
-        let (deadline, mut taken) = (Instant::now() + PATIENCE, Vec::new());
+        let (deadline, mut taken) = (Instant::now() + MAX_WAIT, Vec::new());
         for (subject, limits, revision) in limited.iter().rev() {
             let rate = limits.ops(class);
             if rate.is_limited() {
                 let name = name(subject, *revision, class.name(), rate);
-                let stock = self.stocks.lock().entry(name).or_insert_with(|| Stock::new(rate).into()).clone();
+                let stock = self.stocks.lock().entry(name).or_insert_with(|| Lease::new(rate).into()).clone();
                 let token = timeout_at(deadline, stock.take(gateways, &self.hurry)).await;
                 taken.push((token.ok().flatten().ok_or(Error::SlowDown)?, stock));
             }

@@ -134,7 +134,7 @@ pub async fn run(PluginOptions { command, connection }: PluginOptions) -> Result
         Command::New { name, lang } => author::scaffold::new(&name, lang)?,
         Command::Build { folder } => table::say(format_args!("{}", author::build::build(&folder)?.display())),
         Command::Dev { folder, grant } => author::dev::dev(&folder, &grant, &connection.client()?).await?,
-        Command::Inspect { file } => show::package(&Package::read(&read(&file)?)?),
+        Command::Inspect { file } => show::package(&Package::read(&read(&file)?, crate::RESERVED)?),
         Command::Install { file, grant } => drop(install(&file, &grant, &connection.client()?).await?),
         Command::List { json } => match list(&connection.client()?).await? {
             plugins if json => table::json(&plugins)?,

@@ -16,7 +16,7 @@ use weirgate_s3::{Code, Payload};
 
 use super::{Console, Refusal, plugin_files, sign_in};
 use crate::admin::management;
-use crate::admin::operator::{Ask, history, users};
+use crate::admin::operator::{OperatorRequest, history, users};
 use crate::cli::amounts;
 use crate::observe::traffic;
 
@@ -51,7 +51,7 @@ impl Console {
             _ => {
                 let (id, access_key) = (Some(user.id.to_string()), Some(access_key.to_string()));
                 let actor = Actor { user: id, access_key, ..Actor::default() };
-                let ask = Ask {
+                let ask = OperatorRequest {
                     engine: &self.engine,
                     actor,
                     method,

@@ -7,7 +7,8 @@ use weirgate_runtime::{Capability, Failure, Package, Plugins, Result};
 
 /// Reads the file's manifest. Nothing is compiled or kept.
 pub async fn inspect(plugins: &Plugins, file: Bytes) -> Result<Value> {
-    let package = tokio::task::spawn_blocking(move || Package::read(&file)).await??;
+    let reserved = plugins.reserved();
+    let package = tokio::task::spawn_blocking(move || Package::read(&file, reserved)).await??;
     let review = plugins.preview_install(&package)?;
     let Package { manifest, digest, .. } = package;
     Ok(json!({

@@ -102,7 +102,7 @@ impl Console {
         if access_key.len() > bounds::ACCESS_KEY_BYTES {
             return Ok(None);
         }
-        let user = self.engine.user_by_access_key(access_key).await?;
+        let user = self.engine.accounts().user_by_access_key(access_key).await?;
         Ok(user.and_then(|user| user.key(KeyKind::S3, access_key).cloned().map(|key| (user, key))))
     }
 }

@@ -84,7 +84,7 @@ impl Exchange {
             }
         });
         let payer = match &bill.payer {
-            Some(id) if !call.caller.has_account(id) => self.engine.user(id).await?,
+            Some(id) if !call.caller.has_account(id) => self.engine.accounts().user(id).await?,
             Some(_) => call.caller.account().cloned(),
             None => None,
         };
@@ -94,7 +94,7 @@ impl Exchange {
             is_anonymous: call.caller.account().is_none(),
             named: call.bucket.as_deref(),
         };
-        let admitted = self.engine.admit(parties, call.operation.class()).await;
+        let admitted = self.engine.rates().admit(parties, call.operation.class()).await;
         self.watch.is_throttled = matches!(admitted, Err(weirgate_engine::Error::SlowDown));
         self.shaper = admitted.inspect_err(|_| *bill = Bill::callers(call, Some(Outcome::Throttled)))?;
         if refusal.is_none() {

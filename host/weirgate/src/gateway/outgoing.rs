@@ -71,7 +71,7 @@ impl Outgoing {
     fn count(&mut self, failure: Option<Outcome>) {
         if let Some(mut charge) = self.charge.take() {
             charge.outcome = failure.filter(|_| charge.outcome == Outcome::Success).unwrap_or(charge.outcome);
-            self.engine.record_usage(charge, self.counters);
+            self.engine.usage().record_usage(charge, self.counters);
         }
         if let Some(watch) = self.watch.take() {
             watch.end(failure, self.counters);

@@ -19,7 +19,7 @@ pub fn for_request(seat: &Arc<Seat>, call: &Call, payload: &Payload) -> Result<O
     use Operation::*;
     let length = payload.length().map(|length| usize::try_from(length).unwrap_or(usize::MAX));
     let document = length.map_or(bounds::XML_BYTES, |length| length.min(bounds::XML_BYTES));
-    let upload = call.engine.upload_buffer_bytes();
+    let upload = call.engine.objects().upload_buffer_bytes();
     let bytes = match call.operation {
         _ if call.request.query.has("multipart-manifest") => document * DOCUMENT_COPIES,
         // A buffer that grows may be twice as long as what it holds.

@@ -178,10 +178,10 @@ impl Page {
 
     async fn add_queues(&mut self, engine: &Arc<Engine>) -> weirgate_engine::Result<()> {
         let (mut backlog, mut refused, mut lag) = ([0; 2], [0; 2], [0; 2]);
-        for (queue, _) in engine.occupied_queues().await? {
-            let Some(destination) = engine.destination(queue).await? else { continue };
+        for (queue, _) in engine.outbox().occupied_queues().await? {
+            let Some(destination) = engine.outbox().destination(queue).await? else { continue };
             let kind = usize::from(matches!(destination, Destination::Topic(_)));
-            let status = engine.queue_status(queue).await?;
+            let status = engine.outbox().queue_status(queue).await?;
             backlog[kind] += status.backlog;
             refused[kind] += status.refused;
             let age =

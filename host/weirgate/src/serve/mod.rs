@@ -105,12 +105,12 @@ pub async fn run(options: Options, values: Values) -> anyhow::Result<()> {
     reload::ensure_named_keys(&engine, &options).await?;
     let frontend = reload::frontend(&engine, &options, options.region.clone(), projects.clone());
     let frontend = Arc::new(ArcSwap::from_pointee(frontend));
-    engine.publish_local_access(&endpoint(address)).await?;
+    engine.accounts().publish_local_access(&endpoint(address)).await?;
     let reach = Reach { egress: EgressGuard::allowing(&options.allow_egress), ca_dir: options.ca_dir };
     let sts = Sts::new(Client::new(reach.egress.clone(), Trust::system()), options.shortest_session);
     let plugins = options.plugins.start(engine.clone(), reach.clone(), options.region.clone()).await?;
     let admin = Admin { plugins, prefix: options.admin_prefix };
-    if engine.bucket(&BucketAddress::new("", &admin.prefix)?).await?.is_some() {
+    if engine.buckets().bucket(&BucketAddress::new("", &admin.prefix)?).await?.is_some() {
         anyhow::bail!("--admin-prefix {} would hide the bucket of that name", admin.prefix);
     }
     let mut jobs = engine
@@ -118,7 +118,11 @@ pub async fn run(options: Options, values: Values) -> anyhow::Result<()> {
     options.scrub.start(&mut jobs);
     // The key can also be changed by a plugin, or through another gateway.
     jobs.everywhere("local access", Duration::from_secs(1), move |engine| async move {
-        if engine.has_successor() { Ok(()) } else { engine.publish_local_access(&endpoint(address)).await }
+        if engine.has_successor() {
+            Ok(())
+        } else {
+            engine.accounts().publish_local_access(&endpoint(address)).await
+        }
     });
     let (sender, region) = (engine.clone(), options.region.clone());
     jobs.run_on_one(move || {
@@ -156,7 +160,7 @@ pub async fn run(options: Options, values: Values) -> anyhow::Result<()> {
     tokio::time::timeout(PREDECESSOR_TIMEOUT, engine.predecessor_gone()).await.ok();
     jobs.stop().await;
     if matches!(successor, Ok(None)) {
-        engine.withdraw_local_access();
+        engine.accounts().withdraw_local_access();
         supervisor.withdraw();
     }
     let closed = engine.close().await;
@@ -173,7 +177,7 @@ async fn create_root_user(
     given: Option<KeyPair>,
     address: SocketAddr,
 ) -> anyhow::Result<()> {
-    match (engine.create_root_user(given.clone()).await?, given) {
+    match (engine.accounts().create_root_user(given.clone()).await?, given) {
         (Some(keys), None) => {
             _ = writeln!(
                 std::io::stdout(),
@@ -184,7 +188,7 @@ async fn create_root_user(
                 keys.secret_key.expose(),
             )
         }
-        (None, Some(given)) if engine.user_by_access_key(&given.access_key).await?.is_none() => {
+        (None, Some(given)) if engine.accounts().user_by_access_key(&given.access_key).await?.is_none() => {
             tracing::warn!("WEIRGATE_ROOT_ACCESS_KEY is ignored: it is read on the first start only");
         }
         _ => {}

@@ -92,7 +92,7 @@ pub fn frontend(
 
 pub async fn ensure_named_keys(engine: &Arc<Engine>, options: &Options) -> anyhow::Result<()> {
     for name in &options.kms_key {
-        engine.ensure_named_key(name.trim()).await.context("--kms-key")?;
+        engine.crypto().ensure_named_key(name.trim()).await.context("--kms-key")?;
     }
     Ok(())
 }

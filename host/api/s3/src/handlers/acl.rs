@@ -135,8 +135,13 @@ fn read_grant(grant: &Element) -> Result<(&Element, Permission)> {
 async fn grantee(engine: &Engine, kind: &str, name: &str) -> Result<Grantee> {
     let unknown = |code: Code| code.because(format!("no grantee has the {kind} '{name}'"));
     let user = match kind.to_ascii_lowercase().as_str() {
-        "id" => engine.user(&UserId::new(name)?).await?.ok_or_else(|| unknown(Code::InvalidArgument))?,
+        "id" => engine
+            .accounts()
+            .user(&UserId::new(name)?)
+            .await?
+            .ok_or_else(|| unknown(Code::InvalidArgument))?,
         "emailaddress" => engine
+            .accounts()
             .user_by_email(&Email::new(name)?)
             .await?
             .ok_or_else(|| unknown(Code::UnresolvableGrantByEmailAddress))?,

@@ -65,7 +65,7 @@ pub fn unless_forbidden(call: &Authorized, operation: Operation) -> Result<()> {
 pub async fn update(
     call: &Authorized<'_>,
     mut reply: Reply,
-    change: impl Fn(&mut Object) -> Result<()>,
+    change: impl Fn(&mut Object) -> Result<()> + Send + Sync,
 ) -> Result<Reply> {
     let target = call.target()?;
     call.object(call.operation, &target).await?;
@@ -77,6 +77,7 @@ pub async fn update(
     };
     let object = call
         .engine
+        .objects()
         .update_object(&target.bucket, &target.key, target.version, call.cause()?, checked)
         .await?;
     set_version(&mut reply, "x-amz-version-id", &target.bucket, &object);
@@ -156,7 +157,7 @@ pub async fn describe_coming(
     version: &AnnouncedVersion,
 ) -> Option<Reply> {
     let mut reply = Xml::declaration();
-    if let Some(id) = call.engine.announce_version(call.bucket().ok()?, version).await.ok()? {
+    if let Some(id) = call.engine.objects().announce_version(call.bucket().ok()?, version).await.ok()? {
         reply.set("x-amz-version-id", id.to_string());
     }
     encryption::describe(call.request, &mut reply, attributes);
@@ -193,7 +194,7 @@ pub fn set_content_headers(reply: &mut Reply, attributes: &Attributes) {
 }
 
 fn set_expiry(call: &Authorized, reply: &mut Reply, target: &Target, object: &Object) {
-    let expiry = call.engine.lifecycle_schedule(&target.bucket, &target.key).expiry(object);
+    let expiry = call.engine.objects().lifecycle_schedule(&target.bucket, &target.key).expiry(object);
     if let Some((time, rule)) = expiry.filter(|_| target.version.is_none()) {
         let (date, id) =
             (httpdate::fmt_http_date(time.to_system_time()), utf8_percent_encode(&rule.id, PATH));

@@ -60,18 +60,18 @@ pub async fn create_bucket(call: &Authorized<'_>, body: &[u8]) -> Result<Reply> 
     let address = call.address()?;
     address
         .check_s3_rules()
-        .and(address.check_not_reserved(call.engine.reserved_name()))
+        .and(address.check_not_reserved(call.engine.buckets().reserved_name()))
         .map_err(|invalid| Code::InvalidBucketName.because(invalid.0))?;
     if address.tenant() != call.caller.tenant() {
         return Err(Error::denied());
     }
-    let mut bucket = call.engine.draft_bucket(address, call.writer()?.clone()).await?;
+    let mut bucket = call.engine.buckets().draft_bucket(address, call.writer()?.clone()).await?;
     configure_new(call, &mut bucket, body).await?;
-    match call.engine.create_bucket(&bucket).await {
+    match call.engine.buckets().create_bucket(&bucket).await {
         Ok(()) | Err(BucketExists) => {}
         Err(error) => return Err(error.into()),
     }
-    let stored = call.engine.bucket(&bucket.address).await?;
+    let stored = call.engine.buckets().bucket(&bucket.address).await?;
     let stored = stored
         .filter(|stored| {
             (&stored.owner, &stored.acl) == (&bucket.owner, &bucket.acl)
@@ -153,7 +153,7 @@ pub async fn head_bucket(call: &Authorized<'_>) -> Result<Reply> {
     // Ceph's extension, by which owners read their own usage and quotas.
     if let Some(owner) = call.caller.user().filter(|user| user.id == bucket.owner) {
         let tally = call.engine.begin().bucket_tally(bucket.id).await?;
-        let [of_user, of_bucket] = call.engine.quotas_in_force(bucket).await?;
+        let [of_user, of_bucket] = call.engine.quotas().quotas_in_force(bucket).await?;
         for (name, value) in [
             ("x-rgw-object-count", Some(tally.objects)),
             ("x-rgw-bytes-used", Some(tally.bytes)),
@@ -170,7 +170,7 @@ pub async fn head_bucket(call: &Authorized<'_>) -> Result<Reply> {
 }
 
 pub async fn delete_bucket(call: &Authorized<'_>) -> Result<Reply> {
-    call.engine.delete_bucket(call.bucket()?).await?;
+    call.engine.buckets().delete_bucket(call.bucket()?).await?;
     Ok(reply::empty(StatusCode::NO_CONTENT))
 }
 

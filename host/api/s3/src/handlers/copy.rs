@@ -49,8 +49,8 @@ pub async fn copy_object(call: &Authorized<'_>) -> Result<Reply> {
     };
     let version = AnnouncedVersion::default();
     let condition = Condition { announced: Some(version.clone()), ..conditions::of_write(request) };
-    call.engine.check_condition(bucket, key, &condition).await?;
-    let intake = call.engine.begin_object(bucket, key, plan).await?;
+    call.engine.objects().check_condition(bucket, key, &condition).await?;
+    let intake = call.engine.objects().begin_object(bucket, key, plan).await?;
     let head = async {
         let mut head = attributes::describe_coming(call, &attributes, &version).await?;
         attributes::set_version(&mut head, SOURCE_VERSION, &source.target.bucket, &source.object);
@@ -59,7 +59,10 @@ pub async fn copy_object(call: &Authorized<'_>) -> Result<Reply> {
     let copy = async {
         let data = transfer(call, &source.target.bucket, source.reader, intake).await?;
         Result::<_>::Ok(
-            call.engine.put_object(bucket, key, data, attributes.clone(), &condition, call.cause()?).await?,
+            call.engine
+                .objects()
+                .put_object(bucket, key, data, attributes.clone(), &condition, call.cause()?)
+                .await?,
         )
     };
     let object = call.keeping_alive(head, copy).await?;
@@ -82,7 +85,7 @@ pub async fn copy_part(call: &Authorized<'_>) -> Result<Reply> {
         algorithm: upload.algorithm,
         key: encryption::key_of(call, &upload.attributes).await?,
     };
-    let intake = call.engine.begin_part(bucket, upload.id, number, plan).await?;
+    let intake = call.engine.objects().begin_part(bucket, upload.id, number, plan).await?;
     let describe = |mut reply| {
         encryption::describe(call.request, &mut reply, &upload.attributes);
         attributes::set_version(&mut reply, SOURCE_VERSION, &source.target.bucket, &source.object);
@@ -90,7 +93,9 @@ pub async fn copy_part(call: &Authorized<'_>) -> Result<Reply> {
     };
     let copy = async {
         let data = transfer(call, &source.target.bucket, source.reader, intake).await?;
-        Result::<_>::Ok(call.engine.put_part(bucket, key, upload.id, number, data, call.cause()?).await?)
+        Result::<_>::Ok(
+            call.engine.objects().put_part(bucket, key, upload.id, number, data, call.cause()?).await?,
+        )
     };
     let part = call.keeping_alive(async { Some(describe(Xml::declaration())) }, copy).await?;
 
@@ -161,7 +166,7 @@ pub async fn transfer(
 
 async fn shaper(call: &Call<'_>, bucket: &Bucket) -> Result<Shaper> {
     let requester = call.caller.account().filter(|_| bucket.requester_pays);
-    Ok(call.engine.shaper(requester.map_or(&bucket.owner, |user| &user.id), bucket).await?)
+    Ok(call.engine.rates().shaper(requester.map_or(&bucket.owner, |user| &user.id), bucket).await?)
 }
 
 fn replaces(call: &Authorized, directive: &str) -> Result<bool> {

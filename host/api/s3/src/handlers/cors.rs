@@ -114,7 +114,8 @@ impl Call<'_> {
             .filter(|_| self.operation == Operation::Preflight)
             .unwrap_or_default();
         let names: Vec<_> = wanted.split(',').map(str::trim).filter(|name| !name.is_empty()).collect();
-        let open = (bucket.cors.is_empty() && self.engine.settings().await?.default_cors).then(open_rule);
+        let open =
+            (bucket.cors.is_empty() && self.engine.config().settings().await?.default_cors).then(open_rule);
         let mut add = |name: HeaderName, value: &str| {
             headers.extend(
                 HeaderValue::try_from(value).ok().filter(|_| !value.is_empty()).map(|value| (name, value)),

@@ -22,8 +22,11 @@ pub async fn delete_object(call: &Authorized<'_>) -> Result<Reply> {
     let deletion = deletion(call, call.target()?, condition).await?;
     let version = deletion.version;
     mfa::Proof::of(call).await?.require(version.is_some() && call.bucket()?.needs_mfa())?;
-    let mut outcomes =
-        call.engine.delete_objects(call.bucket()?, call.writer()?, &[deletion], call.cause()?).await?;
+    let mut outcomes = call
+        .engine
+        .objects()
+        .delete_objects(call.bucket()?, call.writer()?, &[deletion], call.cause()?)
+        .await?;
     let Deleted { marker } = outcomes.pop().transpose()?.unwrap_or_default();
 
     let mut reply = reply::empty(StatusCode::NO_CONTENT);
@@ -66,6 +69,7 @@ pub async fn delete_objects(call: &Authorized<'_>, body: &[u8]) -> Result<Reply>
     mfa::Proof::of(call).await?.require(names_versions && call.bucket()?.needs_mfa())?;
     let mut outcomes = call
         .engine
+        .objects()
         .delete_objects(call.bucket()?, call.writer()?, &deletions, call.cause()?)
         .await?
         .into_iter();

@@ -78,7 +78,7 @@ pub async fn begin(call: &Authorized<'_>, attributes: &mut Attributes) -> Result
         (None, Some(_)) => KeyChoice::Gateway,
         (None, None) => return Ok(None),
     };
-    let (key, encryption) = call.engine.new_data_key(&choice).await?;
+    let (key, encryption) = call.engine.crypto().new_data_key(&choice).await?;
     attributes.encryption = Some(encryption);
     Ok(Some(key))
 }
@@ -87,6 +87,7 @@ pub async fn begin(call: &Authorized<'_>, attributes: &mut Attributes) -> Result
 pub async fn key_of(call: &Authorized<'_>, attributes: &Attributes) -> Result<Option<DataKey>> {
     Ok(call
         .engine
+        .crypto()
         .data_key(attributes.encryption.as_ref(), customer_key(call.request, CUSTOMER)?.as_ref())
         .await?)
 }
@@ -97,6 +98,7 @@ pub async fn check_completion(call: &Authorized<'_>, upload: &Upload) -> Result<
     let needs_key = upload.attributes.encryption.as_ref().is_some_and(|by| by.source == KeySource::Customer)
         && call
             .engine
+            .objects()
             .uploaded_parts(upload, 0, bounds::PARTS.into())
             .await?
             .iter()
@@ -125,6 +127,7 @@ pub async fn key_to_read(call: &Authorized<'_>, attributes: &Attributes) -> Resu
 pub async fn key_of_source(call: &Authorized<'_>, attributes: &Attributes) -> Result<Option<DataKey>> {
     Ok(call
         .engine
+        .crypto()
         .data_key(attributes.encryption.as_ref(), customer_key(call.request, SOURCE_CUSTOMER)?.as_ref())
         .await?)
 }

@@ -44,7 +44,7 @@ pub async fn serve(call: &Authorized<'_>, target: &Target, object: &Object) -> R
     attributes::set_etag(&mut reply, object.etag);
     if (target.bucket.replication.is_some() || object.trail.replica)
         && let Some(status) =
-            Box::pin(call.engine.replication_status(&target.bucket, &target.key, object)).await?
+            Box::pin(call.engine.outbox().replication_status(&target.bucket, &target.key, object)).await?
     {
         reply.set("x-amz-replication-status", status.name());
     }
@@ -150,7 +150,9 @@ async fn select_part(call: &Authorized<'_>, object: &Object, reply: &mut Reply) 
     if call.request.header("range").is_some() {
         return Err(Code::InvalidRequest.because("a request cannot have both Range and partNumber"));
     }
-    let Some(parts) = unless_gone(Box::pin(call.engine.parts_of(object)).await)? else { return Ok(None) };
+    let Some(parts) = unless_gone(Box::pin(call.engine.objects().parts_of(object)).await)? else {
+        return Ok(None);
+    };
     if parts.is_empty() && number == 1 {
         return Ok(Some(whole()));
     }

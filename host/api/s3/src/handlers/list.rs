@@ -130,7 +130,7 @@ pub async fn list_objects(call: &Authorized<'_>) -> Result<Reply> {
             }
         }),
     };
-    let page = call.engine.list_objects(bucket, query, write).await?;
+    let page = call.engine.objects().list_objects(bucket, query, write).await?;
     if second_version {
         let token = page.next.as_ref().map(|key| BASE64_URL_SAFE_NO_PAD.encode(key));
         listing.xml.value("KeyCount", page.count).optional("NextContinuationToken", token);
@@ -183,7 +183,7 @@ pub async fn list_versions(call: &Authorized<'_>) -> Result<Reply> {
             });
         }
     };
-    let page = call.engine.list_versions(bucket, query, version, write).await?;
+    let page = call.engine.objects().list_versions(bucket, query, version, write).await?;
     if let Some(next) = &page.next {
         listing.name("NextKeyMarker", next);
         listing.xml.optional("NextVersionIdMarker", last_version);
@@ -206,7 +206,7 @@ pub async fn list_uploads(call: &Authorized<'_>) -> Result<Reply> {
         Listed::Prefix(prefix) => listing.prefixes.push(prefix.into()),
         Listed::Entry(key, upload) => uploads.push((key.to_owned(), upload)),
     };
-    let page = call.engine.list_uploads(bucket, query, marker.transpose()?, gather).await?;
+    let page = call.engine.objects().list_uploads(bucket, query, marker.transpose()?, gather).await?;
 
     listing
         .xml

@@ -183,7 +183,7 @@ pub async fn put_retention(call: &Authorized<'_>, body: &[u8]) -> Result<Reply> 
     };
     let bypass = bypasses(call, &call.target()?)?;
     let change = |object: &mut Object| {
-        allowed(object.attributes.lock.allows_retention(wanted, call.engine.trusted_now(), bypass))
+        allowed(object.attributes.lock.allows_retention(wanted, call.engine.clock().trusted_now(), bypass))
             .map_err(|error| error.code.because("the object's retention can only be lengthened"))?;
         object.attributes.lock.retention = wanted;
         Ok(())

@@ -21,7 +21,7 @@ impl Proof {
         };
         let user =
             call.caller.user().ok_or_else(|| Code::AccessDenied.because("only a user has MFA tokens"))?;
-        call.engine.spend_mfa_code(&user.id, serial, mfa::Code::new(code)?).await?;
+        call.engine.accounts().spend_mfa_code(&user.id, serial, mfa::Code::new(code)?).await?;
         Ok(Self(true))
     }
 

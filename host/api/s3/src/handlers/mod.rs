@@ -153,14 +153,14 @@ async fn with_document(call: &Authorized<'_>, body: &[u8]) -> Result<Reply> {
 async fn configure(
     call: &Authorized<'_>,
     status: StatusCode,
-    change: impl Fn(&mut Bucket) -> Result<()>,
+    change: impl Fn(&mut Bucket) -> Result<()> + Send + Sync,
 ) -> Result<Reply> {
-    call.engine.update_bucket(call.bucket()?, change).await?;
+    call.engine.buckets().update_bucket(call.bucket()?, change).await?;
     Ok(reply::empty(status))
 }
 
 /// The same for a change that cannot fail, with the usual status of a PUT or a DELETE.
-async fn set(call: &Authorized<'_>, change: impl Fn(&mut Bucket)) -> Result<Reply> {
+async fn set(call: &Authorized<'_>, change: impl Fn(&mut Bucket) + Send + Sync) -> Result<Reply> {
     let status =
         if call.request.method == http::Method::DELETE { StatusCode::NO_CONTENT } else { StatusCode::OK };
     configure(call, status, |bucket| {

@@ -25,7 +25,7 @@ pub async fn create_upload(call: &Authorized<'_>) -> Result<Reply> {
         composite: is_composite(algorithm, call.request.header("x-amz-checksum-type"))?,
         terms: facts::terms(call.request),
     };
-    call.engine.create_upload(bucket, key, &upload).await?;
+    call.engine.objects().create_upload(bucket, key, &upload).await?;
 
     let mut xml = Xml::new("InitiateMultipartUploadResult");
     xml.text("Bucket", bucket.address.name()).text("Key", key).value("UploadId", upload.id);
@@ -66,10 +66,13 @@ pub async fn upload_part(call: &Authorized<'_>, payload: &mut Payload) -> Result
         algorithm,
         key: encryption::key_of(call, &upload.attributes).await?,
     };
-    let data =
-        put::receive(call.engine.begin_part(bucket, upload.id, number, plan).await?, &promises, payload)
-            .await?;
-    let part = call.engine.put_part(bucket, key, upload.id, number, data, call.cause()?).await?;
+    let data = put::receive(
+        call.engine.objects().begin_part(bucket, upload.id, number, plan).await?,
+        &promises,
+        payload,
+    )
+    .await?;
+    let part = call.engine.objects().put_part(bucket, key, upload.id, number, data, call.cause()?).await?;
 
     let mut reply = reply::empty(StatusCode::OK);
     attributes::set_etag(&mut reply, part.etag);
@@ -87,7 +90,7 @@ pub async fn complete_upload(call: &Authorized<'_>, body: &[u8]) -> Result<Reply
     if parts.is_empty() {
         return Err(Code::MalformedXML.because("<CompleteMultipartUpload> needs at least one <Part>"));
     }
-    let upload = match call.engine.upload(bucket, key, id).await {
+    let upload = match call.engine.objects().upload(bucket, key, id).await {
         // It may be a repeat of a completion that succeeded.
         Err(NoSuchUpload) => None,
         upload => Some(upload?),
@@ -101,7 +104,7 @@ pub async fn complete_upload(call: &Authorized<'_>, body: &[u8]) -> Result<Reply
     let condition = Condition { announced: Some(version.clone()), ..conditions::of_write(call.request) };
     let completion = Completion { parts, checksum, size, condition };
     let head = async { attributes::describe_coming(call, &upload.as_ref()?.attributes, &version).await };
-    let complete = call.engine.complete_upload(bucket, key, id, &completion, call.cause()?);
+    let complete = call.engine.objects().complete_upload(bucket, key, id, &completion, call.cause()?);
     let object = call.keeping_alive(head, complete).await?;
 
     let mut xml = Xml::new("CompleteMultipartUploadResult");
@@ -143,7 +146,7 @@ fn chosen_part(part: &Element) -> Result<ChosenPart> {
 }
 
 pub async fn abort_upload(call: &Authorized<'_>) -> Result<Reply> {
-    call.engine.abort_upload(call.bucket()?, call.key()?, upload_id(call)?).await?;
+    call.engine.objects().abort_upload(call.bucket()?, call.key()?, upload_id(call)?).await?;
     Ok(reply::empty(StatusCode::NO_CONTENT))
 }
 
@@ -151,7 +154,7 @@ pub async fn list_parts(call: &Authorized<'_>) -> Result<Reply> {
     let upload = upload(call).await?;
     let after = call.request.number_parameter("part-number-marker")?.unwrap_or(0);
     let limit = super::list::page_size(call.request, "max-parts")?;
-    let mut parts = call.engine.uploaded_parts(&upload, after, limit + 1).await?;
+    let mut parts = call.engine.objects().uploaded_parts(&upload, after, limit + 1).await?;
     let truncated = parts.len() > limit;
     parts.truncate(limit);
 
@@ -202,7 +205,7 @@ fn upload_id(call: &Call) -> Result<UploadId> {
 }
 
 pub async fn upload(call: &Call<'_>) -> Result<Upload> {
-    Ok(call.engine.upload(call.bucket()?, call.key()?, upload_id(call)?).await?)
+    Ok(call.engine.objects().upload(call.bucket()?, call.key()?, upload_id(call)?).await?)
 }
 
 pub fn part_number(call: &Authorized) -> Result<u16> {

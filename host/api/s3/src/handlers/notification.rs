@@ -33,7 +33,7 @@ pub async fn put_notifications(call: &Authorized<'_>, body: &[u8]) -> Result<Rep
     let mut ids = HashSet::new();
     for Notification { id, topic, .. } in &notifications {
         Invalid::unless(ids.insert(id), || format!("two notifications have the Id '{id}'"))?;
-        if call.engine.topic(owner, topic).await?.is_none() {
+        if call.engine.outbox().topic(owner, topic).await?.is_none() {
             return Err(Code::NoSuchKey.because(format!("the bucket's owner has no topic '{topic}'")));
         }
     }

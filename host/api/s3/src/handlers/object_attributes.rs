@@ -37,7 +37,7 @@ pub async fn get_attributes(call: &Authorized<'_>) -> Result<Reply> {
     if wanted.contains(&"ObjectParts") && object.etag.parts > 0 && !object.is_large() {
         let after = request.number_header("x-amz-part-number-marker")?.unwrap_or(0);
         let limit = request.number_header("x-amz-max-parts")?.unwrap_or(bounds::PAGE).min(bounds::PAGE);
-        let parts = call.engine.parts_of(&object).await?;
+        let parts = call.engine.objects().parts_of(&object).await?;
         xml.group("ObjectParts", |xml| write_parts(xml, &parts, after, limit));
     }
     xml.optional(

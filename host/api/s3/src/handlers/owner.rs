@@ -16,7 +16,7 @@ impl Owner {
     pub async fn find(engine: &Engine, id: &UserId) -> Result<Self> {
         Ok(Self {
             id: id.clone(),
-            display_name: engine.user(id).await?.map(|user| user.display_name.clone()),
+            display_name: engine.accounts().user(id).await?.map(|user| user.display_name.clone()),
         })
     }
 

@@ -18,9 +18,11 @@ pub async fn store(call: &Authorized<'_>, payload: &mut Payload, length: Option<
     let (attributes, data_key) = attributes::from_request(call).await?;
     let cause = call.cause()?;
     let plan = Plan { length, algorithm: promises.algorithm, key: data_key };
-    let data = receive(call.engine.begin_object(bucket, key, plan).await?, &promises, payload).await?;
+    let data =
+        receive(call.engine.objects().begin_object(bucket, key, plan).await?, &promises, payload).await?;
     Ok(call
         .engine
+        .objects()
         .put_object(bucket, key, data, attributes, &conditions::of_write(call.request), cause)
         .await?)
 }

@@ -25,7 +25,7 @@ pub async fn verify(
     let token = Token::parse(text)?;
     let issuer = token.claims.get("iss").and_then(|issuer| issuer.as_str()).unwrap_or_default();
     let provider = match issuer.len() <= weirgate_model::bounds::ARN_BYTES {
-        true => engine.provider(tenant, Provider::name_of(issuer)).await?,
+        true => engine.accounts().provider(tenant, Provider::name_of(issuer)).await?,
         false => None,
     };
     let provider = provider.filter(|provider| provider.is_issuer(issuer));

@@ -92,14 +92,14 @@ async fn delete_levels(call: &Authorized<'_>, format: Format) -> Result<Reply> {
     while !manifests.is_empty() {
         let mut level = BTreeMap::<_, Doomed>::new();
         for manifest in std::mem::take(&mut manifests) {
-            for segment in call.engine.segments_of(&manifest).await? {
+            for segment in call.engine.objects().segments_of(&manifest).await? {
                 budget =
                     budget.checked_sub(1).ok_or(Invalid("the manifest nests too many segments".into()))?;
                 let (container, key) = swift::split_path(&segment.name);
                 let is_new = level.entry(container.to_owned()).or_default().keys.insert(ObjectKey::new(key)?);
                 if segment.sub_slo
                     && is_new
-                    && let Some(bucket) = call.engine.segment_bucket(home, container).await?
+                    && let Some(bucket) = call.engine.buckets().segment_bucket(home, container).await?
                 {
                     // One that has been replaced since names segments that were never this object's.
                     let nested = call.look_up(&bucket, key).await?;
@@ -114,7 +114,7 @@ async fn delete_levels(call: &Authorized<'_>, format: Format) -> Result<Reply> {
         for (name, doomed) in level {
             let bucket = match levels.is_empty() {
                 true => Some(home.clone()),
-                false => call.engine.segment_bucket(home, &name).await?,
+                false => call.engine.buckets().segment_bucket(home, &name).await?,
             };
             let missing = Error::from(NoSuchObject);
             report.delete_from(call, &name, bucket.as_deref().ok_or(&missing), doomed).await?;
@@ -160,7 +160,10 @@ impl Report {
         let admitted = take_turn(call, bucket).await;
         let outcomes = match admitted.clone() {
             Ok(()) => {
-                call.engine.delete_objects(bucket, deleter(call, bucket), &deletions, call.cause()?).await
+                call.engine
+                    .objects()
+                    .delete_objects(bucket, deleter(call, bucket), &deletions, call.cause()?)
+                    .await
             }
             Err(error) => Err(error),
         };
@@ -169,7 +172,8 @@ impl Report {
             self.note(call, name, Some(&deletion.key), outcome.map(drop).map_err(Into::into));
         }
         if deletes_itself {
-            let outcome = if admitted.is_ok() { call.engine.delete_bucket(bucket).await } else { admitted };
+            let outcome =
+                if admitted.is_ok() { call.engine.buckets().delete_bucket(bucket).await } else { admitted };
             self.note(call, name, None, outcome.map_err(Into::into));
         }
         Ok(())
@@ -232,11 +236,11 @@ async fn take_turn(call: &Authorized<'_>, bucket: &Bucket) -> weirgate_engine::R
     let owner = match &call.bucket {
         Some(own) if own.id == bucket.id => return Ok(()),
         None if !call.caller.is(&bucket.owner) && !bucket.requester_pays => {
-            call.engine.user(&bucket.owner).await?
+            call.engine.accounts().user(&bucket.owner).await?
         }
         _ => None,
     };
     let parties =
         weirgate_engine::Parties { payer: owner.as_deref(), bucket: Some(bucket), ..Default::default() };
-    call.engine.admit(parties, LimitClass::Delete).await.map(drop)
+    call.engine.rates().admit(parties, LimitClass::Delete).await.map(drop)
 }

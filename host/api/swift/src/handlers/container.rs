@@ -43,7 +43,7 @@ async fn objects(call: &Authorized<'_>, bucket: &Bucket, window: &Window<'_>) ->
                 Listed::Prefix(prefix) => Row { name: prefix.into(), fields: None },
             })
         };
-        next = call.engine.list_current(bucket, query, add).await?.next;
+        next = call.engine.objects().list_current(bucket, query, add).await?.next;
         for entry in page {
             match (window.is_folder, &entry.fields) {
                 _ if window.ends_before(&entry.name) => return Ok(rows),
@@ -99,14 +99,14 @@ pub async fn create(call: &Authorized<'_>) -> Result<Reply> {
         return Err(Code::AccessDenied.because("the name is TENANT:CONTAINER, and the tenant is not yours"));
     }
     let mut status = StatusCode::ACCEPTED;
-    if engine.bucket(&address).await?.is_none() {
-        match engine.create_bucket(&draft(call, address.clone()).await?).await {
+    if engine.buckets().bucket(&address).await?.is_none() {
+        match engine.buckets().create_bucket(&draft(call, address.clone()).await?).await {
             Ok(()) => status = StatusCode::CREATED,
             Err(BucketExists) => {}
             Err(error) => return Err(error.into()),
         }
     }
-    let bucket = engine.bucket(&address).await?.ok_or(Conflict)?;
+    let bucket = engine.buckets().bucket(&address).await?.ok_or(Conflict)?;
     if bucket.owner != *owner {
         return Err(Code::BucketAlreadyExists.because("another user has a container with this name"));
     }
@@ -122,7 +122,7 @@ pub async fn create(call: &Authorized<'_>) -> Result<Reply> {
 async fn draft(call: &Authorized<'_>, address: BucketAddress) -> Result<Bucket> {
     let reads_back = swift::container_address(address.name(), address.tenant())? == address;
     Invalid::unless(reads_back, || "a container's name must not itself read as TENANT:CONTAINER".into())?;
-    let mut bucket = call.engine.draft_bucket(address, call.user()?.id.clone()).await?;
+    let mut bucket = call.engine.buckets().draft_bucket(address, call.user()?.id.clone()).await?;
     if let Some(label) = call.request.given(POLICY) {
         Invalid::unless_name("a storage policy", label, bounds::LABEL_BYTES)?;
         bucket.storage_policy = Some(label.into());
@@ -146,7 +146,7 @@ async fn change(call: &Authorized<'_>, bucket: &Bucket) -> Result<()> {
     let checked = |bucket: &mut Bucket| {
         call.permit(PutContainerMetadata, bucket, None, None).and_then(|()| configure(call, bucket))
     };
-    call.engine.update_bucket(bucket, checked).await
+    call.engine.buckets().update_bucket(bucket, checked).await
 }
 
 fn configure(call: &Authorized, bucket: &mut Bucket) -> Result<()> {
@@ -161,6 +161,6 @@ fn configure(call: &Authorized, bucket: &mut Bucket) -> Result<()> {
 }
 
 pub async fn delete(call: &Authorized<'_>) -> Result<Reply> {
-    call.engine.delete_bucket(call.bucket()?).await?;
+    call.engine.buckets().delete_bucket(call.bucket()?).await?;
     Ok(empty(StatusCode::NO_CONTENT))
 }

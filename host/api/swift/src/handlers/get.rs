@@ -80,12 +80,12 @@ impl<'a> View<'a> {
         let may_read = |of: &Bucket, sought: Sought| call.may_read(of, sought);
         let whole = match call.request.manifest_action() {
             Some(_) => Whole::as_stored(object),
-            None => call.engine.whole(bucket, object, &may_read).await?,
+            None => call.engine.objects().whole(bucket, object, &may_read).await?,
         };
         let mut md5 = whole.etag.md5;
         let hiding = whole.attributes.managed_etag_encryption();
         if whole.etag.parts == 0
-            && let Some(key) = call.engine.data_key(hiding, None).await?
+            && let Some(key) = call.engine.crypto().data_key(hiding, None).await?
         {
             md5 = key.md5_of(md5);
         }
@@ -100,7 +100,7 @@ impl<'a> View<'a> {
 
     pub async fn has_encrypted_data(&self, call: &Authorized<'_>) -> Result<bool> {
         let may_read = |of: &Bucket, sought: Sought| call.may_read(of, sought);
-        Ok(call.engine.has_encrypted_data(self.bucket, &self.whole, &may_read).await?)
+        Ok(call.engine.objects().has_encrypted_data(self.bucket, &self.whole, &may_read).await?)
     }
 
     /// With the ETag that Swift's clients have been given.
@@ -110,8 +110,10 @@ impl<'a> View<'a> {
 
     /// `None` if the object's data has gone since it was looked up.
     pub async fn open(&self, call: &Authorized<'_>, range: Range<u64>) -> Result<Option<ObjectReader>> {
-        let key = call.engine.data_key(self.whole.attributes.encryption.as_ref(), None).await?;
+        let key = call.engine.crypto().data_key(self.whole.attributes.encryption.as_ref(), None).await?;
         let may_read = |of: &Bucket, sought: Sought| call.may_read(of, sought);
-        shared::unless_gone(call.engine.read_whole(self.bucket, &self.whole, range, key, &may_read).await)
+        shared::unless_gone(
+            call.engine.objects().read_whole(self.bucket, &self.whole, range, key, &may_read).await,
+        )
     }
 }

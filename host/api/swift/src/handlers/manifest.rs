@@ -30,10 +30,10 @@ pub async fn checked_dynamic(call: &Authorized<'_>, container: &str, prefix: &st
     let home = call.bucket()?;
     let address = swift::container_address(container, home.address.tenant())?;
     let is_owner = call.caller.is(&home.owner) && call.caller.temporary().is_none();
-    let allowed = match call.engine.bucket(&address).await? {
+    let allowed = match call.engine.buckets().bucket(&address).await? {
         Some(bucket) => {
             // Replication reads the segments in the owner's name, so listing them is not enough.
-            let any = call.engine.draft_object(Content::Empty, Default::default());
+            let any = call.engine.objects().draft_object(Content::Empty, Default::default());
             let needs = [Sought::Listing { prefix }, Sought::Segment { key: prefix, object: &any }];
             bucket.owner == home.owner
                 && needs.into_iter().all(|sought| call.may_read(&bucket, sought))
@@ -63,12 +63,12 @@ pub async fn needs_confining(call: &Authorized<'_>, manifest: Option<&Manifest>)
     }
     let attributes =
         Attributes { manifest: manifest.cloned(), confined_to_prefix: true, ..Attributes::default() };
-    let draft = call.engine.draft_object(Content::Empty, attributes);
+    let draft = call.engine.objects().draft_object(Content::Empty, attributes);
     let may_read = |bucket: &Bucket, sought: Sought| call.may_read(bucket, sought);
     // Whatever else is wrong with the segments may be mended before the object is read.
-    if let Ok(whole) = call.engine.whole(home, &draft, &may_read).await
+    if let Ok(whole) = call.engine.objects().whole(home, &draft, &may_read).await
         && let Err(SegmentsDenied) =
-            call.engine.read_whole(home, &whole, 0..whole.size, None, &may_read).await
+            call.engine.objects().read_whole(home, &whole, 0..whole.size, None, &may_read).await
     {
         return Err(Code::AccessDenied.because(
             "a static large object under the prefix has segments outside it, which only the owner may name",
@@ -107,7 +107,7 @@ enum Size {
 
 /// The manifest of a static large object, as JSON.
 pub async fn show(call: &Authorized<'_>, object: &Object) -> weirgate_engine::Result<Vec<u8>> {
-    let mut segments = call.engine.segments_of(object).await?;
+    let mut segments = call.engine.objects().segments_of(object).await?;
     // Clients delete what a manifest names, so parts get names in a container that cannot exist.
     let part = |number, etag: ETag, bytes, modified| Segment {
         name: format!("{ROOT}/parts/{number}"),
@@ -118,7 +118,7 @@ pub async fn show(call: &Authorized<'_>, object: &Object) -> weirgate_engine::Re
         range: None,
         sub_slo: false,
     };
-    let parts = call.engine.parts_of(object).await?;
+    let parts = call.engine.objects().parts_of(object).await?;
     segments.extend(parts.iter().map(|each| part(each.number, each.etag, each.size, each.modified)));
     Ok(match call.request.parameter("format") {
         Some("raw") => as_uploaded(segments),
@@ -174,7 +174,10 @@ pub async fn checked_static(call: &Authorized<'_>, body: &[u8]) -> Result<(Sum, 
     }
     let may_read = |bucket: &Bucket, sought: Sought| call.may_read(bucket, sought);
     for (manifest, part) in nested {
-        call.engine.check_segments(call.bucket()?, &manifest, part, &may_read).await?;
+        call.engine
+            .objects()
+            .check_segments(call.bucket()?, &manifest, part, call.engine.now(), &may_read)
+            .await?;
     }
     let json = serde_json::Value::from(stored).to_string().into_bytes();
     if json.len() > bounds::SWIFT_BODY_BYTES {
@@ -192,7 +195,12 @@ async fn is_md5_behind_keyed_etag(
     let encryption = object.attributes.managed_etag_encryption();
     let md5 = given.and_then(|text| hex::decode(text.trim_matches('"')).ok()?.try_into().ok());
     let Some(md5) = md5.filter(|_| object.sum().is_none()) else { return Ok(false) };
-    Ok(call.engine.data_key(encryption, None).await?.is_some_and(|key| key.etag_of(md5) == object.etag.md5))
+    Ok(call
+        .engine
+        .crypto()
+        .data_key(encryption, None)
+        .await?
+        .is_some_and(|key| key.etag_of(md5) == object.etag.md5))
 }
 
 fn refuse(path: &str, why: &str) -> Invalid {
@@ -202,7 +210,7 @@ fn refuse(path: &str, why: &str) -> Invalid {
 async fn find(call: &Authorized<'_>, path: &str) -> Result<Object> {
     let (home, (container, key)) = (call.bucket()?, swift::split_path(path));
     let missing = || refuse(path, "is not in this account, or is not yours to read");
-    let bucket = call.engine.segment_bucket(home, container).await?.ok_or_else(missing)?;
+    let bucket = call.engine.buckets().segment_bucket(home, container).await?.ok_or_else(missing)?;
     if (bucket.id, key) == (home.id, call.key()?.as_str()) {
         return Err(refuse(path, "would be replaced by this manifest").into());
     }

@@ -76,10 +76,10 @@ async fn begin(
             KeySource::Named(name) => KeyChoice::Named(name.clone()),
             _ => KeyChoice::Gateway,
         };
-        let (key, encryption) = call.engine.new_data_key(&choice).await?;
+        let (key, encryption) = call.engine.crypto().new_data_key(&choice).await?;
         (plan.key, attributes.encryption) = (Some(key), Some(encryption));
     }
-    Ok(call.engine.begin_object(bucket, call.key()?, plan).await?)
+    Ok(call.engine.objects().begin_object(bucket, call.key()?, plan).await?)
 }
 
 async fn commit(call: &Authorized<'_>, data: Received, attributes: Attributes) -> Result<Reply> {
@@ -99,6 +99,7 @@ async fn commit(call: &Authorized<'_>, data: Received, attributes: Attributes) -
     };
     let object = call
         .engine
+        .objects()
         .put_object(call.bucket()?, call.key()?, data, attributes, &condition, call.cause()?)
         .await?;
     let mut reply = empty(StatusCode::CREATED);
@@ -161,7 +162,7 @@ async fn copy_version(
     attributes::apply(call, &mut attributes, None)?;
     attributes.manifest = match source.attributes.manifest.as_ref().filter(|_| !view.whole.is_large()) {
         Some(Manifest::Static(_)) => {
-            let json = manifest::as_uploaded(call.engine.segments_of(source).await?);
+            let json = manifest::as_uploaded(call.engine.objects().segments_of(source).await?);
             return put_static(call, attributes, key_source, &json).await.map(Some);
         }
         Some(Manifest::Dynamic { container, prefix }) => {
@@ -194,7 +195,7 @@ pub async fn update(call: &Authorized<'_>) -> Result<Reply> {
         if object.is_delete_marker() || object.has_expired(now) {
             return Err(NoSuchObject.into());
         }
-        if !object.attributes.lock.allows_deletion(call.engine.trusted_now(), false) {
+        if !object.attributes.lock.allows_deletion(call.engine.clock().trusted_now(), false) {
             return Err(Locked.into());
         }
         let before = object.clone();
@@ -214,7 +215,7 @@ pub async fn update(call: &Authorized<'_>) -> Result<Reply> {
         object.attributes.metadata.clear();
         attributes::apply(call, &mut object.attributes, Some(&before))
     };
-    call.engine.update_object(bucket, call.key()?, None, call.cause()?, change).await?;
+    call.engine.objects().update_object(bucket, call.key()?, None, call.cause()?, change).await?;
     Ok(empty(StatusCode::ACCEPTED))
 }
 
@@ -223,6 +224,7 @@ pub async fn delete(call: &Authorized<'_>) -> Result<Reply> {
     call.current(bucket, key).await?.ok_or(NoSuchObject)?;
     let deletion = [Deletion::of(key.clone(), None)];
     call.engine
+        .objects()
         .delete_objects(bucket, deleter(call, bucket), &deletion, call.cause()?)
         .await?
         .pop()

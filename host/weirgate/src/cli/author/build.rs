@@ -20,7 +20,7 @@ pub fn build(start: &Path) -> Result<PathBuf> {
         Language::Js => javascript(&project, scratch.path())?,
     };
     let plugin = weirgate_package::attach_manifest(&component, &project.manifest_json)?;
-    Package::read(&plugin)?;
+    Package::read(&plugin, crate::RESERVED)?;
 
     // Renamed into place, so that whoever watches the file never reads half of it.
     let (draft, finished) =

@@ -35,8 +35,8 @@ impl Project {
         let folder = Self::folder_of(start)?;
         let path = folder.join(MANIFEST_FILE);
         let manifest_json = fs::read(&path).with_context(|| format!("Cannot read {}", path.display()))?;
-        let manifest =
-            Manifest::parse(&manifest_json).map_err(|why| anyhow!("Correct {}: {why}", path.display()))?;
+        let manifest = Manifest::parse(&manifest_json, crate::RESERVED)
+            .map_err(|why| anyhow!("Correct {}: {why}", path.display()))?;
         let entry_points =
             [("Cargo.toml", Language::Rust), ("app.py", Language::Python), ("app.js", Language::Js)];
         let Some((_, language)) = entry_points.into_iter().find(|(file, _)| folder.join(file).is_file())

@@ -14,7 +14,8 @@ pub fn new(name: &PluginName, language: Language) -> Result<()> {
     let folder = Path::new(name.as_str());
     let named = |template: &str| template.replace(PLACEHOLDER, name.as_str());
     let manifest = named(source("sdk/templates/plugin.json")?);
-    Manifest::parse(manifest.as_bytes()).map_err(|why| anyhow!("Choose another name: {why}"))?;
+    Manifest::parse(manifest.as_bytes(), crate::RESERVED)
+        .map_err(|why| anyhow!("Choose another name: {why}"))?;
     ensure!(
         !folder.exists() || folder.read_dir().is_ok_and(|mut entries| entries.next().is_none()),
         "./{name} is already there. Choose another name, or move it away"

@@ -115,7 +115,7 @@ async fn reset_root(
         ..weirgate_engine::Options::new(data_dir)
     });
     let engine = engine.await.context("The gateway must be stopped, and its data directory usable")?;
-    let keys = engine.reset_root_user().await?;
+    let keys = engine.accounts().reset_root_user().await?;
     engine.close().await?;
     let (access_key, secret_key) = (keys.access_key.as_str(), keys.secret_key.expose());
     if options.json {
