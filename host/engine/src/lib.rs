@@ -33,6 +33,7 @@ mod plugins;
 mod quotas;
 pub mod random;
 mod rates;
+pub mod raw;
 mod rotation;
 mod salvage;
 mod sealing;
@@ -80,9 +81,7 @@ pub use settings::{Config, Source};
 pub use task_runner::Tasks;
 pub use txn::{Attempt, Txn};
 pub use usage::{BILLING_LEDGER, Usage};
-pub use weirgate_store::{
-    Authorities, Copied, Key, KeyRange, KeyReader, PostgresUrl, S3Endpoint, S3Location, S3Store, Space,
-};
+pub use weirgate_store::{Authorities, Copied, PostgresUrl, S3Endpoint, S3Location, S3Store};
 
 pub struct Options {
     pub data_dir: PathBuf,

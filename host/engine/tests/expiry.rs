@@ -5,7 +5,8 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use weirgate_engine::{Condition, Deletion, Engine, Key, ListQuery, Options, Plan, Space};
+use weirgate_engine::raw::{Key, Space};
+use weirgate_engine::{Condition, Deletion, Engine, ListQuery, Options, Plan};
 use weirgate_model::{
     Attributes, Bucket, BucketAddress, ManualClock, Object, ObjectKey, Timestamp, User, UserId, VersionId,
     Versioning,
@@ -76,8 +77,8 @@ impl Bench {
     /// Runs the job, and gives the bytes that are stored and the expiries that are pending.
     async fn after_the_job(&self) -> (u64, usize) {
         self.engine.objects().delete_expired().await.unwrap();
-        let txn = self.engine.begin();
-        let pending = txn.scan::<BucketAddress>(&Key::new(Space::Expiry).range(), 1000).await.unwrap();
+        let mut txn = self.engine.begin();
+        let pending = txn.raw().scan::<BucketAddress>(&Key::new(Space::Expiry).range(), 1000).await.unwrap();
         (txn.user_tally(&self.bucket.owner).await.unwrap().bytes, pending.len())
     }
 }

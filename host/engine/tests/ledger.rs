@@ -7,7 +7,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use rand::{RngExt, SeedableRng};
-use weirgate_engine::{Condition, Deletion, Engine, Key, Options, Plan, Space};
+use weirgate_engine::raw::{Key, Space};
+use weirgate_engine::{Condition, Deletion, Engine, Options, Plan};
 use weirgate_model::audit::Actor;
 use weirgate_model::usage::{Charge, Counters, Ledger, Outcome};
 use weirgate_model::{
@@ -94,7 +95,7 @@ impl Site {
     }
 
     async fn records(&self, space: Space) -> usize {
-        self.engine.begin().scan::<()>(&Key::new(space).range(), usize::MAX).await.unwrap().len()
+        self.engine.begin().raw().scan::<()>(&Key::new(space).range(), usize::MAX).await.unwrap().len()
     }
 
     async fn stored(&self, user: &str) -> u64 {
@@ -268,8 +269,8 @@ async fn a_recount_finds_and_repairs_a_wrong_tally() {
     site.put(&bucket, "key", 100).await;
     let mut txn = site.engine.begin();
     let wrong = Tally::default().moved(Change::object(5000), Bounds::NONE, 0).unwrap();
-    txn.put(Key::new(Space::Tally).text("bucket").number(bucket.id.0), &wrong);
-    txn.put(Key::new(Space::Tally).text("user").text("owner"), &wrong);
+    txn.raw().put(Key::new(Space::Tally).text("bucket").number(bucket.id.0), &wrong);
+    txn.raw().put(Key::new(Space::Tally).text("user").text("owner"), &wrong);
     txn.commit().await.unwrap();
 
     for (repair, recorded) in [(false, 5000), (true, 5000), (false, 100)] {

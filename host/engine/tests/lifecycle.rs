@@ -5,9 +5,8 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use weirgate_engine::{
-    Condition, Deletion, Engine, Key, ListQuery, Listed, Options, Plan, Space, VersionEntry,
-};
+use weirgate_engine::raw::{Key, Space};
+use weirgate_engine::{Condition, Deletion, Engine, ListQuery, Listed, Options, Plan, VersionEntry};
 use weirgate_model::lifecycle::{Filter, Rule, SupersededWhen, When};
 use weirgate_model::{
     Attributes, Bucket, BucketAddress, Clock, Lock, ManualClock, ObjectKey, Record, Retention, RetentionMode,
@@ -333,7 +332,7 @@ async fn a_pass_reads_only_what_its_rules_cover_and_a_failing_bucket_holds_up_no
         .unwrap();
     // A record that cannot be read fails any pass that comes by it.
     let mut txn = broken.engine.begin();
-    txn.put(Key::new(Space::Object).number(broken.bucket.id.0).text("photo"), &Rubble);
+    txn.raw().put(Key::new(Space::Object).number(broken.bucket.id.0).text("photo"), &Rubble);
     txn.commit().await.unwrap();
     broken.put("logs/a", 1).await;
     broken.clock.set(midnight(2));

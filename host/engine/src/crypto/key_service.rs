@@ -74,11 +74,8 @@ impl Crypto<'_> {
 
     async fn keyring_key(self, name: &str) -> Result<Option<Sealer>> {
         let Some(sealed) = self.engine.cached(&keyring(name)).await? else { return Ok(None) };
-        let key = self
-            .engine
-            .sealer
-            .open_key(&sealed)
-            .ok_or_else(|| Error::damaged("a named key does not open"))?;
+        let key = self.engine.sealer.open_key(&sealed);
+        let key = key.ok_or_else(|| Error::damaged("a named key does not open"))?;
         Ok(Some(Sealer::new(&key)))
     }
 }

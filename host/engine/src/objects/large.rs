@@ -82,12 +82,8 @@ impl Objects<'_> {
             None => return Ok(Whole::as_stored(object)),
             Some(Manifest::Static(sum)) => (*sum, Layout::Static(Span::of(object))),
             Some(Manifest::Dynamic { container, prefix }) => {
-                let segments = self
-                    .engine
-                    .buckets()
-                    .segment_bucket(bucket, container)
-                    .await?
-                    .ok_or(Error::NoSuchObject)?;
+                let segments = self.engine.buckets().segment_bucket(bucket, container).await?;
+                let segments = segments.ok_or(Error::NoSuchObject)?;
                 let (sum, listing) =
                     Box::pin(Listing::take(self.engine, segments, prefix, time, may_read)).await?;
                 (sum, Layout::Dynamic(listing.into()))

@@ -38,11 +38,8 @@ impl Objects<'_> {
                 Position::Nowhere => return Ok(None),
                 Position::Superseded(sequence) => sequence,
             };
-            let old = self
-                .engine
-                .metadata
-                .record::<Superseded>(&keys::superseded(bucket.id, key, sequence))
-                .await?;
+            let place = keys::superseded(bucket.id, key, sequence);
+            let old = self.engine.metadata.record::<Superseded>(&place).await?;
             // If the head has changed, the version may have just become the current one.
             if old.is_some() || self.engine.metadata.get(&head_key).await?.map(|entry| entry.version) == seen
             {

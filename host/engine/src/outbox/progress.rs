@@ -144,12 +144,8 @@ impl Outbox<'_> {
 
     /// Even if it has expired.
     pub(crate) async fn stored_current(self, bucket: &Bucket, key: &str) -> Result<Option<Object>> {
-        Ok(self
-            .engine
-            .metadata
-            .record::<Head>(&keys::head(bucket.id, key))
-            .await?
-            .map(|(_, head)| head.current))
+        let found = self.engine.metadata.record::<Head>(&keys::head(bucket.id, key)).await?;
+        Ok(found.map(|(_, head)| head.current))
     }
 
     async fn newest_versions(self, bucket: &Bucket, key: &str) -> Result<Vec<Object>> {

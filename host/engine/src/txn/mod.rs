@@ -78,7 +78,7 @@ impl Txn {
     }
 
     /// Reads a record. The commit fails if it has changed by then, or has appeared.
-    pub async fn get<R: Record>(&mut self, key: &Key) -> Result<Option<R>> {
+    pub(crate) async fn get<R: Record>(&mut self, key: &Key) -> Result<Option<R>> {
         if let Some(written) = self.commit.writes.get(key) {
             return Ok(written.as_deref().map(R::decode).transpose()?);
         }
@@ -102,7 +102,7 @@ impl Txn {
     }
 
     /// The same as `get` through the cache, for the spaces that it covers.
-    pub async fn get_shared<R: Record>(&mut self, key: &Key) -> Result<Option<Arc<R>>> {
+    pub(crate) async fn get_shared<R: Record>(&mut self, key: &Key) -> Result<Option<Arc<R>>> {
         if self.commit.writes.contains_key(key) {
             return Ok(self.get(key).await?.map(Arc::new));
         }
@@ -112,7 +112,7 @@ impl Txn {
     }
 
     /// Reads a record that the commit does not depend on.
-    pub async fn peek<R: Record>(&self, key: &Key) -> Result<Option<R>> {
+    pub(crate) async fn peek<R: Record>(&self, key: &Key) -> Result<Option<R>> {
         match self.commit.writes.get(key) {
             Some(written) => Ok(written.as_deref().map(R::decode).transpose()?),
             None => Ok(self.engine.metadata.record(key).await?.map(|(_, record)| record)),
@@ -120,7 +120,7 @@ impl Txn {
     }
 
     /// The first `limit` records of a range, with this transaction's writes. It is not checked.
-    pub async fn scan<R: Record>(&self, range: &KeyRange, limit: usize) -> Result<Vec<(Key, R)>> {
+    pub(crate) async fn scan<R: Record>(&self, range: &KeyRange, limit: usize) -> Result<Vec<(Key, R)>> {
         if range.is_empty() {
             return Ok(Vec::new());
         }
@@ -160,20 +160,20 @@ impl Txn {
     }
 
     /// The same without the keys.
-    pub async fn values<R: Record>(&self, range: &KeyRange, limit: usize) -> Result<Vec<R>> {
+    pub(crate) async fn values<R: Record>(&self, range: &KeyRange, limit: usize) -> Result<Vec<R>> {
         Ok(self.scan(range, limit).await?.into_iter().map(|(_, record)| record).collect())
     }
 
-    pub fn put(&mut self, key: Key, record: &impl Record) {
+    pub(crate) fn put(&mut self, key: Key, record: &impl Record) {
         self.commit.put(key, record);
     }
 
-    pub fn delete(&mut self, key: Key) {
+    pub(crate) fn delete(&mut self, key: Key) {
         self.commit.delete(key);
     }
 
     /// Whether a range is empty in the store. If it is, the commit fails unless it still is.
-    pub async fn is_empty(&mut self, range: KeyRange) -> Result<bool> {
+    pub(crate) async fn is_empty(&mut self, range: KeyRange) -> Result<bool> {
         let mut empty = true;
         let mut note = |_: &[u8], _: &[u8]| {
             empty = false;
