@@ -3,7 +3,8 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
-use weirgate_engine::{Error, Key, ProblemKind, Result, Space};
+use weirgate_engine::raw::{Key, Space};
+use weirgate_engine::{Error, ProblemKind, Result};
 use weirgate_model::bounds::UNKNOWN_DATA_DAYS;
 use weirgate_model::usage::Ledger;
 use weirgate_model::{Attributes, Content, Object, Settings, Tally, UserId};
@@ -120,7 +121,7 @@ impl Gateway {
         let pieces = survey.model.plugin.iter().map(|code| code.0.len().div_ceil(1 << 20)).sum();
         for (space, count) in [(Space::PluginCode, pieces), (Space::AccessKey, survey.model.users.len())] {
             assert_eq!(
-                txn.scan::<()>(&Key::new(space).range(), ALL).await?.len(),
+                txn.raw().scan::<()>(&Key::new(space).range(), ALL).await?.len(),
                 count,
                 "records in {space:?}"
             );
@@ -172,7 +173,7 @@ impl Gateway {
 
     /// The numbers that end the keys which start with `prefix`.
     async fn numbers(&self, prefix: Key) -> Result<BTreeSet<u64>> {
-        let records = self.engine.begin().scan::<()>(&prefix.range(), ALL).await?;
+        let records = self.engine.begin().raw().scan::<()>(&prefix.range(), ALL).await?;
         Ok(records
             .iter()
             .map(|(key, ())| u64::from_be_bytes(*key.as_bytes().last_chunk().unwrap()))

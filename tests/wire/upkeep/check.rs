@@ -3,7 +3,7 @@
 use std::fs;
 
 use serde_json::{Value, json};
-use weirgate_engine::{Key, Space};
+use weirgate_engine::raw::{Key, Space};
 use weirgate_model::{Bounds, Change, Head, Tally, UserId};
 
 use super::installation;
@@ -125,27 +125,30 @@ fn every_index_and_counter_is_repaired_while_writes_go_on() {
     server.arguments.clear();
     let harmed = offline(&server, async |engine| {
         let (mut txn, mut harmed) = (engine.begin(), 0);
-        for (key, tally) in txn.scan::<Tally>(&Key::new(Space::Tally).range(), usize::MAX).await.unwrap() {
-            txn.put(key, &tally.moved(Change::object(1 << 20), Bounds::NONE, 0).unwrap());
+        for (key, tally) in
+            txn.raw().scan::<Tally>(&Key::new(Space::Tally).range(), usize::MAX).await.unwrap()
+        {
+            txn.raw().put(key, &tally.moved(Change::object(1 << 20), Bounds::NONE, 0).unwrap());
             harmed += 1;
         }
         let customer =
             |key: &Key| key.as_bytes().to_ascii_lowercase().windows(8).any(|word| word == b"customer");
         for space in [Space::AccessKey, Space::Email, Space::OwnedBucket, Space::Queue, Space::Expiry] {
-            for (key, ()) in txn.scan(&Key::new(space).range(), usize::MAX).await.unwrap() {
+            for (key, ()) in txn.raw().scan(&Key::new(space).range(), usize::MAX).await.unwrap() {
                 if customer(&key) || matches!(space, Space::Queue | Space::Expiry) {
-                    txn.delete(key);
+                    txn.raw().delete(key);
                     harmed += 1;
                 }
             }
         }
-        for (key, head) in txn.scan::<Head>(&Key::new(Space::Object).range(), usize::MAX).await.unwrap() {
+        for (key, head) in txn.raw().scan::<Head>(&Key::new(Space::Object).range(), usize::MAX).await.unwrap()
+        {
             if head.older > 0 {
-                txn.put(key, &Head { older: 0, older_null: None, ..head });
+                txn.raw().put(key, &Head { older: 0, older_null: None, ..head });
                 harmed += 1;
             }
         }
-        txn.put(Key::new(Space::AccessKey).text("STALE"), &UserId::new("customer").unwrap());
+        txn.raw().put(Key::new(Space::AccessKey).text("STALE"), &UserId::new("customer").unwrap());
         txn.commit().await.unwrap();
         harmed + 1
     });

@@ -3,7 +3,8 @@
 use std::path::Path;
 use std::process::Command;
 
-use weirgate_engine::{Deletion, Error, Key, Space};
+use weirgate_engine::raw::{Key, Space};
+use weirgate_engine::{Deletion, Error};
 use weirgate_model::notification::Notification;
 use weirgate_model::outbox::Cause;
 use weirgate_model::swift::Manifest;
@@ -97,8 +98,8 @@ fn write_fixture(archive: &Path) {
         engine.tasks().run_tasks().await.unwrap();
         let mut txn = engine.begin();
         txn.remove_bucket(&*bucket("purged").await, true).await.unwrap();
-        txn.delete(Key::new(Space::System).text("sampling-began"));
-        txn.delete(Key::new(Space::System).text("sampling-ended"));
+        txn.raw().delete(Key::new(Space::System).text("sampling-began"));
+        txn.raw().delete(Key::new(Space::System).text("sampling-ended"));
         txn.commit().await.unwrap();
         engine.usage().sample_storage().await.unwrap();
         let (payer, operation) = (UserId::new("journaled").unwrap(), Operation::GetObject);
@@ -106,7 +107,7 @@ fn write_fixture(archive: &Path) {
         engine.usage().record_usage(charge, Counters { requests: 7, ..Counters::default() });
         engine.usage().flush_usage().await.unwrap();
         for &space in Space::ALL {
-            let records = engine.begin().scan::<()>(&Key::new(space).range(), 1).await.unwrap();
+            let records = engine.begin().raw().scan::<()>(&Key::new(space).range(), 1).await.unwrap();
             assert!(!records.is_empty(), "the fixture has no record in {space:?}");
         }
     });
@@ -150,7 +151,7 @@ fn the_format_rises_with_a_warning_unless_it_is_kept() {
     offline(&server, async |engine| {
         let spaces = Space::ALL.iter().map(|space| Key::new(*space).range());
         for range in spaces {
-            for (key, Format(format)) in engine.begin().scan(&range, usize::MAX).await.unwrap() {
+            for (key, Format(format)) in engine.begin().raw().scan(&range, usize::MAX).await.unwrap() {
                 assert_eq!(format, 1, "{key}");
             }
         }

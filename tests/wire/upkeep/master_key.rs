@@ -7,7 +7,8 @@ use std::process::Command;
 
 use base64::Engine;
 use base64::prelude::{BASE64_STANDARD_NO_PAD, BASE64_URL_SAFE_NO_PAD};
-use weirgate_engine::{Key, Sealer, Space};
+use weirgate_engine::Sealer;
+use weirgate_engine::raw::{Key, Space};
 use weirgate_model::{Sealed, Secret};
 
 use super::installation::{self, *};
@@ -131,7 +132,7 @@ fn the_old_key_with_an_old_copy_opens_nothing_that_is_sealed_later() {
     let mut server = with_outside_key(&hex::encode(OUTSIDE), &[]);
     let seal = |server: &Server| offline(server, async |engine| engine.seal(&Secret::new("secret")));
     let record: Option<Sealed> = offline(&server, async |engine| {
-        engine.begin().get(&Key::new(Space::System).text("sealing-key")).await.unwrap()
+        engine.begin().raw().get(&Key::new(Space::System).text("sealing-key")).await.unwrap()
     });
     let stolen = Sealer::new(&Sealer::new(OUTSIDE).open_key(&record.unwrap()).unwrap());
     assert!(stolen.open(&seal(&server)).is_some());
