@@ -146,7 +146,7 @@ impl HealthMonitor<'_> {
             );
             health.add(ProblemKind::Damage, message);
         }
-        if let Some(ahead) = self.0.clock_jump() {
+        if let Some(ahead) = self.0.clock().clock_jump() {
             let message = format!(
                 "The clock is {} days past the last trusted time. Nothing is deleted by the new time until the \
                  gateway has run with it for {} days. If {} is right, run `weirgate clock confirm`.",

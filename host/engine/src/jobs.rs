@@ -9,7 +9,7 @@ use std::time::Duration;
 use tokio::task::JoinSet;
 use tokio::time::{Instant, sleep_until};
 
-use crate::metering::Freshness;
+use crate::usage::Freshness;
 use crate::{Engine, Error, Result};
 
 const TICK: Duration = Duration::from_millis(500);
@@ -36,39 +36,39 @@ impl Jobs {
     pub fn start(engine: &Arc<Engine>, Retention { usage_days, audit_days }: Retention) -> Self {
         let mut jobs = Self { engine: engine.clone(), tasks: JoinSet::new() };
         jobs.run(keep_flushing(engine.clone()));
-        jobs.every("folding", TICK, |engine| async move { engine.settle_usage(Freshness::Recent).await });
+        jobs.every("folding", TICK, |engine| async move { engine.usage().aggregate(Freshness::Recent).await });
         jobs.every("garbage", TICK, |engine| async move { engine.storage().collect_garbage().await });
-        jobs.every("lifecycle", TICK, |engine| async move { engine.apply_lifecycles().await });
-        jobs.every("expiry", TICK, |engine| async move { engine.delete_expired().await });
-        jobs.every("tombstones", DAILY, |engine| async move { engine.forget_old_deletes().await });
+        jobs.every("lifecycle", TICK, |engine| async move { engine.objects().apply_lifecycles().await });
+        jobs.every("expiry", TICK, |engine| async move { engine.objects().delete_expired().await });
+        jobs.every("tombstones", DAILY, |engine| async move { engine.outbox().forget_old_deletes().await });
         jobs.every(
             "holds",
             Duration::from_secs(600),
-            |engine| async move { engine.forget_old_holds().await },
+            |engine| async move { engine.outbox().forget_old_holds().await },
         );
-        jobs.every("tasks", TICK, |engine| async move { engine.run_tasks().await });
-        jobs.every("samples", Duration::from_secs(60), |engine| async move { engine.sample_storage().await });
+        jobs.every("tasks", TICK, |engine| async move { engine.tasks().run_tasks().await });
+        jobs.every("samples", Duration::from_secs(60), |engine| async move { engine.usage().sample_storage().await });
         if usage_days > 0 {
             jobs.every(
                 "old usage",
                 DAILY,
-                move |engine| async move { engine.forget_old_usage(usage_days).await },
+                move |engine| async move { engine.usage().forget_old_usage(usage_days).await },
             );
         }
         if audit_days > 0 {
             jobs.every(
                 "old audit",
                 DAILY,
-                move |engine| async move { engine.forget_old_audit(audit_days).await },
+                move |engine| async move { engine.audit().forget_old_audit(audit_days).await },
             );
         }
-        jobs.everywhere("limits", TICK, |engine| async move { engine.update_running_limits().await });
+        jobs.everywhere("limits", TICK, |engine| async move { engine.rates().update_running_limits().await });
         jobs.everywhere("format", TICK, |engine| async move { engine.format().raise().await });
         jobs.everywhere("disks", TICK, |engine| async move { engine.storage().check_disks().await });
-        jobs.everywhere("clock", SECONDS, |engine| async move { engine.keep_time().await });
+        jobs.everywhere("clock", SECONDS, |engine| async move { engine.clock().keep_time().await });
         jobs.everywhere("damage", SECONDS, |engine| async move { engine.storage().review_damage().await });
         jobs.every("shrinking", SECONDS, |engine| async move { engine.storage().shrink_metadata().await });
-        jobs.every("volumes", TICK, |engine| async move { engine.split_volume().await });
+        jobs.every("volumes", TICK, |engine| async move { engine.config().split_volume().await });
         jobs.every("sweep", 7 * DAILY, |engine| async move { engine.storage().sweep().await });
         jobs.everywhere("limiter", Duration::from_secs(60), |engine| async move {
             engine.rates.prune();
@@ -151,7 +151,7 @@ async fn keep_flushing(engine: Arc<Engine>) {
     let mut was_failing = false;
     loop {
         let began = Instant::now();
-        let outcome = engine.flush_usage().await;
+        let outcome = engine.usage().flush_usage().await;
         if let Err(error) = &outcome
             && !was_failing
         {

@@ -243,6 +243,28 @@ pub fn task(id: u64) -> Key {
     Key::new(Space::Task).number(id)
 }
 
+pub fn plugin(name: &str) -> Key {
+    Key::new(Space::Plugin).text(name)
+}
+
+/// The chunks of one component are under this, by their numbers.
+pub fn plugin_code(name: &str, digest: &str) -> Key {
+    Key::new(Space::PluginCode).text(name).text(digest)
+}
+
+/// All that a plugin has stored is under this.
+pub fn plugin_data(name: &str) -> Key {
+    Key::new(Space::PluginData).text(name)
+}
+
+pub fn plugin_values(name: &str) -> Key {
+    plugin_data(name).number(0)
+}
+
+pub fn plugin_stored_bytes(name: &str) -> Key {
+    plugin_data(name).number(1)
+}
+
 pub fn topics(owner: &UserId) -> Key {
     Key::new(Space::Topic).text(owner)
 }
@@ -268,15 +290,15 @@ pub fn outbox(queue: QueueId) -> Key {
     Key::new(Space::Outbox).number(queue.0)
 }
 
-pub fn shelf(queue: QueueId, shelf: Shelf) -> Key {
-    outbox(queue).number(shelf as u64)
+pub fn sub_queue(queue: QueueId, sub_queue: Shelf) -> Key {
+    outbox(queue).number(sub_queue as u64)
 }
 
-pub fn parcel(queue: QueueId, on: Shelf, position: u64, key: &str) -> Key {
-    shelf(queue, on).number(position).text(key)
+pub fn outbox_entry(queue: QueueId, on: Shelf, position: u64, key: &str) -> Key {
+    sub_queue(queue, on).number(position).text(key)
 }
 
-/// Counts a shelf's parcels as its objects.
-pub fn shelf_tally(queue: QueueId, shelf: Shelf) -> Key {
-    Key::new(Space::Tally).text("shelf").number(queue.0).number(shelf as u64)
+/// Counts a sub-queue's entries as its objects.
+pub fn sub_queue_tally(queue: QueueId, sub_queue: Shelf) -> Key {
+    Key::new(Space::Tally).text("shelf").number(queue.0).number(sub_queue as u64)
 }

@@ -2,45 +2,46 @@
 //!
 //! Every protocol and every plugin calls this one engine, so each rule exists once. It knows
 //! nothing of HTTP or WebAssembly, and it does not decide who may call what.
+//!
+//! [`Engine`] hands out one service for each subject, as in `engine.objects()`. A change that has several
+//! steps goes through a [`Txn`]. Each folder calls only those before it in this list: `txn`, `crypto`,
+//! `cluster`, `storage`, `usage`, `accounts`, `quotas`, `buckets`, `rates`, `outbox`, `objects`, `admin`, `raw`.
 
+mod accounts;
+mod admin;
 mod audit;
-mod bucket_admin;
 mod buckets;
 mod cache;
 mod clock;
 mod cluster;
 mod crypto;
 mod egress;
-mod encryption;
 mod error;
 mod finish;
 mod format;
 mod health;
-mod iam;
 mod jobs;
-mod key_service;
 mod keys;
 mod markers;
-mod metering;
-mod mfa;
 mod objects;
 mod outbox;
-mod overhead;
-mod quota;
+mod plugins;
+mod quotas;
 pub mod random;
 mod rates;
 pub mod raw;
-mod root;
+mod services;
 mod settings;
 mod storage;
 mod stride;
+mod task_runner;
 mod tasks;
 mod txn;
-mod users;
+mod usage;
 
 use std::path::PathBuf;
-use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
+use std::sync::{Arc, Weak};
 
 use weirgate_model::lifecycle::Day;
 use weirgate_model::{Clock, SystemClock, Timestamp};
@@ -48,29 +49,33 @@ use weirgate_store::{
     BlobStore, Coordination, DataDir, Database, FileSystem, Identity, Ids, Metadata, OsFileSystem,
 };
 
-pub use buckets::OwnedBucket;
+pub use accounts::{Accounts, IdReuse, KeyPair, LocalAccess};
+pub use admin::Scope;
+pub use audit::Audit;
+pub use buckets::{Buckets, OwnedBucket};
+pub use clock::Time;
+pub use crypto::{Crypto, CustomerKey, DataKey, KeyChoice, KeyService, PlainKey};
 pub use cluster::{Cluster, Handover, Vacated};
 pub use crypto::sealing::{MasterKey, Sealer, Secrets};
 pub use egress::{EgressError, EgressGuard};
-pub use encryption::{CustomerKey, DataKey, KeyChoice, PlainKey};
 pub use error::{Error, Result};
 pub use finish::finish;
 pub use format::Format;
 pub use health::{Health, HealthMonitor, Problem, ProblemKind};
 pub use jobs::{Jobs, Retention};
-pub use key_service::KeyService;
 pub use objects::{
     AnnouncedVersion, ChosenPart, Completion, Condition, Deleted, Deletion, Intake, ListQuery, Listed,
-    MayRead, ObjectReader, Page, Plan, Received, Sought, VersionEntry, Whole,
+    MayRead, ObjectReader, Objects, Page, Plan, Received, Sought, VersionEntry, Whole,
 };
-pub use outbox::{Destination, Overtaker, Queued, Settlement};
-pub use rates::{Direction, Parties, Shaper};
-pub use root::{KeyPair, LocalAccess};
+pub use outbox::{Destination, Outbox, Overtaker, Queued, Settlement};
+pub use quotas::{QuotaSetting, Quotas};
+pub use rates::{Direction, LimitsSetting, Parties, Rate, Rates, Shaper};
+pub use settings::{Config, Source};
+pub use task_runner::Tasks;
+pub use txn::{Attempt, Txn};
+pub use usage::{BILLING_LEDGER, Usage};
+pub use weirgate_store::{Authorities, PostgresUrl, S3Endpoint, S3Location, S3Store};
 pub use storage::Storage;
-pub use txn::Txn;
-pub use weirgate_store::{
-    Authorities, Key, KeyRange, KeyReader, PostgresUrl, S3Endpoint, S3Location, S3Store, Space,
-};
 
 pub struct Options {
     pub data_dir: PathBuf,
@@ -120,6 +125,7 @@ impl Options {
 }
 
 pub struct Engine {
+    this: Weak<Self>,
     metadata: Arc<dyn Metadata>,
     coordination: Arc<dyn Coordination>,
     identity: Identity,
@@ -137,9 +143,9 @@ pub struct Engine {
     master_key: MasterKey,
     sealer: Sealer,
     key_service: Option<Arc<dyn KeyService>>,
-    reservations: quota::Reservations,
-    rates: Arc<rates::Rates>,
-    meter: metering::Meter,
+    reservations: quotas::Reservations,
+    rates: Arc<rates::Limiter>,
+    meter: usage::Meter,
     pins: storage::Pins,
     held_expiries: objects::HeldExpiries,
     failed_blobs: storage::FailedBlobs,
@@ -179,9 +185,10 @@ impl Engine {
         let blobs =
             weirgate_store::open_blobs(&directory, store, &database, ids.clone(), trusted_clock.clone())
                 .await?;
-        let engine = Arc::new(Self {
+        let engine = Arc::new_cyclic(|this| Self {
+this: this.clone(),
             blobs,
-            meter: metering::Meter::new(options.usage_period),
+            meter: usage::Meter::new(options.usage_period),
             coordination,
             identity,
             plugin_changes: tokio::sync::watch::Sender::new(()),
@@ -198,7 +205,7 @@ impl Engine {
             master_key,
             sealer,
             key_service: options.key_service,
-            reservations: quota::Reservations::default(),
+            reservations: quotas::Reservations::default(),
             rates: Arc::default(),
             pins: storage::Pins::default(),
             held_expiries: objects::HeldExpiries::default(),
@@ -214,10 +221,15 @@ impl Engine {
 
     /// Writes out the counters and closes the store.
     pub async fn close(self: &Arc<Self>) -> Result<()> {
-        let flushed = self.flush_usage().await;
+        let flushed = self.usage().flush_usage().await;
         self.storage().keep_failed_reads().await;
         self.metadata.close().await;
         flushed
+    }
+
+    /// For work that outlives its caller.
+    pub(crate) fn shared(&self) -> Arc<Self> {
+        self.this.upgrade().expect("an engine that is borrowed is still in its Arc")
     }
 
     pub fn now(&self) -> Timestamp {

@@ -1,24 +1,12 @@
-//! Long work that a commit leaves behind: a record for each task, worked off in bounded steps.
+//! The records of long work that a commit leaves behind. `task_runner` works them off.
 
-use std::collections::HashMap;
-use std::sync::Arc;
+use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 use weirgate_model::outbox::QueueId;
-use weirgate_model::{
-    Bucket, BucketId, Content, Head, Part, Record, Since, Superseded, Tally, Timestamp, Upload, UserId,
-};
-use weirgate_store::{Key, Space};
+use weirgate_model::{BucketAddress, BucketId, Record, Since, Timestamp, UserId};
 
-use crate::metering::Trim;
-use crate::outbox::Hold;
-use crate::stride::Stride;
-use crate::{Engine, Result, Txn, keys};
-
-/// Records that one step deletes.
-const STEP: usize = 500;
-/// Keys that one step looks at for replication.
-const COPY_STEP: usize = 200;
+use crate::{Result, Txn, keys};
 
 #[derive(Serialize, Deserialize)]
 pub(crate) enum Task {
@@ -36,91 +24,33 @@ pub(crate) enum Task {
         after: Vec<u8>,
     },
     /// Keeps the segments of a manifest that has been queued for replication from expiring.
-    HoldSegments(#[serde(serialize_with = "Since::<2>::always")] Hold),
+    HoldSegments(#[serde(serialize_with = "Since::<2>::always")] SegmentHold),
 }
 
 impl Record for Task {}
 
-impl Engine {
-    /// Finishes every task. They take turns, so a large one holds up no other.
-    pub async fn run_tasks(self: &Arc<Self>) -> Result<()> {
-        let mut strides = HashMap::new();
-        loop {
-            let (mut all, mut found) = (Key::new(Space::Task).range(), false);
-            while let Some(page) = self.begin().next_page::<Task>(&mut all).await? {
-                found = true;
-                for (key, _) in page {
-                    let mut txn = self.begin();
-                    let stride = strides.entry(key.clone()).or_insert(Stride::up_to(COPY_STEP));
-                    txn.step_task(key, stride.width()).await?;
-                    stride.adjust(txn.try_commit().await?);
-                }
-            }
-            if !found {
-                return Ok(());
-            }
-        }
-    }
+/// The rows of a ledger that a trim has yet to look at, and the hours that it deletes.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Trim {
+    pub from: Vec<u8>,
+    pub to: Vec<u8>,
+    pub seconds: Range<u64>,
 }
+
+/// Names a manifest whose segments must not expire before it has been replicated.
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct SegmentHold {
+    pub home: BucketId,
+    pub address: BucketAddress,
+    pub key: String,
+    pub sequence: u64,
+}
+
+impl Record for SegmentHold {}
 
 impl Txn {
     pub(crate) async fn queue(&mut self, task: &Task) -> Result<()> {
         self.put(keys::task(self.engine.new_id().await?), task);
         Ok(())
-    }
-
-    pub(crate) async fn queue_purge(&mut self, bucket: &Bucket) -> Result<()> {
-        let owner_created = self.user(&bucket.owner).await?.map(|owner| owner.created);
-        self.queue(&Task::Purge { bucket: bucket.id, owner: bucket.owner.clone(), owner_created }).await
-    }
-
-    async fn step_task(&mut self, key: Key, width: usize) -> Result<()> {
-        let rest = match self.get(&key).await? {
-            Some(Task::Purge { bucket, owner, owner_created }) => {
-                // The bucket has lost its name, so no write can move its tally any more.
-                if let Some(tally) = self.get::<Tally>(&keys::bucket_tally(bucket)).await? {
-                    if self.user(&owner).await?.is_none_or(|user| Some(user.created) == owner_created) {
-                        self.move_user_tally(&owner, -tally.totals());
-                    }
-                    self.delete(keys::bucket_tally(bucket));
-                }
-                self.hand_on_overhead(bucket, &owner, None).await?;
-                self.erase_some(bucket).await?.then_some(Task::Purge { bucket, owner, owner_created })
-            }
-            Some(Task::Trim(trim)) => self.trim_some(trim, STEP).await?.map(Task::Trim),
-            Some(Task::CopyExisting { queue, after }) => {
-                let reached = self.copy_existing(queue, &after, width).await?;
-                reached.map(|key| Task::CopyExisting { queue, after: key.as_bytes().into() })
-            }
-            Some(Task::HoldSegments(hold)) => self.hold_segments(&hold).await.map(|()| None)?,
-            None => None,
-        };
-        match rest {
-            Some(task) => self.put(key, &task),
-            None => self.delete(key),
-        }
-        Ok(())
-    }
-
-    /// Answers whether there was anything to erase.
-    async fn erase_some(&mut self, bucket: BucketId) -> Result<bool> {
-        let heads = self.scan::<Head>(&keys::heads(bucket).range(), STEP).await?;
-        let older =
-            self.scan::<Superseded>(&Key::new(Space::Superseded).number(bucket.0).range(), STEP).await?;
-        let mut doomed: Vec<_> = heads.into_iter().map(|(key, head)| (key, head.current.content)).collect();
-        doomed.extend(older.into_iter().map(|(key, old)| (key, old.object.content)));
-        for (key, upload) in self.scan::<Upload>(&keys::uploads(bucket).range(), 16).await? {
-            let parts = self.scan::<Part>(&keys::parts(upload.id).range(), usize::MAX).await?;
-            doomed.extend(
-                parts.into_iter().map(|(key, part)| (key, part.blob.map_or(Content::Empty, Content::Blob))),
-            );
-            doomed.extend([(key, Content::Empty), (keys::upload_tally(upload.id), Content::Empty)]);
-        }
-        let found = !doomed.is_empty();
-        for (key, content) in doomed {
-            self.delete(key);
-            self.discard(content);
-        }
-        Ok(found)
     }
 }

@@ -188,7 +188,7 @@ impl Rebuild {
                 if !known.insert(id) || checker.is_being_purged(id).await? {
                     continue;
                 }
-                let owner = self.engine.new_user_id()?;
+                let owner = self.engine.accounts().new_user_id()?;
                 let address = BucketAddress::new("", &format!("salvaged-{owner}"))?;
                 remade.push(format!(
                     "bucket \"{address}\", for the objects of one whose name and owner are lost"
@@ -212,7 +212,7 @@ impl Rebuild {
                 if txn.raw().peek::<()>(&keys::head(bucket, &name)).await?.is_some() {
                     continue;
                 }
-                let marker = self.engine.draft_object(Content::DeleteMarker, Attributes::default());
+                let marker = self.engine.objects().draft_object(Content::DeleteMarker, Attributes::default());
                 let sequence = self.engine.new_id().await?;
                 let modified = Object::STAND_IN_TIME;
                 let current = Object { sequence, modified, null_version: false, ..marker };

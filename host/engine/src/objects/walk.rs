@@ -4,7 +4,8 @@ use std::ops::ControlFlow::{Break, Continue};
 
 use weirgate_store::{Key, KeyRange};
 
-use crate::{Engine, Result, keys};
+use super::Objects;
+use crate::{Result, keys};
 
 /// Entries in one scan. Between scans the walk lets other requests run.
 const SCAN: usize = 1024;
@@ -47,18 +48,22 @@ pub(super) struct Walk<'a> {
 
 type Counts<'a> = dyn Fn(&[u8]) -> Result<bool, weirgate_store::Error> + Sync + 'a;
 
-impl Engine {
+impl Objects<'_> {
     pub(super) async fn walk(
-        &self,
+        self,
         Walk { base, query, from, counts }: Walk<'_>,
         mut visit: impl FnMut(Listed<&[u8]>) -> Result<(), weirgate_store::Error> + Send,
     ) -> Result<Page> {
         let from = from.unwrap_or_else(|| base.clone().text(query.after).past_prefix());
         let mut rest: KeyRange = base.clone().text_prefix(query.prefix).range().starting_at(from);
-        let (mut count, mut last, mut truncated, mut since_pause) = (0, String::new(), false, 0);
+        let mut count = 0;
+        let mut last = String::new();
+        let mut truncated = false;
+        let mut since_pause = 0;
         let mut width = query.limit.saturating_add(1).clamp(SHORTEST_SCAN, SCAN);
         while query.limit > 0 && !truncated {
-            let (mut seen, mut resume) = (0, None);
+            let mut seen = 0;
+            let mut resume = None;
             let mut step = |key: &[u8], value: &[u8]| {
                 seen += 1;
                 if seen == width {
@@ -84,7 +89,7 @@ impl Engine {
                 resume = Some(past_text_prefix(&base, common));
                 Ok(Break(()))
             };
-            self.metadata.scan(&rest, width, &mut step).await?;
+            self.engine.metadata.scan(&rest, width, &mut step).await?;
             let Some(resume) = resume else { break };
             rest = rest.starting_at(resume);
             width = (4 * seen).clamp(SHORTEST_SCAN, SCAN);

@@ -14,9 +14,9 @@ use tokio::time::{Instant, sleep, timeout, timeout_at};
 use weirgate_model::{LimitClass, PerMinute};
 use weirgate_store::{Coordination, Draw, Key, Space};
 
-use super::gate::Gate;
-use super::stock::Stock;
-use super::{Direction, Limited, PATIENCE, SharedGate, Subject};
+use super::token_bucket::TokenBucket;
+use super::lease::Lease;
+use super::{Direction, Limited, MAX_WAIT, SharedTokenBucket, Subject};
 use crate::{Error, Result};
 
 /// Milliseconds between two draws. They vary, so that no gateway always comes just after another.
@@ -28,9 +28,9 @@ const BANDWIDTH_SLACK: f64 = 0.15;
 
 #[derive(Default)]
 pub struct Shared {
-    stocks: Mutex<HashMap<Key, Arc<Stock>>>,
-    /// The gates that may have bytes to report.
-    flows: Mutex<HashMap<Subject, Weak<Mutex<Gate>>>>,
+    leases: Mutex<HashMap<Key, Arc<Lease>>>,
+    /// The token buckets that may have bytes to report.
+    flows: Mutex<HashMap<Subject, Weak<Mutex<TokenBucket>>>>,
     hurry: Notify,
     /// Wakes the syncing once there is something in either table.
     added: Notify,
@@ -49,10 +49,10 @@ fn name(subject: &Subject, revision: u64, what: &str, rate: PerMinute) -> Key {
 }
 
 impl Shared {
-    pub(super) fn watch_bandwidth(&self, limited: &[Limited], gates: &[SharedGate]) {
-        for ((subject, limits, _), gate) in limited.iter().zip(gates) {
+    pub(super) fn watch_bandwidth(&self, limited: &[Limited], token_buckets: &[SharedTokenBucket]) {
+        for ((subject, limits, _), token_bucket) in limited.iter().zip(token_buckets) {
             if limits.bytes_in.is_limited() || limits.bytes_out.is_limited() {
-                self.flows.lock().insert(subject.clone(), Arc::downgrade(gate));
+                self.flows.lock().insert(subject.clone(), Arc::downgrade(token_bucket));
                 self.added.notify_one();
             }
         }
@@ -61,16 +61,16 @@ impl Shared {
     /// Takes a token of each limit or of none. The user's comes last, so that waiting for one
     /// bucket's does not keep it from their other buckets.
     pub(super) async fn take(&self, limited: &[Limited], class: LimitClass, gateways: u64) -> Result<()> {
-        let deadline = Instant::now() + PATIENCE;
+        let deadline = Instant::now() + MAX_WAIT;
         let mut taken = Vec::new();
         for (subject, limits, revision) in limited.iter().rev() {
             let rate = limits.ops(class);
             if rate.is_limited() {
                 let name = name(subject, *revision, class.name(), rate);
-                let stock = self.stocks.lock().entry(name).or_insert_with(|| Stock::new(rate).into()).clone();
+                let lease = self.leases.lock().entry(name).or_insert_with(|| Lease::new(rate).into()).clone();
                 self.added.notify_one();
-                let token = timeout_at(deadline, stock.take(gateways, &self.hurry)).await;
-                taken.push((token.ok().flatten().ok_or(Error::SlowDown)?, stock));
+                let token = timeout_at(deadline, lease.take(gateways, &self.hurry)).await;
+                taken.push((token.ok().flatten().ok_or(Error::SlowDown)?, lease));
             }
         }
         taken.into_iter().for_each(|(token, _)| token.forget());
@@ -91,33 +91,33 @@ impl Shared {
     }
 
     fn is_idle(&self) -> bool {
-        self.stocks.lock().is_empty() && self.flows.lock().is_empty()
+        self.leases.lock().is_empty() && self.flows.lock().is_empty()
     }
 
     async fn sync(&self, coordination: &dyn Coordination) -> Result<()> {
         let mut draws = Vec::new();
-        let mut stocks = Vec::new();
+        let mut leases = Vec::new();
         let mut flows = Vec::new();
-        self.stocks.lock().retain(|name, stock| {
-            let is_done = Arc::strong_count(stock) == 1 && stock.is_idle();
-            if let Some(draw) = stock.draw(name.as_bytes(), is_done) {
+        self.leases.lock().retain(|name, lease| {
+            let is_done = Arc::strong_count(lease) == 1 && lease.is_idle();
+            if let Some(draw) = lease.draw(name.as_bytes(), is_done) {
                 draws.push(draw);
-                stocks.push(stock.clone());
+                leases.push(lease.clone());
             }
             !is_done
         });
-        self.flows.lock().retain(|subject, gate| {
-            // Besides the table of gates, every body on its way holds it.
-            let is_in_use = gate.strong_count() > 1;
-            let Some(gate) = gate.upgrade() else { return false };
+        self.flows.lock().retain(|subject, token_bucket| {
+            // Besides the table of token buckets, every body on its way holds it.
+            let is_in_use = token_bucket.strong_count() > 1;
+            let Some(token_bucket) = token_bucket.upgrade() else { return false };
             for (direction, what) in [(Direction::In, "in"), (Direction::Out, "out")] {
-                let (bytes, rate, revision) = gate.lock().report(direction);
+                let (bytes, rate, revision) = token_bucket.lock().report(direction);
                 if bytes > 0 && rate.is_limited() && coordination.peers() > 0 {
                     let name = name(subject, revision, what, rate).as_bytes().into();
                     let rate = rate.0 as f64 / 60.0;
                     let owed = bytes as i64;
                     draws.push(Draw { name, rate, capacity: rate * BANDWIDTH_SLACK, owed, wanted: 0 });
-                    flows.push((gate.clone(), direction, revision));
+                    flows.push((token_bucket.clone(), direction, revision));
                 }
             }
             is_in_use
@@ -126,11 +126,11 @@ impl Shared {
             return Ok(());
         }
         let mut answers = draws.iter().zip(coordination.draw_tokens(&draws).await?);
-        for (stock, (draw, drawn)) in stocks.iter().zip(answers.by_ref()) {
-            stock.receive(draw, drawn);
+        for (lease, (draw, drawn)) in leases.iter().zip(answers.by_ref()) {
+            lease.receive(draw, drawn);
         }
-        for ((gate, direction, revision), (_, drawn)) in flows.into_iter().zip(answers) {
-            gate.lock().queue_behind(direction, revision, -drawn.remaining as u64, Instant::now());
+        for ((token_bucket, direction, revision), (_, drawn)) in flows.into_iter().zip(answers) {
+            token_bucket.lock().queue_behind(direction, revision, -drawn.remaining as u64, Instant::now());
         }
         Ok(())
     }

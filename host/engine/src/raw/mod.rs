@@ -10,7 +10,7 @@ use std::collections::HashSet;
 use std::sync::Arc;
 
 use weirgate_model::BlobId;
-use weirgate_store::{BlobStore, DataDir, Database, Key, KeyRange, Metadata};
+use weirgate_store::{BlobStore, DataDir, Database, Metadata};
 
 pub use crate::accounts::LOCAL_ACCESS_FILE;
 pub use crate::accounts::index_keys;
@@ -24,6 +24,7 @@ pub use crate::storage::BackupHold;
 use crate::{Engine, Options, Result, Sealer};
 pub use schema::{Purge, purges, validate};
 pub use txn::{RawTxn, StoredVersion};
+pub use weirgate_store::{Key, KeyRange, KeyReader, Space};
 
 /// The key of every kind of record.
 pub mod keys {

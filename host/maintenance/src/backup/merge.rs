@@ -199,7 +199,7 @@ impl Restores {
                 }
                 None => {
                     let bucket =
-                        remade(&old, self.engine.draft_bucket(address.clone(), owner).await?, is_private);
+                        remade(&old, self.engine.buckets().draft_bucket(address.clone(), owner).await?, is_private);
                     txn.raw().add_bucket(&bucket);
                     (bucket, true)
                 }

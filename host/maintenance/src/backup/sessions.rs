@@ -64,7 +64,7 @@ impl Backups {
         if self.engine.raw().count_backup_holds().await? >= BACKUPS {
             return Err(Error::Unavailable(format!("{BACKUPS} backups are running; try again later")));
         }
-        self.engine.flush_usage().await?;
+        self.engine.usage().flush_usage().await?;
         let id = self.engine.new_id().await?;
         let mut txn = self.engine.begin();
         let running = txn.raw().scan::<BackupHold>(&keys::backup_holds().range(), usize::MAX).await?;

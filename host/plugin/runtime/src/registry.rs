@@ -7,19 +7,19 @@ use std::sync::Arc;
 use arc_swap::ArcSwap;
 use tokio::sync::Mutex;
 use weirgate_delivery::Reach;
-use weirgate_engine::{Engine, Key, Space};
+use weirgate_engine::Engine;
 use weirgate_model::audit::Actor;
 
 use crate::changes::HIDDEN;
-use crate::logbook::LogLine;
 use crate::manifest::PluginName;
 use crate::package::Package;
 use crate::plugin::{Plugin, no_such_plugin};
+use crate::plugin_log::LogLine;
 use crate::records::PluginRecord;
 use crate::sandbox::Sandbox;
 use crate::status::PluginStatus;
 use crate::table::{Address, Route, Table};
-use crate::{Failure, Result};
+use crate::{Failure, Reserved, Result};
 
 pub struct Options {
     /// The components that ship with this release.
@@ -29,6 +29,7 @@ pub struct Options {
     pub reach: Reach,
     /// As ARNs name it.
     pub region: String,
+    pub reserved: Reserved,
 }
 
 /// Cheap to clone.
@@ -39,6 +40,7 @@ pub(crate) struct Shared {
     pub engine: Arc<Engine>,
     pub reach: Reach,
     pub region: String,
+    pub reserved: Reserved,
     pub sandbox: Sandbox,
     pub spool_folder: PathBuf,
     pub built_ins: BTreeMap<PluginName, (Package, &'static [u8])>,
@@ -56,7 +58,7 @@ impl Plugins {
     pub async fn open(engine: Arc<Engine>, options: Options) -> Result<Self> {
         let mut built_ins = BTreeMap::new();
         for file in options.built_ins {
-            let package = Package::read(file)?;
+            let package = Package::read(file, options.reserved)?;
             built_ins.insert(package.manifest.name.clone(), (package, *file));
         }
         let cache = options.cache.unwrap_or_else(|| engine.data_dir().join("plugin-cache"));
@@ -71,6 +73,7 @@ impl Plugins {
             engine,
             reach: options.reach,
             region: options.region,
+            reserved: options.reserved,
             sandbox,
             built_ins,
             table: ArcSwap::default(),
@@ -78,10 +81,15 @@ impl Plugins {
             swapping: Mutex::new(()),
             compiling: Mutex::new(()),
         };
-        let (changes, shared) = (shared.engine.plugin_changes(), Arc::new(shared));
+        let changes = shared.engine.plugin_changes();
+        let shared = Arc::new(shared);
         shared.table.store(Arc::new(read_table(&shared).await?));
         tokio::spawn(crate::follow::follow(Arc::downgrade(&shared), changes));
         Ok(Self(shared))
+    }
+
+    pub fn reserved(&self) -> Reserved {
+        self.0.reserved
     }
 
     pub fn route(&self, address: Address<'_>) -> Option<Route> {
@@ -107,7 +115,8 @@ impl Plugins {
 
     /// The same with their values, once the audit log says that `viewer` saw them.
     pub async fn reveal_config(&self, name: &PluginName, viewer: Actor) -> Result<BTreeMap<String, String>> {
-        let (plugin, mut txn) = (self.get(name)?, self.0.engine.begin());
+        let plugin = self.get(name)?;
+        let mut txn = self.0.engine.begin();
         for key in plugin.config.keys() {
             txn.note_secret(&format!("plugin {name}"), &format!("setting {key}"));
         }
@@ -118,7 +127,7 @@ impl Plugins {
 
     /// The lines that this gateway still holds, from the one after number `after`.
     pub fn log(&self, name: &PluginName, after: u64) -> Result<Vec<LogLine>> {
-        Ok(self.get(name)?.life.logbook.lines_after(after))
+        Ok(self.get(name)?.activity.plugin_log.lines_after(after))
     }
 
     pub(crate) fn get(&self, name: &PluginName) -> Result<Arc<Plugin>> {
@@ -128,12 +137,12 @@ impl Plugins {
 
 /// Each plugin takes over from the one of its name in the present table.
 pub(crate) async fn read_table(shared: &Shared) -> Result<Table> {
-    let stored: Vec<PluginRecord> =
-        shared.engine.begin().values(&Key::new(Space::Plugin).range(), usize::MAX).await?;
+    let stored: Vec<PluginRecord> = shared.engine.begin().plugin_records().await?;
     let untouched = shared.built_ins.keys().cloned().map(PluginRecord::new);
     let records: BTreeMap<_, _> =
         untouched.chain(stored).map(|record| (record.name.clone(), record)).collect();
-    let (present, mut plugins) = (shared.table.load_full(), BTreeMap::new());
+    let present = shared.table.load_full();
+    let mut plugins = BTreeMap::new();
     for (name, record) in records {
         match Plugin::from_record(shared, record, present.plugins.get(&name).map(|plugin| &**plugin)) {
             Ok(plugin) => drop(plugins.insert(name, Arc::new(plugin))),

@@ -1,29 +1,29 @@
 use std::sync::Arc;
 
 use weirgate_engine::{Deletion, Engine};
-use weirgate_model::acl::{Grant, Grantee, Permission};
+use weirgate_model::acl::{self, Grant, Grantee};
 use weirgate_model::{Bucket, BucketAddress, Change, Object, ObjectKey, UserId, Versioning};
 
 use super::weirgate::plugin::buckets::{self, BucketPage};
 use super::{Host, last_if_more, milliseconds, with_lookahead};
-use crate::capability::Power;
+use crate::capability::Permission;
 use crate::rights::Whose;
 use crate::{Failure, Result};
 
 /// Roughly what a bucket's record takes.
-const BUCKET_BYTES: usize = 512;
+pub(super) const BUCKET_BYTES: usize = 512;
 
 impl Host {
-    /// The bucket of this name, if `power` may be used on it.
-    pub(super) async fn bucket(&mut self, power: Power, name: &str) -> Result<Arc<Bucket>> {
-        self.bucket_as(power, &[power], name).await
+    /// The bucket of this name, if `permission` may be used on it.
+    pub(super) async fn bucket(&mut self, permission: Permission, name: &str) -> Result<Arc<Bucket>> {
+        self.bucket_as(permission, &[permission], name).await
     }
 
     /// The same, for a caller who has any of `rights` over it.
     pub(super) async fn bucket_as(
         &mut self,
-        power: Power,
-        rights: &[Power],
+        permission: Permission,
+        rights: &[Permission],
         name: &str,
     ) -> Result<Arc<Bucket>> {
         self.touch_record(name.len())?;
@@ -31,28 +31,28 @@ impl Host {
             Ok(address) => self.txn.bucket(&address).await?,
             Err(_) => None,
         };
-        self.rights().check_as(power, rights, Whose::Bucket(found.as_ref().map(|bucket| &bucket.owner)))?;
+        self.rights().check_as(
+            permission,
+            rights,
+            Whose::Bucket(found.as_ref().map(|bucket| &bucket.owner)),
+        )?;
         found.ok_or_else(|| Failure::new("no-such-bucket", format!("There is no bucket {name:.255}.")))
-    }
-
-    pub(super) async fn save_bucket(&mut self, bucket: Bucket) -> Result<()> {
-        self.touch_record(BUCKET_BYTES)?;
-        Ok(self.txn.save_bucket(bucket).await?)
     }
 
     async fn bucket_to_change(&mut self, name: &str) -> Result<Arc<Bucket>> {
         self.touch_record(2 * BUCKET_BYTES)?;
-        self.bucket(Power::WriteBuckets, name).await
+        self.bucket(Permission::WriteBuckets, name).await
     }
 }
 
 async fn current_object(engine: &Engine, bucket: &Bucket, key: &str) -> Result<Object> {
-    let object = engine.object(bucket, key, None).await?.filter(|object| !object.is_delete_marker());
+    let object =
+        engine.objects().object(bucket, key, None).await?.filter(|object| !object.is_delete_marker());
     object.ok_or_else(|| Failure::new("no-such-object", format!("The bucket has no object {key:.1024}.")))
 }
 
 async fn display_name_of(engine: &Engine, id: &UserId) -> Result<String> {
-    Ok(engine.user(id).await?.map(|user| user.display_name.clone()).unwrap_or_default())
+    Ok(engine.accounts().user(id).await?.map(|user| user.display_name.clone()).unwrap_or_default())
 }
 
 async fn describe_grant(engine: &Engine, grant: &Grant) -> Result<buckets::Grant> {
@@ -63,12 +63,12 @@ async fn describe_grant(engine: &Engine, grant: &Grant) -> Result<buckets::Grant
         Grantee::LogDelivery => ("log-delivery", String::new(), String::new()),
     };
     let permission = match grant.permission {
-        Permission::Read => "read",
-        Permission::Write => "write",
-        Permission::ReadAcl => "read-acl",
-        Permission::WriteAcl => "write-acl",
-        Permission::FullControl => "full-control",
-        Permission::ReadObjects => "read-objects",
+        acl::Permission::Read => "read",
+        acl::Permission::Write => "write",
+        acl::Permission::ReadAcl => "read-acl",
+        acl::Permission::WriteAcl => "write-acl",
+        acl::Permission::FullControl => "full-control",
+        acl::Permission::ReadObjects => "read-objects",
     };
     Ok(buckets::Grant { kind: kind.into(), user_id, display_name, permission: permission.into() })
 }
@@ -84,7 +84,7 @@ fn row(bucket: &Bucket) -> buckets::Bucket {
 
 impl buckets::Host for Host {
     async fn find_bucket(&mut self, name: String) -> Result<buckets::Bucket> {
-        Ok(row(&*self.bucket(Power::ReadBuckets, &name).await?))
+        Ok(row(&*self.bucket(Permission::ReadBuckets, &name).await?))
     }
 
     async fn list_buckets(
@@ -94,7 +94,7 @@ impl buckets::Host for Host {
         limit: u32,
     ) -> Result<BucketPage> {
         let owner = owner.as_deref().map(UserId::new).transpose()?;
-        self.rights().check(Power::ReadBuckets, Whose::Bucket(owner.as_ref()))?;
+        self.rights().check(Permission::ReadBuckets, Whose::Bucket(owner.as_ref()))?;
         let after = after.as_deref().map(BucketAddress::parse).transpose()?;
         let mut buckets: Vec<_> = match owner {
             None => self.txn.buckets(after.as_ref(), with_lookahead(limit), |bucket| row(&bucket)).await?,
@@ -111,12 +111,12 @@ impl buckets::Host for Host {
     }
 
     async fn is_linked(&mut self, name: String) -> Result<bool> {
-        let bucket = self.bucket(Power::ReadBuckets, &name).await?;
+        let bucket = self.bucket(Permission::ReadBuckets, &name).await?;
         Ok(self.txn.is_linked(&bucket).await?)
     }
 
     async fn features(&mut self, name: String) -> Result<Vec<String>> {
-        let bucket = self.bucket(Power::ReadBuckets, &name).await?;
+        let bucket = self.bucket(Permission::ReadBuckets, &name).await?;
         let features = [
             ("versioning", bucket.versioning == Versioning::Enabled),
             ("versioning-suspended", bucket.versioning == Versioning::Suspended),
@@ -128,7 +128,7 @@ impl buckets::Host for Host {
     }
 
     async fn get_acl(&mut self, name: String, key: Option<String>) -> Result<buckets::Acl> {
-        let bucket = self.bucket(Power::ReadBuckets, &name).await?;
+        let bucket = self.bucket(Permission::ReadBuckets, &name).await?;
         let (owner, listed) = match key {
             Some(key) => {
                 let attributes = current_object(&self.shared.engine, &bucket, &key).await?.attributes;
@@ -148,8 +148,9 @@ impl buckets::Host for Host {
     }
 
     async fn recount_bucket(&mut self, name: String, repair: bool) -> Result<buckets::Recount> {
-        let bucket =
-            self.bucket(if repair { Power::WriteBuckets } else { Power::ReadBuckets }, &name).await?;
+        let bucket = self
+            .bucket(if repair { Permission::WriteBuckets } else { Permission::ReadBuckets }, &name)
+            .await?;
         let (recorded, counted) = self.txn.recount_bucket(&bucket, repair).await?;
         if repair && recorded != counted {
             self.txn.note(format!("bucket {name} repaired: {recorded:?} is now {counted:?}"));
@@ -163,7 +164,8 @@ impl buckets::Host for Host {
     }
 
     async fn link_bucket(&mut self, name: String, owner: String, new_name: Option<String>) -> Result<()> {
-        let (bucket, owner) = (self.bucket_to_change(&name).await?, UserId::new(&owner)?);
+        let bucket = self.bucket_to_change(&name).await?;
+        let owner = UserId::new(&owner)?;
         self.txn.relink_bucket(&bucket, &owner, new_name.as_deref()).await?;
         self.txn.note(format!("bucket {name} linked to {owner}"));
         Ok(())
@@ -182,8 +184,8 @@ impl buckets::Host for Host {
     }
 
     async fn delete_object(&mut self, name: String, key: String) -> Result<()> {
-        let (bucket, deletion) =
-            (self.bucket_to_change(&name).await?, Deletion::of(ObjectKey::new(&key)?, None));
+        let bucket = self.bucket_to_change(&name).await?;
+        let deletion = Deletion::of(ObjectKey::new(&key)?, None);
         self.touch_record(3 * key.len())?;
         current_object(&self.shared.engine, &bucket, &key).await?;
         self.txn.delete_object(&bucket, &bucket.owner, &deletion).await?;
