@@ -89,9 +89,15 @@ impl Model {
         match operation.clone() {
             Operation::Admin(change) => self.administer(change),
             Operation::CreateBucket { bucket, owner } => {
-                let (objects, uploads) = Default::default();
-                self.buckets
-                    .insert(bucket, Bucket { owner, versioning: Versioning::Never, objects, uploads });
+                self.buckets.insert(
+                    bucket,
+                    Bucket {
+                        owner,
+                        versioning: Versioning::Never,
+                        objects: BTreeMap::new(),
+                        uploads: BTreeMap::new(),
+                    },
+                );
             }
             Operation::Object { bucket, key, action } => self.bucket(&bucket).act(key, action),
         }

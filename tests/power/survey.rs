@@ -36,9 +36,12 @@ impl Gateway {
         for stored in txn.buckets(None, ALL, |bucket| bucket).await? {
             // As requests have it, through the cache.
             let stored = engine.buckets().bucket(&stored.address).await?.ok_or(Error::NoSuchBucket)?;
-            let (objects, uploads) = Default::default();
-            let mut bucket =
-                Bucket { owner: stored.owner.to_string(), versioning: stored.versioning, objects, uploads };
+            let mut bucket = Bucket {
+                owner: stored.owner.to_string(),
+                versioning: stored.versioning,
+                objects: BTreeMap::new(),
+                uploads: BTreeMap::new(),
+            };
             for (key, listed) in self.versions(&stored).await? {
                 let object = engine
                     .objects()

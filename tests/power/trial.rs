@@ -51,8 +51,17 @@ impl Trial {
         let disk = SimulatedDisk::new(seed, if cramped { 3 << 20 } else { 64 << 20 });
         disk.ignore_syncs(ignored_syncs);
         let clock = Arc::new(ManualClock::new(Timestamp::from_seconds(1_700_000_000)));
-        let (model, alternatives, story, totals) = Default::default();
-        Self { rng, disk, clock, cramped, model, alternatives, billed: 0..=0, story, totals }
+        Self {
+            rng,
+            disk,
+            clock,
+            cramped,
+            model: Model::default(),
+            alternatives: Vec::new(),
+            billed: 0..=0,
+            story: Vec::new(),
+            totals: Totals::default(),
+        }
     }
 
     /// Panics if a promise is broken.

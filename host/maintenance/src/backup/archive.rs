@@ -8,10 +8,10 @@ use std::path::PathBuf;
 use async_trait::async_trait;
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
+use weirgate_engine::{Error, MasterKey, Result};
 use weirgate_model::{FORMAT, Sealed};
 
 use super::blob_refs::BlobRef;
-use weirgate_engine::{Error, MasterKey, Result};
 
 /// The text of the label, which is written first, so that even a place whose first backup was interrupted is
 /// known for ours.

@@ -1,11 +1,10 @@
 //! Which blobs a record holds.
 
 use md5::{Digest, Md5};
-use weirgate_model::{BlobId, Content, ETag, Head, Object, Part, PartList, Record, Superseded};
-use weirgate_store::{Key, Space};
-
 use weirgate_engine::Result;
 use weirgate_engine::raw::StoredVersion;
+use weirgate_model::{BlobId, Content, ETag, Head, Object, Part, PartList, Record, Superseded};
+use weirgate_store::{Key, Space};
 
 #[derive(Debug, Clone, Copy)]
 pub struct BlobRef {

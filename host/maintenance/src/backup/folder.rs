@@ -7,6 +7,8 @@ use std::{fs, io};
 
 use async_trait::async_trait;
 use bytes::Bytes;
+use weirgate_engine::raw::BACKUP_LABEL;
+use weirgate_engine::{Error, MasterKey, Result};
 use weirgate_model::{BlobId, Record, SystemClock};
 use weirgate_store::{
     BlobReader, BlobStore, BlobWriter, Commit, DataDir, Database, Disk, DiskBlobs, Key, Loader, Metadata,
@@ -15,8 +17,6 @@ use weirgate_store::{
 
 use super::archive::{Archive, CopyReader, LABEL_TEXT, MANIFEST, Manifest, SNAPSHOT};
 use super::blob_refs::BlobRef;
-use weirgate_engine::raw::BACKUP_LABEL;
-use weirgate_engine::{Error, MasterKey, Result};
 
 const DATA: &str = "data";
 /// Copies that one commit deletes.

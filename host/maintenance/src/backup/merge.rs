@@ -1,7 +1,6 @@
 //! The gateway's side of restoring one user or one bucket. It only adds what is missing.
 //!
-//! Data gets new blobs, since the old ids may be waiting in the garbage queue. No credential comes back,
-//! since any of them may have been revoked after the backup.
+//! Data gets new blobs, since the old ids may be waiting in the garbage queue.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -12,17 +11,16 @@ use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 use tokio::time::Instant;
+use weirgate_engine::raw::StoredVersion;
+use weirgate_engine::{Engine, Error, Result, Txn};
 use weirgate_model::audit::Actor;
 use weirgate_model::bounds::BACKUPS;
 use weirgate_model::replication::Trail;
-use weirgate_model::{
-    Bucket, BucketAddress, Content, Invalid, ObjectKey, Record, Sealed, Timestamp, UploadId, User, UserId,
-};
+use weirgate_model::{Bucket, Content, ObjectKey, Record, Sealed, UploadId, User};
 use weirgate_store::{BlobWriter, StagedBlob};
 
+use super::owners::{BucketRequest, has_same_access, invalid, restore_bucket, restore_user};
 use super::{HOLD_SECONDS, message};
-use weirgate_engine::raw::StoredVersion;
-use weirgate_engine::{Engine, Error, Result};
 
 /// The pairs of a message of versions. The data of a version's blobs comes before it, in order.
 pub(super) const DATA: &[u8] = b"data";
@@ -30,17 +28,6 @@ pub(super) const BLOB_END: &[u8] = b"end";
 pub(super) const VERSION: &[u8] = b"version";
 /// In place of a version whose data has turned out to be damaged.
 pub(super) const DISCARD: &[u8] = b"discard";
-
-#[derive(Serialize, Deserialize)]
-pub(super) struct BucketRequest {
-    pub bucket: Bucket,
-    /// Tells its owner from a later user of that id.
-    pub owner_created: Option<Timestamp>,
-    pub new_address: Option<BucketAddress>,
-    pub new_owner: Option<UserId>,
-}
-
-impl Record for BucketRequest {}
 
 #[derive(Default, Serialize, Deserialize)]
 pub(super) struct Merged {
@@ -64,10 +51,6 @@ struct RestoreSession {
     writer: Option<BlobWriter>,
     /// Those of the next version.
     blobs: Vec<tokio::task::JoinHandle<weirgate_store::Result<StagedBlob>>>,
-}
-
-fn invalid(why: &str) -> Error {
-    Invalid(why.into()).into()
 }
 
 impl Restores {
@@ -106,13 +89,18 @@ impl Restores {
         let (_, mut session) = session
             .ok_or_else(|| invalid("this restore has lapsed, or the gateway has restarted; run it again"))?;
         let answer = match step {
-            "user" => json!(self.restore_user(User::decode(body)?, by).await?),
+            "user" => {
+                let user = User::decode(body)?;
+                json!(self.engine.begin().transact(|txn| Box::pin(restore_user(txn, &user, &by))).await?)
+            }
             "bucket" => {
                 let request = BucketRequest::decode(body)?;
-                let old = request.bucket.clone();
+                let old = &request.bucket;
                 let is_moved = request.new_address.is_some() || request.new_owner.is_some();
-                let (bucket, is_new) = self.restore_bucket(request, is_moved, by).await?;
-                session.is_private = is_moved || (bucket.id != old.id && !has_same_access(&bucket, &old));
+                let txn = self.engine.begin();
+                let (bucket, is_new) =
+                    txn.transact(|txn| Box::pin(restore_bucket(txn, &request, is_moved, &by))).await?;
+                session.is_private = is_moved || (bucket.id != old.id && !has_same_access(&bucket, old));
                 session.bucket = Some(bucket);
                 json!(is_new)
             }
@@ -122,95 +110,6 @@ impl Restores {
         };
         self.sessions.lock().insert(id, (Instant::now(), session));
         Ok(answer)
-    }
-
-    /// Answers whether the user was missing.
-    async fn restore_user(&self, user: User, by: Actor) -> Result<bool> {
-        let mut txn = self.engine.begin();
-        loop {
-            match txn.user(&user.id).await? {
-                Some(present) if present.created == user.created => return Ok(false),
-                Some(_) => return Err(reused_id(&user.id)),
-                None => {}
-            }
-            let mut revived =
-                User { system: false, keys: Vec::new(), caps: Default::default(), ..user.clone() };
-            revived.swift.temp_url_keys = Default::default();
-            if let Some(email) = &user.email
-                && txn.user_by_email(email).await?.is_some()
-            {
-                revived.email = None;
-            }
-            txn.raw().revive_user(revived).await?;
-            txn.audit(by.clone(), Some("restored from a backup".into())).await?;
-            if txn.try_commit().await? {
-                return Ok(true);
-            }
-        }
-    }
-
-    /// Gives the bucket to restore into, and whether it was missing.
-    async fn restore_bucket(
-        &self,
-        request: BucketRequest,
-        is_private: bool,
-        by: Actor,
-    ) -> Result<(Bucket, bool)> {
-        let BucketRequest { bucket: old, owner_created, new_address, new_owner } = request;
-        new_address.iter().try_for_each(BucketAddress::check_s3_rules)?;
-        let is_renamed = new_address.is_some();
-        let address = new_address.unwrap_or_else(|| old.address.clone());
-        let mut txn = self.engine.begin();
-        loop {
-            let present = txn.bucket(&address).await?;
-            let is_same = present.as_ref().is_some_and(|present| present.id == old.id && new_owner.is_none());
-            let owner = new_owner.clone().unwrap_or_else(|| old.owner.clone());
-            match txn.user(&owner).await? {
-                _ if is_same => {}
-                Some(user) if new_owner.is_some() || Some(user.created) == owner_created => {}
-                Some(_) => return Err(reused_id(&owner)),
-                None if new_owner.is_some() => return Err(Error::NoSuchUser),
-                None => {
-                    let why = format!(
-                        "its owner {:?} is gone; restore them with --user, or give --owner",
-                        owner.as_str()
-                    );
-                    return Err(invalid(&why));
-                }
-            }
-            let (bucket, is_new) = match present {
-                Some(present) if is_same || present.owner == owner => {
-                    // One that an earlier run has made has the old one's date.
-                    let is_taken = is_renamed && present.created != old.created;
-                    if !is_same && (is_taken || shares_more(&present, &old)) {
-                        let name = address.to_string();
-                        return Err(invalid(&format!(
-                            "{name:?} is another bucket, or is shared more widely; give a free name in --as"
-                        )));
-                    }
-                    (Bucket::clone(&present), false)
-                }
-                Some(_) => {
-                    let why = format!(
-                        "the bucket {:?} is another user's now; restore it with --bucket and --as",
-                        address.to_string()
-                    );
-                    return Err(invalid(&why));
-                }
-                None => {
-                    let bucket =
-                        remade(&old, self.engine.buckets().draft_bucket(address.clone(), owner).await?, is_private);
-                    txn.raw().add_bucket(&bucket);
-                    (bucket, true)
-                }
-            };
-            let stated =
-                format!("bucket {address}: objects restored from a backup of bucket {}", old.address);
-            txn.audit(by.clone(), Some(stated)).await?;
-            if txn.try_commit().await? {
-                return Ok((bucket, is_new));
-            }
-        }
     }
 
     async fn wanted_versions(&self, bucket: &Bucket, body: &[u8]) -> Result<Vec<bool>> {
@@ -289,72 +188,45 @@ impl Restores {
         bucket: &Bucket,
         versions: Vec<(StoredVersion, Vec<StagedBlob>)>,
     ) -> Result<Merged> {
-        let mut txn = self.engine.begin();
-        loop {
-            let bucket = txn.raw().same_bucket(bucket).await?;
-            let mut added = Vec::new();
-            for (version, blobs) in &versions {
-                added.push(txn.raw().reinstate_version(&bucket, version, blobs).await?);
+        // For each version, whether the attempt that was last sent to the store added it.
+        let added = Mutex::new(Vec::new());
+        let outcome =
+            self.engine.begin().transact(|txn| Box::pin(add_versions(txn, bucket, &versions, &added))).await;
+        // A commit that storage has failed may stand all the same.
+        let may_stand = matches!(outcome, Ok(()) | Err(Error::Storage(_) | Error::DiskFull));
+        let mut merged = Merged::default();
+        for ((version, blobs), is_added) in versions.into_iter().zip(added.into_inner()) {
+            if is_added && may_stand {
+                blobs.into_iter().for_each(StagedBlob::keep);
+                merged.versions += 1;
+                merged.bytes += version.object.size;
+            } else {
+                merged.kept += 1;
             }
-            let outcome = txn.try_commit().await;
-            if matches!(outcome, Ok(false)) {
-                continue;
-            }
-            // A commit that storage has failed may stand all the same.
-            let may_stand = matches!(outcome, Ok(_) | Err(Error::Storage(_) | Error::DiskFull));
-            let mut merged = Merged::default();
-            for ((version, blobs), is_added) in versions.into_iter().zip(added) {
-                if is_added && may_stand {
-                    blobs.into_iter().for_each(StagedBlob::keep);
-                    merged.versions += 1;
-                    merged.bytes += version.object.size;
-                } else {
-                    merged.kept += 1;
-                }
-            }
-            return outcome.map(|_| merged);
         }
+        outcome.map(|()| merged)
     }
+}
+
+/// Fills `added` only if it succeeds.
+async fn add_versions(
+    txn: &mut Txn,
+    bucket: &Bucket,
+    versions: &[(StoredVersion, Vec<StagedBlob>)],
+    added: &Mutex<Vec<bool>>,
+) -> Result<()> {
+    added.lock().clear();
+    let bucket = txn.raw().same_bucket(bucket).await?;
+    let mut outcomes = Vec::new();
+    for (version, blobs) in versions {
+        outcomes.push(txn.raw().reinstate_version(&bucket, version, blobs).await?);
+    }
+    *added.lock() = outcomes;
+    Ok(())
 }
 
 impl RestoreSession {
     fn bucket(&self) -> Result<&Bucket> {
         self.bucket.as_ref().ok_or_else(|| invalid("a restore names its bucket first"))
     }
-}
-
-fn reused_id(id: &UserId) -> Error {
-    invalid(&format!(
-        "another user has the id {:?} now; restore each bucket with --bucket and --owner",
-        id.as_str()
-    ))
-}
-
-fn has_same_access(a: &Bucket, b: &Bucket) -> bool {
-    (&a.policy, &a.acl, a.public_access, a.ownership) == (&b.policy, &b.acl, b.public_access, b.ownership)
-}
-
-/// Whether even private objects in `present` could reach someone whom `old` kept out.
-fn shares_more(present: &Bucket, old: &Bucket) -> bool {
-    let destinations = |bucket: &Bucket| {
-        let setup = bucket.replication.as_ref()?;
-        Some((setup.site.url().map(String::from), Vec::from_iter(setup.queues.keys().cloned())))
-    };
-    let grants = present.policy.is_some() || present.acl != Default::default();
-    (grants && !has_same_access(present, old))
-        || (present.replication.is_some() && destinations(present) != destinations(old))
-}
-
-/// Lifecycle rules would delete the objects again, and the queues of replication and events are gone.
-fn remade(old: &Bucket, new: Bucket, is_private: bool) -> Bucket {
-    let versioning = old.versioning;
-    let lock = old.lock;
-    let encryption = old.encryption.clone();
-    if is_private {
-        return Bucket { versioning, lock, encryption, created: old.created, ..new };
-    }
-    let Bucket { id, lifecycle, replication, notifications, .. } = new;
-    let mut bucket = Bucket { id, lifecycle, replication, notifications, ..old.clone() };
-    bucket.swift.temp_url_keys = Default::default();
-    bucket
 }

@@ -1,9 +1,8 @@
 //! Strings of bytes on their way to an archive: each after its length, and at the end a CRC32C of all.
 
 use bytes::Bytes;
-use weirgate_model::{Algorithm, Hasher};
-
 use weirgate_engine::{Error, Result};
+use weirgate_model::{Algorithm, Hasher};
 
 /// In a message of blobs, one of these comes before each string of data.
 pub const WHOLE: &[u8] = b"whole";

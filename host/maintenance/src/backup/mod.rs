@@ -8,6 +8,7 @@ mod blob_refs;
 mod folder;
 mod merge;
 mod message;
+mod owners;
 mod record_file;
 mod restore;
 mod s3;
@@ -18,6 +19,7 @@ mod update;
 
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
+use weirgate_engine::Result;
 
 pub use archive::{Archive, Manifest};
 pub use folder::FolderArchive;
@@ -27,7 +29,6 @@ pub use s3::S3Archive;
 pub use selection::{RestoredPart, Selection, Target, restore_part};
 pub use sessions::{Backups, HOLD_SECONDS};
 pub use update::{Choices, Update, update};
-use weirgate_engine::Result;
 
 /// Copies that a restore opens before it needs them, since an S3 store takes a while to answer.
 const READ_AHEAD: usize = 16;

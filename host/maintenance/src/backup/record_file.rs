@@ -5,11 +5,11 @@ use std::io::{self, Read, Seek, Write};
 use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
 
+use weirgate_engine::{Error, Result};
 use weirgate_model::Record;
 use weirgate_store::{Key, KeyRange};
 
 use super::message::RecordPage;
-use weirgate_engine::{Error, Result};
 
 /// Far above any real page, so that a damaged length cannot ask for all the memory.
 const LONGEST_PAGE: usize = 64 << 20;

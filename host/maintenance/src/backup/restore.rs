@@ -5,6 +5,8 @@ use std::sync::Arc;
 
 use futures_util::{StreamExt, stream};
 use serde::Serialize;
+use weirgate_engine::raw::{Origin, keys, restoring_key};
+use weirgate_engine::{Error, Options, Result, random};
 use weirgate_model::Record;
 use weirgate_store::{BlobStore, Commit, DataDir, Database, DiskBlobs, Key, Loader};
 
@@ -15,8 +17,6 @@ use super::record_file::{RecordIndex, RecordReader};
 use super::{Archive, Manifest, READ_AHEAD};
 use crate::Event;
 use crate::damage::describe;
-use weirgate_engine::raw::{Origin, keys, restoring_key};
-use weirgate_engine::{Error, Options, Result, random};
 
 /// Ids that the original may have given out since the backup, as versions and uploads, are passed over.
 const LEAP: u64 = 1 << 36;

@@ -12,13 +12,13 @@ use async_trait::async_trait;
 use bytes::Bytes;
 use tempfile::TempDir;
 use tokio::task::JoinSet;
+use weirgate_engine::raw::{BACKUP_LABEL, MASTER_KEY_FILE};
+use weirgate_engine::{Error, MasterKey, Result};
 use weirgate_store::{S3Prefix, S3Store};
 
 use super::archive::{Archive, CopyReader, LABEL_TEXT, MANIFEST, Manifest, RECORDS, SNAPSHOT};
 use super::blob_refs::BlobRef;
 use super::message::{self, Message};
-use weirgate_engine::raw::{BACKUP_LABEL, MASTER_KEY_FILE};
-use weirgate_engine::{Error, MasterKey, Result};
 
 const DATA: &str = "data";
 const PIECE_BYTES: usize = 8 << 20;
@@ -82,8 +82,13 @@ async fn open(store: &S3Prefix, name: &str) -> weirgate_store::Result<Option<(u6
 impl S3Archive {
     pub async fn open(store: &S3Store) -> Result<Self> {
         let staging = tempfile::Builder::new().prefix("weirgate-backup-").tempdir()?;
-        let (begun, uploads) = Default::default();
-        let archive = Self { store: S3Prefix::new(store)?, staging, copies: None, begun, uploads };
+        let archive = Self {
+            store: S3Prefix::new(store)?,
+            staging,
+            copies: None,
+            begun: Begun::default(),
+            uploads: JoinSet::new(),
+        };
         // A newer format is refused before anything in it is touched.
         archive.manifest().await?;
         Ok(archive)

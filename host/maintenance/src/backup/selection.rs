@@ -6,6 +6,8 @@ use bytes::Bytes;
 use futures_util::{StreamExt, stream};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
+use weirgate_engine::raw::{StoredVersion, keys};
+use weirgate_engine::{Error, Result};
 use weirgate_model::{
     Bucket, BucketAddress, Content, Head, Invalid, PartList, Record, Superseded, User, UserId,
 };
@@ -14,13 +16,12 @@ use weirgate_store::{Key, KeyRange, Space};
 use super::READ_AHEAD;
 use super::archive::{Archive, CopyReader, RECORDS};
 use super::blob_refs::{BlobRef, of_version};
-use super::merge::{BLOB_END, BucketRequest, DATA, DISCARD, Merged, VERSION};
+use super::merge::{BLOB_END, DATA, DISCARD, Merged, VERSION};
 use super::message::Message;
+use super::owners::BucketRequest;
 use super::record_file::{RecordIndex, RecordReader};
 use crate::Event;
 use crate::damage::describe;
-use weirgate_engine::raw::{StoredVersion, keys};
-use weirgate_engine::{Error, Result};
 
 /// A message is sent once it has this many bytes, or has this many versions.
 const MESSAGE_BYTES: usize = 8 << 20;

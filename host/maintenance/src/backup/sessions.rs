@@ -10,6 +10,8 @@ use std::time::Duration;
 use bytes::Bytes;
 use futures_util::future::join_all;
 use parking_lot::Mutex;
+use weirgate_engine::raw::{BackupHold, Origin, keys};
+use weirgate_engine::{Engine, Error, Result, Txn};
 use weirgate_model::bounds::BACKUPS;
 use weirgate_model::{BlobId, Invalid, Sealed, Timestamp};
 
@@ -17,8 +19,6 @@ use super::message::{DAMAGED, MORE, Message, WHOLE};
 use super::spool::Spool;
 use super::{BlobRequest, Session};
 use crate::damage::describe;
-use weirgate_engine::raw::{BackupHold, Origin, keys};
-use weirgate_engine::{Engine, Error, Result};
 
 /// A backup that is not renewed for this long is over.
 pub const HOLD_SECONDS: u64 = 60;
@@ -61,12 +61,22 @@ impl Backups {
                     .into()
             })?;
         }
+        self.engine.usage().flush_usage().await?;
+        let id = self.engine.new_id().await?;
+        self.engine.begin().transact(|txn| Box::pin(self.add_hold(txn, id, archive))).await?;
+        let snapshot = self.engine.raw().metadata().snapshot().await?;
+        let time = self.engine.now().to_string();
+        self.spools.lock().insert(id, Spool::start(&self.engine, id, snapshot.into()));
+        tokio::spawn(release_when_lapsed(Arc::downgrade(&self.engine), Arc::downgrade(&self.spools), id));
+        tracing::info!(id, "a backup has begun");
+        let format = self.engine.format().in_use().await?;
+        Ok(Session { format, id, time, proof: hex::encode(self.engine.raw().sealer().seal(&mark).0) })
+    }
+
+    async fn add_hold(&self, txn: &mut Txn, id: u64, archive: Option<&str>) -> Result<()> {
         if self.engine.raw().count_backup_holds().await? >= BACKUPS {
             return Err(Error::Unavailable(format!("{BACKUPS} backups are running; try again later")));
         }
-        self.engine.usage().flush_usage().await?;
-        let id = self.engine.new_id().await?;
-        let mut txn = self.engine.begin();
         let running = txn.raw().scan::<BackupHold>(&keys::backup_holds().range(), usize::MAX).await?;
         if archive.is_some() && running.iter().any(|(_, hold)| hold.archive.as_deref() == archive) {
             let why = format!(
@@ -82,16 +92,7 @@ impl Backups {
             archive: archive.map(Into::into),
         };
         txn.raw().put(keys::backup_holds().number(id), &hold);
-        if !txn.try_commit().await? {
-            return Box::pin(self.begin(proof, archive)).await;
-        }
-        let snapshot = self.engine.raw().metadata().snapshot().await?;
-        let time = self.engine.now().to_string();
-        self.spools.lock().insert(id, Spool::start(&self.engine, id, snapshot.into()));
-        tokio::spawn(release_when_lapsed(Arc::downgrade(&self.engine), Arc::downgrade(&self.spools), id));
-        tracing::info!(id, "a backup has begun");
-        let format = self.engine.format().in_use().await?;
-        Ok(Session { format, id, time, proof: hex::encode(self.engine.raw().sealer().seal(&mark).0) })
+        Ok(())
     }
 
     pub async fn renew(&self, id: u64) -> Result<()> {

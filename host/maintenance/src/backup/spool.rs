@@ -8,12 +8,12 @@ use std::sync::{Arc, Weak};
 
 use bytes::Bytes;
 use parking_lot::Mutex;
+use weirgate_engine::raw::keys;
+use weirgate_engine::{Engine, Result};
 use weirgate_model::Invalid;
 use weirgate_store::{File, Key, KeyRange, KeyReader, Snapshot, Space, is_placement};
 
 use super::message::Message;
-use weirgate_engine::raw::keys;
-use weirgate_engine::{Engine, Result};
 
 pub(super) struct Spool {
     /// Until every page is in the file, which on a full disk is never.

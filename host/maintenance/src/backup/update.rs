@@ -6,6 +6,8 @@ use std::os::unix::fs::DirBuilderExt;
 use std::path::Path;
 
 use serde::Serialize;
+use weirgate_engine::raw::keys;
+use weirgate_engine::{Error, MasterKey, Result};
 use weirgate_model::{FORMAT, Record, Sealed};
 use weirgate_store::Disk;
 
@@ -16,8 +18,6 @@ use super::record_file::{RecordReader, RecordWriter};
 use super::sessions::REQUEST_BLOBS;
 use super::{Archive, BlobRequest, Manifest, Session, Source};
 use crate::Event;
-use weirgate_engine::raw::keys;
-use weirgate_engine::{Error, MasterKey, Result};
 
 #[derive(Debug, Default)]
 pub struct Choices {

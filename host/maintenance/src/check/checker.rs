@@ -2,12 +2,12 @@
 
 use std::collections::HashMap;
 
+use weirgate_engine::raw::{self, keys};
+use weirgate_engine::{Engine, Result};
 use weirgate_model::{Bucket, BucketAddress, BucketId, Record, UploadId, VersionId};
 use weirgate_store::{Check, Commit, Error::Damaged, Key, KeyReader, Snapshot, Space};
 
 use super::Finding;
-use weirgate_engine::raw::{self, keys};
-use weirgate_engine::{Engine, Result};
 
 pub struct Checker<'a> {
     pub engine: &'a Engine,

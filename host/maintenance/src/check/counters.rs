@@ -2,6 +2,8 @@
 //!
 //! A repair moves a tally by its error and does not set it, so writes since the snapshot keep their part.
 
+use weirgate_engine::raw::{self, keys};
+use weirgate_engine::{OwnedBucket, Result};
 use weirgate_model::notification::Topic;
 use weirgate_model::outbox::{Parcel, QueueId, Shelf};
 use weirgate_model::{Bounds, Bucket, BucketId, Change, Record, Tally, Upload, User, UserId};
@@ -9,8 +11,6 @@ use weirgate_store::{Key, KeyReader, TallyMove};
 
 use super::checker::Found;
 use super::{Checker, Finding, Kind};
-use weirgate_engine::raw::{self, keys};
-use weirgate_engine::{OwnedBucket, Result};
 
 fn subject() -> Finding {
     Finding::new(Kind::Counter, "")

@@ -3,6 +3,9 @@
 use std::ops::Range;
 
 use futures_util::future::join_all;
+use weirgate_engine::Result;
+use weirgate_engine::raw::encrypted_size;
+use weirgate_engine::raw::keys;
 use weirgate_model::{
     Attributes, BlobId, Content, Head, Object, Part, PartList, Record, Superseded, Upload, VersionId,
 };
@@ -10,9 +13,6 @@ use weirgate_store::{Key, Space};
 
 use super::{Checker, Checks, Finding, Kind, unless_damaged};
 use crate::damage::describe;
-use weirgate_engine::Result;
-use weirgate_engine::raw::encrypted_size;
-use weirgate_engine::raw::keys;
 
 /// Blobs that are read side by side.
 const AT_ONCE: usize = 8;

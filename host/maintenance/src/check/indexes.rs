@@ -1,5 +1,8 @@
 //! Indexes: each entry that a record calls for is there, and each that is there has its record.
 
+use weirgate_engine::raw::index_keys;
+use weirgate_engine::raw::keys;
+use weirgate_engine::{OwnedBucket, Result};
 use weirgate_model::notification::Topic;
 use weirgate_model::outbox::{Queue, QueueId};
 use weirgate_model::{Bucket, Head, Record, Superseded, User, UserId};
@@ -7,9 +10,6 @@ use weirgate_store::{Key, KeyReader};
 
 use super::checker::Found;
 use super::{Checker, Finding, Kind};
-use weirgate_engine::raw::index_keys;
-use weirgate_engine::raw::keys;
-use weirgate_engine::{OwnedBucket, Result};
 
 impl Checker<'_> {
     pub async fn user(&mut self, key: &Key, user: &User) -> Result<()> {

@@ -19,6 +19,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use serde::{Deserialize, Serialize};
+use weirgate_engine::{Engine, Error, Result};
 use weirgate_model::Invalid;
 use weirgate_store::{Commit, Key, KeyRange};
 
@@ -26,7 +27,6 @@ pub(crate) use checker::Checker;
 pub(crate) use data::Extent;
 pub use finding::{Finding, Kind};
 pub use scrub::{Scrub, ScrubPass, ScrubStatus};
-use weirgate_engine::{Engine, Error, Result};
 
 /// The bytes of data that one step reads.
 const STEP_BYTES: u64 = 16 << 20;

@@ -2,13 +2,13 @@
 
 use std::ops::ControlFlow;
 
+use weirgate_engine::Result;
+use weirgate_engine::raw::{self, keys};
 use weirgate_model::{Bucket, BucketId, Overhead, Tally, UserId};
 use weirgate_store::{Key, KeyReader, Space};
 
 use super::checker::Found;
 use super::{Checker, Checks, Finding, Kind};
-use weirgate_engine::Result;
-use weirgate_engine::raw::{self, keys};
 
 impl Checks {
     /// Does its work once, when no gateway of format 1 is left to write past the tallies.

@@ -4,11 +4,11 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 use tokio::time::{Instant, sleep_until};
+use weirgate_engine::Result;
+use weirgate_engine::raw::keys;
 use weirgate_model::{Record, Timestamp};
 
 use super::{Checks, Finding, Step};
-use weirgate_engine::Result;
-use weirgate_engine::raw::keys;
 
 /// How many findings of a pass are kept. The log has them all.
 const KEPT_FINDINGS: usize = 100;
