@@ -45,18 +45,18 @@ impl Gateway {
     pub async fn start(disk: &SimulatedDisk, clock: Arc<ManualClock>) -> Result<Self> {
         let options = Options { file_system: disk.mount(), clock: clock.clone(), ..Options::new(DATA_DIR) };
         let engine = Engine::open(options).await?;
-        engine.raise_format().await?;
+        engine.format().raise().await?;
         Ok(Self { engine, clock })
     }
 
     pub async fn run_chore(&self, chore: Chore) -> Result<()> {
         match chore {
             Chore::Tasks => self.engine.tasks().run_tasks().await,
-            Chore::Sweep => self.engine.sweep().await,
-            Chore::Garbage => self.engine.collect_garbage().await,
-            Chore::FreeSpace => self.engine.check_disks().await,
+            Chore::Sweep => self.engine.storage().sweep().await,
+            Chore::Garbage => self.engine.storage().collect_garbage().await,
+            Chore::FreeSpace => self.engine.storage().check_disks().await,
             Chore::Volumes => self.engine.config().split_volume().await,
-            Chore::Rebuild => self.engine.rebuild_metadata().await,
+            Chore::Rebuild => self.engine.storage().rebuild_metadata().await,
         }
     }
 

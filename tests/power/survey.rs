@@ -29,7 +29,7 @@ impl Gateway {
     pub async fn survey(&self) -> Result<Survey> {
         let (engine, mut txn, mut survey) = (&self.engine, self.engine.begin(), Survey::default());
         for user in txn.users(None, ALL).await? {
-            let key = engine.reveal(&user.keys[0].secret)?.expose().to_owned();
+            let key = engine.secrets().reveal(&user.keys[0].secret)?.expose().to_owned();
             let user = engine.accounts().user_by_access_key(&key).await?.ok_or(Error::NoSuchUser)?;
             survey.model.users.insert(user.id.to_string(), User { quota: user.quota.max_bytes, key });
         }
@@ -109,14 +109,14 @@ impl Gateway {
         for chore in [Chore::Tasks, Chore::Sweep, Chore::Garbage] {
             self.run_chore(chore).await?;
         }
-        let health = self.engine.health().await;
+        let health = self.engine.health().check().await;
         assert!(!health.has(ProblemKind::MetadataRolledBack) && health.damaged == 0, "{health:?}");
         // What a crash left is kept for two weeks.
         self.clock.advance(Duration::from_secs(UNKNOWN_DATA_DAYS * 86_400));
         for chore in [Chore::Sweep, Chore::Garbage] {
             self.run_chore(chore).await?;
         }
-        assert_eq!(self.engine.health().await.unknown_bytes, 0);
+        assert_eq!(self.engine.health().check().await.unknown_bytes, 0);
         self.assert_counters(&survey.model).await?;
         assert_eq!(self.numbers(Key::new(Space::Blob)).await?, survey.blobs, "the index of blobs");
         assert_eq!(self.numbers(Key::new(Space::PartList)).await?, survey.part_lists, "the part lists");

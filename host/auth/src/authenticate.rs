@@ -126,7 +126,11 @@ impl Authenticator {
                     let signature = field("signature").ok_or_else(incomplete)?;
                     self.check_v2_allowed()?;
                     let (caller, sealed) = self.find_key(access_key, field(session::TOKEN)).await?;
-                    (caller, v2::signs(&self.engine.reveal(&sealed)?, policy.as_bytes(), signature), policy)
+                    (
+                        caller,
+                        v2::signs(&self.engine.secrets().reveal(&sealed)?, policy.as_bytes(), signature),
+                        policy,
+                    )
                 }
                 _ => return Err(incomplete()),
             };
@@ -178,7 +182,7 @@ impl Authenticator {
             return Err(Error::Denied(format!("version 2 cannot sign the header {name}; use version 4")));
         }
         let (caller, sealed) = self.find_key(access_key, head.token()).await?;
-        let secret = self.engine.reveal(&sealed)?;
+        let secret = self.engine.secrets().reveal(&sealed)?;
         let signed = dates.iter().any(|date| v2::verify(head, date.as_bytes(), &secret, signature));
         if signed { Ok(caller) } else { Err(Error::WrongSignature) }
     }
@@ -282,7 +286,7 @@ impl Authenticator {
         if let Some(key) = self.signing_keys.get(&entry) {
             return Ok((caller, key));
         }
-        let key = SigningKey::derive(&self.engine.reveal(&entry.0)?, claim.scope);
+        let key = SigningKey::derive(&self.engine.secrets().reveal(&entry.0)?, claim.scope);
         // The scope is the caller's own text, and as yet unproven.
         if claim.scope.len() <= 128 {
             self.signing_keys.insert(entry, key.clone());

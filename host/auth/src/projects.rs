@@ -22,7 +22,7 @@ impl Projects {
         access_key: &str,
     ) -> Result<(Identity, Sealed)> {
         let id = AccessKeyId::new(access_key).map_err(|_| Error::UnknownKey)?;
-        let found = self.keystone.ec2_credential(access_key, |secret| engine.seal(secret)).await?;
+        let found = self.keystone.ec2_credential(access_key, |secret| engine.secrets().seal(secret)).await?;
         let found = found.filter(|found| engine.now() < found.member.expires).ok_or(Error::UnknownKey)?;
         let user = self.user(engine, &found.member).await?;
         Ok((Identity { user, access_key: id, holder: KeyHolder::User }, found.secret.clone()))

@@ -89,7 +89,7 @@ impl Credentials {
         let secret_key = Secret::new(random::text(random::LETTERS_AND_DIGITS, 40));
         let issued = engine.now();
         let expires = issued.plus_seconds(seconds);
-        let (secret, sponsor) = (engine.seal(&secret_key), sponsor(caller));
+        let (secret, sponsor) = (engine.secrets().seal(&secret_key), sponsor(caller));
         let session = Session { access_key, secret, issued, expires, sponsor, role, mfa };
         let token = Secret::new(BASE64_URL_SAFE_NO_PAD.encode(engine.accounts().seal_session(&session).0));
         Ok(Self { access_key: session.access_key, secret_key, token, expires })

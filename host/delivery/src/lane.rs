@@ -134,7 +134,7 @@ type Trip = Vec<(Queued, Result<Carried, Fault>)>;
 async fn travel(context: Arc<Context>, courier: Arc<Courier>, parcels: Vec<Queued>) -> Trip {
     let mut trip = Vec::new();
     for queued in parcels {
-        let outcome = match context.engine.is_worker() {
+        let outcome = match context.engine.cluster().is_worker() {
             true => courier.carry(&queued).await,
             false => Err(Fault::Down("another gateway has taken over".into())),
         };

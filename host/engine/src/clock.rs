@@ -116,7 +116,7 @@ impl Time<'_> {
         let next = match ahead {
             None if passed < NOTE_SECONDS && noted.ahead_seconds == 0 => return Ok(()),
             None => Noted { trusted, ..Noted::default() },
-            Some(_) if !self.engine.is_worker() => return Ok(()),
+            Some(_) if !self.engine.cluster().is_worker() => return Ok(()),
             Some(ahead_seconds) if ahead_seconds.abs_diff(noted.ahead_seconds) > CLOCK_JUMP_SECONDS => {
                 tracing::warn!(
                     days = ahead_seconds / 86_400,

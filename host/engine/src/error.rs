@@ -156,11 +156,11 @@ impl Error {
         }
     }
 
-    pub(crate) fn damaged(detail: &str) -> Self {
+    pub fn damaged(detail: &str) -> Self {
         Self::Storage(weirgate_store::Error::Damaged(detail.into()))
     }
 
-    pub(crate) fn unusable(advice: String) -> Self {
+    pub fn unusable(advice: String) -> Self {
         Self::Storage(weirgate_store::Error::Unusable(advice))
     }
 }

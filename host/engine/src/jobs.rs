@@ -36,31 +36,31 @@ impl Jobs {
     pub fn start(engine: &Arc<Engine>, Retention { usage_days, audit_days }: Retention) -> Self {
         let mut jobs = Self { engine: engine.clone(), tasks: JoinSet::new() };
         jobs.run(keep_flushing(engine.clone()));
-        jobs.every("folding", TICK, |engine| async move { engine.usage().aggregate(Freshness::Recent).await });
+        jobs.every(
+            "folding",
+            TICK,
+            |engine| async move { engine.usage().aggregate(Freshness::Recent).await },
+        );
         jobs.every("garbage", TICK, |engine| async move { engine.storage().collect_garbage().await });
         jobs.every("lifecycle", TICK, |engine| async move { engine.objects().apply_lifecycles().await });
         jobs.every("expiry", TICK, |engine| async move { engine.objects().delete_expired().await });
         jobs.every("tombstones", DAILY, |engine| async move { engine.outbox().forget_old_deletes().await });
-        jobs.every(
-            "holds",
-            Duration::from_secs(600),
-            |engine| async move { engine.outbox().forget_old_holds().await },
-        );
+        jobs.every("holds", Duration::from_secs(600), |engine| async move {
+            engine.outbox().forget_old_holds().await
+        });
         jobs.every("tasks", TICK, |engine| async move { engine.tasks().run_tasks().await });
-        jobs.every("samples", Duration::from_secs(60), |engine| async move { engine.usage().sample_storage().await });
+        jobs.every("samples", Duration::from_secs(60), |engine| async move {
+            engine.usage().sample_storage().await
+        });
         if usage_days > 0 {
-            jobs.every(
-                "old usage",
-                DAILY,
-                move |engine| async move { engine.usage().forget_old_usage(usage_days).await },
-            );
+            jobs.every("old usage", DAILY, move |engine| async move {
+                engine.usage().forget_old_usage(usage_days).await
+            });
         }
         if audit_days > 0 {
-            jobs.every(
-                "old audit",
-                DAILY,
-                move |engine| async move { engine.audit().forget_old_audit(audit_days).await },
-            );
+            jobs.every("old audit", DAILY, move |engine| async move {
+                engine.audit().forget_old_audit(audit_days).await
+            });
         }
         jobs.everywhere("limits", TICK, |engine| async move { engine.rates().update_running_limits().await });
         jobs.everywhere("format", TICK, |engine| async move { engine.format().raise().await });

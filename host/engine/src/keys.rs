@@ -40,11 +40,6 @@ pub fn backup_holds() -> Key {
     system("backup")
 }
 
-/// Holds the id of the installation's first gateway.
-pub fn first_gateway() -> Key {
-    system("gateway")
-}
-
 /// There from the first commit of a migration into this store to its last.
 pub fn migration() -> Key {
     system("migration")

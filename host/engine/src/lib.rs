@@ -54,9 +54,9 @@ pub use admin::Scope;
 pub use audit::Audit;
 pub use buckets::{Buckets, OwnedBucket};
 pub use clock::Time;
-pub use crypto::{Crypto, CustomerKey, DataKey, KeyChoice, KeyService, PlainKey};
 pub use cluster::{Cluster, Handover, Vacated};
 pub use crypto::sealing::{MasterKey, Sealer, Secrets};
+pub use crypto::{Crypto, CustomerKey, DataKey, KeyChoice, KeyService, PlainKey};
 pub use egress::{EgressError, EgressGuard};
 pub use error::{Error, Result};
 pub use finish::finish;
@@ -71,11 +71,11 @@ pub use outbox::{Destination, Outbox, Overtaker, Queued, Settlement};
 pub use quotas::{QuotaSetting, Quotas};
 pub use rates::{Direction, LimitsSetting, Parties, Rate, Rates, Shaper};
 pub use settings::{Config, Source};
+pub use storage::Storage;
 pub use task_runner::Tasks;
 pub use txn::{Attempt, Txn};
 pub use usage::{BILLING_LEDGER, Usage};
 pub use weirgate_store::{Authorities, PostgresUrl, S3Endpoint, S3Location, S3Store};
-pub use storage::Storage;
 
 pub struct Options {
     pub data_dir: PathBuf,
@@ -186,7 +186,7 @@ impl Engine {
             weirgate_store::open_blobs(&directory, store, &database, ids.clone(), trusted_clock.clone())
                 .await?;
         let engine = Arc::new_cyclic(|this| Self {
-this: this.clone(),
+            this: this.clone(),
             blobs,
             meter: usage::Meter::new(options.usage_period),
             coordination,

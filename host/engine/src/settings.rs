@@ -70,11 +70,11 @@ impl Txn {
         } else {
             self.delete(key)
         }
-        self.note(format!("gateway {:016x} changed: maintenance = {on}", self.engine.gateway_id()));
+        self.note(format!("gateway {:016x} changed: maintenance = {on}", self.engine.cluster().gateway_id()));
     }
 
     fn maintenance_key(&self) -> weirgate_store::Key {
-        keys::system("maintenance").number(self.engine.gateway_id())
+        keys::system("maintenance").number(self.engine.cluster().gateway_id())
     }
 
     pub async fn settings(&mut self) -> Result<Settings> {

@@ -254,7 +254,7 @@ async fn a_purge_outlives_a_restart_and_spares_a_new_user_of_the_same_id() {
     site.put(&site.bucket("customer", "bucket").await, "kept", 5).await;
     assert_eq!(site.records(Space::Object).await, 601);
     site.engine.tasks().run_tasks().await.unwrap();
-    site.engine.collect_garbage().await.unwrap();
+    site.engine.storage().collect_garbage().await.unwrap();
     assert_eq!(
         [site.records(Space::Object).await, site.records(Space::Blob).await, site.records(Space::Task).await],
         [1, 1, 0]

@@ -35,7 +35,7 @@ async fn a_delete_outranks_older_writes_for_its_days_and_until_it_is_sent() {
     let options = Options { clock: clock.clone(), ..Options::new(folder.path().join("data")) };
     let engine = Engine::open(options).await.unwrap();
     let owner = UserId::new("owner").unwrap();
-    engine.raise_format().await.unwrap();
+    engine.format().raise().await.unwrap();
     let mut txn = engine.begin();
     txn.create_user(User::new(owner.clone(), start), weirgate_engine::IdReuse::Allow).await.unwrap();
     txn.commit().await.unwrap();

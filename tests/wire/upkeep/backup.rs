@@ -135,7 +135,7 @@ fn garbage_waits_for_a_backup_even_across_a_restart() {
     let backup = format!("/_weirgate/backups/{}", root.post("/_weirgate/backups").ok().json()["id"]);
     root.delete("/bucket/key").ok();
     server.stop();
-    super::support::offline(&server, async |engine| engine.collect_garbage().await.unwrap());
+    super::support::offline(&server, async |engine| engine.storage().collect_garbage().await.unwrap());
     server.launch();
     let lent =
         root.post(&format!("{backup}/blobs")).body(json!({ "blobs": [blob], "offset": 0 }).to_string()).ok();

@@ -156,7 +156,11 @@ fn every_index_and_counter_is_repaired_while_writes_go_on() {
     let first = offline(&server, async |engine| {
         let (mut repaired, mut from) = (0, None);
         while from.as_deref().is_none_or(|from: &str| from < "0b") {
-            let step = engine.check_step(from.as_deref(), true).await.unwrap();
+            let step = weirgate_maintenance::Maintenance::new(engine.clone())
+                .checks()
+                .step(from.as_deref(), true)
+                .await
+                .unwrap();
             repaired += step.findings.iter().filter(|finding| finding.repaired).count();
             from = step.next;
         }

@@ -130,7 +130,8 @@ fn rotation_rewrites_no_object_and_shuts_the_old_key_out() {
 #[test]
 fn the_old_key_with_an_old_copy_opens_nothing_that_is_sealed_later() {
     let mut server = with_outside_key(&hex::encode(OUTSIDE), &[]);
-    let seal = |server: &Server| offline(server, async |engine| engine.seal(&Secret::new("secret")));
+    let seal =
+        |server: &Server| offline(server, async |engine| engine.secrets().seal(&Secret::new("secret")));
     let record: Option<Sealed> = offline(&server, async |engine| {
         engine.begin().raw().get(&Key::new(Space::System).text("sealing-key")).await.unwrap()
     });

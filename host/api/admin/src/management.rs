@@ -17,6 +17,7 @@ use super::upkeep::{self, Answer};
 
 pub async fn handle(
     plugins: &Plugins,
+    maintenance: &weirgate_maintenance::Maintenance,
     call: &Call<'_>,
     id: &str,
     payload: &mut Payload,
@@ -31,7 +32,7 @@ pub async fn handle(
     }
     let body = Bytes::from(payload.collect(MAX_COMPONENT_BYTES).await?);
     let ask = ask_of(call, id, &body);
-    let outcome = match upkeep::answer(call, &body, &ask.actor).await {
+    let outcome = match upkeep::answer(maintenance, call, &body, &ask.actor).await {
         Ok(Some(Answer::Bytes(bytes))) => return Ok(upkeep::binary(bytes)),
         Ok(Some(Answer::Json(value))) => Ok(value),
         Ok(None) => answer(plugins, &ask, by).await,

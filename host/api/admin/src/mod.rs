@@ -8,6 +8,7 @@ mod upkeep;
 
 use std::sync::Arc;
 
+use weirgate_maintenance::Maintenance;
 use weirgate_model::{Bucket, BucketAddress, Operation, bounds};
 use weirgate_runtime::{
     Access, Address, ErrorFormat, Failure, MANAGEMENT_PATH, Metered, Plugins, ReplyBody, Route,
@@ -32,6 +33,7 @@ pub struct Authorized {
 /// Finds the requests that are not S3's.
 pub struct Admin {
     pub plugins: Plugins,
+    pub maintenance: Arc<Maintenance>,
     /// The first path segment under which the plugins' `/admin` is served.
     pub prefix: String,
 }
@@ -145,13 +147,14 @@ impl Authorized {
     pub async fn handle(
         self,
         plugins: &Plugins,
+        maintenance: &Maintenance,
         call: &Call<'_>,
         id: &str,
         payload: &mut Payload,
     ) -> Result<Reply> {
         let style = self.destination.error_style(call.request);
         let Destination::Plugin(route, path) = self.destination else {
-            return management::handle(plugins, call, id, payload).await;
+            return management::handle(plugins, maintenance, call, id, payload).await;
         };
         let query = call.request.uri.query().unwrap_or_default();
         let renamed = path.and_then(|path| format!("{path}?{query}").parse().ok());

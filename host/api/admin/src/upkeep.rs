@@ -4,7 +4,8 @@ use bytes::Bytes;
 use http::HeaderValue;
 use http::header::CONTENT_TYPE;
 use serde_json::{Value, json};
-use weirgate_engine::{Error, ScrubPass};
+use weirgate_engine::Error;
+use weirgate_maintenance::{Maintenance, ScrubPass};
 use weirgate_model::Timestamp;
 use weirgate_model::audit::Actor;
 use weirgate_runtime::{Failure, MANAGEMENT_PATH, Result};
@@ -16,8 +17,13 @@ pub enum Answer {
 }
 
 /// `None` for a path that is not one of these.
-pub async fn answer(call: &Call<'_>, body: &[u8], actor: &Actor) -> Result<Option<Answer>> {
-    let (engine, query) = (call.engine, &call.request.query);
+pub async fn answer(
+    maintenance: &Maintenance,
+    call: &Call<'_>,
+    body: &[u8],
+    actor: &Actor,
+) -> Result<Option<Answer>> {
+    let query = &call.request.query;
     let number = |id: &str| {
         id.parse::<u64>().map_err(|_| Failure::invalid("The id of a backup or a restore is a number."))
     };
@@ -26,36 +32,47 @@ pub async fn answer(call: &Call<'_>, body: &[u8], actor: &Actor) -> Result<Optio
     let value = match (call.request.method.as_str(), &path[..]) {
         ("POST", ["check"]) => {
             let repair = super::management::flag(query, "repair")?.unwrap_or(false);
-            json!(engine.check_step(query.get("from"), repair).await.map_err(explained)?)
+            json!(maintenance.checks().step(query.get("from"), repair).await.map_err(explained)?)
         }
         ("GET", ["scrub"]) => {
-            let status = engine.scrub_status().await?;
+            let status = maintenance.checks().scrub_status().await?;
             json!({ "running": status.running.map(show), "last": status.last.map(show) })
         }
         ("POST", ["backups"]) => {
-            json!(engine.begin_backup(query.get("proof"), query.get("archive")).await.map_err(explained)?)
+            json!(
+                maintenance
+                    .backups()
+                    .begin(query.get("proof"), query.get("archive"))
+                    .await
+                    .map_err(explained)?
+            )
         }
-        ("PUT", ["backups", id]) => engine.renew_backup(number(id)?).await.map(|()| json!({}))?,
+        ("PUT", ["backups", id]) => maintenance.backups().renew(number(id)?).await.map(|()| json!({}))?,
         ("DELETE", ["backups", id]) => {
             let completed = query.get("completed").and_then(Timestamp::parse);
-            engine.end_backup(number(id)?, completed).await.map(|()| json!({}))?
+            maintenance.backups().end(number(id)?, completed).await.map(|()| json!({}))?
         }
-        ("POST", ["restores"]) => json!(engine.begin_restore(query.get("proof").unwrap_or_default()).await?),
+        ("POST", ["restores"]) => {
+            json!(maintenance.restores().begin(query.get("proof").unwrap_or_default()).await?)
+        }
         ("POST", ["restores", id, step]) => {
-            engine.restore_step(number(id)?, step, body, actor.clone()).await.map_err(explained)?
+            maintenance.restores().step(number(id)?, step, body, actor.clone()).await.map_err(explained)?
         }
         ("DELETE", ["restores", id]) => {
-            engine.end_restore(number(id)?);
+            maintenance.restores().end(number(id)?);
             json!({})
         }
         ("GET", ["backups", id, "records"]) => {
-            let page = engine.lend_records(number(id)?, query.get("from").unwrap_or_default()).await;
+            let page =
+                maintenance.backups().records(number(id)?, query.get("from").unwrap_or_default()).await;
             return Ok(Some(Answer::Bytes(page.map_err(explained)?)));
         }
         ("POST", ["backups", id, "blobs"]) => {
             let order = serde_json::from_slice(body)
                 .map_err(|cause| Failure::invalid(format!("The body must name blobs: {cause}.")))?;
-            return Ok(Some(Answer::Bytes(engine.lend_blobs(number(id)?, &order).await.map_err(explained)?)));
+            return Ok(Some(Answer::Bytes(
+                maintenance.backups().blobs(number(id)?, &order).await.map_err(explained)?,
+            )));
         }
         _ => return Ok(None),
     };

@@ -122,7 +122,7 @@ impl Signature {
 
     fn is_by_a_key_of(&self, engine: &Engine, holder: &swift::Metadata, texts: &[String]) -> Result<bool> {
         for sealed in holder.temp_url_keys.iter().flatten() {
-            let key = hmac::Key::new(self.algorithm, engine.reveal(sealed)?.expose().as_bytes());
+            let key = hmac::Key::new(self.algorithm, engine.secrets().reveal(sealed)?.expose().as_bytes());
             let signs = |text: &str| hmac::verify(&key, text.as_bytes(), &self.bytes).is_ok();
             // The sample script in Ceph's guide signs the signature once more.
             let signs_twice = |text: &str| signs(&hex::encode(hmac::sign(&key, text.as_bytes())));

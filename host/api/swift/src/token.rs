@@ -81,7 +81,8 @@ impl Swift {
     fn key_with_secret<'u>(&self, user: &'u User, name: &str, secret: &str) -> Result<Option<&'u Key>> {
         let is_meant = |key: &&Key| key.kind == KeyKind::Swift && (!name.contains(':') || *key.id == *name);
         for key in user.keys.iter().filter(is_meant) {
-            if self.engine.reveal(&key.secret)?.expose().as_bytes().ct_eq(secret.as_bytes()).into() {
+            if self.engine.secrets().reveal(&key.secret)?.expose().as_bytes().ct_eq(secret.as_bytes()).into()
+            {
                 return Ok(Some(key));
             }
         }
@@ -91,7 +92,7 @@ impl Swift {
     /// The sealed form never leaves the store, so a subuser cannot sign tokens of its own; and a new
     /// secret ends the old one's tokens.
     fn signer(&self, key: &Key) -> Result<hmac::Key> {
-        let secret = self.engine.reveal(&key.secret)?;
+        let secret = self.engine.secrets().reveal(&key.secret)?;
         Ok(hmac::Key::new(hmac::HMAC_SHA256, &[&key.secret.0, secret.expose().as_bytes()].concat()))
     }
 }

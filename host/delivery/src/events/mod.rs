@@ -38,7 +38,7 @@ impl Herald {
     pub async fn open(context: &Arc<Context>, topic: &Arc<Topic>) -> Result<Self, Fault> {
         let sealed =
             topic.endpoint.as_ref().ok_or_else(|| Fault::Down("the topic has no push-endpoint".into()))?;
-        let (url, egress) = (context.engine.reveal(sealed)?, &context.reach.egress);
+        let (url, egress) = (context.engine.secrets().reveal(sealed)?, &context.reach.egress);
         let channel = match Endpoint::parse(url.expose(), &topic.settings, &context.reach)? {
             Endpoint::Http { url, authorization, trust } => {
                 Channel::Http { client: Client::new(egress.clone(), trust).into(), url, authorization }

@@ -35,7 +35,7 @@ pub fn render(context: &Context, topic: &Topic, queued: &Queued, event: &Event) 
         "requestParameters": { "sourceIPAddress": event.address.map(|ip| ip.to_string()).unwrap_or_default() },
         "responseElements": {
             "x-amz-request-id": event.request_id,
-            "x-amz-id-2": format!("{:016x}-{region}-{region}", context.engine.installation_id()),
+            "x-amz-id-2": format!("{:016x}-{region}-{region}", context.engine.cluster().installation_id()),
         },
         "s3": {
             "s3SchemaVersion": "1.0",
@@ -44,7 +44,7 @@ pub fn render(context: &Context, topic: &Topic, queued: &Queued, event: &Event) 
                 "name": bucket.name(),
                 "ownerIdentity": { "principalId": topic.owner.as_str() },
                 "arn": format!("arn:aws:s3:{region}:{}:{}", bucket.tenant(), bucket.name()),
-                "id": bucket_id(context.engine.installation_id(), event.bucket_id),
+                "id": bucket_id(context.engine.cluster().installation_id(), event.bucket_id),
             },
             "object": {
                 "key": queued.key,

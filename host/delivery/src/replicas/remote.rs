@@ -153,7 +153,7 @@ impl Remote {
         Ok(Self {
             client: Client::new(egress, Trust::system()),
             base: format!("{url}/{}", utf8_percent_encode(bucket, COMPONENT)),
-            keys: KeyPair { access_key: access_key.clone(), secret_key: engine.reveal(&secret)? },
+            keys: KeyPair { access_key: access_key.clone(), secret_key: engine.secrets().reveal(&secret)? },
             region: Mutex::new(USUAL_REGION.into()),
             folds_spaces: OnceCell::new(),
             engine,

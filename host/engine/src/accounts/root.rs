@@ -10,7 +10,7 @@ use weirgate_store::Disk;
 use super::Accounts;
 use crate::{Error, IdReuse, MasterKey, Result, Txn, keys};
 
-pub(crate) const LOCAL_ACCESS_FILE: &str = "local-access";
+pub const LOCAL_ACCESS_FILE: &str = "local-access";
 
 #[derive(Debug, Clone)]
 pub struct KeyPair {
@@ -80,7 +80,8 @@ impl Accounts<'_> {
     async fn put_root_in_charge(self, txn: &mut Txn, given: Option<KeyPair>) -> Result<KeyPair> {
         let (id, secret) = given.map(|pair| (pair.access_key, pair.secret_key)).unzip();
         let key = self.make_key(id, secret, KeyKind::S3, KeyHolder::User)?;
-        let pair = KeyPair { access_key: key.id.clone(), secret_key: self.engine.reveal(&key.secret)? };
+        let pair =
+            KeyPair { access_key: key.id.clone(), secret_key: self.engine.secrets().reveal(&key.secret)? };
         let in_charge = |user| User { system: true, suspended: false, limits: None, keys: vec![key], ..user };
         if let Some(id) = txn.get::<UserId>(&keys::system("root")).await?
             && let Some(user) = txn.user(&id).await?
@@ -116,7 +117,7 @@ impl Accounts<'_> {
         };
         let Some(user) = self.user(&id).await? else { return Ok(()) };
         let Some(key) = user.keys.iter().find(|key| key.holder == KeyHolder::User) else { return Ok(()) };
-        let secret = self.engine.reveal(&key.secret)?;
+        let secret = self.engine.secrets().reveal(&key.secret)?;
         if LocalAccess::read(self.engine.data_dir(), Some(self.engine.master_key.clone())).is_ok_and(|left| {
             let KeyPair { access_key, secret_key } = left.keys;
             left.endpoint == endpoint && access_key == key.id && secret_key.expose() == secret.expose()

@@ -84,7 +84,7 @@ impl Accounts<'_> {
         Invalid::unless_name("a secret key", secret.expose(), bounds::SECRET_KEY_BYTES)?;
         Ok(weirgate_model::Key {
             id,
-            secret: self.engine.seal(&secret),
+            secret: self.engine.secrets().seal(&secret),
             kind,
             holder,
             created: self.engine.now(),
@@ -172,7 +172,7 @@ impl Txn {
     }
 }
 
-pub(crate) fn index_keys(user: &User) -> BTreeSet<Key> {
+pub fn index_keys(user: &User) -> BTreeSet<Key> {
     let access_keys = user.keys.iter().filter(|key| key.kind == KeyKind::S3);
     access_keys.map(|key| keys::access_key(&key.id)).chain(user.email.iter().map(keys::email)).collect()
 }

@@ -25,7 +25,7 @@ pub struct OwnedBucket {
 impl Record for OwnedBucket {}
 
 impl OwnedBucket {
-    pub(crate) fn of(bucket: &Bucket) -> Self {
+    pub fn of(bucket: &Bucket) -> Self {
         Self { id: bucket.id, address: bucket.address.clone(), created: bucket.created, linked: true }
     }
 }

@@ -13,13 +13,13 @@ use weirgate_model::{BlobId, Encryption, Invalid, KeySource};
 use weirgate_store::{BLOCK, BlobWriter};
 
 use super::Crypto;
-use crate::sealing::{Sealer, cipher};
+use crate::crypto::sealing::{Sealer, cipher};
 use crate::{Error, Result, random};
 
 const SEGMENT: usize = BLOCK - MAX_TAG_LEN;
 
 /// What `size` plain bytes take in a blob.
-pub(crate) fn encrypted_size(size: u64) -> u64 {
+pub fn encrypted_size(size: u64) -> u64 {
     size + size.div_ceil(SEGMENT as u64) * MAX_TAG_LEN as u64
 }
 
@@ -96,7 +96,7 @@ impl Crypto<'_> {
         };
         // A gateway that reads only format 1 takes every ETag for an MD5.
         encryption.keyed_etag =
-            encryption.source != KeySource::Gateway && self.engine.format_in_use().await? >= 2;
+            encryption.source != KeySource::Gateway && self.engine.format().in_use().await? >= 2;
         Ok((DataKey::new(&key, &encryption), encryption))
     }
 

@@ -5,8 +5,8 @@ mod key_service;
 pub mod sealing;
 
 use crate::Engine;
+pub use encryption::encrypted_size;
 pub use encryption::{CustomerKey, DataKey, KeyChoice, PlainKey};
-pub use crypto::encrypted_size;
 pub(crate) use encryption::{Decryptor, Encryptor};
 pub use key_service::KeyService;
 

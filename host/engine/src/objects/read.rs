@@ -14,7 +14,7 @@ use super::Objects;
 use super::history::Position;
 use super::segment_walk::Following;
 use crate::crypto::Decryptor;
-use crate::garbage::Pin;
+use crate::storage::Pin;
 use crate::{DataKey, Engine, Error, Result, keys};
 
 impl Objects<'_> {
@@ -141,7 +141,7 @@ impl ObjectReader {
         while let Some((blob, reader, decryptor)) = &mut self.open {
             let read = reader.next().await;
             if let Err(error) = &read {
-                Box::pin(self.engine.note_failed_read(*blob, error)).await;
+                Box::pin(self.engine.storage().note_failed_read(*blob, error)).await;
             }
             match (read?, decryptor) {
                 (Some(stored), Some(decryptor)) => return decryptor.open(stored).map(Some),
@@ -174,7 +174,7 @@ impl ObjectReader {
             let (decryptor, stored) = decrypting.unzip();
             let opened = self.engine.blobs.reader(blob, stored.unwrap_or(range)).await;
             if let Err(error) = &opened {
-                Box::pin(self.engine.note_failed_read(blob, error)).await;
+                Box::pin(self.engine.storage().note_failed_read(blob, error)).await;
             }
             self.open = Some((blob, opened?, decryptor));
         }

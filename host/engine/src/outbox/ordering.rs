@@ -65,7 +65,7 @@ impl Outbox<'_> {
 
     /// Times and tombstones came with format 2.
     pub(super) async fn keeps_times(self) -> Result<bool> {
-        Ok(self.engine.format_in_use().await? >= 2)
+        Ok(self.engine.format().in_use().await? >= 2)
     }
 }
 

@@ -289,7 +289,8 @@ impl Txn {
     }
 
     async fn new_entry(&self, bucket: &Bucket, queued: Timestamp, errand: Errand) -> Result<Parcel> {
-        let charged_to = (self.engine.format_in_use().await? >= 2).then(|| (bucket.owner.clone(), bucket.id));
+        let charged_to =
+            (self.engine.format().in_use().await? >= 2).then(|| (bucket.owner.clone(), bucket.id));
         Ok(Parcel { queued, errand, charged_to })
     }
 

@@ -45,7 +45,7 @@ impl Txn {
                 self.open_queue(&Queue::Topic { owner: owner.clone(), name: name.into() }).await?
             }
         };
-        let endpoint = endpoint.map(|url| self.engine.seal(url));
+        let endpoint = endpoint.map(|url| self.engine.secrets().seal(url));
         self.put(
             keys::topic(owner, name),
             &Topic { owner: owner.clone(), name: name.into(), queue, endpoint, settings },

@@ -94,10 +94,9 @@ impl Rates<'_> {
         let now = Instant::now();
         let (shaper, limited) = self.shaper_of(parties, now).await?;
         let token_buckets = shaper.token_buckets();
-        if let Some(cluster) = self.engine.cluster.as_ref().filter(|_| !token_buckets.is_empty())
-            && cluster.peers() > 0
-        {
-            Box::pin(self.engine.rates.shared.take(&limited, class, cluster.peers() + 1)).await?;
+        let peers = self.engine.coordination.peers();
+        if peers > 0 && !token_buckets.is_empty() {
+            Box::pin(self.engine.rates.shared.take(&limited, class, peers + 1)).await?;
             return Ok(shaper);
         }
         match take_tokens(token_buckets, class, now) {
@@ -120,7 +119,7 @@ impl Rates<'_> {
         Ok(self.shaper_of(parties, Instant::now()).await?.0)
     }
 
-    /// In a cluster, also gives the limits that apply.
+    /// Also gives the limits that apply.
     async fn shaper_of(self, parties: Parties<'_>, now: Instant) -> Result<(Shaper, Vec<Limited>)> {
         let Parties { payer, bucket, is_anonymous, named } = parties;
         let defaults = self.engine.config().defaults().await?;
@@ -134,13 +133,8 @@ impl Rates<'_> {
             bucket.map(|bucket| of_bucket(bucket, &defaults)),
             is_anonymous.then(|| of_anonymous(anonymous(), &defaults)),
         ];
-        let limited = Vec::from_iter(
-            subjects
-                .iter()
-                .flatten()
-                .filter(|(_, limits, _)| self.engine.cluster.is_some() && limits.enabled)
-                .cloned(),
-        );
+        let limited =
+            Vec::from_iter(subjects.iter().flatten().filter(|(_, limits, _)| limits.enabled).cloned());
         let shaper = Shaper::new(self.rates, subjects, now);
         self.engine.rates.shared.watch_bandwidth(&limited, shaper.token_buckets());
         Ok((shaper, limited))
@@ -173,9 +167,7 @@ impl Rates<'_> {
             let Some((subject, limits, revision)) = limited else { continue };
             let token_bucket =
                 self.engine.rates.token_bucket(subject.clone(), limits, revision, Instant::now());
-            if self.engine.cluster.is_some() {
-                self.engine.rates.shared.watch_bandwidth(&[(subject, limits, revision)], &[token_bucket]);
-            }
+            self.engine.rates.shared.watch_bandwidth(&[(subject, limits, revision)], &[token_bucket]);
         }
         Ok(())
     }

@@ -14,8 +14,8 @@ use tokio::time::{Instant, sleep, timeout, timeout_at};
 use weirgate_model::{LimitClass, PerMinute};
 use weirgate_store::{Coordination, Draw, Key, Space};
 
-use super::token_bucket::TokenBucket;
 use super::lease::Lease;
+use super::token_bucket::TokenBucket;
 use super::{Direction, Limited, MAX_WAIT, SharedTokenBucket, Subject};
 use crate::{Error, Result};
 

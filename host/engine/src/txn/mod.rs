@@ -215,15 +215,11 @@ impl Txn {
 
     async fn send(&mut self) -> Result<()> {
         let mut commit = std::mem::take(&mut self.commit);
-        let mut read = Vec::new();
-        if self.engine.cluster.is_some() {
-            read.extend(self.checked.drain().filter(Key::is_cached));
-        }
-        self.checked.clear();
+        let read = Vec::from_iter(self.checked.drain().filter(Key::is_cached));
         if commit.changes_nothing() {
             return Ok(());
         }
-        self.engine.require_format(&commit).await?;
+        self.engine.format().require(&commit).await?;
         let engine = self.engine.clone();
         let mut blob = self.blob.take();
         blob.iter().for_each(|blob| blob.register(&mut commit));

@@ -33,7 +33,7 @@ impl Usage<'_> {
         let engine = self.engine.shared();
         finish(async move {
             let mut aggregated_at = engine.meter.aggregated_at.lock().await;
-            let grace = if engine.peers() > 0 { GRACE } else { 0 };
+            let grace = if engine.cluster().has_other_processes() { GRACE } else { 0 };
             let now = engine.now().seconds().saturating_sub(grace);
             let period = engine.meter.period;
             let fresh = aggregated_at.is_some_and(|then| match freshness {

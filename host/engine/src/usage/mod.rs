@@ -79,8 +79,11 @@ impl Usage<'_> {
         let id = self.engine.new_id().await?;
         let counts = self.engine.meter.shards.iter().flat_map(|shard| std::mem::take(&mut *shard.lock()));
         let entries = counts.map(|((second, charge), counters)| (second, charge, counters)).collect();
-        let record =
-            JournalRecord { gateway: self.engine.gateway_id(), period: self.engine.meter.period, entries };
+        let record = JournalRecord {
+            gateway: self.engine.cluster().gateway_id(),
+            period: self.engine.meter.period,
+            entries,
+        };
         journal.unwritten = Some((id, record));
         self.write_unwritten(journal).await
     }
@@ -88,7 +91,7 @@ impl Usage<'_> {
     async fn write_unwritten(self, journal: &mut Journal) -> Result<()> {
         if let Some((id, record)) = &journal.unwritten {
             // An attempt that seemed to fail may stand, and another gateway have aggregated it since.
-            let last = &keys::system("journal-written").number(self.engine.gateway_id());
+            let last = &keys::system("journal-written").number(self.engine.cluster().gateway_id());
             // During an upgrade in place, two processes write under one gateway's id.
             let txn = self.engine.begin();
             txn.transact(|txn| {

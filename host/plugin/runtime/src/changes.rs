@@ -84,9 +84,9 @@ impl Plugins {
     pub async fn configure(&self, name: PluginName, changes: Settings, by: Operator) -> Result<()> {
         let engine = self.0.engine.clone();
         let edit = move |record: &mut PluginRecord| {
-            let stored = record.config.as_ref().map(|sealed| engine.reveal(sealed)).transpose()?;
+            let stored = record.config.as_ref().map(|sealed| engine.secrets().reveal(sealed)).transpose()?;
             let json = merge_config(stored.as_ref().map_or("{}", Secret::expose), changes)?;
-            record.config = Some(engine.seal(&Secret::new(json)));
+            record.config = Some(engine.secrets().seal(&Secret::new(json)));
             Ok(true)
         };
         self.change_known(name, "config", by, edit).await.map(drop)

@@ -60,7 +60,7 @@ impl Plugin {
             (None, None) => return Err(no_such_plugin(&record.name)),
         };
         let config = match &record.config {
-            Some(sealed) => serde_json::from_str(shared.engine.reveal(sealed)?.expose())?,
+            Some(sealed) => serde_json::from_str(shared.engine.secrets().reveal(sealed)?.expose())?,
             None => BTreeMap::new(),
         };
         let namesake = shared.built_ins.get(&record.name).map(|(package, _)| &package.manifest.routes);

@@ -81,7 +81,7 @@ impl Plugins {
             swapping: Mutex::new(()),
             compiling: Mutex::new(()),
         };
-        let changes = shared.engine.plugin_changes();
+        let changes = shared.engine.cluster().plugin_changes();
         let shared = Arc::new(shared);
         shared.table.store(Arc::new(read_table(&shared).await?));
         tokio::spawn(crate::follow::follow(Arc::downgrade(&shared), changes));

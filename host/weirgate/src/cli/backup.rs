@@ -10,10 +10,10 @@ use http::{HeaderMap, HeaderValue, Method};
 use indicatif::HumanBytes;
 use serde_json::json;
 use tokio::time::timeout;
-use weirgate_engine::backup::{
-    self, Archive, Choices, FolderArchive, HOLD_SECONDS, Loan, Order, S3Archive, Source, Update,
-};
 use weirgate_engine::{Error, KeyPair, MasterKey, S3Store};
+use weirgate_maintenance::backup::{
+    self, Archive, BlobRequest, Choices, FolderArchive, HOLD_SECONDS, S3Archive, Session, Source, Update,
+};
 use weirgate_model::{AccessKeyId, Secret};
 use weirgate_runtime::MANAGEMENT_PATH;
 
@@ -80,12 +80,12 @@ pub async fn run(options: BackupOptions) -> Result<()> {
     let choices = Choices { verify, skip_damaged, master_key, without_master_key };
     query.extend(archive.manifest().await?.map(|earlier| format!("proof={}", earlier.proof)));
     let begin = format!("{MANAGEMENT_PATH}/backups?{}", query.join("&"));
-    let loan: Loan = client.json(Method::POST, &begin, Vec::new()).await?;
+    let session: Session = client.json(Method::POST, &begin, Vec::new()).await?;
     let (remote, meter) =
-        (Remote { path: format!("{MANAGEMENT_PATH}/backups/{}", loan.id), client }, Meter::start());
+        (Remote { path: format!("{MANAGEMENT_PATH}/backups/{}", session.id), client }, Meter::start());
     let tell = |event| meter.note(event);
     let outcome = tokio::select! {
-        update = backup::update(&mut *archive, loan, &remote, &choices, &tell) => update.map_err(anyhow::Error::from),
+        update = backup::update(&mut *archive, session, &remote, &choices, &tell) => update.map_err(anyhow::Error::from),
         () = remote.keep_renewing() => Err(anyhow!("The gateway has stopped answering")),
         () = stop => Err(anyhow!("Interrupted")),
     };
@@ -175,7 +175,7 @@ impl Source for Remote {
         self.ask(Method::GET, &format!("records?from={from}"), Vec::new()).await
     }
 
-    async fn blobs(&self, order: &Order) -> Result<Bytes, Error> {
+    async fn blobs(&self, order: &BlobRequest) -> Result<Bytes, Error> {
         self.ask(Method::POST, "blobs", json!(order).to_string().into_bytes()).await
     }
 }

@@ -5,8 +5,8 @@ use clap::Args;
 use http::Method;
 use serde::Deserialize;
 use serde_json::{Value, json};
-use weirgate_engine::backup::Event;
-use weirgate_engine::{Finding, Step};
+use weirgate_maintenance::Event;
+use weirgate_maintenance::{Finding, Step};
 use weirgate_runtime::MANAGEMENT_PATH;
 
 use super::client::{Client, Connection};

@@ -5,7 +5,8 @@ use std::path::PathBuf;
 
 use anyhow::{Context, Result};
 use clap::{Args, Subcommand};
-use weirgate_engine::{MasterKey, Rotation, rotate_master_key};
+use weirgate_engine::MasterKey;
+use weirgate_maintenance::{Rotation, rotate_master_key};
 
 use super::confirm::Consent;
 use super::table::say;

@@ -5,7 +5,8 @@ use std::path::PathBuf;
 use anyhow::{Context, Result};
 use clap::Args;
 use indicatif::{HumanBytes, HumanCount};
-use weirgate_engine::{Copied, Migrated, Options, migrate};
+use weirgate_engine::Options;
+use weirgate_maintenance::{Copied, Migrated, migrate};
 
 use super::progress::Meter;
 use super::table::say;

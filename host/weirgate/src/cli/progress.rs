@@ -5,7 +5,7 @@ use std::io::{self, IsTerminal};
 use std::time::{Duration, Instant};
 
 use indicatif::{HumanBytes, HumanCount, ProgressBar, ProgressFinish, ProgressStyle};
-use weirgate_engine::backup::Event;
+use weirgate_maintenance::Event;
 
 use super::table::printable;
 

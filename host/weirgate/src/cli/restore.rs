@@ -8,7 +8,7 @@ use clap::Args;
 use http::{HeaderMap, Method};
 use indicatif::HumanBytes;
 use weirgate_engine::Error;
-use weirgate_engine::backup::{
+use weirgate_maintenance::backup::{
     Archive, FolderArchive, Restored, RestoredPart, S3Archive, Selection, Target, restore, restore_part,
 };
 use weirgate_model::{BucketAddress, Invalid, UserId};

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use anyhow::{Result, ensure};
 use clap::Args;
 use serde_json::json;
-use weirgate_engine::{Salvaged, salvage};
+use weirgate_maintenance::{Salvaged, salvage};
 
 use super::progress::Meter;
 use super::table::{printable, say};

@@ -91,7 +91,7 @@ impl Console {
     async fn proven(&self, pair: &KeyPair) -> Result<Option<(Arc<User>, Key)>, Refusal> {
         let Some((user, key)) = self.find_key(pair.access_key.trim()).await? else { return Ok(None) };
         // Hashes are compared, so that the time taken tells nothing about the secret.
-        let real = sha256_hex(self.engine.reveal(&key.secret)?.expose().as_bytes());
+        let real = sha256_hex(self.engine.secrets().reveal(&key.secret)?.expose().as_bytes());
         let matches = [&*pair.secret_key, pair.secret_key.trim()]
             .iter()
             .any(|given| sha256_hex(given.as_bytes()) == real);

@@ -83,7 +83,7 @@ impl Gateway {
         seat: Arc<Seat>,
     ) -> http::Response<Body> {
         let number = self.next_request.fetch_add(1, Ordering::Relaxed);
-        let id = RequestId { gateway: self.engine.gateway_id(), number };
+        let id = RequestId { gateway: self.engine.cluster().gateway_id(), number };
         if matches!(*request.method(), Method::GET | Method::HEAD) {
             return self.exchange(id, request, link, seat, None).await.map(Either::Left);
         }
@@ -168,6 +168,7 @@ impl Gateway {
             // Boxed, so that S3 requests do not carry the room that a plugin's call needs.
             return Box::pin(verdict?.handle(
                 &self.admin.plugins,
+                &self.admin.maintenance,
                 &call,
                 &exchange.request_id,
                 &mut exchange.payload,

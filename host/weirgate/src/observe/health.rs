@@ -30,7 +30,7 @@ pub fn state(health: &Health) -> &'static str {
 
 /// Anyone may ask, so it names the kinds of problem, and no more.
 pub async fn answer(engine: &Arc<Engine>) -> Response<Vec<u8>> {
-    let health = engine.recent_health().await;
+    let health = engine.health().recent().await;
     let kinds = Vec::from_iter(health.problems.iter().map(|problem| problem.kind));
     let mut reply =
         Response::new(json!({ "status": state(&health), "problems": kinds }).to_string().into_bytes());

@@ -44,10 +44,10 @@ pub async fn render(engine: &Arc<Engine>, plugins: &Plugins) -> Result<String, f
     page.add("weirgate_build_info", "The gateway's version.", Gauge, [(version, 1.0)]);
     page.add_traffic();
     page.add_plugins(&plugins.list());
-    let health = engine.health().await;
+    let health = engine.health().check().await;
     let from_store = async {
         page.add_queues(engine).await?;
-        engine.stored().await
+        engine.health().stored().await
     };
     let stored = tokio::time::timeout(STORE_PATIENCE, from_store).await.ok().and_then(Result::ok);
     let is_up = stored.is_some() && !health.has(ProblemKind::MetadataDown);
@@ -60,7 +60,11 @@ pub async fn render(engine: &Arc<Engine>, plugins: &Plugins) -> Result<String, f
             "The objects and versions in all buckets.",
             stored.map(|(_, objects)| objects),
         ),
-        ("weirgate_disk_free_bytes", "Free room on the disk that takes new objects.", engine.free_bytes()),
+        (
+            "weirgate_disk_free_bytes",
+            "Free room on the disk that takes new objects.",
+            engine.health().free_bytes(),
+        ),
         (
             "weirgate_metadata_disk_free_bytes",
             "Free room in the data directory.",

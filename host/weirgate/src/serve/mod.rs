@@ -30,7 +30,8 @@ use futures_util::FutureExt;
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use tokio::sync::oneshot;
 use weirgate_delivery::Reach;
-use weirgate_engine::{EgressGuard, Engine, KeyPair, Retention};
+use weirgate_engine::{EgressGuard, Engine, Jobs, KeyPair, Retention};
+use weirgate_maintenance::Maintenance;
 use weirgate_model::lifecycle::Day;
 use weirgate_model::{BucketAddress, bounds};
 use weirgate_net::{Client, Trust};
@@ -100,7 +101,7 @@ pub async fn run(options: Options, values: Values) -> anyhow::Result<()> {
     if let Some(predecessor) = &mut predecessor {
         predecessor.opened(&engine).await?;
     }
-    engine.raise_format().await?;
+    engine.format().raise().await?;
     create_root_user(&engine, root_keys, address).await?;
     reload::ensure_named_keys(&engine, &options).await?;
     let frontend = reload::frontend(&engine, &options, options.region.clone(), projects.clone());
@@ -109,16 +110,19 @@ pub async fn run(options: Options, values: Values) -> anyhow::Result<()> {
     let reach = Reach { egress: EgressGuard::allowing(&options.allow_egress), ca_dir: options.ca_dir };
     let sts = Sts::new(Client::new(reach.egress.clone(), Trust::system()), options.shortest_session);
     let plugins = options.plugins.start(engine.clone(), reach.clone(), options.region.clone()).await?;
-    let admin = Admin { plugins, prefix: options.admin_prefix };
+    let maintenance = Maintenance::new(engine.clone());
+    let admin = Admin { plugins, maintenance: maintenance.clone(), prefix: options.admin_prefix };
     if engine.buckets().bucket(&BucketAddress::new("", &admin.prefix)?).await?.is_some() {
         anyhow::bail!("--admin-prefix {} would hide the bucket of that name", admin.prefix);
     }
-    let mut jobs = engine
-        .start_jobs(Retention { usage_days: options.usage_retention, audit_days: options.audit_retention });
-    options.scrub.start(&mut jobs);
+    let mut jobs = Jobs::start(
+        &engine,
+        Retention { usage_days: options.usage_retention, audit_days: options.audit_retention },
+    );
+    maintenance.start_jobs(&mut jobs, options.scrub.settings());
     // The key can also be changed by a plugin, or through another gateway.
     jobs.everywhere("local access", Duration::from_secs(1), move |engine| async move {
-        if engine.has_successor() {
+        if engine.handover().has_successor() {
             Ok(())
         } else {
             engine.accounts().publish_local_access(&endpoint(address)).await
@@ -157,7 +161,7 @@ pub async fn run(options: Options, values: Values) -> anyhow::Result<()> {
         listener::serve(listeners, capacity, Arc::new(gateway), ending),
     );
     // It reaches the metadata through this process, and has its last counts to write.
-    tokio::time::timeout(PREDECESSOR_TIMEOUT, engine.predecessor_gone()).await.ok();
+    tokio::time::timeout(PREDECESSOR_TIMEOUT, engine.handover().predecessor_gone()).await.ok();
     jobs.stop().await;
     if matches!(successor, Ok(None)) {
         engine.accounts().withdraw_local_access();

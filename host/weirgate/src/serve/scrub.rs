@@ -1,9 +1,7 @@
 //! The flags of the background scrub.
 
-use std::time::Duration;
-
 use clap::builder::BoolishValueParser;
-use weirgate_engine::{Jobs, Scrub};
+use weirgate_maintenance::Scrub;
 
 #[derive(clap::Args)]
 pub struct ScrubOptions {
@@ -21,18 +19,11 @@ pub struct ScrubOptions {
 }
 
 impl ScrubOptions {
-    pub fn start(&self, jobs: &mut Jobs) {
-        let scrub = Scrub {
+    pub fn settings(&self) -> Scrub {
+        Scrub {
             bytes_per_second: self.scrub_rate.saturating_mul(1 << 20),
             interval_seconds: self.scrub_interval,
             repair: self.scrub_repair,
-        };
-        if scrub.bytes_per_second > 0 {
-            jobs.every(
-                "scrub",
-                Duration::from_secs(1),
-                move |engine| async move { engine.scrub(scrub).await },
-            );
         }
     }
 }

@@ -84,7 +84,7 @@ impl Predecessor {
 
     pub async fn opened(&mut self, engine: &Arc<Engine>) -> Result<()> {
         if let Some(channel) = self.channel.take() {
-            tokio::spawn(engine.clone().see_off_predecessor(channel));
+            tokio::spawn(engine.handover().see_off_predecessor(channel));
         }
         Ok(self.control.write_u8(Step::Opened as u8).await?)
     }
@@ -111,7 +111,7 @@ impl Upgrade {
     /// `None` if this process serves on. An error means that it cannot, having lost its data directory.
     pub async fn run(&self, stop: impl Future<Output = ()> + Clone) -> Result<Option<Successor>> {
         tokio::select! {
-            () = self.engine.predecessor_gone() => {}
+            () = self.engine.handover().predecessor_gone() => {}
             () = stop.clone() => return Ok(None),
         }
         let outcome = match self.start_process() {
@@ -153,7 +153,7 @@ impl Upgrade {
         if let Err(cause) = process.reach(Step::Configured, stop.clone()).await {
             return Ok(Err(cause));
         }
-        let vacated = self.engine.vacate().await;
+        let vacated = self.engine.handover().vacate().await;
         // A process that cannot be told fails the next step.
         process.control.write_u8(Step::Vacated as u8).await.ok();
         if let Err(cause) = process.reach(Step::Opened, stop.clone()).await {
@@ -162,7 +162,7 @@ impl Upgrade {
         }
         vacated.forward(forwarding);
         if let Err(cause) = process.reach(Step::Serving, stop).await {
-            self.engine.vacate().await.take_back().context(lost)?;
+            self.engine.handover().vacate().await.take_back().context(lost)?;
             return Ok(Err(cause));
         }
         // systemd listens to the main process only, so this one names the next.

@@ -14,17 +14,17 @@ const MAINTENANCE: &str = "maintenance";
 
 /// Reads every user and bucket.
 pub async fn status(txn: &mut Txn) -> Result<Status> {
-    let health = txn.engine().health().await;
+    let health = txn.engine().health().check().await;
     let mut status = Status {
         version: env!("CARGO_PKG_VERSION").into(),
-        gateway: format!("{:016x}", txn.engine().gateway_id()),
+        gateway: format!("{:016x}", txn.engine().cluster().gateway_id()),
         maintenance: txn.in_maintenance().await?,
         users: 0,
         buckets: 0,
         replicated_buckets: 0,
         objects: 0,
         bytes: 0,
-        free_bytes: txn.engine().free_bytes().unwrap_or(0),
+        free_bytes: txn.engine().health().free_bytes().unwrap_or(0),
         state: health::state(&health).into(),
         last_backup: health.last_backup.map(|time| time.to_string()),
         problems: health.problems,

@@ -65,7 +65,7 @@ pub async fn put(request: &OperatorRequest<'_>, txn: &mut Txn, id: &str) -> Resu
 fn key(engine: &Engine, user: &User, given: ForeignKey) -> Result<Key> {
     if let Some(held) = user.key(given.kind, &given.access_key)
         && held.holder == given.holder
-        && engine.reveal(&held.secret)?.expose() == given.secret_key
+        && engine.secrets().reveal(&held.secret)?.expose() == given.secret_key
     {
         return Ok(held.clone());
     }

@@ -190,7 +190,7 @@ pub async fn details(txn: &mut Txn, user: &User, secrets: bool) -> Result<UserDe
 }
 
 fn describe(txn: &mut Txn, user: &User, key: &Key, with_secret: bool) -> Result<KeyDetails> {
-    let secret = with_secret.then(|| txn.engine().reveal(&key.secret)).transpose()?;
+    let secret = with_secret.then(|| txn.engine().secrets().reveal(&key.secret)).transpose()?;
     if with_secret {
         txn.note_secret(&format!("user {}", user.id), &format!("secret of key {}", key.id));
     }

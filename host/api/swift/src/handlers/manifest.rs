@@ -74,7 +74,7 @@ pub async fn needs_confining(call: &Authorized<'_>, manifest: Option<&Manifest>)
             "a static large object under the prefix has segments outside it, which only the owner may name",
         ));
     }
-    Ok(call.engine.format_in_use().await? >= 2)
+    Ok(call.engine.format().in_use().await? >= 2)
 }
 
 /// What protects a version would cover the manifest alone, and leave its data open to change.

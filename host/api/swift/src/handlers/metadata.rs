@@ -30,7 +30,9 @@ pub fn apply(call: &Authorized, prefixes: Prefixes, owner: &UserId, metadata: &m
                     .because("only the owner's subusers with full access may set temporary URL keys"));
             }
             Some(slot) if value.is_empty() => metadata.temp_url_keys[slot] = None,
-            Some(slot) => metadata.temp_url_keys[slot] = Some(call.engine.seal(&temp_url_key(value)?)),
+            Some(slot) => {
+                metadata.temp_url_keys[slot] = Some(call.engine.secrets().seal(&temp_url_key(value)?))
+            }
             None if value.is_empty() => drop(metadata.entries.remove(&name)),
             None => drop(metadata.entries.insert(name, value)),
         }
@@ -66,7 +68,7 @@ pub fn describe(
     metadata.entries.iter().for_each(|(name, value)| reply::set_named(reply, prefixes.0, name, value));
     for (name, key) in KEY_NAMES.iter().zip(&metadata.temp_url_keys) {
         if let Some(key) = key.as_ref().filter(|_| call.controls(owner)) {
-            reply::set_named(reply, prefixes.0, name, call.engine.reveal(key)?.expose());
+            reply::set_named(reply, prefixes.0, name, call.engine.secrets().reveal(key)?.expose());
         }
     }
     Ok(())

@@ -6,12 +6,12 @@ use crate::{Failure, Result};
 
 impl gateway::Host for Host {
     async fn id(&mut self) -> wasmtime::Result<u64> {
-        Ok(self.shared.engine.installation_id())
+        Ok(self.shared.engine.cluster().installation_id())
     }
 
     /// Health checks rest on this, so it fails while the gateway cannot serve.
     async fn in_maintenance(&mut self) -> Result<bool> {
-        if !self.shared.engine.recent_health().await.can_serve() {
+        if !self.shared.engine.health().recent().await.can_serve() {
             return Err(weirgate_engine::Error::Unavailable("the gateway's storage is failing".into()).into());
         }
         Ok(self.txn.in_maintenance().await?)

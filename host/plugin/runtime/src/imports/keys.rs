@@ -81,6 +81,6 @@ impl Host {
         let key = find(&user)?;
         let owner = format!("user {}", user.id);
         let name = format!("secret of key {}", key.id);
-        Ok(self.transcript.disclose(owner, name, self.shared.engine.reveal(&key.secret)?.expose()))
+        Ok(self.transcript.disclose(owner, name, self.shared.engine.secrets().reveal(&key.secret)?.expose()))
     }
 }

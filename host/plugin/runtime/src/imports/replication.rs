@@ -42,7 +42,7 @@ impl Host {
         let rights = self.rights();
         let may_see = (rights.is_caller(Some(&bucket.owner)) || is_system(rights.caller))
             && rights.check(Permission::ReadSecrets, Whose::User(&bucket.owner)).is_ok();
-        let secret_key = may_see.then(|| self.shared.engine.reveal(secret)).transpose()?;
+        let secret_key = may_see.then(|| self.shared.engine.secrets().reveal(secret)).transpose()?;
         Ok(Some(replication::Site {
             url: url.clone(),
             access_key: access_key.to_string(),
@@ -71,7 +71,7 @@ impl Host {
         Ok(Site::Remote {
             url: self.shared.reach.site_url(&site.url)?,
             access_key: AccessKeyId::new(&site.access_key)?,
-            secret: self.shared.engine.seal(&Secret::new(secret)),
+            secret: self.shared.engine.secrets().seal(&Secret::new(secret)),
         })
     }
 

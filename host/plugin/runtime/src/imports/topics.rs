@@ -47,7 +47,7 @@ impl Host {
     fn describe_topic(&self, topic: &Topic) -> Result<topics::Topic> {
         let mut attributes = topic.settings.clone();
         if let Some(sealed) = &topic.endpoint {
-            let url = self.shared.engine.reveal(sealed)?;
+            let url = self.shared.engine.secrets().reveal(sealed)?;
             self.check_confidential(url.expose())?;
             if has_password(url.expose()) {
                 let name = format!("password of topic {}", topic.name);
