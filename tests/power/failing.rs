@@ -163,7 +163,7 @@ async fn while_writes_fail_reads_go_on_and_afterwards_no_restart_is_needed() {
             assert!(bench.gateway.bill().await.is_err());
             bench.assert_whole().await;
         }
-        bench.disk.mend();
+        bench.disk.repair();
         bench.put(2, SMALL).await.unwrap();
         bench.assert_whole().await;
         assert_eq!(bench.gateway.billed_requests().await.unwrap(), 3);
@@ -185,7 +185,7 @@ async fn after_reads_have_failed_no_restart_is_needed() {
         assert!(matches!(bench.gateway.survey().await, Err(Error::Storage(_))));
         assert!(matches!(bench.run(save_user("SECONDKEY")).await, Err(Error::Storage(_))));
     }
-    bench.disk.mend();
+    bench.disk.repair();
     bench.assert_whole().await;
     bench.put(0, SMALL).await.unwrap();
     bench.assert_whole_and_tidy_after_a_power_cut().await;

@@ -24,7 +24,7 @@ pub use blobs::{
     is_placement, open_blobs,
 };
 pub use coordination::{
-    Applicant, Coordination, Database, Draw, Drawn, Handover, Identity, Ids, ReleasedMetadata,
+    Applicant, Coordination, Database, Handover, Identity, Ids, Refill, Refilled, ReleasedMetadata,
 };
 pub use data_dir::DataDir;
 pub use error::{Error, Result};

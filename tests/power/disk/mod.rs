@@ -105,7 +105,7 @@ impl SimulatedDisk {
         (state.calls, state.failing, state.failing_kinds) = (0, turns, kinds.to_vec());
     }
 
-    pub fn mend(&self) {
+    pub fn repair(&self) {
         self.fail(&[], 0..0);
     }
 

@@ -12,14 +12,14 @@ use parking_lot::Mutex;
 use tokio::sync::Notify;
 use tokio::time::{Instant, sleep, timeout, timeout_at};
 use weirgate_model::{LimitClass, PerMinute};
-use weirgate_store::{Coordination, Draw, Key, Space};
+use weirgate_store::{Coordination, Key, Refill, Space};
 
 use super::lease::Lease;
 use super::token_bucket::TokenBucket;
 use super::{Direction, Limited, MAX_WAIT, SharedTokenBucket, Subject};
 use crate::{Error, Result};
 
-/// Milliseconds between two draws. They vary, so that no gateway always comes just after another.
+/// Milliseconds between two refills. They vary, so that no gateway always comes just after another.
 const PAUSE: std::ops::Range<u64> = 30..60;
 const SHORTEST_PAUSE: Duration = Duration::from_millis(5);
 
@@ -95,13 +95,13 @@ impl Shared {
     }
 
     async fn sync(&self, coordination: &dyn Coordination) -> Result<()> {
-        let mut draws = Vec::new();
+        let mut refills = Vec::new();
         let mut leases = Vec::new();
         let mut flows = Vec::new();
         self.leases.lock().retain(|name, lease| {
             let is_done = Arc::strong_count(lease) == 1 && lease.is_idle();
-            if let Some(draw) = lease.draw(name.as_bytes(), is_done) {
-                draws.push(draw);
+            if let Some(refill) = lease.refill(name.as_bytes(), is_done) {
+                refills.push(refill);
                 leases.push(lease.clone());
             }
             !is_done
@@ -116,21 +116,21 @@ impl Shared {
                     let name = name(subject, revision, what, rate).as_bytes().into();
                     let rate = rate.0 as f64 / 60.0;
                     let owed = bytes as i64;
-                    draws.push(Draw { name, rate, capacity: rate * BANDWIDTH_SLACK, owed, wanted: 0 });
+                    refills.push(Refill { name, rate, capacity: rate * BANDWIDTH_SLACK, owed, wanted: 0 });
                     flows.push((token_bucket.clone(), direction, revision));
                 }
             }
             is_in_use
         });
-        if draws.is_empty() {
+        if refills.is_empty() {
             return Ok(());
         }
-        let mut answers = draws.iter().zip(coordination.draw_tokens(&draws).await?);
-        for (lease, (draw, drawn)) in leases.iter().zip(answers.by_ref()) {
-            lease.receive(draw, drawn);
+        let mut answers = refills.iter().zip(coordination.refill_tokens(&refills).await?);
+        for (lease, (refill, refilled)) in leases.iter().zip(answers.by_ref()) {
+            lease.receive(refill, refilled);
         }
-        for ((token_bucket, direction, revision), (_, drawn)) in flows.into_iter().zip(answers) {
-            token_bucket.lock().queue_behind(direction, revision, -drawn.remaining as u64, Instant::now());
+        for ((token_bucket, direction, revision), (_, refilled)) in flows.into_iter().zip(answers) {
+            token_bucket.lock().queue_behind(direction, revision, -refilled.remaining as u64, Instant::now());
         }
         Ok(())
     }

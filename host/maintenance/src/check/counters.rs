@@ -59,9 +59,9 @@ impl Checker<'_> {
     }
 
     pub async fn count_outbox_entries(&mut self, key: &Key, queue: QueueId) -> Result<()> {
-        for shelf in [Shelf::Ready, Shelf::Refused] {
-            let counted = self.number_of::<Parcel>(keys::sub_queue(queue, shelf)).await?;
-            self.expect_tally(keys::sub_queue_tally(queue, shelf), counted, &[key], subject()).await?;
+        for sub_queue in [Shelf::Ready, Shelf::Refused] {
+            let counted = self.number_of::<Parcel>(keys::sub_queue(queue, sub_queue)).await?;
+            self.expect_tally(keys::sub_queue_tally(queue, sub_queue), counted, &[key], subject()).await?;
         }
         Ok(())
     }

@@ -26,7 +26,7 @@ pub use database::Database;
 pub use handover::Handover;
 pub use identity::Identity;
 pub use ids::Ids;
-pub use tokens::{Draw, Drawn};
+pub use tokens::{Refill, Refilled};
 
 /// A gateway that has opened its stores, and is about to serve.
 pub struct Applicant {
@@ -67,8 +67,8 @@ pub trait Coordination: Send + Sync + 'static {
     /// Waits until this process is granted the lease, or with `false` until it is taken away.
     async fn until_lease_is(&self, wanted: bool);
 
-    /// Takes tokens from the buckets that all gateways share. The answers are in the order of `draws`.
-    async fn draw_tokens(&self, draws: &[Draw]) -> Result<Vec<Drawn>>;
+    /// Takes tokens from the buckets that all gateways share. The answers are in the order of `refills`.
+    async fn refill_tokens(&self, refills: &[Refill]) -> Result<Vec<Refilled>>;
 
     /// How long every running gateway must have agreed to a stored format before it is used.
     fn format_notice(&self) -> Duration;

@@ -1,6 +1,6 @@
 //! Requests to the token buckets that hold a rate limit for all gateways together, and their answers.
 
-pub struct Draw {
+pub struct Refill {
     /// A bucket starts full, the first time that it is named.
     pub name: Vec<u8>,
     /// Tokens a second.
@@ -13,7 +13,7 @@ pub struct Draw {
 }
 
 #[derive(Debug, Clone, Copy, Default)]
-pub struct Drawn {
+pub struct Refilled {
     pub granted: u64,
     /// Below 0, the bucket is in debt.
     pub remaining: f64,

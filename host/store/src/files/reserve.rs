@@ -64,8 +64,9 @@ impl Reserve {
             None => self.disk.create(&self.path)?,
         };
         let held = file.length()?;
-        let room = self.disk.capacity(&self.path)?;
-        let length = if room.total == 0 { self.size } else { self.size.min(held.saturating_add(room.free)) };
+        let capacity = self.disk.capacity(&self.path)?;
+        let length =
+            if capacity.total == 0 { self.size } else { self.size.min(held.saturating_add(capacity.free)) };
         if length > 0 {
             file.allocate(length)?;
         }

@@ -13,7 +13,7 @@ use tokio::net::UnixStream;
 use weirgate_model::bounds::cluster::FORMAT_NOTICE_SECONDS;
 
 use super::identity::installation_id;
-use super::{Applicant, Coordination, Draw, Drawn, Handover, Identity, Ids, ReleasedMetadata};
+use super::{Applicant, Coordination, Handover, Identity, Ids, Refill, Refilled, ReleasedMetadata};
 use crate::metadata::postgres::{PostgresStore, pools};
 use crate::{ChangeListener, DataDir, Error, Result};
 use ids::SequenceIds;
@@ -105,8 +105,8 @@ impl Coordination for PostgresCluster {
         drop(is_worker.wait_for(|is_worker| *is_worker == wanted).await);
     }
 
-    async fn draw_tokens(&self, draws: &[Draw]) -> Result<Vec<Drawn>> {
-        tokens::draw(&self.store.pools, draws).await
+    async fn refill_tokens(&self, refills: &[Refill]) -> Result<Vec<Refilled>> {
+        tokens::refill(&self.store.pools, refills).await
     }
 
     /// Long enough for a gateway of the release before to restart, or to find the database again after an outage.

@@ -13,7 +13,7 @@ use async_trait::async_trait;
 use tokio::net::UnixStream;
 
 use super::identity::installation_id;
-use super::{Applicant, Coordination, Draw, Drawn, Handover, Identity, Ids, ReleasedMetadata};
+use super::{Applicant, Coordination, Handover, Identity, Ids, Refill, Refilled, ReleasedMetadata};
 use crate::{ChangeListener, DataDir, Metadata, RedbStore, Result};
 use ids::LeasedIds;
 use movable::Movable;
@@ -76,8 +76,11 @@ impl Coordination for SingleMachine {
     }
 
     /// With no other gateway to share a limit with, the caller's own token buckets are all that bind.
-    async fn draw_tokens(&self, draws: &[Draw]) -> Result<Vec<Drawn>> {
-        Ok(draws.iter().map(|draw| Drawn { granted: draw.wanted, remaining: draw.capacity }).collect())
+    async fn refill_tokens(&self, refills: &[Refill]) -> Result<Vec<Refilled>> {
+        Ok(refills
+            .iter()
+            .map(|refill| Refilled { granted: refill.wanted, remaining: refill.capacity })
+            .collect())
     }
 
     fn format_notice(&self) -> Duration {
