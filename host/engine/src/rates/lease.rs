@@ -7,7 +7,7 @@ use parking_lot::Mutex;
 use tokio::sync::{Notify, OwnedSemaphorePermit, Semaphore};
 use tokio::time::Instant;
 use weirgate_model::{PerMinute, bounds};
-use weirgate_store::{Draw, Drawn};
+use weirgate_store::{Refill, Refilled};
 
 /// Tokens that nobody has asked for in this time are given back.
 const IDLE: Duration = Duration::from_secs(1);
@@ -72,7 +72,7 @@ impl Lease {
 
     /// Pays what is overdrawn, and asks for enough to serve those who wait and twice the recent demand.
     /// The `last` one gives back what is left.
-    pub fn draw(&self, name: &[u8], last: bool) -> Option<Draw> {
+    pub fn refill(&self, name: &[u8], last: bool) -> Option<Refill> {
         let mut state = self.state.lock();
         let held = self.tokens.available_permits() as u64;
         let ahead = (2 * std::mem::take(&mut state.asked)).min((self.rate / 4.0) as u64);
@@ -83,15 +83,15 @@ impl Lease {
         };
         let rate = self.rate;
         let capacity = self.capacity();
-        (owed != 0 || wanted > 0).then(|| Draw { name: name.into(), rate, capacity, owed, wanted })
+        (owed != 0 || wanted > 0).then(|| Refill { name: name.into(), rate, capacity, owed, wanted })
     }
 
-    pub fn receive(&self, draw: &Draw, drawn: Drawn) {
+    pub fn receive(&self, refill: &Refill, refilled: Refilled) {
         let mut state = self.state.lock();
-        state.overdrawn = state.overdrawn.saturating_add_signed(-draw.owed.max(0));
-        let lacking = (self.capacity() / 2.0 - drawn.remaining).max(0.0);
+        state.overdrawn = state.overdrawn.saturating_add_signed(-refill.owed.max(0));
+        let lacking = (self.capacity() / 2.0 - refilled.remaining).max(0.0);
         state.ample_from = Instant::now() + Duration::from_secs_f64(lacking / self.rate);
-        self.tokens.add_permits(drawn.granted as usize);
+        self.tokens.add_permits(refilled.granted as usize);
     }
 
     /// A second's worth. A slow limit has room for one token, and for what it earns between two refills.
