@@ -33,7 +33,8 @@ fn save_user(key: &str) -> Operation {
 
 impl Bench {
     async fn new(seed: u64) -> Self {
-        let (disk, rng) = (SimulatedDisk::new(seed, 8 << 20), SmallRng::seed_from_u64(seed));
+        let disk = SimulatedDisk::new(seed, 8 << 20);
+        let rng = SmallRng::seed_from_u64(seed);
         let mut bench = Self { gateway: start(&disk).await, disk, model: Model::default(), rng };
         bench.run(save_user("FIRSTKEY")).await.unwrap();
         bench.run(Operation::CreateBucket { bucket: "bucket".into(), owner: "ann".into() }).await.unwrap();
@@ -162,7 +163,7 @@ async fn while_writes_fail_reads_go_on_and_afterwards_no_restart_is_needed() {
             assert!(bench.gateway.bill().await.is_err());
             bench.assert_whole().await;
         }
-        bench.disk.mend();
+        bench.disk.repair();
         bench.put(2, SMALL).await.unwrap();
         bench.assert_whole().await;
         assert_eq!(bench.gateway.billed_requests().await.unwrap(), 3);
@@ -184,7 +185,7 @@ async fn after_reads_have_failed_no_restart_is_needed() {
         assert!(matches!(bench.gateway.survey().await, Err(Error::Storage(_))));
         assert!(matches!(bench.run(save_user("SECONDKEY")).await, Err(Error::Storage(_))));
     }
-    bench.disk.mend();
+    bench.disk.repair();
     bench.assert_whole().await;
     bench.put(0, SMALL).await.unwrap();
     bench.assert_whole_and_tidy_after_a_power_cut().await;

@@ -89,9 +89,15 @@ impl Model {
         match operation.clone() {
             Operation::Admin(change) => self.administer(change),
             Operation::CreateBucket { bucket, owner } => {
-                let (objects, uploads) = Default::default();
-                self.buckets
-                    .insert(bucket, Bucket { owner, versioning: Versioning::Never, objects, uploads });
+                self.buckets.insert(
+                    bucket,
+                    Bucket {
+                        owner,
+                        versioning: Versioning::Never,
+                        objects: BTreeMap::new(),
+                        uploads: BTreeMap::new(),
+                    },
+                );
             }
             Operation::Object { bucket, key, action } => self.bucket(&bucket).act(key, action),
         }
@@ -148,7 +154,8 @@ impl Bucket {
     }
 
     fn push(&mut self, key: String, data: Option<Data>) {
-        let (null, versions) = (self.versioning != Versioning::Enabled, self.objects.entry(key).or_default());
+        let null = self.versioning != Versioning::Enabled;
+        let versions = self.objects.entry(key).or_default();
         versions.retain(|version| !(null && version.null));
         versions.insert(0, Version { null, data });
     }

@@ -3,7 +3,8 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
-use weirgate_engine::{Error, Key, ProblemKind, Result, Space};
+use weirgate_engine::raw::{Key, Space};
+use weirgate_engine::{Error, ProblemKind, Result};
 use weirgate_model::bounds::UNKNOWN_DATA_DAYS;
 use weirgate_model::usage::Ledger;
 use weirgate_model::{Attributes, Content, Object, Settings, Tally, UserId};
@@ -28,18 +29,22 @@ impl Gateway {
     pub async fn survey(&self) -> Result<Survey> {
         let (engine, mut txn, mut survey) = (&self.engine, self.engine.begin(), Survey::default());
         for user in txn.users(None, ALL).await? {
-            let key = engine.reveal(&user.keys[0].secret)?.expose().to_owned();
-            let user = engine.user_by_access_key(&key).await?.ok_or(Error::NoSuchUser)?;
+            let key = engine.secrets().reveal(&user.keys[0].secret)?.expose().to_owned();
+            let user = engine.accounts().user_by_access_key(&key).await?.ok_or(Error::NoSuchUser)?;
             survey.model.users.insert(user.id.to_string(), User { quota: user.quota.max_bytes, key });
         }
         for stored in txn.buckets(None, ALL, |bucket| bucket).await? {
             // As requests have it, through the cache.
-            let stored = engine.bucket(&stored.address).await?.ok_or(Error::NoSuchBucket)?;
-            let (objects, uploads) = Default::default();
-            let mut bucket =
-                Bucket { owner: stored.owner.to_string(), versioning: stored.versioning, objects, uploads };
+            let stored = engine.buckets().bucket(&stored.address).await?.ok_or(Error::NoSuchBucket)?;
+            let mut bucket = Bucket {
+                owner: stored.owner.to_string(),
+                versioning: stored.versioning,
+                objects: BTreeMap::new(),
+                uploads: BTreeMap::new(),
+            };
             for (key, listed) in self.versions(&stored).await? {
                 let object = engine
+                    .objects()
                     .object(&stored, &key, Some(listed.version()))
                     .await?
                     .ok_or(Error::NoSuchVersion)?;
@@ -48,8 +53,9 @@ impl Gateway {
             }
             for (key, upload) in self.uploads(&stored).await? {
                 let mut parts = BTreeMap::new();
-                for part in engine.uploaded_parts(&upload, 0, ALL).await? {
+                for part in engine.objects().uploaded_parts(&upload, 0, ALL).await? {
                     let draft = engine
+                        .objects()
                         .draft_object(part.blob.map_or(Content::Empty, Content::Blob), Attributes::default());
                     parts.insert(
                         part.number,
@@ -61,7 +67,7 @@ impl Gateway {
             survey.model.buckets.insert(stored.address.name().to_owned(), bucket);
         }
         survey.model.plugin = plugin::versions(&mut txn).await?;
-        survey.model.many_volumes = *engine.settings().await? != Settings::default();
+        survey.model.many_volumes = *engine.config().settings().await? != Settings::default();
         survey.model.audit_entries = txn.audit_entries(None, ALL).await?.len();
         Ok(survey)
     }
@@ -73,13 +79,18 @@ impl Gateway {
             Content::Blob(id) => survey.blobs.extend([id.0]),
             Content::Parts(id) => {
                 survey.part_lists.insert(id.0);
-                survey
-                    .blobs
-                    .extend(self.engine.parts_of(object).await?.iter().filter_map(|part| Some(part.blob?.0)));
+                survey.blobs.extend(
+                    self.engine
+                        .objects()
+                        .parts_of(object)
+                        .await?
+                        .iter()
+                        .filter_map(|part| Some(part.blob?.0)),
+                );
             }
         }
-        let key = self.engine.data_key(object.attributes.encryption.as_ref(), None).await?;
-        let mut reader = self.engine.read(object, 0..object.size, key).await?;
+        let key = self.engine.crypto().data_key(object.attributes.encryption.as_ref(), None).await?;
+        let mut reader = self.engine.objects().read(object, 0..object.size, key).await?;
         let mut bytes = Vec::with_capacity(object.size as usize);
         while let Some(piece) = reader.next().await? {
             bytes.extend_from_slice(&piece);
@@ -98,14 +109,14 @@ impl Gateway {
         for chore in [Chore::Tasks, Chore::Sweep, Chore::Garbage] {
             self.run_chore(chore).await?;
         }
-        let health = self.engine.health().await;
+        let health = self.engine.health().check().await;
         assert!(!health.has(ProblemKind::MetadataRolledBack) && health.damaged == 0, "{health:?}");
         // What a crash left is kept for two weeks.
         self.clock.advance(Duration::from_secs(UNKNOWN_DATA_DAYS * 86_400));
         for chore in [Chore::Sweep, Chore::Garbage] {
             self.run_chore(chore).await?;
         }
-        assert_eq!(self.engine.health().await.unknown_bytes, 0);
+        assert_eq!(self.engine.health().check().await.unknown_bytes, 0);
         self.assert_counters(&survey.model).await?;
         assert_eq!(self.numbers(Key::new(Space::Blob)).await?, survey.blobs, "the index of blobs");
         assert_eq!(self.numbers(Key::new(Space::PartList)).await?, survey.part_lists, "the part lists");
@@ -113,7 +124,7 @@ impl Gateway {
         let pieces = survey.model.plugin.iter().map(|code| code.0.len().div_ceil(1 << 20)).sum();
         for (space, count) in [(Space::PluginCode, pieces), (Space::AccessKey, survey.model.users.len())] {
             assert_eq!(
-                txn.scan::<()>(&Key::new(space).range(), ALL).await?.len(),
+                txn.raw().scan::<()>(&Key::new(space).range(), ALL).await?.len(),
                 count,
                 "records in {space:?}"
             );
@@ -165,7 +176,7 @@ impl Gateway {
 
     /// The numbers that end the keys which start with `prefix`.
     async fn numbers(&self, prefix: Key) -> Result<BTreeSet<u64>> {
-        let records = self.engine.begin().scan::<()>(&prefix.range(), ALL).await?;
+        let records = self.engine.begin().raw().scan::<()>(&prefix.range(), ALL).await?;
         Ok(records
             .iter()
             .map(|(key, ())| u64::from_be_bytes(*key.as_bytes().last_chunk().unwrap()))

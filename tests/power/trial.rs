@@ -51,8 +51,17 @@ impl Trial {
         let disk = SimulatedDisk::new(seed, if cramped { 3 << 20 } else { 64 << 20 });
         disk.ignore_syncs(ignored_syncs);
         let clock = Arc::new(ManualClock::new(Timestamp::from_seconds(1_700_000_000)));
-        let (model, alternatives, story, totals) = Default::default();
-        Self { rng, disk, clock, cramped, model, alternatives, billed: 0..=0, story, totals }
+        Self {
+            rng,
+            disk,
+            clock,
+            cramped,
+            model: Model::default(),
+            alternatives: Vec::new(),
+            billed: 0..=0,
+            story: Vec::new(),
+            totals: Totals::default(),
+        }
     }
 
     /// Panics if a promise is broken.
@@ -148,7 +157,8 @@ impl Trial {
         ];
         match self.rng.random_range(0..16) {
             0..2 => {
-                let (kinds, first) = (KINDS.choose(&mut self.rng).unwrap(), self.rng.random_range(0..8));
+                let kinds = KINDS.choose(&mut self.rng).unwrap();
+                let first = self.rng.random_range(0..8);
                 let turns = first..first + [1, 2, 3, 8].choose(&mut self.rng).unwrap();
                 self.story.push(format!("{kinds:?} fail in turns {turns:?}"));
                 self.disk.fail(kinds, turns);

@@ -9,7 +9,7 @@ use http::request::Parts;
 use hyper::body::Incoming;
 use serde_json::{Value, json};
 use weirgate_admin::management;
-use weirgate_admin::operator::{Ask, history, users};
+use weirgate_admin::operator::{OperatorRequest, history, users};
 use weirgate_api::{Code, Payload};
 use weirgate_auth::{Identity, Query};
 use weirgate_model::audit::Actor;
@@ -50,7 +50,7 @@ impl Console {
             _ => {
                 let (id, access_key) = (Some(user.id.to_string()), Some(access_key.to_string()));
                 let actor = Actor { user: id, access_key, ..Actor::default() };
-                let ask = Ask {
+                let ask = OperatorRequest {
                     engine: &self.engine,
                     actor,
                     method,

@@ -137,14 +137,14 @@ type Batch = Vec<(Queued, Result<Outcome, Fault>)>;
 async fn send_batch(context: Arc<Context>, sender: Arc<Sender>, entries: Vec<Queued>) -> Batch {
     let mut batch = Vec::new();
     for queued in entries {
-        let outcome = if context.engine.is_worker() {
+        let outcome = if context.engine.cluster().is_worker() {
             sender.send(&queued).await
         } else {
             Err(Fault::Down("another gateway has taken over".into()))
         };
         let goes_on = match outcome {
             Ok(Outcome::Obsolete) => true,
-            Ok(Outcome::Sent) | Err(Fault::Refused(_)) => queued.shelf == Shelf::Refused,
+            Ok(Outcome::Sent) | Err(Fault::Refused(_)) => queued.sub_queue == Shelf::Refused,
             Err(Fault::Down(_)) => false,
         };
         batch.push((queued, outcome));
@@ -175,7 +175,8 @@ impl Worker<'_> {
             let can_start = !is_ending && self.has_free_slot(&sender);
             let waiting = if can_start { self.next_entries().await? } else { Vec::new() };
             // This check follows the read, so that no entry meant for a new endpoint goes to the old one.
-            if self.context.engine.destination(self.queue).await?.as_ref() != Some(self.destination) {
+            if self.context.engine.outbox().destination(self.queue).await?.as_ref() != Some(self.destination)
+            {
                 break;
             }
             if !waiting.is_empty() || !self.in_flight.is_empty() {
@@ -207,7 +208,7 @@ impl Worker<'_> {
         if retry.refused.is_over() && !is_stalled {
             // Take no more than can start now, so that the pass skips no entry and leaves slots for new ones.
             let free = (CONCURRENCY - self.in_flight.len()).div_ceil(2);
-            page = engine.parcels(self.queue, Shelf::Refused, retry.retried.as_ref(), free).await?;
+            page = engine.outbox().entries(self.queue, Shelf::Refused, retry.retried.as_ref(), free).await?;
             match (page.is_empty(), retry.retried.take_if(|_| page.is_empty())) {
                 (true, Some(_)) => retry.refused.lengthen(LONGEST_BACKOFF_FOR_REFUSED),
                 (true, None) => retry.refused = Backoff::default(),
@@ -216,7 +217,7 @@ impl Worker<'_> {
             page.truncate(page.iter().take_while(|queued| !self.busy.contains_key(&queued.key)).count());
             retry.retried = page.last().cloned().or(retry.retried.take());
         }
-        let ready = engine.parcels(self.queue, Shelf::Ready, None, PAGE).await?;
+        let ready = engine.outbox().entries(self.queue, Shelf::Ready, None, PAGE).await?;
         let is_fresh = |key: &&String| !self.busy.contains_key(*key) && retry.last_failure(key).is_none();
         let fresh: HashSet<_> = ready.iter().map(|queued| &queued.key).filter(is_fresh).collect();
         let is_failing = is_stalled || !retry.down.pause.is_zero();
@@ -257,7 +258,7 @@ impl Worker<'_> {
     }
 
     fn rank(&self, group: &[Queued]) -> Option<u64> {
-        self.retry.last_failure(&group[0].key).filter(|_| group[0].shelf == Shelf::Ready)
+        self.retry.last_failure(&group[0].key).filter(|_| group[0].sub_queue == Shelf::Ready)
     }
 
     /// The first entries of keys anywhere in the queue, for when its first page is taken up by keys that are
@@ -274,7 +275,7 @@ impl Worker<'_> {
         let mut failing = Vec::new();
         let mut after = None;
         while seen.len() < bounds::QUEUE_LOOK_AHEAD_KEYS && (to_the_end || found.len() < PAGE) {
-            let mut page = engine.parcels(self.queue, Shelf::Ready, after.as_ref(), PAGE).await?;
+            let mut page = engine.outbox().entries(self.queue, Shelf::Ready, after.as_ref(), PAGE).await?;
             page.retain(|queued| queued.position < horizon);
             let Some(last) = page.last() else { break };
             after = Some(last.clone());
@@ -333,7 +334,7 @@ impl Worker<'_> {
                 }
                 Err(Fault::Refused(_)) => self.settlement.refused.push(queued),
                 // A failed retry must not pause the entries that are ready.
-                Err(Fault::Down(_)) if queued.shelf == Shelf::Refused => {
+                Err(Fault::Down(_)) if queued.sub_queue == Shelf::Refused => {
                     self.retry.refused.lengthen(LONGEST_BACKOFF);
                 }
                 Err(Fault::Down(_)) => {
@@ -370,13 +371,13 @@ impl Worker<'_> {
 
     async fn flush(&mut self) -> Result<()> {
         let settlement = std::mem::take(&mut self.settlement);
-        let moves =
-            !settlement.done.is_empty() || settlement.refused.iter().any(|each| each.shelf == Shelf::Ready);
+        let moves = !settlement.done.is_empty()
+            || settlement.refused.iter().any(|each| each.sub_queue == Shelf::Ready);
         let is_repeat =
             !settlement.refused.is_empty() && self.flushed.is_some_and(|time| time.elapsed() < QUIET);
         if moves || (settlement.trouble.is_some() && (self.is_down || !is_repeat)) {
             self.flushed = Some(Instant::now());
-            self.context.engine.settle(self.queue, &settlement).await?;
+            self.context.engine.outbox().record_outcome(self.queue, &settlement).await?;
         }
         self.finished.drain(..).for_each(|key| _ = self.busy.remove(&key));
         Ok(())

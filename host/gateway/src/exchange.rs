@@ -101,7 +101,7 @@ impl Exchange {
         });
         let payer = match &billing.payer {
             _ if admission == Admission::Exempt && refusal.is_none() => None,
-            Some(id) if !context.caller.has_account(id) => self.engine.user(id).await?,
+            Some(id) if !context.caller.has_account(id) => self.engine.accounts().user(id).await?,
             Some(_) => context.caller.account().cloned(),
             None => None,
         };
@@ -111,7 +111,7 @@ impl Exchange {
             is_anonymous: context.caller.account().is_none(),
             named: context.bucket.as_deref(),
         };
-        let admitted = self.engine.admit(parties, context.operation.class()).await;
+        let admitted = self.engine.rates().admit(parties, context.operation.class()).await;
         self.recorder.is_throttled = matches!(admitted, Err(weirgate_engine::Error::SlowDown));
         self.shaper =
             admitted.inspect_err(|_| *billing = Billing::to_caller(context, Some(Outcome::Throttled)))?;

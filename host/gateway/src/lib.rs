@@ -17,6 +17,6 @@ mod stream;
 pub mod tls;
 
 pub use limiter::{Capacity, Slot};
-pub use pipeline::{Frontend, Gateway, Protocols, SharedFrontend};
+pub use pipeline::{Frontend, Gateway, Protocols, RESERVED, SharedFrontend};
 pub use proxies::{Proxies, Transport};
 pub use service::Service;

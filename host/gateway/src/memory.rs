@@ -20,7 +20,7 @@ pub fn of_request(engine: &Engine, operation: Operation, buffers_upload: bool, p
     use Operation::*;
     let length = payload.length().map(|length| usize::try_from(length).unwrap_or(usize::MAX));
     let document = length.map_or(bounds::XML_BYTES, |length| length.min(bounds::XML_BYTES));
-    let upload = engine.upload_buffer_bytes();
+    let upload = engine.objects().upload_buffer_bytes();
     match operation {
         _ if buffers_upload => document * DOCUMENT_COPIES,
         // A buffer that grows may be twice as long as what it holds.

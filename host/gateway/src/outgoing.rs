@@ -73,7 +73,7 @@ impl Outgoing {
     fn count(&mut self, failure: Option<Outcome>) {
         if let Some(mut charge) = self.charge.take() {
             charge.outcome = failure.filter(|_| charge.outcome == Outcome::Success).unwrap_or(charge.outcome);
-            self.engine.record_usage(charge, self.counters);
+            self.engine.usage().record_usage(charge, self.counters);
         }
         if let Some(recorder) = self.recorder.take() {
             recorder.end(failure, self.counters);

@@ -18,6 +18,7 @@ use weirgate_admin::{Admin, health};
 use weirgate_api::{Action, Context, ErrorStyle, Peer, Protocol, Reply, Request, Result, Site};
 use weirgate_auth::{Authenticator, Caller};
 use weirgate_engine::Engine;
+use weirgate_runtime::Reserved;
 use weirgate_s3::S3;
 use weirgate_sts::{Sts, StsAction};
 use weirgate_swift::Swift;
@@ -42,6 +43,12 @@ pub struct Protocols {
     pub sts: Sts,
     pub admin: Admin,
 }
+
+/// The subresources and actions that those protocols serve, and that no plugin may claim.
+pub const RESERVED: Reserved = Reserved {
+    is_subresource: weirgate_s3::is_native_subresource,
+    is_action: |name| StsAction::named(name).is_some(),
+};
 
 pub struct Gateway {
     engine: Arc<Engine>,
@@ -182,7 +189,7 @@ impl Service for Gateway {
         slot: Arc<Slot>,
     ) -> http::Response<Self::Body> {
         let number = self.next_request.fetch_add(1, Ordering::Relaxed);
-        let id = RequestId { gateway: self.engine.gateway_id(), number };
+        let id = RequestId { gateway: self.engine.cluster().gateway_id(), number };
         if matches!(*request.method(), Method::GET | Method::HEAD) {
             return self.exchange(id, request, transport, slot, None).await.map(Either::Left);
         }

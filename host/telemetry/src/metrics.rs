@@ -44,10 +44,10 @@ pub async fn render(engine: &Arc<Engine>, plugins: &Plugins) -> Result<String, f
     page.add("weirgate_build_info", "The gateway's version.", Gauge, [(version, 1.0)]);
     page.add_traffic();
     page.add_plugins(&plugins.list());
-    let health = engine.health().await;
+    let health = engine.health().check().await;
     let from_store = async {
         page.add_queues(engine).await?;
-        engine.stored().await
+        engine.health().stored().await
     };
     let stored = tokio::time::timeout(STORE_TIMEOUT, from_store).await.ok().and_then(Result::ok);
     let is_up = stored.is_some() && !health.has(ProblemKind::MetadataDown);
@@ -60,7 +60,11 @@ pub async fn render(engine: &Arc<Engine>, plugins: &Plugins) -> Result<String, f
             "The objects and versions in all buckets.",
             stored.map(|(_, objects)| objects),
         ),
-        ("weirgate_disk_free_bytes", "Free room on the disk that takes new objects.", engine.free_bytes()),
+        (
+            "weirgate_disk_free_bytes",
+            "Free room on the disk that takes new objects.",
+            engine.health().free_bytes(),
+        ),
         (
             "weirgate_metadata_disk_free_bytes",
             "Free room in the data directory.",
@@ -178,10 +182,10 @@ impl Page {
 
     async fn add_queues(&mut self, engine: &Arc<Engine>) -> weirgate_engine::Result<()> {
         let (mut backlog, mut refused, mut lag) = ([0; 2], [0; 2], [0; 2]);
-        for (queue, _) in engine.occupied_queues().await? {
-            let Some(destination) = engine.destination(queue).await? else { continue };
+        for (queue, _) in engine.outbox().occupied_queues().await? {
+            let Some(destination) = engine.outbox().destination(queue).await? else { continue };
             let kind = usize::from(matches!(destination, Destination::Topic(_)));
-            let status = engine.queue_status(queue).await?;
+            let status = engine.outbox().queue_status(queue).await?;
             backlog[kind] += status.backlog;
             refused[kind] += status.refused;
             let age =

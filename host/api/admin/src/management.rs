@@ -6,6 +6,7 @@ use http::{HeaderValue, StatusCode};
 use serde_json::{Value, json};
 use weirgate_api::{Code, Context, Error, Payload, Reply};
 use weirgate_auth::Query;
+use weirgate_maintenance::Maintenance;
 use weirgate_model::audit::Actor;
 use weirgate_model::text;
 use weirgate_runtime::{
@@ -14,10 +15,11 @@ use weirgate_runtime::{
 };
 
 use crate::maintenance::{self, Answer};
-use crate::operator::{self, Ask};
+use crate::operator::{self, OperatorRequest};
 
 pub async fn handle(
     plugins: &Plugins,
+    maintenance: &Maintenance,
     context: &Context<'_>,
     payload: &mut Payload,
 ) -> weirgate_api::Result<Reply> {
@@ -30,8 +32,8 @@ pub async fn handle(
             .because("sign with version 4, since version 2 covers neither the query nor the body"));
     }
     let body = Bytes::from(payload.collect(MAX_COMPONENT_BYTES).await?);
-    let ask = ask_of(context, &body);
-    let outcome = match maintenance::answer(context, &body, &ask.actor).await {
+    let ask = operator_request(context, &body);
+    let outcome = match maintenance::answer(maintenance, context, &body, &ask.actor).await {
         Ok(Some(Answer::Bytes(bytes))) => return Ok(maintenance::binary(bytes)),
         Ok(Some(Answer::Json(value))) => Ok(value),
         Ok(None) => answer(plugins, &ask, by).await,
@@ -47,7 +49,7 @@ pub async fn handle(
     Ok(reply)
 }
 
-fn ask_of<'a>(context: &Context<'a>, body: &'a Bytes) -> Ask<'a> {
+fn operator_request<'a>(context: &Context<'a>, body: &'a Bytes) -> OperatorRequest<'a> {
     let request = context.request;
     let (method, query) = (request.method.as_str(), &request.query);
     let path = request.uri.path().strip_prefix(MANAGEMENT_PATH).unwrap_or_default();
@@ -58,12 +60,12 @@ fn ask_of<'a>(context: &Context<'a>, body: &'a Bytes) -> Ask<'a> {
         request_id: Some(request.id.to_string()),
         ..Actor::default()
     };
-    Ask { engine: context.engine, actor, method, path, query, body }
+    OperatorRequest { engine: context.engine, actor, method, path, query, body }
 }
 
 /// The routes that the console shares.
-pub async fn answer(plugins: &Plugins, ask: &Ask<'_>, by: Operator) -> Result<Value> {
-    let Ask { method, path, query, body, .. } = *ask;
+pub async fn answer(plugins: &Plugins, ask: &OperatorRequest<'_>, by: Operator) -> Result<Value> {
+    let OperatorRequest { method, path, query, body, .. } = *ask;
     if let Some(outcome) = operator::answer(ask).await {
         return outcome;
     }

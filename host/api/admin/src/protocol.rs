@@ -10,6 +10,7 @@ use weirgate_api::{
 };
 use weirgate_auth::{Authenticator, Caller};
 use weirgate_engine::Engine;
+use weirgate_maintenance::Maintenance;
 use weirgate_model::{Bucket, BucketAddress, Operation, bounds};
 use weirgate_runtime::{
     Access, Address, ErrorFormat, Failure, MANAGEMENT_PATH, Metered, Plugins, ReplyBody, Route,
@@ -21,6 +22,7 @@ pub const ADMIN: &str = "admin";
 
 pub struct Admin {
     pub plugins: Plugins,
+    pub maintenance: Arc<Maintenance>,
     /// The first path segment under which the plugins' `/admin` is served.
     pub prefix: String,
 }
@@ -161,7 +163,7 @@ impl Protocol for Admin {
         payload: &mut Payload,
     ) -> Result<Reply> {
         let Destination::Plugin(route, path) = &request.destination else {
-            return management::handle(&self.plugins, context, payload).await;
+            return management::handle(&self.plugins, &self.maintenance, context, payload).await;
         };
         let query = request.uri.query().unwrap_or_default();
         let renamed = path.as_ref().and_then(|path| format!("{path}?{query}").parse().ok());

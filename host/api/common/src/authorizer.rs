@@ -138,7 +138,7 @@ impl<'a> Authorizer<'a> {
     }
 
     async fn find(self, target: ObjectRef<'_>) -> Result<Option<Object>> {
-        Ok(self.context.engine.object(target.bucket, target.key, target.version).await?)
+        Ok(self.context.engine.objects().object(target.bucket, target.key, target.version).await?)
     }
 
     fn may_know_absence(self, operation: Operation, target: ObjectRef) -> bool {

@@ -63,7 +63,7 @@ impl<'a> Context<'a> {
     pub async fn check_terms(&self, bucket: &Bucket, expected_owner: &str) -> Result<()> {
         // Nobody pays for the bucket of a suspended or deleted user, so it serves nobody.
         if !self.caller.is(&bucket.owner)
-            && self.engine.user(&bucket.owner).await?.ok_or_else(Error::denied)?.suspended
+            && self.engine.accounts().user(&bucket.owner).await?.ok_or_else(Error::denied)?.suspended
         {
             return Err(Code::UserSuspended.because("the bucket's owner is suspended"));
         }

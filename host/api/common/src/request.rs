@@ -150,7 +150,7 @@ impl Request {
     /// That bucket, if it exists. A name that no bucket can have names none.
     pub async fn find_bucket(&self, engine: &Engine, tenant: &str) -> Result<Option<Arc<Bucket>>> {
         let Ok(address) = self.address(tenant) else { return Ok(None) };
-        Ok(engine.bucket(&address).await?)
+        Ok(engine.buckets().bucket(&address).await?)
     }
 
     pub fn version(&self) -> Result<Option<VersionId>> {

@@ -53,5 +53,5 @@ pub async fn copy(
 }
 
 async fn shaper(context: &Context<'_>, bucket: &Bucket) -> Result<Shaper> {
-    Ok(context.engine.shaper(context.payer_in(bucket).unwrap_or(&bucket.owner), bucket).await?)
+    Ok(context.engine.rates().shaper(context.payer_in(bucket).unwrap_or(&bucket.owner), bucket).await?)
 }

@@ -153,8 +153,12 @@ impl Call<'_> {
         let named = path.strip_prefix('/').unwrap_or(&path).split_once('/');
         let (bucket, key) =
             named.ok_or_else(|| Code::InvalidArgument.because("x-amz-copy-source must be BUCKET/KEY"))?;
-        let bucket =
-            self.engine.bucket(&parse_bucket(bucket, self.caller.tenant())?).await?.ok_or(NoSuchBucket)?;
+        let bucket = self
+            .engine
+            .buckets()
+            .bucket(&parse_bucket(bucket, self.caller.tenant())?)
+            .await?
+            .ok_or(NoSuchBucket)?;
         Ok(Target { bucket, key: parse_key(key)?, version: version.map(parse_version).transpose()? })
     }
 }

@@ -12,7 +12,7 @@ use crate::Call;
 impl Call<'_> {
     pub(crate) async fn whole<'o>(&self, bucket: &Bucket, object: &'o Object) -> Result<Whole<'o>> {
         let may_read = |of: &Bucket, sought: Sought| self.authorizer().may_read(of, sought);
-        Ok(self.engine.whole(bucket, object, &may_read).await?)
+        Ok(self.engine.objects().whole(bucket, object, &may_read).await?)
     }
 
     /// `None` if the object's data has gone since it was looked up.
@@ -24,6 +24,6 @@ impl Call<'_> {
         key: Option<DataKey>,
     ) -> Result<Option<ObjectReader>> {
         let may_read = |of: &Bucket, sought: Sought| self.authorizer().may_read(of, sought);
-        unless_gone(self.engine.read_whole(bucket, whole, range, key, &may_read).await)
+        unless_gone(self.engine.objects().read_whole(bucket, whole, range, key, &may_read).await)
     }
 }

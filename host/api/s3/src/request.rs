@@ -35,7 +35,7 @@ impl Request {
     }
 
     pub(crate) async fn find_upload(&self, engine: &Engine, bucket: &Bucket) -> Result<Upload> {
-        Ok(engine.upload(bucket, self.key()?, self.upload_id()?).await?)
+        Ok(engine.objects().upload(bucket, self.key()?, self.upload_id()?).await?)
     }
 }
 

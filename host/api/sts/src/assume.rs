@@ -80,7 +80,7 @@ impl<'a> SessionRequest<'a> {
     async fn find_role(&self, context: &Context<'_>) -> Result<Arc<Role>> {
         let name = self.path_and_name.rsplit('/').next().unwrap_or_default();
         let resource = format!("role/{}", self.path_and_name);
-        let role = context.engine.role(self.tenant, name).await?;
+        let role = context.engine.accounts().role(self.tenant, name).await?;
         role.filter(|role| role.resource().eq_ignore_ascii_case(&resource)).ok_or_else(not_trusted)
     }
 
@@ -131,7 +131,7 @@ impl<'a> SessionRequest<'a> {
         let is_chained = context.caller.role().is_some();
         let most = if is_chained { bounds::USUAL_SESSION_SECONDS } else { role.max_session_seconds };
         let seconds = self.parameters.seconds(most)?;
-        let owner = context.engine.user(&role.owner.id).await?;
+        let owner = context.engine.accounts().user(&role.owner.id).await?;
         let owner = owner.filter(|owner| UserRef::to(owner) == role.owner && !owner.suspended);
         let owner =
             owner.ok_or_else(|| Code::AccessDenied.because("the role's owner is suspended or deleted"))?;

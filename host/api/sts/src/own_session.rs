@@ -31,7 +31,7 @@ pub async fn spend_code(context: &Context<'_>, parameters: Parameters<'_>) -> Re
     };
     let user = context.caller.user().ok_or_else(|| Code::AccessDenied.because("a role has no MFA token"))?;
     let code = mfa::Code::new(code).map_err(|why| Code::AccessDenied.because(why.0))?;
-    context.engine.spend_mfa_code(&user.id, serial, code).await?;
+    context.engine.accounts().spend_mfa_code(&user.id, serial, code).await?;
     Ok(Some(context.engine.now()))
 }
 

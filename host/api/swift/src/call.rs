@@ -72,7 +72,7 @@ impl Call<'_> {
 
     /// A container other than the request's own.
     pub(crate) async fn container(&self, named: &Named) -> Result<Arc<Bucket>> {
-        let bucket = self.engine.bucket(&named.address(self.engine, self.caller).await?).await?;
+        let bucket = self.engine.buckets().bucket(&named.address(self.engine, self.caller).await?).await?;
         self.enter(bucket.as_ref()).await.cloned()
     }
 
@@ -101,7 +101,7 @@ impl Call<'_> {
 
     /// An object, whoever asks.
     pub(crate) async fn current(&self, bucket: &Bucket, key: &str) -> Result<Option<Object>> {
-        Ok(self.engine.object(bucket, key, None).await?.filter(|object| !object.is_delete_marker()))
+        Ok(self.engine.objects().object(bucket, key, None).await?.filter(|object| !object.is_delete_marker()))
     }
 
     /// Without a key, it is about the container.

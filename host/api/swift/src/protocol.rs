@@ -35,7 +35,7 @@ impl Swift {
             "swift" | "auth" => true,
             "v1" => TOKEN_HEADERS.iter().any(|name| head.headers.contains_key(*name)) || is_signed(&head.uri),
             "info" if head.uri.path() == "/info" && head.method == Method::GET => {
-                self.engine.bucket(&BucketAddress::new("", "info")?).await?.is_none()
+                self.engine.buckets().bucket(&BucketAddress::new("", "info")?).await?.is_none()
             }
             _ => false,
         };
@@ -100,7 +100,7 @@ impl Protocol for Swift {
         }
         match &request.temp_url {
             Some(scope) => Ok(Some(scope.bucket.clone())),
-            None => Ok(engine.bucket(&request.target.address(engine, caller).await?).await?),
+            None => Ok(engine.buckets().bucket(&request.target.address(engine, caller).await?).await?),
         }
     }
 

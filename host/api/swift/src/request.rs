@@ -162,8 +162,8 @@ impl Named {
             let mut id = UserId::new(name)?;
             // A user who has a tenant to themselves, as a Keystone project has, goes by that one name.
             if let Ok(alone) = UserId::new(&format!("{name}${name}"))
-                && engine.user(&id).await?.is_none()
-                && engine.user(&alone).await?.is_some()
+                && engine.accounts().user(&id).await?.is_none()
+                && engine.accounts().user(&alone).await?.is_some()
             {
                 id = alone;
             }

@@ -32,8 +32,8 @@ pub async fn verify(engine: &Engine, request: &Request) -> Result<(Caller, TempU
     let signature = request.parameter("temp_url_sig").and_then(Signature::parse).ok_or_else(wrong)?;
     let texts = signed_texts(request, expires)?;
     let address = request.target.address(engine, &Caller::Anonymous).await?;
-    let bucket = engine.bucket(&address).await?.ok_or_else(wrong)?;
-    let owner = engine.user(&bucket.owner).await?.ok_or_else(wrong)?;
+    let bucket = engine.buckets().bucket(&address).await?.ok_or_else(wrong)?;
+    let owner = engine.accounts().user(&bucket.owner).await?.ok_or_else(wrong)?;
     let whole_account = signature.is_by_a_key_of(engine, &owner.swift, &texts)?;
     if !whole_account && !signature.is_by_a_key_of(engine, &bucket.swift, &texts)? {
         return Err(wrong());
@@ -113,7 +113,7 @@ impl Signature {
 
     fn is_by_a_key_of(&self, engine: &Engine, holder: &swift::Metadata, texts: &[String]) -> Result<bool> {
         for sealed in holder.temp_url_keys.iter().flatten() {
-            let key = hmac::Key::new(self.algorithm, engine.reveal(sealed)?.expose().as_bytes());
+            let key = hmac::Key::new(self.algorithm, engine.secrets().reveal(sealed)?.expose().as_bytes());
             let signs = |text: &str| hmac::verify(&key, text.as_bytes(), &self.bytes).is_ok();
             // The sample script in Ceph's guide signs the signature once more.
             let signs_twice = |text: &str| signs(&hex::encode(hmac::sign(&key, text.as_bytes())));

@@ -35,7 +35,7 @@ impl EventPublisher {
     pub async fn open(context: &Arc<Context>, topic: &Arc<Topic>) -> Result<Self, Fault> {
         let sealed =
             topic.endpoint.as_ref().ok_or_else(|| Fault::Down("the topic has no push-endpoint".into()))?;
-        let url = context.engine.reveal(sealed)?;
+        let url = context.engine.secrets().reveal(sealed)?;
         let guard = &context.egress_policy.guard;
         let channel = match Endpoint::parse(url.expose(), &topic.settings, &context.egress_policy)? {
             Endpoint::Http { url, authorization, trust } => {
@@ -52,14 +52,14 @@ impl EventPublisher {
     }
 
     pub async fn publish(&self, queued: &Queued) -> Result<Outcome, Fault> {
-        let Errand::Announce(event) = &queued.parcel.errand else { return Ok(Outcome::Obsolete) };
+        let Errand::Announce(event) = &queued.entry.errand else { return Ok(Outcome::Obsolete) };
         let message = record::render(&self.context, &self.topic, queued, event);
         match &self.channel {
             Channel::Http { client, url, authorization } => post(client, url, authorization, message).await?,
             Channel::Amqp(publisher) => with_timeout(publisher.publish(&self.topic.name, &message)).await?,
             Channel::Kafka(producer) => {
                 let key = format!("{}/{}", event.bucket.name(), queued.key);
-                producer.produce(key, message, queued.parcel.queued).await?;
+                producer.produce(key, message, queued.entry.queued).await?;
             }
         }
         Ok(Outcome::Sent)

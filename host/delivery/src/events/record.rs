@@ -30,13 +30,13 @@ pub fn render(context: &Context, topic: &Topic, queued: &Queued, event: &Event) 
         "eventVersion": "2.2",
         "eventSource": "ceph:s3",
         "awsRegion": region,
-        "eventTime": format!("{:.6}Z", queued.parcel.queued.to_utc()),
+        "eventTime": format!("{:.6}Z", queued.entry.queued.to_utc()),
         "eventName": event.kind.name(),
         "userIdentity": { "principalId": event.user.as_deref().unwrap_or_default() },
         "requestParameters": { "sourceIPAddress": event.address.map(|ip| ip.to_string()).unwrap_or_default() },
         "responseElements": {
             "x-amz-request-id": event.request_id,
-            "x-amz-id-2": format!("{:016x}-{region}-{region}", context.engine.installation_id()),
+            "x-amz-id-2": format!("{:016x}-{region}-{region}", context.engine.cluster().installation_id()),
         },
         "s3": {
             "s3SchemaVersion": "1.0",
@@ -45,7 +45,7 @@ pub fn render(context: &Context, topic: &Topic, queued: &Queued, event: &Event) 
                 "name": bucket.name(),
                 "ownerIdentity": { "principalId": topic.owner.as_str() },
                 "arn": format!("arn:aws:s3:{region}:{}:{}", bucket.tenant(), bucket.name()),
-                "id": bucket_id(context.engine.installation_id(), event.bucket_id),
+                "id": bucket_id(context.engine.cluster().installation_id(), event.bucket_id),
             },
             "object": {
                 "key": queued.key,
@@ -57,7 +57,7 @@ pub fn render(context: &Context, topic: &Topic, queued: &Queued, event: &Event) 
                 "tags": Value::from_iter(tags),
             },
         },
-        "eventId": format!("{}.{:016x}", queued.parcel.queued.micros(), queued.position),
+        "eventId": format!("{}.{:016x}", queued.entry.queued.micros(), queued.position),
         "opaqueData": topic.settings.get(OPAQUE_DATA).map_or("", String::as_str),
     });
     json!({ "Records": [record] }).to_string().into_bytes()

@@ -139,7 +139,7 @@ impl Remote {
                 (url, context.egress_policy.guard.clone(), access_key, secret.clone())
             }
             Site::Local { access_key } => {
-                let user = engine.user_by_access_key(access_key).await?;
+                let user = engine.accounts().user_by_access_key(access_key).await?;
                 let key = user.as_ref().and_then(|user| user.key(KeyKind::S3, access_key));
                 let gone = || {
                     Fault::Down("InvalidAccessKeyId: the key that set up this replication is revoked".into())
@@ -155,7 +155,7 @@ impl Remote {
         Ok(Self {
             client: Client::new(guard, Trust::system()),
             base: format!("{url}/{}", utf8_percent_encode(bucket, COMPONENT)),
-            keys: KeyPair { access_key: access_key.clone(), secret_key: engine.reveal(&secret)? },
+            keys: KeyPair { access_key: access_key.clone(), secret_key: engine.secrets().reveal(&secret)? },
             region: Mutex::new(USUAL_REGION.into()),
             folds_spaces: OnceCell::new(),
             engine,

@@ -10,8 +10,9 @@ use weirgate_model::{
 };
 use weirgate_store::{Key, KeyReader, Space};
 
+use super::Condition;
 use super::history::History;
-use crate::{Engine, Result, Txn, keys};
+use crate::{Result, Txn, keys};
 
 const PAGE: usize = 200;
 
@@ -59,7 +60,8 @@ impl Txn {
         cursor: Cursor,
     ) -> Result<Option<Cursor>> {
         let engine = self.engine.clone();
-        let (schedule, now) = (engine.lifecycle_schedule(bucket, key), engine.trusted_now());
+        let schedule = engine.objects().lifecycle_schedule(bucket, key);
+        let now = engine.clock().trusted_now();
         let mut aged = Aged::default();
         if seen.older > 0 && schedule.minds_superseded() {
             aged = self.age_older(bucket, &schedule, cursor, now).await?;
@@ -67,11 +69,11 @@ impl Txn {
         if aged.is_changed || schedule.of_current(&seen.current, seen.older, now).is_some() {
             let mut history = self.history(bucket, key).await?;
             history.forget(&aged.removed);
-            if aged.rest.is_none() {
-                aged.is_changed |= age_current(&engine, bucket, &schedule, &mut history, now).await?;
-            }
-            if aged.is_changed {
-                history.save().await?;
+            let due = if aged.rest.is_none() { due_current(&schedule, &history, now).await? } else { None };
+            match due {
+                Some((current, action)) => age_current(history, current, action).await?,
+                None if aged.is_changed => history.save().await?,
+                None => {}
             }
         }
         Ok(aged.rest)
@@ -91,25 +93,26 @@ impl Txn {
         let mut due = Vec::new();
         let is_last = page.len() < PAGE;
         for (place, old) in page {
-            let is_allowed =
-                |fate: &Fate| *fate != Fate::Expire || old.object.attributes.lock.allows_deletion(now, false);
-            let mut fate = schedule.of_superseded(&old, cursor.newer, now).filter(is_allowed);
-            if fate.is_some() && self.is_awaited(bucket, key, &old.object).await? {
-                fate = None;
+            let is_allowed = |action: &Fate| {
+                *action != Fate::Expire || old.object.attributes.lock.allows_deletion(now, false)
+            };
+            let mut action = schedule.of_superseded(&old, cursor.newer, now).filter(is_allowed);
+            if action.is_some() && self.is_awaited(bucket, key, &old.object).await? {
+                action = None;
             }
             cursor.below = old.object.sequence;
-            cursor.newer += u64::from(fate != Some(Fate::Expire));
-            due.extend(fate.map(|fate| (place, old, fate)));
+            cursor.newer += u64::from(action != Some(Fate::Expire));
+            due.extend(action.map(|action| (place, old, action)));
         }
         let mut aged = Aged { rest: (!is_last).then_some(cursor), ..Aged::default() };
         let checked =
             self.get_all::<Superseded>(due.iter().map(|(place, ..)| place.clone()).collect()).await?;
-        for ((place, mut old, fate), (_, stored)) in due.into_iter().zip(checked) {
+        for ((place, mut old, action), (_, stored)) in due.into_iter().zip(checked) {
             if stored.as_ref() != Some(&old) {
                 continue;
             }
             aged.is_changed = true;
-            match fate {
+            match action {
                 Fate::Expire => {
                     self.delete(place);
                     self.discard(old.object.content);
@@ -127,22 +130,24 @@ impl Txn {
     }
 }
 
-/// Answers whether it changed anything.
-async fn age_current(
-    engine: &Engine,
-    bucket: &Bucket,
-    schedule: &Schedule<'_>,
-    history: &mut History<'_>,
+/// The current version with what the rules do to it now, unless it still waits for replication.
+async fn due_current<'a>(
+    schedule: &Schedule<'a>,
+    history: &History<'_>,
     now: Timestamp,
-) -> Result<bool> {
-    let Some(mut current) = history.current().cloned() else { return Ok(false) };
-    let Some(fate) = schedule.of_current(&current, history.older(), now) else { return Ok(false) };
-    if history.is_awaited(&current).await? {
-        return Ok(false);
-    }
-    match fate {
-        Fate::Expire if bucket.versioning != Versioning::Never && !current.is_delete_marker() => {
-            history.push(engine.draft_object(Content::DeleteMarker, Attributes::default())).await?;
+) -> Result<Option<(Object, Fate<'a>)>> {
+    let Some(current) = history.current() else { return Ok(None) };
+    let Some(action) = schedule.of_current(current, history.older(), now) else { return Ok(None) };
+    Ok((!history.is_awaited(current).await?).then(|| (current.clone(), action)))
+}
+
+/// Applies the action, and saves the history.
+async fn age_current(mut history: History<'_>, mut current: Object, action: Fate<'_>) -> Result<()> {
+    match action {
+        Fate::Expire if history.bucket.versioning != Versioning::Never && !current.is_delete_marker() => {
+            let marker =
+                history.txn.engine.objects().draft_object(Content::DeleteMarker, Attributes::default());
+            return history.add_version(marker, &Condition::default()).await.map(drop);
         }
         Fate::Expire => history.remove(&current).await?,
         Fate::Relabel(class) => {
@@ -150,5 +155,5 @@ async fn age_current(
             history.replace(current).await?;
         }
     }
-    Ok(true)
+    history.save().await
 }

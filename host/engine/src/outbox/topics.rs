@@ -7,11 +7,12 @@ use weirgate_model::notification::Topic;
 use weirgate_model::outbox::Queue;
 use weirgate_model::{Change, Invalid, Secret, Tally, UserId, bounds};
 
-use crate::{Engine, Error, Result, Txn, keys};
+use super::Outbox;
+use crate::{Error, Result, Txn, keys};
 
-impl Engine {
-    pub async fn topic(&self, owner: &UserId, name: &str) -> Result<Option<Arc<Topic>>> {
-        self.cached(&keys::topic(owner, name)).await
+impl Outbox<'_> {
+    pub async fn topic(self, owner: &UserId, name: &str) -> Result<Option<Arc<Topic>>> {
+        self.engine.cached(&keys::topic(owner, name)).await
     }
 }
 
@@ -44,7 +45,7 @@ impl Txn {
                 self.open_queue(&Queue::Topic { owner: owner.clone(), name: name.into() }).await?
             }
         };
-        let endpoint = endpoint.map(|url| self.engine.seal(url));
+        let endpoint = endpoint.map(|url| self.engine.secrets().seal(url));
         self.put(
             keys::topic(owner, name),
             &Topic { owner: owner.clone(), name: name.into(), queue, endpoint, settings },

@@ -1,10 +1,11 @@
-//! Operation and bandwidth limits. A gateway on its own has all their state in memory, one gate for
+//! Operation and bandwidth limits. A gateway on its own has all their state in memory, one token bucket for
 //! each user and bucket.
 
-mod gate;
+mod lease;
+mod setting;
 mod shaper;
 mod shared;
-mod stock;
+mod token_bucket;
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -15,12 +16,13 @@ use tokio::time::{Instant, sleep_until};
 use weirgate_model::{Bucket, BucketAddress, BucketId, Defaults, LimitClass, Limits, User, UserId, bounds};
 
 use crate::{Engine, Error, Result};
-pub use gate::Direction;
-use gate::Gate;
+pub use setting::{LimitsSetting, Rate};
 pub use shaper::Shaper;
+pub use token_bucket::Direction;
+use token_bucket::TokenBucket;
 
 /// How long a request waits for its turn, and how long at least one that gets none is held.
-const PATIENCE: Duration = Duration::from_secs(weirgate_model::bounds::TURN_SECONDS);
+const MAX_WAIT: Duration = Duration::from_secs(weirgate_model::bounds::TURN_SECONDS);
 
 #[derive(Clone, PartialEq, Eq, Hash)]
 enum Subject {
@@ -45,50 +47,63 @@ pub struct Parties<'a> {
     pub named: Option<&'a Bucket>,
 }
 
-type SharedGate = Arc<Mutex<Gate>>;
+type SharedTokenBucket = Arc<Mutex<TokenBucket>>;
 
 /// Limits that apply to a request, with their revision. They are enabled only if they limit something.
 type Limited = (Subject, Limits, u64);
 
 #[derive(Default)]
-pub(crate) struct Rates {
-    gates: Mutex<HashMap<Subject, SharedGate>>,
+pub(crate) struct Limiter {
+    token_buckets: Mutex<HashMap<Subject, SharedTokenBucket>>,
     pub shared: shared::Shared,
 }
 
-impl Rates {
-    fn gate(&self, subject: Subject, limits: Limits, revision: u64, now: Instant) -> SharedGate {
-        let new = || Arc::new(Mutex::new(Gate::new(limits, revision, now)));
-        let gate = self.gates.lock().entry(subject).or_insert_with(new).clone();
-        gate.lock().configure(limits, revision, now);
-        gate
+impl Limiter {
+    fn token_bucket(
+        &self,
+        subject: Subject,
+        limits: Limits,
+        revision: u64,
+        now: Instant,
+    ) -> SharedTokenBucket {
+        let new = || Arc::new(Mutex::new(TokenBucket::new(limits, revision, now)));
+        let token_bucket = self.token_buckets.lock().entry(subject).or_insert_with(new).clone();
+        token_bucket.lock().configure(limits, revision, now);
+        token_bucket
     }
 
-    /// Forgets the gates that are as good as new.
+    /// Forgets the token buckets that are as good as new.
     pub fn prune(&self) {
         let now = Instant::now();
-        self.gates.lock().retain(|_, gate| Arc::strong_count(gate) > 1 || !gate.lock().is_rested(now));
+        self.token_buckets.lock().retain(|_, token_bucket| {
+            Arc::strong_count(token_bucket) > 1 || !token_bucket.lock().is_rested(now)
+        });
     }
 }
 
-impl Engine {
+/// The limits on operations and bandwidth.
+#[derive(Clone, Copy)]
+pub struct Rates<'a> {
+    pub(crate) engine: &'a Engine,
+}
+
+impl Rates<'_> {
     /// Takes a token from each of a request's limits, or from none, waiting up to a second for it.
     /// A request that gets none is held for a second, since instant refusals let a flood spin.
-    pub async fn admit(&self, parties: Parties<'_>, class: LimitClass) -> Result<Shaper> {
+    pub async fn admit(self, parties: Parties<'_>, class: LimitClass) -> Result<Shaper> {
         let now = Instant::now();
         let (shaper, limited) = self.shaper_of(parties, now).await?;
-        let gates = shaper.gates();
-        if let Some(cluster) = self.cluster.as_ref().filter(|_| !gates.is_empty())
-            && cluster.peers() > 0
-        {
-            Box::pin(self.rates.shared.take(&limited, class, cluster.peers() + 1)).await?;
+        let token_buckets = shaper.token_buckets();
+        let peers = self.engine.coordination.peers();
+        if peers > 0 && !token_buckets.is_empty() {
+            Box::pin(self.engine.rates.shared.take(&limited, class, peers + 1)).await?;
             return Ok(shaper);
         }
-        match take_tokens(gates, class, now) {
+        match take_tokens(token_buckets, class, now) {
             Ok(turn) if turn > now => sleep_until(turn).await,
             Ok(_) => {}
-            Err(hold) => {
-                if let Some(Hold { until, _place }) = hold {
+            Err(refusal) => {
+                if let Some(DelayedRefusal { until, _place }) = refusal {
                     sleep_until(until).await;
                 }
                 return Err(Error::SlowDown);
@@ -98,93 +113,102 @@ impl Engine {
     }
 
     /// For data that moves in or out of `bucket` with no request of its own, as a copy's or a replica's does.
-    pub async fn shaper(&self, payer: &UserId, bucket: &Bucket) -> Result<Shaper> {
-        let payer = self.user(payer).await?;
+    pub async fn shaper(self, payer: &UserId, bucket: &Bucket) -> Result<Shaper> {
+        let payer = self.engine.accounts().user(payer).await?;
         let parties = Parties { payer: payer.as_deref(), bucket: Some(bucket), ..Parties::default() };
         Ok(self.shaper_of(parties, Instant::now()).await?.0)
     }
 
-    /// In a cluster, also gives the limits that apply.
-    async fn shaper_of(&self, parties: Parties<'_>, now: Instant) -> Result<(Shaper, Vec<Limited>)> {
+    /// Also gives the limits that apply.
+    async fn shaper_of(self, parties: Parties<'_>, now: Instant) -> Result<(Shaper, Vec<Limited>)> {
         let Parties { payer, bucket, is_anonymous, named } = parties;
-        let defaults = self.defaults().await?;
+        let defaults = self.engine.config().defaults().await?;
         let anonymous = || Subject::Anonymous {
             owner: named.map(|bucket| bucket.owner.clone()),
             is_billed: payer.is_some(),
         };
-        // Gates are always listed, and so locked, in this order.
+        // Token buckets are always listed, and so locked, in this order.
         let subjects = [
             payer.map(|user| of_user(user, &defaults)),
             bucket.map(|bucket| of_bucket(bucket, &defaults)),
             is_anonymous.then(|| of_anonymous(anonymous(), &defaults)),
         ];
-        let limited = Vec::from_iter(
-            subjects
-                .iter()
-                .flatten()
-                .filter(|(_, limits, _)| self.cluster.is_some() && limits.enabled)
-                .cloned(),
-        );
-        let shaper = Shaper::new(&self.rates, subjects, now);
-        self.rates.shared.watch_bandwidth(&limited, shaper.gates());
+        let limited =
+            Vec::from_iter(subjects.iter().flatten().filter(|(_, limits, _)| limits.enabled).cloned());
+        let shaper = Shaper::new(self.rates, subjects, now);
+        self.engine.rates.shared.watch_bandwidth(&limited, shaper.token_buckets());
         Ok((shaper, limited))
     }
 
     /// Brings the limits of running transfers up to date.
-    pub async fn update_running_limits(&self) -> Result<()> {
-        let is_in_use = |(_, gate): &(&Subject, &SharedGate)| Arc::strong_count(gate) > 1;
+    pub async fn update_running_limits(self) -> Result<()> {
+        let is_in_use =
+            |(_, token_bucket): &(&Subject, &SharedTokenBucket)| Arc::strong_count(token_bucket) > 1;
         let running = Vec::from_iter(
-            self.rates.gates.lock().iter().filter(is_in_use).map(|(subject, _)| subject.clone()),
+            self.engine
+                .rates
+                .token_buckets
+                .lock()
+                .iter()
+                .filter(is_in_use)
+                .map(|(subject, _)| subject.clone()),
         );
         for subject in running {
-            let defaults = self.defaults().await?;
+            let defaults = self.engine.config().defaults().await?;
             let limited = match &subject {
-                Subject::User(id) => self.user(id).await?.map(|user| of_user(&user, &defaults)),
+                Subject::User(id) => {
+                    self.engine.accounts().user(id).await?.map(|user| of_user(&user, &defaults))
+                }
                 Subject::Bucket(_, address) => {
-                    self.bucket(address).await?.map(|bucket| of_bucket(&bucket, &defaults))
+                    self.engine.buckets().bucket(address).await?.map(|bucket| of_bucket(&bucket, &defaults))
                 }
                 Subject::Anonymous { .. } => Some(of_anonymous(subject.clone(), &defaults)),
             };
             let Some((subject, limits, revision)) = limited else { continue };
-            let gate = self.rates.gate(subject.clone(), limits, revision, Instant::now());
-            if self.cluster.is_some() {
-                self.rates.shared.watch_bandwidth(&[(subject, limits, revision)], &[gate]);
-            }
+            let token_bucket =
+                self.engine.rates.token_bucket(subject.clone(), limits, revision, Instant::now());
+            self.engine.rates.shared.watch_bandwidth(&[(subject, limits, revision)], &[token_bucket]);
         }
         Ok(())
     }
 }
 
 fn of_user(user: &User, defaults: &Defaults) -> Limited {
-    let limits = Limits::in_force(user.limits, defaults.limits_for(user));
-    (Subject::User(user.id.clone()), limits.unwrap_or_default(), user.limits_revision)
+    let limits = LimitsSetting::of_user(user, defaults).in_force();
+    (Subject::User(user.id.clone()), limits, user.limits_revision)
 }
 
 fn of_bucket(bucket: &Bucket, defaults: &Defaults) -> Limited {
-    let limits = Limits::in_force(bucket.limits, defaults.bucket_limits);
-    (Subject::Bucket(bucket.id, bucket.address.clone()), limits.unwrap_or_default(), bucket.limits_revision)
+    let limits = LimitsSetting::of_bucket(bucket, defaults).in_force();
+    (Subject::Bucket(bucket.id, bucket.address.clone()), limits, bucket.limits_revision)
 }
 
 fn of_anonymous(subject: Subject, defaults: &Defaults) -> Limited {
-    (subject, Limits::in_force(defaults.anonymous_limits, None).unwrap_or_default(), 0)
+    (subject, LimitsSetting::alone(defaults.anonymous_limits).in_force(), 0)
 }
 
-struct Hold {
+/// A request over its limit, which is answered only at `until`.
+struct DelayedRefusal {
     until: Instant,
     _place: Arc<()>,
 }
 
 /// The request's turn; or, when that is too far off, a place among the held if one is free.
-fn take_tokens(gates: &[SharedGate], class: LimitClass, now: Instant) -> Result<Instant, Option<Hold>> {
-    let mut locked: Vec<_> = gates.iter().map(|gate| gate.lock()).collect();
-    let Some(slowest) = locked.iter_mut().max_by_key(|gate| gate.turn(class, now)) else { return Ok(now) };
+fn take_tokens(
+    token_buckets: &[SharedTokenBucket],
+    class: LimitClass,
+    now: Instant,
+) -> Result<Instant, Option<DelayedRefusal>> {
+    let mut locked: Vec<_> = token_buckets.iter().map(|token_bucket| token_bucket.lock()).collect();
+    let Some(slowest) = locked.iter_mut().max_by_key(|token_bucket| token_bucket.turn(class, now)) else {
+        return Ok(now);
+    };
     let turn = slowest.turn(class, now);
-    if turn > now + PATIENCE {
+    if turn > now + MAX_WAIT {
         let has_room = Arc::strong_count(&slowest.held) <= bounds::HELD_REQUESTS;
-        return Err(
-            has_room.then(|| Hold { until: slowest.hold(now + PATIENCE), _place: slowest.held.clone() })
-        );
+        return Err(has_room
+            .then(|| DelayedRefusal { until: slowest.hold(now + MAX_WAIT), _place: slowest.held.clone() }));
     }
-    locked.iter_mut().for_each(|gate| gate.take(class, now));
+    locked.iter_mut().for_each(|token_bucket| token_bucket.take(class, now));
     Ok(turn)
 }

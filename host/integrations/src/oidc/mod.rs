@@ -41,7 +41,7 @@ pub async fn verify(
     let token = Token::parse(text)?;
     let issuer = token.claims.get("iss").and_then(|issuer| issuer.as_str()).unwrap_or_default();
     let provider = if issuer.len() <= bounds::ARN_BYTES {
-        engine.provider(tenant, Provider::name_of(issuer)).await?
+        engine.accounts().provider(tenant, Provider::name_of(issuer)).await?
     } else {
         None
     };

@@ -24,9 +24,10 @@ pub struct InstallOptions {
 
 impl Plugins {
     pub async fn install(&self, file: Bytes, options: InstallOptions, by: Operator) -> Result<Swap> {
+        let reserved = self.0.reserved;
         let read = move || {
             Ok::<_, Failure>((
-                Package::read(&file)?,
+                Package::read(&file, reserved)?,
                 weirgate_package::split(&file).map_err(refusal)?.code.into_owned(),
             ))
         };
@@ -48,7 +49,8 @@ impl Plugins {
         let review = self.approve(&before, &draft, &options, &by)?;
 
         let upload = Upload { loaded: self.compile(&package, &code).await?, code };
-        let (plugins, operator) = (self.clone(), by.clone());
+        let plugins = self.clone();
+        let operator = by.clone();
         let edit = move |record: &mut PluginRecord| {
             // Another change may have come first while this one compiled.
             let before = record.clone();

@@ -9,8 +9,8 @@ use std::time::Duration;
 use futures_util::future::join_all;
 use weirgate_model::{BlobId, Clock, ManualClock, SystemClock};
 use weirgate_store::{
-    BLOCK, BlobReader, Blobs, Commit, DataDir, Error, Ids, Key, Metadata, OsFileSystem, Result, S3Store,
-    Space, StagedBlob,
+    BLOCK, BlobReader, BlobStore, Commit, DataDir, Database, Error, Key, OsFileSystem, Result, S3Store,
+    Space, StagedBlob, open_blobs,
 };
 
 const B: u64 = BLOCK as u64;
@@ -18,9 +18,9 @@ const MIB: u64 = 1 << 20;
 pub const GRACE: Duration = Duration::from_secs(600);
 
 pub struct Installation {
-    blobs: Blobs,
+    blobs: Arc<dyn BlobStore>,
     store: Option<S3Store>,
-    pub metadata: Arc<dyn Metadata>,
+    pub database: Database,
     pub clock: Arc<ManualClock>,
     directory: DataDir,
 }
@@ -32,15 +32,16 @@ impl Installation {
         let name = format!("blobs-{}-{}", now.micros(), COUNT.fetch_add(1, Ordering::Relaxed));
         let path = PathBuf::from(env!("CARGO_TARGET_TMPDIR")).join(&name);
         let (directory, metadata) = DataDir::open(Arc::new(OsFileSystem), &path).unwrap();
-        let metadata: Arc<dyn Metadata> = Arc::new(metadata);
-        let (store, clock) = (crate::blob_store(&name), Arc::new(ManualClock::new(now)));
-        let blobs = open(&directory, store.as_ref(), &metadata, &clock).await;
-        Self { blobs, store, metadata, clock, directory }
+        let database = Database::embedded(metadata);
+        let store = crate::blob_store(&name);
+        let clock = Arc::new(ManualClock::new(now));
+        let blobs = open(&directory, store.as_ref(), &database, &clock).await;
+        Self { blobs, store, database, clock, directory }
     }
 
     /// As the next start has them, or another gateway.
-    pub async fn reopened(&self) -> Blobs {
-        open(&self.directory, self.store.as_ref(), &self.metadata, &self.clock).await
+    pub async fn reopened(&self) -> Arc<dyn BlobStore> {
+        open(&self.directory, self.store.as_ref(), &self.database, &self.clock).await
     }
 
     /// Writes in pieces that fit no block.
@@ -53,9 +54,10 @@ impl Installation {
     }
 
     pub async fn commit(&self, blob: StagedBlob) -> Result<BlobId> {
-        let (id, mut commit) = (blob.id(), Commit::default());
+        let id = blob.id();
+        let mut commit = Commit::default();
         blob.register(&mut commit);
-        self.metadata.commit(commit).await?;
+        self.database.metadata.commit(commit).await?;
         blob.keep();
         Ok(id)
     }
@@ -86,16 +88,17 @@ impl Drop for Installation {
 async fn open(
     directory: &DataDir,
     store: Option<&S3Store>,
-    metadata: &Arc<dyn Metadata>,
+    database: &Database,
     clock: &Arc<ManualClock>,
-) -> Blobs {
-    let ids = Arc::new(Ids::open(metadata.clone()).await.unwrap());
-    Blobs::of_installation(directory, store, metadata.clone(), ids, clock.clone()).await.unwrap()
+) -> Arc<dyn BlobStore> {
+    let ids = database.coordination.open_ids().await.unwrap();
+    open_blobs(directory, store, database, ids, clock.clone()).await.unwrap()
 }
 
 /// A cycle of a prime length, so that no two blocks are alike.
 fn data(id: BlobId, range: Range<u64>) -> Vec<u8> {
-    let (cycle, length) = (Vec::from_iter(0..=250), (range.end - range.start) as usize);
+    let cycle = Vec::from_iter(0..=250);
+    let length = (range.end - range.start) as usize;
     cycle.repeat(length / 251 + 2)[((id.0 + range.start) % 251) as usize..][..length].to_vec()
 }
 
@@ -142,26 +145,29 @@ async fn many_are_written_at_once(at: Installation) {
 
 async fn a_reader_outlives_the_deletion_and_then_the_blob_is_gone(at: Installation) {
     for length in [9, 9 * MIB] {
-        let (id, neighbour) = (at.put(length).await, at.put(length).await);
+        let id = at.put(length).await;
+        let neighbour = at.put(length).await;
         let reader = at.blobs.reader(id, 0..length).await.unwrap();
-        let (mut commit, note) = (Commit::default(), Key::new(Space::Task).number(id.0));
+        let mut commit = Commit::default();
+        let note = Key::new(Space::Task).number(id.0);
         commit.put(note.clone(), &());
         at.blobs.delete(&[id], commit).await.unwrap();
         at.blobs.compact().await.unwrap();
-        assert!(at.metadata.get(&note).await.unwrap().is_some());
+        assert!(at.database.metadata.get(&note).await.unwrap().is_some());
         assert!(rest_of(reader, 0).await == data(id, 0..length));
 
         at.blobs.delete(&[id], Commit::default()).await.unwrap();
         at.outwait_grace();
         at.blobs.compact().await.unwrap();
         assert!(!at.holds(id, 0..1).await && !at.holds(id, length - 1..length).await);
-        assert!(at.metadata.get(&Key::new(Space::Blob).number(id.0)).await.unwrap().is_none());
+        assert!(at.database.metadata.get(&Key::new(Space::Blob).number(id.0)).await.unwrap().is_none());
         assert!(at.holds(neighbour, 0..length).await);
     }
 }
 
 async fn a_sweep_takes_what_a_crash_left_and_no_more(at: Installation) {
-    let (named, orphan) = (at.put(5 * MIB).await, at.stage(5 * MIB).await);
+    let named = at.put(5 * MIB).await;
+    let orphan = at.stage(5 * MIB).await;
     let id = orphan.id();
     let file = at.directory.volumes().join(format!("0001/files/{:02x}/{:016x}", id.0 % 256, id.0));
     orphan.keep();

@@ -24,10 +24,11 @@ use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use tokio::sync::oneshot;
 use weirgate_admin::Admin;
 use weirgate_console::Console;
-use weirgate_engine::{Engine, KeyPair, Retention};
+use weirgate_engine::{Engine, Jobs, KeyPair, Retention};
 use weirgate_gateway::listener::{self, Ending, Listener};
 use weirgate_gateway::tls::Tls;
 use weirgate_gateway::{Gateway, Protocols, Proxies};
+use weirgate_maintenance::Maintenance;
 use weirgate_model::lifecycle::Day;
 use weirgate_model::{BucketAddress, bounds};
 use weirgate_net::{Client, EgressGuard, EgressPolicy, Trust};
@@ -94,27 +95,34 @@ pub async fn run(options: Options, values: Values) -> anyhow::Result<()> {
     if let Some(predecessor) = &mut predecessor {
         predecessor.opened(&engine).await?;
     }
-    engine.raise_format().await?;
+    engine.format().raise().await?;
     create_root_user(&engine, root_keys, address).await?;
     reload::ensure_named_keys(&engine, &options).await?;
     let frontend = reload::frontend(&engine, &options, options.region.clone(), projects.clone());
     let frontend = Arc::new(ArcSwap::from_pointee(frontend));
-    engine.publish_local_access(&endpoint(address)).await?;
+    engine.accounts().publish_local_access(&endpoint(address)).await?;
     let egress_policy =
         EgressPolicy { guard: EgressGuard::allowing(&options.allow_egress), ca_dir: options.ca_dir };
     let sts = Sts::new(Client::new(egress_policy.guard.clone(), Trust::system()), options.shortest_session);
     let plugins =
         options.plugins.start(engine.clone(), egress_policy.clone(), options.region.clone()).await?;
-    let admin = Admin { plugins, prefix: options.admin_prefix };
-    if engine.bucket(&BucketAddress::new("", &admin.prefix)?).await?.is_some() {
+    let maintenance = Maintenance::new(engine.clone());
+    let admin = Admin { plugins, maintenance: maintenance.clone(), prefix: options.admin_prefix };
+    if engine.buckets().bucket(&BucketAddress::new("", &admin.prefix)?).await?.is_some() {
         anyhow::bail!("--admin-prefix {} would hide the bucket of that name", admin.prefix);
     }
-    let mut jobs = engine
-        .start_jobs(Retention { usage_days: options.usage_retention, audit_days: options.audit_retention });
-    options.scrub.start(&mut jobs);
+    let mut jobs = Jobs::start(
+        &engine,
+        Retention { usage_days: options.usage_retention, audit_days: options.audit_retention },
+    );
+    maintenance.start_jobs(&mut jobs, options.scrub.settings());
     // The key can also be changed by a plugin, or through another gateway.
     jobs.everywhere("local access", Duration::from_secs(1), move |engine| async move {
-        if engine.has_successor() { Ok(()) } else { engine.publish_local_access(&endpoint(address)).await }
+        if engine.handover().has_successor() {
+            Ok(())
+        } else {
+            engine.accounts().publish_local_access(&endpoint(address)).await
+        }
     });
     let (sender, region) = (engine.clone(), options.region.clone());
     jobs.run_on_one(move || {
@@ -150,10 +158,10 @@ pub async fn run(options: Options, values: Values) -> anyhow::Result<()> {
         listener::serve(listeners, capacity, Arc::new(gateway), ending),
     );
     // It reaches the metadata through this process, and has its last counts to write.
-    tokio::time::timeout(PREDECESSOR_TIMEOUT, engine.predecessor_gone()).await.ok();
+    tokio::time::timeout(PREDECESSOR_TIMEOUT, engine.handover().predecessor_gone()).await.ok();
     jobs.stop().await;
     if matches!(successor, Ok(None)) {
-        engine.withdraw_local_access();
+        engine.accounts().withdraw_local_access();
         supervisor.withdraw();
     }
     let closed = engine.close().await;
@@ -170,7 +178,7 @@ async fn create_root_user(
     given: Option<KeyPair>,
     address: SocketAddr,
 ) -> anyhow::Result<()> {
-    match (engine.create_root_user(given.clone()).await?, given) {
+    match (engine.accounts().create_root_user(given.clone()).await?, given) {
         (Some(keys), None) => {
             _ = writeln!(
                 std::io::stdout(),
@@ -181,7 +189,7 @@ async fn create_root_user(
                 keys.secret_key.expose(),
             )
         }
-        (None, Some(given)) if engine.user_by_access_key(&given.access_key).await?.is_none() => {
+        (None, Some(given)) if engine.accounts().user_by_access_key(&given.access_key).await?.is_none() => {
             tracing::warn!("WEIRGATE_ROOT_ACCESS_KEY is ignored: it is read on the first start only");
         }
         _ => {}

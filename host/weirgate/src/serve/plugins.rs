@@ -27,6 +27,7 @@ impl PluginOptions {
         region: String,
     ) -> Result<Plugins> {
         let options = weirgate_runtime::Options {
+            reserved: weirgate_gateway::RESERVED,
             built_ins: weirgate_builtins::COMPONENTS,
             cache: self.plugin_cache,
             egress_policy,

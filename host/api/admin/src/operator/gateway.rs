@@ -6,7 +6,7 @@ use weirgate_engine::{Error, Problem, ProblemKind, Txn};
 use weirgate_model::{Bucket, Settings, bounds};
 use weirgate_runtime::{Failure, Result};
 
-use super::Ask;
+use super::OperatorRequest;
 use super::shapes::{ClockState, Status};
 use crate::health;
 
@@ -14,17 +14,17 @@ const MAINTENANCE: &str = "maintenance";
 
 /// Reads every user and bucket.
 pub async fn status(txn: &mut Txn) -> Result<Status> {
-    let health = txn.engine().health().await;
+    let health = txn.engine().health().check().await;
     let mut status = Status {
         version: env!("CARGO_PKG_VERSION").into(),
-        gateway: format!("{:016x}", txn.engine().gateway_id()),
+        gateway: format!("{:016x}", txn.engine().cluster().gateway_id()),
         maintenance: txn.in_maintenance().await?,
         users: 0,
         buckets: 0,
         replicated_buckets: 0,
         objects: 0,
         bytes: 0,
-        free_bytes: txn.engine().free_bytes().unwrap_or(0),
+        free_bytes: txn.engine().health().free_bytes().unwrap_or(0),
         state: health::state(&health).into(),
         last_backup: health.last_backup.map(|time| time.to_string()),
         problems: health.problems,
@@ -61,10 +61,11 @@ async fn add_totals(txn: &mut Txn, status: &mut Status) -> weirgate_engine::Resu
 }
 
 /// A POST confirms the machine's time.
-pub fn clock(ask: &Ask<'_>, txn: &mut Txn) -> ClockState {
-    let (now, trusted) = (txn.engine().now(), txn.engine().trusted_now());
-    let is_doubted = txn.engine().clock_jump().is_some() && ask.method != "POST";
-    if ask.method == "POST" {
+pub fn clock(request: &OperatorRequest<'_>, txn: &mut Txn) -> ClockState {
+    let now = txn.engine().now();
+    let trusted = txn.engine().clock().trusted_now();
+    let is_doubted = txn.engine().clock().clock_jump().is_some() && request.method != "POST";
+    if request.method == "POST" {
         txn.confirm_clock();
     }
     ClockState {
@@ -75,8 +76,9 @@ pub fn clock(ask: &Ask<'_>, txn: &mut Txn) -> ClockState {
 }
 
 /// A switch is 0 or 1.
-pub async fn settings(ask: &Ask<'_>, txn: &mut Txn) -> Result<BTreeMap<&'static str, u64>> {
-    let changes: BTreeMap<String, u64> = if ask.method == "PATCH" { ask.json()? } else { BTreeMap::new() };
+pub async fn settings(request: &OperatorRequest<'_>, txn: &mut Txn) -> Result<BTreeMap<&'static str, u64>> {
+    let changes: BTreeMap<String, u64> =
+        if request.method == "PATCH" { request.json()? } else { BTreeMap::new() };
     let mut settings = txn.settings().await?;
     for (name, value) in changes {
         match (name.as_str(), value) {

@@ -50,8 +50,8 @@ pub async fn copy_object(call: &Authorized<'_>) -> Result<Reply> {
     };
     let version = AnnouncedVersion::default();
     let condition = Condition { announced: Some(version.clone()), ..conditions::of_write(request) };
-    call.engine.check_condition(bucket, key, &condition).await?;
-    let intake = call.engine.begin_object(bucket, key, plan).await?;
+    call.engine.objects().check_condition(bucket, key, &condition).await?;
+    let intake = call.engine.objects().begin_object(bucket, key, plan).await?;
     let head = async {
         let mut head = attributes::describe_coming(call, &attributes, &version).await?;
         attributes::set_version(&mut head, SOURCE_VERSION, &source.target.bucket, &source.object);
@@ -60,7 +60,10 @@ pub async fn copy_object(call: &Authorized<'_>) -> Result<Reply> {
     let copy = async {
         let data = transfer::copy(call, &source.target.bucket, source.reader, intake).await?;
         Result::<_>::Ok(
-            call.engine.put_object(bucket, key, data, attributes.clone(), &condition, call.cause()?).await?,
+            call.engine
+                .objects()
+                .put_object(bucket, key, data, attributes.clone(), &condition, call.cause()?)
+                .await?,
         )
     };
     let object = call.keeping_alive(head, copy).await?;
@@ -83,7 +86,7 @@ pub async fn copy_part(call: &Authorized<'_>) -> Result<Reply> {
         algorithm: upload.algorithm,
         key: encryption::key_of(call, &upload.attributes).await?,
     };
-    let intake = call.engine.begin_part(bucket, upload.id, number, plan).await?;
+    let intake = call.engine.objects().begin_part(bucket, upload.id, number, plan).await?;
     let describe = |mut reply| {
         encryption::describe(call.request, &mut reply, &upload.attributes);
         attributes::set_version(&mut reply, SOURCE_VERSION, &source.target.bucket, &source.object);
@@ -91,7 +94,9 @@ pub async fn copy_part(call: &Authorized<'_>) -> Result<Reply> {
     };
     let copy = async {
         let data = transfer::copy(call, &source.target.bucket, source.reader, intake).await?;
-        Result::<_>::Ok(call.engine.put_part(bucket, key, upload.id, number, data, call.cause()?).await?)
+        Result::<_>::Ok(
+            call.engine.objects().put_part(bucket, key, upload.id, number, data, call.cause()?).await?,
+        )
     };
     let part = call.keeping_alive(async { Some(describe(Xml::declaration())) }, copy).await?;
 

@@ -3,12 +3,13 @@
 use std::sync::Arc;
 
 use wasmtime::component::Resource;
+use weirgate_engine::IdReuse;
 use weirgate_model::{Email, User, UserId};
 
 use super::user::UserHandle;
 use super::weirgate::plugin::users::{self, UserPage, UserSummary};
 use super::{Host, last_if_more, with_lookahead};
-use crate::capability::Power;
+use crate::capability::Permission;
 use crate::rights::Whose;
 use crate::{Failure, Result};
 
@@ -17,57 +18,52 @@ const USER_BYTES: usize = 512;
 const ENTRY_BYTES: usize = 128;
 
 impl Host {
-    /// The user with this id, if `power` may be used on them.
-    pub(super) async fn user(&mut self, power: Power, id: &str) -> Result<Arc<User>> {
+    /// The user with this id, if `permission` may be used on them.
+    pub(super) async fn user(&mut self, permission: Permission, id: &str) -> Result<Arc<User>> {
         self.touch_record(id.len())?;
         let found = match UserId::new(id) {
             Ok(id) => self.txn.user(&id).await?,
             Err(_) => None,
         };
-        self.permitted(power, found, || format!("There is no user with the id {id:.255}."))
+        self.permitted(permission, found, || format!("There is no user with the id {id:.255}."))
     }
 
     pub(super) async fn save_user(&mut self, user: User) -> Result<()> {
-        self.touch_record(USER_BYTES + ENTRY_BYTES * (user.keys.len() + user.accounts.len()))?;
+        self.touch_user(&user)?;
         Ok(self.txn.save_user(user).await?)
+    }
+
+    /// Counts a record of this user that the transaction is about to write.
+    pub(super) fn touch_user(&mut self, user: &User) -> Result<()> {
+        self.touch_record(USER_BYTES + ENTRY_BYTES * (user.keys.len() + user.accounts.len()))
     }
 
     fn permitted(
         &self,
-        power: Power,
+        permission: Permission,
         found: Option<Arc<User>>,
         missing: impl FnOnce() -> String,
     ) -> Result<Arc<User>> {
-        self.rights().check(power, found.as_ref().map_or(Whose::Anyone, |user| Whose::User(&user.id)))?;
+        self.rights()
+            .check(permission, found.as_ref().map_or(Whose::Anyone, |user| Whose::User(&user.id)))?;
         found.ok_or_else(|| Failure::new("no-such-user", missing()))
     }
 
     /// A user whom the caller may delete.
-    async fn doomed_user(&mut self, id: &str) -> Result<Arc<User>> {
-        let user = self.user(Power::WriteUsers, id).await?;
-        self.rights().check_control(Power::WriteUsers, &user)?;
-        if user.system {
-            self.refuse_lockout(&user.id)?;
-        }
+    async fn user_to_delete(&mut self, id: &str) -> Result<Arc<User>> {
+        let user = self.user(Permission::WriteUsers, id).await?;
+        self.rights().check_control(Permission::WriteUsers, &user)?;
         Ok(user)
     }
 
     fn hand_over(&mut self, user: Arc<User>) -> Result<Resource<UserHandle>> {
         Ok(self.handles.push(UserHandle(user))?)
     }
-
-    /// No system user shuts themselves out. The engine sees to it that one always remains.
-    pub(super) fn refuse_lockout(&self, id: &UserId) -> Result<()> {
-        match self.rights().is_caller(Some(id)) {
-            true => Err(Failure::lockout()),
-            false => Ok(()),
-        }
-    }
 }
 
 impl users::Host for Host {
     async fn find_by_id(&mut self, id: String) -> Result<Resource<UserHandle>> {
-        let user = self.user(Power::ReadUsers, &id).await?;
+        let user = self.user(Permission::ReadUsers, &id).await?;
         self.hand_over(user)
     }
 
@@ -75,7 +71,7 @@ impl users::Host for Host {
         let email = Email::new(&email)?;
         self.touch_record(email.len())?;
         let found = self.txn.user_by_email(&email).await?;
-        let user = self.permitted(Power::ReadUsers, found, || {
+        let user = self.permitted(Permission::ReadUsers, found, || {
             format!("There is no user with the email address {email}.")
         })?;
         self.hand_over(user)
@@ -84,12 +80,13 @@ impl users::Host for Host {
     async fn find_by_key(&mut self, access_key: String) -> Result<Resource<UserHandle>> {
         self.touch_record(2 * access_key.len())?;
         let found = self.txn.user_by_access_key(&access_key).await?;
-        let user = self.permitted(Power::ReadUsers, found, || "No user has this access key.".to_owned())?;
+        let user =
+            self.permitted(Permission::ReadUsers, found, || "No user has this access key.".to_owned())?;
         self.hand_over(user)
     }
 
     async fn list_users(&mut self, after: Option<String>, limit: u32) -> Result<UserPage> {
-        self.rights().check(Power::ReadUsers, Whose::Anyone)?;
+        self.rights().check(Permission::ReadUsers, Whose::Anyone)?;
         let after = after.as_deref().map(UserId::new).transpose()?;
         let mut users = self.txn.users(after.as_ref(), with_lookahead(limit)).await?;
         let next = last_if_more(&mut users, limit).map(|user| user.id.to_string());
@@ -108,26 +105,22 @@ impl users::Host for Host {
         id: Option<String>,
         email: Option<String>,
     ) -> Result<Resource<UserHandle>> {
-        self.rights().check(Power::WriteUsers, Whose::Anyone)?;
+        self.rights().check(Permission::WriteUsers, Whose::Anyone)?;
         self.touch_record(2 * USER_BYTES)?;
-        let id = id.map_or_else(|| self.shared.engine.new_user_id(), |id| Ok(UserId::new(&id)?))?;
-        let mut user = User {
-            display_name: email.as_deref().unwrap_or_default().trim().to_owned(),
-            ..User::new(id, self.shared.engine.now())
-        };
-        user.set_email(email.as_deref())?;
-        self.txn.create_user(user.clone()).await?;
+        let user = self.shared.engine.accounts().draft_user(id.as_deref(), email.as_deref())?;
+        // The dialects let a deleted user be made again, and the interface has no way to ask for that.
+        self.txn.create_user(user.clone(), IdReuse::Allow).await?;
         self.hand_over(Arc::new(user))
     }
 
     async fn delete_user(&mut self, id: String) -> Result<()> {
-        let user = self.doomed_user(&id).await?;
+        let user = self.user_to_delete(&id).await?;
         Ok(self.txn.delete_user(&user.id).await?)
     }
 
     async fn purge_user(&mut self, id: String) -> Result<()> {
-        let user = self.doomed_user(&id).await?;
-        self.rights().check_as(Power::WriteBuckets, &[Power::WriteUsers], Whose::User(&user.id))?;
+        let user = self.user_to_delete(&id).await?;
+        self.rights().check_as(Permission::WriteBuckets, &[Permission::WriteUsers], Whose::User(&user.id))?;
         Ok(self.txn.purge_user(&user.id).await?)
     }
 }

@@ -1,0 +1,178 @@
+//! Users, and the indexes that find them by email address and by access key.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use weirgate_model::{AccessKeyId, Email, Invalid, KeyHolder, KeyKind, Secret, User, UserId, bounds};
+use weirgate_store::{Key, Space};
+
+use super::Accounts;
+use crate::{Error, Result, Txn, keys, random};
+
+/// Whether a new user may have the id of a deleted one whose usage is still on record. They would be billed
+/// for that usage.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum IdReuse {
+    Refuse,
+    Allow,
+}
+
+impl Accounts<'_> {
+    pub async fn user(self, id: &UserId) -> Result<Option<Arc<User>>> {
+        self.engine.cached(&keys::user(id)).await
+    }
+
+    pub async fn user_by_access_key(self, access_key: &str) -> Result<Option<Arc<User>>> {
+        match self.engine.cached::<UserId>(&keys::access_key(access_key)).await? {
+            Some(id) => self.user(&id).await,
+            None => Ok(None),
+        }
+    }
+
+    pub async fn user_by_email(self, email: &Email) -> Result<Option<Arc<User>>> {
+        match self.engine.metadata.record::<UserId>(&keys::email(email)).await? {
+            Some((_, id)) => self.user(&id).await,
+            None => Ok(None),
+        }
+    }
+
+    /// For a caller whom Keystone has authenticated: their first request makes the user, with no keys.
+    pub async fn user_or_new(self, id: &UserId, display_name: &str) -> Result<Arc<User>> {
+        let txn = self.engine.begin();
+        txn.transact(|txn| {
+            Box::pin(async move {
+                if let Some(user) = txn.user(id).await? {
+                    return Ok(user);
+                }
+                let display_name = display_name.replace(char::is_control, " ");
+                let user = User { display_name, ..User::new(id.clone(), self.engine.now()) };
+                txn.create_user(user.clone(), IdReuse::Allow).await?;
+                Ok(Arc::new(user))
+            })
+        })
+        .await
+    }
+
+    /// A user with no keys, to fill in and then create. Without an id they get a random one. Their email
+    /// address is also their name.
+    pub fn draft_user(self, id: Option<&str>, email: Option<&str>) -> Result<User> {
+        let id = match id {
+            Some(id) => UserId::new(id)?,
+            None => self.new_user_id()?,
+        };
+        let display_name = email.unwrap_or_default().trim().to_owned();
+        let mut user = User { display_name, ..User::new(id, self.engine.now()) };
+        user.set_email(email)?;
+        Ok(user)
+    }
+
+    /// 16 random hexadecimal digits.
+    pub fn new_user_id(self) -> Result<UserId> {
+        Ok(UserId::new(&random::text(random::HEX, 16))?)
+    }
+
+    /// A key to add to a user. What is not given is generated.
+    pub fn make_key(
+        self,
+        id: Option<AccessKeyId>,
+        secret: Option<Secret>,
+        kind: KeyKind,
+        holder: KeyHolder,
+    ) -> Result<weirgate_model::Key> {
+        let id = id.map_or_else(|| AccessKeyId::new(&random::text(random::UPPER_CASE_AND_DIGITS, 20)), Ok)?;
+        let secret = secret.unwrap_or_else(|| Secret::new(random::text(random::LETTERS_AND_DIGITS, 40)));
+        Invalid::unless_name("a secret key", secret.expose(), bounds::SECRET_KEY_BYTES)?;
+        Ok(weirgate_model::Key {
+            id,
+            secret: self.engine.secrets().seal(&secret),
+            kind,
+            holder,
+            created: self.engine.now(),
+        })
+    }
+}
+
+impl Txn {
+    pub async fn user(&mut self, id: &UserId) -> Result<Option<Arc<User>>> {
+        self.get_shared(&keys::user(id)).await
+    }
+
+    pub async fn user_by_email(&mut self, email: &Email) -> Result<Option<Arc<User>>> {
+        self.user_by_index(keys::email(email)).await
+    }
+
+    pub async fn user_by_access_key(&mut self, access_key: &str) -> Result<Option<Arc<User>>> {
+        self.user_by_index(keys::access_key(access_key)).await
+    }
+
+    /// A page of all users, in the order of their ids.
+    pub async fn users(&self, after: Option<&UserId>, limit: usize) -> Result<Vec<User>> {
+        self.values(&Key::new(Space::User).range().after(after.map(keys::user)), limit).await
+    }
+
+    pub async fn count_users(&self) -> Result<u64> {
+        let mut rest = Key::new(Space::User).range();
+        let mut count = 0;
+        while let Some(page) = self.next_page::<()>(&mut rest).await? {
+            count += page.len() as u64;
+        }
+        Ok(count)
+    }
+
+    pub async fn create_user(&mut self, user: User, reuse: IdReuse) -> Result<()> {
+        if self.user(&user.id).await?.is_some() {
+            return Err(Error::UserExists);
+        }
+        if reuse == IdReuse::Refuse && self.has_usage(&user.id).await? {
+            return Err(Error::UsageExists);
+        }
+        if !self.is_empty(keys::owned_buckets(&user.id).range()).await? {
+            return Err(Error::UserIdHasBuckets);
+        }
+        // An earlier holder of the id leaves no byte-hours to the new one.
+        self.delete(keys::user_tally(&user.id));
+        self.write_user(None, &user).await
+    }
+
+    /// Brings back a user who was deleted. Buckets that still carry their id are theirs.
+    pub(crate) async fn revive_user(&mut self, user: User) -> Result<()> {
+        self.write_user(None, &user).await
+    }
+
+    /// Replaces a user who exists.
+    pub async fn save_user(&mut self, mut user: User) -> Result<()> {
+        let old = self.user(&user.id).await?.ok_or(Error::NoSuchUser)?;
+        self.refuse_lockout(&old, Some(&user)).await?;
+        user.limits_revision = old.limits_revision + u64::from(user.limits != old.limits);
+        self.write_user(Some(&old), &user).await
+    }
+
+    async fn user_by_index(&mut self, index: Key) -> Result<Option<Arc<User>>> {
+        match self.get(&index).await? {
+            Some(id) => self.user(&id).await,
+            None => Ok(None),
+        }
+    }
+
+    /// Writes nothing unless it succeeds, since a plugin may go on after an error.
+    async fn write_user(&mut self, old: Option<&User>, user: &User) -> Result<()> {
+        user.check()?;
+        let before = old.map(index_keys).unwrap_or_default();
+        let after = index_keys(user);
+        for key in after.difference(&before) {
+            if self.get::<UserId>(key).await?.is_some() {
+                let is_email = user.email.as_ref().is_some_and(|email| keys::email(email) == *key);
+                return Err(if is_email { Error::EmailExists } else { Error::KeyExists });
+            }
+        }
+        before.difference(&after).for_each(|key| self.delete(key.clone()));
+        after.difference(&before).for_each(|key| self.put(key.clone(), &user.id));
+        self.put(keys::user(&user.id), user);
+        Ok(())
+    }
+}
+
+pub fn index_keys(user: &User) -> BTreeSet<Key> {
+    let access_keys = user.keys.iter().filter(|key| key.kind == KeyKind::S3);
+    access_keys.map(|key| keys::access_key(&key.id)).chain(user.email.iter().map(keys::email)).collect()
+}
