@@ -84,7 +84,7 @@ def test_the_guides_seed_works_in_hex_and_in_the_base32_that_goes_to_a_phone(
 
 
 def test_the_documented_set_up_works(own_server, tmp_path):
-    printed = paste("".join(blocks("mfa.md", "Set it up")), tmp_path, own_server.root)
+    printed = paste("".join(blocks("s3.md", "Set up MFA delete")), tmp_path, own_server.root)
     assert '"MFADelete": "Enabled"' in printed
     assert printed.endswith("null\n")
 

@@ -99,7 +99,7 @@ def test_without_keystone_no_key_is_had_and_nothing_is_stored(barbican, reader, 
 
 
 def test_the_documented_set_up_works(keystone, barbican, tmp_path):
-    prepare, serve, use = blocks("key-services.md", "Barbican")
+    prepare, serve, use = blocks("encryption.md", "Barbican")
     variables = keystone.variables() | {"PASSWORD": PASSWORD}
     paste(prepare, tmp_path, **variables)
     serve = serve.replace("http://127.0.0.1:9311", barbican.url)

@@ -40,7 +40,7 @@ def status(server, token):
 
 
 def test_the_documented_set_up_works(keystone, member, tmp_path):
-    account, catalogue, serve, *use = blocks("keystone.md", "Set it up")
+    account, catalogue, serve, *use = blocks("identity.md", "Set up Keystone")
     as_admin = keystone.variables() | {"PASSWORD": PASSWORD}
     paste(account, tmp_path, **as_admin)
     with serving(serve, tmp_path, **as_admin) as server:

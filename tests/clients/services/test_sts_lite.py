@@ -52,7 +52,7 @@ def test_boto_with_the_guides_change_works_too(caller, member):
 
 
 def test_the_documented_call_works(caller, tmp_path):
-    (call,) = blocks("keystone.md", "STS Lite")
+    (call,) = blocks("identity.md", "STS Lite")
     session = Clients.of(caller).session(json.loads(paste(call, tmp_path, caller)))
     assert session.s3.list_buckets()["Buckets"] == []
 

@@ -260,7 +260,7 @@ def test_a_vault_proxy_signs_in_for_the_gateway(vault, token_file, tmp_path_fact
 
 @pytest.mark.parametrize("heading", ["Vault's transit engine", "Vault's KV engine"])
 def test_the_documented_set_up_works(vault, heading, tmp_path):
-    prepare, serve, use = blocks("key-services.md", heading)
+    prepare, serve, use = blocks("encryption.md", heading)
     paste(prepare, tmp_path, **vault.variables)
     with serving(serve, tmp_path, **vault.variables) as server:
         assert paste(use, tmp_path, server.root).endswith("hello\n")
