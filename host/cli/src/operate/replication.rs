@@ -9,8 +9,8 @@ use percent_encoding::utf8_percent_encode;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 use weirgate_admin::operator::shapes::BucketDetails;
+use weirgate_api::xml::Xml;
 use weirgate_auth::query::COMPONENT;
-use weirgate_s3::shared::Xml;
 
 use super::bucket::{bare, replication_in_words};
 use super::session::{Paging, Session};

@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 
 use weirgate_api::request::parse_key;
 use weirgate_api::xml::{Element, Xml};
-use weirgate_api::{Code, Reply, Result};
+use weirgate_api::{Reply, Result};
 use weirgate_model::website::{Redirect, RoutingRule, Website};
 use weirgate_model::{Invalid, bounds};
 

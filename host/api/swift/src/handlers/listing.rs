@@ -2,9 +2,9 @@
 
 use http::StatusCode;
 use serde_json::{Value, json};
+use weirgate_api::Reply;
 use weirgate_api::reply::ReplyExt;
 use weirgate_api::xml::Xml;
-use weirgate_api::{Reply, Result};
 
 use crate::reply::{self, Format};
 
