@@ -245,8 +245,10 @@ fn a_copy_needs_the_right_to_read_its_source() {
 #[test]
 fn a_revoked_key_or_a_deleted_user_fails_on_the_next_request() {
     let server = Server::start();
-    let (revoked, deleted) = (server.customer("revoked"), server.customer("deleted"));
-    let (mut connection, url) = (revoked.connect(), revoked.get("/revoked").presigned_v4(600));
+    let revoked = server.customer("revoked");
+    let deleted = server.customer("deleted");
+    let mut connection = revoked.connect();
+    let url = revoked.get("/revoked").presigned_v4(600);
     assert_eq!(connection.send(&url).status, 200);
     server
         .root()

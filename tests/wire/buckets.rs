@@ -47,9 +47,10 @@ fn of_racing_creators_one_gets_the_name() {
 #[test]
 fn an_upload_cannot_land_in_a_bucket_that_was_deleted_and_made_again() {
     let server = Server::start();
-    let (first, second) = (server.customer("first"), server.customer("second"));
-    let (mut connection, put) =
-        (first.connect(), first.put("/first/key").body("late").header("expect", "100-continue"));
+    let first = server.customer("first");
+    let second = server.customer("second");
+    let mut connection = first.connect();
+    let put = first.put("/first/key").body("late").header("expect", "100-continue");
     connection.write(&put.head_bytes()).unwrap();
     assert_eq!(connection.read_head().unwrap().status, 100);
     first.delete("/first").ok();
@@ -62,7 +63,8 @@ fn an_upload_cannot_land_in_a_bucket_that_was_deleted_and_made_again() {
 #[test]
 fn the_host_name_can_name_the_bucket() {
     let server = Server::with(&["--domain", "s3.example.com"]);
-    let (root, host) = (server.root(), "my.bucket.S3.example.com:7480");
+    let root = server.root();
+    let host = "my.bucket.S3.example.com:7480";
     root.put("/").header("host", host).ok();
     root.put("/dir/key").header("host", host).body("text").ok();
     assert_eq!(root.get("/dir/key").header("host", host).v2("/my.bucket/dir/key").ok().text(), "text");

@@ -36,7 +36,8 @@ fn old_versions_take_up_quota_until_they_are_deleted() {
 #[test]
 fn every_way_in_is_held_to_the_destinations_quota_whoever_writes() {
     let server = Server::start();
-    let (owner, guest) = (server.customer("owner"), server.customer("guest"));
+    let owner = server.customer("owner");
+    let guest = server.customer("guest");
     owner.put("/owner?acl").header("x-amz-acl", "public-read-write").ok();
     guest.put("/guest/source").body("123456").ok();
     owner.set_quota_gb(1);
@@ -58,7 +59,8 @@ fn every_way_in_is_held_to_the_destinations_quota_whoever_writes() {
 #[test]
 fn a_requester_who_agrees_is_billed_and_limited_in_the_owners_place() {
     let server = Server::with(&["--usage-period", "1"]);
-    let (owner, guest) = (server.customer("owner"), server.customer("guest"));
+    let owner = server.customer("owner");
+    let guest = server.customer("guest");
     owner.put("/owner/key").header("x-amz-acl", "public-read").body([0; 1000]).ok();
     guest.get("/owner/key").ok();
     let payment = "<RequestPaymentConfiguration><Payer>Requester</Payer></RequestPaymentConfiguration>";
@@ -82,7 +84,8 @@ fn a_requester_who_agrees_is_billed_and_limited_in_the_owners_place() {
 #[test]
 fn visitors_and_forms_are_the_owners_bill_and_preflights_are_nobodys() {
     let server = Server::with(&["--usage-period", "1", "--website-domain", "site.test"]);
-    let (owner, visitor) = (server.customer("owner"), server.anonymous());
+    let owner = server.customer("owner");
+    let visitor = server.anonymous();
     let website =
         "<WebsiteConfiguration><IndexDocument><Suffix>index</Suffix></IndexDocument></WebsiteConfiguration>";
     owner.put("/owner?acl").header("x-amz-acl", "public-read-write").ok();

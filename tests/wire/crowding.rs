@@ -38,7 +38,8 @@ fn idle_and_slow_connections_give_their_places_to_a_healthy_client() {
 #[test]
 fn when_every_place_is_in_brisk_use_a_new_connection_is_told_to_slow_down() {
     let server = Server::with(&["--max-connections", "1"]);
-    let (probe, done) = (server.root().get("/").v4(), AtomicBool::new(false));
+    let probe = server.root().get("/").v4();
+    let done = AtomicBool::new(false);
     let deadline = Instant::now() + Duration::from_secs(60);
     let is_over = || done.load(Ordering::SeqCst) || Instant::now() > deadline;
     let refusal = std::thread::scope(|scope| {
@@ -63,8 +64,10 @@ fn when_every_place_is_in_brisk_use_a_new_connection_is_told_to_slow_down() {
 /// Transfers that stall fill the memory for a moment only, and small requests go on meanwhile.
 fn stall(accepted: u16, transfer: impl Fn(&Customer) -> Request) {
     let server = Server::with(&["--memory-mib", "16"]);
-    let (staller, other) = (server.customer("staller"), server.customer("other"));
-    let (stalling, mut stalled) = (transfer(&staller).v4(), Vec::new());
+    let staller = server.customer("staller");
+    let other = server.customer("other");
+    let stalling = transfer(&staller).v4();
+    let mut stalled = Vec::new();
     let upload = other.put("/other/large").body(data(1, 2 * MIB)).v4();
     let refusal = wait_for("the memory to fill", || match begin(&stalling) {
         (connection, reply) if reply.status == accepted => {
@@ -143,7 +146,8 @@ fn a_head_or_a_body_that_trickles_is_given_up_and_a_slow_body_is_not() {
 #[test]
 fn sigterm_lets_transfers_finish_and_keeps_their_counts() {
     let mut server = Server::with(&["--usage-period", "1"]);
-    let (customer, body) = (server.customer("customer"), data(1, 16 * MIB));
+    let customer = server.customer("customer");
+    let body = data(1, 16 * MIB);
     customer.put("/customer/old").body(&body).ok();
     let (mut download, _) = begin(&customer.get("/customer/old"));
     let (mut upload, _) =

@@ -10,10 +10,12 @@ fn every_acknowledged_write_survives_kill_9() {
     let mut server = Server::start();
     let customer = server.customer("customer");
     let body = |id: usize| data(id as u64, [0, 100, 5 * KIB, 200 * KIB, 700 * KIB][id % 5]);
-    let (next, mut acknowledged) = (AtomicUsize::new(0), Vec::new());
+    let next = AtomicUsize::new(0);
+    let mut acknowledged = Vec::new();
     for round in 1..=3 {
         let write_until_cut = |_| {
-            let (mut done, mut connection) = (Vec::new(), Connection::open(&customer.address()));
+            let mut done = Vec::new();
+            let mut connection = Connection::open(&customer.address());
             while let Ok(connection) = &mut connection
                 && done.len() < 10_000
             {
@@ -36,7 +38,8 @@ fn every_acknowledged_write_survives_kill_9() {
         server.launch();
     }
 
-    let (mut bytes, mut files) = (0, 0);
+    let mut bytes = 0;
+    let mut files = 0;
     for id in 0..next.into_inner() {
         let reply = customer.get(&format!("/customer/{id}")).send();
         if reply.status != 404 || acknowledged.contains(&id) {
@@ -54,7 +57,8 @@ fn every_acknowledged_write_survives_kill_9() {
 fn a_crash_in_an_upload_leaves_the_previous_object_and_counts_its_file_as_unknown() {
     let (mut server, root) = Server::with_bucket();
     root.put("/bucket/key").body("old").ok();
-    let (mut connection, put) = (root.connect(), root.put("/bucket/key").body(data(1, 4 * MIB)));
+    let mut connection = root.connect();
+    let put = root.put("/bucket/key").body(data(1, 4 * MIB));
     connection.write(&[&put.head_bytes(), &put.body[..3 * MIB]].concat()).unwrap();
     wait_until("the upload to reach the disk", || server.blob_bytes() > 2 * MIB);
     server.kill();

@@ -37,7 +37,8 @@ fn start() -> (Server, crate::harness::Client) {
 #[test]
 fn any_range_reads_back_across_segments_and_parts_and_after_a_restart() {
     let (mut server, root) = start();
-    let (body, first_part) = (data(1, 5 * MIB + 3 * SEGMENT), 5 * MIB + 1);
+    let body = data(1, 5 * MIB + 3 * SEGMENT);
+    let first_part = 5 * MIB + 1;
     let sizes = [0, 1, SEGMENT - 1, SEGMENT, SEGMENT + 1, 2 * SEGMENT, 9 * SEGMENT + 5];
     for (kind, choose, unlock) in KINDS {
         sizes.iter().for_each(|size| {
@@ -180,7 +181,8 @@ fn under_a_customers_or_a_named_key_the_etag_does_not_give_the_data_away() {
 #[test]
 fn an_anonymous_caller_reads_no_object_under_a_named_key() {
     let (server, root) = start();
-    let (guest, anyone) = (server.customer("guest"), server.anonymous());
+    let guest = server.customer("guest");
+    let anyone = server.anonymous();
     guest.put("/guest?acl").header("x-amz-acl", "public-read-write").ok();
     for (kind, choose, _) in &KINDS[..2] {
         choose(root.put("/bucket/key")).header("x-amz-acl", "public-read").body("text").ok();

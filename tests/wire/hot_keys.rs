@@ -6,7 +6,8 @@ use crate::harness::{Client, Server, wait_until};
 
 /// Runs `work` while another client keeps rewriting `/bucket/KEY`.
 fn while_rewriting(root: &Client, key: &str, work: impl FnOnce() + Send) {
-    let (is_over, path) = (AtomicBool::new(false), format!("/bucket/{key}"));
+    let is_over = AtomicBool::new(false);
+    let path = format!("/bucket/{key}");
     std::thread::scope(|scope| {
         let rewriting = scope.spawn(|| {
             let mut connection = root.connect();

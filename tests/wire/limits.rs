@@ -8,12 +8,15 @@ use crate::harness::{KIB, MIB, Server, alone, in_parallel};
 fn a_flood_gets_its_rate_and_another_user_is_not_held_up() {
     let _alone = alone();
     let server = Server::start();
-    let (flooder, other) = (server.customer("flooder"), server.customer("other"));
+    let flooder = server.customer("flooder");
+    let other = server.customer("other");
     flooder.set_limits("ops&default=6000");
-    let (flood, calm) = (flooder.head("/flooder").v4(), other.head("/other").v4());
+    let flood = flooder.head("/flooder").v4();
+    let calm = other.head("/other").v4();
     let began = Instant::now();
     let replies = in_parallel(151, |thread| {
-        let (mut connection, mut replies) = (flooder.connect(), Vec::new());
+        let mut connection = flooder.connect();
+        let mut replies = Vec::new();
         while began.elapsed() < Duration::from_secs(11) && replies.len() < 3000 {
             replies.push((connection.send(if thread == 0 { &calm } else { &flood }).status, began.elapsed()));
         }
@@ -72,7 +75,8 @@ fn a_changed_limit_applies_to_the_next_request_and_classes_are_apart() {
 #[test]
 fn a_request_takes_tokens_from_all_its_limits_or_from_none_and_never_a_strangers() {
     let server = Server::start();
-    let (customer, stranger) = (server.customer("customer"), server.customer("stranger"));
+    let customer = server.customer("customer");
+    let stranger = server.customer("stranger");
     customer.put("/second").ok();
     server.root().put("/?ostor-limits&bucket=customer&ops&default=1").ok();
     stranger.get("/customer").fails(403, "AccessDenied");

@@ -33,7 +33,8 @@ fn all_pages(
     size: usize,
 ) -> Vec<String> {
     let decode = |text: &str| percent_encoding::percent_decode_str(text).decode_utf8().unwrap().into_owned();
-    let (mut names, mut position) = (Vec::new(), start);
+    let mut names = Vec::new();
+    let mut position = start;
     for _ in 0..1000 {
         let page = client
             .get(&format!("/bucket?encoding-type=url&max-keys={size}&max-uploads={size}&{query}{position}"))
@@ -70,8 +71,11 @@ fn any_prefix_delimiter_marker_and_page_size_lists_what_a_sorted_set_holds() {
         root.start_upload(&format!("/bucket/{}", escape(key)));
     }
     for _ in 0..120 {
-        let (prefix, delimiter, marker) = (text(&mut rng, 2), text(&mut rng, 2), text(&mut rng, 3));
-        let (wanted, size) = (expected(&keys, &prefix, &delimiter, &marker), rng.random_range(1..30));
+        let prefix = text(&mut rng, 2);
+        let delimiter = text(&mut rng, 2);
+        let marker = text(&mut rng, 3);
+        let wanted = expected(&keys, &prefix, &delimiter, &marker);
+        let size = rng.random_range(1..30);
         for (kind, start, paging) in [
             ("list-type=1", "marker", &[("NextMarker", "marker")][..]),
             ("list-type=2", "start-after", &[("NextContinuationToken", "continuation-token")]),

@@ -28,7 +28,8 @@ fn parts_become_one_object_and_the_unused_ones_go() {
     for _ in 0..2 {
         assert_eq!(upload.complete(&parts).ok().all("ETag"), [&*etag]);
     }
-    let (whole, object) = (bodies.concat(), root.get("/bucket/key").ok());
+    let whole = bodies.concat();
+    let object = root.get("/bucket/key").ok();
     assert!(object.body == whole && object.header("x-amz-meta-name") == Some("value"));
     let across =
         root.get("/bucket/key").header("range", format!("bytes={}-{}", 5 * MIB - 2, 10 * MIB + 4)).ok();
@@ -83,7 +84,8 @@ fn a_full_object_checksum_is_that_of_all_the_bytes() {
 #[test]
 fn a_download_outlives_the_deletion_of_its_object() {
     let (server, root) = Server::with_bucket();
-    let (upload, bodies) = (root.start_upload("/bucket/key"), [1, 2, 3].map(|seed| data(seed, 12 * MIB)));
+    let upload = root.start_upload("/bucket/key");
+    let bodies = [1, 2, 3].map(|seed| data(seed, 12 * MIB));
     upload.complete(&[1, 2, 3].map(|number| upload.add(number, &bodies[number - 1]))).ok();
     root.put("/bucket/later").body(data(4, MIB)).ok();
     let mut download = root.connect();

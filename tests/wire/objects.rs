@@ -52,11 +52,9 @@ fn conditions_on_a_read_are_weighed_in_https_order() {
     let (_server, root) = Server::with_bucket();
     root.put("/bucket/key").body("text").ok();
     let head = root.head("/bucket/key").ok();
-    let (etag, then, past) = (
-        head.header("etag").unwrap(),
-        head.header("last-modified").unwrap(),
-        "Sat, 29 Oct 1994 19:43:31 GMT",
-    );
+    let etag = head.header("etag").unwrap();
+    let then = head.header("last-modified").unwrap();
+    let past = "Sat, 29 Oct 1994 19:43:31 GMT";
     for (headers, status) in [
         (&[("if-match", etag)][..], 200),
         (&[("if-match", "\"other\"")], 412),

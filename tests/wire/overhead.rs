@@ -71,7 +71,8 @@ fn delete_markers_are_bounded_and_a_delete_that_frees_room_is_never_refused() {
 #[test]
 fn unfinished_uploads_are_bounded_and_follow_their_bucket() {
     let server = Server::start();
-    let (customer, heir) = (with_quota(&server, 1000), server.customer("heir"));
+    let customer = with_quota(&server, 1000);
+    let heir = server.customer("heir");
     let upload = customer.start_upload("/customer/parts");
     upload.add(1, "");
     fill(&server, &customer, |number| heavy(customer.post(&format!("/customer/{number}?uploads"))));

@@ -101,8 +101,8 @@ fn a_reply_that_skips_the_100_closes_the_connection() {
     assert_eq!((reply.status, reply.header("connection")), (200, Some("close")));
     assert!(connection.try_send(&root.get("/bucket/empty")).is_err());
 
-    let (mut connection, put) =
-        (root.connect(), root.put("/bucket/full").body("text").header("expect", "100-continue"));
+    let mut connection = root.connect();
+    let put = root.put("/bucket/full").body("text").header("expect", "100-continue");
     connection.write(&put.head_bytes()).unwrap();
     assert_eq!(connection.read_head().unwrap().status, 100);
     connection.write(&put.body).unwrap();

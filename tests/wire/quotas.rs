@@ -52,7 +52,8 @@ fn racing_uploads_fill_the_quota_exactly_and_freed_room_is_back_at_once() {
 #[test]
 fn uploads_in_flight_hold_their_room_until_they_are_dropped() {
     let server = Server::start();
-    let (customer, other) = (server.customer("customer"), server.customer("other"));
+    let customer = server.customer("customer");
+    let other = server.customer("other");
     customer.set_quota_gb(1);
     customer.put("/second").ok();
     assert!(reserve(&customer, "/customer/key", GB + 1).is_none());
@@ -74,7 +75,8 @@ fn parts_take_up_quota_and_completing_needs_no_more() {
     let customer = server.customer("customer");
     server.root().put("/?ostor-quotas&bucket=customer&quota-size=1").ok();
     let _held = reserve(&customer, "/customer/held", GB - 20 * MIB).unwrap();
-    let (upload, body) = (customer.start_upload("/customer/key"), vec![1; 5 * MIB]);
+    let upload = customer.start_upload("/customer/key");
+    let body = vec![1; 5 * MIB];
     let replies = in_parallel(8, |index| upload.part(index + 1).body(&body).send());
     let stored =
         (1..).zip(&replies).filter_map(|(number, reply)| Some((number, reply.header("etag")?.to_owned())));

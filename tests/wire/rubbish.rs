@@ -153,7 +153,8 @@ fn damaged(good: &Request, random: &mut SmallRng) -> Vec<u8> {
             _ => request.target = format!("/{}", damage(&request.target[1..], escape, random)),
         }
     }
-    let (path, sum) = (request.target.split('?').next().unwrap().to_owned(), crc32(&*request.body));
+    let path = request.target.split('?').next().unwrap().to_owned();
+    let sum = crc32(&*request.body);
     let request = match random.random_range(0..12) {
         _ if request.signed => request,
         0 => request.v2(&path),
@@ -176,7 +177,8 @@ fn damaged(good: &Request, random: &mut SmallRng) -> Vec<u8> {
 
 /// The status of the first reply, if there is one.
 fn status_of(client: &Client, bytes: &[u8]) -> Option<u16> {
-    let (mut connection, mut reply) = (client.connect(), Vec::new());
+    let mut connection = client.connect();
+    let mut reply = Vec::new();
     connection.write(bytes).ok();
     connection.stream.get_ref().shutdown(Shutdown::Write).ok();
     connection.stream.read_to_end(&mut reply).ok();
@@ -188,7 +190,8 @@ fn no_damaged_request_makes_the_gateway_panic_or_fail() {
     let setting = |name: &str, default| std::env::var(name).map_or(default, |text| text.parse().unwrap());
     let mut random = SmallRng::seed_from_u64(setting("RUBBISH_SEED", 1));
     let mut server = Server::start();
-    let (good, mut statuses) = (good_requests(&server), BTreeSet::new());
+    let good = good_requests(&server);
+    let mut statuses = BTreeSet::new();
     let taken = good.iter().filter(|request| request.send().status < 300).count();
     assert!(taken + 8 >= good.len(), "only {taken} of {} good requests were taken", good.len());
     for _ in 0..setting("RUBBISH_ROUNDS", 60) {

@@ -51,8 +51,10 @@ fn downloaded(request: Request) -> u64 {
 #[test]
 fn the_objects_add_up_to_exactly_what_was_done_across_a_restart() {
     let mut server = Server::with(&["--usage-period", "1"]);
-    let (customer, stranger) = (server.customer("customer"), server.customer("stranger"));
-    let (mut in_bucket, mut outside) = (0, 0);
+    let customer = server.customer("customer");
+    let stranger = server.customer("stranger");
+    let mut in_bucket = 0;
+    let mut outside = 0;
     for round in 0..2 {
         for key in 0..10 {
             customer.put(&format!("/customer/{key}")).body(data(key, 1000)).ok();

@@ -59,9 +59,10 @@ impl Model {
 }
 
 fn step(client: &Client, bucket: &str, model: &mut Model, rng: &mut SmallRng) {
-    let (key, text) = (*KEYS.choose(rng).unwrap(), "x".repeat(rng.random_range(0..500)));
-    let (path, version) =
-        (format!("/{bucket}/{key}"), model.keys.get(key).and_then(|all| all.choose(rng)).cloned());
+    let key = *KEYS.choose(rng).unwrap();
+    let text = "x".repeat(rng.random_range(0..500));
+    let path = format!("/{bucket}/{key}");
+    let version = model.keys.get(key).and_then(|all| all.choose(rng)).cloned();
     let mut write = |request: crate::harness::Request, text| {
         model.add(key, request.ok().header("x-amz-version-id"), Some(text))
     };
@@ -122,7 +123,8 @@ fn step(client: &Client, bucket: &str, model: &mut Model, rng: &mut SmallRng) {
 
 /// The same lines as the model's. Within a page the prefixes come last, so they are merged in by key.
 fn listed(client: &Client, query: &str, size: usize) -> Vec<String> {
-    let (mut lines, mut position) = (Vec::new(), String::new());
+    let mut lines = Vec::new();
+    let mut position = String::new();
     for _ in 0..1000 {
         let page = client.get(&format!("{query}&max-keys={size}{position}")).ok();
         let mut found: Vec<_> = page
@@ -132,8 +134,8 @@ fn listed(client: &Client, query: &str, size: usize) -> Vec<String> {
             .collect();
         for entry in page.text().split("<Key>").skip(1) {
             let field = |name| Some(entry.split_once(&format!("<{name}>"))?.1.split_once('<')?.0);
-            let (key, size) =
-                (entry.split_once('<').unwrap().0, field("Size").map(|size| size.parse::<usize>().unwrap()));
+            let key = entry.split_once('<').unwrap().0;
+            let size = field("Size").map(|size| size.parse::<usize>().unwrap());
             found.push(format!(
                 "{key} {} {} {size:?}",
                 field("VersionId").unwrap(),
@@ -165,7 +167,8 @@ fn compare(client: &Client, bucket: &str, model: &Model, rng: &mut SmallRng) {
     }
     let current: Vec<_> = KEYS.into_iter().filter(|key| model.current(key).is_some()).collect();
     assert_eq!(client.get(&format!("/{bucket}")).ok().all("Key"), current);
-    let (mut objects, mut bytes) = (0, 0);
+    let mut objects = 0;
+    let mut bytes = 0;
     for (key, (id, text)) in model.keys.iter().flat_map(|(key, all)| all.iter().map(move |one| (key, one))) {
         let get = client.get(&format!("/{bucket}/{key}?versionId={id}"));
         match text {
@@ -176,7 +179,8 @@ fn compare(client: &Client, bucket: &str, model: &Model, rng: &mut SmallRng) {
             None => drop(get.fails(405, "MethodNotAllowed")),
         }
     }
-    let (head, account) = (client.head(&format!("/{bucket}")).ok(), client.get("/?usage").ok());
+    let head = client.head(&format!("/{bucket}")).ok();
+    let account = client.get("/?usage").ok();
     let expected = [objects.to_string(), bytes.to_string()];
     assert_eq!(["x-rgw-object-count", "x-rgw-bytes-used"].map(|name| head.header(name).unwrap()), expected);
     assert_eq!(["TotalEntries", "TotalBytes"].map(|name| account.first(name).unwrap()), expected);
@@ -186,8 +190,10 @@ fn compare(client: &Client, bucket: &str, model: &Model, rng: &mut SmallRng) {
 fn any_history_of_writes_deletes_and_suspensions_matches_the_model() {
     let mut server = Server::start();
     let histories = in_parallel(4, |seed| {
-        let (bucket, mut model) = (format!("seed-{seed}"), Model::default());
-        let (customer, mut rng) = (server.customer(&bucket), SmallRng::seed_from_u64(seed as u64));
+        let bucket = format!("seed-{seed}");
+        let mut model = Model::default();
+        let customer = server.customer(&bucket);
+        let mut rng = SmallRng::seed_from_u64(seed as u64);
         for _ in 0..15 {
             (0..20).for_each(|_| step(&customer, &bucket, &mut model, &mut rng));
             compare(&customer, &bucket, &model, &mut rng);

@@ -17,7 +17,8 @@ fn default_cors_does_not_open_what_a_condition_lets_an_anonymous_caller_read() {
     let anyone = server.anonymous();
     owner.put("/owner/key").ok();
     owner.put("/owner/public/key").ok();
-    let (inside, reads) = (json!({"aws:SourceIp": "127.0.0.0/8"}), json!(["s3:GetObject", "s3:ListBucket"]));
+    let inside = json!({"aws:SourceIp": "127.0.0.0/8"});
+    let reads = json!(["s3:GetObject", "s3:ListBucket"]);
     let public = "arn:aws:s3:::owner/public/*";
     for fence in [
         json!([

@@ -19,8 +19,9 @@ fn each_condition_key_tells_two_requests_apart() {
     let [old, new] = [(); 2].map(|()| version(owner.put("/owner/key")));
     owner.put("/owner/tagged").header("x-amz-tagging", "Class=open").ok();
     guest.put("/guest/source").ok();
-    let (get, put, anonymous) =
-        (guest.get("/owner/key"), guest.put("/owner/new"), server.anonymous().get("/owner/key"));
+    let get = guest.get("/owner/key");
+    let put = guest.put("/owner/new");
+    let anonymous = server.anonymous().get("/owner/key");
     let with = |name, value| put.clone().header(name, value);
     let aged = Request { time: SystemTime::now() - Duration::from_secs(800), ..get.clone() };
     let list = |query: &str| guest.get(&format!("/owner?{query}"));

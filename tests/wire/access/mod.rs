@@ -18,7 +18,8 @@ use crate::harness::{Client, Customer, Request, Server};
 /// A server with two customers, who own `/owner` and `/guest`.
 fn two_customers() -> (Server, Customer, Customer) {
     let server = Server::start();
-    let (owner, guest) = (server.customer("owner"), server.customer("guest"));
+    let owner = server.customer("owner");
+    let guest = server.customer("guest");
     (server, owner, guest)
 }
 

@@ -19,8 +19,8 @@ pub(super) fn request(
 ) -> Option<Request> {
     let of = |subresource: &str| format!("/owner?{subresource}");
     let of_key = |subresource: &str| format!("/owner/key?{subresource}");
-    let (upload, part) =
-        (format!("/owner/parts?uploadId={upload}"), format!("/owner/parts?uploadId={upload}&partNumber=2"));
+    let upload = format!("/owner/parts?uploadId={upload}");
+    let part = format!("{upload}&partNumber=2");
     let put = |target: String, body: &str| client.put(&target).body(body);
     Some(match operation {
         ListBuckets | GetAccountUsage | CreateBucket | ReadUsage | OtherGet | OtherHead | OtherPut | OtherPost | OtherDelete => return None,

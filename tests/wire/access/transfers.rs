@@ -19,7 +19,8 @@ fn interrupted(request: Request, meanwhile: impl FnOnce()) -> Response {
 #[test]
 fn a_transferred_bucket_is_the_new_owners_alone() {
     let (server, owner, heir) = two_customers();
-    let (writer, anyone) = (server.customer("writer"), server.anonymous());
+    let writer = server.customer("writer");
+    let anyone = server.anonymous();
     versioning(&owner);
     set_policy(&owner, json!([{"Effect": "Allow", "Action": "s3:*"}]));
     let kept = owner.put("/owner/kept").header("x-amz-grant-full-control", format!("id={}", owner.id));

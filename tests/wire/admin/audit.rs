@@ -4,7 +4,8 @@ use crate::harness::Server;
 use crate::plugins::support::{Probe, customer};
 
 fn entries(server: &Server) -> Vec<Value> {
-    let (mut all, mut query) = (Vec::new(), String::new());
+    let mut all = Vec::new();
+    let mut query = String::new();
     loop {
         let page = server.root().get(&format!("/_weirgate/audit?limit=3{query}")).ok().json();
         all.extend(page["entries"].as_array().unwrap().iter().cloned());
@@ -57,8 +58,8 @@ fn every_admin_change_is_logged_with_who_what_and_which_plugin_and_no_secret() {
     server.kill();
     server.launch();
 
-    let (entries, root_id) =
-        (entries(&server), root.get("/?ostor-users").ok().json()["Users"][0]["UserId"].clone());
+    let entries = entries(&server);
+    let root_id = root.get("/?ostor-users").ok().json()["Users"][0]["UserId"].clone();
     assert_eq!(entries.len(), calls.len());
     for ((entry, (call, plugin, change)), request_id) in entries.iter().zip(calls).zip(request_ids) {
         assert!(
@@ -81,7 +82,8 @@ fn every_admin_change_is_logged_with_who_what_and_which_plugin_and_no_secret() {
 #[test]
 fn each_showing_of_a_secret_key_is_logged_even_if_the_call_fails() {
     let server = Server::start();
-    let (root, app) = (server.root(), customer(&server, "app@example.com"));
+    let root = server.root();
+    let app = customer(&server, "app@example.com");
     Probe::named("probe").asking(&["users:read", "secrets:read"]).install(&server);
     let line = format!("user {}: secret of key {} shown", app.id, app.client.access_key);
     let showings =

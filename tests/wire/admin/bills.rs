@@ -53,12 +53,14 @@ fn every_dialect_reports_the_models_totals_after_random_traffic() {
     let open = r#"{"Statement":{"Effect":"Allow","Principal":"*","Action":"s3:*","Resource":"arn:aws:s3:::third*"}}"#;
     users[2].put("/third?policy").body(open).ok();
     // Each has made a bucket. Denied requests are in the dialects that count errors, and not in ostor.
-    let (mut billed, mut denied) = ([Sums([1, 1, 0, 0]); 3], [Sums::default(); 3]);
+    let mut billed = [Sums([1, 1, 0, 0]); 3];
+    let mut denied = [Sums::default(); 3];
     billed[2].add([1, 1, open.len() as u64, 0]);
 
     let mut rng = SmallRng::seed_from_u64(7);
     for step in 0..600 {
-        let (caller, owner) = (rng.random_range(0..4), rng.random_range(0..4));
+        let caller = rng.random_range(0..4);
+        let owner = rng.random_range(0..4);
         let client = users.get(caller).map_or_else(|| server.anonymous(), |user| (**user).clone());
         let bucket = format!("/{}", names.get(owner).unwrap_or(&"absent"));
         let key = format!("{bucket}/{}", rng.random_range(0..4));

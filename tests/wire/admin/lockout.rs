@@ -46,7 +46,8 @@ fn of_system_users_who_are_all_removed_at_once_one_stays() {
 #[test]
 fn a_cap_holder_cannot_limit_a_system_user() {
     let server = Server::start();
-    let (holder, app) = (customer(&server, "holder@example.com"), customer(&server, "app@example.com"));
+    let holder = customer(&server, "holder@example.com");
+    let app = customer(&server, "app@example.com");
     server
         .root()
         .put(&format!("/admin/user?caps&uid={}&user-caps=ratelimit=write;users=write", holder.id))

@@ -16,7 +16,8 @@ const IDLE_USERS: usize = 1200;
 async fn live_through_february(server: &Server) {
     let clock = Arc::new(ManualClock::new(Timestamp::parse("2024-01-30T00:00:00Z").unwrap()));
     let options = Options { clock: clock.clone(), ..Options::new(server.data_dir()) };
-    let (engine, busy) = (Engine::open(options).await.unwrap(), UserId::new("busy").unwrap());
+    let engine = Engine::open(options).await.unwrap();
+    let busy = UserId::new("busy").unwrap();
     let mut txn = engine.begin();
     for id in
         (0..IDLE_USERS).map(|number| UserId::new(&format!("idle-{number}")).unwrap()).chain([busy.clone()])
@@ -26,7 +27,8 @@ async fn live_through_february(server: &Server) {
     txn.commit().await.unwrap();
     let bucket = engine.draft_bucket(BucketAddress::parse("bucket").unwrap(), busy.clone()).await.unwrap();
     engine.create_bucket(&bucket).await.unwrap();
-    let (key, condition) = (ObjectKey::new("key").unwrap(), Condition::default());
+    let key = ObjectKey::new("key").unwrap();
+    let condition = Condition::default();
     let mut intake = engine.begin_object(&bucket, &key, Plan::default()).await.unwrap();
     intake.write(&[7; 1000]).await.unwrap();
     engine
@@ -60,7 +62,9 @@ fn each_hour_and_each_day_is_billed_in_its_own_month() {
         let mut command = server.command();
         command.args(["usage", "--csv", "--data-dir"]).arg(server.data_dir()).args(span.split(' '));
         let csv = String::from_utf8(command.output().unwrap().stdout).unwrap();
-        let (requests, bytes_out, byte_days) = (24 * days, 240 * days, 1000 * days);
+        let requests = 24 * days;
+        let bytes_out = 240 * days;
+        let byte_days = 1000 * days;
         let expected = format!("busy,,,false,{requests},{requests},0,0,0,0,0,0,{bytes_out},{byte_days},1000");
         assert_eq!(csv.lines().nth(1), Some(&*expected), "{span}");
         assert_eq!(csv.lines().count(), 2 + IDLE_USERS, "{span}");

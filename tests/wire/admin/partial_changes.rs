@@ -104,7 +104,8 @@ fn a_new_size_keeps_the_default_count_and_the_other_way_round() {
 #[test]
 fn a_buckets_quota_starts_from_its_owners_and_reads_as_it_was_set_until_it_is_enabled() {
     let server = with_defaults();
-    let (root, id) = (server.root(), server.customer("app").id);
+    let root = server.root();
+    let id = server.customer("app").id;
     let each_bucket = format!("/admin/user?quota&quota-type=bucket&uid={id}");
     root.put(&format!("{each_bucket}&max-size=-1&max-objects=3")).ok();
     assert_eq!(root.get(&each_bucket).ok().json()["max_size_kb"], 0);

@@ -3,9 +3,11 @@ use crate::harness::{Server, data, wait_until};
 #[test]
 fn every_route_that_is_not_public_refuses_a_caller_without_its_right() {
     let server = Server::start();
-    let (customer, other) = (server.customer("customer"), server.customer("other"));
-    let (plugins, mut public, mut walked) =
-        (server.root().get("/_weirgate/plugins").ok().json(), Vec::new(), 0);
+    let customer = server.customer("customer");
+    let other = server.customer("other");
+    let plugins = server.root().get("/_weirgate/plugins").ok().json();
+    let mut public = Vec::new();
+    let mut walked = 0;
     for route in plugins.as_array().unwrap().iter().flat_map(|plugin| plugin["routes"].as_array().unwrap()) {
         let text = |field: &str| route[field].as_str().unwrap_or_default();
         // What a user may do with an action depends on its parameters, and is tested with its plugin.
@@ -91,7 +93,8 @@ fn a_users_op_mask_binds_their_requests() {
 #[test]
 fn a_linked_bucket_takes_its_objects_and_their_size_to_its_new_owner() {
     let server = Server::start();
-    let (old, new) = (server.customer("old"), server.customer("new"));
+    let old = server.customer("old");
+    let new = server.customer("new");
     old.put("/old/key").body("text").ok();
     server.root().put(&format!("/admin/bucket?bucket=old&uid={}", new.id)).ok();
     assert_eq!(new.get("/old/key").ok().text(), "text");
@@ -124,7 +127,8 @@ fn a_purge_is_finished_after_kill_9_but_never_passes_over_object_lock() {
 #[test]
 fn a_system_user_cannot_revoke_their_own_last_key() {
     let server = Server::start();
-    let (root, user) = (server.root(), "/?ostor-users&emailAddress=root@localhost");
+    let root = server.root();
+    let user = "/?ostor-users&emailAddress=root@localhost";
     let revoke = root.post(&format!("{user}&revokeKey={}", root.access_key));
     assert!(revoke.fails(400, "InvalidArgument").contains("last key"));
     root.post(&format!("{user}&genKey")).ok();
@@ -134,7 +138,8 @@ fn a_system_user_cannot_revoke_their_own_last_key() {
 #[test]
 fn the_buckets_of_a_suspended_or_deleted_user_serve_nobody() {
     let server = Server::start();
-    let (owner, other) = (server.customer("owner"), server.customer("other"));
+    let owner = server.customer("owner");
+    let other = server.customer("other");
     owner.put("/owner/key").header("x-amz-acl", "public-read").ok();
     let reads = [
         server.anonymous().get("/owner/key"),

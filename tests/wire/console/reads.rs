@@ -19,13 +19,15 @@ const DAY: u64 = 24 * HOUR;
 async fn live(server: &Server, start: u64, end: u64) {
     let clock = Arc::new(ManualClock::new(Timestamp::from_seconds(start)));
     let options = Options { clock: clock.clone(), ..Options::new(server.data_dir()) };
-    let (engine, busy) = (Engine::open(options).await.unwrap(), UserId::new("busy").unwrap());
+    let engine = Engine::open(options).await.unwrap();
+    let busy = UserId::new("busy").unwrap();
     let mut txn = engine.begin();
     txn.create_user(User::new(busy.clone(), engine.now())).await.unwrap();
     txn.commit().await.unwrap();
     let bucket = engine.draft_bucket(BucketAddress::parse("bucket").unwrap(), busy.clone()).await.unwrap();
     engine.create_bucket(&bucket).await.unwrap();
-    let (key, condition) = (ObjectKey::new("key").unwrap(), Condition::default());
+    let key = ObjectKey::new("key").unwrap();
+    let condition = Condition::default();
     let mut intake = engine.begin_object(&bucket, &key, Plan::default()).await.unwrap();
     intake.write(&[7; 1000]).await.unwrap();
     engine
@@ -55,8 +57,8 @@ fn a_history_has_each_hour_in_its_own_step() {
     let time_of = |point: &Value| point["time"].as_u64().unwrap();
     for (span, step, steps) in [("day", HOUR, 24), ("week", 6 * HOUR, 28), ("month", DAY, 30)] {
         let history = root.get(&format!("users/busy/history?span={span}"));
-        let (traffic, storage) =
-            (history["traffic"].as_array().unwrap(), history["storage"].as_array().unwrap());
+        let traffic = history["traffic"].as_array().unwrap();
+        let storage = history["storage"].as_array().unwrap();
         assert_eq!((&history["step_seconds"], traffic.len(), storage.len()), (&json!(step), steps, 30));
         assert!(time_of(&traffic[steps - 1]) + step > end);
         for point in traffic {
@@ -98,7 +100,8 @@ fn the_audit_log_reads_the_same_from_either_end() {
     expected.reverse();
     assert_eq!((expected.len(), &expected[0]["access_key"]), (12, &json!(server.root().access_key)));
     for limit in [1, 5, 6, 11, 12, 13] {
-        let (mut after, mut pages) = (String::new(), Vec::new());
+        let mut after = String::new();
+        let mut pages = Vec::new();
         for _ in 0..20 {
             let page = root.get(&format!("audit?newest-first&limit={limit}{after}"));
             pages.push(page["entries"].as_array().unwrap().clone());

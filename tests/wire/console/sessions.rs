@@ -8,7 +8,8 @@ use crate::harness::{Server, in_parallel};
 #[test]
 fn nothing_but_the_pages_and_the_metrics_is_open_and_every_reply_is_guarded() {
     let server = Server::start();
-    let (console, root) = (server.console(), server.root());
+    let console = server.console();
+    let root = server.root();
     let signed = console.with_keys(&root.access_key, &root.secret_key);
     for (request, status) in [
         (console.get("/"), 200),
@@ -34,8 +35,10 @@ fn nothing_but_the_pages_and_the_metrics_is_open_and_every_reply_is_guarded() {
 #[test]
 fn a_session_ends_with_its_key_and_follows_its_users_rights() {
     let server = Server::start();
-    let (root, alice) = (Session::of(&server, &server.root()), server.customer("alice"));
-    let (session, user) = (Session::of(&server, &alice), format!("users/{}", alice.id));
+    let root = Session::of(&server, &server.root());
+    let alice = server.customer("alice");
+    let session = Session::of(&server, &alice);
+    let user = format!("users/{}", alice.id);
     for (change, status) in [
         (json!({}), 403),
         (json!({ "system": true }), 200),
@@ -79,7 +82,8 @@ fn a_subusers_key_and_a_suspended_users_do_not_sign_in() {
 #[test]
 fn failed_sign_ins_slow_their_own_address_and_no_other() {
     let server = Server::with(&["--trusted-proxy", "127.0.0.1"]);
-    let (root, wrong) = (server.root(), server.root().with_keys(&server.root().access_key, "hunter2"));
+    let root = server.root();
+    let wrong = server.root().with_keys(&server.root().access_key, "hunter2");
     let from = |address: &str, keys| attempt(&server, keys).header("x-forwarded-for", address).send();
     assert!((0..10).all(|_| from("2001:db8::1", &root).status == 200));
 
@@ -98,8 +102,8 @@ fn failed_sign_ins_slow_their_own_address_and_no_other() {
 #[test]
 fn another_sites_request_is_refused_even_with_a_session() {
     let server = Server::start();
-    let (root, own) =
-        (Session::of(&server, &server.root()), format!("http://{}", server.console().address()));
+    let root = Session::of(&server, &server.root());
+    let own = format!("http://{}", server.console().address());
     for (name, value, status) in [
         ("sec-fetch-site", "cross-site", 403),
         ("sec-fetch-site", "same-site", 403),
@@ -124,7 +128,8 @@ fn another_sites_request_is_refused_even_with_a_session() {
 #[test]
 fn a_customer_reads_only_their_own_and_not_without_pause() {
     let server = Server::start();
-    let (alice, bertha) = (server.customer("alice"), server.customer("bertha"));
+    let alice = server.customer("alice");
+    let bertha = server.customer("bertha");
     alice.put("/alice/key").body("12345").ok();
     let session = Session::of(&server, &alice);
     let me = session.get(&format!("me?secrets&user={}", bertha.id));

@@ -32,7 +32,8 @@ impl Response {
 
     /// The unescaped text of every element of this name.
     pub fn all(&self, element: &str) -> Vec<String> {
-        let (open, close) = (format!("<{element}>"), format!("</{element}>"));
+        let open = format!("<{element}>");
+        let close = format!("</{element}>");
         let texts = self.text().split(&open).skip(1).map(|rest| rest.split_once(&close).unwrap().0);
         texts.map(|text| quick_xml::escape::unescape(text).unwrap().into()).collect()
     }

@@ -92,7 +92,8 @@ impl Request {
             pairs.map(|(name, value)| (escape_afresh(name), escape_afresh(value))).collect();
         pairs.sort();
         let query = pairs.iter().map(|(name, value)| format!("{name}={value}")).collect::<Vec<_>>().join("&");
-        let ((names, headers), path) = (self.signed_headers(), escape_afresh(path).replace("%2F", "/"));
+        let (names, headers) = self.signed_headers();
+        let path = escape_afresh(path).replace("%2F", "/");
         let canonical = [&self.method, &path, &query, &headers, &names, payload].join("\n");
         self.sign_v4(scope, "AWS4-HMAC-SHA256", &sha256(canonical))
     }
@@ -110,14 +111,16 @@ impl Request {
 
     /// Signs the body's hash without stating it, as clients of other services do.
     pub fn v4_generic(self) -> Self {
-        let (scope, payload) = (self.scope(), sha256(&*self.body));
+        let scope = self.scope();
+        let payload = sha256(&*self.body);
         self.v4_over(&scope, &payload)
     }
 
     fn v4_over(self, scope: &str, payload: &str) -> Self {
         let stamp = self.stamp();
         let request = self.header("x-amz-date", stamp);
-        let (key, names) = (&request.client.access_key, request.signed_headers().0);
+        let key = &request.client.access_key;
+        let names = request.signed_headers().0;
         let signature = request.signature_v4(scope, payload);
         let value = format!(
             "AWS4-HMAC-SHA256 Credential={key}/{scope}, SignedHeaders={names}, Signature={signature}"

@@ -46,7 +46,8 @@ fn the_log_can_be_json() {
 #[test]
 fn the_access_log_has_each_request_and_no_secret_and_follows_a_rotation() {
     let mut server = Server::with(&["--access-log", "access.log"]);
-    let (alice, path) = (server.customer("alice"), server.folder.path().join("access.log"));
+    let alice = server.customer("alice");
+    let path = server.folder.path().join("access.log");
     let agent = "tool \"1\" \u{9b}31m";
     let put = alice.put("/alice/a%1B%0Ab").header("user-agent", agent).body("12345").ok();
     server.root().put("/admin/user?key&uid=nobody&secret-key=hunter2").fails(404, "NoSuchUser");

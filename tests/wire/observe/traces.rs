@@ -13,8 +13,10 @@ type Bodies = Arc<Mutex<Vec<Vec<u8>>>>;
 
 /// Serves one connection, and answers each export with `status`.
 fn collector(status: &'static str) -> (String, Bodies) {
-    let (listener, bodies) = (TcpListener::bind("127.0.0.1:0").unwrap(), Bodies::default());
-    let (url, received) = (format!("http://{}", listener.local_addr().unwrap()), bodies.clone());
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    let bodies = Bodies::default();
+    let url = format!("http://{}", listener.local_addr().unwrap());
+    let received = bodies.clone();
     std::thread::spawn(move || {
         let mut socket = BufReader::new(listener.accept().unwrap().0);
         loop {

@@ -13,7 +13,8 @@ fn read(server: &Server, target: &str) -> String {
 #[test]
 fn every_form_sets_what_it_names_and_keeps_the_rest() {
     let server = Server::start();
-    let (_, bot) = (customer(&server, "app@example.com"), customer(&server, "bot@example.com"));
+    customer(&server, "app@example.com");
+    let bot = customer(&server, "bot@example.com");
     server.root().put("/testbucket").ok();
 
     for target in ["emailAddress=app@example.com", &format!("id={}", bot.id), "bucket=testbucket"] {

@@ -13,7 +13,8 @@ fn read(server: &Server, target: &str) -> Value {
 #[test]
 fn a_quota_reads_back_as_it_was_set_until_it_is_deleted() {
     let server = Server::start();
-    let (_, bot) = (customer(&server, "app@example.com"), customer(&server, "bot@example.com"));
+    customer(&server, "app@example.com");
+    let bot = customer(&server, "bot@example.com");
     server.root().put("/bucket1").ok();
 
     for (target, kind) in [

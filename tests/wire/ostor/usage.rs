@@ -40,8 +40,8 @@ fn objects_have_the_guides_shape_and_count_each_class() {
         let mut totals = [0; 6];
         for name in names(&list(&server, "")) {
             let object = list(&server, &format!("obj={name}&limit=1"));
-            let (service, items) =
-                (object["service_id"].as_str().unwrap(), object["items"].as_array().unwrap());
+            let service = object["service_id"].as_str().unwrap();
+            let items = object["items"].as_array().unwrap();
             let start = Timestamp::from_seconds(object["start_ts"].as_u64().unwrap());
             assert_eq!(name, format!("s3-usage-{service}-{start}-1"));
             assert_eq!([&object["fmt_version"], &object["period"], &object["nr_items"]], [1, 1, items.len()]);

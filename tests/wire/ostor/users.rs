@@ -20,7 +20,8 @@ fn a_new_user_has_a_key_that_works_and_reads_back_by_email_or_id() {
     let reply = server.root().put(APP).ok();
     assert_eq!(reply.header("content-type"), Some("application/json"));
     let made = reply.json();
-    let (id, keys) = (made["UserId"].as_str().unwrap(), &made["AWSAccessKeys"]);
+    let id = made["UserId"].as_str().unwrap();
+    let keys = &made["AWSAccessKeys"];
     assert_eq!(made, json!({ "UserEmail": "app@example.com", "UserId": id, "AWSAccessKeys": [keys[0]] }));
     assert!(id.len() == 16 && id.bytes().all(|digit| digit.is_ascii_hexdigit()), "{id}");
     client_for(&server, &keys[0]).put("/apps-bucket").ok();

@@ -18,7 +18,8 @@ pub fn build(server: &Server, folder: &Path) -> PathBuf {
 /// Does as the tutorial says, up to a first answer.
 fn start_project(server: &Server, language: &str, test: &str) -> PathBuf {
     succeeds(&mut weirgate(server, &format!("plugin new hello --lang {language}")));
-    let (folder, test) = (server.folder.path().join("hello"), test.split(' ').collect::<Vec<_>>());
+    let folder = server.folder.path().join("hello");
+    let test = test.split(' ').collect::<Vec<_>>();
     let tested = Command::new(test[0]).args(&test[1..]).current_dir(&folder).output().unwrap();
     let report = String::from_utf8([tested.stdout, tested.stderr].concat()).unwrap();
     assert!(tested.status.success() && report.replace(' ', "_").contains("greets_by_name"), "{report}");
@@ -60,7 +61,8 @@ impl Drop for Dev {
 fn a_rust_plugin_goes_from_nothing_to_swapped_on_every_save() {
     let server = Server::start();
     let folder = start_project(&server, "rust", "cargo test");
-    let (source, output) = (folder.join("src/lib.rs"), server.folder.path().join("dev-output"));
+    let source = folder.join("src/lib.rs");
+    let output = server.folder.path().join("dev-output");
     let file = File::create(&output).unwrap();
     edit(&folder.join("plugin.json"), "[]", r#"["usage:read"]"#);
     let mut command = weirgate(&server, "plugin dev --allow usage:read");

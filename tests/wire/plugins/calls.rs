@@ -21,7 +21,8 @@ fn a_handler_sees_the_request_but_not_its_signature() {
         || server.root().post("/?probe&do=echo,caller&x=a%20b").header("x-colour", "green").body("the body");
     for signed in [request().v4(), request().v2("/?probe"), request().presigned_v4(60)] {
         let reply = signed.ok();
-        let (seen, id) = (reply.text(), reply.header("x-amz-request-id").unwrap());
+        let seen = reply.text();
+        let id = reply.header("x-amz-request-id").unwrap();
         for expected in
             ["POST /?probe&do=echo,caller&x=a%20b", "x-colour: green", "\nthe body\n", id, "system: true"]
         {
@@ -101,7 +102,8 @@ fn racing_calls_lose_no_update() {
 
 #[test]
 fn a_call_that_has_reached_outside_is_not_run_again() {
-    let (server, upstream) = (with_probe(), Upstream::start());
+    let server = with_probe();
+    let upstream = Upstream::start();
     thread::scope(|scope| {
         scope.spawn(|| {
             server

@@ -91,7 +91,8 @@ fn request_sends_what_was_typed_and_fails_with_the_gateways_error() {
 #[test]
 fn commands_take_their_gateway_and_keys_from_variables_or_say_what_is_missing() {
     let server = Server::start();
-    let (root, app) = (server.root(), customer(&server, "app@example.com").client);
+    let root = server.root();
+    let app = customer(&server, "app@example.com").client;
     let elsewhere = |client: &crate::harness::Client| {
         let mut command = weirgate(&server, "plugin list --data-dir nowhere");
         command.env("AWS_ENDPOINT_URL", format!("http://{}/", client.address()));

@@ -60,7 +60,8 @@ fn cpu_time_is_limited_in_the_guest_and_in_host_calls() {
 
 #[test]
 fn waiting_on_a_host_counts_as_time_and_not_as_cpu() {
-    let (server, upstream) = (limited(json!({ "cpu": "200ms" })), Upstream::start());
+    let server = limited(json!({ "cpu": "200ms" }));
+    let upstream = Upstream::start();
     let fetch = format!("fetch&url={}", upstream.url());
     thread::scope(|scope| {
         let call = scope.spawn(|| ask(&server, &format!("/?probe&do={fetch}")));
@@ -77,7 +78,8 @@ fn waiting_on_a_host_counts_as_time_and_not_as_cpu() {
 
 #[test]
 fn calls_past_the_concurrency_limit_wait_and_past_the_queue_are_refused() {
-    let (server, upstream) = (limited(json!({ "concurrency": 1, "time": "100s" })), Upstream::start());
+    let server = limited(json!({ "concurrency": 1, "time": "100s" }));
+    let upstream = Upstream::start();
     Probe::named("other").install(&server);
     thread::scope(|scope| {
         scope.spawn(|| ask(&server, &format!("/?probe&do=fetch&url={}", upstream.url())));

@@ -15,7 +15,8 @@ fn fetch(url: &str) -> String {
 
 #[test]
 fn a_granted_host_in_a_listed_range_is_reached() {
-    let (server, upstream) = (server_with_egress(), Upstream::start());
+    let server = server_with_egress();
+    let upstream = Upstream::start();
     let app = customer(&server, "app@example.com").client;
     Probe::named("probe")
         .asking(&[&format!("{CAPABILITY}:{}", upstream.port())])
@@ -34,7 +35,9 @@ fn a_granted_host_in_a_listed_range_is_reached() {
 
 #[test]
 fn a_host_or_port_that_was_not_granted_is_refused() {
-    let (server, granted, other) = (server_with_egress(), Upstream::start(), Upstream::start());
+    let server = server_with_egress();
+    let granted = Upstream::start();
+    let other = Upstream::start();
     Probe::named("probe").install(&server);
     assert!(
         server
@@ -63,7 +66,8 @@ fn a_host_or_port_that_was_not_granted_is_refused() {
 
 #[test]
 fn an_anonymous_caller_lacks_the_right() {
-    let (server, upstream) = (server_with_egress(), Upstream::start());
+    let server = server_with_egress();
+    let upstream = Upstream::start();
     Probe::named("probe").asking(&[CAPABILITY]).open_to("public").install(&server);
     assert!(server.anonymous().get(&fetch(&upstream.url())).fails(403, "AccessDenied").contains("anonymous"));
     assert!(!upstream.has_caller());
@@ -71,7 +75,8 @@ fn an_anonymous_caller_lacks_the_right() {
 
 #[test]
 fn an_internal_address_is_refused_unless_listed_whatever_name_leads_to_it() {
-    let (server, upstream) = (Server::start(), Upstream::start());
+    let server = Server::start();
+    let upstream = Upstream::start();
     Probe::named("probe").asking(&[CAPABILITY, "http:localhost"]).install(&server);
     for url in [upstream.url(), upstream.url().replace("127.0.0.1", "localhost")] {
         assert!(
@@ -84,7 +89,9 @@ fn an_internal_address_is_refused_unless_listed_whatever_name_leads_to_it() {
 
 #[test]
 fn a_redirect_is_handed_back_and_an_oversized_or_missing_answer_is_an_error() {
-    let (server, upstream, elsewhere) = (server_with_egress(), Upstream::start(), Upstream::start());
+    let server = server_with_egress();
+    let upstream = Upstream::start();
+    let elsewhere = Upstream::start();
     Probe::named("probe").asking(&[CAPABILITY]).install(&server);
     thread::scope(|scope| {
         scope.spawn(|| {
@@ -107,7 +114,8 @@ fn a_redirect_is_handed_back_and_an_oversized_or_missing_answer_is_an_error() {
 #[ignore = "needs openssl; .ci/plugins runs it"]
 #[allow(deprecated, reason = "the gateway's own provider")]
 fn https_works_with_a_trusted_certificate_and_with_no_other() {
-    let (mut server, upstream) = (server_with_egress(), Upstream::start());
+    let mut server = server_with_egress();
+    let upstream = Upstream::start();
     let [certificate, key] = ["certificate.pem", "key.pem"].map(|name| server.folder.path().join(name));
     let request = "req -x509 -newkey ed25519 -nodes -subj /CN=upstream -addext subjectAltName=IP:127.0.0.1 \
         -addext basicConstraints=CA:FALSE";

@@ -124,7 +124,8 @@ fn no_plugin_can_claim_a_parameter_of_another() {
 #[test]
 fn a_path_inside_another_plugins_takes_consent_and_goes_back_on_removal() {
     let server = Server::start();
-    let (target, probe) = ("/admin/metadata/user", claiming("/admin/metadata/user", None));
+    let target = "/admin/metadata/user";
+    let probe = claiming("/admin/metadata/user", None);
     let users = ask(&server, target);
     assert!(refused(&probe.upload(&server, ""), 409).contains("from ceph-metadata"));
     probe.upload(&server, "confirm").ok();

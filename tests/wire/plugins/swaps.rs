@@ -21,9 +21,11 @@ fn a_hundred_swaps_under_load_fail_no_request() {
     let server = Server::start();
     let uploads = ['A', 'B'].map(|letter| Probe::named("probe").edition(letter).upload(&server, ""));
     uploads[0].ok();
-    let (done, answered) = (AtomicBool::new(false), AtomicUsize::new(0));
+    let done = AtomicBool::new(false);
+    let answered = AtomicUsize::new(0);
     let load = |_| {
-        let (mut connection, request) = (server.root().connect(), server.root().get("/?probe").v4());
+        let mut connection = server.root().connect();
+        let request = server.root().get("/?probe").v4();
         while !done.load(Ordering::SeqCst) {
             let reply = connection.send(&request);
             assert!(reply.status == 200 && reply.text().starts_with("probe-edition-"), "{reply:?}");
@@ -49,7 +51,8 @@ fn a_hundred_swaps_under_load_fail_no_request() {
 
 #[test]
 fn a_call_in_flight_finishes_on_the_version_that_it_began_on() {
-    let (server, upstream) = (server_with_egress(), Upstream::start());
+    let server = server_with_egress();
+    let upstream = Upstream::start();
     Probe::named("probe").asking(&[CAPABILITY]).install(&server);
     thread::scope(|scope| {
         let call =
@@ -210,7 +213,8 @@ fn removing_keeps_a_plugins_data_and_purging_erases_it() {
 
 #[test]
 fn a_component_from_each_released_interface_still_runs() {
-    let (server, repository) = (Server::start(), Path::new(env!("CARGO_MANIFEST_DIR")).join("../.."));
+    let server = Server::start();
+    let repository = Path::new(env!("CARGO_MANIFEST_DIR")).join("../..");
     let versions: Vec<_> =
         repository.join("wit").read_dir().unwrap().map(|entry| entry.unwrap().file_name()).collect();
     assert!(!versions.is_empty());

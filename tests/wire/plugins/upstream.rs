@@ -54,7 +54,8 @@ impl Upstream {
 
 impl<S: Read + Write> Held<S> {
     pub fn read(stream: S) -> Self {
-        let (mut stream, mut head) = (BufReader::new(stream), String::new());
+        let mut stream = BufReader::new(stream);
+        let mut head = String::new();
         while stream.read_line(&mut head).unwrap() > "\r\n".len() {}
         let length = head.lines().find_map(|line| line.strip_prefix("content-length: ")?.parse().ok());
         let mut body = vec![0; length.unwrap_or(0)];

@@ -178,7 +178,8 @@ fn without_the_master_key_a_backup_says_so_and_a_restore_takes_only_the_right_on
 
 #[test]
 fn folders_that_hold_something_else_are_left_alone() {
-    let (server, other) = (Server::start(), Server::start());
+    let server = Server::start();
+    let other = Server::start();
     back_up(&server, &[]);
     let backup = folder(&server);
     assert!(fails(&mut with_key(&other, backup.to_str().unwrap())).contains("another installation"));
@@ -256,7 +257,8 @@ fn a_gateway_does_not_start_on_half_a_restore() {
 fn a_restored_copy_does_not_replace_a_later_backup_of_its_original() {
     let (server, root) = Server::with_bucket();
     back_up(&server, &[]);
-    let (stale, path) = (restored(&server), folder(&server));
+    let stale = restored(&server);
+    let path = folder(&server);
     let over = |gateway| with_key(gateway, path.to_str().unwrap());
     root.put("/bucket/key").body("later").ok();
     back_up(&server, &[]);

@@ -35,12 +35,14 @@ fn concurrent_writes_raise_no_alarm_and_are_not_repaired() {
 #[test]
 fn a_flipped_bit_is_named_by_bucket_key_and_version_and_never_served() {
     let (server, root) = Server::with_bucket();
-    let (volumes, large) = (server.data_dir().join("volumes"), data(1, 17 * MIB));
+    let volumes = server.data_dir().join("volumes");
+    let large = data(1, 17 * MIB);
     root.put("/bucket?versioning").body(VERSIONED).ok();
     let put = |key: &str, body: &[u8]| {
         root.put(&format!("/bucket/{key}")).body(body).ok().header("x-amz-version-id").unwrap().to_owned()
     };
-    let (packed, lost) = (data(2, 100 * KIB), data(3, 200 * KIB));
+    let packed = data(2, 100 * KIB);
+    let lost = data(3, 200 * KIB);
     let old = put("packed", &packed);
     put("packed", b"the newer version");
     let missing = put("missing", &lost);
@@ -124,7 +126,8 @@ fn every_index_and_counter_is_repaired_while_writes_go_on() {
     server.stop();
     server.arguments.clear();
     let harmed = offline(&server, async |engine| {
-        let (mut txn, mut harmed) = (engine.begin(), 0);
+        let mut txn = engine.begin();
+        let mut harmed = 0;
         for (key, tally) in txn.scan::<Tally>(&Key::new(Space::Tally).range(), usize::MAX).await.unwrap() {
             txn.put(key, &tally.moved(Change::object(1 << 20), Bounds::NONE, 0).unwrap());
             harmed += 1;
@@ -151,7 +154,8 @@ fn every_index_and_counter_is_repaired_while_writes_go_on() {
     });
     // Parcels whose queue has no record would be dropped by a running gateway, so that is mended first.
     let first = offline(&server, async |engine| {
-        let (mut repaired, mut from) = (0, None);
+        let mut repaired = 0;
+        let mut from = None;
         while from.as_deref().is_none_or(|from: &str| from < "0b") {
             let step = engine.check_step(from.as_deref(), true).await.unwrap();
             repaired += step.findings.iter().filter(|finding| finding.repaired).count();
@@ -184,7 +188,8 @@ fn a_damaged_counter_is_counted_afresh() {
 #[test]
 fn only_system_users_check_and_back_up_and_bad_input_is_refused() {
     let server = Server::start();
-    let (customer, root) = (server.customer("customer"), server.root());
+    let customer = server.customer("customer");
+    let root = server.root();
     for client in [&*customer, &server.anonymous()] {
         for (method, path) in
             [("POST", "check"), ("GET", "scrub"), ("POST", "backups"), ("GET", "backups/1/records")]

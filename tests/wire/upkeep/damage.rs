@@ -62,7 +62,8 @@ fn zero_the_pages_of(server: &Server, text: &str) {
 #[test]
 fn an_empty_or_short_file_is_refused_and_nothing_is_touched() {
     let (mut server, root) = stopped_with_objects();
-    let (sound, stored) = (fs::read(database(&server)).unwrap(), volumes(&server));
+    let sound = fs::read(database(&server)).unwrap();
+    let stored = volumes(&server);
     for length in [0, 100, sound.len() - 4096] {
         fs::write(database(&server), &sound[..length]).unwrap();
         assert!(server.refusal().contains("weirgate salvage"), "{length}");

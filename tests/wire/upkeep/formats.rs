@@ -61,17 +61,17 @@ fn write_fixture(archive: &Path) {
     server.stop();
     offline(&server, async |engine| {
         let bucket = async |name| engine.bucket(&BucketAddress::parse(name).unwrap()).await.unwrap().unwrap();
-        let (deleted, deletion) =
-            (bucket("deleted").await, Deletion::of(ObjectKey::new("key").unwrap(), None));
+        let deleted = bucket("deleted").await;
+        let deletion = Deletion::of(ObjectKey::new("key").unwrap(), None);
         engine.delete_objects(&deleted, &deleted.owner, &[deletion], Default::default()).await.unwrap();
         // Another site's delete leaves a tombstone, and a manifest on its way a watch and a hold on its segments.
-        let (watched, deletion) =
-            (bucket("watched").await, Deletion::of(ObjectKey::new("gone").unwrap(), None));
+        let watched = bucket("watched").await;
+        let deletion = Deletion::of(ObjectKey::new("gone").unwrap(), None);
         let cause = Cause { replica_of: Some(engine.now()), ..Cause::default() };
         engine.delete_objects(&watched, &watched.owner, &[deletion], cause).await.unwrap();
         let manifest = Some(Manifest::Dynamic { container: "watched".into(), prefix: "parts/".into() });
-        let (attributes, key) =
-            (Attributes { manifest, ..Attributes::default() }, ObjectKey::new("large").unwrap());
+        let attributes = Attributes { manifest, ..Attributes::default() };
+        let key = ObjectKey::new("large").unwrap();
         let notify = async |of: &[Notification]| {
             let change = |bucket: &mut Bucket| {
                 of.clone_into(&mut bucket.notifications);
@@ -94,7 +94,8 @@ fn write_fixture(archive: &Path) {
         txn.delete(Key::new(Space::System).text("sampling-ended"));
         txn.commit().await.unwrap();
         engine.sample_storage().await.unwrap();
-        let (payer, operation) = (UserId::new("journaled").unwrap(), Operation::GetObject);
+        let payer = UserId::new("journaled").unwrap();
+        let operation = Operation::GetObject;
         let charge = Charge { payer, bucket: None, operation, outcome: Outcome::Success };
         engine.record_usage(charge, Counters { requests: 7, ..Counters::default() });
         engine.flush_usage().await.unwrap();

@@ -29,7 +29,8 @@ fn an_empty_mount_point_takes_no_upload_and_the_volume_is_served_again_when_it_i
         [("volumes/0001", true), ("volumes/0001", false), ("volumes", false)]
     {
         let (mut server, root) = Server::with_bucket();
-        let (mount_point, away) = (server.data_dir().join(folder), server.folder.path().join("away"));
+        let mount_point = server.data_dir().join(folder);
+        let away = server.folder.path().join("away");
         for size in [KIB, 200 * KIB] {
             root.put(&format!("/bucket/{size}")).body(data(1, size)).ok();
         }
@@ -65,7 +66,8 @@ fn an_empty_mount_point_takes_no_upload_and_the_volume_is_served_again_when_it_i
 fn nothing_is_acknowledged_onto_a_disk_that_has_been_replaced() {
     let (mut server, root) = Server::with_bucket();
     root.put("/bucket/old").body("on the dead disk").ok();
-    let (volume, away) = (server.data_dir().join("volumes/0001"), server.folder.path().join("away"));
+    let volume = server.data_dir().join("volumes/0001");
+    let away = server.folder.path().join("away");
     fs::rename(&volume, &away).unwrap();
     fs::create_dir(&volume).unwrap();
     for marker in files_under(&away).iter().filter(|path| path.parent() == Some(&away)) {

@@ -69,7 +69,8 @@ pub fn fill(server: &Server) {
 }
 
 fn fill_users(server: &Server) {
-    let (root, user) = (server.root(), "/admin/user?uid=customer");
+    let root = server.root();
+    let user = "/admin/user?uid=customer";
     let keys = format!("access-key=CUSTOMERKEY&secret-key={SECRET_KEY}");
     root.put(&format!("{user}&display-name=Customer&email=customer@example.com&{keys}")).ok();
     root.put(&format!("{user}&subuser=swift&access=full&secret-key={SWIFT_KEY}")).ok();
@@ -121,7 +122,8 @@ fn fill_objects(server: &Server) {
 
 /// Both destinations are this gateway, which refuses what they are sent, so the parcels stay.
 fn fill_outbox(server: &Server) {
-    let (client, address) = (customer(server), server.root().address());
+    let client = customer(server);
+    let address = server.root().address();
     client.put("/watched").ok();
     let endpoint = escape(&format!("http://app:{TOPIC_PASSWORD}@{address}/absent"));
     action(&client, &format!("Action=CreateTopic&Name=events&push-endpoint={endpoint}")).ok();

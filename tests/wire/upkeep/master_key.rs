@@ -101,11 +101,13 @@ fn rotation_rewrites_no_object_and_shuts_the_old_key_out() {
     let blobs = |server: &Server| {
         server.files("volumes").iter().map(|file| fs::read(file).unwrap()).collect::<Vec<_>>()
     };
-    let (first, before) = (fs::read_to_string(&key_file).unwrap(), blobs(&server));
+    let first = fs::read_to_string(&key_file).unwrap();
+    let before = blobs(&server);
 
     succeeds(&mut rotate(&server));
     assert_ne!(fs::read_to_string(&key_file).unwrap(), first);
-    let (second, third) = ("ab".repeat(32), "cd".repeat(32));
+    let second = "ab".repeat(32);
+    let third = "cd".repeat(32);
     assert!(fails(weirgate(&server, &["master-key", "rotate"]).env(NEW_KEY, &second)).contains("--yes"));
     succeeds(rotate(&server).env(NEW_KEY, &second));
     assert!(!key_file.exists() && server.refusal().contains("holds no master key"));

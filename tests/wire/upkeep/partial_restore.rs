@@ -19,7 +19,8 @@ fn refusal(server: &Server, line: &str) -> String {
 fn a_purged_customer_comes_back_with_every_object_and_no_key() {
     let server = Server::with(&installation::FLAGS);
     installation::fill(&server);
-    let (root, other) = (server.root(), server.customer("other"));
+    let root = server.root();
+    let other = server.customer("other");
     run(&server, "backup backup --with-master-key");
     other.put("/other/later").body("untouched").ok();
     root.delete("/admin/user?uid=customer&purge-data=true").ok();
@@ -93,7 +94,8 @@ fn a_bucket_gets_what_it_lacks_and_nothing_newer_is_replaced() {
 #[test]
 fn nothing_goes_to_whoever_has_the_name_now_and_quotas_bind() {
     let server = Server::start();
-    let (ann, bob) = (server.customer("ann"), server.customer("bob"));
+    let ann = server.customer("ann");
+    let bob = server.customer("bob");
     for key in ["sound", "harmed"] {
         ann.put(&format!("/ann/{key}")).body(format!("ann's {key} data")).ok();
     }

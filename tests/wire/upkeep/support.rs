@@ -54,7 +54,8 @@ pub fn health(server: &Server) -> (u16, Value) {
 
 pub fn positions(bytes: &[u8], wanted: &[u8]) -> Vec<usize> {
     // Searching text is the one fast search that the standard library has.
-    let (bytes, wanted) = (hex::encode(bytes), hex::encode(wanted));
+    let bytes = hex::encode(bytes);
+    let wanted = hex::encode(wanted);
     bytes.match_indices(&wanted).filter(|(at, _)| at % 2 == 0).map(|(at, _)| at / 2).collect()
 }
 
@@ -121,10 +122,12 @@ pub fn under_load<T>(server: &Server, client: &Client, work: impl FnOnce() -> T)
         client.put(bucket).ok();
     }
     client.put("/busy-versions?versioning").body(VERSIONED).ok();
-    let (stopped, root) = (AtomicBool::new(false), server.root());
+    let stopped = AtomicBool::new(false);
+    let root = server.root();
     let write = |writer: usize| {
         for number in (0..20_000).take_while(|_| !stopped.load(Ordering::SeqCst)) {
-            let (key, body) = (format!("/busy/{writer}-{}", number % 7), numbered(number));
+            let key = format!("/busy/{writer}-{}", number % 7);
+            let body = numbered(number);
             match (writer, number % 4) {
                 (0, 3) => drop(client.delete(&key).ok()),
                 (0, _) => drop(client.put(&key).body(body).ok()),

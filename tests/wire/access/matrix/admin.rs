@@ -126,7 +126,8 @@ fn each_admin_route_lets_in_only_the_expected_callers() {
     for_each_kind(|scene| {
         scene.allow(&["s3:*"]);
         scene.suspend_if_meant();
-        let (root, mut surprises) = (scene.server.root(), Vec::new());
+        let root = scene.server.root();
+        let mut surprises = Vec::new();
         for (method, place) in routes(&root) {
             let is_expected = expected_of_route(&method, &place).contains(&scene.kind);
             let reply = match scene.kind {

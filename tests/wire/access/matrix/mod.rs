@@ -134,9 +134,10 @@ fn presigned_v2(request: Request) -> Request {
     let mut subresources: Vec<_> = query.split('&').filter(|pair| !pair.is_empty()).collect();
     subresources.sort_unstable();
     // Outside buckets, SDKs know no subresource.
-    let resource = match subresources.is_empty() || !path.starts_with("/owner") {
-        true => path.to_owned(),
-        false => format!("{path}?{}", subresources.join("&")),
+    let resource = if subresources.is_empty() || !path.starts_with("/owner") {
+        path.to_owned()
+    } else {
+        format!("{path}?{}", subresources.join("&"))
     };
     request.presigned_v2(&resource, 600)
 }

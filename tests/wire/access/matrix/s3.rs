@@ -69,7 +69,8 @@ fn is_let_in(request: &Request, reply: &Response) -> bool {
 fn each_s3_operation_lets_in_only_the_expected_callers() {
     for_each_kind(|scene| {
         scene.suspend_if_meant();
-        let (mut surprises, mut upload) = (Vec::new(), None);
+        let mut surprises = Vec::new();
+        let mut upload = None;
         for &operation in Operation::ALL {
             let Some(expected) = expected(operation).map(|kinds| kinds.contains(&scene.kind)) else {
                 continue;

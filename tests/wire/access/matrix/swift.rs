@@ -93,9 +93,11 @@ fn each_swift_operation_lets_in_only_the_expected_callers() {
                 (_, token) => request.header("x-auth-token", token.as_ref().unwrap_or(&visitors)),
             };
             let reply = request.send();
-            let is_as_expected = match expected(operation).contains(&scene.kind) {
-                true => reply.status < 300 || (operation, reply.status) == (DeleteBucket, 409),
-                false => matches!(reply.status, 401 | 403),
+            let is_as_expected = if expected(operation).contains(&scene.kind) {
+                reply.status < 300 || (operation, reply.status) == (DeleteBucket, 409)
+            } else {
+                // Swift answers 401 to a caller whom it does not know, and 403 to one whom it does.
+                matches!(reply.status, 401 | 403)
             };
             if !is_as_expected {
                 surprises.push(format!("{operation:?} by {} got {}", request.method, reply.status));
