@@ -55,7 +55,7 @@ def spellings(document):
     yield document.encode("utf-16")
 
 
-def slips(document):
+def malformed(document):
     yield b""
     yield b"{}"
     yield document[:-5].encode()
@@ -99,7 +99,7 @@ def test_a_malformed_document_changes_nothing(owner, subresource):
     target, document = new_bucket(owner, subresource), DOCUMENTS[subresource]
     before = put_and_get(owner, target, document.encode())
     code = "MalformedACLError" if subresource == "acl" else "MalformedXML"
-    for body in slips(document):
+    for body in malformed(document):
         assert owner.send("PUT", target, body).xml(400).findtext("Code") == code, body
     too_long = owner.send("PUT", target, document.encode() + b" " * (512 << 10))
     assert too_long.xml(400).findtext("Code") == "MaxMessageLengthExceeded"
@@ -118,7 +118,7 @@ def test_a_malformed_document_changes_nothing(owner, subresource):
         "<Filter><Prefix/><Prefix>logs/</Prefix></Filter>",
     ],
 )
-def test_a_slip_in_a_filter_is_never_taken_for_the_whole_bucket(owner, bucket, filter_):
+def test_a_mistake_in_a_filter_is_never_taken_for_the_whole_bucket(owner, bucket, filter_):
     reply = owner.send("PUT", f"/{bucket}?lifecycle", RULE.format(filter_ + EXPIRY).encode())
     assert reply.xml(400).findtext("Code") == "MalformedXML"
     owner.send("GET", f"/{bucket}?lifecycle").expect(404)
@@ -156,8 +156,8 @@ def test_a_policy_takes_a_single_item_for_a_list_and_a_byte_order_mark(
     target, visitor = f"/{bucket}?policy", owner.with_keys(None)
 
     assert put_and_get(owner, target, policy.encode(encoding)) == policy.encode()
-    for slip in (policy[:-1], policy.replace("Condition", "Conditions"), policy + policy):
-        reply = owner.send("PUT", target, slip.encode(encoding))
+    for mistake in (policy[:-1], policy.replace("Condition", "Conditions"), policy + policy):
+        reply = owner.send("PUT", target, mistake.encode(encoding))
         assert reply.xml(400).findtext("Code") == "MalformedPolicy"
     visitor.send("GET", f"/{bucket}?prefix=gr%C3%B6%C3%9Fe").expect(200)
     visitor.send("GET", f"/{bucket}").expect(403)

@@ -1,4 +1,4 @@
-"""A real disk that runs out of room: a small tmpfs, in a mount namespace of the test's own."""
+"""A real disk that runs out of space: a small tmpfs, in a mount namespace of the test's own."""
 
 import errno
 import os
@@ -32,7 +32,7 @@ def server(disk, tmp_path):
         yield server
 
 
-def crowd(disk):
+def fill_up(disk):
     """Another program takes every byte that is left."""
     with (disk / "other").open("ab", buffering=0) as other, pytest.raises(OSError) as raised:  # noqa: PT011, PT012
         for _ in range(10_000):
@@ -65,7 +65,7 @@ def test_a_full_disk_refuses_writes_serves_reads_and_is_freed_by_deletes(server,
         keys.append(str(len(keys)))
         assert len(keys) * size < 24 << 20
     assert len(keys) * size > 16 << 20
-    crowd(disk)
+    fill_up(disk)
 
     with refused("InsufficientCapacity"):
         s3.put_object(Bucket=bucket, Key=keys[0], Body=bytes(50_000))
@@ -81,12 +81,12 @@ def test_a_full_disk_refuses_writes_serves_reads_and_is_freed_by_deletes(server,
         assert s3.get_object(Bucket=bucket, Key=key)["Body"].read() == body
 
 
-def test_a_gateway_starts_on_a_full_disk_and_takes_uploads_once_there_is_room(server, disk):
+def test_a_gateway_starts_on_a_full_disk_and_takes_uploads_once_there_is_space(server, disk):
     app = swift.create_account(server.root)
     bucket = app.create_container()
     app.client.put_object(bucket, "before", b"before")
     server.kill()
-    crowd(disk)
+    fill_up(disk)
     server.start()
 
     s3 = boto3_client(Caller(server.endpoint, app.customer.keys))

@@ -7,9 +7,9 @@ use std::path::Path;
 use std::process::Command;
 
 use crate::harness::{Server, files_under, wait_until};
+use crate::maintenance::installation::{self, FLAGS};
+use crate::maintenance::support::{assert_sound, with_outside_key};
 use crate::plugins::support::succeeds;
-use crate::upkeep::installation::{self, FLAGS};
-use crate::upkeep::support::{assert_sound, with_outside_key};
 
 const FIXTURES: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../../tests/fixtures/databases");
 const BUCKET: &str = "fixtures";

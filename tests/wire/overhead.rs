@@ -1,7 +1,7 @@
 //! What takes no quota has a budget of its own.
 
 use crate::harness::{Customer, MIB, Request, Server, wait_until};
-use crate::upkeep::support::{VERSIONED, assert_sound};
+use crate::maintenance::support::{VERSIONED, assert_sound};
 
 fn with_quota(server: &Server, bytes: usize) -> Customer {
     let customer = server.customer("customer");
@@ -48,7 +48,7 @@ fn metadata_of_empty_objects_is_bounded_and_the_quota_can_still_be_filled() {
 }
 
 #[test]
-fn delete_markers_are_bounded_and_a_delete_that_frees_room_is_never_refused() {
+fn delete_markers_are_bounded_and_a_delete_that_frees_space_is_never_refused() {
     let server = Server::start();
     let customer = with_quota(&server, 1000);
     customer.put("/customer?versioning").body(VERSIONED).ok();
@@ -131,7 +131,7 @@ fn queued_events_are_bounded_and_none_is_dropped() {
 
 #[test]
 fn what_was_stored_in_format_1_is_counted_once_the_format_has_risen() {
-    let mut server = crate::upkeep::formats::released();
+    let mut server = crate::maintenance::formats::released();
     server.launch();
     wait_until("the count", || overhead(&server, "users/customer") > 0);
     assert!(overhead(&server, "buckets/versions") > 0);

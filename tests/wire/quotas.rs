@@ -23,7 +23,7 @@ pub fn reserve(client: &Client, path: &str, bytes: usize) -> Option<Connection> 
 }
 
 #[test]
-fn racing_uploads_fill_the_quota_exactly_and_freed_room_is_back_at_once() {
+fn racing_uploads_fill_the_quota_exactly_and_freed_space_is_back_at_once() {
     let _alone = alone();
     let server = Server::start();
     let customer = server.customer("customer");
@@ -50,7 +50,7 @@ fn racing_uploads_fill_the_quota_exactly_and_freed_room_is_back_at_once() {
 }
 
 #[test]
-fn uploads_in_flight_hold_their_room_until_they_are_dropped() {
+fn uploads_in_flight_hold_their_reservation_until_they_are_dropped() {
     let server = Server::start();
     let customer = server.customer("customer");
     let other = server.customer("other");
@@ -66,7 +66,9 @@ fn uploads_in_flight_hold_their_room_until_they_are_dropped() {
         unsigned(customer.put("/second/over")).body("1\r\nx\r\n0\r\n\r\n").without("content-length");
     streamed.header("transfer-encoding", "chunked").fails(403, "QuotaExceeded");
     drop(held);
-    wait_until("the room to come back", || customer.put("/second/over").body("1").send().status == 200);
+    wait_until("the reservation to be released", || {
+        customer.put("/second/over").body("1").send().status == 200
+    });
 }
 
 #[test]
@@ -94,7 +96,7 @@ fn parts_take_up_quota_and_completing_needs_no_more() {
 }
 
 #[test]
-fn overwrites_of_one_object_cannot_all_count_on_its_room() {
+fn overwrites_of_one_object_cannot_all_count_on_its_space() {
     let server = Server::start();
     let customer = server.customer("customer");
     server

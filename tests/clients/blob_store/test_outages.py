@@ -18,7 +18,7 @@ def body(number):
     return random.Random(number).randbytes([100, 70_000, 9, 300_000, 1, 5 << 20][number % 6])
 
 
-@pytest.mark.parametrize("outage", ["killed", "frozen"])
+@pytest.mark.parametrize("outage", ["killed", "paused"])
 def test_an_outage_under_load_loses_nothing_and_ends_by_itself(gateway, minio, outage):
     root, numbers, statuses, done = gateway.root, itertools.count(), {}, threading.Event()
     root.send("PUT", "/bucket/before", b"text").expect(200)
@@ -77,6 +77,6 @@ def test_an_idle_gateway_notices_an_outage_and_its_end(gateway, minio):
     def logged(words):
         assert words in gateway.log.read_text()
 
-    with minio.frozen():
+    with minio.paused():
         eventually(lambda: logged("the blob store is away"))
     eventually(lambda: logged("the blob store is back"))

@@ -54,7 +54,7 @@ def test_an_installation_with_data_on_its_disk_is_told_to_migrate(tmp_path, pref
     assert b"<Key>" not in prefix.store.send("GET", f"/{prefix.bucket}").expect(200).body
 
 
-def test_a_slip_in_the_flags_is_named_and_settles_nothing(tmp_path, prefix):
+def test_a_mistake_in_the_flags_is_named_and_changes_nothing(tmp_path, prefix):
     flags, keys = prefix.flags(), prefix.store.keys
     for at in range(0, len(flags), 2):
         assert flags[at] in refusal(tmp_path, *flags[:at], *flags[at + 2 :])

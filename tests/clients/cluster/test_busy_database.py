@@ -40,8 +40,10 @@ def test_a_commit_that_waited_too_long_for_its_batch_is_not_applied(postgres, sc
     assert customer.send("HEAD", f"/{bucket}/behind").status == 404
 
 
-def test_usage_is_read_while_the_journal_fills_as_fast_as_it_is_folded(postgres, schema, server):
-    # Stands in for many other gateways: each folded record is followed by newer ones.
+def test_usage_is_read_while_the_journal_fills_as_fast_as_it_is_aggregated(
+    postgres, schema, server
+):
+    # Stands in for many other gateways: each aggregated record is followed by newer ones.
     postgres.sql(f"""
         create function {schema}.refill() returns trigger language plpgsql as $$
         begin

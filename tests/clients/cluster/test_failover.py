@@ -18,7 +18,7 @@ def test_a_primary_that_hangs_is_left_for_good_once_its_standby_is_promoted(blob
             root = server.root
             root.send("PUT", "/bucket").expect(200)
             root.send("PUT", "/bucket/key", b"before").expect(200)
-            with primary.frozen():
+            with primary.paused():
                 assert standby.sql("select pg_promote()") == "t"
                 eventually(lambda: root.send("PUT", "/bucket/key", b"after").expect(200))
 

@@ -102,7 +102,7 @@ def test_the_work_of_a_killed_gateway_moves(postgres, blobs, tmp_path):
         assert sum(WORKER in each.log.read_text() for each in cluster.gateways) == 2
 
 
-def test_a_frozen_worker_wakes_without_repeating_its_successors_events(postgres, blobs, tmp_path):
+def test_a_paused_worker_wakes_without_repeating_its_successors_events(postgres, blobs, tmp_path):
     with (
         running_cluster(tmp_path, postgres.url(new_schema()), blobs) as cluster,
         Receiver() as receiver,
@@ -126,17 +126,17 @@ def test_a_frozen_worker_wakes_without_repeating_its_successors_events(postgres,
         assert [post.record["s3"]["object"]["size"] for post in receiver.posts] == list(range(22))
 
 
-def test_a_gateway_that_was_frozen_answers_nothing_from_before(cluster, root, customer):
-    frozen, late = cluster.gateways[1], cluster.everywhere(customer)[1]
+def test_a_gateway_that_was_paused_answers_nothing_from_before(cluster, root, customer):
+    paused, late = cluster.gateways[1], cluster.everywhere(customer)[1]
     late.send("GET", "/").expect(200)
-    frozen.process.send_signal(signal.SIGSTOP)
+    paused.process.send_signal(signal.SIGSTOP)
     try:
         root.send("DELETE", f"/?ostor-users&id={customer.id}").expect(204)
         # The requests are waiting when it wakes, ahead of its heartbeat.
-        threading.Timer(0.2, frozen.process.send_signal, [signal.SIGCONT]).start()
+        threading.Timer(0.2, paused.process.send_signal, [signal.SIGCONT]).start()
         assert set(in_parallel(lambda _: late.send("GET", "/").status, range(8))) == {403}
     finally:
-        frozen.process.send_signal(signal.SIGCONT)
+        paused.process.send_signal(signal.SIGCONT)
 
 
 def test_service_resumes_after_the_database_restarts(blobs, tmp_path):
@@ -228,7 +228,7 @@ def test_a_database_that_falls_silent_means_prompt_refusals(relayed):
     load.check(customer, {200, 503})
 
 
-def test_a_commit_whose_reply_is_lost_is_settled_and_applied_once(postgres, relayed):
+def test_a_commit_whose_reply_is_lost_is_resolved_and_applied_once(postgres, relayed):
     relay, server, customer = relayed
     bucket = customer.create_bucket()
     schema = server.flags[1].rpartition("schema=")[2]

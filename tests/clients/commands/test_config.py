@@ -71,7 +71,7 @@ def test_client_commands_find_the_data_directory_beside_the_file(own_server):
         pytest.param(b"#" * 2**21, "at most", id="huge"),
     ],
 )
-def test_a_slip_in_the_file_is_named(tmp_path, saved, said):
+def test_a_mistake_in_the_file_is_named(tmp_path, saved, said):
     (tmp_path / "w.toml").write_bytes(saved)
     flags = ("--data-dir", tmp_path / "data", "--config", tmp_path / "w.toml")
     error = Operator().fails("serve --listen 127.0.0.1:0", *flags)

@@ -21,7 +21,6 @@ R = TypeVar("R")
 C = TypeVar("C", bound=Caller)
 
 MASTER_KEY = "5a" * 32
-# Shared, so that each built-in plugin is compiled once, and not by every gateway.
 
 
 def in_parallel(work: Callable[[T], R], items: Iterable[T]) -> list[R]:

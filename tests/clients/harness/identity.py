@@ -65,8 +65,8 @@ class Clients:
         return self.session(self.sts.assume_role(RoleArn=role, **{"RoleSessionName": "job"} | more))
 
     def assume_with(self, token: str, role: str, **more: Any) -> "Clients":
-        wish = {"RoleArn": role, "RoleSessionName": "job", "WebIdentityToken": token}
-        return self.session(self.sts.assume_role_with_web_identity(**wish | more))
+        parameters = {"RoleArn": role, "RoleSessionName": "job", "WebIdentityToken": token}
+        return self.session(self.sts.assume_role_with_web_identity(**parameters | more))
 
     def read(self, bucket: str, key: str = "a") -> bytes:
         return self.s3.get_object(Bucket=bucket, Key=key)["Body"].read()

@@ -61,7 +61,7 @@ class Minio:
             self.start()
 
     @contextmanager
-    def frozen(self) -> Iterator[None]:
+    def paused(self) -> Iterator[None]:
         """It takes connections, and answers nothing."""
         self._daemon.process.send_signal(signal.SIGSTOP)
         try:

@@ -86,9 +86,11 @@ class Provider:
     def sign_in(self, account: str) -> str:
         """The ID token that a browser's visit to the provider's login page ends in."""
         back = f"{self.url}/signed-in"
-        wish = {"client_id": "app", "response_type": "code", "scope": "openid"}
+        parameters = {"client_id": "app", "response_type": "code", "scope": "openid"}
         with requests.Session() as browser:
-            page = browser.get(f"{self.url}/auth", params=wish | {"redirect_uri": back}, timeout=30)
+            page = browser.get(
+                f"{self.url}/auth", params=parameters | {"redirect_uri": back}, timeout=30
+            )
             for prompt in ("login", "consent"):
                 (action,) = re.findall(r'<form[^>]* action="([^"]+)"', page.text)
                 form = {"prompt": prompt, "login": account, "password": "any"}

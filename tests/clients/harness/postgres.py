@@ -87,7 +87,7 @@ class Postgres:
         self._end(signal.SIGQUIT)
 
     @contextmanager
-    def frozen(self) -> Iterator[None]:
+    def paused(self) -> Iterator[None]:
         """It takes connections, and answers nothing."""
         pid = self.process.pid
         os.kill(pid, signal.SIGSTOP)

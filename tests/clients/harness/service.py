@@ -1,4 +1,4 @@
-"""A server that the gateway depends on, and that a test may freeze."""
+"""A server that the gateway depends on, and that a test may pause."""
 
 import re
 import signal
@@ -28,7 +28,7 @@ class Service(Daemon):
             raise
 
     @contextmanager
-    def frozen(self) -> Iterator[None]:
+    def paused(self) -> Iterator[None]:
         """Connections are accepted, and nothing is answered."""
         self.process.send_signal(signal.SIGSTOP)
         try:

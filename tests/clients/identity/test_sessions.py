@@ -40,8 +40,8 @@ def test_a_session_signs_headers_urls_and_forms(tenant, bucket, version):
     posted = requests.post(form["url"], form["fields"], files={"file": b"form"}, timeout=30)
     assert posted.status_code == 204, posted.text
     assert s3.get_object(Bucket=bucket, Key="posted")["Body"].read() == b"form"
-    wish = {"Bucket": bucket, "Key": "posted", "ResponseContentType": "text/csv"}
-    got = requests.get(s3.generate_presigned_url("get_object", wish), timeout=30)
+    parameters = {"Bucket": bucket, "Key": "posted", "ResponseContentType": "text/csv"}
+    got = requests.get(s3.generate_presigned_url("get_object", parameters), timeout=30)
     assert (got.content, got.headers["Content-Type"]) == (b"form", "text/csv")
 
 

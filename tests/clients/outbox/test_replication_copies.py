@@ -324,7 +324,7 @@ def test_a_bucket_here_is_written_with_the_owners_rights(replication, root, cust
     assert keys(stranger, theirs) == []
 
 
-def test_two_sites_that_copy_to_each_other_come_to_rest(replication, customer, bucket, remote):
+def test_two_sites_that_copy_to_each_other_stop_copying(replication, customer, bucket, remote):
     back = Replication(remote, remote.create_bucket())
     sites = {"here": replication, "there": back}
     # Versions count the writes, so an echo would show even if it changed nothing.

@@ -135,13 +135,13 @@ def test_with_tenants_projects_may_have_the_same_bucket_names(gateway, keystone)
             assert s3.list_buckets()["Owner"]["ID"] == f"{member.project_id}${member.project_id}"
 
 
-def test_a_frozen_keystone_gives_503_only_to_callers_who_are_not_yet_known(gateway, keystone):
+def test_a_paused_keystone_gives_503_only_to_callers_who_are_not_yet_known(gateway, keystone):
     known, new = (keystone.ec2_keys(keystone.member()) for _ in range(2))
     with gateway("--service-timeout=3") as server:
         local, known, new = create_customer(server.root), *map(server.root.with_keys, (known, new))
         eventually(lambda: known.send("GET", "/").expect(200))
         strangers = [new.with_keys(Keys(unique("key"), "secret")) for _ in range(10)]
-        with keystone.frozen(), ThreadPoolExecutor(100) as pool:
+        with keystone.paused(), ThreadPoolExecutor(100) as pool:
             waiting = [pool.submit(each.send, "GET", "/") for each in [new] * 90 + strangers]
             assert works(known)
             assert works(local)

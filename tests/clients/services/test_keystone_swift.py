@@ -100,14 +100,14 @@ def test_a_remembered_token_still_ends_when_it_expires(server, keystone, member)
     """A token of an application credential lasts no longer than that."""
     end = time.strftime("%Y-%m-%dT%H:%M:%S", time.gmtime(time.time() + 8))
     path = f"/v3/users/{member.id}/application_credentials"
-    wish = {"application_credential": {"name": "brief", "expires_at": end}}
-    made = send(keystone.url, "POST", path, keystone.token(member), wish).json(201)
+    parameters = {"application_credential": {"name": "brief", "expires_at": end}}
+    made = send(keystone.url, "POST", path, keystone.token(member), parameters).json(201)
     proof = {name: made["application_credential"][name] for name in ("id", "secret")}
     identity = {"methods": ["application_credential"], "application_credential": proof}
     reply = send(keystone.url, "POST", "/v3/auth/tokens", None, {"auth": {"identity": identity}})
     token = reply.expect(201).headers["X-Subject-Token"]
     assert status(server, token) == 204
-    with keystone.frozen():
+    with keystone.paused():
         eventually(lambda: head(server, token).expect(401))
 
 
@@ -118,13 +118,13 @@ def test_a_suspension_refuses_an_outstanding_token(server, keystone, member):
     assert status(server, token) == 403
 
 
-def test_a_frozen_keystone_gives_503_only_to_tokens_that_are_not_yet_known(
+def test_a_paused_keystone_gives_503_only_to_tokens_that_are_not_yet_known(
     gateway, keystone, member
 ):
     known, new = keystone.token(member), keystone.token(member)
     with gateway("--service-timeout=3") as server:
         eventually(lambda: head(server, known).expect(204))
-        with keystone.frozen():
+        with keystone.paused():
             tokens = (new, known, create_account(server.root).token)
             assert [status(server, token) for token in tokens] == [503, 204, 204]
         eventually(lambda: head(server, new).expect(204))

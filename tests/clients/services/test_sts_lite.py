@@ -30,7 +30,7 @@ def test_ec2_credentials_give_a_session_that_needs_no_keystone(server, keystone,
     keys = json.loads(paste(create, tmp_path, **keystone.variables(member.name, member.project)))
     lasting = Clients(server.endpoint, keys["access"], keys["secret"])
     session = lasting.session(lasting.sts.get_session_token(DurationSeconds=43200))
-    with keystone.frozen():
+    with keystone.paused():
         session.s3.create_bucket(Bucket="my-new-shiny-bucket")
         listed = session.s3.list_buckets()
     assert [bucket["Name"] for bucket in listed["Buckets"]] == ["my-new-shiny-bucket"]

@@ -176,12 +176,12 @@ def test_a_replica_waits_for_the_key_and_arrives_encrypted(vault, own_server, tm
     assert not replica.is_on_disk(source.text)
 
 
-def test_a_frozen_vault_delays_only_what_needs_it_and_not_for_long(vault, token_file, tmp_path):
+def test_a_paused_vault_delays_only_what_needs_it_and_not_for_long(vault, token_file, tmp_path):
     options = [*flags(vault.url, "transit"), f"--vault-token-file={token_file}"]
     with Server(tmp_path, *options, "--service-timeout=2") as server:
         kms, key = KmsBucket(server), create_key(vault, "transit")
         kms.put("kept", key)
-        with vault.frozen(), ThreadPoolExecutor(100) as pool:
+        with vault.paused(), ThreadPoolExecutor(100) as pool:
             waiting = [
                 pool.submit(server.root.send, "GET", f"/{kms.name}/kept") for _ in range(100)
             ]

@@ -17,8 +17,9 @@ fn a_name_may_start_with_a_hyphen_and_a_mistyped_flag_is_no_name() {
     assert_eq!(run("quota set -hans 1 kB --json")["max_bytes"], 1000);
     assert_eq!(run("user set --name=--x --json -- -hans")["name"], "--x");
 
-    for slip in ["user create --sytem", "user create app --name --system", "user create --name -x --sytem"] {
-        assert_eq!(weirgate(&server, slip).output().unwrap().status.code(), Some(2), "{slip}");
+    for mistake in ["user create --sytem", "user create app --name --system", "user create --name -x --sytem"]
+    {
+        assert_eq!(weirgate(&server, mistake).output().unwrap().status.code(), Some(2), "{mistake}");
     }
     run("user delete -hans -y --json");
     assert_eq!(run("user list --json")["items"].as_array().unwrap().len(), 1);

@@ -28,10 +28,10 @@ async fn live(server: &Server, start: u64, end: u64) {
     engine.create_bucket(&bucket).await.unwrap();
     let key = ObjectKey::new("key").unwrap();
     let condition = Condition::default();
-    let mut intake = engine.begin_object(&bucket, &key, Plan::default()).await.unwrap();
-    intake.write(&[7; 1000]).await.unwrap();
+    let mut writer = engine.begin_object(&bucket, &key, Plan::default()).await.unwrap();
+    writer.write(&[7; 1000]).await.unwrap();
     engine
-        .put_object(&bucket, &key, intake.end(), Attributes::default(), &condition, Default::default())
+        .put_object(&bucket, &key, writer.end(), Attributes::default(), &condition, Default::default())
         .await
         .unwrap();
     while engine.now().seconds() < end {

@@ -79,7 +79,7 @@ def test_setting_one_value_keeps_the_defaults_for_the_rest(own_server):
         ("usage --month january", "2026-01"),
     ],
 )
-def test_a_slip_is_named_and_changes_nothing(weirgate, customer, line, said):
+def test_a_mistake_is_named_and_changes_nothing(weirgate, customer, line, said):
     before = weirgate.json("user show", customer.id)
     assert said in weirgate.fails(line.format(customer.id))
     assert weirgate.json("user show", customer.id) == before

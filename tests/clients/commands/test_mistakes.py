@@ -1,4 +1,4 @@
-"""Slips of an operator's hand that must not cost data, money or access."""
+"""An operator's mistakes that must not cost data, money or access."""
 
 import subprocess
 from pathlib import Path

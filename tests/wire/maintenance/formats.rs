@@ -56,7 +56,7 @@ fn write_fixture(archive: &Path) {
         root.put(bucket).ok();
         root.put(&format!("{bucket}/key")).body([0; 200_000]).ok();
     }
-    // Reading the ledger folds the journal, which opens a report.
+    // Reading the ledger aggregates the journal, which opens a report.
     root.get("/admin/usage").ok();
     server.stop();
     offline(&server, async |engine| {

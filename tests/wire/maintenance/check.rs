@@ -152,7 +152,7 @@ fn every_index_and_counter_is_repaired_while_writes_go_on() {
         txn.commit().await.unwrap();
         harmed + 1
     });
-    // Parcels whose queue has no record would be dropped by a running gateway, so that is mended first.
+    // Outbox entries whose queue has no record would be dropped by a running gateway, so that is repaired first.
     let first = offline(&server, async |engine| {
         let mut repaired = 0;
         let mut from = None;

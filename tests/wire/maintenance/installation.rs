@@ -120,7 +120,7 @@ fn fill_objects(server: &Server) {
     upload.complete(&[upload.add(1, ENCRYPTED_TEXT)]).ok();
 }
 
-/// Both destinations are this gateway, which refuses what they are sent, so the parcels stay.
+/// Both destinations are this gateway, which refuses what they are sent, so the outbox entries stay.
 fn fill_outbox(server: &Server) {
     let client = customer(server);
     let address = server.root().address();

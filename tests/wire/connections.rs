@@ -21,22 +21,24 @@ fn is_reset(connection: &Connection) -> bool {
 }
 
 #[test]
-fn idle_and_slow_connections_give_their_places_to_a_healthy_client() {
+fn idle_and_slow_connections_are_evicted_for_a_healthy_client() {
     let server = Server::with(&["--max-connections", "8"]);
     let root = server.root();
     root.put("/bucket").ok();
     let upload = root.put("/bucket/slow").body(data(1, MIB)).head_bytes();
     let whole = root.get("/").head_bytes();
     for start in [&b""[..], b"GET / HTTP/1.1\r\nhost: ", &upload, &whole] {
-        let mut crowd: Vec<_> = (0..16).map(|_| root.connect()).collect();
-        crowd.iter_mut().for_each(|connection| drop(connection.write(start)));
+        let mut waiting: Vec<_> = (0..16).map(|_| root.connect()).collect();
+        waiting.iter_mut().for_each(|connection| drop(connection.write(start)));
         root.put("/bucket/key").body("text").ok();
-        wait_until("all but seven to be closed", || crowd.iter().filter(|each| !is_reset(each)).count() <= 7);
+        wait_until("all but seven to be closed", || {
+            waiting.iter().filter(|each| !is_reset(each)).count() <= 7
+        });
     }
 }
 
 #[test]
-fn when_every_place_is_in_brisk_use_a_new_connection_is_told_to_slow_down() {
+fn when_every_slot_is_in_active_use_a_new_connection_is_told_to_slow_down() {
     let server = Server::with(&["--max-connections", "1"]);
     let probe = server.root().get("/").v4();
     let done = AtomicBool::new(false);
@@ -58,7 +60,7 @@ fn when_every_place_is_in_brisk_use_a_new_connection_is_told_to_slow_down() {
         refusal
     });
     assert_eq!((refusal.status, refusal.code(), refusal.header("retry-after")), (503, "SlowDown", Some("1")));
-    wait_until("a place to be free", || probe.send().status == 200);
+    wait_until("a slot to be free", || probe.send().status == 200);
 }
 
 /// Transfers that stall fill the memory for a moment only, and small requests go on meanwhile.
@@ -80,7 +82,7 @@ fn stall(accepted: u16, transfer: impl Fn(&Customer) -> Request) {
     assert!(stalled.len() >= 4);
     other.put("/other/small").body(data(1, 4 * KIB)).ok();
     other.get("/other/small").ok();
-    wait_until("a large upload to take a stalled one's room", || {
+    wait_until("a large upload to take a stalled one's memory", || {
         upload.send().status == 200 && stalled.iter().any(is_reset)
     });
 

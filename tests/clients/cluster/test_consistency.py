@@ -148,7 +148,7 @@ def test_usage_is_what_the_clients_did(cluster, customer, bucket):
         for _ in range(40):
             caller.upload(bucket, str(number), 1000)
             caller.send("GET", f"/{bucket}/{number}", headers={"Range": "bytes=0-9"}).expect(206)
-            # Reading usage folds the journal, so the gateways race to do that too.
+            # Reading usage aggregates the journal, so the gateways race to do that too.
             cluster.everywhere(cluster.root)[number % 3].send(
                 "GET", f"/admin/usage?uid={caller.id}"
             )

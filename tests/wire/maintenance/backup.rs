@@ -221,7 +221,7 @@ fn damage_at_the_gateway_does_not_replace_a_sound_backup_unasked() {
 }
 
 #[test]
-fn damage_in_a_backup_is_not_restored_and_a_verifying_backup_mends_it() {
+fn damage_in_a_backup_is_not_restored_and_a_verifying_backup_repairs_it() {
     let (server, root) = Server::with_bucket();
     root.put("/bucket/a-key-to-find").body("text to find").ok();
     back_up(&server, &[]);

@@ -1,5 +1,5 @@
 //! Good requests of every protocol, damaged at random, and bytes that are no request at all.
-//! `RUBBISH_SEED` and `RUBBISH_ROUNDS` make another or a longer run.
+//! `MALFORMED_SEED` and `MALFORMED_ROUNDS` make another or a longer run.
 
 use std::collections::BTreeSet;
 use std::io::Read;
@@ -188,13 +188,13 @@ fn status_of(client: &Client, bytes: &[u8]) -> Option<u16> {
 #[test]
 fn no_damaged_request_makes_the_gateway_panic_or_fail() {
     let setting = |name: &str, default| std::env::var(name).map_or(default, |text| text.parse().unwrap());
-    let mut random = SmallRng::seed_from_u64(setting("RUBBISH_SEED", 1));
+    let mut random = SmallRng::seed_from_u64(setting("MALFORMED_SEED", 1));
     let mut server = Server::start();
     let good = good_requests(&server);
     let mut statuses = BTreeSet::new();
     let taken = good.iter().filter(|request| request.send().status < 300).count();
     assert!(taken + 8 >= good.len(), "only {taken} of {} good requests were taken", good.len());
-    for _ in 0..setting("RUBBISH_ROUNDS", 60) {
+    for _ in 0..setting("MALFORMED_ROUNDS", 60) {
         for request in &good {
             let request = Request { time: std::time::SystemTime::now(), ..request.clone() };
             let bytes = damaged(&request, &mut random);
