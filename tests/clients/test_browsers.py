@@ -53,7 +53,7 @@ def test_the_default_can_be_switched_off(own_server):
     root.send("PUT", "/bucket").expect(200)
     for value, status in ((0, 403), (1, 200)):
         setting = f"/?ostor-settings&name=ostor.default_cors.enabled&value={value}"
-        assert root.send("PUT", setting).status in (200, 204)
+        root.send("PUT", setting).expect(200)
         root.with_keys(None).send("OPTIONS", "/bucket/key", headers=asked).expect(status)
 
 

@@ -35,7 +35,7 @@ def test_a_ceph_user_without_an_email_is_found_by_id(ceph, ostor):
 def test_an_email_is_unique_across_dialects(ceph, ostor, customer):
     call = f"PUT user?uid={unique('customer')}&display-name=x&email={customer.email}"
     ceph.refuses(call, 409, "EmailExists")
-    ostor.refuses(f"PUT users&emailAddress={ceph.create_customer().email}", 409)
+    ostor.refuses(f"PUT users&emailAddress={ceph.create_customer().email}", "EmailExists")
 
 
 def test_a_system_user_of_either_dialect_may_use_the_other(ceph, ostor, root):
@@ -65,7 +65,7 @@ def test_disabled_is_suspended(ceph, ostor, customer):
 def test_a_user_deleted_in_one_is_gone_from_all(ceph, ostor, root, customer):
     ceph.do(f"DELETE user?uid={customer.id}")
 
-    ostor.refuses(f"GET users&id={customer.id}", 404)
+    ostor.refuses(f"GET users&id={customer.id}", "NoSuchUser")
     root.send("GET", f"/usage/{customer.keys.access}").expect(404)
 
 
@@ -74,7 +74,7 @@ def test_the_cap_of_two_keys_binds_only_genkey(ceph, ostor, root, customer, buck
     keys = set(map(ceph_keys, ceph.read(f"PUT user?key&uid={customer.id}", shapes.KEYS)))
 
     assert set(map(ostor_keys, ostor.user(customer.id)["AWSAccessKeys"])) == keys
-    assert 400 <= ostor.send(f"POST users&id={customer.id}&genKey").status < 500
+    ostor.refuses(f"POST users&id={customer.id}&genKey", "TooManyAccessKeys")
     reports = [totals_after(root, key.access, requests=1) for key in keys]
     assert reports == [{"BucketCreate": {"Count": 1}}] * 3
 

@@ -98,6 +98,6 @@ def test_only_a_system_user_makes_another(admin):
     operator, uid = admin.create_customer(f"&user-caps={EVERY_CAP}"), unique("system")
     call = f"PUT user?uid={uid}&display-name=System&system=true"
 
-    assert Admin(operator).send(call).status in (400, 403)
+    Admin(operator, admin.format).refuses(call, 403, "AccessDenied")
 
     assert admin.read(call, shapes.USER)["system"] == "true"

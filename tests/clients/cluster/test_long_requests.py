@@ -102,10 +102,10 @@ def test_quick_errors_keep_their_statuses(s3, bucket):
         s3.copy_object(Bucket=bucket, Key="copy", CopySource=f"{bucket}/source", IfNoneMatch="*")
 
 
-@pytest.mark.parametrize("method", ["PUT", "DELETE"])
-def test_a_copy_that_is_overtaken_fails_and_is_not_hidden(customer, bucket, method):
+@pytest.mark.parametrize(("method", "status"), [("PUT", 200), ("DELETE", 204)])
+def test_a_copy_that_is_overtaken_fails_and_is_not_hidden(customer, bucket, method, status):
     with copying(customer, bucket) as reply:
-        assert customer.send(method, f"/{bucket}/copy").status < 300
+        customer.send(method, f"/{bucket}/copy").expect(status)
         assert ElementTree.fromstring(reply.read()).findtext("Code") == "OperationAborted"
 
     named = f"/{bucket}/copy?versionId={reply.headers['x-amz-version-id']}"

@@ -48,6 +48,19 @@ USAGE_OBJECT = {
         }
     ],
 }
+ERROR_STATUSES = {
+    "InvalidArgument": 400,
+    "TooManyAccessKeys": 400,
+    "AccessDenied": 403,
+    "NoSuchAccessKey": 404,
+    "NoSuchAccount": 404,
+    "NoSuchBucket": 404,
+    "NoSuchLimits": 404,
+    "NoSuchReport": 404,
+    "NoSuchUser": 404,
+    "AccountExists": 409,
+    "EmailExists": 409,
+}
 
 
 @dataclass(frozen=True)
@@ -69,9 +82,9 @@ class Ostor:
     def do(self, call: str, status: int = 200) -> None:
         assert self.send(call).expect(status).body == b""
 
-    def refuses(self, call: str, status: int, naming: str = "", body: bytes = b"") -> None:
-        headers = self.send(call, body).expect(status).headers
-        assert headers["x-amz-err-code"]
+    def refuses(self, call: str, code: str, naming: str = "", body: bytes = b"") -> None:
+        headers = self.send(call, body).expect(ERROR_STATUSES[code]).headers
+        assert headers["x-amz-err-code"] == code
         assert headers["x-amz-err-message"]
         assert naming in headers["x-amz-err-message"]
 

@@ -37,7 +37,7 @@ def test_an_account_has_two_keys_of_its_own(ostor, customer, account):
 
     first, second = map(ostor_keys, keys)
     assert first == account.keys
-    assert 400 <= ostor.send(f"{call}&genKey").status < 500
+    ostor.refuses(f"{call}&genKey", "TooManyAccessKeys")
 
     ostor.do(f"{call}&revokeKey={first.access}")
 
@@ -60,22 +60,30 @@ def test_a_deleted_user_takes_its_accounts_along(ostor, customer, account):
 
 @pytest.mark.usefixtures("account")
 @pytest.mark.parametrize(
-    ("call", "status", "named"),
+    ("call", "code", "named"),
     [
-        ("POST accounts&id={id}", 400, "accountName"),
-        ("DELETE accounts&id={id}", 400, "accountName"),
-        ("POST accounts&accountName=new", 400, "emailAddress"),
-        ("POST accounts&id={id}&emailAddress={email}&accountName=new", 400, "emailAddress"),
-        ("DELETE accounts&id={id}&emailAddress={email}&accountName=app", 400, "emailAddress"),
-        ("POST accounts&id={id}&accountName=app", 409, ""),
-        ("POST accounts&emailAddress=no-{email}&accountName=new", 404, ""),
-        ("DELETE accounts&id={id}&accountName=missing", 404, ""),
-        ("POST users&id={id}&accountName=missing&genKey", 404, ""),
+        ("POST accounts&id={id}", "InvalidArgument", "accountName"),
+        ("DELETE accounts&id={id}", "InvalidArgument", "accountName"),
+        ("POST accounts&accountName=new", "InvalidArgument", "emailAddress"),
+        (
+            "POST accounts&id={id}&emailAddress={email}&accountName=new",
+            "InvalidArgument",
+            "emailAddress",
+        ),
+        (
+            "DELETE accounts&id={id}&emailAddress={email}&accountName=app",
+            "InvalidArgument",
+            "emailAddress",
+        ),
+        ("POST accounts&id={id}&accountName=app", "AccountExists", ""),
+        ("POST accounts&emailAddress=no-{email}&accountName=new", "NoSuchUser", ""),
+        ("DELETE accounts&id={id}&accountName=missing", "NoSuchAccount", ""),
+        ("POST users&id={id}&accountName=missing&genKey", "NoSuchAccount", ""),
     ],
 )
-def test_a_wrong_parameter_is_named_and_changes_nothing(ostor, customer, call, status, named):
+def test_a_wrong_parameter_is_named_and_changes_nothing(ostor, customer, call, code, named):
     before = ostor.user(customer.id)
 
-    ostor.refuses(call.format(email=customer.email, id=customer.id), status, named)
+    ostor.refuses(call.format(email=customer.email, id=customer.id), code, named)
 
     assert ostor.user(customer.id) == before

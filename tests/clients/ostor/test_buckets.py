@@ -95,16 +95,16 @@ def test_space_adds_up_a_users_buckets(ostor, customer):
 
 
 @pytest.mark.parametrize(
-    ("parameters", "body", "status", "named"),
+    ("parameters", "body", "code", "named"),
     [
-        ("emailAddress={email}&id={id}", b"", 400, "emailAddress"),
-        ("id={id}&bucket={bucket}", b"", 400, "bucket"),
-        ("bucket={bucket}&multi", b"[]", 400, "multi"),
-        ("multi", b"[1, ", 400, "multi"),
-        ("emailAddress=no-{email}", b"", 404, ""),
-        ("bucket=no-{bucket}", b"", 404, ""),
+        ("emailAddress={email}&id={id}", b"", "InvalidArgument", "emailAddress"),
+        ("id={id}&bucket={bucket}", b"", "InvalidArgument", "bucket"),
+        ("bucket={bucket}&multi", b"[]", "InvalidArgument", "multi"),
+        ("multi", b"[1, ", "InvalidArgument", "multi"),
+        ("emailAddress=no-{email}", b"", "NoSuchUser", ""),
+        ("bucket=no-{bucket}", b"", "NoSuchBucket", ""),
     ],
 )
-def test_a_wrong_parameter_is_named(ostor, customer, bucket, parameters, body, status, named):
+def test_a_wrong_parameter_is_named(ostor, customer, bucket, parameters, body, code, named):
     parameters = parameters.format(email=customer.email, id=customer.id, bucket=bucket)
-    ostor.refuses(f"GET buckets&{parameters}", status, named, body)
+    ostor.refuses(f"GET buckets&{parameters}", code, named, body)

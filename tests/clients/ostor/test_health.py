@@ -39,4 +39,4 @@ def test_only_a_system_user_sets_maintenance(balancer, customer):
     "call", ["GET health&maintenance=maybe", "PUT health&maintenance=maybe", "PUT health"]
 )
 def test_a_wrong_state_is_named(ostor, call):
-    ostor.refuses(call, 400, "maintenance")
+    ostor.refuses(call, "InvalidArgument", "maintenance")

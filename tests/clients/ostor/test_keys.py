@@ -17,7 +17,7 @@ def test_a_second_key_joins_the_first_and_a_third_is_refused(ostor, customer, me
     first, second = map(ostor_keys, user["AWSAccessKeys"])
     assert first == customer.keys != second
     assert works(customer.with_keys(second))
-    assert 400 <= ostor.send(call).status < 500
+    ostor.refuses(call, "TooManyAccessKeys")
     assert ostor.user(customer.id)["AWSAccessKeys"] == user["AWSAccessKeys"]
 
 
@@ -31,5 +31,7 @@ def test_even_the_only_key_can_be_revoked(ostor, customer, method):
 
 def test_another_users_key_is_not_revoked(ostor, root, customer):
     other = create_customer(root)
-    ostor.refuses(f"POST users&emailAddress={customer.email}&revokeKey={other.keys.access}", 404)
+    ostor.refuses(
+        f"POST users&emailAddress={customer.email}&revokeKey={other.keys.access}", "NoSuchAccessKey"
+    )
     assert works(other)

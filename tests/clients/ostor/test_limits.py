@@ -16,7 +16,7 @@ def limited(ostor, subject):
 
 
 def test_limits_that_were_never_set_are_not_found(ostor, subject):
-    ostor.refuses(f"GET limits&{subject}", 404)
+    ostor.refuses(f"GET limits&{subject}", "NoSuchLimits")
 
 
 @pytest.mark.parametrize(
@@ -81,29 +81,35 @@ def test_a_limit_binds_its_class_until_it_is_deleted(ostor, customer, bucket):
 
 
 @pytest.mark.parametrize(
-    ("call", "status", "named"),
+    ("call", "code", "named"),
     [
-        ("GET limits", 400, "emailAddress"),
-        ("GET limits&id={id}&bucket={bucket}", 400, "bucket"),
-        ("PUT limits&id={id}&bucket={bucket}&ops&default=1", 400, "bucket"),
-        ("DELETE limits&id={id}&bucket={bucket}&ops", 400, "bucket"),
-        ("PUT limits&id={id}&default=1", 400, "ops"),
-        ("PUT limits&id={id}&ops&bandwidth&default=1&out=1", 400, "bandwidth"),
-        ("PUT limits&id={id}&ops&default=abc", 400, "default"),
-        ("PUT limits&id={id}&ops&default=1&put=-1", 400, "put"),
-        ("PUT limits&id={id}&bandwidth&out=abc", 400, "out"),
-        ("PUT limits&id={id}&limit-type=abc&limit-resource=get&limit-value=1", 400, "limit-type"),
-        ("PUT limits&id={id}&limit-type=ops&limit-resource=x&limit-value=1", 400, "limit-resource"),
-        ("PUT limits&id={id}&limit-type=ops&limit-resource=get", 400, "limit-value"),
-        ("PUT limits&emailAddress=nobody@example.com&ops&default=1", 404, ""),
-        ("PUT limits&bucket=no-{bucket}&ops&default=1", 404, ""),
+        ("GET limits", "InvalidArgument", "emailAddress"),
+        ("GET limits&id={id}&bucket={bucket}", "InvalidArgument", "bucket"),
+        ("PUT limits&id={id}&bucket={bucket}&ops&default=1", "InvalidArgument", "bucket"),
+        ("DELETE limits&id={id}&bucket={bucket}&ops", "InvalidArgument", "bucket"),
+        ("PUT limits&id={id}&default=1", "InvalidArgument", "ops"),
+        ("PUT limits&id={id}&ops&bandwidth&default=1&out=1", "InvalidArgument", "bandwidth"),
+        ("PUT limits&id={id}&ops&default=abc", "InvalidArgument", "default"),
+        ("PUT limits&id={id}&ops&default=1&put=-1", "InvalidArgument", "put"),
+        ("PUT limits&id={id}&bandwidth&out=abc", "InvalidArgument", "out"),
+        (
+            "PUT limits&id={id}&limit-type=abc&limit-resource=get&limit-value=1",
+            "InvalidArgument",
+            "limit-type",
+        ),
+        (
+            "PUT limits&id={id}&limit-type=ops&limit-resource=x&limit-value=1",
+            "InvalidArgument",
+            "limit-resource",
+        ),
+        ("PUT limits&id={id}&limit-type=ops&limit-resource=get", "InvalidArgument", "limit-value"),
+        ("PUT limits&emailAddress=nobody@example.com&ops&default=1", "NoSuchUser", ""),
+        ("PUT limits&bucket=no-{bucket}&ops&default=1", "NoSuchBucket", ""),
     ],
 )
-def test_a_wrong_parameter_is_named_and_changes_nothing(
-    ostor, customer, bucket, call, status, named
-):
+def test_a_wrong_parameter_is_named_and_changes_nothing(ostor, customer, bucket, call, code, named):
     ostor.do(f"PUT limits&id={customer.id}&ops&default=60")
 
-    ostor.refuses(call.format(id=customer.id, bucket=bucket), status, named)
+    ostor.refuses(call.format(id=customer.id, bucket=bucket), code, named)
 
     assert ostor.limits(f"id={customer.id}") == [*ONE_A_SECOND, "0"]

@@ -68,26 +68,24 @@ def test_a_default_binds_until_zero_overrides_it(ostor, customer, bucket, kind, 
 
 
 @pytest.mark.parametrize(
-    ("call", "status", "named"),
+    ("call", "code", "named"),
     [
-        ("GET quotas", 400, "emailAddress"),
-        ("GET quotas&id={id}&bucket={bucket}", 400, "bucket"),
-        ("GET quotas&default=everyone", 400, "default"),
-        ("PUT quotas&id={id}", 400, "quota-size"),
-        ("PUT quotas&id={id}&quota-size=abc", 400, "quota-size"),
-        ("PUT quotas&id={id}&quota-size=-1", 400, "quota-size"),
-        ("PUT quotas&id={id}&quota-size=99999999999999999999", 400, "quota-size"),
-        ("PUT quotas&id={id}&default=user&quota-size=1", 400, "default"),
-        ("DELETE quotas&id={id}&bucket={bucket}", 400, "bucket"),
-        ("GET quotas&emailAddress=nobody@example.com", 404, ""),
-        ("PUT quotas&bucket=no-{bucket}&quota-size=1", 404, ""),
+        ("GET quotas", "InvalidArgument", "emailAddress"),
+        ("GET quotas&id={id}&bucket={bucket}", "InvalidArgument", "bucket"),
+        ("GET quotas&default=everyone", "InvalidArgument", "default"),
+        ("PUT quotas&id={id}", "InvalidArgument", "quota-size"),
+        ("PUT quotas&id={id}&quota-size=abc", "InvalidArgument", "quota-size"),
+        ("PUT quotas&id={id}&quota-size=-1", "InvalidArgument", "quota-size"),
+        ("PUT quotas&id={id}&quota-size=99999999999999999999", "InvalidArgument", "quota-size"),
+        ("PUT quotas&id={id}&default=user&quota-size=1", "InvalidArgument", "default"),
+        ("DELETE quotas&id={id}&bucket={bucket}", "InvalidArgument", "bucket"),
+        ("GET quotas&emailAddress=nobody@example.com", "NoSuchUser", ""),
+        ("PUT quotas&bucket=no-{bucket}&quota-size=1", "NoSuchBucket", ""),
     ],
 )
-def test_a_wrong_parameter_is_named_and_changes_nothing(
-    ostor, customer, bucket, call, status, named
-):
+def test_a_wrong_parameter_is_named_and_changes_nothing(ostor, customer, bucket, call, code, named):
     ostor.do(f"PUT quotas&id={customer.id}&quota-size=7")
 
-    ostor.refuses(call.format(id=customer.id, bucket=bucket), status, named)
+    ostor.refuses(call.format(id=customer.id, bucket=bucket), code, named)
 
     assert ostor.quota(f"id={customer.id}") == "7"

@@ -52,5 +52,5 @@ def test_the_day_of_the_week_is_not_checked(root, customer):
 )
 def test_only_a_system_user_may_call(customer, call):
     call = call.format(own=f"id={customer.id}")
-    statuses = [Ostor(caller).send(call).status for caller in (customer, customer.with_keys(None))]
-    assert statuses == [403, 403]
+    for caller in (customer, customer.with_keys(None)):
+        Ostor(caller).refuses(call, "AccessDenied")

@@ -61,5 +61,5 @@ def test_default_cors_allows_any_origin_until_it_is_turned_off(own_server):
     ],
 )
 def test_a_wrong_parameter_is_named_and_changes_nothing(ostor, parameters, named):
-    ostor.refuses(f"PUT settings&{parameters}", 400, named)
+    ostor.refuses(f"PUT settings&{parameters}", "InvalidArgument", named)
     assert settings(ostor) == DEFAULTS

@@ -99,7 +99,7 @@ def test_a_deleted_object_is_gone_and_still_marks_a_place(ostor, customer):
 
     ostor.do(f"DELETE usage&obj={name}", 204)
 
-    ostor.refuses(f"GET usage&obj={name}", 404)
+    ostor.refuses(f"GET usage&obj={name}", "NoSuchReport")
     assert others <= set(ostor.usage_names())
     assert ostor.usage_items(customer.id) == []
     assert all(later > name for later in ostor.read(f"GET usage&after={name}", USAGE_LIST)["items"])
@@ -112,14 +112,14 @@ def test_a_deleted_users_usage_stays(ostor, customer):
 
 
 @pytest.mark.parametrize(
-    ("call", "status", "named"),
+    ("call", "code", "named"),
     [
-        ("GET usage&limit=abc", 400, "limit"),
-        ("GET usage&limit=-1", 400, "limit"),
-        ("DELETE usage", 400, "obj"),
-        ("GET usage&obj=s3-usage-8000000000000003-2016-04-11T13:12:53.000Z-30", 404, ""),
+        ("GET usage&limit=abc", "InvalidArgument", "limit"),
+        ("GET usage&limit=-1", "InvalidArgument", "limit"),
+        ("DELETE usage", "InvalidArgument", "obj"),
+        ("GET usage&obj=s3-usage-8000000000000003-2016-04-11T13:12:53.000Z-30", "NoSuchReport", ""),
     ],
 )
-def test_a_wrong_parameter_is_named_and_deletes_nothing(ostor, names, call, status, named):
-    ostor.refuses(call, status, named)
+def test_a_wrong_parameter_is_named_and_deletes_nothing(ostor, names, call, code, named):
+    ostor.refuses(call, code, named)
     assert ostor.usage_names()[:3] == names

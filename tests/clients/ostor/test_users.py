@@ -69,7 +69,7 @@ def test_an_email_is_found_with_a_plus_and_in_any_case(ostor, root):
 
 
 def test_an_email_belongs_to_one_user(ostor, customer):
-    ostor.refuses(f"PUT users&emailAddress={customer.email.upper()}", 409)
+    ostor.refuses(f"PUT users&emailAddress={customer.email.upper()}", "EmailExists")
     assert works(customer)
 
 
@@ -97,7 +97,7 @@ def test_a_system_user_makes_another(ostor, root):
 def test_a_deleted_user_is_gone(ostor, customer, who):
     ostor.do(f"DELETE users&{who}", 204)
 
-    ostor.refuses(f"GET users&{who}", 404)
+    ostor.refuses(f"GET users&{who}", "NoSuchUser")
     assert customer.id not in listed(ostor)
     assert not works(customer)
 
@@ -116,30 +116,30 @@ def test_a_deleted_users_buckets_stay_and_pass_to_nobody(ostor, root, customer, 
 
 
 @pytest.mark.parametrize(
-    ("call", "status", "named"),
+    ("call", "code", "named"),
     [
-        ("GET users&emailAddress={email}&id={id}", 400, "emailAddress"),
-        ("DELETE users&emailAddress={email}&id={id}", 400, "emailAddress"),
-        ("PUT users&emailAddress=new-{email}&id={id}", 400, "id"),
-        ("PUT users", 400, "emailAddress"),
-        ("PUT users&emailAddress=", 400, "emailAddress"),
-        ("DELETE users", 400, "emailAddress"),
-        ("POST users&genKey", 400, "emailAddress"),
-        ("POST users&emailAddress={email}", 400, "genKey"),
-        ("POST users&emailAddress={email}&genKey&revokeKey={key}", 400, "revokeKey"),
-        ("POST users&emailAddress={email}&enable&disable", 400, "disable"),
-        ("GET users&obj=s3-usage-1", 400, "ostor-usage"),
-        ("DELETE users&obj=s3-usage-1", 400, "ostor-usage"),
-        ("GET users&emailAddress=no-{email}", 404, ""),
-        ("GET users&id=0123456789abcdef", 404, ""),
-        ("POST users&emailAddress=no-{email}&genKey", 404, ""),
-        ("DELETE users&emailAddress=no-{email}", 404, ""),
+        ("GET users&emailAddress={email}&id={id}", "InvalidArgument", "emailAddress"),
+        ("DELETE users&emailAddress={email}&id={id}", "InvalidArgument", "emailAddress"),
+        ("PUT users&emailAddress=new-{email}&id={id}", "InvalidArgument", "id"),
+        ("PUT users", "InvalidArgument", "emailAddress"),
+        ("PUT users&emailAddress=", "InvalidArgument", "emailAddress"),
+        ("DELETE users", "InvalidArgument", "emailAddress"),
+        ("POST users&genKey", "InvalidArgument", "emailAddress"),
+        ("POST users&emailAddress={email}", "InvalidArgument", "genKey"),
+        ("POST users&emailAddress={email}&genKey&revokeKey={key}", "InvalidArgument", "revokeKey"),
+        ("POST users&emailAddress={email}&enable&disable", "InvalidArgument", "disable"),
+        ("GET users&obj=s3-usage-1", "InvalidArgument", "ostor-usage"),
+        ("DELETE users&obj=s3-usage-1", "InvalidArgument", "ostor-usage"),
+        ("GET users&emailAddress=no-{email}", "NoSuchUser", ""),
+        ("GET users&id=0123456789abcdef", "NoSuchUser", ""),
+        ("POST users&emailAddress=no-{email}&genKey", "NoSuchUser", ""),
+        ("DELETE users&emailAddress=no-{email}", "NoSuchUser", ""),
     ],
 )
-def test_a_wrong_parameter_is_named_and_changes_nothing(ostor, customer, call, status, named):
+def test_a_wrong_parameter_is_named_and_changes_nothing(ostor, customer, call, code, named):
     before = ostor.user(customer.id)
     call = call.format(email=customer.email, id=customer.id, key=customer.keys.access)
 
-    ostor.refuses(call, status, named)
+    ostor.refuses(call, code, named)
 
     assert ostor.user(customer.id) == before

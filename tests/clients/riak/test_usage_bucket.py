@@ -7,6 +7,7 @@ import pytest
 
 from harness.clients import boto3_client, s3cmd
 from harness.riak import stamp, totals
+from harness.s3 import refusal
 
 
 def key_of(customer, separator="/"):
@@ -39,6 +40,6 @@ def test_head_describes_a_report(customer):
 @pytest.mark.parametrize("method", ["PUT", "DELETE"])
 def test_neither_a_report_nor_the_bucket_can_be_changed(root, active, activity, method):
     for target in (f"/usage/{key_of(active)}", "/usage"):
-        assert 400 <= root.send(method, target).status < 500
+        assert refusal(root.send(method, target)) == (405, "MethodNotAllowed"), target
 
     assert read_totals(root.send("GET", f"/usage/{key_of(active)}").body) == activity

@@ -116,7 +116,7 @@ def test_a_static_object_is_replaced_on_the_etag_that_it_showed(app, container, 
     send, path = (app.customer if protocol == "s3" else app).send, f"/{container}/large"
     seen = {"If-Match": send("HEAD", path).headers["ETag"]}
 
-    assert send("PUT", path, b"new", seen).status < 300
+    send("PUT", path, b"new", seen).expect(200 if protocol == "s3" else 201)
 
     send("PUT", path, b"newer", seen).expect(412)
 

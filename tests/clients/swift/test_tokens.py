@@ -142,29 +142,35 @@ def test_a_token_ends_with_its_secret(admin, app, call):
 def test_a_subuser_has_what_its_access_gives(root, app, container, access, may):
     subuser, path = create_subuser(root, app.customer, access), f"/{container}/object"
     app.client.put_object(container, "object", b"data")
+    new_or_old = f"/{container}-new" if "write" in may else f"/{container}"
     requests = {
-        "read": [(method, target, {}) for method in ["GET", "HEAD"] for target in ["", path]]
-        + [("GET", f"/{container}", {})],
+        "read": [
+            ("GET", "", {}, 200),
+            ("HEAD", "", {}, 204),
+            ("GET", path, {}, 200),
+            ("HEAD", path, {}, 200),
+            ("GET", f"/{container}", {}, 200),
+        ],
         "control": [
-            ("POST", f"/{container}", {"X-Container-Read": "*"}),
-            ("PUT", f"/{container}-public", {"X-Container-Read": "*"}),
-            ("POST", f"/{container}", {"X-Container-Meta-Temp-URL-Key": "key"}),
-            ("POST", "", {"X-Account-Meta-Temp-URL-Key": "key"}),
+            ("POST", f"/{container}", {"X-Container-Read": "*"}, 204),
+            ("PUT", f"/{container}-public", {"X-Container-Read": "*"}, 201),
+            ("POST", f"/{container}", {"X-Container-Meta-Temp-URL-Key": "key"}, 204),
+            ("POST", "", {"X-Account-Meta-Temp-URL-Key": "key"}, 204),
         ],
         "write": [
-            ("PUT", f"/{container}-new", {}),
-            ("DELETE", f"/{container}-new" if "write" in may else f"/{container}", {}),
-            ("POST", "", {"X-Account-Meta-Color": "red"}),
-            ("POST", f"/{container}", {"X-Container-Meta-Color": "red"}),
-            ("POST", path, {"X-Object-Meta-Color": "red"}),
-            ("PUT", path, {}),
-            ("DELETE", path, {}),
+            ("PUT", f"/{container}-new", {}, 201),
+            ("DELETE", new_or_old, {}, 204),
+            ("POST", "", {"X-Account-Meta-Color": "red"}, 204),
+            ("POST", f"/{container}", {"X-Container-Meta-Color": "red"}, 204),
+            ("POST", path, {"X-Object-Meta-Color": "red"}, 202),
+            ("PUT", path, {}, 201),
+            ("DELETE", path, {}, 204),
         ],
     }
     for kind, listed in requests.items():
-        for method, target, headers in listed:
+        for method, target, headers, success in listed:
             status = subuser.send(method, target, headers=headers).status
-            assert status < 300 if kind in may else status == 403, (method, target, status)
+            assert status == (success if kind in may else 403), (method, target)
     if "write" not in may:
         subuser.send("POST", "?bulk-delete", path.encode()).expect(403)
         subuser.send("COPY", path, headers={"Destination": f"{container}/copy"}).expect(403)
