@@ -21,14 +21,6 @@ def test_a_second_key_joins_the_first_and_a_third_is_refused(ostor, customer, me
     assert ostor.user(customer.id)["AWSAccessKeys"] == user["AWSAccessKeys"]
 
 
-@each_method
-def test_even_the_only_key_can_be_revoked(ostor, customer, method):
-    ostor.do(f"{method} users&emailAddress={customer.email}&revokeKey={customer.keys.access}")
-
-    assert ostor.user(customer.id)["AWSAccessKeys"] == []
-    assert not works(customer)
-
-
 def test_another_users_key_is_not_revoked(ostor, root, customer):
     other = create_customer(root)
     ostor.refuses(

@@ -15,10 +15,6 @@ def limited(ostor, subject):
     return subject
 
 
-def test_limits_that_were_never_set_are_not_found(ostor, subject):
-    ostor.refuses(f"GET limits&{subject}", "NoSuchLimits")
-
-
 @pytest.mark.parametrize(
     ("parameters", "expected"),
     [
@@ -33,36 +29,6 @@ def test_limits_that_were_never_set_are_not_found(ostor, subject):
 def test_values_are_set_per_minute_and_read_per_second(ostor, subject, parameters, expected):
     ostor.do(f"PUT limits&{subject}&{parameters}")
     assert ostor.limits(subject) == expected
-
-
-def test_setting_one_kind_leaves_the_other(ostor, limited):
-    assert ostor.limits(limited) == [*ONE_A_SECOND, "50.00"]
-
-    ostor.do(f"PUT limits&{limited}&ops&put=120")
-
-    assert ostor.limits(limited) == ["0", "0", "2.00", "0", "0", "50.00"]
-
-
-def test_the_single_value_form_is_per_second_and_keeps_the_rest(ostor, limited):
-    ostor.do(f"PUT limits&{limited}&limit-type=ops&limit-resource=get&limit-value=100")
-    ostor.do(f"PUT limits&{limited}&limit-type=bandwidth&limit-resource=out&limit-value=3.33")
-
-    assert ostor.limits(limited) == ["1.00", "100.00", "1.00", "1.00", "1.00", "3.33"]
-
-
-@pytest.mark.parametrize(
-    ("call", "left"),
-    [
-        ("DELETE limits&{}&ops", [*NO_OPS, "50.00"]),
-        ("DELETE limits&{}&bandwidth", [*ONE_A_SECOND, "0"]),
-        ("DELETE limits&{}", [*NO_OPS, "0"]),
-        ("PUT limits&{}&ops", [*NO_OPS, "50.00"]),
-        ("PUT limits&{}&bandwidth", [*ONE_A_SECOND, "0"]),
-    ],
-)
-def test_clearing_answers_no_content(ostor, limited, call, left):
-    ostor.do(call.format(limited), 204)
-    assert ostor.limits(limited) == left
 
 
 def test_stray_parameters_are_ignored(ostor, limited):

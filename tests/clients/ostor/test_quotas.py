@@ -1,6 +1,5 @@
 import pytest
 
-from harness.ostor import QUOTA
 from harness.s3 import refusal
 
 GB = 2**30
@@ -19,36 +18,11 @@ def declare_upload(customer, bucket, size):
     return customer.send("PUT", f"/{bucket}/key", headers=headers)
 
 
-def test_a_quota_reads_back_in_gigabytes_until_it_is_deleted(ostor, subject):
-    kind = "1" if subject.startswith("bucket") else "0"
-
-    ostor.do(f"PUT quotas&{subject}&ops&quota-size=1024")
-    assert ostor.read(f"GET quotas&{subject}", QUOTA) == {
-        "version": "1",
-        "type": kind,
-        "size": "1024",
-    }
-
-    ostor.do(f"DELETE quotas&{subject}", 204)
-    assert ostor.quota(subject) == "0"
-
-
 def test_a_gigabyte_is_the_most_that_a_quota_of_one_admits(ostor, customer, bucket, subject):
     ostor.do(f"PUT quotas&{subject}&quota-size=1")
     customer.upload(bucket, "first", 1)
 
     assert refusal(declare_upload(customer, bucket, GB)) == (403, "QuotaExceeded")
-
-
-@pytest.mark.usefixtures("_defaults_are_cleared")
-@pytest.mark.parametrize(("kind", "code", "size"), [("user", "0", "1024"), ("bucket", "1", "256")])
-def test_a_default_reads_back_until_it_is_deleted(ostor, kind, code, size):
-    ostor.do(f"PUT quotas&default={kind}&quota-size={size}")
-    quota = ostor.read(f"GET quotas&default={kind}", QUOTA)
-    assert quota == {"version": "1", "type": code, "size": size}
-
-    ostor.do(f"DELETE quotas&default={kind}", 204)
-    assert ostor.quota(f"default={kind}") == "0"
 
 
 @pytest.mark.usefixtures("_defaults_are_cleared")

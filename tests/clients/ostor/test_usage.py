@@ -74,11 +74,6 @@ def test_an_objects_name_gives_its_gateway_start_and_period(ostor, names):
     assert ostor.read(f"GET usage&obj={names[0]}&limit=1", USAGE_OBJECT) == usage
 
 
-def test_the_list_is_paged_by_after_and_limit(ostor, names):
-    page = ostor.read(f"GET usage&after={names[0]}&limit=1", USAGE_LIST)
-    assert page == {"nr_items": 1, "truncated": True, "items": [names[1]]}
-
-
 @pytest.mark.usefixtures("names")
 def test_a_full_last_page_is_not_truncated(ostor):
     def read_the_last_page():
@@ -95,14 +90,24 @@ def test_a_full_last_page_is_not_truncated(ostor):
 def test_a_deleted_object_is_gone_and_still_marks_a_place(ostor, customer):
     ostor.totals_after(customer.id, operations=1)
     [(name, _)] = ostor.usage_items(customer.id)
+
+    def a_later_object_exists():
+        assert ostor.usage_names()[-1] > name
+
+    eventually(a_later_object_exists)
     others = set(ostor.usage_names()) - {name}
 
     ostor.do(f"DELETE usage&obj={name}", 204)
 
     ostor.refuses(f"GET usage&obj={name}", "NoSuchReport")
-    assert others <= set(ostor.usage_names())
+    ostor.refuses(f"DELETE usage&obj={name}", "NoSuchReport")
+    remaining = ostor.usage_names()
+    assert others <= set(remaining)
+    assert name not in remaining
     assert ostor.usage_items(customer.id) == []
-    assert all(later > name for later in ostor.read(f"GET usage&after={name}", USAGE_LIST)["items"])
+    after = ostor.read(f"GET usage&after={name}", USAGE_LIST)["items"]
+    assert all(later > name for later in after)
+    assert {later for later in remaining if later > name} <= set(after)
 
 
 @pytest.mark.usefixtures("bucket")

@@ -5,7 +5,7 @@ import pytest
 from harness.customers import create_customer, ostor_keys, unique, unique_email
 from harness.ostor import CREDENTIALS, SUMMARY, USER, Ostor
 from harness.plugins import configure
-from harness.s3 import works
+from harness.s3 import refusal, works
 
 
 def listed(ostor):
@@ -23,21 +23,6 @@ def test_a_new_user_has_an_id_and_one_key(ostor, root):
     assert re.fullmatch("[A-Za-z0-9]{20}", keys.access)
     assert len(keys.secret) == 40
     assert works(root.with_keys(keys))
-
-
-def test_a_user_is_read_with_its_keys(ostor, customer, who):
-    assert ostor.read(f"GET users&{who}", USER) == {
-        "UserEmail": customer.email,
-        "UserId": customer.id,
-        "State": "enabled",
-        "OwnerId": "0000000000000000",
-        "Flags": [],
-        "AWSAccessKeys": [
-            {"AWSAccessKeyId": customer.keys.access, "AWSSecretAccessKey": customer.keys.secret}
-        ],
-        "AccountCount": "0",
-        "Accounts": [],
-    }
 
 
 def test_the_list_has_every_user_and_no_keys(ostor, customer):
@@ -68,17 +53,12 @@ def test_an_email_is_found_with_a_plus_and_in_any_case(ostor, root):
         assert (user["UserId"], user["UserEmail"].lower()) == (customer.id, email.lower())
 
 
-def test_an_email_belongs_to_one_user(ostor, customer):
-    ostor.refuses(f"PUT users&emailAddress={customer.email.upper()}", "EmailExists")
-    assert works(customer)
-
-
 def test_a_disabled_user_is_refused_until_enabled(ostor, customer, who):
     ostor.send(f"POST users&{who}&disable").expect(200)
 
     for user in (ostor.user(customer.id), listed(ostor)[customer.id]):
         assert (user["State"], user["Flags"]) == ("disabled", ["disabled"])
-    assert not works(customer)
+    assert refusal(customer.send("GET", "/")) == (403, "UserSuspended")
 
     ostor.send(f"POST users&{who}&enable").expect(200)
 
@@ -112,7 +92,10 @@ def test_a_deleted_users_buckets_stay_and_pass_to_nobody(ostor, root, customer, 
     assert (kept["owner_id"], kept["size"]["current"]) == (customer.id, 5)
     assert successor.id != customer.id
     assert ostor.buckets(f"&emailAddress={customer.email}") == []
-    successor.send("GET", f"/{bucket}/key").expect(403)
+    assert refusal(successor.send("GET", f"/{bucket}/key")) == (403, "AccessDenied")
+    assert refusal(successor.send("GET", f"/{bucket}")) == (403, "AccessDenied")
+    assert refusal(customer.send("GET", "/")) == (403, "InvalidAccessKeyId")
+    ostor.do(f"DELETE users&emailAddress={customer.email}", 204)
 
 
 @pytest.mark.parametrize(

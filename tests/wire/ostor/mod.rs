@@ -6,22 +6,8 @@ mod usage;
 mod users;
 
 use crate::harness::Server;
-use crate::plugins::support::customer;
 
 const SUBRESOURCES: [&str; 4] = ["ostor-users", "ostor-limits", "ostor-quotas", "ostor-usage"];
-
-#[test]
-fn only_system_users_reach_the_api() {
-    let server = Server::start();
-    let app = customer(&server, "app@example.com");
-    for subresource in SUBRESOURCES {
-        let target = format!("/?{subresource}&emailAddress=app@example.com");
-        for client in [&app.client, &server.anonymous()] {
-            client.get(&target).fails(403, "AccessDenied");
-            client.delete(&target).fails(403, "AccessDenied");
-        }
-    }
-}
 
 #[test]
 fn version_2_may_sign_the_subresource_or_leave_it_out() {

@@ -74,18 +74,6 @@ fn the_list_is_truncated_exactly_when_more_follow() {
 }
 
 #[test]
-fn a_deleted_object_is_gone_but_still_marks_a_place_in_the_list() {
-    let (server, all) = server_with_objects(2);
-    let first = format!("/?ostor-usage&obj={}", all[0]);
-    assert_eq!(server.root().delete(&first).send().status, 204);
-
-    server.root().get(&first).fails(404, "NoSuchReport");
-    server.root().delete(&first).fails(404, "NoSuchReport");
-    assert_eq!(names(&list(&server, "")), all[1..]);
-    assert_eq!(names(&list(&server, &format!("after={}", all[0]))), all[1..]);
-}
-
-#[test]
 fn bad_requests_name_their_fault() {
     let server = Server::start();
     for (method, query, status, code, named) in [

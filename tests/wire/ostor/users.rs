@@ -130,33 +130,6 @@ fn an_account_has_keys_of_its_own_that_act_as_its_user() {
 }
 
 #[test]
-fn a_disabled_user_is_refused_until_enabled() {
-    let server = Server::start();
-    let app = customer(&server, "app@example.com");
-    server.root().post(&format!("{APP}&disable")).ok();
-    app.client.get("/").fails(403, "UserSuspended");
-    let user = server.root().get(APP).ok().json();
-    assert_eq!((&user["State"], &user["Flags"]), (&json!("disabled"), &json!(["disabled"])));
-
-    server.root().post(&format!("{APP}&enable")).ok();
-    app.client.get("/").ok();
-}
-
-#[test]
-fn a_deleted_users_buckets_stay_and_do_not_pass_to_their_address() {
-    let server = Server::start();
-    let first = customer(&server, "app@example.com");
-    first.client.put("/apps-bucket").ok();
-    assert_eq!(server.root().delete(APP).send().status, 204);
-    first.client.get("/").fails(403, "InvalidAccessKeyId");
-
-    let second = customer(&server, "app@example.com");
-    assert_ne!(first.id, second.id);
-    second.client.get("/apps-bucket").fails(403, "AccessDenied");
-    assert_eq!(server.root().delete(&format!("/?ostor-users&id={}", second.id)).send().status, 204);
-}
-
-#[test]
 fn racing_requests_make_one_user_and_no_third_key() {
     let server = Server::start();
     let statuses = |target: &str| {
