@@ -193,7 +193,7 @@ fn a_stream_that_ends_early_never_commits() {
     let chunked = root.put("/bucket/key").body("0123456789").chunked(5, true, None);
     let last_chunk = chunked.body.len() - "0;chunk-signature=\r\n\r\n".len() - 64;
     for end in [last_chunk, last_chunk - 4, 10] {
-        assert!([400, 403].contains(&chunked.clone().body(&chunked.body[..end]).send().status));
+        chunked.clone().body(&chunked.body[..end]).fails(400, "IncompleteBody");
     }
     for declared in [9, 11] {
         let put = root.put("/bucket/key").body("0123456789").header("x-amz-decoded-content-length", declared);
