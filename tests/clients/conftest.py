@@ -9,13 +9,28 @@ from harness.clients import boto3_client, sealed_environment  # noqa: E402
 from harness.customers import create_customer  # noqa: E402
 from harness.server import Server  # noqa: E402
 
+# These files mostly wait for a timeout, so each runs beside the rest of its folder.
+APART = {
+    "blob_store/test_other_stores.py",
+    "cluster/test_busy_database.py",
+    "cluster/test_failures.py",
+}
+# The longest groups start first, so that no process is left to finish one alone.
+LONGEST = ["outbox", "cluster", "services", "cluster/test_failures.py", "identity", "test_bench.py"]
+
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(config, items):
-    """A folder's tests share their servers, so they stay in one process."""
+    """A folder's tests share their servers, so they form a group that stays in one process."""
+
+    def group(item):
+        path = item.path.relative_to(config.rootpath)
+        return str(path) if str(path) in APART else path.parts[0]
+
+    order = {name: place for place, name in enumerate(dict.fromkeys([*LONGEST, *sorted(APART)]))}
+    items.sort(key=lambda item: order.get(group(item), len(order)))
     for item in items:
-        group = item.path.relative_to(config.rootpath).parts[0]
-        item.add_marker(pytest.mark.xdist_group(group))
+        item.add_marker(pytest.mark.xdist_group(group(item)))
 
 
 @pytest.fixture(scope="session", autouse=True)

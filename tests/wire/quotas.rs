@@ -1,6 +1,6 @@
 //! Quotas hold to the byte, whatever races.
 
-use crate::harness::{Client, Connection, MIB, Request, Server, alone, in_parallel, wait_until};
+use crate::harness::{Client, Connection, MIB, Request, Server, in_parallel, wait_until};
 
 pub const GB: usize = 1 << 30;
 
@@ -24,11 +24,12 @@ pub fn reserve(client: &Client, path: &str, bytes: usize) -> Option<Connection> 
 
 #[test]
 fn racing_uploads_fill_the_quota_exactly_and_freed_space_is_back_at_once() {
-    let _alone = alone();
     let server = Server::start();
     let customer = server.customer("customer");
-    customer.set_quota_gb(1);
-    let put = unsigned(customer.put("")).body(vec![7; 100 * MIB]);
+    // Ten uploads fit, and 8 MiB are left over.
+    let quota = 128 * MIB;
+    server.root().put(&format!("/?ostor-quotas&id={}&quota-size=0.125", customer.id)).ok();
+    let put = unsigned(customer.put("")).body(vec![7; 12 * MIB]);
     let put = |key: usize| Request { target: format!("/customer/{key}"), ..put.clone() };
     let replies = in_parallel(16, |key| put(key).send());
     let (stored, refused): (Vec<_>, Vec<_>) = (0..16).partition(|key| replies[*key].status == 200);
@@ -36,7 +37,7 @@ fn racing_uploads_fill_the_quota_exactly_and_freed_space_is_back_at_once() {
     assert!(refused.iter().all(|key| (replies[*key].status, replies[*key].code()) == (403, "QuotaExceeded")));
     assert_eq!((customer.get("/customer").ok().all("Key").len(), server.separate_blobs()), (10, 10));
 
-    customer.put("/customer/rest").body(vec![0; GB - 1000 * MIB]).ok();
+    customer.put("/customer/rest").body(vec![0; 8 * MIB]).ok();
     customer.put("/customer/byte").body("1").fails(403, "QuotaExceeded");
     customer.put("/customer/byte").header("x-amz-copy-source", "customer/rest").fails(403, "QuotaExceeded");
     customer.put("/customer/empty").ok();
@@ -46,7 +47,7 @@ fn racing_uploads_fill_the_quota_exactly_and_freed_space_is_back_at_once() {
     put(refused[0]).ok();
     customer.delete(&format!("/customer/{}", stored[2])).ok();
     put(refused[1]).ok();
-    assert_eq!(used(&customer, "customer"), GB);
+    assert_eq!(used(&customer, "customer"), quota);
 }
 
 #[test]

@@ -10,7 +10,9 @@ mod server;
 pub mod signing;
 mod uploads;
 
+use std::cell::Cell;
 use std::path::{Path, PathBuf};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use rand::{Rng, SeedableRng};
@@ -65,8 +67,21 @@ pub fn in_parallel<T: Send>(count: usize, work: impl Fn(usize) -> T + Sync) -> V
     })
 }
 
-/// Held by tests that fill the machine and by those that watch a rate, so that they never overlap.
-pub fn alone() -> std::sync::MutexGuard<'static, ()> {
-    static MACHINE: std::sync::Mutex<()> = std::sync::Mutex::new(());
-    MACHINE.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
+static MACHINE: Mutex<()> = Mutex::new(());
+
+thread_local! {
+    static HOLDS_MACHINE: Cell<bool> = const { Cell::new(false) };
+}
+
+/// For a test that measures a rate. While it holds the guard, no other test can make a server.
+pub fn alone() -> MutexGuard<'static, ()> {
+    HOLDS_MACHINE.set(true);
+    MACHINE.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// Waits until no other test is running [`alone`].
+fn wait_for_machine() {
+    if !HOLDS_MACHINE.get() {
+        drop(MACHINE.lock().unwrap_or_else(PoisonError::into_inner));
+    }
 }

@@ -10,7 +10,7 @@ use std::time::Duration;
 use rustix::process::{Pid, Signal, kill_process};
 
 use super::backends::Backends;
-use super::{Client, files_under, wait_for};
+use super::{Client, files_under, wait_for, wait_for_machine};
 
 pub const ROOT_ACCESS_KEY: &str = "ROOTACCESSKEY0000000";
 pub const ROOT_SECRET_KEY: &str = "root-secret-0123456789abcdefghijklmnopqr";
@@ -47,6 +47,7 @@ impl Server {
     }
 
     pub fn unstarted(arguments: &[&str]) -> Self {
+        wait_for_machine();
         let variables =
             [("WEIRGATE_ROOT_ACCESS_KEY", ROOT_ACCESS_KEY), ("WEIRGATE_ROOT_SECRET_KEY", ROOT_SECRET_KEY)];
         Self {
@@ -144,7 +145,7 @@ impl Server {
     /// Every file under a folder of the data directory.
     pub fn files(&self, folder: &str) -> Vec<PathBuf> {
         let is_there = self.has_volumes() || !(folder.is_empty() || folder.starts_with("volumes"));
-        assert!(is_there, "this test looks into the data directory; name it in tests/wire/embedded-only.txt");
+        assert!(is_there, "this test looks into the data directory; take it out of storage-tests.txt");
         files_under(&self.data_dir().join(folder))
     }
 

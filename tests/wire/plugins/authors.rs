@@ -6,28 +6,53 @@ use std::path::{Path, PathBuf};
 use std::process::{Child, Command};
 use std::time::{Duration, Instant, SystemTime};
 
+use serde_json::json;
+
 use super::commands::weirgate;
-use super::support::{ask, log, succeeds};
+use super::support::{Probe, ask, log, succeeds};
 use crate::harness::Server;
 
-/// Builds the project in `folder`, and gives the path that the command printed last.
-pub fn build(server: &Server, folder: &Path) -> PathBuf {
-    succeeds(weirgate(server, "plugin build").current_dir(folder)).lines().last().unwrap().into()
+/// Cargo's target folder for every Rust project. `.ci/package` builds its plugin there too.
+const SHARED_TARGET: &str = concat!(env!("CARGO_TARGET_TMPDIR"), "/plugin-projects");
+
+/// Runs `weirgate plugin build` in `folder`, and gives the path that it printed last.
+fn run_build(mut command: Command, folder: &Path) -> PathBuf {
+    command.current_dir(folder).env("CARGO_TARGET_DIR", SHARED_TARGET);
+    succeeds(&mut command).lines().last().unwrap().into()
 }
 
-/// Does as the tutorial says, up to a first answer.
-fn start_project(server: &Server, language: &str, test: &str) -> PathBuf {
+/// Builds as a new author does: the command fetches the language's tools into the project.
+fn build(server: &Server, folder: &Path) -> PathBuf {
+    run_build(weirgate(server, "plugin build"), folder)
+}
+
+/// Builds with the tools that `.ci/plugins` has installed, if it has.
+pub fn build_with_installed_tools(server: &Server, folder: &Path) -> PathBuf {
+    let mut command = weirgate(server, "plugin build");
+    if let Ok(tools) = std::env::var("WEIRGATE_TEST_PLUGIN_TOOLS") {
+        command.env("PATH", format!("{}:{tools}", std::env::var("PATH").unwrap()));
+    }
+    run_build(command, folder)
+}
+
+/// Makes the project `hello` as the tutorial says, and runs its unit test with the command `test`.
+fn new_project(server: &Server, language: &str, test: &str) -> PathBuf {
     succeeds(&mut weirgate(server, &format!("plugin new hello --lang {language}")));
     let folder = server.folder.path().join("hello");
     let test = test.split(' ').collect::<Vec<_>>();
-    let tested = Command::new(test[0]).args(&test[1..]).current_dir(&folder).output().unwrap();
+    let mut command = Command::new(test[0]);
+    command.args(&test[1..]).current_dir(&folder).env("CARGO_TARGET_DIR", SHARED_TARGET);
+    let tested = command.output().unwrap();
     let report = String::from_utf8([tested.stdout, tested.stderr].concat()).unwrap();
     assert!(tested.status.success() && report.replace(' ', "_").contains("greets_by_name"), "{report}");
+    folder
+}
 
-    succeeds(weirgate(server, "plugin install").arg(build(server, &folder)));
+/// Follows the tutorial from a new project to its first answer.
+fn install_and_greet(server: &Server, folder: &Path) {
+    succeeds(weirgate(server, "plugin install").arg(build(server, folder)));
     assert_eq!(server.root().get("/?hello&name=Zo%C3%AB").ok().json()["message"], "Hello, Zoë!");
     assert_eq!(log(server, "hello"), ["greeting Zoë"]);
-    folder
 }
 
 fn edit(file: &Path, old: &str, new: &str) {
@@ -60,13 +85,14 @@ impl Drop for Dev {
 #[ignore = "builds a project; .ci/plugins runs it"]
 fn a_rust_plugin_goes_from_nothing_to_swapped_on_every_save() {
     let server = Server::start();
-    let folder = start_project(&server, "rust", "cargo test");
+    let folder = new_project(&server, "rust", "cargo test");
+    install_and_greet(&server, &folder);
     let source = folder.join("src/lib.rs");
     let output = server.folder.path().join("dev-output");
     let file = File::create(&output).unwrap();
     edit(&folder.join("plugin.json"), "[]", r#"["usage:read"]"#);
     let mut command = weirgate(&server, "plugin dev --allow usage:read");
-    command.current_dir(&folder);
+    command.current_dir(&folder).env("CARGO_TARGET_DIR", SHARED_TARGET);
     let dev = Dev(command.stdout(file.try_clone().unwrap()).stderr(file).spawn().unwrap(), output);
     dev.wait_for_output("Watching", 1);
 
@@ -120,9 +146,12 @@ fn a_rust_plugin_goes_from_nothing_to_swapped_on_every_save() {
 #[ignore = "needs Python; .ci/plugins runs it"]
 fn a_python_plugin_runs_with_no_files_environment_or_sockets() {
     let server = Server::start();
-    let folder = start_project(&server, "python", "python3 -m unittest -v");
+    let folder = new_project(&server, "python", "python3 -m unittest -v");
+    // A Python component is slow to compile, so this one serves the template's handler too.
+    fs::rename(folder.join("app.py"), folder.join("template.py")).unwrap();
     let prying = r#"
 import asyncio, os, random, secrets, socket, time
+import template
 from wit_world import exports
 
 def refused(attempt):
@@ -135,6 +164,8 @@ def refused(attempt):
 class Handler(exports.Handler):
     async def handle(self, request, reply):
         await asyncio.sleep(0)
+        if request.parameter("name") is not None:
+            return template.Handler().handle(request, reply)
         if request.parameter("random") is not None:
             return reply.write(str(random.random()).encode())
         if request.parameter("sleep") is not None:
@@ -147,7 +178,7 @@ class Handler(exports.Handler):
         reply.write(f"{seen} {os.environ.get('WEIRGATE_ROOT_SECRET_KEY')} {secrets.token_hex(8)}".encode())
 "#;
     fs::write(folder.join("app.py"), prying).unwrap();
-    succeeds(weirgate(&server, "plugin install").arg(build(&server, &folder)));
+    install_and_greet(&server, &folder);
 
     let upstream = super::upstream::Upstream::start();
     let [first, second] = [(); 2].map(|()| ask(&server, &format!("/?hello&port={}", upstream.port())));
@@ -161,7 +192,8 @@ class Handler(exports.Handler):
     let log = log(&server, "hello").join("\n");
     assert!(log.contains("a Python mistake") && log.contains("going to sleep"), "{log}");
 
-    // An interpreter cannot start in so little, so this version must not take over.
+    // An interpreter cannot start in so little memory, so the Python version must not come back.
+    Probe::named("hello").routes(json!([{ "subresource": "hello", "methods": ["GET"] }])).install(&server);
     succeeds(&mut weirgate(&server, "plugin limits hello memory=1MiB"));
     assert!(super::support::fails(&mut weirgate(&server, "plugin rollback hello")).contains("cannot start"));
 }
@@ -170,7 +202,8 @@ class Handler(exports.Handler):
 #[ignore = "needs Node; .ci/plugins runs it"]
 fn a_javascript_plugin_runs_and_its_mistakes_reach_its_log() {
     let server = Server::start();
-    let folder = start_project(&server, "js", "npm test");
+    let folder = new_project(&server, "js", "npm test");
+    install_and_greet(&server, &folder);
     edit(
         &folder.join("greeting.js"),
         "return {",
@@ -217,7 +250,7 @@ export const handler = {
 };
 "#;
     fs::write(folder.join("app.js"), app).unwrap();
-    succeeds(weirgate(&server, "plugin install").arg(build(&server, &folder)));
+    succeeds(weirgate(&server, "plugin install").arg(build_with_installed_tools(&server, &folder)));
 
     for end in ["throw", "stray", "hang"] {
         server.root().get(&format!("/?hello&do=work&end={end}")).fails(500, "InternalError");

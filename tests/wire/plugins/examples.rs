@@ -6,7 +6,7 @@ use std::path::Path;
 use serde_json::json;
 use weirgate_builtins::for_tests::INVOICE;
 
-use super::authors::build;
+use super::authors::build_with_installed_tools;
 use super::commands::weirgate;
 use super::support::{PLUGINS, customer, patch, succeeds};
 use crate::harness::{MIB, Server};
@@ -18,7 +18,8 @@ fn install_example(server: &Server, name: &str, grant: &str) {
     for file in source.read_dir().unwrap().flatten().filter(|entry| entry.path().is_file()) {
         fs::copy(file.path(), folder.join(file.file_name())).unwrap();
     }
-    succeeds(weirgate(server, &format!("plugin install --allow {grant}")).arg(build(server, &folder)));
+    let component = build_with_installed_tools(server, &folder);
+    succeeds(weirgate(server, &format!("plugin install --allow {grant}")).arg(component));
 }
 
 #[test]
