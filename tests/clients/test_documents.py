@@ -80,7 +80,7 @@ def owner(customer):
 
 def put_and_get(owner, target, body):
     reply = owner.send("PUT", target, body)
-    assert reply.status == (204 if target.endswith("?tagging") else 200), (body, reply.body)
+    assert reply.status == (204 if target.endswith("?policy") else 200), (body, reply.body)
     return owner.send("GET", target).expect(200).body
 
 

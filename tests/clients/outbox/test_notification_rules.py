@@ -68,11 +68,11 @@ def test_notifications_are_read_and_deleted_by_id(customer, bucket, arn):
     assert ids(customer, bucket, "=b%20b") == ["b b"]
 
     for _ in range(2):
-        customer.send("DELETE", f"/{bucket}?notification=b%20b").expect(200)
+        customer.send("DELETE", f"/{bucket}?notification=b%20b").expect(204)
 
     assert ids(customer, bucket) == ["a", "c"]
     assert refusal(customer.send("GET", f"/{bucket}?notification=b%20b")) == (404, "NoSuchKey")
-    customer.send("DELETE", f"/{bucket}?notification").expect(200)
+    customer.send("DELETE", f"/{bucket}?notification").expect(204)
     assert ids(customer, bucket) == []
 
 
