@@ -9,26 +9,38 @@ from harness.clients import boto3_client, sealed_environment  # noqa: E402
 from harness.customers import create_customer  # noqa: E402
 from harness.server import Server  # noqa: E402
 
-# These files mostly wait for a timeout, so each runs beside the rest of its folder.
-APART = {
+# Tests are grouped by the longest of these that their path starts with, or else by their folder or
+# file. A group shares its servers, so it stays in one process. The slowest groups are listed, and
+# start in this order, so that no process is left to finish one alone.
+SLOW_GROUPS = [
+    "services/",
+    "cluster/",
+    "outbox/",
+    "outbox/test_replication_",
+    "cluster/test_failures.py",
+    "swift/",
+    "identity/",
+    "test_bench.py",
+    "console/",
     "blob_store/test_other_stores.py",
     "cluster/test_busy_database.py",
-    "cluster/test_failures.py",
-}
-# The longest groups start first, so that no process is left to finish one alone.
-LONGEST = ["outbox", "cluster", "services", "cluster/test_failures.py", "identity", "test_bench.py"]
+    "blob_store/",
+    "test_mfa_delete.py",
+    "test_stress.py",
+    "services/test_vault.py",
+    "test_upgrade.py",
+]
 
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(config, items):
-    """A folder's tests share their servers, so they form a group that stays in one process."""
-
     def group(item):
         path = item.path.relative_to(config.rootpath)
-        return str(path) if str(path) in APART else path.parts[0]
+        listed = (start for start in SLOW_GROUPS if str(path).startswith(start))
+        return max(listed, key=len, default=path.parts[0])
 
-    order = {name: place for place, name in enumerate(dict.fromkeys([*LONGEST, *sorted(APART)]))}
-    items.sort(key=lambda item: order.get(group(item), len(order)))
+    places = {name: place for place, name in enumerate(SLOW_GROUPS)}
+    items.sort(key=lambda item: places.get(group(item), len(places)))
     for item in items:
         item.add_marker(pytest.mark.xdist_group(group(item)))
 

@@ -23,8 +23,10 @@ def spread(callers, count):
 
 
 def test_racing_uploads_fill_a_quota_exactly(cluster, root, customer, bucket):
-    root.send("PUT", f"/?ostor-quotas&id={customer.id}&quota-size=1").expect(200)
-    body, callers = bytes(100 * MIB), cluster.everywhere(customer)
+    # Of these 128 MiB, ten uploads leave 8.
+    root.send("PUT", f"/?ostor-quotas&id={customer.id}&quota-size=0.125").expect(200)
+    body = bytes(12 * MIB)
+    callers = cluster.everywhere(customer)
 
     def upload(numbered):
         try:
@@ -36,8 +38,8 @@ def test_racing_uploads_fill_a_quota_exactly(cluster, root, customer, bucket):
     assert Counter(in_parallel(upload, spread(callers, 16))) == {200: 10, 403: 6}
     for caller in callers:
         assert len(caller.send("GET", f"/{bucket}").xml().findall("{*}Contents")) == 10
-        assert caller.send("HEAD", f"/{bucket}").headers["x-rgw-bytes-used"] == str(1000 * MIB)
-    callers[1].upload(bucket, "rest", 24 * MIB)
+        assert caller.send("HEAD", f"/{bucket}").headers["x-rgw-bytes-used"] == str(120 * MIB)
+    callers[1].upload(bucket, "rest", 8 * MIB)
     assert b"QuotaExceeded" in callers[2].send("PUT", f"/{bucket}/byte", b"1").expect(403).body
 
 

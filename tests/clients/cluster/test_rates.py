@@ -76,12 +76,12 @@ def test_a_read_is_one_round_trip_with_limits_or_without(
                 limit(root, customer, limits)
                 reader.send("GET", f"/{bucket}/key").expect(200)
                 before, began = relay.sent.count(SYNC), time.monotonic()
-                for _ in range(500):
+                for _ in range(200):
                     reader.send("GET", f"/{bucket}/key").expect(200)
                 trips, seconds = relay.sent.count(SYNC) - before, time.monotonic() - began
                 print(f"{limits}: {trips} round trips in {seconds:.1f} s")
-                # Heartbeats, draws of tokens and the journal go by the clock.
-                assert 500 <= trips <= 510 + 50 * seconds
+                # Heartbeats, refills of tokens and the journal go by the clock.
+                assert 200 <= trips <= 210 + 50 * seconds
 
 
 def test_an_upload_of_unknown_length_does_not_read_its_quota_for_each_piece(

@@ -195,7 +195,8 @@ class Handler(exports.Handler):
     // An interpreter cannot start in so little memory, so the Python version must not come back.
     Probe::named("hello").routes(json!([{ "subresource": "hello", "methods": ["GET"] }])).install(&server);
     succeeds(&mut weirgate(&server, "plugin limits hello memory=1MiB"));
-    assert!(super::support::fails(&mut weirgate(&server, "plugin rollback hello")).contains("cannot start"));
+    let refusal = super::support::fails(&mut weirgate(&server, "plugin rollback hello --yes"));
+    assert!(refusal.contains("cannot start"), "{refusal}");
 }
 
 #[test]
