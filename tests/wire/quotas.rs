@@ -1,6 +1,6 @@
 //! Quotas hold to the byte, whatever races.
 
-use crate::harness::{Client, Connection, MIB, Request, Server, alone, in_parallel, wait_until};
+use crate::harness::{Client, Connection, MIB, Request, Server, in_parallel, wait_until};
 
 pub const GB: usize = 1 << 30;
 
@@ -23,12 +23,13 @@ pub fn reserve(client: &Client, path: &str, bytes: usize) -> Option<Connection> 
 }
 
 #[test]
-fn racing_uploads_fill_the_quota_exactly_and_freed_room_is_back_at_once() {
-    let _alone = alone();
+fn racing_uploads_fill_the_quota_exactly_and_freed_space_is_back_at_once() {
     let server = Server::start();
     let customer = server.customer("customer");
-    customer.set_quota_gb(1);
-    let put = unsigned(customer.put("")).body(vec![7; 100 * MIB]);
+    // Ten uploads fit, and 8 MiB are left over.
+    let quota = 128 * MIB;
+    server.root().put(&format!("/?ostor-quotas&id={}&quota-size=0.125", customer.id)).ok();
+    let put = unsigned(customer.put("")).body(vec![7; 12 * MIB]);
     let put = |key: usize| Request { target: format!("/customer/{key}"), ..put.clone() };
     let replies = in_parallel(16, |key| put(key).send());
     let (stored, refused): (Vec<_>, Vec<_>) = (0..16).partition(|key| replies[*key].status == 200);
@@ -36,7 +37,7 @@ fn racing_uploads_fill_the_quota_exactly_and_freed_room_is_back_at_once() {
     assert!(refused.iter().all(|key| (replies[*key].status, replies[*key].code()) == (403, "QuotaExceeded")));
     assert_eq!((customer.get("/customer").ok().all("Key").len(), server.separate_blobs()), (10, 10));
 
-    customer.put("/customer/rest").body(vec![0; GB - 1000 * MIB]).ok();
+    customer.put("/customer/rest").body(vec![0; 8 * MIB]).ok();
     customer.put("/customer/byte").body("1").fails(403, "QuotaExceeded");
     customer.put("/customer/byte").header("x-amz-copy-source", "customer/rest").fails(403, "QuotaExceeded");
     customer.put("/customer/empty").ok();
@@ -46,13 +47,14 @@ fn racing_uploads_fill_the_quota_exactly_and_freed_room_is_back_at_once() {
     put(refused[0]).ok();
     customer.delete(&format!("/customer/{}", stored[2])).ok();
     put(refused[1]).ok();
-    assert_eq!(used(&customer, "customer"), GB);
+    assert_eq!(used(&customer, "customer"), quota);
 }
 
 #[test]
-fn uploads_in_flight_hold_their_room_until_they_are_dropped() {
+fn uploads_in_flight_hold_their_reservation_until_they_are_dropped() {
     let server = Server::start();
-    let (customer, other) = (server.customer("customer"), server.customer("other"));
+    let customer = server.customer("customer");
+    let other = server.customer("other");
     customer.set_quota_gb(1);
     customer.put("/second").ok();
     assert!(reserve(&customer, "/customer/key", GB + 1).is_none());
@@ -65,7 +67,9 @@ fn uploads_in_flight_hold_their_room_until_they_are_dropped() {
         unsigned(customer.put("/second/over")).body("1\r\nx\r\n0\r\n\r\n").without("content-length");
     streamed.header("transfer-encoding", "chunked").fails(403, "QuotaExceeded");
     drop(held);
-    wait_until("the room to come back", || customer.put("/second/over").body("1").send().status == 200);
+    wait_until("the reservation to be released", || {
+        customer.put("/second/over").body("1").send().status == 200
+    });
 }
 
 #[test]
@@ -74,7 +78,8 @@ fn parts_take_up_quota_and_completing_needs_no_more() {
     let customer = server.customer("customer");
     server.root().put("/?ostor-quotas&bucket=customer&quota-size=1").ok();
     let _held = reserve(&customer, "/customer/held", GB - 20 * MIB).unwrap();
-    let (upload, body) = (customer.start_upload("/customer/key"), vec![1; 5 * MIB]);
+    let upload = customer.start_upload("/customer/key");
+    let body = vec![1; 5 * MIB];
     let replies = in_parallel(8, |index| upload.part(index + 1).body(&body).send());
     let stored =
         (1..).zip(&replies).filter_map(|(number, reply)| Some((number, reply.header("etag")?.to_owned())));
@@ -92,7 +97,7 @@ fn parts_take_up_quota_and_completing_needs_no_more() {
 }
 
 #[test]
-fn overwrites_of_one_object_cannot_all_count_on_its_room() {
+fn overwrites_of_one_object_cannot_all_count_on_its_space() {
     let server = Server::start();
     let customer = server.customer("customer");
     server

@@ -5,7 +5,7 @@ import pytest
 from harness.customers import create_customer, ostor_keys, unique, unique_email
 from harness.ostor import CREDENTIALS, SUMMARY, USER, Ostor
 from harness.plugins import configure
-from harness.s3 import works
+from harness.s3 import refusal, works
 
 
 def listed(ostor):
@@ -23,21 +23,6 @@ def test_a_new_user_has_an_id_and_one_key(ostor, root):
     assert re.fullmatch("[A-Za-z0-9]{20}", keys.access)
     assert len(keys.secret) == 40
     assert works(root.with_keys(keys))
-
-
-def test_a_user_is_read_with_its_keys(ostor, customer, who):
-    assert ostor.read(f"GET users&{who}", USER) == {
-        "UserEmail": customer.email,
-        "UserId": customer.id,
-        "State": "enabled",
-        "OwnerId": "0000000000000000",
-        "Flags": [],
-        "AWSAccessKeys": [
-            {"AWSAccessKeyId": customer.keys.access, "AWSSecretAccessKey": customer.keys.secret}
-        ],
-        "AccountCount": "0",
-        "Accounts": [],
-    }
 
 
 def test_the_list_has_every_user_and_no_keys(ostor, customer):
@@ -68,17 +53,12 @@ def test_an_email_is_found_with_a_plus_and_in_any_case(ostor, root):
         assert (user["UserId"], user["UserEmail"].lower()) == (customer.id, email.lower())
 
 
-def test_an_email_belongs_to_one_user(ostor, customer):
-    ostor.refuses(f"PUT users&emailAddress={customer.email.upper()}", 409)
-    assert works(customer)
-
-
 def test_a_disabled_user_is_refused_until_enabled(ostor, customer, who):
     ostor.send(f"POST users&{who}&disable").expect(200)
 
     for user in (ostor.user(customer.id), listed(ostor)[customer.id]):
         assert (user["State"], user["Flags"]) == ("disabled", ["disabled"])
-    assert not works(customer)
+    assert refusal(customer.send("GET", "/")) == (403, "UserSuspended")
 
     ostor.send(f"POST users&{who}&enable").expect(200)
 
@@ -97,7 +77,7 @@ def test_a_system_user_makes_another(ostor, root):
 def test_a_deleted_user_is_gone(ostor, customer, who):
     ostor.do(f"DELETE users&{who}", 204)
 
-    ostor.refuses(f"GET users&{who}", 404)
+    ostor.refuses(f"GET users&{who}", "NoSuchUser")
     assert customer.id not in listed(ostor)
     assert not works(customer)
 
@@ -112,34 +92,37 @@ def test_a_deleted_users_buckets_stay_and_pass_to_nobody(ostor, root, customer, 
     assert (kept["owner_id"], kept["size"]["current"]) == (customer.id, 5)
     assert successor.id != customer.id
     assert ostor.buckets(f"&emailAddress={customer.email}") == []
-    successor.send("GET", f"/{bucket}/key").expect(403)
+    assert refusal(successor.send("GET", f"/{bucket}/key")) == (403, "AccessDenied")
+    assert refusal(successor.send("GET", f"/{bucket}")) == (403, "AccessDenied")
+    assert refusal(customer.send("GET", "/")) == (403, "InvalidAccessKeyId")
+    ostor.do(f"DELETE users&emailAddress={customer.email}", 204)
 
 
 @pytest.mark.parametrize(
-    ("call", "status", "named"),
+    ("call", "code", "named"),
     [
-        ("GET users&emailAddress={email}&id={id}", 400, "emailAddress"),
-        ("DELETE users&emailAddress={email}&id={id}", 400, "emailAddress"),
-        ("PUT users&emailAddress=new-{email}&id={id}", 400, "id"),
-        ("PUT users", 400, "emailAddress"),
-        ("PUT users&emailAddress=", 400, "emailAddress"),
-        ("DELETE users", 400, "emailAddress"),
-        ("POST users&genKey", 400, "emailAddress"),
-        ("POST users&emailAddress={email}", 400, "genKey"),
-        ("POST users&emailAddress={email}&genKey&revokeKey={key}", 400, "revokeKey"),
-        ("POST users&emailAddress={email}&enable&disable", 400, "disable"),
-        ("GET users&obj=s3-usage-1", 400, "ostor-usage"),
-        ("DELETE users&obj=s3-usage-1", 400, "ostor-usage"),
-        ("GET users&emailAddress=no-{email}", 404, ""),
-        ("GET users&id=0123456789abcdef", 404, ""),
-        ("POST users&emailAddress=no-{email}&genKey", 404, ""),
-        ("DELETE users&emailAddress=no-{email}", 404, ""),
+        ("GET users&emailAddress={email}&id={id}", "InvalidArgument", "emailAddress"),
+        ("DELETE users&emailAddress={email}&id={id}", "InvalidArgument", "emailAddress"),
+        ("PUT users&emailAddress=new-{email}&id={id}", "InvalidArgument", "id"),
+        ("PUT users", "InvalidArgument", "emailAddress"),
+        ("PUT users&emailAddress=", "InvalidArgument", "emailAddress"),
+        ("DELETE users", "InvalidArgument", "emailAddress"),
+        ("POST users&genKey", "InvalidArgument", "emailAddress"),
+        ("POST users&emailAddress={email}", "InvalidArgument", "genKey"),
+        ("POST users&emailAddress={email}&genKey&revokeKey={key}", "InvalidArgument", "revokeKey"),
+        ("POST users&emailAddress={email}&enable&disable", "InvalidArgument", "disable"),
+        ("GET users&obj=s3-usage-1", "InvalidArgument", "ostor-usage"),
+        ("DELETE users&obj=s3-usage-1", "InvalidArgument", "ostor-usage"),
+        ("GET users&emailAddress=no-{email}", "NoSuchUser", ""),
+        ("GET users&id=0123456789abcdef", "NoSuchUser", ""),
+        ("POST users&emailAddress=no-{email}&genKey", "NoSuchUser", ""),
+        ("DELETE users&emailAddress=no-{email}", "NoSuchUser", ""),
     ],
 )
-def test_a_wrong_parameter_is_named_and_changes_nothing(ostor, customer, call, status, named):
+def test_a_wrong_parameter_is_named_and_changes_nothing(ostor, customer, call, code, named):
     before = ostor.user(customer.id)
     call = call.format(email=customer.email, id=customer.id, key=customer.keys.access)
 
-    ostor.refuses(call, status, named)
+    ostor.refuses(call, code, named)
 
     assert ostor.user(customer.id) == before

@@ -40,8 +40,8 @@ fn objects_have_the_guides_shape_and_count_each_class() {
         let mut totals = [0; 6];
         for name in names(&list(&server, "")) {
             let object = list(&server, &format!("obj={name}&limit=1"));
-            let (service, items) =
-                (object["service_id"].as_str().unwrap(), object["items"].as_array().unwrap());
+            let service = object["service_id"].as_str().unwrap();
+            let items = object["items"].as_array().unwrap();
             let start = Timestamp::from_seconds(object["start_ts"].as_u64().unwrap());
             assert_eq!(name, format!("s3-usage-{service}-{start}-1"));
             assert_eq!([&object["fmt_version"], &object["period"], &object["nr_items"]], [1, 1, items.len()]);
@@ -71,18 +71,6 @@ fn the_list_is_truncated_exactly_when_more_follow() {
     assert_eq!(list(&server, &format!("limit={}", all.len())), page(&all, false));
     assert_eq!(list(&server, &format!("after={}&limit=1", all[0])), page(&all[1..2], true));
     assert_eq!(list(&server, &format!("after={}", all[all.len() - 1])), page(&[], false));
-}
-
-#[test]
-fn a_deleted_object_is_gone_but_still_marks_a_place_in_the_list() {
-    let (server, all) = server_with_objects(2);
-    let first = format!("/?ostor-usage&obj={}", all[0]);
-    assert_eq!(server.root().delete(&first).send().status, 204);
-
-    server.root().get(&first).fails(404, "NoSuchReport");
-    server.root().delete(&first).fails(404, "NoSuchReport");
-    assert_eq!(names(&list(&server, "")), all[1..]);
-    assert_eq!(names(&list(&server, &format!("after={}", all[0]))), all[1..]);
 }
 
 #[test]

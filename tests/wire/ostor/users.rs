@@ -20,7 +20,8 @@ fn a_new_user_has_a_key_that_works_and_reads_back_by_email_or_id() {
     let reply = server.root().put(APP).ok();
     assert_eq!(reply.header("content-type"), Some("application/json"));
     let made = reply.json();
-    let (id, keys) = (made["UserId"].as_str().unwrap(), &made["AWSAccessKeys"]);
+    let id = made["UserId"].as_str().unwrap();
+    let keys = &made["AWSAccessKeys"];
     assert_eq!(made, json!({ "UserEmail": "app@example.com", "UserId": id, "AWSAccessKeys": [keys[0]] }));
     assert!(id.len() == 16 && id.bytes().all(|digit| digit.is_ascii_hexdigit()), "{id}");
     client_for(&server, &keys[0]).put("/apps-bucket").ok();
@@ -126,33 +127,6 @@ fn an_account_has_keys_of_its_own_that_act_as_its_user() {
     server.root().post(&format!("{APP}&revokeKey={}", backup.access_key)).fails(404, "NoSuchAccessKey");
     server.root().post(&format!("{APP}&accountName=backup&revokeKey={}", backup.access_key)).ok();
     backup.get("/apps-bucket").fails(403, "InvalidAccessKeyId");
-}
-
-#[test]
-fn a_disabled_user_is_refused_until_enabled() {
-    let server = Server::start();
-    let app = customer(&server, "app@example.com");
-    server.root().post(&format!("{APP}&disable")).ok();
-    app.client.get("/").fails(403, "UserSuspended");
-    let user = server.root().get(APP).ok().json();
-    assert_eq!((&user["State"], &user["Flags"]), (&json!("disabled"), &json!(["disabled"])));
-
-    server.root().post(&format!("{APP}&enable")).ok();
-    app.client.get("/").ok();
-}
-
-#[test]
-fn a_deleted_users_buckets_stay_and_do_not_pass_to_their_address() {
-    let server = Server::start();
-    let first = customer(&server, "app@example.com");
-    first.client.put("/apps-bucket").ok();
-    assert_eq!(server.root().delete(APP).send().status, 204);
-    first.client.get("/").fails(403, "InvalidAccessKeyId");
-
-    let second = customer(&server, "app@example.com");
-    assert_ne!(first.id, second.id);
-    second.client.get("/apps-bucket").fails(403, "AccessDenied");
-    assert_eq!(server.root().delete(&format!("/?ostor-users&id={}", second.id)).send().status, 204);
 }
 
 #[test]
