@@ -22,9 +22,13 @@ pub(super) trait Sink: Send + Sync {
 }
 
 /// Its memory does not depend on the blob's size. Dropping it removes what it wrote.
-pub struct BlobWriter(pub(super) Box<dyn Sink>);
+pub struct BlobWriter(Box<dyn Sink>);
 
 impl BlobWriter {
+    pub(super) fn new(sink: impl Sink + 'static) -> Self {
+        Self(Box::new(sink))
+    }
+
     pub fn id(&self) -> BlobId {
         self.0.id()
     }
@@ -55,9 +59,13 @@ pub(super) trait Staged: Send + Sync {
 }
 
 /// A durable blob that no commit names yet. Dropping it gives it up, unless it is kept.
-pub struct StagedBlob(pub(super) Box<dyn Staged>);
+pub struct StagedBlob(Box<dyn Staged>);
 
 impl StagedBlob {
+    pub(super) fn new(blob: impl Staged + 'static) -> Self {
+        Self(Box::new(blob))
+    }
+
     pub fn id(&self) -> BlobId {
         self.0.id()
     }
@@ -82,9 +90,13 @@ pub(super) trait Source: Send + Sync {
 }
 
 /// Hands out no byte before its block's CRC has passed, and outlives the blob's deletion.
-pub struct BlobReader(pub(super) Box<dyn Source>);
+pub struct BlobReader(Box<dyn Source>);
 
 impl BlobReader {
+    pub(super) fn new(source: impl Source + 'static) -> Self {
+        Self(Box::new(source))
+    }
+
     /// The next piece of the range. Every piece but the last ends where a block does.
     pub async fn next(&mut self) -> Result<Option<Bytes>> {
         if self.0.is_at_end() { Ok(None) } else { self.0.read_piece().await.map(Some) }

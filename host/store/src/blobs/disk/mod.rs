@@ -124,11 +124,11 @@ impl BlobStore for DiskBlobs {
     }
 
     fn writer_for(self: Arc<Self>, id: BlobId) -> Result<BlobWriter> {
-        Ok(BlobWriter(Box::new(Writer::new(self, id))))
+        Ok(BlobWriter::new(Writer::new(self, id)))
     }
 
     async fn reader(&self, id: BlobId, range: Range<u64>) -> Result<BlobReader> {
-        Ok(BlobReader(Box::new(self.open_reader(id, range).await?)))
+        Ok(BlobReader::new(self.open_reader(id, range).await?))
     }
 
     async fn length(&self, id: BlobId) -> Result<u64> {

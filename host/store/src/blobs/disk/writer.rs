@@ -115,12 +115,12 @@ impl Sink for Writer {
             let bytes = std::mem::take(&mut self.run);
             let (place, hold) = self.blobs.packer.append(id, bytes, spare).await?;
             let entry = Some((hold, self.blobs.given_up.clone()));
-            return Ok(StagedBlob(Box::new(Uncommitted { id, place, draft: None, entry })));
+            return Ok(StagedBlob::new(Uncommitted { id, place, draft: None, entry }));
         }
         self.start_write(true).await?;
         let (draft, _) = self.finish_write().await?.unzip();
         let place = Place { volume: self.volume, length: self.written, packed: None };
-        Ok(StagedBlob(Box::new(Uncommitted { id, place, draft, entry: None })))
+        Ok(StagedBlob::new(Uncommitted { id, place, draft, entry: None }))
     }
 }
 

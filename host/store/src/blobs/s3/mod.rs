@@ -144,11 +144,11 @@ impl BlobStore for S3Blobs {
     /// While the store is away this fails, so that an upload is refused before its body is read.
     fn writer_for(self: Arc<Self>, id: BlobId) -> Result<BlobWriter> {
         self.remote.check_reachable()?;
-        Ok(BlobWriter(Box::new(Writer::new(self, id))))
+        Ok(BlobWriter::new(Writer::new(self, id)))
     }
 
     async fn reader(&self, id: BlobId, range: Range<u64>) -> Result<BlobReader> {
-        Ok(BlobReader(Box::new(Reader::open(self.remote.clone(), id, range).await?)))
+        Ok(BlobReader::new(Reader::open(self.remote.clone(), id, range).await?))
     }
 
     async fn length(&self, id: BlobId) -> Result<u64> {

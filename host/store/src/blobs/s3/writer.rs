@@ -108,7 +108,7 @@ impl Sink for Writer {
         self.send(None);
         while self.await_one().await? {}
         let Writer { blob, .. } = *self;
-        Ok(StagedBlob(Box::new(blob)))
+        Ok(StagedBlob::new(blob))
     }
 }
 
