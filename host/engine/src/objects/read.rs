@@ -91,7 +91,7 @@ impl Objects<'_> {
                 reader.queue(blob, encrypted_as, 0, size, &range);
             }
             Content::Parts(upload) => {
-                reader._pin = Some(self.engine.shared().pin(upload)?);
+                reader._pin = Some(self.engine.storage().pin(upload)?);
                 let mut offset = 0;
                 for part in self.parts_in(content).await? {
                     if let Some(blob) = part.blob {

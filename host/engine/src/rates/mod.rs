@@ -135,7 +135,7 @@ impl Rates<'_> {
         ];
         let limited =
             Vec::from_iter(subjects.iter().flatten().filter(|(_, limits, _)| limits.enabled).cloned());
-        let shaper = Shaper::new(self.rates, subjects, now);
+        let shaper = Shaper::new(&self.engine.rates, subjects, now);
         self.engine.rates.shared.watch_bandwidth(&limited, shaper.token_buckets());
         Ok((shaper, limited))
     }
