@@ -91,7 +91,7 @@ impl Crypto<'_> {
         };
         let (key, mut encryption) = match choice {
             KeyChoice::Customer(customer) => under(&Sealer::new(customer), KeySource::Customer),
-            KeyChoice::Gateway => under(self.sealer, KeySource::Gateway),
+            KeyChoice::Gateway => under(&self.engine.sealer, KeySource::Gateway),
             KeyChoice::Named(name) => self.new_named_data_key(name).await?,
         };
         // A gateway that reads only format 1 takes every ETag for an MD5.

@@ -141,7 +141,7 @@ impl Rates<'_> {
                 .filter(|(_, limits, _)| self.engine.cluster.is_some() && limits.enabled)
                 .cloned(),
         );
-        let shaper = Shaper::new(self.rates, subjects, now);
+        let shaper = Shaper::new(&self.engine.rates, subjects, now);
         self.engine.rates.shared.watch_bandwidth(&limited, shaper.token_buckets());
         Ok((shaper, limited))
     }

@@ -19,6 +19,10 @@ impl RawTxn<'_> {
         self.0.get(key).await
     }
 
+    pub async fn peek<R: Record>(self, key: &Key) -> Result<Option<R>> {
+        self.0.peek(key).await
+    }
+
     pub async fn scan<R: Record>(self, range: &KeyRange, limit: usize) -> Result<Vec<(Key, R)>> {
         self.0.scan(range, limit).await
     }
