@@ -2,8 +2,8 @@
 
 #![cfg_attr(not(test), no_main)]
 
+use weirgate_engine::OwnedBucket;
 use weirgate_engine::raw::{Key, KeyReader, Space};
-use weirgate_engine::{OwnedBucket};
 use weirgate_model::*;
 
 #[cfg(not(test))]

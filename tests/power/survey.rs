@@ -117,7 +117,7 @@ impl Gateway {
         self.assert_counters(&survey.model).await?;
         assert_eq!(self.numbers(Key::new(Space::Blob)).await?, survey.blobs, "the index of blobs");
         assert_eq!(self.numbers(Key::new(Space::PartList)).await?, survey.part_lists, "the part lists");
-        let txn = self.engine.begin();
+        let mut txn = self.engine.begin();
         let pieces = survey.model.plugin.iter().map(|code| code.0.len().div_ceil(1 << 20)).sum();
         for (space, count) in [(Space::PluginCode, pieces), (Space::AccessKey, survey.model.users.len())] {
             assert_eq!(
@@ -137,7 +137,8 @@ impl Gateway {
                 ["format", "last-commit", "master.key", "metadata.redb", "reserve"].contains(&name.as_str())
             } else if folder.ends_with("packs") {
                 packs.insert(number());
-                txn.peek::<Tally>(&pack_tallies.clone().number(number()))
+                txn.raw()
+                    .peek::<Tally>(&pack_tallies.clone().number(number()))
                     .await?
                     .is_some_and(|tally| tally.objects > 0)
             } else {
