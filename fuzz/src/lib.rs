@@ -92,7 +92,8 @@ pub fn however_split<T: PartialEq + std::fmt::Debug>(
     read: impl AsyncFn(Payload) -> Result<T>,
 ) -> Result<T, Code> {
     let outcome = |piece| run(read(payload(body, piece))).map_err(|error| error.code);
-    let (whole, piece) = (outcome(usize::MAX), 1 + body.len() % 23);
+    let whole = outcome(usize::MAX);
+    let piece = 1 + body.len() % 23;
     assert_eq!(whole, outcome(piece), "in pieces of {piece}");
     whole
 }

@@ -26,7 +26,8 @@ pub fn check(data: &[u8]) {
 }
 
 fn decode(body: &[u8], form: &str) -> Result<Vec<u8>, Code> {
-    let (world, mut head) = (&*WORLD, head(b"PUT /bucket/key").expect("a head"));
+let world = &*WORLD;
+let mut head = head(b"PUT /bucket/key").expect("a head");
     sign(&mut head, form, &world.keys, "region", world.engine.now()).expect("a signature");
     let read = however_split(body, async |mut payload| {
         let mut request = world.request(head.clone())?;

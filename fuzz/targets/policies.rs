@@ -14,7 +14,7 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| check(data));
 pub fn check(data: &[u8]) {
     let text = String::from_utf8_lossy(data);
     let [path, value, document] = text.splitn(3, '\n').collect::<Vec<_>>()[..] else { return };
-    let facts = &|_: &str| value.split_terminator(',').map(str::to_owned).collect();
+    let condition_keys = &|_: &str| value.split_terminator(',').map(str::to_owned).collect();
     let access = |caller, path, is_prefix| PolicyRequest {
         caller,
         provider: None,
@@ -23,7 +23,7 @@ pub fn check(data: &[u8]) {
         path,
         is_prefix,
         conditions: Conditions::AsWritten,
-        facts,
+        condition_keys,
     };
     // Below the length at which the limit on work could decide.
     let is_short = path.len() + value.len() <= 64 && document.len() <= 1024;

@@ -18,7 +18,7 @@ pub fn check(data: &[u8]) {
     each_kind!(data: Bucket, BucketAddress, Content, Defaults, Head, OwnedBucket, Part, PartList, Sealed);
     each_kind!(data: Settings, Superseded, Tally, Upload, User, UserId, audit::Entry, mfa::Tokens);
     each_kind!(data: iam::Provider, iam::Role, iam::Session, notification::Topic);
-    each_kind!(data: outbox::Parcel, outbox::Queue, outbox::Trouble);
+    each_kind!(data: outbox::OutboxEntry, outbox::Queue, outbox::LastError);
     each_kind!(data: usage::JournalRecord, usage::ReportId, usage::Row, usage::StorageSample);
 
     // A version's time goes into a header as it was stored.

@@ -40,7 +40,8 @@ static UPLOAD: LazyLock<String> = LazyLock::new(|| {
         send(&format!("PUT /{bucket}\nx-amz-bucket-object-lock-enabled: {locked}"), b"").expect("a bucket");
         send(&format!("PUT /{bucket}/key\ncontent-length: 0"), b"").expect("an object");
     }
-    let (mut txn, owner) = (WORLD.engine.begin(), &WORLD.caller.user().expect("a user").id);
+let mut txn = WORLD.engine.begin();
+let owner = &WORLD.caller.user().expect("a user").id;
     run(txn.save_topic(owner, "topic", None, Default::default())).expect("a topic");
     run(txn.commit()).expect("a commit");
     let started = send("POST /parts/key?uploads", b"").expect("an upload");
@@ -50,7 +51,8 @@ static UPLOAD: LazyLock<String> = LazyLock::new(|| {
 
 /// A refusal is the client's fault. What is taken reads back as a document that sets the same again.
 pub fn check(data: &[u8]) {
-    let (upload, text) = (&*UPLOAD, String::from_utf8_lossy(data).replace('\0', ""));
+let upload = &*UPLOAD;
+let text = String::from_utf8_lossy(data).replace('\0', "");
     let (_, method, target) = REQUESTS.into_iter().find(|(root, ..)| text.contains(root)).expect("the last");
     let id = if target.ends_with('=') { upload.as_str() } else { "" };
     let request = format!("{method} {target}{id}\nx-amz-bypass-governance-retention: true");

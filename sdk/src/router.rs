@@ -155,9 +155,10 @@ impl Router {
             }
             served_by_another_method = true;
         }
-        Err(match served_by_another_method {
-            true => Error::new("method-not-allowed", format!("{method} is not allowed here.")),
-            false => Error::new("no-such-route", "This plugin has no handler for this path and query."),
+        Err(if served_by_another_method {
+            Error::new("method-not-allowed", format!("{method} is not allowed here."))
+        } else {
+            Error::new("no-such-route", "This plugin has no handler for this path and query.")
         })
     }
 }

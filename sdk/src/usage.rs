@@ -40,7 +40,8 @@ pub fn ledger(
     user_id: Option<&str>,
     span: Range<u64>,
 ) -> impl Iterator<Item = Result<Traffic>> + use<> {
-    let (name, user_id) = (name.to_owned(), user_id.map(str::to_owned));
+    let name = name.to_owned();
+    let user_id = user_id.map(str::to_owned);
     walk(move |after: Option<&str>| {
         host::ledger_traffic(&name, user_id.as_deref(), span.start, span.end, after, PAGE)
             .map(|page| (page.rows, page.next))

@@ -32,10 +32,13 @@ fn main() {
 fn cost_while_down() {
     let [plain, watched] = [gateway(), gateway()];
     watch(&watched.root(), &nowhere(), &nowhere());
-    let (uploads, mut ratios, mut rates) = (AtomicU64::new(0), Vec::new(), [Vec::new(), Vec::new()]);
+    let uploads = AtomicU64::new(0);
+    let mut ratios = Vec::new();
+    let mut rates = [Vec::new(), Vec::new()];
     for _ in 0..ROUNDS {
         let pair = [&plain, &watched].map(|server| {
-            let (before, start) = (uploads.load(Ordering::Relaxed), Instant::now());
+            let before = uploads.load(Ordering::Relaxed);
+            let start = Instant::now();
             upload_while(&server.root(), 4 * KIB, &uploads, || start.elapsed() < ROUND);
             (uploads.load(Ordering::Relaxed) - before) as f64 / start.elapsed().as_secs_f64()
         });
@@ -54,9 +57,11 @@ fn cost_while_down() {
 
 /// From the reply to an upload until its replica can be read, and until its event has come.
 fn lag() {
-    let ([source, destination], (receiver, events)) = ([gateway(), gateway()], receiver());
+    let [source, destination] = [gateway(), gateway()];
+    let (receiver, events) = receiver();
     watch(&source.root(), &format!("http://{}", destination.root().address()), &receiver);
-    let (mut replicas, mut announced) = (Vec::new(), Vec::new());
+    let mut replicas = Vec::new();
+    let mut announced = Vec::new();
     let mut reader = destination.root().connect();
     for probe in 0..PROBES {
         // Every tenth finds the queues asleep. The rest come at uneven moments.
@@ -85,7 +90,8 @@ fn lag() {
 fn memory() {
     let [plain, watched] = [gateway(), gateway()];
     watch(&watched.root(), &nowhere(), &nowhere());
-    let (root, counts) = (watched.root(), [AtomicU64::new(0), AtomicU64::new(0)]);
+    let root = watched.root();
+    let counts = [AtomicU64::new(0), AtomicU64::new(0)];
     for share in [5, 2, 1] {
         let [without, with] = [(&plain, &counts[0]), (&watched, &counts[1])].map(|(server, uploads)| {
             upload_while(&server.root(), 0, uploads, || {
@@ -95,9 +101,12 @@ fn memory() {
         });
         println!("a backlog of {}: {with:.0} MiB; {without:.0} MiB without one", backlog(&root));
     }
-    let (destination, (receiver, events)) = (gateway(), receiver());
+    let destination = gateway();
+    let (receiver, events) = receiver();
     watch_again(&root, &format!("http://{}", destination.root().address()), &receiver);
-    let (before, start, mut most) = (backlog(&root), Instant::now(), 0f64);
+    let before = backlog(&root);
+    let start = Instant::now();
+    let mut most = 0f64;
     while start.elapsed() < Duration::from_secs(20) {
         std::thread::sleep(Duration::from_millis(200));
         most = most.max(watched.resident_mib());
@@ -166,7 +175,8 @@ fn upload_while(client: &Client, size: usize, uploads: &AtomicU64, goes_on: impl
 
 /// An endpoint that accepts every event, and tells when each came.
 fn receiver() -> (String, mpsc::Receiver<Instant>) {
-    let (listener, (tell, times)) = (TcpListener::bind("127.0.0.1:0").unwrap(), mpsc::channel());
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    let (tell, times) = mpsc::channel();
     let url = format!("http://{}", listener.local_addr().unwrap());
     std::thread::spawn(move || {
         for stream in listener.incoming().flatten() {

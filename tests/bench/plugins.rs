@@ -119,7 +119,8 @@ impl Load {
     fn run(request: &Request, connections: usize, is_over: impl Fn() -> bool + Sync) -> Self {
         let request = request.clone().v4();
         let counts = in_parallel(connections, |_| {
-            let (mut connection, mut load) = (request.client.connect(), Self { requests: 0, failed: 0 });
+            let mut connection = request.client.connect();
+            let mut load = Self { requests: 0, failed: 0 };
             while !is_over() {
                 load.requests += 1;
                 load.failed += u64::from(connection.send(&request).status != 200);

@@ -20,7 +20,8 @@ const MANY: usize = 100_000;
 const CALLS: usize = 1000;
 
 fn main() {
-    let (few, many) = (with_users(FEW), with_users(MANY));
+    let few = with_users(FEW);
+    let many = with_users(MANY);
     time_the_console([&few, &many]);
     for (method, target) in [
         ("GET", "/?ostor-users&emailAddress={}@example.com"),
@@ -34,7 +35,8 @@ fn main() {
             for (side, (server, users)) in [(&few, FEW), (&many, MANY)].into_iter().enumerate() {
                 let target =
                     target.replace("{}", &name(call * 7919 % users)).replace('#', &(call + 1).to_string());
-                let (request, start) = (server.root().request(method, &target).v4(), Instant::now());
+                let request = server.root().request(method, &target).v4();
+                let start = Instant::now();
                 assert_eq!(connections[side].send(&request).status, 200);
                 micros[side].push(start.elapsed().as_secs_f64() * 1e6);
             }
@@ -70,7 +72,8 @@ fn main() {
         "usage --csv",
     ] {
         let seconds = [(); 3].map(|()| {
-            let (mut command, start) = (many.command(), Instant::now());
+            let mut command = many.command();
+            let start = Instant::now();
             command.args(line.split(' ')).arg("--data-dir").arg(many.data_dir());
             assert!(command.output().unwrap().status.success());
             start.elapsed().as_secs_f64()
@@ -82,7 +85,8 @@ fn main() {
 /// The calls behind its list of users: the first page, a late one, and a search that reads every user.
 fn time_the_console(servers: [&Server; 2]) {
     for (server, users) in servers.into_iter().zip([FEW, MANY]) {
-        let (console, root) = (server.console(), server.root());
+        let console = server.console();
+        let root = server.root();
         let keys = serde_json::json!({ "access_key": root.access_key, "secret_key": root.secret_key });
         let session =
             console.post("/api/session").header("content-type", "application/json").body(keys.to_string());
@@ -91,7 +95,8 @@ fn time_the_console(servers: [&Server; 2]) {
             [String::new(), format!("&after={}", name(users - 60)), format!("&search={}", name(users - 1))]
         {
             let millis = [(); 9].map(|()| {
-                let (start, mut after) = (Instant::now(), String::new());
+                let start = Instant::now();
+                let mut after = String::new();
                 loop {
                     let request = console.get(&format!("/api/users?limit=50{query}{after}"));
                     let page = request.header("authorization", &token).ok().json();
@@ -116,7 +121,8 @@ fn with_users(count: usize) -> Server {
     tokio::runtime::Runtime::new().unwrap().block_on(async {
         let engine = &Engine::open(Options::new(server.data_dir())).await.unwrap();
         let add = |name: String| async move {
-            let (id, mut txn) = (UserId::new(&name).unwrap(), engine.begin());
+            let id = UserId::new(&name).unwrap();
+            let mut txn = engine.begin();
             let keys = vec![engine.accounts().make_key(None, None, KeyKind::S3, KeyHolder::User).unwrap()];
             let email = Email::new(&format!("{name}@example.com")).ok();
             txn.create_user(

@@ -69,7 +69,8 @@ impl Gateway {
 
     /// Counts one request, and makes all that is counted durable.
     pub async fn bill(&self) -> Result<()> {
-        let (payer, operation) = (UserId::new("payer")?, weirgate_model::Operation::GetObject);
+        let payer = UserId::new("payer")?;
+        let operation = weirgate_model::Operation::GetObject;
         let charge = Charge { payer, bucket: None, operation, outcome: Outcome::Success };
         self.engine.usage().record_usage(charge, Counters { requests: 1, ..Counters::default() });
         self.engine.usage().flush_usage().await
@@ -93,14 +94,16 @@ impl Gateway {
     }
 
     async fn administer(&self, change: &Admin) -> Result<()> {
-        let (engine, mut txn) = (&self.engine, self.engine.begin());
+        let engine = &self.engine;
+        let mut txn = self.engine.begin();
         match change {
             Admin::SaveUser(name, wanted) => {
-                let (id, secret) = (AccessKeyId::new(&wanted.key)?, Secret::new(wanted.key.clone()));
+                let id = AccessKeyId::new(&wanted.key)?;
+                let secret = Secret::new(wanted.key.clone());
                 let keys =
                     vec![engine.accounts().make_key(Some(id), Some(secret), KeyKind::S3, KeyHolder::User)?];
-                let (id, quota) =
-                    (UserId::new(name)?, Quota { enabled: true, max_bytes: wanted.quota, max_objects: None });
+                let id = UserId::new(name)?;
+                let quota = Quota { enabled: true, max_bytes: wanted.quota, max_objects: None };
                 match txn.user(&id).await? {
                     Some(old) => txn.save_user(User { keys, quota, ..User::clone(&old) }).await?,
                     None => {
@@ -147,8 +150,8 @@ impl Gateway {
                     .begin_object(bucket, key, Plan { key: data_key, ..Plan::default() })
                     .await?;
                 intake.write(&data.0).await?;
-                let (attributes, always) =
-                    (Attributes { encryption, ..Attributes::default() }, Condition::default());
+                let attributes = Attributes { encryption, ..Attributes::default() };
+                let always = Condition::default();
                 engine
                     .objects()
                     .put_object(bucket, key, intake.end(), attributes, &always, Default::default())

@@ -27,7 +27,9 @@ pub struct Survey {
 impl Gateway {
     /// Reads everything, every byte of data included.
     pub async fn survey(&self) -> Result<Survey> {
-        let (engine, mut txn, mut survey) = (&self.engine, self.engine.begin(), Survey::default());
+        let engine = &self.engine;
+        let mut txn = self.engine.begin();
+        let mut survey = Survey::default();
         for user in txn.users(None, ALL).await? {
             let key = engine.secrets().reveal(&user.keys[0].secret)?.expose().to_owned();
             let user = engine.accounts().user_by_access_key(&key).await?.ok_or(Error::NoSuchUser)?;
@@ -130,9 +132,11 @@ impl Gateway {
             );
         }
 
-        let (pack_tallies, mut packs) = (Key::new(Space::Tally).text("pack"), BTreeSet::new());
+        let pack_tallies = Key::new(Space::Tally).text("pack");
+        let mut packs = BTreeSet::new();
         for path in disk.files() {
-            let (folder, name) = (path.parent().unwrap(), name(&path));
+            let folder = path.parent().unwrap();
+            let name = name(&path);
             let number = || u64::from_str_radix(&name, 16).unwrap();
             let needed = if name.starts_with("weirgate-volume-") {
                 true
@@ -155,7 +159,8 @@ impl Gateway {
 
     /// Against the model's own sums, which owe nothing to the engine.
     async fn assert_counters(&self, model: &Model) -> Result<()> {
-        let (txn, usage) = (self.engine.begin(), |tally: Tally| (tally.bytes, tally.objects));
+        let txn = self.engine.begin();
+        let usage = |tally: Tally| (tally.bytes, tally.objects);
         for bucket in txn.buckets(None, ALL, |bucket| bucket).await? {
             let name = bucket.address.name();
             assert_eq!(
@@ -165,8 +170,8 @@ impl Gateway {
             );
         }
         for name in model.users.keys() {
-            let (id, owned) =
-                (UserId::new(name)?, model.buckets.values().filter(|bucket| bucket.owner == *name));
+            let id = UserId::new(name)?;
+            let owned = model.buckets.values().filter(|bucket| bucket.owner == *name);
             let sum =
                 owned.clone().map(Bucket::usage).fold((0, 0), |sum, one| (sum.0 + one.0, sum.1 + one.1));
             assert_eq!(usage(txn.user_tally(&id).await?), sum, "the tally of {name}");

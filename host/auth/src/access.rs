@@ -9,12 +9,12 @@ use weirgate_model::{
     Versioning,
 };
 
-use crate::policy::{Conditions, Effect, Facts, Kind, Policy, PolicyRequest};
-use crate::{Caller, Verdict};
+use crate::policy::{ConditionKeys, Conditions, Effect, Kind, Policy, PolicyRequest};
+use crate::{Caller, Decision};
 
 /// Asks whether a caller may perform an action on a bucket or an object.
 #[derive(Clone, Copy)]
-pub struct Question<'a> {
+pub struct AuthRequest<'a> {
     pub caller: &'a Caller,
     /// The action's name in a policy, such as `s3:GetObject`.
     pub action: &'a str,
@@ -30,13 +30,13 @@ pub struct Question<'a> {
     pub object: Option<&'a Object>,
     pub now: Timestamp,
     /// The condition keys that only the protocol knows.
-    pub facts: &'a Facts<'a>,
+    pub condition_keys: &'a ConditionKeys<'a>,
     pub conditions: Conditions,
     /// Set to true when the request is allowed only because a condition holds.
     pub let_in_by_condition: Option<&'a AtomicBool>,
 }
 
-impl<'a> Question<'a> {
+impl<'a> AuthRequest<'a> {
     /// A request about a bucket as a whole, with no condition keys from the protocol.
     pub fn new(caller: &'a Caller, operation: Operation, bucket: Option<&'a Bucket>, now: Timestamp) -> Self {
         let action = operation.action();
@@ -53,7 +53,7 @@ impl<'a> Question<'a> {
             is_prefix: false,
             object: None,
             now,
-            facts: &|_| Vec::new(),
+            condition_keys: &|_| Vec::new(),
             conditions: Conditions::AsWritten,
             let_in_by_condition: None,
         }
@@ -74,9 +74,9 @@ impl<'a> Question<'a> {
         self.key_suffices()
             && !self.is_anonymous_use_of_named_key()
             && match self.evaluate_policies() {
-                Verdict::Allowed => true,
-                Verdict::Open => self.acls_allow(),
-                Verdict::Forbidden | Verdict::BeyondSession => false,
+                Decision::Allowed => true,
+                Decision::Open => self.acls_allow(),
+                Decision::Forbidden | Decision::BeyondSession => false,
             }
     }
 
@@ -90,7 +90,7 @@ impl<'a> Question<'a> {
 
     /// Whether a policy explicitly denies the request.
     pub fn is_forbidden(&self) -> bool {
-        self.evaluate_policies() == Verdict::Forbidden
+        self.evaluate_policies() == Decision::Forbidden
     }
 
     /// Whether the action could be allowed for some key of the bucket.
@@ -125,10 +125,10 @@ impl<'a> Question<'a> {
         }
     }
 
-    fn evaluate_policies(&self) -> Verdict {
+    fn evaluate_policies(&self) -> Decision {
         let has_policy = self.bucket.is_some_and(|bucket| bucket.policy.is_some());
         if self.needs == Needs::Nothing || !(has_policy || self.caller.has_policies()) {
-            return Verdict::Open;
+            return Decision::Open;
         }
         let address = self.bucket.map(|bucket| &bucket.address).or(self.new_bucket);
         let name = address.map_or("", BucketAddress::name);
@@ -140,7 +140,7 @@ impl<'a> Question<'a> {
             path: &self.key.map_or_else(|| name.to_owned(), |key| format!("{name}/{key}")),
             is_prefix: self.is_prefix,
             conditions: self.conditions,
-            facts: &|key| self.condition_values(key),
+            condition_keys: &|key| self.condition_values(key),
         };
         self.caller.combine_policies(&request, self.evaluate_bucket_policy(&request))
     }
@@ -166,15 +166,22 @@ impl<'a> Question<'a> {
                 self.bucket.map(|bucket| &bucket.address).or(self.new_bucket).map(|of| of.tenant().into())
             }
             // The gateway sets these keys when it acts as a service, as in replication.
-            (("aws:viaawsservice" | "aws:principalisawsservice", _), _) if !(self.facts)(key).is_empty() => {
-                return (self.facts)(key);
+            (("aws:viaawsservice" | "aws:principalisawsservice", _), _)
+                if !(self.condition_keys)(key).is_empty() =>
+            {
+                return (self.condition_keys)(key);
             }
             (("s3:existingobjecttag", tag), _) => of_object(tag).cloned(),
             (("s3:resourcetag", tag), _) if self.goes_by_object_tags() => of_object(tag).cloned(),
             (("s3:resourcetag", tag), _) => of_bucket(tag).cloned(),
             (("aws:resourcetag", tag), _) => of_object(tag).or_else(|| of_bucket(tag)).cloned(),
             (("aws:tagkeys", _), Some(role)) => return role.grant.tags.names(),
-            _ => return self.caller.condition_values(key, self.now).unwrap_or_else(|| (self.facts)(key)),
+            _ => {
+                return self
+                    .caller
+                    .condition_values(key, self.now)
+                    .unwrap_or_else(|| (self.condition_keys)(key));
+            }
         };
         value.into_iter().collect()
     }

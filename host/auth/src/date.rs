@@ -34,17 +34,23 @@ pub(crate) fn compact(text: &str) -> Option<jiff::Timestamp> {
         return None;
     }
     let two = |text: &str, at: usize| text[at..at + 2].parse().ok();
-    let (hour, minute, second) = (two(time, 0)?, two(time, 2)?, two(time, 4)?);
+    let hour = two(time, 0)?;
+    let minute = two(time, 2)?;
+    let second = two(time, 4)?;
     let civil = DateTime::new(date[..4].parse().ok()?, two(date, 4)?, two(date, 6)?, hour, minute, second, 0);
     Offset::UTC.to_timestamp(civil.ok()?).ok()
 }
 
 fn mail_style(text: &str) -> Option<jiff::Timestamp> {
     let mut words = text.split_once(',').map_or(text, |(_weekday, rest)| rest).split_whitespace();
-    let (day, month, year) = (words.next()?.parse().ok()?, words.next()?, words.next()?.parse().ok()?);
+    let day = words.next()?.parse().ok()?;
+    let month = words.next()?;
+    let year = words.next()?.parse().ok()?;
     let month = MONTHS.iter().position(|name| name.eq_ignore_ascii_case(month))? as i8 + 1;
     let mut clock = words.next().unwrap_or("0:0").split(':').map(|number| number.parse().ok());
-    let (hour, minute, second) = (clock.next()??, clock.next()??, clock.next().unwrap_or(Some(0))?);
+    let hour = clock.next()??;
+    let minute = clock.next()??;
+    let second = clock.next().unwrap_or(Some(0))?;
     let civil = DateTime::new(year, month, day, hour, minute, second, 0).ok()?;
     // The last day of year 9999 is beyond what an instant holds.
     zone(&words.collect::<String>())?.to_timestamp(civil).ok()

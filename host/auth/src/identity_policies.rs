@@ -5,7 +5,7 @@ use std::sync::Arc;
 use weirgate_model::Timestamp;
 
 use crate::Caller;
-use crate::policy::{Conditions, Effect, Facts, Kind, Policy, PolicyRequest};
+use crate::policy::{ConditionKeys, Conditions, Effect, Kind, Policy, PolicyRequest};
 
 impl Caller {
     pub fn has_policies(&self) -> bool {
@@ -19,7 +19,7 @@ impl Caller {
 
     /// Combines the caller's policies with `resource`, which is the effect of the bucket's policy or of the
     /// role's trust policy.
-    pub(crate) fn combine_policies(&self, request: &PolicyRequest, resource: Option<Effect>) -> Verdict {
+    pub(crate) fn combine_policies(&self, request: &PolicyRequest, resource: Option<Effect>) -> Decision {
         let decide = |text| Policy::evaluate_stored(Kind::Identity, text, request);
         let own = self.policies().filter_map(decide).max();
         let session = match self.role().and_then(|role| role.grant.policy.as_ref()) {
@@ -29,26 +29,27 @@ impl Caller {
         // Beyond their own tenant, callers have only what that tenant gives them.
         let own_counts = request.tenant == self.tenant() || resource == Some(Effect::Delegate);
         match resource {
-            _ if [resource, own, session].contains(&Some(Effect::Deny)) => Verdict::Forbidden,
-            Some(Effect::AllowSession) => Verdict::Allowed,
-            _ if session.is_none() => Verdict::BeyondSession,
-            Some(Effect::Allow) => Verdict::Allowed,
-            _ if own.is_some() && own_counts => Verdict::Allowed,
-            _ => Verdict::Open,
+            _ if [resource, own, session].contains(&Some(Effect::Deny)) => Decision::Forbidden,
+            Some(Effect::AllowSession) => Decision::Allowed,
+            _ if session.is_none() => Decision::BeyondSession,
+            Some(Effect::Allow) => Decision::Allowed,
+            _ if own.is_some() && own_counts => Decision::Allowed,
+            _ => Decision::Open,
         }
     }
 
     /// The decision of the caller's policies on an IAM or STS action. `resource` is the end of an ARN of
     /// `tenant`.
-    pub fn verdict(
+    pub fn decision(
         &self,
         action: &str,
         tenant: &str,
         resource: &str,
         now: Timestamp,
-        facts: &Facts,
-    ) -> Verdict {
-        let facts = &|key: &str| self.condition_values(key, now).unwrap_or_else(|| facts(key));
+        condition_keys: &ConditionKeys,
+    ) -> Decision {
+        let condition_keys =
+            &|key: &str| self.condition_values(key, now).unwrap_or_else(|| condition_keys(key));
         self.combine_policies(
             &PolicyRequest {
                 caller: self,
@@ -58,7 +59,7 @@ impl Caller {
                 action,
                 tenant,
                 path: resource,
-                facts,
+                condition_keys,
             },
             None,
         )
@@ -67,7 +68,7 @@ impl Caller {
 
 /// The combined result of all the policies that apply to a request.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Verdict {
+pub enum Decision {
     /// A policy explicitly denies the request.
     Forbidden,
     /// The session's policy does not allow it, so nothing else can.

@@ -29,7 +29,7 @@ impl Caller {
                 .map(|user| Self::User(Identity { user, access_key, holder })),
             Principal::Role { grant, issued, mfa } => session::assume(engine, *grant).await.map(|role| {
                 let actor = Actor::Role(role);
-                Self::Temporary(Arc::new(Temporary { actor, issued, mfa, sponsor: None, suspended: false }))
+                Self::Temporary(Arc::new(Temporary { actor, issued, mfa, parent: None, suspended: false }))
             }),
         };
         match found {

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use base64::Engine as _;
 use base64::prelude::BASE64_URL_SAFE_NO_PAD;
 use weirgate_engine::{Engine, random};
-use weirgate_model::iam::{Role, RoleGrant, Session, Sponsor, UserRef};
+use weirgate_model::iam::{ParentCredential, Role, RoleGrant, Session, UserRef};
 use weirgate_model::{AccessKeyId, KeyKind, Sealed, Secret, Timestamp, User, UserId, bounds};
 
 use crate::{Caller, Error, Identity, Result};
@@ -21,15 +21,15 @@ pub struct Temporary {
     pub issued: Timestamp,
     /// When a one-time code was shown.
     pub mfa: Option<Timestamp>,
-    pub(crate) sponsor: Option<Sponsor>,
+    pub(crate) parent: Option<ParentCredential>,
     /// The user who began the session, or the role's owner, is suspended.
     pub(crate) suspended: bool,
 }
 
 impl Temporary {
     /// The user whose key began the session.
-    pub fn sponsor(&self) -> Option<&UserId> {
-        self.sponsor.as_ref().map(|sponsor| &sponsor.user.id)
+    pub fn parent(&self) -> Option<&UserId> {
+        self.parent.as_ref().map(|parent| &parent.user.id)
     }
 }
 
@@ -90,18 +90,18 @@ impl Credentials {
         let issued = engine.now();
         let expires = issued.plus_seconds(seconds);
         let secret = engine.secrets().seal(&secret_key);
-        let sponsor = sponsor(caller);
-        let session = Session { access_key, secret, issued, expires, sponsor, role, mfa };
+        let parent = parent(caller);
+        let session = Session { access_key, secret, issued, expires, parent, role, mfa };
         let token = Secret::new(BASE64_URL_SAFE_NO_PAD.encode(engine.accounts().seal_session(&session).0));
         Ok(Self { access_key: session.access_key, secret_key, token, expires })
     }
 }
 
-fn sponsor(caller: &Caller) -> Option<Sponsor> {
+fn parent(caller: &Caller) -> Option<ParentCredential> {
     match caller {
         Caller::Anonymous => None,
-        Caller::Temporary(session) => session.sponsor.clone(),
-        Caller::User(Identity { user, access_key, holder, .. }) => Some(Sponsor {
+        Caller::Temporary(session) => session.parent.clone(),
+        Caller::User(Identity { user, access_key, holder, .. }) => Some(ParentCredential {
             user: UserRef::to(user),
             holder: holder.clone(),
             key: user.key(KeyKind::S3, access_key).map(|key| (key.id.clone(), key.created)),
@@ -116,12 +116,12 @@ pub(crate) async fn resume(engine: &Engine, access_key: &str, token: &str) -> Re
         .and_then(|token| engine.accounts().open_session(&Sealed(BASE64_URL_SAFE_NO_PAD.decode(token).ok()?)))
         .filter(|session| session.access_key.as_str() == access_key)
         .ok_or(Error::InvalidToken("was altered, or was not issued here with this access key"))?;
-    let Session { access_key, secret, issued, expires, sponsor, role, mfa } = session;
+    let Session { access_key, secret, issued, expires, parent, role, mfa } = session;
     if engine.now() >= expires {
         return Err(Error::ExpiredToken);
     }
-    let identity = match &sponsor {
-        Some(sponsor) => Some(identity_of(engine, sponsor, access_key).await?),
+    let identity = match &parent {
+        Some(parent) => Some(identity_of(engine, parent, access_key).await?),
         None => None,
     };
     let mut suspended = identity.as_ref().is_some_and(|identity| identity.user.suspended);
@@ -133,7 +133,7 @@ pub(crate) async fn resume(engine: &Engine, access_key: &str, token: &str) -> Re
         }
         None => Actor::User(identity.ok_or(Error::InvalidToken("names nobody"))?),
     };
-    Ok((Caller::Temporary(Arc::new(Temporary { actor, issued, mfa, sponsor, suspended })), secret))
+    Ok((Caller::Temporary(Arc::new(Temporary { actor, issued, mfa, parent, suspended })), secret))
 }
 
 /// The role and its owner as they are now.
@@ -145,15 +145,19 @@ pub(crate) async fn assume(engine: &Engine, grant: RoleGrant) -> Result<Box<Assu
     Ok(Box::new(AssumedRole { role, owner, grant }))
 }
 
-async fn identity_of(engine: &Engine, sponsor: &Sponsor, access_key: AccessKeyId) -> Result<Identity> {
-    let user = user(engine, &sponsor.user).await?;
+async fn identity_of(
+    engine: &Engine,
+    parent: &ParentCredential,
+    access_key: AccessKeyId,
+) -> Result<Identity> {
+    let user = user(engine, &parent.user).await?;
     let stands = |(id, created): &(AccessKeyId, Timestamp)| {
         user.key(KeyKind::S3, id).is_some_and(|key| key.created == *created)
     };
-    if !sponsor.key.as_ref().is_none_or(stands) {
+    if !parent.key.as_ref().is_none_or(stands) {
         return Err(Error::InvalidToken("was asked for with a key that has been revoked"));
     }
-    Ok(Identity { user, access_key, holder: sponsor.holder.clone() })
+    Ok(Identity { user, access_key, holder: parent.holder.clone() })
 }
 
 pub(crate) async fn user(engine: &Engine, wanted: &UserRef) -> Result<Arc<User>> {

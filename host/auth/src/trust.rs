@@ -3,11 +3,11 @@
 use weirgate_model::Timestamp;
 use weirgate_model::iam::{PrincipalTags, Role};
 
-use crate::policy::{Conditions, Facts, Kind, Policy, PolicyRequest};
-use crate::{Caller, Verdict};
+use crate::policy::{ConditionKeys, Conditions, Kind, Policy, PolicyRequest};
+use crate::{Caller, Decision};
 
 #[derive(Clone, Copy)]
-pub struct TrustQuestion<'a> {
+pub struct TrustRequest<'a> {
     /// Anonymous where a provider's token is the proof.
     pub caller: &'a Caller,
     /// That provider's ARN.
@@ -19,15 +19,15 @@ pub struct TrustQuestion<'a> {
     pub tags: &'a PrincipalTags,
     pub now: Timestamp,
     /// The condition keys that only the request knows. They go before the caller's.
-    pub facts: &'a Facts<'a>,
+    pub condition_keys: &'a ConditionKeys<'a>,
 }
 
-impl TrustQuestion<'_> {
+impl TrustRequest<'_> {
     /// The role must trust the caller, whatever their own policies allow.
     pub fn is_allowed(&self) -> bool {
         let Self { caller, provider, conditions, action, role, .. } = *self;
         let path = &role.resource();
-        let facts = &|key: &str| self.condition_values(key);
+        let condition_keys = &|key: &str| self.condition_values(key);
         let request = PolicyRequest {
             caller,
             is_prefix: false,
@@ -36,10 +36,10 @@ impl TrustQuestion<'_> {
             action,
             tenant: role.tenant(),
             path,
-            facts,
+            condition_keys,
         };
         let trust = Policy::evaluate_stored(Kind::Trust, &role.trust_policy, &request);
-        trust.is_some() && caller.combine_policies(&request, trust) == Verdict::Allowed
+        trust.is_some() && caller.combine_policies(&request, trust) == Decision::Allowed
     }
 
     fn condition_values(&self, key: &str) -> Vec<String> {
@@ -47,7 +47,7 @@ impl TrustQuestion<'_> {
             ("aws:requesttag", tag) => self.tags.values(tag),
             ("aws:tagkeys", _) => self.tags.names(),
             ("iam:resourcetag" | "aws:resourcetag", tag) => self.role.tags.values(tag),
-            _ => match (self.facts)(key) {
+            _ => match (self.condition_keys)(key) {
                 none if none.is_empty() => self.caller.condition_values(key, self.now).unwrap_or(none),
                 values => values,
             },

@@ -24,7 +24,7 @@ fn document(changes: &Value) -> String {
 
 /// Whether the statement applies to reading `acme`'s `bucket/home/ops/a`, with `values` for every key.
 fn applies(changes: &Value, caller: &Caller, values: &[&str]) -> bool {
-    let facts = &|_: &str| values.iter().map(|value| value.to_string()).collect();
+    let condition_keys = &|_: &str| values.iter().map(|value| value.to_string()).collect();
     let access = PolicyRequest {
         caller,
         is_prefix: false,
@@ -33,7 +33,7 @@ fn applies(changes: &Value, caller: &Caller, values: &[&str]) -> bool {
         action: "s3:GetObject",
         tenant: "acme",
         path: "bucket/home/ops/a",
-        facts,
+        condition_keys,
     };
     Policy::parse(Kind::Bucket, &document(changes)).unwrap().decide(&access).is_some()
 }
@@ -173,7 +173,7 @@ fn a_denial_wins_wherever_it_stands() {
         action: "s3:GetObject",
         tenant: "",
         path: "b/k",
-        facts: &|_| Vec::new(),
+        condition_keys: &|_| Vec::new(),
     };
     for effects in [["Allow", "Deny"], ["Deny", "Allow"]] {
         let policy =
@@ -230,7 +230,7 @@ fn a_decision_that_takes_too_much_work_denies_and_a_long_plain_policy_does_not()
         let policy =
             Policy::parse(Kind::Bucket, &document(&json!({"Effect": "Allow", "Resource": resources})));
         let caller = &Caller::Anonymous;
-        let facts = &|_: &str| Vec::new();
+        let condition_keys = &|_: &str| Vec::new();
         let access = PolicyRequest {
             caller,
             is_prefix: false,
@@ -239,7 +239,7 @@ fn a_decision_that_takes_too_much_work_denies_and_a_long_plain_policy_does_not()
             action: "s3:GetObject",
             tenant: "",
             path,
-            facts,
+            condition_keys,
         };
         policy.unwrap().decide(&access)
     };

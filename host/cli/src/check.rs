@@ -15,7 +15,7 @@ use super::table::{printable, say};
 
 #[derive(Args)]
 pub struct CheckOptions {
-    /// Mend the indexes and counters that can be derived from other records
+    /// Repair the indexes and counters that can be derived from other records
     #[arg(long)]
     repair: bool,
     /// Check nothing, and show what the background scrub has found
@@ -34,8 +34,13 @@ pub async fn run(options: CheckOptions) -> Result<()> {
     if options.scrub {
         return show_scrub(&client, options.json).await;
     }
-    let (meter, mut from) = (Meter::start(), Some(String::new()));
-    let (mut records, mut bytes, mut damaged, mut repairable, mut repaired) = (0, 0, 0_u64, 0_u64, 0_u64);
+let meter = Meter::start();
+let mut from = Some(String::new());
+let mut records = 0;
+let mut bytes = 0;
+let mut damaged = 0_u64;
+let mut repairable = 0_u64;
+let mut repaired = 0_u64;
     while let Some(position) = from {
         let target = format!("{MANAGEMENT_PATH}/check?repair={}{position}", options.repair);
         let step: Step = client.json(Method::POST, &target, Vec::new()).await?;
@@ -52,13 +57,10 @@ pub async fn run(options: CheckOptions) -> Result<()> {
         from = step.next.map(|next| format!("&from={next}"));
     }
     drop(meter);
-    match options.json {
-        true => say(json!({ "records": records, "bytes": bytes, "damaged": damaged, "repaired": repaired })),
-        false => say(format!("Checked {}: {damaged} damaged, {repaired} repaired.", amount(records, bytes))),
-    }
+    if options.json { say(json!({ "records": records, "bytes": bytes, "damaged": damaged, "repaired": repaired })) } else { say(format!("Checked {}: {damaged} damaged, {repaired} repaired.", amount(records, bytes))) }
     ensure!(
         repairable == 0,
-        "Damage was found. `weirgate check --repair` can mend {repairable} of {damaged}"
+        "Damage was found. `weirgate check --repair` can repair {repairable} of {damaged}"
     );
     ensure!(
         damaged == 0,
@@ -93,11 +95,8 @@ async fn show_scrub(client: &Client, json: bool) -> Result<()> {
     for which in ["last", "running"] {
         passes.extend(Option::<Pass>::deserialize(&status[which])?);
     }
-    match json {
-        true => say(&status),
-        false if passes.is_empty() => say("No scrub has run yet."),
-        false => passes.iter().for_each(show_pass),
-    }
+    if json { say(&status),
+        false if passes.is_empty() => say("No scrub has run yet.") } else { passes.iter().for_each(show_pass) }
     ensure!(passes.iter().all(|pass| pass.damaged == 0), "The scrub has found damage");
     Ok(())
 }

@@ -39,18 +39,15 @@ pub fn list<const COLUMNS: usize>(
 }
 
 /// Prints each value beside its name.
-pub fn facts<'a>(facts: impl IntoIterator<Item = (&'a str, String)>) {
-    print(facts.into_iter().map(|(name, value)| [name.to_owned(), value]));
+pub fn fields<'a>(fields: impl IntoIterator<Item = (&'a str, String)>) {
+    print(fields.into_iter().map(|(name, value)| [name.to_owned(), value]));
 }
 
 pub fn json(value: &impl serde::Serialize) -> anyhow::Result<()> {
     let mut text = String::new();
     for letter in serde_json::to_string_pretty(value)?.chars() {
         // JSON itself escapes only the controls below the space.
-        match letter != '\n' && drives_terminal(letter) {
-            true => text += &format!("\\u{:04x}", u32::from(letter)),
-            false => text.push(letter),
-        }
+        if letter != '\n' && drives_terminal(letter) { text += &format!("\\u{:04x}", u32::from(letter)) } else { text.push(letter) }
     }
     say(text);
     Ok(())

@@ -48,7 +48,8 @@ impl Console {
             ("GET", "capabilities") => plugin_files::meanings(query)?,
             ("POST", "plugin-file") => plugin_files::inspect(&self.plugins, body).await?,
             _ => {
-                let (id, access_key) = (Some(user.id.to_string()), Some(access_key.to_string()));
+                let id = Some(user.id.to_string());
+                let access_key = Some(access_key.to_string());
                 let actor = Actor { user: id, access_key, ..Actor::default() };
                 let ask = OperatorRequest {
                     engine: &self.engine,
@@ -76,7 +77,8 @@ impl Console {
         self.customer_reads
             .take(&user.id)
             .map_err(|wait| Refusal::slow_down("That was too many requests.", wait))?;
-        let (_turn, txn) = (self.customer_turns.acquire().await, &mut self.engine.begin());
+        let _turn = self.customer_turns.acquire().await;
+        let txn = &mut self.engine.begin();
         if route == "me/history" {
             return Ok(json!(history::read(txn, user.id.as_str(), query).await?));
         }

@@ -31,7 +31,8 @@ impl Session {
 impl Sessions {
     /// Gives the token.
     pub fn begin(&self, new: Session) -> String {
-        let (token, mut all) = (random::text(random::LETTERS_AND_DIGITS, TOKEN_LETTERS), self.lock());
+        let token = random::text(random::LETTERS_AND_DIGITS, TOKEN_LETTERS);
+        let mut all = self.lock();
         all.retain(|_, session| session.lasts_at(new.began));
         evict_oldest(&mut all, bounds::CONSOLE_SESSIONS_OF_USER, |session| session.user == new.user);
         evict_oldest(&mut all, bounds::CONSOLE_SESSIONS, |_| true);

@@ -55,7 +55,8 @@ mod tests {
 
     #[test]
     fn after_the_burst_a_turn_has_to_be_waited_for() {
-        let (throttle, start) = (Throttle::new(2, 10 * SECOND), Instant::now());
+        let throttle = Throttle::new(2, 10 * SECOND);
+        let start = Instant::now();
         let at = |seconds: u32| throttle.take_at(&"one", start + seconds * SECOND);
         assert_eq!(
             [at(0), at(0), at(3), at(10), at(10)],
@@ -67,7 +68,8 @@ mod tests {
 
     #[test]
     fn many_callers_are_let_in_and_free_nobody_who_owes_more() {
-        let (throttle, now) = (Throttle::new(2, SECOND), Instant::now());
+        let throttle = Throttle::new(2, SECOND);
+        let now = Instant::now();
         for caller in [0].into_iter().chain(0..3 * bounds::CONSOLE_PACED) {
             assert_eq!(throttle.take_at(&caller, now), Ok(()));
         }

@@ -8,7 +8,7 @@ use tokio::sync::Semaphore;
 use tokio::task::{Id, JoinSet};
 use tokio::time::{Instant, sleep};
 use weirgate_engine::{Destination, Engine, Result};
-use weirgate_model::outbox::{QueueId, Shelf};
+use weirgate_model::outbox::{QueueId, SubQueue};
 use weirgate_model::{UserId, bounds};
 use weirgate_net::EgressPolicy;
 
@@ -71,7 +71,7 @@ impl Dispatcher {
         Ok(())
     }
 
-    async fn start_if_due(&mut self, queue: QueueId, first: Shelf, last: Option<LastTurn>) -> Result<()> {
+    async fn start_if_due(&mut self, queue: QueueId, first: SubQueue, last: Option<LastTurn>) -> Result<()> {
         let context = self.context.clone();
         let Some(destination) = context.engine.outbox().destination(queue).await? else {
             self.spawn(queue, async move {

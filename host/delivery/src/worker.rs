@@ -9,9 +9,9 @@ use std::time::Duration;
 use tokio::sync::Semaphore;
 use tokio::task::JoinSet;
 use tokio::time::{Instant, sleep_until, timeout_at};
-use weirgate_engine::{Destination, Queued, Result, Settlement};
+use weirgate_engine::{DeliveryOutcome, Destination, Queued, Result};
 use weirgate_model::bounds;
-use weirgate_model::outbox::{QueueId, Shelf};
+use weirgate_model::outbox::{QueueId, SubQueue};
 
 use crate::context::Context;
 use crate::outcome::{Fault, Outcome};
@@ -76,8 +76,8 @@ pub struct RetryState {
 
 impl RetryState {
     /// `first` is the ready queue if that has entries, and otherwise the retry queue.
-    pub fn is_due(&self, first: Shelf) -> bool {
-        self.down.is_over() && (first == Shelf::Ready || self.refused.is_over())
+    pub fn is_due(&self, first: SubQueue) -> bool {
+        self.down.is_over() && (first == SubQueue::Ready || self.refused.is_over())
     }
 
     fn last_failure(&self, key: &str) -> Option<u64> {
@@ -101,7 +101,7 @@ pub async fn take_turn(
         in_flight: JoinSet::new(),
         busy: HashMap::new(),
         finished: Vec::new(),
-        settlement: Settlement::default(),
+        delivery_outcome: DeliveryOutcome::default(),
         is_down: false,
         takes_from_back: false,
         turned: Instant::now(),
@@ -122,7 +122,7 @@ struct Worker<'a> {
     /// The keys that are in flight, or finished but not yet recorded, each with the time when it was started.
     busy: HashMap<String, Instant>,
     finished: Vec<String>,
-    settlement: Settlement,
+    delivery_outcome: DeliveryOutcome,
     is_down: bool,
     /// While keys are stalled: which end of the queue the next key comes from, and when that last changed.
     takes_from_back: bool,
@@ -144,7 +144,7 @@ async fn send_batch(context: Arc<Context>, sender: Arc<Sender>, entries: Vec<Que
         };
         let goes_on = match outcome {
             Ok(Outcome::Obsolete) => true,
-            Ok(Outcome::Sent) | Err(Fault::Refused(_)) => queued.sub_queue == Shelf::Refused,
+            Ok(Outcome::Sent) | Err(Fault::Refused(_)) => queued.sub_queue == SubQueue::Refused,
             Err(Fault::Down(_)) => false,
         };
         batch.push((queued, outcome));
@@ -208,7 +208,8 @@ impl Worker<'_> {
         if retry.refused.is_over() && !is_stalled {
             // Take no more than can start now, so that the pass skips no entry and leaves slots for new ones.
             let free = (CONCURRENCY - self.in_flight.len()).div_ceil(2);
-            page = engine.outbox().entries(self.queue, Shelf::Refused, retry.retried.as_ref(), free).await?;
+            page =
+                engine.outbox().entries(self.queue, SubQueue::Refused, retry.retried.as_ref(), free).await?;
             match (page.is_empty(), retry.retried.take_if(|_| page.is_empty())) {
                 (true, Some(_)) => retry.refused.lengthen(LONGEST_BACKOFF_FOR_REFUSED),
                 (true, None) => retry.refused = Backoff::default(),
@@ -217,7 +218,7 @@ impl Worker<'_> {
             page.truncate(page.iter().take_while(|queued| !self.busy.contains_key(&queued.key)).count());
             retry.retried = page.last().cloned().or(retry.retried.take());
         }
-        let ready = engine.outbox().entries(self.queue, Shelf::Ready, None, PAGE).await?;
+        let ready = engine.outbox().entries(self.queue, SubQueue::Ready, None, PAGE).await?;
         let is_fresh = |key: &&String| !self.busy.contains_key(*key) && retry.last_failure(key).is_none();
         let fresh: HashSet<_> = ready.iter().map(|queued| &queued.key).filter(is_fresh).collect();
         let is_failing = is_stalled || !retry.down.pause.is_zero();
@@ -258,7 +259,7 @@ impl Worker<'_> {
     }
 
     fn rank(&self, group: &[Queued]) -> Option<u64> {
-        self.retry.last_failure(&group[0].key).filter(|_| group[0].sub_queue == Shelf::Ready)
+        self.retry.last_failure(&group[0].key).filter(|_| group[0].sub_queue == SubQueue::Ready)
     }
 
     /// The first entries of keys anywhere in the queue, for when its first page is taken up by keys that are
@@ -275,7 +276,7 @@ impl Worker<'_> {
         let mut failing = Vec::new();
         let mut after = None;
         while seen.len() < bounds::QUEUE_LOOK_AHEAD_KEYS && (to_the_end || found.len() < PAGE) {
-            let mut page = engine.outbox().entries(self.queue, Shelf::Ready, after.as_ref(), PAGE).await?;
+            let mut page = engine.outbox().entries(self.queue, SubQueue::Ready, after.as_ref(), PAGE).await?;
             page.retain(|queued| queued.position < horizon);
             let Some(last) = page.last() else { break };
             after = Some(last.clone());
@@ -326,15 +327,15 @@ impl Worker<'_> {
             match outcome {
                 Ok(delivered) => {
                     if delivered == Outcome::Sent {
-                        self.settlement.reached = true;
+                        self.delivery_outcome.reached = true;
                         self.retry.down = Backoff::default();
                     }
                     self.retry.failed.remove(&self.retry.hasher.hash_one(&queued.key));
-                    self.settlement.done.push(queued);
+                    self.delivery_outcome.done.push(queued);
                 }
-                Err(Fault::Refused(_)) => self.settlement.refused.push(queued),
+                Err(Fault::Refused(_)) => self.delivery_outcome.refused.push(queued),
                 // A failed retry must not pause the entries that are ready.
-                Err(Fault::Down(_)) if queued.sub_queue == Shelf::Refused => {
+                Err(Fault::Down(_)) if queued.sub_queue == SubQueue::Refused => {
                     self.retry.refused.lengthen(LONGEST_BACKOFF);
                 }
                 Err(Fault::Down(_)) => {
@@ -366,18 +367,18 @@ impl Worker<'_> {
             };
             tracing::warn!("{what} is held up: {message}");
         }
-        self.settlement.trouble = Some(message);
+        self.delivery_outcome.last_error = Some(message);
     }
 
     async fn flush(&mut self) -> Result<()> {
-        let settlement = std::mem::take(&mut self.settlement);
-        let moves = !settlement.done.is_empty()
-            || settlement.refused.iter().any(|each| each.sub_queue == Shelf::Ready);
+        let delivery_outcome = std::mem::take(&mut self.delivery_outcome);
+        let moves = !delivery_outcome.done.is_empty()
+            || delivery_outcome.refused.iter().any(|each| each.sub_queue == SubQueue::Ready);
         let is_repeat =
-            !settlement.refused.is_empty() && self.flushed.is_some_and(|time| time.elapsed() < QUIET);
-        if moves || (settlement.trouble.is_some() && (self.is_down || !is_repeat)) {
+            !delivery_outcome.refused.is_empty() && self.flushed.is_some_and(|time| time.elapsed() < QUIET);
+        if moves || (delivery_outcome.last_error.is_some() && (self.is_down || !is_repeat)) {
             self.flushed = Some(Instant::now());
-            self.context.engine.outbox().record_outcome(self.queue, &settlement).await?;
+            self.context.engine.outbox().record_outcome(self.queue, &delivery_outcome).await?;
         }
         self.finished.drain(..).for_each(|key| _ = self.busy.remove(&key));
         Ok(())

@@ -36,11 +36,9 @@ impl Jobs {
     pub fn start(engine: &Arc<Engine>, Retention { usage_days, audit_days }: Retention) -> Self {
         let mut jobs = Self { engine: engine.clone(), tasks: JoinSet::new() };
         jobs.run(keep_flushing(engine.clone()));
-        jobs.every(
-            "folding",
-            TICK,
-            |engine| async move { engine.usage().aggregate(Freshness::Recent).await },
-        );
+        jobs.every("usage aggregation", TICK, |engine| async move {
+            engine.usage().aggregate(Freshness::Recent).await
+        });
         jobs.every("garbage", TICK, |engine| async move { engine.storage().collect_garbage().await });
         jobs.every("lifecycle", TICK, |engine| async move { engine.objects().apply_lifecycles().await });
         jobs.every("expiry", TICK, |engine| async move { engine.objects().delete_expired().await });

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use weirgate_model::outbox::{QueueId, Shelf};
+use weirgate_model::outbox::{QueueId, SubQueue};
 use weirgate_model::usage::{Ledger, ReportId};
 use weirgate_model::{BucketAddress, BucketId, Email, UploadId, UserId};
 use weirgate_store::{Key, KeyReader, Space};
@@ -277,23 +277,23 @@ pub fn queue(id: QueueId) -> Key {
     Key::new(Space::Queue).number(id.0)
 }
 
-pub fn trouble(queue: QueueId) -> Key {
-    Key::new(Space::Trouble).number(queue.0)
+pub fn last_error(queue: QueueId) -> Key {
+    Key::new(Space::LastError).number(queue.0)
 }
 
 pub fn outbox(queue: QueueId) -> Key {
     Key::new(Space::Outbox).number(queue.0)
 }
 
-pub fn sub_queue(queue: QueueId, sub_queue: Shelf) -> Key {
+pub fn sub_queue(queue: QueueId, sub_queue: SubQueue) -> Key {
     outbox(queue).number(sub_queue as u64)
 }
 
-pub fn outbox_entry(queue: QueueId, on: Shelf, position: u64, key: &str) -> Key {
+pub fn outbox_entry(queue: QueueId, on: SubQueue, position: u64, key: &str) -> Key {
     sub_queue(queue, on).number(position).text(key)
 }
 
 /// Counts a sub-queue's entries as its objects.
-pub fn sub_queue_tally(queue: QueueId, sub_queue: Shelf) -> Key {
+pub fn sub_queue_tally(queue: QueueId, sub_queue: SubQueue) -> Key {
     Key::new(Space::Tally).text("shelf").number(queue.0).number(sub_queue as u64)
 }

@@ -62,10 +62,10 @@ pub use format::Format;
 pub use health::{Health, HealthMonitor, Problem, ProblemKind};
 pub use jobs::{Jobs, Retention};
 pub use objects::{
-    AnnouncedVersion, ChosenPart, Completion, Condition, Deleted, Deletion, Intake, ListQuery, Listed,
-    MayRead, ObjectReader, Objects, Page, Plan, Received, Sought, VersionEntry, Whole,
+    AnnouncedVersion, ChosenPart, Completion, Condition, Deleted, Deletion, ListQuery, Listed, MayRead,
+    ObjectReader, Objects, Page, Plan, ReadTarget, Received, UploadWriter, VersionEntry, Whole,
 };
-pub use outbox::{Destination, Outbox, Overtaker, Queued, Settlement};
+pub use outbox::{DeliveryOutcome, Destination, Outbox, Overtaker, Queued};
 pub use quotas::{QuotaSetting, Quotas};
 pub use rates::{Direction, LimitsSetting, Parties, Rate, Rates, Shaper};
 pub use settings::{Config, Source};

@@ -92,7 +92,8 @@ impl Txn {
         let mut names = Vec::new();
         for (key, ()) in self.scan(&range, limit).await? {
             let mut fields = KeyReader::new(key.as_bytes());
-            let (_plugin, _part) = (fields.text()?, fields.number()?);
+            let _plugin = fields.text()?;
+            let _part = fields.number()?;
             names.push(fields.text()?.into_owned());
         }
         Ok(names)

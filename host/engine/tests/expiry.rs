@@ -43,15 +43,15 @@ impl Bench {
     /// One byte that lasts for `LIFE`, under a key that must be free.
     async fn put(&self, key: &str) -> Object {
         let key = ObjectKey::new(key).unwrap();
-        let mut intake =
+        let mut upload_writer =
             self.engine.objects().begin_object(&self.bucket, &key, Plan::default()).await.unwrap();
-        intake.write(b"x").await.unwrap();
+        upload_writer.write(b"x").await.unwrap();
         let delete_at = Some(self.engine.now().plus_seconds(LIFE));
         let attributes = Attributes { delete_at, ..Attributes::default() };
         let if_absent = Condition { etag_not_in: Some("*".into()), ..Condition::default() };
         self.engine
             .objects()
-            .put_object(&self.bucket, &key, intake.end(), attributes, &if_absent, Default::default())
+            .put_object(&self.bucket, &key, upload_writer.end(), attributes, &if_absent, Default::default())
             .await
             .unwrap()
     }

@@ -64,14 +64,15 @@ impl Site {
 
     async fn put(&self, bucket: &Bucket, key: &str, size: usize) {
         let key = ObjectKey::new(key).unwrap();
-        let mut intake = self.engine.objects().begin_object(bucket, &key, Plan::default()).await.unwrap();
-        intake.write(&vec![7; size]).await.unwrap();
+        let mut upload_writer =
+            self.engine.objects().begin_object(bucket, &key, Plan::default()).await.unwrap();
+        upload_writer.write(&vec![7; size]).await.unwrap();
         self.engine
             .objects()
             .put_object(
                 bucket,
                 &key,
-                intake.end(),
+                upload_writer.end(),
                 Attributes::default(),
                 &Condition::default(),
                 Default::default(),

@@ -81,15 +81,15 @@ impl Bench {
 
     async fn put_with(&self, key: &str, size: usize, attributes: Attributes) {
         let key = ObjectKey::new(key).unwrap();
-        let mut intake =
+        let mut upload_writer =
             self.engine.objects().begin_object(&self.bucket, &key, Plan::default()).await.unwrap();
-        intake.write(&vec![1; size]).await.unwrap();
+        upload_writer.write(&vec![1; size]).await.unwrap();
         self.engine
             .objects()
             .put_object(
                 &self.bucket,
                 &key,
-                intake.end(),
+                upload_writer.end(),
                 attributes,
                 &Condition::default(),
                 Default::default(),
@@ -258,9 +258,13 @@ async fn abandoned_uploads_are_aborted_and_their_room_comes_back() {
             terms: Default::default(),
         };
         engine.objects().create_upload(bucket, &key, &upload).await.unwrap();
-        let mut intake = engine.objects().begin_part(bucket, id, 1, Plan::default()).await.unwrap();
-        intake.write(b"0123456789").await.unwrap();
-        engine.objects().put_part(bucket, &key, id, 1, intake.end(), Default::default()).await.unwrap();
+        let mut upload_writer = engine.objects().begin_part(bucket, id, 1, Plan::default()).await.unwrap();
+        upload_writer.write(b"0123456789").await.unwrap();
+        engine
+            .objects()
+            .put_part(bucket, &key, id, 1, upload_writer.end(), Default::default())
+            .await
+            .unwrap();
     }
     for (day, left) in [(1, 21), (2, 1)] {
         bench.clock.set(midnight(day));

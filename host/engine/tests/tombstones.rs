@@ -5,8 +5,8 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use weirgate_engine::{Condition, Deletion, Engine, Error, Options, Plan, Settlement};
-use weirgate_model::outbox::{Cause, Shelf};
+use weirgate_engine::{Condition, Deletion, DeliveryOutcome, Engine, Error, Options, Plan};
+use weirgate_model::outbox::{ChangeContext, SubQueue};
 use weirgate_model::replication::{Rule, Site};
 use weirgate_model::{
     AccessKeyId, Attributes, Bucket, BucketAddress, ManualClock, ObjectKey, Timestamp, User, UserId, bounds,
@@ -16,7 +16,7 @@ use weirgate_model::{
 async fn put(engine: &Arc<Engine>, bucket: &Bucket, key: &str, replica_of: Option<Timestamp>) -> bool {
     let key = ObjectKey::new(key).unwrap();
     let data = engine.objects().begin_object(bucket, &key, Plan::default()).await.unwrap().end();
-    let cause = Cause { replica_of, ..Cause::default() };
+    let cause = ChangeContext { replica_of, ..ChangeContext::default() };
     match engine
         .objects()
         .put_object(bucket, &key, data, Attributes::default(), &Condition::default(), cause)
@@ -52,12 +52,16 @@ async fn a_delete_outranks_older_writes_for_its_days_and_until_it_is_sent() {
     for key in ["sent", "unsent"] {
         assert!(put(&engine, &bucket, key, None).await);
         let deletion = [Deletion::of(ObjectKey::new(key).unwrap(), None)];
-        engine.objects().delete_objects(&bucket, &owner, &deletion, Cause::default()).await.unwrap();
+        engine.objects().delete_objects(&bucket, &owner, &deletion, ChangeContext::default()).await.unwrap();
     }
     let (queue, _) = engine.outbox().occupied_queues().await.unwrap()[0];
-    let mut done = engine.outbox().entries(queue, Shelf::Ready, None, 10).await.unwrap();
+    let mut done = engine.outbox().entries(queue, SubQueue::Ready, None, 10).await.unwrap();
     done.retain(|queued| queued.key == "sent");
-    engine.outbox().record_outcome(queue, &Settlement { done, ..Settlement::default() }).await.unwrap();
+    engine
+        .outbox()
+        .record_outcome(queue, &DeliveryOutcome { done, ..DeliveryOutcome::default() })
+        .await
+        .unwrap();
 
     for (seconds, accepted) in [(bounds::TOMBSTONE_DAYS * 86_400, false), (1, true)] {
         clock.advance(Duration::from_secs(seconds));

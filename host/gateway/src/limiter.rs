@@ -187,7 +187,8 @@ impl Slot {
             NOT_WAITING => self.lag.load(Relaxed),
             since => self.limiter.now().saturating_sub(since),
         };
-        self.lag.store(lag.saturating_sub(bytes as u64 * MICROS / bounds::BRISK_BYTES_PER_SECOND), Relaxed);
+        self.lag
+            .store(lag.saturating_sub(bytes as u64 * MICROS / bounds::EVICTION_BYTES_PER_SECOND), Relaxed);
         if self.paced.load(Relaxed) {
             self.wait();
         }
@@ -200,7 +201,8 @@ impl Slot {
 
     /// How far behind the client is, if that makes it a slow client.
     fn lateness(&self, now: u64) -> Option<u64> {
-        now.checked_sub(self.behind_since.load(Relaxed)).filter(|lag| *lag >= bounds::LAG_SECONDS * MICROS)
+        now.checked_sub(self.behind_since.load(Relaxed))
+            .filter(|lag| *lag >= bounds::EVICTION_LAG_SECONDS * MICROS)
     }
 }
 

@@ -22,7 +22,7 @@ const LAST_REQUEST: Duration = Duration::from_secs(bounds::LAST_REQUEST_SECONDS)
 /// Connections that are being told at once that there is no slot. Further ones are only closed.
 const REFUSALS: usize = 128;
 /// How long the requests that are cut off at a stop get to be counted.
-const SETTLE: Duration = Duration::from_secs(5);
+const LAST_COUNT: Duration = Duration::from_secs(5);
 
 pub struct Listener {
     socket: TcpListener,
@@ -105,13 +105,13 @@ pub async fn serve<S: Service>(
             sleep(Duration::from_millis(5)).await;
         }
     };
-    timeout(SETTLE, counted).await.ok();
+    timeout(LAST_COUNT, counted).await.ok();
 }
 
 /// Waits for a slot to come free, or for its holder to fall behind. Once that has failed, later
 /// arrivals do not wait, so that their refusal is quick.
 async fn acquire_slot(limiter: &Arc<Limiter>, is_tls: bool, is_full: &mut bool) -> Option<SlotGuard> {
-    let deadline = Instant::now() + Duration::from_secs(if *is_full { 0 } else { bounds::PLACE_SECONDS });
+    let deadline = Instant::now() + Duration::from_secs(if *is_full { 0 } else { bounds::SLOT_WAIT_SECONDS });
     let mut guard = limiter.enter(is_tls);
     while guard.is_none() && Instant::now() < deadline {
         sleep(Duration::from_millis(5)).await;

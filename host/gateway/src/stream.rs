@@ -8,7 +8,7 @@ use std::task::{Context, Poll, ready};
 
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio::time::{Instant, Sleep, sleep};
-use weirgate_model::Patience;
+use weirgate_model::IdleTimeout;
 
 use crate::limiter::{MemoryPermit, Slot};
 
@@ -27,7 +27,7 @@ pub struct ClientStream<S> {
     /// The last read found nothing. hyper may write after that, and does not read again until woken.
     awaits_input: bool,
     wide: Option<MemoryPermit>,
-    patience: Patience,
+    idle_timeout: IdleTimeout,
     /// When the write that waits began to, and when it is given up.
     stalled: Option<(Instant, Pin<Box<Sleep>>)>,
 }
@@ -40,7 +40,7 @@ impl<S> ClientStream<S> {
             unanswered: 0,
             awaits_input: false,
             wide: None,
-            patience: Patience::default(),
+            idle_timeout: IdleTimeout::default(),
             stalled: None,
         }
     }
@@ -58,12 +58,12 @@ impl<S> ClientStream<S> {
     fn watch<T>(&mut self, progress: Poll<io::Result<T>>, context: &mut Context) -> Poll<io::Result<T>> {
         if progress.is_ready() {
             if let Some((since, _)) = self.stalled.take() {
-                self.patience.waited(since.elapsed());
+                self.idle_timeout.waited(since.elapsed());
             }
             return progress;
         }
         self.slot.wait();
-        let left = self.patience.left();
+        let left = self.idle_timeout.left();
         ready!(
             self.stalled
                 .get_or_insert_with(|| (Instant::now(), Box::pin(sleep(left))))
@@ -119,7 +119,7 @@ impl<S: AsyncWrite + Unpin> AsyncWrite for ClientStream<S> {
         let progress = Pin::new(&mut self.stream).poll_write_vectored(context, slices);
         let bytes = ready!(self.watch(progress, context))?;
         self.unanswered = 0;
-        self.patience.moved(bytes);
+        self.idle_timeout.moved(bytes);
         self.slot.moved(bytes);
         if self.awaits_input {
             self.slot.wait();

@@ -244,12 +244,12 @@ pub const BACKLOG: u32 = 4096;
 /// By default there is one connection for this much memory, and for two open files.
 pub const MEMORY_PER_CONNECTION: u64 = 64 * KIB;
 /// How long a new connection waits for a slot when all are taken.
-pub const PLACE_SECONDS: u64 = 2;
+pub const SLOT_WAIT_SECONDS: u64 = 2;
 /// The share of the memory that the buffers of connections, bodies and replies may take.
 pub const BUFFERS_PERCENT: u64 = 60;
 /// When slots or memory run out, clients that are this far behind the minimum rate are evicted.
-pub const LAG_SECONDS: u64 = 1;
-pub const BRISK_BYTES_PER_SECOND: u64 = 64 * KIB;
+pub const EVICTION_LAG_SECONDS: u64 = 1;
+pub const EVICTION_BYTES_PER_SECOND: u64 = 64 * KIB;
 
 /// How long stored data that the metadata does not know is kept, from when it was first seen.
 pub const UNKNOWN_DATA_DAYS: u64 = 14;

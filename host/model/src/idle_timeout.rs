@@ -9,15 +9,15 @@ const FULL: Duration = Duration::from_secs(bounds::IDLE_SECONDS);
 /// A time budget that waiting spends and transferred bytes refill. So a client that trickles data times out
 /// as a silent one does, only later.
 #[derive(Debug, Clone, Copy)]
-pub struct Patience(Duration);
+pub struct IdleTimeout(Duration);
 
-impl Default for Patience {
+impl Default for IdleTimeout {
     fn default() -> Self {
         Self(FULL)
     }
 }
 
-impl Patience {
+impl IdleTimeout {
     /// The longest that the next wait may be.
     pub fn left(self) -> Duration {
         self.0
@@ -39,7 +39,7 @@ mod tests {
 
     /// How many seconds, up to an hour, a client lasts if it moves `bytes` at the end of each `pause`.
     fn lasts(first: usize, bytes: usize, pause: u64) -> u64 {
-        let mut timeout = Patience::default();
+        let mut timeout = IdleTimeout::default();
         let mut seconds = 0;
         timeout.moved(first);
         while seconds < 3600 && timeout.left() > Duration::from_secs(pause) {

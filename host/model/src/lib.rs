@@ -40,7 +40,7 @@ pub mod website;
 pub use bucket::{Bucket, BucketId, BucketPolicy, Ownership, PublicAccessBlock, Versioning};
 pub use checksum::{Algorithm, Checksum, Hasher, ObjectChecksum};
 pub use cors::CorsRule;
-pub use idle_timeout::Patience;
+pub use idle_timeout::IdleTimeout;
 pub use limits::{LimitClass, Limits, PerMinute};
 pub use lock::{DefaultRetention, Lock, LockConfig, Retention, RetentionMode, RetentionPeriod};
 pub use names::{AccessKeyId, BucketAddress, Email, Invalid, ObjectKey, UserId};

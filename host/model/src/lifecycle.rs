@@ -76,7 +76,7 @@ impl Rule {
 
 /// What is to be done with a version.
 #[derive(Debug, PartialEq, Eq)]
-pub enum Fate<'a> {
+pub enum LifecycleAction<'a> {
     Expire,
     Relabel(&'a str),
 }
@@ -96,11 +96,11 @@ impl<'a> Schedule<'a> {
     }
 
     /// `older` is the number of superseded versions. A delete marker expires only once it is alone.
-    pub fn of_current(&self, object: &Object, older: u64, now: Timestamp) -> Option<Fate<'a>> {
+    pub fn of_current(&self, object: &Object, older: u64, now: Timestamp) -> Option<LifecycleAction<'a>> {
         let expired = self.expiry(object).is_some_and(|(time, _)| time <= now);
         if object.is_delete_marker() {
             let cleared = self.covering(object).any(|rule| rule.expires_lone_markers == Some(true));
-            return (older == 0 && (expired || cleared)).then_some(Fate::Expire);
+            return (older == 0 && (expired || cleared)).then_some(LifecycleAction::Expire);
         }
         let moves = self.covering(object).flat_map(|rule| &rule.transitions);
         due_action(
@@ -112,7 +112,7 @@ impl<'a> Schedule<'a> {
     }
 
     /// `newer` is the number of superseded versions that are newer than this one.
-    pub fn of_superseded(&self, old: &Superseded, newer: u64, now: Timestamp) -> Option<Fate<'a>> {
+    pub fn of_superseded(&self, old: &Superseded, newer: u64, now: Timestamp) -> Option<LifecycleAction<'a>> {
         let time = |when: SupersededWhen| {
             (newer >= when.keep.unwrap_or(0).into()).then(|| self.day.after(old.since, when.days))
         };
@@ -161,11 +161,11 @@ fn due_action<'a>(
     expired: bool,
     moves: impl Iterator<Item = (Timestamp, &'a str)>,
     now: Timestamp,
-) -> Option<Fate<'a>> {
+) -> Option<LifecycleAction<'a>> {
     if expired {
-        return Some(Fate::Expire);
+        return Some(LifecycleAction::Expire);
     }
     let (_, class) = moves.filter(|(time, _)| *time <= now).max()?;
     (!object.is_delete_marker() && object.attributes.storage_class.as_deref() != Some(class))
-        .then_some(Fate::Relabel(class))
+        .then_some(LifecycleAction::Relabel(class))
 }

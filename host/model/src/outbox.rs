@@ -23,24 +23,24 @@ impl Record for Queue {}
 
 /// The ready queue or the retry queue of one destination. The values are part of the stored format.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Shelf {
+pub enum SubQueue {
     Ready = 0,
     /// Entries that the destination refused. They are retried, and block no other entry meanwhile.
     Refused = 1,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct Parcel {
+pub struct OutboxEntry {
     pub queued: Timestamp,
-    pub errand: Errand,
+    pub task: OutboxTask,
     /// The user and bucket whose overhead includes this entry.
     #[serde(with = "Since::<2>")]
     pub charged_to: Option<(UserId, BucketId)>,
 }
 
-impl Record for Parcel {}
+impl Record for OutboxEntry {}
 
-impl Parcel {
+impl OutboxEntry {
     pub fn overhead(&self, key: &str) -> i64 {
         (bounds::OVERHEAD_RECORD_BYTES + key.len() + self.encode().len()) as i64
     }
@@ -48,7 +48,7 @@ impl Parcel {
 
 /// What is to be done about one key. A `version` is an object's sequence.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub enum Errand {
+pub enum OutboxTask {
     Announce(Box<Event>),
     Copy {
         version: u64,
@@ -67,12 +67,12 @@ pub enum Errand {
 
 /// Why the last delivery failed. The message is fit to show to the queue's owner.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Trouble {
+pub struct LastError {
     pub time: Timestamp,
     pub message: String,
 }
 
-impl Record for Trouble {}
+impl Record for LastError {}
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct QueueStatus {
@@ -81,16 +81,16 @@ pub struct QueueStatus {
     pub refused: u64,
     /// When the oldest of it was queued.
     pub oldest: Option<Timestamp>,
-    pub trouble: Option<Trouble>,
+    pub last_error: Option<LastError>,
 }
 
 /// Who changes a bucket's objects, and how. The default is the gateway itself.
 #[derive(Debug, Clone, Default)]
-pub struct Cause {
+pub struct ChangeContext {
     pub means: Means,
     pub user: Option<UserId>,
     /// The user whose key began the session, if the change is a session's.
-    pub sponsor: Option<UserId>,
+    pub parent: Option<UserId>,
     pub address: Option<IpAddr>,
     pub request_id: Option<std::sync::Arc<str>>,
     /// Set if this repeats a change that another site made at that time.

@@ -49,7 +49,7 @@ spaces! {
     SegmentWatch = 42,
     SegmentHold = 43,
     Outbox = 44,
-    Trouble = 45,
+    LastError = 45,
     Expiry = 47,
 
     Journal = 48,

@@ -44,7 +44,8 @@ pub struct Line {
 }
 
 pub fn start(path: PathBuf) -> io::Result<()> {
-    let (file, (sender, lines)) = (open(&path)?, sync_channel(bounds::ACCESS_LOG_LINES));
+    let file = open(&path)?;
+    let (sender, lines) = sync_channel(bounds::ACCESS_LOG_LINES);
     std::thread::Builder::new().name("access-log".into()).spawn(move || write_all(&path, file, &lines))?;
     LINES.get_or_init(|| sender);
     Ok(())

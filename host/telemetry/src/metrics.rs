@@ -77,7 +77,8 @@ pub async fn render(engine: &Arc<Engine>, plugins: &Plugins) -> Result<String, f
     page.add_health(&health);
     page.add_process();
 
-    let (mut registry, mut text) = (Registry::default(), String::new());
+    let mut registry = Registry::default();
+    let mut text = String::new();
     registry.register_collector(Box::new(page));
     prometheus_text::encode(&mut text, &registry)?;
     Ok(text)
@@ -181,7 +182,9 @@ impl Page {
     }
 
     async fn add_queues(&mut self, engine: &Arc<Engine>) -> weirgate_engine::Result<()> {
-        let (mut backlog, mut refused, mut lag) = ([0; 2], [0; 2], [0; 2]);
+        let mut backlog = [0; 2];
+        let mut refused = [0; 2];
+        let mut lag = [0; 2];
         for (queue, _) in engine.outbox().occupied_queues().await? {
             let Some(destination) = engine.outbox().destination(queue).await? else { continue };
             let kind = usize::from(matches!(destination, Destination::Topic(_)));
@@ -204,7 +207,8 @@ impl Page {
 
     fn add_process(&mut self) {
         let read = |name: &str| std::fs::read_to_string(format!("/proc/self/{name}")).unwrap_or_default();
-        let (stat, status) = (read("stat"), read("status"));
+        let stat = read("stat");
+        let status = read("status");
         // User and system time, in hundredths of a second.
         let ticks = stat.rsplit_once(") ").and_then(|(_, fields)| {
             fields.split(' ').skip(11).take(2).map(|ticks| ticks.parse::<f64>().ok()).sum::<Option<f64>>()
@@ -243,12 +247,14 @@ impl Collector for Page {
                 }
             }
         }
-        let (name, help) = ("weirgate_first_byte_seconds", "The time until a reply began.");
+        let name = "weirgate_first_byte_seconds";
+        let help = "The time until a reply began.";
         let mut family = encoder.encode_descriptor(name, help, None, MetricType::Histogram)?;
         for class in LimitClass::ALL {
             let (micros, counts) = traffic::latencies(class);
             let bounds = traffic::BOUNDS.iter().map(|micros| *micros as f64 / 1e6).chain([f64::INFINITY]);
-            let (buckets, labels) = (bounds.zip(counts).collect::<Vec<_>>(), [("class", class.name())]);
+            let buckets = bounds.zip(counts).collect::<Vec<_>>();
+            let labels = [("class", class.name())];
             let mut one = family.encode_family(&labels)?;
             one.encode_histogram::<NoLabelSet>(micros as f64 / 1e6, counts.iter().sum(), &buckets, None)?;
         }

@@ -75,7 +75,8 @@ pub(crate) fn count_start() {
 }
 
 pub(crate) fn count_end(operation: Option<Operation>, outcome: Outcome, micros: u64, moved: Counters) {
-    let (shard, class) = (own_shard(), operation.map_or(LimitClass::Default, Operation::class) as usize);
+    let shard = own_shard();
+    let class = operation.map_or(LimitClass::Default, Operation::class) as usize;
     shard.ended[row(operation)][outcome as usize].fetch_add(1, Relaxed);
     shard.latencies[class][BOUNDS.partition_point(|bound| *bound < micros)].fetch_add(1, Relaxed);
     shard.micros[class].fetch_add(micros, Relaxed);
@@ -129,7 +130,8 @@ pub struct Sample {
 
 impl Sample {
     fn now() -> Self {
-        let ((bytes_in, bytes_out), time) = (bytes(), SystemClock.now().micros() / 1000);
+        let (bytes_in, bytes_out) = bytes();
+        let time = SystemClock.now().micros() / 1000;
         let mut sample = Self { time, bytes_in, bytes_out, ..Self::default() };
         for (operation, outcome, count) in requests() {
             match outcome {

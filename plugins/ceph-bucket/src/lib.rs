@@ -23,11 +23,13 @@ fn routes() -> Router {
 }
 
 fn read(call: Call) -> Result<Reply> {
-    let (owner, wanted) = (call.text("uid").map(String::from), call.text("bucket").map(String::from));
+    let owner = call.text("uid").map(String::from);
+    let wanted = call.text("bucket").map(String::from);
     if owner.is_none() && wanted.is_some() {
         return call.reply("stats", show(&buckets::find_bucket(&call.bucket_name()?)?)?);
     }
-    let (with_stats, in_full) = (call.is_set("stats")?, owner.is_none());
+    let with_stats = call.is_set("stats")?;
+    let in_full = owner.is_none();
     let is_wanted = move |bucket: &Bucket| {
         wanted.as_deref().is_none_or(|name| name == bucket.name || name == bucket::split(bucket).1)
     };
@@ -44,8 +46,9 @@ fn read(call: Call) -> Result<Reply> {
 }
 
 fn show(bucket: &Bucket) -> Result<Doc> {
-    let ((tenant, name), id, created) =
-        (bucket::split(bucket), bucket::id(bucket), time::show(bucket.created));
+    let (tenant, name) = bucket::split(bucket);
+    let id = bucket::id(bucket);
+    let created = time::show(bucket.created);
     Ok(doc! {
         "bucket": name,
         "num_shards": 1,
@@ -82,7 +85,8 @@ fn check_index(call: Call) -> Result<Reply> {
 
 /// The bucket and the user of a link or an unlink. A plain name is first looked for in the user's tenant.
 fn named(call: &Call) -> Result<(Bucket, &str)> {
-    let (name, uid) = (call.bucket_name()?, call.required("uid")?);
+    let name = call.bucket_name()?;
+    let uid = call.required("uid")?;
     let in_tenant =
         uid.split_once('$').filter(|_| !call.required("bucket").is_ok_and(|name| name.contains('/')));
     let found = in_tenant.and_then(|(tenant, _)| buckets::find_bucket(&format!("{tenant}/{name}")).ok());

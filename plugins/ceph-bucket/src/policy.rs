@@ -29,7 +29,8 @@ fn group(grant: &Grant) -> u8 {
 
 pub fn read(call: Call) -> Result<Reply> {
     let acl = buckets::get_acl(&call.bucket_name()?, call.text("object"))?;
-    let (mut users, mut groups) = (BTreeMap::<&str, u8>::new(), BTreeMap::<u8, u8>::new());
+    let mut users = BTreeMap::<&str, u8>::new();
+    let mut groups = BTreeMap::<u8, u8>::new();
     for grant in &acl.grants {
         let held = if grant.kind == "user" {
             users.entry(&grant.user_id).or_default()

@@ -87,7 +87,8 @@ pub fn add(call: &Call, user: &User, subuser: Option<&str>, generate: bool) -> R
             "A request sets one key at most, since nothing pairs a repeated access-key with its secret-key.",
         ));
     }
-    let (access_key, secret) = (access_keys.first().copied(), secrets.first().copied());
+    let access_key = access_keys.first().copied();
+    let secret = secrets.first().copied();
     if access_key.is_none() && call.text("access-key").is_some() {
         return match secret {
             None => Ok(kind),
@@ -127,7 +128,8 @@ fn visible(secret: Result<String>) -> Result<String> {
 }
 
 pub fn show(user: &User, kind: KeyType) -> Result<Doc> {
-    let (id, mut shown) = (user.id(), Vec::new());
+    let id = user.id();
+    let mut shown = Vec::new();
     if kind == KeyType::Swift {
         for name in user.swift_holders() {
             shown.push(

@@ -26,7 +26,8 @@ fn apply(scope: &QuotaScope, enabled: Option<bool>, bytes: Option<i64>, objects:
 
 /// Changes what the query names, and keeps the rest.
 pub fn merge(call: &Call, scope: &QuotaScope) -> Result<()> {
-    let (bytes, kibibytes) = (call.number("max-size")?, call.number("max-size-kb")?);
+    let bytes = call.number("max-size")?;
+    let kibibytes = call.number("max-size-kb")?;
     let bytes = kibibytes.map(|most| most.saturating_mul(1024)).or(bytes);
     quotas::get_quota(scope)?;
     apply(scope, call.flag("enabled")?, bytes, call.number("max-objects")?)

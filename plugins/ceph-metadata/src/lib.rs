@@ -20,7 +20,8 @@ fn routes() -> Router {
 
 /// The section is in the path, or before a colon in `key`.
 fn section_and_key(call: &Call) -> (String, Option<&str>) {
-    let (path, key) = (call.request.path(), call.text("key"));
+    let path = call.request.path();
+    let key = call.text("key");
     match (path.trim_start_matches("/admin/metadata").trim_matches('/'), key.map(|key| key.split_once(':'))) {
         ("", Some(Some((section, key)))) => (section.into(), Some(key)),
         ("", _) => (key.unwrap_or_default().into(), None),
@@ -89,7 +90,8 @@ fn without_instance(key: &str) -> &str {
 }
 
 fn identity(bucket: &Bucket) -> Doc {
-    let ((tenant, name), id) = (bucket::split(bucket), bucket::id(bucket));
+    let (tenant, name) = bucket::split(bucket);
+    let id = bucket::id(bucket);
     doc! { "name": name, "marker": &id, "bucket_id": &id, "tenant": tenant, "explicit_placement": bucket::pools() }
 }
 

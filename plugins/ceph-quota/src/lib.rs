@@ -17,8 +17,8 @@ fn routes() -> Router {
 /// A user's two quotas by their names in a document, or the one that `quota-type` picks.
 fn scopes(call: &Call) -> Result<Vec<(&'static str, QuotaScope)>> {
     let id = call.user()?.id();
-    let (of_buckets, of_user) =
-        (("bucket_quota", QuotaScope::EachBucketOf(id.clone())), ("user_quota", QuotaScope::User(id)));
+    let of_buckets = ("bucket_quota", QuotaScope::EachBucketOf(id.clone()));
+    let of_user = ("user_quota", QuotaScope::User(id));
     match call.text("quota-type") {
         None => Ok(vec![of_buckets, of_user]),
         Some("bucket") => Ok(vec![of_buckets]),

@@ -63,7 +63,8 @@ fn show(scope: &LimitScope) -> Result<Doc> {
 }
 
 fn set(call: Call) -> Result<Reply> {
-    let (scope, enabled) = (scope(&call)?, call.flag("enabled")?);
+    let scope = scope(&call)?;
+    let enabled = call.flag("enabled")?;
     if enabled == Some(true) {
         // First, so that the rates to compare below include those that are inherited.
         limits::enable_limits(&scope, true)?;

@@ -24,7 +24,8 @@ fn span(call: &Call) -> Result<Range<u64>> {
 }
 
 fn trim(call: Call) -> Result<Reply> {
-    let (span, everyone) = (span(&call)?, call.is_set("remove-all")?);
+    let span = span(&call)?;
+    let everyone = call.is_set("remove-all")?;
     if call.text("uid").is_none() && !everyone {
         return Err(Error::invalid("Name a user with uid, or set remove-all to trim every user."));
     }
@@ -48,8 +49,8 @@ struct UserUsage {
 
 fn read(call: Call) -> Result<Reply> {
     let mut users = by_user(&call)?;
-    let (show_entries, show_summary) =
-        (call.flag("show-entries")? != Some(false), call.flag("show-summary")? != Some(false));
+    let show_entries = call.flag("show-entries")? != Some(false);
+    let show_summary = call.flag("show-summary")? != Some(false);
     if !show_entries {
         let summary = Doc::stream("user", users.map(|user| Ok(show_totals(totals(&user?)))));
         return call.reply("usage", doc! {}.with("summary", show_summary.then_some(summary)));

@@ -35,9 +35,10 @@ pub fn tags(form: &Query) -> Vec<Field> {
 
 /// For what AWS has and the gateway has not.
 pub fn refuse_parameter(form: &Query, unsupported: &str) -> Result<()> {
-    match form.iter().any(|(name, value)| name.split('.').next() == Some(unsupported) && !value.is_empty()) {
-        true => Err(Error::invalid(format!("The parameter {unsupported} is not supported here."))),
-        false => Ok(()),
+    if form.iter().any(|(name, value)| name.split('.').next() == Some(unsupported) && !value.is_empty()) {
+        Err(Error::invalid(format!("The parameter {unsupported} is not supported here.")))
+    } else {
+        Ok(())
     }
 }
 
@@ -58,7 +59,8 @@ pub fn page(list: &str, items: Vec<Value>, next: Option<String>) -> Value {
 
 /// A page of a short list that the gateway gives whole. Its marker counts the items before it.
 pub fn page_of_all(form: &Query, list: &str, all: Vec<Value>) -> Result<Value> {
-    let (start, count) = (form.get::<usize>("Marker")?.unwrap_or(0), max_items(form)? as usize);
+    let start = form.get::<usize>("Marker")?.unwrap_or(0);
+    let count = max_items(form)? as usize;
     let next = Some(start.saturating_add(count)).filter(|end| *end < all.len());
     Ok(page(list, all.into_iter().skip(start).take(count).collect(), next.map(|end| end.to_string())))
 }

@@ -7,7 +7,8 @@ const ARN: &str = "OpenIDConnectProviderArn";
 
 pub fn create(form: &Query) -> Result<Value> {
     protocol::refuse_parameter(form, "Tags")?;
-    let (client_ids, thumbprints) = (members(form, "ClientIDList"), members(form, "ThumbprintList"));
+    let client_ids = members(form, "ClientIDList");
+    let thumbprints = members(form, "ThumbprintList");
     Ok(json!({ ARN: iam::create_provider(text(form, "Url")?, &client_ids, &thumbprints)?.arn }))
 }
 

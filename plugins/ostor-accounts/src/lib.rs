@@ -11,7 +11,8 @@ fn routes() -> Router {
 }
 
 fn create(query: Query) -> Result<Reply> {
-    let (user, name) = (named_user(&query)?, required(&query, "accountName")?);
+    let user = named_user(&query)?;
+    let name = required(&query, "accountName")?;
     user.add_account(name)?;
     user.generate_key(&KeyHolder::Account(name.into()))?;
     Reply::json(&Account::of(&user, name.into())?)

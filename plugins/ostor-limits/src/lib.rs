@@ -84,7 +84,8 @@ fn set_one(query: Query) -> Result<Reply> {
 }
 
 fn clear(query: Query) -> Result<Reply> {
-    let (ops, bandwidth) = (query.has("ops"), query.has("bandwidth"));
+    let ops = query.has("ops");
+    let bandwidth = query.has("bandwidth");
     let mut names = Vec::new();
     if ops || !bandwidth {
         names.extend(CLASSES);

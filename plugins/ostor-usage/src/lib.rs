@@ -30,7 +30,9 @@ fn list(query: Query) -> Result<Reply> {
 fn read(query: Query) -> Result<Reply> {
     let report = named_report(&query)?;
     Ok(Reply::stream("application/json", move |body| {
-        let (service, start, period) = (report.gateway, report.start / 1000, report.seconds);
+        let service = report.gateway;
+        let start = report.start / 1000;
+        let period = report.seconds;
         body.text(&format!(
             r#"{{"fmt_version":1,"service_id":"{service:016x}","start_ts":{start},"period":{period},"items":"#
         ))?;

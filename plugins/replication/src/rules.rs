@@ -28,7 +28,8 @@ fn status(on: bool) -> String {
 
 /// Refuses what asks for something that replication does not do.
 fn check_supported(rule: &document::Rule, deletes: bool) -> Result<()> {
-    let (destination, selection) = (&rule.destination, rule.source_selection_criteria.as_ref());
+    let destination = &rule.destination;
+    let selection = rule.source_selection_criteria.as_ref();
     let is_on =
         |feature: &Option<document::Feature>| feature.as_ref().map_or(Ok(false), |it| is_enabled(&it.status));
     let (of_kms, of_replicas) = match selection {
@@ -108,7 +109,8 @@ pub fn describe(rule: Rule) -> document::Rule {
     let option =
         |name: &str| rule.options.iter().find(|field| field.name == name).map(|field| field.value.clone());
     let is = |name: &str, value: &str| option(name).is_some_and(|held| held == value);
-    let (is_bare, deletes) = (is("form", BARE_PREFIX) && rule.tags.is_empty(), is("deletes", "true"));
+    let is_bare = is("form", BARE_PREFIX) && rule.tags.is_empty();
+    let deletes = is("deletes", "true");
     let mut tags: Vec<_> = rule.tags.into_iter().map(|tag| Tag { key: tag.name, value: tag.value }).collect();
     let prefix = rule.prefix.clone();
     let filter = match (prefix.is_empty(), tags.len()) {

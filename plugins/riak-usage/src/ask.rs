@@ -28,7 +28,8 @@ impl Ask {
         let decoded = Query::decode(&format!("path={}", rest.trim_matches('/').replace('&', "%26")))?;
         let rest = decoded.text("path").unwrap_or_default();
         let mut parts = rest.split(if rest.contains('/') { '/' } else { '.' }).map(String::from);
-        let (key, query) = (parts.next().unwrap_or_default(), request.query().clone());
+        let key = parts.next().unwrap_or_default();
+        let query = request.query().clone();
         let mut ask =
             Self { key, is_xml: false, tail: parts.collect(), query, is_newer_path: !root.is_empty() };
         let accepts_xml =

@@ -35,9 +35,10 @@ fn report(request: Request) -> Result<Reply> {
 }
 
 fn render_error(request: &Request, error: Error) -> Result<Reply> {
-    let reply = match Ask::read(request).is_ok_and(|ask| ask.is_xml) {
-        true => Reply::xml("Error", &json!({ "Message": error.message }))?,
-        false => Reply::json(&json!({ "Error": { "Message": error.message } }))?,
+    let reply = if Ask::read(request).is_ok_and(|ask| ask.is_xml) {
+        Reply::xml("Error", &json!({ "Message": error.message }))?
+    } else {
+        Reply::json(&json!({ "Error": { "Message": error.message } }))?
     };
     Ok(reply.status(error.status()))
 }

@@ -21,9 +21,10 @@ pub fn report(
     access: Option<Vec<Sample>>,
     storage: Option<Vec<Sample>>,
 ) -> Reply {
-    match is_xml {
-        true => Reply::stream("application/xml", move |out| write_xml(out, shape, access, storage)),
-        false => Reply::stream("application/json", move |out| write_json(out, shape, access, storage)),
+    if is_xml {
+        Reply::stream("application/xml", move |out| write_xml(out, shape, access, storage))
+    } else {
+        Reply::stream("application/json", move |out| write_json(out, shape, access, storage))
     }
 }
 

@@ -59,7 +59,8 @@ fn counter_name(counter: &Counter) -> Option<String> {
 
 /// The daily samples, and, if the span reaches the present, one that is taken now.
 pub fn storage(user_id: &str, span: Range<u64>) -> Result<Vec<Sample>> {
-    let (now, mut samples) = (clock::now(), Vec::new());
+    let now = clock::now();
+    let mut samples = Vec::new();
     let mut add = |time, bucket: &str, objects, bytes| {
         let name = bucket.rsplit('/').next().unwrap_or(bucket).to_owned();
         sample_at(&mut samples, time, time)

@@ -23,7 +23,8 @@ const PROTOCOL: [&str; 9] = [
 
 /// They come as `Attributes.entry.N.key` and `.value` in any order, or from older clients as plain parameters.
 pub fn read(form: &Query) -> Result<Vec<Field>> {
-    let (mut fields, mut entries) = (Vec::new(), BTreeMap::<&str, [Option<&str>; 2]>::new());
+    let mut fields = Vec::new();
+    let mut entries = BTreeMap::<&str, [Option<&str>; 2]>::new();
     for (name, value) in form.iter() {
         match name.strip_prefix("Attributes.entry.").and_then(|rest| rest.split_once('.')) {
             Some((index, "key")) => entries.entry(index).or_default()[0] = Some(value),

@@ -80,7 +80,8 @@ fn get_attributes(owner: &str, form: &Query) -> Result<Option<Value>> {
 }
 
 fn set_attribute(owner: &str, form: &Query) -> Result<Option<Value>> {
-    let (mut topic, name) = (named(owner, form)?, form.require::<String>("AttributeName")?);
+    let mut topic = named(owner, form)?;
+    let name = form.require::<String>("AttributeName")?;
     topic.attributes.retain(|field| field.name != name);
     topic.attributes.push(Field { name, value: form.text("AttributeValue").unwrap_or_default().to_owned() });
     topics::set_topic(owner, &topic.name, &topic.attributes).map(|_| None)

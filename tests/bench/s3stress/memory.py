@@ -12,7 +12,7 @@ from s3bench.workloads import LARGE, SMALL
 from s3stress.background import repeating
 from s3stress.capped import Capped
 from s3stress.checks import require, running
-from s3stress.laggards import Laggards
+from s3stress.slow_clients import SlowClients
 from s3stress.transfers import Transfers, etag_of
 
 CAP_MIB = 512
@@ -28,10 +28,10 @@ def run(settings: Settings) -> None:
     etag, huge_etag = etag_of(UPLOAD_BYTES), etag_of(huge)
     latencies: list[float] = []
     with running(gateway):
-        healthy, laggard, uploader = (gateway.customer() for _ in range(3))
-        for user, bucket in ((healthy, "/healthy"), (laggard, "/laggard"), (uploader, "/large")):
+        healthy, slow_user, uploader = (gateway.customer() for _ in range(3))
+        for user, bucket in ((healthy, "/healthy"), (slow_user, "/slow"), (uploader, "/large")):
             user.send("PUT", bucket)
-        laggard.send("PUT", "/laggard/large", LARGE)
+        slow_user.send("PUT", "/slow/large", LARGE)
         transfers = Transfers(uploader)
 
         def be_served() -> None:
@@ -52,8 +52,8 @@ def run(settings: Settings) -> None:
 
         with (
             repeating(be_served, 0.05),
-            closing(Laggards(laggard, "/laggard/large", count)) as laggards,
-            repeating(laggards.tend, 1),
+            closing(SlowClients(slow_user, "/slow/large", count)) as slow_clients,
+            repeating(slow_clients.tend, 1),
         ):
             progress(f"memory: {count:,} slow or idle connections are open")
             concurrently(transfer, range(uploads + 1), threads=uploads + 1)
@@ -66,9 +66,9 @@ def run(settings: Settings) -> None:
             ["Slow or idle connections", count],
             [
                 "Of those, the fewest that were kept from one second to the next",
-                laggards.fewest_kept,
+                slow_clients.fewest_kept,
             ],
-            ["Refused or closed, and so replaced", laggards.replaced],
+            ["Refused or closed, and so replaced", slow_clients.replaced],
             [f"Uploads of {UPLOAD_BYTES >> 20} MiB or more at once", transfers.most_at_once],
             ["The largest, stored and read back, in MiB", huge >> 20],
             ["Transfers tried again after SlowDown", transfers.slowed_down],

@@ -54,7 +54,9 @@ fn step(name: &str, request: &Request) -> Result<String> {
         "echo" => {
             let headers =
                 request.headers().into_iter().map(|header| format!("{}: {}", header.name, header.value));
-            let (method, path, query) = (request.method(), request.path(), request.raw_query());
+            let method = request.method();
+            let path = request.path();
+            let query = request.raw_query();
             let start = format!("{method} {path}?{query} bucket={:?} id={}", request.bucket(), request.id());
             [start]
                 .into_iter()

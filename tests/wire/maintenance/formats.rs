@@ -6,7 +6,7 @@ use std::process::Command;
 use weirgate_engine::raw::{Key, Space};
 use weirgate_engine::{Deletion, Error};
 use weirgate_model::notification::Notification;
-use weirgate_model::outbox::Cause;
+use weirgate_model::outbox::ChangeContext;
 use weirgate_model::swift::Manifest;
 use weirgate_model::usage::{Charge, Counters, Outcome};
 use weirgate_model::{
@@ -74,7 +74,7 @@ fn write_fixture(archive: &Path) {
         // Another site's delete leaves a tombstone, and a manifest on its way a watch and a hold on its segments.
         let watched = bucket("watched").await;
         let deletion = Deletion::of(ObjectKey::new("gone").unwrap(), None);
-        let cause = Cause { replica_of: Some(engine.now()), ..Cause::default() };
+        let cause = ChangeContext { replica_of: Some(engine.now()), ..ChangeContext::default() };
         engine.objects().delete_objects(&watched, &watched.owner, &[deletion], cause).await.unwrap();
         let manifest = Some(Manifest::Dynamic { container: "watched".into(), prefix: "parts/".into() });
         let attributes = Attributes { manifest, ..Attributes::default() };
@@ -90,7 +90,7 @@ fn write_fixture(archive: &Path) {
         let data = engine.objects().begin_object(&watched, &key, Default::default()).await.unwrap().end();
         let manifest = engine
             .objects()
-            .put_object(&watched, &key, data, attributes, &Default::default(), Cause::default())
+            .put_object(&watched, &key, data, attributes, &Default::default(), ChangeContext::default())
             .await
             .unwrap();
         notify(&watched.notifications).await;

@@ -12,10 +12,12 @@ use super::operator::OperatorRequest;
 pub async fn read(ask: &OperatorRequest<'_>) -> Result<Value> {
     let after = ask.query.get("after").map(|text| text.trim().parse::<u64>()).transpose();
     let after = after.map_err(|_| Failure::invalid("The parameter after must be a whole number."))?;
-    let (txn, limit) = (ask.engine.begin(), ask.limit()?);
-    let mut entries = match ask.flag("newest-first")? {
-        true => newest(&txn, after.unwrap_or(u64::MAX), limit + 1).await?,
-        false => txn.audit_entries(after, limit + 1).await?,
+    let txn = ask.engine.begin();
+    let limit = ask.limit()?;
+    let mut entries = if ask.flag("newest-first")? {
+        newest(&txn, after.unwrap_or(u64::MAX), limit + 1).await?
+    } else {
+        txn.audit_entries(after, limit + 1).await?
     };
     let next = (entries.len() > limit).then(|| entries[limit - 1].id);
     entries.truncate(limit);
@@ -25,7 +27,9 @@ pub async fn read(ask: &OperatorRequest<'_>) -> Result<Value> {
 /// The last `count` entries below the id `end`, newest first. The store reads only forwards, so the
 /// place to start is found by bisection, in at most 64 short reads however long the log is.
 async fn newest(txn: &Txn, end: u64, count: usize) -> Result<Vec<Entry>> {
-    let (mut low, mut high, mut found) = (0, end, Vec::new());
+    let mut low = 0;
+    let mut high = end;
+    let mut found = Vec::new();
     while low < high {
         let middle = low.midpoint(high);
         let mut entries = txn.audit_entries(Some(middle), count + 1).await?;

@@ -86,7 +86,7 @@ pub fn binary(bytes: Bytes) -> Reply {
     reply
 }
 
-/// The caller is the operator, and has asked about the store, so its trouble is not kept from them.
+/// The caller is the operator, and has asked about the store, so its errors are shown in full.
 fn explained(error: Error) -> Failure {
     match error {
         Error::Storage(cause) => Failure::internal(format!("The gateway cannot go on: {cause}.")),

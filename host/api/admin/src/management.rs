@@ -51,7 +51,8 @@ pub async fn handle(
 
 fn operator_request<'a>(context: &Context<'a>, body: &'a Bytes) -> OperatorRequest<'a> {
     let request = context.request;
-    let (method, query) = (request.method.as_str(), &request.query);
+    let method = request.method.as_str();
+    let query = &request.query;
     let path = request.uri.path().strip_prefix(MANAGEMENT_PATH).unwrap_or_default();
     let identity = context.caller.identity();
     let actor = Actor {

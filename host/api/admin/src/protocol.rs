@@ -52,7 +52,8 @@ impl Admin {
         if request.is_website || request.method == http::Method::OPTIONS {
             return None;
         }
-        let (path, root) = (request.uri.path(), request.bucket.as_deref().unwrap_or_default());
+        let path = request.uri.path();
+        let root = request.bucket.as_deref().unwrap_or_default();
         let renamed = match request.bucket_in_host {
             // An S3 client may take a reserved name for a bucket, and put it in the host name.
             true => BucketAddress::RESERVED.contains(&root).then(|| format!("/{root}{path}")),
@@ -170,7 +171,7 @@ impl Protocol for Admin {
         let forwarded = weirgate_runtime::Request {
             id: request.id.to_string(),
             caller: context.caller.clone(),
-            facts: context.connection_keys(),
+            condition_keys: context.connection_keys(),
             method: request.method.clone(),
             uri: renamed.unwrap_or_else(|| request.uri.clone()),
             headers: request.headers.clone(),

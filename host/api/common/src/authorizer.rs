@@ -1,7 +1,7 @@
 //! Whether a caller may act on a bucket or an object. S3, Swift and plugin routes all ask here.
 
-use weirgate_auth::Question;
-use weirgate_engine::Sought;
+use weirgate_auth::AuthRequest;
+use weirgate_engine::ReadTarget;
 use weirgate_model::{Bucket, BucketAddress, Object, Operation, VersionId};
 
 use crate::{Context, Error, Result};
@@ -63,19 +63,21 @@ impl<'a> Authorizer<'a> {
     /// For an operation that is about no existing bucket, such as creating `new_bucket`.
     pub fn permit_on_account(self, new_bucket: Option<&BucketAddress>) -> Result<()> {
         let Context { caller, operation, engine, .. } = *self.context;
-        let question = Question::new(caller, operation, None, engine.now());
-        let facts = &|key: &str| self.dialect.condition_key(key);
-        self.require(Question { new_bucket, facts, ..question }.is_allowed())
+        let auth_request = AuthRequest::new(caller, operation, None, engine.now());
+        let condition_keys = &|key: &str| self.dialect.condition_key(key);
+        self.require(AuthRequest { new_bucket, condition_keys, ..auth_request }.is_allowed())
     }
 
     pub fn permit_on_bucket(self, operation: Operation, bucket: &Bucket) -> Result<()> {
-        let facts = &|key: &str| self.dialect.condition_key(key);
-        self.require(Question { facts, ..self.context.question(operation, bucket) }.is_allowed())
+        let condition_keys = &|key: &str| self.dialect.condition_key(key);
+        self.require(
+            AuthRequest { condition_keys, ..self.context.auth_request(operation, bucket) }.is_allowed(),
+        )
     }
 
     /// `object` is the stored version, where the operation is about one that exists.
     pub fn permit(self, operation: Operation, target: ObjectRef, object: Option<&Object>) -> Result<()> {
-        self.require(self.ask(operation, target, object, |question| question.is_allowed()))
+        self.require(self.ask(operation, target, object, |auth_request| auth_request.is_allowed()))
     }
 
     /// Builds the authorisation request for `operation` on a key, and lets `decide` evaluate it.
@@ -84,17 +86,17 @@ impl<'a> Authorizer<'a> {
         operation: Operation,
         target: ObjectRef,
         object: Option<&Object>,
-        decide: impl FnOnce(Question) -> bool,
+        decide: impl FnOnce(AuthRequest) -> bool,
     ) -> bool {
-        decide(Question {
+        decide(AuthRequest {
             action: if target.version.is_some() { operation.action_on_version() } else { operation.action() },
             key: Some(target.key),
             object,
-            facts: &|key| match key {
+            condition_keys: &|key| match key {
                 "s3:versionid" => target.version.iter().map(VersionId::to_string).collect(),
                 _ => self.dialect.condition_key(key),
             },
-            ..self.context.question(operation, target.bucket)
+            ..self.context.auth_request(operation, target.bucket)
         })
     }
 
@@ -125,13 +127,13 @@ impl<'a> Authorizer<'a> {
     }
 
     /// Whether the caller may have what a large object takes from `bucket`.
-    pub fn may_read(self, bucket: &Bucket, sought: Sought) -> bool {
+    pub fn may_read(self, bucket: &Bucket, read_target: ReadTarget) -> bool {
         let is_paid_for = !self.context.pays_for_owner(bucket) || self.context.requester_pays();
         is_paid_for
             && self.dialect.reaches_segments_in(bucket)
-            && match sought {
-                Sought::Listing { prefix } => self.may_list(bucket, prefix),
-                Sought::Segment { key, object } => {
+            && match read_target {
+                ReadTarget::Listing { prefix } => self.may_list(bucket, prefix),
+                ReadTarget::Segment { key, object } => {
                     self.permit(Operation::GetObject, ObjectRef::current(bucket, key), Some(object)).is_ok()
                 }
             }
@@ -145,17 +147,18 @@ impl<'a> Authorizer<'a> {
         if self.dialect.tells_readers_of_absence() {
             self.may_list(target.bucket, target.key) || self.permit(operation, target, None).is_ok()
         } else if self.context.caller.is(&target.bucket.owner) {
-            self.ask(operation, target, None, |question| question.key_suffices())
+            self.ask(operation, target, None, |auth_request| auth_request.key_suffices())
         } else {
             self.may_list(target.bucket, target.key)
         }
     }
 
     fn may_list(self, bucket: &Bucket, prefix: &str) -> bool {
-        let facts = &|key: &str| match key {
+        let condition_keys = &|key: &str| match key {
             "s3:prefix" => vec![prefix.to_owned()],
             _ => self.dialect.condition_key(key),
         };
-        Question { facts, ..self.context.question(Operation::ListObjects, bucket) }.is_allowed()
+        AuthRequest { condition_keys, ..self.context.auth_request(Operation::ListObjects, bucket) }
+            .is_allowed()
     }
 }

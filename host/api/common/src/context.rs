@@ -4,10 +4,10 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
 use weirgate_auth::policy::Conditions;
-use weirgate_auth::{Caller, Question};
+use weirgate_auth::{AuthRequest, Caller};
 use weirgate_engine::Engine;
 use weirgate_engine::Error::NoSuchBucket;
-use weirgate_model::outbox::{Cause, Means};
+use weirgate_model::outbox::{ChangeContext, Means};
 use weirgate_model::{Bucket, Operation, UserId};
 
 use crate::{Code, EarlyReply, Error, Request, Result, Site, allowed};
@@ -88,27 +88,27 @@ impl<'a> Context<'a> {
     }
 
     /// The start of every authorisation request about a bucket.
-    pub fn question<'q>(&'q self, operation: Operation, bucket: &'q Bucket) -> Question<'q> {
-        let question = Question::new(self.caller, operation, Some(bucket), self.engine.now());
+    pub fn auth_request<'q>(&'q self, operation: Operation, bucket: &'q Bucket) -> AuthRequest<'q> {
+        let auth_request = AuthRequest::new(self.caller, operation, Some(bucket), self.engine.now());
         match self.let_in_by_condition.as_deref() {
             // The CORS rules of one bucket must not open another, as the source of a copy or of segments.
             Some(_) if self.bucket.as_ref().is_none_or(|own| own.id != bucket.id) => {
-                Question { conditions: Conditions::Distrusted, ..question }
+                AuthRequest { conditions: Conditions::Distrusted, ..auth_request }
             }
-            let_in_by_condition => Question { let_in_by_condition, ..question },
+            let_in_by_condition => AuthRequest { let_in_by_condition, ..auth_request },
         }
     }
 
     /// What the engine is told about the request behind a change.
-    pub fn cause(&self) -> Cause {
-        Cause {
+    pub fn change_context(&self) -> ChangeContext {
+        ChangeContext {
             means: match self.operation {
                 Operation::PostObject => Means::Form,
                 Operation::CopyObject => Means::Copy,
                 _ => Means::Direct,
             },
             user: self.caller.account().map(|user| user.id.clone()),
-            sponsor: self.caller.temporary().and_then(|session| session.sponsor().cloned()),
+            parent: self.caller.temporary().and_then(|session| session.parent().cloned()),
             address: Some(self.request.peer.address),
             request_id: Some(self.request.id.clone()),
             replica_of: None,

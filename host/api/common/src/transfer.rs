@@ -2,7 +2,7 @@
 
 use futures_util::StreamExt;
 use weirgate_engine::Error::DataGone;
-use weirgate_engine::{Direction, Intake, ObjectReader, Received, Shaper};
+use weirgate_engine::{Direction, ObjectReader, Received, Shaper, UploadWriter};
 use weirgate_model::Bucket;
 
 use crate::{Body, Context, Result};
@@ -36,7 +36,7 @@ pub async fn copy(
     context: &Context<'_>,
     source: &Bucket,
     mut reader: ObjectReader,
-    mut intake: Intake,
+    mut upload_writer: UploadWriter,
 ) -> Result<Received> {
     let mut outgoing = shaper(context, source).await?;
     let mut incoming = shaper(context, context.bucket()?).await?;
@@ -44,12 +44,12 @@ pub async fn copy(
         while !read.is_empty() {
             let mut piece = outgoing.take(Direction::Out, &mut read).await;
             while !piece.is_empty() {
-                intake.write(&incoming.take(Direction::In, &mut piece).await).await?;
+                upload_writer.write(&incoming.take(Direction::In, &mut piece).await).await?;
             }
         }
         tokio::task::yield_now().await;
     }
-    Ok(intake.end())
+    Ok(upload_writer.end())
 }
 
 async fn shaper(context: &Context<'_>, bucket: &Bucket) -> Result<Shaper> {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use weirgate_api::request::{parse_bucket, parse_key, parse_version};
 use weirgate_api::{Authorizer, Code, Context, Error, ObjectRef, Result, allowed};
-use weirgate_auth::{Question, query};
+use weirgate_auth::{AuthRequest, query};
 use weirgate_engine::Error::{NoSuchBucket, NoSuchObject, NoSuchVersion};
 use weirgate_model::{Bucket, BucketAddress, Needs, Object, ObjectKey, Operation, Upload, UserId, VersionId};
 
@@ -49,9 +49,9 @@ impl Call<'_> {
             (ListBuckets, _) if self.caller.account().is_none() => {}
             // Each key is checked once the body has named it.
             (DeleteObjects, _) => {
-                let question = self.question(DeleteObjects, self.bucket()?);
-                let on_version = Question { action: DeleteObjects.action_on_version(), ..question };
-                allowed(question.might_be_allowed() || on_version.might_be_allowed())?;
+                let auth_request = self.auth_request(DeleteObjects, self.bucket()?);
+                let on_version = AuthRequest { action: DeleteObjects.action_on_version(), ..auth_request };
+                allowed(auth_request.might_be_allowed() || on_version.might_be_allowed())?;
             }
             (AbortMultipartUpload | ListParts, _) if Box::pin(self.continues_own_upload()).await? => {}
             (_, Needs::Nothing | Needs::SignIn) => {
@@ -75,8 +75,8 @@ impl Call<'_> {
     /// Whoever began an upload, and may still write its key, may list and abort it.
     async fn continues_own_upload(&self) -> Result<bool> {
         let target = self.target()?;
-        let is_decided = self.authorizer().ask(self.operation, target.as_object(), None, |question| {
-            question.is_allowed() || question.is_forbidden() || !question.key_suffices()
+        let is_decided = self.authorizer().ask(self.operation, target.as_object(), None, |auth_request| {
+            auth_request.is_allowed() || auth_request.is_forbidden() || !auth_request.key_suffices()
         });
         if is_decided || self.permit(Operation::UploadPart, &target, None).is_err() {
             return Ok(false);

@@ -4,13 +4,13 @@
 
 mod authenticate;
 mod call;
-mod cause;
 mod condition_keys;
 mod digests;
 mod handlers;
 mod large;
 mod peek;
 mod protocol;
+mod replica;
 mod request;
 mod route;
 mod tags;

@@ -9,7 +9,8 @@ fn checked<'t>(pairs: impl IntoIterator<Item = Result<(&'t str, &'t str)>>, most
     let mut tags = Tags::new();
     for pair in pairs {
         let (name, value) = pair?;
-        let (longest_name, longest_value) = (bounds::TAG_NAME_CHARACTERS, bounds::TAG_VALUE_CHARACTERS);
+        let longest_name = bounds::TAG_NAME_CHARACTERS;
+        let longest_value = bounds::TAG_VALUE_CHARACTERS;
         let fault = if !(1..=longest_name).contains(&name.chars().count())
             || value.chars().count() > longest_value
         {

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use weirgate_api::{Code, Context, Dialect, Error, Result};
-use weirgate_auth::policy::{Conditions, Facts};
-use weirgate_auth::{AssumedRole, Credentials, TrustQuestion};
+use weirgate_auth::policy::{ConditionKeys, Conditions};
+use weirgate_auth::{AssumedRole, Credentials, TrustRequest};
 use weirgate_integrations::oidc::{self, KeySets};
 use weirgate_model::iam::{Federation, PrincipalTags, Provider, Role, RoleGrant, UserRef};
 use weirgate_model::{SubuserAccess, Timestamp, bounds};
@@ -23,7 +23,7 @@ pub async fn with_key(context: &Context<'_>, parameters: Parameters<'_>) -> Resu
     }
     let role = requested.find_role(context).await?;
     let mfa = spend_code(context, parameters).await?;
-    let facts = &|key: &str| {
+    let condition_keys = &|key: &str| {
         let value = match key {
             "sts:externalid" => external_id.map(Into::into),
             "aws:multifactorauthpresent" => mfa.map(|_| "true".into()),
@@ -34,7 +34,7 @@ pub async fn with_key(context: &Context<'_>, parameters: Parameters<'_>) -> Resu
         };
         Vec::from_iter(value)
     };
-    requested.check_trust(context, &role, "sts:AssumeRole", None, facts)?;
+    requested.check_trust(context, &role, "sts:AssumeRole", None, condition_keys)?;
     requested.grant(context, role, None, mfa).await
 }
 
@@ -72,7 +72,8 @@ struct SessionRequest<'a> {
 
 impl<'a> SessionRequest<'a> {
     fn read(parameters: Parameters<'a>, tags: PrincipalTags) -> Result<Self> {
-        let ((tenant, path_and_name), session_name) = (parameters.role()?, parameters.session_name()?);
+        let (tenant, path_and_name) = parameters.role()?;
+        let session_name = parameters.session_name()?;
         parameters.seconds(bounds::SESSION_SECONDS)?;
         Ok(Self { parameters, tenant, path_and_name, session_name, policy: parameters.policy()?, tags })
     }
@@ -90,30 +91,40 @@ impl<'a> SessionRequest<'a> {
         role: &Role,
         action: &str,
         provider: Option<&Provider>,
-        of_proof: &Facts,
+        of_proof: &ConditionKeys,
     ) -> Result<()> {
-        let facts = &|key: &str| match (key, context.condition_key(key)) {
+        let condition_keys = &|key: &str| match (key, context.condition_key(key)) {
             ("sts:rolesessionname", _) => vec![self.session_name.to_owned()],
             (_, none) if none.is_empty() => of_proof(key),
             (_, values) => values,
         };
-        let (caller, tags, now) = (context.caller, &self.tags, context.engine.now());
+        let caller = context.caller;
+        let tags = &self.tags;
+        let now = context.engine.now();
         let arn = provider.map(Provider::arn);
         let conditions = Conditions::AsWritten;
-        let question =
-            TrustQuestion { caller, provider: arn.as_deref(), conditions, action, role, tags, now, facts };
-        if !question.is_allowed() {
+        let auth_request = TrustRequest {
+            caller,
+            provider: arn.as_deref(),
+            conditions,
+            action,
+            role,
+            tags,
+            now,
+            condition_keys,
+        };
+        if !auth_request.is_allowed() {
             return Err(not_trusted());
         }
         if provider.is_some_and(|provider| provider.client_ids.is_empty())
-            && !(TrustQuestion { conditions: Conditions::Required, ..question }).is_allowed()
+            && !(TrustRequest { conditions: Conditions::Required, ..auth_request }).is_allowed()
         {
             return Err(Code::AccessDenied.because(
                 "the role would take a token of any application; give the provider client ids, or the trust \
                  policy a condition",
             ));
         }
-        if !tags.is_empty() && !(TrustQuestion { action: "sts:TagSession", ..question }).is_allowed() {
+        if !tags.is_empty() && !(TrustRequest { action: "sts:TagSession", ..auth_request }).is_allowed() {
             return Err(
                 Code::AccessDenied.because("session tags need sts:TagSession in the role's trust policy")
             );

@@ -1,7 +1,7 @@
 //! GetSessionToken and GetCallerIdentity, in which callers stay who they are.
 
 use weirgate_api::{Code, Context, Dialect, Error, Result};
-use weirgate_auth::{Credentials, Verdict};
+use weirgate_auth::{Credentials, Decision};
 use weirgate_model::{Timestamp, bounds, iam, mfa};
 
 use crate::parameters::Parameters;
@@ -10,14 +10,21 @@ use crate::reply::Answer;
 /// Any user may, unless a policy of theirs forbids it: the session can do nothing that they cannot.
 pub async fn begin(context: &Context<'_>, parameters: Parameters<'_>) -> Result<Answer> {
     parameters.refuse(&["Policy", "Tags"])?;
-    let (caller, seconds) = (context.caller, parameters.seconds(bounds::SESSION_SECONDS)?);
+    let caller = context.caller;
+    let seconds = parameters.seconds(bounds::SESSION_SECONDS)?;
     let user = caller.user().filter(|_| caller.temporary().is_none());
     let user =
         user.ok_or_else(|| Code::AccessDenied.because("GetSessionToken needs a user's lasting key"))?;
-    let (resource, facts) = (format!("user/{}", user.id.name()), |key: &str| context.condition_key(key));
-    let verdict =
-        caller.verdict("sts:GetSessionToken", caller.tenant(), &resource, context.engine.now(), &facts);
-    if verdict == Verdict::Forbidden {
+    let resource = format!("user/{}", user.id.name());
+    let condition_keys = |key: &str| context.condition_key(key);
+    let decision = caller.decision(
+        "sts:GetSessionToken",
+        caller.tenant(),
+        &resource,
+        context.engine.now(),
+        &condition_keys,
+    );
+    if decision == Decision::Forbidden {
         return Err(Error::denied());
     }
     let mfa = spend_code(context, parameters).await?;

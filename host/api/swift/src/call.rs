@@ -4,7 +4,7 @@ use std::ops::Deref;
 use std::sync::Arc;
 
 use weirgate_api::{Authorizer, Code, Context, Dialect, Error, ObjectRef, Result};
-use weirgate_auth::Question;
+use weirgate_auth::AuthRequest;
 use weirgate_engine::Error::{NoSuchBucket, NoSuchObject};
 use weirgate_model::Operation::{self, *};
 use weirgate_model::{Bucket, Needs, Object, ObjectKey, SubuserAccess, User, UserId};
@@ -94,9 +94,14 @@ impl Call<'_> {
     /// For a change that leaves no earlier version to go back to.
     pub(crate) fn permit_destroying_version(&self, bucket: &Bucket, key: &str) -> Result<()> {
         let authorizer = self.authorizer();
-        authorizer.require(authorizer.ask(DeleteObject, ObjectRef::current(bucket, key), None, |question| {
-            Question { action: DeleteObject.action_on_version(), ..question }.is_allowed()
-        }))
+        authorizer.require(authorizer.ask(
+            DeleteObject,
+            ObjectRef::current(bucket, key),
+            None,
+            |auth_request| {
+                AuthRequest { action: DeleteObject.action_on_version(), ..auth_request }.is_allowed()
+            },
+        ))
     }
 
     /// An object, whoever asks.
@@ -120,8 +125,8 @@ impl Call<'_> {
 
     /// Whether the caller may read whatever comes to lie under `prefix`. In doubt they may not.
     pub(crate) fn may_read_all(&self, bucket: &Bucket, prefix: &str) -> bool {
-        self.authorizer().ask(GetObject, ObjectRef::current(bucket, prefix), None, |question| {
-            Question { is_prefix: true, ..question }.is_allowed()
+        self.authorizer().ask(GetObject, ObjectRef::current(bucket, prefix), None, |auth_request| {
+            AuthRequest { is_prefix: true, ..auth_request }.is_allowed()
         })
     }
 

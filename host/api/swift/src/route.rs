@@ -19,7 +19,8 @@ const ABSENT_HEADERS: [&str; 8] = [
 const ABSENT_PARAMETERS: [&str; 4] = ["extract-archive", "part-number", "reverse", "version-id"];
 
 pub fn route(request: &Request) -> Operation {
-    let (method, target) = (request.method.as_str(), &request.target);
+    let method = request.method.as_str();
+    let target = &request.target;
     match (method, &target.container, &target.key) {
         ("OPTIONS", ..) => Preflight,
         ("POST" | "DELETE", ..) if request.query.has("bulk-delete") => BulkDelete,

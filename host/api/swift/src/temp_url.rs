@@ -130,8 +130,8 @@ pub fn disposition(request: &Request, key: &str, has_its_own: bool) -> Option<St
     let named = |kind: &str, name: &str| {
         let plain =
             |c: char| if c == ' ' || (c.is_ascii_graphic() && !"\"\\%".contains(c)) { c } else { '_' };
-        let (ascii, encoded) =
-            (String::from_iter(name.chars().map(plain)), utf8_percent_encode(name, COMPONENT));
+        let ascii = String::from_iter(name.chars().map(plain));
+        let encoded = utf8_percent_encode(name, COMPONENT);
         format!("{kind}; filename=\"{ascii}\"; filename*=UTF-8''{encoded}")
     };
     match (request.query.has("inline"), request.parameter("filename")) {

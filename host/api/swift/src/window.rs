@@ -30,7 +30,8 @@ impl<'a> Window<'a> {
             Some(folder) => (format!("{folder}/"), "/"),
             None => (text("prefix").into(), text("delimiter")),
         };
-        let (marker, end_marker) = (text("marker"), request.parameter("end_marker"));
+        let marker = text("marker");
+        let end_marker = request.parameter("end_marker");
         Ok(Self { prefix, delimiter, marker, end_marker, limit, is_folder: folder.is_some() })
     }
 

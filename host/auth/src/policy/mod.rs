@@ -21,7 +21,7 @@ pub use pattern::fold_key;
 use principal::Principal;
 
 /// The values of a condition key, whose name is in lower case up to any `/`. None if it is absent.
-pub type Facts<'a> = dyn Fn(&str) -> Vec<String> + Sync + 'a;
+pub type ConditionKeys<'a> = dyn Fn(&str) -> Vec<String> + Sync + 'a;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Effect {
@@ -88,7 +88,7 @@ pub struct PolicyRequest<'a> {
     /// Asks about every path that starts with `path`, and errs towards refusing.
     pub is_prefix: bool,
     pub conditions: Conditions,
-    pub facts: &'a Facts<'a>,
+    pub condition_keys: &'a ConditionKeys<'a>,
 }
 
 /// What a decision makes of conditions.
@@ -117,7 +117,7 @@ impl Policy {
     /// `None` if no statement applies. A request that exceeds the limit on work is denied.
     pub fn decide(&self, request: &PolicyRequest) -> Option<Effect> {
         let action = request.action.to_ascii_lowercase();
-        let evaluation = &Evaluation::new(request.facts);
+        let evaluation = &Evaluation::new(request.condition_keys);
         let evaluate = |statement: &Statement| {
             let denies = statement.effect == Effect::Deny;
             let fits = |path: &Pattern| {

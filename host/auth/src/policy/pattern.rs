@@ -172,7 +172,8 @@ mod tests {
 
     #[test]
     fn wildcards_and_variables_fit_what_they_should() {
-        let facts = |key: &str| if key == "aws:username" { vec!["a*".to_owned()] } else { Vec::new() };
+        let condition_keys =
+            |key: &str| if key == "aws:username" { vec!["a*".to_owned()] } else { Vec::new() };
         for (pattern, text, fits) in [
             ("b/*", "b/", true),
             ("b/*", "b", false),
@@ -186,7 +187,7 @@ mod tests {
             ("${*}", "a", false),
         ] {
             assert_eq!(
-                Pattern::new(pattern, true, true).fits(text, &Evaluation::new(&facts)),
+                Pattern::new(pattern, true, true).fits(text, &Evaluation::new(&condition_keys)),
                 fits,
                 "{pattern} {text}"
             );

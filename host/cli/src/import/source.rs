@@ -10,11 +10,11 @@ use weirgate_auth::query::COMPONENT;
 
 use crate::client::{Client, Refusal};
 
-const PATIENCE: Duration = Duration::from_secs(120);
+const TIMEOUT: Duration = Duration::from_secs(120);
 
 pub async fn read<T: DeserializeOwned>(client: &Client, target: &str) -> Result<T> {
-    let reading = tokio::time::timeout(PATIENCE, client.json(Method::GET, target, vec![])).await;
-    let reply = reading.with_context(|| format!("No answer came in {PATIENCE:?}")).flatten();
+    let reading = tokio::time::timeout(TIMEOUT, client.json(Method::GET, target, vec![])).await;
+    let reply = reading.with_context(|| format!("No answer came in {TIMEOUT:?}")).flatten();
     reply.with_context(|| format!("Cannot read {target} from the source"))
 }
 

@@ -118,7 +118,7 @@ fn list(buckets: &[BucketDetails]) {
 }
 
 fn details(bucket: &BucketDetails) {
-    table::facts([
+    table::fields([
         ("Name", bucket.name.clone()),
         ("Owner", bucket.owner.clone()),
         ("Created", bucket.created.clone()),

@@ -25,6 +25,6 @@ pub async fn run(command: Command, session: &Session) -> Result<()> {
         } else {
             "the same".into()
         };
-        table::facts([("Time", now.clone()), ("Deletes by", trusted)]);
+        table::fields([("Time", now.clone()), ("Deletes by", trusted)]);
     })
 }

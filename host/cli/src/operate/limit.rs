@@ -82,7 +82,7 @@ pub async fn run(command: Command, session: &Session) -> Result<()> {
         Command::Clear { target } => session.delete(&of(&target)).await?,
     };
     session.show(&limits, |limits| {
-        table::facts(RATES.map(|name| (name, rate(limits, name) + origin(limits.source))));
+        table::fields(RATES.map(|name| (name, rate(limits, name) + origin(limits.source))));
     })
 }
 

@@ -50,7 +50,7 @@ pub async fn run(command: Command, session: &Session) -> Result<()> {
         }
         Command::Clear { target } => session.delete(&of(&target)).await?,
     };
-    session.show(&quota, |quota| table::facts([("quota", in_words(quota))]))
+    session.show(&quota, |quota| table::fields([("quota", in_words(quota))]))
 }
 
 /// A size that was typed without quotes comes as two words.

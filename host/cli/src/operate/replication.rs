@@ -82,11 +82,11 @@ struct Destination {
     failed: u64,
     lag_seconds: Option<f64>,
     copying_existing: bool,
-    last_error: Option<Trouble>,
+    last_error: Option<LastError>,
 }
 
 #[derive(Serialize, Deserialize)]
-struct Trouble {
+struct LastError {
     time: String,
     message: String,
 }
@@ -155,14 +155,15 @@ async fn set(session: &Session, rule: Rule) -> Result<()> {
 }
 
 async fn wait(session: &Session, bucket: &str) -> Result<Progress> {
-    let (bar, mut most) = (progress::bar(0, "changes copied"), 0);
+let bar = progress::bar(0, "changes copied");
+let mut most = 0;
     loop {
         let progress = progress_of(session, bucket).await?;
         if progress.backlog() == 0 && !progress.destinations.iter().any(|each| each.copying_existing) {
             return Ok(progress);
         }
-        if let Some(trouble) = progress.destinations.iter().find_map(|each| each.last_error.as_ref()) {
-            bail!("The gateway keeps trying, but {}", printable(&trouble.message));
+        if let Some(error) = progress.destinations.iter().find_map(|each| each.last_error.as_ref()) {
+            bail!("The gateway keeps trying, but {}", printable(&error.message));
         }
         if progress.destinations.iter().any(|each| each.failed > 0) {
             bail!("The gateway keeps trying, but some changes have failed.");
@@ -206,7 +207,7 @@ fn target(bucket: &str, subresource: &str) -> String {
 fn list(progress: &Progress) {
     let row = |each: &Destination| {
         let state = match &each.last_error {
-            Some(trouble) => trouble.message.clone(),
+            Some(error) => error.message.clone(),
             None if each.failed > 0 => "failing".into(),
             None if each.backlog > 0 || each.copying_existing => "copying".into(),
             None => "up to date".into(),

@@ -40,7 +40,7 @@ pub async fn run(session: &Session) -> Result<()> {
             "maintenance" => "in maintenance",
             other => other,
         };
-        table::facts([
+        table::fields([
             ("Gateway", format!("{endpoint}, version {}, id {}", status.version, status.gateway)),
             ("State", state.into()),
             ("Users", show_count(Some(status.users))),

@@ -165,7 +165,7 @@ fn list(users: &[UserSummary]) {
 
 fn details(UserDetails { summary: user, created, max_buckets, overhead, limits, keys }: &UserDetails) {
     let keys: Vec<_> = keys.iter().map(|key| key.access_key.as_str()).collect();
-    table::facts([
+    table::fields([
         ("Id", user.id.clone()),
         ("Name", user.name.clone()),
         ("Email", user.email.clone().unwrap_or_default()),

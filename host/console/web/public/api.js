@@ -68,15 +68,15 @@ export function get(route) {
  * Runs `work` every two seconds while the page can be seen, until `signal` is aborted.
  * @param {AbortSignal} signal
  * @param {() => Promise<void>} work
- * @param {HTMLElement} trouble Says why, while the work fails.
+ * @param {HTMLElement} alert Says why, while the work fails.
  */
-export async function poll(signal, work, trouble) {
+export async function poll(signal, work, alert) {
   for (;;) {
     await new Promise((resolve) => setTimeout(resolve, 2000));
     if (signal.aborted) return;
     if (document.hidden) continue;
     const why = await work().then(() => "", reason);
-    if (why !== trouble.textContent) trouble.textContent = why;
+    if (why !== alert.textContent) alert.textContent = why;
   }
 }
 

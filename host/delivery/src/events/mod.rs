@@ -11,7 +11,7 @@ use http::header::{AUTHORIZATION, CONTENT_TYPE};
 use http::{HeaderValue, Request, Uri};
 use weirgate_engine::Queued;
 use weirgate_model::notification::Topic;
-use weirgate_model::outbox::Errand;
+use weirgate_model::outbox::OutboxTask;
 use weirgate_net::endpoint::Endpoint;
 use weirgate_net::{Client, whole};
 
@@ -52,7 +52,7 @@ impl EventPublisher {
     }
 
     pub async fn publish(&self, queued: &Queued) -> Result<Outcome, Fault> {
-        let Errand::Announce(event) = &queued.entry.errand else { return Ok(Outcome::Obsolete) };
+        let OutboxTask::Announce(event) = &queued.entry.task else { return Ok(Outcome::Obsolete) };
         let message = record::render(&self.context, &self.topic, queued, event);
         match &self.channel {
             Channel::Http { client, url, authorization } => post(client, url, authorization, message).await?,

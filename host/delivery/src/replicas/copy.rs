@@ -16,9 +16,9 @@ use percent_encoding::utf8_percent_encode;
 use quick_xml::escape::escape;
 use serde::Deserialize;
 use weirgate_auth::query::COMPONENT;
-use weirgate_engine::{DataKey, Direction, Error, MayRead, ObjectReader, Sought, Whole};
+use weirgate_engine::{DataKey, Direction, Error, MayRead, ObjectReader, ReadTarget, Whole};
 use weirgate_model::bounds::{MIB, PARTS, REPLICA_COMPLETION_SECONDS};
-use weirgate_model::outbox::Errand;
+use weirgate_model::outbox::OutboxTask;
 use weirgate_model::swift::Manifest;
 use weirgate_model::{Bucket, Object, Timestamp};
 
@@ -78,7 +78,7 @@ impl Replicator {
     ) -> Result<Outcome, Failure> {
         let rights = self.rights().await?;
         rights.check_copy(key, object)?;
-        let may_read = &|bucket: &Bucket, sought: Sought| rights.may_read(bucket, sought);
+        let may_read = &|bucket: &Bucket, read_target: ReadTarget| rights.may_read(bucket, read_target);
         let data_key = self.engine.crypto().data_key(object.attributes.encryption.as_ref(), None).await?;
         self.engine.outbox().watch_segments(&self.source, key, object).await?;
         // Segments that have expired are kept for this.
@@ -186,7 +186,7 @@ impl Transfer<'_> {
         let Initiated { id, .. } = read_xml(&remote.send(start).await?)?;
         // It stays queued if this fails or the gateway dies, so no parts are left to fill the destination.
         let abort =
-            engine.outbox().queue_first(*queue, self.key, Errand::Abort { upload: id.clone() }).await?;
+            engine.outbox().queue_first(*queue, self.key, OutboxTask::Abort { upload: id.clone() }).await?;
 
         let mut document = String::from("<CompleteMultipartUpload>");
         for (number, (range, md5)) in (1..).zip(pieces) {
@@ -207,7 +207,7 @@ impl Transfer<'_> {
         let complete =
             complete.document(document + "</CompleteMultipartUpload>").with_idle_timeout(COMPLETION_TIMEOUT);
         read_xml::<Completed>(&remote.send(complete).await?)?;
-        Ok(self.replicator.settle(abort).await?)
+        Ok(self.replicator.mark_done(abort).await?)
     }
 
     /// Adds the headers that say what the object is.

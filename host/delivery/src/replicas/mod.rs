@@ -13,8 +13,8 @@ use std::time::Instant;
 
 use http::Method;
 use parking_lot::Mutex;
-use weirgate_engine::{Engine, Overtaker, Queued, Settlement};
-use weirgate_model::outbox::{Errand, QueueId, Shelf};
+use weirgate_engine::{DeliveryOutcome, Engine, Overtaker, Queued};
+use weirgate_model::outbox::{OutboxTask, QueueId, SubQueue};
 use weirgate_model::replication::CUSTOMER_KEY_FAULT;
 use weirgate_model::{Bucket, Object, Timestamp, Versioning};
 
@@ -60,15 +60,15 @@ impl Replicator {
         let source = source.as_ref().unwrap_or(&self.source);
         for earlier in self.engine.outbox().refused_before(source, queued, self.queue).await? {
             match self.deliver(&earlier).await {
-                Ok(_) => self.settle(earlier).await?,
+                Ok(_) => self.mark_done(earlier).await?,
                 Err(Fault::Refused(_)) => break,
                 Err(down) => return Err(down),
             }
         }
         let sent = self.deliver(queued).await?;
-        if queued.sub_queue == Shelf::Refused && source.versioning != Versioning::Never {
+        if queued.sub_queue == SubQueue::Refused && source.versioning != Versioning::Never {
             // The key's next entry follows at once, and must not take this one for still refused.
-            self.settle(queued.clone()).await?;
+            self.mark_done(queued.clone()).await?;
         }
         Ok(sent)
     }
@@ -101,14 +101,14 @@ impl Replicator {
 
     async fn run(&self, queued: &Queued) -> Result<Outcome, Failure> {
         let key = queued.key.as_str();
-        while let Errand::Copy { version, .. } = queued.entry.errand
+        while let OutboxTask::Copy { version, .. } = queued.entry.task
             && self.pacing.is_paused(key, version)
             && self.version(key, version).await?.is_some_and(|(_, is_current)| is_current)
         {
             tokio::time::sleep(pacing::FIRST_PAUSE).await;
         }
-        match &queued.entry.errand {
-            Errand::Copy { version, as_of } => match self.version(key, *version).await? {
+        match &queued.entry.task {
+            OutboxTask::Copy { version, as_of } => match self.version(key, *version).await? {
                 Some((object, _)) if self.is_superseded(queued, &object) => Ok(Outcome::Obsolete),
                 // If it is superseded, it counts as failed until the later change arrives here and replaces
                 // it.
@@ -116,15 +116,15 @@ impl Replicator {
                 Some((object, false)) => self.copy_older(queued, &object, *as_of).await,
                 None => Ok(Outcome::Obsolete),
             },
-            Errand::Retag { version } => match self.version(key, *version).await? {
+            OutboxTask::Retag { version } => match self.version(key, *version).await? {
                 Some((object, _)) if self.is_superseded(queued, &object) => Ok(Outcome::Obsolete),
                 Some((object, true)) => self.amend_current(key, &object, queued.entry.queued).await,
                 Some((object, false)) => self.amend_older(key, &object, queued.entry.queued).await,
                 None => Ok(Outcome::Obsolete),
             },
-            Errand::Remove => self.remove(queued).await,
-            Errand::Abort { upload } => self.abort(key, upload).await.map(|()| Outcome::Obsolete),
-            Errand::Announce(_) => Ok(Outcome::Obsolete),
+            OutboxTask::Remove => self.remove(queued).await,
+            OutboxTask::Abort { upload } => self.abort(key, upload).await.map(|()| Outcome::Obsolete),
+            OutboxTask::Announce(_) => Ok(Outcome::Obsolete),
         }
     }
 
@@ -136,7 +136,7 @@ impl Replicator {
     ) -> Result<Outcome, Failure> {
         let key = queued.key.as_str();
         // Later changes may have passed an entry that was refused, and it must not undo them.
-        if queued.sub_queue == Shelf::Refused
+        if queued.sub_queue == SubQueue::Refused
             || self.engine.outbox().may_outlive_tombstones(queued.entry.queued)
         {
             match self.engine.outbox().overtaker(&self.source, key, object.sequence, self.queue).await? {
@@ -199,10 +199,10 @@ impl Replicator {
         Ok(Outcome::Obsolete)
     }
 
-    async fn settle(&self, done: Queued) -> weirgate_engine::Result<()> {
+    async fn mark_done(&self, done: Queued) -> weirgate_engine::Result<()> {
         self.engine
             .outbox()
-            .record_outcome(self.queue, &Settlement { done: vec![done], ..Settlement::default() })
+            .record_outcome(self.queue, &DeliveryOutcome { done: vec![done], ..DeliveryOutcome::default() })
             .await
     }
 
@@ -218,7 +218,7 @@ impl Replicator {
     fn is_superseded(&self, queued: &Queued, object: &Object) -> bool {
         match object.trail.ticket(self.queue).and_then(|ticket| ticket.position) {
             Some(latest) => latest > queued.position,
-            None => queued.sub_queue == Shelf::Refused,
+            None => queued.sub_queue == SubQueue::Refused,
         }
     }
 }

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use weirgate_auth::{Caller, Question};
-use weirgate_engine::Sought;
+use weirgate_auth::{AuthRequest, Caller};
+use weirgate_engine::ReadTarget;
 use weirgate_model::Operation::{self, *};
 use weirgate_model::iam::{Principal, UserRef};
 use weirgate_model::replication::Delegate;
@@ -52,7 +52,7 @@ impl Replicator {
 impl Rights<'_> {
     /// A replica shows all that these operations would.
     pub fn check_copy(&self, key: &str, object: &Object) -> Result<(), Failure> {
-        if !self.may_read(&self.bucket, Sought::Segment { key, object }) {
+        if !self.may_read(&self.bucket, ReadTarget::Segment { key, object }) {
             return Err(self.refusal(GetObject));
         }
         let attributes = &object.attributes;
@@ -68,28 +68,29 @@ impl Rights<'_> {
     /// A repeated delete shows the key's name.
     pub fn check_removal(&self, key: &str) -> Result<(), Failure> {
         let may_know = self.delegate.is_none()
-            || self.may_read(&self.bucket, Sought::Listing { prefix: key })
+            || self.may_read(&self.bucket, ReadTarget::Listing { prefix: key })
             || self.may_get(&self.bucket, key, None);
         if may_know { Ok(()) } else { Err(self.refusal(ListObjects)) }
     }
 
-    pub fn may_read(&self, bucket: &Bucket, sought: Sought) -> bool {
-        match sought {
-            Sought::Segment { key, object } => self.may_get(bucket, key, Some(object)),
-            Sought::Listing { prefix } => {
-                let facts =
-                    &|key: &str| if key == "s3:prefix" { vec![prefix.into()] } else { self.fact(key) };
-                Question { facts, ..self.request(ListObjects, bucket) }.is_allowed()
+    pub fn may_read(&self, bucket: &Bucket, read_target: ReadTarget) -> bool {
+        match read_target {
+            ReadTarget::Segment { key, object } => self.may_get(bucket, key, Some(object)),
+            ReadTarget::Listing { prefix } => {
+                let condition_keys = &|key: &str| {
+                    if key == "s3:prefix" { vec![prefix.into()] } else { self.condition_key(key) }
+                };
+                AuthRequest { condition_keys, ..self.request(ListObjects, bucket) }.is_allowed()
             }
         }
     }
 
     /// Policies that come from AWS give a replication role an action of its own.
     fn may_get(&self, bucket: &Bucket, key: &str, object: Option<&Object>) -> bool {
-        let facts = &|key: &str| self.fact(key);
-        let get = Question { key: Some(key), object, facts, ..self.request(GetObject, bucket) };
-        let either = [get, Question { action: "s3:GetObjectVersionForReplication", ..get }];
-        either.iter().any(Question::is_allowed) && !either.iter().any(Question::is_forbidden)
+        let condition_keys = &|key: &str| self.condition_key(key);
+        let get = AuthRequest { key: Some(key), object, condition_keys, ..self.request(GetObject, bucket) };
+        let either = [get, AuthRequest { action: "s3:GetObjectVersionForReplication", ..get }];
+        either.iter().any(AuthRequest::is_allowed) && !either.iter().any(AuthRequest::is_forbidden)
     }
 
     fn require(
@@ -98,18 +99,18 @@ impl Rights<'_> {
         key: Option<&str>,
         object: Option<&Object>,
     ) -> Result<(), Failure> {
-        let facts = &|key: &str| self.fact(key);
-        let request = Question { key, object, facts, ..self.request(operation, &self.bucket) };
+        let condition_keys = &|key: &str| self.condition_key(key);
+        let request = AuthRequest { key, object, condition_keys, ..self.request(operation, &self.bucket) };
         if request.is_allowed() { Ok(()) } else { Err(self.refusal(operation)) }
     }
 
-    fn request<'q>(&'q self, operation: Operation, bucket: &'q Bucket) -> Question<'q> {
-        Question::new(&self.caller, operation, Some(bucket), self.replicator.engine.now())
+    fn request<'q>(&'q self, operation: Operation, bucket: &'q Bucket) -> AuthRequest<'q> {
+        AuthRequest::new(&self.caller, operation, Some(bucket), self.replicator.engine.now())
     }
 
     /// The owner's rules read as a service, which AWS's usual address fence lets through. Others' read from
     /// where they were set.
-    fn fact(&self, key: &str) -> Vec<String> {
+    fn condition_key(&self, key: &str) -> Vec<String> {
         let value = match (key, self.delegate) {
             ("aws:securetransport", _) | ("aws:viaawsservice" | "aws:principalisawsservice", None) => {
                 Some("true".into())

@@ -79,11 +79,11 @@ impl Txn {
         let (mut tokens, index) = self.find_mfa_token(user, serial).await?;
         let seed = self.engine.sealer.open(&tokens[index].seed);
         let seed = Seed::new(&seed.ok_or_else(|| Error::damaged("an MFA seed does not open"))?)?;
-        let verdict = judge(&mut tokens[index], &seed);
-        if matches!(verdict, Ok(()) | Err(Refusal::Wrong)) {
+        let decision = judge(&mut tokens[index], &seed);
+        if matches!(decision, Ok(()) | Err(Refusal::Wrong)) {
             self.put(keys::mfa_tokens(user), &Tokens(tokens));
         }
-        verdict.map_err(Error::MfaRefused)
+        decision.map_err(Error::MfaRefused)
     }
 
     async fn find_mfa_token(&mut self, user: &UserId, serial: &str) -> Result<(Vec<Token>, usize)> {

@@ -123,8 +123,8 @@ impl Txn {
         if (&present.owner, present.transferred) != (&bucket.owner, bucket.transferred) {
             return Err(Error::Conflict);
         }
-        let caller = self.cause.user.as_ref().filter(|user| **user != present.owner);
-        for id in [Some(&present.owner), caller, self.cause.sponsor.as_ref()] {
+        let caller = self.change_context.user.as_ref().filter(|user| **user != present.owner);
+        for id in [Some(&present.owner), caller, self.change_context.parent.as_ref()] {
             if let Some(id) = id
                 && self.engine.accounts().user(id).await?.is_none_or(|user| user.suspended)
             {

@@ -2,12 +2,10 @@
 
 mod encryption;
 mod key_service;
-pub mod sealing;
 
 use crate::Engine;
-pub use crypto::encrypted_size;
 pub use encryption::{CustomerKey, DataKey, KeyChoice, PlainKey};
-pub(crate) use encryption::{Decryptor, Encryptor};
+pub(crate) use encryption::{Decryptor, Encryptor, encrypted_size};
 pub use key_service::KeyService;
 
 /// The keys that objects are encrypted with.

@@ -4,7 +4,7 @@
 //! its own record, and the head last and only if something has changed. A rewrite then conflicts with the
 //! commit no more than with any other writer's.
 
-use weirgate_model::lifecycle::{Fate, Schedule};
+use weirgate_model::lifecycle::{LifecycleAction, Schedule};
 use weirgate_model::{
     Attributes, Bucket, BucketId, Content, Head, Object, Superseded, Timestamp, Versioning,
 };
@@ -36,7 +36,8 @@ impl Cursor {
     /// The key and the cursor, if `position` lies within a key.
     pub fn at(position: &[u8]) -> Option<(String, Self)> {
         let mut fields = KeyReader::new(position);
-        let (_bucket, key) = (fields.number().ok()?, fields.text().ok()?);
+        let _bucket = fields.number().ok()?;
+        let key = fields.text().ok()?;
         let cursor = Self { below: fields.number().ok()?, newer: fields.number().ok()? };
         Key::from_bytes(position).is_in(Space::Object).then(|| (key.into_owned(), cursor))
     }
@@ -93,15 +94,15 @@ impl Txn {
         let mut due = Vec::new();
         let is_last = page.len() < PAGE;
         for (place, old) in page {
-            let is_allowed = |action: &Fate| {
-                *action != Fate::Expire || old.object.attributes.lock.allows_deletion(now, false)
+            let is_allowed = |action: &LifecycleAction| {
+                *action != LifecycleAction::Expire || old.object.attributes.lock.allows_deletion(now, false)
             };
             let mut action = schedule.of_superseded(&old, cursor.newer, now).filter(is_allowed);
             if action.is_some() && self.is_awaited(bucket, key, &old.object).await? {
                 action = None;
             }
             cursor.below = old.object.sequence;
-            cursor.newer += u64::from(action != Some(Fate::Expire));
+            cursor.newer += u64::from(action != Some(LifecycleAction::Expire));
             due.extend(action.map(|action| (place, old, action)));
         }
         let mut aged = Aged { rest: (!is_last).then_some(cursor), ..Aged::default() };
@@ -113,14 +114,14 @@ impl Txn {
             }
             aged.is_changed = true;
             match action {
-                Fate::Expire => {
+                LifecycleAction::Expire => {
                     self.delete(place);
                     self.discard(old.object.content);
                     self.follow_drop(bucket, key, &old.object).await?;
                     self.follow_removal(bucket, key, &old.object).await?;
                     aged.removed.push(old.object);
                 }
-                Fate::Relabel(class) => {
+                LifecycleAction::Relabel(class) => {
                     old.object.attributes.storage_class = Some(class.into());
                     self.put(place, &old);
                 }
@@ -135,22 +136,28 @@ async fn due_current<'a>(
     schedule: &Schedule<'a>,
     history: &History<'_>,
     now: Timestamp,
-) -> Result<Option<(Object, Fate<'a>)>> {
+) -> Result<Option<(Object, LifecycleAction<'a>)>> {
     let Some(current) = history.current() else { return Ok(None) };
     let Some(action) = schedule.of_current(current, history.older(), now) else { return Ok(None) };
     Ok((!history.is_awaited(current).await?).then(|| (current.clone(), action)))
 }
 
 /// Applies the action, and saves the history.
-async fn age_current(mut history: History<'_>, mut current: Object, action: Fate<'_>) -> Result<()> {
+async fn age_current(
+    mut history: History<'_>,
+    mut current: Object,
+    action: LifecycleAction<'_>,
+) -> Result<()> {
     match action {
-        Fate::Expire if history.bucket.versioning != Versioning::Never && !current.is_delete_marker() => {
+        LifecycleAction::Expire
+            if history.bucket.versioning != Versioning::Never && !current.is_delete_marker() =>
+        {
             let marker =
                 history.txn.engine.objects().draft_object(Content::DeleteMarker, Attributes::default());
             return history.add_version(marker, &Condition::default()).await.map(drop);
         }
-        Fate::Expire => history.remove(&current).await?,
-        Fate::Relabel(class) => {
+        LifecycleAction::Expire => history.remove(&current).await?,
+        LifecycleAction::Relabel(class) => {
             current.attributes.storage_class = Some(class.into());
             history.replace(current).await?;
         }

@@ -4,7 +4,7 @@
 use std::time::Instant;
 
 use parking_lot::Mutex;
-use weirgate_model::outbox::{Cause, Means};
+use weirgate_model::outbox::{ChangeContext, Means};
 use weirgate_model::{Bucket, BucketAddress, BucketId, Head, ObjectKey, Timestamp};
 use weirgate_store::{Key, KeyRange, KeyReader, Space};
 
@@ -61,7 +61,7 @@ impl Objects<'_> {
     }
 
     pub(super) fn begin_expiring(self) -> Txn {
-        self.engine.begin().caused_by(Cause { means: Means::Lifecycle, ..Cause::default() })
+        self.engine.begin().caused_by(ChangeContext { means: Means::Lifecycle, ..ChangeContext::default() })
     }
 }
 
@@ -85,7 +85,9 @@ impl Txn {
     /// Answers `false`, and keeps the record, if the object waits for replication.
     async fn delete_if_expired(&mut self, record: Key, address: &BucketAddress) -> Result<bool> {
         let mut fields = KeyReader::new(record.as_bytes());
-        let (due, id, key) = (fields.number()?, BucketId(fields.number()?), fields.text()?);
+        let due = fields.number()?;
+        let id = BucketId(fields.number()?);
+        let key = fields.text()?;
         let key = ObjectKey::new(&key)?;
         let address = self.get(&keys::moved_bucket(id)).await?.unwrap_or_else(|| address.clone());
         let bucket = self.bucket(&address).await?.filter(|bucket| bucket.id == id);

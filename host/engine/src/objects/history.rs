@@ -69,7 +69,7 @@ impl History<'_> {
 
     /// Whether a write of `incoming`, or without it a delete, is to be applied. See [`Txn::admits`].
     pub async fn admits(&mut self, incoming: Option<&Object>) -> Result<bool> {
-        if self.txn.cause.replica_of.is_none() {
+        if self.txn.change_context.replica_of.is_none() {
             return Ok(true);
         }
         let current = self.head.as_ref().map(|head| &head.current);
@@ -117,7 +117,7 @@ impl History<'_> {
     pub(super) async fn push(&mut self, mut object: Object, sequence: u64) -> Result<Object> {
         object.sequence = sequence;
         object.null_version = self.bucket.versioning != Versioning::Enabled;
-        object.trail = Trail { replica: self.txn.cause.replica_of.is_some(), ..Trail::default() };
+        object.trail = Trail { replica: self.txn.change_context.replica_of.is_some(), ..Trail::default() };
         if self.bucket.is_watched() || object.trail.replica {
             let before = self.head.as_ref().map(|head| &head.current);
             Box::pin(self.txn.follow_push(self.bucket, self.key, &mut object, before)).await?;
@@ -283,7 +283,7 @@ impl History<'_> {
             self.txn.unwatch_segments(self.bucket, self.key, old).await?;
         }
         let is_replaced = current.map(|current| current.sequence) != self.sequence;
-        if self.bucket.has_segments && is_replaced && self.txn.cause.means != Means::Lifecycle {
+        if self.bucket.has_segments && is_replaced && self.txn.change_context.means != Means::Lifecycle {
             let is_deleted = current.is_none_or(Object::is_delete_marker);
             self.txn.follow_segment(self.bucket, self.key, is_deleted).await?;
         }

@@ -19,13 +19,13 @@ const KEPT_SPANS: usize = 1000;
 
 /// What reading a large object takes in a bucket that holds its segments.
 #[derive(Clone, Copy)]
-pub enum Sought<'a> {
+pub enum ReadTarget<'a> {
     Listing { prefix: &'a str },
     Segment { key: &'a str, object: &'a Object },
 }
 
 /// The protocol's answer to whether the reader may have it.
-pub type MayRead<'a> = dyn Fn(&Bucket, Sought) -> bool + Sync + 'a;
+pub type MayRead<'a> = dyn Fn(&Bucket, ReadTarget) -> bool + Sync + 'a;
 
 /// An object with the size and the ETag that its readers see: its own, unless it is a manifest.
 pub struct Whole<'a> {
@@ -104,8 +104,8 @@ impl Objects<'_> {
         may_read: &MayRead<'_>,
     ) -> Result<ObjectReader> {
         let Some(layout) = &whole.layout else { return self.read(whole, range, key).await };
-        let may_read = &|of: &Bucket, target: Sought| {
-            let (Sought::Segment { key, .. } | Sought::Listing { prefix: key }) = target;
+        let may_read = &|of: &Bucket, target: ReadTarget| {
+            let (ReadTarget::Segment { key, .. } | ReadTarget::Listing { prefix: key }) = target;
             whole.may_have_segment(&bucket.address, &of.address, key) && may_read(of, target)
         };
         let walk = || SegmentWalk::new(bucket, layout, range.clone(), whole.time);

@@ -22,11 +22,11 @@ use crate::Engine;
 pub use announced::AnnouncedVersion;
 pub use condition::Condition;
 pub(crate) use expiry::HeldExpiries;
-pub use large::{MayRead, Sought, Whole};
+pub use large::{MayRead, ReadTarget, Whole};
 pub use list::VersionEntry;
 pub use multipart::{ChosenPart, Completion};
 pub use read::ObjectReader;
-pub use upload_writer::{Intake, Plan, Received};
+pub use upload_writer::{Plan, Received, UploadWriter};
 pub use walk::{ListQuery, Listed, Page};
 pub use write::{Deleted, Deletion};
 

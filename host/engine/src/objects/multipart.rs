@@ -3,13 +3,13 @@
 use std::collections::BTreeMap;
 
 use md5::{Digest, Md5};
-use weirgate_model::outbox::Cause;
+use weirgate_model::outbox::ChangeContext;
 use weirgate_model::{
     Bucket, Change, Checksum, Content, ETag, Invalid, Object, ObjectChecksum, ObjectKey, Overhead, Part,
     PartList, Tally, Upload, UploadId, bounds,
 };
 
-use super::{Condition, Intake, Objects, Plan, Received};
+use super::{Condition, Objects, Plan, Received, UploadWriter};
 use crate::{Error, Result, Txn, keys};
 
 #[derive(Debug, Clone, Default)]
@@ -58,7 +58,13 @@ impl Objects<'_> {
     }
 
     /// Checks the quota, and readies for a part's data.
-    pub async fn begin_part(self, bucket: &Bucket, id: UploadId, number: u16, plan: Plan) -> Result<Intake> {
+    pub async fn begin_part(
+        self,
+        bucket: &Bucket,
+        id: UploadId,
+        number: u16,
+        plan: Plan,
+    ) -> Result<UploadWriter> {
         let replaced = async {
             Ok(self.engine.metadata.record::<Part>(&keys::part(id, number)).await?.map(|(_, part)| part.size))
         };
@@ -72,7 +78,7 @@ impl Objects<'_> {
         id: UploadId,
         number: u16,
         data: Received,
-        cause: Cause,
+        change_context: ChangeContext,
     ) -> Result<Part> {
         let size = data.size;
         let etag = data.etag;
@@ -88,7 +94,7 @@ impl Objects<'_> {
             encrypted_as: None,
         };
         let part = &part;
-        let mut txn = self.engine.begin().caused_by(cause);
+        let mut txn = self.engine.begin().caused_by(change_context);
         txn.attach(blob);
         txn.transact(|txn| {
             Box::pin(async move {
@@ -118,9 +124,9 @@ impl Objects<'_> {
         key: &ObjectKey,
         id: UploadId,
         completion: &Completion,
-        cause: Cause,
+        change_context: ChangeContext,
     ) -> Result<Object> {
-        let txn = self.engine.begin().caused_by(cause);
+        let txn = self.engine.begin().caused_by(change_context);
         txn.transact(|txn| {
             Box::pin(async move {
                 let bucket = txn.bucket_as_authorized(bucket).await?;

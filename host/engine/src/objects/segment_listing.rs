@@ -8,7 +8,7 @@ use weirgate_model::swift::Sum;
 use weirgate_model::{Bucket, Object, Timestamp, bounds};
 
 use super::segment_walk::{Span, too_many_segments};
-use super::{ListQuery, Listed, MayRead, Sought};
+use super::{ListQuery, Listed, MayRead, ReadTarget};
 use crate::{Engine, Error, Result};
 
 const PAGE: usize = 1000;
@@ -37,7 +37,7 @@ impl Listing {
         time: Timestamp,
         may_read: &MayRead<'_>,
     ) -> Result<(Sum, Self)> {
-        if !may_read(&bucket, Sought::Listing { prefix }) {
+        if !may_read(&bucket, ReadTarget::Listing { prefix }) {
             return Err(Error::SegmentsDenied);
         }
         let mut listing = Self { bucket, prefix: prefix.into(), time, pages: Vec::new() };
@@ -50,7 +50,7 @@ impl Listing {
             }
             let mut allowed = true;
             let add = |key: &str, object: &Object| {
-                allowed &= may_read(&listing.bucket, Sought::Segment { key, object });
+                allowed &= may_read(&listing.bucket, ReadTarget::Segment { key, object });
                 md5.update(object.as_segment().1);
             };
             let page;

@@ -9,7 +9,7 @@ use weirgate_model::swift::{self, Segment};
 use weirgate_model::{Bucket, Content, Encryption, KeySource, Object, Timestamp, UserId, bounds};
 
 use super::segment_listing::Listing;
-use super::{MayRead, ObjectReader, Sought};
+use super::{MayRead, ObjectReader, ReadTarget};
 use crate::{Engine, Error, Result};
 
 /// Once the manifests within one take this much, its own entries are dropped, and read again later.
@@ -242,7 +242,7 @@ impl SegmentWalk {
         let stands = |object: &Object| !object.is_delete_marker() && !object.has_expired(self.time);
         let object = engine.outbox().stored_current(&bucket, key).await?.filter(stands);
         let object = object.ok_or_else(|| broken("is missing"))?;
-        if !may_read(&bucket, Sought::Segment { key, object: &object }) {
+        if !may_read(&bucket, ReadTarget::Segment { key, object: &object }) {
             return Err(Error::SegmentsDenied);
         }
         let (bytes, hash) = object.as_segment();

@@ -19,7 +19,7 @@ pub struct Plan {
 }
 
 /// Dropping it leaves nothing on disk, and gives its reservation back.
-pub struct Intake {
+pub struct UploadWriter {
     sink: Sink,
     size: u64,
     md5: Md5,
@@ -56,7 +56,7 @@ impl Objects<'_> {
         plan: Plan,
         counts_as_object: bool,
         replaced: impl Future<Output = Result<Option<u64>>>,
-    ) -> Result<Intake> {
+    ) -> Result<UploadWriter> {
         let length = plan.length.unwrap_or(0);
         if length > bounds::UPLOAD_BYTES {
             return Err(Error::TooLarge(bounds::UPLOAD_BYTES));
@@ -78,11 +78,11 @@ impl Objects<'_> {
             reservation,
         };
         let hasher = plan.algorithm.map(Hasher::new);
-        Ok(Intake { sink, size: 0, md5: Md5::new(), hasher, replaces: replaces.unwrap_or(0) })
+        Ok(UploadWriter { sink, size: 0, md5: Md5::new(), hasher, replaces: replaces.unwrap_or(0) })
     }
 }
 
-impl Intake {
+impl UploadWriter {
     pub async fn write(&mut self, bytes: &[u8]) -> Result<()> {
         self.size += bytes.len() as u64;
         if self.size > bounds::UPLOAD_BYTES {

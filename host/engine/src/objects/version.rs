@@ -71,7 +71,7 @@ impl History<'_> {
         // Where versioning is suspended, the marker takes the place of the null version.
         let frees = self.bucket.versioning == Versioning::Suspended
             && self.find(Some(VersionId::Null)).await?.is_some_and(|old| !old.is_delete_marker());
-        if frees || self.txn.cause.means == Means::Lifecycle {
+        if frees || self.txn.change_context.means == Means::Lifecycle {
             return Ok(());
         }
         self.txn.require_overhead_room(self.bucket).await

@@ -1,13 +1,13 @@
 //! Putting, changing and deleting objects.
 
-use weirgate_model::outbox::{Cause, QueueId};
+use weirgate_model::outbox::{ChangeContext, QueueId};
 use weirgate_model::replication::Ticket;
 use weirgate_model::{
     Attributes, Bucket, Content, Object, ObjectChecksum, ObjectKey, UserId, VersionId, Versioning,
 };
 
 use super::version::refuse_locking_manifest;
-use super::{Condition, Intake, Objects, Plan, Received};
+use super::{Condition, Objects, Plan, Received, UploadWriter};
 use crate::stride::Stride;
 use crate::{Error, Result, Txn};
 
@@ -37,7 +37,7 @@ pub struct Deleted {
 
 impl Objects<'_> {
     /// Checks the quota, and readies for an object's data.
-    pub async fn begin_object(self, bucket: &Bucket, key: &ObjectKey, plan: Plan) -> Result<Intake> {
+    pub async fn begin_object(self, bucket: &Bucket, key: &ObjectKey, plan: Plan) -> Result<UploadWriter> {
         let replaced = async {
             if bucket.versioning == Versioning::Enabled {
                 return Ok(None);
@@ -56,7 +56,7 @@ impl Objects<'_> {
         data: Received,
         attributes: Attributes,
         condition: &Condition,
-        cause: Cause,
+        change_context: ChangeContext,
     ) -> Result<Object> {
         let size = data.size;
         let etag = data.etag;
@@ -64,7 +64,7 @@ impl Objects<'_> {
         let (blob, _reservation) = data.stage().await?;
         let content = blob.as_ref().map_or(Content::Empty, |blob| Content::Blob(blob.id()));
         let object = &Object { size, etag, checksum, ..self.draft_object(content, attributes) };
-        let mut txn = self.engine.begin().caused_by(cause);
+        let mut txn = self.engine.begin().caused_by(change_context);
         txn.attach(blob);
         txn.transact(|txn| {
             Box::pin(async move {
@@ -81,11 +81,11 @@ impl Objects<'_> {
         bucket: &Bucket,
         key: &ObjectKey,
         version: Option<VersionId>,
-        cause: Cause,
+        change_context: ChangeContext,
         change: impl Fn(&mut Object) -> Result<(), E> + Send + Sync,
     ) -> Result<Object, E> {
         let change = &change;
-        let txn = self.engine.begin().caused_by(cause);
+        let txn = self.engine.begin().caused_by(change_context);
         txn.transact(|txn| {
             Box::pin(async move {
                 let bucket = txn.bucket_as_authorized(bucket).await?;
@@ -139,11 +139,11 @@ impl Objects<'_> {
         bucket: &Bucket,
         by: &UserId,
         deletions: &[Deletion],
-        cause: Cause,
+        change_context: ChangeContext,
     ) -> Result<Vec<Result<Deleted>>> {
         let mut stride = Stride::up_to(STEP);
         let mut outcomes = Vec::with_capacity(deletions.len());
-        let mut txn = self.engine.begin().caused_by(cause.clone());
+        let mut txn = self.engine.begin().caused_by(change_context.clone());
         while outcomes.len() < deletions.len() {
             let bucket = txn.bucket_as_authorized(bucket).await?;
             let done = outcomes.len();
@@ -154,7 +154,7 @@ impl Objects<'_> {
                 }
             }
             if stride.adjust(txn.try_commit().await?) {
-                txn = self.engine.begin().caused_by(cause.clone());
+                txn = self.engine.begin().caused_by(change_context.clone());
             } else {
                 outcomes.truncate(done);
             }

@@ -1,7 +1,7 @@
 //! The entries that each change of a key leaves: its events, and its tasks for replication.
 
 use weirgate_model::notification::{Event, EventKind};
-use weirgate_model::outbox::{Errand, Means, QueueId, Shelf};
+use weirgate_model::outbox::{Means, OutboxTask, QueueId, SubQueue};
 use weirgate_model::replication::{Aspect, CUSTOMER_KEY_FAULT, Replication, Ticket, Tombstone};
 use weirgate_model::{Bucket, Content, Object, Timestamp, Versioning};
 
@@ -21,7 +21,7 @@ impl Txn {
         object: &mut Object,
         before: Option<&Object>,
     ) -> Result<()> {
-        let kind = match (object.content, self.cause.means) {
+        let kind = match (object.content, self.change_context.means) {
             (Content::DeleteMarker, Means::Lifecycle) => EventKind::ExpiredWithMarker,
             (Content::DeleteMarker, _) => EventKind::DeleteMarkerCreated,
             (Content::Parts(_), _) => EventKind::CompleteMultipartUpload,
@@ -41,9 +41,9 @@ impl Txn {
         let as_of = self.time_of_write(bucket, key, before).await?;
         self.stamp(object, as_of).await?;
         let Some(setup) = self.replicating(bucket) else { return Ok(()) };
-        let errand = Errand::Copy { version: object.sequence, as_of };
+        let task = OutboxTask::Copy { version: object.sequence, as_of };
         for (queue, _) in setup.deciding(key, &object.attributes.tags) {
-            self.send_version(bucket, queue, key, object, errand.clone()).await?;
+            self.send_version(bucket, queue, key, object, task.clone()).await?;
         }
         Ok(())
     }
@@ -62,7 +62,11 @@ impl Txn {
 
     /// `object` has been removed, whichever version it was.
     pub(crate) async fn follow_removal(&mut self, bucket: &Bucket, key: &str, object: &Object) -> Result<()> {
-        let kind = if self.cause.means == Means::Lifecycle { EventKind::Expired } else { EventKind::Delete };
+        let kind = if self.change_context.means == Means::Lifecycle {
+            EventKind::Expired
+        } else {
+            EventKind::Delete
+        };
         self.announce(bucket, key, kind, object, object).await
     }
 
@@ -90,7 +94,7 @@ impl Txn {
         for (queue, _) in deciding {
             next.trail.replica = false;
             self.stamp(next, as_of).await?;
-            self.send_version(bucket, queue, key, next, Errand::Copy { version: next.sequence, as_of })
+            self.send_version(bucket, queue, key, next, OutboxTask::Copy { version: next.sequence, as_of })
                 .await?;
         }
         Ok(())
@@ -105,7 +109,7 @@ impl Txn {
         gone: Option<&Object>,
     ) -> Result<Vec<Ticket>> {
         let Some(setup) = &bucket.replication else { return Ok(Vec::new()) };
-        let (time, tickets) = match (self.cause.replica_of, visible(gone)) {
+        let (time, tickets) = match (self.change_context.replica_of, visible(gone)) {
             (Some(made), _) => (made, Vec::new()),
             (None, None) => return Ok(Vec::new()),
             (None, Some(gone)) => {
@@ -156,12 +160,12 @@ impl Txn {
         for (queue, _) in deciding {
             let is_there = object.trail.ticket(queue).is_none_or(|ticket| ticket.epoch == setup.epoch)
                 && self.has_arrived(key, object, queue).await?;
-            let errand = if is_there && !needs_copy {
-                Errand::Retag { version }
+            let task = if is_there && !needs_copy {
+                OutboxTask::Retag { version }
             } else {
-                Errand::Copy { version, as_of }
+                OutboxTask::Copy { version, as_of }
             };
-            self.send_version(bucket, queue, key, object, errand).await?;
+            self.send_version(bucket, queue, key, object, task).await?;
         }
         Ok(())
     }
@@ -180,19 +184,19 @@ impl Txn {
         else {
             return Ok(());
         };
-        let errand = Errand::Retag { version: object.sequence };
+        let task = OutboxTask::Retag { version: object.sequence };
         for (queue, _) in setup.deciding(key, &object.attributes.tags) {
             let ticket = object.trail.ticket(queue);
             if ticket.is_some_and(|ticket| ticket.epoch != setup.epoch) {
                 continue;
             }
             if self.has_arrived(key, object, queue).await? {
-                self.send_version(bucket, queue, key, object, errand.clone()).await?;
+                self.send_version(bucket, queue, key, object, task.clone()).await?;
             } else if let Some(ticket) = ticket
-                && self.entry_of(key, ticket).await?.is_some_and(|copy| copy.sub_queue == Shelf::Ready)
+                && self.entry_of(key, ticket).await?.is_some_and(|copy| copy.sub_queue == SubQueue::Ready)
             {
                 // The copy may be on its way with the old lock. It keeps the ticket.
-                self.enqueue(bucket, queue, key, errand.clone()).await?;
+                self.enqueue(bucket, queue, key, task.clone()).await?;
             }
         }
         Ok(())
@@ -204,7 +208,7 @@ impl Txn {
         queue: QueueId,
         key: &str,
         object: &mut Object,
-        errand: Errand,
+        task: OutboxTask,
     ) -> Result<()> {
         let Some(setup) = &bucket.replication else { return Ok(()) };
         if object.attributes.manifest.is_some() {
@@ -214,9 +218,9 @@ impl Txn {
             self.withdraw(key, earlier).await?;
         }
         let position = if object.needs_customer_key() {
-            self.enqueue_refused(bucket, queue, key, errand, CUSTOMER_KEY_FAULT.into()).await?
+            self.enqueue_refused(bucket, queue, key, task, CUSTOMER_KEY_FAULT.into()).await?
         } else {
-            self.enqueue(bucket, queue, key, errand).await?
+            self.enqueue(bucket, queue, key, task).await?
         };
         object.trail.enter(Ticket { queue, epoch: setup.epoch, position: Some(position) });
         Ok(())
@@ -233,8 +237,8 @@ impl Txn {
     ) -> Result<Vec<Ticket>> {
         let mut tickets = Vec::new();
         for (queue, rule) in setup.deciding(key, &gone.attributes.tags) {
-            if rule.deletes && self.cause.means != Means::Lifecycle {
-                let position = Some(self.enqueue_as_of(bucket, queue, key, Errand::Remove, time).await?);
+            if rule.deletes && self.change_context.means != Means::Lifecycle {
+                let position = Some(self.enqueue_as_of(bucket, queue, key, OutboxTask::Remove, time).await?);
                 tickets.push(Ticket { queue, epoch: setup.epoch, position });
             }
         }
@@ -243,7 +247,7 @@ impl Txn {
 
     /// A change that came from another site is not sent on, so no loop can form.
     fn replicating<'a>(&self, bucket: &'a Bucket) -> Option<&'a Replication> {
-        bucket.replication.as_deref().filter(|_| self.cause.replica_of.is_none())
+        bucket.replication.as_deref().filter(|_| self.change_context.replica_of.is_none())
     }
 
     /// Filters look at `subject`, which for a delete marker is the object that it hides.
@@ -273,9 +277,9 @@ impl Txn {
                 notification: notification.id.clone(),
                 bucket: bucket.address.clone(),
                 bucket_id: bucket.id,
-                user: self.cause.user.clone(),
-                address: self.cause.address,
-                request_id: self.cause.request_id.as_deref().unwrap_or_default().into(),
+                user: self.change_context.user.clone(),
+                address: self.change_context.address,
+                request_id: self.change_context.request_id.as_deref().unwrap_or_default().into(),
                 sequencer,
                 version: (bucket.versioning != Versioning::Never).then(|| object.version().to_string()),
                 size: object.size,
@@ -283,7 +287,7 @@ impl Txn {
                 metadata: subject.attributes.metadata.clone(),
                 tags: subject.attributes.tags.clone(),
             };
-            self.enqueue(bucket, topic.queue, key, Errand::Announce(event.into())).await?;
+            self.enqueue(bucket, topic.queue, key, OutboxTask::Announce(event.into())).await?;
         }
         Ok(())
     }

@@ -17,7 +17,7 @@ mod topics;
 
 use crate::Engine;
 pub use progress::Overtaker;
-pub use queues::{Destination, Queued, Settlement};
+pub use queues::{DeliveryOutcome, Destination, Queued};
 
 /// The queues of events and replicas that wait to be delivered.
 #[derive(Clone, Copy)]

@@ -79,7 +79,9 @@ impl Txn {
         current: Option<&Object>,
         incoming: Option<&Object>,
     ) -> Result<bool> {
-        let (Some(made), Some(setup)) = (self.cause.replica_of, &bucket.replication) else { return Ok(true) };
+        let (Some(made), Some(setup)) = (self.change_context.replica_of, &bucket.replication) else {
+            return Ok(true);
+        };
         // Of a write and a delete of the same time, the write wins.
         let order = match visible(current) {
             Some(held) if is_ranked(setup, key, held) => {
@@ -119,7 +121,7 @@ impl Txn {
         if last.is_some() && visible(before).is_none() {
             self.delete(keys::tombstone(bucket.id, key));
         }
-        Ok(self.cause.replica_of.unwrap_or(self.engine.clock().time_after(last)))
+        Ok(self.change_context.replica_of.unwrap_or(self.engine.clock().time_after(last)))
     }
 
     /// Makes a version count as written at `time`, with all that it has now.
@@ -150,7 +152,7 @@ impl Txn {
         before: &Object,
     ) -> Result<()> {
         let last = |aspect| before.trail.amended.get(&aspect).copied();
-        let times: Vec<_> = match self.cause.replica_of.zip(self.cause.amendment) {
+        let times: Vec<_> = match self.change_context.replica_of.zip(self.change_context.amendment) {
             Some((made, Amendment { aspect, base })) => {
                 let is_outdated = |setup: &Replication| {
                     let is_replaced =

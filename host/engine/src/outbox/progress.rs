@@ -1,6 +1,6 @@
 //! How far a version has come on its way to each destination, and what a sender asks about its key.
 
-use weirgate_model::outbox::{Errand, QueueId, Shelf};
+use weirgate_model::outbox::{OutboxTask, QueueId, SubQueue};
 use weirgate_model::replication::{Replication, Status, Ticket};
 use weirgate_model::{Bucket, Head, Object, Superseded, Versioning};
 
@@ -103,7 +103,7 @@ impl Outbox<'_> {
     pub async fn refused_before(self, bucket: &Bucket, next: &Queued, queue: QueueId) -> Result<Vec<Queued>> {
         let txn = self.engine.begin();
         let mut refused = Vec::new();
-        if bucket.versioning == Versioning::Never || txn.count(queue, Shelf::Refused).await? == 0 {
+        if bucket.versioning == Versioning::Never || txn.count(queue, SubQueue::Refused).await? == 0 {
             return Ok(refused);
         }
         for version in self.newest_versions(bucket, &next.key).await? {
@@ -111,8 +111,8 @@ impl Outbox<'_> {
                 |ticket: &Ticket| ticket.position.is_some_and(|position| position < next.position);
             let Some(ticket) = version.trail.ticket(queue).filter(is_earlier) else { continue };
             let Some(earlier) = txn.entry_of(&next.key, ticket).await? else { break };
-            let is_copy = matches!(earlier.entry.errand, Errand::Copy { .. });
-            if is_copy && earlier.sub_queue == Shelf::Refused && !version.needs_customer_key() {
+            let is_copy = matches!(earlier.entry.task, OutboxTask::Copy { .. });
+            if is_copy && earlier.sub_queue == SubQueue::Refused && !version.needs_customer_key() {
                 refused.push(earlier);
             }
         }
@@ -137,7 +137,7 @@ impl Outbox<'_> {
         let current = self.stored_current(bucket, &removal.key).await?;
         let Some(current) = visible(current.as_ref()) else { return Ok(false) };
         let position = current.trail.ticket(queue).and_then(|ticket| ticket.position);
-        let is_late = removal.sub_queue == Shelf::Refused;
+        let is_late = removal.sub_queue == SubQueue::Refused;
         Ok(position.is_some_and(|position| position < removal.position)
             || is_late && self.engine.begin().has_arrived(&removal.key, current, queue).await?)
     }
@@ -179,7 +179,7 @@ impl Txn {
         match version.trail.ticket(queue).filter(|ticket| ticket.position.is_some()) {
             Some(ticket) => {
                 let queued = self.entry_of(key, ticket).await?;
-                Ok(queued.is_none_or(|queued| matches!(queued.entry.errand, Errand::Retag { .. })))
+                Ok(queued.is_none_or(|queued| matches!(queued.entry.task, OutboxTask::Retag { .. })))
             }
             None => Ok(version.trail.replica),
         }
@@ -204,8 +204,8 @@ impl Txn {
     ) -> Result<Progress> {
         if let Some(ticket) = object.trail.ticket(queue) {
             match self.entry_of(key, ticket).await?.map(|queued| queued.sub_queue) {
-                Some(Shelf::Ready) => return Ok(Progress::Waiting),
-                Some(Shelf::Refused) => return Ok(Progress::Refused),
+                Some(SubQueue::Ready) => return Ok(Progress::Waiting),
+                Some(SubQueue::Refused) => return Ok(Progress::Refused),
                 None if ticket.position.is_none() => return Ok(Progress::Abandoned),
                 None if ticket.epoch == setup.epoch => return Ok(Progress::Arrived),
                 None => {}

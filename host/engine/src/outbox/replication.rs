@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use weirgate_model::outbox::{Errand, Queue, QueueId, QueueStatus};
+use weirgate_model::outbox::{OutboxTask, Queue, QueueId, QueueStatus};
 use weirgate_model::replication::{Coverage, Delegate, Replication, Rule, Site, Ticket, destinations};
 use weirgate_model::{Bucket, Head, Invalid, Object, bounds};
 use weirgate_store::Key;
@@ -141,8 +141,8 @@ impl Txn {
                 && let Some(mut head) =
                     self.get::<Head>(&place).await?.filter(|head| lacks(&key, &head.current))
             {
-                let errand = Errand::Copy { version: head.current.sequence, as_of: head.current.written() };
-                self.send_version(&bucket, queue, &key, &mut head.current, errand).await?;
+                let task = OutboxTask::Copy { version: head.current.sequence, as_of: head.current.written() };
+                self.send_version(&bucket, queue, &key, &mut head.current, task).await?;
                 self.put(place.clone(), &head);
             }
             reached = Some(place);

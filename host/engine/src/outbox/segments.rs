@@ -5,7 +5,7 @@
 
 use std::sync::Arc;
 
-use weirgate_model::outbox::Errand;
+use weirgate_model::outbox::OutboxTask;
 use weirgate_model::swift::Manifest;
 use weirgate_model::{Bucket, BucketAddress, BucketId, Head, Invalid, Object, Record, bounds};
 use weirgate_store::{Key, KeyReader};
@@ -78,8 +78,10 @@ impl Txn {
     ) -> Result<()> {
         for (watch, address) in self.watches_on(bucket.id, segment).await? {
             let mut fields = KeyReader::new(watch.as_bytes());
-            let (_segments, _prefix) = (fields.number()?, fields.text()?);
-            let (id, key) = (BucketId(fields.number()?), fields.text()?);
+            let _segments = fields.number()?;
+            let _prefix = fields.text()?;
+            let id = BucketId(fields.number()?);
+            let key = fields.text()?;
             if (id, &*key) == (bucket.id, segment) {
                 continue;
             }
@@ -113,9 +115,9 @@ impl Txn {
         }
         let as_of = self.engine.clock().time_after(Some(manifest.written()));
         self.stamp(manifest, as_of).await?;
-        let errand = Errand::Copy { version: manifest.sequence, as_of };
+        let task = OutboxTask::Copy { version: manifest.sequence, as_of };
         for (queue, _) in deciding {
-            self.send_version(home, queue, key, manifest, errand.clone()).await?;
+            self.send_version(home, queue, key, manifest, task.clone()).await?;
         }
         self.put(keys::head(home.id, key), &head);
         Ok(())

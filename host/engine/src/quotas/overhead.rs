@@ -1,6 +1,6 @@
 //! The budget for overhead. Every change moves the tallies, and a customer's own write has to fit.
 
-use weirgate_model::outbox::Parcel;
+use weirgate_model::outbox::OutboxEntry;
 use weirgate_model::{Bounds, Bucket, BucketId, Exceeded, Overhead, Tally, UserId};
 use weirgate_store::Key;
 
@@ -21,7 +21,7 @@ impl Txn {
     }
 
     /// With `-1`, takes an entry out.
-    pub(crate) fn count_entry(&mut self, key: &str, entry: &Parcel, sign: i64) {
+    pub(crate) fn count_entry(&mut self, key: &str, entry: &OutboxEntry, sign: i64) {
         if let Some((owner, bucket)) = &entry.charged_to {
             self.move_overhead(owner, *bucket, Overhead { records: 0, queued: sign * entry.overhead(key) });
         }

@@ -2,7 +2,7 @@
 
 use weirgate_model::iam::{Provider, Role};
 use weirgate_model::mfa::Tokens;
-use weirgate_model::outbox::{Parcel, Queue, Trouble};
+use weirgate_model::outbox::{LastError, OutboxEntry, Queue};
 use weirgate_model::usage::{JournalRecord, ReportId, Row, StorageSample};
 use weirgate_model::{
     BucketAddress, BucketId, Content, Defaults, Part, PartList, Record, RecordError, Sealed, Settings,
@@ -42,8 +42,8 @@ pub fn validate(space: Space, key: &Key, value: &[u8]) -> Result<(), RecordError
         Space::PartList => is::<PartList>(value),
         Space::Garbage => is::<Content>(value),
         Space::Task => is::<Task>(value),
-        Space::Outbox => is::<Parcel>(value),
-        Space::Trouble => is::<Trouble>(value),
+        Space::Outbox => is::<OutboxEntry>(value),
+        Space::LastError => is::<LastError>(value),
         Space::Tombstone => is::<weirgate_model::replication::Tombstone>(value),
         Space::Expiry | Space::SegmentWatch => is::<BucketAddress>(value),
         Space::SegmentHold => is::<SegmentHold>(value),

@@ -11,7 +11,7 @@ use std::sync::Arc;
 use futures_util::future::try_join_all;
 use tokio::sync::OnceCell;
 use weirgate_model::audit::Actor;
-use weirgate_model::outbox::Cause;
+use weirgate_model::outbox::ChangeContext;
 use weirgate_model::{Record, UserId};
 use weirgate_store::{Check, Commit, Key, KeyRange, StagedBlob, Version};
 
@@ -34,7 +34,7 @@ pub struct Txn {
     /// Set once the ledgers have been brought up to date for its reads.
     pub(crate) fresh_ledgers: OnceCell<()>,
     /// For the events and replicas of the objects that it changes.
-    pub(crate) cause: Cause,
+    pub(crate) change_context: ChangeContext,
     /// The blob that the commit names. It is entered again in each attempt.
     blob: Option<StagedBlob>,
     attempts: u64,
@@ -51,7 +51,7 @@ impl Engine {
             actor: None,
             administrator: None,
             fresh_ledgers: OnceCell::new(),
-            cause: Cause::default(),
+            change_context: ChangeContext::default(),
             blob: None,
             attempts: 0,
         }
@@ -59,8 +59,8 @@ impl Engine {
 }
 
 impl Txn {
-    pub fn caused_by(self, cause: Cause) -> Self {
-        Self { cause, ..self }
+    pub fn caused_by(self, change_context: ChangeContext) -> Self {
+        Self { change_context, ..self }
     }
 
     /// The transaction refuses a change by which this user would lock themselves out.

@@ -5,7 +5,7 @@
 use weirgate_engine::raw::{self, keys};
 use weirgate_engine::{OwnedBucket, Result};
 use weirgate_model::notification::Topic;
-use weirgate_model::outbox::{Parcel, QueueId, Shelf};
+use weirgate_model::outbox::{OutboxEntry, QueueId, SubQueue};
 use weirgate_model::{Bounds, Bucket, BucketId, Change, Record, Tally, Upload, User, UserId};
 use weirgate_store::{Key, KeyReader, TallyMove};
 
@@ -59,8 +59,8 @@ impl Checker<'_> {
     }
 
     pub async fn count_outbox_entries(&mut self, key: &Key, queue: QueueId) -> Result<()> {
-        for sub_queue in [Shelf::Ready, Shelf::Refused] {
-            let counted = self.number_of::<Parcel>(keys::sub_queue(queue, sub_queue)).await?;
+        for sub_queue in [SubQueue::Ready, SubQueue::Refused] {
+            let counted = self.number_of::<OutboxEntry>(keys::sub_queue(queue, sub_queue)).await?;
             self.expect_tally(keys::sub_queue_tally(queue, sub_queue), counted, &[key], subject()).await?;
         }
         Ok(())

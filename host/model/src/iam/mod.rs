@@ -11,7 +11,7 @@ mod tags;
 pub use policies::InlinePolicies;
 pub use provider::Provider;
 pub use role::Role;
-pub use session::{Federation, Principal, RoleGrant, Session, Sponsor, UserRef};
+pub use session::{Federation, ParentCredential, Principal, RoleGrant, Session, UserRef};
 pub use tags::PrincipalTags;
 
 use crate::{Invalid, UserId};

@@ -13,7 +13,7 @@ pub struct Session {
     pub issued: Timestamp,
     pub expires: Timestamp,
     /// None for a session that began with a provider's token.
-    pub sponsor: Option<Sponsor>,
+    pub parent: Option<ParentCredential>,
     /// None for a session that acts as the user who began it.
     pub role: Option<RoleGrant>,
     /// When a one-time code was shown.
@@ -37,7 +37,7 @@ impl UserRef {
 
 /// The user and key that asked for a session. The session ends when either is deleted.
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct Sponsor {
+pub struct ParentCredential {
     pub user: UserRef,
     pub holder: KeyHolder,
     /// The key, and when it was issued. None for one that the gateway does not keep.

@@ -36,7 +36,7 @@ pub struct Request {
     pub id: String,
     pub caller: Caller,
     /// The condition keys of the connection, for the caller's policies.
-    pub facts: HashMap<&'static str, Vec<String>>,
+    pub condition_keys: HashMap<&'static str, Vec<String>>,
     pub method: Method,
     pub uri: Uri,
     pub headers: HeaderMap,
@@ -88,7 +88,7 @@ impl Plugins {
         let no_request = Request {
             id: "install".to_owned(),
             caller: Caller::Anonymous,
-            facts: HashMap::new(),
+            condition_keys: HashMap::new(),
             method: Method::GET,
             uri: Uri::default(),
             headers: HeaderMap::new(),
@@ -154,7 +154,7 @@ impl Invocation {
                 (None, Some(turn.write().await))
             };
             let Host { mut txn, mut reply, reached_outside, .. } = self.attempt(deadline).await?;
-            reply.body.settle().await?;
+            reply.body.flush().await?;
             if reply.status.as_u16() >= 400 {
                 return Ok(reply);
             }

@@ -141,7 +141,8 @@ fn load(wasm: &Engine, path: &Path) -> wasmtime::Result<Component> {
 #[allow(unsafe_code)]
 fn map_verified(wasm: &Engine, path: &Path, checksum: &str) -> wasmtime::Result<Component> {
     let mut file = File::open(path)?;
-    let (mut hasher, mut block) = (Sha256::new(), [0; 1 << 16]);
+    let mut hasher = Sha256::new();
+    let mut block = [0; 1 << 16];
     while let length @ 1.. = file.read(&mut block)? {
         hasher.update(&block[..length]);
     }

@@ -29,7 +29,7 @@ impl Failure {
         Self::new("internal-error", message)
     }
 
-    /// The gateway's own trouble. Its details are for the operator, and not for the caller.
+    /// The gateway's own failure. Its details are for the operator, and not for the caller.
     fn unexpected(cause: &dyn std::fmt::Display) -> Self {
         tracing::error!("a plugin request failed: {cause}");
         Self::internal("The gateway could not do this. Its log says why.")

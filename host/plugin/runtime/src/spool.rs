@@ -45,7 +45,7 @@ impl Spool {
     }
 
     /// Meets any error of the disk now, while the call can still be dropped.
-    pub async fn settle(&mut self) -> io::Result<()> {
+    pub async fn flush(&mut self) -> io::Result<()> {
         if let Some(file) = &mut self.file {
             file.write_all(&std::mem::take(&mut self.tail)).await?;
             file.flush().await?;

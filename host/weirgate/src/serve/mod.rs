@@ -124,7 +124,8 @@ pub async fn run(options: Options, values: Values) -> anyhow::Result<()> {
             engine.accounts().publish_local_access(&endpoint(address)).await
         }
     });
-    let (sender, region) = (engine.clone(), options.region.clone());
+    let sender = engine.clone();
+    let region = options.region.clone();
     jobs.run_on_one(move || {
         weirgate_delivery::run(sender.clone(), egress_policy.clone(), region.clone(), endpoint(address))
     });

@@ -72,7 +72,7 @@ pub async fn copies(txn: &mut Txn, name: &str) -> Result<Vec<Copies>> {
             refused: status.refused,
             lag_seconds: status.oldest.map(|oldest| engine.now().seconds().saturating_sub(oldest.seconds())),
             copying_existing,
-            last_error: status.trouble.map(|trouble| trouble.message),
+            last_error: status.last_error.map(|last_error| last_error.message),
         });
     }
     Ok(all)

@@ -62,7 +62,9 @@ impl Chunks {
     /// Clients differ in the blank lines that they put among the trailers.
     async fn read_trailers(&mut self, source: &mut Source) -> Result<()> {
         let malformed = |why: &str| Code::MalformedTrailerError.because(why);
-        let (mut signed, mut signature, mut lines) = (String::new(), String::new(), 0);
+        let mut signed = String::new();
+        let mut signature = String::new();
+        let mut lines = 0;
         while let Some(line) = source.line().await? {
             lines += 1;
             if lines > 2 * bounds::TRAILERS || self.trailers.len() > bounds::TRAILERS {

@@ -8,7 +8,7 @@ use http::HeaderMap;
 use http_body::Body;
 use http_body_util::BodyExt;
 use http_body_util::combinators::BoxBody;
-use weirgate_model::{Patience, bounds};
+use weirgate_model::{IdleTimeout, bounds};
 
 use crate::{Code, Error, Result};
 
@@ -16,7 +16,7 @@ pub struct Source {
     body: BoxBody<Bytes, ()>,
     buffer: Bytes,
     drained: bool,
-    patience: Patience,
+    idle_timeout: IdleTimeout,
     pub trailers: Option<HeaderMap>,
 }
 
@@ -35,7 +35,7 @@ impl Source {
             drained: body.is_end_stream(),
             body: body.map_err(drop).boxed(),
             buffer: Bytes::new(),
-            patience: Patience::default(),
+            idle_timeout: IdleTimeout::default(),
             trailers: None,
         }
     }
@@ -82,14 +82,14 @@ impl Source {
                 Some(frame) => frame,
                 None => {
                     let since = Instant::now();
-                    let frame = tokio::time::timeout(self.patience.left(), self.body.frame()).await;
-                    self.patience.waited(since.elapsed());
+                    let frame = tokio::time::timeout(self.idle_timeout.left(), self.body.frame()).await;
+                    self.idle_timeout.waited(since.elapsed());
                     frame.map_err(|_| too_slow())?
                 }
             };
             match frame.transpose().map_err(|()| cut_short())?.map(|frame| frame.into_data()) {
                 Some(Ok(data)) => {
-                    self.patience.moved(data.len());
+                    self.idle_timeout.moved(data.len());
                     self.buffer = data;
                 }
                 Some(Err(frame)) => self.trailers = frame.into_trailers().ok(),

@@ -35,7 +35,8 @@ impl Element {
                 Event::Start(tag) => {
                     elements += 1;
                     if open.len() == bounds::XML_DEPTH || elements > bounds::XML_ELEMENTS {
-                        let (depth, count) = (bounds::XML_DEPTH, bounds::XML_ELEMENTS);
+                        let depth = bounds::XML_DEPTH;
+                        let count = bounds::XML_ELEMENTS;
                         return Err(malformed(format!(
                             "it is more than {depth} levels deep, or has over {count} elements"
                         )));

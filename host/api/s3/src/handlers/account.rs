@@ -12,8 +12,8 @@ pub async fn get_account_usage(call: &Authorized<'_>) -> Result<Reply> {
             Code::NotImplemented.because("?usage gives quotas and storage; traffic is in the admin APIs")
         );
     }
-    let (user, defaults) =
-        (call.caller.account().ok_or_else(Error::denied)?, call.engine.config().defaults().await?);
+    let user = call.caller.account().ok_or_else(Error::denied)?;
+    let defaults = call.engine.config().defaults().await?;
     let of_user = Bounds::of_first([user.quota, defaults.user_quota]);
     let of_bucket = Bounds::of_first([user.bucket_quota, defaults.bucket_quota]);
     let stored = call.engine.begin().user_tally(&user.id).await?;

@@ -3,7 +3,7 @@
 use http::StatusCode;
 use weirgate_api::xml::{Element, Xml};
 use weirgate_api::{Code, Dialect, Error, Reply, Result, allowed, reply};
-use weirgate_auth::Question;
+use weirgate_auth::AuthRequest;
 use weirgate_engine::Engine;
 use weirgate_model::acl::{Acl, Grant, Grantee, Permission};
 use weirgate_model::{Bucket, Email, Needs, Object, Operation, Ownership, UserId, bounds};
@@ -126,7 +126,8 @@ fn check_count(grants: usize) -> Result<()> {
 }
 
 fn read_grant(grant: &Element) -> Result<(&Element, Permission)> {
-    let (grantee, permission) = (grant.required("Grantee")?, grant.required("Permission")?);
+    let grantee = grant.required("Grantee")?;
+    let permission = grant.required("Permission")?;
     let named = ["ID", "EmailAddress", "URI"].iter().find_map(|kind| grantee.all(kind).next());
     let known = PERMISSIONS.iter().find(|(_, name, _)| *name == permission.word());
     Ok((named.ok_or_else(|| grantee.bad_value())?, known.ok_or_else(|| permission.bad_value())?.0))
@@ -163,29 +164,30 @@ fn not_supported() -> Error {
 
 /// A subuser who may not change ACLs may not share what they create either.
 fn check_key_may_share(call: &Authorized, acl: &Acl) -> Result<()> {
-    let question = Question::new(call.caller, Operation::PutBucketAcl, None, call.engine.now());
-    allowed(*acl == Acl::Private || question.key_suffices())
+    let auth_request = AuthRequest::new(call.caller, Operation::PutBucketAcl, None, call.engine.now());
+    allowed(*acl == Acl::Private || auth_request.key_suffices())
 }
 
 /// The right to create a bucket is not the right to make it public.
 pub fn check_may_share_new_bucket(call: &Authorized, bucket: &Bucket) -> Result<()> {
     check_key_may_share(call, &bucket.acl)?;
-    let creation = Question::new(call.caller, Operation::CreateBucket, None, call.engine.now());
-    let question = Question {
+    let creation = AuthRequest::new(call.caller, Operation::CreateBucket, None, call.engine.now());
+    let auth_request = AuthRequest {
         action: Operation::PutBucketAcl.action(),
         new_bucket: Some(&bucket.address),
-        facts: &|key| call.condition_key(key),
+        condition_keys: &|key| call.condition_key(key),
         ..creation
     };
-    allowed(!bucket.acl.is_public() || question.is_allowed())
+    allowed(!bucket.acl.is_public() || auth_request.is_allowed())
         .map_err(|error| error.code.because("a public grant needs s3:PutBucketAcl"))
 }
 
 /// Having written an object is not enough to make it public. A policy has to allow `s3:PutObjectAcl`, for
 /// which the bucket's `WRITE` grant stands.
 fn check_may_publish(call: &Authorized, acl: &Acl, object: Option<&Object>) -> Result<()> {
-    let may =
-        |question: Question| Question { needs: Needs::OnBucket(Permission::Write), ..question }.is_allowed();
+    let may = |auth_request: AuthRequest| {
+        AuthRequest { needs: Needs::OnBucket(Permission::Write), ..auth_request }.is_allowed()
+    };
     allowed(
         !acl.is_public()
             || call.authorizer().ask(Operation::PutObjectAcl, call.target()?.as_object(), object, may),
@@ -195,7 +197,8 @@ fn check_may_publish(call: &Authorized, acl: &Acl, object: Option<&Object>) -> R
 
 /// The owner to record for a new object, and its ACL.
 pub async fn of_new_object(call: &Authorized<'_>) -> Result<(Option<UserId>, Acl)> {
-    let (bucket, writer) = (call.bucket()?, call.writer()?);
+    let bucket = call.bucket()?;
+    let writer = call.writer()?;
     let hands_over = bucket.ignores_acls()
         || (bucket.ownership == Some(Ownership::BucketOwnerPreferred)
             && call.request.header(CANNED) == Some(GIVES_CONTROL));
@@ -245,7 +248,8 @@ pub async fn put_bucket_acl(call: &Authorized<'_>, body: &[u8]) -> Result<Reply>
 
 /// A document that was read and is put back has READ for Swift's grant to read all objects, and means that.
 fn with_swift_readers(acl: Acl, bucket: &Bucket) -> Acl {
-    let (before, mut grants) = (bucket.acl.grants(&bucket.owner), acl.grants(&bucket.owner));
+    let before = bucket.acl.grants(&bucket.owner);
+    let mut grants = acl.grants(&bucket.owner);
     for reader in before.iter().filter(|grant| grant.permission == Permission::ReadObjects) {
         let shown = Grant { permission: Permission::Read, ..reader.clone() };
         if grants.contains(&shown) {
@@ -257,7 +261,8 @@ fn with_swift_readers(acl: Acl, bucket: &Bucket) -> Acl {
 }
 
 pub async fn get_object_acl(call: &Authorized<'_>) -> Result<Reply> {
-    let (bucket, object) = (call.bucket()?, call.object(call.operation, &call.target()?).await?);
+    let bucket = call.bucket()?;
+    let object = call.object(call.operation, &call.target()?).await?;
     let mut reply =
         render(call, bucket.owner_of(&object.attributes), bucket.grants_on(&object.attributes)).await?;
     attributes::set_version(&mut reply, "x-amz-version-id", bucket, &object);
@@ -265,7 +270,8 @@ pub async fn get_object_acl(call: &Authorized<'_>) -> Result<Reply> {
 }
 
 pub async fn put_object_acl(call: &Authorized<'_>, body: &[u8]) -> Result<Reply> {
-    let (bucket, requested) = (call.bucket()?, RequestedAcl::from_request(call, body).await?);
+    let bucket = call.bucket()?;
+    let requested = RequestedAcl::from_request(call, body).await?;
     if bucket.ignores_acls() {
         return Err(not_supported());
     }
@@ -274,8 +280,8 @@ pub async fn put_object_acl(call: &Authorized<'_>, body: &[u8]) -> Result<Reply>
         let mut acl = requested.resolve(owner, bucket)?;
         if !body.is_empty() {
             // What was only shown, since the bucket grants it, must end when the bucket's grant does.
-            let (own, shown) =
-                (bucket.acl_of(&object.attributes).grants(owner), bucket.grants_on(&object.attributes));
+            let own = bucket.acl_of(&object.attributes).grants(owner);
+            let shown = bucket.grants_on(&object.attributes);
             let mut grants = acl.grants(owner);
             grants.retain(|grant| own.contains(grant) || !shown.contains(grant));
             acl = Acl::new(grants, owner);

@@ -54,7 +54,7 @@ pub fn unless_forbidden(call: &Authorized, operation: Operation) -> Result<()> {
     allowed(
         !call
             .authorizer()
-            .ask(operation, call.target()?.as_object(), None, |question| question.is_forbidden()),
+            .ask(operation, call.target()?.as_object(), None, |auth_request| auth_request.is_forbidden()),
     )
 }
 
@@ -75,7 +75,7 @@ pub async fn update(
     let object = call
         .engine
         .objects()
-        .update_object(&target.bucket, &target.key, target.version, call.cause()?, checked)
+        .update_object(&target.bucket, &target.key, target.version, call.change_context()?, checked)
         .await?;
     set_version(&mut reply, "x-amz-version-id", &target.bucket, &object);
     Ok(reply)
@@ -162,8 +162,8 @@ pub fn set_content_headers(reply: &mut Reply, attributes: &Attributes) {
 fn set_expiry(call: &Authorized, reply: &mut Reply, target: &Target, object: &Object) {
     let expiry = call.engine.objects().lifecycle_schedule(&target.bucket, &target.key).expiry(object);
     if let Some((time, rule)) = expiry.filter(|_| target.version.is_none()) {
-        let (date, id) =
-            (httpdate::fmt_http_date(time.to_system_time()), utf8_percent_encode(&rule.id, PATH));
+        let date = httpdate::fmt_http_date(time.to_system_time());
+        let id = utf8_percent_encode(&rule.id, PATH);
         reply.set("x-amz-expiration", format!("expiry-date=\"{date}\", rule-id=\"{id}\""));
     }
 }

@@ -16,7 +16,8 @@ use crate::peek::CONFIGURATION;
 use crate::{Authorized, tags};
 
 pub async fn list_buckets(call: &Authorized<'_>) -> Result<Reply> {
-    let (request, mut xml) = (call.request, Xml::new("ListAllMyBucketsResult"));
+    let request = call.request;
+    let mut xml = Xml::new("ListAllMyBucketsResult");
     let Some(user) = call.caller.account() else {
         xml.group("Owner", |xml| _ = xml.text("ID", "anonymous")).group("Buckets", |_| ());
         return Ok(xml.into_reply());
@@ -139,7 +140,8 @@ fn location<'a>(call: &'a Authorized) -> Result<&'a str> {
 }
 
 pub async fn head_bucket(call: &Authorized<'_>) -> Result<Reply> {
-    let (bucket, mut reply) = (call.bucket()?, reply::empty(StatusCode::OK));
+    let bucket = call.bucket()?;
+    let mut reply = reply::empty(StatusCode::OK);
     reply.set("x-amz-bucket-region", location(call)?);
     // Ceph's extension, by which owners read their own usage and quotas.
     if let Some(owner) = call.caller.user().filter(|user| user.id == bucket.owner) {

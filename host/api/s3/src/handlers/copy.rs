@@ -18,7 +18,9 @@ use crate::{Authorized, digests};
 const SOURCE_VERSION: &str = "x-amz-copy-source-version-id";
 
 pub async fn copy_object(call: &Authorized<'_>) -> Result<Reply> {
-    let (bucket, key, request) = (call.bucket()?, call.key()?, call.request);
+    let bucket = call.bucket()?;
+    let key = call.key()?;
+    let request = call.request;
     let (mut attributes, data_key) = attributes::from_request(call).await?;
     let replaces_metadata = replaces(call, "x-amz-metadata-directive")?;
     let source = open_source(call, None).await?;
@@ -51,18 +53,18 @@ pub async fn copy_object(call: &Authorized<'_>) -> Result<Reply> {
     let version = AnnouncedVersion::default();
     let condition = Condition { announced: Some(version.clone()), ..conditions::of_write(request) };
     call.engine.objects().check_condition(bucket, key, &condition).await?;
-    let intake = call.engine.objects().begin_object(bucket, key, plan).await?;
+    let upload_writer = call.engine.objects().begin_object(bucket, key, plan).await?;
     let head = async {
         let mut head = attributes::describe_coming(call, &attributes, &version).await?;
         attributes::set_version(&mut head, SOURCE_VERSION, &source.target.bucket, &source.object);
         Some(head)
     };
     let copy = async {
-        let data = transfer::copy(call, &source.target.bucket, source.reader, intake).await?;
+        let data = transfer::copy(call, &source.target.bucket, source.reader, upload_writer).await?;
         Result::<_>::Ok(
             call.engine
                 .objects()
-                .put_object(bucket, key, data, attributes.clone(), &condition, call.cause()?)
+                .put_object(bucket, key, data, attributes.clone(), &condition, call.change_context()?)
                 .await?,
         )
     };
@@ -78,7 +80,9 @@ pub async fn copy_object(call: &Authorized<'_>) -> Result<Reply> {
 }
 
 pub async fn copy_part(call: &Authorized<'_>) -> Result<Reply> {
-    let (bucket, key, number) = (call.bucket()?, call.key()?, multipart::part_number(call)?);
+    let bucket = call.bucket()?;
+    let key = call.key()?;
+    let number = multipart::part_number(call)?;
     let upload = call.upload().await?;
     let source = open_source(call, call.request.header("x-amz-copy-source-range")).await?;
     let plan = Plan {
@@ -86,16 +90,19 @@ pub async fn copy_part(call: &Authorized<'_>) -> Result<Reply> {
         algorithm: upload.algorithm,
         key: encryption::key_of(call, &upload.attributes).await?,
     };
-    let intake = call.engine.objects().begin_part(bucket, upload.id, number, plan).await?;
+    let upload_writer = call.engine.objects().begin_part(bucket, upload.id, number, plan).await?;
     let describe = |mut reply| {
         encryption::describe(call.request, &mut reply, &upload.attributes);
         attributes::set_version(&mut reply, SOURCE_VERSION, &source.target.bucket, &source.object);
         reply
     };
     let copy = async {
-        let data = transfer::copy(call, &source.target.bucket, source.reader, intake).await?;
+        let data = transfer::copy(call, &source.target.bucket, source.reader, upload_writer).await?;
         Result::<_>::Ok(
-            call.engine.objects().put_part(bucket, key, upload.id, number, data, call.cause()?).await?,
+            call.engine
+                .objects()
+                .put_part(bucket, key, upload.id, number, data, call.change_context()?)
+                .await?,
         )
     };
     let part = call.keeping_alive(async { Some(describe(Xml::declaration())) }, copy).await?;

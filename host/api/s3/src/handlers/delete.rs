@@ -26,7 +26,7 @@ pub async fn delete_object(call: &Authorized<'_>) -> Result<Reply> {
     let mut outcomes = call
         .engine
         .objects()
-        .delete_objects(call.bucket()?, call.writer()?, &[deletion], call.cause()?)
+        .delete_objects(call.bucket()?, call.writer()?, &[deletion], call.change_context()?)
         .await?;
     let Deleted { marker } = outcomes.pop().transpose()?.unwrap_or_default();
 
@@ -43,10 +43,12 @@ pub async fn delete_object(call: &Authorized<'_>) -> Result<Reply> {
 pub async fn delete_objects(call: &Authorized<'_>, body: &[u8]) -> Result<Reply> {
     let document = Element::parse(body, &["Delete"])?;
     let quiet = document.only(&["Object", "Quiet"])?.flag("Quiet")?;
-    let (mut deletions, mut entries) = (Vec::new(), Vec::new());
+    let mut deletions = Vec::new();
+    let mut entries = Vec::new();
     for object in document.between("Object", 1, bounds::PAGE)? {
         object.only(&["Key", "VersionId", "ETag", "Size", "LastModifiedTime"])?;
-        let (key, version) = (object.required("Key")?.literal()?, object.child("VersionId")?);
+        let key = object.required("Key")?.literal()?;
+        let version = object.child("VersionId")?;
         let version = version.map(Element::literal).transpose()?.map(str::trim).filter(|id| !id.is_empty());
         let condition = Condition {
             etag_in: object.value("ETag")?,
@@ -71,7 +73,7 @@ pub async fn delete_objects(call: &Authorized<'_>, body: &[u8]) -> Result<Reply>
     let mut outcomes = call
         .engine
         .objects()
-        .delete_objects(call.bucket()?, call.writer()?, &deletions, call.cause()?)
+        .delete_objects(call.bucket()?, call.writer()?, &deletions, call.change_context()?)
         .await?
         .into_iter();
 

@@ -64,7 +64,8 @@ fn read_source(algorithm: &str, key_name: Option<&str>) -> Result<KeySource> {
 
 /// Chooses a new object's encryption, records it in `attributes`, and gives its key.
 pub async fn begin(call: &Authorized<'_>, attributes: &mut Attributes) -> Result<Option<DataKey>> {
-    let (request, by_default) = (call.request, call.bucket()?.encryption.as_ref());
+    let request = call.request;
+    let by_default = call.bucket()?.encryption.as_ref();
     let source = match (request.header(HEADER), request.header(KEY_NAME), by_default) {
         (None, None, _) => None,
         (Some("aws:kms"), None, Some(named @ KeySource::Named(_))) => Some(named.clone()),

@@ -34,7 +34,8 @@ pub async fn get_object(call: &Authorized<'_>) -> Result<Reply> {
 
 /// `None` if the object's data has gone since it was looked up.
 pub async fn serve(call: &Authorized<'_>, target: &Target, object: &Object) -> Result<Option<Reply>> {
-    let (request, object) = (call.request, &call.whole(&target.bucket, object).await?);
+    let request = call.request;
+    let object = &call.whole(&target.bucket, object).await?;
     let mut reply = Reply::default();
     reply.headers_mut().reserve(USUAL_HEADERS);
     let Some(part) = select_part(call, object, &mut reply).await? else { return Ok(None) };

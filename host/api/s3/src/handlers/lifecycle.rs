@@ -109,7 +109,8 @@ fn read_filter(filter: &Element) -> Result<Filter> {
         Some(all) => filter.only(&["And"]).and(all.only(&CRITERIA))?,
         None => filter.only(&CRITERIA)?,
     };
-    let (larger_than, smaller_than) = (criteria.value(CRITERIA[2])?, criteria.value(CRITERIA[3])?);
+    let larger_than = criteria.value(CRITERIA[2])?;
+    let smaller_than = criteria.value(CRITERIA[3])?;
     let possible = larger_than.zip(smaller_than).is_none_or(|(least, most): (u64, u64)| least < most);
     Invalid::unless(possible, || "ObjectSizeGreaterThan must be below ObjectSizeLessThan".into())?;
     Ok(Filter {

@@ -76,7 +76,8 @@ impl<'a> Listing<'a> {
 }
 
 pub async fn list_objects(call: &Authorized<'_>) -> Result<Reply> {
-    let (bucket, request) = (call.bucket()?, call.request);
+    let bucket = call.bucket()?;
+    let request = call.request;
     let parameter = |name| request.query.get(name);
     let second_version = match parameter("list-type") {
         None | Some("" | "1") => false,
@@ -106,9 +107,10 @@ pub async fn list_objects(call: &Authorized<'_>) -> Result<Reply> {
         listing.xml.optional("ContinuationToken", parameter("continuation-token"));
     } else {
         // SDKs do not decode the first version's prefix, so it goes as it came if XML can hold it.
-        match query.prefix.contains(|c: char| c.is_control() && !c.is_ascii_whitespace()) {
-            true => listing.name("Prefix", query.prefix),
-            false => _ = listing.xml.text("Prefix", query.prefix),
+        if query.prefix.contains(|c: char| c.is_control() && !c.is_ascii_whitespace()) {
+            listing.name("Prefix", query.prefix)
+        } else {
+            _ = listing.xml.text("Prefix", query.prefix)
         }
         listing.name("Marker", query.after);
     }
@@ -147,7 +149,8 @@ pub fn read_token(token: &str) -> Result<String> {
 }
 
 pub async fn list_versions(call: &Authorized<'_>) -> Result<Reply> {
-    let (bucket, request) = (call.bucket()?, call.request);
+    let bucket = call.bucket()?;
+    let request = call.request;
     let [after, after_version] =
         ["key-marker", "version-id-marker"].map(|name| request.query.get(name).unwrap_or_default());
     if after.is_empty() && !after_version.is_empty() {
@@ -155,7 +158,8 @@ pub async fn list_versions(call: &Authorized<'_>) -> Result<Reply> {
     }
     let version = (!after_version.is_empty()).then(|| parse_version(after_version)).transpose()?;
     let mut listing = Listing::new(request, "ListVersionsResult", after, "max-keys")?;
-    let (query, owner) = (listing.query, Owner::find(call.engine, &bucket.owner).await?);
+    let query = listing.query;
+    let owner = Owner::find(call.engine, &bucket.owner).await?;
 
     listing
         .xml
@@ -193,7 +197,8 @@ pub async fn list_versions(call: &Authorized<'_>) -> Result<Reply> {
 }
 
 pub async fn list_uploads(call: &Authorized<'_>) -> Result<Reply> {
-    let (bucket, request) = (call.bucket()?, call.request);
+    let bucket = call.bucket()?;
+    let request = call.request;
     let [after, after_upload] =
         ["key-marker", "upload-id-marker"].map(|name| request.query.get(name).unwrap_or_default());
     let marker = (!after.is_empty() && !after_upload.is_empty()).then(|| {
@@ -202,7 +207,8 @@ pub async fn list_uploads(call: &Authorized<'_>) -> Result<Reply> {
     });
     let size = if request.query.has("max-uploads") { "max-uploads" } else { "max-keys" };
     let mut listing = Listing::new(request, "ListMultipartUploadsResult", after, size)?;
-    let (query, mut uploads) = (listing.query, Vec::new());
+    let query = listing.query;
+    let mut uploads = Vec::new();
     let gather = |listed: Listed<_>| match listed {
         Listed::Prefix(prefix) => listing.prefixes.push(prefix.into()),
         Listed::Entry(key, upload) => uploads.push((key.to_owned(), upload)),

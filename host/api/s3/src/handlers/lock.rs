@@ -4,7 +4,7 @@ use http::StatusCode;
 use weirgate_api::reply::{self, ReplyExt};
 use weirgate_api::xml::{Element, Xml};
 use weirgate_api::{Code, Error, Reply, Result, allowed};
-use weirgate_auth::{Question, date};
+use weirgate_auth::{AuthRequest, date};
 use weirgate_model::{
     DefaultRetention, Invalid, Lock, LockConfig, Object, Operation, Retention, RetentionMode,
     RetentionPeriod, Versioning, bounds,
@@ -55,8 +55,9 @@ fn never_set() -> Error {
 
 /// Whether the request asks to bypass governance retention, and may.
 pub fn bypasses(call: &Authorized, target: &Target) -> Result<bool> {
-    let may =
-        |question: Question| Question { action: "s3:BypassGovernanceRetention", ..question }.is_allowed();
+    let may = |auth_request: AuthRequest| {
+        AuthRequest { action: "s3:BypassGovernanceRetention", ..auth_request }.is_allowed()
+    };
     Ok(call.request.flag("x-amz-bypass-governance-retention")?
         && call.authorizer().ask(Operation::PutObjectRetention, target.as_object(), None, may))
 }

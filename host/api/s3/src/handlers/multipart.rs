@@ -16,7 +16,8 @@ use crate::digests::{self, ExpectedDigests};
 use crate::{Authorized, condition_keys};
 
 pub async fn create_upload(call: &Authorized<'_>) -> Result<Reply> {
-    let (bucket, key) = (call.bucket()?, call.key()?);
+    let bucket = call.bucket()?;
+    let key = call.key()?;
     let algorithm = digests::named_algorithm(call.request)?;
     let upload = Upload {
         id: UploadId(call.engine.new_id().await?),
@@ -53,8 +54,11 @@ fn is_composite(algorithm: Option<Algorithm>, kind: Option<&str>) -> Result<bool
 }
 
 pub async fn upload_part(call: &Authorized<'_>, payload: &mut Payload) -> Result<Reply> {
-    let (bucket, key, number) = (call.bucket()?, call.key()?, part_number(call)?);
-    let (expected, upload) = (ExpectedDigests::of(call.request)?, call.upload().await?);
+    let bucket = call.bucket()?;
+    let key = call.key()?;
+    let number = part_number(call)?;
+    let expected = ExpectedDigests::of(call.request)?;
+    let upload = call.upload().await?;
     if let Some((wanted, _)) =
         upload.algorithm.zip(expected.algorithm).filter(|(wanted, sent)| wanted != sent)
     {
@@ -74,7 +78,8 @@ pub async fn upload_part(call: &Authorized<'_>, payload: &mut Payload) -> Result
         payload,
     )
     .await?;
-    let part = call.engine.objects().put_part(bucket, key, upload.id, number, data, call.cause()?).await?;
+    let part =
+        call.engine.objects().put_part(bucket, key, upload.id, number, data, call.change_context()?).await?;
 
     let mut reply = reply::empty(StatusCode::OK);
     attributes::set_etag(&mut reply, part.etag);
@@ -86,7 +91,9 @@ pub async fn upload_part(call: &Authorized<'_>, payload: &mut Payload) -> Result
 }
 
 pub async fn complete_upload(call: &Authorized<'_>, body: &[u8]) -> Result<Reply> {
-    let (bucket, key, id) = (call.bucket()?, call.key()?, call.request.upload_id()?);
+    let bucket = call.bucket()?;
+    let key = call.key()?;
+    let id = call.request.upload_id()?;
     let document = Element::parse(body, &["CompleteMultipartUpload", "MultipartUpload"])?;
     let parts = document.only(&["Part"])?.all("Part").map(chosen_part).collect::<Result<Vec<_>>>()?;
     if parts.is_empty() {
@@ -106,7 +113,8 @@ pub async fn complete_upload(call: &Authorized<'_>, body: &[u8]) -> Result<Reply
     let condition = Condition { announced: Some(version.clone()), ..conditions::of_write(call.request) };
     let completion = Completion { parts, checksum, size, condition };
     let head = async { attributes::describe_coming(call, &upload.as_ref()?.attributes, &version).await };
-    let complete = call.engine.objects().complete_upload(bucket, key, id, &completion, call.cause()?);
+    let complete =
+        call.engine.objects().complete_upload(bucket, key, id, &completion, call.change_context()?);
     let object = call.keeping_alive(head, complete).await?;
 
     let mut xml = Xml::new("CompleteMultipartUploadResult");

@@ -19,7 +19,8 @@ const OTHER_TARGETS: [&str; 4] = [
 ];
 
 pub async fn put_notifications(call: &Authorized<'_>, body: &[u8]) -> Result<Reply> {
-    let (document, owner) = (Element::parse(body, &["NotificationConfiguration"])?, &call.bucket()?.owner);
+    let document = Element::parse(body, &["NotificationConfiguration"])?;
+    let owner = &call.bucket()?.owner;
     if let Some(other) = document.children.iter().find(|child| OTHER_TARGETS.contains(&child.name.as_str())) {
         return Err(
             Code::NotImplemented.because(format!("events go to topics only, and not to a <{}>", other.name))

@@ -4,7 +4,7 @@ use http::header::LAST_MODIFIED;
 use weirgate_api::reply::ReplyExt;
 use weirgate_api::xml::Xml;
 use weirgate_api::{Reply, Result, allowed};
-use weirgate_auth::Question;
+use weirgate_auth::AuthRequest;
 use weirgate_model::{Invalid, Part, bounds};
 
 use super::{attributes, encryption};
@@ -23,8 +23,8 @@ pub async fn get_attributes(call: &Authorized<'_>) -> Result<Reply> {
     let object = call.object(call.operation, &target).await?;
     let action =
         if target.version.is_some() { "s3:GetObjectVersionAttributes" } else { "s3:GetObjectAttributes" };
-    allowed(!call.authorizer().ask(call.operation, target.as_object(), Some(&object), |question| {
-        Question { action, ..question }.is_forbidden()
+    allowed(!call.authorizer().ask(call.operation, target.as_object(), Some(&object), |auth_request| {
+        AuthRequest { action, ..auth_request }.is_forbidden()
     }))?;
     encryption::key_to_read(call, &object.attributes).await?;
     let object = call.whole(&target.bucket, &object).await?;

@@ -12,7 +12,8 @@ use super::{multipart, put};
 use crate::Authorized;
 
 pub async fn post_object(call: &Authorized<'_>, payload: &mut Payload) -> Result<Reply> {
-    let (bucket, key) = (call.bucket()?.address.name(), call.key()?);
+    let bucket = call.bucket()?.address.name();
+    let key = call.key()?;
     let field = |name: &str| call.request.form.as_ref()?.get(name).map(String::as_str);
     let object = put::store(call, payload, None).await?;
 
@@ -23,8 +24,8 @@ pub async fn post_object(call: &Authorized<'_>, payload: &mut Payload) -> Result
     let mut location = multipart::location(call, key);
     let mut reply = match (redirect, field("success_action_status")) {
         (Some(url), _) => {
-            let (joint, key) =
-                (if url.contains('?') { '&' } else { '?' }, utf8_percent_encode(key, COMPONENT));
+            let joint = if url.contains('?') { '&' } else { '?' };
+            let key = utf8_percent_encode(key, COMPONENT);
             location = format!("{url}{joint}bucket={bucket}&key={key}&etag=%22{}%22", object.etag);
             reply::empty(StatusCode::SEE_OTHER)
         }

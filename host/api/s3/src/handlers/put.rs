@@ -2,7 +2,7 @@
 
 use http::StatusCode;
 use weirgate_api::{Code, Payload, Reply, Result, conditions, reply};
-use weirgate_engine::{Intake, Plan, Received};
+use weirgate_engine::{Plan, Received, UploadWriter};
 use weirgate_model::Object;
 
 use super::attributes;
@@ -15,9 +15,11 @@ pub async fn put_object(call: &Authorized<'_>, payload: &mut Payload) -> Result<
 }
 
 pub async fn store(call: &Authorized<'_>, payload: &mut Payload, length: Option<u64>) -> Result<Object> {
-    let (bucket, key, expected) = (call.bucket()?, call.key()?, ExpectedDigests::of(call.request)?);
+    let bucket = call.bucket()?;
+    let key = call.key()?;
+    let expected = ExpectedDigests::of(call.request)?;
     let (attributes, data_key) = attributes::from_request(call).await?;
-    let cause = call.cause()?;
+    let cause = call.change_context()?;
     let plan = Plan { length, algorithm: expected.algorithm, key: data_key };
     let data =
         receive(call.engine.objects().begin_object(bucket, key, plan).await?, &expected, payload).await?;
@@ -45,14 +47,14 @@ pub fn declared_length(call: &Authorized, payload: &Payload) -> Result<Option<u6
 
 /// Takes in the whole body, and verifies its digests.
 pub async fn receive(
-    mut intake: Intake,
+    mut upload_writer: UploadWriter,
     expected: &ExpectedDigests,
     payload: &mut Payload,
 ) -> Result<Received> {
     while let Some(piece) = payload.next().await? {
-        intake.write(&piece).await?;
+        upload_writer.write(&piece).await?;
     }
-    let data = intake.end();
+    let data = upload_writer.end();
     expected.verify(data.md5, data.checksum.as_ref(), payload)?;
     Ok(data)
 }

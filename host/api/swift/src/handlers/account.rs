@@ -19,7 +19,9 @@ pub async fn head(call: &Authorized<'_>) -> Result<Reply> {
 }
 
 pub async fn list(call: &Authorized<'_>) -> Result<Reply> {
-    let (format, window, user) = (Format::wanted(call.request)?, Window::of(call.request)?, call.user()?);
+    let format = Format::wanted(call.request)?;
+    let window = Window::of(call.request)?;
+    let user = call.user()?;
     let rows = containers(&call.engine.begin(), &user.id, &window).await?;
     let name = format!("{ACCOUNT_PREFIX}{}", user.id);
     describe(call, listing::render(format, ["account", "container"], &name, rows)).await
@@ -27,7 +29,8 @@ pub async fn list(call: &Authorized<'_>) -> Result<Reply> {
 
 async fn containers(txn: &Txn, owner: &UserId, window: &Window<'_>) -> Result<Vec<Row>> {
     // A marker that no container could be named is passed from the start of the list.
-    let (mut after, mut rows) = (BucketAddress::new(owner.tenant(), window.marker).ok(), Vec::<Row>::new());
+    let mut after = BucketAddress::new(owner.tenant(), window.marker).ok();
+    let mut rows = Vec::<Row>::new();
     loop {
         let page = txn.buckets_of(owner, &window.prefix, after.as_ref(), bounds::PAGE).await?;
         for bucket in &page {
@@ -63,8 +66,10 @@ fn rolled_up<'n>(name: &'n str, Window { prefix, delimiter, .. }: &Window) -> Op
 }
 
 async fn describe(call: &Authorized<'_>, mut reply: Reply) -> Result<Reply> {
-    let (user, txn) = (call.user()?, call.engine.begin());
-    let (tally, containers) = (txn.user_tally(&user.id).await?, txn.bucket_count(&user.id).await?);
+    let user = call.user()?;
+    let txn = call.engine.begin();
+    let tally = txn.user_tally(&user.id).await?;
+    let containers = txn.bucket_count(&user.id).await?;
     reply
         .set("x-account-container-count", containers.to_string())
         .set("x-account-object-count", tally.objects.to_string())
@@ -76,7 +81,8 @@ async fn describe(call: &Authorized<'_>, mut reply: Reply) -> Result<Reply> {
 }
 
 pub async fn update(call: &Authorized<'_>) -> Result<Reply> {
-    let (id, mut txn) = (&call.user()?.id, call.engine.begin());
+    let id = &call.user()?.id;
+    let mut txn = call.engine.begin();
     loop {
         let mut user = User::clone(&*txn.user(id).await?.ok_or(NoSuchUser)?);
         metadata::apply(call, ACCOUNT, id, &mut user.swift)?;

@@ -57,7 +57,8 @@ fn entries_of(list: &str) -> impl Iterator<Item = &str> {
 }
 
 fn parse(list: &str, permissions: &[Permission]) -> Result<Vec<Grant>, Invalid> {
-    let (reads, mut grants) = (permissions.contains(&Read), Vec::new());
+    let reads = permissions.contains(&Read);
+    let mut grants = Vec::new();
     for entry in entries_of(list) {
         let (name, detail) = entry.split_once(':').map_or((entry, None), |(name, rest)| (name, Some(rest)));
         let (grantee, permissions): (_, &[_]) = match (name.trim(), detail.map(str::trim)) {

@@ -47,7 +47,8 @@ pub fn apply(call: &Authorized, attributes: &mut Attributes, stored: Option<&Obj
 
 /// `X-Delete-After` wins over `X-Delete-At`.
 fn delete_at(call: &Authorized, so_far: Option<Timestamp>) -> Result<Option<Timestamp>> {
-    let (request, now) = (call.request, call.engine.now().seconds());
+    let request = call.request;
+    let now = call.engine.now().seconds();
     let number = |name| request.given(name).map_or(Ok(None), |_| request.number_header::<u64>(name));
     let after = number("x-delete-after")?.map(|seconds| now.saturating_add(seconds));
     match after.or(number(DELETE_AT)?) {

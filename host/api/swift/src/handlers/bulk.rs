@@ -29,7 +29,8 @@ struct Batch {
 
 /// Each name passes or fails alone. Containers go after their objects, in whichever order they are named.
 pub async fn delete_listed(call: &Authorized<'_>, payload: &mut Payload) -> Result<Reply> {
-    let (format, target) = (Format::wanted(call.request)?, &call.request.target);
+    let format = Format::wanted(call.request)?;
+    let target = &call.request.target;
     Invalid::unless(target.container.is_none(), || "a bulk delete is sent to the account".into())?;
     let body = payload.collect(bounds::SWIFT_BODY_BYTES).await?;
     let lines = || body.split(|byte| *byte == b'\n').map(<[u8]>::trim_ascii).filter(|line| !line.is_empty());
@@ -38,7 +39,8 @@ pub async fn delete_listed(call: &Authorized<'_>, payload: &mut Payload) -> Resu
         let most = bounds::SWIFT_PAGE;
         return Err(Code::EntityTooLarge.because(format!("a bulk delete takes at most {most} names")));
     }
-    let (mut report, mut containers) = (Report::default(), BTreeMap::<_, Batch>::new());
+    let mut report = Report::default();
+    let mut containers = BTreeMap::<_, Batch>::new();
     for path in lines().map(|line| Vec::from_iter(percent_decode(line))) {
         match str::from_utf8(&path).ok().and_then(|path| Named::new(None, path).ok()) {
             Some(Named { container: Some(container), key, .. }) => {
@@ -84,12 +86,14 @@ pub async fn delete_with_segments(call: &Authorized<'_>) -> Result<Reply> {
 }
 
 async fn delete_levels(call: &Authorized<'_>, format: Format) -> Result<Reply> {
-    let (home, key) = (call.bucket()?, call.key()?);
+    let home = call.bucket()?;
+    let key = call.key()?;
     let manifest = call.look_up(home, key).await?.ok_or(NoSuchObject)?;
     let own_name = call.request.target.container.clone().unwrap_or_default();
     // Each level holds the segments of the manifests in the one before it.
     let mut levels = vec![BTreeMap::from([(own_name, Batch { keys: [key.clone()].into(), itself: false })])];
-    let (mut manifests, mut budget) = (vec![manifest], bounds::LARGE_OBJECT_SEGMENTS);
+    let mut manifests = vec![manifest];
+    let mut budget = bounds::LARGE_OBJECT_SEGMENTS;
     while !manifests.is_empty() {
         let mut level = BTreeMap::<_, Batch>::new();
         for manifest in std::mem::take(&mut manifests) {
@@ -113,9 +117,10 @@ async fn delete_levels(call: &Authorized<'_>, format: Format) -> Result<Reply> {
     let mut report = Report::default();
     while let Some(level) = levels.pop().filter(|_| report.failures.is_empty()) {
         for (name, batch) in level {
-            let bucket = match levels.is_empty() {
-                true => Some(home.clone()),
-                false => call.engine.buckets().segment_bucket(home, &name).await?,
+            let bucket = if levels.is_empty() {
+                Some(home.clone())
+            } else {
+                call.engine.buckets().segment_bucket(home, &name).await?
             };
             let missing = Error::from(NoSuchObject);
             report.delete_from(call, &name, bucket.as_deref().ok_or(&missing), batch).await?;
@@ -142,7 +147,8 @@ impl Report {
         bucket: Result<&Bucket, &Error>,
         Batch { keys, itself }: Batch,
     ) -> Result<()> {
-        let (mut deletions, mut deletes_itself) = (Vec::new(), false);
+        let mut deletions = Vec::new();
+        let mut deletes_itself = false;
         for key in keys.into_iter().map(Some).chain(itself.then_some(None)) {
             let decision = match bucket {
                 Ok(bucket) => may_delete(call, bucket, key.as_deref()).await,
@@ -163,7 +169,7 @@ impl Report {
             Ok(()) => {
                 call.engine
                     .objects()
-                    .delete_objects(bucket, deleter(call, bucket), &deletions, call.cause())
+                    .delete_objects(bucket, deleter(call, bucket), &deletions, call.change_context())
                     .await
             }
             Err(error) => Err(error),
@@ -197,7 +203,9 @@ impl Report {
             Some(worst) if worst.is_server_error() => StatusCode::BAD_GATEWAY,
             Some(_) => StatusCode::BAD_REQUEST,
         };
-        let (deleted, not_found, failures) = (self.deleted, self.not_found, self.failures.iter());
+        let deleted = self.deleted;
+        let not_found = self.not_found;
+        let failures = self.failures.iter();
         match format {
             Format::Plain => reply::text(format!(
                 "Number Deleted: {deleted}\nNumber Not Found: {not_found}\n\

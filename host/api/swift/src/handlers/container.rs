@@ -23,7 +23,9 @@ pub async fn head(call: &Authorized<'_>) -> Result<Reply> {
 }
 
 pub async fn list(call: &Authorized<'_>) -> Result<Reply> {
-    let (format, window, bucket) = (Format::wanted(call.request)?, Window::of(call.request)?, call.bucket()?);
+    let format = Format::wanted(call.request)?;
+    let window = Window::of(call.request)?;
+    let bucket = call.bucket()?;
     // Clients ask for versions whenever they empty an account. Without any, the plain listing has all.
     if call.request.query.has("versions") && bucket.versioning != Versioning::Never {
         return Err(Code::NotImplemented.because("versions are listed through S3 only"));
@@ -33,7 +35,8 @@ pub async fn list(call: &Authorized<'_>) -> Result<Reply> {
 }
 
 async fn objects(call: &Authorized<'_>, bucket: &Bucket, window: &Window<'_>) -> Result<Vec<Row>> {
-    let (mut rows, mut next) = (Vec::new(), Some(window.marker.to_owned()));
+    let mut rows = Vec::new();
+    let mut next = Some(window.marker.to_owned());
     while let Some(after) = next.filter(|_| rows.len() < window.limit) {
         let limit = (window.limit - rows.len()).min(bounds::PAGE);
         let query = ListQuery { prefix: &window.prefix, delimiter: window.delimiter, after: &after, limit };
@@ -94,7 +97,8 @@ fn policy_of(bucket: &Bucket) -> &str {
 
 /// A container that the caller already owns is changed as a POST would change it.
 pub async fn create(call: &Authorized<'_>) -> Result<Reply> {
-    let (engine, owner) = (call.engine, &call.user()?.id);
+    let engine = call.engine;
+    let owner = &call.user()?.id;
     let address = call.request.target.address(engine, call.caller).await?;
     if address.tenant() != owner.tenant() {
         return Err(Code::AccessDenied.because("the name is TENANT:CONTAINER, and the tenant is not yours"));

@@ -10,7 +10,7 @@ use weirgate_api::reply::ReplyExt;
 use weirgate_api::transfer::{self, ATTEMPTS};
 use weirgate_api::{Reply, Result, range};
 use weirgate_engine::Error::{DataGone, NoSuchObject};
-use weirgate_engine::{ObjectReader, Sought, Whole};
+use weirgate_engine::{ObjectReader, ReadTarget, Whole};
 use weirgate_model::{Bucket, ETag, Object};
 
 use super::{attributes, manifest};
@@ -29,8 +29,10 @@ pub async fn get(call: &Authorized<'_>) -> Result<Reply> {
 
 /// `None` if the object's data has gone since it was looked up.
 async fn serve(call: &Authorized<'_>, bucket: &Bucket, object: &Object) -> Result<Option<Reply>> {
-    let (request, view) = (call.request, View::of(call, bucket, object).await?);
-    let (mut reply, size) = (Reply::default(), view.whole.size);
+    let request = call.request;
+    let view = View::of(call, bucket, object).await?;
+    let mut reply = Reply::default();
+    let size = view.whole.size;
     attributes::describe(&mut reply, object);
     reply.set(ACCEPT_RANGES, "bytes");
     reply.set(
@@ -79,7 +81,7 @@ pub struct View<'a> {
 
 impl<'a> View<'a> {
     pub async fn of(call: &Authorized<'_>, bucket: &'a Bucket, object: &'a Object) -> Result<Self> {
-        let may_read = |of: &Bucket, sought: Sought| call.authorizer().may_read(of, sought);
+        let may_read = |of: &Bucket, read_target: ReadTarget| call.authorizer().may_read(of, read_target);
         let whole = match call.request.manifest_action() {
             Some(_) => Whole::as_stored(object),
             None => call.engine.objects().whole(bucket, object, &may_read).await?,
@@ -101,7 +103,7 @@ impl<'a> View<'a> {
     }
 
     pub async fn has_encrypted_data(&self, call: &Authorized<'_>) -> Result<bool> {
-        let may_read = |of: &Bucket, sought: Sought| call.authorizer().may_read(of, sought);
+        let may_read = |of: &Bucket, read_target: ReadTarget| call.authorizer().may_read(of, read_target);
         Ok(call.engine.objects().has_encrypted_data(self.bucket, &self.whole, &may_read).await?)
     }
 
@@ -113,7 +115,7 @@ impl<'a> View<'a> {
     /// `None` if the object's data has gone since it was looked up.
     pub async fn open(&self, call: &Authorized<'_>, range: Range<u64>) -> Result<Option<ObjectReader>> {
         let key = call.engine.crypto().data_key(self.whole.attributes.encryption.as_ref(), None).await?;
-        let may_read = |of: &Bucket, sought: Sought| call.authorizer().may_read(of, sought);
+        let may_read = |of: &Bucket, read_target: ReadTarget| call.authorizer().may_read(of, read_target);
         transfer::unless_gone(
             call.engine.objects().read_whole(self.bucket, &self.whole, range, key, &may_read).await,
         )

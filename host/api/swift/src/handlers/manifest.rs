@@ -4,9 +4,9 @@
 use md5::{Digest, Md5};
 use serde::{Deserialize, Serialize};
 use weirgate_api::{Code, Result, range};
-use weirgate_auth::{Question, query};
+use weirgate_auth::{AuthRequest, query};
 use weirgate_engine::Error::SegmentsDenied;
-use weirgate_engine::Sought;
+use weirgate_engine::ReadTarget;
 use weirgate_model::swift::{self, Manifest, Segment, Sum};
 use weirgate_model::{Attributes, Bucket, Content, ETag, Invalid, Object, Operation, bounds};
 
@@ -34,15 +34,15 @@ pub async fn checked_dynamic(call: &Authorized<'_>, container: &str, prefix: &st
         Some(bucket) => {
             // Replication reads the segments in the owner's name, so listing them is not enough.
             let any = call.engine.objects().draft_object(Content::Empty, Default::default());
-            let needs = [Sought::Listing { prefix }, Sought::Segment { key: prefix, object: &any }];
+            let needs = [ReadTarget::Listing { prefix }, ReadTarget::Segment { key: prefix, object: &any }];
             bucket.owner == home.owner
-                && needs.into_iter().all(|sought| call.authorizer().may_read(&bucket, sought))
+                && needs.into_iter().all(|read_target| call.authorizer().may_read(&bucket, read_target))
                 && ((is_owner && call.controls(&home.owner)) || call.may_read_all(&bucket, prefix))
         }
         // The segments may come later.
         None => {
             is_owner
-                && Question::new(call.caller, Operation::GetObject, None, call.engine.now()).key_suffices()
+                && AuthRequest::new(call.caller, Operation::GetObject, None, call.engine.now()).key_suffices()
         }
     };
     if !allowed {
@@ -64,8 +64,8 @@ pub async fn needs_confining(call: &Authorized<'_>, manifest: Option<&Manifest>)
     let attributes =
         Attributes { manifest: manifest.cloned(), confined_to_prefix: true, ..Attributes::default() };
     let draft = call.engine.objects().draft_object(Content::Empty, attributes);
-    let may_read = |bucket: &Bucket, sought: Sought| call.authorizer().may_read(bucket, sought);
-    // Whatever else is wrong with the segments may be mended before the object is read.
+    let may_read = |bucket: &Bucket, read_target: ReadTarget| call.authorizer().may_read(bucket, read_target);
+    // Whatever else is wrong with the segments may be fixed before the object is read.
     if let Ok(whole) = call.engine.objects().whole(home, &draft, &may_read).await
         && let Err(SegmentsDenied) =
             call.engine.objects().read_whole(home, &whole, 0..whole.size, None, &may_read).await
@@ -150,7 +150,10 @@ pub async fn checked_static(call: &Authorized<'_>, body: &[u8]) -> Result<(Sum, 
     if entries.len() > bounds::MANIFEST_SEGMENTS {
         return Err(too_large(bounds::MANIFEST_SEGMENTS as u64, "segments"));
     }
-    let (mut stored, mut md5, mut size, mut segments) = (Vec::new(), Md5::new(), 0, entries.len());
+    let mut stored = Vec::new();
+    let mut md5 = Md5::new();
+    let mut size = 0;
+    let mut segments = entries.len();
     let mut nested = Vec::new();
     for mut entry in entries {
         let object = find(call, &entry.path).await?;
@@ -172,7 +175,7 @@ pub async fn checked_static(call: &Authorized<'_>, body: &[u8]) -> Result<(Sum, 
     if segments > bounds::LARGE_OBJECT_SEGMENTS {
         return Err(too_large(bounds::LARGE_OBJECT_SEGMENTS as u64, "segments, with those that it nests"));
     }
-    let may_read = |bucket: &Bucket, sought: Sought| call.authorizer().may_read(bucket, sought);
+    let may_read = |bucket: &Bucket, read_target: ReadTarget| call.authorizer().may_read(bucket, read_target);
     for (manifest, part) in nested {
         call.engine
             .objects()
@@ -208,13 +211,14 @@ fn refuse(path: &str, why: &str) -> Invalid {
 }
 
 async fn find(call: &Authorized<'_>, path: &str) -> Result<Object> {
-    let (home, (container, key)) = (call.bucket()?, swift::split_path(path));
+    let home = call.bucket()?;
+    let (container, key) = swift::split_path(path);
     let missing = || refuse(path, "is not in this account, or is not yours to read");
     let bucket = call.engine.buckets().segment_bucket(home, container).await?.ok_or_else(missing)?;
     if (bucket.id, key) == (home.id, call.key()?.as_str()) {
         return Err(refuse(path, "would be replaced by this manifest").into());
     }
-    let readable = |object: &Object| call.authorizer().may_read(&bucket, Sought::Segment { key, object });
+    let readable = |object: &Object| call.authorizer().may_read(&bucket, ReadTarget::Segment { key, object });
     Ok(call.current(&bucket, key).await?.filter(readable).ok_or_else(missing)?)
 }
 

@@ -8,7 +8,7 @@ use weirgate_api::transfer::{self, ATTEMPTS};
 use weirgate_api::{Code, Payload, Reply, Result, content, range};
 use weirgate_auth::query::PATH;
 use weirgate_engine::Error::{DataGone, Locked, NoSuchObject};
-use weirgate_engine::{Condition, Deletion, Intake, KeyChoice, Plan, Received};
+use weirgate_engine::{Condition, Deletion, KeyChoice, Plan, Received, UploadWriter};
 use weirgate_model::swift::Manifest;
 use weirgate_model::{Attributes, Bucket, Invalid, KeySource, Object, Operation, UserId, Versioning, bounds};
 
@@ -39,11 +39,11 @@ pub async fn put(call: &Authorized<'_>, payload: &mut Payload) -> Result<Reply> 
     Invalid::unless(request.given("x-static-large-object").is_none(), || {
         "a static large object is made with ?multipart-manifest=put".into()
     })?;
-    let mut intake = begin(call, &mut attributes, None, payload.length()).await?;
+    let mut upload_writer = begin(call, &mut attributes, None, payload.length()).await?;
     while let Some(piece) = payload.next().await? {
-        intake.write(&piece).await?;
+        upload_writer.write(&piece).await?;
     }
-    commit(call, intake.end(), attributes).await
+    commit(call, upload_writer.end(), attributes).await
 }
 
 async fn put_static(
@@ -54,9 +54,9 @@ async fn put_static(
 ) -> Result<Reply> {
     let (sum, json) = manifest::checked_static(call, body).await?;
     attributes.manifest = Some(Manifest::Static(sum));
-    let mut intake = begin(call, &mut attributes, key_source, Some(json.len() as u64)).await?;
-    intake.write(&json).await?;
-    commit(call, intake.end(), attributes).await
+    let mut upload_writer = begin(call, &mut attributes, key_source, Some(json.len() as u64)).await?;
+    upload_writer.write(&json).await?;
+    commit(call, upload_writer.end(), attributes).await
 }
 
 /// Reserves the room, and encrypts under `key_source`, or else as the bucket's default says.
@@ -65,8 +65,9 @@ async fn begin(
     attributes: &mut Attributes,
     key_source: Option<KeySource>,
     length: Option<u64>,
-) -> Result<Intake> {
-    let (bucket, mut plan) = (call.bucket()?, Plan { length, ..Plan::default() });
+) -> Result<UploadWriter> {
+    let bucket = call.bucket()?;
+    let mut plan = Plan { length, ..Plan::default() };
     if attributes.manifest.is_some() {
         manifest::check_home(bucket)?;
         attributes.confined_to_prefix =
@@ -101,7 +102,7 @@ async fn commit(call: &Authorized<'_>, data: Received, attributes: Attributes) -
     let object = call
         .engine
         .objects()
-        .put_object(call.bucket()?, call.key()?, data, attributes, &condition, call.cause())
+        .put_object(call.bucket()?, call.key()?, data, attributes, &condition, call.change_context())
         .await?;
     let mut reply = empty(StatusCode::CREATED);
     attributes::set_modified(reply.set(ETAG, etag), &object);
@@ -110,7 +111,8 @@ async fn commit(call: &Authorized<'_>, data: Received, attributes: Attributes) -
 
 pub async fn copy(call: &Authorized<'_>) -> Result<Reply> {
     let source = call.request.copy_source.as_ref().ok_or(NoSuchObject)?;
-    let (bucket, key) = (call.container(source).await?, key_of(source)?);
+    let bucket = call.container(source).await?;
+    let key = key_of(source)?;
     for _ in 0..ATTEMPTS {
         let object = call.look_up(&bucket, key).await?.ok_or(NoSuchObject)?;
         if let Some(mut reply) = copy_version(call, &bucket, key, &object).await? {
@@ -132,7 +134,8 @@ async fn copy_version(
     key: &str,
     source: &Object,
 ) -> Result<Option<Reply>> {
-    let (request, view) = (call.request, View::of(call, bucket, source).await?);
+    let request = call.request;
+    let view = View::of(call, bucket, source).await?;
     if !view.is_wanted(call)? {
         return Ok(Some(empty(StatusCode::NOT_MODIFIED)));
     }
@@ -142,7 +145,8 @@ async fn copy_version(
     if !request.flag("x-fresh-metadata")? {
         (attributes.metadata, attributes.delete_at) = (metadata, delete_at);
     }
-    let (home, target) = (call.bucket()?, call.key()?.as_str());
+    let home = call.bucket()?;
+    let target = call.key()?.as_str();
     let is_onto_itself = (bucket.id, key) == (home.id, target);
     let may_take_tags = || {
         call.permit(Operation::GetObjectTagging, bucket, Some(key), Some(source)).is_ok()
@@ -174,9 +178,9 @@ async fn copy_version(
     let size = view.whole.size;
     let part = request.header("range").map(|range| range::parse_range(range, size)).transpose()?.flatten();
     let range = part.unwrap_or(0..size);
-    let intake = begin(call, &mut attributes, key_source, Some(range.end - range.start)).await?;
+    let upload_writer = begin(call, &mut attributes, key_source, Some(range.end - range.start)).await?;
     let Some(reader) = view.open(call, range).await? else { return Ok(None) };
-    commit(call, transfer::copy(call, bucket, reader, intake).await?, attributes).await.map(Some)
+    commit(call, transfer::copy(call, bucket, reader, upload_writer).await?, attributes).await.map(Some)
 }
 
 /// The metadata that is sent replaces all that there was. The other attributes stay unless they are named.
@@ -190,7 +194,8 @@ pub async fn update(call: &Authorized<'_>) -> Result<Reply> {
     if bucket.versioning != Versioning::Never && !call.caller.is(&bucket.owner) {
         call.permit_destroying_version(bucket, call.key()?)?;
     }
-    let (manifest, now) = (manifest::dynamic(call).await?, call.engine.now());
+    let manifest = manifest::dynamic(call).await?;
+    let now = call.engine.now();
     let is_confined = Box::pin(manifest::needs_confining(call, manifest.as_ref())).await?;
     let change = |object: &mut Object| -> Result<()> {
         if object.is_delete_marker() || object.has_expired(now) {
@@ -216,17 +221,18 @@ pub async fn update(call: &Authorized<'_>) -> Result<Reply> {
         object.attributes.metadata.clear();
         attributes::apply(call, &mut object.attributes, Some(&before))
     };
-    call.engine.objects().update_object(bucket, call.key()?, None, call.cause(), change).await?;
+    call.engine.objects().update_object(bucket, call.key()?, None, call.change_context(), change).await?;
     Ok(empty(StatusCode::ACCEPTED))
 }
 
 pub async fn delete(call: &Authorized<'_>) -> Result<Reply> {
-    let (bucket, key) = (call.bucket()?, call.key()?);
+    let bucket = call.bucket()?;
+    let key = call.key()?;
     call.current(bucket, key).await?.ok_or(NoSuchObject)?;
     let deletion = [Deletion::of(key.clone(), None)];
     call.engine
         .objects()
-        .delete_objects(bucket, deleter(call, bucket), &deletion, call.cause())
+        .delete_objects(bucket, deleter(call, bucket), &deletion, call.change_context())
         .await?
         .pop()
         .transpose()?;

@@ -6,7 +6,7 @@ import { count, size } from "../format.js";
 import { showAmount } from "../parts/amounts.js";
 import { columns, heading, tiles } from "../parts/blocks.js";
 import { historyCharts } from "../parts/history.js";
-import { limitsCard, quotaCard } from "../parts/restraints.js";
+import { limitsCard, quotaCard } from "../parts/limits.js";
 
 /** @type {View} */
 export async function account() {

@@ -4,7 +4,7 @@ import { count, duration, moment, overheadInWords, size } from "../format.js";
 import { button, card, columns, heading, link, note, notify, problem } from "../parts/blocks.js";
 import { ask, askToDelete, field } from "../parts/dialog.js";
 import { copiesOf, replicationBadge } from "../parts/replication.js";
-import { limitsCard, quotaCard } from "../parts/restraints.js";
+import { limitsCard, quotaCard } from "../parts/limits.js";
 import { table, twoLines } from "../parts/table.js";
 
 /** @type {View} */
@@ -42,7 +42,7 @@ async function replicationCard(bucket, signal) {
       note("It is not replicated. ", h("code", {}, "weirgate replication set"), " starts that."),
     );
   }
-  const [rows, trouble] = [h("div"), problem()];
+  const [rows, alert] = [h("div"), problem()];
   async function refresh() {
     const copies = await copiesOf(bucket);
     fill(
@@ -60,8 +60,8 @@ async function replicationCard(bucket, signal) {
     );
   }
   await refresh();
-  poll(signal, refresh, trouble);
-  return card("Replication", [], trouble, rows);
+  poll(signal, refresh, alert);
+  return card("Replication", [], alert, rows);
 }
 
 /**

@@ -23,7 +23,7 @@ export async function overview({ signal }) {
     showTick: size,
     base: 1024,
   });
-  const [figures, trouble, totals] = [h("div"), problem(), h("div", {}, note("Counting…"))];
+  const [figures, alert, totals] = [h("div"), problem(), h("div", {}, note("Counting…"))];
 
   async function refresh() {
     /** @type {{ samples: Sample[], in_flight: number }} */
@@ -59,7 +59,7 @@ export async function overview({ signal }) {
   }
 
   await refresh();
-  poll(signal, refresh, trouble);
+  poll(signal, refresh, alert);
   // It reads every user and bucket, so the page does not wait for it.
   holdings().then(
     (list) => fill(totals, list),
@@ -67,7 +67,7 @@ export async function overview({ signal }) {
   );
   return [
     heading("Overview", { about: ["This gateway's last five minutes. Times are UTC."] }),
-    trouble,
+    alert,
     figures,
     columns(card("Requests", [], requests.element), card("Bandwidth", [], bandwidth.element)),
     columns(card("Errors and throttling", [], failures.element), card("Gateway", [], totals)),

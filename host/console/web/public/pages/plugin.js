@@ -18,12 +18,12 @@ export async function plugin(visit) {
   const route = url`plugins/${visit.name}`;
   /** @type {PluginStatus} */
   const plugin = await get(route);
-  const [figures, trouble, log] = [h("div", {}, calls(plugin)), problem(), logView(route)];
+  const [figures, alert, log] = [h("div", {}, calls(plugin)), problem(), logView(route)];
   const [capabilities] = await Promise.all([capabilitiesTable(plugin.capabilities), log.refresh()]);
   poll(
     visit.signal,
     () => Promise.all([get(route), log.refresh()]).then(([now]) => void fill(figures, calls(now))),
-    trouble,
+    alert,
   );
 
   /** @type {(label: string, method: string, part: string, text: string) => Child} */
@@ -58,7 +58,7 @@ export async function plugin(visit) {
           change("Remove", "DELETE", "", `${afterRemoval} Its data stays, and Roll back undoes this.`),
       ],
     }),
-    trouble,
+    alert,
     figures,
     card("Log", [h("small", {}, "newest first")], log.element),
     columns(

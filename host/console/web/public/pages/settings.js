@@ -5,7 +5,7 @@ import { h } from "../dom.js";
 import { amountField, showAmount } from "../parts/amounts.js";
 import { badge, button, card, columns, heading } from "../parts/blocks.js";
 import { ask } from "../parts/dialog.js";
-import { limitsCard, quotaCard } from "../parts/restraints.js";
+import { limitsCard, quotaCard } from "../parts/limits.js";
 import { table, twoLines } from "../parts/table.js";
 
 /** @typedef {[name: string, kind: "switch" | "size" | "count", meaning: string]} Setting */

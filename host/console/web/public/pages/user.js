@@ -6,7 +6,7 @@ import { button, columns, heading, notify } from "../parts/blocks.js";
 import { ask, askToDelete, field } from "../parts/dialog.js";
 import { historyCharts } from "../parts/history.js";
 import { keysCard } from "../parts/keys.js";
-import { limitsCard, quotaCard } from "../parts/restraints.js";
+import { limitsCard, quotaCard } from "../parts/limits.js";
 import { marks, systemField } from "./users.js";
 
 /** @type {View} */

@@ -32,16 +32,16 @@ export function field(label, attributes, hint) {
  * @param {(pressed: HTMLElement | null) => Promise<unknown>} act
  */
 export function form(content, buttons, act) {
-  const trouble = problem();
-  const element = h("form", {}, ...content, trouble, h("div", { class: "actions" }, ...buttons));
+  const alert = problem();
+  const element = h("form", {}, ...content, alert, h("div", { class: "actions" }, ...buttons));
   element.addEventListener("submit", async (event) => {
     event.preventDefault();
     if (element.ariaBusy) return;
     element.ariaBusy = "true";
-    fill(trouble);
-    await act(event.submitter).catch((error) => fill(trouble, reason(error)));
+    fill(alert);
+    await act(event.submitter).catch((error) => fill(alert, reason(error)));
     element.ariaBusy = null;
-    trouble.scrollIntoView({ block: "nearest" });
+    alert.scrollIntoView({ block: "nearest" });
   });
   return element;
 }

@@ -25,9 +25,9 @@ export async function historyCharts(route) {
   const requests = chart({ ...bars, title: "Requests", show: count, showTick: roughly });
   const transfer = chart({ ...bars, title: "Transfer", show: size, base: 1024 });
   const storage = chart({ ...bars, title: "Storage", resting: "latest", show: size, base: 1024 });
-  const trouble = problem();
+  const alert = problem();
   const switches = Object.entries(SPANS).map(([span, text]) =>
-    button(text, () => show(span).catch((error) => fill(trouble, reason(error)))),
+    button(text, () => show(span).catch((error) => fill(alert, reason(error)))),
   );
   let wanted = "";
 
@@ -37,7 +37,7 @@ export async function historyCharts(route) {
     /** @type {Past} */
     const { step_seconds, traffic, storage: days } = await get(`${route}?span=${span}`);
     if (wanted !== span) return;
-    fill(trouble);
+    fill(alert);
     Object.keys(SPANS).forEach((each, place) => (switches[place].ariaPressed = String(each === span)));
     const labels = traffic.map(({ time }) => label(time, step_seconds < 86_400));
     requests.draw(labels, [
@@ -59,7 +59,7 @@ export async function historyCharts(route) {
     traffic: card(
       "Traffic",
       [h("div", { class: "switches", role: "group", "aria-label": "Span" }, ...switches)],
-      trouble,
+      alert,
       h("div", { class: "columns" }, requests.element, transfer.element),
     ),
     storage: card("Storage", [h("small", {}, "30 days")], storage.element),

@@ -17,7 +17,7 @@ const TYPING_PAUSE = 200;
  */
 export async function listing({ query: address, signal }, { search, load, show }) {
   const box = h("input", { type: "search", "aria-label": search, placeholder: search, spellcheck: "false" });
-  const [rows, trouble, place] = [h("div"), problem(), h("span", { role: "status" })];
+  const [rows, alert, place] = [h("div"), problem(), h("span", { role: "status" })];
   const back = button("Previous", () => starts.length > 0 && turnTo(starts.slice(0, -1)));
   const forth = button("Next", () => next !== null && turnTo([...starts, next]));
   const pager = h("div", { class: "pager" }, place, back, forth);
@@ -44,12 +44,12 @@ export async function listing({ query: address, signal }, { search, load, show }
       } while (page.next !== null && page.items.length < PAGE);
     } catch (error) {
       if (!isWanted()) return;
-      fill(trouble, reason(error));
+      fill(alert, reason(error));
       rows.ariaBusy = null;
       return;
     }
     [starts, next] = [wanted, page.next];
-    fill(trouble);
+    fill(alert);
     fill(rows, show(page.items, text)).ariaBusy = null;
     fill(place, `Page ${starts.length + 1}`);
     back.ariaDisabled = String(starts.length === 0);
@@ -67,5 +67,5 @@ export async function listing({ query: address, signal }, { search, load, show }
   });
   pager.hidden = true;
   await turnTo(history.state ?? []);
-  return h("div", { class: "card" }, search && h("search", {}, box), trouble, rows, pager);
+  return h("div", { class: "card" }, search && h("search", {}, box), alert, rows, pager);
 }

@@ -25,7 +25,7 @@ use wasmtime_wasi::{WasiCtx, WasiCtxView, WasiView};
 use weirgate_engine::Txn;
 use weirgate_model::Timestamp;
 use weirgate_model::bounds::plugin::{HANDLES, PAGE, RANDOM_BYTES};
-use weirgate_model::outbox::Cause;
+use weirgate_model::outbox::ChangeContext;
 
 use self::weirgate::plugin::types::{self, Field};
 use self::weirgate::plugin::{clock, config, log};
@@ -95,10 +95,10 @@ impl Host {
             txn: shared
                 .engine
                 .begin()
-                .caused_by(Cause {
+                .caused_by(ChangeContext {
                     user: request.caller.user().map(|user| user.id.clone()),
                     request_id: Some(request.id.as_str().into()),
-                    ..Cause::default()
+                    ..ChangeContext::default()
                 })
                 .administered_by(principal(&request.caller).map(|user| user.id.clone())),
             reply: ReplyDraft::default(),

@@ -61,7 +61,8 @@ impl Host {
         // Whom the bucket has let in gains nothing from the plugin's own rights.
         let is_operator =
             is_system(caller) || (self.request.permitted.is_none() && self.rights().is_unbounded());
-        let address = self.request.facts.get("aws:sourceip").and_then(|values| values.first()?.parse().ok());
+        let address =
+            self.request.condition_keys.get("aws:sourceip").and_then(|values| values.first()?.parse().ok());
         (!is_owner && !is_operator).then(|| Delegate { principal: caller.principal(), address })
     }
 

@@ -15,8 +15,8 @@ use crate::{Failure, Result};
 const ENDPOINT: &str = "push-endpoint";
 
 impl From<QueueStatus> for types::QueueStatus {
-    fn from(QueueStatus { backlog, refused, oldest, trouble }: QueueStatus) -> Self {
-        let last_error = trouble.map(|trouble| (milliseconds(trouble.time), trouble.message));
+    fn from(QueueStatus { backlog, refused, oldest, last_error }: QueueStatus) -> Self {
+        let last_error = last_error.map(|last_error| (milliseconds(last_error.time), last_error.message));
         Self { backlog, refused, oldest: oldest.map(milliseconds), last_error }
     }
 }

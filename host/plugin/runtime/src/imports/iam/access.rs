@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use weirgate_auth::Verdict;
-use weirgate_auth::policy::Facts;
+use weirgate_auth::Decision;
+use weirgate_auth::policy::ConditionKeys;
 use weirgate_model::iam::{self, Provider, Role};
 use weirgate_model::{User, UserId};
 
@@ -25,7 +25,13 @@ impl Host {
     }
 
     /// `resource` is the end of an ARN in the caller's tenant. A policy's denial wins over a cap.
-    pub(super) fn permit_iam(&self, cap: &str, action: &str, resource: &str, facts: &Facts) -> Result<()> {
+    pub(super) fn permit_iam(
+        &self,
+        cap: &str,
+        action: &str,
+        resource: &str,
+        condition_keys: &ConditionKeys,
+    ) -> Result<()> {
         let writes = !(action.starts_with("Get") || action.starts_with("List"));
         let rights = self.rights();
         let caller = &self.request.caller;
@@ -34,15 +40,21 @@ impl Host {
         } else {
             Permission::ReadIam
         }))?;
-        let of_connection = &self.request.facts;
-        let facts = &|key: &str| of_connection.get(key).map_or_else(|| facts(key), Clone::clone);
+        let of_connection = &self.request.condition_keys;
+        let condition_keys =
+            &|key: &str| of_connection.get(key).map_or_else(|| condition_keys(key), Clone::clone);
         let action = format!("iam:{action}");
-        let allowed =
-            match caller.verdict(&action, caller.tenant(), resource, self.shared.engine.now(), facts) {
-                Verdict::Allowed => rights::principal(caller).is_some(),
-                Verdict::Open => rights::holds_cap(caller, cap, writes),
-                Verdict::Forbidden | Verdict::BeyondSession => false,
-            };
+        let allowed = match caller.decision(
+            &action,
+            caller.tenant(),
+            resource,
+            self.shared.engine.now(),
+            condition_keys,
+        ) {
+            Decision::Allowed => rights::principal(caller).is_some(),
+            Decision::Open => rights::holds_cap(caller, cap, writes),
+            Decision::Forbidden | Decision::BeyondSession => false,
+        };
         if allowed || rights.is_unbounded() {
             return Ok(());
         }
@@ -57,11 +69,11 @@ impl Host {
         self.touch_record(name.len())?;
         let found = self.txn.role(&self.tenant(), name).await?;
         let resource = found.as_ref().map_or_else(|| format!("role/{name:.255}"), |role| role.resource());
-        let facts = |key: &str| match (key.split_once('/'), &found) {
+        let condition_keys = |key: &str| match (key.split_once('/'), &found) {
             (Some(("iam:resourcetag" | "aws:resourcetag", tag)), Some(role)) => role.tags.values(tag),
             _ => Vec::new(),
         };
-        self.permit_iam(ROLES, action, &resource, &facts)?;
+        self.permit_iam(ROLES, action, &resource, &condition_keys)?;
         found.ok_or_else(|| no_such("role", name))
     }
 

@@ -1,16 +1,20 @@
 //! What an S3 request tells the engine about replication: that a change is a replica, or amends one.
 
 use weirgate_api::{Code, Dialect, Result};
-use weirgate_auth::Question;
-use weirgate_model::outbox::Cause;
+use weirgate_auth::AuthRequest;
+use weirgate_model::outbox::ChangeContext;
 use weirgate_model::replication::{Amendment, Aspect, REPLICA_HEADER, WRITTEN_HEADER};
 use weirgate_model::{Needs, Operation, Timestamp};
 
 use crate::Call;
 
 impl Call<'_> {
-    pub fn cause(&self) -> Result<Cause> {
-        Ok(Cause { replica_of: self.replica_of()?, amendment: self.amendment()?, ..self.context.cause() })
+    pub fn change_context(&self) -> Result<ChangeContext> {
+        Ok(ChangeContext {
+            replica_of: self.replica_of()?,
+            amendment: self.amendment()?,
+            ..self.context.change_context()
+        })
     }
 
     fn amendment(&self) -> Result<Option<Amendment>> {
@@ -40,11 +44,16 @@ impl Call<'_> {
             _ => "s3:ReplicateObject",
         };
         let bucket = self.bucket()?;
-        let facts = &|key: &str| self.condition_key(key);
-        let asked = self.question(self.operation, bucket);
-        let question =
-            Question { action, needs: Needs::EitherOwner, key: self.request.key.as_deref(), facts, ..asked };
-        match (question.is_allowed(), &bucket.replication) {
+        let condition_keys = &|key: &str| self.condition_key(key);
+        let asked = self.auth_request(self.operation, bucket);
+        let auth_request = AuthRequest {
+            action,
+            needs: Needs::EitherOwner,
+            key: self.request.key.as_deref(),
+            condition_keys,
+            ..asked
+        };
+        match (auth_request.is_allowed(), &bucket.replication) {
             (true, _) => Ok(Some(made)),
             (false, None) => Ok(None),
             (false, Some(_)) => {

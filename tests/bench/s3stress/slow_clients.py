@@ -18,7 +18,7 @@ class Kind(Enum):
 MIX = [*6 * list(Kind)[:3], Kind.TRICKLING_AN_UPLOAD, Kind.NOT_TAKING_A_DOWNLOAD]
 
 
-class Laggards:
+class SlowClients:
     """`path` is that of a large object."""
 
     def __init__(self, user: Client, path: str, count: int) -> None:
