@@ -201,7 +201,7 @@ impl HealthMonitor<'_> {
         }
     }
 
-    fn metadata_free_bytes(self) -> Option<u64> {
+    pub fn metadata_free_bytes(self) -> Option<u64> {
         self.0.directory.disk().capacity(self.0.directory.path()).ok().map(|capacity| capacity.free)
     }
 }

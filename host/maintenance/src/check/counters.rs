@@ -6,7 +6,7 @@ use weirgate_engine::raw::{self, keys};
 use weirgate_engine::{OwnedBucket, Result};
 use weirgate_model::notification::Topic;
 use weirgate_model::outbox::{Parcel, QueueId, Shelf};
-use weirgate_model::{Bounds, Bucket, BucketId, Change, Record, Tally, Upload, User, UserId};
+use weirgate_model::{Bounds, Bucket, Change, Record, Tally, Upload, User, UserId};
 use weirgate_store::{Key, KeyReader, TallyMove};
 
 use super::checker::Found;
