@@ -68,7 +68,7 @@ pub async fn render(engine: &Arc<Engine>, plugins: &Plugins) -> Result<String, f
         (
             "weirgate_metadata_disk_free_bytes",
             "Free room in the data directory.",
-            engine.metadata_free_bytes(),
+            engine.health().metadata_free_bytes(),
         ),
         ("weirgate_certificate_expiry_timestamp_seconds", "When the TLS certificate ends.", expiry),
     ] {
