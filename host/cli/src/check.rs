@@ -95,8 +95,7 @@ async fn show_scrub(client: &Client, json: bool) -> Result<()> {
     for which in ["last", "running"] {
         passes.extend(Option::<Pass>::deserialize(&status[which])?);
     }
-    if json { say(&status),
-        false if passes.is_empty() => say("No scrub has run yet.") } else { passes.iter().for_each(show_pass) }
+    if json { say(&status); } else if passes.is_empty() { say("No scrub has run yet."); } else { passes.iter().for_each(show_pass); }
     ensure!(passes.iter().all(|pass| pass.damaged == 0), "The scrub has found damage");
     Ok(())
 }

@@ -54,13 +54,13 @@ impl Admin {
         }
         let path = request.uri.path();
         let root = request.bucket.as_deref().unwrap_or_default();
-        let renamed = match request.bucket_in_host {
+        let renamed = if request.bucket_in_host {
             // An S3 client may take a reserved name for a bucket, and put it in the host name.
-            true => BucketAddress::RESERVED.contains(&root).then(|| format!("/{root}{path}")),
-            false if root == self.prefix && root != ADMIN => {
-                path.get(1 + root.len()..).map(|rest| format!("/{ADMIN}{rest}"))
-            }
-            false => None,
+            BucketAddress::RESERVED.contains(&root).then(|| format!("/{root}{path}"))
+        } else if root == self.prefix && root != ADMIN {
+            path.get(1 + root.len()..).map(|rest| format!("/{ADMIN}{rest}"))
+        } else {
+            None
         };
         let moved_away = root == ADMIN && self.prefix != ADMIN;
         let path = renamed.as_deref().or((!request.bucket_in_host).then_some(path)).filter(|_| !moved_away);
