@@ -60,8 +60,8 @@ impl StoreOptions {
                  WEIRGATE_BACKUP_ variables. The gateway's own endpoint and keys are never used for it"
             );
         };
-let region = self.backup_region.clone();
-let secret_key = Secret::new(secret_key);
+        let region = self.backup_region.clone();
+        let secret_key = Secret::new(secret_key);
         Ok(Place::Store(Box::new(S3Store {
             location,
             endpoint,

@@ -81,8 +81,8 @@ pub async fn run(options: BackupOptions) -> Result<()> {
     query.extend(archive.manifest().await?.map(|earlier| format!("proof={}", earlier.proof)));
     let begin = format!("{MANAGEMENT_PATH}/backups?{}", query.join("&"));
     let session: Session = client.json(Method::POST, &begin, Vec::new()).await?;
-let remote = Remote { path: format!("{MANAGEMENT_PATH}/backups/{}", session.id), client };
-let meter = Meter::start();
+    let remote = Remote { path: format!("{MANAGEMENT_PATH}/backups/{}", session.id), client };
+    let meter = Meter::start();
     let tell = |event| meter.note(event);
     let outcome = tokio::select! {
         update = backup::update(&mut *archive, session, &remote, &choices, &tell) => update.map_err(anyhow::Error::from),
@@ -97,7 +97,11 @@ let meter = Meter::start();
     archive.close().await;
 
     let update = outcome.context("The backup was not finished. The last complete one stays in force")?;
-    if options.json { say(json!(update)); } else if update.completed { report(&update); }
+    if options.json {
+        say(json!(update));
+    } else if update.completed {
+        report(&update);
+    }
     ensure!(
         update.completed,
         "{} records or blobs are damaged at the gateway, so the last complete backup stays in force. \
@@ -131,13 +135,17 @@ async fn instance(server: &Client) -> Result<Option<HeaderValue>> {
 }
 
 fn report(Update { time, records, bytes, copied_bytes, damaged, has_master_key, .. }: &Update) {
-let all = amount(*records, *bytes);
-let new = HumanBytes(*copied_bytes);
+    let all = amount(*records, *bytes);
+    let new = HumanBytes(*copied_bytes);
     say(format!("Backed up {all} as of {time}. {new} had to be copied."));
     if *damaged > 0 {
         say(format!("{damaged} damaged records or blobs were left out."));
     }
-    say(if has_master_key { "The master key is in the backup, so whoever can read it has every secret." } else { "The master key is NOT in the backup. Keep it safe: without it, nothing can be restored." });
+    say(if has_master_key {
+        "The master key is in the backup, so whoever can read it has every secret."
+    } else {
+        "The master key is NOT in the backup. Keep it safe: without it, nothing can be restored."
+    });
 }
 
 struct Remote {

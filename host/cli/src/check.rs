@@ -34,13 +34,13 @@ pub async fn run(options: CheckOptions) -> Result<()> {
     if options.scrub {
         return show_scrub(&client, options.json).await;
     }
-let meter = Meter::start();
-let mut from = Some(String::new());
-let mut records = 0;
-let mut bytes = 0;
-let mut damaged = 0_u64;
-let mut repairable = 0_u64;
-let mut repaired = 0_u64;
+    let meter = Meter::start();
+    let mut from = Some(String::new());
+    let mut records = 0;
+    let mut bytes = 0;
+    let mut damaged = 0_u64;
+    let mut repairable = 0_u64;
+    let mut repaired = 0_u64;
     while let Some(position) = from {
         let target = format!("{MANAGEMENT_PATH}/check?repair={}{position}", options.repair);
         let step: Step = client.json(Method::POST, &target, Vec::new()).await?;
@@ -57,7 +57,11 @@ let mut repaired = 0_u64;
         from = step.next.map(|next| format!("&from={next}"));
     }
     drop(meter);
-    if options.json { say(json!({ "records": records, "bytes": bytes, "damaged": damaged, "repaired": repaired })) } else { say(format!("Checked {}: {damaged} damaged, {repaired} repaired.", amount(records, bytes))) }
+    if options.json {
+        say(json!({ "records": records, "bytes": bytes, "damaged": damaged, "repaired": repaired }))
+    } else {
+        say(format!("Checked {}: {damaged} damaged, {repaired} repaired.", amount(records, bytes)))
+    }
     ensure!(
         repairable == 0,
         "Damage was found. `weirgate check --repair` can repair {repairable} of {damaged}"
@@ -95,7 +99,13 @@ async fn show_scrub(client: &Client, json: bool) -> Result<()> {
     for which in ["last", "running"] {
         passes.extend(Option::<Pass>::deserialize(&status[which])?);
     }
-    if json { say(&status); } else if passes.is_empty() { say("No scrub has run yet."); } else { passes.iter().for_each(show_pass); }
+    if json {
+        say(&status);
+    } else if passes.is_empty() {
+        say("No scrub has run yet.");
+    } else {
+        passes.iter().for_each(show_pass);
+    }
     ensure!(passes.iter().all(|pass| pass.damaged == 0), "The scrub has found damage");
     Ok(())
 }

@@ -155,7 +155,11 @@ impl Client {
         let (mut head, ()) = request.with_context(|| format!("{target:?} is not a path"))?.into_parts();
         head.headers = headers;
         let now = SystemClock.now();
-        if self.signs_with_v2 { weirgate_auth::sign_v2(&mut head, keys, now)? } else { weirgate_auth::sign(&mut head, &weirgate_auth::sha256_hex(&body), keys, REGION, now)? }
+        if self.signs_with_v2 {
+            weirgate_auth::sign_v2(&mut head, keys, now)?
+        } else {
+            weirgate_auth::sign(&mut head, &weirgate_auth::sha256_hex(&body), keys, REGION, now)?
+        }
 
         let connecting =
             timeout(CONNECT_TIMEOUT, TcpStream::connect((origin.bare_host(), origin.port))).await;
@@ -191,15 +195,15 @@ impl Client {
 impl Refusal {
     /// From the management API's JSON, from Ceph's, or from S3's headers and XML.
     pub fn of(head: &http::response::Parts, body: &[u8]) -> Self {
-let json = serde_json::from_slice::<serde_json::Value>(body).unwrap_or_default();
-let xml = String::from_utf8_lossy(body);
+        let json = serde_json::from_slice::<serde_json::Value>(body).unwrap_or_default();
+        let xml = String::from_utf8_lossy(body);
         let field = |name: &str| {
             let header = head.headers.get(format!("x-amz-err-{name}")).and_then(|value| value.to_str().ok());
             let element = || Some(xml.split_once(&format!("<{name}>"))?.1.split_once('<')?.0);
             header.or(json[name].as_str()).or_else(element).filter(|text| !text.is_empty())
         };
-let status = head.status;
-let code = json["code"].as_str().or(field("Code")).unwrap_or_default();
+        let status = head.status;
+        let code = json["code"].as_str().or(field("Code")).unwrap_or_default();
         let text = match (json["message"].as_str(), field("Message")) {
             (Some(message), _) => message.to_owned(),
             _ if code.is_empty() => status.to_string(),

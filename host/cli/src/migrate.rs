@@ -38,8 +38,8 @@ pub async fn run(given: MigrateOptions) -> Result<()> {
     let Migrated { blobs, records } = outcome.context("The migration is not complete")?;
     let mut unused = Vec::new();
     if let Some(Copied { blobs, bytes, earlier_bytes }) = blobs {
-let blobs = HumanCount(blobs);
-let bytes = HumanBytes(bytes);
+        let blobs = HumanCount(blobs);
+        let bytes = HumanBytes(bytes);
         let earlier = match earlier_bytes {
             0 => String::new(),
             bytes => format!(", {} of them by an earlier run", HumanBytes(bytes)),

@@ -40,8 +40,8 @@ pub async fn run(options: RequestOptions) -> Result<()> {
             value.trim().parse().with_context(unfit)?,
         );
     }
-let client = options.connection.client()?;
-let body = read_body(options.data)?;
+    let client = options.connection.client()?;
+    let body = read_body(options.data)?;
     let (head, mut body) =
         client.send(options.method, options.path.trim(), headers, body).await?.into_parts();
 

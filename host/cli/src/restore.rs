@@ -92,8 +92,8 @@ async fn into_directory(archive: &dyn Archive, connection: &Connection) -> Resul
 }
 
 async fn into_gateway(archive: &dyn Archive, selection: &Selection, client: Result<Client>) -> Result<()> {
-let client = client?;
-let manifest = archive.completed().await?;
+    let client = client?;
+    let manifest = archive.completed().await?;
     let begin = format!("{MANAGEMENT_PATH}/restores?proof={}", manifest.proof);
     let id: u64 = client.json(Method::POST, &begin, Vec::new()).await?;
     let session = Session { client, path: format!("{MANAGEMENT_PATH}/restores/{id}") };

@@ -47,7 +47,11 @@ pub fn json(value: &impl serde::Serialize) -> anyhow::Result<()> {
     let mut text = String::new();
     for letter in serde_json::to_string_pretty(value)?.chars() {
         // JSON itself escapes only the controls below the space.
-        if letter != '\n' && drives_terminal(letter) { text += &format!("\\u{:04x}", u32::from(letter)) } else { text.push(letter) }
+        if letter != '\n' && drives_terminal(letter) {
+            text += &format!("\\u{:04x}", u32::from(letter))
+        } else {
+            text.push(letter)
+        }
     }
     say(text);
     Ok(())

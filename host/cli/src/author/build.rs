@@ -23,8 +23,8 @@ pub fn build(start: &Path) -> Result<PathBuf> {
     Package::read(&plugin, weirgate_gateway::RESERVED)?;
 
     // Renamed into place, so that whoever watches the file never reads half of it.
-let draft = scratch.path().join("plugin");
-let finished = target.join(format!("{}.wasm", project.manifest.name));
+    let draft = scratch.path().join("plugin");
+    let finished = target.join(format!("{}.wasm", project.manifest.name));
     fs::write(&draft, plugin)?;
     fs::rename(draft, &finished)?;
     Ok(finished)
@@ -112,8 +112,8 @@ fn copy_folder(from: &Path, to: &Path) -> io::Result<()> {
     fs::create_dir_all(to)?;
     from.read_dir()?.try_for_each(|entry| {
         let entry = entry?;
-let from = entry.path();
-let to = to.join(entry.file_name());
+        let from = entry.path();
+        let to = to.join(entry.file_name());
         if from.is_dir() { copy_folder(&from, &to) } else { fs::copy(from, to).map(drop) }
     })
 }
@@ -143,8 +143,8 @@ fn interface(project: &Project, scratch: &Path) -> Result<PathBuf> {
 
 /// The generated declarations are for editors and type checkers. The build itself does not read them.
 fn keep_bindings(project: &Project, scratch: &Path) -> Result<()> {
-let fresh = scratch.join("bindings");
-let kept = project.folder.join("bindings");
+    let fresh = scratch.join("bindings");
+    let kept = project.folder.join("bindings");
     let marker = ".generated";
     fs::write(fresh.join(marker), "")?;
     if kept.exists() {

@@ -92,9 +92,9 @@ struct RateLimit {
 impl Ceph {
     /// With the ids of all its users.
     pub async fn open(client: Client, prefix: &str, notes: &mut Vec<String>) -> Result<(Self, Vec<String>)> {
-let prefix = escape(prefix.trim_matches('/'));
-let mut ids = Vec::new();
-let mut marker = String::new();
+        let prefix = escape(prefix.trim_matches('/'));
+        let mut ids = Vec::new();
+        let mut marker = String::new();
         loop {
             let target = format!("/{prefix}/metadata/user?max-entries=1000&marker={}", escape(&marker));
             let page: IdPage = read(&client, &target).await.context(
@@ -225,10 +225,10 @@ impl QuotaEntry {
 impl RateLimit {
     /// Unless they are set apart, a listing is a read and a delete is a write.
     fn convert(self) -> ForeignLimits {
-let read = self.max_read_ops;
-let write = self.max_write_ops;
-let list = self.max_list_ops.unwrap_or(read);
-let delete = self.max_delete_ops.unwrap_or(write);
+        let read = self.max_read_ops;
+        let write = self.max_write_ops;
+        let list = self.max_list_ops.unwrap_or(read);
+        let delete = self.max_delete_ops.unwrap_or(write);
         let rates = [read, write, list, delete, 0, self.max_read_bytes, self.max_write_bytes];
         let named = RATES
             .into_iter()

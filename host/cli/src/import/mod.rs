@@ -90,8 +90,8 @@ pub async fn run(options: Options) -> Result<()> {
         access_key: AccessKeyId::new(options.source_access_key.trim())?,
         secret_key: Secret::new(options.source_secret_key.trim()),
     };
-let client = Client::new(options.url.trim(), keys)?;
-let mut notes = Vec::new();
+    let client = Client::new(options.url.trim(), keys)?;
+    let mut notes = Vec::new();
     let origin = client.endpoint().to_lowercase();
     let (source, mut ids) = match options.api {
         Api::Ceph => {
@@ -130,7 +130,10 @@ let mut notes = Vec::new();
             format!("Users: {counts}.")
         });
     })?;
-    ensure!(count("failed") == 0, "Not every user can be imported. Correct what is named, and run this again.");
+    ensure!(
+        count("failed") == 0,
+        "Not every user can be imported. Correct what is named, and run this again."
+    );
     Ok(())
 }
 

@@ -66,13 +66,13 @@ pub async fn run(command: Command, options: &SessionOptions) -> Result<()> {
                 .await
         }
         Command::List { user, secrets } => {
-let session = options.open()?;
-let target = route(&["users", &user], &[("secrets", secrets.then_some("true"))]);
+            let session = options.open()?;
+            let target = route(&["users", &user], &[("secrets", secrets.then_some("true"))]);
             session.show(&session.get::<UserDetails>(&target).await?.keys, |keys| list(keys, secrets))
         }
         Command::Revoke { key, consent } => {
-let session = options.open()?;
-let target = route(&["keys", key.trim()], &[]);
+            let session = options.open()?;
+            let target = route(&["keys", key.trim()], &[]);
             let UserDetails { summary, keys, .. } = session.get(&target).await?;
             let which = if keys.len() == 1 { "the only key" } else { "a key" };
             consent.ask(&format!("This revokes {key}, {which} of the user {}.", summary.id))?;
@@ -117,8 +117,8 @@ async fn reset_root(
     let engine = engine.await.context("The gateway must be stopped, and its data directory usable")?;
     let keys = engine.accounts().reset_root_user().await?;
     engine.close().await?;
-let access_key = keys.access_key.as_str();
-let secret_key = keys.secret_key.expose();
+    let access_key = keys.access_key.as_str();
+    let secret_key = keys.secret_key.expose();
     if options.json {
         return table::json(&json!({ "access_key": access_key, "secret_key": secret_key }));
     }

@@ -155,8 +155,8 @@ async fn set(session: &Session, rule: Rule) -> Result<()> {
 }
 
 async fn wait(session: &Session, bucket: &str) -> Result<Progress> {
-let bar = progress::bar(0, "changes copied");
-let mut most = 0;
+    let bar = progress::bar(0, "changes copied");
+    let mut most = 0;
     loop {
         let progress = progress_of(session, bucket).await?;
         if progress.backlog() == 0 && !progress.destinations.iter().any(|each| each.copying_existing) {

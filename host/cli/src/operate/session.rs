@@ -77,8 +77,8 @@ impl Session {
         paging: &Paging,
     ) -> Result<Page<T>> {
         let most = if paging.all { usize::MAX } else { paging.limit as usize };
-let mut list = Page { items: Vec::new(), next: paging.after.clone() };
-let spinner = progress::spinner("read");
+        let mut list = Page { items: Vec::new(), next: paging.after.clone() };
+        let spinner = progress::spinner("read");
         loop {
             let limit = (most - list.items.len()).min(bounds::PAGE).to_string();
             let query = [filters, &[("limit", Some(&limit)), ("after", list.next.as_deref())]].concat();

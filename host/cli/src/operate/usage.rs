@@ -42,8 +42,8 @@ pub async fn run(options: Options) -> Result<()> {
         }
     };
     ensure!(start < end, "--from must not be after --to, or after today.");
-let session = options.session.open()?;
-let times = [start, end].map(|time| time.to_string());
+    let session = options.session.open()?;
+    let times = [start, end].map(|time| time.to_string());
     let filters = [("start", Some(&*times[0])), ("end", Some(&*times[1])), ("user", options.user.as_deref())];
     let Page::<Bill> { items, .. } = session.list("usage", &filters, &Paging::ALL).await?;
     if options.csv {

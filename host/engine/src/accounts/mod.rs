@@ -7,10 +7,10 @@ mod root;
 mod users;
 
 use crate::Engine;
-pub(crate) use root::LOCAL_ACCESS_FILE;
+pub use root::LOCAL_ACCESS_FILE;
 pub use root::{KeyPair, LocalAccess};
 pub use users::IdReuse;
-pub(crate) use users::index_keys;
+pub use users::index_keys;
 
 /// Users, keys, roles and sessions.
 #[derive(Clone, Copy)]

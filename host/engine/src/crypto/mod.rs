@@ -2,10 +2,12 @@
 
 mod encryption;
 mod key_service;
+pub mod sealing;
 
 use crate::Engine;
+pub use encryption::encrypted_size;
 pub use encryption::{CustomerKey, DataKey, KeyChoice, PlainKey};
-pub(crate) use encryption::{Decryptor, Encryptor, encrypted_size};
+pub(crate) use encryption::{Decryptor, Encryptor};
 pub use key_service::KeyService;
 
 /// The keys that objects are encrypted with.
