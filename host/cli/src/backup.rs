@@ -141,7 +141,7 @@ fn report(Update { time, records, bytes, copied_bytes, damaged, has_master_key, 
     if *damaged > 0 {
         say(format!("{damaged} damaged records or blobs were left out."));
     }
-    say(if has_master_key {
+    say(if *has_master_key {
         "The master key is in the backup, so whoever can read it has every secret."
     } else {
         "The master key is NOT in the backup. Keep it safe: without it, nothing can be restored."

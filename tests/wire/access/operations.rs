@@ -1,9 +1,9 @@
 //! Walks the operation table. A new operation does not compile until it has a request here.
 
 use serde_json::json;
+use weirgate_api::{Peer, Site};
 use weirgate_model::Operation::{self, *};
 use weirgate_model::{LimitClass, Needs};
-use weirgate_s3::{Peer, Site};
 
 use super::{set_policy, two_customers};
 use crate::harness::{Client, Request, in_parallel};
@@ -116,9 +116,8 @@ pub(super) fn routed(request: &Request) -> Operation {
     let head = request.headers.iter().fold(head, |head, (name, value)| head.header(name, value));
     let peer = Peer { address: [127, 0, 0, 1].into(), tls: None, is_confidential: true };
     let site = Site { region: String::new(), domains: Vec::new(), website_domains: Vec::new() };
-    weirgate_s3::route(
-        &weirgate_s3::Request::parse(head.body(()).unwrap().into_parts().0, peer, &site).unwrap(),
-    )
+    let parsed = weirgate_api::Request::parse(head.body(()).unwrap().into_parts().0, peer, "".into(), &site);
+    weirgate_s3::Request::new(parsed.unwrap()).operation
 }
 
 /// Gives `/owner` what the requests are about.

@@ -23,18 +23,19 @@ pub enum StsAction {
 }
 
 impl StsAction {
+    pub const ALL: [(&str, Self); 4] = [
+        ("AssumeRole", Self::AssumeRole),
+        ("AssumeRoleWithWebIdentity", Self::AssumeRoleWithWebIdentity),
+        ("GetCallerIdentity", Self::GetCallerIdentity),
+        ("GetSessionToken", Self::GetSessionToken),
+    ];
+
     pub fn named(name: &str) -> Option<Self> {
-        match name {
-            "AssumeRole" => Some(Self::AssumeRole),
-            "AssumeRoleWithWebIdentity" => Some(Self::AssumeRoleWithWebIdentity),
-            "GetCallerIdentity" => Some(Self::GetCallerIdentity),
-            "GetSessionToken" => Some(Self::GetSessionToken),
-            _ => None,
-        }
+        Self::ALL.into_iter().find(|(each, _)| *each == name).map(|(_, action)| action)
     }
 
     /// Whether the caller signs the request. The other action brings a provider's token instead.
-    fn is_signed(self) -> bool {
+    pub fn is_signed(self) -> bool {
         self != Self::AssumeRoleWithWebIdentity
     }
 }

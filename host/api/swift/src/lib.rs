@@ -16,3 +16,4 @@ mod window;
 use call::Authorized;
 pub use protocol::Swift;
 pub use request::Request;
+pub use route::route;

@@ -58,7 +58,7 @@ pub fn is_signed(uri: &Uri) -> bool {
 }
 
 impl Request {
-    pub(crate) fn parse(parts: Parts, peer: Peer, id: Arc<str>) -> Result<Self> {
+    pub fn parse(parts: Parts, peer: Peer, id: Arc<str>) -> Result<Self> {
         let mut head = weirgate_api::Request::unaddressed(parts, peer, id)?;
         let writes = matches!(head.method.as_str(), "PUT" | "COPY");
         let only_if_absent = writes && head.header("if-none-match") == Some("*");

@@ -1,7 +1,7 @@
 use hmac::{Hmac, KeyInit, Mac};
+use weirgate_api::Peer;
 use weirgate_model::Operation::{self, *};
 use weirgate_model::{Clock, SystemClock};
-use weirgate_s3::Peer;
 
 use super::Kind::{self, *};
 use super::{EVERYONE, NOBODY, Scene, for_each_kind};
