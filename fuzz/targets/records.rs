@@ -15,14 +15,14 @@ macro_rules! each_kind {
 
 /// Whatever reads as a record is written in a form that reads as the same record.
 pub fn check(data: &[u8]) {
-    each_kind!(data: Bucket, BucketAddress, Content, Defaults, Head, OwnedBucket, Part, PartList, Sealed);
+    each_kind!(data: Bucket, BucketAddress, Content, Defaults, ObjectHead, OwnedBucket, Part, PartList, Sealed);
     each_kind!(data: Settings, Superseded, Tally, Upload, User, UserId, audit::Entry, mfa::Tokens);
     each_kind!(data: iam::Provider, iam::Role, iam::Session, notification::Topic);
     each_kind!(data: outbox::OutboxEntry, outbox::Queue, outbox::LastError);
     each_kind!(data: usage::JournalRecord, usage::ReportId, usage::Row, usage::StorageSample);
 
     // A version's time goes into a header as it was stored.
-    if let Ok(Head { current, .. }) = Head::decode(data) {
+    if let Ok(ObjectHead { current, .. }) = ObjectHead::decode(data) {
         let shown = httpdate::fmt_http_date(current.modified.to_system_time());
         assert_eq!(shown[12..16], current.modified.to_string()[..4]);
     }

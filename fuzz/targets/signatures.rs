@@ -2,7 +2,7 @@
 
 #![cfg_attr(not(test), no_main)]
 
-use weirgate_auth::{Caller, Head, sha256_hex, sign};
+use weirgate_auth::{Caller, SignedRequest, sha256_hex, sign};
 use weirgate_fuzz::{WORLD, head, payload, run};
 use weirgate_api::Protocol;
 use weirgate_s3::S3;
@@ -24,7 +24,7 @@ pub fn check(data: &[u8]) {
     head.headers.remove("authorization");
     head.headers.remove("x-amz-security-token");
     sign(&mut head, &sha256_hex(b""), &world.keys, "region", world.engine.now()).expect("a signature");
-    let signed = Head {
+    let signed = SignedRequest {
         method: &head.method,
         uri: &head.uri,
         headers: &head.headers,

@@ -115,3 +115,25 @@ def test_a_form_beyond_its_policy_stores_nothing_and_the_page_learns_why(
     assert f"<Code>{code}</Code>" in reply.text
     assert reply.headers["Access-Control-Allow-Origin"] == "*"
     assert s3.list_objects_v2(Bucket=bucket)["KeyCount"] == 0
+
+
+@pytest.mark.parametrize(
+    ("disposition", "key"),
+    [
+        (b'Name="file"; FileName="a.txt"', "a.txt"),
+        (b"name=file; filename*=UTF-8''a.txt; filename=\"a.txt\"", "a.txt"),
+        (b"name=file; filename=my file.txt", "my file.txt"),
+        (b'filename="my name.txt"; name="file"', "my name.txt"),
+        (b'name="file"; filename="M\xfcller.txt"', None),
+    ],
+)
+def test_a_file_keeps_its_name_however_the_form_spells_it(s3, bucket, disposition, key):
+    form = s3.generate_presigned_post(bucket, "up/${filename}")
+    parts = [(f'name="{name}"'.encode(), value.encode()) for name, value in form["fields"].items()]
+    start = b"--a=b\r\nContent-Disposition: form-data; %s\r\n\r\n%s\r\n"
+    body = b"".join(start % part for part in [*parts, (disposition, b"data")]) + b"--a=b--\r\n"
+
+    reply = requests.post(form["url"], body, headers={"Content-Type": "multipart/form-data; boundary=a=b"})
+
+    stored = [each["Key"] for each in s3.list_objects_v2(Bucket=bucket).get("Contents", [])]
+    assert (reply.status_code, stored) == ((204, [f"up/{key}"]) if key else (400, []))

@@ -14,7 +14,7 @@ use crate::{Caller, ChunkChain, Error, FormFields, Identity, Query, Result, date
 /// How the gateway's own headers start. Like `x-amz-*`, they are instructions, and have to be signed.
 pub const OWN_HEADERS: &str = "x-weirgate-";
 
-pub struct Head<'a> {
+pub struct SignedRequest<'a> {
     pub method: &'a Method,
     pub uri: &'a Uri,
     pub headers: &'a HeaderMap,
@@ -27,7 +27,7 @@ pub struct Head<'a> {
     pub body_sha256: Option<&'a str>,
 }
 
-impl Head<'_> {
+impl SignedRequest<'_> {
     fn header(&self, name: &str) -> Option<&str> {
         crate::find_header(self.headers, name).map(|value| value.to_str().unwrap_or_default().trim())
     }
@@ -81,7 +81,7 @@ impl Authenticator {
         }
     }
 
-    pub async fn authenticate(&self, head: &Head<'_>) -> Result<Authenticated> {
+    pub async fn authenticate(&self, head: &SignedRequest<'_>) -> Result<Authenticated> {
         let presigned_v4 = ["X-Amz-Algorithm", "X-Amz-Credential", "X-Amz-Signature"]
             .iter()
             .any(|name| head.query.has(name));
@@ -150,7 +150,7 @@ impl Authenticator {
         }
     }
 
-    async fn v2_header(&self, head: &Head<'_>, fields: &str) -> Result<Caller> {
+    async fn v2_header(&self, head: &SignedRequest<'_>, fields: &str) -> Result<Caller> {
         let (access_key, signature) = fields
             .trim()
             .rsplit_once(':')
@@ -162,7 +162,7 @@ impl Authenticator {
         self.v2(head, access_key, dates, signature).await
     }
 
-    async fn v2_presigned(&self, head: &Head<'_>) -> Result<Caller> {
+    async fn v2_presigned(&self, head: &SignedRequest<'_>) -> Result<Caller> {
         let [access_key, expires, signature] =
             ["AWSAccessKeyId", "Expires", "Signature"].map(|name| head.query.get(name).unwrap_or_default());
         let until: u64 =
@@ -173,7 +173,13 @@ impl Authenticator {
         self.v2(head, access_key, &[expires], signature).await
     }
 
-    async fn v2(&self, head: &Head<'_>, access_key: &str, dates: &[&str], signature: &str) -> Result<Caller> {
+    async fn v2(
+        &self,
+        head: &SignedRequest<'_>,
+        access_key: &str,
+        dates: &[&str],
+        signature: &str,
+    ) -> Result<Caller> {
         self.check_v2_allowed()?;
         if let Some(name) = head.headers.keys().find(|name| name.as_str().starts_with(OWN_HEADERS)) {
             return Err(Error::Denied(format!("version 2 cannot sign the header {name}; use version 4")));
@@ -184,7 +190,11 @@ impl Authenticator {
         if signed { Ok(caller) } else { Err(Error::WrongSignature) }
     }
 
-    async fn v4_header(&self, head: &Head<'_>, fields: &str) -> Result<(Caller, Option<ChunkChain>)> {
+    async fn v4_header(
+        &self,
+        head: &SignedRequest<'_>,
+        fields: &str,
+    ) -> Result<(Caller, Option<ChunkChain>)> {
         let claim = Claim::from_header(fields)?;
         let time = head.time()?;
         self.check_clock(time)?;
@@ -199,7 +209,7 @@ impl Authenticator {
         self.v4(head, &claim, stamp, &[payload]).await
     }
 
-    async fn v4_presigned(&self, head: &Head<'_>) -> Result<(Caller, Option<ChunkChain>)> {
+    async fn v4_presigned(&self, head: &SignedRequest<'_>) -> Result<(Caller, Option<ChunkChain>)> {
         let claim = Claim::from_query(head.query)?;
         let [algorithm, stamp, expires] = ["X-Amz-Algorithm", "X-Amz-Date", "X-Amz-Expires"]
             .map(|name| head.query.get(name).unwrap_or_default());
@@ -228,7 +238,7 @@ impl Authenticator {
 
     async fn v4(
         &self,
-        head: &Head<'_>,
+        head: &SignedRequest<'_>,
         claim: &Claim<'_>,
         stamp: String,
         payloads: &[&str],

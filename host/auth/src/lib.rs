@@ -24,7 +24,7 @@ mod v2;
 mod v4;
 
 pub use access::AuthRequest;
-pub use authenticate::{Authenticated, Authenticator, Head, OWN_HEADERS, needs_body_hash};
+pub use authenticate::{Authenticated, Authenticator, OWN_HEADERS, SignedRequest, needs_body_hash};
 pub use caller::{Caller, Identity};
 pub use chunks::ChunkChain;
 pub use error::{Error, Result};

@@ -5,7 +5,7 @@ use base64::prelude::BASE64_STANDARD;
 use hmac::{Hmac, KeyInit, Mac};
 use weirgate_model::Secret;
 
-use crate::Head;
+use crate::SignedRequest;
 
 #[rustfmt::skip]
 const SUBRESOURCES: &[&str] = &[
@@ -33,7 +33,7 @@ pub fn signs(secret: &Secret, text: &[u8], signature: &str) -> bool {
 }
 
 /// `date` is the `Date` header, or a presigned URL's `Expires`.
-pub fn verify(head: &Head, date: &[u8], secret: &Secret, signature: &str) -> bool {
+pub fn verify(head: &SignedRequest, date: &[u8], secret: &Secret, signature: &str) -> bool {
     let start = signed_headers(head, date);
     let mut paths = vec![match head.host_bucket {
         Some(bucket) => format!("/{bucket}{}", head.uri.path()),
@@ -57,7 +57,7 @@ pub fn verify(head: &Head, date: &[u8], secret: &Secret, signature: &str) -> boo
     paths.iter().any(|path| queries.iter().any(|query| signs(secret, &signed(path, query), signature)))
 }
 
-fn signed_headers(head: &Head, date: &[u8]) -> Vec<u8> {
+fn signed_headers(head: &SignedRequest, date: &[u8]) -> Vec<u8> {
     let value = |name| head.headers.get(name).map_or(&[][..], |value| value.as_bytes().trim_ascii());
     let mut text = [head.method.as_str().as_bytes(), value("content-md5"), value("content-type"), date, b""]
         .join(&b'\n');
@@ -72,7 +72,7 @@ fn signed_headers(head: &Head, date: &[u8]) -> Vec<u8> {
     text
 }
 
-fn signed_query(head: &Head, is_signed: impl Fn(&str) -> bool) -> String {
+fn signed_query(head: &SignedRequest, is_signed: impl Fn(&str) -> bool) -> String {
     let mut signed: Vec<_> = head.query.iter().filter(|(name, _)| is_signed(name)).collect();
     signed.sort_by_key(|(name, _)| *name);
     let mut text = String::new();

@@ -49,7 +49,8 @@ pub async fn run(options: CheckOptions) -> Result<()> {
             repairable += u64::from(finding.repairable && !finding.repaired);
             meter.above(|| say(if options.json { json!(finding).to_string() } else { line(finding) }));
         }
-        (records, bytes) = (records + step.records, bytes + step.bytes);
+        records += step.records;
+        bytes += step.bytes;
         let events = step.total_bytes.map(Event::Total).into_iter();
         events
             .chain([Event::Records(step.records), Event::Bytes(step.bytes)])

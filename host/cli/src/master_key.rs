@@ -7,10 +7,11 @@ use anyhow::{Context, Result};
 use clap::{Args, Subcommand};
 use weirgate_engine::MasterKey;
 use weirgate_maintenance::{Rotation, rotate_master_key};
+use weirgate_model::text::variable;
 
 use super::confirm::Consent;
 use super::table::say;
-use crate::options::{DEFAULT_DATA_DIR, MetadataOptions, master_key, variable};
+use crate::options::{DEFAULT_DATA_DIR, MetadataOptions, master_key};
 
 const NEW_KEY: &str = "WEIRGATE_NEW_MASTER_KEY";
 

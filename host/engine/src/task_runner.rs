@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use weirgate_model::{BucketId, Content, Head, Part, Superseded, Tally, Upload};
+use weirgate_model::{BucketId, Content, ObjectHead, Part, Superseded, Tally, Upload};
 use weirgate_store::{Key, Space};
 
 use crate::stride::Stride;
@@ -74,7 +74,7 @@ impl Txn {
 
     /// Answers whether there was anything to erase.
     async fn erase_some(&mut self, bucket: BucketId) -> Result<bool> {
-        let heads = self.scan::<Head>(&keys::heads(bucket).range(), STEP).await?;
+        let heads = self.scan::<ObjectHead>(&keys::heads(bucket).range(), STEP).await?;
         let older =
             self.scan::<Superseded>(&Key::new(Space::Superseded).number(bucket.0).range(), STEP).await?;
         let mut doomed: Vec<_> = heads.into_iter().map(|(key, head)| (key, head.current.content)).collect();

@@ -1,4 +1,5 @@
-//! The whole path of a request: `dispatch` picks its protocol, and `run` takes it through the steps.
+//! The whole path of a request, in the order of the calls: `serve` opens its record and meters its reply,
+//! `dispatch` picks its protocol, and `run` takes it through the steps.
 //!
 //! Nothing on this path calls WebAssembly or writes to disk, except the handler itself.
 
@@ -69,8 +70,66 @@ impl Gateway {
         let next_request = AtomicU64::new(engine.now().micros().wrapping_mul(1000));
         Self { engine, frontend, proxies, protocols, next_request }
     }
+}
 
-    /// Parses the request, and hands it to the protocol that it belongs to.
+impl Service for Gateway {
+    type Body = Either<Outgoing, KeepAlive>;
+
+    const GREETING: &'static str = "listening on";
+
+    /// A write that takes long may send its reply's head before its work is done.
+    async fn respond(
+        self: Arc<Self>,
+        request: http::Request<Incoming>,
+        transport: Transport,
+        slot: Arc<Slot>,
+    ) -> http::Response<Self::Body> {
+        let number = self.next_request.fetch_add(1, Ordering::Relaxed);
+        let id = RequestId { gateway: self.engine.cluster().gateway_id(), number };
+        if matches!(*request.method(), Method::GET | Method::HEAD) {
+            return self.serve(id, request, transport, slot, None).await.map(Either::Left);
+        }
+        let (sender, early_head) = oneshot::channel();
+        let mut work = Box::pin(self.serve(id, request, transport, slot, Some(sender)));
+        tokio::select! {
+            biased;
+            reply = &mut work => reply.map(Either::Left),
+            Ok(mut head) = early_head => {
+                exchange::identify(head.headers_mut(), &id.text());
+                head.map(|start| Either::Right(KeepAlive::new(start.first, work)))
+            }
+        }
+    }
+}
+
+impl Gateway {
+    /// Wraps the steps in what every request gets: an id and a trace before, pacing and metering after.
+    async fn serve(
+        self: Arc<Self>,
+        id: RequestId,
+        request: http::Request<Incoming>,
+        transport: Transport,
+        slot: Arc<Slot>,
+        early_head: Option<oneshot::Sender<Reply>>,
+    ) -> http::Response<Outgoing> {
+        let (head, body) = request.into_parts();
+        let peer = self.proxies.peer(transport, &head.headers);
+        let recorder = Recorder::begin(id, &head, peer.address);
+        let mut exchange = Exchange::begin(self.engine.clone(), recorder, &head, body, slot, early_head);
+        let outcome = {
+            let span = exchange.recorder.span();
+            // Pinned here, so that the wrappers move a pointer and not the whole future.
+            let work = pin!(self.dispatch(head, peer, &mut exchange));
+            id.over(work).instrument(span).await
+        };
+        let reply = outcome.unwrap_or_else(|error| error.into_reply(ErrorStyle::Xml, &exchange.request_id));
+        exchange.meter_and_shape(reply)
+    }
+
+    /// Parses the request, and hands it to the first that claims it: Swift, the health check, an admin path,
+    /// an `Action=` of STS or of a plugin, or else S3. All but Swift are addressed as S3 is.
+    ///
+    /// What is answered here, such as a sign-in or a request that cannot be parsed, has no payer.
     async fn dispatch(&self, head: Parts, peer: Peer, exchange: &mut Exchange) -> Result<Reply> {
         let Protocols { s3, swift, sts, admin } = &self.protocols;
         let current = self.frontend.load();
@@ -149,59 +208,6 @@ impl Gateway {
             exchange.reserve_for_reply(reply)
         }
         .await;
-        protocol.respond(&request, &caller, outcome)
-    }
-
-    /// Wraps the steps in what every request gets: an id and a trace before, pacing and metering after.
-    async fn exchange(
-        self: Arc<Self>,
-        id: RequestId,
-        request: http::Request<Incoming>,
-        transport: Transport,
-        slot: Arc<Slot>,
-        early_head: Option<oneshot::Sender<Reply>>,
-    ) -> http::Response<Outgoing> {
-        let (head, body) = request.into_parts();
-        let peer = self.proxies.peer(transport, &head.headers);
-        let recorder = Recorder::begin(id, &head, peer.address);
-        let mut exchange = Exchange::begin(self.engine.clone(), recorder, &head, body, slot, early_head);
-        let outcome = {
-            let span = exchange.recorder.span();
-            // Pinned here, so that the wrappers move a pointer and not the whole future.
-            let work = pin!(self.dispatch(head, peer, &mut exchange));
-            id.over(work).instrument(span).await
-        };
-        let reply = outcome.unwrap_or_else(|error| error.into_reply(ErrorStyle::Xml, &exchange.request_id));
-        exchange.meter_and_shape(reply)
-    }
-}
-
-impl Service for Gateway {
-    type Body = Either<Outgoing, KeepAlive>;
-
-    const GREETING: &'static str = "listening on";
-
-    /// A write that takes long may send its reply's head before its work is done.
-    async fn respond(
-        self: Arc<Self>,
-        request: http::Request<Incoming>,
-        transport: Transport,
-        slot: Arc<Slot>,
-    ) -> http::Response<Self::Body> {
-        let number = self.next_request.fetch_add(1, Ordering::Relaxed);
-        let id = RequestId { gateway: self.engine.cluster().gateway_id(), number };
-        if matches!(*request.method(), Method::GET | Method::HEAD) {
-            return self.exchange(id, request, transport, slot, None).await.map(Either::Left);
-        }
-        let (sender, early_head) = oneshot::channel();
-        let mut work = Box::pin(self.exchange(id, request, transport, slot, Some(sender)));
-        tokio::select! {
-            biased;
-            reply = &mut work => reply.map(Either::Left),
-            Ok(mut head) = early_head => {
-                exchange::identify(head.headers_mut(), &id.text());
-                head.map(|start| Either::Right(KeepAlive::new(start.first, work)))
-            }
-        }
+        protocol.render(&request, &caller, outcome)
     }
 }

@@ -123,14 +123,12 @@ impl fmt::Debug for Files {
 }
 
 fn pair((chain, key): &(Vec<u8>, Vec<u8>)) -> anyhow::Result<Arc<CertifiedKey>> {
-    let chain = text::decode(chain)
-        .ok()
-        .and_then(|pem| CertificateDer::pem_slice_iter(pem.as_bytes()).collect::<Result<Vec<_>, _>>().ok());
+    let chain = text::decode_lossy(chain);
+    let chain = CertificateDer::pem_slice_iter(chain.as_bytes()).collect::<Result<Vec<_>, _>>().ok();
     let chain = chain.filter(|chain| !chain.is_empty()).context("--tls-cert holds no certificate in PEM")?;
     // The parser's own error would quote the file.
-    let key = text::decode(key)
+    let key = PrivateKeyDer::from_pem_slice(text::decode_lossy(key).as_bytes())
         .ok()
-        .and_then(|pem| PrivateKeyDer::from_pem_slice(pem.as_bytes()).ok())
         .context("--tls-key holds no unencrypted private key in PEM")?;
     let pair = CertifiedKey::from_der(chain, key, &provider());
     Ok(Arc::new(pair.context("--tls-cert and --tls-key do not make a pair")?))

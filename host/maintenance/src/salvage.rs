@@ -11,7 +11,7 @@ use serde::Serialize;
 use weirgate_engine::raw::{self, keys};
 use weirgate_engine::{Engine, Error, Options, OwnedBucket, Result, Txn};
 use weirgate_model::{
-    Attributes, BlobId, Bucket, BucketAddress, Content, Head, Object, Superseded, UserId, Versioning,
+    Attributes, BlobId, Bucket, BucketAddress, Content, Object, ObjectHead, Superseded, UserId, Versioning,
 };
 use weirgate_store::{
     Commit, DataDir, Database, Key, KeyRange, KeyReader, SalvageChoices, Space, empty_mount_point,
@@ -216,7 +216,7 @@ impl Rebuild {
                 let sequence = self.engine.new_id().await?;
                 let modified = Object::STAND_IN_TIME;
                 let current = Object { sequence, modified, null_version: false, ..marker };
-                txn.raw().put(keys::head(bucket, &name), &Head { current, older: 0, older_null: None });
+                txn.raw().put(keys::head(bucket, &name), &ObjectHead { current, older: 0, older_null: None });
                 let bucket = Checker::begin(&self.engine).await?.bucket_name(bucket).await?;
                 remade.push(format!(
                     "bucket {bucket:?}, key {name:?}: a delete marker stands for its newest version"
@@ -263,7 +263,7 @@ impl Rebuild {
 
 /// Without versioning, the next write would replace a version that was meant to stay.
 async fn with_versioning(txn: &mut Txn, mut bucket: Bucket) -> Result<Bucket> {
-    let heads = txn.raw().scan::<Head>(&keys::heads(bucket.id).range(), 1000).await?;
+    let heads = txn.raw().scan::<ObjectHead>(&keys::heads(bucket.id).range(), 1000).await?;
     let older = txn.raw().scan::<()>(&Key::new(Space::Superseded).number(bucket.id.0).range(), 1).await?;
     if !older.is_empty() || heads.iter().any(|(_, head)| !head.current.null_version) {
         bucket.versioning = Versioning::Enabled;

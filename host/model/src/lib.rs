@@ -12,6 +12,7 @@ mod checksum;
 mod cors;
 pub mod iam;
 mod idle_timeout;
+mod inline_policies;
 pub mod lifecycle;
 mod limits;
 mod lock;
@@ -45,7 +46,7 @@ pub use limits::{LimitClass, Limits, PerMinute};
 pub use lock::{DefaultRetention, Lock, LockConfig, Retention, RetentionMode, RetentionPeriod};
 pub use names::{AccessKeyId, BucketAddress, Email, Invalid, ObjectKey, UserId};
 pub use object::{
-    Attributes, BlobId, Content, ETag, Encryption, Head, KeySource, Object, Summary, Superseded, Tags,
+    Attributes, BlobId, Content, ETag, Encryption, KeySource, Object, ObjectHead, Summary, Superseded, Tags,
     VersionId,
 };
 pub use operation::{Needs, Operation};
@@ -58,4 +59,4 @@ pub use settings::{Defaults, Settings};
 pub use tally::{Change, Exceeded, Tally};
 pub use time::{Clock, ManualClock, SystemClock, Timestamp};
 pub use upload::{Part, PartList, Upload, UploadId};
-pub use user::{Access, Key, KeyHolder, KeyKind, Subuser, SubuserAccess, User, Verb};
+pub use user::{CapRights, Key, KeyHolder, KeyKind, Subuser, SubuserAccess, User, Verb};

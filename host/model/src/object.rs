@@ -125,7 +125,7 @@ pub enum KeySource {
 
 /// The record under an object's key: its newest version, and what to know of the others.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct Head {
+pub struct ObjectHead {
     pub current: Object,
     /// How many superseded versions there are.
     pub older: u64,
@@ -133,7 +133,7 @@ pub struct Head {
     pub older_null: Option<u64>,
 }
 
-impl Record for Head {}
+impl Record for ObjectHead {}
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Superseded {
@@ -253,7 +253,7 @@ mod tests {
             trail: Trail::default(),
         };
         let Object { content, size, modified, etag, .. } = current;
-        let encoded = Head { current, older: 0, older_null: None }.encode();
+        let encoded = ObjectHead { current, older: 0, older_null: None }.encode();
         let expected = Summary {
             content,
             size,

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
-use crate::iam::InlinePolicies;
+use crate::inline_policies::InlinePolicies;
 use crate::{
     AccessKeyId, Email, Invalid, LimitClass, Limits, Quota, Record, Sealed, Since, Timestamp, UserId, bounds,
 };
@@ -23,7 +23,7 @@ pub struct User {
     pub accounts: BTreeSet<String>,
     pub subusers: Vec<Subuser>,
     /// Admin rights by kind, such as `users` or `usage`.
-    pub caps: BTreeMap<String, Access>,
+    pub caps: BTreeMap<String, CapRights>,
     /// Identity policies, which allow and deny within the user's tenant.
     pub policies: InlinePolicies,
     /// Kinds of request that the user may not make on any bucket.
@@ -185,7 +185,7 @@ pub enum SubuserAccess {
 }
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Access {
+pub struct CapRights {
     pub read: bool,
     pub write: bool,
 }

@@ -67,9 +67,8 @@ fn builder() -> ConfigBuilder<ClientConfig, WantsVerifier> {
 }
 
 fn read(pem: &[u8]) -> io::Result<(Vec<CertificateDer<'static>>, RootCertStore)> {
-    // The comments between certificates need not be UTF-8.
-    let pem = text::decode(pem).map_or(pem, str::as_bytes);
-    let certificates: Vec<_> = CertificateDer::pem_slice_iter(pem).flatten().collect();
+    let certificates: Vec<_> =
+        CertificateDer::pem_slice_iter(text::decode_lossy(pem).as_bytes()).flatten().collect();
     let mut roots = RootCertStore::empty();
     roots.add_parsable_certificates(certificates.iter().cloned());
     if roots.is_empty() {

@@ -23,6 +23,7 @@ use tracing::{Level, Subscriber};
 use tracing_subscriber::Layer;
 use tracing_subscriber::filter::Targets;
 use tracing_subscriber::registry::LookupSpan;
+use weirgate_model::text::variable;
 use weirgate_net::{Client, Timeouts, Trust, whole};
 
 /// How long the last batch may hold up a stop.
@@ -156,9 +157,4 @@ impl SpanExporter for Reporting {
     fn set_resource(&mut self, resource: &Resource) {
         self.inner.set_resource(resource);
     }
-}
-
-/// OpenTelemetry's convention is that an empty variable counts as not set.
-fn variable(name: &str) -> Option<String> {
-    std::env::var(name).ok().map(|value| value.trim().to_owned()).filter(|value| !value.is_empty())
 }

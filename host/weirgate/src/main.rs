@@ -71,7 +71,7 @@ async fn run() -> anyhow::Result<()> {
         Err(error) => error,
     })?;
     match Arguments::from_arg_matches(&matches)?.command {
-        Command::Serve(options) => serve::run(*options, serve_values(&matches)?).await,
+        Command::Serve(options) => serve::run(*options, serve_values(&matches)?, read_serve_options).await,
         Command::Operate(command) => cli::operate::run(command).await,
         Command::Plugin(options) => cli::plugin::run(options).await,
         Command::Request(options) => cli::request::run(options).await,

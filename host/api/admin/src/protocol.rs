@@ -196,7 +196,7 @@ impl Protocol for Admin {
         Ok(reply)
     }
 
-    fn respond(&self, request: &Request, _: &Caller, outcome: Result<Reply>) -> Reply {
+    fn render(&self, request: &Request, _: &Caller, outcome: Result<Reply>) -> Reply {
         outcome.unwrap_or_else(|error| error.into_reply(request.error_style(), &request.id))
     }
 }

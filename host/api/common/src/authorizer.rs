@@ -7,7 +7,7 @@ use weirgate_model::{Bucket, BucketAddress, Object, Operation, VersionId};
 use crate::{Context, Error, Result};
 
 /// What differs between protocols in authorisation.
-pub trait Dialect: Sync {
+pub trait AuthRules: Sync {
     /// The values that a policy sees for a condition key. Each must say what the handler will really
     /// do, or a condition could be met with one value while another takes effect.
     fn condition_key(&self, key: &str) -> Vec<String>;
@@ -44,7 +44,7 @@ impl<'a> ObjectRef<'a> {
 #[derive(Clone, Copy)]
 pub struct Authorizer<'a> {
     context: &'a Context<'a>,
-    dialect: &'a dyn Dialect,
+    rules: &'a dyn AuthRules,
 }
 
 pub fn allowed(is_allowed: bool) -> Result<()> {
@@ -52,24 +52,24 @@ pub fn allowed(is_allowed: bool) -> Result<()> {
 }
 
 impl<'a> Authorizer<'a> {
-    pub fn new(context: &'a Context<'a>, dialect: &'a dyn Dialect) -> Self {
-        Self { context, dialect }
+    pub fn new(context: &'a Context<'a>, rules: &'a dyn AuthRules) -> Self {
+        Self { context, rules }
     }
 
     pub fn require(self, is_allowed: bool) -> Result<()> {
-        if is_allowed { Ok(()) } else { Err(self.dialect.denied()) }
+        if is_allowed { Ok(()) } else { Err(self.rules.denied()) }
     }
 
     /// For an operation that is about no existing bucket, such as creating `new_bucket`.
     pub fn permit_on_account(self, new_bucket: Option<&BucketAddress>) -> Result<()> {
         let Context { caller, operation, engine, .. } = *self.context;
         let auth_request = AuthRequest::new(caller, operation, None, engine.now());
-        let condition_keys = &|key: &str| self.dialect.condition_key(key);
+        let condition_keys = &|key: &str| self.rules.condition_key(key);
         self.require(AuthRequest { new_bucket, condition_keys, ..auth_request }.is_allowed())
     }
 
     pub fn permit_on_bucket(self, operation: Operation, bucket: &Bucket) -> Result<()> {
-        let condition_keys = &|key: &str| self.dialect.condition_key(key);
+        let condition_keys = &|key: &str| self.rules.condition_key(key);
         self.require(
             AuthRequest { condition_keys, ..self.context.auth_request(operation, bucket) }.is_allowed(),
         )
@@ -94,7 +94,7 @@ impl<'a> Authorizer<'a> {
             object,
             condition_keys: &|key| match key {
                 "s3:versionid" => target.version.iter().map(VersionId::to_string).collect(),
-                _ => self.dialect.condition_key(key),
+                _ => self.rules.condition_key(key),
             },
             ..self.context.auth_request(operation, target.bucket)
         })
@@ -130,7 +130,7 @@ impl<'a> Authorizer<'a> {
     pub fn may_read(self, bucket: &Bucket, read_target: ReadTarget) -> bool {
         let is_paid_for = !self.context.pays_for_owner(bucket) || self.context.requester_pays();
         is_paid_for
-            && self.dialect.reaches_segments_in(bucket)
+            && self.rules.reaches_segments_in(bucket)
             && match read_target {
                 ReadTarget::Listing { prefix } => self.may_list(bucket, prefix),
                 ReadTarget::Segment { key, object } => {
@@ -144,7 +144,7 @@ impl<'a> Authorizer<'a> {
     }
 
     fn may_know_absence(self, operation: Operation, target: ObjectRef) -> bool {
-        if self.dialect.tells_readers_of_absence() {
+        if self.rules.tells_readers_of_absence() {
             self.may_list(target.bucket, target.key) || self.permit(operation, target, None).is_ok()
         } else if self.context.caller.is(&target.bucket.owner) {
             self.ask(operation, target, None, |auth_request| auth_request.key_suffices())
@@ -156,7 +156,7 @@ impl<'a> Authorizer<'a> {
     fn may_list(self, bucket: &Bucket, prefix: &str) -> bool {
         let condition_keys = &|key: &str| match key {
             "s3:prefix" => vec![prefix.to_owned()],
-            _ => self.dialect.condition_key(key),
+            _ => self.rules.condition_key(key),
         };
         AuthRequest { condition_keys, ..self.context.auth_request(Operation::ListObjects, bucket) }
             .is_allowed()

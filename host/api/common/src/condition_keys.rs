@@ -7,7 +7,7 @@ use std::collections::HashMap;
 use weirgate_auth::{date, query};
 use weirgate_model::Operation::*;
 
-use crate::{Context, Dialect, Request, TlsVersion};
+use crate::{AuthRules, Context, Request, TlsVersion};
 
 /// The header whose value a key such as `s3:x-amz-acl` or `s3:object-lock-mode` stands for.
 pub fn header_of_key(key: &str) -> Option<Cow<'_, str>> {
@@ -23,7 +23,7 @@ pub fn stated_header(request: &Request, name: &str) -> Option<String> {
     if name.starts_with("x-amz-grant-") { request.list(name) } else { request.header(name).map(Into::into) }
 }
 
-impl Dialect for Context<'_> {
+impl AuthRules for Context<'_> {
     fn condition_key(&self, key: &str) -> Vec<String> {
         let request = self.request;
         let parameter = |name| request.query.get(name).map(str::to_owned);

@@ -39,7 +39,7 @@ pub trait Protocol: Sync {
         caller: &Caller,
     ) -> Result<Option<Arc<Bucket>>>;
 
-    /// Decides before the body is read. The bucket that is left in `context` determines who pays.
+    /// Decides before any object data is read. The bucket that is left in `context` determines who pays.
     async fn authorize(&self, context: &mut Context<'_>, request: &Self::Request) -> Result<Self::Permit>;
 
     fn admission(&self, _request: &Self::Request) -> Admission {
@@ -60,7 +60,7 @@ pub trait Protocol: Sync {
     ) -> Result<Reply>;
 
     /// Turns the outcome of the steps above into a reply in the protocol's own form.
-    fn respond(&self, request: &Self::Request, caller: &Caller, outcome: Result<Reply>) -> Reply;
+    fn render(&self, request: &Self::Request, caller: &Caller, outcome: Result<Reply>) -> Reply;
 }
 
 /// How rate limits and billing treat a request.

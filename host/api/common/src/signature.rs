@@ -1,7 +1,7 @@
 //! Authenticates a request that is signed as AWS's are, in its headers or in its query.
 
 use http::{HeaderName, HeaderValue};
-use weirgate_auth::{Authenticator, Caller, Head};
+use weirgate_auth::{Authenticator, Caller, SignedRequest};
 use weirgate_model::Operation::{self, *};
 
 use crate::{Code, Payload, Request, Result};
@@ -20,7 +20,7 @@ pub async fn verify(
     if request.query.has("AWSAccessKeyId") {
         hoist_parameters(request)?;
     }
-    let head = Head {
+    let head = SignedRequest {
         method: &request.method,
         uri: &request.uri,
         headers: &request.headers,

@@ -3,7 +3,7 @@
 
 use std::collections::BTreeMap;
 
-use weirgate_api::{Dialect, header_of_key, stated_header};
+use weirgate_api::{AuthRules, header_of_key, stated_header};
 use weirgate_auth::date;
 use weirgate_model::Operation::*;
 use weirgate_model::Tags;
@@ -33,7 +33,7 @@ pub fn terms(request: &Request) -> BTreeMap<String, String> {
     TERMS.into_iter().filter_map(|name| Some((name.into(), stated_header(request, name)?))).collect()
 }
 
-impl Dialect for Call<'_> {
+impl AuthRules for Call<'_> {
     fn condition_key(&self, key: &str) -> Vec<String> {
         let value = match key.split_once('/').unwrap_or((key, "")) {
             ("s3:locationconstraint", _) => self.request.body_location.clone(),

@@ -78,7 +78,7 @@ impl Protocol for S3 {
         Ok(reply)
     }
 
-    fn respond(&self, request: &Request, _: &Caller, outcome: Result<Reply>) -> Reply {
+    fn render(&self, request: &Request, _: &Caller, outcome: Result<Reply>) -> Reply {
         let style = if request.is_website { ErrorStyle::Page } else { ErrorStyle::Xml };
         outcome.unwrap_or_else(|error| error.into_reply(style, &request.id))
     }

@@ -1,6 +1,6 @@
 //! What an S3 request tells the engine about replication: that a change is a replica, or amends one.
 
-use weirgate_api::{Code, Dialect, Result};
+use weirgate_api::{AuthRules, Code, Result};
 use weirgate_auth::AuthRequest;
 use weirgate_model::outbox::ChangeContext;
 use weirgate_model::replication::{Amendment, Aspect, REPLICA_HEADER, WRITTEN_HEADER};

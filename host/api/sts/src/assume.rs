@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use weirgate_api::{Code, Context, Dialect, Error, Result};
+use weirgate_api::{AuthRules, Code, Context, Error, Result};
 use weirgate_auth::policy::{ConditionKeys, Conditions};
 use weirgate_auth::{AssumedRole, Credentials, TrustRequest};
 use weirgate_integrations::oidc::{self, KeySets};

@@ -1,6 +1,6 @@
 //! GetSessionToken and GetCallerIdentity, in which callers stay who they are.
 
-use weirgate_api::{Code, Context, Dialect, Error, Result};
+use weirgate_api::{AuthRules, Code, Context, Error, Result};
 use weirgate_auth::{Credentials, Decision};
 use weirgate_model::{Timestamp, bounds, iam, mfa};
 

@@ -4,7 +4,7 @@ use std::ops::Deref;
 use std::sync::Arc;
 
 use async_trait::async_trait;
-use weirgate_api::{Code, Context, Dialect, ErrorStyle, Payload, Protocol, Reply, Result, signature};
+use weirgate_api::{AuthRules, Code, Context, ErrorStyle, Payload, Protocol, Reply, Result, signature};
 use weirgate_auth::{Authenticator, Caller, Query};
 use weirgate_engine::Engine;
 use weirgate_integrations::oidc::KeySets;
@@ -124,7 +124,7 @@ impl Protocol for Sts {
         Ok(answer.render(&request.id))
     }
 
-    fn respond(&self, request: &Request, _: &Caller, outcome: Result<Reply>) -> Reply {
+    fn render(&self, request: &Request, _: &Caller, outcome: Result<Reply>) -> Reply {
         outcome.unwrap_or_else(|error| error.into_reply(ErrorStyle::Action, &request.id))
     }
 }

@@ -3,7 +3,7 @@
 use std::ops::Deref;
 use std::sync::Arc;
 
-use weirgate_api::{Authorizer, Code, Context, Dialect, Error, ObjectRef, Result};
+use weirgate_api::{AuthRules, Authorizer, Code, Context, Error, ObjectRef, Result};
 use weirgate_auth::AuthRequest;
 use weirgate_engine::Error::{NoSuchBucket, NoSuchObject};
 use weirgate_model::Operation::{self, *};
@@ -144,7 +144,7 @@ impl Call<'_> {
     }
 }
 
-impl Dialect for Call<'_> {
+impl AuthRules for Call<'_> {
     fn condition_key(&self, key: &str) -> Vec<String> {
         let listing = || (self.operation == ListObjects).then(|| Window::of(self.request).ok())?;
         let value = match key {

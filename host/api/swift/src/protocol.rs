@@ -123,7 +123,7 @@ impl Protocol for Swift {
         handlers::dispatch(&Authorized::new(Call { context, request }, permit), payload).await
     }
 
-    fn respond(&self, request: &Request, caller: &Caller, outcome: Result<Reply>) -> Reply {
+    fn render(&self, request: &Request, caller: &Caller, outcome: Result<Reply>) -> Reply {
         reply::finish(outcome, caller, &request.id)
     }
 }

@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use anyhow::{Context, Result, bail, ensure};
 use serde::Deserialize;
 use serde_json::Value;
-use weirgate_admin::operator::shapes::{ForeignKey, ForeignLimits, ForeignUser, RATES};
-use weirgate_model::{Access, KeyHolder, KeyKind, Quota, Subuser, SubuserAccess, Verb};
+use weirgate_admin::operator::types::{ForeignKey, ForeignLimits, ForeignUser, RATES};
+use weirgate_model::{CapRights, KeyHolder, KeyKind, Quota, Subuser, SubuserAccess, Verb};
 
 use super::Found;
 use super::source::{escape, read, read_unless};
@@ -174,8 +174,11 @@ fn allows(list: &str, verb: &str) -> bool {
 }
 
 impl Cap {
-    fn convert(&self) -> (String, Access) {
-        (self.r#type.clone(), Access { read: allows(&self.perm, "read"), write: allows(&self.perm, "write") })
+    fn convert(&self) -> (String, CapRights) {
+        (
+            self.r#type.clone(),
+            CapRights { read: allows(&self.perm, "read"), write: allows(&self.perm, "write") },
+        )
     }
 }
 

@@ -10,7 +10,7 @@ use futures_util::{StreamExt, stream};
 use http::Method;
 use serde::Serialize;
 use serde_json::json;
-use weirgate_admin::operator::shapes::{ForeignUser, Imported, Page, UserSummary};
+use weirgate_admin::operator::types::{ForeignUser, Imported, Page, UserSummary};
 use weirgate_engine::KeyPair;
 use weirgate_model::{AccessKeyId, Secret};
 
@@ -149,7 +149,8 @@ async fn import(
         Source::Ostor(ostor) => ostor.user(&line.user).await?,
     };
     if user.system && !options.administrators {
-        (line.outcome, line.detail) = ("skipped", "a system user; see --administrators".into());
+        line.outcome = "skipped";
+        line.detail = "a system user; see --administrators".into();
         return Ok(());
     }
     line.left_behind = left_behind;

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use anyhow::{Context, Result};
 use serde::Deserialize;
 use serde_json::Value;
-use weirgate_admin::operator::shapes::{ForeignKey, ForeignLimits, ForeignUser};
+use weirgate_admin::operator::types::{ForeignKey, ForeignLimits, ForeignUser};
 use weirgate_model::{KeyHolder, KeyKind, Quota, bounds};
 
 use super::Found;

@@ -6,7 +6,7 @@ use anyhow::{Context, Result, ensure};
 use clap::Subcommand;
 use http::Method;
 use serde_json::json;
-use weirgate_admin::operator::shapes::{KeyDetails, NewKey, UserDetails};
+use weirgate_admin::operator::types::{KeyDetails, NewKey, UserDetails};
 use weirgate_engine::Engine;
 use weirgate_model::text;
 

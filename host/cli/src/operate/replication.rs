@@ -8,7 +8,7 @@ use http::{HeaderMap, HeaderValue, Method};
 use percent_encoding::utf8_percent_encode;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
-use weirgate_admin::operator::shapes::BucketDetails;
+use weirgate_admin::operator::types::BucketDetails;
 use weirgate_api::xml::Xml;
 use weirgate_auth::query::COMPONENT;
 

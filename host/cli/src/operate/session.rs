@@ -6,7 +6,7 @@ use http::Method;
 use percent_encoding::utf8_percent_encode;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
-use weirgate_admin::operator::shapes::Page;
+use weirgate_admin::operator::types::Page;
 use weirgate_auth::query::COMPONENT;
 use weirgate_model::bounds;
 use weirgate_runtime::MANAGEMENT_PATH;

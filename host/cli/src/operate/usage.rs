@@ -3,7 +3,7 @@
 use anyhow::{Result, ensure};
 use clap::Args;
 use serde_json::json;
-use weirgate_admin::operator::shapes::{Bill, Page};
+use weirgate_admin::operator::types::{Bill, Page};
 use weirgate_model::{Clock, SystemClock, Timestamp};
 
 use super::session::{Paging, SessionOptions};

@@ -3,7 +3,7 @@
 use anyhow::{Result, bail};
 use clap::{ArgGroup, Args, Subcommand};
 use http::Method;
-use weirgate_admin::operator::shapes::{UserChange, UserDetails, UserSummary};
+use weirgate_admin::operator::types::{UserChange, UserDetails, UserSummary};
 
 use super::session::{Paging, Session, route};
 use super::{key, limit, quota};

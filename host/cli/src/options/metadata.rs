@@ -2,9 +2,8 @@
 
 use anyhow::Context;
 use weirgate_engine::{Authorities, PostgresUrl};
+use weirgate_model::text::variable;
 use weirgate_net::Trust;
-
-use super::variable;
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Metadata in PostgreSQL")]

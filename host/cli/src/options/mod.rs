@@ -2,11 +2,11 @@
 //! with the commands that work on a stopped gateway.
 
 mod blobs;
-mod environment;
 mod metadata;
+mod secrets;
 
 pub use blobs::BlobOptions;
-pub use environment::{master_key, variable, word};
 pub use metadata::MetadataOptions;
+pub use secrets::{master_key, word};
 
 pub const DEFAULT_DATA_DIR: &str = "weirgate-data";

@@ -1,7 +1,7 @@
 //! Deleting a bucket, and what only an administrator does to one: hand it over, unlink, purge and recount it.
 
 use weirgate_model::{
-    Bucket, BucketAddress, Change, Head, Part, Superseded, Tally, Upload, UserId, acl::Acl,
+    Bucket, BucketAddress, Change, ObjectHead, Part, Superseded, Tally, Upload, UserId, acl::Acl,
 };
 use weirgate_store::Key;
 
@@ -115,7 +115,7 @@ impl Txn {
         let recorded = self.get::<Tally>(&keys::bucket_tally(bucket.id)).await?.unwrap_or_default().totals();
         let mut counted = Change::default();
         let mut heads = keys::heads(bucket.id).range();
-        while let Some(page) = self.next_page::<Head>(&mut heads).await? {
+        while let Some(page) = self.next_page::<ObjectHead>(&mut heads).await? {
             for (key, head) in page {
                 counted += if head.older == 0 {
                     head.current.footprint()
@@ -144,7 +144,9 @@ impl Txn {
         let (_, name) = keys::object_of(head_key.as_bytes())?;
         let tally = self.bucket_tally(bucket.id).await?;
         loop {
-            let Some(Head { current, .. }) = self.peek(head_key).await? else { return Ok(Change::default()) };
+            let Some(ObjectHead { current, .. }) = self.peek(head_key).await? else {
+                return Ok(Change::default());
+            };
             let newest = keys::superseded(bucket.id, &name, current.sequence);
             let mut older = keys::superseded_all(bucket.id, &name).range().after(Some(newest));
             let mut sum = current.footprint();

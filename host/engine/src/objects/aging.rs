@@ -6,7 +6,7 @@
 
 use weirgate_model::lifecycle::{LifecycleAction, Schedule};
 use weirgate_model::{
-    Attributes, Bucket, BucketId, Content, Head, Object, Superseded, Timestamp, Versioning,
+    Attributes, Bucket, BucketId, Content, Object, ObjectHead, Superseded, Timestamp, Versioning,
 };
 use weirgate_store::{Key, KeyReader, Space};
 
@@ -57,7 +57,7 @@ impl Txn {
         &mut self,
         bucket: &Bucket,
         key: &str,
-        seen: &Head,
+        seen: &ObjectHead,
         cursor: Cursor,
     ) -> Result<Option<Cursor>> {
         let engine = self.engine.clone();

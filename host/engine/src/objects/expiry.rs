@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use parking_lot::Mutex;
 use weirgate_model::outbox::{ChangeContext, Means};
-use weirgate_model::{Bucket, BucketAddress, BucketId, Head, ObjectKey, Timestamp};
+use weirgate_model::{Bucket, BucketAddress, BucketId, ObjectHead, ObjectKey, Timestamp};
 use weirgate_store::{Key, KeyRange, KeyReader, Space};
 
 use super::{Deletion, Objects};
@@ -91,7 +91,7 @@ impl Txn {
         let key = ObjectKey::new(&key)?;
         let address = self.get(&keys::moved_bucket(id)).await?.unwrap_or_else(|| address.clone());
         let bucket = self.bucket(&address).await?.filter(|bucket| bucket.id == id);
-        let current = self.get::<Head>(&keys::head(id, &key)).await?.map(|head| head.current);
+        let current = self.get::<ObjectHead>(&keys::head(id, &key)).await?.map(|head| head.current);
         let is_due = |time: Timestamp| time.seconds() == due;
         if let Some(bucket) = bucket
             && let Some(object) = current.filter(|object| object.attributes.delete_at.is_some_and(is_due))

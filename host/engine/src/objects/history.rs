@@ -5,7 +5,7 @@
 
 use weirgate_model::outbox::Means;
 use weirgate_model::replication::Trail;
-use weirgate_model::{Bucket, Change, Head, Object, Superseded, Timestamp, VersionId, Versioning};
+use weirgate_model::{Bucket, Change, Object, ObjectHead, Superseded, Timestamp, VersionId, Versioning};
 
 use crate::{Result, Txn, keys};
 
@@ -13,7 +13,7 @@ pub(crate) struct History<'a> {
     pub(super) txn: &'a mut Txn,
     pub(super) bucket: &'a Bucket,
     key: &'a str,
-    head: Option<Head>,
+    head: Option<ObjectHead>,
     change: Change,
     /// That of the version which was current at the start.
     delete_at: Option<Timestamp>,
@@ -25,7 +25,7 @@ pub(crate) struct History<'a> {
 
 impl Txn {
     pub(crate) async fn history<'a>(&'a mut self, bucket: &'a Bucket, key: &'a str) -> Result<History<'a>> {
-        let head: Option<Head> = self.get(&keys::head(bucket.id, key)).await?;
+        let head: Option<ObjectHead> = self.get(&keys::head(bucket.id, key)).await?;
         let current = head.as_ref().map(|head| &head.current);
         let delete_at = current.and_then(|current| current.attributes.delete_at);
         let sequence = current.map(|current| current.sequence);
@@ -43,7 +43,7 @@ pub(crate) enum Position {
 }
 
 impl Position {
-    pub fn of(version: Option<VersionId>, head: Option<&Head>) -> Self {
+    pub fn of(version: Option<VersionId>, head: Option<&ObjectHead>) -> Self {
         match (head, version) {
             (None, _) => Self::Nowhere,
             (Some(_), None) => Self::Current,
@@ -141,7 +141,7 @@ impl History<'_> {
                 self.put_superseded(&Superseded { object: head.current, since: object.modified });
             }
         }
-        self.head = Some(Head { current: object.clone(), older, older_null });
+        self.head = Some(ObjectHead { current: object.clone(), older, older_null });
         Ok(object)
     }
 
@@ -241,7 +241,7 @@ impl History<'_> {
             Box::pin(self.txn.follow_push(self.bucket, self.key, &mut object, before)).await?;
         }
         let Some(mut head) = self.head.take() else {
-            self.head = Some(Head { current: object, older: 0, older_null: None });
+            self.head = Some(ObjectHead { current: object, older: 0, older_null: None });
             return Ok(());
         };
         if is_newest {

@@ -4,7 +4,7 @@
 use std::collections::HashMap;
 
 use weirgate_model::lifecycle::Schedule;
-use weirgate_model::{Bucket, BucketId, Head, Upload};
+use weirgate_model::{Bucket, BucketId, ObjectHead, Upload};
 use weirgate_store::{Key, KeyRange, Space};
 
 use super::Objects;
@@ -73,7 +73,7 @@ impl Txn {
             return Ok(());
         };
         if let Some((key, cursor)) = Cursor::at(&pass.position) {
-            let head = self.peek::<Head>(&keys::head(bucket.id, &key)).await?;
+            let head = self.peek::<ObjectHead>(&keys::head(bucket.id, &key)).await?;
             let rest = match head {
                 Some(head) => self.age_versions(&bucket, &key, &head, cursor).await?,
                 None => None,
@@ -140,7 +140,7 @@ impl Txn {
     ) -> Result<Option<Key>> {
         let mut reached = None;
         let mut versions = 0;
-        for (record, head) in self.scan::<Head>(range, width).await? {
+        for (record, head) in self.scan::<ObjectHead>(range, width).await? {
             let (_, key) = keys::object_of(record.as_bytes())?;
             if let Some(rest) = self.age_versions(bucket, &key, &head, Cursor::START).await? {
                 return Ok(Some(rest.position(bucket.id, &key)));

@@ -1,7 +1,8 @@
 //! Listings of objects, of their versions, and of unfinished uploads.
 
 use weirgate_model::{
-    Bucket, Head, Object, Record, Summary, Superseded, Timestamp, Upload, UploadId, VersionId, Versioning,
+    Bucket, Object, ObjectHead, Record, Summary, Superseded, Timestamp, Upload, UploadId, VersionId,
+    Versioning,
 };
 
 use super::Objects;
@@ -52,7 +53,7 @@ impl Objects<'_> {
     ) -> Result<Page> {
         self.walk_current(bucket, query, time, |listed| {
             visit(match listed {
-                Listed::Entry(key, head) => Listed::Entry(key, Head::decode(head)?.current),
+                Listed::Entry(key, head) => Listed::Entry(key, ObjectHead::decode(head)?.current),
                 Listed::Prefix(prefix) => Listed::Prefix(prefix),
             });
             Ok(())
@@ -91,7 +92,7 @@ impl Objects<'_> {
         let mut heads = Vec::new();
         let collect = |listed: Listed<&[u8]>| {
             heads.push(match listed {
-                Listed::Entry(key, head) => (key.to_owned(), Some(Head::decode(head)?)),
+                Listed::Entry(key, head) => (key.to_owned(), Some(ObjectHead::decode(head)?)),
                 Listed::Prefix(prefix) => (prefix.to_owned(), None),
             });
             Ok(())
@@ -147,7 +148,7 @@ impl Objects<'_> {
         self,
         bucket: &Bucket,
         key: &str,
-        head: Head,
+        head: ObjectHead,
         after: Option<VersionId>,
         limit: usize,
     ) -> Result<Vec<VersionEntry>> {
@@ -170,7 +171,7 @@ impl Objects<'_> {
             // One of them is missed if it has become the current one since the head was read.
             if older.len() as u64 != count
                 && let Some((_, head)) =
-                    self.engine.metadata.record::<Head>(&keys::head(bucket.id, key)).await?
+                    self.engine.metadata.record::<ObjectHead>(&keys::head(bucket.id, key)).await?
                 && head.current.sequence < newest
             {
                 return Box::pin(self.versions_of(bucket, key, head, after, limit)).await;

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 use weirgate_model::{
-    BlobId, Bucket, Content, Head, Object, Part, PartList, Superseded, VersionId, Versioning,
+    BlobId, Bucket, Content, Object, ObjectHead, Part, PartList, Superseded, VersionId, Versioning,
 };
 use weirgate_store::BlobReader;
 
@@ -28,7 +28,7 @@ impl Objects<'_> {
     ) -> Result<Option<Object>> {
         let head_key = keys::head(bucket.id, key);
         loop {
-            let (seen, head) = self.engine.metadata.record::<Head>(&head_key).await?.unzip();
+            let (seen, head) = self.engine.metadata.record::<ObjectHead>(&head_key).await?.unzip();
             let sequence = match Position::of(version, head.as_ref()) {
                 Position::Current => {
                     let kept = version.is_some() && bucket.versioning != Versioning::Never;

@@ -1,7 +1,8 @@
 //! The one function that makes a new version of a key.
 //!
 //! Puts, forms, copies, completed uploads, Swift's writes and replicas come here with data. Deletes and
-//! lifecycle rules come here with a delete marker.
+//! lifecycle rules come here with a delete marker. Restore and salvage do not: they put back versions
+//! that were made here before.
 
 use weirgate_model::outbox::Means;
 use weirgate_model::replication::Trail;

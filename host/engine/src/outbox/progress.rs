@@ -2,7 +2,7 @@
 
 use weirgate_model::outbox::{OutboxTask, QueueId, SubQueue};
 use weirgate_model::replication::{Replication, Status, Ticket};
-use weirgate_model::{Bucket, Head, Object, Superseded, Versioning};
+use weirgate_model::{Bucket, Object, ObjectHead, Superseded, Versioning};
 
 use super::changes::visible;
 use super::{Outbox, Queued};
@@ -144,7 +144,7 @@ impl Outbox<'_> {
 
     /// Even if it has expired.
     pub(crate) async fn stored_current(self, bucket: &Bucket, key: &str) -> Result<Option<Object>> {
-        let found = self.engine.metadata.record::<Head>(&keys::head(bucket.id, key)).await?;
+        let found = self.engine.metadata.record::<ObjectHead>(&keys::head(bucket.id, key)).await?;
         Ok(found.map(|(_, head)| head.current))
     }
 

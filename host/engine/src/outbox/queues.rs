@@ -132,7 +132,7 @@ impl Outbox<'_> {
         let queued = |(place, entry): (Key, OutboxEntry)| {
             let mut fields = KeyReader::new(place.as_bytes());
             let _queue = fields.number()?;
-            let _shelf = fields.number()?;
+            let _sub_queue = fields.number()?;
             let position = fields.number()?;
             Ok(Queued { sub_queue, position, key: fields.text()?.into_owned(), entry })
         };
@@ -206,7 +206,7 @@ impl Outbox<'_> {
             {
                 let mut fields = KeyReader::new(place.as_bytes());
                 let _queue = fields.number()?;
-                let _shelf = fields.number()?;
+                let _sub_queue = fields.number()?;
                 let _position = fields.number()?;
                 let key = fields.text()?;
                 entry.iter().for_each(|entry| txn.count_entry(&key, entry, -1));

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use weirgate_model::outbox::{OutboxTask, Queue, QueueId, QueueStatus};
 use weirgate_model::replication::{Coverage, Delegate, Replication, Rule, Site, Ticket, destinations};
-use weirgate_model::{Bucket, Head, Invalid, Object, bounds};
+use weirgate_model::{Bucket, Invalid, Object, ObjectHead, bounds};
 use weirgate_store::Key;
 
 use super::Outbox;
@@ -135,11 +135,11 @@ impl Txn {
         };
         let rest = keys::heads(bucket.id).range().after(Some(Key::from_bytes(after)));
         let mut reached = None;
-        for (place, seen) in self.scan::<Head>(&rest, width).await? {
+        for (place, seen) in self.scan::<ObjectHead>(&rest, width).await? {
             let (_, key) = keys::object_of(place.as_bytes())?;
             if lacks(&key, &seen.current)
                 && let Some(mut head) =
-                    self.get::<Head>(&place).await?.filter(|head| lacks(&key, &head.current))
+                    self.get::<ObjectHead>(&place).await?.filter(|head| lacks(&key, &head.current))
             {
                 let task = OutboxTask::Copy { version: head.current.sequence, as_of: head.current.written() };
                 self.send_version(&bucket, queue, &key, &mut head.current, task).await?;

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use weirgate_model::outbox::OutboxTask;
 use weirgate_model::swift::Manifest;
-use weirgate_model::{Bucket, BucketAddress, BucketId, Head, Invalid, Object, Record, bounds};
+use weirgate_model::{Bucket, BucketAddress, BucketId, Invalid, Object, ObjectHead, Record, bounds};
 use weirgate_store::{Key, KeyReader};
 
 use super::Outbox;
@@ -88,7 +88,7 @@ impl Txn {
             let address = self.peek(&keys::moved_bucket(id)).await?.unwrap_or(address);
             let home =
                 self.bucket(&address).await?.filter(|home| home.id == id && home.replication.is_some());
-            match (home, self.get::<Head>(&keys::head(id, &key)).await?) {
+            match (home, self.get::<ObjectHead>(&keys::head(id, &key)).await?) {
                 (Some(home), Some(head)) if head.current.attributes.manifest.is_some() => {
                     self.send_again(&home, &key, head, is_deleted).await?;
                 }
@@ -102,7 +102,7 @@ impl Txn {
         &mut self,
         home: &Bucket,
         key: &str,
-        mut head: Head,
+        mut head: ObjectHead,
         for_a_delete: bool,
     ) -> Result<()> {
         let (Some(setup), manifest) = (&home.replication, &mut head.current) else { return Ok(()) };

@@ -20,6 +20,11 @@ impl QuotaSetting {
         Self::new(own, &[(Source::Default, defaults.user_quota)])
     }
 
+    /// The quota of each bucket of `user` that has none of its own.
+    pub fn of_users_buckets(user: &User, defaults: &Defaults) -> Self {
+        Self::new(user.bucket_quota, &[(Source::Default, defaults.bucket_quota)])
+    }
+
     pub fn of_bucket(bucket: &Bucket, owner: Option<&User>, defaults: &Defaults) -> Self {
         let of_owner = owner.map(|owner| owner.bucket_quota).unwrap_or_default();
         Self::new(bucket.quota, &[(Source::Owner, of_owner), (Source::Default, defaults.bucket_quota)])

@@ -94,8 +94,8 @@ impl Rates<'_> {
         let now = Instant::now();
         let (shaper, limited) = self.shaper_of(parties, now).await?;
         let token_buckets = shaper.token_buckets();
-        let peers = self.engine.coordination.peers();
-        if peers > 0 && !token_buckets.is_empty() {
+        if !limited.is_empty() {
+            let peers = self.engine.coordination.peers();
             Box::pin(self.engine.rates.shared.take(&limited, class, peers + 1)).await?;
             return Ok(shaper);
         }
@@ -119,7 +119,7 @@ impl Rates<'_> {
         Ok(self.shaper_of(parties, Instant::now()).await?.0)
     }
 
-    /// Also gives the limits that apply.
+    /// Also gives the limits that apply and that other gateways share.
     async fn shaper_of(self, parties: Parties<'_>, now: Instant) -> Result<(Shaper, Vec<Limited>)> {
         let Parties { payer, bucket, is_anonymous, named } = parties;
         let defaults = self.engine.config().defaults().await?;
@@ -133,8 +133,9 @@ impl Rates<'_> {
             bucket.map(|bucket| of_bucket(bucket, &defaults)),
             is_anonymous.then(|| of_anonymous(anonymous(), &defaults)),
         ];
-        let limited =
-            Vec::from_iter(subjects.iter().flatten().filter(|(_, limits, _)| limits.enabled).cloned());
+        let has_peers = self.engine.coordination.peers() > 0;
+        let is_shared = |(_, limits, _): &&Limited| has_peers && limits.enabled;
+        let limited = Vec::from_iter(subjects.iter().flatten().filter(is_shared).cloned());
         let shaper = Shaper::new(&self.engine.rates, subjects, now);
         self.engine.rates.shared.watch_bandwidth(&limited, shaper.token_buckets());
         Ok((shaper, limited))
@@ -167,7 +168,9 @@ impl Rates<'_> {
             let Some((subject, limits, revision)) = limited else { continue };
             let token_bucket =
                 self.engine.rates.token_bucket(subject.clone(), limits, revision, Instant::now());
-            self.engine.rates.shared.watch_bandwidth(&[(subject, limits, revision)], &[token_bucket]);
+            if self.engine.coordination.peers() > 0 {
+                self.engine.rates.shared.watch_bandwidth(&[(subject, limits, revision)], &[token_bucket]);
+            }
         }
         Ok(())
     }

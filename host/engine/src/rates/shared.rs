@@ -51,8 +51,13 @@ fn name(subject: &Subject, revision: u64, what: &str, rate: PerMinute) -> Key {
 impl Shared {
     pub(super) fn watch_bandwidth(&self, limited: &[Limited], token_buckets: &[SharedTokenBucket]) {
         for ((subject, limits, _), token_bucket) in limited.iter().zip(token_buckets) {
-            if limits.bytes_in.is_limited() || limits.bytes_out.is_limited() {
-                self.flows.lock().insert(subject.clone(), Arc::downgrade(token_bucket));
+            let limits_bytes = limits.bytes_in.is_limited() || limits.bytes_out.is_limited();
+            if limits_bytes
+                && self.flows.lock().insert(subject.clone(), Arc::downgrade(token_bucket)).is_none()
+            {
+                // What moved while this gateway was alone has been paid for here, and is no debt of the others.
+                token_bucket.lock().report(Direction::In);
+                token_bucket.lock().report(Direction::Out);
                 self.added.notify_one();
             }
         }

@@ -35,7 +35,7 @@ pub fn validate(space: Space, key: &Key, value: &[u8]) -> Result<(), RecordError
         Space::OwnedBucket => is::<OwnedBucket>(value),
         Space::Tally => is::<Tally>(value),
         Space::MfaTokens => is::<Tokens>(value),
-        Space::Object => is::<weirgate_model::Head>(value),
+        Space::Object => is::<weirgate_model::ObjectHead>(value),
         Space::Superseded => is::<Superseded>(value),
         Space::Upload => is::<Upload>(value),
         Space::Part => is::<Part>(value),

@@ -3,7 +3,7 @@
 use md5::{Digest, Md5};
 use weirgate_engine::Result;
 use weirgate_engine::raw::StoredVersion;
-use weirgate_model::{BlobId, Content, ETag, Head, Object, Part, PartList, Record, Superseded};
+use weirgate_model::{BlobId, Content, ETag, Object, ObjectHead, Part, PartList, Record, Superseded};
 use weirgate_store::{Key, Space};
 
 #[derive(Debug, Clone, Copy)]
@@ -17,7 +17,7 @@ pub struct BlobRef {
 
 pub fn blob_refs(key: &[u8], value: &[u8]) -> Result<Vec<BlobRef>> {
     Ok(match Key::from_bytes(key).space() {
-        Some(Space::Object) => of_object(&Head::decode(value)?.current).into_iter().collect(),
+        Some(Space::Object) => of_object(&ObjectHead::decode(value)?.current).into_iter().collect(),
         Some(Space::Superseded) => of_object(&Superseded::decode(value)?.object).into_iter().collect(),
         Some(Space::Part) => of_part(&Part::decode(value)?).into_iter().collect(),
         Some(Space::PartList) => PartList::decode(value)?.0.iter().filter_map(of_part).collect(),

@@ -9,7 +9,7 @@ use serde::de::DeserializeOwned;
 use weirgate_engine::raw::{StoredVersion, keys};
 use weirgate_engine::{Error, Result};
 use weirgate_model::{
-    Bucket, BucketAddress, Content, Head, Invalid, PartList, Record, Superseded, User, UserId,
+    Bucket, BucketAddress, Content, Invalid, ObjectHead, PartList, Record, Superseded, User, UserId,
 };
 use weirgate_store::{Key, KeyRange, Space};
 
@@ -159,7 +159,7 @@ impl<T: Target> Run<'_, T> {
 
     fn version(&self, key: &Key, value: &[u8]) -> Result<StoredVersion> {
         let (object, since) = match key.space() {
-            Some(Space::Object) => (Head::decode(value)?.current, None),
+            Some(Space::Object) => (ObjectHead::decode(value)?.current, None),
             _ => Superseded::decode(value).map(|old| (old.object, Some(old.since)))?,
         };
         let parts = match object.content {

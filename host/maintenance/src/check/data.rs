@@ -7,7 +7,7 @@ use weirgate_engine::Result;
 use weirgate_engine::raw::encrypted_size;
 use weirgate_engine::raw::keys;
 use weirgate_model::{
-    Attributes, BlobId, Content, Head, Object, Part, PartList, Record, Superseded, Upload, VersionId,
+    Attributes, BlobId, Content, Object, ObjectHead, Part, PartList, Record, Superseded, Upload, VersionId,
 };
 use weirgate_store::{Key, Space};
 
@@ -40,7 +40,7 @@ impl Checker<'_> {
             parts.into_iter().filter_map(of_part).collect::<Vec<_>>()
         };
         let object = match key.space() {
-            Some(Space::Object) => Head::decode(value)?.current,
+            Some(Space::Object) => ObjectHead::decode(value)?.current,
             Some(Space::Superseded) => Superseded::decode(value)?.object,
             Some(Space::Upload) => {
                 let upload = Upload::decode(value)?;

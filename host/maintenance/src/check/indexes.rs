@@ -5,7 +5,7 @@ use weirgate_engine::raw::keys;
 use weirgate_engine::{OwnedBucket, Result};
 use weirgate_model::notification::Topic;
 use weirgate_model::outbox::{Queue, QueueId};
-use weirgate_model::{Bucket, Head, Record, Superseded, User, UserId};
+use weirgate_model::{Bucket, ObjectHead, Record, Superseded, User, UserId};
 use weirgate_store::{Key, KeyReader};
 
 use super::checker::Found;
@@ -81,7 +81,7 @@ impl Checker<'_> {
         self.expect(keys::queue(topic.queue), &record, key, subject).await
     }
 
-    pub async fn head(&mut self, key: &Key, head: Head) -> Result<()> {
+    pub async fn head(&mut self, key: &Key, head: ObjectHead) -> Result<()> {
         let (bucket, name) = keys::object_of(key.as_bytes())?;
         self.parts_of(key, &head.current).await?;
         if let Some(time) = head.current.attributes.delete_at {
@@ -104,7 +104,7 @@ impl Checker<'_> {
         let (bucket, name) = keys::object_of(key.as_bytes())?;
         self.parts_of(key, &old.object).await?;
         let head_key = keys::head(bucket, &name);
-        match self.snapshot.record::<Head>(&head_key).await? {
+        match self.snapshot.record::<ObjectHead>(&head_key).await? {
             Some(head) if head.older == 0 => self.count_versions(&head_key, head).await?,
             None if !self.is_being_purged(bucket).await? => {
                 let finding = Finding::new(Kind::Record, "the record of the key's newest version is missing");
@@ -116,7 +116,7 @@ impl Checker<'_> {
         Ok(())
     }
 
-    async fn count_versions(&mut self, key: &Key, head: Head) -> Result<()> {
+    async fn count_versions(&mut self, key: &Key, head: ObjectHead) -> Result<()> {
         let (bucket, name) = keys::object_of(key.as_bytes())?;
         let mut older = 0;
         let mut older_null = None;
@@ -129,7 +129,7 @@ impl Checker<'_> {
             let problem = format!("its {older} older versions are not as its index has them");
             let finding = self.name(key, Finding::new(Kind::Index, problem)).await?;
             self.repairable(finding, &[key]).await?;
-            self.repairs.put(key.clone(), &Head { older, older_null, ..head });
+            self.repairs.put(key.clone(), &ObjectHead { older, older_null, ..head });
         }
         Ok(())
     }

@@ -2,7 +2,7 @@
 
 use weirgate_engine::Result;
 use weirgate_engine::raw::keys;
-use weirgate_model::{BucketId, Change, Head, Overhead, Part, Record, Superseded, Upload};
+use weirgate_model::{BucketId, Change, ObjectHead, Overhead, Part, Record, Superseded, Upload};
 use weirgate_store::{Key, Space};
 
 use super::Checker;
@@ -34,7 +34,7 @@ impl Checker<'_> {
 
     async fn sum_record(&self, space: Space, name: &str, value: &[u8]) -> Result<(Change, i64)> {
         let object = match space {
-            Space::Object => Head::decode(value)?.current,
+            Space::Object => ObjectHead::decode(value)?.current,
             Space::Superseded => Superseded::decode(value)?.object,
             _ => {
                 let upload = Upload::decode(value)?;

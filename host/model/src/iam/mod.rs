@@ -2,13 +2,12 @@
 //!
 //! Policies are kept as their text. `weirgate-auth` reads them.
 
-mod policies;
 mod provider;
 mod role;
 mod session;
 mod tags;
 
-pub use policies::InlinePolicies;
+pub use crate::inline_policies::InlinePolicies;
 pub use provider::Provider;
 pub use role::Role;
 pub use session::{Federation, ParentCredential, Principal, RoleGrant, Session, UserRef};

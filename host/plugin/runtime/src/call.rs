@@ -1,17 +1,12 @@
 //! Runs one request: a fresh instance, one transaction, and the plugin's limits around both.
 
-use std::collections::HashMap;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
-use bytes::Bytes;
-use http::{HeaderMap, Method, StatusCode, Uri};
 use tokio::time::{Instant, timeout_at};
 use wasmtime::component::Resource;
-use weirgate_auth::Caller;
 use weirgate_model::audit::Actor;
 use weirgate_model::bounds::plugin::ERROR_NAME_BYTES;
-use weirgate_model::{BucketAddress, Operation};
 
 use crate::executor::within_cpu;
 use crate::imports::{Host, ReplyDraft};
@@ -20,39 +15,15 @@ use crate::plugin::Plugin;
 use crate::plugin_log::one_line;
 use crate::registry::Shared;
 use crate::sandbox::explain;
-use crate::spool::ReplyBody;
 use crate::table::Route;
 use crate::transcript::Transcript;
-use crate::{Failure, Plugins, Result};
+use crate::{Failure, Plugins, Reply, Request, Result};
 
 /// A call that loses a race runs again, up to five times.
 const ATTEMPTS: usize = 6;
 
 /// From this attempt on it runs with no other call of its plugin beside it.
 const FIRST_LONE_ATTEMPT: usize = 3;
-
-/// A request that its route's [`Access`](crate::Access) has let through.
-pub struct Request {
-    pub id: String,
-    pub caller: Caller,
-    /// The condition keys of the connection, for the caller's policies.
-    pub condition_keys: HashMap<&'static str, Vec<String>>,
-    pub method: Method,
-    pub uri: Uri,
-    pub headers: HeaderMap,
-    pub bucket: Option<BucketAddress>,
-    /// What that bucket allows the caller, if the route asked it.
-    pub permitted: Option<Operation>,
-    /// Nobody can listen in.
-    pub is_confidential: bool,
-    pub body: Bytes,
-}
-
-pub struct Reply {
-    pub status: StatusCode,
-    pub headers: HeaderMap,
-    pub body: ReplyBody,
-}
 
 struct Invocation {
     shared: Arc<Shared>,

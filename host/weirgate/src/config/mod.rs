@@ -35,7 +35,10 @@ pub fn parse(program: Command, words: &[OsString]) -> Result<ArgMatches> {
     let innermost = innermost(&matches);
     let is_set = |flag: &str| innermost.try_contains_id(&flag.replace('-', "_")).unwrap_or(false);
     match rules::broken(is_set) {
-        Some((kind, message)) => Err(program.error(kind, message).into()),
+        Some((kind, message)) => {
+            program.build();
+            Err(command_of(&program, &matches).clone().error(kind, message).into())
+        }
         None => Ok(matches),
     }
 }
@@ -49,6 +52,13 @@ fn find_file(program: &Command, words: &[OsString]) -> Option<PathBuf> {
 
 fn innermost(matches: &ArgMatches) -> &ArgMatches {
     matches.subcommand().map_or(matches, |(_, inner)| innermost(inner))
+}
+
+/// The subcommand that was given, whose usage an error is to show.
+fn command_of<'a>(command: &'a Command, matches: &ArgMatches) -> &'a Command {
+    let inner =
+        matches.subcommand().and_then(|(name, matches)| Some((command.find_subcommand(name)?, matches)));
+    inner.map_or(command, |(command, matches)| command_of(command, matches))
 }
 
 fn read(path: &Path, program: &Command) -> Result<Defaults> {

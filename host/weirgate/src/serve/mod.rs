@@ -38,7 +38,7 @@ use weirgate_swift::Swift;
 
 use crate::config::Values;
 pub use options::Options;
-use reload::Reloader;
+use reload::{ReadOptions, Reloader};
 use signals::Signals;
 use sockets::Sockets;
 use supervisor::Supervisor;
@@ -46,7 +46,7 @@ use upgrade::{Predecessor, Upgrade};
 
 const PREDECESSOR_TIMEOUT: Duration = Duration::from_secs(bounds::DRAIN_SECONDS + 10);
 
-pub async fn run(options: Options, values: Values) -> anyhow::Result<()> {
+pub async fn run(options: Options, values: Values, read_options: ReadOptions) -> anyhow::Result<()> {
     let signals = Signals::catch()?;
     let telemetry = options.telemetry.start()?;
     allow_many_files();
@@ -136,7 +136,8 @@ pub async fn run(options: Options, values: Values) -> anyhow::Result<()> {
     let gateway = Gateway::new(engine.clone(), frontend.clone(), proxies.clone(), protocols);
 
     let supervisor = Arc::new(Supervisor { pid_file: options.pid_file });
-    let reloader = Reloader { engine: engine.clone(), frontend, proxies, projects, tls, values };
+    let reloader =
+        Reloader { engine: engine.clone(), frontend, proxies, projects, tls, values, read_options };
     let upgrade =
         Upgrade { engine: engine.clone(), listeners: sockets.into_used(), supervisor: supervisor.clone() };
     match predecessor {

@@ -6,8 +6,9 @@ use anyhow::{Context, bail};
 use clap::builder::BoolishValueParser;
 use ipnet::IpNet;
 use weirgate_admin::ADMIN;
-use weirgate_cli::options::{BlobOptions, DEFAULT_DATA_DIR, MetadataOptions, variable};
+use weirgate_cli::options::{BlobOptions, DEFAULT_DATA_DIR, MetadataOptions};
 use weirgate_engine::KeyPair;
+use weirgate_model::text::variable;
 use weirgate_model::{AccessKeyId, BucketAddress, Secret};
 
 const SECRETS: &str = "\
@@ -127,9 +128,6 @@ pub struct Options {
     pub scrub: super::scrub::ScrubOptions,
 
     #[command(flatten)]
-    pub metadata: MetadataOptions,
-
-    #[command(flatten)]
     pub console: super::console::ConsoleOptions,
 
     #[command(flatten)]
@@ -137,6 +135,9 @@ pub struct Options {
 
     #[command(flatten)]
     pub plugins: super::plugins::PluginOptions,
+
+    #[command(flatten)]
+    pub metadata: MetadataOptions,
 
     #[command(flatten)]
     pub blobs: BlobOptions,

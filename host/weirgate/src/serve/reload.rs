@@ -24,6 +24,9 @@ const RELOADED: [&str; 8] = [
     "tls-key",
 ];
 
+/// Reads the command line and the configuration file again.
+pub type ReadOptions = fn() -> anyhow::Result<(Options, Values)>;
+
 pub struct Reloader {
     pub engine: Arc<Engine>,
     pub frontend: SharedFrontend,
@@ -32,6 +35,7 @@ pub struct Reloader {
     pub tls: Option<Tls>,
     /// What is in effect.
     pub values: Values,
+    pub read_options: ReadOptions,
 }
 
 impl Reloader {
@@ -44,7 +48,7 @@ impl Reloader {
     /// Whatever can fail comes before the first change.
     async fn try_reload(&mut self) -> anyhow::Result<()> {
         self.values.check_can_be_read_again()?;
-        let (options, values) = crate::read_serve_options()?;
+        let (options, values) = (self.read_options)()?;
         let certificate = match (&self.tls, &options.tls_cert, &options.tls_key) {
             (Some(tls), Some(chain), Some(key)) => Some(tls.prepare(chain.clone(), key.clone())?),
             _ => None,

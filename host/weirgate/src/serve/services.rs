@@ -7,10 +7,10 @@ use std::time::Duration;
 use anyhow::{Context, Result};
 use clap::builder::{BoolishValueParser, PossibleValuesParser, TypedValueParser};
 use weirgate_auth::Projects;
-use weirgate_cli::options::variable;
 use weirgate_engine::KeyService;
 use weirgate_integrations::{Account, Barbican, BaseUrl, Keystone, Login, Service, Vault, VaultEngine};
 use weirgate_model::Secret;
+use weirgate_model::text::variable;
 use weirgate_net::Trust;
 
 #[derive(clap::Args)]

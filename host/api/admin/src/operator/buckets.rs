@@ -6,7 +6,7 @@ use weirgate_engine::{LimitsSetting, QuotaSetting, Txn};
 use weirgate_model::{Bucket, BucketAddress};
 use weirgate_runtime::{Failure, Result};
 
-use super::shapes::{BucketChange, BucketDetails, Copies, OverheadInUse, Page, QuotaInForce};
+use super::types::{BucketChange, BucketDetails, Copies, OverheadInUse, Page, QuotaInForce};
 use super::{OperatorRequest, users};
 
 pub async fn find(txn: &mut Txn, name: &str) -> Result<Arc<Bucket>> {

@@ -7,7 +7,7 @@ use weirgate_model::{Bucket, Settings, bounds};
 use weirgate_runtime::{Failure, Result};
 
 use super::OperatorRequest;
-use super::shapes::{ClockState, Status};
+use super::types::{ClockState, Status};
 use crate::health;
 
 const MAINTENANCE: &str = "maintenance";

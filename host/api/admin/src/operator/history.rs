@@ -4,7 +4,7 @@ use weirgate_auth::Query;
 use weirgate_engine::Txn;
 use weirgate_runtime::{Failure, Result};
 
-use super::shapes::{Bill, History, Stored, Traffic};
+use super::types::{Bill, History, Stored, Traffic};
 use super::{usage, users};
 
 const HOUR: u64 = 3600;

@@ -7,7 +7,7 @@ use weirgate_runtime::{Failure, Result};
 
 use super::OperatorRequest;
 use super::limits::parse_rates;
-use super::shapes::{ForeignKey, ForeignUser, Imported};
+use super::types::{ForeignKey, ForeignUser, Imported};
 
 const ORIGIN_LABEL: &str = "imported-from";
 

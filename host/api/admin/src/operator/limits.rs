@@ -5,7 +5,7 @@
 use weirgate_engine::{LimitsSetting, QuotaSetting, Rate, Scope, Source, Txn};
 use weirgate_runtime::{Failure, Result};
 
-use super::shapes::{LimitsChange, LimitsInForce, QuotaChange, QuotaInForce, RATES, Rates, SetOn};
+use super::types::{LimitsChange, LimitsInForce, QuotaChange, QuotaInForce, RATES, Rates, SetOn};
 use super::{OperatorRequest, buckets, users};
 
 pub async fn limits(request: &OperatorRequest<'_>, txn: &mut Txn, target: &str) -> Result<LimitsInForce> {

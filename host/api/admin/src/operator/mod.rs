@@ -7,7 +7,7 @@ mod gateway;
 pub mod history;
 mod import;
 mod limits;
-pub mod shapes;
+pub mod types;
 mod usage;
 pub mod users;
 
@@ -19,7 +19,7 @@ use serde_json::{Value, json};
 use weirgate_auth::{Query, query};
 use weirgate_engine::{Engine, Txn};
 use weirgate_model::audit::Actor;
-use weirgate_model::{UserId, bounds};
+use weirgate_model::{UserId, bounds, text};
 use weirgate_runtime::{Failure, Result};
 
 /// A system user's request.
@@ -110,8 +110,9 @@ async fn route(request: &OperatorRequest<'_>, txn: &mut Txn, segments: &[&str]) 
 
 impl OperatorRequest<'_> {
     fn json<T: DeserializeOwned>(&self) -> Result<T> {
-        let body = self.body.strip_prefix("\u{feff}".as_bytes()).unwrap_or(self.body);
-        serde_json::from_slice(if body.trim_ascii().is_empty() { b"{}" } else { body })
+        let body =
+            text::decode(self.body).map_err(|_| Failure::invalid("The body must be JSON, in UTF-8."))?;
+        serde_json::from_str(if body.trim_ascii().is_empty() { "{}" } else { body })
             .map_err(|cause| Failure::invalid(format!("The body is not the JSON expected: {cause}.")))
     }
 

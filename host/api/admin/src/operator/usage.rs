@@ -9,7 +9,7 @@ use weirgate_model::usage::{Line, Outcome};
 use weirgate_model::{BucketId, LimitClass, Operation, Timestamp, UserId};
 use weirgate_runtime::{Failure, Result};
 
-use super::shapes::{Bill, Page};
+use super::types::{Bill, Page};
 use super::{OperatorRequest, users};
 
 const LAST_BUCKET: BucketId = BucketId(u64::MAX);

@@ -7,7 +7,7 @@ use weirgate_model::{AccessKeyId, Defaults, Email, Key, KeyHolder, KeyKind, Secr
 use weirgate_runtime::{Failure, Result};
 
 use super::OperatorRequest;
-use super::shapes::{KeyDetails, NewKey, OverheadInUse, Page, UserChange, UserDetails, UserSummary};
+use super::types::{KeyDetails, NewKey, OverheadInUse, Page, UserChange, UserDetails, UserSummary};
 
 /// A search reads this many pages of users before it answers with what it has.
 const SEARCHED_PAGES: usize = 20;

@@ -7,6 +7,7 @@ use std::pin::pin;
 use bytes::Bytes;
 use futures_channel::mpsc::{self, UnboundedSender};
 use futures_util::FutureExt;
+use http::header::CONTENT_DISPOSITION;
 use multer::{Field, Multipart};
 use weirgate_auth::FormFields;
 use weirgate_model::bounds;
@@ -42,7 +43,9 @@ impl Payload {
     /// Reads up to the file, and gives the fields and the file's name. From then on the payload is
     /// the file alone.
     pub async fn open_form(&mut self, content_type: &str) -> Result<(FormFields, String)> {
-        let boundary = boundary(content_type)
+        let is_form = content_type.to_ascii_lowercase().starts_with("multipart/form-data");
+        let boundary = parameter(content_type, "boundary")
+            .filter(|text| is_form && (1..=bounds::FORM_BOUNDARY_BYTES).contains(&text.len()))
             .ok_or_else(|| malformed("Content-Type must name that type and its boundary"))?;
         let (sender, pieces) = mpsc::unbounded();
         let mut parser = Multipart::new(pieces, boundary);
@@ -50,9 +53,13 @@ impl Payload {
         let mut fields = FormFields::new();
         loop {
             let field = self.parse(&mut input, parser.next_field(), no_file).await?.ok_or_else(no_file)?;
-            let name = field.name().ok_or_else(|| malformed("a part has no name"))?.to_lowercase();
+            let disposition =
+                field.headers().get(CONTENT_DISPOSITION).map_or(&[][..], |value| value.as_bytes());
+            let disposition = str::from_utf8(disposition).map_err(|_| malformed("a field is not UTF-8"))?;
+            let name =
+                parameter(disposition, "name").ok_or_else(|| malformed("a part has no name"))?.to_lowercase();
             if name == "file" {
-                let path = field.file_name().unwrap_or_default();
+                let path = parameter(disposition, "filename").unwrap_or_default();
                 let file_name = path.rsplit(['/', '\\']).next().unwrap_or_default().to_owned();
                 let input = Input { budget: None, ..input };
                 self.form = Some(Box::new(Form { input, file: field, file_bytes: 0, sizes: 0..=u64::MAX }));
@@ -123,12 +130,19 @@ impl Payload {
     }
 }
 
-/// Some clients leave a boundary with `=` or `/` in it unquoted, which a strict parser of media types refuses.
-fn boundary(content_type: &str) -> Option<&str> {
-    let mut parts = content_type.split(';').map(str::trim);
-    parts.next().filter(|kind| kind.eq_ignore_ascii_case("multipart/form-data"))?;
-    let mut parameters = parts.filter_map(|part| part.split_once('='));
-    let (_, value) = parameters.find(|(name, _)| name.trim_end().eq_ignore_ascii_case("boundary"))?;
-    Some(value.trim_start().trim_matches('"'))
-        .filter(|boundary| (1..=bounds::FORM_BOUNDARY_BYTES).contains(&boundary.len()))
+/// A parameter of a header such as `form-data; name="key"`. multer's own reading misses names in other
+/// case or order and unquoted spaces, and a file would then be stored under the wrong key.
+fn parameter<'h>(header: &'h str, wanted: &str) -> Option<&'h str> {
+    let mut rest = header.split_once(';')?.1;
+    loop {
+        let (name, after) = rest.split_once('=')?;
+        let (value, after) = match after.trim_start().strip_prefix('"') {
+            Some(quoted) => quoted.split_once('"')?,
+            None => after.split_once(';').map_or((after.trim(), ""), |(value, after)| (value.trim(), after)),
+        };
+        if name.trim_matches([';', ' ', '\t']).eq_ignore_ascii_case(wanted) {
+            return Some(value);
+        }
+        rest = after;
+    }
 }

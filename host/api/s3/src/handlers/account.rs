@@ -2,7 +2,7 @@
 
 use weirgate_api::xml::Xml;
 use weirgate_api::{Code, Error, Reply, Result};
-use weirgate_model::Bounds;
+use weirgate_engine::QuotaSetting;
 
 use crate::Authorized;
 
@@ -14,8 +14,8 @@ pub async fn get_account_usage(call: &Authorized<'_>) -> Result<Reply> {
     }
     let user = call.caller.account().ok_or_else(Error::denied)?;
     let defaults = call.engine.config().defaults().await?;
-    let of_user = Bounds::of_first([user.quota, defaults.user_quota]);
-    let of_bucket = Bounds::of_first([user.bucket_quota, defaults.bucket_quota]);
+    let of_user = QuotaSetting::of_user(Some(user), &defaults).bounds();
+    let of_bucket = QuotaSetting::of_users_buckets(user, &defaults).bounds();
     let stored = call.engine.begin().user_tally(&user.id).await?;
 
     let mut xml = Xml::without_namespace("Usage");

@@ -2,7 +2,7 @@
 
 use http::StatusCode;
 use weirgate_api::xml::{Element, Xml};
-use weirgate_api::{Code, Dialect, Error, Reply, Result, allowed, reply};
+use weirgate_api::{AuthRules, Code, Error, Reply, Result, allowed, reply};
 use weirgate_auth::AuthRequest;
 use weirgate_engine::Engine;
 use weirgate_model::acl::{Acl, Grant, Grantee, Permission};

@@ -112,7 +112,8 @@ async fn configure_new(call: &Authorized<'_>, bucket: &mut Bucket, body: &[u8]) 
         policy::set_ownership(bucket, name)?;
     }
     if call.request.flag("x-amz-bucket-object-lock-enabled")? {
-        (bucket.versioning, bucket.lock) = (Versioning::Enabled, Some(LockConfig::default()));
+        bucket.versioning = Versioning::Enabled;
+        bucket.lock = Some(LockConfig::default());
     }
     Ok(())
 }

@@ -82,13 +82,14 @@ async fn describe(call: &Authorized<'_>, mut reply: Reply) -> Result<Reply> {
 
 pub async fn update(call: &Authorized<'_>) -> Result<Reply> {
     let id = &call.user()?.id;
-    let mut txn = call.engine.begin();
-    loop {
-        let mut user = User::clone(&*txn.user(id).await?.ok_or(NoSuchUser)?);
-        metadata::apply(call, ACCOUNT, id, &mut user.swift)?;
-        txn.save_user(user).await?;
-        if txn.try_commit().await? {
-            return Ok(empty(StatusCode::NO_CONTENT));
-        }
-    }
+    let txn = call.engine.begin();
+    txn.transact(|txn| {
+        Box::pin(async move {
+            let mut user = User::clone(&*txn.user(id).await?.ok_or(NoSuchUser)?);
+            metadata::apply(call, ACCOUNT, id, &mut user.swift)?;
+            txn.save_user(user).await?;
+            Ok(empty(StatusCode::NO_CONTENT))
+        })
+    })
+    .await
 }

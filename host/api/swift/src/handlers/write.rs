@@ -79,7 +79,8 @@ async fn begin(
             _ => KeyChoice::Gateway,
         };
         let (key, encryption) = call.engine.crypto().new_data_key(&choice).await?;
-        (plan.key, attributes.encryption) = (Some(key), Some(encryption));
+        plan.key = Some(key);
+        attributes.encryption = Some(encryption);
     }
     Ok(call.engine.objects().begin_object(bucket, call.key()?, plan).await?)
 }
@@ -143,7 +144,8 @@ async fn copy_version(
     let mut attributes = Attributes { headers, ..Attributes::default() };
     attributes.headers.retain(|(name, _)| content::CONTENT_HEADERS.contains(&&**name));
     if !request.flag("x-fresh-metadata")? {
-        (attributes.metadata, attributes.delete_at) = (metadata, delete_at);
+        attributes.metadata = metadata;
+        attributes.delete_at = delete_at;
     }
     let home = call.bucket()?;
     let target = call.key()?.as_str();

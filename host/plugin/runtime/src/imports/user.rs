@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use wasmtime::component::Resource;
-use weirgate_model::{self as model, Access, KeyKind, SubuserAccess, User, Verb};
+use weirgate_model::{self as model, CapRights, KeyKind, SubuserAccess, User, Verb};
 
 use super::Host;
 use super::keys::{check_holder, s3_key, swift_id, swift_key};
@@ -129,7 +129,7 @@ impl users::HostUser for Host {
     async fn set_cap(&mut self, user: Resource<UserHandle>, Cap { name, read, write }: Cap) -> Result<()> {
         let change = |user: &mut User| {
             if read || write {
-                user.caps.insert(name, Access { read, write })
+                user.caps.insert(name, CapRights { read, write })
             } else {
                 user.caps.remove(&name)
             };

@@ -1,13 +1,8 @@
-//! Values that come from the environment.
+//! Reads keys from flags and variables.
 
 use anyhow::Context;
 use weirgate_engine::MasterKey;
-use weirgate_model::text;
-
-/// A variable that is empty counts as not set.
-pub fn variable(name: &str) -> Option<String> {
-    std::env::var(name).ok().map(|value| value.trim().to_owned()).filter(|value| !value.is_empty())
-}
+use weirgate_model::text::{self, variable};
 
 pub fn master_key() -> anyhow::Result<Option<MasterKey>> {
     variable("WEIRGATE_MASTER_KEY").map(|key| key.parse()).transpose().context("WEIRGATE_MASTER_KEY")

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Deserializer, Serialize};
-use weirgate_model::{Access, Bounds, KeyHolder, KeyKind, Overhead, Quota, Subuser, Verb};
+use weirgate_model::{Bounds, CapRights, KeyHolder, KeyKind, Overhead, Quota, Subuser, Verb};
 
 #[derive(Serialize, Deserialize)]
 pub struct Page<T> {
@@ -250,7 +250,7 @@ pub struct ForeignUser {
     pub suspended: bool,
     pub max_buckets: Option<u64>,
     pub forbidden: BTreeSet<Verb>,
-    pub caps: BTreeMap<String, Access>,
+    pub caps: BTreeMap<String, CapRights>,
     pub accounts: BTreeSet<String>,
     pub subusers: Vec<Subuser>,
     pub keys: Vec<ForeignKey>,
