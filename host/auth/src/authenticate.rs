@@ -3,6 +3,7 @@
 use std::ops::RangeInclusive;
 use std::sync::Arc;
 
+use futures_util::future::BoxFuture;
 use http::header::AUTHORIZATION;
 use http::{HeaderMap, Method, Uri};
 use weirgate_engine::Engine;
@@ -81,61 +82,68 @@ impl Authenticator {
         }
     }
 
-    pub async fn authenticate(&self, head: &SignedRequest<'_>) -> Result<Authenticated> {
-        let presigned_v4 = ["X-Amz-Algorithm", "X-Amz-Credential", "X-Amz-Signature"]
-            .iter()
-            .any(|name| head.query.has(name));
-        let presigned_v2 = head.query.has("AWSAccessKeyId");
-        let (caller, chunks) = match (head.header("authorization"), presigned_v4, presigned_v2) {
-            (None, false, false) => return Ok(Authenticated { caller: Caller::Anonymous, chunks: None }),
-            (None, true, false) => self.v4_presigned(head).await?,
-            (None, false, true) => (self.v2_presigned(head).await?, None),
-            (Some(header), false, false) => match header.split_once(' ') {
-                Some((ALGORITHM, fields)) => self.v4_header(head, fields).await?,
-                Some(("AWS", fields)) => (self.v2_header(head, fields).await?, None),
-                _ => {
-                    return Err(Error::Unsupported(
-                        "the Authorization header must start with AWS4-HMAC-SHA256 or AWS",
-                    ));
-                }
-            },
-            _ => return Err(Error::Unsupported("a request may be signed in one way only")),
-        };
-        Ok(Authenticated { caller: active(caller)?, chunks })
+    pub fn authenticate<'f>(&'f self, head: &'f SignedRequest<'f>) -> BoxFuture<'f, Result<Authenticated>> {
+        Box::pin(async move {
+            let presigned_v4 = ["X-Amz-Algorithm", "X-Amz-Credential", "X-Amz-Signature"]
+                .iter()
+                .any(|name| head.query.has(name));
+            let presigned_v2 = head.query.has("AWSAccessKeyId");
+            let (caller, chunks) = match (head.header("authorization"), presigned_v4, presigned_v2) {
+                (None, false, false) => return Ok(Authenticated { caller: Caller::Anonymous, chunks: None }),
+                (None, true, false) => self.v4_presigned(head).await?,
+                (None, false, true) => (self.v2_presigned(head).await?, None),
+                (Some(header), false, false) => match header.split_once(' ') {
+                    Some((ALGORITHM, fields)) => self.v4_header(head, fields).await?,
+                    Some(("AWS", fields)) => (self.v2_header(head, fields).await?, None),
+                    _ => {
+                        return Err(Error::Unsupported(
+                            "the Authorization header must start with AWS4-HMAC-SHA256 or AWS",
+                        ));
+                    }
+                },
+                _ => return Err(Error::Unsupported("a request may be signed in one way only")),
+            };
+            Ok(Authenticated { caller: active(caller)?, chunks })
+        })
     }
 
     /// For a browser upload, whose `fields` include `bucket`. Also gives the sizes that its file may have.
-    pub async fn authenticate_form(&self, fields: &FormFields) -> Result<(Caller, RangeInclusive<u64>)> {
-        let field = |name: &str| fields.get(name).map(String::as_str);
-        let incomplete =
-            || Error::Unsupported("a signed form needs its policy, its access key and its signature");
-        let (caller, signed, policy) =
-            match (field("policy"), field("x-amz-credential"), field("awsaccesskeyid")) {
-                (None, None, None) => return Ok((Caller::Anonymous, 0..=u64::MAX)),
-                (Some(policy), Some(credential), _) => {
-                    let signature = field("x-amz-signature").ok_or_else(incomplete)?;
-                    let claim = Claim::new(Some(credential), Some(""), Some(signature))
-                        .map_err(Error::Unsupported)?;
-                    let (caller, key) = self.signing_key(&claim, field(session::TOKEN)).await?;
-                    (caller, key.signs(&[policy], signature), policy)
-                }
-                (Some(policy), None, Some(access_key)) => {
-                    let signature = field("signature").ok_or_else(incomplete)?;
-                    self.check_v2_allowed()?;
-                    let (caller, sealed) = self.find_key(access_key, field(session::TOKEN)).await?;
-                    (
-                        caller,
-                        v2::signs(&self.engine.secrets().reveal(&sealed)?, policy.as_bytes(), signature),
-                        policy,
-                    )
-                }
-                _ => return Err(incomplete()),
-            };
-        if !signed {
-            return Err(Error::WrongSignature);
-        }
-        let sizes = form_policy::check(fields, policy, self.engine.now())?;
-        Ok((active(caller)?, sizes))
+    pub fn authenticate_form<'f>(
+        &'f self,
+        fields: &'f FormFields,
+    ) -> BoxFuture<'f, Result<(Caller, RangeInclusive<u64>)>> {
+        Box::pin(async move {
+            let field = |name: &str| fields.get(name).map(String::as_str);
+            let incomplete =
+                || Error::Unsupported("a signed form needs its policy, its access key and its signature");
+            let (caller, signed, policy) =
+                match (field("policy"), field("x-amz-credential"), field("awsaccesskeyid")) {
+                    (None, None, None) => return Ok((Caller::Anonymous, 0..=u64::MAX)),
+                    (Some(policy), Some(credential), _) => {
+                        let signature = field("x-amz-signature").ok_or_else(incomplete)?;
+                        let claim = Claim::new(Some(credential), Some(""), Some(signature))
+                            .map_err(Error::Unsupported)?;
+                        let (caller, key) = self.signing_key(&claim, field(session::TOKEN)).await?;
+                        (caller, key.signs(&[policy], signature), policy)
+                    }
+                    (Some(policy), None, Some(access_key)) => {
+                        let signature = field("signature").ok_or_else(incomplete)?;
+                        self.check_v2_allowed()?;
+                        let (caller, sealed) = self.find_key(access_key, field(session::TOKEN)).await?;
+                        (
+                            caller,
+                            v2::signs(&self.engine.secrets().reveal(&sealed)?, policy.as_bytes(), signature),
+                            policy,
+                        )
+                    }
+                    _ => return Err(incomplete()),
+                };
+            if !signed {
+                return Err(Error::WrongSignature);
+            }
+            let sizes = form_policy::check(fields, policy, self.engine.now())?;
+            Ok((active(caller)?, sizes))
+        })
     }
 
     /// The tenant of the key that a presigned URL names, unproven: its preflight cannot be signed.

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use futures_util::future::BoxFuture;
 use weirgate_engine::Engine;
 use weirgate_integrations::{Keystone, Member};
 use weirgate_model::{AccessKeyId, KeyHolder, Sealed, User, UserId};
@@ -29,10 +30,16 @@ impl Projects {
     }
 
     /// The holder of a version 3 token, suspended or not.
-    pub async fn find_token(&self, engine: &Arc<Engine>, token: &str) -> Result<Arc<User>> {
-        let invalid = || Error::Denied("the token is not valid, or is not scoped to a project".into());
-        let member = self.keystone.token_holder(token, engine.now()).await?.ok_or_else(invalid)?;
-        self.user(engine, &member).await
+    pub fn find_token<'f>(
+        &'f self,
+        engine: &'f Arc<Engine>,
+        token: &'f str,
+    ) -> BoxFuture<'f, Result<Arc<User>>> {
+        Box::pin(async move {
+            let invalid = || Error::Denied("the token is not valid, or is not scoped to a project".into());
+            let member = self.keystone.token_holder(token, engine.now()).await?.ok_or_else(invalid)?;
+            self.user(engine, &member).await
+        })
     }
 
     async fn user(&self, engine: &Arc<Engine>, member: &Member) -> Result<Arc<User>> {

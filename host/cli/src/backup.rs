@@ -6,6 +6,7 @@ use std::time::Duration;
 use anyhow::{Context, Result, anyhow, ensure};
 use bytes::Bytes;
 use clap::Args;
+use futures_util::future::LocalBoxFuture;
 use http::{HeaderMap, HeaderValue, Method};
 use indicatif::HumanBytes;
 use serde_json::json;
@@ -51,64 +52,66 @@ pub struct BackupOptions {
     connection: Connection,
 }
 
-pub async fn run(options: BackupOptions) -> Result<()> {
-    let place = options.store.place(&options.place)?;
-    let client = options.connection.client()?;
-    // The gateway never sends the key: it is read here, if this machine has the data directory.
-    let master_key = MasterKey::stored_in(&options.connection.data_dir());
-    let BackupOptions { verify, skip_damaged, without_master_key, with_master_key, .. } = options;
-    ensure!(
-        master_key.is_some() || !with_master_key,
-        "--with-master-key needs a master.key in --data-dir that this command may read"
-    );
-    ensure!(
-        master_key.is_none() || with_master_key || without_master_key,
-        "Choose --with-master-key, which gives every secret to whoever can read the backup, or \
+pub fn run(options: BackupOptions) -> LocalBoxFuture<'static, Result<()>> {
+    Box::pin(async move {
+        let place = options.store.place(&options.place)?;
+        let client = options.connection.client()?;
+        // The gateway never sends the key: it is read here, if this machine has the data directory.
+        let master_key = MasterKey::stored_in(&options.connection.data_dir());
+        let BackupOptions { verify, skip_damaged, without_master_key, with_master_key, .. } = options;
+        ensure!(
+            master_key.is_some() || !with_master_key,
+            "--with-master-key needs a master.key in --data-dir that this command may read"
+        );
+        ensure!(
+            master_key.is_none() || with_master_key || without_master_key,
+            "Choose --with-master-key, which gives every secret to whoever can read the backup, or \
          --without-master-key, and keep a copy of master.key elsewhere"
-    );
-    let stop = crate::signal::stop_signal()?;
+        );
+        let stop = crate::signal::stop_signal()?;
 
-    let mut query = Vec::new();
-    let mut archive: Box<dyn Archive> = match &place {
-        Place::Folder(path) => Box::new(FolderArchive::open_or_make(path).await?),
-        Place::Store(store) => {
-            refuse_own_gateway(&client, store).await?;
-            query.push(format!("archive={}", store.location));
-            Box::new(S3Archive::open_or_make(store).await?)
+        let mut query = Vec::new();
+        let mut archive: Box<dyn Archive> = match &place {
+            Place::Folder(path) => Box::new(FolderArchive::open_or_make(path).await?),
+            Place::Store(store) => {
+                refuse_own_gateway(&client, store).await?;
+                query.push(format!("archive={}", store.location));
+                Box::new(S3Archive::open_or_make(store).await?)
+            }
+        };
+        let choices = Choices { verify, skip_damaged, master_key, without_master_key };
+        query.extend(archive.manifest().await?.map(|earlier| format!("proof={}", earlier.proof)));
+        let begin = format!("{MANAGEMENT_PATH}/backups?{}", query.join("&"));
+        let session: Session = client.json(Method::POST, &begin, Vec::new()).await?;
+        let remote = Remote { path: format!("{MANAGEMENT_PATH}/backups/{}", session.id), client };
+        let meter = Meter::start();
+        let tell = |event| meter.note(event);
+        let outcome = tokio::select! {
+            update = backup::update(&mut *archive, session, &remote, &choices, &tell) => update.map_err(anyhow::Error::from),
+            () = remote.keep_renewing() => Err(anyhow!("The gateway has stopped answering")),
+            () = stop => Err(anyhow!("Interrupted")),
+        };
+        drop(meter);
+        // If this does not arrive, the backup lapses by itself.
+        let completed = outcome.as_ref().ok().filter(|update| update.completed);
+        let end = completed.map(|update| format!("?completed={}", update.time)).unwrap_or_default();
+        timeout(RENEW_EVERY, remote.ask(Method::DELETE, &end, Vec::new())).await.ok();
+        archive.close().await;
+
+        let update = outcome.context("The backup was not finished. The last complete one stays in force")?;
+        if options.json {
+            say(json!(update));
+        } else if update.completed {
+            report(&update);
         }
-    };
-    let choices = Choices { verify, skip_damaged, master_key, without_master_key };
-    query.extend(archive.manifest().await?.map(|earlier| format!("proof={}", earlier.proof)));
-    let begin = format!("{MANAGEMENT_PATH}/backups?{}", query.join("&"));
-    let session: Session = client.json(Method::POST, &begin, Vec::new()).await?;
-    let remote = Remote { path: format!("{MANAGEMENT_PATH}/backups/{}", session.id), client };
-    let meter = Meter::start();
-    let tell = |event| meter.note(event);
-    let outcome = tokio::select! {
-        update = backup::update(&mut *archive, session, &remote, &choices, &tell) => update.map_err(anyhow::Error::from),
-        () = remote.keep_renewing() => Err(anyhow!("The gateway has stopped answering")),
-        () = stop => Err(anyhow!("Interrupted")),
-    };
-    drop(meter);
-    // If this does not arrive, the backup lapses by itself.
-    let completed = outcome.as_ref().ok().filter(|update| update.completed);
-    let end = completed.map(|update| format!("?completed={}", update.time)).unwrap_or_default();
-    timeout(RENEW_EVERY, remote.ask(Method::DELETE, &end, Vec::new())).await.ok();
-    archive.close().await;
-
-    let update = outcome.context("The backup was not finished. The last complete one stays in force")?;
-    if options.json {
-        say(json!(update));
-    } else if update.completed {
-        report(&update);
-    }
-    ensure!(
-        update.completed,
-        "{} records or blobs are damaged at the gateway, so the last complete backup stays in force. \
+        ensure!(
+            update.completed,
+            "{} records or blobs are damaged at the gateway, so the last complete backup stays in force. \
          `weirgate check` names the objects, and --skip-damaged backs up the rest into a new place",
-        update.damaged
-    );
-    Ok(())
+            update.damaged
+        );
+        Ok(())
+    })
 }
 
 /// A backup inside the gateway would be lost with it. Its address may be any alias, so the store is asked who it is.

@@ -2,11 +2,11 @@
 
 use anyhow::{Result, ensure};
 use clap::Args;
+use futures_util::future::LocalBoxFuture;
 use http::Method;
 use serde::Deserialize;
 use serde_json::{Value, json};
-use weirgate_maintenance::Event;
-use weirgate_maintenance::{Finding, Step};
+use weirgate_maintenance::{Event, Finding, Step};
 use weirgate_runtime::MANAGEMENT_PATH;
 
 use super::client::{Client, Connection};
@@ -29,49 +29,51 @@ pub struct CheckOptions {
 }
 
 /// Fails if any damage is left.
-pub async fn run(options: CheckOptions) -> Result<()> {
-    let client = options.connection.client()?;
-    if options.scrub {
-        return show_scrub(&client, options.json).await;
-    }
-    let meter = Meter::start();
-    let mut from = Some(String::new());
-    let mut records = 0;
-    let mut bytes = 0;
-    let mut damaged = 0_u64;
-    let mut repairable = 0_u64;
-    let mut repaired = 0_u64;
-    while let Some(position) = from {
-        let target = format!("{MANAGEMENT_PATH}/check?repair={}{position}", options.repair);
-        let step: Step = client.json(Method::POST, &target, Vec::new()).await?;
-        for finding in &step.findings {
-            *(if finding.repaired { &mut repaired } else { &mut damaged }) += 1;
-            repairable += u64::from(finding.repairable && !finding.repaired);
-            meter.above(|| say(if options.json { json!(finding).to_string() } else { line(finding) }));
+pub fn run(options: CheckOptions) -> LocalBoxFuture<'static, Result<()>> {
+    Box::pin(async move {
+        let client = options.connection.client()?;
+        if options.scrub {
+            return show_scrub(&client, options.json).await;
         }
-        records += step.records;
-        bytes += step.bytes;
-        let events = step.total_bytes.map(Event::Total).into_iter();
-        events
-            .chain([Event::Records(step.records), Event::Bytes(step.bytes)])
-            .for_each(|event| meter.note(event));
-        from = step.next.map(|next| format!("&from={next}"));
-    }
-    drop(meter);
-    if options.json {
-        say(json!({ "records": records, "bytes": bytes, "damaged": damaged, "repaired": repaired }))
-    } else {
-        say(format!("Checked {}: {damaged} damaged, {repaired} repaired.", amount(records, bytes)))
-    }
-    ensure!(
-        repairable == 0,
-        "Damage was found. `weirgate check --repair` can repair {repairable} of {damaged}"
-    );
-    ensure!(
-        damaged == 0,
-        "Damage was found that a check cannot repair. Do as the lines above say, or take what they name from a backup"
-    );
-    Ok(())
+        let meter = Meter::start();
+        let mut from = Some(String::new());
+        let mut records = 0;
+        let mut bytes = 0;
+        let mut damaged = 0_u64;
+        let mut repairable = 0_u64;
+        let mut repaired = 0_u64;
+        while let Some(position) = from {
+            let target = format!("{MANAGEMENT_PATH}/check?repair={}{position}", options.repair);
+            let step: Step = client.json(Method::POST, &target, Vec::new()).await?;
+            for finding in &step.findings {
+                *(if finding.repaired { &mut repaired } else { &mut damaged }) += 1;
+                repairable += u64::from(finding.repairable && !finding.repaired);
+                meter.above(|| say(if options.json { json!(finding).to_string() } else { line(finding) }));
+            }
+            records += step.records;
+            bytes += step.bytes;
+            let events = step.total_bytes.map(Event::Total).into_iter();
+            events
+                .chain([Event::Records(step.records), Event::Bytes(step.bytes)])
+                .for_each(|event| meter.note(event));
+            from = step.next.map(|next| format!("&from={next}"));
+        }
+        drop(meter);
+        if options.json {
+            say(json!({ "records": records, "bytes": bytes, "damaged": damaged, "repaired": repaired }))
+        } else {
+            say(format!("Checked {}: {damaged} damaged, {repaired} repaired.", amount(records, bytes)))
+        }
+        ensure!(
+            repairable == 0,
+            "Damage was found. `weirgate check --repair` can repair {repairable} of {damaged}"
+        );
+        ensure!(
+            damaged == 0,
+            "Damage was found that a check cannot repair. Do as the lines above say, or take what they name from a backup"
+        );
+        Ok(())
+    })
 }
 
 fn line(finding: &Finding) -> String {

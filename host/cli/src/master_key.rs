@@ -5,6 +5,7 @@ use std::path::PathBuf;
 
 use anyhow::{Context, Result};
 use clap::{Args, Subcommand};
+use futures_util::future::LocalBoxFuture;
 use weirgate_engine::MasterKey;
 use weirgate_maintenance::{Rotation, rotate_master_key};
 use weirgate_model::text::variable;
@@ -38,35 +39,38 @@ pub struct RotateOptions {
     consent: Consent,
 }
 
-pub async fn run(MasterKeyCommand::Rotate(options): MasterKeyCommand) -> Result<()> {
-    let new = variable(NEW_KEY).map(|key| key.parse::<MasterKey>()).transpose().context(NEW_KEY)?;
-    if new.is_some() {
-        options
-            .consent
-            .ask("The new key will be stored nowhere. Without your copy of it, the data is lost.")?;
-    }
-    let store = weirgate_engine::Options {
-        master_key: master_key()?,
-        metadata: options.metadata.url()?,
-        ..weirgate_engine::Options::new(&options.data_dir)
-    };
-    let rotation = rotate_master_key(&store, new).await.context("The master key was not replaced")?;
-    if rotation == Rotation::Stored && rustix::process::geteuid().is_root() {
-        let owner = options.data_dir.metadata()?;
-        lchown(options.data_dir.join("master.key"), Some(owner.uid()), Some(owner.gid()))
-            .context("The key was replaced, but master.key could not be given to the directory's owner")?;
-    }
-    say(match rotation {
-        Rotation::Stored => {
-            "The master key has been replaced. The new one is master.key in the data directory."
+pub fn run(MasterKeyCommand::Rotate(options): MasterKeyCommand) -> LocalBoxFuture<'static, Result<()>> {
+    Box::pin(async move {
+        let new = variable(NEW_KEY).map(|key| key.parse::<MasterKey>()).transpose().context(NEW_KEY)?;
+        if new.is_some() {
+            options
+                .consent
+                .ask("The new key will be stored nowhere. Without your copy of it, the data is lost.")?;
         }
-        Rotation::Outside => {
-            "The master key has been replaced. Give the new one in WEIRGATE_MASTER_KEY from now on."
+        let store = weirgate_engine::Options {
+            master_key: master_key()?,
+            metadata: options.metadata.url()?,
+            ..weirgate_engine::Options::new(&options.data_dir)
+        };
+        let rotation = rotate_master_key(&store, new).await.context("The master key was not replaced")?;
+        if rotation == Rotation::Stored && rustix::process::geteuid().is_root() {
+            let owner = options.data_dir.metadata()?;
+            lchown(options.data_dir.join("master.key"), Some(owner.uid()), Some(owner.gid())).context(
+                "The key was replaced, but master.key could not be given to the directory's owner",
+            )?;
         }
-        Rotation::Needless => "That is the master key already.",
-    });
-    if rotation != Rotation::Needless {
-        say("Earlier backups still need the old key, so make a new one.");
-    }
-    Ok(())
+        say(match rotation {
+            Rotation::Stored => {
+                "The master key has been replaced. The new one is master.key in the data directory."
+            }
+            Rotation::Outside => {
+                "The master key has been replaced. Give the new one in WEIRGATE_MASTER_KEY from now on."
+            }
+            Rotation::Needless => "That is the master key already.",
+        });
+        if rotation != Rotation::Needless {
+            say("Earlier backups still need the old key, so make a new one.");
+        }
+        Ok(())
+    })
 }

@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use anyhow::{Context, Result};
 use clap::Args;
+use futures_util::future::LocalBoxFuture;
 use indicatif::{HumanBytes, HumanCount};
 use weirgate_engine::Options;
 use weirgate_maintenance::{Copied, Migrated, migrate};
@@ -26,36 +27,42 @@ pub struct MigrateOptions {
     blobs: BlobOptions,
 }
 
-pub async fn run(given: MigrateOptions) -> Result<()> {
-    let options = Options {
-        metadata: given.metadata.url()?,
-        blobs: given.blobs.store(),
-        ..Options::new(&given.data_dir)
-    };
-    let meter = Meter::start();
-    let outcome = migrate(&options, &|event| meter.note(event)).await;
-    drop(meter);
-    let Migrated { blobs, records } = outcome.context("The migration is not complete")?;
-    let mut unused = Vec::new();
-    if let Some(Copied { blobs, bytes, earlier_bytes }) = blobs {
-        let blobs = HumanCount(blobs);
-        let bytes = HumanBytes(bytes);
-        let earlier = match earlier_bytes {
-            0 => String::new(),
-            bytes => format!(", {} of them by an earlier run", HumanBytes(bytes)),
+pub fn run(given: MigrateOptions) -> LocalBoxFuture<'static, Result<()>> {
+    Box::pin(async move {
+        let options = Options {
+            metadata: given.metadata.url()?,
+            blobs: given.blobs.store(),
+            ..Options::new(&given.data_dir)
         };
-        say(format!("Copied and verified {blobs} blobs with {bytes}{earlier}."));
-        unused.push("volumes");
-    }
-    if let Some(records) = records {
-        say(format!("Copied and verified {} records.", HumanCount(records)));
-        unused.push("metadata.redb");
-    }
-    if unused.is_empty() {
-        say("All has been migrated already.");
-        return Ok(());
-    }
-    say("Start the gateway with the same flags. Any further gateway needs the same master key.");
-    say(format!("Once it serves, you can delete {} in {}.", unused.join(" and "), given.data_dir.display()));
-    Ok(())
+        let meter = Meter::start();
+        let outcome = migrate(&options, &|event| meter.note(event)).await;
+        drop(meter);
+        let Migrated { blobs, records } = outcome.context("The migration is not complete")?;
+        let mut unused = Vec::new();
+        if let Some(Copied { blobs, bytes, earlier_bytes }) = blobs {
+            let blobs = HumanCount(blobs);
+            let bytes = HumanBytes(bytes);
+            let earlier = match earlier_bytes {
+                0 => String::new(),
+                bytes => format!(", {} of them by an earlier run", HumanBytes(bytes)),
+            };
+            say(format!("Copied and verified {blobs} blobs with {bytes}{earlier}."));
+            unused.push("volumes");
+        }
+        if let Some(records) = records {
+            say(format!("Copied and verified {} records.", HumanCount(records)));
+            unused.push("metadata.redb");
+        }
+        if unused.is_empty() {
+            say("All has been migrated already.");
+            return Ok(());
+        }
+        say("Start the gateway with the same flags. Any further gateway needs the same master key.");
+        say(format!(
+            "Once it serves, you can delete {} in {}.",
+            unused.join(" and "),
+            given.data_dir.display()
+        ));
+        Ok(())
+    })
 }

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 use clap::{Args, Subcommand};
+use futures_util::future::LocalBoxFuture;
 use http::Method;
 use percent_encoding::utf8_percent_encode;
 use weirgate_auth::query::COMPONENT;
@@ -130,44 +131,51 @@ struct Settings {
     unset: Vec<String>,
 }
 
-pub async fn run(PluginOptions { command, connection }: PluginOptions) -> Result<()> {
-    match command {
-        Command::New { name, lang } => author::scaffold::new(&name, lang)?,
-        Command::Build { folder } => table::say(format_args!("{}", author::build::build(&folder)?.display())),
-        Command::Dev { folder, grant } => author::dev::dev(&folder, &grant, &connection.client()?).await?,
-        Command::Inspect { file } => {
-            show::package(&Package::read(&read(&file)?, weirgate_gateway::RESERVED)?)
-        }
-        Command::Install { file, grant } => drop(install(&file, &grant, &connection.client()?).await?),
-        Command::List { json } => match list(&connection.client()?).await? {
-            plugins if json => table::json(&plugins)?,
-            plugins => show::list(&plugins),
-        },
-        Command::Show { name, json } => {
-            match connection.client()?.json(Method::GET, &path(&name, ""), vec![]).await? {
-                plugin if json => table::json(&plugin)?,
-                plugin => show::details(&plugin),
+pub fn run(PluginOptions { command, connection }: PluginOptions) -> LocalBoxFuture<'static, Result<()>> {
+    Box::pin(async move {
+        match command {
+            Command::New { name, lang } => author::scaffold::new(&name, lang)?,
+            Command::Build { folder } => {
+                table::say(format_args!("{}", author::build::build(&folder)?.display()))
             }
-        }
-        Command::Rollback { name, consent } => {
-            swap(&connection.client()?, &path(&name, "/rollback"), vec![], vec![], &consent).await?;
-        }
-        Command::Restore { name } => change(&connection, Method::POST, &name, "/restore").await?,
-        Command::Remove { name, purge, consent } => {
-            if purge {
-                consent
-                    .ask(&format!("This erases the data, configuration and history of the plugin {name}."))?;
+            Command::Dev { folder, grant } => {
+                author::dev::dev(&folder, &grant, &connection.client()?).await?
             }
-            change(&connection, Method::DELETE, &name, if purge { "?purge" } else { "" }).await?;
+            Command::Inspect { file } => {
+                show::package(&Package::read(&read(&file)?, weirgate_gateway::RESERVED)?)
+            }
+            Command::Install { file, grant } => drop(install(&file, &grant, &connection.client()?).await?),
+            Command::List { json } => match list(&connection.client()?).await? {
+                plugins if json => table::json(&plugins)?,
+                plugins => show::list(&plugins),
+            },
+            Command::Show { name, json } => {
+                match connection.client()?.json(Method::GET, &path(&name, ""), vec![]).await? {
+                    plugin if json => table::json(&plugin)?,
+                    plugin => show::details(&plugin),
+                }
+            }
+            Command::Rollback { name, consent } => {
+                swap(&connection.client()?, &path(&name, "/rollback"), vec![], vec![], &consent).await?;
+            }
+            Command::Restore { name } => change(&connection, Method::POST, &name, "/restore").await?,
+            Command::Remove { name, purge, consent } => {
+                if purge {
+                    consent.ask(&format!(
+                        "This erases the data, configuration and history of the plugin {name}."
+                    ))?;
+                }
+                change(&connection, Method::DELETE, &name, if purge { "?purge" } else { "" }).await?;
+            }
+            Command::Config { settings, secrets } => {
+                adjust(&connection.client()?, &settings, if secrets { "/config?secrets" } else { "/config" })
+                    .await?;
+            }
+            Command::Limits(settings) => adjust(&connection.client()?, &settings, "/limits").await?,
+            Command::Log { name, follow } => log::show(&connection.client()?, name, follow).await?,
         }
-        Command::Config { settings, secrets } => {
-            adjust(&connection.client()?, &settings, if secrets { "/config?secrets" } else { "/config" })
-                .await?;
-        }
-        Command::Limits(settings) => adjust(&connection.client()?, &settings, "/limits").await?,
-        Command::Log { name, follow } => log::show(&connection.client()?, name, follow).await?,
-    }
-    Ok(())
+        Ok(())
+    })
 }
 
 pub async fn list(client: &Client) -> Result<Vec<PluginStatus>> {

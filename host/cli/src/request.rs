@@ -4,6 +4,7 @@ use std::io::{self, IsTerminal, Read, Write};
 
 use anyhow::{Context, Result};
 use clap::Args;
+use futures_util::future::LocalBoxFuture;
 use http::{HeaderMap, HeaderName, Method};
 use http_body_util::BodyExt;
 
@@ -30,41 +31,43 @@ pub struct RequestOptions {
 }
 
 /// Prints the reply's body, and fails if its status is 400 or more.
-pub async fn run(options: RequestOptions) -> Result<()> {
-    let mut headers = HeaderMap::new();
-    for header in &options.header {
-        let unfit = || format!("Write the header {header:?} as 'NAME: VALUE'");
-        let (name, value) = header.split_once(':').with_context(unfit)?;
-        headers.append(
-            name.trim().parse::<HeaderName>().with_context(unfit)?,
-            value.trim().parse().with_context(unfit)?,
-        );
-    }
-    let client = options.connection.client()?;
-    let body = read_body(options.data)?;
-    let (head, mut body) =
-        client.send(options.method, options.path.trim(), headers, body).await?.into_parts();
-
-    let mut out = io::stdout();
-    if options.include {
-        writeln!(out, "{:?} {}", head.version, head.status)?;
-        for (name, value) in &head.headers {
-            writeln!(out, "{name}: {}", String::from_utf8_lossy(value.as_bytes()))?;
+pub fn run(options: RequestOptions) -> LocalBoxFuture<'static, Result<()>> {
+    Box::pin(async move {
+        let mut headers = HeaderMap::new();
+        for header in &options.header {
+            let unfit = || format!("Write the header {header:?} as 'NAME: VALUE'");
+            let (name, value) = header.split_once(':').with_context(unfit)?;
+            headers.append(
+                name.trim().parse::<HeaderName>().with_context(unfit)?,
+                value.trim().parse().with_context(unfit)?,
+            );
         }
-        writeln!(out)?;
-    }
-    let mut line_is_open = false;
-    while let Some(frame) = body.frame().await {
-        let bytes = frame.context("The reply was cut short")?.into_data().unwrap_or_default();
-        out.write_all(&bytes)?;
-        line_is_open = bytes.last().map_or(line_is_open, |last| *last != b'\n');
-    }
-    // A pipe gets the body exactly as it came.
-    if line_is_open && out.is_terminal() {
-        writeln!(out)?;
-    }
-    out.flush()?;
-    if head.status.as_u16() < 400 { Ok(()) } else { Err(refusal(&head)) }
+        let client = options.connection.client()?;
+        let body = read_body(options.data)?;
+        let (head, mut body) =
+            client.send(options.method, options.path.trim(), headers, body).await?.into_parts();
+
+        let mut out = io::stdout();
+        if options.include {
+            writeln!(out, "{:?} {}", head.version, head.status)?;
+            for (name, value) in &head.headers {
+                writeln!(out, "{name}: {}", String::from_utf8_lossy(value.as_bytes()))?;
+            }
+            writeln!(out)?;
+        }
+        let mut line_is_open = false;
+        while let Some(frame) = body.frame().await {
+            let bytes = frame.context("The reply was cut short")?.into_data().unwrap_or_default();
+            out.write_all(&bytes)?;
+            line_is_open = bytes.last().map_or(line_is_open, |last| *last != b'\n');
+        }
+        // A pipe gets the body exactly as it came.
+        if line_is_open && out.is_terminal() {
+            writeln!(out)?;
+        }
+        out.flush()?;
+        if head.status.as_u16() < 400 { Ok(()) } else { Err(refusal(&head)) }
+    })
 }
 
 fn read_body(data: Option<String>) -> Result<Vec<u8>> {

@@ -5,6 +5,7 @@ use std::ffi::OsString;
 use anyhow::{Context, Result, ensure};
 use bytes::Bytes;
 use clap::Args;
+use futures_util::future::LocalBoxFuture;
 use http::{HeaderMap, Method};
 use indicatif::HumanBytes;
 use weirgate_engine::Error;
@@ -51,19 +52,22 @@ fn address(text: &str) -> Result<BucketAddress, Invalid> {
     BucketAddress::parse(text.trim())
 }
 
-pub async fn run(options: RestoreOptions) -> Result<()> {
-    let archive: Box<dyn Archive> = match options.store.place(&options.place)? {
-        Place::Folder(path) => Box::new(FolderArchive::open(&path).await?),
-        Place::Store(store) => Box::new(S3Archive::open(&store).await?),
-    };
-    let RestoreOptions { user, bucket, new_name: new_address, owner: new_owner, connection, .. } = options;
-    let selection = bucket.map(|address| Selection::Bucket { address, new_address, new_owner });
-    let outcome = match selection.or(user.map(|name| Selection::User(name.trim().into()))) {
-        Some(selection) => into_gateway(&*archive, &selection, connection.client()).await,
-        None => into_directory(&*archive, &connection).await,
-    };
-    archive.close().await;
-    outcome
+pub fn run(options: RestoreOptions) -> LocalBoxFuture<'static, Result<()>> {
+    Box::pin(async move {
+        let archive: Box<dyn Archive> = match options.store.place(&options.place)? {
+            Place::Folder(path) => Box::new(FolderArchive::open(&path).await?),
+            Place::Store(store) => Box::new(S3Archive::open(&store).await?),
+        };
+        let RestoreOptions { user, bucket, new_name: new_address, owner: new_owner, connection, .. } =
+            options;
+        let selection = bucket.map(|address| Selection::Bucket { address, new_address, new_owner });
+        let outcome = match selection.or(user.map(|name| Selection::User(name.trim().into()))) {
+            Some(selection) => into_gateway(&*archive, &selection, connection.client()).await,
+            None => into_directory(&*archive, &connection).await,
+        };
+        archive.close().await;
+        outcome
+    })
 }
 
 async fn into_directory(archive: &dyn Archive, connection: &Connection) -> Result<()> {

@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
 use clap::Args;
+use futures_util::future::LocalBoxFuture;
 use serde_json::json;
 use weirgate_maintenance::{Salvaged, salvage};
 
@@ -28,25 +29,27 @@ pub struct SalvageOptions {
 }
 
 /// Fails if anything is lost, though the directory works.
-pub async fn run(options: SalvageOptions) -> Result<()> {
-    let installation = weirgate_engine::Options {
-        master_key: master_key()?,
-        blobs: options.blobs.store(),
-        ..weirgate_engine::Options::new(&options.data_dir)
-    };
-    let meter = Meter::start();
-    let salvaged = salvage(installation, options.old_copies, &|event| meter.note(event)).await?;
-    drop(meter);
-    if options.json {
-        say(json!(salvaged));
-    } else {
-        report(&salvaged);
-    }
-    ensure!(
-        salvaged.lost.is_empty() && salvaged.findings.is_empty(),
-        "Not all could be read. The gateway can start on the rest; take what is lost from a backup"
-    );
-    Ok(())
+pub fn run(options: SalvageOptions) -> LocalBoxFuture<'static, Result<()>> {
+    Box::pin(async move {
+        let installation = weirgate_engine::Options {
+            master_key: master_key()?,
+            blobs: options.blobs.store(),
+            ..weirgate_engine::Options::new(&options.data_dir)
+        };
+        let meter = Meter::start();
+        let salvaged = salvage(installation, options.old_copies, &|event| meter.note(event)).await?;
+        drop(meter);
+        if options.json {
+            say(json!(salvaged));
+        } else {
+            report(&salvaged);
+        }
+        ensure!(
+            salvaged.lost.is_empty() && salvaged.findings.is_empty(),
+            "Not all could be read. The gateway can start on the rest; take what is lost from a backup"
+        );
+        Ok(())
+    })
 }
 
 fn report(Salvaged { records, outdated, lost, remade, findings, damaged_file }: &Salvaged) {

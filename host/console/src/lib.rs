@@ -13,12 +13,14 @@ use std::net::IpAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
+use futures_util::future::BoxFuture;
 use http::request::Parts;
 use http::{Method, Request, StatusCode};
 use hyper::body::Incoming;
 use tokio::sync::Semaphore;
 use weirgate_engine::Engine;
-use weirgate_gateway::{Proxies, Service, Slot, Transport};
+use weirgate_gateway::listener::{self, Ending, Listener};
+use weirgate_gateway::{Capacity, Proxies, Service, Slot, Transport};
 use weirgate_model::{UserId, bounds};
 use weirgate_runtime::Plugins;
 use weirgate_telemetry::metrics;
@@ -55,6 +57,16 @@ impl Console {
             ),
             customer_turns: Semaphore::new(bounds::CONSOLE_READS_AT_ONCE),
         }
+    }
+
+    /// Serves until `stop`. It is not generic, so that the connection code is compiled in this crate.
+    pub fn listen(
+        self,
+        listeners: Vec<Listener>,
+        capacity: Capacity,
+        stop: BoxFuture<'static, Ending>,
+    ) -> BoxFuture<'static, ()> {
+        Box::pin(listener::serve(listeners, capacity, Arc::new(self), stop))
     }
 
     async fn answer(&self, head: &Parts, body: Incoming, transport: Transport) -> Result<Reply, Refusal> {

@@ -4,6 +4,7 @@ use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 use std::time::Duration;
 
+use futures_util::future::BoxFuture;
 use tokio::sync::Semaphore;
 use tokio::task::{Id, JoinSet};
 use tokio::time::{Instant, sleep};
@@ -18,24 +19,31 @@ use crate::worker::{self, RetryState};
 const TICK: Duration = Duration::from_millis(100);
 
 /// Runs until it is dropped. `own_url` is where this gateway reaches itself.
-pub async fn run(engine: Arc<Engine>, egress_policy: EgressPolicy, region: String, own_url: String) {
-    let context = Arc::new(Context { engine, egress_policy, region, own_url });
-    let mut dispatcher = Dispatcher {
-        context,
-        workers: JoinSet::new(),
-        running: HashMap::new(),
-        last_turns: HashMap::new(),
-        slots: HashMap::new(),
-    };
-    loop {
-        let began = Instant::now();
-        if let Err(error) = dispatcher.tick().await {
-            tracing::warn!(%error, "the outbox cannot be read, and will be tried again");
-            sleep(10 * TICK).await;
+pub fn run(
+    engine: Arc<Engine>,
+    egress_policy: EgressPolicy,
+    region: String,
+    own_url: String,
+) -> BoxFuture<'static, ()> {
+    Box::pin(async move {
+        let context = Arc::new(Context { engine, egress_policy, region, own_url });
+        let mut dispatcher = Dispatcher {
+            context,
+            workers: JoinSet::new(),
+            running: HashMap::new(),
+            last_turns: HashMap::new(),
+            slots: HashMap::new(),
+        };
+        loop {
+            let began = Instant::now();
+            if let Err(error) = dispatcher.tick().await {
+                tracing::warn!(%error, "the outbox cannot be read, and will be tried again");
+                sleep(10 * TICK).await;
+            }
+            // The pause grows with the work, so that polling many queues takes only a small share of one core.
+            sleep(TICK.max(20 * began.elapsed()).min(20 * TICK)).await;
         }
-        // The pause grows with the work, so that polling many queues takes only a small share of one core.
-        sleep(TICK.max(20 * began.elapsed()).min(20 * TICK)).await;
-    }
+    })
 }
 
 struct Dispatcher {

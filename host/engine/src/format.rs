@@ -2,6 +2,7 @@
 
 use std::time::Instant;
 
+use futures_util::future::BoxFuture;
 use parking_lot::Mutex;
 use weirgate_model::{FORMAT, UserId, format_of};
 use weirgate_store::{Commit, Key};
@@ -28,8 +29,11 @@ impl Engine {
 
 impl Format<'_> {
     /// While this is below a field's format, that field has to keep its default value.
-    pub async fn in_use(self) -> Result<u8> {
-        Ok(self.0.cached::<u64>(&key()).await?.map_or(1, |format| *format as u8))
+    pub fn in_use<'f>(self) -> BoxFuture<'f, Result<u8>>
+    where
+        Self: 'f,
+    {
+        Box::pin(async move { Ok(self.0.cached::<u64>(&key()).await?.map_or(1, |format| *format as u8)) })
     }
 
     /// The newest format that this gateway agrees to.

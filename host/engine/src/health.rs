@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::Duration;
 
+use futures_util::future::BoxFuture;
 use serde::{Deserialize, Serialize};
 use tokio::time::{Instant, timeout};
 use weirgate_model::bounds::{CLOCK_PROOF_SECONDS, UNKNOWN_DATA_DAYS};
@@ -99,64 +100,79 @@ impl Engine {
 
 impl HealthMonitor<'_> {
     /// As of at most half a second ago.
-    pub async fn recent(self) -> Arc<Health> {
-        let mut last = self.0.last_health.0.lock().await;
-        match &*last {
-            Some((time, health)) if time.elapsed() < REUSE => health.clone(),
-            _ => {
-                let health = Arc::new(self.check().await);
-                last.insert((Instant::now(), health)).1.clone()
+    pub fn recent<'f>(self) -> BoxFuture<'f, Arc<Health>>
+    where
+        Self: 'f,
+    {
+        Box::pin(async move {
+            let mut last = self.0.last_health.0.lock().await;
+            match &*last {
+                Some((time, health)) if time.elapsed() < REUSE => health.clone(),
+                _ => {
+                    let health = Arc::new(self.check().await);
+                    last.insert((Instant::now(), health)).1.clone()
+                }
             }
-        }
+        })
     }
 
-    pub async fn check(self) -> Health {
-        let mut health = Health { volumes: self.0.blobs.volume_states(), ..Health::default() };
-        let is_unreachable = !self.0.coordination.is_reachable();
-        match timeout(STORE_TIMEOUT, self.read_health(&mut health)).await {
-            _ if is_unreachable => health.add(ProblemKind::MetadataDown, "The database cannot be reached."),
-            Ok(Ok(())) => {}
-            Ok(Err(error)) => {
-                health.add(ProblemKind::MetadataDown, format!("The metadata cannot be read: {error}."))
+    pub fn check<'f>(self) -> BoxFuture<'f, Health>
+    where
+        Self: 'f,
+    {
+        Box::pin(async move {
+            let mut health = Health { volumes: self.0.blobs.volume_states(), ..Health::default() };
+            let is_unreachable = !self.0.coordination.is_reachable();
+            match timeout(STORE_TIMEOUT, self.read_health(&mut health)).await {
+                _ if is_unreachable => {
+                    health.add(ProblemKind::MetadataDown, "The database cannot be reached.")
+                }
+                Ok(Ok(())) => {}
+                Ok(Err(error)) => {
+                    health.add(ProblemKind::MetadataDown, format!("The metadata cannot be read: {error}."))
+                }
+                Err(_) => health.add(ProblemKind::MetadataDown, "The metadata store does not answer."),
             }
-            Err(_) => health.add(ProblemKind::MetadataDown, "The metadata store does not answer."),
-        }
-        if !self.0.blobs.is_reachable() {
-            health.add(ProblemKind::BlobStoreDown, "The S3 store that holds the objects cannot be reached.");
-        }
-        for volume in health.volumes.clone().iter().filter(|volume| volume.is_lost) {
-            let message = format!(
-                "Volume {} is missing or not mounted: there is no {}.",
-                volume.number,
-                volume.marker.display()
-            );
-            health.add(ProblemKind::VolumeLost, message);
-        }
-        if self.0.are_writes_failing.load(Ordering::Relaxed) {
-            health.add(ProblemKind::WritesFailing, "The metadata cannot be written. The log says why.");
-        }
-        if self.0.blobs.is_nearly_full() {
-            health.add(ProblemKind::DiskFull, "The disk is nearly full, so uploads are refused.");
-        }
-        health.damaged = health.damaged.max(self.0.metadata.known_damage());
-        if health.damaged > 0 {
-            let message = format!(
-                "Objects or records that are damaged: at least {}. `weirgate check` names them.",
-                health.damaged
-            );
-            health.add(ProblemKind::Damage, message);
-        }
-        if let Some(ahead) = self.0.clock().clock_jump() {
-            let message = format!(
-                "The clock is {} days past the last trusted time. Nothing is deleted by the new time until the \
+            if !self.0.blobs.is_reachable() {
+                health.add(
+                    ProblemKind::BlobStoreDown,
+                    "The S3 store that holds the objects cannot be reached.",
+                );
+            }
+            for volume in health.volumes.clone().iter().filter(|volume| volume.is_lost) {
+                let message = format!(
+                    "Volume {} is missing or not mounted: there is no {}.",
+                    volume.number,
+                    volume.marker.display()
+                );
+                health.add(ProblemKind::VolumeLost, message);
+            }
+            if self.0.are_writes_failing.load(Ordering::Relaxed) {
+                health.add(ProblemKind::WritesFailing, "The metadata cannot be written. The log says why.");
+            }
+            if self.0.blobs.is_nearly_full() {
+                health.add(ProblemKind::DiskFull, "The disk is nearly full, so uploads are refused.");
+            }
+            health.damaged = health.damaged.max(self.0.metadata.known_damage());
+            if health.damaged > 0 {
+                let message = format!(
+                    "Objects or records that are damaged: at least {}. `weirgate check` names them.",
+                    health.damaged
+                );
+                health.add(ProblemKind::Damage, message);
+            }
+            if let Some(ahead) = self.0.clock().clock_jump() {
+                let message = format!(
+                    "The clock is {} days past the last trusted time. Nothing is deleted by the new time until the \
                  gateway has run with it for {} days. If {} is right, run `weirgate clock confirm`.",
-                ahead / 86_400,
-                CLOCK_PROOF_SECONDS / 86_400,
-                self.0.now()
-            );
-            health.add(ProblemKind::ClockJump, message);
-        }
-        health
+                    ahead / 86_400,
+                    CLOCK_PROOF_SECONDS / 86_400,
+                    self.0.now()
+                );
+                health.add(ProblemKind::ClockJump, message);
+            }
+            health
+        })
     }
 
     async fn read_health(self, health: &mut Health) -> Result<()> {

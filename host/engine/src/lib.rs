@@ -42,12 +42,6 @@ use std::path::PathBuf;
 use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, Weak};
 
-use weirgate_model::lifecycle::Day;
-use weirgate_model::{Clock, SystemClock, Timestamp};
-use weirgate_store::{
-    BlobStore, Coordination, DataDir, Database, FileSystem, Identity, Ids, Metadata, OsFileSystem,
-};
-
 pub use accounts::{Accounts, IdReuse, KeyPair, LocalAccess};
 pub use admin::Scope;
 pub use audit::Audit;
@@ -59,6 +53,7 @@ pub use crypto::{Crypto, CustomerKey, DataKey, KeyChoice, KeyService, PlainKey};
 pub use error::{Error, Result};
 pub use finish::finish;
 pub use format::Format;
+use futures_util::future::BoxFuture;
 pub use health::{Health, HealthMonitor, Problem, ProblemKind};
 pub use jobs::{Jobs, Retention};
 pub use objects::{
@@ -73,7 +68,12 @@ pub use storage::Storage;
 pub use task_runner::Tasks;
 pub use txn::{Attempt, Txn};
 pub use usage::{BILLING_LEDGER, Usage};
+use weirgate_model::lifecycle::Day;
+use weirgate_model::{Clock, SystemClock, Timestamp};
 pub use weirgate_store::{Authorities, PostgresUrl, S3Endpoint, S3Location, S3Store};
+use weirgate_store::{
+    BlobStore, Coordination, DataDir, Database, FileSystem, Identity, Ids, Metadata, OsFileSystem,
+};
 
 pub struct Options {
     pub data_dir: PathBuf,
@@ -154,15 +154,17 @@ pub struct Engine {
 
 impl Engine {
     /// Opens the data directory. Background work waits for [`Jobs::start`].
-    pub async fn open(options: Options) -> Result<Arc<Self>> {
-        markers::refuse_backup_folder(&options.data_dir)?;
-        let path = options.data_dir.clone();
-        let (directory, database) =
-            Database::open(options.file_system.clone(), &path, options.metadata.as_ref()).await?;
-        let advice = database.metadata.damage_advice();
-        Self::on_stores(directory, database, options).await.map_err(|error| match (error, advice) {
-            (Error::Storage(cause), Some(advice)) => DataDir::explain(&path, cause, advice).into(),
-            (other, _) => other,
+    pub fn open(options: Options) -> BoxFuture<'static, Result<Arc<Self>>> {
+        Box::pin(async move {
+            markers::refuse_backup_folder(&options.data_dir)?;
+            let path = options.data_dir.clone();
+            let (directory, database) =
+                Database::open(options.file_system.clone(), &path, options.metadata.as_ref()).await?;
+            let advice = database.metadata.damage_advice();
+            Self::on_stores(directory, database, options).await.map_err(|error| match (error, advice) {
+                (Error::Storage(cause), Some(advice)) => DataDir::explain(&path, cause, advice).into(),
+                (other, _) => other,
+            })
         })
     }
 
@@ -218,11 +220,13 @@ impl Engine {
     }
 
     /// Writes out the counters and closes the store.
-    pub async fn close(self: &Arc<Self>) -> Result<()> {
-        let flushed = self.usage().flush_usage().await;
-        self.storage().keep_failed_reads().await;
-        self.metadata.close().await;
-        flushed
+    pub fn close(self: &Arc<Self>) -> BoxFuture<'_, Result<()>> {
+        Box::pin(async move {
+            let flushed = self.usage().flush_usage().await;
+            self.storage().keep_failed_reads().await;
+            self.metadata.close().await;
+            flushed
+        })
     }
 
     /// For work that outlives its caller.

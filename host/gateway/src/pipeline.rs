@@ -9,6 +9,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use arc_swap::ArcSwap;
+use futures_util::future::BoxFuture;
 use http::Method;
 use http::request::Parts;
 use http_body_util::Either;
@@ -27,8 +28,9 @@ use weirgate_telemetry::{Recorder, RequestId};
 
 use crate::exchange::{self, Exchange};
 use crate::keep_alive::KeepAlive;
+use crate::listener::{self, Ending, Listener};
 use crate::outgoing::Outgoing;
-use crate::{Proxies, Service, Slot, Transport};
+use crate::{Capacity, Proxies, Service, Slot, Transport};
 
 /// How requests are addressed and signed. A reload replaces it, and a request keeps the one that it began with.
 pub struct Frontend {
@@ -69,6 +71,16 @@ impl Gateway {
     ) -> Self {
         let next_request = AtomicU64::new(engine.now().micros().wrapping_mul(1000));
         Self { engine, frontend, proxies, protocols, next_request }
+    }
+
+    /// Serves until `stop`. It is not generic, so that the connection code is compiled in this crate.
+    pub fn listen(
+        self,
+        listeners: Vec<Listener>,
+        capacity: Capacity,
+        stop: BoxFuture<'static, Ending>,
+    ) -> BoxFuture<'static, ()> {
+        Box::pin(listener::serve(listeners, capacity, Arc::new(self), stop))
     }
 }
 

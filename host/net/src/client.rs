@@ -5,6 +5,7 @@ use std::time::Duration;
 use std::{fmt, io};
 
 use bytes::Bytes;
+use futures_util::future::BoxFuture;
 use http::{Request, Response};
 use http_body_util::combinators::UnsyncBoxBody;
 use http_body_util::{BodyExt, Full, LengthLimitError, Limited};
@@ -82,33 +83,35 @@ impl Client {
 
     /// Sends `request`, whose URL is absolute, and reads a reply of up to [`OUTSIDE_REPLY_BYTES`]. The peer
     /// has `idle_timeout` to take each piece of the body, and as long again for all of its reply.
-    pub async fn send(
+    pub fn send(
         &self,
         request: Request<Body>,
         idle_timeout: Duration,
-    ) -> Result<Response<Bytes>, Error> {
-        let host = request.uri().host().unwrap_or_default().to_owned();
-        let taken = Arc::new(Notify::new());
-        let request = request.map(|body| {
-            let taken = taken.clone();
-            body.inspect_frame(move |_| taken.notify_one()).boxed_unsync()
-        });
-        let exchange = async {
-            let (head, body) =
-                self.stream(request).await.map_err(|cause| explain(&host, &cause))?.into_parts();
-            match Limited::new(body, OUTSIDE_REPLY_BYTES).collect().await {
-                Ok(body) => Ok(Response::from_parts(head, body.to_bytes())),
-                Err(cause) if cause.is::<LengthLimitError>() => {
-                    Err(Error::Unreachable(format!("{host} sent more than {OUTSIDE_REPLY_BYTES} bytes")))
+    ) -> BoxFuture<'_, Result<Response<Bytes>, Error>> {
+        Box::pin(async move {
+            let host = request.uri().host().unwrap_or_default().to_owned();
+            let taken = Arc::new(Notify::new());
+            let request = request.map(|body| {
+                let taken = taken.clone();
+                body.inspect_frame(move |_| taken.notify_one()).boxed_unsync()
+            });
+            let exchange = async {
+                let (head, body) =
+                    self.stream(request).await.map_err(|cause| explain(&host, &cause))?.into_parts();
+                match Limited::new(body, OUTSIDE_REPLY_BYTES).collect().await {
+                    Ok(body) => Ok(Response::from_parts(head, body.to_bytes())),
+                    Err(cause) if cause.is::<LengthLimitError>() => {
+                        Err(Error::Unreachable(format!("{host} sent more than {OUTSIDE_REPLY_BYTES} bytes")))
+                    }
+                    Err(cause) => Err(explain(&host, &*cause)),
                 }
-                Err(cause) => Err(explain(&host, &*cause)),
+            };
+            let silence = async { while timeout(idle_timeout, taken.notified()).await.is_ok() {} };
+            tokio::select! {
+                outcome = exchange => outcome,
+                () = silence => Err(Error::Unreachable(format!("{host} did not answer within {idle_timeout:?}"))),
             }
-        };
-        let silence = async { while timeout(idle_timeout, taken.notified()).await.is_ok() {} };
-        tokio::select! {
-            outcome = exchange => outcome,
-            () = silence => Err(Error::Unreachable(format!("{host} did not answer within {idle_timeout:?}"))),
-        }
+        })
     }
 }
 

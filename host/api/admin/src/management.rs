@@ -1,6 +1,7 @@
 //! `/_weirgate`. It is native, so that no plugin can lock the operator out of it.
 
 use bytes::Bytes;
+use futures_util::future::BoxFuture;
 use http::header::CONTENT_TYPE;
 use http::{HeaderValue, StatusCode};
 use serde_json::{Value, json};
@@ -65,51 +66,60 @@ fn operator_request<'a>(context: &Context<'a>, body: &'a Bytes) -> OperatorReque
 }
 
 /// The routes that the console shares.
-pub async fn answer(plugins: &Plugins, ask: &OperatorRequest<'_>, by: Operator) -> Result<Value> {
-    let OperatorRequest { method, path, query, body, .. } = *ask;
-    if let Some(outcome) = operator::answer(ask).await {
-        return outcome;
-    }
-    ask.refuse_parameters_but(&["allow", "as-system", "confirm", "purge"])?;
-    let unknown = || {
-        Failure::new("no-such-route", format!("The management API has no {method} {MANAGEMENT_PATH}{path}."))
-    };
-    let (name, part) = match (method, &path.trim_matches('/').split('/').collect::<Vec<_>>()[..]) {
-        ("GET", ["audit"]) => return crate::audit::read(ask).await,
-        ("GET", ["plugins"]) => return Ok(json!(plugins.list())),
-        ("POST", ["plugins"]) => {
-            return Ok(json!(plugins.install(body.clone(), install_options(query)?, by).await?));
+pub fn answer<'f>(
+    plugins: &'f Plugins,
+    ask: &'f OperatorRequest<'f>,
+    by: Operator,
+) -> BoxFuture<'f, Result<Value>> {
+    Box::pin(async move {
+        let OperatorRequest { method, path, query, body, .. } = *ask;
+        if let Some(outcome) = operator::answer(ask).await {
+            return outcome;
         }
-        (_, ["plugins", name]) => (*name, ""),
-        (_, ["plugins", name, part]) => (*name, *part),
-        _ => return Err(unknown()),
-    };
-    let name: PluginName = name.parse().map_err(Failure::invalid)?;
-    Ok(match (method, part) {
-        ("GET", "") => json!(plugins.status(&name)?),
-        ("DELETE", "") if flag(query, "purge")? == Some(true) => json!(plugins.purge(name, by).await?),
-        ("DELETE", "") => json!(plugins.remove(name, by).await?),
-        ("GET", "rollback") => json!(plugins.preview_rollback(&name)?),
-        ("POST", "rollback") => json!(plugins.rollback(name, ask.flag("confirm")?, by).await?),
-        ("POST", "restore") => json!(plugins.restore(name, by).await?),
-        ("GET", "config") if ask.flag("secrets")? => {
-            json!(plugins.reveal_config(&name, ask.actor.clone()).await?)
-        }
-        ("GET", "config") => json!(plugins.config(&name)?),
-        ("PATCH", "config") => {
-            plugins.configure(name.clone(), settings(body)?, by).await?;
-            json!(plugins.config(&name)?)
-        }
-        ("GET", "limits") => json!(plugins.status(&name)?.limits),
-        ("PATCH", "limits") => json!(plugins.limit(name, settings(body)?, by).await?.limits),
-        ("GET", "log") => {
-            let after = query.get("after").map_or(Ok(0), str::parse);
-            json!(plugins.log(
-                &name,
-                after.map_err(|_| Failure::invalid("The parameter after must be a line's number."))?
-            )?)
-        }
-        _ => return Err(unknown()),
+        ask.refuse_parameters_but(&["allow", "as-system", "confirm", "purge"])?;
+        let unknown = || {
+            Failure::new(
+                "no-such-route",
+                format!("The management API has no {method} {MANAGEMENT_PATH}{path}."),
+            )
+        };
+        let (name, part) = match (method, &path.trim_matches('/').split('/').collect::<Vec<_>>()[..]) {
+            ("GET", ["audit"]) => return crate::audit::read(ask).await,
+            ("GET", ["plugins"]) => return Ok(json!(plugins.list())),
+            ("POST", ["plugins"]) => {
+                return Ok(json!(plugins.install(body.clone(), install_options(query)?, by).await?));
+            }
+            (_, ["plugins", name]) => (*name, ""),
+            (_, ["plugins", name, part]) => (*name, *part),
+            _ => return Err(unknown()),
+        };
+        let name: PluginName = name.parse().map_err(Failure::invalid)?;
+        Ok(match (method, part) {
+            ("GET", "") => json!(plugins.status(&name)?),
+            ("DELETE", "") if flag(query, "purge")? == Some(true) => json!(plugins.purge(name, by).await?),
+            ("DELETE", "") => json!(plugins.remove(name, by).await?),
+            ("GET", "rollback") => json!(plugins.preview_rollback(&name)?),
+            ("POST", "rollback") => json!(plugins.rollback(name, ask.flag("confirm")?, by).await?),
+            ("POST", "restore") => json!(plugins.restore(name, by).await?),
+            ("GET", "config") if ask.flag("secrets")? => {
+                json!(plugins.reveal_config(&name, ask.actor.clone()).await?)
+            }
+            ("GET", "config") => json!(plugins.config(&name)?),
+            ("PATCH", "config") => {
+                plugins.configure(name.clone(), settings(body)?, by).await?;
+                json!(plugins.config(&name)?)
+            }
+            ("GET", "limits") => json!(plugins.status(&name)?.limits),
+            ("PATCH", "limits") => json!(plugins.limit(name, settings(body)?, by).await?.limits),
+            ("GET", "log") => {
+                let after = query.get("after").map_or(Ok(0), str::parse);
+                json!(plugins.log(
+                    &name,
+                    after.map_err(|_| Failure::invalid("The parameter after must be a line's number."))?
+                )?)
+            }
+            _ => return Err(unknown()),
+        })
     })
 }
 

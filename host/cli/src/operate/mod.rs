@@ -14,6 +14,7 @@ mod user;
 
 use anyhow::Result;
 use clap::{Args, Subcommand};
+use futures_util::future::LocalBoxFuture;
 
 use super::import;
 pub use session::{Session, SessionOptions, route};
@@ -58,18 +59,22 @@ pub struct Group<C: Subcommand> {
     session: SessionOptions,
 }
 
-pub async fn run(command: Command) -> Result<()> {
-    match command {
-        Command::Status(session) => status::run(&session.open()?).await,
-        Command::User(Group { command, session }) => user::run(command, &session.open()?).await,
-        Command::Key(Group { command, session }) => key::run(command, &session).await,
-        Command::Limit(Group { command, session }) => limit::run(command, &session.open()?).await,
-        Command::Quota(Group { command, session }) => quota::run(command, &session.open()?).await,
-        Command::Bucket(Group { command, session }) => bucket::run(command, &session.open()?).await,
-        Command::Usage(options) => usage::run(options).await,
-        Command::Replication(Group { command, session }) => replication::run(command, &session.open()?).await,
-        Command::Setting(Group { command, session }) => setting::run(command, &session.open()?).await,
-        Command::Clock(Group { command, session }) => clock::run(command, &session.open()?).await,
-        Command::Import(options) => import::run(options).await,
-    }
+pub fn run(command: Command) -> LocalBoxFuture<'static, Result<()>> {
+    Box::pin(async move {
+        match command {
+            Command::Status(session) => status::run(&session.open()?).await,
+            Command::User(Group { command, session }) => user::run(command, &session.open()?).await,
+            Command::Key(Group { command, session }) => key::run(command, &session).await,
+            Command::Limit(Group { command, session }) => limit::run(command, &session.open()?).await,
+            Command::Quota(Group { command, session }) => quota::run(command, &session.open()?).await,
+            Command::Bucket(Group { command, session }) => bucket::run(command, &session.open()?).await,
+            Command::Usage(options) => usage::run(options).await,
+            Command::Replication(Group { command, session }) => {
+                replication::run(command, &session.open()?).await
+            }
+            Command::Setting(Group { command, session }) => setting::run(command, &session.open()?).await,
+            Command::Clock(Group { command, session }) => clock::run(command, &session.open()?).await,
+            Command::Import(options) => import::run(options).await,
+        }
+    })
 }

@@ -1,5 +1,6 @@
 //! Users' MFA tokens. A code is spent in a commit, so of requests that race with it one gets through.
 
+use futures_util::future::BoxFuture;
 use weirgate_model::mfa::{Code, Refusal, Seed, Token, Tokens};
 use weirgate_model::{Invalid, UserId, bounds};
 
@@ -8,13 +9,23 @@ use crate::{Error, Result, Txn, keys};
 
 impl Accounts<'_> {
     /// Passes once for each right code. A wrong one is counted before it is refused.
-    pub async fn spend_mfa_code(self, user: &UserId, serial: &str, code: Code) -> Result<()> {
-        // The refusal is part of the outcome, since the count of wrong codes has to commit.
-        let txn = self.engine.begin();
-        txn.transact(|txn| {
-            Box::pin(async move { Ok::<_, Error>(txn.spend_mfa_code(user, serial, code).await) })
+    pub fn spend_mfa_code<'f>(
+        self,
+        user: &'f UserId,
+        serial: &'f str,
+        code: Code,
+    ) -> BoxFuture<'f, Result<()>>
+    where
+        Self: 'f,
+    {
+        Box::pin(async move {
+            // The refusal is part of the outcome, since the count of wrong codes has to commit.
+            let txn = self.engine.begin();
+            txn.transact(|txn| {
+                Box::pin(async move { Ok::<_, Error>(txn.spend_mfa_code(user, serial, code).await) })
+            })
+            .await?
         })
-        .await?
     }
 }
 
@@ -57,9 +68,16 @@ impl Txn {
         Ok(())
     }
 
-    pub async fn spend_mfa_code(&mut self, user: &UserId, serial: &str, code: Code) -> Result<()> {
-        let now = self.engine.now();
-        self.present_codes(user, serial, |token, seed| token.spend(seed, code, now)).await
+    pub fn spend_mfa_code<'f>(
+        &'f mut self,
+        user: &'f UserId,
+        serial: &'f str,
+        code: Code,
+    ) -> BoxFuture<'f, Result<()>> {
+        Box::pin(async move {
+            let now = self.engine.now();
+            self.present_codes(user, serial, |token, seed| token.spend(seed, code, now)).await
+        })
     }
 
     /// `codes` are the device's previous code and its present one.

@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
+use futures_util::future::BoxFuture;
 use weirgate_model::{AccessKeyId, Email, Invalid, KeyHolder, KeyKind, Secret, User, UserId, bounds};
 use weirgate_store::{Key, Space};
 
@@ -37,20 +38,25 @@ impl Accounts<'_> {
     }
 
     /// For a caller whom Keystone has authenticated: their first request makes the user, with no keys.
-    pub async fn user_or_new(self, id: &UserId, display_name: &str) -> Result<Arc<User>> {
-        let txn = self.engine.begin();
-        txn.transact(|txn| {
-            Box::pin(async move {
-                if let Some(user) = txn.user(id).await? {
-                    return Ok(user);
-                }
-                let display_name = display_name.replace(char::is_control, " ");
-                let user = User { display_name, ..User::new(id.clone(), self.engine.now()) };
-                txn.create_user(user.clone(), IdReuse::Allow).await?;
-                Ok(Arc::new(user))
+    pub fn user_or_new<'f>(self, id: &'f UserId, display_name: &'f str) -> BoxFuture<'f, Result<Arc<User>>>
+    where
+        Self: 'f,
+    {
+        Box::pin(async move {
+            let txn = self.engine.begin();
+            txn.transact(|txn| {
+                Box::pin(async move {
+                    if let Some(user) = txn.user(id).await? {
+                        return Ok(user);
+                    }
+                    let display_name = display_name.replace(char::is_control, " ");
+                    let user = User { display_name, ..User::new(id.clone(), self.engine.now()) };
+                    txn.create_user(user.clone(), IdReuse::Allow).await?;
+                    Ok(Arc::new(user))
+                })
             })
+            .await
         })
-        .await
     }
 
     /// A user with no keys, to fill in and then create. Without an id they get a random one. Their email
@@ -119,19 +125,21 @@ impl Txn {
         Ok(count)
     }
 
-    pub async fn create_user(&mut self, user: User, reuse: IdReuse) -> Result<()> {
-        if self.user(&user.id).await?.is_some() {
-            return Err(Error::UserExists);
-        }
-        if reuse == IdReuse::Refuse && self.has_usage(&user.id).await? {
-            return Err(Error::UsageExists);
-        }
-        if !self.is_empty(keys::owned_buckets(&user.id).range()).await? {
-            return Err(Error::UserIdHasBuckets);
-        }
-        // An earlier holder of the id leaves no byte-hours to the new one.
-        self.delete(keys::user_tally(&user.id));
-        self.write_user(None, &user).await
+    pub fn create_user(&mut self, user: User, reuse: IdReuse) -> BoxFuture<'_, Result<()>> {
+        Box::pin(async move {
+            if self.user(&user.id).await?.is_some() {
+                return Err(Error::UserExists);
+            }
+            if reuse == IdReuse::Refuse && self.has_usage(&user.id).await? {
+                return Err(Error::UsageExists);
+            }
+            if !self.is_empty(keys::owned_buckets(&user.id).range()).await? {
+                return Err(Error::UserIdHasBuckets);
+            }
+            // An earlier holder of the id leaves no byte-hours to the new one.
+            self.delete(keys::user_tally(&user.id));
+            self.write_user(None, &user).await
+        })
     }
 
     /// Brings back a user who was deleted. Buckets that still carry their id are theirs.
@@ -140,11 +148,13 @@ impl Txn {
     }
 
     /// Replaces a user who exists.
-    pub async fn save_user(&mut self, mut user: User) -> Result<()> {
-        let old = self.user(&user.id).await?.ok_or(Error::NoSuchUser)?;
-        self.refuse_lockout(&old, Some(&user)).await?;
-        user.limits_revision = old.limits_revision + u64::from(user.limits != old.limits);
-        self.write_user(Some(&old), &user).await
+    pub fn save_user(&mut self, mut user: User) -> BoxFuture<'_, Result<()>> {
+        Box::pin(async move {
+            let old = self.user(&user.id).await?.ok_or(Error::NoSuchUser)?;
+            self.refuse_lockout(&old, Some(&user)).await?;
+            user.limits_revision = old.limits_revision + u64::from(user.limits != old.limits);
+            self.write_user(Some(&old), &user).await
+        })
     }
 
     async fn user_by_index(&mut self, index: Key) -> Result<Option<Arc<User>>> {

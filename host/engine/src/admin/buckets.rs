@@ -1,8 +1,8 @@
 //! Deleting a bucket, and what only an administrator does to one: hand it over, unlink, purge and recount it.
 
-use weirgate_model::{
-    Bucket, BucketAddress, Change, ObjectHead, Part, Superseded, Tally, Upload, UserId, acl::Acl,
-};
+use futures_util::future::BoxFuture;
+use weirgate_model::acl::Acl;
+use weirgate_model::{Bucket, BucketAddress, Change, ObjectHead, Part, Superseded, Tally, Upload, UserId};
 use weirgate_store::Key;
 
 use crate::tasks::Task;
@@ -10,9 +10,14 @@ use crate::{Buckets, Error, OwnedBucket, Result, Txn, keys};
 
 impl Buckets<'_> {
     /// Deletes a bucket that holds no object, aborting its unfinished uploads.
-    pub async fn delete_bucket(self, bucket: &Bucket) -> Result<()> {
-        while !self.engine.begin().transact(|txn| Box::pin(txn.delete_or_abort_uploads(bucket))).await? {}
-        Ok(())
+    pub fn delete_bucket<'f>(self, bucket: &'f Bucket) -> BoxFuture<'f, Result<()>>
+    where
+        Self: 'f,
+    {
+        Box::pin(async move {
+            while !self.engine.begin().transact(|txn| Box::pin(txn.delete_or_abort_uploads(bucket))).await? {}
+            Ok(())
+        })
     }
 }
 
@@ -111,31 +116,38 @@ impl Txn {
 
     /// What the bucket's tally says, and what its records add up to. With `repair`, the tallies of
     /// the bucket and its owner are moved to agree; a write meanwhile then fails the commit.
-    pub async fn recount_bucket(&mut self, bucket: &Bucket, repair: bool) -> Result<(Change, Change)> {
-        let recorded = self.get::<Tally>(&keys::bucket_tally(bucket.id)).await?.unwrap_or_default().totals();
-        let mut counted = Change::default();
-        let mut heads = keys::heads(bucket.id).range();
-        while let Some(page) = self.next_page::<ObjectHead>(&mut heads).await? {
-            for (key, head) in page {
-                counted += if head.older == 0 {
-                    head.current.footprint()
-                } else {
-                    self.all_versions(bucket, &key).await?
-                };
+    pub fn recount_bucket<'f>(
+        &'f mut self,
+        bucket: &'f Bucket,
+        repair: bool,
+    ) -> BoxFuture<'f, Result<(Change, Change)>> {
+        Box::pin(async move {
+            let recorded =
+                self.get::<Tally>(&keys::bucket_tally(bucket.id)).await?.unwrap_or_default().totals();
+            let mut counted = Change::default();
+            let mut heads = keys::heads(bucket.id).range();
+            while let Some(page) = self.next_page::<ObjectHead>(&mut heads).await? {
+                for (key, head) in page {
+                    counted += if head.older == 0 {
+                        head.current.footprint()
+                    } else {
+                        self.all_versions(bucket, &key).await?
+                    };
+                }
             }
-        }
-        let mut uploads = keys::uploads(bucket.id).range();
-        while let Some(page) = self.next_page::<Upload>(&mut uploads).await? {
-            for (_, upload) in page {
-                let parts = self.values::<Part>(&keys::parts(upload.id).range(), usize::MAX).await?;
-                parts.iter().for_each(|part| counted += Change::data(part.size));
+            let mut uploads = keys::uploads(bucket.id).range();
+            while let Some(page) = self.next_page::<Upload>(&mut uploads).await? {
+                for (_, upload) in page {
+                    let parts = self.values::<Part>(&keys::parts(upload.id).range(), usize::MAX).await?;
+                    parts.iter().for_each(|part| counted += Change::data(part.size));
+                }
             }
-        }
-        if repair && counted != recorded {
-            self.move_user_tally(&bucket.owner, counted - recorded);
-            self.move_unbounded(keys::bucket_tally(bucket.id), counted - recorded);
-        }
-        Ok((recorded, counted))
+            if repair && counted != recorded {
+                self.move_user_tally(&bucket.owner, counted - recorded);
+                self.move_unbounded(keys::bucket_tally(bucket.id), counted - recorded);
+            }
+            Ok((recorded, counted))
+        })
     }
 
     /// Read again if the current version goes, since an older one then changes places, perhaps without

@@ -4,6 +4,7 @@ mod lifecycle;
 
 use std::sync::Arc;
 
+use futures_util::future::BoxFuture;
 use serde::{Deserialize, Serialize};
 use weirgate_model::{
     Bounds, Bucket, BucketAddress, BucketId, Change, Record, Tally, Timestamp, UserId, bounds, swift,
@@ -11,6 +12,7 @@ use weirgate_model::{
 use weirgate_store::{Key, Space, TallyMove};
 
 use crate::{Engine, Error, Result, Txn, keys};
+
 pub(crate) use lifecycle::{LifecyclePass, lifecycle_ranges};
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -66,20 +68,25 @@ impl<'a> Buckets<'a> {
         Ok(Bucket::new(BucketId(self.engine.new_id().await?), address, owner, self.engine.now()))
     }
 
-    pub async fn create_bucket(self, bucket: &Bucket) -> Result<()> {
-        let txn = self.engine.begin();
-        txn.transact(|txn| {
-            Box::pin(async move {
-                if txn.bucket(&bucket.address).await?.is_some() {
-                    return Err(Error::BucketExists);
-                }
-                let owner = txn.user(&bucket.owner).await?.ok_or(Error::NoSuchUser)?;
-                txn.add_bucket(bucket, owner.max_buckets);
-                txn.bind_overhead(bucket).await?;
-                Ok(())
+    pub fn create_bucket<'f>(self, bucket: &'f Bucket) -> BoxFuture<'f, Result<()>>
+    where
+        Self: 'f,
+    {
+        Box::pin(async move {
+            let txn = self.engine.begin();
+            txn.transact(|txn| {
+                Box::pin(async move {
+                    if txn.bucket(&bucket.address).await?.is_some() {
+                        return Err(Error::BucketExists);
+                    }
+                    let owner = txn.user(&bucket.owner).await?.ok_or(Error::NoSuchUser)?;
+                    txn.add_bucket(bucket, owner.max_buckets);
+                    txn.bind_overhead(bucket).await?;
+                    Ok(())
+                })
             })
+            .await
         })
-        .await
     }
 
     /// Changes a bucket's configuration. `change` may run more than once.
@@ -153,23 +160,25 @@ impl Txn {
     }
 
     /// A page of one user's buckets whose names start with `prefix`, by name.
-    pub async fn buckets_of(
-        &self,
-        owner: &UserId,
-        prefix: &str,
-        after: Option<&BucketAddress>,
+    pub fn buckets_of<'f>(
+        &'f self,
+        owner: &'f UserId,
+        prefix: &'f str,
+        after: Option<&'f BucketAddress>,
         limit: usize,
-    ) -> Result<Vec<OwnedBucket>> {
-        let range = keys::owned_buckets(owner).text_prefix(prefix).range();
-        let mut rest = range.after(after.map(|address| keys::owned_bucket(owner, address)));
-        let mut buckets = Vec::new();
-        while buckets.len() < limit {
-            let page = self.scan::<OwnedBucket>(&rest, limit - buckets.len()).await?;
-            let Some((last, _)) = page.last() else { break };
-            rest.start = last.clone().successor();
-            buckets.extend(page.into_iter().map(|(_, entry)| entry).filter(|entry| entry.linked));
-        }
-        Ok(buckets)
+    ) -> BoxFuture<'f, Result<Vec<OwnedBucket>>> {
+        Box::pin(async move {
+            let range = keys::owned_buckets(owner).text_prefix(prefix).range();
+            let mut rest = range.after(after.map(|address| keys::owned_bucket(owner, address)));
+            let mut buckets = Vec::new();
+            while buckets.len() < limit {
+                let page = self.scan::<OwnedBucket>(&rest, limit - buckets.len()).await?;
+                let Some((last, _)) = page.last() else { break };
+                rest.start = last.clone().successor();
+                buckets.extend(page.into_iter().map(|(_, entry)| entry).filter(|entry| entry.linked));
+            }
+            Ok(buckets)
+        })
     }
 
     /// How many buckets [`Txn::buckets_of`] lists in all.

@@ -3,6 +3,7 @@
 //! The newest version is in the key's head record, and the others have records of their own. Every
 //! change rewrites the head, so checking the head's version guards them all.
 
+use futures_util::future::BoxFuture;
 use weirgate_model::outbox::Means;
 use weirgate_model::replication::Trail;
 use weirgate_model::{Bucket, Change, Object, ObjectHead, Superseded, Timestamp, VersionId, Versioning};
@@ -275,19 +276,21 @@ impl History<'_> {
     }
 
     /// The key may hold a manifest, or a segment of one.
-    async fn follow_large_objects(&mut self) -> Result<()> {
-        let current = self.head.as_ref().map(|head| &head.current);
-        if let Some(old) = &self.manifest
-            && current.is_none_or(|current| current.attributes.manifest != old.attributes.manifest)
-        {
-            self.txn.unwatch_segments(self.bucket, self.key, old).await?;
-        }
-        let is_replaced = current.map(|current| current.sequence) != self.sequence;
-        if self.bucket.has_segments && is_replaced && self.txn.change_context.means != Means::Lifecycle {
-            let is_deleted = current.is_none_or(Object::is_delete_marker);
-            self.txn.follow_segment(self.bucket, self.key, is_deleted).await?;
-        }
-        Ok(())
+    fn follow_large_objects(&mut self) -> BoxFuture<'_, Result<()>> {
+        Box::pin(async move {
+            let current = self.head.as_ref().map(|head| &head.current);
+            if let Some(old) = &self.manifest
+                && current.is_none_or(|current| current.attributes.manifest != old.attributes.manifest)
+            {
+                self.txn.unwatch_segments(self.bucket, self.key, old).await?;
+            }
+            let is_replaced = current.map(|current| current.sequence) != self.sequence;
+            if self.bucket.has_segments && is_replaced && self.txn.change_context.means != Means::Lifecycle {
+                let is_deleted = current.is_none_or(Object::is_delete_marker);
+                self.txn.follow_segment(self.bucket, self.key, is_deleted).await?;
+            }
+            Ok(())
+        })
     }
 
     async fn superseded(&self, sequence: u64) -> Result<Option<Superseded>> {

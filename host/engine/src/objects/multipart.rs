@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use futures_util::future::BoxFuture;
 use md5::{Digest, Md5};
 use weirgate_model::outbox::ChangeContext;
 use weirgate_model::{
@@ -71,100 +72,118 @@ impl Objects<'_> {
         self.upload_writer(bucket, plan, false, replaced).await
     }
 
-    pub async fn put_part(
+    pub fn put_part<'f>(
         self,
-        bucket: &Bucket,
-        key: &ObjectKey,
+        bucket: &'f Bucket,
+        key: &'f ObjectKey,
         id: UploadId,
         number: u16,
         data: Received,
         change_context: ChangeContext,
-    ) -> Result<Part> {
-        let size = data.size;
-        let etag = data.etag;
-        let checksum = data.checksum.clone();
-        let (blob, _reservation) = data.stage().await?;
-        let part = Part {
-            number,
-            blob: blob.as_ref().map(|blob| blob.id()),
-            size,
-            etag,
-            checksum,
-            modified: self.engine.now(),
-            encrypted_as: None,
-        };
-        let part = &part;
-        let mut txn = self.engine.begin().caused_by(change_context);
-        txn.attach(blob);
-        txn.transact(|txn| {
-            Box::pin(async move {
-                let bucket = txn.bucket_as_authorized(bucket).await?;
-                txn.get::<Upload>(&keys::upload(bucket.id, key, id)).await?.ok_or(Error::NoSuchUpload)?;
-                let mut change = Change::data(size);
-                if let Some(old) = txn.get::<Part>(&keys::part(id, number)).await? {
-                    change += -Change::data(old.size);
-                    txn.discard_part(&old);
-                } else {
-                    txn.add_overhead(&bucket, Overhead::OF_PART);
-                    txn.bind_overhead(&bucket).await?;
-                }
-                txn.put(keys::part(id, number), part);
-                txn.commit.count(keys::upload_tally(id), change);
-                txn.charge(&bucket, change).await?;
-                Ok(part.clone())
+    ) -> BoxFuture<'f, Result<Part>>
+    where
+        Self: 'f,
+    {
+        Box::pin(async move {
+            let size = data.size;
+            let etag = data.etag;
+            let checksum = data.checksum.clone();
+            let (blob, _reservation) = data.stage().await?;
+            let part = Part {
+                number,
+                blob: blob.as_ref().map(|blob| blob.id()),
+                size,
+                etag,
+                checksum,
+                modified: self.engine.now(),
+                encrypted_as: None,
+            };
+            let part = &part;
+            let mut txn = self.engine.begin().caused_by(change_context);
+            txn.attach(blob);
+            txn.transact(|txn| {
+                Box::pin(async move {
+                    let bucket = txn.bucket_as_authorized(bucket).await?;
+                    txn.get::<Upload>(&keys::upload(bucket.id, key, id)).await?.ok_or(Error::NoSuchUpload)?;
+                    let mut change = Change::data(size);
+                    if let Some(old) = txn.get::<Part>(&keys::part(id, number)).await? {
+                        change += -Change::data(old.size);
+                        txn.discard_part(&old);
+                    } else {
+                        txn.add_overhead(&bucket, Overhead::OF_PART);
+                        txn.bind_overhead(&bucket).await?;
+                    }
+                    txn.put(keys::part(id, number), part);
+                    txn.commit.count(keys::upload_tally(id), change);
+                    txn.charge(&bucket, change).await?;
+                    Ok(part.clone())
+                })
             })
+            .await
         })
-        .await
     }
 
     /// Completing again, as a client does whose first answer was lost, gives the same object.
-    pub async fn complete_upload(
+    pub fn complete_upload<'f>(
         self,
-        bucket: &Bucket,
-        key: &ObjectKey,
+        bucket: &'f Bucket,
+        key: &'f ObjectKey,
         id: UploadId,
-        completion: &Completion,
+        completion: &'f Completion,
         change_context: ChangeContext,
-    ) -> Result<Object> {
-        let txn = self.engine.begin().caused_by(change_context);
-        txn.transact(|txn| {
-            Box::pin(async move {
-                let bucket = txn.bucket_as_authorized(bucket).await?;
-                let Some((upload, mut parts)) = txn.end_upload(&bucket, key, id).await? else {
-                    let current = self.object(&bucket, key, None).await?;
-                    let object = current.filter(|object| object.content == Content::Parts(id));
-                    let object = object.ok_or(Error::NoSuchUpload)?;
-                    // Another request has completed it, under another id than this one's early reply named.
-                    let announced = completion.condition.announced.as_ref();
-                    let told = announced.and_then(|version| version.told_or_choose(object.sequence));
-                    return told
-                        .is_none_or(|told| told == object.sequence)
-                        .then_some(object)
-                        .ok_or(Error::Conflict);
-                };
-                let chosen = choose(&mut parts, &completion.parts)?;
-                parts.values().for_each(|unused| txn.discard_part(unused));
-                let object = self.assemble(upload, &chosen, completion.checksum.as_ref())?;
-                Invalid::unless(completion.size.is_none_or(|size| size == object.size), || {
-                    format!("the parts add up to {} bytes, and the request states another size", object.size)
-                })?;
-                txn.put(keys::part_list(id), &PartList(chosen));
-                txn.history(&bucket, key).await?.add_version(object, &completion.condition).await
+    ) -> BoxFuture<'f, Result<Object>>
+    where
+        Self: 'f,
+    {
+        Box::pin(async move {
+            let txn = self.engine.begin().caused_by(change_context);
+            txn.transact(|txn| {
+                Box::pin(async move {
+                    let bucket = txn.bucket_as_authorized(bucket).await?;
+                    let Some((upload, mut parts)) = txn.end_upload(&bucket, key, id).await? else {
+                        let current = self.object(&bucket, key, None).await?;
+                        let object = current.filter(|object| object.content == Content::Parts(id));
+                        let object = object.ok_or(Error::NoSuchUpload)?;
+                        // Another request has completed it, under another id than this one's early reply named.
+                        let announced = completion.condition.announced.as_ref();
+                        let told = announced.and_then(|version| version.told_or_choose(object.sequence));
+                        return told
+                            .is_none_or(|told| told == object.sequence)
+                            .then_some(object)
+                            .ok_or(Error::Conflict);
+                    };
+                    let chosen = choose(&mut parts, &completion.parts)?;
+                    parts.values().for_each(|unused| txn.discard_part(unused));
+                    let object = self.assemble(upload, &chosen, completion.checksum.as_ref())?;
+                    Invalid::unless(completion.size.is_none_or(|size| size == object.size), || {
+                        format!(
+                            "the parts add up to {} bytes, and the request states another size",
+                            object.size
+                        )
+                    })?;
+                    txn.put(keys::part_list(id), &PartList(chosen));
+                    txn.history(&bucket, key).await?.add_version(object, &completion.condition).await
+                })
             })
+            .await
         })
-        .await
     }
 
-    pub async fn abort_upload(self, bucket: &Bucket, key: &str, id: UploadId) -> Result<()> {
-        let txn = self.engine.begin();
-        txn.transact(|txn| {
-            Box::pin(async move {
-                let bucket = txn.bucket_as_authorized(bucket).await?;
-                txn.abort_upload(&bucket, key, id).await?.ok_or(Error::NoSuchUpload)?;
-                Ok(())
+    pub fn abort_upload<'f>(self, bucket: &'f Bucket, key: &'f str, id: UploadId) -> BoxFuture<'f, Result<()>>
+    where
+        Self: 'f,
+    {
+        Box::pin(async move {
+            let txn = self.engine.begin();
+            txn.transact(|txn| {
+                Box::pin(async move {
+                    let bucket = txn.bucket_as_authorized(bucket).await?;
+                    txn.abort_upload(&bucket, key, id).await?.ok_or(Error::NoSuchUpload)?;
+                    Ok(())
+                })
             })
+            .await
         })
-        .await
     }
 
     fn assemble(self, upload: Upload, parts: &[Part], expected: Option<&Checksum>) -> Result<Object> {
@@ -217,14 +236,16 @@ impl Txn {
         Ok(())
     }
 
-    pub(super) async fn abort_upload(
-        &mut self,
-        bucket: &Bucket,
-        key: &str,
+    pub(super) fn abort_upload<'f>(
+        &'f mut self,
+        bucket: &'f Bucket,
+        key: &'f str,
         id: UploadId,
-    ) -> Result<Option<()>> {
-        let ended = self.end_upload(bucket, key, id).await?;
-        Ok(ended.map(|(_, parts)| parts.values().for_each(|part| self.discard_part(part))))
+    ) -> BoxFuture<'f, Result<Option<()>>> {
+        Box::pin(async move {
+            let ended = self.end_upload(bucket, key, id).await?;
+            Ok(ended.map(|(_, parts)| parts.values().for_each(|part| self.discard_part(part))))
+        })
     }
 
     /// Deletes an upload's records and takes its parts out of the tallies; their blobs are left.

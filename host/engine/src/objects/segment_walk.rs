@@ -4,6 +4,7 @@ use std::collections::VecDeque;
 use std::ops::Range;
 use std::sync::Arc;
 
+use futures_util::future::BoxFuture;
 use tokio::sync::Semaphore;
 use weirgate_model::swift::{self, Segment};
 use weirgate_model::{Bucket, Content, Encryption, KeySource, Object, Timestamp, UserId, bounds};
@@ -82,11 +83,13 @@ impl Default for Following {
 
 impl Following {
     /// An earlier walk has checked the reader's rights, and this one finds the same data or fails.
-    pub async fn next(&mut self, engine: &Engine) -> Result<Option<Span>> {
-        match self {
-            Self::Known(spans) => Ok(spans.pop_front()),
-            Self::Walk(walk) => Box::pin(walk.next(engine, &|_, _| true)).await,
-        }
+    pub fn next<'f>(&'f mut self, engine: &'f Engine) -> BoxFuture<'f, Result<Option<Span>>> {
+        Box::pin(async move {
+            match self {
+                Self::Known(spans) => Ok(spans.pop_front()),
+                Self::Walk(walk) => Box::pin(walk.next(engine, &|_, _| true)).await,
+            }
+        })
     }
 }
 
@@ -169,22 +172,28 @@ impl SegmentWalk {
     }
 
     /// The next span of plain data.
-    async fn next(&mut self, engine: &Engine, may_read: &MayRead<'_>) -> Result<Option<Span>> {
-        loop {
-            tokio::task::consume_budget().await;
-            let span = match self.next_entry(engine).await? {
-                Some(entry) => Some(self.find(engine, entry, may_read).await?),
-                None => self.next_outermost(engine).await?,
-            };
-            let Some(span) = span else { return Ok(None) };
-            if span.encryption.as_ref().is_some_and(|by| by.source == KeySource::Customer) {
-                return Err(Error::BrokenManifest("a segment is encrypted with a customer's key".into()));
+    fn next<'f>(
+        &'f mut self,
+        engine: &'f Engine,
+        may_read: &'f MayRead<'f>,
+    ) -> BoxFuture<'f, Result<Option<Span>>> {
+        Box::pin(async move {
+            loop {
+                tokio::task::consume_budget().await;
+                let span = match self.next_entry(engine).await? {
+                    Some(entry) => Some(self.find(engine, entry, may_read).await?),
+                    None => self.next_outermost(engine).await?,
+                };
+                let Some(span) = span else { return Ok(None) };
+                if span.encryption.as_ref().is_some_and(|by| by.source == KeySource::Customer) {
+                    return Err(Error::BrokenManifest("a segment is encrypted with a customer's key".into()));
+                }
+                if !span.is_manifest {
+                    return Ok(Some(span));
+                }
+                self.frames.push(Frame { manifest: span, done: 0, entries: None, weight: 0 });
             }
-            if !span.is_manifest {
-                return Ok(Some(span));
-            }
-            self.frames.push(Frame { manifest: span, done: 0, entries: None, weight: 0 });
-        }
+        })
     }
 
     async fn next_outermost(&mut self, engine: &Engine) -> Result<Option<Span>> {

@@ -4,6 +4,7 @@
 //! lifecycle rules come here with a delete marker. Restore and salvage do not: they put back versions
 //! that were made here before.
 
+use futures_util::future::BoxFuture;
 use weirgate_model::outbox::Means;
 use weirgate_model::replication::Trail;
 use weirgate_model::{Attributes, Content, ETag, Invalid, Lock, Object, VersionId, Versioning};
@@ -34,28 +35,38 @@ impl Objects<'_> {
 impl History<'_> {
     /// Makes `object` the current version and saves the history. On the way it applies the bucket's default
     /// retention and the write's condition, queues events and replicas, and charges the quotas.
-    pub async fn add_version(mut self, mut object: Object, condition: &Condition) -> Result<Object> {
-        object.modified = self.txn.engine.now();
-        if object.is_delete_marker() {
-            self.require_room_for_marker().await?;
-        } else {
-            self.apply_bucket_rules(&mut object)?;
-            condition.check_write(self.current().filter(|current| !current.has_expired(object.modified)))?;
-            // A replica that has been applied before changes nothing.
-            if !self.admits(Some(&object)).await?
-                && let Some(same) = self.current().cloned()
-            {
-                self.txn.discard(object.content);
-                return Ok(same);
+    pub fn add_version<'f>(
+        mut self,
+        mut object: Object,
+        condition: &'f Condition,
+    ) -> BoxFuture<'f, Result<Object>>
+    where
+        Self: 'f,
+    {
+        Box::pin(async move {
+            object.modified = self.txn.engine.now();
+            if object.is_delete_marker() {
+                self.require_room_for_marker().await?;
+            } else {
+                self.apply_bucket_rules(&mut object)?;
+                condition
+                    .check_write(self.current().filter(|current| !current.has_expired(object.modified)))?;
+                // A replica that has been applied before changes nothing.
+                if !self.admits(Some(&object)).await?
+                    && let Some(same) = self.current().cloned()
+                {
+                    self.txn.discard(object.content);
+                    return Ok(same);
+                }
             }
-        }
-        let sequence = self.choose_sequence(condition).await?;
-        let stored = self.push(object, sequence).await?;
-        self.write().await?;
-        if !stored.is_delete_marker() {
-            self.txn.bind_overhead(self.bucket).await?;
-        }
-        Ok(stored)
+            let sequence = self.choose_sequence(condition).await?;
+            let stored = self.push(object, sequence).await?;
+            self.write().await?;
+            if !stored.is_delete_marker() {
+                self.txn.bind_overhead(self.bucket).await?;
+            }
+            Ok(stored)
+        })
     }
 
     fn apply_bucket_rules(&self, object: &mut Object) -> Result<()> {

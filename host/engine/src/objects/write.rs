@@ -1,5 +1,6 @@
 //! Putting, changing and deleting objects.
 
+use futures_util::future::BoxFuture;
 use weirgate_model::outbox::{ChangeContext, QueueId};
 use weirgate_model::replication::Ticket;
 use weirgate_model::{
@@ -49,30 +50,35 @@ impl Objects<'_> {
     }
 
     /// Once this returns, the object is durable.
-    pub async fn put_object(
+    pub fn put_object<'f>(
         self,
-        bucket: &Bucket,
-        key: &ObjectKey,
+        bucket: &'f Bucket,
+        key: &'f ObjectKey,
         data: Received,
         attributes: Attributes,
-        condition: &Condition,
+        condition: &'f Condition,
         change_context: ChangeContext,
-    ) -> Result<Object> {
-        let size = data.size;
-        let etag = data.etag;
-        let checksum = data.checksum.clone().map(ObjectChecksum::whole);
-        let (blob, _reservation) = data.stage().await?;
-        let content = blob.as_ref().map_or(Content::Empty, |blob| Content::Blob(blob.id()));
-        let object = &Object { size, etag, checksum, ..self.draft_object(content, attributes) };
-        let mut txn = self.engine.begin().caused_by(change_context);
-        txn.attach(blob);
-        txn.transact(|txn| {
-            Box::pin(async move {
-                let bucket = txn.bucket_as_authorized(bucket).await?;
-                txn.history(&bucket, key).await?.add_version(object.clone(), condition).await
+    ) -> BoxFuture<'f, Result<Object>>
+    where
+        Self: 'f,
+    {
+        Box::pin(async move {
+            let size = data.size;
+            let etag = data.etag;
+            let checksum = data.checksum.clone().map(ObjectChecksum::whole);
+            let (blob, _reservation) = data.stage().await?;
+            let content = blob.as_ref().map_or(Content::Empty, |blob| Content::Blob(blob.id()));
+            let object = &Object { size, etag, checksum, ..self.draft_object(content, attributes) };
+            let mut txn = self.engine.begin().caused_by(change_context);
+            txn.attach(blob);
+            txn.transact(|txn| {
+                Box::pin(async move {
+                    let bucket = txn.bucket_as_authorized(bucket).await?;
+                    txn.history(&bucket, key).await?.add_version(object.clone(), condition).await
+                })
             })
+            .await
         })
-        .await
     }
 
     /// Changes the attributes of a version in place. `change` may run more than once.
@@ -134,32 +140,37 @@ impl Objects<'_> {
     }
 
     /// Each deletion passes or fails alone. Deleting what is not there succeeds.
-    pub async fn delete_objects(
+    pub fn delete_objects<'f>(
         self,
-        bucket: &Bucket,
-        by: &UserId,
-        deletions: &[Deletion],
+        bucket: &'f Bucket,
+        by: &'f UserId,
+        deletions: &'f [Deletion],
         change_context: ChangeContext,
-    ) -> Result<Vec<Result<Deleted>>> {
-        let mut stride = Stride::up_to(STEP);
-        let mut outcomes = Vec::with_capacity(deletions.len());
-        let mut txn = self.engine.begin().caused_by(change_context.clone());
-        while outcomes.len() < deletions.len() {
-            let bucket = txn.bucket_as_authorized(bucket).await?;
-            let done = outcomes.len();
-            for deletion in deletions[done..].iter().take(stride.width()) {
-                match txn.delete_object(&bucket, by, deletion).await {
-                    Err(error @ Error::Storage(_)) => return Err(error),
-                    outcome => outcomes.push(outcome),
+    ) -> BoxFuture<'f, Result<Vec<Result<Deleted>>>>
+    where
+        Self: 'f,
+    {
+        Box::pin(async move {
+            let mut stride = Stride::up_to(STEP);
+            let mut outcomes = Vec::with_capacity(deletions.len());
+            let mut txn = self.engine.begin().caused_by(change_context.clone());
+            while outcomes.len() < deletions.len() {
+                let bucket = txn.bucket_as_authorized(bucket).await?;
+                let done = outcomes.len();
+                for deletion in deletions[done..].iter().take(stride.width()) {
+                    match txn.delete_object(&bucket, by, deletion).await {
+                        Err(error @ Error::Storage(_)) => return Err(error),
+                        outcome => outcomes.push(outcome),
+                    }
+                }
+                if stride.adjust(txn.try_commit().await?) {
+                    txn = self.engine.begin().caused_by(change_context.clone());
+                } else {
+                    outcomes.truncate(done);
                 }
             }
-            if stride.adjust(txn.try_commit().await?) {
-                txn = self.engine.begin().caused_by(change_context.clone());
-            } else {
-                outcomes.truncate(done);
-            }
-        }
-        Ok(outcomes)
+            Ok(outcomes)
+        })
     }
 }
 

@@ -1,5 +1,6 @@
 //! The entries that each change of a key leaves: its events, and its tasks for replication.
 
+use futures_util::future::BoxFuture;
 use weirgate_model::notification::{Event, EventKind};
 use weirgate_model::outbox::{Means, OutboxTask, QueueId, SubQueue};
 use weirgate_model::replication::{Aspect, CUSTOMER_KEY_FAULT, Replication, Ticket, Tombstone};
@@ -202,28 +203,30 @@ impl Txn {
         Ok(())
     }
 
-    pub(super) async fn send_version(
-        &mut self,
-        bucket: &Bucket,
+    pub(super) fn send_version<'f>(
+        &'f mut self,
+        bucket: &'f Bucket,
         queue: QueueId,
-        key: &str,
-        object: &mut Object,
+        key: &'f str,
+        object: &'f mut Object,
         task: OutboxTask,
-    ) -> Result<()> {
-        let Some(setup) = &bucket.replication else { return Ok(()) };
-        if object.attributes.manifest.is_some() {
-            self.queue_hold(bucket, key, object).await?;
-        }
-        if let Some(earlier) = object.trail.ticket(queue) {
-            self.withdraw(key, earlier).await?;
-        }
-        let position = if object.needs_customer_key() {
-            self.enqueue_refused(bucket, queue, key, task, CUSTOMER_KEY_FAULT.into()).await?
-        } else {
-            self.enqueue(bucket, queue, key, task).await?
-        };
-        object.trail.enter(Ticket { queue, epoch: setup.epoch, position: Some(position) });
-        Ok(())
+    ) -> BoxFuture<'f, Result<()>> {
+        Box::pin(async move {
+            let Some(setup) = &bucket.replication else { return Ok(()) };
+            if object.attributes.manifest.is_some() {
+                self.queue_hold(bucket, key, object).await?;
+            }
+            if let Some(earlier) = object.trail.ticket(queue) {
+                self.withdraw(key, earlier).await?;
+            }
+            let position = if object.needs_customer_key() {
+                self.enqueue_refused(bucket, queue, key, task, CUSTOMER_KEY_FAULT.into()).await?
+            } else {
+                self.enqueue(bucket, queue, key, task).await?
+            };
+            object.trail.enter(Ticket { queue, epoch: setup.epoch, position: Some(position) });
+            Ok(())
+        })
     }
 
     /// What lifecycle or an expiry removes is never removed elsewhere: each site has rules of its own.

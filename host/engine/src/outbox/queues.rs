@@ -3,6 +3,7 @@
 use std::ops::ControlFlow::Break;
 use std::sync::Arc;
 
+use futures_util::future::BoxFuture;
 use weirgate_model::notification::Topic;
 use weirgate_model::outbox::{LastError, OutboxEntry, OutboxTask, Queue, QueueId, QueueStatus, SubQueue};
 use weirgate_model::replication::Ticket;
@@ -314,17 +315,19 @@ impl Txn {
     }
 
     /// Drops a refused entry that has become pointless, so that it stops counting before its next try.
-    pub(super) async fn withdraw(&mut self, key: &str, ticket: Ticket) -> Result<()> {
-        if let Some(refused) = self.entry_in(SubQueue::Refused, key, ticket).await?
-            && self.take_entry(ticket.queue, &refused).await?
-        {
-            let moved = self.commit.tallies.get(&keys::sub_queue_tally(ticket.queue, SubQueue::Refused));
-            let change = moved.map_or(0, |step| step.change.objects);
-            if self.count(ticket.queue, SubQueue::Refused).await?.saturating_add_signed(change) == 0 {
-                self.delete(keys::last_error(ticket.queue));
+    pub(super) fn withdraw<'f>(&'f mut self, key: &'f str, ticket: Ticket) -> BoxFuture<'f, Result<()>> {
+        Box::pin(async move {
+            if let Some(refused) = self.entry_in(SubQueue::Refused, key, ticket).await?
+                && self.take_entry(ticket.queue, &refused).await?
+            {
+                let moved = self.commit.tallies.get(&keys::sub_queue_tally(ticket.queue, SubQueue::Refused));
+                let change = moved.map_or(0, |step| step.change.objects);
+                if self.count(ticket.queue, SubQueue::Refused).await?.saturating_add_signed(change) == 0 {
+                    self.delete(keys::last_error(ticket.queue));
+                }
             }
-        }
-        Ok(())
+            Ok(())
+        })
     }
 
     async fn entry_in(&self, sub_queue: SubQueue, key: &str, ticket: Ticket) -> Result<Option<Queued>> {

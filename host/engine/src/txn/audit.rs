@@ -3,6 +3,7 @@
 
 use std::collections::BTreeMap;
 
+use futures_util::future::BoxFuture;
 use weirgate_model::audit::{Actor, Described, Entry, differences};
 use weirgate_model::iam::{Provider, Role};
 use weirgate_model::{Bucket, Defaults, Record, Settings, User};
@@ -16,46 +17,48 @@ const LISTED: usize = 100;
 
 impl Txn {
     /// Adds an entry for what has been written so far, after `stated`, unless nothing has changed.
-    pub async fn audit(&mut self, actor: Actor, stated: Option<String>) -> Result<()> {
-        let mut changes = Vec::from_iter(stated);
-        let mut counted = BTreeMap::<_, u64>::new();
-        let mut unlisted = 0;
-        for (key, value) in &self.commit.writes {
-            let value = value.as_deref();
-            let is = |space: Space| key.is_in(space);
-            if changes.len() >= LISTED && (is(Space::User) || is(Space::Bucket)) {
-                unlisted += 1;
-            } else if is(Space::User) {
-                changes.extend(self.compare::<User>(key, value).await?);
-            } else if is(Space::Bucket) {
-                changes.extend(self.compare::<Bucket>(key, value).await?);
-            } else if is(Space::Role) {
-                changes.extend(self.compare::<Role>(key, value).await?);
-            } else if is(Space::Provider) {
-                changes.extend(self.compare::<Provider>(key, value).await?);
-            } else if *key == keys::setting("defaults") {
-                changes.extend(self.compare::<Defaults>(key, value).await?);
-            } else if *key == keys::setting("settings") {
-                changes.extend(self.compare::<Settings>(key, value).await?);
-            } else if let Some((_, what)) = COUNTED.iter().find(|(space, _)| is(*space)) {
-                *counted.entry(*what).or_default() += 1;
+    pub fn audit(&mut self, actor: Actor, stated: Option<String>) -> BoxFuture<'_, Result<()>> {
+        Box::pin(async move {
+            let mut changes = Vec::from_iter(stated);
+            let mut counted = BTreeMap::<_, u64>::new();
+            let mut unlisted = 0;
+            for (key, value) in &self.commit.writes {
+                let value = value.as_deref();
+                let is = |space: Space| key.is_in(space);
+                if changes.len() >= LISTED && (is(Space::User) || is(Space::Bucket)) {
+                    unlisted += 1;
+                } else if is(Space::User) {
+                    changes.extend(self.compare::<User>(key, value).await?);
+                } else if is(Space::Bucket) {
+                    changes.extend(self.compare::<Bucket>(key, value).await?);
+                } else if is(Space::Role) {
+                    changes.extend(self.compare::<Role>(key, value).await?);
+                } else if is(Space::Provider) {
+                    changes.extend(self.compare::<Provider>(key, value).await?);
+                } else if *key == keys::setting("defaults") {
+                    changes.extend(self.compare::<Defaults>(key, value).await?);
+                } else if *key == keys::setting("settings") {
+                    changes.extend(self.compare::<Settings>(key, value).await?);
+                } else if let Some((_, what)) = COUNTED.iter().find(|(space, _)| is(*space)) {
+                    *counted.entry(*what).or_default() += 1;
+                }
             }
-        }
-        changes.append(&mut self.notes);
-        unlisted += changes.len().saturating_sub(LISTED);
-        changes.truncate(LISTED);
-        changes.extend((unlisted > 0).then(|| format!("further changes: {unlisted}")));
-        changes.extend(counted.into_iter().map(|(what, count)| format!("{what}: {count}")));
-        // No secret goes unnamed: what does not fit gets further entries.
-        let shown = std::mem::take(&mut self.secrets_shown);
-        let mut batches = Vec::from_iter(shown.chunks(LISTED).map(<[String]>::to_vec)).into_iter();
-        changes.extend(batches.next().unwrap_or_default());
-        for changes in [changes].into_iter().chain(batches).filter(|changes| !changes.is_empty()) {
-            let id = self.engine.new_id().await?;
-            let entry = Entry { id, time: self.engine.now(), actor: actor.clone(), changes };
-            self.put(Key::new(Space::Audit).number(id), &entry);
-        }
-        Ok(())
+            changes.append(&mut self.notes);
+            unlisted += changes.len().saturating_sub(LISTED);
+            changes.truncate(LISTED);
+            changes.extend((unlisted > 0).then(|| format!("further changes: {unlisted}")));
+            changes.extend(counted.into_iter().map(|(what, count)| format!("{what}: {count}")));
+            // No secret goes unnamed: what does not fit gets further entries.
+            let shown = std::mem::take(&mut self.secrets_shown);
+            let mut batches = Vec::from_iter(shown.chunks(LISTED).map(<[String]>::to_vec)).into_iter();
+            changes.extend(batches.next().unwrap_or_default());
+            for changes in [changes].into_iter().chain(batches).filter(|changes| !changes.is_empty()) {
+                let id = self.engine.new_id().await?;
+                let entry = Entry { id, time: self.engine.now(), actor: actor.clone(), changes };
+                self.put(Key::new(Space::Audit).number(id), &entry);
+            }
+            Ok(())
+        })
     }
 
     /// Tells the audit log that a secret of `owner`, such as `user app`, is about to be shown.

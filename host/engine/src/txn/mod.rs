@@ -8,7 +8,7 @@ use std::collections::{BTreeMap, HashSet};
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
-use futures_util::future::try_join_all;
+use futures_util::future::{BoxFuture, try_join_all};
 use tokio::sync::OnceCell;
 use weirgate_model::audit::Actor;
 use weirgate_model::outbox::ChangeContext;
@@ -213,35 +213,37 @@ impl Txn {
         }
     }
 
-    async fn send(&mut self) -> Result<()> {
-        let mut commit = std::mem::take(&mut self.commit);
-        let read = Vec::from_iter(self.checked.drain().filter(Key::is_cached));
-        if commit.changes_nothing() {
-            return Ok(());
-        }
-        self.engine.format().require(&commit).await?;
-        let engine = self.engine.clone();
-        let mut blob = self.blob.take();
-        blob.iter().for_each(|blob| blob.register(&mut commit));
-        let cached: Vec<_> = commit.writes.keys().take_while(|key| key.is_cached()).cloned().collect();
-        let outcome;
-        (outcome, self.blob) = finish(async move {
-            let outcome = engine.metadata.commit(commit).await;
-            engine.cache.forget(&cached);
-            // Another gateway may have changed them, and the news not have come yet.
-            if matches!(outcome, Err(weirgate_store::Error::Conflict)) {
-                engine.cache.forget(&read);
+    fn send(&mut self) -> BoxFuture<'_, Result<()>> {
+        Box::pin(async move {
+            let mut commit = std::mem::take(&mut self.commit);
+            let read = Vec::from_iter(self.checked.drain().filter(Key::is_cached));
+            if commit.changes_nothing() {
+                return Ok(());
             }
-            let may_stand = matches!(
-                outcome,
-                Ok(()) | Err(weirgate_store::Error::Io(_) | weirgate_store::Error::Unavailable(_))
-            );
-            if let Some(blob) = blob.take_if(|_| may_stand) {
-                blob.keep();
-            }
-            (outcome, blob)
+            self.engine.format().require(&commit).await?;
+            let engine = self.engine.clone();
+            let mut blob = self.blob.take();
+            blob.iter().for_each(|blob| blob.register(&mut commit));
+            let cached: Vec<_> = commit.writes.keys().take_while(|key| key.is_cached()).cloned().collect();
+            let outcome;
+            (outcome, self.blob) = finish(async move {
+                let outcome = engine.metadata.commit(commit).await;
+                engine.cache.forget(&cached);
+                // Another gateway may have changed them, and the news not have come yet.
+                if matches!(outcome, Err(weirgate_store::Error::Conflict)) {
+                    engine.cache.forget(&read);
+                }
+                let may_stand = matches!(
+                    outcome,
+                    Ok(()) | Err(weirgate_store::Error::Io(_) | weirgate_store::Error::Unavailable(_))
+                );
+                if let Some(blob) = blob.take_if(|_| may_stand) {
+                    blob.keep();
+                }
+                (outcome, blob)
+            })
+            .await;
+            Ok(outcome?)
         })
-        .await;
-        Ok(outcome?)
     }
 }

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use futures_util::future::BoxFuture;
 use weirgate_model::BucketId;
 use weirgate_model::usage::{Charge, Counters, JournalRecord, Ledger, Outcome, ReportId, Row};
 use weirgate_store::{Key, KeyRange, Space};
@@ -29,25 +30,30 @@ pub(crate) enum Freshness {
 
 impl Usage<'_> {
     /// Flushes the counters and aggregates the journal, unless the ledgers are fresh enough.
-    pub(crate) async fn aggregate(self, freshness: Freshness) -> Result<()> {
-        let engine = self.engine.shared();
-        finish(async move {
-            let mut aggregated_at = engine.meter.aggregated_at.lock().await;
-            let grace = if engine.cluster().has_other_processes() { GRACE } else { 0 };
-            let now = engine.now().seconds().saturating_sub(grace);
-            let period = engine.meter.period;
-            let fresh = aggregated_at.is_some_and(|then| match freshness {
-                Freshness::Now => false,
-                Freshness::Period => now / period == then / period,
-                Freshness::Recent => now.abs_diff(then) < AGGREGATE_EVERY,
-            });
-            if !fresh {
-                engine.usage().aggregate_journal(now).await?;
-                *aggregated_at = Some(now);
-            }
-            Ok(())
+    pub(crate) fn aggregate<'f>(self, freshness: Freshness) -> BoxFuture<'f, Result<()>>
+    where
+        Self: 'f,
+    {
+        Box::pin(async move {
+            let engine = self.engine.shared();
+            finish(async move {
+                let mut aggregated_at = engine.meter.aggregated_at.lock().await;
+                let grace = if engine.cluster().has_other_processes() { GRACE } else { 0 };
+                let now = engine.now().seconds().saturating_sub(grace);
+                let period = engine.meter.period;
+                let fresh = aggregated_at.is_some_and(|then| match freshness {
+                    Freshness::Now => false,
+                    Freshness::Period => now / period == then / period,
+                    Freshness::Recent => now.abs_diff(then) < AGGREGATE_EVERY,
+                });
+                if !fresh {
+                    engine.usage().aggregate_journal(now).await?;
+                    *aggregated_at = Some(now);
+                }
+                Ok(())
+            })
+            .await
         })
-        .await
     }
 
     async fn aggregate_journal(self, now: u64) -> Result<()> {

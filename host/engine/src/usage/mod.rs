@@ -10,10 +10,12 @@ mod totals;
 use std::collections::HashMap;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
+use futures_util::future::BoxFuture;
 use parking_lot::Mutex;
 use weirgate_model::usage::{Charge, Counters, JournalRecord};
 
 use crate::{Engine, Error, Result, finish, keys};
+
 pub(crate) use aggregate::Freshness;
 pub use read::BILLING_LEDGER;
 
@@ -65,10 +67,15 @@ impl Usage<'_> {
     }
 
     /// Makes what has been counted durable.
-    pub async fn flush_usage(self) -> Result<()> {
-        let engine = self.engine.shared();
-        finish(async move { engine.usage().write_journal(&mut *engine.meter.journal.lock().await).await })
-            .await
+    pub fn flush_usage<'f>(self) -> BoxFuture<'f, Result<()>>
+    where
+        Self: 'f,
+    {
+        Box::pin(async move {
+            let engine = self.engine.shared();
+            finish(async move { engine.usage().write_journal(&mut *engine.meter.journal.lock().await).await })
+                .await
+        })
     }
 
     async fn write_journal(self, journal: &mut Journal) -> Result<()> {

@@ -1,10 +1,15 @@
 //! Runs one request: a fresh instance, one transaction, and the plugin's limits around both.
 
+use std::collections::HashMap;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
+use bytes::Bytes;
+use futures_util::future::BoxFuture;
+use http::{HeaderMap, Method, Uri};
 use tokio::time::{Instant, timeout_at};
 use wasmtime::component::Resource;
+use weirgate_auth::Caller;
 use weirgate_model::audit::Actor;
 use weirgate_model::bounds::plugin::ERROR_NAME_BYTES;
 
@@ -34,24 +39,26 @@ struct Invocation {
 
 impl Plugins {
     /// Runs on the version that `route` was found in.
-    pub async fn call(&self, route: Route, request: Request) -> Result<Reply> {
-        let plugin = route.plugin;
-        let outcome = async {
-            let slot = plugin.concurrency.enter(plugin.bounds.time).await?;
-            let call = Invocation::new(self, &plugin, request);
-            let run = async move {
-                // Boxed here, so that what crosses between the threads is small.
-                let ReplyDraft { status, headers, body } = Box::pin(call.run()).await?;
-                Ok(Reply { status, headers, body: body.into_body(slot) })
+    pub fn call(&self, route: Route, request: Request) -> BoxFuture<'_, Result<Reply>> {
+        Box::pin(async move {
+            let plugin = route.plugin;
+            let outcome = async {
+                let slot = plugin.concurrency.enter(plugin.bounds.time).await?;
+                let call = Invocation::new(self, &plugin, request);
+                let run = async move {
+                    // Boxed here, so that what crosses between the threads is small.
+                    let ReplyDraft { status, headers, body } = Box::pin(call.run()).await?;
+                    Ok(Reply { status, headers, body: body.into_body(slot) })
+                };
+                self.0.sandbox.executor.spawn(run).await?
             };
-            self.0.sandbox.executor.spawn(run).await?
-        };
-        let outcome: Result<Reply> = outcome.await;
-        plugin.activity.calls.fetch_add(1, Ordering::Relaxed);
-        if outcome.as_ref().map_or_else(Failure::status, |reply| reply.status).is_server_error() {
-            plugin.activity.failures.fetch_add(1, Ordering::Relaxed);
-        }
-        outcome
+            let outcome: Result<Reply> = outcome.await;
+            plugin.activity.calls.fetch_add(1, Ordering::Relaxed);
+            if outcome.as_ref().map_or_else(Failure::status, |reply| reply.status).is_server_error() {
+                plugin.activity.failures.fetch_add(1, Ordering::Relaxed);
+            }
+            outcome
+        })
     }
 
     /// Makes an instance and drops it, so that a version which cannot even start never takes over.

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use arc_swap::ArcSwap;
+use futures_util::future::BoxFuture;
 use tokio::sync::Mutex;
 use weirgate_engine::Engine;
 use weirgate_model::audit::Actor;
@@ -55,37 +56,39 @@ pub(crate) struct Shared {
 
 impl Plugins {
     /// Reads what is installed. It compiles and loads nothing: each plugin's first call does.
-    pub async fn open(engine: Arc<Engine>, options: Options) -> Result<Self> {
-        let mut built_ins = BTreeMap::new();
-        for file in options.built_ins {
-            let package = Package::read(file, options.reserved)?;
-            built_ins.insert(package.manifest.name.clone(), (package, *file));
-        }
-        let cache = options.cache.unwrap_or_else(|| engine.data_dir().join("plugin-cache"));
-        let sandbox = Sandbox::new(cache.clone()).map_err(|cause| {
-            Failure::internal(format!(
-                "Plugins cannot start with their cache in {}: {cause}",
-                cache.display()
-            ))
-        })?;
-        let shared = Shared {
-            spool_folder: engine.data_dir().to_owned(),
-            engine,
-            egress_policy: options.egress_policy,
-            region: options.region,
-            reserved: options.reserved,
-            sandbox,
-            built_ins,
-            table: ArcSwap::default(),
-            changing: Mutex::new(()),
-            swapping: Mutex::new(()),
-            compiling: Mutex::new(()),
-        };
-        let changes = shared.engine.cluster().plugin_changes();
-        let shared = Arc::new(shared);
-        shared.table.store(Arc::new(read_table(&shared).await?));
-        tokio::spawn(crate::follow::follow(Arc::downgrade(&shared), changes));
-        Ok(Self(shared))
+    pub fn open(engine: Arc<Engine>, options: Options) -> BoxFuture<'static, Result<Self>> {
+        Box::pin(async move {
+            let mut built_ins = BTreeMap::new();
+            for file in options.built_ins {
+                let package = Package::read(file, options.reserved)?;
+                built_ins.insert(package.manifest.name.clone(), (package, *file));
+            }
+            let cache = options.cache.unwrap_or_else(|| engine.data_dir().join("plugin-cache"));
+            let sandbox = Sandbox::new(cache.clone()).map_err(|cause| {
+                Failure::internal(format!(
+                    "Plugins cannot start with their cache in {}: {cause}",
+                    cache.display()
+                ))
+            })?;
+            let shared = Shared {
+                spool_folder: engine.data_dir().to_owned(),
+                engine,
+                egress_policy: options.egress_policy,
+                region: options.region,
+                reserved: options.reserved,
+                sandbox,
+                built_ins,
+                table: ArcSwap::default(),
+                changing: Mutex::new(()),
+                swapping: Mutex::new(()),
+                compiling: Mutex::new(()),
+            };
+            let changes = shared.engine.cluster().plugin_changes();
+            let shared = Arc::new(shared);
+            shared.table.store(Arc::new(read_table(&shared).await?));
+            tokio::spawn(crate::follow::follow(Arc::downgrade(&shared), changes));
+            Ok(Self(shared))
+        })
     }
 
     pub fn reserved(&self) -> Reserved {

@@ -25,7 +25,7 @@ use tokio::sync::oneshot;
 use weirgate_admin::Admin;
 use weirgate_console::Console;
 use weirgate_engine::{Engine, Jobs, KeyPair, Retention};
-use weirgate_gateway::listener::{self, Ending, Listener};
+use weirgate_gateway::listener::{Ending, Listener};
 use weirgate_gateway::tls::Tls;
 use weirgate_gateway::{Gateway, Protocols, Proxies};
 use weirgate_maintenance::Maintenance;
@@ -151,13 +151,8 @@ pub async fn run(options: Options, values: Values, read_options: ReadOptions) ->
     });
     let (successor, (), ()) = tokio::join!(
         obey,
-        listener::serve(
-            Vec::from_iter(console_listener),
-            console::CAPACITY,
-            Arc::new(console),
-            ending.clone()
-        ),
-        listener::serve(listeners, capacity, Arc::new(gateway), ending),
+        console.listen(Vec::from_iter(console_listener), console::CAPACITY, ending.clone().boxed()),
+        gateway.listen(listeners, capacity, ending.boxed()),
     );
     // It reaches the metadata through this process, and has its last counts to write.
     tokio::time::timeout(PREDECESSOR_TIMEOUT, engine.handover().predecessor_gone()).await.ok();
