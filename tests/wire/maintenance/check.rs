@@ -4,7 +4,7 @@ use std::fs;
 
 use serde_json::{Value, json};
 use weirgate_engine::raw::{Key, Space};
-use weirgate_model::{Bounds, Change, Head, Tally, UserId};
+use weirgate_model::{Bounds, Change, ObjectHead, Tally, UserId};
 
 use super::installation;
 use super::support::{
@@ -144,10 +144,11 @@ fn every_index_and_counter_is_repaired_while_writes_go_on() {
                 }
             }
         }
-        for (key, head) in txn.raw().scan::<Head>(&Key::new(Space::Object).range(), usize::MAX).await.unwrap()
+        for (key, head) in
+            txn.raw().scan::<ObjectHead>(&Key::new(Space::Object).range(), usize::MAX).await.unwrap()
         {
             if head.older > 0 {
-                txn.raw().put(key, &Head { older: 0, older_null: None, ..head });
+                txn.raw().put(key, &ObjectHead { older: 0, older_null: None, ..head });
                 harmed += 1;
             }
         }
