@@ -2,7 +2,7 @@ FROM rust:1.95-bookworm AS build
 RUN rustup target add wasm32-unknown-unknown
 WORKDIR /source
 COPY . .
-RUN cargo build --release --locked
+RUN cargo build --profile dist --locked
 
 FROM debian:bookworm-slim
 RUN apt-get update \
@@ -11,7 +11,7 @@ RUN apt-get update \
     && groupadd --gid 10001 weirgate \
     && useradd --uid 10001 --gid 10001 weirgate \
     && install --directory --owner weirgate --group weirgate --mode 700 /data
-COPY --from=build /source/target/release/weirgate /usr/local/bin/
+COPY --from=build /source/target/dist/weirgate /usr/local/bin/
 COPY LICENSE /usr/share/doc/weirgate/
 # By number, so that Kubernetes can tell that it is not root.
 USER 10001:10001
