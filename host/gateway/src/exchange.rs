@@ -115,7 +115,9 @@ impl Exchange {
         self.recorder.is_throttled = matches!(admitted, Err(weirgate_engine::Error::SlowDown));
         self.shaper =
             admitted.inspect_err(|_| *billing = Billing::to_caller(context, Some(Outcome::Throttled)))?;
-        self.payload.pace(self.shaper.clone());
+        if self.payload.length() != Some(0) {
+            self.payload.pace(self.shaper.clone());
+        }
         Ok(())
     }
 
