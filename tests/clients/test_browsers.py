@@ -133,7 +133,9 @@ def test_a_file_keeps_its_name_however_the_form_spells_it(s3, bucket, dispositio
     start = b"--a=b\r\nContent-Disposition: form-data; %s\r\n\r\n%s\r\n"
     body = b"".join(start % part for part in [*parts, (disposition, b"data")]) + b"--a=b--\r\n"
 
-    reply = requests.post(form["url"], body, headers={"Content-Type": "multipart/form-data; boundary=a=b"})
+    reply = requests.post(
+        form["url"], body, headers={"Content-Type": "multipart/form-data; boundary=a=b"}
+    )
 
     stored = [each["Key"] for each in s3.list_objects_v2(Bucket=bucket).get("Contents", [])]
     assert (reply.status_code, stored) == ((204, [f"up/{key}"]) if key else (400, []))

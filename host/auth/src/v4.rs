@@ -14,7 +14,10 @@ pub const UNSIGNED_PAYLOAD: &str = "UNSIGNED-PAYLOAD";
 pub const CONTENT_SHA256: &str = "x-amz-content-sha256";
 
 pub fn sha256_hex(bytes: &[u8]) -> String {
-    hex::encode(Sha256::digest(bytes))
+    // Every signed request comes here, and `hex::encode` builds its string character by character.
+    let mut digits = vec![0; 64];
+    hex::encode_to_slice(Sha256::digest(bytes), &mut digits).expect("32 bytes are 64 digits");
+    String::from_utf8(digits).expect("hexadecimal digits are UTF-8")
 }
 
 /// The key that a secret gives for one scope.
@@ -88,8 +91,8 @@ impl<'a> Claim<'a> {
             return Err("a version 4 signature needs Credential, SignedHeaders and Signature");
         };
         // A name that repeats would have its value hashed again and again, before anything is proven.
-        let names = || signed_headers.split(';');
-        let repeats = |(index, name): (usize, &str)| {
+        let names = || names(signed_headers);
+        let repeats = |(index, name): (usize, &[u8])| {
             names().take(index).any(|earlier| earlier.eq_ignore_ascii_case(name))
         };
         if names().count() > weirgate_model::bounds::HEADERS || names().enumerate().any(repeats) {
@@ -101,13 +104,18 @@ impl<'a> Claim<'a> {
     }
 
     pub fn covers(&self, header: &str) -> bool {
-        self.signed_headers.split(';').any(|name| name.eq_ignore_ascii_case(header))
+        names(self.signed_headers).any(|name| name.eq_ignore_ascii_case(header.as_bytes()))
     }
 
     /// `stamp` is the request's time, in its compact form.
     pub fn is_dated(&self, stamp: &str) -> bool {
-        self.scope.split('/').next() == stamp.get(..8)
+        stamp.get(..8).and_then(|day| self.scope.strip_prefix(day)).is_some_and(|rest| rest.starts_with('/'))
     }
+}
+
+/// As bytes, since for names this short that is quicker than `str::split`.
+fn names(signed_headers: &str) -> impl Iterator<Item = &[u8]> {
+    signed_headers.as_bytes().split(|byte| *byte == b';')
 }
 
 /// The SHA-256 of a canonical request, in hexadecimal.

@@ -149,11 +149,11 @@ impl Gateway {
         let id = exchange.request_id.clone();
         if swift.claims(&head, &frontend.site).await? {
             return Ok(match Box::pin(swift.parse(head, peer, id)).await {
-                ControlFlow::Continue(request) => self.run(swift, request, frontend, exchange).await,
+                ControlFlow::Continue(mut request) => self.run(swift, &mut request, frontend, exchange).await,
                 ControlFlow::Break(reply) => reply,
             });
         }
-        let request = weirgate_s3::Request::new(Request::parse(head, peer, id, &frontend.site)?);
+        let mut request = weirgate_s3::Request::new(Request::parse(head, peer, id, &frontend.site)?);
         if health::is_asked(&request) {
             return Ok(Box::pin(health::answer(&self.engine)).await);
         }
@@ -161,15 +161,15 @@ impl Gateway {
             Some(destination) => destination,
             None => {
                 let Some(action) = Action::of(&request, &mut exchange.payload).await? else {
-                    return Ok(self.run(s3, request, frontend, exchange).await);
+                    return Ok(self.run(s3, &mut request, frontend, exchange).await);
                 };
                 if let Some(known) = StsAction::named(&action.name) {
-                    let request = weirgate_sts::Request {
+                    let mut request = weirgate_sts::Request {
                         head: request.head,
                         action: known,
                         parameters: action.parameters,
                     };
-                    return Ok(self.run(sts, request, frontend, exchange).await);
+                    return Ok(self.run(sts, &mut request, frontend, exchange).await);
                 }
                 match admin.destination_of(&action) {
                     Ok(destination) => destination,
@@ -177,49 +177,49 @@ impl Gateway {
                 }
             }
         };
-        let request =
+        let mut request =
             weirgate_admin::Request { s3_operation: request.operation, head: request.head, destination };
-        Ok(self.run(admin, request, frontend, exchange).await)
+        Ok(self.run(admin, &mut request, frontend, exchange).await)
     }
 
     /// The steps of every request, in every protocol.
     async fn run<P: Protocol>(
         &self,
         protocol: &P,
-        mut request: P::Request,
+        request: &mut P::Request,
         Frontend { site, authenticator }: &Frontend,
         exchange: &mut Exchange,
     ) -> Reply {
         // Route.
-        let operation = protocol.route(&request);
+        let operation = protocol.route(request);
         exchange.recorder.operation = Some(operation);
 
         // Authenticate. A failure is held back until the bucket's CORS headers are known, since
         // without them a browser could not even read that its signature has expired.
         let (caller, authenticated) =
-            match protocol.authenticate(authenticator, &mut request, &mut exchange.payload).await {
+            match protocol.authenticate(authenticator, request, &mut exchange.payload).await {
                 Ok(caller) => (caller, Ok(())),
                 Err(error) => (Caller::Anonymous, Err(error)),
             };
         let outcome = async {
-            let bucket = protocol.find_bucket(&self.engine, &mut request, &caller).await?;
-            let mut context = Context::new(&self.engine, site, &request, &caller, operation, bucket);
+            let bucket = protocol.find_bucket(&self.engine, request, &caller).await?;
+            let mut context = Context::new(&self.engine, site, request, &caller, operation, bucket);
             exchange.attach(&mut context).await?;
             authenticated?;
 
             // Authorise.
-            let decision = protocol.authorize(&mut context, &request).await;
+            let decision = protocol.authorize(&mut context, request).await;
 
             // Admit: decide who pays, and wait under their limits. Denied requests are limited too.
-            exchange.admit(&context, protocol.admission(&request), decision.as_ref().err()).await?;
+            exchange.admit(&context, protocol.admission(request), decision.as_ref().err()).await?;
             let permit = decision?;
-            exchange.reserve_for_request(operation, protocol.buffers_upload(&request))?;
+            exchange.reserve_for_request(operation, protocol.buffers_upload(request))?;
 
             // Handle.
-            let reply = protocol.handle(permit, &context, &request, &mut exchange.payload).await?;
+            let reply = protocol.handle(permit, &context, request, &mut exchange.payload).await?;
             exchange.reserve_for_reply(reply)
         }
         .await;
-        protocol.render(&request, &caller, outcome)
+        protocol.render(request, &caller, outcome)
     }
 }

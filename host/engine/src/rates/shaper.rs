@@ -13,9 +13,15 @@ const LONG_TRANSFER_BYTES: usize = 256 << 10;
 #[derive(Clone, Default)]
 pub struct Shaper {
     token_buckets: Vec<SharedTokenBucket>,
-    unlimited: [Option<Limited>; 3],
-    rates: Option<Arc<Limiter>>,
+    /// On the heap, since every request moves its shaper several times.
+    unlimited: Option<Arc<Unlimited>>,
     offered: usize,
+}
+
+/// The subjects that no limit applied to when the transfer began.
+struct Unlimited {
+    subjects: [Option<Limited>; 3],
+    limiter: Arc<Limiter>,
 }
 
 impl Shaper {
@@ -24,7 +30,8 @@ impl Shaper {
         let token_buckets = limited
             .map(|(subject, limits, revision)| rates.token_bucket(subject, limits, revision, now))
             .collect();
-        Self { token_buckets, unlimited: subjects, rates: Some(rates.clone()), offered: 0 }
+        let unlimited = Some(Arc::new(Unlimited { subjects, limiter: rates.clone() }));
+        Self { token_buckets, unlimited, offered: 0 }
     }
 
     pub(super) fn token_buckets(&self) -> &[SharedTokenBucket] {
@@ -38,13 +45,11 @@ impl Shaper {
     /// Books some of `bytes`: how many, and when they may move. `None` if there is no limit.
     pub fn book(&mut self, direction: Direction, bytes: usize) -> Option<(usize, Instant)> {
         self.offered = self.offered.saturating_add(bytes);
-        if let Some(rates) = self.rates.take_if(|_| self.offered > LONG_TRANSFER_BYTES) {
-            let unlimited = self.unlimited.iter_mut().filter_map(Option::take);
+        if let Some(unlimited) = self.unlimited.take_if(|_| self.offered > LONG_TRANSFER_BYTES) {
             let now = Instant::now();
-            self.token_buckets.extend(
-                unlimited
-                    .map(|(subject, limits, revision)| rates.token_bucket(subject, limits, revision, now)),
-            );
+            for (subject, limits, revision) in unlimited.subjects.iter().flatten().cloned() {
+                self.token_buckets.push(unlimited.limiter.token_bucket(subject, limits, revision, now));
+            }
         }
         let bytes = self.piece(direction)?.min(bytes);
         let now = Instant::now();
