@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use tempfile::TempDir;
 use weirgate_engine::{Engine, Error, IdReuse, Options, Rate, Scope, Source};
-use weirgate_model::{BucketAddress, KeyHolder, KeyKind, User};
+use weirgate_model::{BucketAddress, KeyHolder, KeyKind, User, UserId};
 
 async fn open() -> (TempDir, Arc<Engine>) {
     let folder = TempDir::new().unwrap();
@@ -91,5 +91,21 @@ async fn quotas_and_rates_stay_below_two_to_the_63rd() {
         assert_eq!(quota.set_max_bytes(Some(most)).is_ok(), is_allowed);
         assert_eq!(quota.set_max_objects(Some(most)).is_ok(), is_allowed);
         assert_eq!(limits.set_rates(&[(Rate::Upload, Some(most))]).is_ok(), is_allowed);
+    }
+}
+
+#[tokio::test(flavor = "multi_thread", worker_threads = 8)]
+async fn requests_that_meet_a_new_user_together_all_get_that_user() {
+    let (_folder, engine) = open().await;
+    for round in 0..100 {
+        let id = UserId::new(&format!("project{round}")).unwrap();
+        let meet = |_| {
+            let engine = engine.clone();
+            let id = id.clone();
+            tokio::spawn(async move { engine.accounts().user_or_new(&id, "Project").await })
+        };
+        for request in Vec::from_iter((0..32).map(meet)) {
+            assert_eq!(request.await.unwrap().unwrap().id, id);
+        }
     }
 }

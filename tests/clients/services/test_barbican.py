@@ -78,7 +78,7 @@ def test_an_owner_who_withdraws_the_key_closes_its_objects_at_once(server, barbi
 def test_a_paused_barbican_gives_503_only_to_what_needs_it(
     keystone, barbican, reader, key, tmp_path
 ):
-    with gateway(tmp_path, keystone.url, barbican.url, reader, "--service-timeout=2") as server:
+    with gateway(tmp_path, keystone.url, barbican.url, reader) as server:
         kms = KmsBucket(server)
         kms.put("kept", key)
         with barbican.paused():

@@ -51,8 +51,13 @@ impl Accounts<'_> {
                     }
                     let display_name = display_name.replace(char::is_control, " ");
                     let user = User { display_name, ..User::new(id.clone(), self.engine.now()) };
-                    txn.create_user(user.clone(), IdReuse::Allow).await?;
-                    Ok(Arc::new(user))
+                    match txn.create_user(user.clone(), IdReuse::Allow).await {
+                        // Another request has made the user since the read above.
+                        Err(error @ (Error::UserExists | Error::UserIdHasBuckets)) => {
+                            txn.user(id).await?.ok_or(error)
+                        }
+                        created => created.map(|()| Arc::new(user)),
+                    }
                 })
             })
             .await
