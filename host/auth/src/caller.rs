@@ -1,6 +1,6 @@
 use std::sync::Arc;
 
-use weirgate_model::{AccessKeyId, KeyHolder, SubuserAccess, User, UserId};
+use weirgate_model::{AccessKeyId, Bucket, KeyHolder, SubuserAccess, User, UserId};
 
 use crate::{Actor, AssumedRole, Temporary};
 
@@ -71,6 +71,11 @@ impl Caller {
 
     pub fn is(&self, id: &UserId) -> bool {
         self.user().is_some_and(|user| user.id == *id)
+    }
+
+    /// Whether any policy applies to this caller in `bucket`, and so might ask about what is stored.
+    pub fn meets_policy(&self, bucket: &Bucket) -> bool {
+        bucket.policy.is_some() || self.has_policies()
     }
 
     /// The tenant whose buckets a plain name means.

@@ -103,7 +103,7 @@ impl<'a> Authorizer<'a> {
     /// The check before a request on a stored object is admitted. It saves the bucket's owner a
     /// look-up, since the handler checks again against the version that it really uses.
     pub async fn permit_on_stored(self, operation: Operation, target: ObjectRef<'_>) -> Result<()> {
-        if self.context.caller.is(&target.bucket.owner) && !self.context.meets_policy(target.bucket) {
+        if self.context.caller.is(&target.bucket.owner) && !self.context.caller.meets_policy(target.bucket) {
             return self.permit(operation, target, None);
         }
         Box::pin(self.look_up(operation, target)).await.map(drop)
@@ -111,7 +111,8 @@ impl<'a> Authorizer<'a> {
 
     /// A policy may go by the tags of what is to be deleted.
     pub async fn permit_deletion(self, target: ObjectRef<'_>) -> Result<()> {
-        let found = if self.context.meets_policy(target.bucket) { self.find(target).await? } else { None };
+        let found =
+            if self.context.caller.meets_policy(target.bucket) { self.find(target).await? } else { None };
         let object = found.as_ref().filter(|object| !object.is_delete_marker());
         self.permit(Operation::DeleteObject, target, object)
     }

@@ -10,7 +10,8 @@ use weirgate_engine::Error::NoSuchBucket;
 use weirgate_model::outbox::{ChangeContext, Means};
 use weirgate_model::{Bucket, Operation, UserId};
 
-use crate::{Code, EarlyReply, Error, Request, Result, Site, allowed};
+use crate::reply::ReplyExt;
+use crate::{Code, EarlyReply, Error, Reply, Request, Result, Site, allowed};
 
 pub struct Context<'a> {
     pub engine: &'a Arc<Engine>,
@@ -54,6 +55,13 @@ impl<'a> Context<'a> {
         self.bucket.as_ref().is_some_and(|bucket| self.pays_for_owner(bucket))
     }
 
+    /// Tells a requester who pays that they have been charged.
+    pub fn mark_if_charged(&self, reply: &mut Reply) {
+        if self.requester_pays() {
+            reply.set("x-amz-request-charged", "requester");
+        }
+    }
+
     pub(crate) fn pays_for_owner(&self, bucket: &Bucket) -> bool {
         self.payer_in(bucket) != Some(&bucket.owner)
     }
@@ -80,11 +88,6 @@ impl<'a> Context<'a> {
             ));
         }
         Ok(())
-    }
-
-    /// Whether any policy applies, and so might ask about what is stored.
-    pub fn meets_policy(&self, bucket: &Bucket) -> bool {
-        bucket.policy.is_some() || self.caller.has_policies()
     }
 
     /// The start of every authorisation request about a bucket.

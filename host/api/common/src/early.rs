@@ -12,7 +12,6 @@ use tokio::sync::oneshot;
 use weirgate_model::bounds;
 
 use crate::cors::CorsHeaders;
-use crate::reply::ReplyExt;
 use crate::{Context, Reply};
 
 const DELAY: Duration = Duration::from_secs(bounds::KEEP_ALIVE_SECONDS);
@@ -47,9 +46,7 @@ impl Context<'_> {
         let answer_early = async {
             tokio::time::sleep(DELAY).await;
             if let Some(mut head) = head.await {
-                if self.requester_pays() {
-                    head.set("x-amz-request-charged", "requester");
-                }
+                self.mark_if_charged(&mut head);
                 early.send(head);
             }
             pending().await

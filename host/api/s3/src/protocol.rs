@@ -3,7 +3,6 @@
 use std::sync::Arc;
 
 use async_trait::async_trait;
-use weirgate_api::reply::ReplyExt;
 use weirgate_api::{Context, ErrorStyle, Payload, Protocol, Reply, Result};
 use weirgate_auth::{Authenticator, Caller};
 use weirgate_engine::Engine;
@@ -50,7 +49,7 @@ impl Protocol for S3 {
             request.operation,
             UploadPart | UploadPartCopy | CompleteMultipartUpload | AbortMultipartUpload | ListParts
         );
-        if continues_upload && (bucket.policy.is_some() || caller.has_policies()) {
+        if continues_upload && caller.meets_policy(&bucket) {
             request.continued = match Box::pin(request.find_upload(engine, &bucket)).await {
                 Err(error) if error.code.status().is_client_error() => None,
                 upload => Some(upload?.into()),
@@ -72,9 +71,7 @@ impl Protocol for S3 {
     ) -> Result<Reply> {
         let call = Authorized::new(Call { context, request }, permit);
         let mut reply = handlers::dispatch(&call, payload).await?;
-        if context.requester_pays() {
-            reply.set("x-amz-request-charged", "requester");
-        }
+        context.mark_if_charged(&mut reply);
         Ok(reply)
     }
 

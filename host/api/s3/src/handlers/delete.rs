@@ -64,7 +64,7 @@ pub async fn delete_objects(call: &Authorized<'_>, body: &[u8]) -> Result<Reply>
         let accepted: Result<()> = parse.await.map(|deletion| deletions.push(deletion));
         entries.push((key, version, accepted));
         // A thousand keys against a long policy take a while.
-        if call.meets_policy(call.bucket()?) {
+        if call.caller.meets_policy(call.bucket()?) {
             tokio::task::yield_now().await;
         }
     }
