@@ -1,6 +1,6 @@
 use std::sync::Arc;
 
-use weirgate_model::{AccessKeyId, Bucket, KeyHolder, SubuserAccess, User, UserId};
+use weirgate_model::{AccessKeyId, Bucket, KeyHolder, SubuserAccess, User, UserId, iam};
 
 use crate::{Actor, AssumedRole, Temporary};
 
@@ -67,6 +67,11 @@ impl Caller {
 
     pub fn user(&self) -> Option<&Arc<User>> {
         self.identity().map(|identity| &identity.user)
+    }
+
+    /// How policies and logs name the caller.
+    pub fn arn(&self) -> Option<String> {
+        self.user().map(|user| iam::user_arn(&user.id)).or_else(|| Some(self.role()?.arn()))
     }
 
     pub fn is(&self, id: &UserId) -> bool {

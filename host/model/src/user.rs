@@ -43,6 +43,9 @@ pub struct User {
     /// Labels that only one plugin sees, by its name and then by theirs.
     #[serde(with = "Since::<2>")]
     pub private_labels: BTreeMap<String, BTreeMap<String, String>>,
+    /// How many deleted users had this id before. What was granted to them is not this user's.
+    #[serde(with = "Since::<2>")]
+    pub predecessors: u32,
 }
 
 impl Record for User {}
@@ -73,6 +76,7 @@ impl User {
             // Above that of any earlier user of this id.
             limits_revision: created.micros(),
             private_labels: BTreeMap::new(),
+            predecessors: 0,
         }
     }
 
