@@ -4,7 +4,7 @@
 
 use serde_json::{Value, json};
 use weirgate_auth::Caller;
-use weirgate_auth::policy::{Conditions, Effect, Kind, Policy, PolicyRequest};
+use weirgate_auth::policy::{Effect, Kind, Policy, PolicyRequest};
 use weirgate_fuzz::WORLD;
 
 #[cfg(not(test))]
@@ -16,14 +16,9 @@ pub fn check(data: &[u8]) {
     let [path, value, document] = text.splitn(3, '\n').collect::<Vec<_>>()[..] else { return };
     let condition_keys = &|_: &str| value.split_terminator(',').map(str::to_owned).collect();
     let access = |caller, path, is_prefix| PolicyRequest {
-        caller,
-        provider: None,
-        action: "s3:GetObject",
-        tenant: "",
-        path,
         is_prefix,
-        conditions: Conditions::AsWritten,
         condition_keys,
+        ..PolicyRequest::new(caller, "s3:GetObject", path)
     };
     // Below the length at which the limit on work could decide.
     let is_short = path.len() + value.len() <= 64 && document.len() <= 1024;

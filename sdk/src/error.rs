@@ -29,7 +29,7 @@ impl Error {
         match self.name.as_str() {
             "denied" => 403,
             "method-not-allowed" => 405,
-            "conflict" | "bucket-not-empty" | "locked" | "role-in-use" => 409,
+            "conflict" | "bucket-not-empty" | "locked" | "role-in-use" | "entity-in-use" => 409,
             "not-implemented" => 501,
             "unreachable" => 502,
             "unavailable" => 503,

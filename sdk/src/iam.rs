@@ -1,4 +1,4 @@
-//! Roles, identity policies and identity providers, in the caller's tenant. Reading needs `iam:read`,
+//! Roles, identity policies and identity providers, in the caller's account. Reading needs `iam:read`,
 //! and changing `iam:write`.
 //!
 //! ```

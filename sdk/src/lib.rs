@@ -54,7 +54,7 @@ pub mod usage;
 #[allow(missing_docs)]
 pub mod bindings {
     wit_bindgen::generate!({
-        path: "../wit/1.0.0",
+        path: "../wit/1.1.0",
         additional_derives: [PartialEq, Eq],
         default_bindings_module: "weirgate_sdk::bindings",
         pub_export_macro: true,
@@ -69,6 +69,9 @@ use bindings::weirgate::plugin as host;
 use testing::host;
 
 pub use bindings::weirgate::plugin::types::{Error, Field, QueueStatus, Subject};
+/// These two exist only in a real gateway. Outside WebAssembly a call panics, so try a plugin that uses them
+/// with `weirgate plugin dev`.
+pub use bindings::weirgate::plugin::{accounts, principals};
 pub use error::Result;
 pub use extract::{Form, FromRequest, Json, Params};
 pub use imports::{

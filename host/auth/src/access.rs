@@ -1,11 +1,13 @@
 //! Decides access to buckets and objects. It checks what the access key itself permits, then the policies of
 //! the bucket and the caller, then the ACLs.
 
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use weirgate_model::acl::{Acl, Grantee, Permission};
+use weirgate_model::iam::UserRef;
 use weirgate_model::{
-    Bucket, BucketAddress, KeySource, Needs, Object, Operation, SubuserAccess, Timestamp, UserId, Verb,
+    Bucket, BucketAddress, KeySource, Needs, Object, Operation, SubuserAccess, Timestamp, User, UserId, Verb,
     Versioning,
 };
 
@@ -21,6 +23,8 @@ pub struct AuthRequest<'a> {
     pub needs: Needs,
     pub verb: Option<Verb>,
     pub bucket: Option<&'a Bucket>,
+    /// The bucket's owner, if that is not the caller's customer and their record is at hand.
+    pub owner: Option<&'a User>,
     /// The bucket that is to be created.
     pub new_bucket: Option<&'a BucketAddress>,
     pub key: Option<&'a str>,
@@ -48,6 +52,7 @@ impl<'a> AuthRequest<'a> {
             needs,
             verb,
             bucket,
+            owner: None,
             new_bucket: None,
             key: None,
             is_prefix: false,
@@ -75,8 +80,9 @@ impl<'a> AuthRequest<'a> {
             && !self.is_anonymous_use_of_named_key()
             && match self.evaluate_policies() {
                 Decision::Allowed => true,
-                Decision::Open => self.acls_allow(),
-                Decision::Forbidden | Decision::BeyondSession => false,
+                Decision::Open => self.acls_allow(self.caller.user()),
+                Decision::IfGranted => self.acls_allow(self.caller.account()),
+                Decision::Forbidden | Decision::OutOfBounds => false,
             }
     }
 
@@ -100,9 +106,9 @@ impl<'a> AuthRequest<'a> {
         };
         let of_bucket = self.bucket.and_then(|bucket| bucket.policy.as_ref());
         self.key_suffices()
-            && (self.acls_allow()
+            && (self.acls_allow(self.caller.user())
                 || of_bucket.is_some_and(|policy| might(Kind::Bucket, &policy.text))
-                || self.caller.policies().any(|text| might(Kind::Identity, text)))
+                || self.caller.policies().any(|(text, _)| might(Kind::Identity, text)))
     }
 
     /// An operator may forbid a user some kinds of request, and a subuser's key has only part of the rest.
@@ -132,17 +138,26 @@ impl<'a> AuthRequest<'a> {
         }
         let address = self.bucket.map(|bucket| &bucket.address).or(self.new_bucket);
         let name = address.map_or("", BucketAddress::name);
+        let path = &self.key.map_or_else(|| name.to_owned(), |key| format!("{name}/{key}"));
+        let owner_ref = self.resource_owner().map(UserRef::to);
+        let own = self.caller.account().map(|customer| &customer.id);
         let request = PolicyRequest {
-            caller: self.caller,
-            provider: None,
-            action: self.action,
             tenant: address.map_or(self.caller.tenant(), BucketAddress::tenant),
-            path: &self.key.map_or_else(|| name.to_owned(), |key| format!("{name}/{key}")),
+            owner: self.bucket.map(|bucket| &bucket.owner).or(own),
+            owner_ref: owner_ref.as_ref(),
+            written: self.bucket.and_then(|bucket| bucket.policy.as_ref()?.written),
             is_prefix: self.is_prefix,
             conditions: self.conditions,
             condition_keys: &|key| self.condition_values(key),
+            ..PolicyRequest::new(self.caller, self.action, path)
         };
         self.caller.combine_policies(&request, self.evaluate_bucket_policy(&request))
+    }
+
+    /// The customer who has the bucket, or who would have a new one.
+    fn resource_owner(&self) -> Option<&User> {
+        let mut known = self.caller.account().map(|customer| &**customer).into_iter().chain(self.owner);
+        known.find(|user| self.bucket.is_none_or(|bucket| bucket.owner == user.id))
     }
 
     fn evaluate_bucket_policy(&self, request: &PolicyRequest) -> Option<Effect> {
@@ -151,8 +166,9 @@ impl<'a> AuthRequest<'a> {
         if self.caller.is(&bucket.owner) && self.action.ends_with("BucketPolicy") && !stored.binds_owner {
             return None;
         }
-        let effect = Policy::evaluate_stored(Kind::Bucket, &stored.text, request)?;
-        let restricted = !self.caller.is(&bucket.owner)
+        let effect = self.caller.evaluate_resource_policy(Kind::Bucket, &stored.text, request)?;
+        let is_owners = self.caller.is(&bucket.owner) || (self.caller.is_confined() && request.is_own());
+        let restricted = !is_owners
             && bucket.blocks().existing_policies
             && Policy::cached(Kind::Bucket, &stored.text).is_ok_and(|policy| policy.is_public());
         (effect == Effect::Deny || !restricted).then_some(effect)
@@ -163,7 +179,8 @@ impl<'a> AuthRequest<'a> {
         let of_bucket = |tag| self.bucket.and_then(|bucket| bucket.tags.get(tag));
         let value = match (key.split_once('/').unwrap_or((key, "")), self.caller.role()) {
             (("aws:resourceaccount" | "s3:resourceaccount", _), _) => {
-                self.bucket.map(|bucket| &bucket.address).or(self.new_bucket).map(|of| of.tenant().into())
+                let evident = || Some(self.bucket?.owner.evident_account()?.to_owned());
+                self.resource_owner().map(User::account).or_else(evident)
             }
             // The gateway sets these keys when it acts as a service, as in replication.
             (("aws:viaawsservice" | "aws:principalisawsservice", _), _)
@@ -192,61 +209,75 @@ impl<'a> AuthRequest<'a> {
         self.object.is_some() && ![retag.action(), retag.action_on_version()].contains(&self.action)
     }
 
-    fn acls_allow(&self) -> bool {
+    /// `customer` is whose grants and ownership count.
+    fn acls_allow(&self, customer: Option<&Arc<User>>) -> bool {
+        let is = |id: &UserId| customer.is_some_and(|customer| customer.id == *id);
         let object = self
             .bucket
             .zip(self.object)
             .map(|(bucket, object)| (bucket.acl_of(&object.attributes), bucket.owner_of(&object.attributes)));
         match (self.needs, self.bucket) {
             (Needs::Nothing, _) => true,
-            (Needs::SignIn, _) => self.caller.user().is_some(),
+            (Needs::SignIn, _) => customer.is_some(),
             (_, None) => false,
-            (Needs::Ownership, Some(bucket)) => self.caller.is(&bucket.owner),
+            (Needs::Ownership, Some(bucket)) => is(&bucket.owner),
             (Needs::EitherOwner, Some(bucket)) => {
-                self.caller.is(&bucket.owner) || object.is_some_and(|(_, owner)| self.caller.is(owner))
+                is(&bucket.owner) || object.is_some_and(|(_, owner)| is(owner))
             }
             // Only the owner may delete a version, since versions protect the owner from others who may
             // write.
             (Needs::OnBucket(_), Some(bucket))
                 if self.action == Operation::DeleteObject.action_on_version()
                     && bucket.versioning != Versioning::Never
-                    && !self.caller.is(&bucket.owner) =>
+                    && !is(&bucket.owner) =>
             {
                 false
             }
             (Needs::OnBucket(wanted), Some(bucket)) => {
-                self.granted(bucket, &bucket.acl, &bucket.owner, wanted)
+                self.granted(customer, bucket, &bucket.acl, &bucket.owner, wanted)
             }
-            (Needs::OnObject(Permission::Read), Some(bucket)) if self.may_read_all_objects(bucket) => true,
+            (Needs::OnObject(Permission::Read), Some(bucket))
+                if self.may_read_all_objects(customer, bucket) =>
+            {
+                true
+            }
             (Needs::OnObject(wanted), Some(bucket)) => match object {
-                Some((acl, owner)) => self.granted(bucket, acl, owner, wanted),
-                None => self.caller.is(&bucket.owner),
+                Some((acl, owner)) => self.granted(customer, bucket, acl, owner, wanted),
+                None => is(&bucket.owner),
             },
         }
     }
 
-    fn may_read_all_objects(&self, bucket: &Bucket) -> bool {
+    fn may_read_all_objects(&self, customer: Option<&Arc<User>>, bucket: &Bucket) -> bool {
         let Acl::Grants(grants) = &bucket.acl else { return false };
         let readers: Vec<_> =
             grants.iter().filter(|grant| grant.permission == Permission::ReadObjects).cloned().collect();
         !bucket.ignores_acls()
-            && self.granted(bucket, &Acl::Grants(readers), &bucket.owner, Permission::ReadObjects)
+            && self.granted(customer, bucket, &Acl::Grants(readers), &bucket.owner, Permission::ReadObjects)
     }
 
-    fn granted(&self, bucket: &Bucket, acl: &Acl, owner: &UserId, wanted: Permission) -> bool {
+    fn granted(
+        &self,
+        customer: Option<&Arc<User>>,
+        bucket: &Bucket,
+        acl: &Acl,
+        owner: &UserId,
+        wanted: Permission,
+    ) -> bool {
+        let is = |id: &UserId| customer.is_some_and(|customer| customer.id == *id);
         let grants = match acl {
             Acl::Grants(grants) if !bucket.ignores_acls() => grants,
-            _ => return self.caller.is(owner),
+            _ => return is(owner),
         };
         let names_caller = |grantee: &Grantee| match grantee {
             _ if grantee.is_public() && bucket.blocks().existing_acls => false,
-            Grantee::User(id) => self.caller.is(id),
+            Grantee::User(id) => is(id),
             Grantee::Everyone => true,
             Grantee::Authenticated => self.caller.account().is_some(),
             Grantee::LogDelivery => false,
         };
         // An owner can always read and repair the ACL.
-        (is_about_acl(wanted) && self.caller.is(owner))
+        (is_about_acl(wanted) && is(owner))
             || grants.iter().any(|grant| {
                 [wanted, Permission::FullControl].contains(&grant.permission) && names_caller(&grant.grantee)
             })

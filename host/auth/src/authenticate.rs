@@ -7,10 +7,10 @@ use futures_util::future::BoxFuture;
 use http::header::AUTHORIZATION;
 use http::{HeaderMap, Method, Uri};
 use weirgate_engine::Engine;
-use weirgate_model::{KeyKind, Sealed, Timestamp, bounds};
+use weirgate_model::{Sealed, Timestamp, bounds};
 
 use crate::v4::{self, ALGORITHM, CONTENT_SHA256, Claim, SigningKey, UNSIGNED_PAYLOAD};
-use crate::{Caller, ChunkChain, Error, FormFields, Identity, Query, Result, date, form_policy, session, v2};
+use crate::{Caller, ChunkChain, Error, FormFields, Query, Result, date, form_policy, session, v2};
 
 /// How the gateway's own headers start. Like `x-amz-*`, they are instructions, and have to be signed.
 pub const OWN_HEADERS: &str = "x-weirgate-";
@@ -141,6 +141,7 @@ impl Authenticator {
             if !signed {
                 return Err(Error::WrongSignature);
             }
+            self.note_use(&caller, "s3");
             let sizes = form_policy::check(fields, policy, self.engine.now())?;
             Ok((active(caller)?, sizes))
         })
@@ -195,7 +196,11 @@ impl Authenticator {
         let (caller, sealed) = self.find_key(access_key, head.token()).await?;
         let secret = self.engine.secrets().reveal(&sealed)?;
         let signed = dates.iter().any(|date| v2::verify(head, date.as_bytes(), &secret, signature));
-        if signed { Ok(caller) } else { Err(Error::WrongSignature) }
+        if !signed {
+            return Err(Error::WrongSignature);
+        }
+        self.note_use(&caller, "s3");
+        Ok(caller)
     }
 
     async fn v4_header(
@@ -287,6 +292,7 @@ impl Authenticator {
         if !signed {
             return Err(Error::WrongSignature);
         }
+        self.note_use(&caller, claim.scope.rsplit('/').nth(1).unwrap_or_default());
         let chained = payloads[0].starts_with("STREAMING-AWS4-HMAC-SHA256");
         Ok((
             caller,
@@ -321,13 +327,22 @@ impl Authenticator {
         if access_key.len() > bounds::ACCESS_KEY_BYTES {
             return Err(Error::UnknownKey);
         }
-        let Some(user) = self.engine.accounts().user_by_access_key(access_key).await? else {
+        let Some(signer) = self.engine.accounts().signer(access_key).await? else {
             let projects = self.projects.as_ref().ok_or(Error::UnknownKey)?;
+            // An inactive key is the gateway's own, and Keystone is never told of those.
+            if self.engine.accounts().user_by_access_key(access_key).await?.is_some() {
+                return Err(Error::UnknownKey);
+            }
             let (identity, secret) = Box::pin(projects.find_key(&self.engine, access_key)).await?;
             return Ok((Caller::User(identity), secret));
         };
-        let key = user.key(KeyKind::S3, access_key).ok_or(Error::UnknownKey)?.clone();
-        Ok((Caller::User(Identity { user, access_key: key.id, holder: key.holder }), key.secret))
+        let id = signer.key.id.clone();
+        let secret = signer.key.secret.clone();
+        Ok((Caller::of(&self.engine, signer, id).await?, secret))
+    }
+
+    fn note_use(&self, caller: &Caller, service: &str) {
+        caller.lasting_key().inspect(|key| self.engine.accounts().note_use(key, service));
     }
 
     fn check_clock(&self, time: Timestamp) -> Result<()> {
@@ -350,7 +365,7 @@ fn expired() -> Error {
 
 /// Checked last, so that only a key's holder learns of the suspension.
 fn active(caller: Caller) -> Result<Caller> {
-    let suspended = caller.user().is_some_and(|user| user.suspended)
+    let suspended = caller.account().is_some_and(|user| user.suspended)
         || caller.temporary().is_some_and(|session| session.suspended);
     if suspended { Err(Error::Suspended) } else { Ok(caller) }
 }

@@ -2,16 +2,17 @@ use std::sync::Arc;
 
 use weirgate_model::{AccessKeyId, Bucket, KeyHolder, SubuserAccess, User, UserId, iam};
 
-use crate::{Actor, AssumedRole, Temporary};
+use crate::{Actor, AssumedRole, IamUser, Temporary};
 
 #[derive(Debug, Clone)]
 pub enum Caller {
     Anonymous,
     User(Identity),
+    IamUser(Arc<IamUser>),
     Temporary(Arc<Temporary>),
 }
 
-/// A user, and the key that proved it.
+/// A customer, and the key that proved it.
 #[derive(Debug, Clone)]
 pub struct Identity {
     pub user: Arc<User>,
@@ -30,14 +31,14 @@ impl Identity {
 }
 
 impl Caller {
-    /// None for a role's session, which is no user and has no user's rights.
+    /// None for an IAM user and a role's session, which have only the rights that policies give them.
     pub fn identity(&self) -> Option<&Identity> {
         match self {
-            Self::Anonymous => None,
+            Self::Anonymous | Self::IamUser(_) => None,
             Self::User(identity) => Some(identity),
             Self::Temporary(session) => match &session.actor {
                 Actor::User(identity) => Some(identity),
-                Actor::Role(_) => None,
+                Actor::IamUser(_) | Actor::Role(_) => None,
             },
         }
     }
@@ -45,20 +46,42 @@ impl Caller {
     pub fn temporary(&self) -> Option<&Temporary> {
         match self {
             Self::Temporary(session) => Some(session),
-            Self::Anonymous | Self::User(_) => None,
+            Self::Anonymous | Self::User(_) | Self::IamUser(_) => None,
         }
     }
 
     pub fn role(&self) -> Option<&AssumedRole> {
         match &self.temporary()?.actor {
             Actor::Role(role) => Some(role),
-            Actor::User(_) => None,
+            Actor::User(_) | Actor::IamUser(_) => None,
         }
     }
 
-    /// In whose name the caller creates and pays: their own, or their role's owner's. It confers no right.
+    pub fn iam_user(&self) -> Option<&IamUser> {
+        match (self, self.temporary().map(|session| &session.actor)) {
+            (Self::IamUser(user), _) | (_, Some(Actor::IamUser(user))) => Some(user),
+            _ => None,
+        }
+    }
+
+    /// The customer in whose name the caller creates and pays. It confers no right.
     pub fn account(&self) -> Option<&Arc<User>> {
-        self.user().or_else(|| Some(&self.role()?.owner))
+        self.user().or_else(|| Some(&self.iam_user()?.owner)).or_else(|| Some(&self.role()?.owner))
+    }
+
+    /// Whether the caller is something that a customer made without a cap. Such a caller can be given any of
+    /// that customer's rights, and no others.
+    pub fn is_confined(&self) -> bool {
+        self.iam_user().is_some() || self.role().is_some_and(|role| role.role.is_confined)
+    }
+
+    /// The key that signed, unless it is a temporary one.
+    pub fn lasting_key(&self) -> Option<&AccessKeyId> {
+        match self {
+            Self::User(identity) => Some(&identity.access_key),
+            Self::IamUser(user) => Some(&user.access_key),
+            Self::Anonymous | Self::Temporary(_) => None,
+        }
     }
 
     pub fn has_account(&self, id: &UserId) -> bool {
@@ -71,7 +94,8 @@ impl Caller {
 
     /// How policies and logs name the caller.
     pub fn arn(&self) -> Option<String> {
-        self.user().map(|user| iam::user_arn(&user.id)).or_else(|| Some(self.role()?.arn()))
+        let of_customer = self.user().map(|user| iam::user_arn(&user.id));
+        of_customer.or_else(|| Some(self.iam_user()?.user.arn())).or_else(|| Some(self.role()?.arn()))
     }
 
     pub fn is(&self, id: &UserId) -> bool {

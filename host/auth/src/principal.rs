@@ -6,7 +6,7 @@ use weirgate_engine::Engine;
 use weirgate_model::AccessKeyId;
 use weirgate_model::iam::{Principal, UserRef};
 
-use crate::{Actor, Caller, Error, Identity, Temporary, session};
+use crate::{Actor, AssumedRole, Caller, Error, IamUser, Identity, Temporary, session};
 
 impl Caller {
     pub fn principal(&self) -> Principal {
@@ -15,7 +15,9 @@ impl Caller {
             (_, Some((session, role))) => {
                 Principal::Role { grant: role.grant.clone().into(), issued: session.issued, mfa: session.mfa }
             }
-            (None, None) => Principal::Anonymous,
+            (None, None) => self
+                .iam_user()
+                .map_or(Principal::Anonymous, |caller| Principal::IamUser(caller.user.id.clone())),
         }
     }
 
@@ -27,7 +29,12 @@ impl Caller {
             Principal::User { user, holder } => session::user(engine, &user)
                 .await
                 .map(|user| Self::User(Identity { user, access_key, holder })),
-            Principal::Role { grant, issued, mfa } => session::assume(engine, *grant).await.map(|role| {
+            Principal::IamUser(id) => {
+                let Some(user) = engine.accounts().entity(&id).await? else { return Ok(None) };
+                let Some(owner) = engine.accounts().owner_of(&user).await? else { return Ok(None) };
+                Ok(Self::IamUser(IamUser::load(engine, user, owner, access_key).await?))
+            }
+            Principal::Role { grant, issued, mfa } => AssumedRole::load(engine, *grant).await.map(|role| {
                 let actor = Actor::Role(role);
                 Self::Temporary(Arc::new(Temporary { actor, issued, mfa, parent: None, suspended: false }))
             }),

@@ -7,9 +7,10 @@ use base64::Engine as _;
 use base64::prelude::BASE64_URL_SAFE_NO_PAD;
 use weirgate_engine::{Engine, random};
 use weirgate_model::iam::{ParentCredential, Role, RoleGrant, Session, UserRef};
-use weirgate_model::{AccessKeyId, KeyKind, Sealed, Secret, Timestamp, User, UserId, bounds};
+use weirgate_model::{AccessKeyId, KeyHolder, KeyKind, Sealed, Secret, Timestamp, User, UserId, bounds};
 
-use crate::{Caller, Error, Identity, Result};
+use crate::iam_user::Policies;
+use crate::{Caller, Error, IamUser, Identity, Result};
 
 /// The header, parameter or form field that carries a token.
 pub(crate) const TOKEN: &str = "x-amz-security-token";
@@ -36,6 +37,7 @@ impl Temporary {
 #[derive(Debug)]
 pub enum Actor {
     User(Identity),
+    IamUser(Arc<IamUser>),
     Role(Box<AssumedRole>),
 }
 
@@ -44,13 +46,14 @@ pub struct AssumedRole {
     pub role: Arc<Role>,
     pub owner: Arc<User>,
     pub grant: RoleGrant,
+    pub(crate) policies: Policies,
 }
 
 impl AssumedRole {
     pub fn arn(&self) -> String {
         format!(
             "arn:aws:sts::{}:assumed-role/{}/{}",
-            self.role.tenant(),
+            self.role.namespace(),
             self.role.name,
             self.grant.session_name
         )
@@ -76,7 +79,7 @@ pub struct Credentials {
 
 impl Credentials {
     /// Begins a session for `caller`, as `role` or else as themselves. Whether they may is not asked here.
-    pub fn issue(
+    pub async fn issue(
         engine: &Engine,
         caller: &Caller,
         role: Option<RoleGrant>,
@@ -90,23 +93,26 @@ impl Credentials {
         let issued = engine.now();
         let expires = issued.plus_seconds(seconds);
         let secret = engine.secrets().seal(&secret_key);
-        let parent = parent(caller);
+        let parent = parent(engine, caller).await?;
         let session = Session { access_key, secret, issued, expires, parent, role, mfa };
         let token = Secret::new(BASE64_URL_SAFE_NO_PAD.encode(engine.accounts().seal_session(&session).0));
         Ok(Self { access_key: session.access_key, secret_key, token, expires })
     }
 }
 
-fn parent(caller: &Caller) -> Option<ParentCredential> {
-    match caller {
-        Caller::Anonymous => None,
-        Caller::Temporary(session) => session.parent.clone(),
-        Caller::User(Identity { user, access_key, holder, .. }) => Some(ParentCredential {
-            user: UserRef::to(user),
-            holder: holder.clone(),
-            key: user.key(KeyKind::S3, access_key).map(|key| (key.id.clone(), key.created)),
-        }),
+async fn parent(engine: &Engine, caller: &Caller) -> Result<Option<ParentCredential>> {
+    let Some((customer, access_key)) = caller.account().zip(caller.lasting_key()) else {
+        return Ok(caller.temporary().and_then(|session| session.parent.clone()));
+    };
+    let key = engine.accounts().signer(access_key).await?.map(|signer| (signer.key.id, signer.key.created));
+    // Only Keystone's keys are not kept here, and they are customers' own. Any other has just been revoked.
+    let is_keystones =
+        |who: &Identity| who.user.key(KeyKind::S3, access_key).is_none() && !who.user.id.is_account();
+    if key.is_none() && !caller.identity().is_some_and(is_keystones) {
+        return Err(Error::UnknownKey);
     }
+    let holder = caller.identity().map_or(KeyHolder::User, |who| who.holder.clone());
+    Ok(Some(ParentCredential { user: UserRef::to(customer), holder, key }))
 }
 
 /// The caller that a token stands for, and the secret that they have yet to prove.
@@ -120,47 +126,51 @@ pub(crate) async fn resume(engine: &Engine, access_key: &str, token: &str) -> Re
     if engine.now() >= expires {
         return Err(Error::ExpiredToken);
     }
-    let identity = match &parent {
-        Some(parent) => Some(identity_of(engine, parent, access_key).await?),
+    let began = match &parent {
+        Some(parent) => Some(caller_of(engine, parent, access_key).await?),
         None => None,
     };
-    let mut suspended = identity.as_ref().is_some_and(|identity| identity.user.suspended);
+    let mut suspended = began.as_ref().and_then(Caller::account).is_some_and(|customer| customer.suspended);
     let actor = match role {
         Some(grant) => {
-            let role = assume(engine, grant).await?;
+            let role = AssumedRole::load(engine, grant).await?;
             suspended |= role.owner.suspended;
             Actor::Role(role)
         }
-        None => Actor::User(identity.ok_or(Error::InvalidToken("names nobody"))?),
+        None => match began {
+            Some(Caller::User(identity)) => Actor::User(identity),
+            Some(Caller::IamUser(user)) => Actor::IamUser(user),
+            _ => return Err(Error::InvalidToken("names nobody")),
+        },
     };
     Ok((Caller::Temporary(Arc::new(Temporary { actor, issued, mfa, parent, suspended })), secret))
 }
 
-/// The role and its owner as they are now.
-pub(crate) async fn assume(engine: &Engine, grant: RoleGrant) -> Result<Box<AssumedRole>> {
-    let role = engine.accounts().role(&grant.tenant, &grant.role_name).await?;
-    let role = role.filter(|role| role.id == grant.role_id);
-    let role = role.ok_or(Error::InvalidToken("is of a role that has been deleted"))?;
-    let owner = user(engine, &role.owner).await?;
-    Ok(Box::new(AssumedRole { role, owner, grant }))
+impl AssumedRole {
+    /// The role, its policies and its owner as they are now.
+    pub async fn load(engine: &Engine, grant: RoleGrant) -> Result<Box<Self>> {
+        let role = engine.accounts().role(&grant.namespace, &grant.role_name).await?;
+        let role = role.filter(|role| role.id == grant.role_id);
+        let role = role.ok_or(Error::InvalidToken("is of a role that has been deleted"))?;
+        let owner = user(engine, &role.owner).await?;
+        let policies = Policies::load(engine, &role.policies, &role.attached).await?;
+        Ok(Box::new(Self { role, owner, grant, policies }))
+    }
 }
 
-async fn identity_of(
-    engine: &Engine,
-    parent: &ParentCredential,
-    access_key: AccessKeyId,
-) -> Result<Identity> {
+/// Who began a session, as they are now.
+async fn caller_of(engine: &Engine, parent: &ParentCredential, access_key: AccessKeyId) -> Result<Caller> {
     let user = user(engine, &parent.user).await?;
-    let stands = |(id, created): &(AccessKeyId, Timestamp)| {
-        user.key(KeyKind::S3, id).is_some_and(|key| key.created == *created)
+    let Some((id, created)) = &parent.key else {
+        return Ok(Caller::User(Identity { user, access_key, holder: parent.holder.clone() }));
     };
-    if !parent.key.as_ref().is_none_or(stands) {
-        return Err(Error::InvalidToken("was asked for with a key that has been revoked"));
-    }
-    Ok(Identity { user, access_key, holder: parent.holder.clone() })
+    let signer = engine.accounts().signer(id).await?;
+    let signer = signer.filter(|signer| signer.key.created == *created && parent.user.is(&signer.customer));
+    let signer = signer.ok_or(Error::InvalidToken("was asked for with a key that no longer works"))?;
+    Ok(Caller::of(engine, signer, access_key).await?)
 }
 
 pub(crate) async fn user(engine: &Engine, wanted: &UserRef) -> Result<Arc<User>> {
-    let user = engine.accounts().user(&wanted.id).await?.filter(|user| UserRef::to(user) == *wanted);
+    let user = engine.accounts().user(&wanted.id).await?.filter(|user| wanted.is(user));
     user.ok_or(Error::InvalidToken("depends on a user who has been deleted"))
 }

@@ -1,17 +1,16 @@
 //! Decides whether a caller may assume a role.
 
 use weirgate_model::Timestamp;
-use weirgate_model::iam::{PrincipalTags, Role};
+use weirgate_model::iam::{PrincipalTags, Provider, Role};
 
-use crate::policy::{ConditionKeys, Conditions, Kind, Policy, PolicyRequest};
+use crate::policy::{ConditionKeys, Conditions, Kind, PolicyRequest};
 use crate::{Caller, Decision};
 
 #[derive(Clone, Copy)]
 pub struct TrustRequest<'a> {
     /// Anonymous where a provider's token is the proof.
     pub caller: &'a Caller,
-    /// That provider's ARN.
-    pub provider: Option<&'a str>,
+    pub provider: Option<&'a Provider>,
     pub conditions: Conditions,
     pub action: &'a str,
     pub role: &'a Role,
@@ -29,16 +28,16 @@ impl TrustRequest<'_> {
         let path = &role.resource();
         let condition_keys = &|key: &str| self.condition_values(key);
         let request = PolicyRequest {
-            caller,
-            is_prefix: false,
             conditions,
             provider,
-            action,
-            tenant: role.tenant(),
-            path,
+            tenant: role.owner.id.tenant(),
+            owner: Some(&role.owner.id),
+            owner_ref: Some(&role.owner),
+            written: role.trust_written,
             condition_keys,
+            ..PolicyRequest::new(caller, action, path)
         };
-        let trust = Policy::evaluate_stored(Kind::Trust, &role.trust_policy, &request);
+        let trust = caller.evaluate_resource_policy(Kind::Trust, &role.trust_policy, &request);
         trust.is_some() && caller.combine_policies(&request, trust) == Decision::Allowed
     }
 

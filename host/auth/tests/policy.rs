@@ -3,7 +3,7 @@
 #![allow(clippy::unwrap_used)]
 
 use serde_json::{Value, json};
-use weirgate_auth::policy::{Conditions, Effect, Kind, Policy, PolicyRequest};
+use weirgate_auth::policy::{Effect, Kind, Policy, PolicyRequest};
 use weirgate_auth::{Caller, Identity};
 use weirgate_model::{AccessKeyId, KeyHolder, Timestamp, User, UserId};
 
@@ -26,14 +26,9 @@ fn document(changes: &Value) -> String {
 fn applies(changes: &Value, caller: &Caller, values: &[&str]) -> bool {
     let condition_keys = &|_: &str| values.iter().map(|value| value.to_string()).collect();
     let access = PolicyRequest {
-        caller,
-        is_prefix: false,
-        conditions: Conditions::AsWritten,
-        provider: None,
-        action: "s3:GetObject",
         tenant: "acme",
-        path: "bucket/home/ops/a",
         condition_keys,
+        ..PolicyRequest::new(caller, "s3:GetObject", "bucket/home/ops/a")
     };
     Policy::parse(Kind::Bucket, &document(changes)).unwrap().decide(&access).is_some()
 }
@@ -165,16 +160,7 @@ fn actions_and_resources_match_by_wildcard_variable_and_tenant() {
 #[test]
 fn a_denial_wins_wherever_it_stands() {
     let statement = |effect| json!({"Effect": effect, "Principal": "*", "Action": "*", "Resource": "*"});
-    let access = PolicyRequest {
-        caller: &Caller::Anonymous,
-        is_prefix: false,
-        conditions: Conditions::AsWritten,
-        provider: None,
-        action: "s3:GetObject",
-        tenant: "",
-        path: "b/k",
-        condition_keys: &|_| Vec::new(),
-    };
+    let access = PolicyRequest::new(&Caller::Anonymous, "s3:GetObject", "b/k");
     for effects in [["Allow", "Deny"], ["Deny", "Allow"]] {
         let policy =
             Policy::parse(Kind::Bucket, &json!({"Statement": effects.map(statement)}).to_string()).unwrap();
@@ -231,16 +217,7 @@ fn a_decision_that_takes_too_much_work_denies_and_a_long_plain_policy_does_not()
             Policy::parse(Kind::Bucket, &document(&json!({"Effect": "Allow", "Resource": resources})));
         let caller = &Caller::Anonymous;
         let condition_keys = &|_: &str| Vec::new();
-        let access = PolicyRequest {
-            caller,
-            is_prefix: false,
-            conditions: Conditions::AsWritten,
-            provider: None,
-            action: "s3:GetObject",
-            tenant: "",
-            path,
-            condition_keys,
-        };
+        let access = PolicyRequest { condition_keys, ..PolicyRequest::new(caller, "s3:GetObject", path) };
         policy.unwrap().decide(&access)
     };
     let long = format!("b/{}.jpg", "a".repeat(1000));

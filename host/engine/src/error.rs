@@ -28,6 +28,16 @@ pub enum Error {
     EmailExists,
     #[error("another user has this access key")]
     KeyExists,
+    #[error("another account has this id or name")]
+    AccountExists,
+    #[error("there is a {0} already")]
+    EntityExists(String),
+    #[error("{0}")]
+    EntityInUse(String),
+    #[error("the role has policies; delete or detach them first")]
+    RoleInUse,
+    #[error("{0}")]
+    IamLimit(String),
     #[error("the user has no MFA token with this serial")]
     NoSuchMfaToken,
     #[error("the user has an MFA token with this serial")]
@@ -105,6 +115,11 @@ impl Error {
             Self::UsageExists => "usage-exists",
             Self::EmailExists => "email-exists",
             Self::KeyExists => "key-exists",
+            Self::AccountExists => "account-exists",
+            Self::EntityExists(_) => "entity-exists",
+            Self::EntityInUse(_) => "entity-in-use",
+            Self::RoleInUse => "role-in-use",
+            Self::IamLimit(_) => "too-many",
             Self::NoSuchMfaToken => "no-such-mfa-token",
             Self::MfaTokenExists => "mfa-token-exists",
             Self::MfaRefused(_) => "denied",

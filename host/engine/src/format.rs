@@ -4,7 +4,7 @@ use std::time::Instant;
 
 use futures_util::future::BoxFuture;
 use parking_lot::Mutex;
-use weirgate_model::{FORMAT, UserId, format_of};
+use weirgate_model::{FORMAT, Timestamp, UserId, format_of};
 use weirgate_store::{Commit, Key};
 
 use crate::{Engine, Error, Result, keys};
@@ -34,6 +34,11 @@ impl Format<'_> {
         Self: 'f,
     {
         Box::pin(async move { Ok(self.0.cached::<u64>(&key()).await?.map_or(1, |format| *format as u8)) })
+    }
+
+    /// The time to store with a policy that is written now. Format 1 has no room for it.
+    pub async fn date_of_policy(self) -> Result<Option<Timestamp>> {
+        Ok((self.in_use().await? >= 2).then(|| self.0.now()))
     }
 
     /// The newest format that this gateway agrees to.

@@ -61,6 +61,11 @@ impl Jobs {
             });
         }
         jobs.everywhere("limits", TICK, |engine| async move { engine.rates().update_running_limits().await });
+        jobs.everywhere(
+            "key use",
+            SECONDS,
+            |engine| async move { engine.accounts().store_key_uses(false).await },
+        );
         jobs.everywhere("format", TICK, |engine| async move { engine.format().raise().await });
         jobs.everywhere("disks", TICK, |engine| async move { engine.storage().check_disks().await });
         jobs.everywhere("clock", SECONDS, |engine| async move { engine.clock().keep_time().await });

@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 
+use weirgate_model::iam::Kind;
 use weirgate_model::outbox::{QueueId, SubQueue};
 use weirgate_model::usage::{Ledger, ReportId};
 use weirgate_model::{BucketAddress, BucketId, Email, UploadId, UserId};
@@ -65,20 +66,70 @@ pub fn email(email: &Email) -> Key {
     Key::new(Space::Email).text(&email.folded())
 }
 
-pub fn roles(tenant: &str) -> Key {
-    Key::new(Space::Role).text(tenant)
+pub fn roles(namespace: &str) -> Key {
+    Key::new(Space::Role).text(namespace)
 }
 
-pub fn role(tenant: &str, name: &str) -> Key {
-    roles(tenant).text(&name.to_ascii_lowercase())
+pub fn role(namespace: &str, name: &str) -> Key {
+    roles(namespace).text(&name.to_ascii_lowercase())
 }
 
-pub fn providers(tenant: &str) -> Key {
-    Key::new(Space::Provider).text(tenant)
+pub fn providers(namespace: &str) -> Key {
+    Key::new(Space::Provider).text(namespace)
 }
 
-pub fn provider(tenant: &str, name: &str) -> Key {
-    providers(tenant).text(name)
+pub fn provider(namespace: &str, name: &str) -> Key {
+    providers(namespace).text(name)
+}
+
+pub fn entity(id: &str) -> Key {
+    Key::new(Space::IamEntity).text(id)
+}
+
+/// Keeps a name unique within an account.
+pub fn entity_name(account: &str, kind: Kind, name: &str) -> Key {
+    Key::new(Space::IamIndex).text("name").text(account).text(kind.word()).text(&name.to_ascii_lowercase())
+}
+
+/// A customer's entities are under this, in the order of their names.
+pub fn entities(owner: &UserId, kind: Kind) -> Key {
+    Key::new(Space::IamIndex).text("list").text(owner).text(kind.word())
+}
+
+/// The customer's users, groups or roles that `relation` ties to the group or policy `target` are under this.
+pub fn links(owner: &UserId, target: &str, relation: &str, holder: Kind) -> Key {
+    links_to(owner, target).text(relation).text(holder.word())
+}
+
+pub fn links_to(owner: &UserId, target: &str) -> Key {
+    Key::new(Space::IamIndex).text("link").text(owner).text(target)
+}
+
+pub fn iam_totals(owner: &UserId) -> Key {
+    Key::new(Space::IamIndex).text("totals").text(owner)
+}
+
+pub fn key_use(access_key: &str) -> Key {
+    Key::new(Space::KeyUse).text(access_key)
+}
+
+/// Holds the customer who has this named account.
+pub fn account(id: &str) -> Key {
+    Key::new(Space::Account).text("id").text(id)
+}
+
+pub fn account_name(tenant: &str, name: &str) -> Key {
+    Key::new(Space::Account).text("name").text(tenant).text(name)
+}
+
+/// A named account's members are under this, by their ids.
+pub fn members(account: &UserId) -> Key {
+    Key::new(Space::Account).text("member").text(account)
+}
+
+/// There for good once a customer has had this number for their account.
+pub fn account_number(number: &str) -> Key {
+    Key::new(Space::IamIndex).text("number").text(number)
 }
 
 pub fn bucket(address: &BucketAddress) -> Key {

@@ -42,7 +42,9 @@ use std::path::PathBuf;
 use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, Weak};
 
-pub use accounts::{Accounts, IdReuse, KeyPair, LocalAccess};
+pub use accounts::{
+    Accounts, IamTotals, IdReuse, KeyPair, KeyUse, LocalAccess, Relation, Restriction, Signer,
+};
 pub use admin::Scope;
 pub use audit::Audit;
 pub use buckets::{Buckets, OwnedBucket};
@@ -143,6 +145,7 @@ pub struct Engine {
     key_service: Option<Arc<dyn KeyService>>,
     reservations: quotas::Reservations,
     rates: Arc<rates::Limiter>,
+    recent_keys: accounts::RecentKeys,
     meter: usage::Meter,
     pins: storage::Pins,
     held_expiries: objects::HeldExpiries,
@@ -207,6 +210,7 @@ impl Engine {
             key_service: options.key_service,
             reservations: quotas::Reservations::default(),
             rates: Arc::default(),
+            recent_keys: Default::default(),
             pins: storage::Pins::default(),
             held_expiries: objects::HeldExpiries::default(),
             failed_blobs: storage::FailedBlobs::default(),
@@ -223,6 +227,9 @@ impl Engine {
     pub fn close(self: &Arc<Self>) -> BoxFuture<'_, Result<()>> {
         Box::pin(async move {
             let flushed = self.usage().flush_usage().await;
+            if let Err(error) = self.accounts().store_key_uses(true).await {
+                tracing::warn!(%error, "the latest uses of access keys could not be stored");
+            }
             self.storage().keep_failed_reads().await;
             self.metadata.close().await;
             flushed

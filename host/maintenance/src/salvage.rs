@@ -278,8 +278,15 @@ impl Checker<'_> {
 
     /// Names the records on either side, for each kind of record in the gap that cannot be made again.
     async fn describe_gap(&mut self, gap: &KeyRange) -> Result<Vec<String>> {
-        const DERIVED: [Space; 6] =
-            [Space::AccessKey, Space::Email, Space::Queue, Space::Blob, Space::Lifecycle, Space::Expiry];
+        const DERIVED: [Space; 7] = [
+            Space::Account,
+            Space::AccessKey,
+            Space::Email,
+            Space::Queue,
+            Space::Blob,
+            Space::Lifecycle,
+            Space::Expiry,
+        ];
         let mut described = Vec::new();
         for &space in Space::ALL.iter().filter(|space| !DERIVED.contains(space)) {
             let all = Key::new(space).range();

@@ -98,11 +98,14 @@ impl Described for User {
             ("quota of each bucket", quota(self.bucket_quota)),
             ("limits", limits(self.limits)),
         ]);
-        // A key whose secret is replaced is issued anew.
-        let issued = |key: &crate::Key| {
-            format!("{:?}, of {:?}, issued at {} µs", key.kind, key.holder, key.created.micros())
-        };
-        fields.extend(self.keys.iter().map(|key| (format!("key {}", key.id), issued(key))));
+        fields.extend(self.keys.iter().map(crate::Key::described));
+        if let Some(membership) = &self.membership {
+            let role = if membership.iam_user.is_some() { "IAM user" } else { "root" };
+            fields.insert("member of".into(), format!("{}, as {role}", membership.account.id));
+        }
+        if self.iam_limits != Default::default() {
+            fields.insert("IAM limits".into(), format!("{:?}", self.iam_limits));
+        }
         fields.extend(self.policies.described());
         fields.extend(self.accounts.iter().map(|name| (format!("account {name}"), "open".into())));
         fields.extend(

@@ -58,7 +58,26 @@ pub const INLINE_POLICIES: usize = 32;
 pub const INLINE_POLICIES_BYTES: usize = 64 * KIB as usize;
 pub const POLICY_NAME_BYTES: usize = 128;
 pub const ARN_BYTES: usize = 2048;
-/// Of one tenant.
+/// What one customer may make in IAM without a cap.
+pub const IAM_USERS: u64 = 5000;
+pub const IAM_GROUPS: u64 = 1000;
+pub const IAM_ROLES: u64 = 1000;
+pub const MANAGED_POLICIES: u64 = 1500;
+/// All of that together, as it is stored.
+pub const IAM_BYTES: u64 = 16 << 20;
+/// Of one IAM user.
+pub const IAM_KEYS: u64 = 100;
+pub const GROUPS_OF_USER: usize = 10;
+/// Of one user, group or role.
+pub const ATTACHED_POLICIES: usize = 20;
+pub const POLICY_VERSIONS: usize = 5;
+pub const MANAGED_POLICY_CHARACTERS: usize = 6144;
+/// About the memory that parsed policies may take.
+pub const CACHED_POLICY_BYTES: u64 = 32 << 20;
+/// How far the stored time of a key's last use may lag behind.
+pub const KEY_USE_SECONDS: u64 = 60;
+pub const KEY_NAME_BYTES: usize = 128;
+/// Of one account.
 pub const ROLES: usize = 5000;
 /// Also that of a session.
 pub const ROLE_NAME_BYTES: usize = 64;
@@ -67,7 +86,7 @@ pub const ROLE_DESCRIPTION_CHARACTERS: usize = 1000;
 /// The tags of a role or a session, and their values together.
 pub const PRINCIPAL_TAGS: usize = 50;
 pub const PRINCIPAL_TAG_VALUES: usize = 100;
-/// Of one tenant.
+/// Of one account.
 pub const PROVIDERS: usize = 100;
 /// A provider's URL, a client id, and a token's subject and audience.
 pub const PROVIDER_TEXT_BYTES: usize = 255;
@@ -118,6 +137,8 @@ pub const FORM_BOUNDARY_BYTES: usize = 256;
 pub const POLICY_BYTES: usize = 20 * KIB as usize;
 /// The work of one policy on one request, in characters compared.
 pub const POLICY_STEPS: usize = 200_000;
+/// That of all the identity policies of a caller.
+pub const CALLER_POLICY_STEPS: usize = INLINE_POLICIES * POLICY_STEPS;
 /// A value of a request that a policy's condition looks at, such as its referrer.
 pub const CONDITION_VALUE_BYTES: usize = 4 * KIB as usize;
 /// A CORS, website or lifecycle document.
@@ -298,7 +319,7 @@ pub mod plugin {
     pub const NAME_BYTES: usize = 48;
     pub const VERSION_BYTES: usize = 64;
     pub const DESCRIPTION_CHARACTERS: usize = 200;
-    pub const ROUTES: usize = 64;
+    pub const ROUTES: usize = 128;
     pub const ROUTE_BYTES: usize = 128;
     pub const CONFIG_BYTES: usize = 256 * KIB as usize;
     pub const CONFIG_NAME_BYTES: usize = 128;

@@ -170,6 +170,9 @@ pub struct BucketPolicy {
     pub text: Arc<str>,
     /// The owner has confirmed that it may deny even them the right to change it.
     pub binds_owner: bool,
+    /// When it was written, if that is known. It does not mean those who took over a name after that.
+    #[serde(with = "Since::<2>")]
+    pub written: Option<Timestamp>,
 }
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]

@@ -29,8 +29,8 @@ impl Topic {
     pub fn name_in<'a>(text: &'a str, owner: &UserId) -> Result<&'a str, Invalid> {
         let name = match text.trim().split(':').collect::<Vec<_>>()[..] {
             [name] => name,
-            ["arn", _, "sns", _, tenant, name] if tenant == owner.tenant() => name,
-            _ => return Err(Invalid(format!("a topic's ARN is arn:aws:sns:REGION:{}:NAME", owner.tenant()))),
+            ["arn", _, "sns", _, _, name] if !Self::is_foreign(text, owner) => name,
+            _ => return Err(Invalid(format!("a topic's ARN is {}", Self::arn("REGION", owner, "NAME")))),
         };
         let plain = name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_.".contains(&byte));
         Invalid::unless(plain && (1..=bounds::TOPIC_NAME_BYTES).contains(&name.len()), || {
@@ -39,8 +39,14 @@ impl Topic {
         Ok(name)
     }
 
+    /// Whether `text` is the ARN of a topic in another account than `owner`'s.
+    pub fn is_foreign(text: &str, owner: &UserId) -> bool {
+        let own = owner.evident_account().unwrap_or_default();
+        matches!(text.split(':').collect::<Vec<_>>()[..], [_, _, "sns", _, account, _] if account != own)
+    }
+
     pub fn arn(region: &str, owner: &UserId, name: &str) -> String {
-        format!("arn:aws:sns:{region}:{}:{name}", owner.tenant())
+        format!("arn:aws:sns:{region}:{}:{name}", owner.evident_account().unwrap_or_default())
     }
 }
 

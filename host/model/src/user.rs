@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
+use crate::iam::{IamLimits, Membership, UserRef};
 use crate::inline_policies::InlinePolicies;
 use crate::{
     AccessKeyId, Email, Invalid, LimitClass, Limits, Quota, Record, Sealed, Since, Timestamp, UserId, bounds,
@@ -24,7 +25,7 @@ pub struct User {
     pub subusers: Vec<Subuser>,
     /// Admin rights by kind, such as `users` or `usage`.
     pub caps: BTreeMap<String, CapRights>,
-    /// Identity policies, which allow and deny within the user's tenant.
+    /// Identity policies, which allow within the user's account, and deny anywhere.
     pub policies: InlinePolicies,
     /// Kinds of request that the user may not make on any bucket.
     pub forbidden: BTreeSet<Verb>,
@@ -46,6 +47,14 @@ pub struct User {
     /// How many deleted users had this id before. What was granted to them is not this user's.
     #[serde(with = "Since::<2>")]
     pub predecessors: u32,
+    /// Who attached each of `policies`, where that was a customer of another account. What such a policy allows
+    /// reaches only its author's buckets.
+    #[serde(with = "Since::<2>")]
+    pub policy_authors: BTreeMap<String, UserRef>,
+    #[serde(with = "Since::<2>")]
+    pub membership: Option<Membership>,
+    #[serde(with = "Since::<2>")]
+    pub iam_limits: IamLimits,
 }
 
 impl Record for User {}
@@ -77,6 +86,9 @@ impl User {
             limits_revision: created.micros(),
             private_labels: BTreeMap::new(),
             predecessors: 0,
+            policy_authors: BTreeMap::new(),
+            membership: None,
+            iam_limits: IamLimits::default(),
         }
     }
 
@@ -102,11 +114,12 @@ impl User {
     pub fn is_in_charge(&self) -> bool {
         self.system
             && !self.suspended
-            && self.keys.iter().any(|key| !matches!(key.holder, KeyHolder::Subuser(_)))
+            && self.keys.iter().any(|key| !key.is_inactive && !matches!(key.holder, KeyHolder::Subuser(_)))
     }
 
     /// The rules that every stored user obeys.
     pub fn check(&self) -> Result<(), Invalid> {
+        self.check_member()?;
         if !self.display_name.is_empty() {
             Invalid::unless_name("a display name", &self.display_name, bounds::DISPLAY_NAME_BYTES)?;
         }
@@ -156,6 +169,29 @@ pub struct Key {
     pub kind: KeyKind,
     pub holder: KeyHolder,
     pub created: Timestamp,
+    /// What its holder calls it.
+    #[serde(with = "Since::<2>")]
+    pub name: Option<String>,
+    #[serde(with = "Since::<2>")]
+    pub is_inactive: bool,
+    #[serde(with = "Since::<2>")]
+    pub expires: Option<Timestamp>,
+}
+
+impl Key {
+    pub fn works_at(&self, now: Timestamp) -> bool {
+        !self.is_inactive && self.expires.is_none_or(|end| now < end)
+    }
+
+    /// For the audit log. A key whose secret is replaced is issued anew.
+    pub(crate) fn described(&self) -> (String, String) {
+        let mut text =
+            format!("{:?}, of {:?}, issued at {} µs", self.kind, self.holder, self.created.micros());
+        text.extend(self.name.iter().map(|name| format!(", named {name:?}")));
+        text.extend(self.expires.iter().map(|end| format!(", expires {end}")));
+        text.extend(self.is_inactive.then_some(", inactive"));
+        (format!("key {}", self.id), text)
+    }
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]

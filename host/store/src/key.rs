@@ -28,6 +28,8 @@ spaces! {
     Provider = 9,
     Topic = 10,
     Queue = 11,
+    /// IAM users, groups and managed policies.
+    IamEntity = 12,
 
     /// Single records of the installation, such as the next free id.
     System = 16,
@@ -35,6 +37,9 @@ spaces! {
     OwnedBucket = 18,
     Tally = 19,
     MfaTokens = 24,
+    IamIndex = 25,
+    KeyUse = 26,
+    Account = 27,
 
     Object = 32,
     Superseded = 33,

@@ -6,8 +6,8 @@ use weirgate_sdk::{Error, Result};
 use crate::{Doc, doc};
 
 #[rustfmt::skip]
-const KINDS: [&str; 16] = [
-    "amz-cache", "bilog", "buckets", "datalog", "info", "mdlog", "metadata", "oidc-provider", "ratelimit", "roles",
+const KINDS: [&str; 17] = [
+    "accounts", "amz-cache", "bilog", "buckets", "datalog", "info", "mdlog", "metadata", "oidc-provider", "ratelimit", "roles",
     "usage", "user", "user-info-without-keys", "user-policy", "users", "zone",
 ];
 

@@ -2,7 +2,7 @@
 
 use weirgate_sdk::quotas::QuotaScope;
 use weirgate_sdk::users::{self, User};
-use weirgate_sdk::{Error, Result, buckets, mfa};
+use weirgate_sdk::{Error, Result, accounts, buckets, mfa};
 
 use crate::keys::{self, KeyType};
 use crate::{Doc, caps, doc, quota};
@@ -16,18 +16,14 @@ pub fn show(user: &User) -> Result<Doc> {
     let id = user.id();
     let (tenant, name) = id.split_once('$').unwrap_or(("", &id));
     let tags = user.label(TAGS_LABEL).unwrap_or_default();
-    let max_buckets = match user.max_buckets() {
-        None => 0,
-        Some(0) => -1,
-        Some(most) => i64::try_from(most).unwrap_or(i64::MAX),
-    };
+    let membership = accounts::get_membership(&id)?;
     Ok(doc! {
         "tenant": tenant,
         "user_id": name,
         "display_name": user.display_name(),
         "email": user.email().unwrap_or_default(),
         "suspended": u8::from(user.is_suspended()),
-        "max_buckets": max_buckets,
+        "max_buckets": max_buckets(user),
         "subusers": keys::show_subusers(user),
         "keys": keys::show(user, KeyType::S3)?,
         "swift_keys": keys::show(user, KeyType::Swift)?,
@@ -41,9 +37,18 @@ pub fn show(user: &User) -> Result<Doc> {
         "bucket_quota": quota::show(&QuotaScope::EachBucketOf(id.clone()))?,
         "user_quota": quota::show(&QuotaScope::User(id.clone()))?,
         "temp_url_keys": Doc::empty_list(),
-        "type": "rgw",
+        "type": if membership.as_ref().is_some_and(|of| of.root) { "root" } else { "rgw" },
         "mfa_ids": Doc::list("obj", mfa::list_tokens(&id)?.into_iter().map(|token| token.serial)),
-    })
+    }
+    .with("account_id", membership.map(|of| of.account)))
+}
+
+pub fn max_buckets(user: &User) -> i64 {
+    match user.max_buckets() {
+        None => 0,
+        Some(0) => -1,
+        Some(most) => i64::try_from(most).unwrap_or(i64::MAX),
+    }
 }
 
 /// Those that are `None` stay as they are.

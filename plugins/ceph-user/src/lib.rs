@@ -2,6 +2,7 @@
 
 use ceph_dialect::user::{self, Fields};
 use ceph_dialect::{Call, Doc, bucket, caps, keys};
+use weirgate_sdk::accounts::{self, Membership};
 use weirgate_sdk::users::{self, User};
 use weirgate_sdk::{Error, Reply, Result, Route, Router, Subject};
 
@@ -65,7 +66,20 @@ fn change(call: &Call, user: &User, generate_by_default: bool) -> Result<Reply> 
     if let Some(text) = call.text("user-caps") {
         caps::change(user, caps::parse(text)?, true)?;
     }
+    join(call, &user.id())?;
     call.reply("user_info", user::show(user)?)
+}
+
+fn join(call: &Call, id: &str) -> Result<()> {
+    let earlier = accounts::get_membership(id)?;
+    let root = call.flag("account-root")?.or(earlier.as_ref().map(|of| of.root)).unwrap_or(false);
+    match call.text("account-id").or(earlier.as_ref().map(|of| &*of.account)) {
+        Some(account) if earlier.as_ref().is_none_or(|of| (&*of.account, of.root) != (account, root)) => {
+            accounts::join(id, &Membership { account: account.into(), root })
+        }
+        None if root => Err(Error::invalid("The parameter account-root needs account-id.")),
+        _ => Ok(()),
+    }
 }
 
 fn remove(call: Call) -> Result<Reply> {

@@ -5,12 +5,12 @@
 //   POST   /?plans&name=gold&email=…      puts a user on it: limits and quota change together, or not at all
 //   DELETE /?plans&name=gold              forgets it; its users keep their values
 
-import * as kv from "weirgate:plugin/kv@1.0.0";
-import * as limits from "weirgate:plugin/limits@1.0.0";
-import * as quotas from "weirgate:plugin/quotas@1.0.0";
-import * as users from "weirgate:plugin/users@1.0.0";
+import * as kv from "weirgate:plugin/kv@1.1.0";
+import * as limits from "weirgate:plugin/limits@1.1.0";
+import * as quotas from "weirgate:plugin/quotas@1.1.0";
+import * as users from "weirgate:plugin/users@1.1.0";
 
-/** @typedef {import("weirgate:plugin/call@1.0.0").Request} Request */
+/** @typedef {import("weirgate:plugin/call@1.1.0").Request} Request */
 /** @typedef {{requests_per_second: number, download_mib_per_second: number, storage_gib: number}} Plan */
 
 const FIELDS = ["requests_per_second", "download_mib_per_second", "storage_gib"];
@@ -24,7 +24,7 @@ const METHODS = { GET: list, PUT: define, POST: assign, DELETE: forget };
 export const handler = {
   /**
    * @param {Request} request
-   * @param {import("weirgate:plugin/call@1.0.0").Reply} reply
+   * @param {import("weirgate:plugin/call@1.1.0").Reply} reply
    */
   handle(request, reply) {
     const answer = METHODS[request.method()](request);

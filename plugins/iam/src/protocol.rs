@@ -33,12 +33,17 @@ pub fn tags(form: &Query) -> Vec<Field> {
     numbered(form, "Tags", ".Key").into_iter().map(tag).collect()
 }
 
-/// For what AWS has and the gateway has not.
-pub fn refuse_parameter(form: &Query, unsupported: &str) -> Result<()> {
-    if form.iter().any(|(name, value)| name.split('.').next() == Some(unsupported) && !value.is_empty()) {
-        Err(Error::invalid(format!("The parameter {unsupported} is not supported here.")))
-    } else {
-        Ok(())
+pub fn show_tags(tags: Vec<Field>) -> Vec<Value> {
+    tags.into_iter().map(|tag| json!({ "Key": tag.name, "Value": tag.value })).collect()
+}
+
+/// An optional parameter that has one of these values.
+pub fn choice<'a>(form: &'a Query, name: &str, known: &[&str]) -> Result<Option<&'a str>> {
+    match form.text(name) {
+        Some(other) if !known.contains(&other) => {
+            Err(Error::invalid(format!("{name} is one of {}.", known.join(", "))))
+        }
+        chosen => Ok(chosen),
     }
 }
 
@@ -57,12 +62,16 @@ pub fn page(list: &str, items: Vec<Value>, next: Option<String>) -> Value {
     page
 }
 
-/// A page of a short list that the gateway gives whole. Its marker counts the items before it.
 pub fn page_of_all(form: &Query, list: &str, all: Vec<Value>) -> Result<Value> {
+    slice(form, all).map(|(items, next)| page(list, items, next))
+}
+
+/// The wanted part of a list that the gateway gives whole. Its marker counts the items before it.
+pub fn slice<T>(form: &Query, all: Vec<T>) -> Result<(Vec<T>, Option<String>)> {
     let start = form.get::<usize>("Marker")?.unwrap_or(0);
     let count = max_items(form)? as usize;
     let next = Some(start.saturating_add(count)).filter(|end| *end < all.len());
-    Ok(page(list, all.into_iter().skip(start).take(count).collect(), next.map(|end| end.to_string())))
+    Ok((all.into_iter().skip(start).take(count).collect(), next.map(|end| end.to_string())))
 }
 
 pub fn time(milliseconds: u64) -> String {
@@ -87,7 +96,7 @@ pub fn refuse(request: &Request, error: Error) -> Result<Reply> {
         "invalid-argument" => (400, "ValidationError"),
         "invalid-policy" => (400, "MalformedPolicyDocument"),
         "entity-exists" => (409, "EntityAlreadyExists"),
-        "role-in-use" => (409, "DeleteConflict"),
+        "role-in-use" | "entity-in-use" => (409, "DeleteConflict"),
         "too-many" => (409, "LimitExceeded"),
         _ => return Err(error),
     };

@@ -1,80 +1,70 @@
+//! What only roles have: a trust policy, and a longest session.
+
 use serde_json::Value;
 use weirgate_sdk::iam::{self, Role};
-use weirgate_sdk::{Field, Query, Result, json};
+use weirgate_sdk::principals::{self, Entity, Kind};
+use weirgate_sdk::{Query, Result, json};
 
+use crate::entities;
 use crate::protocol::{self, text};
 
-pub fn create(form: &Query) -> Result<Value> {
-    protocol::refuse_parameter(form, "PermissionsBoundary")?;
-    let mut role = iam::create_role(
-        text(form, "RoleName")?,
-        form.text("Path").unwrap_or("/"),
-        text(form, "AssumeRolePolicyDocument")?,
-        form.text("Description"),
-        form.get("MaxSessionDuration")?,
-    )?;
-    role.tags = protocol::tags(form);
-    if !role.tags.is_empty() {
-        iam::tag_role(&role.name, &role.tags)?;
-    }
-    Ok(json!({ "Role": show(role) }))
+const USUAL_SESSION_SECONDS: u64 = 3600;
+
+pub fn create(form: &Query, kind: Kind) -> Result<Value> {
+    let seconds = form.get("MaxSessionDuration")?.unwrap_or(USUAL_SESSION_SECONDS);
+    Ok(json!({ "Role": show(entities::add(form, kind)?, text(form, "AssumeRolePolicyDocument")?, seconds) }))
 }
 
-pub fn get(form: &Query) -> Result<Value> {
-    Ok(json!({ "Role": show(iam::get_role(text(form, "RoleName")?)?) }))
+pub fn get(form: &Query, kind: Kind) -> Result<Value> {
+    let role = iam::get_role(text(form, "RoleName")?)?;
+    let entity = principals::get(&entities::target(form, kind)?)?;
+    Ok(json!({ "Role": show(entity, &role.trust_policy, role.max_session_seconds) }))
 }
 
-pub fn list(form: &Query) -> Result<Value> {
+/// As in AWS, a listing leaves out tags and boundaries.
+pub fn list(form: &Query, kind: Kind) -> Result<Value> {
     let prefix = form.text("PathPrefix").unwrap_or_default();
     let page = iam::list_roles(prefix, form.text("Marker"), protocol::max_items(form)?)?;
-    let untagged = |role| show(Role { tags: Vec::new(), ..role });
-    Ok(protocol::page("Roles", page.roles.into_iter().map(untagged).collect(), page.next))
+    let brief =
+        |Role { id, name, path, arn, description, created, max_session_seconds, trust_policy, .. }| {
+            let entity = Entity {
+                kind,
+                id,
+                name,
+                path,
+                arn,
+                created,
+                description,
+                boundary: None,
+                tags: Vec::new(),
+                policy: None,
+            };
+            show(entity, &trust_policy, max_session_seconds)
+        };
+    Ok(protocol::page("Roles", page.roles.into_iter().map(brief).collect(), page.next))
 }
 
-pub fn update(form: &Query) -> Result<Value> {
+pub fn update(form: &Query, _: Kind) -> Result<Value> {
     iam::update_role(text(form, "RoleName")?, form.text("Description"), form.get("MaxSessionDuration")?)?;
     Ok(json!({}))
 }
 
-pub fn set_trust_policy(form: &Query) -> Result<Value> {
+pub fn set_description(form: &Query, kind: Kind) -> Result<Value> {
+    iam::update_role(text(form, "RoleName")?, Some(text(form, "Description")?), None)?;
+    get(form, kind)
+}
+
+pub fn set_trust_policy(form: &Query, _: Kind) -> Result<Value> {
     iam::set_trust_policy(text(form, "RoleName")?, text(form, "PolicyDocument")?).map(Value::from)
 }
 
-pub fn delete(form: &Query) -> Result<Value> {
+pub fn delete(form: &Query, _: Kind) -> Result<Value> {
     iam::delete_role(text(form, "RoleName")?).map(Value::from)
 }
 
-pub fn tag(form: &Query) -> Result<Value> {
-    iam::tag_role(text(form, "RoleName")?, &protocol::tags(form)).map(Value::from)
-}
-
-pub fn untag(form: &Query) -> Result<Value> {
-    iam::untag_role(text(form, "RoleName")?, &protocol::members(form, "TagKeys")).map(Value::from)
-}
-
-pub fn list_tags(form: &Query) -> Result<Value> {
-    protocol::page_of_all(form, "Tags", show_tags(iam::list_role_tags(text(form, "RoleName")?)?))
-}
-
-fn show(role: Role) -> Value {
-    let mut shown = json!({
-        "RoleId": role.id,
-        "RoleName": role.name,
-        "Path": role.path,
-        "Arn": role.arn,
-        "CreateDate": protocol::time(role.created),
-        "MaxSessionDuration": role.max_session_seconds,
-        "AssumeRolePolicyDocument": protocol::document(&role.trust_policy),
-    });
-    if !role.description.is_empty() {
-        shown["Description"] = role.description.into();
-    }
-    if !role.tags.is_empty() {
-        shown["Tags"] = json!({ "member": show_tags(role.tags) });
-    }
+fn show(role: Entity, trust_policy: &str, max_session_seconds: u64) -> Value {
+    let mut shown = entities::show(role);
+    shown["MaxSessionDuration"] = max_session_seconds.into();
+    shown["AssumeRolePolicyDocument"] = protocol::document(trust_policy).into();
     shown
-}
-
-fn show_tags(tags: Vec<Field>) -> Vec<Value> {
-    tags.into_iter().map(|tag| json!({ "Key": tag.name, "Value": tag.value })).collect()
 }

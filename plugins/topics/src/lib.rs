@@ -4,7 +4,9 @@ mod attributes;
 
 use serde_json::Value;
 use weirgate_sdk::topics::{self, Topic};
-use weirgate_sdk::{Caller, Error, Field, Form, Query, Reply, Request, Result, Route, Router, clock, json};
+use weirgate_sdk::{
+    Error, Field, Form, Query, Reply, Request, Result, Route, Router, clock, json, principals,
+};
 
 use attributes::{ENDPOINT, OPAQUE_DATA};
 
@@ -26,10 +28,10 @@ const ACTIONS: [(&str, Action); 6] = [
 
 fn routes() -> Router {
     let add = |router: Router, (name, action): (&'static str, Action)| {
-        router.on(Route::post().action(name), move |request: Request, caller: Caller, Form(form): Form| {
+        router.on(Route::post().action(name), move |request: Request, Form(form): Form| {
             let mut document =
                 json!({ "@xmlns": NAMESPACE, "ResponseMetadata": { "RequestId": request.id() } });
-            if let Some(result) = action(caller.signed_in()?, &form)? {
+            if let Some(result) = action(&principals::customer().unwrap_or_default(), &form)? {
                 document[format!("{name}Result")] = result;
             }
             Reply::xml(&format!("{name}Response"), &document)
@@ -113,6 +115,7 @@ fn endpoint(topic: &Topic) -> Value {
 fn render_error(request: &Request, error: Error) -> Result<Reply> {
     let code = match error.name.as_str() {
         "no-such-topic" => "NotFound",
+        "denied" => "AuthorizationError",
         "invalid-argument" => "InvalidParameter",
         _ => return Err(error),
     };

@@ -10,8 +10,8 @@ if (typeof app?.handle !== "function")
 
 export const handler = {
   /**
-   * @param {import("weirgate:plugin/call@1.0.0").Request} request
-   * @param {import("weirgate:plugin/call@1.0.0").Reply} reply
+   * @param {import("weirgate:plugin/call@1.1.0").Request} request
+   * @param {import("weirgate:plugin/call@1.1.0").Reply} reply
    */
   handle(request, reply) {
     runToEnd(() => app.handle(request, reply));

@@ -23,7 +23,7 @@ fn an_operator_installs_lists_rolls_back_and_removes() {
     }
     let inspected = run("plugin inspect A.wasm");
     for expected in
-        ["weirgate:plugin@1.0.0", "GET POST  /?probe  access: system", "users:read  find and list users"]
+        ["weirgate:plugin@1.1.0", "GET POST  /?probe  access: system", "users:read  find and list users"]
     {
         assert!(inspected.contains(expected), "{inspected}");
     }

@@ -26,11 +26,11 @@ fn a_file_that_cannot_run_is_refused_with_advice_and_the_running_version_stays()
         (code.clone(), "no manifest", "weirgate plugin build"),
         (patched(&good, "plugin/users", "plugin/!sers"), "did not compile", "Build it again"),
         (
-            patched(&good, "@1.0.0", "@1.9.0"),
-            "interface 1.9.0, and this gateway has 1.0.0",
+            patched(&good, "@1.1.0", "@1.9.0"),
+            "interface 1.9.0, and this gateway has 1.1.0",
             "Upgrade the gateway",
         ),
-        (patched(&good, "@1.0.0", "@2.0.0"), "interface 2.0.0", "Upgrade the gateway"),
+        (patched(&good, "@1.1.0", "@2.0.0"), "interface 2.0.0", "Upgrade the gateway"),
         (
             patched(&good, "plugin/handler", "plugin/handlez"),
             "does not export weirgate:plugin/handler",

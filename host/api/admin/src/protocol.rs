@@ -124,6 +124,9 @@ impl Protocol for Admin {
     /// The context keeps its bucket only if that bucket let the caller in, since its owner then pays.
     async fn authorize(&self, context: &mut Context<'_>, request: &Request) -> Result<Permit> {
         let on_bucket = matches!(&request.destination, Destination::Plugin(route, _) if route.is_on_bucket());
+        if let Some(bucket) = context.bucket.as_ref().filter(|_| on_bucket) {
+            context.owner_of(bucket).await?;
+        }
         let bucket_allows = |operation| {
             let bucket = context.bucket.as_ref().filter(|_| on_bucket);
             let authorizer = Authorizer::new(context, &*context);

@@ -100,11 +100,16 @@ impl<'a> Authorizer<'a> {
         })
     }
 
-    /// The check before a request on a stored object is admitted. It saves the bucket's owner a
+    /// The check before a request on a stored object is admitted. It saves the bucket's customer a
     /// look-up, since the handler checks again against the version that it really uses.
     pub async fn permit_on_stored(self, operation: Operation, target: ObjectRef<'_>) -> Result<()> {
         if self.context.caller.is(&target.bucket.owner) && !self.context.caller.meets_policy(target.bucket) {
             return self.permit(operation, target, None);
+        }
+        if self.context.caller.has_account(&target.bucket.owner)
+            && self.permit(operation, target, None).is_ok()
+        {
+            return Ok(());
         }
         Box::pin(self.look_up(operation, target)).await.map(drop)
     }

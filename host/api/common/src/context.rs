@@ -1,14 +1,14 @@
 //! What every protocol knows about a request once its caller and its bucket have been found.
 
-use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
+use std::sync::{Arc, OnceLock};
 
 use weirgate_auth::policy::Conditions;
 use weirgate_auth::{AuthRequest, Caller};
 use weirgate_engine::Engine;
 use weirgate_engine::Error::NoSuchBucket;
 use weirgate_model::outbox::{ChangeContext, Means};
-use weirgate_model::{Bucket, Operation, UserId};
+use weirgate_model::{Bucket, Operation, User, UserId};
 
 use crate::reply::ReplyExt;
 use crate::{Code, EarlyReply, Error, Reply, Request, Result, Site, allowed};
@@ -25,6 +25,8 @@ pub struct Context<'a> {
     pub early_reply: Option<Box<EarlyReply>>,
     /// For an anonymous request of a web page: whether a policy's condition has let it in.
     pub(crate) let_in_by_condition: Option<Arc<AtomicBool>>,
+    /// The owners of the bucket and of a copy's source, where those are not the caller's customer.
+    owners: [OnceLock<Arc<User>>; 2],
 }
 
 impl<'a> Context<'a> {
@@ -38,7 +40,17 @@ impl<'a> Context<'a> {
     ) -> Self {
         let is_from_page = matches!(caller, Caller::Anonymous) && request.header("origin").is_some();
         let let_in_by_condition = is_from_page.then(Arc::default);
-        Self { engine, site, request, caller, operation, bucket, early_reply: None, let_in_by_condition }
+        Self {
+            engine,
+            site,
+            request,
+            caller,
+            operation,
+            bucket,
+            early_reply: None,
+            let_in_by_condition,
+            owners: Default::default(),
+        }
     }
 
     pub fn bucket(&self) -> Result<&Arc<Bucket>> {
@@ -70,12 +82,12 @@ impl<'a> Context<'a> {
     /// and that a caller who has to pay has agreed to.
     pub async fn check_terms(&self, bucket: &Bucket, expected_owner: &str) -> Result<()> {
         // Nobody pays for the bucket of a suspended or deleted user, so it serves nobody.
-        if !self.caller.is(&bucket.owner)
-            && self.engine.accounts().user(&bucket.owner).await?.ok_or_else(Error::denied)?.suspended
-        {
+        let owner = self.owner_of(bucket).await?.ok_or_else(Error::denied)?;
+        if owner.suspended {
             return Err(Code::UserSuspended.because("the bucket's owner is suspended"));
         }
-        allowed(self.request.header(expected_owner).is_none_or(|id| id == bucket.owner.as_str()))?;
+        let is_owner = |id| id == owner.id.as_str() || id == owner.account();
+        allowed(self.request.header(expected_owner).is_none_or(is_owner))?;
         let agrees = || {
             self.request
                 .header("x-amz-request-payer")
@@ -90,9 +102,23 @@ impl<'a> Context<'a> {
         Ok(())
     }
 
+    /// The bucket's owner, whom [`Context::auth_request`] then knows too. `None` if they have been deleted.
+    pub async fn owner_of(&self, bucket: &Bucket) -> Result<Option<Arc<User>>> {
+        if self.caller.has_account(&bucket.owner) {
+            return Ok(self.caller.account().cloned());
+        }
+        let Some(owner) = self.engine.accounts().user(&bucket.owner).await? else { return Ok(None) };
+        self.owners.iter().find(|slot| slot.get_or_init(|| owner.clone()).id == owner.id);
+        Ok(Some(owner))
+    }
+
     /// The start of every authorisation request about a bucket.
     pub fn auth_request<'q>(&'q self, operation: Operation, bucket: &'q Bucket) -> AuthRequest<'q> {
-        let auth_request = AuthRequest::new(self.caller, operation, Some(bucket), self.engine.now());
+        let owner = self.owners.iter().filter_map(OnceLock::get).find(|owner| owner.id == bucket.owner);
+        let auth_request = AuthRequest {
+            owner: owner.map(Arc::as_ref),
+            ..AuthRequest::new(self.caller, operation, Some(bucket), self.engine.now())
+        };
         match self.let_in_by_condition.as_deref() {
             // The CORS rules of one bucket must not open another, as the source of a copy or of segments.
             Some(_) if self.bucket.as_ref().is_none_or(|own| own.id != bucket.id) => {

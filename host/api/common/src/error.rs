@@ -96,7 +96,9 @@ impl From<weirgate_engine::Error> for Error {
             NoSuchUser => Code::NoSuchUser,
             Suspended => Code::UserSuspended,
             NoSuchMfaToken | MfaRefused(_) | EncryptionKeyRefused(_) => Code::AccessDenied,
-            MfaTokenExists => Code::OperationAborted,
+            MfaTokenExists | AccountExists | EntityExists(_) | EntityInUse(_) | RoleInUse | IamLimit(_) => {
+                Code::OperationAborted
+            }
             NoSuchBucket => Code::NoSuchBucket,
             BucketExists => Code::BucketAlreadyExists,
             BucketNotEmpty => Code::BucketNotEmpty,

@@ -47,23 +47,24 @@ pub async fn with_token(
     let requested = SessionRequest::read(parameters, PrincipalTags::default())?;
     let token = parameters.required("WebIdentityToken", 4, bounds::WEB_TOKEN_BYTES)?;
     let stated = parameters.optional("ProviderId", 4, bounds::ARN_BYTES)?;
-    let proven = oidc::verify(context.engine, key_sets, requested.tenant, token, stated)
+    let role = requested.find_role(context).await?;
+    let proven = oidc::verify(context.engine, key_sets, &role.owner, token, stated)
         .await
         .map_err(web_identity::refusal)?;
     let requested =
         SessionRequest { tags: proven.session_tags().map_err(web_identity::refusal)?, ..requested };
-    let role = requested.find_role(context).await?;
     let action = "sts:AssumeRoleWithWebIdentity";
     requested.check_trust(context, &role, action, Some(&proven.provider), &|key| {
         web_identity::condition_values(&proven, key)
     })?;
-    requested.grant(context, role, Some(proven.federation()), None).await
+    let account = Some(proven.provider.namespace.clone()).filter(|account| account != role.owner.id.tenant());
+    requested.grant(context, role, Some(Federation { account, ..proven.federation() }), None).await
 }
 
 /// The session that is asked for.
 struct SessionRequest<'a> {
     parameters: Parameters<'a>,
-    tenant: &'a str,
+    account: &'a str,
     path_and_name: &'a str,
     session_name: &'a str,
     policy: Option<Arc<str>>,
@@ -72,16 +73,16 @@ struct SessionRequest<'a> {
 
 impl<'a> SessionRequest<'a> {
     fn read(parameters: Parameters<'a>, tags: PrincipalTags) -> Result<Self> {
-        let (tenant, path_and_name) = parameters.role()?;
+        let (account, path_and_name) = parameters.role()?;
         let session_name = parameters.session_name()?;
         parameters.seconds(bounds::SESSION_SECONDS)?;
-        Ok(Self { parameters, tenant, path_and_name, session_name, policy: parameters.policy()?, tags })
+        Ok(Self { parameters, account, path_and_name, session_name, policy: parameters.policy()?, tags })
     }
 
     async fn find_role(&self, context: &Context<'_>) -> Result<Arc<Role>> {
         let name = self.path_and_name.rsplit('/').next().unwrap_or_default();
         let resource = format!("role/{}", self.path_and_name);
-        let role = context.engine.accounts().role(self.tenant, name).await?;
+        let role = context.engine.accounts().role(self.account, name).await?;
         role.filter(|role| role.resource().eq_ignore_ascii_case(&resource)).ok_or_else(not_trusted)
     }
 
@@ -101,18 +102,9 @@ impl<'a> SessionRequest<'a> {
         let caller = context.caller;
         let tags = &self.tags;
         let now = context.engine.now();
-        let arn = provider.map(Provider::arn);
         let conditions = Conditions::AsWritten;
-        let auth_request = TrustRequest {
-            caller,
-            provider: arn.as_deref(),
-            conditions,
-            action,
-            role,
-            tags,
-            now,
-            condition_keys,
-        };
+        let auth_request =
+            TrustRequest { caller, provider, conditions, action, role, tags, now, condition_keys };
         if !auth_request.is_allowed() {
             return Err(not_trusted());
         }
@@ -144,10 +136,9 @@ impl<'a> SessionRequest<'a> {
         let seconds = self.parameters.seconds(most)?;
         let owner = context.engine.accounts().user(&role.owner.id).await?;
         let owner = owner.filter(|owner| UserRef::to(owner) == role.owner && !owner.suspended);
-        let owner =
-            owner.ok_or_else(|| Code::AccessDenied.because("the role's owner is suspended or deleted"))?;
+        owner.ok_or_else(|| Code::AccessDenied.because("the role's owner is suspended or deleted"))?;
         let grant = RoleGrant {
-            tenant: self.tenant.into(),
+            namespace: role.namespace().into(),
             role_name: role.name.clone(),
             role_id: role.id.clone(),
             session_name: self.session_name.into(),
@@ -156,13 +147,13 @@ impl<'a> SessionRequest<'a> {
             federation,
         };
         let credentials =
-            Credentials::issue(context.engine, context.caller, Some(grant.clone()), mfa, seconds)?;
+            Credentials::issue(context.engine, context.caller, Some(grant.clone()), mfa, seconds).await?;
         if credentials.token.expose().len() > bounds::SESSION_TOKEN_BYTES {
             let most = bounds::SESSION_TOKEN_BYTES;
             return Err(Code::PackedPolicyTooLarge
                 .because(format!("the session's policy and tags do not fit in a token of {most} bytes")));
         }
-        Ok(Answer::Role(credentials, Box::new(AssumedRole { role, owner, grant })))
+        Ok(Answer::Role(credentials, AssumedRole::load(context.engine, grant).await?))
     }
 }
 

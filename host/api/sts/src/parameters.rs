@@ -52,7 +52,7 @@ impl<'a> Parameters<'a> {
             .ok_or_else(|| Code::ValidationError.because(format!("{name} is required")))
     }
 
-    /// The role's tenant, and its path and name.
+    /// The role's account, and its path and name.
     pub fn role(self) -> Result<(&'a str, &'a str)> {
         iam::parse_arn(self.required("RoleArn", 1, bounds::ARN_BYTES)?, "role").map_err(invalid)
     }

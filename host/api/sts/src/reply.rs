@@ -3,14 +3,14 @@
 use weirgate_api::Reply;
 use weirgate_api::xml::Xml;
 use weirgate_auth::{AssumedRole, Credentials};
-use weirgate_model::{bounds, iam};
+use weirgate_model::bounds;
 
 const NAMESPACE: &str = r#" xmlns="https://sts.amazonaws.com/doc/2011-06-15/""#;
 
 pub enum Answer {
     Session(Credentials),
     Role(Credentials, Box<AssumedRole>),
-    Identity { id: String, arn: String, tenant: String },
+    Identity { id: String, arn: String, account: String },
 }
 
 impl Answer {
@@ -27,8 +27,8 @@ impl Answer {
         xml.group(result, |xml| match self {
             Self::Session(credentials) => write_credentials(xml, credentials),
             Self::Role(credentials, role) => write_role(xml, credentials, role),
-            Self::Identity { id, arn, tenant } => {
-                xml.text("Arn", arn).text("UserId", id).text("Account", tenant);
+            Self::Identity { id, arn, account } => {
+                xml.text("Arn", arn).text("UserId", id).text("Account", account);
             }
         });
         xml.group("ResponseMetadata", |xml| _ = xml.text("RequestId", request_id));
@@ -55,6 +55,6 @@ fn write_role(xml: &mut Xml, credentials: &Credentials, role: &AssumedRole) {
     if let Some(federation) = &role.grant.federation {
         xml.text("SubjectFromWebIdentityToken", &federation.subject)
             .text("Audience", &federation.audience)
-            .text("Provider", &iam::arn(&role.grant.tenant, "oidc-provider", &federation.provider));
+            .optional("Provider", role.grant.provider_arn(role.owner.id.tenant()));
     }
 }

@@ -16,11 +16,25 @@ const OTHERS: &str = "BypassGovernanceRetention DeleteReplicationConfiguration G
 const STS: &str =
     "AssumeRole AssumeRoleWithWebIdentity GetCallerIdentity GetSessionToken SetSourceIdentity TagSession";
 
-const IAM: &str = "AddClientIDToOpenIDConnectProvider CreateOpenIDConnectProvider CreateRole \
-    DeleteOpenIDConnectProvider DeleteRole DeleteRolePolicy DeleteUserPolicy GetOpenIDConnectProvider GetRole \
-    GetRolePolicy GetUserPolicy ListOpenIDConnectProviders ListRolePolicies ListRoleTags ListRoles \
-    ListUserPolicies PutRolePolicy PutUserPolicy RemoveClientIDFromOpenIDConnectProvider TagRole UntagRole \
-    UpdateAssumeRolePolicy UpdateOpenIDConnectProviderThumbprint UpdateRole";
+/// Those of the last line are not served, but policies that come from AWS often name them.
+const IAM: &str = "AddClientIDToOpenIDConnectProvider AddUserToGroup AttachGroupPolicy AttachRolePolicy \
+    AttachUserPolicy CreateAccessKey CreateGroup CreateOpenIDConnectProvider CreatePolicy CreatePolicyVersion \
+    CreateRole CreateUser DeleteAccessKey DeleteGroup DeleteGroupPolicy DeleteOpenIDConnectProvider DeletePolicy \
+    DeletePolicyVersion DeleteRole DeleteRolePermissionsBoundary DeleteRolePolicy DeleteUser \
+    DeleteUserPermissionsBoundary DeleteUserPolicy DetachGroupPolicy DetachRolePolicy DetachUserPolicy \
+    GetAccessKeyLastUsed GetAccountSummary GetGroup GetGroupPolicy GetOpenIDConnectProvider GetPolicy \
+    GetPolicyVersion GetRole GetRolePolicy GetUser GetUserPolicy ListAccessKeys ListAttachedGroupPolicies \
+    ListAttachedRolePolicies ListAttachedUserPolicies ListEntitiesForPolicy ListGroupPolicies ListGroups \
+    ListGroupsForUser ListOpenIDConnectProviderTags ListOpenIDConnectProviders ListPolicies ListPolicyTags \
+    ListPolicyVersions ListRolePolicies ListRoleTags ListRoles ListUserPolicies ListUserTags ListUsers \
+    PutGroupPolicy PutRolePermissionsBoundary PutRolePolicy PutUserPermissionsBoundary PutUserPolicy \
+    RemoveClientIDFromOpenIDConnectProvider RemoveUserFromGroup SetDefaultPolicyVersion TagOpenIDConnectProvider \
+    TagPolicy TagRole TagUser UntagOpenIDConnectProvider UntagPolicy UntagRole UntagUser UpdateAccessKey \
+    UpdateAssumeRolePolicy UpdateGroup UpdateOpenIDConnectProviderThumbprint UpdateRole UpdateRoleDescription \
+    UpdateUser \
+    ChangePassword GetAccountPasswordPolicy ListAccountAliases ListInstanceProfilesForRole ListMFADevices PassRole";
+
+const SNS: &str = "CreateTopic DeleteTopic GetTopicAttributes ListTopics Publish SetTopicAttributes";
 
 /// Ceph's names for actions that AWS calls otherwise.
 const SYNONYMS: [(&str, Operation); 4] = [
@@ -46,6 +60,10 @@ pub fn of_sts(action: &str) -> Option<String> {
 
 pub fn of_iam(action: &str) -> Option<String> {
     among("iam", IAM.split(' '), action)
+}
+
+pub fn of_sns(action: &str) -> Option<String> {
+    among("sns", SNS.split(' '), action)
 }
 
 fn among(wanted: &str, mut names: impl Iterator<Item = &'static str>, action: &str) -> Option<String> {

@@ -15,7 +15,8 @@ const KNOWN: &str = "aws:currenttime aws:epochtime aws:federatedprovider aws:mul
     s3:x-amz-grant-write s3:x-amz-grant-write-acp s3:x-amz-metadata-directive s3:x-amz-object-ownership \
     s3:x-amz-server-side-encryption s3:x-amz-server-side-encryption-aws-kms-key-id \
     s3:x-amz-server-side-encryption-customer-algorithm s3:x-amz-storage-class \
-    s3:x-amz-website-redirect-location iam:resourcetag/ sts:authentication sts:externalid sts:rolesessionname";
+    s3:x-amz-website-redirect-location iam:permissionsboundary iam:policyarn iam:resourcetag/ \
+    sts:authentication sts:externalid sts:rolesessionname";
 
 /// AWS has these, and policies that come from there name them. They have no value there either, on a direct
 /// call over the internet from an account that is in no organisation.

@@ -8,28 +8,30 @@ mod keys;
 mod parse;
 mod pattern;
 mod principal;
+mod request;
 
 use std::sync::{Arc, LazyLock};
 
-use weirgate_model::Invalid;
+use weirgate_model::{Invalid, bounds};
 
 use crate::Caller;
 use condition::Condition;
-use evaluation::Evaluation;
+pub(crate) use evaluation::Evaluation;
 use pattern::Pattern;
 pub use pattern::fold_key;
 use principal::Principal;
+pub use request::PolicyRequest;
 
 /// The values of a condition key, whose name is in lower case up to any `/`. None if it is absent.
 pub type ConditionKeys<'a> = dyn Fn(&str) -> Vec<String> + Sync + 'a;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Effect {
-    /// Allows a role's whole tenant, and so leaves it to the role's own policies.
+    /// Allows the account of a role or an IAM user, and so leaves it to their own policies.
     Delegate,
     Allow,
-    /// Allows one session by its name, which the session's policy does not narrow.
-    AllowSession,
+    /// Allows one session or IAM user by name, which no session policy or boundary narrows.
+    AllowByName,
     /// Wins over all the others.
     Deny,
 }
@@ -69,26 +71,22 @@ impl<T> Clause<T> {
 }
 
 struct Resource {
-    /// Whether it is S3's and not IAM's. `None` is either.
-    in_s3: Option<bool>,
-    /// `None` is any tenant.
-    tenant: Option<String>,
+    /// `s3`, `iam` or `sns`. `None` is any.
+    service: Option<&'static str>,
+    /// An account or a tenant. `None` is any.
+    account: Option<String>,
     path: Pattern,
 }
 
-/// What a policy is asked about.
-pub struct PolicyRequest<'a> {
-    pub caller: &'a Caller,
-    /// The ARN of the provider whose token stands in for a caller.
-    pub provider: Option<&'a str>,
-    pub action: &'a str,
-    pub tenant: &'a str,
-    /// The end of the ARN: `bucket`, `bucket/key` or `role/name`.
-    pub path: &'a str,
-    /// Asks about every path that starts with `path`, and errs towards refusing.
-    pub is_prefix: bool,
-    pub conditions: Conditions,
-    pub condition_keys: &'a ConditionKeys<'a>,
+type Source = (Kind, Arc<str>);
+
+#[derive(Clone)]
+struct ParsedSize;
+
+impl quick_cache::Weighter<Source, Arc<Policy>> for ParsedSize {
+    fn weight(&self, (_, text): &Source, _: &Arc<Policy>) -> u64 {
+        256 + 16 * text.len() as u64
+    }
 }
 
 /// What a decision makes of conditions.
@@ -104,20 +102,29 @@ pub enum Conditions {
 impl Policy {
     /// A stored policy, parsed once for as long as it is in use.
     pub fn cached(kind: Kind, text: &Arc<str>) -> Result<Arc<Self>, Invalid> {
-        type Parsed = quick_cache::sync::Cache<(Kind, Arc<str>), Arc<Policy>>;
-        static PARSED: LazyLock<Parsed> = LazyLock::new(|| Parsed::new(512));
+        type Parsed = quick_cache::sync::Cache<Source, Arc<Policy>, ParsedSize>;
+        static PARSED: LazyLock<Parsed> =
+            LazyLock::new(|| Parsed::with_weighter(1024, bounds::CACHED_POLICY_BYTES, ParsedSize));
         PARSED.get_or_insert_with(&(kind, text.clone()), || Self::parse(kind, text).map(Arc::new))
     }
 
     /// A stored policy that can no longer be parsed denies everything, since it may have held a `Deny`.
-    pub(crate) fn evaluate_stored(kind: Kind, text: &Arc<str>, request: &PolicyRequest) -> Option<Effect> {
-        Self::cached(kind, text).map_or(Some(Effect::Deny), |policy| policy.decide(request))
+    pub(crate) fn evaluate_stored(
+        kind: Kind,
+        text: &Arc<str>,
+        request: &PolicyRequest,
+        evaluation: &Evaluation,
+    ) -> Option<Effect> {
+        Self::cached(kind, text).map_or(Some(Effect::Deny), |policy| policy.evaluate(request, evaluation))
     }
 
     /// `None` if no statement applies. A request that exceeds the limit on work is denied.
     pub fn decide(&self, request: &PolicyRequest) -> Option<Effect> {
-        let action = request.action.to_ascii_lowercase();
-        let evaluation = &Evaluation::new(request.condition_keys);
+        self.evaluate(request, &Evaluation::new(request))
+    }
+
+    fn evaluate(&self, request: &PolicyRequest, evaluation: &Evaluation) -> Option<Effect> {
+        evaluation.begin_policy();
         let evaluate = |statement: &Statement| {
             let denies = statement.effect == Effect::Deny;
             let fits = |path: &Pattern| {
@@ -142,12 +149,12 @@ impl Policy {
                 return None;
             }
             let names = |resource: &Resource| {
-                resource.in_s3.is_none_or(|in_s3| in_s3 == action.starts_with("s3:"))
-                    && resource.tenant.as_ref().is_none_or(|tenant| tenant == request.tenant)
+                resource.service.is_none_or(|service| service == request.service())
+                    && resource.account.as_ref().is_none_or(|account| request.is_in(account))
                     && fits(&resource.path)
             };
             statement
-                .effect_on(request.caller, request.provider, &action, evaluation)
+                .effect_on(request, evaluation)
                 .filter(|_| statement.resources.holds(names) && statement.conditions.iter().all(holds))
         };
         let effect = self.statements.iter().filter_map(evaluate).max();
@@ -156,9 +163,10 @@ impl Policy {
 
     /// Whether it could allow the caller this action on some resource.
     pub fn might_allow(&self, caller: &Caller, action: &str) -> bool {
-        let action = action.to_ascii_lowercase();
-        let evaluation = &Evaluation::new(&|_| Vec::new());
-        self.allowing().any(|statement| statement.effect_on(caller, None, &action, evaluation).is_some())
+        let owner = caller.account().map(|customer| &customer.id);
+        let request = &PolicyRequest { owner, ..PolicyRequest::new(caller, action, "") };
+        let evaluation = &Evaluation::new(request);
+        self.allowing().any(|statement| statement.effect_on(request, evaluation).is_some())
     }
 
     /// Whether it allows something to everyone, with no condition that narrows who that is.
@@ -176,16 +184,11 @@ impl Policy {
 
 impl Statement {
     /// Its effect if its resources and conditions hold too.
-    fn effect_on(
-        &self,
-        caller: &Caller,
-        provider: Option<&str>,
-        action: &str,
-        evaluation: &Evaluation,
-    ) -> Option<Effect> {
-        let named = self.principals.items.iter().filter_map(|each| each.allowance(caller, provider)).max();
+    fn effect_on(&self, request: &PolicyRequest, evaluation: &Evaluation) -> Option<Effect> {
+        let shuts_out = self.effect == Effect::Deny && !self.principals.negated;
+        let named = self.principals.items.iter().filter_map(|each| each.allowance(request, shuts_out)).max();
         let applies = named.is_some() != self.principals.negated
-            && self.actions.holds(|pattern| pattern.fits(action, evaluation));
+            && self.actions.holds(|pattern| pattern.fits(&evaluation.action, evaluation));
         if self.effect == Effect::Deny { Some(Effect::Deny) } else { named }.filter(|_| applies)
     }
 }

@@ -128,7 +128,7 @@ fn action(kind: Kind, text: &str) -> Result<Pattern> {
         Kind::Trust => (actions::of_sts(text), "STS"),
         Kind::Identity => {
             let name = actions::usual_name(text).or_else(|| actions::of_sts(text));
-            (name.or_else(|| actions::of_iam(text)), "S3, IAM or STS")
+            (name.or_else(|| actions::of_iam(text)).or_else(|| actions::of_sns(text)), "S3, IAM, STS or SNS")
         }
     };
     let name = name.ok_or_else(|| Invalid(format!("'{text}' is not an action of {services}")))?;
@@ -136,12 +136,16 @@ fn action(kind: Kind, text: &str) -> Result<Pattern> {
 }
 
 fn resource(kind: Kind, text: &str, variables: bool) -> Result<Resource> {
-    let (in_s3, tenant, path) = match text.splitn(6, ':').collect::<Vec<_>>()[..] {
+    let is_identity = kind == Kind::Identity;
+    let (service, account, path) = match text.splitn(6, ':').collect::<Vec<_>>()[..] {
         ["*"] => (None, "", "*"),
-        ["arn", _, "*", _, tenant, path] if !path.is_empty() => (None, tenant, path),
-        ["arn", _, "s3", _, tenant, path] if !path.is_empty() => (Some(true), tenant, path),
-        ["arn", _, "iam", _, tenant, path] if !path.is_empty() && kind == Kind::Identity => {
-            (Some(false), tenant, path)
+        ["arn", _, "*", _, account, path] if !path.is_empty() => (None, account, path),
+        ["arn", _, "s3", _, account, path] if !path.is_empty() => (Some("s3"), account, path),
+        ["arn", _, "iam", _, account, path] if !path.is_empty() && is_identity => {
+            (Some("iam"), account, path)
+        }
+        ["arn", _, "sns", _, account, path] if !path.is_empty() && is_identity => {
+            (Some("sns"), account, path)
         }
         _ => {
             return Err(Invalid(format!(
@@ -151,8 +155,8 @@ fn resource(kind: Kind, text: &str, variables: bool) -> Result<Resource> {
     };
     Ok(Resource {
         // A bucket's policy is asked about nothing but S3.
-        in_s3: in_s3.filter(|_| kind == Kind::Identity),
-        tenant: (!["", "*"].contains(&tenant)).then(|| tenant.into()),
+        service: service.filter(|_| is_identity),
+        account: (!["", "*"].contains(&account)).then(|| account.into()),
         path: Pattern::new(path, true, variables),
     })
 }

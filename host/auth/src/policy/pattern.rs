@@ -6,7 +6,13 @@ pub struct Pattern(Vec<Piece>);
 
 enum Piece {
     Symbol(Symbol),
-    Variable { key: String, default: Option<String> },
+    /// Boxed, since each character of a pattern takes the room of the largest piece.
+    Variable(Box<Variable>),
+}
+
+struct Variable {
+    key: String,
+    default: Option<String>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -36,10 +42,10 @@ impl Pattern {
                 (Some(inside), _) => {
                     let (key, default) =
                         inside.split_once(',').map_or((inside, None), |(key, default)| (key, Some(default)));
-                    Piece::Variable {
+                    Piece::Variable(Box::new(Variable {
                         key: fold_key(key.trim()),
                         default: default.map(|text| text.trim().trim_matches('\'').into()),
-                    }
+                    }))
                 }
                 (None, '*') if wildcards => Piece::Symbol(Symbol::AnyRun),
                 (None, '?') if wildcards => Piece::Symbol(Symbol::AnyOne),
@@ -51,6 +57,11 @@ impl Pattern {
 
     /// A variable's value is taken literally, and one without a value fits nothing.
     pub fn fits(&self, text: &str, evaluation: &Evaluation) -> bool {
+        // Most patterns differ from the text within a few characters, which is quicker to see.
+        if !self.might_fit_under(text) {
+            evaluation.spend(self.0.len());
+            return false;
+        }
         self.fits_by(text, evaluation, |a, b| a == b)
     }
 
@@ -73,7 +84,8 @@ impl Pattern {
 
     /// Whether it is sure to fit every text that starts with `prefix`. Tags differ from object to object.
     pub fn fits_all_under(&self, prefix: &str, evaluation: &Evaluation) -> bool {
-        let is_tag = |piece: &Piece| matches!(piece, Piece::Variable { key, .. } if key.contains("tag/"));
+        let is_tag =
+            |piece: &Piece| matches!(piece, Piece::Variable(variable) if variable.key.contains("tag/"));
         matches!(self.0.last(), Some(Piece::Symbol(Symbol::AnyRun)))
             && !self.0.iter().any(is_tag)
             && self.fits(prefix, evaluation)
@@ -91,8 +103,8 @@ impl Pattern {
             return false;
         }
         let several = self.0.iter().find_map(|piece| match piece {
-            Piece::Variable { key, .. } => {
-                Some((key, evaluation.values(key))).filter(|(_, values)| values.len() > 1)
+            Piece::Variable(variable) => {
+                Some((&variable.key, evaluation.values(&variable.key))).filter(|(_, values)| values.len() > 1)
             }
             Piece::Symbol(_) => None,
         });
@@ -117,7 +129,8 @@ impl Pattern {
         for piece in &self.0 {
             match piece {
                 Piece::Symbol(symbol) => symbols.push(*symbol),
-                Piece::Variable { key, default } => {
+                Piece::Variable(variable) => {
+                    let Variable { key, default } = &**variable;
                     let value = match chosen {
                         Some((chosen_key, value)) if chosen_key == key => value.into(),
                         _ => evaluation.values(key).pop().or_else(|| default.clone())?,
@@ -169,11 +182,17 @@ fn glob(mut symbols: &[Symbol], text: &str, evaluation: &Evaluation, same: fn(ch
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::Caller;
+    use crate::policy::PolicyRequest;
 
     #[test]
     fn wildcards_and_variables_fit_what_they_should() {
         let condition_keys =
             |key: &str| if key == "aws:username" { vec!["a*".to_owned()] } else { Vec::new() };
+        let request = PolicyRequest {
+            condition_keys: &condition_keys,
+            ..PolicyRequest::new(&Caller::Anonymous, "", "")
+        };
         for (pattern, text, fits) in [
             ("b/*", "b/", true),
             ("b/*", "b", false),
@@ -187,7 +206,7 @@ mod tests {
             ("${*}", "a", false),
         ] {
             assert_eq!(
-                Pattern::new(pattern, true, true).fits(text, &Evaluation::new(&condition_keys)),
+                Pattern::new(pattern, true, true).fits(text, &Evaluation::new(&request)),
                 fits,
                 "{pattern} {text}"
             );

@@ -1,21 +1,24 @@
-//! Whom a statement is about. A tenant stands where AWS has an account.
+//! Whom a statement is about.
 
-use weirgate_model::{Invalid, KeyHolder};
+use weirgate_model::{Invalid, KeyHolder, iam};
 
-use super::Effect;
-use crate::Caller;
+use super::{Effect, PolicyRequest};
 
 pub enum Principal {
     Everyone,
-    /// All the users of a tenant, or the one user who has this generated id.
+    /// An account, or the one customer who has this generated id. Empty, it is the account that has the policy.
     Account(String),
+    /// A customer or an IAM user.
     User {
+        /// As a customer's id.
         id: String,
         subuser: Option<String>,
+        /// As an IAM user's account, and the end of their ARN.
+        arn: Option<(String, String)>,
     },
     /// Every session of a role, or those of one name.
     Role {
-        tenant: String,
+        account: String,
         name: String,
         session: Option<String>,
     },
@@ -30,34 +33,35 @@ impl Principal {
     pub fn parse(kind: &str, value: &str) -> Result<Self, Invalid> {
         let refuse = || {
             Invalid(format!(
-                "the principal '{value}' is not *, a tenant, or an ARN such as arn:aws:iam::TENANT:user/NAME"
+                "the principal '{value}' is not *, an account, or an ARN such as arn:aws:iam::ACCOUNT:user/NAME"
             ))
         };
         let arn = value.strip_prefix("arn:").map(|arn| arn.splitn(5, ':').collect::<Vec<_>>());
         match (kind, arn.as_deref()) {
             ("AWS" | "CanonicalUser", None) if value == "*" => Ok(Self::Everyone),
             ("AWS" | "CanonicalUser", _) if value.is_empty() || value.contains('*') => Err(refuse()),
-            ("CanonicalUser", _) => Ok(Self::User { id: value.into(), subuser: None }),
+            ("CanonicalUser", _) => Ok(Self::User { id: value.into(), subuser: None, arn: None }),
             ("AWS", None) => Ok(Self::Account(value.into())),
-            ("AWS", Some([_, "iam" | "sts", _, tenant, resource])) => match resource.split_once('/') {
-                None if *resource == "root" => Ok(Self::Account(tenant.to_string())),
+            ("AWS", Some([_, "iam" | "sts", _, account, resource])) => match resource.split_once('/') {
+                None if *resource == "root" => Ok(Self::Account(account.to_string())),
                 Some(("user", user)) => {
                     let (name, subuser) = user
                         .split_once(':')
                         .map_or((user, None), |(name, subuser)| (name, Some(subuser.into())));
                     Ok(Self::User {
-                        id: if tenant.is_empty() { name.into() } else { format!("{tenant}${name}") },
+                        id: if account.is_empty() { name.into() } else { format!("{account}${name}") },
                         subuser,
+                        arn: Some((account.to_string(), resource.to_string())),
                     })
                 }
                 Some(("role", path)) => {
                     let name = path.rsplit('/').next().unwrap_or_default().into();
-                    Ok(Self::Role { tenant: tenant.to_string(), name, session: None })
+                    Ok(Self::Role { account: account.to_string(), name, session: None })
                 }
                 Some(("assumed-role", path)) => {
                     let (role, session) = path.rsplit_once('/').ok_or_else(refuse)?;
                     let name = role.rsplit('/').next().unwrap_or_default().into();
-                    Ok(Self::Role { tenant: tenant.to_string(), name, session: Some(session.into()) })
+                    Ok(Self::Role { account: account.to_string(), name, session: Some(session.into()) })
                 }
                 Some(("federated-user", _)) => Ok(Self::Other),
                 _ => Err(refuse()),
@@ -71,39 +75,75 @@ impl Principal {
         }
     }
 
-    /// What an `Allow` that names this principal does for the caller. `None` if it does not name them.
-    pub fn allowance(&self, caller: &Caller, provider: Option<&str>) -> Option<Effect> {
+    /// What an `Allow` that names this principal does for the caller. `None` if it does not name them. A
+    /// statement that `shuts_out` whom it names is read in the widest way.
+    pub fn allowance(&self, request: &PolicyRequest, shuts_out: bool) -> Option<Effect> {
+        let caller = request.caller;
+        let is_meant = |named| shuts_out || !request.predates(named);
+        // A grant to a customer or their account leaves it to them which of their users and roles may use it.
+        let to_customer = if caller.user().is_some() { Effect::Allow } else { Effect::Delegate };
         match self {
             // A role must name a provider to trust it.
-            Self::Everyone if provider.is_some() => Some(Effect::Delegate),
+            Self::Everyone if request.provider.is_some() => Some(Effect::Delegate),
+            Self::Everyone if caller.iam_user().is_some() && !request.is_own() => Some(Effect::Delegate),
             Self::Everyone => Some(Effect::Allow),
             Self::Account(account) => {
-                let id = &caller.account()?.id;
-                let generated = account.len() == 16 && account.bytes().all(|byte| byte.is_ascii_hexdigit());
-                (id.tenant() == account || (generated && id.as_str() == account))
-                    .then(|| if caller.role().is_some() { Effect::Delegate } else { Effect::Allow })
+                let customer = caller.account()?;
+                let id = &customer.id;
+                let is_generated =
+                    account.len() == 16 && account.bytes().all(|byte| byte.is_ascii_hexdigit());
+                let is_named = if account.is_empty() {
+                    id.tenant().is_empty() && (shuts_out || request.is_own())
+                } else if (is_generated && id.as_str() == account)
+                    || (id.is_account() && id.name() == account)
+                {
+                    is_meant(caller.customer_named())
+                } else {
+                    customer.account() == *account
+                };
+                is_named.then_some(to_customer)
             }
-            Self::User { id, subuser } => {
-                let who = caller.identity()?;
-                let holds_key = |name: &String| who.holder == KeyHolder::Subuser(name.clone());
-                (who.user.id.as_str() == id && subuser.as_ref().is_none_or(holds_key))
-                    .then_some(Effect::Allow)
+            Self::User { id, subuser, arn } => {
+                if let Some((account, resource)) = arn
+                    && let Some(user) = caller.iam_user().map(|caller| &caller.user)
+                    && (user.account == *account && user.resource() == *resource)
+                {
+                    let is_enough = request.is_in_own_tenant() || request.action.starts_with("sts:");
+                    let of_other = if is_enough { Effect::Allow } else { Effect::Delegate };
+                    let effect = if request.is_own() { Effect::AllowByName } else { of_other };
+                    return is_meant(caller.named()).then_some(effect);
+                }
+                let holder = caller.identity().map(|who| &who.holder);
+                let holds_key = |name: &String| holder == Some(&KeyHolder::Subuser(name.clone()));
+                let is_named = caller.account()?.id.as_str() == id
+                    && (holder.is_some() || caller.is_confined())
+                    && subuser.as_ref().is_none_or(holds_key);
+                (is_named && is_meant(caller.customer_named())).then_some(to_customer)
             }
-            Self::Role { tenant, name, session } => {
-                let grant = &caller.role()?.grant;
+            Self::Role { account, name, session } => {
+                let assumed = caller.role()?;
+                let role = &assumed.role;
+                let is_named = role.name.eq_ignore_ascii_case(name)
+                    && if role.namespace() == account {
+                        is_meant(caller.named())
+                    } else {
+                        role.owner.account() == *account
+                    };
                 match session {
-                    _ if grant.tenant != *tenant || !grant.role_name.eq_ignore_ascii_case(name) => None,
-                    Some(session) => (grant.session_name == *session).then_some(Effect::AllowSession),
+                    _ if !is_named => None,
+                    Some(session) => (assumed.grant.session_name == *session).then_some(Effect::AllowByName),
                     None => Some(Effect::Allow),
                 }
             }
-            Self::Provider(arn) => (provider? == arn).then_some(Effect::Allow),
+            Self::Provider(arn) => {
+                let (account, name) = iam::parse_arn(arn, "oidc-provider").ok()?;
+                (request.provider?.name() == name && request.is_in(account)).then_some(Effect::Allow)
+            }
             Self::Other => None,
         }
     }
 
-    /// The tenant without a name holds every ordinary customer.
     pub fn is_public(&self) -> bool {
-        matches!(self, Self::Everyone) || matches!(self, Self::Account(tenant) if tenant.is_empty())
+        matches!(self, Self::Everyone)
     }
 }

@@ -80,6 +80,7 @@ fn javascript(project: &Project, scratch: &Path) -> Result<Vec<u8>> {
     let entry = scratch.join("entry");
     copy_sources("sdk/entry/js/", &entry, str::to_owned)?;
     let mut componentize = Command::new(&jco);
+    componentize.env("WEIRGATE_INTERFACE", wit.file_name().unwrap_or_default());
     componentize.args(options).arg(entry.join("entry.js"));
     componentize.arg("--bundle-config").arg(entry.join("bundle.config.js"));
     componentize.arg("--wit").arg(with_randomness(&wit, &entry)?).arg("--out").arg(&output);

@@ -17,7 +17,7 @@ use tokio::sync::OnceCell;
 use weirgate_auth::query::{COMPONENT, PATH};
 use weirgate_engine::{Engine, KeyPair};
 use weirgate_model::replication::{REPLICA_HEADER, Site};
-use weirgate_model::{KeyKind, Timestamp, bounds};
+use weirgate_model::{Timestamp, bounds};
 use weirgate_net::{Body, Client, EgressGuard, Trust, whole};
 
 use crate::context::Context;
@@ -139,17 +139,11 @@ impl Remote {
                 (url, context.egress_policy.guard.clone(), access_key, secret.clone())
             }
             Site::Local { access_key } => {
-                let user = engine.accounts().user_by_access_key(access_key).await?;
-                let key = user.as_ref().and_then(|user| user.key(KeyKind::S3, access_key));
+                let key = engine.accounts().signer(access_key).await?.map(|signer| signer.key);
                 let gone = || {
                     Fault::Down("InvalidAccessKeyId: the key that set up this replication is revoked".into())
                 };
-                (
-                    &context.own_url,
-                    EgressGuard::unrestricted(),
-                    access_key,
-                    key.ok_or_else(gone)?.secret.clone(),
-                )
+                (&context.own_url, EgressGuard::unrestricted(), access_key, key.ok_or_else(gone)?.secret)
             }
         };
         Ok(Self {

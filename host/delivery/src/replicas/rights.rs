@@ -7,7 +7,7 @@ use weirgate_engine::ReadTarget;
 use weirgate_model::Operation::{self, *};
 use weirgate_model::iam::{Principal, UserRef};
 use weirgate_model::replication::Delegate;
-use weirgate_model::{Bucket, KeyHolder, Object};
+use weirgate_model::{Bucket, KeyHolder, Object, User};
 
 use super::Replicator;
 use super::remote::Failure;
@@ -19,6 +19,7 @@ pub(super) struct Rights<'a> {
     caller: Caller,
     /// The source, with its present policy.
     bucket: Arc<Bucket>,
+    owner: Arc<User>,
     delegate: Option<&'a Delegate>,
 }
 
@@ -31,17 +32,15 @@ impl Replicator {
             bucket.filter(|now| now.id == source.id && now.owner == source.owner).ok_or_else(ended)?;
         // Of the same configuration as the site that is being written to.
         let delegate = source.replication.as_ref().and_then(|setup| setup.delegate.as_ref());
+        let owner = engine.accounts().user(&bucket.owner).await?.ok_or_else(ended)?;
         let principal = match delegate {
             Some(delegate) => delegate.principal.clone(),
-            None => {
-                let owner = engine.accounts().user(&bucket.owner).await?.ok_or_else(ended)?;
-                Principal::User { user: UserRef::to(&owner), holder: KeyHolder::User }
-            }
+            None => Principal::User { user: UserRef::to(&owner), holder: KeyHolder::User },
         };
         let caller = Caller::recall(engine, &principal).await?;
         let caller =
             caller.ok_or_else(|| Failure::refused("whoever set the rules is suspended or deleted"))?;
-        let rights = Rights { replicator: self, caller, bucket, delegate };
+        let rights = Rights { replicator: self, caller, bucket, owner, delegate };
         if delegate.is_some() {
             rights.require(PutReplication, None, None)?;
         }
@@ -105,7 +104,8 @@ impl Rights<'_> {
     }
 
     fn request<'q>(&'q self, operation: Operation, bucket: &'q Bucket) -> AuthRequest<'q> {
-        AuthRequest::new(&self.caller, operation, Some(bucket), self.replicator.engine.now())
+        let request = AuthRequest::new(&self.caller, operation, Some(bucket), self.replicator.engine.now());
+        AuthRequest { owner: Some(&self.owner), ..request }
     }
 
     /// The owner's rules read as a service, which AWS's usual address fence lets through. Others' read from

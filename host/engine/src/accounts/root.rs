@@ -116,7 +116,9 @@ impl Accounts<'_> {
             return Ok(());
         };
         let Some(user) = self.user(&id).await? else { return Ok(()) };
-        let Some(key) = user.keys.iter().find(|key| key.holder == KeyHolder::User) else { return Ok(()) };
+        let Some(key) = user.keys.iter().find(|key| key.holder == KeyHolder::User && !key.is_inactive) else {
+            return Ok(());
+        };
         let secret = self.engine.secrets().reveal(&key.secret)?;
         if LocalAccess::read(self.engine.data_dir(), Some(self.engine.master_key.clone())).is_ok_and(|left| {
             let KeyPair { access_key, secret_key } = left.keys;

@@ -24,8 +24,8 @@ impl Accounts<'_> {
     }
 
     pub async fn user_by_access_key(self, access_key: &str) -> Result<Option<Arc<User>>> {
-        match self.engine.cached::<UserId>(&keys::access_key(access_key)).await? {
-            Some(id) => self.user(&id).await,
+        match self.engine.cached::<super::Pointer>(&keys::access_key(access_key)).await? {
+            Some(pointer) => self.user(&pointer.customer).await,
             None => Ok(None),
         }
     }
@@ -99,6 +99,9 @@ impl Accounts<'_> {
             kind,
             holder,
             created: self.engine.now(),
+            name: None,
+            is_inactive: false,
+            expires: None,
         })
     }
 }
@@ -162,7 +165,7 @@ impl Txn {
         })
     }
 
-    async fn user_by_index(&mut self, index: Key) -> Result<Option<Arc<User>>> {
+    pub(super) async fn user_by_index(&mut self, index: Key) -> Result<Option<Arc<User>>> {
         match self.get(&index).await? {
             Some(id) => self.user(&id).await,
             None => Ok(None),
@@ -177,9 +180,13 @@ impl Txn {
         for key in after.difference(&before) {
             if self.get::<UserId>(key).await?.is_some() {
                 let is_email = user.email.as_ref().is_some_and(|email| keys::email(email) == *key);
+                if key.is_in(Space::Account) {
+                    return Err(Error::AccountExists);
+                }
                 return Err(if is_email { Error::EmailExists } else { Error::KeyExists });
             }
         }
+        self.keep_account(old, user).await?;
         before.difference(&after).for_each(|key| self.delete(key.clone()));
         after.difference(&before).for_each(|key| self.put(key.clone(), &user.id));
         self.put(keys::user(&user.id), user);
@@ -189,5 +196,6 @@ impl Txn {
 
 pub fn index_keys(user: &User) -> BTreeSet<Key> {
     let access_keys = user.keys.iter().filter(|key| key.kind == KeyKind::S3);
-    access_keys.map(|key| keys::access_key(&key.id)).chain(user.email.iter().map(keys::email)).collect()
+    let own = access_keys.map(|key| keys::access_key(&key.id)).chain(user.email.iter().map(keys::email));
+    own.chain(super::members::account_keys(user)).collect()
 }

@@ -52,7 +52,8 @@ impl Txn {
     /// and the old owner's replication and notifications end.
     pub async fn relink_bucket(&mut self, bucket: &Bucket, owner: &UserId, name: Option<&str>) -> Result<()> {
         let old = self.same_bucket(bucket).await?;
-        self.user(owner).await?.ok_or(Error::NoSuchUser)?;
+        let recipient = self.user(owner).await?.ok_or(Error::NoSuchUser)?;
+        let owner = recipient.membership.as_ref().map_or(owner, |of| &of.account.id);
         let address = BucketAddress::new(owner.tenant(), name.unwrap_or(old.address.name()))?;
         if address.name() != old.address.name() {
             address

@@ -10,6 +10,7 @@ impl Txn {
     pub async fn delete_user(&mut self, id: &UserId) -> Result<()> {
         let old = self.user(id).await?.ok_or(Error::NoSuchUser)?;
         self.refuse_lockout(&old, None).await?;
+        self.erase_account(&old).await?;
         index_keys(&old).into_iter().for_each(|key| self.delete(key));
         self.delete(keys::user(id));
         self.delete(keys::mfa_tokens(id));

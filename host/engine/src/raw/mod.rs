@@ -13,7 +13,7 @@ use weirgate_model::BlobId;
 use weirgate_store::{BlobStore, DataDir, Database, Metadata};
 
 pub use crate::accounts::LOCAL_ACCESS_FILE;
-pub use crate::accounts::index_keys;
+pub use crate::accounts::{Pointer, entity_entries, index_keys, role_entries};
 pub use crate::crypto::encrypted_size;
 pub use crate::crypto::sealing::{MASTER_KEY_FILE, NEXT_KEY_FILE, unlock as unlock_sealing_keys};
 pub use crate::format::key as format_key;

@@ -1,6 +1,6 @@
 //! Which type of record each key space holds.
 
-use weirgate_model::iam::{Provider, Role};
+use weirgate_model::iam::{Entity, Provider, Role};
 use weirgate_model::mfa::Tokens;
 use weirgate_model::outbox::{LastError, OutboxEntry, Queue};
 use weirgate_model::usage::{JournalRecord, ReportId, Row, StorageSample};
@@ -26,7 +26,10 @@ pub fn validate(space: Space, key: &Key, value: &[u8]) -> Result<(), RecordError
             _ => Ok(()),
         },
         Space::User => is::<weirgate_model::User>(value),
-        Space::AccessKey | Space::Email => is::<UserId>(value),
+        Space::AccessKey => is::<crate::accounts::Pointer>(value),
+        Space::Email | Space::Account => is::<UserId>(value),
+        Space::IamEntity => is::<Entity>(value),
+        Space::KeyUse => is::<crate::KeyUse>(value),
         Space::Bucket => is::<weirgate_model::Bucket>(value),
         Space::Role => is::<Role>(value),
         Space::Provider => is::<Provider>(value),

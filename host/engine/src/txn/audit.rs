@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 
 use futures_util::future::BoxFuture;
 use weirgate_model::audit::{Actor, Described, Entry, differences};
-use weirgate_model::iam::{Provider, Role};
+use weirgate_model::iam::{Entity, Provider, Role};
 use weirgate_model::{Bucket, Defaults, Record, Settings, User};
 use weirgate_store::{Key, Space};
 
@@ -25,12 +25,14 @@ impl Txn {
             for (key, value) in &self.commit.writes {
                 let value = value.as_deref();
                 let is = |space: Space| key.is_in(space);
-                if changes.len() >= LISTED && (is(Space::User) || is(Space::Bucket)) {
+                if changes.len() >= LISTED && (is(Space::User) || is(Space::Bucket) || is(Space::IamEntity)) {
                     unlisted += 1;
                 } else if is(Space::User) {
                     changes.extend(self.compare::<User>(key, value).await?);
                 } else if is(Space::Bucket) {
                     changes.extend(self.compare::<Bucket>(key, value).await?);
+                } else if is(Space::IamEntity) {
+                    changes.extend(self.compare::<Entity>(key, value).await?);
                 } else if is(Space::Role) {
                     changes.extend(self.compare::<Role>(key, value).await?);
                 } else if is(Space::Provider) {

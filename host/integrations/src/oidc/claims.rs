@@ -53,6 +53,7 @@ impl VerifiedToken {
 
     pub fn federation(&self) -> Federation {
         Federation {
+            account: None,
             provider: self.provider.name().into(),
             subject: self.subject.clone(),
             audience: self.audiences.first().cloned().unwrap_or_default(),

@@ -8,7 +8,7 @@ mod token;
 
 use weirgate_engine::Engine;
 use weirgate_model::bounds;
-use weirgate_model::iam::Provider;
+use weirgate_model::iam::{Provider, UserRef};
 
 pub use claims::VerifiedToken;
 pub use key_sets::KeySets;
@@ -29,25 +29,25 @@ pub enum Error {
     Engine(#[from] weirgate_engine::Error),
 }
 
-/// `stated` is the provider that the request names, if it names one. Only a provider that the tenant
-/// has registered is ever asked, whatever addresses or keys the token itself holds.
+/// `stated` is the provider that the request names, if it names one. Only a provider that serves the
+/// customer is ever asked, whatever addresses or keys the token itself holds.
 pub async fn verify(
     engine: &Engine,
     key_sets: &KeySets,
-    tenant: &str,
+    customer: &UserRef,
     text: &str,
     stated: Option<&str>,
 ) -> Result<VerifiedToken> {
     let token = Token::parse(text)?;
     let issuer = token.claims.get("iss").and_then(|issuer| issuer.as_str()).unwrap_or_default();
     let provider = if issuer.len() <= bounds::ARN_BYTES {
-        engine.accounts().provider(tenant, Provider::name_of(issuer)).await?
+        engine.accounts().provider(customer, Provider::name_of(issuer)).await?
     } else {
         None
     };
     let provider = provider.filter(|provider| provider.is_issuer(issuer));
     let provider =
-        provider.ok_or_else(|| refusal("is of an issuer that the role's tenant has not registered"))?;
+        provider.ok_or_else(|| refusal("is of an issuer that the role's account has not registered"))?;
     if stated.is_some_and(|stated| !provider.name().starts_with(Provider::name_of(stated))) {
         return Err(refusal("is of another issuer than ProviderId names"));
     }

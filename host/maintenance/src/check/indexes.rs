@@ -135,7 +135,7 @@ impl Checker<'_> {
     }
 
     /// The record at `source` calls for `entry` at `index`.
-    async fn expect<R: Record>(
+    pub async fn expect<R: Record>(
         &mut self,
         index: Key,
         entry: &R,
@@ -154,7 +154,7 @@ impl Checker<'_> {
         Ok(())
     }
 
-    async fn remove_stale(&mut self, index: &Key, source: &Key, subject: Finding) -> Result<()> {
+    pub async fn remove_stale(&mut self, index: &Key, source: &Key, subject: Finding) -> Result<()> {
         let finding = Finding { problem: format!("the entry {index} stands for nothing"), ..subject };
         self.repairable(finding, &[source, index]).await?;
         self.repairs.delete(index.clone());

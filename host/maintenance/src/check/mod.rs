@@ -7,6 +7,7 @@ mod checker;
 mod counters;
 mod data;
 mod finding;
+mod iam;
 mod indexes;
 mod overhead;
 mod records;

@@ -37,7 +37,11 @@ impl Checker<'_> {
     async fn compare(&mut self, space: Space, key: &Key, value: &[u8]) -> Result<()> {
         match space {
             Space::User => self.user(key, &Record::decode(value)?).await,
-            Space::AccessKey | Space::Email => self.user_index(key, &Record::decode(value)?).await,
+            Space::AccessKey => self.access_key_index(key, &Record::decode(value)?).await,
+            Space::Email | Space::Account => self.user_index(key, &Record::decode(value)?).await,
+            Space::IamEntity => self.entity(key, &Record::decode(value)?).await,
+            Space::Role => self.role(key, &Record::decode(value)?).await,
+            Space::IamIndex => self.iam_index(key, value).await,
             Space::Bucket => self.bucket(key, &Record::decode(value)?).await,
             Space::Topic => self.topic(key, &Record::decode(value)?).await,
             Space::Queue => {

@@ -1,36 +1,47 @@
-//! Roles, inline policies, identity providers and sessions. A tenant stands where AWS has an account.
+//! Accounts, and their IAM users, groups, policies, roles, identity providers and sessions.
 //!
 //! Policies are kept as their text. `weirgate-auth` reads them.
 
+mod account;
+mod aws_policies;
+mod entity;
 mod provider;
 mod role;
 mod session;
 mod tags;
 
 pub use crate::inline_policies::InlinePolicies;
+pub use account::{IamLimits, Membership};
+pub use aws_policies::{AWS, aws_policies};
+pub use entity::{Attached, Detail, Entity, Kind, UserDetail, Version, Versions};
 pub use provider::Provider;
 pub use role::Role;
 pub use session::{Federation, ParentCredential, Principal, RoleGrant, Session, UserRef};
 pub use tags::PrincipalTags;
 
-use crate::{Invalid, UserId};
+use crate::{Invalid, UserId, bounds};
 
-pub fn arn(tenant: &str, kind: &str, name: &str) -> String {
-    format!("arn:aws:iam::{tenant}:{kind}/{name}")
+pub fn arn(account: &str, kind: &str, name: &str) -> String {
+    format!("arn:aws:iam::{account}:{kind}/{name}")
 }
 
+pub fn root_arn(account: &str) -> String {
+    format!("arn:aws:iam::{account}:root")
+}
+
+/// A customer's. That of a customer without a tenant has no account, since their id is unique.
 pub fn user_arn(id: &UserId) -> String {
-    arn(id.tenant(), "user", id.name())
+    if id.is_account() { root_arn(id.name()) } else { arn(id.tenant(), "user", id.name()) }
 }
 
-/// The tenant, and what follows `kind/`.
+/// The account, and what follows `kind/`.
 pub fn parse_arn<'a>(text: &'a str, kind: &str) -> Result<(&'a str, &'a str), Invalid> {
     let parts = || match text.splitn(6, ':').collect::<Vec<_>>()[..] {
-        ["arn", _, "iam", _, tenant, rest] => Some((tenant, rest.strip_prefix(kind)?.strip_prefix('/')?)),
+        ["arn", _, "iam", _, account, rest] => Some((account, rest.strip_prefix(kind)?.strip_prefix('/')?)),
         _ => None,
     };
-    parts().filter(|(_, name)| !name.is_empty() && text.len() <= crate::bounds::ARN_BYTES).ok_or_else(|| {
-        Invalid(format!("'{text:.128}' is not an ARN such as {}", arn("TENANT", kind, "NAME")))
+    parts().filter(|(_, name)| !name.is_empty() && text.len() <= bounds::ARN_BYTES).ok_or_else(|| {
+        Invalid(format!("'{text:.128}' is not an ARN such as {}", arn("ACCOUNT", kind, "NAME")))
     })
 }
 
@@ -39,6 +50,27 @@ pub fn check_name(what: &str, name: &str, least: usize, most: usize) -> Result<(
     let is_plain = name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"_+=,.@-".contains(&byte));
     Invalid::unless(is_plain && (least..=most).contains(&name.len()), || {
         format!("{what} must be {least} to {most} letters, digits and characters of _+=,.@-")
+    })
+}
+
+fn check_path(path: &str) -> Result<(), Invalid> {
+    let is_path = path.starts_with('/')
+        && path.ends_with('/')
+        && !path.contains("//")
+        && path.len() <= bounds::ROLE_PATH_BYTES
+        && path.bytes().all(|byte| byte.is_ascii_graphic());
+    Invalid::unless(is_path, || {
+        format!("a path looks like / or /team/app/, in up to {} ASCII characters", bounds::ROLE_PATH_BYTES)
+    })
+}
+
+fn check_description(text: &str) -> Result<(), Invalid> {
+    let longest = bounds::ROLE_DESCRIPTION_CHARACTERS;
+    Invalid::unless(text.chars().count() <= longest, || {
+        format!("a description has at most {longest} characters")
+    })?;
+    Invalid::unless(text.split(['\t', '\n', '\r']).all(is_legible), || {
+        "a description must not hold control characters".into()
     })
 }
 

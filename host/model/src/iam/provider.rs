@@ -2,14 +2,15 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::{arn, is_legible};
+use super::{PrincipalTags, UserRef, arn, is_legible};
 use crate::audit::Described;
-use crate::{Invalid, Record, Timestamp, bounds};
+use crate::{Invalid, Record, Since, Timestamp, bounds};
 
-/// An OpenID Connect provider whose tokens a tenant's roles may trust.
+/// An OpenID Connect provider whose tokens an account's roles may trust.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Provider {
-    pub tenant: String,
+    /// What its ARN has for an account.
+    pub namespace: String,
     /// What its tokens give as their issuer.
     pub url: String,
     /// The applications whose tokens are accepted. Without any, a trust policy needs a condition.
@@ -17,6 +18,11 @@ pub struct Provider {
     /// SHA-1 fingerprints of the certificates that may sign. Without any, every published key may.
     pub thumbprints: Vec<String>,
     pub created: Timestamp,
+    /// The one customer whose roles it serves. Without one, it serves all the roles of its tenant.
+    #[serde(with = "Since::<2>")]
+    pub owner: Option<UserRef>,
+    #[serde(with = "Since::<2>")]
+    pub tags: PrincipalTags,
 }
 
 impl Record for Provider {}
@@ -32,7 +38,7 @@ impl Provider {
     }
 
     pub fn arn(&self) -> String {
-        arn(&self.tenant, "oidc-provider", self.name())
+        arn(&self.namespace, "oidc-provider", self.name())
     }
 
     pub fn is_issuer(&self, url: &str) -> bool {
@@ -73,10 +79,12 @@ impl Described for Provider {
     }
 
     fn fields(&self) -> BTreeMap<String, String> {
-        BTreeMap::from([
+        let mut fields = BTreeMap::from([
             ("url".into(), self.url.clone()),
             ("client ids".into(), format!("{:?}", self.client_ids)),
             ("thumbprints".into(), format!("{:?}", self.thumbprints)),
-        ])
+        ]);
+        fields.extend(self.tags.described());
+        fields
     }
 }

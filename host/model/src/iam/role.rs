@@ -3,19 +3,21 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::{InlinePolicies, PrincipalTags, UserRef, arn, check_name, is_legible};
+use super::{
+    Attached, InlinePolicies, PrincipalTags, UserRef, arn, check_description, check_name, check_path,
+};
 use crate::audit::Described;
-use crate::{Invalid, Record, Timestamp, bounds};
+use crate::{Invalid, Record, Since, Timestamp, bounds};
 
 /// Rights that whoever it trusts may borrow for a while.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Role {
     /// Never used again, so a new role of the same name inherits no session.
     pub id: String,
-    /// Unique within the owner's tenant, whatever its letter case and its path.
+    /// Unique within its account, whatever its letter case and its path.
     pub name: String,
     pub path: String,
-    /// Who made it. Its sessions create buckets in this user's name, and have none of their rights.
+    /// Who made it. Its sessions create buckets in this customer's name.
     pub owner: UserRef,
     pub description: String,
     pub created: Timestamp,
@@ -23,13 +25,28 @@ pub struct Role {
     pub trust_policy: Arc<str>,
     pub policies: InlinePolicies,
     pub tags: PrincipalTags,
+    /// The account in its ARN, unless that is the owner's tenant, which may be empty.
+    #[serde(with = "Since::<2>")]
+    pub account: Option<String>,
+    /// It was made without a cap. So it reaches only what its owner does, and not their whole tenant.
+    #[serde(with = "Since::<2>")]
+    pub is_confined: bool,
+    #[serde(with = "Since::<2>")]
+    pub attached: Attached,
+    /// Set where another customer could have had its name. Their older policies do not mean this role.
+    #[serde(with = "Since::<2>")]
+    pub named: Option<Timestamp>,
+    /// When the trust policy was written. See [`crate::BucketPolicy::written`].
+    #[serde(with = "Since::<2>")]
+    pub trust_written: Option<Timestamp>,
 }
 
 impl Record for Role {}
 
 impl Role {
-    pub fn tenant(&self) -> &str {
-        self.owner.id.tenant()
+    /// What its ARN has for an account.
+    pub fn namespace(&self) -> &str {
+        self.account.as_deref().unwrap_or(self.owner.id.tenant())
     }
 
     /// As the end of an ARN.
@@ -38,30 +55,14 @@ impl Role {
     }
 
     pub fn arn(&self) -> String {
-        arn(self.tenant(), "role", &format!("{}{}", self.path.trim_start_matches('/'), self.name))
+        arn(self.namespace(), "role", &format!("{}{}", self.path.trim_start_matches('/'), self.name))
     }
 
     /// The rules that every stored role obeys.
     pub fn check(&self) -> Result<(), Invalid> {
         check_name("a role's name", &self.name, 1, bounds::ROLE_NAME_BYTES)?;
-        let is_path = self.path.starts_with('/')
-            && self.path.ends_with('/')
-            && !self.path.contains("//")
-            && self.path.len() <= bounds::ROLE_PATH_BYTES
-            && self.path.bytes().all(|byte| byte.is_ascii_graphic());
-        Invalid::unless(is_path, || {
-            format!(
-                "a path looks like / or /team/app/, in up to {} ASCII characters",
-                bounds::ROLE_PATH_BYTES
-            )
-        })?;
-        let longest = bounds::ROLE_DESCRIPTION_CHARACTERS;
-        Invalid::unless(self.description.chars().count() <= longest, || {
-            format!("a description has at most {longest} characters")
-        })?;
-        Invalid::unless(self.description.split(['\t', '\n', '\r']).all(is_legible), || {
-            "a description must not hold control characters".into()
-        })?;
+        check_path(&self.path)?;
+        check_description(&self.description)?;
         let least = bounds::USUAL_SESSION_SECONDS;
         let most = bounds::SESSION_SECONDS;
         Invalid::unless((least..=most).contains(&self.max_session_seconds), || {
@@ -82,8 +83,11 @@ impl Described for Role {
             ("longest session", self.max_session_seconds.to_string()),
             ("trust policy", format!("{:?}", self.trust_policy)),
         ];
-        let tag = |name: String| (format!("tag {name}"), format!("{:?}", self.tags.values(&name)));
         let plain = plain.into_iter().map(|(name, value)| (name.to_owned(), value));
-        plain.chain(self.policies.described()).chain(self.tags.names().into_iter().map(tag)).collect()
+        plain
+            .chain(self.policies.described())
+            .chain(self.attached.described())
+            .chain(self.tags.described())
+            .collect()
     }
 }

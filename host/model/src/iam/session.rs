@@ -3,7 +3,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::PrincipalTags;
-use crate::{AccessKeyId, KeyHolder, Record, Sealed, Timestamp, User, UserId};
+use crate::{AccessKeyId, KeyHolder, Record, Sealed, Since, Timestamp, User, UserId};
 
 /// What a session token holds. It is sealed and handed to its bearer, and is stored nowhere.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -26,16 +26,20 @@ impl Record for Session {}
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct UserRef {
     pub id: UserId,
-    created: Timestamp,
+    pub(super) created: Timestamp,
 }
 
 impl UserRef {
     pub fn to(user: &User) -> Self {
         Self { id: user.id.clone(), created: user.created }
     }
+
+    pub fn is(&self, user: &User) -> bool {
+        self.id == user.id && self.created == user.created
+    }
 }
 
-/// The user and key that asked for a session. The session ends when either is deleted.
+/// The customer and key that asked for a session. The session ends when either is deleted.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct ParentCredential {
     pub user: UserRef,
@@ -58,12 +62,15 @@ pub enum Principal {
         issued: Timestamp,
         mfa: Option<Timestamp>,
     },
+    /// By their id.
+    IamUser(#[serde(serialize_with = "Since::<2>::always")] String),
 }
 
 /// The role that was assumed, and on which terms.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct RoleGrant {
-    pub tenant: String,
+    /// What the role's ARN has for an account.
+    pub namespace: String,
     pub role_name: String,
     pub role_id: String,
     pub session_name: String,
@@ -80,4 +87,15 @@ pub struct Federation {
     pub provider: String,
     pub subject: String,
     pub audience: String,
+    /// What the provider's ARN has for an account, if that is not its tenant.
+    #[serde(with = "Since::<2>")]
+    pub account: Option<String>,
+}
+
+impl RoleGrant {
+    /// The ARN of the provider whose token began the session.
+    pub fn provider_arn(&self, tenant: &str) -> Option<String> {
+        let of = self.federation.as_ref()?;
+        Some(super::arn(of.account.as_deref().unwrap_or(tenant), "oidc-provider", &of.provider))
+    }
 }

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::{Invalid, bounds};
 
-/// The tags of a role or a session. Unlike an object's, one name may have several values.
+/// The tags of an IAM record or a session. Unlike an object's, one name may have several values.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct PrincipalTags(BTreeMap<String, BTreeSet<String>>);
 
@@ -42,6 +42,10 @@ impl PrincipalTags {
 
     pub fn pairs(&self) -> impl Iterator<Item = (&str, &str)> {
         self.0.iter().flat_map(|(name, values)| values.iter().map(|value| (name.as_str(), value.as_str())))
+    }
+
+    pub(super) fn described(&self) -> impl Iterator<Item = (String, String)> {
+        self.0.iter().map(|(name, values)| (format!("tag {name}"), format!("{:?}", Vec::from_iter(values))))
     }
 
     fn check_size(&self) -> Result<(), Invalid> {

@@ -181,10 +181,11 @@ impl Invocation {
     }
 
     fn actor(&self) -> Actor {
-        let identity = self.request.caller.identity();
+        let caller = &self.request.caller;
+        let access_key = caller.lasting_key().or_else(|| Some(&caller.identity()?.access_key));
         Actor {
-            user: identity.map(|identity| identity.user.id.to_string()),
-            access_key: identity.map(|identity| identity.access_key.to_string()),
+            user: caller.user().map(|user| user.id.to_string()).or_else(|| caller.arn()),
+            access_key: access_key.map(ToString::to_string),
             request_id: Some(self.request.id.clone()),
             ..self.plugin.as_actor()
         }

@@ -71,9 +71,9 @@ impl Permission {
             Self::WriteBuckets => {
                 ("buckets:write", "hand over, repair and delete buckets, and delete objects")
             }
-            Self::ReadIam => ("iam:read", "read roles, identity policies and identity providers"),
+            Self::ReadIam => ("iam:read", "read IAM users, groups, roles, policies and providers"),
             Self::WriteIam => {
-                ("iam:write", "change roles, policies and providers, which give access to buckets")
+                ("iam:write", "change IAM users, groups, roles and policies, which give access to buckets")
             }
             Self::ReadLimits => ("limits:read", "read rate limits"),
             Self::WriteLimits => ("limits:write", "change rate limits"),

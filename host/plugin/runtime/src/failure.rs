@@ -44,9 +44,8 @@ impl Failure {
         match self.name.as_str() {
             "denied" => StatusCode::FORBIDDEN,
             "method-not-allowed" => StatusCode::METHOD_NOT_ALLOWED,
-            "conflict" | "consent-required" | "bucket-not-empty" | "locked" | "role-in-use" => {
-                StatusCode::CONFLICT
-            }
+            "conflict" | "consent-required" | "bucket-not-empty" | "locked" | "role-in-use"
+            | "entity-in-use" => StatusCode::CONFLICT,
             "not-implemented" => StatusCode::NOT_IMPLEMENTED,
             "unreachable" => StatusCode::BAD_GATEWAY,
             "unavailable" => StatusCode::SERVICE_UNAVAILABLE,

@@ -8,7 +8,7 @@ use crate::manifest::Manifest;
 use crate::{Failure, Reserved, Result};
 
 /// The newest interface that this gateway has. It also runs every earlier one of the same major version.
-pub const INTERFACE_VERSION: &str = "1.0.0";
+pub const INTERFACE_VERSION: &str = "1.1.0";
 pub const MAX_COMPONENT_BYTES: usize = weirgate_model::bounds::plugin::COMPONENT_BYTES;
 
 const PACKAGE: &str = "weirgate:plugin/";

@@ -13,6 +13,8 @@ pub(crate) enum Whose<'a> {
     /// Many users', or something that does not exist, which only those who may list can be told.
     Anyone,
     User(&'a UserId),
+    /// Named accounts', among which the caller looks or makes one.
+    Accounts,
     /// A bucket, by its owner. None for the default, or for one that does not exist.
     Bucket(Option<&'a UserId>),
 }
@@ -43,6 +45,7 @@ impl Access {
                 Self::Cap { name, write } => holds_cap(caller, name, *write),
                 Self::Bucket(operation) => bucket_allows(*operation),
                 Self::User => caller.user().is_some(),
+                Self::Signed => caller.account().is_some(),
                 Self::Public => true,
             }
     }
@@ -63,10 +66,12 @@ impl Rights<'_> {
         self.check_granted(permission)?;
         let owner = match whose {
             Whose::User(id) | Whose::Bucket(Some(id)) => Some(id),
-            Whose::Anyone | Whose::Bucket(None) => None,
+            Whose::Anyone | Whose::Accounts | Whose::Bucket(None) => None,
         };
+        let of_account = matches!(whose, Whose::Accounts) || owner.is_some_and(UserId::is_account);
         let has = |right: &Permission| {
             caps_for(*right, whose).iter().any(|(name, write)| holds_cap(self.caller, name, *write))
+                || (of_account && is_for_accounts_cap(*right, self.caller))
                 || (is_self_service(*right, self.caller) && self.is_caller(owner))
         };
         if self.is_unbounded() || rights.iter().any(has) {
@@ -165,6 +170,14 @@ fn caps_for(permission: Permission, whose: Whose<'_>) -> &'static [(&'static str
         | Permission::WriteTopics => &[],
         Permission::ReadSettings | Permission::WriteSettings => &[],
     }
+}
+
+/// What the cap `accounts` allows on a named account.
+fn is_for_accounts_cap(permission: Permission, caller: &Caller) -> bool {
+    use Permission::*;
+    let reads = matches!(permission, ReadUsers | ReadQuotas | ReadBuckets);
+    (reads && holds_cap(caller, "accounts", false))
+        || ((reads || matches!(permission, WriteUsers | WriteQuotas)) && holds_cap(caller, "accounts", true))
 }
 
 /// What any user may do to their own.

@@ -14,7 +14,7 @@ pub const MANAGEMENT_PATH: &str = "/_weirgate";
 const RESERVED_ROOTS: &[&str] = &["admin", "riak-cs", "usage"];
 
 const METHODS: &[&str] = &["GET", "HEAD", "PUT", "POST", "PATCH", "DELETE"];
-const CAPS: &[&str] = &["buckets", "info", "metadata", "ratelimit", "usage", "users"];
+const CAPS: &[&str] = &["accounts", "buckets", "info", "metadata", "ratelimit", "usage", "users"];
 
 /// The names that the gateway's own protocols serve, and that no plugin can claim.
 #[derive(Clone, Copy)]
@@ -156,6 +156,8 @@ pub enum Access {
     Bucket(Operation),
     /// Any user. The plugin then reaches only what is that user's own.
     User,
+    /// Also IAM users and roles, who have only what their policies allow.
+    Signed,
     Public,
 }
 
@@ -163,7 +165,13 @@ impl Access {
     /// Whether everyone whom `other` admits is admitted by this too.
     pub(crate) fn covers(&self, other: &Self) -> bool {
         self == other
-            || matches!((self, other), (Self::Public, _) | (_, Self::System) | (Self::User, Self::Cap { .. }))
+            || matches!(
+                (self, other),
+                (Self::Public, _)
+                    | (_, Self::System)
+                    | (Self::User | Self::Signed, Self::Cap { .. })
+                    | (Self::Signed, Self::User)
+            )
     }
 }
 
@@ -175,6 +183,7 @@ impl TryFrom<String> for Access {
         Ok(match (text.as_str(), cap) {
             ("system", _) => Self::System,
             ("self", _) => Self::User,
+            ("signed", _) => Self::Signed,
             ("public", _) => Self::Public,
             (_, Some((name, right @ ("read" | "write")))) if CAPS.contains(&name) => {
                 Self::Cap { name: name.to_owned(), write: right == "write" }
@@ -182,7 +191,7 @@ impl TryFrom<String> for Access {
             _ if text.starts_with("s3:") => Self::Bucket(bucket_operation(&text)?),
             _ => {
                 return Err(format!(
-                    "{text:?} is not an access. Use system, self, public, s3:ACTION, cap:NAME=read or \
+                    "{text:?} is not an access. Use system, self, signed, public, s3:ACTION, cap:NAME=read or \
                      cap:NAME=write, where NAME is one of {}",
                     CAPS.join(", ")
                 ));
@@ -206,6 +215,7 @@ impl fmt::Display for Access {
             Self::Cap { name, write } => write!(out, "cap:{name}={}", if *write { "write" } else { "read" }),
             Self::Bucket(operation) => out.write_str(operation.action()),
             Self::User => out.write_str("self"),
+            Self::Signed => out.write_str("signed"),
             Self::Public => out.write_str("public"),
         }
     }

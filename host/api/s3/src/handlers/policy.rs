@@ -32,6 +32,7 @@ pub async fn put_policy(call: &Authorized<'_>, body: &[u8]) -> Result<Reply> {
     let policy = BucketPolicy {
         text: text.into(),
         binds_owner: call.request.flag("x-amz-confirm-remove-self-bucket-access")?,
+        written: call.engine.format().date_of_policy().await?,
     };
     configure(call, StatusCode::NO_CONTENT, |bucket| {
         if is_public && bucket.blocks().new_policies {

@@ -1,5 +1,6 @@
 //! The gateway's side of the interface, one module for each part of it.
 
+mod accounts;
 mod buckets;
 mod call;
 pub(crate) mod console;
@@ -38,12 +39,14 @@ use crate::{Failure, Request, Result};
 pub(crate) use call::ReplyDraft;
 
 wasmtime::component::bindgen!({
-    path: "../../../wit/1.0.0",
+    path: "../../../wit/1.1.0",
     imports: {
         "weirgate:plugin/call.[method]request.caller": trappable,
         "weirgate:plugin/call.[method]reply.set-status": trappable,
         "weirgate:plugin/call.[method]reply.set-header": trappable,
         "weirgate:plugin/call.[method]reply.write": async | trappable,
+        "weirgate:plugin/accounts": async | trappable,
+        "weirgate:plugin/principals": async | trappable,
         "weirgate:plugin/buckets": async | trappable,
         "weirgate:plugin/gateway": async | trappable,
         "weirgate:plugin/iam": async | trappable,

@@ -2,7 +2,7 @@ use std::sync::Arc;
 
 use weirgate_model::replication::{Delegate, Rule, Site};
 use weirgate_model::{
-    AccessKeyId, Bucket, BucketAddress, Invalid, KeyHolder, KeyKind, Operation, Secret, Tags, bounds,
+    AccessKeyId, Bucket, BucketAddress, Invalid, KeyHolder, Operation, Secret, Tags, bounds,
 };
 
 use super::weirgate::plugin::replication::{self, Destination, Setup};
@@ -77,13 +77,12 @@ impl Host {
     }
 
     async fn local_site(&mut self) -> Result<Site> {
-        let signer = self.request.caller.identity().map(|identity| identity.access_key.clone());
-        if let Some(access_key) = signer
-            && let Some(holder) = self.shared.engine.accounts().user_by_access_key(&access_key).await?
-            && self.request.caller.is(&holder.id)
-            && holder.key(KeyKind::S3, &access_key).is_some()
+        let caller = &self.request.caller;
+        if let Some(access_key) = caller.lasting_key()
+            && let Some(signer) = self.shared.engine.accounts().signer(access_key).await?
+            && caller.has_account(&signer.customer.id)
         {
-            return Ok(Site::Local { access_key });
+            return Ok(Site::Local { access_key: access_key.clone() });
         }
         Err(Failure::invalid("Give the destination's endpoint and keys, or sign with a key that lasts."))
     }

@@ -1,6 +1,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use weirgate_auth::Decision;
 use weirgate_model::notification::Topic;
 use weirgate_model::outbox::QueueStatus;
 use weirgate_model::{Invalid, Secret, UserId};
@@ -22,15 +23,34 @@ impl From<QueueStatus> for types::QueueStatus {
 }
 
 impl Host {
-    fn topics_owner(&mut self, permission: Permission, owner: &str) -> Result<UserId> {
+    /// An IAM user or a role needs a policy that allows `action` on the topic, which is given by name or by ARN.
+    fn topics_owner(
+        &mut self,
+        permission: Permission,
+        owner: &str,
+        action: &str,
+        topic: &str,
+    ) -> Result<UserId> {
         self.touch_record(owner.len())?;
         let owner = UserId::new(owner)?;
-        self.rights().check(permission, Whose::User(&owner))?;
+        let name = topic.trim().rsplit(':').next().unwrap_or_default();
+        let decision = self.decide(&format!("sns:{action}"), &format!("{name:.512}"), &|_| Vec::new());
+        if decision == Decision::Allowed
+            && self.is_allowed_by_policy_alone()
+            && self.request.caller.has_account(&owner)
+        {
+            self.rights().check_granted(permission)?;
+        } else {
+            self.rights().check(permission, Whose::User(&owner))?;
+        }
+        if owner.is_account() && Topic::is_foreign(topic, &owner) {
+            return Err(Failure::denied("The topic is in another account."));
+        }
         Ok(owner)
     }
 
     async fn topic(&mut self, owner: &str, name: &str) -> Result<Arc<Topic>> {
-        let owner = self.topics_owner(Permission::ReadTopics, owner)?;
+        let owner = self.topics_owner(Permission::ReadTopics, owner, "GetTopicAttributes", name)?;
         let name = Topic::name_in(name, &owner)?;
         let missing = || Failure::new("no-such-topic", format!("There is no topic {name}."));
         self.txn.topic(&owner, name).await?.ok_or_else(missing)
@@ -65,7 +85,14 @@ impl Host {
 
 impl topics::Host for Host {
     async fn set_topic(&mut self, owner: String, name: String, attributes: Vec<Field>) -> Result<String> {
-        let owner = self.topics_owner(Permission::WriteTopics, &owner)?;
+        let exists = match (UserId::new(&owner), name.trim().rsplit(':').next()) {
+            (Ok(id), Some(name)) if self.request.caller.has_account(&id) => {
+                self.txn.topic(&id, name).await?.is_some()
+            }
+            _ => false,
+        };
+        let action = if exists { "SetTopicAttributes" } else { "CreateTopic" };
+        let owner = self.topics_owner(Permission::WriteTopics, &owner, action, &name)?;
         let name = Topic::name_in(&name, &owner)?;
         let mut settings = BTreeMap::new();
         for Field { name, value } in attributes {
@@ -75,6 +102,8 @@ impl topics::Host for Host {
             })?;
             settings.insert(name, value);
         }
+        // No topic has a policy, so taking it away succeeds.
+        settings.retain(|name, value| name != "Policy" || !value.is_empty());
         let url = settings.remove(ENDPOINT).map(|url| url.trim().to_owned()).filter(|url| !url.is_empty());
         self.check_confidential(url.as_deref().unwrap_or_default())?;
         Endpoint::check(url.as_deref(), &settings, &self.shared.egress_policy)?;
@@ -88,7 +117,7 @@ impl topics::Host for Host {
     }
 
     async fn list_topics(&mut self, owner: String) -> Result<Vec<topics::Topic>> {
-        let owner = self.topics_owner(Permission::ReadTopics, &owner)?;
+        let owner = self.topics_owner(Permission::ReadTopics, &owner, "ListTopics", "*")?;
         self.txn.topics_of(&owner).await?.iter().map(|topic| self.describe_topic(topic)).collect()
     }
 
@@ -98,7 +127,7 @@ impl topics::Host for Host {
     }
 
     async fn delete_topic(&mut self, owner: String, name: String) -> Result<()> {
-        let owner = self.topics_owner(Permission::WriteTopics, &owner)?;
+        let owner = self.topics_owner(Permission::WriteTopics, &owner, "DeleteTopic", &name)?;
         Ok(self.txn.delete_topic(&owner, Topic::name_in(&name, &owner)?).await?)
     }
 }

@@ -1,101 +1,126 @@
-//! Finds a role, a user or a provider for a caller who may perform an action on it.
+//! Whether the caller may perform an IAM action, and how far that reaches.
 
 use std::sync::Arc;
 
 use weirgate_auth::Decision;
-use weirgate_auth::policy::ConditionKeys;
-use weirgate_model::iam::{self, Provider, Role};
-use weirgate_model::{User, UserId};
+use weirgate_model::User;
+use weirgate_model::iam::{Kind, PrincipalTags};
 
 use super::Host;
-use crate::capability::{Capability, Permission};
+use crate::capability::Permission;
 use crate::{Failure, Result, rights};
 
-pub const ROLES: &str = "roles";
-pub const USER_POLICY: &str = "user-policy";
-pub const OIDC_PROVIDER: &str = "oidc-provider";
+/// An action, with what a policy's conditions may ask about it.
+#[derive(Clone, Default)]
+pub(super) struct Action<'a> {
+    /// Without `iam:`.
+    pub name: String,
+    /// The cap that allows it beyond the caller's own.
+    pub cap: Option<&'static str>,
+    pub policy_arn: Option<&'a str>,
+    pub boundary: Option<&'a str>,
+    pub new_tags: Option<&'a PrincipalTags>,
+    pub removed_tags: &'a [String],
+}
 
-pub fn no_such(what: &str, name: &str) -> Failure {
-    Failure::new("no-such-entity", format!("There is no {what} {name:.255}."))
+impl Action<'_> {
+    pub fn new(name: &str) -> Self {
+        Self { name: name.into(), ..Self::default() }
+    }
+
+    /// `name` has `*` where AWS has the kind, as in `Attach*Policy`.
+    pub fn on(kind: Kind, name: &str) -> Self {
+        let (noun, cap) = match kind {
+            Kind::User => ("User", None),
+            Kind::Group => ("Group", None),
+            Kind::Policy => ("Policy", None),
+            Kind::Role => ("Role", Some("roles")),
+            Kind::Provider => ("OpenIDConnectProvider", Some("oidc-provider")),
+        };
+        Self { cap, ..Self::new(&name.replace('*', noun)) }
+    }
+
+    pub fn writes(&self) -> bool {
+        !(self.name.starts_with("Get") || self.name.starts_with("List"))
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Authority {
+    /// Over what the caller's customer has made without a cap.
+    Own,
+    /// Over their whole account, as a cap gives it.
+    Account,
 }
 
 impl Host {
-    pub(super) fn tenant(&self) -> String {
-        self.request.caller.tenant().into()
+    pub(super) fn customer_record(&self) -> Result<Arc<User>> {
+        let customer = self.request.caller.account().cloned();
+        customer.ok_or_else(|| Failure::denied("An anonymous caller has no account."))
     }
 
-    /// `resource` is the end of an ARN in the caller's tenant. A policy's denial wins over a cap.
-    pub(super) fn permit_iam(
+    /// `resource` is the end of an ARN in the caller's account, and has `tags`. A denial wins over a cap.
+    pub(super) async fn permit_iam(
+        &mut self,
+        action: &Action<'_>,
+        resource: &str,
+        tags: Option<&PrincipalTags>,
+    ) -> Result<Authority> {
+        self.touch_record(resource.len())?;
+        let writes = action.writes();
+        self.rights().check_granted(if writes { Permission::WriteIam } else { Permission::ReadIam })?;
+        if self.rights().is_unbounded() {
+            return Ok(Authority::Account);
+        }
+        let condition_keys = &|key: &str| match key.split_once('/').unwrap_or((key, "")) {
+            ("iam:resourcetag" | "aws:resourcetag", tag) => tags.map(|of| of.values(tag)).unwrap_or_default(),
+            ("aws:requesttag", tag) => action.new_tags.map(|of| of.values(tag)).unwrap_or_default(),
+            ("aws:tagkeys", _) => {
+                action.new_tags.map_or_else(|| action.removed_tags.into(), PrincipalTags::names)
+            }
+            ("iam:policyarn", _) => Vec::from_iter(action.policy_arn.map(Into::into)),
+            ("iam:permissionsboundary", _) => Vec::from_iter(action.boundary.map(Into::into)),
+            _ => Vec::new(),
+        };
+        let name = format!("iam:{}", action.name);
+        let caller = &self.request.caller;
+        let has_cap = action.cap.is_some_and(|cap| rights::holds_cap(caller, cap, writes));
+        let is_root = rights::principal(caller).is_some();
+        match self.decide(&name, resource, condition_keys) {
+            Decision::Allowed if self.is_allowed_by_policy_alone() => Ok(Authority::Own),
+            Decision::Allowed if is_root && action.cap.is_some() => Ok(Authority::Account),
+            Decision::Open if has_cap => Ok(Authority::Account),
+            Decision::Allowed | Decision::Open if is_root && self.signs_with_kept_key().await? => {
+                Ok(Authority::Own)
+            }
+            _ => Err(Failure::denied(format!(
+                "{name} needs a customer's lasting key or a policy that allows it, and no policy that denies it."
+            ))),
+        }
+    }
+
+    /// What the caller's policies say about an action in their own account.
+    pub(in crate::imports) fn decide(
         &self,
-        cap: &str,
         action: &str,
         resource: &str,
-        condition_keys: &ConditionKeys,
-    ) -> Result<()> {
-        let writes = !(action.starts_with("Get") || action.starts_with("List"));
-        let rights = self.rights();
-        let caller = &self.request.caller;
-        rights.granted(&Capability::Permission(if writes {
-            Permission::WriteIam
-        } else {
-            Permission::ReadIam
-        }))?;
+        condition_keys: &weirgate_auth::policy::ConditionKeys,
+    ) -> Decision {
         let of_connection = &self.request.condition_keys;
         let condition_keys =
             &|key: &str| of_connection.get(key).map_or_else(|| condition_keys(key), Clone::clone);
-        let action = format!("iam:{action}");
-        let allowed = match caller.decision(
-            &action,
-            caller.tenant(),
-            resource,
-            self.shared.engine.now(),
-            condition_keys,
-        ) {
-            Decision::Allowed => rights::principal(caller).is_some(),
-            Decision::Open => rights::holds_cap(caller, cap, writes),
-            Decision::Forbidden | Decision::BeyondSession => false,
-        };
-        if allowed || rights.is_unbounded() {
-            return Ok(());
-        }
-        let right = if writes { "write" } else { "read" };
-        Err(Failure::denied(format!(
-            "{action} needs a user's lasting key, the cap {cap}={right} or a policy that allows it, and no \
-             policy that denies it."
-        )))
+        self.request.caller.decision(action, resource, self.shared.engine.now(), condition_keys)
     }
 
-    pub(super) async fn role_for(&mut self, action: &str, name: &str) -> Result<Arc<Role>> {
-        self.touch_record(name.len())?;
-        let found = self.txn.role(&self.tenant(), name).await?;
-        let resource = found.as_ref().map_or_else(|| format!("role/{name:.255}"), |role| role.resource());
-        let condition_keys = |key: &str| match (key.split_once('/'), &found) {
-            (Some(("iam:resourcetag" | "aws:resourcetag", tag)), Some(role)) => role.tags.values(tag),
-            _ => Vec::new(),
-        };
-        self.permit_iam(ROLES, action, &resource, &condition_keys)?;
-        found.ok_or_else(|| no_such("role", name))
+    /// An IAM user's lasting key, or a session of a role that was made without a cap.
+    pub(in crate::imports) fn is_allowed_by_policy_alone(&self) -> bool {
+        let caller = &self.request.caller;
+        caller.is_confined() && (caller.role().is_some() || caller.lasting_key().is_some())
     }
 
-    pub(super) async fn user_for(&mut self, action: &str, name: &str) -> Result<Arc<User>> {
-        self.touch_record(name.len())?;
-        let tenant = self.tenant();
-        let id = UserId::new(&if name.contains('$') { name.into() } else { format!("{tenant}${name}") })?;
-        self.permit_iam(USER_POLICY, action, &format!("user/{}", id.name()), &|_| Vec::new())?;
-        let found = if id.tenant() == tenant || self.rights().is_unbounded() {
-            self.txn.user(&id).await?
-        } else {
-            None
-        };
-        found.ok_or_else(|| no_such("user", name))
-    }
-
-    pub(super) async fn provider_for(&mut self, action: &str, arn: &str) -> Result<Arc<Provider>> {
-        self.touch_record(arn.len())?;
-        let (tenant, name) = iam::parse_arn(arn, "oidc-provider")?;
-        let name = name.trim_end_matches('/');
-        self.permit_iam(OIDC_PROVIDER, action, &format!("oidc-provider/{name}"), &|_| Vec::new())?;
-        let found = if tenant == self.tenant() { self.txn.provider(tenant, name).await? } else { None };
-        found.ok_or_else(|| no_such("provider", arn))
+    /// What a Keystone user made in IAM would still work after Keystone had disabled them.
+    async fn signs_with_kept_key(&mut self) -> Result<bool> {
+        let Some(access_key) = self.request.caller.lasting_key() else { return Ok(false) };
+        Ok(self.shared.engine.accounts().signer(access_key).await?.is_some())
     }
 }
