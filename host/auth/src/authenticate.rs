@@ -103,7 +103,7 @@ impl Authenticator {
                 },
                 _ => return Err(Error::Unsupported("a request may be signed in one way only")),
             };
-            Ok(Authenticated { caller: active(caller)?, chunks })
+            Ok(Authenticated { caller: active(&self.engine, caller).await?, chunks })
         })
     }
 
@@ -143,7 +143,7 @@ impl Authenticator {
             }
             self.note_use(&caller, "s3");
             let sizes = form_policy::check(fields, policy, self.engine.now())?;
-            Ok((active(caller)?, sizes))
+            Ok((active(&self.engine, caller).await?, sizes))
         })
     }
 
@@ -364,8 +364,10 @@ fn expired() -> Error {
 }
 
 /// Checked last, so that only a key's holder learns of the suspension.
-fn active(caller: Caller) -> Result<Caller> {
-    let suspended = caller.account().is_some_and(|user| user.suspended)
-        || caller.temporary().is_some_and(|session| session.suspended);
+async fn active(engine: &Engine, caller: Caller) -> Result<Caller> {
+    let mut suspended = caller.temporary().is_some_and(|session| session.suspended);
+    if let Some(user) = caller.account() {
+        suspended |= engine.accounts().is_suspended(user).await?;
+    }
     if suspended { Err(Error::Suspended) } else { Ok(caller) }
 }

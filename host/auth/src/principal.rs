@@ -41,7 +41,11 @@ impl Caller {
         };
         match found {
             Err(Error::Engine(error)) => Err(error),
-            found => Ok(found.ok().filter(|caller| caller.account().is_none_or(|user| !user.suspended))),
+            Err(_) => Ok(None),
+            Ok(caller) => match caller.account() {
+                Some(user) if engine.accounts().is_suspended(user).await? => Ok(None),
+                _ => Ok(Some(caller)),
+            },
         }
     }
 }

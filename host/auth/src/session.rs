@@ -130,11 +130,14 @@ pub(crate) async fn resume(engine: &Engine, access_key: &str, token: &str) -> Re
         Some(parent) => Some(caller_of(engine, parent, access_key).await?),
         None => None,
     };
-    let mut suspended = began.as_ref().and_then(Caller::account).is_some_and(|customer| customer.suspended);
+    let mut suspended = match began.as_ref().and_then(Caller::account) {
+        Some(customer) => engine.accounts().is_suspended(customer).await?,
+        None => false,
+    };
     let actor = match role {
         Some(grant) => {
             let role = AssumedRole::load(engine, grant).await?;
-            suspended |= role.owner.suspended;
+            suspended |= engine.accounts().is_suspended(&role.owner).await?;
             Actor::Role(role)
         }
         None => match began {

@@ -1,5 +1,5 @@
-//! `/api`. A system user gets the management API and a few routes that only the pages need. A
-//! customer gets two routes, and neither takes a user's name.
+//! `/api`. A system user gets the management API and a few routes that only the pages need. A reseller gets
+//! their part of it. Any other customer gets two routes, and neither takes a user's name.
 
 use std::net::IpAddr;
 
@@ -9,11 +9,12 @@ use http::request::Parts;
 use hyper::body::Incoming;
 use serde_json::{Value, json};
 use weirgate_admin::management;
-use weirgate_admin::operator::{OperatorRequest, history, users};
+use weirgate_admin::operator::{OperatorRequest, access, history, users};
 use weirgate_api::{Code, Payload};
 use weirgate_auth::{Identity, Query};
+use weirgate_engine::Parties;
 use weirgate_model::audit::Actor;
-use weirgate_model::{User, amount, bounds};
+use weirgate_model::{LimitClass, Reach, User, amount, bounds};
 use weirgate_runtime::{Failure, MAX_COMPONENT_BYTES, Operator};
 use weirgate_telemetry::traffic;
 
@@ -36,8 +37,17 @@ impl Console {
         match (method, route) {
             ("GET", "session") => return Ok(sign_in::describe(&user)),
             ("DELETE", "session") => return Ok(self.sign_out(&head.headers)),
-            _ if !user.system => return self.answer_customer(&user, method, route, query).await,
-            _ => {}
+            _ if user.system => {}
+            _ if !user.is_reseller || matches!(route, "me" | "me/history") => {
+                return self.answer_customer(&user, method, route, query).await;
+            }
+            _ if route != "amount" && !access::admits(&Reach::without_caps(&user), method, route) => {
+                return Err(Failure::denied("Only a system user may do this.").into());
+            }
+            _ => {
+                let parties = Parties { payer: Some(&user), ..Parties::default() };
+                self.engine.rates().admit(parties, LimitClass::Default).await?;
+            }
         }
         let is_upload = matches!(route, "plugins" | "plugin-file");
         let body =
@@ -54,6 +64,7 @@ impl Console {
                 let ask = OperatorRequest {
                     engine: &self.engine,
                     actor,
+                    reach: Reach::without_caps(&user),
                     method,
                     path: &format!("/{route}"),
                     query,
@@ -78,7 +89,7 @@ impl Console {
             .take(&user.id)
             .map_err(|wait| Refusal::slow_down("That was too many requests.", wait))?;
         let _turn = self.customer_turns.acquire().await;
-        let txn = &mut self.engine.begin();
+        let txn = &mut self.engine.begin().within(Reach::without_caps(user));
         if route == "me/history" {
             return Ok(json!(history::read(txn, user.id.as_str(), query).await?));
         }

@@ -51,7 +51,7 @@ impl Console {
                 "The access key or the secret key is wrong.",
             ));
         };
-        if user.suspended {
+        if self.engine.accounts().is_suspended(&user).await? {
             return Err(Failure::denied("This user is suspended.").into());
         }
         if matches!(key.holder, KeyHolder::Subuser(_)) {
@@ -80,7 +80,7 @@ impl Console {
         if let Some(session) = self.sessions.find(token(headers), self.engine.now())
             && let Some((user, key)) = self.find_key(&session.access_key).await?
             && (&user.id, key.created) == (&session.user, session.key_issued)
-            && !user.suspended
+            && !self.engine.accounts().is_suspended(&user).await?
             && !matches!(key.holder, KeyHolder::Subuser(_))
         {
             return Ok(Identity { user, access_key: key.id, holder: key.holder });
@@ -108,7 +108,7 @@ impl Console {
 }
 
 pub fn describe(user: &User) -> Value {
-    json!({ "id": user.id, "name": user.display_name, "system": user.system })
+    json!({ "id": user.id, "name": user.display_name, "system": user.system, "reseller": user.is_reseller })
 }
 
 fn token(headers: &HeaderMap) -> &str {

@@ -18,6 +18,7 @@ interface Me {
   id: string;
   name: string;
   system: boolean;
+  reseller: boolean;
 }
 interface Page<T> {
   items: T[];
@@ -47,6 +48,9 @@ interface Holdings {
 interface UserSummary extends Me, Holdings {
   email: string | null;
   suspended: boolean;
+  suspended_with_reseller: boolean;
+  customer_of: string | null;
+  with_customers?: { customers: number; bytes: number; objects: number; overhead: Overhead };
   buckets: number;
 }
 interface User extends UserSummary {

@@ -13,6 +13,11 @@ pub enum Error {
     Invalid(#[from] Invalid),
     #[error("too many other requests are changing the same thing; try again")]
     Conflict,
+    /// The administrator may see this, and may not do this to it.
+    #[error("{0}")]
+    Denied(&'static str),
+    #[error("this reseller still has customers; delete them, or move them to another reseller, first")]
+    HasCustomers,
 
     #[error("there is no such user")]
     NoSuchUser,
@@ -109,7 +114,8 @@ impl Error {
     pub fn name(&self) -> &'static str {
         match self {
             Self::Invalid(_) => "invalid",
-            Self::Conflict => "conflict",
+            Self::Conflict | Self::HasCustomers => "conflict",
+            Self::Denied(_) => "denied",
             Self::NoSuchUser => "no-such-user",
             Self::UserExists | Self::UserIdHasBuckets => "user-exists",
             Self::UsageExists => "usage-exists",
@@ -166,6 +172,9 @@ impl Error {
             Ok("buckets") => Self::TooManyBuckets(most),
             Ok("user-overhead") => Self::QuotaExceeded { scope: "user", most, unit: OVERHEAD },
             Ok("bucket-overhead") => Self::QuotaExceeded { scope: "bucket", most, unit: OVERHEAD },
+            Ok("customers") => Invalid(format!("a reseller may have at most {most} customers")).into(),
+            Ok("with-customers") => Self::QuotaExceeded { scope: "reseller", most, unit },
+            Ok("with-customers-overhead") => Self::QuotaExceeded { scope: "reseller", most, unit: OVERHEAD },
             Ok("bucket") => Self::QuotaExceeded { scope: "bucket", most, unit },
             _ => Self::QuotaExceeded { scope: "user", most, unit },
         }

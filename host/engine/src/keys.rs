@@ -144,6 +144,44 @@ pub fn owned_bucket(owner: &UserId, address: &BucketAddress) -> Key {
     owned_buckets(owner).text(address.name()).text(address.tenant())
 }
 
+/// Holds the reseller that a deleted user had. What they left behind still counts for that reseller.
+pub fn last_reseller(user: &UserId) -> Key {
+    Key::new(Space::LastReseller).text(user)
+}
+
+/// The reseller and their customers, deleted ones included, are under this.
+pub fn resold_users(reseller: &UserId) -> Key {
+    Key::new(Space::ResoldUser).text(reseller)
+}
+
+pub fn resold_user(reseller: &UserId, user: &UserId) -> Key {
+    resold_users(reseller).text(user)
+}
+
+/// The buckets of [`resold_users`] are under this.
+pub fn resold_buckets(reseller: &UserId) -> Key {
+    Key::new(Space::ResoldBucket).text(reseller)
+}
+
+pub fn resold_bucket(reseller: &UserId, address: &BucketAddress) -> Key {
+    resold_buckets(reseller).text(address.tenant()).text(address.name())
+}
+
+/// The sum of the tallies of [`resold_users`]. It sorts after them, so that a check repairs them first.
+pub fn reseller_tally(reseller: &UserId) -> Key {
+    Key::new(Space::Tally).text("with-customers").text(reseller)
+}
+
+/// The same for their overhead.
+pub fn reseller_overhead(reseller: &UserId) -> Key {
+    Key::new(Space::Tally).text("with-customers-overhead").text(reseller)
+}
+
+/// Counts a reseller's customers as its objects. Deleted ones are left out.
+pub fn customer_count(reseller: &UserId) -> Key {
+    Key::new(Space::Tally).text("customers").text(reseller)
+}
+
 pub fn user_tally(id: &UserId) -> Key {
     Key::new(Space::Tally).text("user").text(id)
 }

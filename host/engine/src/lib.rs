@@ -6,6 +6,7 @@
 //! [`Engine`] hands out one service for each subject, as in `engine.objects()`. A change that has several
 //! steps goes through a [`Txn`]. Each folder calls only those before it in this list: `txn`, `crypto`,
 //! `cluster`, `storage`, `usage`, `accounts`, `quotas`, `buckets`, `rates`, `outbox`, `objects`, `admin`, `raw`.
+//! `reach` and `resellers` are rules of the transaction itself, which every folder passes through.
 
 mod accounts;
 mod admin;
@@ -29,6 +30,8 @@ mod quotas;
 pub mod random;
 mod rates;
 pub mod raw;
+mod reach;
+mod resellers;
 mod services;
 mod settings;
 mod storage;
@@ -65,6 +68,7 @@ pub use objects::{
 pub use outbox::{DeliveryOutcome, Destination, Outbox, Overtaker, Queued};
 pub use quotas::{QuotaSetting, Quotas};
 pub use rates::{Direction, LimitsSetting, Parties, Rate, Rates, Shaper};
+pub use resellers::ResellerTotals;
 pub use settings::{Config, Source};
 pub use storage::Storage;
 pub use task_runner::Tasks;

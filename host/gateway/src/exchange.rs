@@ -99,8 +99,9 @@ impl Exchange {
                 Billing::to_caller(context, is_denied.then_some(Outcome::Denied))
             }
         });
+        let is_system = || context.caller.user().is_some_and(|user| user.system);
         let payer = match &billing.payer {
-            _ if admission == Admission::Exempt && refusal.is_none() => None,
+            _ if admission == Admission::Exempt && refusal.is_none() && is_system() => None,
             Some(id) if !context.caller.has_account(id) => self.engine.accounts().user(id).await?,
             Some(_) => context.caller.account().cloned(),
             None => None,

@@ -278,10 +278,12 @@ impl Checker<'_> {
 
     /// Names the records on either side, for each kind of record in the gap that cannot be made again.
     async fn describe_gap(&mut self, gap: &KeyRange) -> Result<Vec<String>> {
-        const DERIVED: [Space; 7] = [
-            Space::Account,
+        const DERIVED: &[Space] = &[
             Space::AccessKey,
             Space::Email,
+            Space::ResoldUser,
+            Space::ResoldBucket,
+            Space::Account,
             Space::Queue,
             Space::Blob,
             Space::Lifecycle,

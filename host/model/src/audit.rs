@@ -92,6 +92,8 @@ impl Described for User {
             ("email", self.email.as_ref().map(ToString::to_string)),
             ("system", self.system.then(|| "true".into())),
             ("suspended", self.suspended.then(|| "true".into())),
+            ("reseller", self.is_reseller.then(|| "true".into())),
+            ("customer of", self.customer_of.as_ref().map(ToString::to_string)),
             ("max buckets", Some(most(self.max_buckets))),
             ("forbidden", (!self.forbidden.is_empty()).then(|| format!("{:?}", self.forbidden))),
             ("quota", quota(self.quota)),

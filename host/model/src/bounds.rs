@@ -18,6 +18,12 @@ pub const ACCESS_KEY_BYTES: usize = 128;
 pub const SECRET_KEY_BYTES: usize = 256;
 /// Keys, accounts, subusers and caps of one user, each.
 pub const USER_ENTRIES: usize = 1000;
+/// Customers of one reseller.
+pub const RESELLER_CUSTOMERS: u64 = 100_000;
+/// A file for `weirgate apply`.
+pub const APPLY_FILE_BYTES: u64 = 64 << 20;
+/// Customers that one request of `weirgate apply` changes. An audit entry lists no more.
+pub const APPLY_CUSTOMERS: usize = 100;
 
 /// Damaged objects, records and pages that are remembered, each. Further ones are only logged.
 pub const DAMAGE_NOTES: usize = 1000;

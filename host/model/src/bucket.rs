@@ -60,6 +60,9 @@ pub struct Bucket {
     /// When it last got a new owner. The owners and ACLs that its objects had before do not count.
     #[serde(with = "Since::<2>")]
     pub transferred: Option<Timestamp>,
+    /// The reseller whose totals its owner counts in. The engine sets it whenever the record is written.
+    #[serde(with = "Since::<2>")]
+    pub reseller: Option<UserId>,
 }
 
 impl Record for Bucket {
@@ -101,6 +104,7 @@ impl Bucket {
             encryption: None,
             has_segments: false,
             transferred: None,
+            reseller: None,
         }
     }
 

@@ -67,8 +67,11 @@ impl Upload {
 }
 
 impl Bucket {
-    /// Of its configuration.
+    /// Of its configuration, which its owner's reseller is no part of.
     pub fn overhead(&self) -> i64 {
+        if self.reseller.is_some() {
+            return Self { reseller: None, ..self.clone() }.overhead();
+        }
         (OVERHEAD_RECORD_BYTES + self.encode().len()) as i64
     }
 }

@@ -55,6 +55,12 @@ pub struct User {
     pub membership: Option<Membership>,
     #[serde(with = "Since::<2>")]
     pub iam_limits: IamLimits,
+    /// May have customers, and administer them.
+    #[serde(with = "Since::<2>")]
+    pub is_reseller: bool,
+    /// The reseller whose customer this is.
+    #[serde(with = "Since::<2>")]
+    pub customer_of: Option<UserId>,
 }
 
 impl Record for User {}
@@ -89,6 +95,8 @@ impl User {
             policy_authors: BTreeMap::new(),
             membership: None,
             iam_limits: IamLimits::default(),
+            is_reseller: false,
+            customer_of: None,
         }
     }
 
@@ -108,6 +116,11 @@ impl User {
         }
         self.email = email;
         Ok(())
+    }
+
+    /// The reseller whose quota and limits this user shares: their own reseller, or they themselves.
+    pub fn reseller(&self) -> Option<&UserId> {
+        self.customer_of.as_ref().or(self.is_reseller.then_some(&self.id))
     }
 
     /// Whether they can administer the gateway.

@@ -20,10 +20,6 @@ fn report(request: Request) -> Result<Reply> {
         if error.name == "no-such-user" { Error::new(&error.name, "Unknown user") } else { error }
     };
     let user_id = users::find_by_key(&ask.key).map_err(unknown)?.id();
-    let caller = request.caller();
-    if !caller.system && caller.signed_in()? != user_id {
-        return Err(Error::new("denied", "Only a system user may read another user's statistics."));
-    }
     let span = ask.span()?;
     let access = ask.has("a").then(|| samples::access(&user_id, span.clone())).transpose()?;
     let storage = ask.has("b").then(|| samples::storage(&user_id, span)).transpose()?;

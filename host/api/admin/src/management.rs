@@ -9,14 +9,14 @@ use weirgate_api::{Code, Context, Error, Payload, Reply};
 use weirgate_auth::Query;
 use weirgate_maintenance::Maintenance;
 use weirgate_model::audit::Actor;
-use weirgate_model::text;
+use weirgate_model::{Reach, bounds, text};
 use weirgate_runtime::{
     Failure, InstallOptions, MANAGEMENT_PATH, MAX_COMPONENT_BYTES, Operator, PluginName, Plugins, Result,
     Settings,
 };
 
 use crate::maintenance::{self, Answer};
-use crate::operator::{self, OperatorRequest};
+use crate::operator::{self, OperatorRequest, access};
 
 pub async fn handle(
     plugins: &Plugins,
@@ -32,8 +32,10 @@ pub async fn handle(
         return Err(Code::AccessDenied
             .because("sign with version 4, since version 2 covers neither the query nor the body"));
     }
-    let body = Bytes::from(payload.collect(MAX_COMPONENT_BYTES).await?);
-    let ask = operator_request(context, &body);
+    let reach = access::reach_of(context.caller).ok_or_else(Error::denied)?;
+    let most = if reach == Reach::Everything { MAX_COMPONENT_BYTES } else { bounds::plugin::BODY_BYTES };
+    let body = Bytes::from(payload.collect(most).await?);
+    let ask = operator_request(context, reach, &body);
     let outcome = match maintenance::answer(maintenance, context, &body, &ask.actor).await {
         Ok(Some(Answer::Bytes(bytes))) => return Ok(maintenance::binary(bytes)),
         Ok(Some(Answer::Json(value))) => Ok(value),
@@ -50,7 +52,7 @@ pub async fn handle(
     Ok(reply)
 }
 
-fn operator_request<'a>(context: &Context<'a>, body: &'a Bytes) -> OperatorRequest<'a> {
+fn operator_request<'a>(context: &Context<'a>, reach: Reach, body: &'a Bytes) -> OperatorRequest<'a> {
     let request = context.request;
     let method = request.method.as_str();
     let query = &request.query;
@@ -62,7 +64,7 @@ fn operator_request<'a>(context: &Context<'a>, body: &'a Bytes) -> OperatorReque
         request_id: Some(request.id.to_string()),
         ..Actor::default()
     };
-    OperatorRequest { engine: context.engine, actor, method, path, query, body }
+    OperatorRequest { engine: context.engine, actor, reach, method, path, query, body }
 }
 
 /// The routes that the console shares.
@@ -73,6 +75,9 @@ pub fn answer<'f>(
 ) -> BoxFuture<'f, Result<Value>> {
     Box::pin(async move {
         let OperatorRequest { method, path, query, body, .. } = *ask;
+        if !access::admits(&ask.reach, method, path) {
+            return Err(Failure::denied("Only a system user may do this."));
+        }
         if let Some(outcome) = operator::answer(ask).await {
             return outcome;
         }

@@ -17,6 +17,7 @@ use weirgate_runtime::{
 };
 
 use crate::management;
+use crate::operator::access;
 
 pub const ADMIN: &str = "admin";
 
@@ -132,7 +133,8 @@ impl Protocol for Admin {
             let authorizer = Authorizer::new(context, &*context);
             bucket.is_some_and(|bucket| authorizer.permit_on_bucket(operation, bucket).is_ok())
         };
-        let admitted = request.access().is_ok_and(|access| access.admits(context.caller, bucket_allows));
+        let admitted = request.access().is_ok_and(|access| access.admits(context.caller, bucket_allows))
+            || request.admits_within_reach(context.caller);
         let bucket = context.bucket.take().filter(|_| on_bucket);
         let access = request.access().map_err(|failure| {
             let is_unserved = failure.status().is_server_error();
@@ -209,6 +211,20 @@ impl Request {
         match &self.destination {
             Destination::Management => Ok(&Access::System),
             Destination::Plugin(route, _) => route.access(self.method.as_str()),
+        }
+    }
+
+    /// Whether the route is open to an administrator who sees only a part of the gateway.
+    fn admits_within_reach(&self, caller: &Caller) -> bool {
+        match &self.destination {
+            Destination::Management => {
+                let path = self.uri.path().strip_prefix(MANAGEMENT_PATH).unwrap_or_default();
+                access::reach_of(caller)
+                    .is_some_and(|reach| access::admits(&reach, self.method.as_str(), path))
+            }
+            Destination::Plugin(route, _) => {
+                route.manifest().resellers && self.access().is_ok_and(|access| access.admits_reseller(caller))
+            }
         }
     }
 

@@ -83,7 +83,7 @@ impl<'a> Context<'a> {
     pub async fn check_terms(&self, bucket: &Bucket, expected_owner: &str) -> Result<()> {
         // Nobody pays for the bucket of a suspended or deleted user, so it serves nobody.
         let owner = self.owner_of(bucket).await?.ok_or_else(Error::denied)?;
-        if owner.suspended {
+        if self.engine.accounts().is_suspended(&owner).await? {
             return Err(Code::UserSuspended.because("the bucket's owner is suspended"));
         }
         let is_owner = |id| id == owner.id.as_str() || id == owner.account();

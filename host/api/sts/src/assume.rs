@@ -135,7 +135,8 @@ impl<'a> SessionRequest<'a> {
         let most = if is_chained { bounds::USUAL_SESSION_SECONDS } else { role.max_session_seconds };
         let seconds = self.parameters.seconds(most)?;
         let owner = context.engine.accounts().user(&role.owner.id).await?;
-        let owner = owner.filter(|owner| UserRef::to(owner) == role.owner && !owner.suspended);
+        let is_active = context.engine.accounts().is_active(&role.owner.id).await?;
+        let owner = owner.filter(|owner| UserRef::to(owner) == role.owner && is_active);
         owner.ok_or_else(|| Code::AccessDenied.because("the role's owner is suspended or deleted"))?;
         let grant = RoleGrant {
             namespace: role.namespace().into(),

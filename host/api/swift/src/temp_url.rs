@@ -56,7 +56,7 @@ pub async fn verify(engine: &Engine, request: &Request) -> Result<(Caller, TempU
     if beyond_metadata.iter().any(|name| request.header(name).is_some()) {
         return Err(Code::InvalidRequest.because("a temporary URL changes no expiry or manifest"));
     }
-    let caller = token::active(&owner, KeyHolder::User, &AccessKeyId::new("temp-url")?)?;
+    let caller = token::active(engine, &owner, KeyHolder::User, &AccessKeyId::new("temp-url")?).await?;
     Ok((caller, TempUrlScope { bucket, whole_account }))
 }
 

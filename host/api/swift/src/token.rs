@@ -38,7 +38,7 @@ impl Tokens {
         let wrong = || Code::AccessDenied.because("no subuser has this name and this Swift key");
         let user = self.user_named(name).await?.ok_or_else(wrong)?;
         let key = self.key_with_secret(&user, name, secret)?.ok_or_else(wrong)?;
-        active(&user, key.holder.clone(), &key.id)?;
+        active(&self.engine, &user, key.holder.clone(), &key.id).await?;
 
         let end = self.engine.now().plus_seconds(self.token_life);
         let claim = [&end.micros().to_be_bytes(), key.id.as_bytes()].concat();
@@ -61,7 +61,7 @@ impl Tokens {
         let invalid = || Code::AccessDenied.because("the token is not valid; get a new one from /auth");
         let Some(encoded) = token.strip_prefix(PREFIX) else {
             let user = self.projects.as_ref().ok_or_else(invalid)?.find_token(&self.engine, token).await?;
-            return active(&user, KeyHolder::User, &AccessKeyId::new("keystone-token")?);
+            return active(&self.engine, &user, KeyHolder::User, &AccessKeyId::new("keystone-token")?).await;
         };
         let bytes = BASE64_URL_SAFE_NO_PAD.decode(encoded).map_err(|_| invalid())?;
         let (signature, claim) = bytes.split_at_checked(SIGNATURE_BYTES).ok_or_else(invalid)?;
@@ -73,7 +73,7 @@ impl Tokens {
         if u64::from_be_bytes(*end) <= self.engine.now().micros() {
             return Err(Code::AccessDenied.because("the token has expired; get a new one from /auth"));
         }
-        active(&user, key.holder.clone(), &key.id)
+        active(&self.engine, &user, key.holder.clone(), &key.id).await
     }
 
     /// The user in `user` or `user:subuser`.
@@ -105,8 +105,13 @@ impl Tokens {
 }
 
 /// Acts as `user`, unless they are suspended. `proven_by` names the proof where an access key would.
-pub(crate) fn active(user: &Arc<User>, holder: KeyHolder, proven_by: &AccessKeyId) -> Result<Caller> {
-    if user.suspended {
+pub(crate) async fn active(
+    engine: &weirgate_engine::Engine,
+    user: &Arc<User>,
+    holder: KeyHolder,
+    proven_by: &AccessKeyId,
+) -> Result<Caller> {
+    if engine.accounts().is_suspended(user).await? {
         return Err(weirgate_auth::Error::Suspended.into());
     }
     Ok(Caller::User(Identity { user: user.clone(), access_key: proven_by.clone(), holder }))

@@ -1,5 +1,6 @@
 //! The operator's everyday commands, each a client of a running gateway.
 
+mod apply;
 mod bucket;
 mod clock;
 mod key;
@@ -47,6 +48,8 @@ pub enum Command {
     Setting(Group<setting::Command>),
     /// Show the time by which the gateway deletes, and confirm it after a jump
     Clock(Group<clock::Command>),
+    /// Make customers, keys, quotas and limits match a TOML or CSV file
+    Apply(apply::Options),
     /// Take over the users of a Ceph or ostor installation, with their keys
     Import(import::Options),
 }
@@ -74,6 +77,7 @@ pub fn run(command: Command) -> LocalBoxFuture<'static, Result<()>> {
             }
             Command::Setting(Group { command, session }) => setting::run(command, &session.open()?).await,
             Command::Clock(Group { command, session }) => clock::run(command, &session.open()?).await,
+            Command::Apply(options) => apply::run(options).await,
             Command::Import(options) => import::run(options).await,
         }
     })

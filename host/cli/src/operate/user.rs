@@ -30,6 +30,9 @@ pub enum Command {
         /// Only those with this in their id, name or address, or with this access key
         #[arg(long, short, value_name = "TEXT")]
         search: Option<String>,
+        /// Only this reseller and their customers
+        #[arg(long, value_name = "RESELLER")]
+        reseller: Option<String>,
         #[command(flatten)]
         paging: Paging,
     },
@@ -40,7 +43,8 @@ pub enum Command {
         user: String,
     },
     /// Change a user
-    #[command(group = ArgGroup::new("change").args(["name", "email", "max_buckets", "system"]).required(true).multiple(true))]
+    #[command(alias = "modify")]
+    #[command(group = ArgGroup::new("change").args(["name", "email", "max_buckets", "system", "reseller", "customer_of"]).required(true).multiple(true))]
     Set {
         /// An id or an email address
         user: String,
@@ -86,11 +90,18 @@ pub struct Fields {
     /// Let them administer the gateway; --system=false takes that away
     #[arg(long, num_args = 0..=1, require_equals = true, default_missing_value = "true", value_name = "BOOL")]
     system: Option<bool>,
+    /// Let them create and run customers of their own; --reseller=false takes that away
+    #[arg(long, num_args = 0..=1, require_equals = true, default_missing_value = "true", value_name = "BOOL")]
+    reseller: Option<bool>,
+    /// The reseller whose customer they are; empty for none
+    #[arg(long, value_name = "RESELLER")]
+    customer_of: Option<String>,
 }
 
 impl From<Fields> for UserChange {
-    fn from(Fields { name, email, max_buckets, system }: Fields) -> Self {
-        Self { name, email, system, max_buckets: max_buckets.map(|most| most.0), ..Self::default() }
+    fn from(Fields { name, email, max_buckets, system, reseller, customer_of }: Fields) -> Self {
+        let max_buckets = max_buckets.map(|most| most.0);
+        Self { name, email, system, reseller, customer_of, max_buckets, ..Self::default() }
     }
 }
 
@@ -108,8 +119,9 @@ pub async fn run(command: Command, session: &Session) -> Result<()> {
                 user.keys.iter().for_each(key::show_pair);
             })
         }
-        Command::List { search, paging } => {
-            session.show_page(&session.list("users", &[("search", search.as_deref())], &paging).await?, list)
+        Command::List { search, reseller, paging } => {
+            let filters = [("search", search.as_deref()), ("reseller", reseller.as_deref())];
+            session.show_page(&session.list("users", &filters, &paging).await?, list)
         }
         Command::Show { user } => session.show(&read(session, &user).await?, details),
         Command::Set { user, fields } => change(session, &user, fields.into()).await,
@@ -144,8 +156,14 @@ async fn delete(session: &Session, user: &str, purge: bool, consent: &Consent) -
 }
 
 fn state(user: &UserSummary) -> String {
-    let state = if user.suspended { "suspended" } else { "active" };
-    if user.system { format!("{state}, system") } else { state.into() }
+    let state = if user.suspended || user.suspended_with_reseller { "suspended" } else { "active" };
+    match &user.customer_of {
+        Some(reseller) if user.suspended_with_reseller => format!("{state} with reseller {reseller}"),
+        Some(reseller) => format!("{state}, customer of {reseller}"),
+        None if user.reseller => format!("{state}, reseller"),
+        None if user.system => format!("{state}, system"),
+        None => state.into(),
+    }
 }
 
 fn list(users: &[UserSummary]) {
@@ -179,4 +197,13 @@ fn details(UserDetails { summary: user, created, max_buckets, overhead, limits, 
         ("Limits", limit::in_words(limits)),
         ("Keys", keys.join(" ")),
     ]);
+    if let Some(all) = &user.with_customers {
+        say(format_args!("\nTogether with their customers, which is what their quota binds:"));
+        table::fields([
+            ("Customers", show_count(Some(all.customers))),
+            ("Objects", show_count(Some(all.objects))),
+            ("Stored", about(all.bytes)),
+            ("Overhead", quota::overhead_in_words(&all.overhead)),
+        ]);
+    }
 }

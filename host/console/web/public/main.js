@@ -12,7 +12,7 @@ import { plugins } from "./pages/plugins.js";
 import { settings } from "./pages/settings.js";
 import { signInPage } from "./pages/sign-in.js";
 import { user } from "./pages/user.js";
-import { users } from "./pages/users.js";
+import { signedIn, users } from "./pages/users.js";
 import { shell } from "./parts/shell.js";
 import { route } from "./router.js";
 
@@ -25,6 +25,11 @@ const OPERATOR = [
   { path: "settings", title: "Settings", view: settings },
   { path: "audit", title: "Audit log", view: audit },
 ];
+const RESELLER = [
+  { path: "users", title: "Customers", view: users, item: user },
+  { path: "buckets", title: "Buckets", view: buckets, item: bucket },
+  { path: "usage", title: "Usage", view: account },
+];
 const CUSTOMER = [{ path: "usage", title: "Usage", view: account }];
 
 const app = /** @type {HTMLElement} */ (document.getElementById("app"));
@@ -33,7 +38,8 @@ let session = new AbortController();
 /** @param {Me} me */
 function enter(me) {
   session = new AbortController();
-  const sections = me.system ? OPERATOR : CUSTOMER;
+  const sections = me.system ? OPERATOR : me.reseller ? RESELLER : CUSTOMER;
+  signedIn.system = me.system;
   const { frame, nav, main } = shell(me, sections);
   fill(app, frame);
   route(sections, nav, main, session.signal);

@@ -51,7 +51,7 @@ impl Replicator {
     }
 
     pub async fn replicate(&self, queued: &Queued) -> Result<Outcome, Fault> {
-        if self.engine.accounts().user(&self.source.owner).await?.is_none_or(|owner| owner.suspended) {
+        if !self.engine.accounts().is_active(&self.source.owner).await? {
             return Err(Fault::Down("the bucket's owner is suspended or deleted".into()));
         }
         // Once this has arrived, the older versions can no longer be sent, so they get one more try.

@@ -54,6 +54,7 @@ impl Txn {
             let earlier = user.membership.take();
             let rules = [
                 (!user.id.is_account(), "an account cannot join another"),
+                (!user.is_reseller, "a reseller cannot join an account"),
                 (
                     user.id.tenant() == account.id.tenant(),
                     "a user and their account must have the same tenant",
@@ -105,7 +106,8 @@ impl Txn {
             }
             // Writing the totals makes this conflict with the account's deletion.
             self.count_iam::<Entity>(account, Kind::User, None, None).await?;
-            self.save_user(User { membership: Some(membership), ..user }).await
+            let customer_of = account.customer_of.clone();
+            self.save_user(User { membership: Some(membership), customer_of, ..user }).await
         })
     }
 

@@ -72,7 +72,9 @@ impl Txn {
     /// The IAM user who has this key in their own record.
     pub async fn iam_user_by_access_key(&mut self, access_key: &str) -> Result<Option<Arc<Entity>>> {
         match self.get(&keys::access_key(access_key)).await? {
-            Some(Pointer { entity: Some(id), .. }) => self.entity(&id).await,
+            Some(Pointer { entity: Some(id), customer }) if self.reaches(&customer).await? => {
+                self.entity(&id).await
+            }
             _ => Ok(None),
         }
     }

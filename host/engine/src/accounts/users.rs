@@ -108,6 +108,10 @@ impl Accounts<'_> {
 
 impl Txn {
     pub async fn user(&mut self, id: &UserId) -> Result<Option<Arc<User>>> {
+        Ok(self.user_beyond_reach(id).await?.filter(|user| self.reach.covers(id, user.reseller())))
+    }
+
+    pub(crate) async fn user_beyond_reach(&mut self, id: &UserId) -> Result<Option<Arc<User>>> {
         self.get_shared(&keys::user(id)).await
     }
 
@@ -121,7 +125,9 @@ impl Txn {
 
     /// A page of all users, in the order of their ids.
     pub async fn users(&self, after: Option<&UserId>, limit: usize) -> Result<Vec<User>> {
-        self.values(&Key::new(Space::User).range().after(after.map(keys::user)), limit).await
+        let from = after.map(|id| keys::user(id).successor());
+        let users = self.scan_in_reach(Key::new(Space::User), from, limit).await?;
+        Ok(users.into_iter().map(|(_, user)| user).collect())
     }
 
     pub async fn count_users(&self) -> Result<u64> {
@@ -135,7 +141,9 @@ impl Txn {
 
     pub fn create_user(&mut self, user: User, reuse: IdReuse) -> BoxFuture<'_, Result<()>> {
         Box::pin(async move {
-            if self.user(&user.id).await?.is_some() {
+            // Before any write, since a plugin may go on after an error.
+            self.check_user_change(None, Some(&user)).await?;
+            if self.user_beyond_reach(&user.id).await?.is_some() {
                 return Err(Error::UserExists);
             }
             if reuse == IdReuse::Refuse && self.has_usage(&user.id).await? {
@@ -159,6 +167,7 @@ impl Txn {
     pub fn save_user(&mut self, mut user: User) -> BoxFuture<'_, Result<()>> {
         Box::pin(async move {
             let old = self.user(&user.id).await?.ok_or(Error::NoSuchUser)?;
+            self.check_user_change(Some(&old), Some(&user)).await?;
             self.refuse_lockout(&old, Some(&user)).await?;
             user.limits_revision = old.limits_revision + u64::from(user.limits != old.limits);
             self.write_user(Some(&old), &user).await
@@ -187,6 +196,7 @@ impl Txn {
             }
         }
         self.keep_account(old, user).await?;
+        self.follow_user_change(old, Some(user)).await?;
         before.difference(&after).for_each(|key| self.delete(key.clone()));
         after.difference(&before).for_each(|key| self.put(key.clone(), &user.id));
         self.put(keys::user(&user.id), user);

@@ -60,7 +60,7 @@ impl Txn {
                 .check_s3_rules()
                 .and(address.check_not_reserved(self.engine.buckets().reserved_name()))?;
         }
-        if address != old.address && self.bucket(&address).await?.is_some() {
+        if address != old.address && self.bucket_beyond_reach(&address).await?.is_some() {
             return Err(Error::BucketExists);
         }
         let mut new = Bucket { address, owner: owner.clone(), ..Bucket::clone(&old) };
@@ -84,7 +84,7 @@ impl Txn {
         self.unlist_bucket(&old).await?;
         self.delete(keys::bucket(&old.address));
         self.put(keys::bucket(&new.address), &new);
-        self.list_bucket(&new, None);
+        self.list_bucket(&new, recipient.max_buckets.filter(|_| self.reach.is_own(owner)));
         self.schedule_lifecycle(&new, 0);
         Ok(())
     }
@@ -92,6 +92,7 @@ impl Txn {
     /// Hides a bucket from its owner's list and count. It still works, and they still pay for it.
     pub async fn unlink_bucket(&mut self, bucket: &Bucket) -> Result<()> {
         let bucket = self.same_bucket(bucket).await?;
+        self.permit_unlink(&bucket)?;
         self.unlist_bucket(&bucket).await?;
         let entry = OwnedBucket { linked: false, ..OwnedBucket::of(&bucket) };
         self.put(keys::owned_bucket(&bucket.owner, &bucket.address), &entry);

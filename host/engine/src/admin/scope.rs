@@ -75,6 +75,7 @@ impl Txn {
     }
 
     async fn edit_defaults(&mut self, change: impl FnOnce(&mut Defaults)) -> Result<()> {
+        self.require_whole_reach()?;
         let mut defaults = self.defaults().await?;
         change(&mut defaults);
         self.save_defaults(&defaults);

@@ -10,7 +10,9 @@ impl Txn {
     pub async fn delete_user(&mut self, id: &UserId) -> Result<()> {
         let old = self.user(id).await?.ok_or(Error::NoSuchUser)?;
         self.refuse_lockout(&old, None).await?;
+        self.check_user_change(Some(&old), None).await?;
         self.erase_account(&old).await?;
+        self.follow_user_change(Some(&old), None).await?;
         index_keys(&old).into_iter().for_each(|key| self.delete(key));
         self.delete(keys::user(id));
         self.delete(keys::mfa_tokens(id));
@@ -21,6 +23,7 @@ impl Txn {
     pub async fn purge_user(&mut self, id: &UserId) -> Result<()> {
         if let Some(user) = self.user(id).await? {
             self.refuse_lockout(&user, None).await?;
+            self.check_user_change(Some(&user), None).await?;
         }
         // Checked, so that a bucket made meanwhile is not left behind.
         self.get::<Tally>(&keys::bucket_count(id)).await?;

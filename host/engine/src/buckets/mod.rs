@@ -7,7 +7,7 @@ use std::sync::Arc;
 use futures_util::future::BoxFuture;
 use serde::{Deserialize, Serialize};
 use weirgate_model::{
-    Bounds, Bucket, BucketAddress, BucketId, Change, Record, Tally, Timestamp, UserId, bounds, swift,
+    Bounds, Bucket, BucketAddress, BucketId, Change, Reach, Record, Tally, Timestamp, UserId, bounds, swift,
 };
 use weirgate_store::{Key, Space, TallyMove};
 
@@ -80,6 +80,7 @@ impl<'a> Buckets<'a> {
                         return Err(Error::BucketExists);
                     }
                     let owner = txn.user(&bucket.owner).await?.ok_or(Error::NoSuchUser)?;
+                    let bucket = &Bucket { reseller: owner.reseller().cloned(), ..bucket.clone() };
                     txn.add_bucket(bucket, owner.max_buckets);
                     txn.bind_overhead(bucket).await?;
                     Ok(())
@@ -115,12 +116,25 @@ impl<'a> Buckets<'a> {
 
 impl Txn {
     pub async fn bucket(&mut self, address: &BucketAddress) -> Result<Option<Arc<Bucket>>> {
+        match self.bucket_beyond_reach(address).await? {
+            Some(bucket) if self.reach == Reach::Everything || self.reaches_bucket(&bucket).await? => {
+                Ok(Some(bucket))
+            }
+            _ => Ok(None),
+        }
+    }
+
+    /// For a bucket whose own policy has let the caller in, and to learn whether a name is taken.
+    pub async fn bucket_beyond_reach(&mut self, address: &BucketAddress) -> Result<Option<Arc<Bucket>>> {
         self.get_shared(&keys::bucket(address)).await
     }
 
     /// The present record of `bucket`, unless it was deleted, even if its name is in use again.
     pub(crate) async fn same_bucket(&mut self, bucket: &Bucket) -> Result<Arc<Bucket>> {
-        self.bucket(&bucket.address).await?.filter(|now| now.id == bucket.id).ok_or(Error::NoSuchBucket)
+        let present = self.bucket_beyond_reach(&bucket.address).await?;
+        let present = present.filter(|now| now.id == bucket.id).ok_or(Error::NoSuchBucket)?;
+        self.known_reseller = Some((present.owner.clone(), present.reseller.clone()));
+        Ok(present)
     }
 
     /// The same for a customer's request, whose body may have taken long since it was authorised. It fails if
@@ -133,7 +147,7 @@ impl Txn {
         let caller = self.change_context.user.as_ref().filter(|user| **user != present.owner);
         for id in [Some(&present.owner), caller, self.change_context.parent.as_ref()] {
             if let Some(id) = id
-                && self.engine.accounts().user(id).await?.is_none_or(|user| user.suspended)
+                && !self.engine.accounts().is_active(id).await?
             {
                 return Err(Error::Suspended);
             }
@@ -149,6 +163,9 @@ impl Txn {
         limit: usize,
         keep: impl Fn(Bucket) -> T,
     ) -> Result<Vec<T>> {
+        if self.reach != Reach::Everything {
+            return self.buckets_in_reach(after, limit, keep).await;
+        }
         let mut rest = Key::new(Space::Bucket).range().after(after.map(keys::bucket));
         let mut kept = Vec::new();
         while kept.len() < limit
@@ -168,6 +185,9 @@ impl Txn {
         limit: usize,
     ) -> BoxFuture<'f, Result<Vec<OwnedBucket>>> {
         Box::pin(async move {
+            if !self.reaches(owner).await? {
+                return Ok(Vec::new());
+            }
             let range = keys::owned_buckets(owner).text_prefix(prefix).range();
             let mut rest = range.after(after.map(|address| keys::owned_bucket(owner, address)));
             let mut buckets = Vec::new();
@@ -189,6 +209,7 @@ impl Txn {
     /// Replaces the configuration of a bucket that exists. Its owner stays.
     pub async fn save_bucket(&mut self, mut bucket: Bucket) -> Result<()> {
         let old = self.same_bucket(&bucket).await?;
+        self.permit_bucket_change(&old, &bucket)?;
         bucket.owner = old.owner.clone();
         bucket.limits_revision = old.limits_revision + u64::from(bucket.limits != old.limits);
         if bucket.lifecycle != old.lifecycle {

@@ -63,7 +63,7 @@ impl Txn {
             let Some(found) = self.engine.buckets().segment_bucket(&home, &container).await? else {
                 continue;
             };
-            let Some(segments) = self.bucket(&found.address).await? else { continue };
+            let Some(segments) = self.bucket_beyond_reach(&found.address).await? else { continue };
             self.put(keys::segment_hold(segments.id, &prefix, home.id, hold.sequence), hold);
             if !segments.has_segments {
                 self.save_bucket(Bucket { has_segments: true, ..Bucket::clone(&segments) }).await?;

@@ -86,8 +86,10 @@ impl Txn {
                 continue;
             }
             let address = self.peek(&keys::moved_bucket(id)).await?.unwrap_or(address);
-            let home =
-                self.bucket(&address).await?.filter(|home| home.id == id && home.replication.is_some());
+            let home = self
+                .bucket_beyond_reach(&address)
+                .await?
+                .filter(|home| home.id == id && home.replication.is_some());
             match (home, self.get::<ObjectHead>(&keys::head(id, &key)).await?) {
                 (Some(home), Some(head)) if head.current.attributes.manifest.is_some() => {
                     self.send_again(&home, &key, head, is_deleted).await?;

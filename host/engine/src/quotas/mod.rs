@@ -4,7 +4,7 @@ mod overhead;
 mod reservation;
 mod setting;
 
-use weirgate_model::{Bounds, Bucket, Change, Defaults, User};
+use weirgate_model::{Bounds, Bucket, Change, Defaults, User, UserId};
 use weirgate_store::{Key, TallyMove};
 
 use crate::{Engine, Result, Txn, keys};
@@ -23,6 +23,13 @@ impl Quotas<'_> {
         let defaults = self.engine.config().defaults().await?;
         let owner = self.engine.accounts().user(&bucket.owner).await?;
         Ok(operator_bounds(bucket, owner.as_deref(), &defaults))
+    }
+
+    /// The quota that a reseller and their customers share.
+    async fn of_reseller(self, reseller: &UserId) -> Result<Bounds> {
+        let defaults = self.engine.config().defaults().await?;
+        let reseller = self.engine.accounts().user(reseller).await?;
+        Ok(QuotaSetting::of_user(reseller.as_deref(), &defaults).bounds())
     }
 
     /// The owner's tally and the bucket's, each with its bounds: the quota in force, or a lower one that the
@@ -51,6 +58,10 @@ impl Txn {
             let hour = self.engine.now().hour();
             for (tally, bounds) in self.engine.quotas().bounded_tallies(bucket).await? {
                 self.commit.move_tally(tally, TallyMove { change, bounds, hour });
+            }
+            if let Some(reseller) = &bucket.reseller {
+                let bounds = self.engine.quotas().of_reseller(reseller).await?;
+                self.bound_reseller(keys::reseller_tally(reseller), bounds);
             }
         }
         Ok(())

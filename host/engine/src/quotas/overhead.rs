@@ -61,6 +61,10 @@ impl Txn {
                     step.bounds = Bounds { bytes, objects: None };
                 }
             }
+            if let Some(reseller) = &bucket.reseller {
+                let bytes = Overhead::budget(self.engine.quotas().of_reseller(reseller).await?);
+                self.bound_reseller(keys::reseller_overhead(reseller), Bounds { bytes, objects: None });
+            }
         }
         Ok(())
     }
@@ -68,12 +72,21 @@ impl Txn {
     /// Fails if a budget is used up. For one change of many in a commit, which must not fail the others.
     pub(crate) async fn require_overhead_room(&self, bucket: &Bucket) -> Result<()> {
         for (tally, budget) in self.budgets(bucket).await? {
-            let Some(budget) = budget else { continue };
-            let moved = self.commit.tallies.get(&tally).map_or(0, |step| step.change.bytes);
-            let used = self.peek::<Tally>(&tally).await?.unwrap_or_default().bytes;
-            if used.saturating_add_signed(moved) >= budget {
-                return Err(Error::out_of_bounds(&tally, Exceeded::Bytes(budget)));
-            }
+            self.require_room(&tally, &tally, budget).await?;
+        }
+        let Some(reseller) = &bucket.reseller else { return Ok(()) };
+        let budget = Overhead::budget(self.engine.quotas().of_reseller(reseller).await?);
+        self.require_room(&keys::reseller_overhead(reseller), &keys::user_overhead(&bucket.owner), budget)
+            .await
+    }
+
+    /// So far this commit has moved `tally` by as much as `moved_with`.
+    async fn require_room(&self, tally: &Key, moved_with: &Key, budget: Option<u64>) -> Result<()> {
+        let Some(budget) = budget else { return Ok(()) };
+        let moved = self.commit.tallies.get(moved_with).map_or(0, |step| step.change.bytes);
+        let used = self.peek::<Tally>(tally).await?.unwrap_or_default().bytes;
+        if used.saturating_add_signed(moved) >= budget {
+            return Err(Error::out_of_bounds(tally, Exceeded::Bytes(budget)));
         }
         Ok(())
     }

@@ -9,7 +9,7 @@ use weirgate_model::{Bounds, Bucket, Exceeded, Tally};
 use weirgate_store::Key;
 
 use super::Quotas;
-use crate::{Engine, Error, Result};
+use crate::{Engine, Error, Result, keys};
 
 /// How long a reservation that may or may not fit waits for the commits under way, in milliseconds.
 const MAX_WAIT_MS: usize = 5000;
@@ -19,8 +19,12 @@ const TRUST: Duration = Duration::from_secs(1);
 impl Quotas<'_> {
     /// An empty reservation, or `None` if no quota applies.
     pub(crate) async fn reservation(self, bucket: &Bucket) -> Result<Option<Reservation>> {
-        let shares =
-            self.bounded_tallies(bucket).await?.into_iter().filter(|(_, bounds)| *bounds != Bounds::NONE);
+        let of_reseller = match &bucket.reseller {
+            Some(reseller) => Some((keys::reseller_tally(reseller), self.of_reseller(reseller).await?)),
+            None => None,
+        };
+        let shares = self.bounded_tallies(bucket).await?.into_iter().chain(of_reseller);
+        let shares = shares.filter(|(_, bounds)| *bounds != Bounds::NONE);
         let shares: Vec<_> = shares
             .map(|(tally, bounds)| Share { tally, bounds, reserved: 0, borrowed: 0, seen: None })
             .collect();

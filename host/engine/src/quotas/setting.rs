@@ -37,6 +37,11 @@ impl QuotaSetting {
         Self { own, inherited, inherited_from }
     }
 
+    /// The scope's own quota as its record keeps it.
+    pub fn stored(&self) -> Quota {
+        self.own
+    }
+
     /// The scope's own quota, whether or not it is enabled.
     pub fn own(&self) -> Quota {
         self.own.shown()

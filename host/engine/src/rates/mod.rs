@@ -27,6 +27,8 @@ const MAX_WAIT: Duration = Duration::from_secs(weirgate_model::bounds::TURN_SECO
 #[derive(Clone, PartialEq, Eq, Hash)]
 enum Subject {
     User(UserId),
+    /// A reseller and all their customers together.
+    Reseller(UserId),
     Bucket(BucketId, BucketAddress),
     /// The anonymous callers of one customer's buckets, or of none. Those that the customer does not pay for
     /// count apart.
@@ -127,9 +129,14 @@ impl Rates<'_> {
             owner: named.map(|bucket| bucket.owner.clone()),
             is_billed: payer.is_some(),
         };
+        let reseller = match payer {
+            Some(payer) => self.engine.accounts().reseller(payer).await?,
+            None => None,
+        };
         // Token buckets are always listed, and so locked, in this order.
         let subjects = [
-            payer.map(|user| of_user(user, &defaults)),
+            reseller.map(|reseller| of_reseller(&reseller, &defaults)),
+            payer.filter(|user| !user.is_reseller).map(|user| of_user(user, &defaults)),
             bucket.map(|bucket| of_bucket(bucket, &defaults)),
             is_anonymous.then(|| of_anonymous(anonymous(), &defaults)),
         ];
@@ -160,6 +167,9 @@ impl Rates<'_> {
                 Subject::User(id) => {
                     self.engine.accounts().user(id).await?.map(|user| of_user(&user, &defaults))
                 }
+                Subject::Reseller(id) => {
+                    self.engine.accounts().user(id).await?.map(|user| of_reseller(&user, &defaults))
+                }
                 Subject::Bucket(_, address) => {
                     self.engine.buckets().bucket(address).await?.map(|bucket| of_bucket(&bucket, &defaults))
                 }
@@ -179,6 +189,11 @@ impl Rates<'_> {
 fn of_user(user: &User, defaults: &Defaults) -> Limited {
     let limits = LimitsSetting::of_user(user, defaults).in_force();
     (Subject::User(user.id.clone()), limits, user.limits_revision)
+}
+
+fn of_reseller(reseller: &User, defaults: &Defaults) -> Limited {
+    let (_, limits, revision) = of_user(reseller, defaults);
+    (Subject::Reseller(reseller.id.clone()), limits, revision)
 }
 
 fn of_bucket(bucket: &Bucket, defaults: &Defaults) -> Limited {

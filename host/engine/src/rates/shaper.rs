@@ -20,12 +20,12 @@ pub struct Shaper {
 
 /// The subjects that no limit applied to when the transfer began.
 struct Unlimited {
-    subjects: [Option<Limited>; 3],
+    subjects: [Option<Limited>; 4],
     limiter: Arc<Limiter>,
 }
 
 impl Shaper {
-    pub(super) fn new(rates: &Arc<Limiter>, mut subjects: [Option<Limited>; 3], now: Instant) -> Self {
+    pub(super) fn new(rates: &Arc<Limiter>, mut subjects: [Option<Limited>; 4], now: Instant) -> Self {
         let limited = subjects.iter_mut().filter_map(|each| each.take_if(|(_, limits, _)| limits.enabled));
         let token_buckets = limited
             .map(|(subject, limits, revision)| rates.token_bucket(subject, limits, revision, now))

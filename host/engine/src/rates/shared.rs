@@ -41,6 +41,7 @@ fn name(subject: &Subject, revision: u64, what: &str, rate: PerMinute) -> Key {
     let name = Key::new(Space::System).text(what).number(revision).number(rate.0);
     match subject {
         Subject::User(id) => name.text("user").text(id),
+        Subject::Reseller(id) => name.text("reseller").text(id),
         Subject::Bucket(id, _) => name.text("bucket").number(id.0),
         Subject::Anonymous { owner, is_billed } => {
             name.text("anonymous").text(owner.as_deref().unwrap_or_default()).number((*is_billed).into())
@@ -63,8 +64,8 @@ impl Shared {
         }
     }
 
-    /// Takes a token of each limit or of none. The user's comes last, so that waiting for one
-    /// bucket's does not keep it from their other buckets.
+    /// Takes a token of each limit or of none. The widest limit comes last, so that waiting for one
+    /// bucket's or one customer's does not keep it from the others.
     pub(super) async fn take(&self, limited: &[Limited], class: LimitClass, gateways: u64) -> Result<()> {
         let deadline = Instant::now() + MAX_WAIT;
         let mut taken = Vec::new();

@@ -30,6 +30,8 @@ pub fn validate(space: Space, key: &Key, value: &[u8]) -> Result<(), RecordError
         Space::Email | Space::Account => is::<UserId>(value),
         Space::IamEntity => is::<Entity>(value),
         Space::KeyUse => is::<crate::KeyUse>(value),
+        Space::LastReseller | Space::ResoldUser => is::<UserId>(value),
+        Space::ResoldBucket => is::<BucketAddress>(value),
         Space::Bucket => is::<weirgate_model::Bucket>(value),
         Space::Role => is::<Role>(value),
         Space::Provider => is::<Provider>(value),

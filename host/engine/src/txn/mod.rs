@@ -12,7 +12,7 @@ use futures_util::future::{BoxFuture, try_join_all};
 use tokio::sync::OnceCell;
 use weirgate_model::audit::Actor;
 use weirgate_model::outbox::ChangeContext;
-use weirgate_model::{Record, UserId};
+use weirgate_model::{Reach, Record, UserId};
 use weirgate_store::{Check, Commit, Key, KeyRange, StagedBlob, Version};
 
 use crate::{Engine, Result, finish};
@@ -31,6 +31,10 @@ pub struct Txn {
     actor: Option<Actor>,
     /// The user whose admin rights it is made with.
     pub(crate) administrator: Option<UserId>,
+    /// What is beyond it does not exist for this transaction.
+    pub(crate) reach: Reach,
+    /// The owner and the reseller that the last bucket record which the commit depends on names.
+    pub(crate) known_reseller: Option<(UserId, Option<UserId>)>,
     /// Set once the ledgers have been brought up to date for its reads.
     pub(crate) fresh_ledgers: OnceCell<()>,
     /// For the events and replicas of the objects that it changes.
@@ -50,6 +54,8 @@ impl Engine {
             secrets_shown: Vec::new(),
             actor: None,
             administrator: None,
+            reach: Reach::Everything,
+            known_reseller: None,
             fresh_ledgers: OnceCell::new(),
             change_context: ChangeContext::default(),
             blob: None,
@@ -194,6 +200,7 @@ impl Txn {
     pub fn roll_back(&mut self) {
         self.commit = Commit::default();
         self.checked.clear();
+        self.known_reseller = None;
         self.notes.clear();
         self.secrets_shown.clear();
     }
@@ -207,7 +214,7 @@ impl Txn {
         self.blob = blob;
     }
 
-    fn check(&mut self, key: &Key, version: Option<Version>) {
+    pub(crate) fn check(&mut self, key: &Key, version: Option<Version>) {
         if self.checked.insert(key.clone()) {
             self.commit.checks.push(Check::Version(key.clone(), version));
         }
@@ -215,6 +222,8 @@ impl Txn {
 
     fn send(&mut self) -> BoxFuture<'_, Result<()>> {
         Box::pin(async move {
+            self.refuse_settings_beyond_reach()?;
+            self.follow_resellers().await?;
             let mut commit = std::mem::take(&mut self.commit);
             let read = Vec::from_iter(self.checked.drain().filter(Key::is_cached));
             if commit.changes_nothing() {

@@ -33,11 +33,13 @@ impl Txn {
             return Ok(None);
         }
         let after = after.map(|(payer, bucket)| keys::report_row(id, payer, bucket));
-        Ok(Some(self.values(&keys::report(Space::ReportRow, id).range().after(after), limit).await?))
+        let rows = self.scan_in_reach(keys::report(Space::ReportRow, id), after.map(Key::successor), limit);
+        Ok(Some(rows.await?.into_iter().map(|(_, row)| row).collect()))
     }
 
     /// Answers whether there was such a report.
     pub async fn delete_report(&mut self, id: ReportId) -> Result<bool> {
+        self.require_whole_reach()?;
         let key = keys::report(Space::Report, id);
         if self.get(&key).await? != Some(id) {
             return Ok(false);
@@ -63,9 +65,15 @@ impl Txn {
         limit: usize,
     ) -> Result<Vec<Row>> {
         self.refresh_ledgers().await?;
-        let prefix = payer.map_or_else(|| keys::ledger(ledger), |payer| keys::ledger(ledger).text(payer));
         let after = after.map(|(payer, start, bucket)| keys::ledger_row(ledger, payer, start, bucket));
-        self.values(&prefix.range().after(after), limit).await
+        match payer {
+            Some(payer) if !self.reaches(payer).await? => Ok(Vec::new()),
+            Some(payer) => self.values(&keys::ledger(ledger).text(payer).range().after(after), limit).await,
+            None => {
+                let rows = self.scan_in_reach(keys::ledger(ledger), after.map(Key::successor), limit).await?;
+                Ok(rows.into_iter().map(|(_, row)| row).collect())
+            }
+        }
     }
 
     /// The first page of a payer's rows, from the hour that starts at the second `start` or later.

@@ -22,8 +22,7 @@ impl Txn {
         seconds: Range<u64>,
     ) -> Result<()> {
         self.refresh_ledgers().await?;
-        let rows =
-            payer.map_or_else(|| keys::ledger(ledger), |payer| keys::ledger(ledger).text(payer)).range();
+        let Some(rows) = self.trimmed_range(keys::ledger(ledger), payer).await? else { return Ok(()) };
         let trim = Trim { from: rows.start.as_bytes().into(), to: rows.end.as_bytes().into(), seconds };
         if let Some(mut rest) = self.trim_some(trim, AT_ONCE).await? {
             // The running hour may by then hold requests that came after the trim.

@@ -50,8 +50,8 @@ impl Txn {
     /// The first owner past `after` who has a sample. They may have been deleted.
     pub async fn next_sampled_owner(&self, after: Option<&UserId>) -> Result<Option<UserId>> {
         let past = after.map(|owner| keys::storage_sample(owner, u64::MAX, BucketId(u64::MAX)));
-        let range = Key::new(Space::StorageSample).range().after(past);
-        let Some((key, _)) = self.scan::<StorageSample>(&range, 1).await?.pop() else { return Ok(None) };
+        let next = self.scan_in_reach::<()>(Key::new(Space::StorageSample), past.map(Key::successor), 1);
+        let Some((key, ())) = next.await?.pop() else { return Ok(None) };
         Ok(Some(UserId::new(&KeyReader::new(key.as_bytes()).text()?)?))
     }
 
@@ -63,6 +63,9 @@ impl Txn {
         after: Option<(u64, BucketId)>,
         limit: usize,
     ) -> Result<Vec<StorageSample>> {
+        if !self.reaches(owner).await? {
+            return Ok(Vec::new());
+        }
         let [start, end] =
             [seconds.start, seconds.end].map(|time| keys::storage_sample(owner, time, BucketId(0)));
         let after = after.map(|(time, bucket)| keys::storage_sample(owner, time, bucket));

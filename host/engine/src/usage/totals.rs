@@ -8,6 +8,9 @@ use crate::{Result, Txn, keys};
 impl Txn {
     /// What the user stores, in all their buckets.
     pub async fn user_tally(&self, id: &UserId) -> Result<Tally> {
+        if !self.reaches(id).await? {
+            return Ok(Tally::default());
+        }
         Ok(self.peek(&keys::user_tally(id)).await?.unwrap_or_default())
     }
 

@@ -26,6 +26,8 @@ pub(super) async fn restore_user(txn: &mut Txn, user: &User, by: &Actor) -> Resu
         None => {}
     }
     let mut revived = User { system: false, keys: Vec::new(), caps: Default::default(), ..user.clone() };
+    revived.is_reseller = false;
+    revived.customer_of = txn.reseller_of(&user.id).await?;
     revived.swift.temp_url_keys = Default::default();
     if let Some(email) = &user.email
         && txn.user_by_email(email).await?.is_some()

@@ -78,6 +78,9 @@ impl Checker<'_> {
     pub async fn count_for(&mut self, tally: &Key) -> Result<()> {
         let mut fields = KeyReader::new(tally.as_bytes());
         let kind = fields.text()?;
+        if matches!(&*kind, "customers" | "with-customers" | "with-customers-overhead") {
+            return self.count_for_reseller(tally, &UserId::new(&fields.text()?)?).await;
+        }
         if !matches!(&*kind, "user" | "buckets" | "user-overhead") {
             return Ok(());
         }

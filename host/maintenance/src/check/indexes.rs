@@ -29,6 +29,7 @@ impl Checker<'_> {
             let problem = format!("the secret of key {:?} does not open", held.id.as_str());
             self.findings.push(Finding::new(Kind::Record, problem).of_user(&user.id));
         }
+        self.reseller_of_user(key, user).await?;
         self.count_topics(key, &user.id).await
     }
 
@@ -55,6 +56,7 @@ impl Checker<'_> {
             let record = Queue::Replication { source: bucket.address.clone() };
             self.expect(keys::queue(queue), &record, key, subject.clone()).await?;
         }
+        self.reseller_of_bucket(key, bucket).await?;
         self.count_bucket(key, bucket).await
     }
 

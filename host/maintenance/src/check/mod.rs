@@ -11,6 +11,7 @@ mod iam;
 mod indexes;
 mod overhead;
 mod records;
+mod resellers;
 mod scrub;
 mod sums;
 

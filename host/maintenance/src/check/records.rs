@@ -43,6 +43,9 @@ impl Checker<'_> {
             Space::Role => self.role(key, &Record::decode(value)?).await,
             Space::IamIndex => self.iam_index(key, value).await,
             Space::Bucket => self.bucket(key, &Record::decode(value)?).await,
+            Space::LastReseller => self.deleted_customer(key, &Record::decode(value)?).await,
+            Space::ResoldUser => self.resold_user(key, &Record::decode(value)?).await,
+            Space::ResoldBucket => self.resold_bucket(key, &Record::decode(value)?).await,
             Space::Topic => self.topic(key, &Record::decode(value)?).await,
             Space::Queue => {
                 self.count_outbox_entries(key, QueueId(KeyReader::new(key.as_bytes()).number()?)).await

@@ -48,7 +48,7 @@ impl Failure {
             | "entity-in-use" => StatusCode::CONFLICT,
             "not-implemented" => StatusCode::NOT_IMPLEMENTED,
             "unreachable" => StatusCode::BAD_GATEWAY,
-            "unavailable" => StatusCode::SERVICE_UNAVAILABLE,
+            "unavailable" | "slow-down" => StatusCode::SERVICE_UNAVAILABLE,
             "storage-full" => StatusCode::INSUFFICIENT_STORAGE,
             name if name.starts_with("invalid-") || name.starts_with("too-") => StatusCode::BAD_REQUEST,
             name if name.starts_with("no-such-") => StatusCode::NOT_FOUND,

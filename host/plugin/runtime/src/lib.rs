@@ -46,6 +46,7 @@ pub use plugin_log::LogLine;
 pub use registry::{Options, Plugins};
 pub use request::{Reply, Request};
 pub use review::{HOW_TO_CONFIRM, Review};
+pub use rights::principal as administrator;
 pub use route::{Access, MANAGEMENT_PATH, Reserved, RouteSpec};
 pub use spool::ReplyBody;
 pub use status::{HistoryEntry, PluginStatus, Source, Swap};

@@ -36,6 +36,9 @@ pub struct Manifest {
     /// The labels of users that are the plugin's alone. All others are shared.
     #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
     pub private_labels: BTreeSet<String>,
+    /// Resellers may call the routes that are for system users or for holders of a cap.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub resellers: bool,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]

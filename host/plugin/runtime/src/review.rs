@@ -108,6 +108,9 @@ impl Review {
                 }
             }
         }
+        if is.resellers && !was.resellers {
+            self.widened.push("opens its routes to resellers".into());
+        }
         if is.metered == Metered::Never && was.metered != Metered::Never {
             self.widened.push("takes its calls out of bills and rate limits".into());
         }

@@ -1,7 +1,9 @@
 //! A plugin acts with the lesser of its grant and its caller's rights.
+//!
+//! Rights say what may be done. To whom is the caller's [`Reach`], which the call's transaction enforces.
 
 use weirgate_auth::Caller;
-use weirgate_model::{KeyHolder, Operation, User, UserId};
+use weirgate_model::{KeyHolder, Operation, Reach, User, UserId};
 
 use crate::capability::{Capability, Permission};
 use crate::plugin::Plugin;
@@ -21,13 +23,17 @@ pub(crate) enum Whose<'a> {
 
 /// The user whose admin rights the caller has. A subuser's key has none of them, nor has a temporary
 /// one, which could otherwise make itself a lasting key.
-pub(crate) fn principal(caller: &Caller) -> Option<&User> {
+pub fn principal(caller: &Caller) -> Option<&User> {
     let Caller::User(identity) = caller else { return None };
     (!matches!(identity.holder, KeyHolder::Subuser(_))).then_some(&*identity.user)
 }
 
 pub(crate) fn is_system(caller: &Caller) -> bool {
     principal(caller).is_some_and(|user| user.system)
+}
+
+pub(crate) fn is_reseller(caller: &Caller) -> bool {
+    principal(caller).is_some_and(|user| user.is_reseller)
 }
 
 pub(crate) fn holds_cap(caller: &Caller, name: &str, write: bool) -> bool {
@@ -37,6 +43,11 @@ pub(crate) fn holds_cap(caller: &Caller, name: &str, write: bool) -> bool {
 }
 
 impl Access {
+    /// Whether it lets `caller` in as a reseller, in a plugin whose manifest has `resellers`.
+    pub fn admits_reseller(&self, caller: &Caller) -> bool {
+        matches!(self, Self::System | Self::Cap { .. }) && is_reseller(caller)
+    }
+
     /// Whether `caller` may use a route that has this access. `bucket_allows` asks the request's bucket.
     pub fn admits(&self, caller: &Caller, bucket_allows: impl FnOnce(Operation) -> bool) -> bool {
         is_system(caller)
@@ -57,6 +68,15 @@ pub(crate) struct Rights<'a> {
 }
 
 impl Rights<'_> {
+    /// A caller who is no administrator has no rights over others, which needs no reach to enforce. Their
+    /// transaction must still see the other users of their IAM account.
+    pub fn reach(&self) -> Reach {
+        match principal(self.caller).filter(|_| !self.plugin.grant.as_system).map(Reach::of) {
+            None | Some(Reach::Oneself(_)) => Reach::Everything,
+            Some(reach) => reach,
+        }
+    }
+
     pub fn check(&self, permission: Permission, whose: Whose<'_>) -> Result<()> {
         self.check_as(permission, &[permission], whose)
     }
@@ -72,6 +92,7 @@ impl Rights<'_> {
         let has = |right: &Permission| {
             caps_for(*right, whose).iter().any(|(name, write)| holds_cap(self.caller, name, *write))
                 || (of_account && is_for_accounts_cap(*right, self.caller))
+                || (is_reseller(self.caller) && is_for_resellers(*right))
                 || (is_self_service(*right, self.caller) && self.is_caller(owner))
         };
         if self.is_unbounded() || rights.iter().any(has) {
@@ -112,7 +133,9 @@ impl Rights<'_> {
             .caps
             .iter()
             .all(|(name, cap)| (!cap.read || holds(name, false)) && (!cap.write || holds(name, true)));
-        self.is_unbounded() || (!user.system && has_every_cap)
+        // A reseller's customers may be outside the caller's tenant.
+        let reaches_further = user.system || (user.is_reseller && self.reach() != Reach::Everything);
+        self.is_unbounded() || (!reaches_further && has_every_cap)
     }
 
     pub fn check_outbound(&self, host: &Capability) -> Result<()> {
@@ -178,6 +201,13 @@ fn is_for_accounts_cap(permission: Permission, caller: &Caller) -> bool {
     let reads = matches!(permission, ReadUsers | ReadQuotas | ReadBuckets);
     (reads && holds_cap(caller, "accounts", false))
         || ((reads || matches!(permission, WriteUsers | WriteQuotas)) && holds_cap(caller, "accounts", true))
+}
+
+/// What a reseller may do with no cap.
+fn is_for_resellers(permission: Permission) -> bool {
+    use Permission::*;
+    matches!(permission, ReadUsers | WriteUsers | ReadSecrets | WriteKeys | ReadBuckets | WriteBuckets)
+        || matches!(permission, ReadQuotas | WriteQuotas | ReadLimits | WriteLimits | ReadUsage)
 }
 
 /// What any user may do to their own.

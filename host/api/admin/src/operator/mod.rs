@@ -2,6 +2,8 @@
 //! gateway's own terms. Each dialect leaves something out and can be replaced, so the command line
 //! does not rest on them.
 
+pub mod access;
+pub mod apply;
 pub(super) mod buckets;
 mod gateway;
 pub mod history;
@@ -19,13 +21,14 @@ use serde_json::{Value, json};
 use weirgate_auth::{Query, query};
 use weirgate_engine::{Engine, Txn};
 use weirgate_model::audit::Actor;
-use weirgate_model::{UserId, bounds, text};
+use weirgate_model::{Reach, UserId, bounds, text};
 use weirgate_runtime::{Failure, Result};
 
-/// A system user's request.
+/// An administrator's request.
 pub struct OperatorRequest<'a> {
     pub engine: &'a Arc<Engine>,
     pub actor: Actor,
+    pub reach: Reach,
     pub method: &'a str,
     /// Below `/_weirgate`, and still percent-encoded.
     pub path: &'a str,
@@ -46,10 +49,11 @@ async fn run(request: &OperatorRequest<'_>) -> Result<Option<Value>> {
     let segments = &segments[..];
     let administrator = request.actor.user.as_deref().and_then(|id| UserId::new(id).ok());
     let txn = request.engine.begin().administered_by(administrator).audited_as(request.actor.clone());
+    let txn = txn.within(users::reach_asked_for(request).await?);
     let (reply, has_changed) = txn.transact(|txn| Box::pin(attempt(request, txn, segments))).await?;
     if has_changed {
         // The change stands, whether or not commands on this machine learn of it.
-        if segments.contains(&"keys")
+        if (segments.contains(&"keys") || segments == ["apply"])
             && let Err(error) = request.engine.accounts().refresh_local_access().await
         {
             tracing::warn!(%error, "the data directory may name a key that is revoked");
@@ -85,6 +89,7 @@ async fn route(request: &OperatorRequest<'_>, txn: &mut Txn, segments: &[&str]) 
         ("GET" | "PATCH", ["settings"]) => json!(gateway::settings(request, txn).await?),
         ("GET" | "POST", ["clock"]) => json!(gateway::clock(request, txn)),
         ("GET", ["usage"]) => json!(usage::list(request, txn).await?),
+        ("POST", ["apply"]) => json!(apply::all(request, txn).await?),
         ("GET", ["users"]) => json!(users::list(request, txn).await?),
         ("POST", ["users"]) => json!(users::create(request, txn).await?),
         ("GET", ["users", name]) => json!(users::read(request, txn, name).await?),

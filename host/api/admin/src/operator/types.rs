@@ -18,11 +18,30 @@ pub struct UserSummary {
     pub name: String,
     pub email: Option<String>,
     pub system: bool,
+    /// Their own state, whatever their reseller's.
     pub suspended: bool,
+    #[serde(default)]
+    pub reseller: bool,
+    #[serde(default)]
+    pub customer_of: Option<String>,
+    #[serde(default)]
+    pub suspended_with_reseller: bool,
+    /// Only for a reseller, whose quota binds this.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub with_customers: Option<WithCustomers>,
     pub buckets: u64,
     pub objects: u64,
     pub bytes: u64,
     pub quota: QuotaInForce,
+}
+
+/// What a reseller and their customers have together.
+#[derive(Serialize, Deserialize)]
+pub struct WithCustomers {
+    pub customers: u64,
+    pub objects: u64,
+    pub bytes: u64,
+    pub overhead: OverheadInUse,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -47,6 +66,11 @@ pub struct UserChange {
     pub email: Option<String>,
     pub system: Option<bool>,
     pub suspended: Option<bool>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub reseller: Option<bool>,
+    /// A reseller's id or address. Empty for none.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub customer_of: Option<String>,
     #[serde(deserialize_with = "present", skip_serializing_if = "Option::is_none")]
     pub max_buckets: Option<Option<u64>>,
 }
@@ -88,7 +112,7 @@ pub const RATES: [&str; 7] = weirgate_engine::Rate::NAMES;
 /// By the names in [`RATES`]. `None` is unlimited.
 pub type Rates = BTreeMap<String, Option<u64>>;
 
-#[derive(Serialize, Deserialize)]
+#[derive(PartialEq, Serialize, Deserialize)]
 pub struct LimitsInForce {
     pub source: SetOn,
     pub per_minute: Rates,
@@ -100,7 +124,7 @@ pub struct LimitsChange {
     pub per_minute: Rates,
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(PartialEq, Serialize, Deserialize)]
 pub struct QuotaInForce {
     pub source: SetOn,
     pub max_bytes: Option<u64>,

@@ -3,11 +3,16 @@
 use std::sync::Arc;
 
 use weirgate_engine::{IdReuse, LimitsSetting, QuotaSetting, Txn};
-use weirgate_model::{AccessKeyId, Defaults, Email, Key, KeyHolder, KeyKind, Secret, User, UserId, bounds};
+use weirgate_model::{
+    AccessKeyId, Defaults, Email, Key, KeyHolder, KeyKind, Reach, Secret, User, UserId, bounds,
+};
 use weirgate_runtime::{Failure, Result};
 
 use super::OperatorRequest;
-use super::types::{KeyDetails, NewKey, OverheadInUse, Page, UserChange, UserDetails, UserSummary};
+use super::types::{
+    KeyDetails, NewKey, OverheadInUse, Page, QuotaInForce, UserChange, UserDetails, UserSummary,
+    WithCustomers,
+};
 
 /// A search reads this many pages of users before it answers with what it has.
 const SEARCHED_PAGES: usize = 20;
@@ -25,6 +30,18 @@ pub async fn find(txn: &mut Txn, name: &str) -> Result<Arc<User>> {
         return Ok(user);
     }
     Err(Failure::new("no-such-user", format!("No user has the id or the address {name:.255}.")))
+}
+
+/// A listing with the parameter `reseller` shows what that reseller would see.
+pub(super) async fn reach_asked_for(request: &OperatorRequest<'_>) -> Result<Reach> {
+    let Some(name) = request.query.get("reseller").filter(|_| request.method == "GET") else {
+        return Ok(request.reach.clone());
+    };
+    let reseller = find(&mut request.engine.begin().within(request.reach.clone()), name).await?;
+    if !reseller.is_reseller {
+        return Err(Failure::invalid(format!("{} is not a reseller.", reseller.id)));
+    }
+    Ok(Reach::Customers(reseller.id.clone()))
 }
 
 pub async fn list(request: &OperatorRequest<'_>, txn: &mut Txn) -> Result<Page<UserSummary>> {
@@ -67,22 +84,19 @@ pub async fn create(request: &OperatorRequest<'_>, txn: &mut Txn) -> Result<User
     let mut change: UserChange = request.json()?;
     let reuse = if request.flag("reuse-id")? { IdReuse::Allow } else { IdReuse::Refuse };
     let email = change.email.take();
-    let mut user = request
-        .engine
-        .accounts()
-        .draft_user(change.id.take().as_deref(), email.as_deref().and_then(given))?;
+    let mut user = txn.draft_user(change.id.take().as_deref(), email.as_deref().and_then(given))?;
     if user.display_name.is_empty() {
         user.display_name = user.id.to_string();
     }
     user.keys.push(request.engine.accounts().make_key(None, None, KeyKind::S3, KeyHolder::User)?);
-    apply(change, &mut user)?;
+    apply(txn, change, &mut user).await?;
     txn.create_user(user.clone(), reuse).await?;
     details(txn, &user, true).await
 }
 
 pub async fn change(request: &OperatorRequest<'_>, txn: &mut Txn, name: &str) -> Result<UserDetails> {
     let mut user = User::clone(&*find(txn, name).await?);
-    apply(request.json()?, &mut user)?;
+    apply(txn, request.json()?, &mut user).await?;
     txn.save_user(user.clone()).await?;
     details(txn, &user, false).await
 }
@@ -139,8 +153,8 @@ async fn find_by_key(txn: &mut Txn, access_key: &str) -> Result<Arc<User>> {
     found.ok_or_else(|| Failure::new("no-such-access-key", format!("No user has the key {access_key:.128}.")))
 }
 
-fn apply(change: UserChange, user: &mut User) -> Result<()> {
-    let UserChange { id, name, email, system, suspended, max_buckets } = change;
+pub(super) async fn apply(txn: &mut Txn, change: UserChange, user: &mut User) -> Result<()> {
+    let UserChange { id, name, email, system, suspended, reseller, customer_of, max_buckets } = change;
     if id.is_some() {
         return Err(Failure::invalid("A user's id cannot change."));
     }
@@ -150,29 +164,46 @@ fn apply(change: UserChange, user: &mut User) -> Result<()> {
     if let Some(email) = email {
         user.set_email(given(&email))?;
     }
+    match customer_of.as_deref().map(given) {
+        Some(Some(reseller)) => user.customer_of = Some(find(txn, reseller).await?.id.clone()),
+        Some(None) => user.customer_of = None,
+        None => {}
+    }
+    user.is_reseller = reseller.unwrap_or(user.is_reseller);
     user.system = system.unwrap_or(user.system);
     user.suspended = suspended.unwrap_or(user.suspended);
     user.max_buckets = max_buckets.unwrap_or(user.max_buckets);
     Ok(())
 }
 
-/// An empty address stands for none.
-fn given(email: &str) -> Option<&str> {
-    Some(email.trim()).filter(|email| !email.is_empty())
+/// An empty address or id stands for none.
+fn given(text: &str) -> Option<&str> {
+    Some(text.trim()).filter(|text| !text.is_empty())
 }
 
 async fn summary(txn: &Txn, user: &User, defaults: &Defaults) -> Result<UserSummary> {
     let stored = txn.user_tally(&user.id).await?;
+    let quota = QuotaInForce::from(QuotaSetting::of_user(Some(user), defaults));
+    let with_customers = if user.is_reseller { Some(txn.reseller_totals(&user.id).await?) } else { None };
     Ok(UserSummary {
         id: user.id.to_string(),
         name: user.display_name.clone(),
         email: user.email.as_ref().map(ToString::to_string),
         system: user.system,
         suspended: user.suspended,
+        reseller: user.is_reseller,
+        customer_of: user.customer_of.as_ref().map(ToString::to_string),
+        suspended_with_reseller: !user.suspended && txn.engine().accounts().is_suspended(user).await?,
+        with_customers: with_customers.map(|totals| WithCustomers {
+            customers: totals.customers,
+            objects: totals.stored.objects,
+            bytes: totals.stored.bytes,
+            overhead: OverheadInUse::under(&quota, totals.overhead),
+        }),
         buckets: txn.bucket_count(&user.id).await?,
         objects: stored.objects,
         bytes: stored.bytes,
-        quota: QuotaSetting::of_user(Some(user), defaults).into(),
+        quota,
     })
 }
 
@@ -189,7 +220,7 @@ pub async fn details(txn: &mut Txn, user: &User, secrets: bool) -> Result<UserDe
     })
 }
 
-fn describe(txn: &mut Txn, user: &User, key: &Key, with_secret: bool) -> Result<KeyDetails> {
+pub(super) fn describe(txn: &mut Txn, user: &User, key: &Key, with_secret: bool) -> Result<KeyDetails> {
     let secret = with_secret.then(|| txn.engine().secrets().reveal(&key.secret)).transpose()?;
     if with_secret {
         txn.note_secret(&format!("user {}", user.id), &format!("secret of key {}", key.id));

@@ -23,6 +23,6 @@ export async function account() {
     ]),
     charts.traffic,
     charts.storage,
-    columns(quotaCard("Quota", me.quota, me), limitsCard("Limits", me.limits)),
+    columns(quotaCard("Quota", me.quota, { ...me, ...me.with_customers }), limitsCard("Limits", me.limits)),
   ];
 }

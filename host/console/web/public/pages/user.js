@@ -7,7 +7,7 @@ import { ask, askToDelete, field } from "../parts/dialog.js";
 import { historyCharts } from "../parts/history.js";
 import { keysCard } from "../parts/keys.js";
 import { limitsCard, quotaCard } from "../parts/limits.js";
-import { marks, systemField } from "./users.js";
+import { marks, resellerField, signedIn, systemField } from "./users.js";
 
 /** @type {View} */
 export async function user(visit) {
@@ -16,6 +16,8 @@ export async function user(visit) {
   const charts = await historyCharts(url`users/${user.id}/history`);
   const editing = { target: `user:${user.id}`, visit };
   const buckets = `${count(user.buckets)} ${user.buckets === 1 ? "bucket" : "buckets"}`;
+  const held = { ...user, ...user.with_customers };
+  const quotaTitle = user.reseller ? "Quota, with their customers" : "Quota";
   return [
     heading(user.name || user.id, {
       about: [
@@ -33,7 +35,7 @@ export async function user(visit) {
       ],
     }),
     charts.traffic,
-    columns(charts.storage, quotaCard("Quota", user.quota, user, editing)),
+    columns(charts.storage, quotaCard(quotaTitle, user.quota, held, editing)),
     columns(limitsCard("Limits", user.limits, editing), keysCard(user, visit)),
   ];
 }
@@ -47,6 +49,8 @@ async function edit(user, visit) {
   const email = field("Email", { value: user.email ?? "", inputmode: "email" });
   const most = amountField("Most buckets", "count", user.max_buckets);
   const system = systemField(user.system);
+  const reseller = resellerField(user.reseller);
+  const customerOf = field("Customer of", { value: user.customer_of ?? "" }, "An id, or empty for none.");
   // Only what was changed is sent, so that another operator's change stands.
   const changed = (/** @type {typeof name} */ { input }) =>
     input.value === input.defaultValue ? undefined : input.value.trim();
@@ -56,8 +60,11 @@ async function edit(user, visit) {
       email: changed(email),
       max_buckets: await most.read(),
       system: system.input.checked === user.system ? undefined : system.input.checked,
+      reseller: reseller.input.checked === user.reseller ? undefined : reseller.input.checked,
+      customer_of: changed(customerOf),
     });
-  const rows = [name.row, email.row, most.row, system.row];
+  const rights = signedIn.system ? [system.row, reseller.row, customerOf.row] : [];
+  const rows = [name.row, email.row, most.row, ...rights];
   if (await ask("Edit user", rows, { label: "Save", act })) await visit.done("Changed the user.");
 }
 

@@ -7,6 +7,9 @@ import { showPair } from "../parts/keys.js";
 import { listing } from "../parts/listing.js";
 import { table, twoLines } from "../parts/table.js";
 
+/** Only a system user is offered the choices that give rights. */
+export const signedIn = { system: false };
+
 /** @type {View} */
 export async function users(visit) {
   const list = await listing(visit, {
@@ -32,8 +35,14 @@ export async function users(visit) {
 }
 
 /** @param {UserSummary} user */
-export function marks({ system, suspended }) {
-  return [system && badge("system", "info"), suspended && badge("suspended", "bad")];
+export function marks({ system, reseller, customer_of, suspended, suspended_with_reseller }) {
+  return [
+    system && badge("system", "info"),
+    reseller && badge("reseller", "info"),
+    signedIn.system && customer_of !== null && badge(`customer of ${customer_of}`, "info"),
+    suspended && badge("suspended", "bad"),
+    suspended_with_reseller && badge("reseller suspended", "bad"),
+  ];
 }
 
 /** @param {Holdings} held */
@@ -57,19 +66,35 @@ export function systemField(checked) {
   );
 }
 
+/** @param {boolean} checked */
+export function resellerField(checked) {
+  return field(
+    "Reseller",
+    { type: "checkbox", checked },
+    "May create and run customers, within their own quota and limits.",
+  );
+}
+
 async function create() {
   const name = field("Name", {});
   const email = field("Email", { inputmode: "email" });
   const id = field("Id", {}, "It cannot change later. Leave it empty for a generated one.");
   const system = systemField(false);
+  const reseller = resellerField(false);
+  const rights = signedIn.system ? [system.row, reseller.row] : [];
   /** @type {User | undefined} */
   let user;
-  await ask("New user", [name.row, email.row, id.row, system.row], {
+  await ask("New user", [name.row, email.row, id.row, ...rights], {
     label: "Create",
     async act() {
       const given = (/** @type {typeof name} */ { input }) => input.value.trim() || undefined;
-      const body = { name: given(name), email: given(email), id: given(id), system: system.input.checked };
-      user = await call("POST", "users", body);
+      user = await call("POST", "users", {
+        name: given(name),
+        email: given(email),
+        id: given(id),
+        system: system.input.checked,
+        reseller: reseller.input.checked,
+      });
     },
   });
   if (!user) return;

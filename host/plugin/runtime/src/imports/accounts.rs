@@ -23,7 +23,7 @@ impl accounts::Host for Host {
         let name = id.unwrap_or_else(|| format!("RGW{}", random::text("0123456789", 17)));
         let id = UserId::new(&format!("{tenant}${name}"))?;
         Invalid::unless(id.is_account(), || "an account's id is RGW and 17 digits".into())?;
-        let account = self.shared.engine.accounts().draft_user(Some(&id), None)?;
+        let account = self.txn.draft_user(Some(&id), None)?;
         self.txn.create_user(account, IdReuse::Allow).await?;
         Ok(id.to_string())
     }

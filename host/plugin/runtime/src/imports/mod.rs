@@ -98,6 +98,7 @@ impl Host {
             txn: shared
                 .engine
                 .begin()
+                .within(Rights { plugin, caller: &request.caller }.reach())
                 .caused_by(ChangeContext {
                     user: request.caller.user().map(|user| user.id.clone()),
                     request_id: Some(request.id.as_str().into()),

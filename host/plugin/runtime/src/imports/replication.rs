@@ -31,7 +31,11 @@ impl Host {
         {
             Some(address) => {
                 self.rights().check_granted(permission)?;
-                Ok(self.txn.bucket(&address).await?.ok_or(weirgate_engine::Error::NoSuchBucket)?)
+                Ok(self
+                    .txn
+                    .bucket_beyond_reach(&address)
+                    .await?
+                    .ok_or(weirgate_engine::Error::NoSuchBucket)?)
             }
             None => self.bucket(permission, name).await,
         }

@@ -107,7 +107,7 @@ impl users::Host for Host {
     ) -> Result<Resource<UserHandle>> {
         self.rights().check(Permission::WriteUsers, Whose::Anyone)?;
         self.touch_record(2 * USER_BYTES)?;
-        let user = self.shared.engine.accounts().draft_user(id.as_deref(), email.as_deref())?;
+        let user = self.txn.draft_user(id.as_deref(), email.as_deref())?;
         // The dialects let a deleted user be made again, and the interface has no way to ask for that.
         self.txn.create_user(user.clone(), IdReuse::Allow).await?;
         self.hand_over(Arc::new(user))
