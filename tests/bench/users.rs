@@ -125,12 +125,7 @@ fn with_users(count: usize) -> Server {
             let mut txn = engine.begin();
             let keys = vec![engine.accounts().make_key(None, None, KeyKind::S3, KeyHolder::User).unwrap()];
             let email = Email::new(&format!("{name}@example.com")).ok();
-            txn.create_user(
-                User { email, keys, ..User::new(id.clone(), engine.now()) },
-                weirgate_engine::IdReuse::Allow,
-            )
-            .await
-            .unwrap();
+            txn.create_user(User { email, keys, ..User::new(id.clone(), engine.now()) }).await.unwrap();
             txn.commit().await.unwrap();
             engine
                 .buckets()

@@ -69,7 +69,7 @@ impl Gateway {
 
     /// Counts one request, and makes all that is counted durable.
     pub async fn bill(&self) -> Result<()> {
-        let payer = UserId::new("payer")?;
+        let payer = weirgate_model::InnerId::new(&UserId::new("payer")?, 0);
         let operation = weirgate_model::Operation::GetObject;
         let charge = Charge { payer, bucket: None, operation, outcome: Outcome::Success };
         self.engine.usage().record_usage(charge, Counters { requests: 1, ..Counters::default() });
@@ -106,13 +106,7 @@ impl Gateway {
                 let quota = Quota { enabled: true, max_bytes: wanted.quota, max_objects: None };
                 match txn.user(&id).await? {
                     Some(old) => txn.save_user(User { keys, quota, ..User::clone(&old) }).await?,
-                    None => {
-                        txn.create_user(
-                            User { keys, quota, ..User::new(id, engine.now()) },
-                            weirgate_engine::IdReuse::Allow,
-                        )
-                        .await?
-                    }
+                    None => drop(txn.create_user(User { keys, quota, ..User::new(id, engine.now()) }).await?),
                 }
             }
             Admin::PurgeUser(name) => txn.purge_user(&UserId::new(name)?).await?,
@@ -167,7 +161,7 @@ impl Gateway {
                 let upload = Upload {
                     id: UploadId(engine.new_id().await?),
                     initiated: engine.now(),
-                    initiator: bucket.owner.clone(),
+                    initiator: bucket.owner_inner_id(),
                     attributes: Attributes::default(),
                     algorithm: None,
                     composite: false,
@@ -206,7 +200,7 @@ impl Gateway {
         let outcomes = self
             .engine
             .objects()
-            .delete_objects(bucket, &bucket.owner, &[deletion], Default::default())
+            .delete_objects(bucket, &bucket.owner_inner_id(), &[deletion], Default::default())
             .await?;
         outcomes.into_iter().try_for_each(|outcome| outcome.map(drop))
     }

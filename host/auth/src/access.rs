@@ -212,17 +212,16 @@ impl<'a> AuthRequest<'a> {
     /// `customer` is whose grants and ownership count.
     fn acls_allow(&self, customer: Option<&Arc<User>>) -> bool {
         let is = |id: &UserId| customer.is_some_and(|customer| customer.id == *id);
-        let object = self
-            .bucket
-            .zip(self.object)
-            .map(|(bucket, object)| (bucket.acl_of(&object.attributes), bucket.owner_of(&object.attributes)));
+        let object = self.bucket.zip(self.object).map(|(bucket, Object { attributes, .. })| {
+            (bucket.acl_of(attributes), customer.is_some_and(|user| bucket.is_owner_of(user, attributes)))
+        });
         match (self.needs, self.bucket) {
             (Needs::Nothing, _) => true,
             (Needs::SignIn, _) => customer.is_some(),
             (_, None) => false,
             (Needs::Ownership, Some(bucket)) => is(&bucket.owner),
             (Needs::EitherOwner, Some(bucket)) => {
-                is(&bucket.owner) || object.is_some_and(|(_, owner)| is(owner))
+                is(&bucket.owner) || object.is_some_and(|(_, is_owner)| is_owner)
             }
             // Only the owner may delete a version, since versions protect the owner from others who may
             // write.
@@ -234,7 +233,7 @@ impl<'a> AuthRequest<'a> {
                 false
             }
             (Needs::OnBucket(wanted), Some(bucket)) => {
-                self.granted(customer, bucket, &bucket.acl, &bucket.owner, wanted)
+                self.granted(customer, bucket, &bucket.acl, is(&bucket.owner), wanted)
             }
             (Needs::OnObject(Permission::Read), Some(bucket))
                 if self.may_read_all_objects(customer, bucket) =>
@@ -242,7 +241,7 @@ impl<'a> AuthRequest<'a> {
                 true
             }
             (Needs::OnObject(wanted), Some(bucket)) => match object {
-                Some((acl, owner)) => self.granted(customer, bucket, acl, owner, wanted),
+                Some((acl, is_owner)) => self.granted(customer, bucket, acl, is_owner, wanted),
                 None => is(&bucket.owner),
             },
         }
@@ -253,7 +252,7 @@ impl<'a> AuthRequest<'a> {
         let readers: Vec<_> =
             grants.iter().filter(|grant| grant.permission == Permission::ReadObjects).cloned().collect();
         !bucket.ignores_acls()
-            && self.granted(customer, bucket, &Acl::Grants(readers), &bucket.owner, Permission::ReadObjects)
+            && self.granted(customer, bucket, &Acl::Grants(readers), false, Permission::ReadObjects)
     }
 
     fn granted(
@@ -261,23 +260,22 @@ impl<'a> AuthRequest<'a> {
         customer: Option<&Arc<User>>,
         bucket: &Bucket,
         acl: &Acl,
-        owner: &UserId,
+        is_owner: bool,
         wanted: Permission,
     ) -> bool {
-        let is = |id: &UserId| customer.is_some_and(|customer| customer.id == *id);
         let grants = match acl {
             Acl::Grants(grants) if !bucket.ignores_acls() => grants,
-            _ => return is(owner),
+            _ => return is_owner,
         };
         let names_caller = |grantee: &Grantee| match grantee {
             _ if grantee.is_public() && bucket.blocks().existing_acls => false,
-            Grantee::User(id) => is(id),
+            Grantee::User(_) => customer.is_some_and(|user| grantee.names(user)),
             Grantee::Everyone => true,
             Grantee::Authenticated => self.caller.account().is_some(),
             Grantee::LogDelivery => false,
         };
         // An owner can always read and repair the ACL.
-        (is_about_acl(wanted) && is(owner))
+        (is_about_acl(wanted) && is_owner)
             || grants.iter().any(|grant| {
                 [wanted, Permission::FullControl].contains(&grant.permission) && names_caller(&grant.grantee)
             })

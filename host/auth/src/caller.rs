@@ -84,6 +84,11 @@ impl Caller {
         }
     }
 
+    /// The key that signed, temporary or not.
+    pub fn access_key(&self) -> Option<&AccessKeyId> {
+        self.lasting_key().or_else(|| Some(&self.temporary()?.access_key))
+    }
+
     pub fn has_account(&self, id: &UserId) -> bool {
         self.account().is_some_and(|user| user.id == *id)
     }

@@ -36,7 +36,14 @@ impl Caller {
             }
             Principal::Role { grant, issued, mfa } => AssumedRole::load(engine, *grant).await.map(|role| {
                 let actor = Actor::Role(role);
-                Self::Temporary(Arc::new(Temporary { actor, issued, mfa, parent: None, suspended: false }))
+                Self::Temporary(Arc::new(Temporary {
+                    actor,
+                    access_key,
+                    issued,
+                    mfa,
+                    parent: None,
+                    suspended: false,
+                }))
             }),
         };
         match found {

@@ -19,6 +19,7 @@ pub(crate) const TOKEN: &str = "x-amz-security-token";
 #[derive(Debug)]
 pub struct Temporary {
     pub actor: Actor,
+    pub access_key: AccessKeyId,
     pub issued: Timestamp,
     /// When a one-time code was shown.
     pub mfa: Option<Timestamp>,
@@ -127,7 +128,7 @@ pub(crate) async fn resume(engine: &Engine, access_key: &str, token: &str) -> Re
         return Err(Error::ExpiredToken);
     }
     let began = match &parent {
-        Some(parent) => Some(caller_of(engine, parent, access_key).await?),
+        Some(parent) => Some(caller_of(engine, parent, access_key.clone()).await?),
         None => None,
     };
     let mut suspended = match began.as_ref().and_then(Caller::account) {
@@ -146,7 +147,7 @@ pub(crate) async fn resume(engine: &Engine, access_key: &str, token: &str) -> Re
             _ => return Err(Error::InvalidToken("names nobody")),
         },
     };
-    Ok((Caller::Temporary(Arc::new(Temporary { actor, issued, mfa, parent, suspended })), secret))
+    Ok((Caller::Temporary(Arc::new(Temporary { actor, access_key, issued, mfa, parent, suspended })), secret))
 }
 
 impl AssumedRole {

@@ -27,8 +27,7 @@ pub enum Error {
     UserExists,
     #[error("buckets of a deleted user still carry this id; give them a new owner or remove them first")]
     UserIdHasBuckets,
-    #[error("a deleted user had this id, and a new one would be billed for their usage")]
-    UsageExists,
+
     #[error("another user has this email address")]
     EmailExists,
     #[error("another user has this access key")]
@@ -118,7 +117,7 @@ impl Error {
             Self::Denied(_) => "denied",
             Self::NoSuchUser => "no-such-user",
             Self::UserExists | Self::UserIdHasBuckets => "user-exists",
-            Self::UsageExists => "usage-exists",
+
             Self::EmailExists => "email-exists",
             Self::KeyExists => "key-exists",
             Self::AccountExists => "account-exists",

@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use weirgate_model::iam::Kind;
 use weirgate_model::outbox::{QueueId, SubQueue};
 use weirgate_model::usage::{Ledger, ReportId};
-use weirgate_model::{BucketAddress, BucketId, Email, UploadId, UserId};
+use weirgate_model::{BucketAddress, BucketId, Email, InnerId, UploadId, UserId};
 use weirgate_store::{Key, KeyReader, Space};
 
 pub fn system(name: &str) -> Key {
@@ -52,6 +52,24 @@ pub fn setting(name: &str) -> Key {
 
 pub fn user(id: &UserId) -> Key {
     Key::new(Space::User).text(id)
+}
+
+pub fn reused_ids() -> Key {
+    system("reused-id")
+}
+
+/// Holds an id that more than one user has had.
+pub fn reused_id(id: &UserId) -> Key {
+    reused_ids().text(id)
+}
+
+pub fn deleted_users() -> Key {
+    system("deleted-user")
+}
+
+/// The last who had an id sorts first.
+pub fn deleted_user(id: &InnerId) -> Key {
+    deleted_users().text(&id.user_id()).number(!u64::from(id.predecessors()))
 }
 
 pub fn access_key(id: &str) -> Key {
@@ -306,12 +324,12 @@ pub fn ledger(ledger: Ledger) -> Key {
 }
 
 /// `bucket` is 0 for requests that name none.
-pub fn ledger_row(of: Ledger, payer: &UserId, start: u64, bucket: BucketId) -> Key {
-    ledger(of).text(payer).number(start).number(bucket.0)
+pub fn ledger_row(of: Ledger, payer: &InnerId, start: u64, bucket: BucketId) -> Key {
+    ledger(of).text(payer.stored()).number(start).number(bucket.0)
 }
 
-pub fn storage_sample(owner: &UserId, time: u64, bucket: BucketId) -> Key {
-    Key::new(Space::StorageSample).text(owner).number(time).number(bucket.0)
+pub fn storage_sample(owner: &InnerId, time: u64, bucket: BucketId) -> Key {
+    Key::new(Space::StorageSample).text(owner.stored()).number(time).number(bucket.0)
 }
 
 /// Reports sort by their end, so that a new one always comes last.
@@ -319,8 +337,8 @@ pub fn report(space: Space, id: ReportId) -> Key {
     Key::new(space).number(id.end()).number(id.gateway).number(id.period)
 }
 
-pub fn report_row(id: ReportId, payer: &UserId, bucket: BucketId) -> Key {
-    report(Space::ReportRow, id).text(payer).number(bucket.0)
+pub fn report_row(id: ReportId, payer: &InnerId, bucket: BucketId) -> Key {
+    report(Space::ReportRow, id).text(payer.stored()).number(bucket.0)
 }
 
 pub fn task(id: u64) -> Key {

@@ -45,9 +45,7 @@ use std::path::PathBuf;
 use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, Weak};
 
-pub use accounts::{
-    Accounts, IamTotals, IdReuse, KeyPair, KeyUse, LocalAccess, Relation, Restriction, Signer,
-};
+pub use accounts::{Accounts, IamTotals, KeyPair, KeyUse, LocalAccess, Relation, Restriction, Signer};
 pub use admin::Scope;
 pub use audit::Audit;
 pub use buckets::{Buckets, OwnedBucket};

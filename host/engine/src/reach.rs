@@ -6,7 +6,7 @@
 use std::collections::VecDeque;
 
 use futures_util::future::BoxFuture;
-use weirgate_model::{Bucket, BucketAddress, Reach, Record, User, UserId, bounds};
+use weirgate_model::{Bucket, BucketAddress, InnerId, Reach, Record, User, UserId, bounds};
 use weirgate_store::{Key, KeyRange, KeyReader, Space};
 
 use crate::{Error, Result, Txn, keys};
@@ -90,21 +90,13 @@ impl Txn {
         )?;
         match old {
             Some(old) => deny_if(self.reach.is_own(&old.id) && !has_same_terms(old, new), OWN_TERMS),
-            None => self.permit_new_user(new).await,
+            None => self.permit_new_user(new),
         }
     }
 
-    async fn permit_new_user(&mut self, new: &User) -> Result<()> {
+    fn permit_new_user(&self, new: &User) -> Result<()> {
         self.require_own_tenant(&new.id)?;
-        deny_if(!self.reach.covers(&new.id, new.reseller()), "you have no right to create this user")?;
-        if self.reaches(&new.id).await? {
-            return Ok(());
-        }
-        // The id may be that of somebody else's deleted customer, whose bill must stay where it is.
-        let reach = std::mem::take(&mut self.reach);
-        let has_usage = self.has_usage(&new.id).await;
-        self.reach = reach;
-        if has_usage? { Err(Error::UserExists) } else { Ok(()) }
+        deny_if(!self.reach.covers(&new.id, new.reseller()), "you have no right to create this user")
     }
 
     pub(crate) fn permit_bucket_change(&self, old: &Bucket, new: &Bucket) -> Result<()> {
@@ -133,13 +125,13 @@ impl Txn {
     pub(crate) async fn trimmed_range(
         &self,
         prefix: Key,
-        payer: Option<&UserId>,
+        payer: Option<&InnerId>,
     ) -> Result<Option<KeyRange>> {
         Ok(match (&self.reach, payer) {
             (Reach::Customers(_) | Reach::Oneself(_), _) => {
                 return Err(Error::Denied("only the operator can delete usage, since they bill you from it"));
             }
-            (_, Some(payer)) => self.reaches(payer).await?.then(|| prefix.text(payer).range()),
+            (_, Some(payer)) => self.reaches_payer(payer).await?.then(|| prefix.text(payer.stored()).range()),
             (Reach::Tenant(tenant), None) => Some(of_tenant(prefix, tenant)),
             (Reach::Everything, None) => Some(prefix.range()),
         })

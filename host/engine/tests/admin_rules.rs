@@ -5,7 +5,7 @@
 use std::sync::Arc;
 
 use tempfile::TempDir;
-use weirgate_engine::{Engine, Error, IdReuse, Options, Rate, Scope, Source};
+use weirgate_engine::{Engine, Options, Rate, Scope, Source};
 use weirgate_model::{BucketAddress, KeyHolder, KeyKind, User, UserId};
 
 async fn open() -> (TempDir, Arc<Engine>) {
@@ -19,14 +19,15 @@ async fn create(engine: &Engine, id: &str, system: bool) -> User {
     let keys = vec![accounts.make_key(None, None, KeyKind::S3, KeyHolder::User).unwrap()];
     let user = User { system, keys, ..accounts.draft_user(Some(id), None).unwrap() };
     let mut txn = engine.begin();
-    txn.create_user(user.clone(), IdReuse::Refuse).await.unwrap();
+    txn.create_user(user.clone()).await.unwrap();
     txn.commit().await.unwrap();
     user
 }
 
 #[tokio::test]
-async fn an_id_with_usage_on_record_is_reused_only_on_request() {
+async fn a_user_with_a_deleted_ones_id_has_none_of_their_usage() {
     let (_folder, engine) = open().await;
+    engine.format().raise().await.unwrap();
     let user = create(&engine, "payer", false).await;
     let address = BucketAddress::parse("photos").unwrap();
     let bucket = engine.buckets().draft_bucket(address, user.id.clone()).await.unwrap();
@@ -37,8 +38,10 @@ async fn an_id_with_usage_on_record_is_reused_only_on_request() {
     txn.commit().await.unwrap();
 
     let mut txn = engine.begin();
-    assert!(matches!(txn.create_user(user.clone(), IdReuse::Refuse).await, Err(Error::UsageExists)));
-    txn.create_user(user, IdReuse::Allow).await.unwrap();
+    let successor = txn.create_user(user.clone()).await.unwrap();
+    assert_eq!(successor.predecessors, 1);
+    assert!(txn.has_usage(&user.inner_id()).await.unwrap());
+    assert!(!txn.has_usage(&successor.inner_id()).await.unwrap());
 }
 
 #[tokio::test]

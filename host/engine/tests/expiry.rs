@@ -29,9 +29,7 @@ impl Bench {
         let engine = Engine::open(options).await.unwrap();
         let owner = UserId::new("owner").unwrap();
         let mut txn = engine.begin();
-        txn.create_user(User::new(owner.clone(), engine.now()), weirgate_engine::IdReuse::Allow)
-            .await
-            .unwrap();
+        txn.create_user(User::new(owner.clone(), engine.now())).await.unwrap();
         txn.commit().await.unwrap();
         let bucket =
             engine.buckets().draft_bucket(BucketAddress::parse("bucket").unwrap(), owner).await.unwrap();
@@ -105,7 +103,7 @@ async fn deleting_an_object_leaves_no_expiry_behind() {
     bench
         .engine
         .objects()
-        .delete_objects(&bench.bucket, &bench.bucket.owner, &deletion, Default::default())
+        .delete_objects(&bench.bucket, &bench.bucket.owner_inner_id(), &deletion, Default::default())
         .await
         .unwrap();
     assert_eq!(bench.after_the_job().await, (0, 0));

@@ -12,8 +12,8 @@ use weirgate_engine::{Condition, Deletion, Engine, Options, Plan};
 use weirgate_model::audit::Actor;
 use weirgate_model::usage::{Charge, Counters, Ledger, Outcome};
 use weirgate_model::{
-    Attributes, Bounds, Bucket, BucketAddress, Change, ManualClock, ObjectKey, Operation, Settings, Tally,
-    Timestamp, User, UserId,
+    Attributes, Bounds, Bucket, BucketAddress, Change, InnerId, ManualClock, ObjectKey, Operation, Settings,
+    Tally, Timestamp, User, UserId,
 };
 
 const DAY: u64 = 86_400;
@@ -51,9 +51,7 @@ impl Site {
     async fn bucket(&self, owner: &str, name: &str) -> Bucket {
         let mut txn = self.engine.begin();
         if txn.user(&id(owner)).await.unwrap().is_none() {
-            txn.create_user(User::new(id(owner), self.engine.now()), weirgate_engine::IdReuse::Allow)
-                .await
-                .unwrap();
+            txn.create_user(User::new(id(owner), self.engine.now())).await.unwrap();
         }
         txn.commit().await.unwrap();
         let bucket =
@@ -83,7 +81,7 @@ impl Site {
 
     fn count_a_read(&self, payer: &str) {
         let charge = Charge {
-            payer: id(payer),
+            payer: InnerId::new(&id(payer), 0),
             bucket: None,
             operation: Operation::GetObject,
             outcome: Outcome::Success,
@@ -151,7 +149,7 @@ async fn byte_hours_match_a_model_under_random_traffic() {
             let deletion = Deletion::of(ObjectKey::new(&key).unwrap(), None);
             site.engine
                 .objects()
-                .delete_objects(bucket, &bucket.owner, &[deletion], Default::default())
+                .delete_objects(bucket, &bucket.owner_inner_id(), &[deletion], Default::default())
                 .await
                 .unwrap();
         }
@@ -221,7 +219,12 @@ async fn retention_removes_old_records_of_every_kind_and_keeps_the_new() {
             );
         }
     }
-    let samples = site.engine.begin().storage_samples(&id("payer"), 0..u64::MAX, None, 10).await.unwrap();
+    let samples = site
+        .engine
+        .begin()
+        .storage_samples(&InnerId::new(&id("payer"), 0), 0..u64::MAX, None, 10)
+        .await
+        .unwrap();
     assert_eq!(samples[0].time, START + 20 * DAY);
 }
 

@@ -51,9 +51,7 @@ impl Bench {
         let engine = open(&folder, clock.clone()).await;
         let owner = UserId::new("owner").unwrap();
         let mut txn = engine.begin();
-        txn.create_user(User::new(owner.clone(), engine.now()), weirgate_engine::IdReuse::Allow)
-            .await
-            .unwrap();
+        txn.create_user(User::new(owner.clone(), engine.now())).await.unwrap();
         txn.commit().await.unwrap();
         let bucket =
             engine.buckets().draft_bucket(BucketAddress::parse("bucket").unwrap(), owner).await.unwrap();
@@ -107,7 +105,7 @@ impl Bench {
             keys.into_iter().map(|key| Deletion::of(ObjectKey::new(&key).unwrap(), None)).collect();
         self.engine
             .objects()
-            .delete_objects(&self.bucket, &self.bucket.owner, &deletions, Default::default())
+            .delete_objects(&self.bucket, &self.bucket.owner_inner_id(), &deletions, Default::default())
             .await
             .unwrap();
     }
@@ -251,7 +249,7 @@ async fn abandoned_uploads_are_aborted_and_their_room_comes_back() {
         let upload = Upload {
             id,
             initiated: engine.now(),
-            initiator: bucket.owner.clone(),
+            initiator: bucket.owner_inner_id(),
             attributes: Attributes::default(),
             algorithm: None,
             composite: false,

@@ -37,7 +37,7 @@ async fn a_delete_outranks_older_writes_for_its_days_and_until_it_is_sent() {
     let owner = UserId::new("owner").unwrap();
     engine.format().raise().await.unwrap();
     let mut txn = engine.begin();
-    txn.create_user(User::new(owner.clone(), start), weirgate_engine::IdReuse::Allow).await.unwrap();
+    txn.create_user(User::new(owner.clone(), start)).await.unwrap();
     txn.commit().await.unwrap();
     let bucket =
         engine.buckets().draft_bucket(BucketAddress::parse("bucket").unwrap(), owner.clone()).await.unwrap();
@@ -52,7 +52,11 @@ async fn a_delete_outranks_older_writes_for_its_days_and_until_it_is_sent() {
     for key in ["sent", "unsent"] {
         assert!(put(&engine, &bucket, key, None).await);
         let deletion = [Deletion::of(ObjectKey::new(key).unwrap(), None)];
-        engine.objects().delete_objects(&bucket, &owner, &deletion, ChangeContext::default()).await.unwrap();
+        engine
+            .objects()
+            .delete_objects(&bucket, &bucket.owner_inner_id(), &deletion, ChangeContext::default())
+            .await
+            .unwrap();
     }
     let (queue, _) = engine.outbox().occupied_queues().await.unwrap()[0];
     let mut done = engine.outbox().entries(queue, SubQueue::Ready, None, 10).await.unwrap();

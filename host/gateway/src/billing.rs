@@ -5,11 +5,13 @@ use std::sync::Arc;
 use http::StatusCode;
 use weirgate_api::Context;
 use weirgate_model::usage::{Charge, Outcome};
-use weirgate_model::{Bucket, Operation, UserId};
+use weirgate_model::{Bucket, InnerId, Operation, UserId};
 
 pub struct Billing {
     /// `None` for a request that nobody pays for.
     pub payer: Option<UserId>,
+    /// Tells the payer from a user who takes their id before the request ends.
+    predecessors: u32,
     pub bucket: Option<Arc<Bucket>>,
     operation: Operation,
     /// Set if the request was turned away before its handler.
@@ -24,7 +26,14 @@ impl Billing {
         let to_caller = Self::to_caller(context, None);
         match context.bucket.as_ref().filter(|_| context.operation != Operation::Preflight) {
             Some(bucket) => {
-                Self { payer: context.payer_in(bucket).cloned(), bucket: Some(bucket.clone()), ..to_caller }
+                let predecessors =
+                    if bucket.requester_pays { to_caller.predecessors } else { bucket.owner_predecessors };
+                Self {
+                    payer: context.payer_in(bucket).cloned(),
+                    predecessors,
+                    bucket: Some(bucket.clone()),
+                    ..to_caller
+                }
             }
             None => to_caller,
         }
@@ -34,6 +43,7 @@ impl Billing {
     pub fn to_caller(context: &Context, refusal: Option<Outcome>) -> Self {
         Self {
             payer: context.caller.account().map(|user| user.id.clone()),
+            predecessors: context.caller.account().map_or(0, |user| user.predecessors),
             bucket: context.bucket.clone().filter(|bucket| context.caller.has_account(&bucket.owner)),
             operation: context.operation,
             refusal,
@@ -47,7 +57,7 @@ impl Billing {
             _ => Outcome::SystemError,
         };
         Some(Charge {
-            payer: self.payer?,
+            payer: InnerId::new(&self.payer?, self.predecessors),
             bucket: self.bucket.map(|bucket| (bucket.id, bucket.address.clone())),
             operation: self.operation,
             outcome: self.refusal.unwrap_or(by_status),

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::UserId;
+use crate::{InnerId, User};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Permission {
@@ -17,7 +17,7 @@ pub enum Permission {
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Grantee {
-    User(UserId),
+    User(InnerId),
     Everyone,
     Authenticated,
     LogDelivery,
@@ -38,13 +38,18 @@ pub enum Acl {
 }
 
 impl Grantee {
+    /// Whether it is this very user, and not an earlier one with their id.
+    pub fn names(&self, user: &User) -> bool {
+        matches!(self, Self::User(id) if id.is(user))
+    }
+
     pub fn is_public(&self) -> bool {
         matches!(self, Self::Everyone | Self::Authenticated)
     }
 }
 
 impl Acl {
-    pub fn new(grants: Vec<Grant>, owner: &UserId) -> Self {
+    pub fn new(grants: Vec<Grant>, owner: &InnerId) -> Self {
         if grants == Self::Private.grants(owner) { Self::Private } else { Self::Grants(grants) }
     }
 
@@ -52,7 +57,7 @@ impl Acl {
         matches!(self, Self::Grants(grants) if grants.iter().any(|grant| grant.grantee.is_public()))
     }
 
-    pub fn grants(&self, owner: &UserId) -> Vec<Grant> {
+    pub fn grants(&self, owner: &InnerId) -> Vec<Grant> {
         match self {
             Self::Private => {
                 vec![Grant { grantee: Grantee::User(owner.clone()), permission: Permission::FullControl }]

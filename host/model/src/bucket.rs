@@ -10,8 +10,8 @@ use crate::record::Since;
 use crate::replication::Replication;
 use crate::website::Website;
 use crate::{
-    Attributes, BucketAddress, CorsRule, KeySource, Limits, LockConfig, Quota, Record, Tags, Timestamp,
-    UserId, lifecycle,
+    Attributes, BucketAddress, CorsRule, InnerId, KeySource, Limits, LockConfig, Quota, Record, Tags,
+    Timestamp, User, UserId, lifecycle,
 };
 
 /// Never reused, so it tells apart buckets that had the same name.
@@ -63,6 +63,9 @@ pub struct Bucket {
     /// The reseller whose totals its owner counts in. The engine sets it whenever the record is written.
     #[serde(with = "Since::<2>")]
     pub reseller: Option<UserId>,
+    /// [`User::predecessors`] of its owner.
+    #[serde(with = "Since::<2>")]
+    pub owner_predecessors: u32,
 }
 
 impl Record for Bucket {
@@ -105,6 +108,7 @@ impl Bucket {
             has_segments: false,
             transferred: None,
             reseller: None,
+            owner_predecessors: 0,
         }
     }
 
@@ -126,8 +130,16 @@ impl Bucket {
         self.public_access.unwrap_or_default()
     }
 
-    pub fn owner_of<'a>(&'a self, object: &'a Attributes) -> &'a UserId {
-        object.owner.as_ref().filter(|_| self.honours(object)).unwrap_or(&self.owner)
+    pub fn owner_of(&self, object: &Attributes) -> InnerId {
+        self.other_owner_of(object).cloned().unwrap_or_else(|| self.owner_inner_id())
+    }
+
+    pub fn is_owner_of(&self, user: &User, object: &Attributes) -> bool {
+        self.other_owner_of(object).map_or(user.id == self.owner, |owner| owner.is(user))
+    }
+
+    fn other_owner_of<'a>(&self, object: &'a Attributes) -> Option<&'a InnerId> {
+        object.owner.as_ref().filter(|_| self.honours(object))
     }
 
     /// The object's own ACL, as far as it counts.
@@ -137,7 +149,7 @@ impl Bucket {
 
     /// The same with those whom the bucket lets read all its objects.
     pub fn grants_on(&self, object: &Attributes) -> Vec<Grant> {
-        let mut grants = self.acl_of(object).grants(self.owner_of(object));
+        let mut grants = self.acl_of(object).grants(&self.owner_of(object));
         let Acl::Grants(of_bucket) = &self.acl else { return grants };
         for reader in of_bucket.iter().filter(|grant| grant.permission == Permission::ReadObjects) {
             let grant = Grant { grantee: reader.grantee.clone(), permission: Permission::Read };

@@ -13,6 +13,7 @@ mod cors;
 pub mod iam;
 mod idle_timeout;
 mod inline_policies;
+mod inner_id;
 pub mod lifecycle;
 mod limits;
 mod lock;
@@ -43,6 +44,7 @@ pub use bucket::{Bucket, BucketId, BucketPolicy, Ownership, PublicAccessBlock, V
 pub use checksum::{Algorithm, Checksum, Hasher, ObjectChecksum};
 pub use cors::CorsRule;
 pub use idle_timeout::IdleTimeout;
+pub use inner_id::{DeletedUser, InnerId};
 pub use limits::{LimitClass, Limits, PerMinute};
 pub use lock::{DefaultRetention, Lock, LockConfig, Retention, RetentionMode, RetentionPeriod};
 pub use names::{AccessKeyId, BucketAddress, Email, Invalid, ObjectKey, UserId};

@@ -8,7 +8,7 @@ use crate::acl::Acl;
 use crate::record::decode_start;
 use crate::replication::Trail;
 use crate::swift::Manifest;
-use crate::{Change, Lock, ObjectChecksum, Record, RecordError, Sealed, Timestamp, UploadId, UserId};
+use crate::{Change, InnerId, Lock, ObjectChecksum, Record, RecordError, Sealed, Timestamp, UploadId};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct BlobId(pub u64);
@@ -51,7 +51,7 @@ impl Object {
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub struct Attributes {
     /// `None` is the bucket's owner, so that objects follow a bucket that changes hands.
-    pub owner: Option<UserId>,
+    pub owner: Option<InnerId>,
     /// A label; `None` is the standard class.
     pub storage_class: Option<String>,
     /// From this time on, a current version counts as deleted.
@@ -240,7 +240,7 @@ mod tests {
 
     #[test]
     fn a_summary_is_the_start_of_a_head() {
-        let owner = UserId::new("owner").ok();
+        let owner = Some(InnerId::from_stored("owner"));
         let current = Object {
             content: Content::Blob(BlobId(300)),
             size: 70_000,

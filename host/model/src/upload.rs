@@ -5,7 +5,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Algorithm, Attributes, BlobId, Checksum, ETag, Record, Timestamp, UserId};
+use crate::{Algorithm, Attributes, BlobId, Checksum, ETag, InnerId, Record, Timestamp};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct UploadId(pub u64);
@@ -26,7 +26,7 @@ impl fmt::Display for UploadId {
 pub struct Upload {
     pub id: UploadId,
     pub initiated: Timestamp,
-    pub initiator: UserId,
+    pub initiator: InnerId,
     pub attributes: Attributes,
     /// The checksum that every part must have.
     pub algorithm: Option<Algorithm>,

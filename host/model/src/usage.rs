@@ -4,7 +4,7 @@ use std::ops::AddAssign;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{BucketAddress, BucketId, Operation, Record, UserId};
+use crate::{BucketAddress, BucketId, InnerId, Operation, Record};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub enum Outcome {
@@ -51,7 +51,7 @@ impl AddAssign for Counters {
 /// Who is billed for a request, and for what.
 #[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Charge {
-    pub payer: UserId,
+    pub payer: InnerId,
     pub bucket: Option<(BucketId, BucketAddress)>,
     pub operation: Operation,
     pub outcome: Outcome,
@@ -101,7 +101,7 @@ impl Ledger {
 /// One payer's use of one bucket, in one hour of a ledger or in one report.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Row {
-    pub payer: UserId,
+    pub payer: InnerId,
     pub bucket: Option<(BucketId, BucketAddress)>,
     /// The second at which the hour or the report starts.
     pub start: u64,

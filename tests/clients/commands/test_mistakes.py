@@ -10,15 +10,6 @@ from harness.server import BINARY
 from harness.waiting import eventually
 
 
-def test_a_deleted_customers_usage_is_not_handed_on_unasked(weirgate):
-    gone = weirgate.create_customer()
-    gone.create_bucket()
-    weirgate("user delete --purge --yes", gone.id)
-    assert weirgate.json("usage", gone.id)["items"][0]["requests"] == 1
-    assert "--reuse-id" in weirgate.fails("user create", gone.id)
-    weirgate("user create --reuse-id", gone.id)
-
-
 @pytest.mark.parametrize("target", ["users/{}?dryrun", "plugins/ostor-users?dry-run"])
 def test_a_change_with_an_unknown_parameter_is_not_made(weirgate, root, customer, target):
     assert "400" in weirgate.fails("request DELETE", "/_weirgate/" + target.format(customer.id))

@@ -22,7 +22,7 @@ async fn live_through_february(server: &Server) {
     for id in
         (0..IDLE_USERS).map(|number| UserId::new(&format!("idle-{number}")).unwrap()).chain([busy.clone()])
     {
-        txn.create_user(User::new(id, engine.now()), weirgate_engine::IdReuse::Allow).await.unwrap();
+        txn.create_user(User::new(id, engine.now())).await.unwrap();
     }
     txn.commit().await.unwrap();
     let bucket =
@@ -38,8 +38,12 @@ async fn live_through_february(server: &Server) {
         .await
         .unwrap();
 
-    let read =
-        Charge { payer: busy, bucket: None, operation: Operation::GetObject, outcome: Outcome::Success };
+    let read = Charge {
+        payer: weirgate_model::InnerId::new(&busy, 0),
+        bucket: None,
+        operation: Operation::GetObject,
+        outcome: Outcome::Success,
+    };
     for _day in 0..33 {
         engine.usage().sample_storage().await.unwrap();
         for _hour in 0..24 {

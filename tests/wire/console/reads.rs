@@ -22,7 +22,7 @@ async fn live(server: &Server, start: u64, end: u64) {
     let engine = Engine::open(options).await.unwrap();
     let busy = UserId::new("busy").unwrap();
     let mut txn = engine.begin();
-    txn.create_user(User::new(busy.clone(), engine.now()), weirgate_engine::IdReuse::Allow).await.unwrap();
+    txn.create_user(User::new(busy.clone(), engine.now())).await.unwrap();
     txn.commit().await.unwrap();
     let bucket =
         engine.buckets().draft_bucket(BucketAddress::parse("bucket").unwrap(), busy.clone()).await.unwrap();
@@ -39,8 +39,12 @@ async fn live(server: &Server, start: u64, end: u64) {
     while engine.now().seconds() < end {
         engine.usage().sample_storage().await.unwrap();
         for (outcome, requests, bytes_out) in [(Outcome::Success, 1, 10), (Outcome::Throttled, 2, 0)] {
-            let charge =
-                Charge { payer: busy.clone(), bucket: None, operation: Operation::GetObject, outcome };
+            let charge = Charge {
+                payer: weirgate_model::InnerId::new(&busy, 0),
+                bucket: None,
+                operation: Operation::GetObject,
+                outcome,
+            };
             engine.usage().record_usage(charge, Counters { requests, bytes_in: 0, bytes_out });
         }
         clock.advance(Duration::from_secs(HOUR));

@@ -68,14 +68,18 @@ fn write_fixture(archive: &Path) {
         let deletion = Deletion::of(ObjectKey::new("key").unwrap(), None);
         engine
             .objects()
-            .delete_objects(&deleted, &deleted.owner, &[deletion], Default::default())
+            .delete_objects(&deleted, &deleted.owner_inner_id(), &[deletion], Default::default())
             .await
             .unwrap();
         // Another site's delete leaves a tombstone, and a manifest on its way a watch and a hold on its segments.
         let watched = bucket("watched").await;
         let deletion = Deletion::of(ObjectKey::new("gone").unwrap(), None);
         let cause = ChangeContext { replica_of: Some(engine.now()), ..ChangeContext::default() };
-        engine.objects().delete_objects(&watched, &watched.owner, &[deletion], cause).await.unwrap();
+        engine
+            .objects()
+            .delete_objects(&watched, &watched.owner_inner_id(), &[deletion], cause)
+            .await
+            .unwrap();
         let manifest = Some(Manifest::Dynamic { container: "watched".into(), prefix: "parts/".into() });
         let attributes = Attributes { manifest, ..Attributes::default() };
         let key = ObjectKey::new("large").unwrap();
@@ -102,7 +106,7 @@ fn write_fixture(archive: &Path) {
         txn.raw().delete(Key::new(Space::System).text("sampling-ended"));
         txn.commit().await.unwrap();
         engine.usage().sample_storage().await.unwrap();
-        let payer = UserId::new("journaled").unwrap();
+        let payer = weirgate_model::InnerId::new(&UserId::new("journaled").unwrap(), 0);
         let operation = Operation::GetObject;
         let charge = Charge { payer, bucket: None, operation, outcome: Outcome::Success };
         engine.usage().record_usage(charge, Counters { requests: 7, ..Counters::default() });

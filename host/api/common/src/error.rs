@@ -90,9 +90,7 @@ impl From<weirgate_engine::Error> for Error {
         use weirgate_engine::Error::*;
         let code = match &error {
             Invalid(_) | WrongCustomerKey | NoSuchEncryptionKey(_) => Code::InvalidArgument,
-            Conflict | UserExists | UserIdHasBuckets | UsageExists | EmailExists | KeyExists => {
-                Code::OperationAborted
-            }
+            Conflict | UserExists | UserIdHasBuckets | EmailExists | KeyExists => Code::OperationAborted,
             NoSuchUser => Code::NoSuchUser,
             Suspended => Code::UserSuspended,
             NoSuchMfaToken | MfaRefused(_) | EncryptionKeyRefused(_) => Code::AccessDenied,

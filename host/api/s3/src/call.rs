@@ -7,7 +7,9 @@ use weirgate_api::request::{parse_bucket, parse_key, parse_version};
 use weirgate_api::{Authorizer, Code, Context, Error, ObjectRef, Result, allowed};
 use weirgate_auth::{AuthRequest, query};
 use weirgate_engine::Error::{NoSuchBucket, NoSuchObject, NoSuchVersion};
-use weirgate_model::{Bucket, BucketAddress, Needs, Object, ObjectKey, Operation, Upload, UserId, VersionId};
+use weirgate_model::{
+    Bucket, BucketAddress, InnerId, Needs, Object, ObjectKey, Operation, Upload, VersionId,
+};
 
 use crate::{Request, website};
 
@@ -81,7 +83,10 @@ impl Call<'_> {
         if is_decided || self.permit(Operation::UploadPart, &target, None).is_err() {
             return Ok(false);
         }
-        Ok(self.upload().await.is_ok_and(|upload| self.caller.is(&upload.initiator)))
+        Ok(self
+            .upload()
+            .await
+            .is_ok_and(|upload| self.caller.user().is_some_and(|user| upload.initiator.is(user))))
     }
 
     pub(crate) fn authorizer(&self) -> Authorizer<'_> {
@@ -141,8 +146,8 @@ impl Call<'_> {
     }
 
     /// In whose name this request writes: the caller's account's, or for an anonymous one the bucket's owner's.
-    pub(crate) fn writer(&self) -> Result<&UserId> {
-        self.caller.account().map_or_else(|| Ok(&self.bucket()?.owner), |user| Ok(&user.id))
+    pub(crate) fn writer(&self) -> Result<InnerId> {
+        self.caller.account().map_or_else(|| Ok(self.bucket()?.owner_inner_id()), |user| Ok(user.inner_id()))
     }
 
     pub(crate) async fn copy_source(&self) -> Result<Target> {

@@ -24,7 +24,9 @@ pub enum Principal {
     },
     /// Whoever has a token of the provider with this ARN.
     Provider(String),
-    /// A service, which no caller is.
+    /// The gateway itself, as in `logging.s3.amazonaws.com`.
+    Service(String),
+    /// A federated user, which no caller is.
     Other,
 }
 
@@ -68,7 +70,7 @@ impl Principal {
             },
             ("AWS", Some(_)) => Err(refuse()),
             ("Federated", _) => Ok(Self::Provider(value.trim_end_matches('/').into())),
-            ("Service", _) => Ok(Self::Other),
+            ("Service", _) => Ok(Self::Service(value.into())),
             _ => {
                 Err(Invalid(format!("a principal is AWS, CanonicalUser, Federated or Service, not '{kind}'")))
             }
@@ -83,8 +85,10 @@ impl Principal {
         // A grant to a customer or their account leaves it to them which of their users and roles may use it.
         let to_customer = if caller.user().is_some() { Effect::Allow } else { Effect::Delegate };
         match self {
-            // A role must name a provider to trust it.
-            Self::Everyone if request.provider.is_some() => Some(Effect::Delegate),
+            // A role must name a provider to trust it, and a bucket a service.
+            Self::Everyone if request.provider.is_some() || request.service.is_some() => {
+                Some(Effect::Delegate)
+            }
             Self::Everyone if caller.iam_user().is_some() && !request.is_own() => Some(Effect::Delegate),
             Self::Everyone => Some(Effect::Allow),
             Self::Account(account) => {
@@ -139,6 +143,7 @@ impl Principal {
                 let (account, name) = iam::parse_arn(arn, "oidc-provider").ok()?;
                 (request.provider?.name() == name && request.is_in(account)).then_some(Effect::Allow)
             }
+            Self::Service(name) => (request.service? == name).then_some(Effect::Allow),
             Self::Other => None,
         }
     }

@@ -11,6 +11,8 @@ pub struct PolicyRequest<'a> {
     pub caller: &'a Caller,
     /// The provider whose token stands in for a caller.
     pub provider: Option<&'a Provider>,
+    /// The service that asks in place of a caller.
+    pub service: Option<&'a str>,
     pub action: &'a str,
     /// The resource's tenant.
     pub tenant: &'a str,
@@ -34,6 +36,7 @@ impl<'a> PolicyRequest<'a> {
         Self {
             caller,
             provider: None,
+            service: None,
             action,
             tenant: "",
             owner: None,

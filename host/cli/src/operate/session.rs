@@ -135,7 +135,7 @@ fn advise(error: anyhow::Error) -> anyhow::Error {
             "This takes a system user's keys, or a reseller's for their customers. Set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY to them, or unset \
              both to use the data directory's. If they are lost, see: weirgate key reset-root --help"
         }
-        Some("UsageExists") => "Choose another id, or add --reuse-id if it is the same customer.",
+
         Some("NoSuchRoute") => "A name may be empty, or the gateway older than this command.",
         _ => return error,
     };

@@ -84,7 +84,11 @@ fn list(bills: &[Bill]) {
     let row = |bill: &Bill| {
         [
             bill.user.clone(),
-            if bill.deleted { "(deleted)".into() } else { bill.name.clone() },
+            if bill.deleted {
+                format!("{} (deleted)", bill.name).trim_start().into()
+            } else {
+                bill.name.clone()
+            },
             show_count(Some(bill.requests)),
             show_count(Some(bill.refused)),
             about(bill.bytes_in),

@@ -18,8 +18,8 @@ pub enum Command {
     Create {
         /// Their id, or TENANT$ID. An email address alone gets a random id
         user: String,
-        /// Take the id of a deleted user, and with it their usage
-        #[arg(long)]
+        /// Has no effect: a deleted user's id can always be taken
+        #[arg(long, hide = true)]
         reuse_id: bool,
         #[command(flatten)]
         fields: Fields,

@@ -21,7 +21,6 @@ pub use roles::role_entries;
 pub use root::LOCAL_ACCESS_FILE;
 pub use root::{KeyPair, LocalAccess};
 pub use signers::Signer;
-pub use users::IdReuse;
 pub use users::index_keys;
 
 /// Users, keys, roles and sessions.

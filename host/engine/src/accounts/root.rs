@@ -8,7 +8,7 @@ use weirgate_model::{AccessKeyId, Email, KeyHolder, KeyKind, Record, Sealed, Sec
 use weirgate_store::Disk;
 
 use super::Accounts;
-use crate::{Error, IdReuse, MasterKey, Result, Txn, keys};
+use crate::{Error, MasterKey, Result, Txn, keys};
 
 pub const LOCAL_ACCESS_FILE: &str = "local-access";
 
@@ -93,7 +93,7 @@ impl Accounts<'_> {
         let user =
             User { display_name: "root".into(), email, ..User::new(self.new_user_id()?, self.engine.now()) };
         txn.put(keys::system("root"), &user.id);
-        txn.create_user(in_charge(user), IdReuse::Allow).await.map(|()| pair)
+        txn.create_user(in_charge(user)).await.map(|_| pair)
     }
 
     /// Keeps what [`Accounts::publish_local_access`] left in step with a change of keys.

@@ -4,23 +4,22 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use futures_util::future::BoxFuture;
-use weirgate_model::{AccessKeyId, Email, Invalid, KeyHolder, KeyKind, Secret, User, UserId, bounds};
+use weirgate_model::{
+    AccessKeyId, Email, InnerId, Invalid, KeyHolder, KeyKind, Secret, User, UserId, bounds,
+};
 use weirgate_store::{Key, Space};
 
 use super::Accounts;
 use crate::{Error, Result, Txn, keys, random};
 
-/// Whether a new user may have the id of a deleted one whose usage is still on record. They would be billed
-/// for that usage.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum IdReuse {
-    Refuse,
-    Allow,
-}
-
 impl Accounts<'_> {
     pub async fn user(self, id: &UserId) -> Result<Option<Arc<User>>> {
         self.engine.cached(&keys::user(id)).await
+    }
+
+    /// `None` once they are deleted, even if another user has their id.
+    pub async fn user_by_inner_id(self, id: &InnerId) -> Result<Option<Arc<User>>> {
+        Ok(self.user(&id.user_id()).await?.filter(|user| id.is(user)))
     }
 
     pub async fn user_by_access_key(self, access_key: &str) -> Result<Option<Arc<User>>> {
@@ -51,12 +50,12 @@ impl Accounts<'_> {
                     }
                     let display_name = display_name.replace(char::is_control, " ");
                     let user = User { display_name, ..User::new(id.clone(), self.engine.now()) };
-                    match txn.create_user(user.clone(), IdReuse::Allow).await {
+                    match txn.create_user(user).await {
                         // Another request has made the user since the read above.
                         Err(error @ (Error::UserExists | Error::UserIdHasBuckets)) => {
                             txn.user(id).await?.ok_or(error)
                         }
-                        created => created.map(|()| Arc::new(user)),
+                        created => created.map(Arc::new),
                     }
                 })
             })
@@ -139,27 +138,39 @@ impl Txn {
         Ok(count)
     }
 
-    pub fn create_user(&mut self, user: User, reuse: IdReuse) -> BoxFuture<'_, Result<()>> {
+    /// Answers with the user as they are stored. Nothing of a deleted user with the same id passes to them.
+    pub fn create_user(&mut self, mut user: User) -> BoxFuture<'_, Result<User>> {
         Box::pin(async move {
             // Before any write, since a plugin may go on after an error.
             self.check_user_change(None, Some(&user)).await?;
             if self.user_beyond_reach(&user.id).await?.is_some() {
                 return Err(Error::UserExists);
             }
-            if reuse == IdReuse::Refuse && self.has_usage(&user.id).await? {
-                return Err(Error::UsageExists);
-            }
+
             if !self.is_empty(keys::owned_buckets(&user.id).range()).await? {
                 return Err(Error::UserIdHasBuckets);
             }
+            user.predecessors = self.count_predecessors(&user.id).await?;
+            if user.predecessors > 0 && self.engine.format().in_use().await? < 2 {
+                let why = "a deleted user had this id, and telling the two apart needs stored format 2";
+                return Err(Error::Unavailable(why.into()));
+            }
             // An earlier holder of the id leaves no byte-hours to the new one.
             self.delete(keys::user_tally(&user.id));
-            self.write_user(None, &user).await
+            self.write_user(None, &user).await?;
+            if user.predecessors > 0 {
+                self.put(keys::reused_id(&user.id), &user.id);
+            }
+            Ok(user)
         })
     }
 
-    /// Brings back a user who was deleted. Buckets that still carry their id are theirs.
+    /// Brings back a user who was deleted. Buckets that still carry their id must be theirs.
     pub(crate) async fn revive_user(&mut self, user: User) -> Result<()> {
+        let had_successor = self.last_deleted(&user.id).await?.is_some_and(|last| !last.is(&user));
+        if had_successor && !self.is_empty(keys::owned_buckets(&user.id).range()).await? {
+            return Err(Error::UserIdHasBuckets);
+        }
         self.write_user(None, &user).await
     }
 
@@ -169,6 +180,7 @@ impl Txn {
             let old = self.user(&user.id).await?.ok_or(Error::NoSuchUser)?;
             self.check_user_change(Some(&old), Some(&user)).await?;
             self.refuse_lockout(&old, Some(&user)).await?;
+            user.predecessors = old.predecessors;
             user.limits_revision = old.limits_revision + u64::from(user.limits != old.limits);
             self.write_user(Some(&old), &user).await
         })

@@ -54,6 +54,7 @@ impl Txn {
         let old = self.same_bucket(bucket).await?;
         let recipient = self.user(owner).await?.ok_or(Error::NoSuchUser)?;
         let owner = recipient.membership.as_ref().map_or(owner, |of| &of.account.id);
+        let owner_predecessors = self.user(owner).await?.ok_or(Error::NoSuchUser)?.predecessors;
         let address = BucketAddress::new(owner.tenant(), name.unwrap_or(old.address.name()))?;
         if address.name() != old.address.name() {
             address
@@ -63,7 +64,7 @@ impl Txn {
         if address != old.address && self.bucket_beyond_reach(&address).await?.is_some() {
             return Err(Error::BucketExists);
         }
-        let mut new = Bucket { address, owner: owner.clone(), ..Bucket::clone(&old) };
+        let mut new = Bucket { address, owner: owner.clone(), owner_predecessors, ..Bucket::clone(&old) };
         if new.owner != old.owner {
             let stored = self.get::<Tally>(&keys::bucket_tally(old.id)).await?.unwrap_or_default().totals();
             self.move_user_tally(&old.owner, -stored);

@@ -15,6 +15,7 @@ impl Txn {
         self.follow_user_change(Some(&old), None).await?;
         index_keys(&old).into_iter().for_each(|key| self.delete(key));
         self.delete(keys::user(id));
+        self.remember_deleted(&old).await?;
         self.delete(keys::mfa_tokens(id));
         self.delete_topics_of(id).await
     }

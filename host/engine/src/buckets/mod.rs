@@ -65,7 +65,10 @@ impl<'a> Buckets<'a> {
     /// A bucket with a new id, to configure and then create.
     pub async fn draft_bucket(self, address: BucketAddress, owner: UserId) -> Result<Bucket> {
         address.check_not_reserved(self.reserved_name())?;
-        Ok(Bucket::new(BucketId(self.engine.new_id().await?), address, owner, self.engine.now()))
+        let owner_predecessors =
+            self.engine.accounts().user(&owner).await?.map_or(0, |user| user.predecessors);
+        let id = BucketId(self.engine.new_id().await?);
+        Ok(Bucket { owner_predecessors, ..Bucket::new(id, address, owner, self.engine.now()) })
     }
 
     pub fn create_bucket<'f>(self, bucket: &'f Bucket) -> BoxFuture<'f, Result<()>>
@@ -79,7 +82,9 @@ impl<'a> Buckets<'a> {
                     if txn.bucket(&bucket.address).await?.is_some() {
                         return Err(Error::BucketExists);
                     }
-                    let owner = txn.user(&bucket.owner).await?.ok_or(Error::NoSuchUser)?;
+                    let owner = txn.user(&bucket.owner).await?;
+                    let owner =
+                        owner.filter(|user| bucket.owner_inner_id().is(user)).ok_or(Error::NoSuchUser)?;
                     let bucket = &Bucket { reseller: owner.reseller().cloned(), ..bucket.clone() };
                     txn.add_bucket(bucket, owner.max_buckets);
                     txn.bind_overhead(bucket).await?;

@@ -101,7 +101,7 @@ impl Txn {
             {
                 return Ok(false);
             }
-            self.delete_object(&bucket, &bucket.owner, &Deletion::of(key, None)).await?;
+            self.delete_object(&bucket, &bucket.owner_inner_id(), &Deletion::of(key, None)).await?;
         }
         self.delete(record);
         Ok(true)

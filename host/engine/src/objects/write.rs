@@ -4,7 +4,7 @@ use futures_util::future::BoxFuture;
 use weirgate_model::outbox::{ChangeContext, QueueId};
 use weirgate_model::replication::Ticket;
 use weirgate_model::{
-    Attributes, Bucket, Content, Object, ObjectChecksum, ObjectKey, UserId, VersionId, Versioning,
+    Attributes, Bucket, Content, InnerId, Object, ObjectChecksum, ObjectKey, VersionId, Versioning,
 };
 
 use super::version::refuse_locking_manifest;
@@ -143,7 +143,7 @@ impl Objects<'_> {
     pub fn delete_objects<'f>(
         self,
         bucket: &'f Bucket,
-        by: &'f UserId,
+        by: &'f InnerId,
         deletions: &'f [Deletion],
         change_context: ChangeContext,
     ) -> BoxFuture<'f, Result<Vec<Result<Deleted>>>>
@@ -179,7 +179,7 @@ impl Txn {
     pub async fn delete_object(
         &mut self,
         bucket: &Bucket,
-        by: &UserId,
+        by: &InnerId,
         deletion: &Deletion,
     ) -> Result<Deleted> {
         let engine = self.engine.clone();
@@ -196,7 +196,7 @@ impl Txn {
         }
         if deletion.version.is_none() && bucket.versioning != Versioning::Never {
             let attributes = Attributes {
-                owner: (*by != bucket.owner).then(|| by.clone()),
+                owner: (*by != bucket.owner_inner_id()).then(|| by.clone()),
                 bucket_transferred: bucket.transferred,
                 ..Attributes::default()
             };

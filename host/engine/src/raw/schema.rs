@@ -11,7 +11,7 @@ use weirgate_model::{
 use weirgate_store::{Key, KeyReader, Snapshot, Space};
 
 use crate::tasks::{SegmentHold, Task};
-use crate::{OwnedBucket, Result};
+use crate::{OwnedBucket, Result, keys};
 
 /// Fails if `value` is not a record of the type that belongs at `key`.
 pub fn validate(space: Space, key: &Key, value: &[u8]) -> Result<(), RecordError> {
@@ -25,6 +25,9 @@ pub fn validate(space: Space, key: &Key, value: &[u8]) -> Result<(), RecordError
             Ok("keyring") => is::<Sealed>(value),
             _ => Ok(()),
         },
+        Space::System if keys::deleted_users().range().contains(key) => {
+            is::<weirgate_model::DeletedUser>(value)
+        }
         Space::User => is::<weirgate_model::User>(value),
         Space::AccessKey => is::<crate::accounts::Pointer>(value),
         Space::Email | Space::Account => is::<UserId>(value),

@@ -2,6 +2,7 @@
 //! and the journal is aggregated into each dialect's ledger, and deleted, in one commit.
 
 mod aggregate;
+mod payers;
 mod read;
 mod retention;
 mod samples;

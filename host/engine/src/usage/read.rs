@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use weirgate_model::usage::{Ledger, ReportId, Row};
-use weirgate_model::{BucketId, UserId};
+use weirgate_model::{BucketId, InnerId};
 use weirgate_store::{Key, Space};
 
 use super::Freshness;
@@ -26,14 +26,14 @@ impl Txn {
     pub async fn report_rows(
         &self,
         id: ReportId,
-        after: Option<(&UserId, BucketId)>,
+        after: Option<(&InnerId, BucketId)>,
         limit: usize,
     ) -> Result<Option<Vec<Row>>> {
         if self.peek(&keys::report(Space::Report, id)).await? != Some(id) {
             return Ok(None);
         }
         let after = after.map(|(payer, bucket)| keys::report_row(id, payer, bucket));
-        let rows = self.scan_in_reach(keys::report(Space::ReportRow, id), after.map(Key::successor), limit);
+        let rows = self.scan_of_payers(keys::report(Space::ReportRow, id), after.map(Key::successor), limit);
         Ok(Some(rows.await?.into_iter().map(|(_, row)| row).collect()))
     }
 
@@ -60,17 +60,20 @@ impl Txn {
     pub async fn ledger_rows(
         &self,
         ledger: Ledger,
-        payer: Option<&UserId>,
-        after: Option<(&UserId, u64, BucketId)>,
+        payer: Option<&InnerId>,
+        after: Option<(&InnerId, u64, BucketId)>,
         limit: usize,
     ) -> Result<Vec<Row>> {
         self.refresh_ledgers().await?;
         let after = after.map(|(payer, start, bucket)| keys::ledger_row(ledger, payer, start, bucket));
         match payer {
-            Some(payer) if !self.reaches(payer).await? => Ok(Vec::new()),
-            Some(payer) => self.values(&keys::ledger(ledger).text(payer).range().after(after), limit).await,
+            Some(payer) if !self.reaches_payer(payer).await? => Ok(Vec::new()),
+            Some(payer) => {
+                self.values(&keys::ledger(ledger).text(payer.stored()).range().after(after), limit).await
+            }
             None => {
-                let rows = self.scan_in_reach(keys::ledger(ledger), after.map(Key::successor), limit).await?;
+                let rows =
+                    self.scan_of_payers(keys::ledger(ledger), after.map(Key::successor), limit).await?;
                 Ok(rows.into_iter().map(|(_, row)| row).collect())
             }
         }
@@ -80,7 +83,7 @@ impl Txn {
     pub async fn ledger_rows_since(
         &self,
         ledger: Ledger,
-        payer: &UserId,
+        payer: &InnerId,
         start: u64,
         limit: usize,
     ) -> Result<Vec<Row>> {
@@ -91,7 +94,7 @@ impl Txn {
     /// Visits a payer's rows in the [`BILLING_LEDGER`], of the hours that start within `seconds`.
     pub async fn visit_billed_rows(
         &self,
-        payer: &UserId,
+        payer: &InnerId,
         seconds: &Range<u64>,
         mut visit: impl FnMut(&Row),
     ) -> Result<()> {
@@ -107,8 +110,8 @@ impl Txn {
         }
     }
 
-    /// Whether anything can still be billed under this id. Its user may have been deleted.
-    pub async fn has_usage(&self, id: &UserId) -> Result<bool> {
+    /// Whether anything can still be billed to this user, who may have been deleted.
+    pub async fn has_usage(&self, id: &InnerId) -> Result<bool> {
         Ok(!self.ledger_rows(BILLING_LEDGER, Some(id), None, 1).await?.is_empty()
             || !self.storage_samples(id, 0..u64::MAX, None, 1).await?.is_empty())
     }

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use weirgate_model::UserId;
+use weirgate_model::InnerId;
 use weirgate_model::usage::{Ledger, ReportId, Row, StorageSample};
 use weirgate_store::{Key, KeyRange, Space};
 
@@ -18,7 +18,7 @@ impl Txn {
     pub async fn trim_ledger(
         &mut self,
         ledger: Ledger,
-        payer: Option<&UserId>,
+        payer: Option<&InnerId>,
         seconds: Range<u64>,
     ) -> Result<()> {
         self.refresh_ledgers().await?;
@@ -62,6 +62,7 @@ impl Usage<'_> {
         let ended = |space| Key::new(space).range().ending_before(Key::new(space).number(before));
         self.engine.begin().delete_where(ended(Space::Report), |_: &ReportId| true).await?;
         self.engine.begin().delete_where(ended(Space::OpenReport), |_: &ReportId| true).await?;
-        self.engine.begin().delete_where(ended(Space::ReportRow), |_: &Row| true).await
+        self.engine.begin().delete_where(ended(Space::ReportRow), |_: &Row| true).await?;
+        self.forget_old_names(before).await
     }
 }

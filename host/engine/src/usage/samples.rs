@@ -3,8 +3,8 @@
 use std::ops::Range;
 
 use weirgate_model::usage::StorageSample;
-use weirgate_model::{Bucket, BucketId, UserId};
-use weirgate_store::{Key, KeyRange, KeyReader, Space};
+use weirgate_model::{Bucket, BucketId, InnerId};
+use weirgate_store::{Key, KeyRange, Space};
 
 use super::Usage;
 use super::read::ROWS_AT_ONCE;
@@ -31,13 +31,14 @@ impl Usage<'_> {
         while let Some(page) = txn.next_page::<Bucket>(&mut rest).await? {
             for (_, bucket) in page.into_iter().filter(|(_, bucket)| bucket.created.seconds() <= time) {
                 let tally = txn.bucket_tally(bucket.id).await?;
+                let key = keys::storage_sample(&bucket.owner_inner_id(), time, bucket.id);
                 let sample = StorageSample {
                     time,
                     bucket: (bucket.id, bucket.address),
                     bytes: tally.bytes,
                     objects: tally.objects,
                 };
-                txn.put(keys::storage_sample(&bucket.owner, time, bucket.id), &sample);
+                txn.put(key, &sample);
             }
             txn.try_commit().await?;
         }
@@ -47,23 +48,15 @@ impl Usage<'_> {
 }
 
 impl Txn {
-    /// The first owner past `after` who has a sample. They may have been deleted.
-    pub async fn next_sampled_owner(&self, after: Option<&UserId>) -> Result<Option<UserId>> {
-        let past = after.map(|owner| keys::storage_sample(owner, u64::MAX, BucketId(u64::MAX)));
-        let next = self.scan_in_reach::<()>(Key::new(Space::StorageSample), past.map(Key::successor), 1);
-        let Some((key, ())) = next.await?.pop() else { return Ok(None) };
-        Ok(Some(UserId::new(&KeyReader::new(key.as_bytes()).text()?)?))
-    }
-
     /// A page of the samples of one owner's buckets that were taken within `seconds`, by time and bucket id.
     pub async fn storage_samples(
         &self,
-        owner: &UserId,
+        owner: &InnerId,
         seconds: Range<u64>,
         after: Option<(u64, BucketId)>,
         limit: usize,
     ) -> Result<Vec<StorageSample>> {
-        if !self.reaches(owner).await? {
+        if !self.reaches_payer(owner).await? {
             return Ok(Vec::new());
         }
         let [start, end] =
@@ -75,7 +68,7 @@ impl Txn {
     /// Visits all the samples of one owner's buckets that were taken within `seconds`.
     pub async fn visit_storage_samples(
         &self,
-        owner: &UserId,
+        owner: &InnerId,
         seconds: &Range<u64>,
         mut visit: impl FnMut(&StorageSample),
     ) -> Result<()> {

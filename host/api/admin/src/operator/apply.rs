@@ -3,7 +3,7 @@
 //! The gateway works out the difference, so that it can compare secrets without showing them.
 
 use serde::{Deserialize, Serialize};
-use weirgate_engine::{IdReuse, LimitsSetting, QuotaSetting, Txn};
+use weirgate_engine::{LimitsSetting, QuotaSetting, Txn};
 use weirgate_model::{AccessKeyId, Defaults, Email, Key, KeyHolder, KeyKind, Secret, User, UserId, bounds};
 use weirgate_runtime::{Failure, Result};
 
@@ -152,7 +152,7 @@ async fn one(txn: &mut Txn, defaults: &Defaults, mut wanted: Wanted, is_dry_run:
     let id = (id.is_some() || old.is_some() || !is_dry_run).then(|| user.id.to_string());
     match old {
         Some(_) => txn.save_user(user).await?,
-        None => txn.create_user(user, IdReuse::Refuse).await?,
+        None => drop(txn.create_user(user).await?),
     }
     Ok(Outcome::Changed(Box::new(Difference { id, before, after, keys })))
 }

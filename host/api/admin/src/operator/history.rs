@@ -25,9 +25,8 @@ pub async fn read(txn: &mut Txn, name: &str, query: &Query) -> Result<History> {
 
     let span = ending_now(step, steps);
     let mut bills = Vec::from_iter((0..steps).map(|_| Bill::default()));
-    // What is older belongs to a deleted user of the same id.
-    let created = user.created.seconds();
-    txn.visit_billed_rows(&user.id, &(span.start.max(created / HOUR * HOUR)..span.end), |row| {
+    let payer = user.inner_id();
+    txn.visit_billed_rows(&payer, &span, |row| {
         let bill = &mut bills[((row.start - span.start) / step) as usize];
         row.lines.iter().for_each(|line| usage::add(bill, line));
     })
@@ -40,7 +39,7 @@ pub async fn read(txn: &mut Txn, name: &str, query: &Query) -> Result<History> {
     let days = ending_now(DAY, STORAGE_DAYS);
     let mut storage =
         Vec::from_iter(days.clone().step_by(DAY as usize).map(|time| Stored { time, bytes: None }));
-    txn.visit_storage_samples(&user.id, &(days.start.max(created)..days.end), |sample| {
+    txn.visit_storage_samples(&payer, &days, |sample| {
         *storage[((sample.time - days.start) / DAY) as usize].bytes.get_or_insert(0) += sample.bytes;
     })
     .await?;

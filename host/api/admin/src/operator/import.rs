@@ -1,6 +1,6 @@
 //! Makes a user match another system's, in one commit.
 
-use weirgate_engine::{Engine, IdReuse, LimitsSetting, Txn};
+use weirgate_engine::{Engine, LimitsSetting, Txn};
 use weirgate_model::audit::differences;
 use weirgate_model::{AccessKeyId, Email, Key, Partial, Secret, User, UserId};
 use weirgate_runtime::{Failure, Result};
@@ -53,8 +53,7 @@ pub async fn put(request: &OperatorRequest<'_>, txn: &mut Txn, id: &str) -> Resu
     user.labels.insert(ORIGIN_LABEL.into(), foreign.origin);
     let change = differences(old.as_deref(), Some(&user));
     match (&old, &change) {
-        // The id is the other system's, so a user who was imported before and deleted is the same customer.
-        (None, _) => txn.create_user(user, IdReuse::Allow).await?,
+        (None, _) => drop(txn.create_user(user).await?),
         (Some(_), Some(_)) => txn.save_user(user).await?,
         (Some(_), None) => {}
     }

@@ -6,13 +6,11 @@ use std::sync::LazyLock;
 
 use weirgate_engine::{BILLING_LEDGER, Txn};
 use weirgate_model::usage::{Line, Outcome};
-use weirgate_model::{BucketId, LimitClass, Operation, Timestamp, UserId};
+use weirgate_model::{InnerId, LimitClass, Operation, Timestamp, UserId};
 use weirgate_runtime::{Failure, Result};
 
 use super::types::{Bill, Page};
 use super::{OperatorRequest, users};
-
-const LAST_BUCKET: BucketId = BucketId(u64::MAX);
 
 static CLASSES: LazyLock<HashMap<&str, LimitClass>> = LazyLock::new(|| {
     Operation::ALL.iter().map(|each| (BILLING_LEDGER.operation_name(*each), each.class())).collect()
@@ -33,24 +31,27 @@ pub async fn list(request: &OperatorRequest<'_>, txn: &mut Txn) -> Result<Page<B
     let payers = payers(txn, after, request.limit()?).await?;
     let mut items = Vec::new();
     for id in &payers {
-        let (bill, is_customer) = bill(txn, id, &span).await?;
-        if is_customer || bill.requests > bill.other || bill.byte_days > 0 {
-            items.push(bill);
+        for holder in txn.holders_of(id).await? {
+            let (bill, is_customer) = bill(txn, &holder, &span).await?;
+            if is_customer || bill.requests > bill.other || bill.byte_days > 0 {
+                items.push(bill);
+            }
+            tokio::task::yield_now().await;
         }
-        tokio::task::yield_now().await;
     }
     let is_full = payers.len() == request.limit()?;
     Ok(Page { items, next: payers.last().filter(|_| is_full).map(ToString::to_string) })
 }
 
-/// A deleted user is still found by their id.
-async fn payer_named(txn: &mut Txn, name: &str) -> Result<UserId> {
-    if let Ok(id) = UserId::new(name)
-        && txn.has_usage(&id).await?
-    {
-        return Ok(id);
+/// A deleted user is still found: by their id, or by their former name once another user has that.
+async fn payer_named(txn: &mut Txn, name: &str) -> Result<InnerId> {
+    if InnerId::from_former_name(name).is_some() || UserId::new(name).is_ok() {
+        let id = txn.holder_named(name).await?;
+        if txn.has_usage(&id).await? {
+            return Ok(id);
+        }
     }
-    Ok(users::find(txn, name).await?.id.clone())
+    Ok(users::find(txn, name).await?.inner_id())
 }
 
 /// The next users, and those whom only the ledger or the samples remember.
@@ -59,9 +60,7 @@ async fn payers(txn: &Txn, mut after: Option<UserId>, limit: usize) -> Result<Ve
     let mut ids: BTreeSet<UserId> = users.into_iter().map(|user| user.id).collect();
     let end = ids.last().filter(|_| ids.len() == limit).cloned();
     for _ in 0..limit {
-        let past = after.as_ref().map(|id| (id, u64::MAX, LAST_BUCKET));
-        let in_ledger = txn.ledger_rows(BILLING_LEDGER, None, past, 1).await?.pop().map(|row| row.payer);
-        let next = in_ledger.into_iter().chain(txn.next_sampled_owner(after.as_ref()).await?).min();
+        let next = txn.next_billed_id(after.as_ref()).await?;
         let Some(payer) = next.filter(|payer| end.as_ref().is_none_or(|end| payer < end)) else { break };
         ids.insert(payer.clone());
         after = Some(payer);
@@ -70,14 +69,19 @@ async fn payers(txn: &Txn, mut after: Option<UserId>, limit: usize) -> Result<Ve
 }
 
 /// Also says whether the payer is a customer who was there before the span ended.
-async fn bill(txn: &Txn, id: &UserId, span: &Range<u64>) -> Result<(Bill, bool)> {
-    let user = txn.engine().accounts().user(id).await?;
+async fn bill(txn: &Txn, id: &InnerId, span: &Range<u64>) -> Result<(Bill, bool)> {
+    let user = txn.engine().accounts().user_by_inner_id(id).await?;
+    let (name, email) = match &user {
+        Some(user) => (user.display_name.clone(), user.email.clone()),
+        None => txn.deleted_user(id).await?.map(|gone| (gone.display_name, gone.email)).unwrap_or_default(),
+    };
+    let is_last = txn.last_holder(&id.user_id()).await? == *id;
     let mut bill = Bill {
-        user: id.to_string(),
-        name: user.as_ref().map(|user| user.display_name.clone()).unwrap_or_default(),
-        email: user.as_ref().and_then(|user| user.email.as_ref()).map(ToString::to_string),
+        user: txn.payer_name(id).await?,
+        name,
+        email: email.map(|email| email.to_string()),
         deleted: user.is_none(),
-        bytes_stored_now: txn.user_tally(id).await?.bytes,
+        bytes_stored_now: if is_last { txn.user_tally(&id.user_id()).await?.bytes } else { 0 },
         ..Bill::default()
     };
     txn.visit_billed_rows(id, span, |row| row.lines.iter().for_each(|line| add(&mut bill, line))).await?;

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use weirgate_engine::{IdReuse, LimitsSetting, QuotaSetting, Txn};
+use weirgate_engine::{LimitsSetting, QuotaSetting, Txn};
 use weirgate_model::{
     AccessKeyId, Defaults, Email, Key, KeyHolder, KeyKind, Reach, Secret, User, UserId, bounds,
 };
@@ -82,7 +82,6 @@ pub async fn read(request: &OperatorRequest<'_>, txn: &mut Txn, name: &str) -> R
 
 pub async fn create(request: &OperatorRequest<'_>, txn: &mut Txn) -> Result<UserDetails> {
     let mut change: UserChange = request.json()?;
-    let reuse = if request.flag("reuse-id")? { IdReuse::Allow } else { IdReuse::Refuse };
     let email = change.email.take();
     let mut user = txn.draft_user(change.id.take().as_deref(), email.as_deref().and_then(given))?;
     if user.display_name.is_empty() {
@@ -90,7 +89,7 @@ pub async fn create(request: &OperatorRequest<'_>, txn: &mut Txn) -> Result<User
     }
     user.keys.push(request.engine.accounts().make_key(None, None, KeyKind::S3, KeyHolder::User)?);
     apply(txn, change, &mut user).await?;
-    txn.create_user(user.clone(), reuse).await?;
+    let user = txn.create_user(user).await?;
     details(txn, &user, true).await
 }
 

@@ -6,7 +6,7 @@ use weirgate_api::{AuthRules, Code, Error, Reply, Result, allowed, reply};
 use weirgate_auth::AuthRequest;
 use weirgate_engine::Engine;
 use weirgate_model::acl::{Acl, Grant, Grantee, Permission};
-use weirgate_model::{Bucket, Email, Needs, Object, Operation, Ownership, UserId, bounds};
+use weirgate_model::{Bucket, Email, InnerId, Needs, Object, Operation, Ownership, UserId, bounds};
 
 use super::owner::Owner;
 use super::{attributes, configure};
@@ -86,15 +86,15 @@ impl RequestedAcl {
     }
 
     /// The list for something that `owner` owns in `bucket`, if the bucket's settings allow it.
-    pub fn resolve(&self, owner: &UserId, bucket: &Bucket) -> Result<Acl> {
-        let acl = Acl::new(self.grants(owner, &bucket.owner)?, owner);
+    pub fn resolve(&self, owner: &InnerId, bucket: &Bucket) -> Result<Acl> {
+        let acl = Acl::new(self.grants(owner, &bucket.owner_inner_id())?, owner);
         if acl.is_public() && bucket.blocks().new_acls {
             return Err(Code::AccessDenied.because("the bucket blocks public ACLs"));
         }
         Ok(acl)
     }
 
-    fn grants(&self, owner: &UserId, bucket_owner: &UserId) -> Result<Vec<Grant>> {
+    fn grants(&self, owner: &InnerId, bucket_owner: &InnerId) -> Result<Vec<Grant>> {
         use Permission::*;
         let name = match self {
             Self::Grants(grants) => return Ok(grants.clone()),
@@ -134,6 +134,10 @@ fn read_grant(grant: &Element) -> Result<(&Element, Permission)> {
 }
 
 async fn grantee(engine: &Engine, kind: &str, name: &str) -> Result<Grantee> {
+    // An ACL that was read and is put back may name a deleted user, and must go on naming nobody else.
+    if let Some(former) = InnerId::from_former_name(name).filter(|_| kind.eq_ignore_ascii_case("id")) {
+        return Ok(Grantee::User(former));
+    }
     let unknown = |code: Code| code.because(format!("no grantee has the {kind} '{name}'"));
     let user = match kind.to_ascii_lowercase().as_str() {
         "id" => engine
@@ -155,7 +159,7 @@ async fn grantee(engine: &Engine, kind: &str, name: &str) -> Result<Grantee> {
         }
         _ => return Err(Code::InvalidArgument.because("a grantee is named by id, emailAddress or uri")),
     };
-    Ok(Grantee::User(user.id.clone()))
+    Ok(Grantee::User(user.inner_id()))
 }
 
 fn not_supported() -> Error {
@@ -196,13 +200,14 @@ fn check_may_publish(call: &Authorized, acl: &Acl, object: Option<&Object>) -> R
 }
 
 /// The owner to record for a new object, and its ACL.
-pub async fn of_new_object(call: &Authorized<'_>) -> Result<(Option<UserId>, Acl)> {
+pub async fn of_new_object(call: &Authorized<'_>) -> Result<(Option<InnerId>, Acl)> {
     let bucket = call.bucket()?;
-    let writer = call.writer()?;
+    let writer = &call.writer()?;
+    let bucket_owner = &bucket.owner_inner_id();
     let hands_over = bucket.ignores_acls()
         || (bucket.ownership == Some(Ownership::BucketOwnerPreferred)
             && call.request.header(CANNED) == Some(GIVES_CONTROL));
-    let owner = if hands_over { &bucket.owner } else { writer };
+    let owner = if hands_over { bucket_owner } else { writer };
     let mut acl = Acl::Private;
     if let Some(requested) = RequestedAcl::from_headers(call).await? {
         acl = requested.resolve(owner, bucket)?;
@@ -216,13 +221,13 @@ pub async fn of_new_object(call: &Authorized<'_>) -> Result<(Option<UserId>, Acl
             check_may_publish(call, &acl, None)?;
         }
     }
-    Ok(((*owner != bucket.owner).then(|| owner.clone()), acl))
+    Ok(((owner != bucket_owner).then(|| owner.clone()), acl))
 }
 
 pub async fn get_bucket_acl(call: &Authorized<'_>) -> Result<Reply> {
     let bucket = call.bucket()?;
     let acl = if bucket.ignores_acls() { &Acl::Private } else { &bucket.acl };
-    let mut grants = acl.grants(&bucket.owner);
+    let mut grants = acl.grants(&bucket.owner_inner_id());
     // S3 has no name for Swift's grant to read all objects. It shows as READ, so that no reader is hidden.
     let all = grants.clone();
     let as_read = |grant: &Grant| Grant { grantee: grant.grantee.clone(), permission: Permission::Read };
@@ -230,7 +235,7 @@ pub async fn get_bucket_acl(call: &Authorized<'_>) -> Result<Reply> {
     for grant in grants.iter_mut().filter(|grant| grant.permission == Permission::ReadObjects) {
         grant.permission = Permission::Read;
     }
-    render(call, &bucket.owner, grants).await
+    render(call, &bucket.owner_inner_id(), grants).await
 }
 
 pub async fn put_bucket_acl(call: &Authorized<'_>, body: &[u8]) -> Result<Reply> {
@@ -239,7 +244,7 @@ pub async fn put_bucket_acl(call: &Authorized<'_>, body: &[u8]) -> Result<Reply>
         if bucket.ignores_acls() {
             return Err(not_supported());
         }
-        let acl = requested.resolve(&bucket.owner, bucket)?;
+        let acl = requested.resolve(&bucket.owner_inner_id(), bucket)?;
         bucket.acl = if body.is_empty() { acl } else { with_swift_readers(acl, bucket) };
         Ok(())
     })
@@ -248,8 +253,8 @@ pub async fn put_bucket_acl(call: &Authorized<'_>, body: &[u8]) -> Result<Reply>
 
 /// A document that was read and is put back has READ for Swift's grant to read all objects, and means that.
 fn with_swift_readers(acl: Acl, bucket: &Bucket) -> Acl {
-    let before = bucket.acl.grants(&bucket.owner);
-    let mut grants = acl.grants(&bucket.owner);
+    let before = bucket.acl.grants(&bucket.owner_inner_id());
+    let mut grants = acl.grants(&bucket.owner_inner_id());
     for reader in before.iter().filter(|grant| grant.permission == Permission::ReadObjects) {
         let shown = Grant { permission: Permission::Read, ..reader.clone() };
         if grants.contains(&shown) {
@@ -257,14 +262,14 @@ fn with_swift_readers(acl: Acl, bucket: &Bucket) -> Acl {
             grants.push(reader.clone());
         }
     }
-    Acl::new(grants, &bucket.owner)
+    Acl::new(grants, &bucket.owner_inner_id())
 }
 
 pub async fn get_object_acl(call: &Authorized<'_>) -> Result<Reply> {
     let bucket = call.bucket()?;
     let object = call.object(call.operation, &call.target()?).await?;
     let mut reply =
-        render(call, bucket.owner_of(&object.attributes), bucket.grants_on(&object.attributes)).await?;
+        render(call, &bucket.owner_of(&object.attributes), bucket.grants_on(&object.attributes)).await?;
     attributes::set_version(&mut reply, "x-amz-version-id", bucket, &object);
     Ok(reply)
 }
@@ -276,7 +281,7 @@ pub async fn put_object_acl(call: &Authorized<'_>, body: &[u8]) -> Result<Reply>
         return Err(not_supported());
     }
     let change = |object: &mut Object| {
-        let owner = bucket.owner_of(&object.attributes);
+        let owner = &bucket.owner_of(&object.attributes);
         let mut acl = requested.resolve(owner, bucket)?;
         if !body.is_empty() {
             // What was only shown, since the bucket grants it, must end when the bucket's grant does.
@@ -286,7 +291,7 @@ pub async fn put_object_acl(call: &Authorized<'_>, body: &[u8]) -> Result<Reply>
             grants.retain(|grant| own.contains(grant) || !shown.contains(grant));
             acl = Acl::new(grants, owner);
         }
-        if *owner != bucket.owner && !call.caller.is(&bucket.owner) {
+        if *owner != bucket.owner_inner_id() && !call.caller.is(&bucket.owner) {
             check_may_publish(call, &acl, Some(object))?;
         }
         object.attributes.acl = acl;
@@ -295,7 +300,7 @@ pub async fn put_object_acl(call: &Authorized<'_>, body: &[u8]) -> Result<Reply>
     attributes::update(call, reply::empty(StatusCode::OK), change).await
 }
 
-async fn render(call: &Authorized<'_>, owner: &UserId, shown: Vec<Grant>) -> Result<Reply> {
+async fn render(call: &Authorized<'_>, owner: &InnerId, shown: Vec<Grant>) -> Result<Reply> {
     let mut grants = Vec::new();
     for grant in shown {
         let user = if let Grantee::User(id) = &grant.grantee {

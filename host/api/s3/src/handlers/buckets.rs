@@ -44,7 +44,7 @@ pub async fn list_buckets(call: &Authorized<'_>) -> Result<Reply> {
         .then(|| BASE64_URL_SAFE_NO_PAD.encode(buckets[limit - 1].address.to_string()));
     buckets.truncate(limit);
 
-    Owner::find(call.engine, &user.id).await?.write(&mut xml, "Owner");
+    Owner::find(call.engine, &user.inner_id()).await?.write(&mut xml, "Owner");
     xml.group("Buckets", |xml| {
         for bucket in buckets {
             xml.group("Bucket", |xml| {
@@ -66,7 +66,7 @@ pub async fn create_bucket(call: &Authorized<'_>, body: &[u8]) -> Result<Reply> 
     if address.tenant() != call.caller.tenant() {
         return Err(Error::denied());
     }
-    let mut bucket = call.engine.buckets().draft_bucket(address, call.writer()?.clone()).await?;
+    let mut bucket = call.engine.buckets().draft_bucket(address, call.writer()?.user_id()).await?;
     configure_new(call, &mut bucket, body).await?;
     match call.engine.buckets().create_bucket(&bucket).await {
         Ok(()) | Err(BucketExists) => {}
@@ -105,7 +105,7 @@ async fn configure_new(call: &Authorized<'_>, bucket: &mut Bucket, body: &[u8]) 
         }
     }
     if let Some(requested) = acl::RequestedAcl::from_headers(call).await? {
-        bucket.acl = requested.resolve(&bucket.owner, bucket)?;
+        bucket.acl = requested.resolve(&bucket.owner_inner_id(), bucket)?;
         acl::check_may_share_new_bucket(call, bucket)?;
     }
     if let Some(name) = call.request.header("x-amz-object-ownership") {

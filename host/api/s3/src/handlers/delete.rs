@@ -26,7 +26,7 @@ pub async fn delete_object(call: &Authorized<'_>) -> Result<Reply> {
     let mut outcomes = call
         .engine
         .objects()
-        .delete_objects(call.bucket()?, call.writer()?, &[deletion], call.change_context()?)
+        .delete_objects(call.bucket()?, &call.writer()?, &[deletion], call.change_context()?)
         .await?;
     let Deleted { marker } = outcomes.pop().transpose()?.unwrap_or_default();
 
@@ -73,7 +73,7 @@ pub async fn delete_objects(call: &Authorized<'_>, body: &[u8]) -> Result<Reply>
     let mut outcomes = call
         .engine
         .objects()
-        .delete_objects(call.bucket()?, call.writer()?, &deletions, call.change_context()?)
+        .delete_objects(call.bucket()?, &call.writer()?, &deletions, call.change_context()?)
         .await?
         .into_iter();
 

@@ -10,11 +10,11 @@ use weirgate_api::xml::Xml;
 use weirgate_api::{Code, Reply, Result};
 use weirgate_auth::query::PATH;
 use weirgate_engine::{ListQuery, Listed, Page, VersionEntry};
-use weirgate_model::{UploadId, bounds};
+use weirgate_model::{InnerId, UploadId, bounds};
 
 use super::attributes::{self, STANDARD_CLASS};
 use super::multipart;
-use super::owner::Owner;
+use super::owner::Owners;
 use crate::{Authorized, Request};
 
 pub fn page_size(request: &Request, parameter: &str) -> Result<usize> {
@@ -76,6 +76,12 @@ impl<'a> Listing<'a> {
 }
 
 pub async fn list_objects(call: &Authorized<'_>) -> Result<Reply> {
+    let mut owners = Owners::of(call.engine, call.bucket()?).await?;
+    let reply = objects_page(call, &mut owners).await?;
+    if owners.any_deleted(call.engine).await? { objects_page(call, &mut owners).await } else { Ok(reply) }
+}
+
+async fn objects_page(call: &Authorized<'_>, owners: &mut Owners) -> Result<Reply> {
     let bucket = call.bucket()?;
     let request = call.request;
     let parameter = |name| request.query.get(name);
@@ -98,7 +104,6 @@ pub async fn list_objects(call: &Authorized<'_>) -> Result<Reply> {
     let query = listing.query;
     let shows_owner =
         !second_version || parameter("fetch-owner").is_some_and(|flag| flag.eq_ignore_ascii_case("true"));
-    let owner = Owner::find(call.engine, &bucket.owner).await?;
 
     listing.xml.text("Name", bucket.address.name()).value("MaxKeys", query.limit);
     if second_version {
@@ -121,15 +126,8 @@ pub async fn list_objects(call: &Authorized<'_>) -> Result<Reply> {
             xml.text("StorageClass", object.storage_class.unwrap_or(STANDARD_CLASS));
             if shows_owner {
                 let is_current = bucket.transferred.is_none_or(|time| object.modified > time);
-                xml.group("Owner", |xml| {
-                    owner.write_id(
-                        xml,
-                        object
-                            .owner
-                            .filter(|_| is_current && !bucket.ignores_acls())
-                            .unwrap_or(&bucket.owner),
-                    )
-                });
+                let owner = object.owner.filter(|_| is_current && !bucket.ignores_acls());
+                owners.write(xml, owner.map(InnerId::from_stored));
             }
         }),
     };
@@ -149,6 +147,12 @@ pub fn read_token(token: &str) -> Result<String> {
 }
 
 pub async fn list_versions(call: &Authorized<'_>) -> Result<Reply> {
+    let mut owners = Owners::of(call.engine, call.bucket()?).await?;
+    let reply = versions_page(call, &mut owners).await?;
+    if owners.any_deleted(call.engine).await? { versions_page(call, &mut owners).await } else { Ok(reply) }
+}
+
+async fn versions_page(call: &Authorized<'_>, owners: &mut Owners) -> Result<Reply> {
     let bucket = call.bucket()?;
     let request = call.request;
     let [after, after_version] =
@@ -159,7 +163,6 @@ pub async fn list_versions(call: &Authorized<'_>) -> Result<Reply> {
     let version = (!after_version.is_empty()).then(|| parse_version(after_version)).transpose()?;
     let mut listing = Listing::new(request, "ListVersionsResult", after, "max-keys")?;
     let query = listing.query;
-    let owner = Owner::find(call.engine, &bucket.owner).await?;
 
     listing
         .xml
@@ -184,7 +187,7 @@ pub async fn list_versions(call: &Authorized<'_>) -> Result<Reply> {
                     xml.etag(object.etag).number("Size", object.size);
                     xml.text("StorageClass", attributes::class_name(&object.attributes));
                 }
-                xml.group("Owner", |xml| owner.write_id(xml, bucket.owner_of(&object.attributes)));
+                owners.write(xml, Some(bucket.owner_of(&object.attributes)));
             });
         }
     };

@@ -22,7 +22,7 @@ pub async fn create_upload(call: &Authorized<'_>) -> Result<Reply> {
     let upload = Upload {
         id: UploadId(call.engine.new_id().await?),
         initiated: call.engine.now(),
-        initiator: call.writer()?.clone(),
+        initiator: call.writer()?,
         attributes: attributes::from_request(call).await?.0,
         algorithm,
         composite: is_composite(algorithm, call.request.header("x-amz-checksum-type"))?,
@@ -190,7 +190,7 @@ pub async fn list_parts(call: &Authorized<'_>) -> Result<Reply> {
 pub async fn people(call: &Authorized<'_>, upload: &Upload) -> Result<[Owner; 2]> {
     Ok([
         Owner::find(call.engine, &upload.initiator).await?,
-        Owner::find(call.engine, call.bucket()?.owner_of(&upload.attributes)).await?,
+        Owner::find(call.engine, &call.bucket()?.owner_of(&upload.attributes)).await?,
     ])
 }
 

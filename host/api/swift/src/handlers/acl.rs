@@ -1,10 +1,13 @@
 //! Container ACLs, which are grants in the bucket's own ACL.
 
+use std::collections::{BTreeMap, BTreeSet};
+use weirgate_engine::Engine;
+
 use weirgate_api::reply::ReplyExt;
 use weirgate_api::{Code, Reply, Result};
 use weirgate_model::acl::Permission::{self, Read, ReadObjects, Write};
 use weirgate_model::acl::{Acl, Grant, Grantee};
-use weirgate_model::{Bucket, Invalid, UserId, bounds};
+use weirgate_model::{Bucket, InnerId, Invalid, UserId, bounds};
 
 use crate::Request;
 
@@ -21,8 +24,34 @@ pub fn is_named(request: &Request) -> bool {
     LISTS.iter().any(|(header, removal, _)| request.header(header).or(request.header(removal)).is_some())
 }
 
-pub fn apply(request: &Request, bucket: &mut Bucket) -> Result<()> {
-    let before = bucket.acl.grants(&bucket.owner);
+/// Whom the ids in a list stand for. One that is missing stands for the first user who has it.
+#[derive(Default)]
+pub struct Holders(BTreeMap<UserId, InnerId>);
+
+impl Holders {
+    /// A deleted user's id goes on standing for them, so that no list gives their rights to a later user.
+    pub async fn named_by(engine: &Engine, request: &Request) -> Result<Self> {
+        let mut holders = Self::default();
+        for list in LISTS.iter().filter_map(|(header, ..)| request.list(header)) {
+            // `apply` refuses a list with more.
+            let names = BTreeSet::from_iter(entries_of(&list).filter_map(|entry| entry.split(':').next()));
+            for id in
+                names.into_iter().filter_map(|name| UserId::new(name.trim()).ok()).take(2 * bounds::GRANTS)
+            {
+                let holder = engine.begin().last_holder(&id).await?;
+                holders.0.insert(id, holder);
+            }
+        }
+        Ok(holders)
+    }
+
+    fn of(&self, id: &UserId) -> InnerId {
+        self.0.get(id).cloned().unwrap_or_else(|| InnerId::new(id, 0))
+    }
+}
+
+pub fn apply(request: &Request, holders: &Holders, bucket: &mut Bucket) -> Result<()> {
+    let before = bucket.acl.grants(&bucket.owner_inner_id());
     let mut grants = before.clone();
     for (slot, (header, removal, permissions)) in LISTS.into_iter().enumerate() {
         let Some(list) = request.list(header).or(request.header(removal).map(|_| String::new())) else {
@@ -33,7 +62,7 @@ pub fn apply(request: &Request, bucket: &mut Bucket) -> Result<()> {
         })?;
         bucket.swift_acls[slot] = Vec::from_iter(entries_of(&list)).join(",");
         grants.retain(|grant| !permissions.contains(&grant.permission));
-        for grant in parse(&list, permissions)? {
+        for grant in parse(&list, permissions, holders)? {
             if grant.grantee.is_public() && bucket.blocks().new_acls {
                 return Err(Code::AccessDenied.because("the bucket blocks public ACLs"));
             }
@@ -48,7 +77,7 @@ pub fn apply(request: &Request, bucket: &mut Bucket) -> Result<()> {
     if grants != before && bucket.ignores_acls() {
         return Err(Code::AccessControlListNotSupported.because("ACLs are switched off in this bucket"));
     }
-    bucket.acl = Acl::new(grants, &bucket.owner);
+    bucket.acl = Acl::new(grants, &bucket.owner_inner_id());
     Ok(())
 }
 
@@ -56,7 +85,7 @@ fn entries_of(list: &str) -> impl Iterator<Item = &str> {
     list.split(',').map(str::trim).filter(|entry| !entry.is_empty())
 }
 
-fn parse(list: &str, permissions: &[Permission]) -> Result<Vec<Grant>, Invalid> {
+fn parse(list: &str, permissions: &[Permission], holders: &Holders) -> Result<Vec<Grant>, Invalid> {
     let reads = permissions.contains(&Read);
     let mut grants = Vec::new();
     for entry in entries_of(list) {
@@ -68,7 +97,10 @@ fn parse(list: &str, permissions: &[Permission]) -> Result<Vec<Grant>, Invalid> 
                 (Grantee::Everyone, &[ReadObjects])
             }
             (LISTINGS, None) if reads => (Grantee::Everyone, &[Read]),
-            (id, None | Some("*")) if !id.starts_with('.') => (Grantee::User(UserId::new(id)?), permissions),
+            (id, None | Some("*")) if !id.starts_with('.') => {
+                (Grantee::User(holders.of(&UserId::new(id)?)), permissions)
+            }
+            _ if let Some(former) = InnerId::from_former_name(entry) => (Grantee::User(former), permissions),
             _ => {
                 return Err(Invalid(format!(
                     "an ACL holds user ids, * and *:*, and for reading {ANY_REFERRER} and {LISTINGS}; not '{entry}'"
@@ -84,29 +116,44 @@ fn parse(list: &str, permissions: &[Permission]) -> Result<Vec<Grant>, Invalid> 
     Ok(grants)
 }
 
-/// A list reads back as it was written, unless S3 has changed its grants since.
-pub fn describe(reply: &mut Reply, bucket: &Bucket) {
-    let Acl::Grants(grants) = &bucket.acl else { return };
+/// A list reads back as it was written, unless S3 has changed its grants since, or a user in it is deleted.
+pub async fn describe(engine: &Engine, reply: &mut Reply, bucket: &Bucket) -> Result<()> {
+    let Acl::Grants(grants) = &bucket.acl else { return Ok(()) };
+    let mut holders = Holders::default();
+    let mut deleted = BTreeSet::new();
+    for grant in grants {
+        let Grantee::User(id) = &grant.grantee else { continue };
+        if engine.begin().is_deleted(id).await? {
+            deleted.insert(id);
+        } else {
+            holders.0.insert(id.user_id(), id.clone());
+        }
+    }
+    let is_deleted = |grant: &Grant| matches!(&grant.grantee, Grantee::User(id) if deleted.contains(id));
     for ((header, _, permissions), written) in LISTS.into_iter().zip(&bucket.swift_acls) {
         let listed: Vec<_> = grants.iter().filter(|grant| permissions.contains(&grant.permission)).collect();
-        let mut entries: Vec<_> = match parse(written, permissions) {
-            Ok(meant) if meant.iter().eq(listed.iter().copied()) => entries_of(written).collect(),
-            _ => listed.into_iter().filter_map(entry).collect(),
+        let mut entries: Vec<_> = match parse(written, permissions, &holders) {
+            Ok(meant) if meant.iter().eq(listed.iter().copied()) && !meant.iter().any(is_deleted) => {
+                entries_of(written).map(String::from).collect()
+            }
+            _ => listed.into_iter().filter_map(|grant| entry(grant, is_deleted(grant))).collect(),
         };
         entries.dedup();
         if !entries.is_empty() && !bucket.ignores_acls() {
             reply.set(header, entries.join(","));
         }
     }
+    Ok(())
 }
 
-fn entry(grant: &Grant) -> Option<&str> {
-    match (&grant.grantee, grant.permission) {
-        (Grantee::User(id), _) => Some(id),
-        (Grantee::Everyone, ReadObjects) => Some(ANY_REFERRER),
-        (Grantee::Everyone, Read) => Some(LISTINGS),
-        (Grantee::Everyone, _) => Some("*"),
-        (Grantee::Authenticated, _) => Some("*:*"),
-        (Grantee::LogDelivery, _) => None,
-    }
+fn entry(grant: &Grant, is_deleted: bool) -> Option<String> {
+    Some(match (&grant.grantee, grant.permission) {
+        (Grantee::User(id), _) if is_deleted => id.former_name(),
+        (Grantee::User(id), _) => id.to_string(),
+        (Grantee::Everyone, ReadObjects) => ANY_REFERRER.into(),
+        (Grantee::Everyone, Read) => LISTINGS.into(),
+        (Grantee::Everyone, _) => "*".into(),
+        (Grantee::Authenticated, _) => "*:*".into(),
+        (Grantee::LogDelivery, _) => return None,
+    })
 }

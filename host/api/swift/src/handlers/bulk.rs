@@ -169,7 +169,7 @@ impl Report {
             Ok(()) => {
                 call.engine
                     .objects()
-                    .delete_objects(bucket, deleter(call, bucket), &deletions, call.change_context())
+                    .delete_objects(bucket, &deleter(call, bucket), &deletions, call.change_context())
                     .await
             }
             Err(error) => Err(error),

@@ -86,7 +86,7 @@ async fn describe(call: &Authorized<'_>, mut reply: Reply) -> Result<Reply> {
     reply::set_timestamp(&mut reply, bucket.created);
     metadata::describe(call, &mut reply, CONTAINER, &bucket.owner, &bucket.swift)?;
     if call.permit(GetBucketAcl, bucket, None, None).is_ok() {
-        acl::describe(&mut reply, bucket);
+        acl::describe(call.engine, &mut reply, bucket).await?;
     }
     Ok(reply)
 }
@@ -132,7 +132,7 @@ async fn draft(call: &Authorized<'_>, address: BucketAddress) -> Result<Bucket> 
         Invalid::unless_name("a storage policy", label, bounds::LABEL_BYTES)?;
         bucket.storage_policy = Some(label.into());
     }
-    configure(call, &mut bucket)?;
+    configure(call, &acl::Holders::named_by(call.engine, call.request).await?, &mut bucket)?;
     Ok(bucket)
 }
 
@@ -144,23 +144,24 @@ pub async fn update(call: &Authorized<'_>) -> Result<Reply> {
 /// Clients put a container before every upload. Where that changes nothing, it writes nothing.
 async fn change(call: &Authorized<'_>, bucket: &Bucket) -> Result<()> {
     let mut changed = bucket.clone();
-    configure(call, &mut changed)?;
+    configure(call, &acl::Holders::named_by(call.engine, call.request).await?, &mut changed)?;
     if changed == *bucket {
         return Ok(());
     }
+    let holders = acl::Holders::named_by(call.engine, call.request).await?;
     let checked = |bucket: &mut Bucket| {
-        call.permit(PutContainerMetadata, bucket, None, None).and_then(|()| configure(call, bucket))
+        call.permit(PutContainerMetadata, bucket, None, None).and_then(|()| configure(call, &holders, bucket))
     };
     call.engine.buckets().update_bucket(bucket, checked).await
 }
 
-fn configure(call: &Authorized, bucket: &mut Bucket) -> Result<()> {
+fn configure(call: &Authorized, holders: &acl::Holders, bucket: &mut Bucket) -> Result<()> {
     if call.request.given(POLICY).is_some_and(|label| !label.eq_ignore_ascii_case(policy_of(bucket))) {
         return Err(Code::InvalidBucketState.because("a container's storage policy cannot change"));
     }
     if acl::is_named(call.request) {
         call.permit(PutBucketAcl, bucket, None, None)?;
-        acl::apply(call.request, bucket)?;
+        acl::apply(call.request, holders, bucket)?;
     }
     metadata::apply(call, CONTAINER, &bucket.owner, &mut bucket.swift)
 }

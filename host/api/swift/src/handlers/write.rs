@@ -10,7 +10,9 @@ use weirgate_auth::query::PATH;
 use weirgate_engine::Error::{DataGone, Locked, NoSuchObject};
 use weirgate_engine::{Condition, Deletion, KeyChoice, Plan, Received, UploadWriter};
 use weirgate_model::swift::Manifest;
-use weirgate_model::{Attributes, Bucket, Invalid, KeySource, Object, Operation, UserId, Versioning, bounds};
+use weirgate_model::{
+    Attributes, Bucket, InnerId, Invalid, KeySource, Object, Operation, Versioning, bounds,
+};
 
 use super::attributes::{self, MANIFEST};
 use super::get::View;
@@ -234,7 +236,7 @@ pub async fn delete(call: &Authorized<'_>) -> Result<Reply> {
     let deletion = [Deletion::of(key.clone(), None)];
     call.engine
         .objects()
-        .delete_objects(bucket, deleter(call, bucket), &deletion, call.change_context())
+        .delete_objects(bucket, &deleter(call, bucket), &deletion, call.change_context())
         .await?
         .pop()
         .transpose()?;
@@ -242,6 +244,6 @@ pub async fn delete(call: &Authorized<'_>) -> Result<Reply> {
 }
 
 /// Who owns a delete marker: the caller, or for an anonymous one the container's owner.
-pub fn deleter<'a>(call: &'a Authorized, bucket: &'a Bucket) -> &'a UserId {
-    call.caller.user().map_or(&bucket.owner, |user| &user.id)
+pub fn deleter(call: &Authorized, bucket: &Bucket) -> InnerId {
+    call.caller.user().map_or_else(|| bucket.owner_inner_id(), |user| user.inner_id())
 }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use weirgate_engine::{IdReuse, random};
+use weirgate_engine::random;
 use weirgate_model::iam::{IamLimits, Kind, UserRef};
 use weirgate_model::{Invalid, User, UserId};
 
@@ -24,7 +24,7 @@ impl accounts::Host for Host {
         let id = UserId::new(&format!("{tenant}${name}"))?;
         Invalid::unless(id.is_account(), || "an account's id is RGW and 17 digits".into())?;
         let account = self.txn.draft_user(Some(&id), None)?;
-        self.txn.create_user(account, IdReuse::Allow).await?;
+        self.txn.create_user(account).await?;
         Ok(id.to_string())
     }
 

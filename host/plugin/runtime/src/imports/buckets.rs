@@ -2,7 +2,7 @@ use std::sync::Arc;
 
 use weirgate_engine::{Deletion, Engine};
 use weirgate_model::acl::{self, Grant, Grantee};
-use weirgate_model::{Bucket, BucketAddress, Change, Object, ObjectKey, UserId, Versioning};
+use weirgate_model::{Bucket, BucketAddress, Change, InnerId, Object, ObjectKey, UserId, Versioning};
 
 use super::weirgate::plugin::buckets::{self, BucketPage};
 use super::{Host, last_if_more, milliseconds, with_lookahead};
@@ -51,13 +51,20 @@ async fn current_object(engine: &Engine, bucket: &Bucket, key: &str) -> Result<O
     object.ok_or_else(|| Failure::new("no-such-object", format!("The bucket has no object {key:.1024}.")))
 }
 
-async fn display_name_of(engine: &Engine, id: &UserId) -> Result<String> {
-    Ok(engine.accounts().user(id).await?.map(|user| user.display_name.clone()).unwrap_or_default())
+/// A user's id and display name. A deleted one has no display name, and is named as in a bill.
+async fn names_of(engine: &Engine, id: &InnerId) -> Result<(String, String)> {
+    Ok(match engine.accounts().user_by_inner_id(id).await? {
+        Some(user) => (user.id.to_string(), user.display_name.clone()),
+        None => (engine.begin().payer_name(id).await?, String::new()),
+    })
 }
 
 async fn describe_grant(engine: &Engine, grant: &Grant) -> Result<buckets::Grant> {
     let (kind, user_id, display_name) = match &grant.grantee {
-        Grantee::User(id) => ("user", id.to_string(), display_name_of(engine, id).await?),
+        Grantee::User(id) => {
+            let (id, display_name) = names_of(engine, id).await?;
+            ("user", id, display_name)
+        }
         Grantee::Everyone => ("everyone", String::new(), String::new()),
         Grantee::Authenticated => ("authenticated", String::new(), String::new()),
         Grantee::LogDelivery => ("log-delivery", String::new(), String::new()),
@@ -132,19 +139,16 @@ impl buckets::Host for Host {
         let (owner, listed) = match key {
             Some(key) => {
                 let attributes = current_object(&self.shared.engine, &bucket, &key).await?.attributes;
-                (bucket.owner_of(&attributes).clone(), bucket.grants_on(&attributes))
+                (bucket.owner_of(&attributes), bucket.grants_on(&attributes))
             }
-            None => (bucket.owner.clone(), bucket.acl.grants(&bucket.owner)),
+            None => (bucket.owner_inner_id(), bucket.acl.grants(&bucket.owner_inner_id())),
         };
         let mut grants = Vec::new();
         for grant in listed {
             grants.push(describe_grant(&self.shared.engine, &grant).await?);
         }
-        Ok(buckets::Acl {
-            owner_id: owner.to_string(),
-            owner_name: display_name_of(&self.shared.engine, &owner).await?,
-            grants,
-        })
+        let (owner_id, owner_name) = names_of(&self.shared.engine, &owner).await?;
+        Ok(buckets::Acl { owner_id, owner_name, grants })
     }
 
     async fn recount_bucket(&mut self, name: String, repair: bool) -> Result<buckets::Recount> {
@@ -188,7 +192,7 @@ impl buckets::Host for Host {
         let deletion = Deletion::of(ObjectKey::new(&key)?, None);
         self.touch_record(3 * key.len())?;
         current_object(&self.shared.engine, &bucket, &key).await?;
-        self.txn.delete_object(&bucket, &bucket.owner, &deletion).await?;
+        self.txn.delete_object(&bucket, &bucket.owner_inner_id(), &deletion).await?;
         self.txn.note(format!("object {key:?} deleted from bucket {name}"));
         Ok(())
     }

@@ -1,5 +1,5 @@
 use weirgate_model::usage::{Ledger, ReportId, Row, StorageSample};
-use weirgate_model::{BucketId, UserId};
+use weirgate_model::{BucketId, InnerId, UserId};
 
 use super::weirgate::plugin::types::Subject;
 use super::weirgate::plugin::usage::{
@@ -17,12 +17,12 @@ const TRIM_BYTES: usize = 4 << 20;
 struct Cursor {
     start: u64,
     bucket: BucketId,
-    payer: UserId,
+    payer: InnerId,
 }
 
 impl Cursor {
     fn text_of(row: &Row) -> String {
-        format!("{}:{}:{}", row.start, row.bucket.as_ref().map_or(0, |(id, _)| id.0), row.payer)
+        format!("{}:{}:{}", row.start, row.bucket.as_ref().map_or(0, |(id, _)| id.0), row.payer.stored())
     }
 
     fn parse(text: &str) -> Result<Self> {
@@ -30,7 +30,7 @@ impl Cursor {
         let mut read = || {
             let start = parts.next()?.parse().ok()?;
             let bucket = BucketId(parts.next()?.parse().ok()?);
-            Some(Self { start, bucket, payer: UserId::new(parts.next()?).ok()? })
+            Some(Self { start, bucket, payer: InnerId::from_stored(parts.next()?) })
         };
         read().ok_or_else(|| Failure::invalid("`after` must be the `next` of an earlier page."))
     }
@@ -52,7 +52,7 @@ fn no_such_report() -> Failure {
     Failure::new("no-such-report", "There is no such usage report.")
 }
 
-fn traffic(row: Row) -> Traffic {
+fn traffic(row: Row, user_id: String) -> Traffic {
     let mut counters = Vec::new();
     for line in row.lines {
         let values = [
@@ -68,7 +68,40 @@ fn traffic(row: Row) -> Traffic {
         }));
     }
     let (bucket_id, bucket) = row.bucket.map(|(id, address)| (id.0, address.to_string())).unzip();
-    Traffic { user_id: row.payer.to_string(), bucket, bucket_id, start: row.start * 1000, counters }
+    Traffic { user_id, bucket, bucket_id, start: row.start * 1000, counters }
+}
+
+impl Host {
+    /// The payer of this name, or all payers without one, if `permission` may be used on them.
+    async fn payer(&mut self, permission: Permission, name: Option<&str>) -> Result<Option<InnerId>> {
+        let Some(name) = name else {
+            return self.rights().check(permission, Whose::Anyone).map(|()| None);
+        };
+        self.one_payer(permission, name).await.map(Some)
+    }
+
+    /// An earlier user's usage is none of the business of whoever has their id now.
+    async fn one_payer(&mut self, permission: Permission, name: &str) -> Result<InnerId> {
+        let payer = self.txn.holder_named(name).await?;
+        let id = payer.user_id();
+        let is_last = self.txn.last_holder(&id).await? == payer;
+        self.rights().check(permission, if is_last { Whose::User(&id) } else { Whose::Anyone })?;
+        Ok(payer)
+    }
+
+    async fn named_traffic(&mut self, rows: Vec<Row>) -> Result<Vec<Traffic>> {
+        let mut named = Vec::with_capacity(rows.len());
+        let mut last: Option<(InnerId, String)> = None;
+        for row in rows {
+            let name = match last.take().filter(|(payer, _)| *payer == row.payer) {
+                Some((_, name)) => name,
+                None => self.txn.payer_name(&row.payer).await?,
+            };
+            last = Some((row.payer.clone(), name.clone()));
+            named.push(traffic(row, name));
+        }
+        Ok(named)
+    }
 }
 
 impl usage::Host for Host {
@@ -128,7 +161,7 @@ impl usage::Host for Host {
         let rows = self.txn.report_rows(report_id(report), after, with_lookahead(limit)).await?;
         let mut rows = rows.ok_or_else(no_such_report)?;
         let next = last_if_more(&mut rows, limit).map(Cursor::text_of);
-        Ok(TrafficPage { rows: rows.into_iter().map(traffic).collect(), next })
+        Ok(TrafficPage { rows: self.named_traffic(rows).await?, next })
     }
 
     async fn delete_report(&mut self, report: Report) -> Result<()> {
@@ -146,8 +179,7 @@ impl usage::Host for Host {
         after: Option<String>,
         limit: u32,
     ) -> Result<TrafficPage> {
-        let payer = user_id.as_deref().map(UserId::new).transpose()?;
-        self.rights().check(Permission::ReadUsage, payer.as_ref().map_or(Whose::Anyone, Whose::User))?;
+        let payer = self.payer(Permission::ReadUsage, user_id.as_deref()).await?;
         let ledger = ledger_named(&ledger)?;
         let seconds = in_seconds(start, end);
 
@@ -160,10 +192,8 @@ impl usage::Host for Host {
         };
         let last = last_if_more(&mut rows, limit).filter(|row| payer.is_none() || row.start < seconds.end);
         let next = last.map(Cursor::text_of);
-        Ok(TrafficPage {
-            rows: rows.into_iter().filter(|row| seconds.contains(&row.start)).map(traffic).collect(),
-            next,
-        })
+        rows.retain(|row| seconds.contains(&row.start));
+        Ok(TrafficPage { rows: self.named_traffic(rows).await?, next })
     }
 
     async fn trim_ledger(
@@ -173,8 +203,7 @@ impl usage::Host for Host {
         start: u64,
         end: u64,
     ) -> Result<()> {
-        let payer = user_id.as_deref().map(UserId::new).transpose()?;
-        self.rights().check(Permission::WriteUsage, payer.as_ref().map_or(Whose::Anyone, Whose::User))?;
+        let payer = self.payer(Permission::WriteUsage, user_id.as_deref()).await?;
         self.touch_record(TRIM_BYTES)?;
         let seconds = in_seconds(start, end);
         let [from, to] = [seconds.start, seconds.end].map(weirgate_model::Timestamp::from_seconds);
@@ -194,8 +223,7 @@ impl usage::Host for Host {
         after: Option<String>,
         limit: u32,
     ) -> Result<SamplePage> {
-        let owner = UserId::new(&user_id)?;
-        self.rights().check(Permission::ReadUsage, Whose::User(&owner))?;
+        let owner = self.one_payer(Permission::ReadUsage, &user_id).await?;
         let after =
             after.as_deref().map(Cursor::parse).transpose()?.map(|cursor| (cursor.start, cursor.bucket));
         let mut samples =

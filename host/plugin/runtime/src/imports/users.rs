@@ -3,7 +3,6 @@
 use std::sync::Arc;
 
 use wasmtime::component::Resource;
-use weirgate_engine::IdReuse;
 use weirgate_model::{Email, User, UserId};
 
 use super::user::UserHandle;
@@ -108,8 +107,7 @@ impl users::Host for Host {
         self.rights().check(Permission::WriteUsers, Whose::Anyone)?;
         self.touch_record(2 * USER_BYTES)?;
         let user = self.txn.draft_user(id.as_deref(), email.as_deref())?;
-        // The dialects let a deleted user be made again, and the interface has no way to ask for that.
-        self.txn.create_user(user.clone(), IdReuse::Allow).await?;
+        let user = self.txn.create_user(user).await?;
         self.hand_over(Arc::new(user))
     }
 
