@@ -142,3 +142,54 @@ class Tenant:
         terms = {"ClientIDList": ["app"], "ThumbprintList": [thumbprint(provider.keys[0])]}
         reply = self.admin.iam.create_open_id_connect_provider(Url=provider.url, **terms | changes)
         return reply["OpenIDConnectProviderArn"]
+
+
+class Account:
+    """One customer, and what they make in IAM."""
+
+    def __init__(self, id: str, root: Clients) -> None:
+        self.id = id
+        self.root = root
+        self.number = root.sts.get_caller_identity()["Account"]
+
+    @classmethod
+    def create(cls, operator: Caller, parameters: str = "", id: str | None = None) -> "Account":
+        id = id or unique("customer")
+        return cls(id, Clients.of(Admin(operator).create_customer(parameters, id)))
+
+    def arn(self, resource: str) -> str:
+        return f"arn:aws:iam::{self.number}:{resource}"
+
+    def create_bucket(self) -> str:
+        """With the object `a`."""
+        name = unique("bucket")
+        self.root.s3.create_bucket(Bucket=name)
+        self.root.write(name)
+        return name
+
+    def share(self, bucket: str, principal: str, **more: Any) -> None:
+        reads = allow(
+            "s3:GetObject", f"arn:aws:s3:::{bucket}/*", Principal={"AWS": principal}, **more
+        )
+        self.root.s3.put_bucket_policy(Bucket=bucket, Policy=policy(reads))
+
+    def create_user(self, name: str, *rights: Any) -> Clients:
+        self.root.iam.create_user(UserName=name)
+        if rights:
+            self.root.iam.put_user_policy(
+                UserName=name, PolicyName="rights", PolicyDocument=policy(*rights)
+            )
+        return self.key_of(name)
+
+    def key_of(self, user: str) -> Clients:
+        key = self.root.iam.create_access_key(UserName=user)["AccessKey"]
+        return Clients(self.root.endpoint, key["AccessKeyId"], key["SecretAccessKey"])
+
+    def create_role(self, *rights: Any, trusts: Any = None, name: str = "", **more: Any) -> str:
+        """Returns its ARN. It trusts this account, unless told otherwise."""
+        name, trusts = name or unique("role"), trusts or trust(self.arn("root"))
+        iam = self.root.iam
+        role = iam.create_role(RoleName=name, AssumeRolePolicyDocument=policy(trusts), **more)
+        if rights:
+            iam.put_role_policy(RoleName=name, PolicyName="rights", PolicyDocument=policy(*rights))
+        return role["Role"]["Arn"]

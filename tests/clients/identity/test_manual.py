@@ -18,3 +18,13 @@ def test_the_set_up_prints_what_the_manual_says(provider, tmp_path):
     promised = re.findall(r"# prints: (.*)", script)
     assert len(promised) == 3
     assert [line for line in output.splitlines() if line in promised] == promised, output
+
+
+def test_the_customers_guide_prints_what_it_says(customer, tmp_path):
+    script = "".join(blocks("iam.md", "Restricted keys") + blocks("iam.md", "IAM users"))
+    output = paste(script, tmp_path, customer, me=customer.id)
+
+    promised = re.findall(r"# prints: (.*)", script)
+    assert len(promised) == 2
+    assert [line for line in output.splitlines() if line in promised] == promised, output
+    assert re.search(r"gallery .*read-only, photos/public/", output), output

@@ -3,6 +3,7 @@
 mod acls;
 mod browsers;
 mod conditions;
+mod isolation;
 mod matrix;
 mod operations;
 mod signatures;

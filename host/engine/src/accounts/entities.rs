@@ -197,7 +197,8 @@ impl Txn {
         })
     }
 
-    /// As in AWS, an entity must first be emptied, and nothing may refer to it.
+    /// As in AWS, an entity must first be emptied, and nothing may refer to it. As in Ceph, a user simply
+    /// leaves their groups.
     pub fn delete_entity<'f>(&'f mut self, entity: &'f Entity) -> BoxFuture<'f, Result<()>> {
         Box::pin(async move {
             let member = self.member_record(entity).await?;
@@ -208,7 +209,6 @@ impl Txn {
                 (!keys.is_empty(), "has access keys; delete them"),
                 (!entity.policies.0.is_empty(), "has inline policies; delete them"),
                 (!entity.attached.policies.is_empty(), "has managed policies; detach them"),
-                (entity.groups().next().is_some(), "is in a group; remove the user from it"),
                 (is_linked && entity.kind() == Kind::Group, "has users; remove them"),
                 (is_linked, "is attached, or is a permissions boundary; detach it"),
                 (entity.versions().is_some_and(|of| of.kept.len() > 1), "has other versions; delete them"),
