@@ -51,7 +51,11 @@ _USER_RECORD = {
     "type": "rgw",
     "mfa_ids": [str],
 }
-USER = Tagged("user_info", _USER_RECORD | {"tenant": str, "system": TEXT_FLAG, "admin": TEXT_FLAG})
+USER = Tagged(
+    "user_info",
+    _USER_RECORD
+    | {"tenant": str, "account_id": Maybe(str), "system": TEXT_FLAG, "admin": TEXT_FLAG},
+)
 USER_WITH_STATS = Tagged("user_info", USER.shape | {"stats": SIZES})
 
 _PLACEMENT = {"data_pool": str, "data_extra_pool": str, "index_pool": str}

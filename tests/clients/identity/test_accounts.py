@@ -109,7 +109,7 @@ def test_a_policy_put_on_another_customer_reaches_only_the_attachers_buckets(roo
     assert third.root.iam.list_user_policies(UserName=holder.id)["PolicyNames"] == []
     with refused("AccessDenied"):
         third.root.iam.delete_user_policy(**naming)
-    with refused("NoSuchEntity"):
+    with refused("AccessDenied"):
         holder.root.iam.delete_user_policy(**naming)
 
 

@@ -8,7 +8,7 @@ import pytest
 from botocore.exceptions import ClientError
 
 from harness.caller import Caller, Keys
-from harness.identity import Clients, Tenant, allow, deny, policy, trust
+from harness.identity import Account, Clients, Tenant, allow, deny, policy, trust
 from harness.refusals import refused
 from harness.server import REPOSITORY
 
@@ -133,7 +133,7 @@ def test_bad_input_is_refused_by_name_and_leaves_nothing(tenant):
         ("ValidationError", "description", {"Description": "a\x01"}),
         ("ValidationError", "43200", {"MaxSessionDuration": 43201}),
         ("ValidationError", "aws:", {"Tags": [{"Key": "a", "Value": "aws:b"}]}),
-        ("ValidationError", "PermissionsBoundary", {"PermissionsBoundary": "a"}),
+        ("ValidationError", "not an ARN", {"PermissionsBoundary": "a"}),
         ("MalformedPolicyDocument", "Principal", {"AssumeRolePolicyDocument": policy(allow("*"))}),
         ("MalformedPolicyDocument", "ExternalIds", {"AssumeRolePolicyDocument": policy(misspelt)}),
         (
@@ -161,20 +161,22 @@ def test_bad_input_is_refused_by_name_and_leaves_nothing(tenant):
         with refused("ValidationError"):
             iam.create_open_id_connect_provider(**terms)
     with refused("InvalidAction"):
-        iam.create_group(GroupName="a")
+        iam.create_login_profile(UserName="a", Password="b")
 
 
 def test_each_cap_opens_its_own_calls_for_reading_or_writing(tenant):
     reader = Clients.of(tenant.create_user("reader", "&user-caps=roles=read")).iam
     tenant.create_role(name="worker")
+    created = tenant.admin.iam.create_open_id_connect_provider(Url="https://login.example.com")
+    provider = created["OpenIDConnectProviderArn"]
 
+    assert tenant.app.iam.list_roles()["Roles"] == []
     assert reader.get_role(RoleName="worker")["Role"]["RoleName"] == "worker"
     for attempt in [
         lambda: reader.delete_role(RoleName="worker"),
         lambda: reader.list_user_policies(UserName="app"),
-        lambda: reader.list_open_id_connect_providers(),
+        lambda: reader.get_open_id_connect_provider(OpenIDConnectProviderArn=provider),
         lambda: tenant.app.iam.get_role(RoleName="worker"),
-        lambda: tenant.app.iam.get_role(RoleName="absent"),
         lambda: tenant.app.iam.put_user_policy(
             UserName="app", PolicyName="all", PolicyDocument=policy(allow("*"))
         ),
@@ -183,20 +185,25 @@ def test_each_cap_opens_its_own_calls_for_reading_or_writing(tenant):
             attempt()
 
 
-def test_every_action_refuses_a_user_without_its_right(tenant):
+def test_every_action_refuses_an_iam_user_without_its_right(tenant):
     manifest = json.loads((REPOSITORY / "plugins/iam/plugin.json").read_text())
     tenant.create_role(allow("s3:*"), name="worker")
     provider = tenant.admin.iam.create_open_id_connect_provider(Url="https://login.example.com")
     values = {"RoleName": "worker", "UserName": "app", "PolicyName": "rights", "ClientID": "a"}
     values |= {"PolicyDocument": TRUST, "AssumeRolePolicyDocument": TRUST, "ThumbprintList": ""}
     values |= provider | {"Url": "https://other.example.com"}
-    caller = Caller(tenant.app.endpoint, Keys(tenant.app.access, tenant.app.secret), "v4")
+    values |= {"GroupName": "staff", "AccessKeyId": "KEY", "Status": "Active", "VersionId": "v1"}
+    values |= dict.fromkeys(["PolicyArn", "PermissionsBoundary"], tenant.arn("policy/rights"))
+    user = Account(tenant.id("admin"), tenant.admin).create_user("idle")
+    caller = Caller(user.endpoint, Keys(user.access, user.secret), "v4")
 
-    assert len(manifest["routes"]) == 24
+    assert len(manifest["routes"]) == 80
     for route in manifest["routes"]:
-        form = urlencode(values | {"Action": route["action"]}).encode()
+        own = {"Description": "new"} if route["action"] == "UpdateRoleDescription" else {}
+        form = urlencode(values | own | {"Action": route["action"]}).encode()
         error = caller.send("POST", "/", form).xml(403)
-        assert f"iam:{route['action']} needs" in error.findtext("Error/Message")
+        action = route["action"].removesuffix("Description")
+        assert f"iam:{action} needs" in error.findtext("Error/Message")
 
 
 def test_a_policy_stands_in_for_a_cap_and_its_denial_wins_over_one(tenant):

@@ -90,6 +90,12 @@ impl Host {
         let id = UserId::new(&if name.contains('$') { name.into() } else { format!("{tenant}${name}") })?;
         let action = Action { cap: Some("user-policy"), ..Action::on(kind, action) };
         if self.permit_iam(&action, &format!("user/{}", id.name()), None).await? == Authority::Own {
+            if id.tenant() == tenant && self.txn.user(&id).await?.is_some() {
+                return Err(Failure::denied(format!(
+                    "iam:{} on a customer needs the cap user-policy.",
+                    action.name
+                )));
+            }
             return Ok(None);
         }
         // A policy's Allow stops at the caller's account. Only the cap goes on to the others without a tenant.
