@@ -11,7 +11,7 @@ use http::{HeaderMap, StatusCode};
 use serde::Deserialize;
 use serde_json::{Value, json};
 use weirgate_auth::{Identity, sha256_hex};
-use weirgate_model::{Key, KeyHolder, KeyKind, User, bounds};
+use weirgate_model::{Key, KeyHolder, User, bounds};
 use weirgate_runtime::Failure;
 
 use crate::sessions::Session;
@@ -102,8 +102,8 @@ impl Console {
         if access_key.len() > bounds::ACCESS_KEY_BYTES {
             return Ok(None);
         }
-        let user = self.engine.accounts().user_by_access_key(access_key).await?;
-        Ok(user.and_then(|user| user.key(KeyKind::S3, access_key).cloned().map(|key| (user, key))))
+        let signer = self.engine.accounts().signer(access_key).await?;
+        Ok(signer.filter(|signer| signer.iam_user.is_none()).map(|signer| (signer.customer, signer.key)))
     }
 }
 

@@ -33,6 +33,9 @@ pub async fn handle(
             .because("sign with version 4, since version 2 covers neither the query nor the body"));
     }
     let reach = access::reach_of(context.caller).ok_or_else(Error::denied)?;
+    if matches!(reach, Reach::Oneself(_)) {
+        access::permit_self_service(context).await?;
+    }
     let most = if reach == Reach::Everything { MAX_COMPONENT_BYTES } else { bounds::plugin::BODY_BYTES };
     let body = Bytes::from(payload.collect(most).await?);
     let ask = operator_request(context, reach, &body);

@@ -114,5 +114,8 @@ pub(crate) async fn active(
     if engine.accounts().is_suspended(user).await? {
         return Err(weirgate_auth::Error::Suspended.into());
     }
+    if user.key(KeyKind::Swift, proven_by).is_some() {
+        engine.accounts().note_use(proven_by, "swift");
+    }
     Ok(Caller::User(Identity { user: user.clone(), access_key: proven_by.clone(), holder }))
 }

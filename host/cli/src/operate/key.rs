@@ -6,7 +6,7 @@ use anyhow::{Context, Result, ensure};
 use clap::Subcommand;
 use http::Method;
 use serde_json::json;
-use weirgate_admin::operator::types::{KeyDetails, NewKey, UserDetails};
+use weirgate_admin::operator::types::{KeyDetails, ListedKey, NewKey, UserDetails};
 use weirgate_engine::Engine;
 use weirgate_model::text;
 
@@ -17,11 +17,26 @@ use crate::table::{self, printable, say};
 
 #[derive(Subcommand)]
 pub enum Command {
-    /// Give a user a further key pair
+    /// Give a user a further key pair, which may be restricted. A customer can do this for themselves
     #[command(alias = "add")]
     Create {
         /// An id or an email address
         user: String,
+        /// What the key is for
+        #[arg(long)]
+        name: Option<String>,
+        /// Allow only this bucket of the user's
+        #[arg(long)]
+        bucket: Option<String>,
+        /// Allow only the objects whose keys start with this
+        #[arg(long, requires = "bucket", allow_hyphen_values = true)]
+        prefix: Option<String>,
+        /// Allow no writing or deleting
+        #[arg(long)]
+        read_only: bool,
+        /// When the key stops working, such as 12h, 90d or 2030-01-31
+        #[arg(long, value_name = "WHEN")]
+        expires: Option<String>,
     },
     /// Give a user a key pair that they already use. The secret is read from standard input
     Import {
@@ -30,7 +45,7 @@ pub enum Command {
         /// The access key
         key: String,
     },
-    /// List a user's keys
+    /// List a user's keys and their IAM users', with their last use
     #[command(alias = "ls")]
     List {
         /// An id or an email address
@@ -60,21 +75,32 @@ pub enum Command {
 
 pub async fn run(command: Command, options: &SessionOptions) -> Result<()> {
     match command {
-        Command::Create { user } => add(&options.open()?, &user, NewKey::default()).await,
+        Command::Create { user, name, bucket, prefix, read_only, expires } => {
+            let new = NewKey { name, bucket, prefix, read_only, expires, ..NewKey::default() };
+            add(&options.open()?, &user, new).await
+        }
         Command::Import { user, key } => {
-            add(&options.open()?, &user, NewKey { access_key: Some(key), secret_key: Some(read_secret()?) })
-                .await
+            add(
+                &options.open()?,
+                &user,
+                NewKey { access_key: Some(key), secret_key: Some(read_secret()?), ..NewKey::default() },
+            )
+            .await
         }
         Command::List { user, secrets } => {
             let session = options.open()?;
-            let target = route(&["users", &user], &[("secrets", secrets.then_some("true"))]);
-            session.show(&session.get::<UserDetails>(&target).await?.keys, |keys| list(keys, secrets))
+            let target = route(&["users", &user, "keys"], &[("secrets", secrets.then_some("true"))]);
+            session.show(&session.get::<Vec<ListedKey>>(&target).await?, |keys| list(keys, secrets))
         }
         Command::Revoke { key, consent } => {
             let session = options.open()?;
             let target = route(&["keys", key.trim()], &[]);
             let UserDetails { summary, keys, .. } = session.get(&target).await?;
-            let which = if keys.len() == 1 { "the only key" } else { "a key" };
+            let which = if matches!(&keys[..], [only] if only.access_key == key.trim()) {
+                "the only key"
+            } else {
+                "a key"
+            };
             consent.ask(&format!("This revokes {key}, {which} of the user {}.", summary.id))?;
             let user: UserDetails = session.delete(&target).await?;
             session.show(&user.keys, |_| say(format_args!("Revoked {}.", printable(&key))))
@@ -127,17 +153,38 @@ async fn reset_root(
 }
 
 pub fn show_pair(key: &KeyDetails) {
-    table::fields([
-        ("Access key", key.access_key.clone()),
-        ("Secret key", key.secret_key.clone().unwrap_or_default()),
-    ]);
+    let pair = [("Access key", Some(&key.access_key)), ("Secret key", key.secret_key.as_ref())];
+    let terms = [
+        ("Name", key.name.as_ref()),
+        ("Access", key.restriction.as_ref()),
+        ("Expires", key.expires.as_ref()),
+    ];
+    table::fields(pair.into_iter().chain(terms).filter_map(|(name, value)| Some((name, value?.clone()))));
 }
 
-fn list(keys: &[KeyDetails], secrets: bool) {
-    let row = |key: &KeyDetails| {
-        let secret = key.secret_key.clone().unwrap_or_default();
-        [key.access_key.clone(), key.protocol.clone(), key.holder.clone(), key.created.clone(), secret]
+fn list(keys: &[ListedKey], secrets: bool) {
+    let row = |ListedKey { details: key, last_used }: &ListedKey| {
+        let or = |text: &Option<String>, otherwise: &str| text.clone().unwrap_or_else(|| otherwise.into());
+        let unrestricted = if key.holder.starts_with("IAM") || key.holder.starts_with("subuser") {
+            "as its holder"
+        } else {
+            "full"
+        };
+        let access = if key.inactive { "none: inactive".into() } else { or(&key.restriction, unrestricted) };
+        [
+            key.access_key.clone(),
+            or(&key.name, "-"),
+            key.protocol.clone(),
+            key.holder.clone(),
+            access,
+            key.created.clone(),
+            or(&key.expires, "never"),
+            or(last_used, "never"),
+            or(&key.secret_key, ""),
+        ]
     };
     let last = if secrets { "SECRET KEY" } else { "" };
-    table::list(["ACCESS KEY", "PROTOCOL", "HOLDER", "CREATED", last], keys.iter().map(row));
+    let headings =
+        ["ACCESS KEY", "NAME", "PROTOCOL", "HOLDER", "ACCESS", "CREATED", "EXPIRES", "LAST USED", last];
+    table::list(headings, keys.iter().map(row));
 }

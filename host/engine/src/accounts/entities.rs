@@ -293,7 +293,7 @@ impl Txn {
     async fn refuse_customers_name(&mut self, entity: &Entity) -> Result<()> {
         if entity.kind() == Kind::User && entity.owner.id.shares_account() {
             let namesake = UserId::new(&format!("{}${}", entity.account, entity.name))?;
-            if self.user(&namesake).await?.is_some() {
+            if self.user_beyond_reach(&namesake).await?.is_some() {
                 return Err(name_taken(entity));
             }
         }

@@ -1,7 +1,8 @@
 //! Which routes of the management API each kind of administrator may call. The transaction of the call then
 //! keeps them within their reach.
 
-use weirgate_auth::Caller;
+use weirgate_api::{AuthRules, Code, Context, Error, Result};
+use weirgate_auth::{Caller, Decision};
 use weirgate_model::Reach;
 
 /// `None` for a caller who administers nothing, such as a subuser or a role's session.
@@ -23,6 +24,27 @@ pub fn admits(reach: &Reach, method: &str, path: &str) -> bool {
                 | ("POST", ["apply"])
                 | ("GET", ["usage" | "buckets"] | ["users", _, "history"] | ["buckets", _, "replication"])
         ),
-        Reach::Tenant(_) | Reach::Oneself(_) => false,
+        Reach::Oneself(_) => {
+            matches!(route, ("GET" | "POST", ["users", _, "keys"]) | ("GET" | "DELETE", ["keys", _]))
+        }
+        Reach::Tenant(_) => false,
     }
+}
+
+/// A customer runs their own keys here on the same terms as in IAM.
+pub async fn permit_self_service(context: &Context<'_>) -> Result<()> {
+    let Context { engine, caller, request, .. } = *context;
+    let action = match request.method.as_str() {
+        "DELETE" => "iam:DeleteAccessKey",
+        "GET" if !request.query.has("secrets") => "iam:ListAccessKeys",
+        // A secret that is shown is as good as a new key.
+        _ => "iam:CreateAccessKey",
+    };
+    if caller.decision(action, "root", engine.now(), &|key| context.condition_key(key)) == Decision::Forbidden
+    {
+        return Err(Code::AccessDenied.because(format!("a policy denies you {action}")));
+    }
+    let access_key = caller.lasting_key().ok_or_else(Error::denied)?;
+    let refusal = || Code::AccessDenied.because("a key made with Keystone's credentials would outlast them");
+    engine.accounts().signer(access_key).await?.map(drop).ok_or_else(refusal)
 }

@@ -225,7 +225,7 @@ fn describe_new(
     change: KeyVerb,
     with_secret: bool,
 ) -> Result<KeyChange> {
-    let described = users::describe(txn, user, key, with_secret)?;
+    let described = super::keys::describe(txn, user, key, with_secret)?;
     Ok(KeyChange { access_key: Some(described.access_key), change, secret_key: described.secret_key })
 }
 

@@ -8,6 +8,7 @@ pub(super) mod buckets;
 mod gateway;
 pub mod history;
 mod import;
+mod keys;
 mod limits;
 pub mod types;
 mod usage;
@@ -96,10 +97,11 @@ async fn route(request: &OperatorRequest<'_>, txn: &mut Txn, segments: &[&str]) 
         ("PUT", ["users", id]) => json!(import::put(request, txn, id).await?),
         ("PATCH", ["users", name]) => json!(users::change(request, txn, name).await?),
         ("DELETE", ["users", name]) => json!(users::delete(request, txn, name).await?),
-        ("POST", ["users", name, "keys"]) => json!(users::add_key(request, txn, name).await?),
+        ("GET", ["users", name, "keys"]) => json!(keys::list(request, txn, name).await?),
+        ("POST", ["users", name, "keys"]) => json!(keys::add(request, txn, name).await?),
         ("GET", ["users", name, "history"]) => json!(history::read(txn, name, request.query).await?),
-        ("GET", ["keys", key]) => json!(users::holder_of(txn, key).await?),
-        ("DELETE", ["keys", key]) => json!(users::revoke_key(txn, key).await?),
+        ("GET", ["keys", key]) => json!(keys::holder_of(txn, key).await?),
+        ("DELETE", ["keys", key]) => json!(keys::revoke(txn, key).await?),
         ("GET", ["buckets"]) => json!(buckets::list(request, txn).await?),
         ("GET", ["buckets", name]) => json!(buckets::read(txn, name).await?),
         ("GET", ["buckets", name, "replication"]) => json!(buckets::copies(txn, name).await?),

@@ -82,17 +82,40 @@ pub struct KeyDetails {
     pub secret_key: Option<String>,
     /// `s3` or `swift`.
     pub protocol: String,
-    /// `user`, `account NAME` or `subuser NAME`.
+    /// `user`, `account NAME`, `subuser NAME` or `IAM user NAME`.
     pub holder: String,
     pub created: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub name: Option<String>,
+    /// What a restricted key may do, in words.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub restriction: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub expires: Option<String>,
+    /// It has been switched off, or has expired.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub inactive: bool,
 }
 
-/// What is left out is generated.
+#[derive(Serialize, Deserialize)]
+pub struct ListedKey {
+    #[serde(flatten)]
+    pub details: KeyDetails,
+    pub last_used: Option<String>,
+}
+
+/// What is left out is generated, or is not restricted.
 #[derive(Default, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
+#[serde(default, deny_unknown_fields)]
 pub struct NewKey {
     pub access_key: Option<String>,
     pub secret_key: Option<String>,
+    pub name: Option<String>,
+    pub bucket: Option<String>,
+    pub prefix: Option<String>,
+    pub read_only: bool,
+    /// A span such as `90d`, a date or a time.
+    pub expires: Option<String>,
 }
 
 /// Where the limits or the quota that bind something were set.

@@ -1,18 +1,14 @@
-//! Users and their keys.
+//! Users.
 
 use std::sync::Arc;
 
 use weirgate_engine::{LimitsSetting, QuotaSetting, Txn};
-use weirgate_model::{
-    AccessKeyId, Defaults, Email, Key, KeyHolder, KeyKind, Reach, Secret, User, UserId, bounds,
-};
+use weirgate_model::{Defaults, Email, KeyHolder, KeyKind, Reach, User, UserId, bounds};
 use weirgate_runtime::{Failure, Result};
 
 use super::OperatorRequest;
-use super::types::{
-    KeyDetails, NewKey, OverheadInUse, Page, QuotaInForce, UserChange, UserDetails, UserSummary,
-    WithCustomers,
-};
+use super::keys::describe;
+use super::types::{OverheadInUse, Page, QuotaInForce, UserChange, UserDetails, UserSummary, WithCustomers};
 
 /// A search reads this many pages of users before it answers with what it has.
 const SEARCHED_PAGES: usize = 20;
@@ -116,42 +112,6 @@ pub async fn delete(request: &OperatorRequest<'_>, txn: &mut Txn, name: &str) ->
     Ok(last)
 }
 
-pub async fn add_key(request: &OperatorRequest<'_>, txn: &mut Txn, name: &str) -> Result<KeyDetails> {
-    let NewKey { access_key, secret_key } = request.json()?;
-    let mut user = User::clone(&*find(txn, name).await?);
-    let id = access_key.as_deref().map(AccessKeyId::new).transpose()?;
-    let key =
-        request.engine.accounts().make_key(id, secret_key.map(Secret::new), KeyKind::S3, KeyHolder::User)?;
-    if user.key(KeyKind::S3, &key.id).is_some() {
-        return Err(Failure::new("key-exists", "The user has this access key already."));
-    }
-    user.keys.push(key.clone());
-    txn.save_user(user.clone()).await?;
-    describe(txn, &user, &key, true)
-}
-
-pub async fn holder_of(txn: &mut Txn, access_key: &str) -> Result<UserDetails> {
-    let user = find_by_key(txn, access_key).await?;
-    details(txn, &user, false).await
-}
-
-pub async fn revoke_key(txn: &mut Txn, access_key: &str) -> Result<UserDetails> {
-    let mut user = User::clone(&*find_by_key(txn, access_key).await?);
-    user.keys.retain(|key| key.id.as_str() != access_key);
-    txn.save_user(user.clone()).await?;
-    details(txn, &user, false).await
-}
-
-/// A Swift key has no index, since its name, `user:subuser`, says whose it is.
-async fn find_by_key(txn: &mut Txn, access_key: &str) -> Result<Arc<User>> {
-    let mut found = txn.user_by_access_key(access_key).await?;
-    if let (None, Some((id, _))) = (&found, access_key.split_once(':')) {
-        found =
-            txn.user(&UserId::new(id)?).await?.filter(|user| user.key(KeyKind::Swift, access_key).is_some());
-    }
-    found.ok_or_else(|| Failure::new("no-such-access-key", format!("No user has the key {access_key:.128}.")))
-}
-
 pub(super) async fn apply(txn: &mut Txn, change: UserChange, user: &mut User) -> Result<()> {
     let UserChange { id, name, email, system, suspended, reseller, customer_of, max_buckets } = change;
     if id.is_some() {
@@ -216,23 +176,5 @@ pub async fn details(txn: &mut Txn, user: &User, secrets: bool) -> Result<UserDe
         max_buckets: user.max_buckets,
         limits: LimitsSetting::of_user(user, &defaults).into(),
         keys: user.keys.iter().map(|key| describe(txn, user, key, secrets)).collect::<Result<_>>()?,
-    })
-}
-
-pub(super) fn describe(txn: &mut Txn, user: &User, key: &Key, with_secret: bool) -> Result<KeyDetails> {
-    let secret = with_secret.then(|| txn.engine().secrets().reveal(&key.secret)).transpose()?;
-    if with_secret {
-        txn.note_secret(&format!("user {}", user.id), &format!("secret of key {}", key.id));
-    }
-    Ok(KeyDetails {
-        access_key: key.id.to_string(),
-        secret_key: secret.map(|secret| secret.expose().to_owned()),
-        protocol: if key.kind == KeyKind::Swift { "swift" } else { "s3" }.into(),
-        holder: match &key.holder {
-            KeyHolder::User => "user".into(),
-            KeyHolder::Account(name) => format!("account {name}"),
-            KeyHolder::Subuser(name) => format!("subuser {name}"),
-        },
-        created: key.created.to_string(),
     })
 }
