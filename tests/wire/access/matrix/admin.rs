@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 use weirgate_sts::StsAction;
 
 use super::Kind::{self, *};
-use super::{NOBODY, ROLE, Scene, USERS, for_each_kind, presigned_v2};
+use super::{NOBODY, Scene, USERS, for_each_kind, presigned_v2};
 use crate::access::{action, policy_of};
 use crate::harness::{Client, Request};
 
@@ -13,10 +13,26 @@ fn expected_of_sts(action: StsAction) -> &'static [Kind] {
         StsAction::AssumeRole => &[GuestByPolicy],
         // Nobody here has a provider's token.
         StsAction::AssumeRoleWithWebIdentity => NOBODY,
-        StsAction::GetCallerIdentity => {
-            &[Stranger, GuestByAcl, GuestByPolicy, Session, NarrowedSession, Presigned]
-        }
-        StsAction::GetSessionToken => USERS,
+        StsAction::GetCallerIdentity => &[
+            Stranger,
+            GuestByAcl,
+            GuestByPolicy,
+            Session,
+            NarrowedSession,
+            Presigned,
+            IdleIamUser,
+            StrangersIamUser,
+        ],
+        StsAction::GetSessionToken => &[
+            Stranger,
+            GuestByAcl,
+            GuestByPolicy,
+            Presigned,
+            IamUser,
+            GroupMember,
+            IdleIamUser,
+            StrangersIamUser,
+        ],
     }
 }
 
@@ -26,11 +42,11 @@ fn each_sts_action_lets_in_only_the_expected_callers() {
         scene.suspend_if_meant();
         let mut surprises = Vec::new();
         for (name, which) in StsAction::ALL {
-            let parameters = [("RoleArn", ROLE), ("RoleSessionName", "job"), ("WebIdentityToken", "a.b.c")];
+            let parameters =
+                [("RoleArn", &*scene.role), ("RoleSessionName", "job"), ("WebIdentityToken", "a.b.c")];
             let reply = scene.signed(action(&scene.client, name, &parameters)).send();
             let is_refused = reply.status == 403 || reply.code() == "InvalidIdentityToken";
-            if !(if expected_of_sts(which).contains(&scene.kind) { reply.status == 200 } else { is_refused })
-            {
+            if !(if scene.kind.is_among(expected_of_sts(which)) { reply.status == 200 } else { is_refused }) {
                 surprises.push(format!("{name} got {} {}", reply.status, reply.code()));
             }
         }
@@ -39,46 +55,54 @@ fn each_sts_action_lets_in_only_the_expected_callers() {
 }
 
 /// For system users and the holders of caps.
-const ADMINISTRATIVE: &str = "/admin /admin/bucket /admin/bucket?index /admin/bucket?quota /admin/info \
-    /admin/metadata /admin/ratelimit /admin/usage /admin/user /admin/user?caps /admin/user?key /admin/user?mfa \
-    /admin/user?quota /admin/user?subuser /?ostor-accounts /?ostor-buckets /?ostor-limits /?ostor-quotas \
-    /?ostor-settings /?ostor-usage /?ostor-users AddClientIDToOpenIDConnectProvider CreateOpenIDConnectProvider \
-    CreateRole DeleteOpenIDConnectProvider DeleteRole DeleteRolePolicy DeleteUserPolicy GetOpenIDConnectProvider \
-    GetRole GetRolePolicy GetUserPolicy ListOpenIDConnectProviders ListRolePolicies ListRoleTags ListRoles \
-    ListUserPolicies PutRolePolicy PutUserPolicy RemoveClientIDFromOpenIDConnectProvider TagRole UntagRole \
-    UpdateAssumeRolePolicy UpdateOpenIDConnectProviderThumbprint UpdateRole";
+const ADMINISTRATIVE: &str = "/admin /admin/info /?ostor-settings";
 
-/// For any user, about what is their own.
-const SELF_SERVICE: &str =
-    "/usage /riak-cs/usage CreateTopic DeleteTopic GetTopic GetTopicAttributes ListTopics SetTopicAttributes";
+/// Those that a reseller may use too, on their own customers.
+const FOR_RESELLERS: &str = "/admin/account /admin/bucket /admin/bucket?index /admin/bucket?quota /admin/metadata \
+    /admin/ratelimit /admin/usage /admin/user /admin/user?key /admin/user?mfa /admin/user?quota \
+    /admin/user?subuser /?ostor-accounts /?ostor-buckets /?ostor-limits /?ostor-quotas /?ostor-usage /?ostor-users";
 
 /// One check guards all of the management API.
-const MANAGEMENT: [(&str, &str); 6] = [
-    ("GET", "/_weirgate/users"),
-    ("GET", "/_weirgate/audit"),
-    ("POST", "/_weirgate/plugins"),
-    ("POST", "/_weirgate/backups"),
-    ("PATCH", "/_weirgate/settings"),
-    ("DELETE", "/_weirgate/buckets/owner"),
+const MANAGEMENT: [(&str, &str, &[Kind]); 6] = [
+    ("GET", "/_weirgate/users", &[Reseller]),
+    ("GET", "/_weirgate/audit", NOBODY),
+    ("POST", "/_weirgate/plugins", NOBODY),
+    ("POST", "/_weirgate/backups", NOBODY),
+    ("PATCH", "/_weirgate/settings", NOBODY),
+    ("GET", "/_weirgate/buckets/owner", &[Reseller]),
 ];
 
 fn expected_of_route(method: &str, place: &str) -> &'static [Kind] {
     let is_in = |list: &str| list.split(' ').any(|each| each == place);
+    if let Some((.., kinds)) = MANAGEMENT.iter().find(|route| (route.0, route.1) == (method, place)) {
+        return kinds;
+    }
     match (method, place) {
-        ("GET" | "HEAD", "/?ostor-health") => {
-            &[Stranger, GuestByAcl, GuestByPolicy, Session, NarrowedSession, Presigned, Anonymous]
-        }
-        (_, "/?ostor-health") => NOBODY,
+        ("GET" | "HEAD", "/?ostor-health") => &[
+            Stranger,
+            GuestByAcl,
+            GuestByPolicy,
+            Session,
+            NarrowedSession,
+            Presigned,
+            Anonymous,
+            IdleIamUser,
+            StrangersIamUser,
+        ],
+        (_, "/?ostor-health" | "/admin/user?caps") => NOBODY,
         (_, "/owner?replication" | "/owner?replication-status") => &[GuestByPolicy, Session, Presigned],
-        _ if is_in(ADMINISTRATIVE) || MANAGEMENT.contains(&(method, place)) => NOBODY,
-        _ if is_in(SELF_SERVICE) => USERS,
+        (_, "/usage" | "/riak-cs/usage") => USERS,
+        _ if is_in(ADMINISTRATIVE) => NOBODY,
+        _ if is_in(FOR_RESELLERS) => &[Reseller],
+        // An action of IAM or SNS is about the caller's own account. The owner's users and role may use only S3.
+        _ if !place.starts_with('/') => &[Stranger, GuestByAcl, GuestByPolicy, Presigned, StrangersIamUser],
         _ => panic!("{method} {place} has no expectation"),
     }
 }
 
 /// Each method and place that the gateway says it serves. The place of an action is its name.
 fn routes(root: &Client) -> Vec<(String, String)> {
-    let mut routes = Vec::from(MANAGEMENT.map(|(method, path)| (method.to_owned(), path.to_owned())));
+    let mut routes = Vec::from(MANAGEMENT.map(|(method, path, _)| (method.to_owned(), path.to_owned())));
     for plugin in root.get("/_weirgate/plugins").ok().json().as_array().unwrap() {
         for route in plugin["routes"].as_array().unwrap() {
             let path = route["path"].as_str().unwrap_or(if route["bucket"] == true { "/owner" } else { "/" });
@@ -94,7 +118,7 @@ fn routes(root: &Client) -> Vec<(String, String)> {
     routes
 }
 
-fn request(scene: &Scene, client: &Client, method: &str, place: &str) -> Request {
+fn request(client: &Client, method: &str, place: &str) -> Request {
     if place.ends_with("/usage") && !place.starts_with("/admin") {
         return client.request(method, &format!("{place}/{}", client.access_key));
     }
@@ -104,8 +128,15 @@ fn request(scene: &Scene, client: &Client, method: &str, place: &str) -> Request
     let rights = policy_of(json!({"Effect": "Allow", "Action": "s3:*", "Resource": "*"}));
     let trust = policy_of(json!({"Effect": "Allow", "Action": "sts:AssumeRole", "Principal": "*"}));
     let mut parameters = vec![
-        ("RoleName", "worker"),
-        ("UserName", &scene.visitor.id),
+        ("RoleName", "spare"),
+        ("UserName", "spare"),
+        ("GroupName", "spare"),
+        ("AccessKeyId", "SPARE"),
+        ("Status", "Active"),
+        ("VersionId", "v1"),
+        ("PolicyArn", "arn:aws:iam:::policy/rights"),
+        ("PermissionsBoundary", "arn:aws:iam:::policy/rights"),
+        ("Description", "spare"),
         ("PolicyName", "rights"),
         ("PolicyDocument", if place == "UpdateAssumeRolePolicy" { &trust } else { &rights }),
         ("AssumeRolePolicyDocument", &trust),
@@ -118,7 +149,11 @@ fn request(scene: &Scene, client: &Client, method: &str, place: &str) -> Request
     if place == "TagRole" {
         parameters.extend([("Tags.member.1.Key", "team"), ("Tags.member.1.Value", "a")]);
     }
-    action(client, place, if place.contains("Topic") { &[("Name", "topic")] } else { &parameters })
+    match place {
+        "CreateTopic" => action(client, place, &[("Name", "topic")]),
+        _ if place.contains("Topic") => action(client, place, &[("TopicArn", "topic")]),
+        _ => action(client, place, &parameters),
+    }
 }
 
 #[test]
@@ -129,11 +164,11 @@ fn each_admin_route_lets_in_only_the_expected_callers() {
         let root = scene.server.root();
         let mut surprises = Vec::new();
         for (method, place) in routes(&root) {
-            let is_expected = expected_of_route(&method, &place).contains(&scene.kind);
+            let is_expected = scene.kind.is_among(expected_of_route(&method, &place));
             let reply = match scene.kind {
                 // Not even a system user's.
-                PresignedV2 => presigned_v2(request(scene, &root, &method, &place)),
-                _ => scene.signed(request(scene, &scene.client, &method, &place)),
+                PresignedV2 => presigned_v2(request(&root, &method, &place)),
+                _ => scene.signed(request(&scene.client, &method, &place)),
             }
             .send();
             if (reply.status == 403) == is_expected || reply.status >= 500 {

@@ -19,7 +19,7 @@ enum Kind {
     GuestByAcl,
     /// A policy allows them the operation's action.
     GuestByPolicy,
-    /// Of a role that is allowed the operation's action.
+    /// Of a role of the owner's that is allowed the operation's action.
     Session,
     /// The same, with a session policy that is about another bucket.
     NarrowedSession,
@@ -29,6 +29,35 @@ enum Kind {
     Anonymous,
     /// Has the grants and the policy, and is suspended.
     Suspended,
+    /// An IAM user of the owner's, whose own policy allows the operation's action.
+    IamUser,
+    /// The same, through a group.
+    GroupMember,
+    /// An IAM user of the owner's with no policy.
+    IdleIamUser,
+    /// An IAM user of the stranger's, whose policy allows everything.
+    StrangersIamUser,
+    /// The owner's reseller.
+    Reseller,
+    /// A customer of another reseller.
+    RivalsCustomer,
+}
+
+impl Kind {
+    fn is_iam_user(self) -> bool {
+        matches!(self, IamUser | GroupMember | IdleIamUser | StrangersIamUser)
+    }
+
+    /// Whether a list of those who are let in covers this kind. A list need not name the kinds that have the
+    /// same rights as another, wherever a stranger or the owner's role is let in.
+    fn is_among(self, kinds: &[Kind]) -> bool {
+        kinds.contains(&self)
+            || match self {
+                IamUser | GroupMember => kinds.contains(&Session),
+                Reseller | RivalsCustomer => kinds.contains(&Stranger),
+                _ => false,
+            }
+    }
 }
 
 use Kind::*;
@@ -43,12 +72,19 @@ const EVERYONE: &[Kind] = &[
     PresignedV2,
     Anonymous,
     Suspended,
+    IamUser,
+    GroupMember,
+    IdleIamUser,
+    StrangersIamUser,
+    Reseller,
+    RivalsCustomer,
 ];
 const NOBODY: &[Kind] = &[];
 /// Those who sign in full as a user.
 const USERS: &[Kind] = &[Stranger, GuestByAcl, GuestByPolicy, Presigned];
 
-const ROLE: &str = "arn:aws:iam:::role/worker";
+const NAMES: [(&str, &str); 4] =
+    [("UserName", "worker"), ("GroupName", "worker"), ("RoleName", "worker"), ("PolicyName", "rights")];
 
 /// A gateway with `/owner` and `/guest`, and a caller of one kind, who is not yet suspended.
 struct Scene {
@@ -59,7 +95,10 @@ struct Scene {
     neighbour: Customer,
     /// The caller, unless that is a session, a URL or anonymous.
     visitor: Customer,
+    reseller: Customer,
     client: Client,
+    /// The ARN of the owner's role.
+    role: String,
     session_token: Option<String>,
 }
 
@@ -67,18 +106,37 @@ impl Scene {
     fn new(kind: Kind) -> Self {
         let server = Server::with(&["--allow-egress", "127.0.0.1"]);
         let [owner, neighbour, visitor] = ["owner", "guest", "visitor"].map(|name| server.customer(name));
-        let trusted = if matches!(kind, Stranger | GuestByAcl) { &neighbour } else { &visitor };
+        let trusted = if matches!(kind, Stranger | GuestByAcl | StrangersIamUser | RivalsCustomer) {
+            &neighbour
+        } else {
+            &visitor
+        };
         let principal = json!({"AWS": format!("arn:aws:iam:::user/{}", trusted.id)});
         let trust = policy_of(json!({"Effect": "Allow", "Action": "sts:AssumeRole", "Principal": principal}));
-        action(&server.root(), "CreateRole", &[("RoleName", "worker"), ("AssumeRolePolicyDocument", &trust)])
-            .ok();
+        let created =
+            action(&owner, "CreateRole", &[("RoleName", "worker"), ("AssumeRolePolicyDocument", &trust)]);
+        let role = created.ok().first("Arn").unwrap();
+        let [reseller, rival] = ["reseller", "rival"].map(|name| server.customer(name));
+        let change = |user: &Customer, change: serde_json::Value| {
+            server
+                .root()
+                .request("PATCH", &format!("/_weirgate/users/{}", user.id))
+                .body(change.to_string())
+                .ok();
+        };
+        if matches!(kind, Reseller | RivalsCustomer) {
+            for (seller, customer) in [(&reseller, &owner), (&rival, &visitor)] {
+                change(seller, json!({"reseller": true}));
+                change(customer, json!({"customer_of": seller.id}));
+            }
+        }
         let mut session_token = None;
         let client = match kind {
             Session | NarrowedSession => {
                 let elsewhere =
                     json!({"Effect": "Allow", "Action": "s3:*", "Resource": "arn:aws:s3:::guest/*"});
                 let narrow = policy_of(elsewhere);
-                let mut parameters = vec![("RoleArn", ROLE), ("RoleSessionName", "job")];
+                let mut parameters = vec![("RoleArn", &*role), ("RoleSessionName", "job")];
                 parameters.extend((kind == NarrowedSession).then_some(("Policy", &*narrow)));
                 let reply = action(&visitor, "AssumeRole", &parameters).ok();
                 session_token = reply.first("SessionToken");
@@ -87,9 +145,22 @@ impl Scene {
             }
             Presigned | PresignedV2 => Client::clone(&owner),
             Anonymous => server.anonymous(),
-            Stranger | GuestByAcl | GuestByPolicy | Suspended => Client::clone(&visitor),
+            Stranger | GuestByAcl | GuestByPolicy | Suspended | RivalsCustomer => Client::clone(&visitor),
+            Reseller => Client::clone(&reseller),
+            IamUser | GroupMember | IdleIamUser | StrangersIamUser => {
+                let customer = if kind == StrangersIamUser { &visitor } else { &owner };
+                for name in ["CreateUser", "CreateGroup", "AddUserToGroup"] {
+                    action(customer, name, &NAMES).ok();
+                }
+                if kind == StrangersIamUser {
+                    let everything = ("PolicyArn", "arn:aws:iam::aws:policy/AdministratorAccess");
+                    action(customer, "AttachUserPolicy", &[NAMES[0], everything]).ok();
+                }
+                let key = action(customer, "CreateAccessKey", &NAMES).ok();
+                customer.with_keys(&key.first("AccessKeyId").unwrap(), &key.first("SecretAccessKey").unwrap())
+            }
         };
-        Self { kind, server, owner, neighbour, visitor, client, session_token }
+        Self { kind, server, owner, neighbour, visitor, reseller, client, role, session_token }
     }
 
     fn suspend_if_meant(&self) {
@@ -108,11 +179,14 @@ impl Scene {
                     json!([{"Effect": "Allow", "Principal": principal, "Action": actions}]),
                 );
             }
-            Session | NarrowedSession => {
+            Session | NarrowedSession | IamUser | GroupMember => {
                 let rights = policy_of(json!({"Effect": "Allow", "Action": actions, "Resource": "*"}));
-                let parameters =
-                    [("RoleName", "worker"), ("PolicyName", "rights"), ("PolicyDocument", &rights)];
-                action(&self.server.root(), "PutRolePolicy", &parameters).ok();
+                let name = match self.kind {
+                    IamUser => "PutUserPolicy",
+                    GroupMember => "PutGroupPolicy",
+                    _ => "PutRolePolicy",
+                };
+                action(&self.owner, name, &[&NAMES[..], &[("PolicyDocument", &rights)]].concat()).ok();
             }
             _ => {}
         }

@@ -11,8 +11,8 @@ fn expected(operation: Operation) -> Option<&'static [Kind]> {
     Some(match operation {
         Preflight => EVERYONE,
         // An anonymous caller gets an empty list.
-        ListBuckets => &[Stranger, GuestByAcl, GuestByPolicy, Session, Presigned, Anonymous],
-        CreateBucket => &[Stranger, GuestByAcl, GuestByPolicy, Session, Presigned, PresignedV2],
+        ListBuckets => &[Stranger, GuestByAcl, GuestByPolicy, Session, Presigned, Anonymous, StrangersIamUser],
+        CreateBucket => &[Stranger, GuestByAcl, GuestByPolicy, Session, Presigned, PresignedV2, StrangersIamUser],
         GetAccountUsage | OtherGet | OtherHead | OtherPut | OtherPost | OtherDelete => USERS,
         ListObjects | ListObjectVersions | ListMultipartUploads => &[GuestByAcl, GuestByPolicy, Session, Presigned],
         HeadBucket | GetBucketAcl | HeadBucketAcl | PutBucketAcl | GetBucketCors | PutBucketCors | DeleteBucketCors
@@ -72,7 +72,7 @@ fn each_s3_operation_lets_in_only_the_expected_callers() {
         let mut surprises = Vec::new();
         let mut upload = None;
         for &operation in Operation::ALL {
-            let Some(expected) = expected(operation).map(|kinds| kinds.contains(&scene.kind)) else {
+            let Some(expected) = expected(operation).map(|kinds| scene.kind.is_among(kinds)) else {
                 continue;
             };
             let furnished = upload.get_or_insert_with(|| {

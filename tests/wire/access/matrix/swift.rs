@@ -67,7 +67,8 @@ fn temporary_url(request: Request) -> Request {
 #[test]
 fn each_swift_operation_lets_in_only_the_expected_callers() {
     for_each_kind(|scene| {
-        let [owners, visitors] = [&scene.owner, &scene.visitor].map(|user| token_of(scene, user));
+        let visitor = if scene.kind == Reseller { &scene.reseller } else { &scene.visitor };
+        let [owners, visitors] = [&scene.owner, visitor].map(|user| token_of(scene, user));
         let as_owner = |path| scene.server.anonymous().post(path).header("x-auth-token", &owners);
         as_owner("/swift/v1").header("x-account-meta-temp-url-key", "url key").ok();
         if matches!(scene.kind, GuestByAcl | Suspended) {
@@ -90,10 +91,11 @@ fn each_swift_operation_lets_in_only_the_expected_callers() {
                 _ if operation == Preflight => request,
                 (Presigned, _) => temporary_url(request),
                 (PresignedV2, _) => super::presigned_v2(Request { client: scene.client.clone(), ..request }),
+                (kind, _) if kind.is_iam_user() => Request { client: scene.client.clone(), ..request },
                 (_, token) => request.header("x-auth-token", token.as_ref().unwrap_or(&visitors)),
             };
             let reply = request.send();
-            let is_as_expected = if expected(operation).contains(&scene.kind) {
+            let is_as_expected = if scene.kind.is_among(expected(operation)) {
                 reply.status < 300 || (operation, reply.status) == (DeleteBucket, 409)
             } else {
                 // Swift answers 401 to a caller whom it does not know, and 403 to one whom it does.
