@@ -270,6 +270,9 @@ impl<'a> AuthRequest<'a> {
         let names_caller = |grantee: &Grantee| match grantee {
             _ if grantee.is_public() && bucket.blocks().existing_acls => false,
             Grantee::User(_) => customer.is_some_and(|user| grantee.names(user)),
+            Grantee::IamUser(id) => {
+                customer.is_some() && self.caller.iam_user().is_some_and(|caller| caller.user.id == *id)
+            }
             Grantee::Everyone => true,
             Grantee::Authenticated => self.caller.account().is_some(),
             Grantee::LogDelivery => false,

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{InnerId, User};
+use crate::{InnerId, Since, User};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Permission {
@@ -21,6 +21,8 @@ pub enum Grantee {
     Everyone,
     Authenticated,
     LogDelivery,
+    /// By their id, which is never used again.
+    IamUser(#[serde(serialize_with = "Since::<2>::always")] String),
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]

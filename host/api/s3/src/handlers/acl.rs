@@ -6,6 +6,7 @@ use weirgate_api::{AuthRules, Code, Error, Reply, Result, allowed, reply};
 use weirgate_auth::AuthRequest;
 use weirgate_engine::Engine;
 use weirgate_model::acl::{Acl, Grant, Grantee, Permission};
+use weirgate_model::iam::Membership;
 use weirgate_model::{Bucket, Email, InnerId, Needs, Object, Operation, Ownership, UserId, bounds};
 
 use super::owner::Owner;
@@ -140,11 +141,15 @@ async fn grantee(engine: &Engine, kind: &str, name: &str) -> Result<Grantee> {
     }
     let unknown = |code: Code| code.because(format!("no grantee has the {kind} '{name}'"));
     let user = match kind.to_ascii_lowercase().as_str() {
-        "id" => engine
-            .accounts()
-            .user(&UserId::new(name)?)
-            .await?
-            .ok_or_else(|| unknown(Code::InvalidArgument))?,
+        "id" => match engine.accounts().user(&UserId::new(name)?).await? {
+            Some(user) => user,
+            None => {
+                let iam_user = engine.accounts().entity(name).await?.filter(|found| found.user().is_some());
+                return Ok(Grantee::IamUser(
+                    iam_user.ok_or_else(|| unknown(Code::InvalidArgument))?.id.clone(),
+                ));
+            }
+        },
         "emailaddress" => engine
             .accounts()
             .user_by_email(&Email::new(name)?)
@@ -159,7 +164,15 @@ async fn grantee(engine: &Engine, kind: &str, name: &str) -> Result<Grantee> {
         }
         _ => return Err(Code::InvalidArgument.because("a grantee is named by id, emailAddress or uri")),
     };
-    Ok(Grantee::User(user.inner_id()))
+    // A member of a named account signs as that account, or as one of its IAM users.
+    Ok(match &user.membership {
+        None => Grantee::User(user.inner_id()),
+        Some(Membership { iam_user: Some(id), .. }) => Grantee::IamUser(id.clone()),
+        Some(Membership { account, .. }) => {
+            let account = engine.accounts().user(&account.id).await?;
+            Grantee::User(account.ok_or_else(|| unknown(Code::InvalidArgument))?.inner_id())
+        }
+    })
 }
 
 fn not_supported() -> Error {
@@ -172,6 +185,11 @@ fn check_key_may_share(call: &Authorized, acl: &Acl) -> Result<()> {
     allowed(*acl == Acl::Private || auth_request.key_suffices())
 }
 
+/// What a customer gives to an IAM user or a role, those must not pass on to anybody unless they may.
+fn takes_right_to_share(call: &Authorized, acl: &Acl) -> bool {
+    acl.is_public() || (call.caller.is_confined() && *acl != Acl::Private)
+}
+
 /// The right to create a bucket is not the right to make it public.
 pub fn check_may_share_new_bucket(call: &Authorized, bucket: &Bucket) -> Result<()> {
     check_key_may_share(call, &bucket.acl)?;
@@ -182,8 +200,8 @@ pub fn check_may_share_new_bucket(call: &Authorized, bucket: &Bucket) -> Result<
         condition_keys: &|key| call.condition_key(key),
         ..creation
     };
-    allowed(!bucket.acl.is_public() || auth_request.is_allowed())
-        .map_err(|error| error.code.because("a public grant needs s3:PutBucketAcl"))
+    allowed(!takes_right_to_share(call, &bucket.acl) || auth_request.is_allowed())
+        .map_err(|error| error.code.because("this grant needs s3:PutBucketAcl"))
 }
 
 /// Having written an object is not enough to make it public. A policy has to allow `s3:PutObjectAcl`, for
@@ -193,10 +211,10 @@ fn check_may_publish(call: &Authorized, acl: &Acl, object: Option<&Object>) -> R
         AuthRequest { needs: Needs::OnBucket(Permission::Write), ..auth_request }.is_allowed()
     };
     allowed(
-        !acl.is_public()
+        !takes_right_to_share(call, acl)
             || call.authorizer().ask(Operation::PutObjectAcl, call.target()?.as_object(), object, may),
     )
-    .map_err(|error| error.code.because("a public grant needs s3:PutObjectAcl"))
+    .map_err(|error| error.code.because("this grant needs s3:PutObjectAcl"))
 }
 
 /// The owner to record for a new object, and its ACL.
@@ -303,10 +321,14 @@ pub async fn put_object_acl(call: &Authorized<'_>, body: &[u8]) -> Result<Reply>
 async fn render(call: &Authorized<'_>, owner: &InnerId, shown: Vec<Grant>) -> Result<Reply> {
     let mut grants = Vec::new();
     for grant in shown {
-        let user = if let Grantee::User(id) = &grant.grantee {
-            Some(Owner::find(call.engine, id).await?)
-        } else {
-            None
+        let user = match &grant.grantee {
+            Grantee::User(id) => Some(Owner::find(call.engine, id).await?),
+            Grantee::IamUser(id) => {
+                // The grant to a deleted one means nothing, and could not be put back.
+                let Some(user) = call.engine.accounts().entity(id).await? else { continue };
+                Some(Owner::iam_user(&user))
+            }
+            _ => None,
         };
         grants.push((grant, user));
     }

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use weirgate_api::Result;
 use weirgate_api::xml::Xml;
 use weirgate_engine::Engine;
+use weirgate_model::iam::Entity;
 use weirgate_model::{Bucket, InnerId};
 
 pub struct Owner {
@@ -19,6 +20,10 @@ impl Owner {
             Some(user) => Self { id: user.id.to_string(), display_name: Some(user.display_name.clone()) },
             None => Self { id: id.former_name(), display_name: None },
         })
+    }
+
+    pub fn iam_user(user: &Entity) -> Self {
+        Self { id: user.id.clone(), display_name: Some(user.name.clone()) }
     }
 
     pub fn write(&self, xml: &mut Xml, element: &'static str) {

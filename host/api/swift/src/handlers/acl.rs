@@ -154,6 +154,6 @@ fn entry(grant: &Grant, is_deleted: bool) -> Option<String> {
         (Grantee::Everyone, Read) => LISTINGS.into(),
         (Grantee::Everyone, _) => "*".into(),
         (Grantee::Authenticated, _) => "*:*".into(),
-        (Grantee::LogDelivery, _) => return None,
+        (Grantee::LogDelivery | Grantee::IamUser(_), _) => return None,
     })
 }

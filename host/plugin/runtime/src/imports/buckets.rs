@@ -65,6 +65,7 @@ async fn describe_grant(engine: &Engine, grant: &Grant) -> Result<buckets::Grant
             let (id, display_name) = names_of(engine, id).await?;
             ("user", id, display_name)
         }
+        Grantee::IamUser(id) => ("user", id.clone(), String::new()),
         Grantee::Everyone => ("everyone", String::new(), String::new()),
         Grantee::Authenticated => ("authenticated", String::new(), String::new()),
         Grantee::LogDelivery => ("log-delivery", String::new(), String::new()),
