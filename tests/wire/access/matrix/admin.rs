@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 use weirgate_sts::StsAction;
 
 use super::Kind::{self, *};
-use super::{NOBODY, Scene, USERS, for_each_kind, presigned_v2};
+use super::{NOBODY, USERS, for_each_kind, presigned_v2};
 use crate::access::{action, policy_of};
 use crate::harness::{Client, Request};
 
