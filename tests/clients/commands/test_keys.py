@@ -31,7 +31,9 @@ def test_a_read_only_key_reads_one_prefix_and_nothing_else(own, customer, bucket
     key = create(own, customer, "--bucket", bucket, "--prefix", "a*/", "--read-only")
 
     assert key.read(bucket, "a*/file") == b"data"
-    assert [each["Key"] for each in key.s3.list_objects_v2(Bucket=bucket, Prefix="a*/")["Contents"]] == ["a*/file"]
+    assert [
+        each["Key"] for each in key.s3.list_objects_v2(Bucket=bucket, Prefix="a*/")["Contents"]
+    ] == ["a*/file"]
     with refused("NoSuchKey"):
         key.read(bucket, "a*/absent")
     for attempt in (
@@ -49,7 +51,9 @@ def test_a_read_only_key_reads_one_prefix_and_nothing_else(own, customer, bucket
             attempt()
 
 
-def test_rclone_syncs_with_a_key_for_one_bucket_which_cannot_share_it(own, customer, bucket, tmp_path):
+def test_rclone_syncs_with_a_key_for_one_bucket_which_cannot_share_it(
+    own, customer, bucket, tmp_path
+):
     key = create(own, customer, "--bucket", f"s3://{bucket}/")
     (tmp_path / "file").write_bytes(b"data")
     customer.upload(bucket, "stale", 1)
@@ -70,7 +74,13 @@ def test_a_key_expires_and_cannot_make_a_lasting_one(own, customer, bucket):
     lasting = own.json("key create --expires 90d", customer.id)
     left = datetime.datetime.fromisoformat(lasting["expires"]) - datetime.datetime.now(datetime.UTC)
     assert round(left / datetime.timedelta(days=1)) == 90
-    as_key = Operator(own.variables | {"AWS_ACCESS_KEY_ID": lasting["access_key"], "AWS_SECRET_ACCESS_KEY": lasting["secret_key"]})
+    as_key = Operator(
+        own.variables
+        | {
+            "AWS_ACCESS_KEY_ID": lasting["access_key"],
+            "AWS_SECRET_ACCESS_KEY": lasting["secret_key"],
+        }
+    )
     assert "Denied" in as_key.fails("key create", customer.id)
 
     brief = create(own, customer, "--expires", "1s")
@@ -91,7 +101,9 @@ def test_the_list_has_names_and_last_uses_which_outlive_a_restart(own_server):
     own_server.restart()
 
     operator = Operator.of(own_server.root)
-    listed = {each.get("name", each["holder"]): each for each in operator.json("key list", customer.id)}
+    listed = {
+        each.get("name", each["holder"]): each for each in operator.json("key list", customer.id)
+    }
     assert listed["nightly backup"]["restriction"] == "read-only, all buckets"
     assert listed["nightly backup"]["last_used"] >= listed["nightly backup"]["created"]
     assert listed["IAM user idle"]["last_used"] is None
@@ -117,5 +129,7 @@ def test_a_customer_runs_only_their_own_keys(weirgate, own, customer, root):
         assert why in own.fails("key create --expires", when, customer.id)
 
     document = policy(deny("iam:*"))
-    Clients.of(root).iam.put_user_policy(UserName=customer.id, PolicyName="no", PolicyDocument=document)
+    Clients.of(root).iam.put_user_policy(
+        UserName=customer.id, PolicyName="no", PolicyDocument=document
+    )
     assert "iam:CreateAccessKey" in own.fails("key create", customer.id)

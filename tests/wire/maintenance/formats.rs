@@ -102,6 +102,17 @@ fn write_fixture(archive: &Path) {
         engine.tasks().run_tasks().await.unwrap();
         let mut txn = engine.begin();
         txn.remove_bucket(&*bucket("purged").await, true).await.unwrap();
+        let accounts = engine.accounts();
+        let shop =
+            weirgate_model::User { is_reseller: true, ..accounts.draft_user(Some("shop"), None).unwrap() };
+        let gone = accounts.draft_user(Some("former-customer"), None).unwrap();
+        let gone = weirgate_model::User { customer_of: Some(shop.id.clone()), ..gone };
+        for user in [&shop, &gone] {
+            txn.create_user(user.clone()).await.unwrap();
+        }
+        txn.delete_user(&gone.id).await.unwrap();
+        let address = weirgate_model::BucketAddress::parse("resold").unwrap();
+        txn.raw().add_bucket(&engine.buckets().draft_bucket(address, shop.id).await.unwrap());
         txn.raw().delete(Key::new(Space::System).text("sampling-began"));
         txn.raw().delete(Key::new(Space::System).text("sampling-ended"));
         txn.commit().await.unwrap();

@@ -8,5 +8,6 @@ mod health;
 pub mod installation;
 mod master_key;
 mod partial_restore;
+mod resellers;
 mod scrub;
 pub mod support;

@@ -16,6 +16,9 @@ const DAY: u64 = 86_400;
 pub struct Options {
     /// Only this user: an id or an email address
     user: Option<String>,
+    /// Only this reseller and their customers
+    #[arg(long, value_name = "RESELLER")]
+    reseller: Option<String>,
     /// A calendar month in UTC, such as 2026-01 [default: this one]
     #[arg(long, value_name = "YYYY-MM", value_parser = month, conflicts_with = "from")]
     month: Option<Timestamp>,
@@ -44,7 +47,12 @@ pub async fn run(options: Options) -> Result<()> {
     ensure!(start < end, "--from must not be after --to, or after today.");
     let session = options.session.open()?;
     let times = [start, end].map(|time| time.to_string());
-    let filters = [("start", Some(&*times[0])), ("end", Some(&*times[1])), ("user", options.user.as_deref())];
+    let filters = [
+        ("start", Some(&*times[0])),
+        ("end", Some(&*times[1])),
+        ("user", options.user.as_deref()),
+        ("reseller", options.reseller.as_deref()),
+    ];
     let Page::<Bill> { items, .. } = session.list("usage", &filters, &Paging::ALL).await?;
     if options.csv {
         return csv(&items);

@@ -26,7 +26,7 @@ const OPERATOR = [
   { path: "audit", title: "Audit log", view: audit },
 ];
 const RESELLER = [
-  { path: "users", title: "Customers", view: users, item: user },
+  { path: "users", title: "Users", view: users, item: user },
   { path: "buckets", title: "Buckets", view: buckets, item: bucket },
   { path: "usage", title: "Usage", view: account },
 ];
