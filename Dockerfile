@@ -16,6 +16,8 @@ COPY LICENSE /usr/share/doc/weirgate/
 # By number, so that Kubernetes can tell that it is not root.
 USER 10001:10001
 ENV WEIRGATE_DATA_DIR=/data WEIRGATE_LISTEN=0.0.0.0:7480 WEIRGATE_CONSOLE_LISTEN=0.0.0.0:7481
+# On standard output, so that the container's runtime rotates it.
+ENV WEIRGATE_ACCESS_LOG=-
 VOLUME /data
 EXPOSE 7480 7481
 ENTRYPOINT ["weirgate"]

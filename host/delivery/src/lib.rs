@@ -9,6 +9,8 @@ mod events;
 mod outcome;
 mod replicas;
 mod sender;
+mod server_logs;
 mod worker;
 
 pub use dispatch::run;
+pub use server_logs::LogWriter;

@@ -2,6 +2,7 @@
 //! forward, until the new time has lasted or the operator has confirmed it.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
 use parking_lot::Mutex;
@@ -14,6 +15,8 @@ use crate::{Engine, Result, Txn, keys};
 
 /// How often the record is brought up to date.
 const NOTE_SECONDS: u64 = 600;
+/// A step forward up to this is a correction, and not a jump.
+const CORRECTION_SECONDS: u64 = 60;
 
 fn key() -> Key {
     keys::system("clock")
@@ -33,6 +36,8 @@ pub(crate) struct TrustedClock {
     machine: Arc<dyn Clock>,
     /// A trusted time, and what the steady clock showed then.
     anchor: Mutex<(Timestamp, Duration)>,
+    /// The seconds of jumps that were too small to doubt, and that closures have yet to be postponed by.
+    skipped: AtomicU64,
 }
 
 impl TrustedClock {
@@ -45,7 +50,11 @@ impl TrustedClock {
                 None => machine.now(),
             },
         };
-        Ok(Arc::new(Self { anchor: Mutex::new((last, machine.steady())), machine }))
+        Ok(Arc::new(Self {
+            anchor: Mutex::new((last, machine.steady())),
+            machine,
+            skipped: AtomicU64::new(0),
+        }))
     }
 
     /// The trusted time, and by how many seconds the machine's is ahead of it if that is in doubt.
@@ -58,6 +67,9 @@ impl TrustedClock {
         let ahead = now.seconds().saturating_sub(expected.seconds());
         if ahead > CLOCK_JUMP_SECONDS {
             return (expected, Some(ahead));
+        }
+        if ahead > CORRECTION_SECONDS {
+            self.skipped.fetch_add(ahead, Ordering::Relaxed);
         }
         *anchor = (now, steady);
         (now, None)
@@ -104,6 +116,18 @@ impl Time<'_> {
         self.engine.now().max(Timestamp::from_micros(last.map_or(0, |last| last.micros() + 1)))
     }
 
+    /// Keeps the small jumps so far from shortening the wait of any closure.
+    pub(crate) async fn discount_small_jumps(self) -> Result<()> {
+        let skipped = &self.engine.trusted_clock.skipped;
+        let seconds = skipped.load(Ordering::Relaxed);
+        if seconds > 0 {
+            let now = self.engine.now();
+            self.engine.begin().transact(|txn| Box::pin(txn.postpone_closures(seconds, now))).await?;
+            skipped.fetch_sub(seconds, Ordering::Relaxed);
+        }
+        Ok(())
+    }
+
     /// Keeps the record of the trusted time, through which a restart and other gateways learn of it.
     pub async fn keep_time(self) -> Result<()> {
         let mut txn = self.engine.begin();
@@ -128,6 +152,8 @@ impl Time<'_> {
             Some(_) if passed < NOTE_SECONDS => return Ok(()),
             Some(_) if noted.doubted_seconds + passed >= CLOCK_PROOF_SECONDS => {
                 tracing::info!("the clock's new time has lasted, and is trusted from now on");
+                // Nobody has vouched for the time that was skipped.
+                txn.postpone_closures(noted.ahead_seconds, trusted).await?;
                 Noted { trusted: self.engine.now(), ..Noted::default() }
             }
             Some(ahead_seconds) => {

@@ -69,6 +69,9 @@ pub enum Error {
     PreconditionFailed,
     #[error("the version is protected by object lock")]
     Locked,
+    /// A purge cannot finish. The text names what object lock keeps.
+    #[error("{0}")]
+    Retained(String),
     #[error("the data is larger than the limit of {0} bytes")]
     TooLarge(u64),
     #[error("the large object cannot be read: {0}")]
@@ -135,7 +138,7 @@ impl Error {
             Self::NoSuchObject => "no-such-object",
             Self::NoSuchVersion => "no-such-version",
             Self::PreconditionFailed => "precondition-failed",
-            Self::Locked => "locked",
+            Self::Locked | Self::Retained(_) => "locked",
             Self::TooLarge(_) => "too-large",
             Self::BrokenManifest(_) => "broken-manifest",
             Self::SegmentsDenied | Self::Suspended => "denied",

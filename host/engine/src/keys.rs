@@ -315,6 +315,19 @@ pub fn moved_bucket(id: BucketId) -> Key {
     system("moved-bucket").number(id.0)
 }
 
+/// Rewritten whenever the lock of one of the bucket's versions changes, so that a purge can depend on them all.
+pub fn lock_changed(id: BucketId) -> Key {
+    system("lock-changed").number(id.0)
+}
+
+pub fn closures() -> Key {
+    system("closure")
+}
+
+pub fn closure(id: &InnerId) -> Key {
+    closures().text(id.stored())
+}
+
 pub fn journal(id: u64) -> Key {
     Key::new(Space::Journal).number(id)
 }

@@ -32,6 +32,7 @@ mod rates;
 pub mod raw;
 mod reach;
 mod resellers;
+mod server_logs;
 mod services;
 mod settings;
 mod storage;
@@ -43,10 +44,10 @@ mod usage;
 
 use std::path::PathBuf;
 use std::sync::atomic::AtomicBool;
-use std::sync::{Arc, Weak};
+use std::sync::{Arc, OnceLock, Weak};
 
 pub use accounts::{Accounts, IamTotals, KeyPair, KeyUse, LocalAccess, Relation, Restriction, Signer};
-pub use admin::Scope;
+pub use admin::{PurgeTarget, Scope};
 pub use audit::Audit;
 pub use buckets::{Buckets, OwnedBucket};
 pub use clock::Time;
@@ -67,10 +68,11 @@ pub use outbox::{DeliveryOutcome, Destination, Outbox, Overtaker, Queued};
 pub use quotas::{QuotaSetting, Quotas};
 pub use rates::{Direction, LimitsSetting, Parties, Rate, Rates, Shaper};
 pub use resellers::ResellerTotals;
+pub use server_logs::{LogBatch, LogDestination, ServerLogs};
 pub use settings::{Config, Source};
 pub use storage::Storage;
 pub use task_runner::Tasks;
-pub use txn::{Attempt, Txn};
+pub use txn::{Attempt, ChangeObserver, Txn};
 pub use usage::{BILLING_LEDGER, Usage};
 use weirgate_model::lifecycle::Day;
 use weirgate_model::{Clock, SystemClock, Timestamp};
@@ -149,6 +151,8 @@ pub struct Engine {
     rates: Arc<rates::Limiter>,
     recent_keys: accounts::RecentKeys,
     meter: usage::Meter,
+    server_logs: ServerLogs,
+    change_observer: OnceLock<ChangeObserver>,
     pins: storage::Pins,
     held_expiries: objects::HeldExpiries,
     failed_blobs: storage::FailedBlobs,
@@ -212,6 +216,8 @@ impl Engine {
             key_service: options.key_service,
             reservations: quotas::Reservations::default(),
             rates: Arc::default(),
+            server_logs: ServerLogs::default(),
+            change_observer: OnceLock::new(),
             recent_keys: Default::default(),
             pins: storage::Pins::default(),
             held_expiries: objects::HeldExpiries::default(),

@@ -11,8 +11,8 @@ use crate::{Engine, Result, Txn, keys};
 
 /// Records that one step deletes.
 const STEP: usize = 500;
-/// Keys that one step looks at for replication.
-const COPY_STEP: usize = 200;
+/// Keys that one step looks at for replication, or for what object lock keeps.
+pub(crate) const COPY_STEP: usize = 200;
 
 /// Purges, trims and other work that is too long for one commit.
 #[derive(Clone, Copy)]
@@ -44,7 +44,7 @@ impl Tasks<'_> {
 }
 
 impl Txn {
-    async fn step_task(&mut self, key: Key, width: usize) -> Result<()> {
+    pub(crate) async fn step_task(&mut self, key: Key, width: usize) -> Result<()> {
         let rest = match self.get(&key).await? {
             Some(Task::Purge { bucket, owner, owner_created }) => {
                 // The bucket has lost its name, so no write can move its tally any more.
@@ -63,6 +63,9 @@ impl Txn {
                 reached.map(|key| Task::CopyExisting { queue, after: key.as_bytes().into() })
             }
             Some(Task::HoldSegments(hold)) => self.hold_segments(&hold).await.map(|()| None)?,
+            Some(Task::PurgeUnretained(purge)) => {
+                self.purge_some(purge, width).await?.map(Task::PurgeUnretained)
+            }
             None => None,
         };
         match rest {

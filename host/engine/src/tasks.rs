@@ -25,6 +25,8 @@ pub(crate) enum Task {
     },
     /// Keeps the segments of a manifest that has been queued for replication from expiring.
     HoldSegments(#[serde(serialize_with = "Since::<2>::always")] SegmentHold),
+    /// Erases what object lock does not keep in a bucket. Its id is the bucket's.
+    PurgeUnretained(#[serde(serialize_with = "Since::<2>::always")] PartialPurge),
 }
 
 impl Record for Task {}
@@ -47,6 +49,20 @@ pub(crate) struct SegmentHold {
 }
 
 impl Record for SegmentHold {}
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct PartialPurge {
+    pub bucket: BucketId,
+    pub address: BucketAddress,
+    /// The bucket's. If it changes hands, the purge ends.
+    pub transferred: Option<Timestamp>,
+    /// Versions and uploads from this id on were made after the order, and stay.
+    pub before: u64,
+    /// The store key at which to go on.
+    pub position: Vec<u8>,
+    /// If that is a key which is partly done, the sequence of the last version that is.
+    pub below: u64,
+}
 
 impl Txn {
     pub(crate) async fn queue(&mut self, task: &Task) -> Result<()> {

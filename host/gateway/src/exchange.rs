@@ -8,8 +8,11 @@ use http::{HeaderMap, HeaderName, HeaderValue, Method, StatusCode};
 use hyper::body::Incoming;
 use tokio::sync::oneshot;
 use weirgate_api::cors::CorsHeaders;
-use weirgate_api::{Admission, Body, Context, EarlyReply, Error, Payload, Reply, Result};
+use weirgate_api::{Admission, Body, Context, EarlyReply, Error, Payload, Reply, Request, Result};
+use weirgate_auth::Caller;
 use weirgate_engine::{Direction, Engine, Parties, Shaper};
+use weirgate_model::changes::RequestNotes;
+use weirgate_model::logging::LogSource;
 use weirgate_model::usage::Outcome;
 use weirgate_model::{Bucket, Operation};
 use weirgate_telemetry::Recorder;
@@ -18,6 +21,7 @@ use crate::billing::Billing;
 use crate::limiter::{MemoryPermit, Slot};
 use crate::memory;
 use crate::outgoing::Outgoing;
+use crate::server_log::{Handled, PendingRecord};
 
 const REQUEST_ID: HeaderName = HeaderName::from_static("x-amz-request-id");
 const TIME_TAKEN: HeaderName = HeaderName::from_static("x-amz-req-time-micros");
@@ -35,6 +39,10 @@ pub struct Exchange {
     /// Takes the head of a reply that goes out before the request's work is done.
     early_head: Option<oneshot::Sender<Reply>>,
     billing: Option<Billing>,
+    notes: Option<Arc<RequestNotes>>,
+    /// The bucket that the request names, if it has server access logging.
+    log_source: Option<Box<LogSource>>,
+    log_record: Option<Box<PendingRecord>>,
     shaper: Shaper,
     slot: Arc<Slot>,
     request_memory: Option<MemoryPermit>,
@@ -62,6 +70,9 @@ impl Exchange {
             cors_headers: CorsHeaders::default(),
             early_head,
             billing: None,
+            notes: None,
+            log_source: None,
+            log_record: None,
             shaper: Shaper::default(),
             request_memory: None,
             reply_memory: None,
@@ -74,6 +85,9 @@ impl Exchange {
     /// Notes the caller, the bucket and its CORS headers, and lets the handler reply early.
     pub async fn attach(&mut self, context: &mut Context<'_>) -> Result<()> {
         self.recorder.identified(context.caller.account().map(|user| &user.id), context.bucket.as_deref());
+        self.log_source = context.bucket.as_ref().and_then(|bucket| bucket.log_source()).map(Box::new);
+        self.notes = (!(self.is_get || self.is_head) || self.log_source.is_some()).then(Arc::default);
+        context.notes = self.notes.clone();
         self.cors_headers = context.cors_headers().await?;
         context.early_reply =
             self.early_head.take().map(|sender| Box::new(EarlyReply::new(sender, self.cors_headers.clone())));
@@ -145,6 +159,19 @@ impl Exchange {
         Ok(reply)
     }
 
+    /// Tells the logs who has asked, and what has become of objects.
+    pub fn log(&mut self, request: &Request, caller: &Caller, operation: Operation, reply: &Reply) {
+        self.recorder.signed_by(|| (caller.arn(), caller.access_key().map(ToString::to_string)));
+        let Some(notes) = self.notes.take() else { return };
+        let changes = notes.take_changes();
+        let source = self.log_source.take().map(|source| *source);
+        let began = self.recorder.began;
+        let handled =
+            Handled { request, caller, operation, reply, source, notes: &notes, changes: &changes, began };
+        self.log_record = handled.log(&self.engine);
+        self.recorder.changed(&changes);
+    }
+
     /// Adds the headers that every reply has. The body is paced as it is sent, and the request is billed when it ends.
     pub fn meter_and_shape(mut self, reply: Reply) -> http::Response<Outgoing> {
         let (mut head, mut body) = reply.into_parts();
@@ -176,7 +203,7 @@ impl Exchange {
                 charge,
                 self.payload.received(),
                 self.reply_memory,
-                self.recorder,
+                (self.recorder, self.log_record),
             ),
         )
     }

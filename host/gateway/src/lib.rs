@@ -12,6 +12,7 @@ mod memory;
 mod outgoing;
 pub mod pipeline;
 mod proxies;
+mod server_log;
 mod service;
 mod stream;
 pub mod tls;

@@ -15,6 +15,7 @@ use weirgate_model::usage::{Charge, Counters, Outcome};
 
 use crate::limiter::MemoryPermit;
 use crate::memory;
+use crate::server_log::PendingRecord;
 use weirgate_telemetry::{Recorder, RequestId};
 
 pub struct Outgoing {
@@ -28,6 +29,7 @@ pub struct Outgoing {
     memory: Option<MemoryPermit>,
     id: RequestId,
     recorder: Option<Recorder>,
+    log_record: Option<Box<PendingRecord>>,
 }
 
 impl Outgoing {
@@ -38,13 +40,13 @@ impl Outgoing {
         charge: Option<Charge>,
         bytes_in: u64,
         memory: Option<MemoryPermit>,
-        recorder: Recorder,
+        (recorder, log_record): (Recorder, Option<Box<PendingRecord>>),
     ) -> Self {
         let counters = Counters { requests: 1, bytes_in, bytes_out: 0 };
         let id = recorder.id;
         let recorder = Some(recorder);
         let mut outgoing =
-            Self { body, shaper, booked: None, engine, charge, counters, memory, id, recorder };
+            Self { body, shaper, booked: None, engine, charge, counters, memory, id, recorder, log_record };
         outgoing.count_if_done();
         outgoing
     }
@@ -74,6 +76,9 @@ impl Outgoing {
         if let Some(mut charge) = self.charge.take() {
             charge.outcome = failure.filter(|_| charge.outcome == Outcome::Success).unwrap_or(charge.outcome);
             self.engine.usage().record_usage(charge, self.counters);
+        }
+        if let Some(record) = self.log_record.take() {
+            record.end(&self.engine, self.counters.bytes_out);
         }
         if let Some(recorder) = self.recorder.take() {
             recorder.end(failure, self.counters);

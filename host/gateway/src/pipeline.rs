@@ -220,6 +220,8 @@ impl Gateway {
             exchange.reserve_for_reply(reply)
         }
         .await;
-        protocol.render(request, &caller, outcome)
+        let reply = protocol.render(request, &caller, outcome);
+        exchange.log(request, &caller, operation, &reply);
+        reply
     }
 }

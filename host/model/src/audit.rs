@@ -28,6 +28,49 @@ pub struct Actor {
     pub digest: String,
 }
 
+/// Which entries a search wants. What is `None` does not narrow it.
+#[derive(Debug, Default)]
+pub struct Filter {
+    /// A user's id, or an access key.
+    pub actor: Option<String>,
+    /// The name of what was changed.
+    pub target: Option<String>,
+    pub since: Option<Timestamp>,
+    /// The first time that is left out.
+    pub until: Option<Timestamp>,
+}
+
+impl Filter {
+    /// The entry if it is wanted, with only those of its changes that are about the target.
+    pub fn apply(&self, mut entry: Entry) -> Option<Entry> {
+        let Actor { user, access_key, plugin, .. } = &entry.actor;
+        if let Some(target) = &self.target {
+            let is_about_plugin = |change: &str| plugin == target && change.starts_with("plugin");
+            entry.changes.retain(|change| is_about(change, target) || is_about_plugin(change));
+        }
+        let is_wanted = !entry.changes.is_empty()
+            && (self.actor.is_none() || self.actor == *user || self.actor == *access_key)
+            && self.since.is_none_or(|since| entry.time >= since)
+            && self.until.is_none_or(|until| entry.time < until);
+        is_wanted.then_some(entry)
+    }
+}
+
+/// A change reads `KIND NAME VERB: FIELD = VALUE; ...`. Values that users choose, such as a display name, are
+/// quoted, and name no target.
+fn is_about(change: &str, target: &str) -> bool {
+    let (subject, fields) = change.split_once(": ").unwrap_or((change, ""));
+    let is_whole = |rest: &str| rest.is_empty() || rest.starts_with([' ', ',', ';']);
+    let names = |text: &str, lead: &str| {
+        text.match_indices(&format!("{lead}{target}")).any(|(at, found)| is_whole(&text[at + found.len()..]))
+    };
+    let unquoted = fields.replace("\\\\", "").replace("\\\"", "").split('"').step_by(2).collect::<String>();
+    names(subject, " ")
+        || (["settings", "defaults"].contains(&target) && subject.starts_with(target))
+        || (subject.starts_with("ledger ") && fields.strip_prefix(target).is_some_and(is_whole))
+        || ["key ", "owner = "].iter().any(|lead| names(&unquoted, lead))
+}
+
 /// A record whose fields an auditor may see.
 pub trait Described {
     fn title(&self) -> String;
@@ -95,6 +138,7 @@ impl Described for User {
             ("reseller", self.is_reseller.then(|| "true".into())),
             ("customer of", self.customer_of.as_ref().map(ToString::to_string)),
             ("max buckets", Some(most(self.max_buckets))),
+            ("max retention days", self.max_retention_days.map(|days| days.to_string())),
             ("forbidden", (!self.forbidden.is_empty()).then(|| format!("{:?}", self.forbidden))),
             ("quota", quota(self.quota)),
             ("quota of each bucket", quota(self.bucket_quota)),

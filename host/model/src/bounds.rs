@@ -159,6 +159,14 @@ pub const LIFECYCLE_RULES: usize = 1000;
 pub const ROUTING_RULES: usize = 50;
 pub const RULE_ID_BYTES: usize = 255;
 pub const RETENTION_YEARS: u32 = 100;
+/// As a cap on retention, it stands for none.
+pub const UNCAPPED_RETENTION_DAYS: u64 = 36_525;
+/// Versions in buckets with object lock that one purge looks at before it answers,
+pub const PURGE_SURVEY_VERSIONS: usize = 100_000;
+/// and the buckets that its answer names.
+pub const PURGE_NAMED_BUCKETS: usize = 20;
+/// How long the closing of an account waits.
+pub const CLOSURE_DAYS: std::ops::RangeInclusive<u64> = 30..=3650;
 
 /// Entries in one page of a Swift listing, and names in one bulk delete.
 pub const SWIFT_PAGE: usize = 10_000;
@@ -246,6 +254,15 @@ pub const LOGGED_PATH_BYTES: usize = 4096;
 pub const LOGGED_TEXT_BYTES: usize = 256;
 /// Lines that may wait for the disk.
 pub const ACCESS_LOG_LINES: usize = 16_384;
+/// Changes to objects that those lines may name together.
+pub const ACCESS_LOG_CHANGES: usize = 65_536;
+/// The `TargetPrefix` of server access logging. It leaves a key room for the longest partition.
+pub const LOG_PREFIX_BYTES: usize = 400;
+/// Records of server access logs are delivered at once when there are this many bytes for one object.
+pub const LOG_OBJECT_BYTES: usize = 1 << 20;
+/// What may wait in memory for one object, and for all.
+pub const LOG_BATCH_BYTES: usize = 8 << 20;
+pub const LOG_BUFFER_BYTES: usize = 32 << 20;
 
 /// The console's listener has its own connection slots and memory, so that it answers while S3's is full.
 pub const CONSOLE_CONNECTIONS: usize = 256;

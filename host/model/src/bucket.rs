@@ -66,6 +66,8 @@ pub struct Bucket {
     /// [`User::predecessors`] of its owner.
     #[serde(with = "Since::<2>")]
     pub owner_predecessors: u32,
+    #[serde(with = "Since::<2>")]
+    pub logging: Option<Arc<crate::logging::Logging>>,
 }
 
 impl Record for Bucket {
@@ -109,6 +111,7 @@ impl Bucket {
             transferred: None,
             reseller: None,
             owner_predecessors: 0,
+            logging: None,
         }
     }
 

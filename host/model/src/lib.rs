@@ -8,7 +8,9 @@ pub mod amount;
 pub mod audit;
 pub mod bounds;
 mod bucket;
+pub mod changes;
 mod checksum;
+mod closure;
 mod cors;
 pub mod iam;
 mod idle_timeout;
@@ -17,6 +19,7 @@ mod inner_id;
 pub mod lifecycle;
 mod limits;
 mod lock;
+pub mod logging;
 pub mod mfa;
 mod names;
 pub mod notification;
@@ -42,11 +45,12 @@ pub mod website;
 
 pub use bucket::{Bucket, BucketId, BucketPolicy, Ownership, PublicAccessBlock, Versioning};
 pub use checksum::{Algorithm, Checksum, Hasher, ObjectChecksum};
+pub use closure::Closure;
 pub use cors::CorsRule;
 pub use idle_timeout::IdleTimeout;
 pub use inner_id::{DeletedUser, InnerId};
 pub use limits::{LimitClass, Limits, PerMinute};
-pub use lock::{DefaultRetention, Lock, LockConfig, Retention, RetentionMode, RetentionPeriod};
+pub use lock::{DefaultRetention, Lock, LockConfig, Retention, RetentionCap, RetentionMode, RetentionPeriod};
 pub use names::{AccessKeyId, BucketAddress, Email, Invalid, ObjectKey, UserId};
 pub use object::{
     Attributes, BlobId, Content, ETag, Encryption, KeySource, Object, ObjectHead, Summary, Superseded, Tags,

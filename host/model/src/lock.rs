@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::Timestamp;
+use crate::{Invalid, Timestamp};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub enum RetentionMode {
@@ -43,6 +43,43 @@ impl Lock {
     }
 }
 
+/// The most days for which a customer may lock a version.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct RetentionCap(pub u64);
+
+impl RetentionCap {
+    /// Checks a change of a version's lock. What it has already may stay, or be shortened.
+    pub fn check(self, old: Lock, new: Lock, now: Timestamp) -> Result<(), Invalid> {
+        let is_stronger = |new: &Retention| {
+            old.retention.is_none_or(|old| {
+                new.until > old.until || (new.mode != old.mode && new.mode == RetentionMode::Compliance)
+            })
+        };
+        let limit = now.plus_seconds(self.0 * 86_400);
+        if let Some(wanted) = new.retention.filter(is_stronger).filter(|wanted| wanted.until > limit) {
+            return Err(self.refusal(&format!("retention until {} is longer", wanted.until)));
+        }
+        // A hold can be lifted at any time, so only a cap that rules out all locking refuses it.
+        if self.0 == 0 && new.legal_hold == Some(true) && old.legal_hold != Some(true) {
+            return Err(self.refusal("that rules out legal holds too"));
+        }
+        Ok(())
+    }
+
+    pub fn check_default(self, default: DefaultRetention) -> Result<(), Invalid> {
+        match default.period.days() {
+            days if days > self.0 => {
+                Err(self.refusal(&format!("the bucket's default retention is {days} days")))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    fn refusal(self, why: &str) -> Invalid {
+        Invalid(format!("the operator caps this account's retention at {} days, and {why}", self.0))
+    }
+}
+
 /// A bucket that has this has object lock switched on, for good.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct LockConfig {
@@ -61,12 +98,17 @@ pub enum RetentionPeriod {
     Years(u32),
 }
 
+impl RetentionPeriod {
+    fn days(self) -> u64 {
+        match self {
+            Self::Days(days) => u64::from(days),
+            Self::Years(years) => (u64::from(years) * 1461).div_ceil(4),
+        }
+    }
+}
+
 impl DefaultRetention {
     pub fn starting(self, now: Timestamp) -> Retention {
-        let days = match self.period {
-            RetentionPeriod::Days(days) => u64::from(days),
-            RetentionPeriod::Years(years) => (u64::from(years) * 1461).div_ceil(4),
-        };
-        Retention { mode: self.mode, until: now.plus_seconds(days * 86_400) }
+        Retention { mode: self.mode, until: now.plus_seconds(self.period.days() * 86_400) }
     }
 }

@@ -101,6 +101,8 @@ operations! {
     GetBucketEncryption     "s3:GetEncryptionConfiguration"       Ownership,          Get     "get_bucket_encryption"             "BucketRead"
     PutBucketEncryption     "s3:PutEncryptionConfiguration"       Ownership,          Put     "put_bucket_encryption"             "BucketUnknown"
     DeleteBucketEncryption  "s3:PutEncryptionConfiguration"       Ownership,          Delete  "delete_bucket_encryption"          "BucketUnknown"
+    GetBucketLogging        "s3:GetBucketLogging"                 Ownership,          Get     "get_bucket_logging"                "BucketRead"
+    PutBucketLogging        "s3:PutBucketLogging"                 Ownership,          Put     "put_bucket_logging"                "BucketUnknown"
     GetNotifications        "s3:GetBucketNotification"            Ownership,          Get     "pubsub_notifications_get_s3"       "BucketRead"
     PutNotifications        "s3:PutBucketNotification"            Ownership,          Put     "pubsub_notification_create_s3"     "BucketUnknown"
     DeleteNotifications     "s3:PutBucketNotification"            Ownership,          Delete  "pubsub_notification_delete_s3"     "BucketUnknown"

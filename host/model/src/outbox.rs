@@ -97,6 +97,10 @@ pub struct ChangeContext {
     pub replica_of: Option<Timestamp>,
     /// Set if that change was to a version's tags or lock.
     pub amendment: Option<Amendment>,
+    /// Takes the changes once they are committed, if a request makes them.
+    pub notes: Option<std::sync::Arc<crate::changes::RequestNotes>>,
+    /// What the logs call the gateway's own work, such as `lifecycle`.
+    pub job: Option<&'static str>,
 }
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]

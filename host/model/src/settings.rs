@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Invalid, Limits, Quota, Record, bounds};
+use crate::{Invalid, Limits, Quota, Record, Since, bounds};
 
 /// What applies to users and buckets that have nothing of their own.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -34,6 +34,9 @@ pub struct Settings {
     pub max_active_splits: u64,
     /// Whether a bucket without CORS rules answers every origin.
     pub default_cors: bool,
+    /// For users who have no cap of their own.
+    #[serde(with = "Since::<2>")]
+    pub max_retention_days: Option<u64>,
 }
 
 impl Record for Settings {}
@@ -46,19 +49,32 @@ impl Default for Settings {
             split_volumes: true,
             max_active_splits: 1,
             default_cors: true,
+            max_retention_days: None,
         }
     }
 }
 
 impl Settings {
-    pub const NAMES: [&str; 5] =
-        ["max-volumes", "volume-bytes", "split-volumes", "max-active-splits", "default-cors"];
+    pub const NAMES: [&str; 6] = [
+        "max-volumes",
+        "volume-bytes",
+        "split-volumes",
+        "max-active-splits",
+        "default-cors",
+        "max-retention-days",
+    ];
 
     /// A setting by its name, with 0 and 1 for off and on.
     pub fn get(&self, name: &str) -> Option<u64> {
-        let Self { max_volumes, volume_bytes, split_volumes, max_active_splits, default_cors } = *self;
-        let values =
-            [max_volumes, volume_bytes, split_volumes.into(), max_active_splits, default_cors.into()];
+        let Self { max_volumes, volume_bytes, split_volumes, max_active_splits, default_cors, .. } = *self;
+        let values = [
+            max_volumes,
+            volume_bytes,
+            split_volumes.into(),
+            max_active_splits,
+            default_cors.into(),
+            self.max_retention_days.unwrap_or(bounds::UNCAPPED_RETENTION_DAYS),
+        ];
         Self::NAMES.into_iter().zip(values).find(|(each, _)| *each == name).map(|(_, value)| value)
     }
 
@@ -69,6 +85,9 @@ impl Settings {
             ("split-volumes", 0 | 1) => self.split_volumes = value == 1,
             ("max-active-splits", _) => self.max_active_splits = value,
             ("default-cors", 0 | 1) => self.default_cors = value == 1,
+            ("max-retention-days", _) => {
+                self.max_retention_days = (value < bounds::UNCAPPED_RETENTION_DAYS).then_some(value)
+            }
             _ => return Err(Invalid(format!("there is no setting {name:.64} that can be {value}"))),
         }
         Ok(())

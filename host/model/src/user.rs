@@ -61,6 +61,9 @@ pub struct User {
     /// The reseller whose customer this is.
     #[serde(with = "Since::<2>")]
     pub customer_of: Option<UserId>,
+    /// Their own cap on object lock, in place of the gateway's.
+    #[serde(with = "Since::<2>")]
+    pub max_retention_days: Option<u64>,
 }
 
 impl Record for User {}
@@ -92,6 +95,7 @@ impl User {
             limits_revision: created.micros(),
             private_labels: BTreeMap::new(),
             predecessors: 0,
+            max_retention_days: None,
             policy_authors: BTreeMap::new(),
             membership: None,
             iam_limits: IamLimits::default(),

@@ -32,7 +32,7 @@ pub struct TelemetryOptions {
     )]
     log_format: log::Format,
 
-    /// Append a line of JSON to this file for every request
+    /// Append a line of JSON to this file for every request; - is standard output
     #[arg(long, env = "WEIRGATE_ACCESS_LOG", value_name = "FILE")]
     access_log: Option<PathBuf>,
 
@@ -68,6 +68,13 @@ impl TelemetryOptions {
 }
 
 impl Telemetry {
+    /// Has the access log show what becomes of objects.
+    pub fn follow(&self, engine: &weirgate_engine::Engine) {
+        if access_log::is_on() {
+            engine.observe_changes(access_log::add_changes);
+        }
+    }
+
     pub async fn stop(self) {
         let flush = move || {
             access_log::flush();

@@ -74,6 +74,13 @@ pub async fn render(engine: &Arc<Engine>, plugins: &Plugins) -> Result<String, f
     ] {
         page.add_one(name, help, Gauge, value.map(|value| value as f64));
     }
+    let dropped = Some(engine.server_logs().dropped() as f64);
+    page.add_one(
+        "weirgate_bucket_log_dropped_records",
+        "Server access log records that were lost.",
+        Counter,
+        dropped,
+    );
     page.add_health(&health);
     page.add_process();
 

@@ -10,6 +10,7 @@ use percent_encoding::{CONTROLS, percent_encode};
 use tracing::field::Empty;
 use tracing::{Span, info_span};
 use tracing_opentelemetry::OpenTelemetrySpanExt;
+use weirgate_model::changes::ObjectChange;
 use weirgate_model::usage::{Counters, Outcome};
 use weirgate_model::{Bucket, Clock, Operation, SystemClock, UserId, bounds};
 
@@ -22,7 +23,7 @@ pub struct Recorder {
     /// `None` until the request has been routed.
     pub operation: Option<Operation>,
     pub is_throttled: bool,
-    began: Instant,
+    pub began: Instant,
     first_byte_micros: u64,
     outcome: Outcome,
     moved: Counters,
@@ -68,6 +69,19 @@ impl Recorder {
             details.line.user = user.cloned();
             details.line.bucket = bucket.map(|bucket| bucket.address.to_string());
             self.step("authorize");
+        }
+    }
+
+    /// `names` gives the caller's ARN and access key. It is only asked if there is a log.
+    pub fn signed_by(&mut self, names: impl FnOnce() -> (Option<String>, Option<String>)) {
+        if let Some(details) = &mut self.details {
+            (details.line.principal, details.line.access_key) = names();
+        }
+    }
+
+    pub fn changed(&mut self, changes: &[ObjectChange]) {
+        if let Some(details) = &mut self.details {
+            details.line.changes = changes.iter().map(Into::into).collect();
         }
     }
 

@@ -67,6 +67,8 @@ pub(super) fn request(
             <SSEAlgorithm>AES256</SSEAlgorithm>\
             </ApplyServerSideEncryptionByDefault></Rule></ServerSideEncryptionConfiguration>"),
         DeleteBucketEncryption => client.delete(&of("encryption")),
+        GetBucketLogging => client.get(&of("logging")),
+        PutBucketLogging => put(of("logging"), "<BucketLoggingStatus/>"),
         GetNotifications => client.get(&of("notification")),
         PutNotifications => put(of("notification"), "<NotificationConfiguration/>"),
         DeleteNotifications => client.delete(&of("notification")),

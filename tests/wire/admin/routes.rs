@@ -112,10 +112,17 @@ fn a_purge_is_finished_after_kill_9_but_never_passes_over_object_lock() {
     (0..20).for_each(|key| drop(customer.put(&format!("/customer/{key}")).body(data(key, 200_000)).ok()));
     customer.start_upload("/customer/unfinished").add(1, data(0, 200_000));
     customer.put("/locked").header("x-amz-bucket-object-lock-enabled", "true").ok();
-    let version = customer.put("/locked/key").ok().header("x-amz-version-id").unwrap().to_owned();
+    let version = customer
+        .put("/locked/key")
+        .header("x-amz-object-lock-legal-hold", "ON")
+        .ok()
+        .header("x-amz-version-id")
+        .unwrap()
+        .to_owned();
     let purge = format!("/admin/user?uid={}&purge-data=true", customer.id);
     server.root().delete(&purge).fails(409, "ObjectRemovalFailed");
-    customer.delete(&format!("/locked/key?versionId={version}")).ok();
+    let lift = customer.put(&format!("/locked/key?legal-hold&versionId={version}"));
+    lift.body("<LegalHold><Status>OFF</Status></LegalHold>").ok();
 
     server.root().delete(&purge).ok();
     server.kill();

@@ -4,24 +4,83 @@ use std::cmp::Ordering;
 
 use serde_json::{Value, json};
 use weirgate_engine::Txn;
-use weirgate_model::audit::{Actor, Entry};
+use weirgate_model::audit::{Actor, Entry, Filter};
+use weirgate_model::{Timestamp, bounds};
 use weirgate_runtime::{Failure, Result};
 
 use super::operator::OperatorRequest;
 
+const PARAMETERS: [&str; 7] = ["actor", "target", "since", "until", "after", "limit", "newest-first"];
+/// A search reads this many pages of the log before it answers with what it has.
+const SEARCHED_PAGES: usize = 20;
+
 pub async fn read(ask: &OperatorRequest<'_>) -> Result<Value> {
     let after = ask.query.get("after").map(|text| text.trim().parse::<u64>()).transpose();
-    let after = after.map_err(|_| Failure::invalid("The parameter after must be a whole number."))?;
+    let mut after = after.map_err(|_| Failure::invalid("The parameter after must be a whole number."))?;
     let txn = ask.engine.begin();
     let limit = ask.limit()?;
-    let mut entries = if ask.flag("newest-first")? {
-        newest(&txn, after.unwrap_or(u64::MAX), limit + 1).await?
-    } else {
-        txn.audit_entries(after, limit + 1).await?
+    let filter = filter(ask)?;
+    let is_search = ["actor", "target", "since", "until"].iter().any(|name| ask.query.has(name));
+    let step = if is_search { bounds::PAGE } else { limit + 1 };
+    let page = |entries: Value, next: Option<u64>| Ok(json!({ "entries": entries, "next": next }));
+    let mut found = Vec::new();
+    for _ in 0..SEARCHED_PAGES {
+        let entries = if ask.flag("newest-first")? {
+            newest(&txn, after.unwrap_or(u64::MAX), step).await?
+        } else {
+            txn.audit_entries(after, step).await?
+        };
+        let is_last = entries.len() < step;
+        for entry in entries {
+            let id = entry.id;
+            if let Some(entry) = filter.apply(entry) {
+                if found.len() == limit {
+                    return page(found.into(), after);
+                }
+                found.push(show(entry));
+            }
+            after = Some(id);
+        }
+        if is_last {
+            return page(found.into(), None);
+        }
+        tokio::task::yield_now().await;
+    }
+    page(found.into(), after)
+}
+
+/// A filter that is ignored would pass for a search that found everything, so none is.
+fn filter(ask: &OperatorRequest<'_>) -> Result<Filter> {
+    for (name, _) in ask.query.iter().filter(|(name, _)| !name.starts_with("X-Amz-")) {
+        if !PARAMETERS.contains(&name) {
+            let known = PARAMETERS.join(", ");
+            return Err(Failure::invalid(format!(
+                "The audit log has no filter {name:?}. It takes: {known}."
+            )));
+        }
+        if ask.query.iter().filter(|(other, _)| *other == name).count() > 1 {
+            return Err(Failure::invalid(format!("The parameter {name} is given twice.")));
+        }
+    }
+    let text = |name: &str| match ask.query.get(name).map(str::trim) {
+        Some("") => Err(Failure::invalid(format!("The parameter {name} is empty."))),
+        text => Ok(text.map(String::from)),
     };
-    let next = (entries.len() > limit).then(|| entries[limit - 1].id);
-    entries.truncate(limit);
-    Ok(json!({ "entries": entries.into_iter().map(show).collect::<Value>(), "next": next }))
+    let time = |name: &str| {
+        let refusal =
+            || Failure::invalid(format!("The parameter {name} is a time like 2026-01-01T00:00:00Z."));
+        ask.query.get(name).map(|text| Timestamp::parse(text).ok_or_else(refusal)).transpose()
+    };
+    let filter = Filter {
+        actor: text("actor")?,
+        target: text("target")?,
+        since: time("since")?,
+        until: time("until")?,
+    };
+    if filter.since.zip(filter.until).is_some_and(|(since, until)| since > until) {
+        return Err(Failure::invalid("The parameter since is after until."));
+    }
+    Ok(filter)
 }
 
 /// The last `count` entries below the id `end`, newest first. The store reads only forwards, so the

@@ -182,6 +182,7 @@ impl Protocol for Admin {
             headers: request.headers.clone(),
             bucket: permit.bucket.map(|bucket| bucket.address.clone()),
             permitted: permit.permitted,
+            notes: context.notes.clone(),
             is_confidential: request.peer.is_confidential,
             body: payload.collect(bounds::plugin::BODY_BYTES).await?.into(),
         };

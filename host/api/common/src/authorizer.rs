@@ -1,8 +1,10 @@
 //! Whether a caller may act on a bucket or an object. S3, Swift and plugin routes all ask here.
 
+use std::sync::atomic::Ordering;
+
 use weirgate_auth::AuthRequest;
 use weirgate_engine::ReadTarget;
-use weirgate_model::{Bucket, BucketAddress, Object, Operation, VersionId};
+use weirgate_model::{Bucket, BucketAddress, Needs, Object, Operation, VersionId};
 
 use crate::{Context, Error, Result};
 
@@ -71,13 +73,27 @@ impl<'a> Authorizer<'a> {
     pub fn permit_on_bucket(self, operation: Operation, bucket: &Bucket) -> Result<()> {
         let condition_keys = &|key: &str| self.rules.condition_key(key);
         self.require(
-            AuthRequest { condition_keys, ..self.context.auth_request(operation, bucket) }.is_allowed(),
+            self.decide(AuthRequest { condition_keys, ..self.context.auth_request(operation, bucket) }),
         )
     }
 
     /// `object` is the stored version, where the operation is about one that exists.
     pub fn permit(self, operation: Operation, target: ObjectRef, object: Option<&Object>) -> Result<()> {
-        self.require(self.ask(operation, target, object, |auth_request| auth_request.is_allowed()))
+        self.require(self.ask(operation, target, object, |auth_request| self.decide(auth_request)))
+    }
+
+    /// For a bucket's server access log, it also finds out whether the policies alone would have let a guest in.
+    fn decide(self, auth_request: AuthRequest) -> bool {
+        let is_allowed = auth_request.is_allowed();
+        if let Some((notes, bucket)) = self.context.notes.as_ref().zip(auth_request.bucket)
+            && is_allowed
+            && bucket.logging.is_some()
+            && !self.context.caller.has_account(&bucket.owner)
+            && !(AuthRequest { needs: Needs::Ownership, ..auth_request }).is_allowed()
+        {
+            notes.acl_required.store(true, Ordering::Relaxed);
+        }
+        is_allowed
     }
 
     /// Builds the authorisation request for `operation` on a key, and lets `decide` evaluate it.

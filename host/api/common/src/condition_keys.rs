@@ -91,7 +91,7 @@ impl Context<'_> {
 }
 
 /// How the request is signed, and whether with version 4.
-fn signing(request: &Request) -> Option<(&'static str, bool)> {
+pub fn signing(request: &Request) -> Option<(&'static str, bool)> {
     match (&request.form, request.header("authorization")) {
         (Some(fields), _) if fields.contains_key("policy") => {
             Some(("POST", fields.contains_key("x-amz-credential")))

@@ -7,6 +7,7 @@ use weirgate_auth::policy::Conditions;
 use weirgate_auth::{AuthRequest, Caller};
 use weirgate_engine::Engine;
 use weirgate_engine::Error::NoSuchBucket;
+use weirgate_model::changes::RequestNotes;
 use weirgate_model::outbox::{ChangeContext, Means};
 use weirgate_model::{Bucket, Operation, User, UserId};
 
@@ -23,6 +24,8 @@ pub struct Context<'a> {
     pub bucket: Option<Arc<Bucket>>,
     /// Set if the connection can take a reply's head before its body is known.
     pub early_reply: Option<Box<EarlyReply>>,
+    /// For the logs. A read has none, unless its bucket has server access logging.
+    pub notes: Option<Arc<RequestNotes>>,
     /// For an anonymous request of a web page: whether a policy's condition has let it in.
     pub(crate) let_in_by_condition: Option<Arc<AtomicBool>>,
     /// The owners of the bucket and of a copy's source, where those are not the caller's customer.
@@ -48,6 +51,7 @@ impl<'a> Context<'a> {
             operation,
             bucket,
             early_reply: None,
+            notes: None,
             let_in_by_condition,
             owners: Default::default(),
         }
@@ -128,6 +132,13 @@ impl<'a> Context<'a> {
         }
     }
 
+    /// The request copies this object, which its own bucket's log has to show.
+    pub fn note_copy(&self, bucket: &Bucket, key: &str) {
+        if let Some((notes, source)) = self.notes.as_ref().zip(bucket.log_source()) {
+            notes.copied.get_or_init(|| (source, key.into()));
+        }
+    }
+
     /// What the engine is told about the request behind a change.
     pub fn change_context(&self) -> ChangeContext {
         ChangeContext {
@@ -142,6 +153,8 @@ impl<'a> Context<'a> {
             request_id: Some(self.request.id.clone()),
             replica_of: None,
             amendment: None,
+            notes: self.notes.clone(),
+            job: None,
         }
     }
 }

@@ -106,7 +106,7 @@ impl From<weirgate_engine::Error> for Error {
             NoSuchVersion => Code::NoSuchVersion,
             PreconditionFailed => Code::PreconditionFailed,
             Denied(_) | HasCustomers => Code::AccessDenied,
-            Locked | SegmentsDenied => Code::AccessDenied,
+            Locked | Retained(_) | SegmentsDenied => Code::AccessDenied,
             BrokenManifest(_) => Code::InvalidObjectState,
             TooLarge(_) => Code::EntityTooLarge,
             NoSuchUpload => Code::NoSuchUpload,

@@ -25,7 +25,7 @@ pub mod xml;
 
 pub use action::Action;
 pub use authorizer::{AuthRules, Authorizer, ObjectRef, allowed};
-pub use condition_keys::{header_of_key, stated_header};
+pub use condition_keys::{header_of_key, signing, stated_header};
 pub use context::Context;
 pub use early::EarlyReply;
 pub use error::{Code, Error, Result};

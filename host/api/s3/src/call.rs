@@ -70,6 +70,7 @@ impl Call<'_> {
             let source = self.copy_source().await?;
             self.check_terms(&source.bucket, "x-amz-source-expected-bucket-owner").await?;
             authorizer.permit_on_stored(GetObject, source.as_object()).await?;
+            self.note_copy(&source.bucket, &source.key);
         }
         Ok(Permit(()))
     }

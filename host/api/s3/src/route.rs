@@ -6,7 +6,8 @@ use weirgate_model::Operation::{self, *};
 /// The subresources that the gateway serves itself.
 #[rustfmt::skip]
 const NATIVE: &[&str] = &[
-    "acl", "attributes", "cors", "delete", "encryption", "legal-hold", "lifecycle", "location", "notification", "object-lock",
+    "acl", "attributes", "cors", "delete", "encryption", "legal-hold", "lifecycle", "location",
+    "logging", "notification", "object-lock",
     "ownershipControls", "policy", "policyStatus", "publicAccessBlock", "requestPayment", "retention", "tagging",
     "uploadId", "uploads", "versioning", "versions", "website",
 ];
@@ -14,7 +15,7 @@ const NATIVE: &[&str] = &[
 /// S3 has these and the gateway does not, unless a plugin brings them.
 #[rustfmt::skip]
 const ABSENT: &[&str] = &[
-    "abac", "accelerate", "analytics", "append", "intelligent-tiering", "inventory", "logging", "metadataConfiguration",
+    "abac", "accelerate", "analytics", "append", "intelligent-tiering", "inventory", "metadataConfiguration",
     "metadataTable", "metrics", "renameObject", "replication", "restore", "select", "session", "torrent",
 ];
 
@@ -82,6 +83,8 @@ fn on_bucket(method: &str, subresource: &str) -> Operation {
         ("lifecycle", "PUT") => PutBucketLifecycle,
         ("lifecycle", "DELETE") => DeleteBucketLifecycle,
         ("location", "GET") => GetBucketLocation,
+        ("logging", "GET") => GetBucketLogging,
+        ("logging", "PUT") => PutBucketLogging,
         ("notification", "GET") => GetNotifications,
         ("notification", "PUT") => PutNotifications,
         ("notification", "DELETE") => DeleteNotifications,

@@ -62,6 +62,7 @@ impl Call<'_> {
         if let Some(source) = &self.request.copy_source {
             let bucket = self.container(source).await?;
             authorizer.permit_on_stored(GetObject, ObjectRef::current(&bucket, key_of(source)?)).await?;
+            self.note_copy(&bucket, key_of(source)?);
         }
         Ok(Permit(()))
     }

@@ -1,8 +1,10 @@
 //! The operator's everyday commands, each a client of a running gateway.
 
 mod apply;
+mod audit;
 mod bucket;
 mod clock;
+mod ending;
 mod key;
 mod limit;
 mod quota;
@@ -41,6 +43,8 @@ pub enum Command {
     Bucket(Group<bucket::Command>),
     /// Show each customer's traffic and storage, to bill from
     Usage(usage::Options),
+    /// Search the administrative changes by actor, target and time
+    Audit(audit::Options),
     /// Copy buckets to another S3 endpoint
     Replication(Group<replication::Command>),
     /// Show and change the settings that need no restart
@@ -71,6 +75,7 @@ pub fn run(command: Command) -> LocalBoxFuture<'static, Result<()>> {
             Command::Limit(Group { command, session }) => limit::run(command, &session.open()?).await,
             Command::Quota(Group { command, session }) => quota::run(command, &session.open()?).await,
             Command::Bucket(Group { command, session }) => bucket::run(command, &session.open()?).await,
+            Command::Audit(options) => audit::run(options).await,
             Command::Usage(options) => usage::run(options).await,
             Command::Replication(Group { command, session }) => {
                 replication::run(command, &session.open()?).await

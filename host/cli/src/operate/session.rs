@@ -130,6 +130,7 @@ fn advise(error: anyhow::Error) -> anyhow::Error {
         Some("NoSuchAccessKey") => "See a user's keys with: weirgate key list USER",
         Some("EmailExists") => "See who with: weirgate user show ADDRESS",
         Some("BucketNotEmpty") => "Add --purge to erase its objects too.",
+        Some("Locked") => "To erase locked data too, after 30 days, see: weirgate user close --help",
         Some("OtherUserExists") => "Add --overwrite if it is the same customer.",
         Some("AccessDenied" | "InvalidAccessKeyId" | "SignatureDoesNotMatch" | "UserSuspended") => {
             "This takes a system user's keys, or a reseller's for their customers. Set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY to them, or unset \

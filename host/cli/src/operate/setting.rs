@@ -7,6 +7,7 @@ use clap::Subcommand;
 use clap::builder::PossibleValuesParser;
 use http::Method;
 
+use super::ending;
 use super::quota::size_in;
 use super::session::{Session, route};
 use crate::amounts::{self, show_count, show_size};
@@ -17,15 +18,17 @@ enum Kind {
     Switch,
     Count,
     Size,
+    Days,
 }
 
-const SETTINGS: [(&str, Kind, &str); 6] = [
+const SETTINGS: [(&str, Kind, &str); 7] = [
     ("maintenance", Kind::Switch, "Tells a load balancer, through the health check, to drain this gateway"),
     ("default-cors", Kind::Switch, "A bucket without CORS rules answers every origin"),
     ("split-volumes", Kind::Switch, "A new volume opens when the last is full"),
     ("volume-bytes", Kind::Size, "The size at which a volume is full"),
     ("max-volumes", Kind::Count, "The most volumes. The last then keeps growing"),
     ("max-active-splits", Kind::Count, "0 also keeps new volumes from opening"),
+    ("max-retention-days", Kind::Days, "The longest object lock, for users who have no cap of their own"),
 ];
 
 #[derive(Subcommand)]
@@ -57,6 +60,7 @@ pub async fn run(command: Command, session: &Session) -> Result<()> {
                 (Kind::Switch, value) => if value == Some(0) { "off" } else { "on" }.into(),
                 (Kind::Count, value) => show_count(value),
                 (Kind::Size, value) => show_size(value),
+                (Kind::Days, value) => ending::show_days(value),
             };
             [name.into(), value, meaning.into()]
         };
@@ -68,6 +72,9 @@ fn parse(name: &str, words: &[String]) -> Result<u64> {
     let text = words.join(" ").to_lowercase();
     let value = match SETTINGS.iter().find(|(each, ..)| *each == name).map(|(_, kind, _)| kind) {
         Some(Kind::Size) => size_in(words)?,
+        Some(Kind::Days) => {
+            Some(ending::days(&text).map_err(|why| anyhow!("{name} cannot be {text:?}: {why}."))?)
+        }
         Some(Kind::Count) => {
             amounts::count(&text).map_err(|why| anyhow!("{name} cannot be {text:?}: {why}."))?.0
         }

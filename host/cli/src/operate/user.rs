@@ -6,7 +6,7 @@ use http::Method;
 use weirgate_admin::operator::types::{UserChange, UserDetails, UserSummary};
 
 use super::session::{Paging, Session, route};
-use super::{key, limit, quota};
+use super::{ending, key, limit, quota};
 use crate::amounts::{self, Most, about, show_count, show_size};
 use crate::confirm::Consent;
 use crate::table::{self, printable, say};
@@ -74,6 +74,8 @@ pub enum Command {
         #[command(flatten)]
         consent: Consent,
     },
+    #[command(flatten)]
+    Ending(ending::Command),
 }
 
 #[derive(Args)]
@@ -127,6 +129,7 @@ pub async fn run(command: Command, session: &Session) -> Result<()> {
         Command::Set { user, fields } => change(session, &user, fields.into()).await,
         Command::Suspend { user } => change(session, &user, suspended(true)).await,
         Command::Resume { user } => change(session, &user, suspended(false)).await,
+        Command::Ending(command) => ending::run(command, session).await,
         Command::Delete { user, purge, consent } => delete(session, &user, purge, &consent).await,
     }
 }
@@ -181,13 +184,18 @@ fn list(users: &[UserSummary]) {
     table::list(["ID", "NAME", "EMAIL", "STATE", ">BUCKETS", ">STORED", ">QUOTA"], users.iter().map(row));
 }
 
-fn details(UserDetails { summary: user, created, max_buckets, overhead, limits, keys }: &UserDetails) {
+fn details(
+    UserDetails { summary: user, created, max_buckets, overhead, limits, keys, max_retention_days, closes }: &UserDetails,
+) {
     let keys: Vec<_> = keys.iter().map(|key| key.access_key.as_str()).collect();
     table::fields([
         ("Id", user.id.clone()),
         ("Name", user.name.clone()),
         ("Email", user.email.clone().unwrap_or_default()),
-        ("State", state(user)),
+        (
+            "State",
+            closes.as_ref().map_or_else(|| state(user), |at| format!("{}, closes at {at}", state(user))),
+        ),
         ("Created", created.clone()),
         ("Buckets", format!("{} of {}", show_count(Some(user.buckets)), show_count(*max_buckets))),
         ("Objects", show_count(Some(user.objects))),
@@ -195,6 +203,7 @@ fn details(UserDetails { summary: user, created, max_buckets, overhead, limits, 
         ("Overhead", quota::overhead_in_words(overhead)),
         ("Quota", quota::in_words(&user.quota)),
         ("Limits", limit::in_words(limits)),
+        ("Retention", ending::show_days(*max_retention_days)),
         ("Keys", keys.join(" ")),
     ]);
     if let Some(all) = &user.with_customers {

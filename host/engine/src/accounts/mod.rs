@@ -1,11 +1,13 @@
 //! Who can sign a request: users with their keys and MFA tokens, IAM users, roles, and identity providers.
 
+mod closing;
 mod entities;
 mod key_use;
 mod lockout;
 mod members;
 mod mfa;
 mod restricted_keys;
+mod retention;
 mod roles;
 mod root;
 mod sessions;

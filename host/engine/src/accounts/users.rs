@@ -166,7 +166,8 @@ impl Txn {
     }
 
     /// Brings back a user who was deleted. Buckets that still carry their id must be theirs.
-    pub(crate) async fn revive_user(&mut self, user: User) -> Result<()> {
+    pub(crate) async fn revive_user(&mut self, mut user: User) -> Result<()> {
+        user.suspended |= self.closure(&user.inner_id()).await?.is_some();
         let had_successor = self.last_deleted(&user.id).await?.is_some_and(|last| !last.is(&user));
         if had_successor && !self.is_empty(keys::owned_buckets(&user.id).range()).await? {
             return Err(Error::UserIdHasBuckets);
@@ -180,6 +181,9 @@ impl Txn {
             let old = self.user(&user.id).await?.ok_or(Error::NoSuchUser)?;
             self.check_user_change(Some(&old), Some(&user)).await?;
             self.refuse_lockout(&old, Some(&user)).await?;
+            if old.suspended && !user.suspended {
+                self.refuse_closing(&old.inner_id()).await?;
+            }
             user.predecessors = old.predecessors;
             user.limits_revision = old.limits_revision + u64::from(user.limits != old.limits);
             self.write_user(Some(&old), &user).await

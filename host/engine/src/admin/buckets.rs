@@ -43,6 +43,9 @@ impl Txn {
         self.unlist_bucket(bucket).await?;
         self.delete(keys::bucket(&bucket.address));
         self.delete(keys::moved_bucket(bucket.id));
+        if bucket.lock.is_some() {
+            self.delete(keys::lock_changed(bucket.id));
+        }
         self.close_replication(bucket);
         Ok(())
     }
@@ -66,6 +69,9 @@ impl Txn {
         }
         let mut new = Bucket { address, owner: owner.clone(), owner_predecessors, ..Bucket::clone(&old) };
         if new.owner != old.owner {
+            // It would be erased with that account, perhaps long before its own 30 days.
+            self.refuse_closing(&new.owner_inner_id()).await?;
+            new.logging = None;
             let stored = self.get::<Tally>(&keys::bucket_tally(old.id)).await?.unwrap_or_default().totals();
             self.move_user_tally(&old.owner, -stored);
             self.move_user_tally(owner, stored);
@@ -105,14 +111,11 @@ impl Txn {
         Ok(entry.is_some_and(|entry| entry.linked))
     }
 
-    /// Frees the bucket's name at once, and leaves what it holds to a job. Objects need `purge`,
-    /// and even that does not pass over object lock.
-    pub async fn remove_bucket(&mut self, bucket: &Bucket, purge: bool) -> Result<()> {
-        let bucket = self.same_bucket(bucket).await?;
-        if (!purge || bucket.lock.is_some()) && !self.is_empty(keys::heads(bucket.id).range()).await? {
-            return Err(if purge { Error::Locked } else { Error::BucketNotEmpty });
-        }
-        self.delete_bucket_record(&bucket).await?;
+    /// Frees the name of a bucket that this transaction has read, and leaves what it holds to a job. It does
+    /// not ask what object lock keeps.
+    pub(crate) async fn discard_bucket(&mut self, bucket: &Bucket) -> Result<()> {
+        self.note_purge(bucket);
+        self.delete_bucket_record(bucket).await?;
         let owner_created = self.user(&bucket.owner).await?.map(|owner| owner.created);
         self.queue(&Task::Purge { bucket: bucket.id, owner: bucket.owner.clone(), owner_created }).await
     }

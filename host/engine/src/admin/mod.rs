@@ -2,7 +2,10 @@
 //! quotas and limits.
 
 mod buckets;
+mod closure;
+mod purge;
 mod scope;
 mod users;
 
+pub use purge::PurgeTarget;
 pub use scope::Scope;

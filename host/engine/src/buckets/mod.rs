@@ -217,6 +217,9 @@ impl Txn {
         self.permit_bucket_change(&old, &bucket)?;
         bucket.owner = old.owner.clone();
         bucket.limits_revision = old.limits_revision + u64::from(bucket.limits != old.limits);
+        if bucket.lock != old.lock {
+            self.engine.accounts().check_default_retention(&bucket).await?;
+        }
         if bucket.lifecycle != old.lifecycle {
             self.schedule_lifecycle(&bucket, 0);
         }

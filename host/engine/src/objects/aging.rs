@@ -4,6 +4,7 @@
 //! its own record, and the head last and only if something has changed. A rewrite then conflicts with the
 //! commit no more than with any other writer's.
 
+use weirgate_model::changes::ChangeKind;
 use weirgate_model::lifecycle::{LifecycleAction, Schedule};
 use weirgate_model::{
     Attributes, Bucket, BucketId, Content, Object, ObjectHead, Superseded, Timestamp, Versioning,
@@ -115,6 +116,7 @@ impl Txn {
             aged.is_changed = true;
             match action {
                 LifecycleAction::Expire => {
+                    self.note_change(ChangeKind::Deleted, bucket, key, &old.object);
                     self.delete(place);
                     self.discard(old.object.content);
                     self.follow_drop(bucket, key, &old.object).await?;
@@ -123,6 +125,7 @@ impl Txn {
                 }
                 LifecycleAction::Relabel(class) => {
                     old.object.attributes.storage_class = Some(class.into());
+                    self.note_change(ChangeKind::Changed, bucket, key, &old.object);
                     self.put(place, &old);
                 }
             }

@@ -33,7 +33,7 @@ impl Objects<'_> {
         let mut stride = Stride::up_to(STEP);
         let mut held = 0;
         let mut outcome = Ok(());
-        let mut txn = self.begin_expiring();
+        let mut txn = self.begin_expiring("expiry");
         loop {
             let records = self.engine.metadata.records::<BucketAddress>(&due, stride.width()).await?;
             let Some((last, _)) = records.last() else { break };
@@ -51,7 +51,7 @@ impl Objects<'_> {
                 Err(error) => outcome = Err(error),
             }
             due = rest;
-            txn = self.begin_expiring();
+            txn = self.begin_expiring("expiry");
         }
         if held > STEP {
             let until = passed_over.map_or(Instant::now() + 20 * began.elapsed(), |(_, until)| until);
@@ -60,8 +60,12 @@ impl Objects<'_> {
         outcome
     }
 
-    pub(super) fn begin_expiring(self) -> Txn {
-        self.engine.begin().caused_by(ChangeContext { means: Means::Lifecycle, ..ChangeContext::default() })
+    pub(super) fn begin_expiring(self, job: &'static str) -> Txn {
+        self.engine.begin().caused_by(ChangeContext {
+            means: Means::Lifecycle,
+            job: Some(job),
+            ..ChangeContext::default()
+        })
     }
 }
 

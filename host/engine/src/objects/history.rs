@@ -4,6 +4,7 @@
 //! change rewrites the head, so checking the head's version guards them all.
 
 use futures_util::future::BoxFuture;
+use weirgate_model::changes::ChangeKind;
 use weirgate_model::outbox::Means;
 use weirgate_model::replication::Trail;
 use weirgate_model::{Bucket, Change, Object, ObjectHead, Superseded, Timestamp, VersionId, Versioning};
@@ -33,6 +34,15 @@ impl Txn {
         let manifest = current.filter(|current| current.attributes.manifest.is_some());
         let manifest = manifest.filter(|_| bucket.replication.is_some()).cloned().map(Box::new);
         Ok(History { txn: self, bucket, key, head, change: Change::default(), delete_at, sequence, manifest })
+    }
+
+    fn note_replacement(&mut self, bucket: &Bucket, key: &str, old: &Object, new: &Object) {
+        if old.attributes != new.attributes {
+            self.note_change(ChangeKind::Changed, bucket, key, new);
+        }
+        if old.attributes.lock != new.attributes.lock {
+            self.put(keys::lock_changed(bucket.id), &self.engine.now().micros());
+        }
     }
 }
 
@@ -123,6 +133,8 @@ impl History<'_> {
             let before = self.head.as_ref().map(|head| &head.current);
             Box::pin(self.txn.follow_push(self.bucket, self.key, &mut object, before)).await?;
         }
+        let kind = if object.is_delete_marker() { ChangeKind::Marked } else { ChangeKind::Written };
+        self.txn.note_change(kind, self.bucket, self.key, &object);
         self.count(&object, 1);
         let mut older = 0;
         let mut older_null = None;
@@ -163,6 +175,7 @@ impl History<'_> {
     /// The same with no event or replica.
     pub async fn take_out(&mut self, object: &Object) -> Result<()> {
         let Some(mut head) = self.head.take() else { return Ok(()) };
+        self.txn.note_change(ChangeKind::Deleted, self.bucket, self.key, object);
         let gone = if head.current.sequence == object.sequence {
             self.drop_data(object).await?;
             if head.older == 0 {
@@ -189,6 +202,7 @@ impl History<'_> {
     pub async fn replace(&mut self, mut object: Object) -> Result<()> {
         match &mut self.head {
             Some(head) if head.current.sequence == object.sequence => {
+                self.txn.note_replacement(self.bucket, self.key, &head.current, &object);
                 Box::pin(self.txn.follow_change(self.bucket, self.key, &mut object, &head.current)).await?;
                 self.txn
                     .add_overhead(self.bucket, object.overhead(self.key) - head.current.overhead(self.key));
@@ -197,6 +211,7 @@ impl History<'_> {
             _ => {
                 // If it is gone, the head has changed too, and the commit will fail.
                 if let Some(old) = self.superseded(object.sequence).await? {
+                    self.txn.note_replacement(self.bucket, self.key, &old.object, &object);
                     Box::pin(self.txn.follow_older_change(self.bucket, self.key, &mut object, &old.object))
                         .await?;
                     self.txn
@@ -236,6 +251,7 @@ impl History<'_> {
     /// Puts back a version that it [`History::lacks`], under its old id. `since` is when it was superseded.
     pub async fn reinstate(&mut self, mut object: Object, since: Option<Timestamp>) -> Result<()> {
         self.count(&object, 1);
+        self.txn.note_change(ChangeKind::Restored, self.bucket, self.key, &object);
         let is_newest = self.current().is_none_or(|current| current.sequence < object.sequence);
         if is_newest && self.bucket.is_watched() {
             let before = self.head.as_ref().map(|head| &head.current);

@@ -54,7 +54,7 @@ impl Objects<'_> {
 
     /// Answers whether a step was committed.
     async fn advance_pass(self, record: &Key, stride: &mut Stride) -> Result<bool> {
-        let mut txn = self.begin_expiring();
+        let mut txn = self.begin_expiring("lifecycle");
         for _ in 0..ATTEMPTS {
             txn.lifecycle_step(record.clone(), stride.width()).await?;
             if stride.adjust(txn.try_commit().await?) {

@@ -9,6 +9,7 @@ mod large;
 mod lifecycle;
 mod list;
 mod multipart;
+mod partial_purge;
 mod read;
 mod segment_holds;
 mod segment_listing;

@@ -36,6 +36,7 @@ impl Objects<'_> {
         txn.transact(|txn| {
             Box::pin(async move {
                 let bucket = txn.bucket_as_authorized(bucket).await?;
+                self.engine.accounts().check_new_lock(&bucket, upload.attributes.lock).await?;
                 txn.put(keys::upload(bucket.id, key, upload.id), upload);
                 txn.add_overhead(&bucket, upload.overhead(key));
                 txn.bind_overhead(&bucket).await?;

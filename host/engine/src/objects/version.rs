@@ -48,6 +48,10 @@ impl History<'_> {
             if object.is_delete_marker() {
                 self.require_room_for_marker().await?;
             } else {
+                if self.bucket.lock.is_some() {
+                    Box::pin(self.txn.engine.accounts().check_new_lock(self.bucket, object.attributes.lock))
+                        .await?;
+                }
                 self.apply_bucket_rules(&mut object)?;
                 condition
                     .check_write(self.current().filter(|current| !current.has_expired(object.modified)))?;

@@ -102,6 +102,7 @@ impl Objects<'_> {
                 let lock = object.attributes.lock;
                 change(&mut object)?;
                 refuse_locking_manifest(&object.attributes, lock).map_err(Error::from)?;
+                self.engine.accounts().check_retention(&bucket, lock, object.attributes.lock).await?;
                 history.replace(object.clone()).await?;
                 history.save().await?;
                 txn.bind_overhead(&bucket).await?;

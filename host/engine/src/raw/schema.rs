@@ -28,6 +28,7 @@ pub fn validate(space: Space, key: &Key, value: &[u8]) -> Result<(), RecordError
         Space::System if keys::deleted_users().range().contains(key) => {
             is::<weirgate_model::DeletedUser>(value)
         }
+        Space::System if keys::closures().range().contains(key) => is::<weirgate_model::Closure>(value),
         Space::User => is::<weirgate_model::User>(value),
         Space::AccessKey => is::<crate::accounts::Pointer>(value),
         Space::Email | Space::Account => is::<UserId>(value),

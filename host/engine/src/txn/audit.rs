@@ -12,7 +12,7 @@ use weirgate_store::{Key, Space};
 use super::Txn;
 use crate::{Result, keys};
 
-/// An entry lists this many changes, and counts the rest.
+/// An entry lists this many changes. The rest get further entries, so that a search misses none.
 const LISTED: usize = 100;
 
 impl Txn {
@@ -21,13 +21,11 @@ impl Txn {
         Box::pin(async move {
             let mut changes = Vec::from_iter(stated);
             let mut counted = BTreeMap::<_, u64>::new();
-            let mut unlisted = 0;
+
             for (key, value) in &self.commit.writes {
                 let value = value.as_deref();
                 let is = |space: Space| key.is_in(space);
-                if changes.len() >= LISTED && (is(Space::User) || is(Space::Bucket) || is(Space::IamEntity)) {
-                    unlisted += 1;
-                } else if is(Space::User) {
+                if is(Space::User) {
                     changes.extend(self.compare::<User>(key, value).await?);
                 } else if is(Space::Bucket) {
                     changes.extend(self.compare::<Bucket>(key, value).await?);
@@ -46,15 +44,9 @@ impl Txn {
                 }
             }
             changes.append(&mut self.notes);
-            unlisted += changes.len().saturating_sub(LISTED);
-            changes.truncate(LISTED);
-            changes.extend((unlisted > 0).then(|| format!("further changes: {unlisted}")));
             changes.extend(counted.into_iter().map(|(what, count)| format!("{what}: {count}")));
-            // No secret goes unnamed: what does not fit gets further entries.
-            let shown = std::mem::take(&mut self.secrets_shown);
-            let mut batches = Vec::from_iter(shown.chunks(LISTED).map(<[String]>::to_vec)).into_iter();
-            changes.extend(batches.next().unwrap_or_default());
-            for changes in [changes].into_iter().chain(batches).filter(|changes| !changes.is_empty()) {
+            changes.append(&mut self.secrets_shown);
+            for changes in changes.chunks(LISTED).map(<[String]>::to_vec) {
                 let id = self.engine.new_id().await?;
                 let entry = Entry { id, time: self.engine.now(), actor: actor.clone(), changes };
                 self.put(Key::new(Space::Audit).number(id), &entry);

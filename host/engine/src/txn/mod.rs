@@ -1,6 +1,7 @@
 //! An optimistic transaction: an overlay of writes, and the versions of what was read.
 
 mod audit;
+mod changes;
 mod paging;
 mod retry;
 
@@ -11,11 +12,13 @@ use std::sync::Arc;
 use futures_util::future::{BoxFuture, try_join_all};
 use tokio::sync::OnceCell;
 use weirgate_model::audit::Actor;
+use weirgate_model::changes::ObjectChange;
 use weirgate_model::outbox::ChangeContext;
 use weirgate_model::{Reach, Record, UserId};
 use weirgate_store::{Check, Commit, Key, KeyRange, StagedBlob, Version};
 
 use crate::{Engine, Result, finish};
+pub use changes::ChangeObserver;
 pub use retry::Attempt;
 
 const AT_ONCE: usize = 16;
@@ -41,6 +44,8 @@ pub struct Txn {
     pub(crate) change_context: ChangeContext,
     /// The blob that the commit names. It is entered again in each attempt.
     blob: Option<StagedBlob>,
+    /// What it does to objects, for the logs.
+    changes: Vec<ObjectChange>,
     attempts: u64,
 }
 
@@ -59,6 +64,7 @@ impl Engine {
             fresh_ledgers: OnceCell::new(),
             change_context: ChangeContext::default(),
             blob: None,
+            changes: Vec::new(),
             attempts: 0,
         }
     }
@@ -77,6 +83,11 @@ impl Txn {
     /// [`Txn::transact`] commits an audit entry in this actor's name with the changes.
     pub fn audited_as(self, actor: Actor) -> Self {
         Self { actor: Some(actor), ..self }
+    }
+
+    /// Another transaction of the same administrator, for finding out whether a change would be refused.
+    pub(crate) fn trial(&self) -> Self {
+        self.engine.begin().administered_by(self.administrator.clone()).within(self.reach.clone())
     }
 
     pub fn engine(&self) -> &Arc<Engine> {
@@ -202,6 +213,7 @@ impl Txn {
         self.checked.clear();
         self.known_reseller = None;
         self.notes.clear();
+        self.changes.clear();
         self.secrets_shown.clear();
     }
 
@@ -225,6 +237,7 @@ impl Txn {
             self.refuse_settings_beyond_reach()?;
             self.follow_resellers().await?;
             let mut commit = std::mem::take(&mut self.commit);
+            let changes = std::mem::take(&mut self.changes);
             let read = Vec::from_iter(self.checked.drain().filter(Key::is_cached));
             if commit.changes_nothing() {
                 return Ok(());
@@ -252,6 +265,9 @@ impl Txn {
                 (outcome, blob)
             })
             .await;
+            if outcome.is_ok() && !changes.is_empty() {
+                self.log_changes(changes);
+            }
             Ok(outcome?)
         })
     }

@@ -74,6 +74,7 @@ impl Plugins {
             permitted: None,
             is_confidential: false,
             body: Bytes::new(),
+            notes: None,
         };
         let call = Invocation::new(self, plugin, no_request);
         let start = async move {
@@ -181,14 +182,7 @@ impl Invocation {
     }
 
     fn actor(&self) -> Actor {
-        let caller = &self.request.caller;
-        let access_key = caller.lasting_key().or_else(|| Some(&caller.identity()?.access_key));
-        Actor {
-            user: caller.user().map(|user| user.id.to_string()).or_else(|| caller.arn()),
-            access_key: access_key.map(ToString::to_string),
-            request_id: Some(self.request.id.clone()),
-            ..self.plugin.as_actor()
-        }
+        self.request.actor(&self.plugin)
     }
 
     fn store(&self) -> wasmtime::Store<Host> {

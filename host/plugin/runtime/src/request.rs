@@ -5,8 +5,10 @@ use std::collections::HashMap;
 use bytes::Bytes;
 use http::{HeaderMap, Method, StatusCode, Uri};
 use weirgate_auth::Caller;
+use weirgate_model::audit::Actor;
 use weirgate_model::{BucketAddress, Operation};
 
+use crate::plugin::Plugin;
 use crate::spool::ReplyBody;
 
 /// A request that its route's [`Access`](crate::Access) has let through.
@@ -24,6 +26,22 @@ pub struct Request {
     /// Nobody can listen in.
     pub is_confidential: bool,
     pub body: Bytes,
+    /// Takes what the plugin does to objects, for the logs.
+    pub notes: Option<std::sync::Arc<weirgate_model::changes::RequestNotes>>,
+}
+
+impl Request {
+    /// How the audit log names whoever makes this request through `plugin`.
+    pub(crate) fn actor(&self, plugin: &Plugin) -> Actor {
+        let caller = &self.caller;
+        let access_key = caller.lasting_key().or_else(|| Some(&caller.identity()?.access_key));
+        Actor {
+            user: caller.user().map(|user| user.id.to_string()).or_else(|| caller.arn()),
+            access_key: access_key.map(ToString::to_string),
+            request_id: Some(self.id.clone()),
+            ..plugin.as_actor()
+        }
+    }
 }
 
 pub struct Reply {

@@ -95,6 +95,7 @@ pub async fn run(options: Options, values: Values, read_options: ReadOptions) ->
     if let Some(predecessor) = &mut predecessor {
         predecessor.opened(&engine).await?;
     }
+    telemetry.follow(&engine);
     engine.format().raise().await?;
     create_root_user(&engine, root_keys, address).await?;
     reload::ensure_named_keys(&engine, &options).await?;
@@ -123,6 +124,12 @@ pub async fn run(options: Options, values: Values, read_options: ReadOptions) ->
         } else {
             engine.accounts().publish_local_access(&endpoint(address)).await
         }
+    });
+    let log_writer = weirgate_delivery::LogWriter::new(engine.clone(), options.region.clone());
+    let log_interval = Duration::from_secs(options.bucket_log_interval);
+    let writer = log_writer.clone();
+    jobs.everywhere("server access logs", weirgate_delivery::LogWriter::TICK, move |_| {
+        writer.clone().deliver(log_interval).map(Ok)
     });
     let sender = engine.clone();
     let region = options.region.clone();
@@ -157,6 +164,7 @@ pub async fn run(options: Options, values: Values, read_options: ReadOptions) ->
     // It reaches the metadata through this process, and has its last counts to write.
     tokio::time::timeout(PREDECESSOR_TIMEOUT, engine.handover().predecessor_gone()).await.ok();
     jobs.stop().await;
+    log_writer.deliver(Duration::ZERO).await;
     if matches!(successor, Ok(None)) {
         engine.accounts().withdraw_local_access();
         supervisor.withdraw();

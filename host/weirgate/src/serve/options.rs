@@ -49,6 +49,10 @@ pub struct Options {
     #[arg(long, env = "WEIRGATE_AUDIT_RETENTION", default_value_t = 400, value_name = "DAYS")]
     pub audit_retention: u64,
 
+    /// How long records of server access logs gather before they are written to their target bucket
+    #[arg(long, env = "WEIRGATE_BUCKET_LOG_INTERVAL", default_value_t = 5, value_name = "SECONDS", value_parser = clap::value_parser!(u64).range(1..=3600))]
+    pub bucket_log_interval: u64,
+
     /// Keep the stored format as it is, so that the release before can still open the installation
     #[arg(long, env = "WEIRGATE_KEEP_FORMAT", value_parser = BoolishValueParser::new())]
     pub keep_format: bool,

@@ -28,8 +28,10 @@ fn expected(operation: Operation) -> Option<&'static [Kind]> {
         | GetBucketEncryption | PutBucketEncryption | DeleteBucketEncryption | GetNotifications | PutNotifications
         | DeleteNotifications | PutRequestPayment | GetObjectLockConfig | PutObjectLockConfig | GetObjectTagging
         | PutObjectTagging | DeleteObjectTagging | GetObjectRetention | PutObjectRetention | GetObjectLegalHold
-        | PutObjectLegalHold
+        | PutObjectLegalHold | GetBucketLogging
             => &[GuestByPolicy, Session, Presigned, PresignedV2],
+        // Only the owner's own account, whatever a policy says.
+        PutBucketLogging => &[Presigned, PresignedV2],
         GetReplication | PutReplication => &[GuestByPolicy, Session, Presigned],
         UnknownOnBucket | UnknownOnBucketAcl | UnknownOnObject | UnknownOnObjectAcl => &[Presigned, PresignedV2],
         // Swift's, and a plugin's.

@@ -2,12 +2,12 @@
 
 use std::sync::Arc;
 
-use weirgate_engine::{LimitsSetting, QuotaSetting, Txn};
+use weirgate_engine::{LimitsSetting, PurgeTarget, QuotaSetting, Txn};
 use weirgate_model::{Bucket, BucketAddress};
 use weirgate_runtime::{Failure, Result};
 
 use super::types::{BucketChange, BucketDetails, Copies, OverheadInUse, Page, QuotaInForce};
-use super::{OperatorRequest, users};
+use super::{OperatorRequest, ending, users};
 
 pub async fn find(txn: &mut Txn, name: &str) -> Result<Arc<Bucket>> {
     let found = txn.bucket(&BucketAddress::parse(name)?).await?;
@@ -90,7 +90,8 @@ pub async fn transfer(request: &OperatorRequest<'_>, txn: &mut Txn, name: &str) 
 pub async fn delete(request: &OperatorRequest<'_>, txn: &mut Txn, name: &str) -> Result<BucketDetails> {
     let bucket = find(txn, name).await?;
     let last = details(txn, &bucket).await?;
-    txn.remove_bucket(&bucket, request.flag("purge")?).await?;
+    let outcome = txn.remove_bucket(&bucket, request.flag("purge")?).await;
+    ending::finish_purge(request, outcome, PurgeTarget::Bucket(bucket)).await?;
     Ok(last)
 }
 

@@ -5,6 +5,7 @@
 pub mod access;
 pub mod apply;
 pub(super) mod buckets;
+pub mod ending;
 mod gateway;
 pub mod history;
 mod import;
@@ -100,6 +101,10 @@ async fn route(request: &OperatorRequest<'_>, txn: &mut Txn, segments: &[&str]) 
         ("GET", ["users", name, "keys"]) => json!(keys::list(request, txn, name).await?),
         ("POST", ["users", name, "keys"]) => json!(keys::add(request, txn, name).await?),
         ("GET", ["users", name, "history"]) => json!(history::read(txn, name, request.query).await?),
+        ("GET" | "PUT" | "DELETE", ["users", name, "closure"]) => {
+            json!(ending::closure(request, txn, name).await?)
+        }
+        ("PUT", ["users", name, "retention"]) => json!(ending::cap_retention(request, txn, name).await?),
         ("GET", ["keys", key]) => json!(keys::holder_of(txn, key).await?),
         ("DELETE", ["keys", key]) => json!(keys::revoke(txn, key).await?),
         ("GET", ["buckets"]) => json!(buckets::list(request, txn).await?),

@@ -53,6 +53,10 @@ pub struct UserDetails {
     pub overhead: OverheadInUse,
     pub limits: LimitsInForce,
     pub keys: Vec<KeyDetails>,
+    /// The cap that is in force.
+    pub max_retention_days: Option<u64>,
+    /// When the account is erased, if it is closing.
+    pub closes: Option<String>,
 }
 
 /// What is left out stays as it is.

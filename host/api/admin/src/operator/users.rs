@@ -2,13 +2,13 @@
 
 use std::sync::Arc;
 
-use weirgate_engine::{LimitsSetting, QuotaSetting, Txn};
+use weirgate_engine::{LimitsSetting, PurgeTarget, QuotaSetting, Txn};
 use weirgate_model::{Defaults, Email, KeyHolder, KeyKind, Reach, User, UserId, bounds};
 use weirgate_runtime::{Failure, Result};
 
-use super::OperatorRequest;
 use super::keys::describe;
 use super::types::{OverheadInUse, Page, QuotaInForce, UserChange, UserDetails, UserSummary, WithCustomers};
+use super::{OperatorRequest, ending};
 
 /// A search reads this many pages of users before it answers with what it has.
 const SEARCHED_PAGES: usize = 20;
@@ -101,12 +101,14 @@ pub async fn delete(request: &OperatorRequest<'_>, txn: &mut Txn, name: &str) ->
     let user = find(txn, name).await?;
     let last = details(txn, &user, false).await?;
     if request.flag("purge")? {
-        txn.purge_user(&user.id).await?;
+        let outcome = txn.purge_user(&user.id).await;
+        ending::finish_purge(request, outcome, PurgeTarget::User(user.id.clone())).await?;
     } else {
         // This comes first, since "you cannot delete yourself" is the more useful of the two refusals.
         txn.delete_user(&user.id).await?;
-        if last.summary.buckets > 0 {
-            return Err(Failure::new("bucket-exists", format!("{} still has buckets.", user.id)));
+        if txn.owns_buckets(&user.id).await? {
+            let kind = if last.summary.buckets > 0 { "buckets" } else { "unlinked buckets" };
+            return Err(Failure::new("bucket-exists", format!("{} still has {kind}.", user.id)));
         }
     }
     Ok(last)
@@ -174,6 +176,8 @@ pub async fn details(txn: &mut Txn, user: &User, secrets: bool) -> Result<UserDe
         summary,
         created: user.created.to_string(),
         max_buckets: user.max_buckets,
+        max_retention_days: txn.engine().accounts().retention_cap(&user.id).await?.map(|cap| cap.0),
+        closes: txn.closure(&user.inner_id()).await?.map(|closure| closure.due.to_string()),
         limits: LimitsSetting::of_user(user, &defaults).into(),
         keys: user.keys.iter().map(|key| describe(txn, user, key, secrets)).collect::<Result<_>>()?,
     })

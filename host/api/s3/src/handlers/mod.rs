@@ -12,6 +12,7 @@ mod get;
 mod lifecycle;
 mod list;
 mod lock;
+mod logging;
 mod mfa;
 mod multipart;
 mod notification;
@@ -109,6 +110,8 @@ async fn with_document(call: &Authorized<'_>, body: &[u8]) -> Result<Reply> {
         GetBucketEncryption => encryption::get_default(call),
         PutBucketEncryption => encryption::put_default(call, body).await,
         DeleteBucketEncryption => set(call, |bucket| bucket.encryption = None).await,
+        GetBucketLogging => logging::get_logging(call),
+        PutBucketLogging => logging::put_logging(call, body).await,
         GetNotifications => notification::get_notifications(call),
         PutNotifications => notification::put_notifications(call, body).await,
         DeleteNotifications => notification::delete_notifications(call).await,

@@ -18,6 +18,7 @@ const SETTINGS = [
   ["volume-bytes", "size", "The size at which a volume is full."],
   ["max-volumes", "count", "The most volumes. The last then keeps growing."],
   ["max-active-splits", "count", "0 also keeps new volumes from opening."],
+  ["max-retention-days", "count", "The longest object lock that a user may set. 36,525 is no cap."],
 ];
 
 /** @type {View} */

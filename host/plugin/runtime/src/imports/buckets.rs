@@ -1,6 +1,6 @@
 use std::sync::Arc;
 
-use weirgate_engine::{Deletion, Engine};
+use weirgate_engine::{Deletion, Engine, Error, PurgeTarget};
 use weirgate_model::acl::{self, Grant, Grantee};
 use weirgate_model::{Bucket, BucketAddress, Change, InnerId, Object, ObjectKey, UserId, Versioning};
 
@@ -37,6 +37,18 @@ impl Host {
             Whose::Bucket(found.as_ref().map(|bucket| &bucket.owner)),
         )?;
         found.ok_or_else(|| Failure::new("no-such-bucket", format!("There is no bucket {name:.255}.")))
+    }
+
+    /// If object lock has held up a purge, erases the rest before it fails. That stands however the call ends.
+    pub(super) async fn finish_purge(
+        &mut self,
+        outcome: weirgate_engine::Result<()>,
+        target: PurgeTarget,
+    ) -> Result<()> {
+        if matches!(outcome, Err(Error::Retained(_))) {
+            self.shared.engine.tasks().purge_unretained(&target, self.request.actor(&self.plugin)).await?;
+        }
+        Ok(outcome?)
     }
 
     async fn bucket_to_change(&mut self, name: &str) -> Result<Arc<Bucket>> {
@@ -185,7 +197,8 @@ impl buckets::Host for Host {
 
     async fn delete_bucket(&mut self, name: String, purge: bool) -> Result<()> {
         let bucket = self.bucket_to_change(&name).await?;
-        Ok(self.txn.remove_bucket(&bucket, purge).await?)
+        let outcome = self.txn.remove_bucket(&bucket, purge).await;
+        self.finish_purge(outcome, PurgeTarget::Bucket(bucket)).await
     }
 
     async fn delete_object(&mut self, name: String, key: String) -> Result<()> {

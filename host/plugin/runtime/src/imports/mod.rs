@@ -102,6 +102,7 @@ impl Host {
                 .caused_by(ChangeContext {
                     user: request.caller.user().map(|user| user.id.clone()),
                     request_id: Some(request.id.as_str().into()),
+                    notes: request.notes.clone(),
                     ..ChangeContext::default()
                 })
                 .administered_by(principal(&request.caller).map(|user| user.id.clone())),

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use wasmtime::component::Resource;
+use weirgate_engine::PurgeTarget;
 use weirgate_model::{Email, User, UserId};
 
 use super::user::UserHandle;
@@ -119,6 +120,7 @@ impl users::Host for Host {
     async fn purge_user(&mut self, id: String) -> Result<()> {
         let user = self.user_to_delete(&id).await?;
         self.rights().check_as(Permission::WriteBuckets, &[Permission::WriteUsers], Whose::User(&user.id))?;
-        Ok(self.txn.purge_user(&user.id).await?)
+        let outcome = self.txn.purge_user(&user.id).await;
+        self.finish_purge(outcome, PurgeTarget::User(user.id.clone())).await
     }
 }

@@ -1,0 +1,28 @@
+//! What holds while an account waits to be closed.
+
+use weirgate_model::{Closure, InnerId, Invalid, Timestamp};
+
+use crate::{Result, Txn, keys};
+
+impl Txn {
+    pub async fn closure(&self, id: &InnerId) -> Result<Option<Closure>> {
+        self.peek(&keys::closure(id)).await
+    }
+
+    pub(crate) async fn refuse_closing(&mut self, id: &InnerId) -> Result<()> {
+        let Some(Closure { due, .. }) = self.get(&keys::closure(id)).await? else { return Ok(()) };
+        Err(Invalid(format!("the account {id} closes at {due}; a system user has to cancel that first"))
+            .into())
+    }
+
+    /// The clock has skipped `seconds`, which must not count as waited for the closures ordered by `until`.
+    pub(crate) async fn postpone_closures(&mut self, seconds: u64, until: Timestamp) -> Result<()> {
+        let all = self.scan::<()>(&keys::closures().range(), usize::MAX).await?;
+        for (key, closure) in self.get_all::<Closure>(all.into_iter().map(|(key, ())| key).collect()).await? {
+            if let Some(closure) = closure.filter(|closure| closure.ordered <= until && !closure.has_begun) {
+                self.put(key, &Closure { due: closure.due.plus_seconds(seconds), ..closure });
+            }
+        }
+        Ok(())
+    }
+}
