@@ -1,7 +1,7 @@
 use weirgate_model::Operation::{self, *};
 
 use super::Kind::{self, *};
-use super::{EVERYONE, Scene, USERS, for_each_kind};
+use super::{EVERYONE, Scene, for_each_kind};
 use crate::access::operations::{furnish, request, routed};
 use crate::harness::{Request, Response};
 
@@ -13,7 +13,8 @@ fn expected(operation: Operation) -> Option<&'static [Kind]> {
         // An anonymous caller gets an empty list.
         ListBuckets => &[Stranger, GuestByAcl, GuestByPolicy, Session, Presigned, Anonymous, StrangersIamUser],
         CreateBucket => &[Stranger, GuestByAcl, GuestByPolicy, Session, Presigned, PresignedV2, StrangersIamUser],
-        GetAccountUsage | OtherGet | OtherHead | OtherPut | OtherPost | OtherDelete => USERS,
+        GetAccountUsage | OtherGet | OtherHead | OtherPut | OtherPost | OtherDelete
+            => &[Stranger, GuestByAcl, GuestByPolicy, Presigned, StrangersIamUser],
         ListObjects | ListObjectVersions | ListMultipartUploads => &[GuestByAcl, GuestByPolicy, Session, Presigned],
         HeadBucket | GetBucketAcl | HeadBucketAcl | PutBucketAcl | GetBucketCors | PutBucketCors | DeleteBucketCors
         | GetRequestPayment | GetObject | HeadObject | GetObjectAttributes | PutObject | PostObject | CopyObject
@@ -88,6 +89,10 @@ fn each_s3_operation_lets_in_only_the_expected_callers() {
                 upload
             });
             scene.allow(&[Some(operation.action()).filter(|action| !action.is_empty()).unwrap_or("s3:*")]);
+            // An IAM user needs a right of their own even to copy what is public.
+            if scene.kind.is_iam_user() && matches!(operation, CopyObject | UploadPartCopy) {
+                scene.allow(&[operation.action(), GetObject.action()]);
+            }
             let request = request_for(operation, scene, furnished);
             assert_eq!(routed(&request), operation);
             let reply = scene.signed(request.clone()).send();
