@@ -107,7 +107,7 @@ def test_the_list_has_names_and_last_uses_which_outlive_a_restart(own_server):
     assert listed["nightly backup"]["restriction"] == "read-only, all buckets"
     assert listed["nightly backup"]["last_used"] >= listed["nightly backup"]["created"]
     assert listed["IAM user idle"]["last_used"] is None
-    assert "No problems" in operator("check")
+    assert " 0 damaged" in operator("check")
 
 
 def test_revoking_a_restricted_key_leaves_no_iam_user(own, customer):

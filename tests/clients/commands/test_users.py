@@ -170,7 +170,7 @@ def test_the_data_directory_follows_a_change_of_root_keys(own_server):
     new = local.json("key create root@localhost")
     local("key revoke --yes", ROOT_KEYS.access)
     (listed,) = local.json("key list root@localhost --secrets")
-    assert listed == new
+    assert listed == new | {"last_used": listed["last_used"]}
 
 
 @pytest.mark.parametrize("mishap", ["user suspend", "user delete --yes", "user set --system=false"])

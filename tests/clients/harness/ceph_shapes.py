@@ -48,7 +48,7 @@ _USER_RECORD = {
     "bucket_quota": QUOTA,
     "user_quota": QUOTA,
     "temp_url_keys": [dict],
-    "type": "rgw",
+    "type": re.compile("rgw|root"),
     "mfa_ids": [str],
 }
 USER = Tagged(

@@ -57,6 +57,9 @@ fn write_fixture(archive: &Path) {
         root.put(bucket).ok();
         root.put(&format!("{bucket}/key")).body([0; 200_000]).ok();
     }
+    root.post("/admin/account?name=firm").ok();
+    root.post("/?Action=CreateUser&UserName=app").ok();
+    root.post("/?Action=CreateAccessKey&UserName=app").ok();
     // Reading the ledger aggregates the journal, which opens a report.
     root.get("/admin/usage").ok();
     server.stop();

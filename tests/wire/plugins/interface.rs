@@ -12,7 +12,7 @@ use crate::harness::signing::sha256;
 use crate::harness::{Server, files_under};
 
 /// Each version, the SHA-256 of its files in the order of their names, and how many functions it has.
-const RELEASED: [(&str, &str, usize); 1] =
+pub const RELEASED: [(&str, &str, usize); 1] =
     [("1.0.0", "dda93f6bcddd0cd5745dea0e9f82256f5b77955a5c3256dd7d447a768908f72d", 128)];
 
 fn repository(path: &str) -> PathBuf {

@@ -42,7 +42,7 @@ fn a_file_that_cannot_run_is_refused_with_advice_and_the_running_version_stays()
         (changed("name", json!("My Plugin")), "not a plugin name", "lower-case"),
         (changed("capabilites", json!([])), "unknown field `capabilites`", "`capabilities`"),
         (changed("capabilities", json!(["users:all"])), "\"users:all\" is not a capability", "users:read"),
-        (changed("routes", json!([])), "1 to 64 routes", "plugin.json"),
+        (changed("routes", json!([])), "1 to 128 routes", "plugin.json"),
         (Probe::named("probe").open_to("everyone").file(), "not an access", "public"),
         (Probe::named("probe").open_to("s3:ListBucket").file(), "s3:ListBucket", "\"bucket\": true"),
     ] {

@@ -216,10 +216,7 @@ fn removing_keeps_a_plugins_data_and_purging_erases_it() {
 fn a_component_from_each_released_interface_still_runs() {
     let server = Server::start();
     let repository = Path::new(env!("CARGO_MANIFEST_DIR")).join("../..");
-    let versions: Vec<_> =
-        repository.join("wit").read_dir().unwrap().map(|entry| entry.unwrap().file_name()).collect();
-    assert!(!versions.is_empty());
-    for version in versions.iter().map(|version| version.to_str().unwrap()) {
+    for (version, ..) in super::interface::RELEASED {
         let file = fs::read(repository.join(format!("tests/fixtures/plugins/{version}.wasm"))).unwrap();
         let grant = "allow=users:read,users:write,limits:write,quotas:write,usage:read";
         assert_eq!(

@@ -107,7 +107,8 @@ fn reused_id(id: &UserId) -> Error {
 }
 
 pub(super) fn has_same_access(a: &Bucket, b: &Bucket) -> bool {
-    (&a.policy, &a.acl, a.public_access, a.ownership) == (&b.policy, &b.acl, b.public_access, b.ownership)
+    let policy = |bucket: &Bucket| bucket.policy.as_ref().map(|of| (of.text.clone(), of.binds_owner));
+    (policy(a), &a.acl, a.public_access, a.ownership) == (policy(b), &b.acl, b.public_access, b.ownership)
 }
 
 /// Whether even private objects in `present` could reach someone whom `old` kept out.
