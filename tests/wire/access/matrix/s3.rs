@@ -32,7 +32,7 @@ fn expected(operation: Operation) -> Option<&'static [Kind]> {
         | PutObjectLegalHold | GetBucketLogging
             => &[GuestByPolicy, Session, Presigned, PresignedV2],
         // Only the owner's own account, whatever a policy says.
-        PutBucketLogging => &[Presigned, PresignedV2],
+        PutBucketLogging => &[Session, Presigned, PresignedV2],
         GetReplication | PutReplication => &[GuestByPolicy, Session, Presigned],
         UnknownOnBucket | UnknownOnBucketAcl | UnknownOnObject | UnknownOnObjectAcl => &[Presigned, PresignedV2],
         // Swift's, and a plugin's.
