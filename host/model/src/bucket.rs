@@ -68,6 +68,9 @@ pub struct Bucket {
     pub owner_predecessors: u32,
     #[serde(with = "Since::<2>")]
     pub logging: Option<Arc<crate::logging::Logging>>,
+    /// Until then customers' writes wait, so that it can get a new owner, or its owner a new reseller.
+    #[serde(with = "Since::<2>")]
+    pub paused_until: Option<Timestamp>,
 }
 
 impl Record for Bucket {
@@ -112,6 +115,7 @@ impl Bucket {
             reseller: None,
             owner_predecessors: 0,
             logging: None,
+            paused_until: None,
         }
     }
 

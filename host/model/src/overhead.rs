@@ -67,10 +67,10 @@ impl Upload {
 }
 
 impl Bucket {
-    /// Of its configuration, which its owner's reseller is no part of.
+    /// Of its configuration. What the engine notes in it for itself is no part of that.
     pub fn overhead(&self) -> i64 {
-        if self.reseller.is_some() {
-            return Self { reseller: None, ..self.clone() }.overhead();
+        if self.reseller.is_some() || self.paused_until.is_some() {
+            return Self { reseller: None, paused_until: None, ..self.clone() }.overhead();
         }
         (OVERHEAD_RECORD_BYTES + self.encode().len()) as i64
     }

@@ -210,6 +210,12 @@ def test_a_reseller_applies_to_their_own_customers_only(weirgate, write, custome
     assert all(f"Row {number}: Only the operator can" in said for number in (3, 4, 5))
 
 
+def test_the_key_that_signs_is_not_revoked(weirgate, write):
+    reseller = create_reseller(weirgate)
+    file = write(f"id,access_key\n{reseller.id},{new_keys().access}")
+    assert "the key that the command signs with" in Operator.of(reseller).fails("apply", file)
+
+
 def test_a_file_has_a_largest_size(weirgate, write):
     file = write("")
     with file.open("wb") as stream:

@@ -12,8 +12,10 @@ from harness.identity import Clients
 from harness.ostor import Ostor
 from harness.pasting import blocks, paste
 from harness.refusals import refused
+from harness.replication import Replication, keys, rule
 from harness.resellers import create_reseller, race, totals
 from harness.s3 import refusal, works
+from harness.server import Server
 from harness.swift import create_subuser, temp_url
 from harness.waiting import eventually
 
@@ -220,6 +222,26 @@ def test_suspending_a_reseller_stops_their_customers_in_every_protocol(
     assert statuses() == {200}
     assert session.read(bucket, "key") == b"data"
     assert not works(paused)
+
+
+def test_replication_waits_while_the_reseller_is_suspended(tmp_path):
+    with Server(tmp_path, "--allow-egress", "127.0.0.1/32") as server:
+        weirgate = Operator.of(server.root)
+        reseller, site = create_reseller(weirgate), weirgate.create_customer()
+        client = Operator.of(reseller).create_customer()
+        source, copy = client.create_bucket(), site.create_bucket()
+        Replication(client, source).configure(site, rule(copy))
+        weirgate("user suspend", site.id)
+        client.upload(source, "key", 1)
+        weirgate("user suspend", reseller.id)
+
+        Replication(server.root, source).wait_for_error("the bucket's owner is suspended")
+        weirgate("user resume", site.id)
+        assert keys(site, copy) == []
+        weirgate("user resume", reseller.id)
+        Replication(client, source).drain()
+        assert keys(site, copy) == ["key"]
+        totals(weirgate, reseller)
 
 
 def test_the_manuals_example_runs(own_server, tmp_path):

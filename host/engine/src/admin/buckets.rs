@@ -72,6 +72,8 @@ impl Txn {
             // It would be erased with that account, perhaps long before its own 30 days.
             self.refuse_closing(&new.owner_inner_id()).await?;
             new.logging = None;
+            self.pause_if_busy(std::slice::from_ref(&old.address)).await?;
+            new.paused_until = None;
             let stored = self.get::<Tally>(&keys::bucket_tally(old.id)).await?.unwrap_or_default().totals();
             self.move_user_tally(&old.owner, -stored);
             self.move_user_tally(owner, stored);

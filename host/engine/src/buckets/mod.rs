@@ -1,6 +1,7 @@
 //! Buckets, and the index that lists them by owner.
 
 mod lifecycle;
+mod pause;
 
 use std::sync::Arc;
 
@@ -146,6 +147,9 @@ impl Txn {
     /// the bucket has changed hands meanwhile, or its owner or the caller has been suspended or deleted.
     pub(crate) async fn bucket_as_authorized(&mut self, bucket: &Bucket) -> Result<Arc<Bucket>> {
         let present = self.same_bucket(bucket).await?;
+        if present.paused_until.is_some() {
+            self.wait_while_paused(&present.address).await?;
+        }
         if (&present.owner, present.transferred) != (&bucket.owner, bucket.transferred) {
             return Err(Error::Conflict);
         }

@@ -5,7 +5,7 @@ mod totals;
 use std::sync::Arc;
 
 use futures_util::future::BoxFuture;
-use weirgate_model::{Bounds, Change, Invalid, Tally, User, UserId, bounds};
+use weirgate_model::{Bounds, Bucket, BucketAddress, Change, Invalid, Tally, User, UserId, bounds};
 use weirgate_store::{Key, TallyMove};
 
 use crate::{Accounts, Error, OwnedBucket, Result, Txn, keys};
@@ -180,6 +180,9 @@ impl Txn {
         from: Option<&UserId>,
         to: Option<&UserId>,
     ) -> Result<()> {
+        if self.attempts > 0 {
+            self.pause_if_busy(&self.addresses_of(id).await?).await?;
+        }
         let tallies: [(Key, totals::TallyOf); 2] = [
             (keys::user_tally(id), keys::reseller_tally),
             (keys::user_overhead(id), keys::reseller_overhead),
@@ -195,12 +198,22 @@ impl Txn {
         from.into_iter().for_each(|from| self.delete(keys::resold_user(from, id)));
         to.into_iter().for_each(|to| self.put(keys::resold_user(to, id), id));
         // Writing a bucket gives it its new reseller, and makes the uploads to it that are committing start over.
-        for owned in self.values::<OwnedBucket>(&keys::owned_buckets(id).range(), usize::MAX).await? {
-            if let Some(bucket) = self.bucket_beyond_reach(&owned.address).await? {
-                self.put(keys::bucket(&bucket.address), &*bucket);
+        // They are listed after the tallies are read, since a new bucket changes one of those.
+        for address in self.addresses_of(id).await? {
+            if let Some(bucket) = self.bucket_beyond_reach(&address).await? {
+                self.put(
+                    keys::bucket(&bucket.address),
+                    &Bucket { paused_until: None, ..Bucket::clone(&bucket) },
+                );
             }
         }
         Ok(())
+    }
+
+    /// Unlinked buckets included.
+    async fn addresses_of(&self, owner: &UserId) -> Result<Vec<BucketAddress>> {
+        let owned = self.values::<OwnedBucket>(&keys::owned_buckets(owner).range(), usize::MAX).await?;
+        Ok(owned.into_iter().map(|bucket| bucket.address).collect())
     }
 
     /// For a reseller who has only deleted customers left. Those then belong to no reseller.

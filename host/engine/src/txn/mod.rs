@@ -46,7 +46,7 @@ pub struct Txn {
     blob: Option<StagedBlob>,
     /// What it does to objects, for the logs.
     changes: Vec<ObjectChange>,
-    attempts: u64,
+    pub(crate) attempts: u64,
 }
 
 impl Engine {

@@ -95,7 +95,7 @@ pub(super) async fn all(request: &OperatorRequest<'_>, txn: &mut Txn) -> Result<
     let defaults = txn.defaults().await?;
     let mut outcomes = Vec::new();
     for each in wanted {
-        outcomes.push(match one(txn, &defaults, each, is_dry_run).await {
+        outcomes.push(match one(request, txn, &defaults, each).await {
             Err(failure) if failure.status().is_client_error() => {
                 Outcome::Refused { message: failure.message }
             }
@@ -114,7 +114,13 @@ pub(super) async fn all(request: &OperatorRequest<'_>, txn: &mut Txn) -> Result<
     Ok(outcomes)
 }
 
-async fn one(txn: &mut Txn, defaults: &Defaults, mut wanted: Wanted, is_dry_run: bool) -> Result<Outcome> {
+async fn one(
+    request: &OperatorRequest<'_>,
+    txn: &mut Txn,
+    defaults: &Defaults,
+    mut wanted: Wanted,
+) -> Result<Outcome> {
+    let is_dry_run = request.flag("dry-run")?;
     let id = wanted.user.id.take();
     let old = match (&id, &wanted.user.email) {
         (Some(id), _) => txn.user(&UserId::new(id)?).await?,
@@ -143,6 +149,13 @@ async fn one(txn: &mut Txn, defaults: &Defaults, mut wanted: Wanted, is_dry_run:
         }
         None => Vec::new(),
     };
+    // The requests for the rest of the file would be refused.
+    if keys
+        .iter()
+        .any(|key| key.access_key == request.actor.access_key && !matches!(key.change, KeyVerb::Added))
+    {
+        return Err(Failure::invalid("This would revoke or replace the key that the command signs with."));
+    }
     keys.iter_mut().filter(|_| is_dry_run).for_each(|key| key.secret_key = None);
     let before = old.as_deref().map(|old| terms(old, defaults));
     let after = terms(&user, defaults);
