@@ -3,11 +3,11 @@
 use std::sync::Arc;
 
 use weirgate_model::Timestamp;
-use weirgate_model::iam::UserRef;
+use weirgate_model::iam::{self, UserRef};
 
 use crate::Caller;
 use crate::iam_user::Policies;
-use crate::policy::{ConditionKeys, Effect, Evaluation, Kind, Policy, PolicyRequest};
+use crate::policy::{ConditionKeys, Conditions, Effect, Evaluation, Kind, Policy, PolicyRequest};
 
 impl Caller {
     pub fn has_policies(&self) -> bool {
@@ -75,8 +75,8 @@ impl Caller {
         }
     }
 
-    /// The effect of a bucket's or a role's policy. Another customer's policy allows nothing because of a name or
-    /// a tag that its author could not have meant.
+    /// The effect of a bucket's or a role's policy. A caller gains nothing on another customer's policy from a name
+    /// or a tag that its author could not have meant, and does not escape a `Deny` of their customer.
     pub(crate) fn evaluate_resource_policy(
         &self,
         kind: Kind,
@@ -85,10 +85,22 @@ impl Caller {
     ) -> Option<Effect> {
         let decide =
             |request: &PolicyRequest| Policy::evaluate_stored(kind, text, request, &Evaluation::new(request));
-        let effect = decide(request)?;
+        let effect = decide(request);
         let is_newcomer = request.predates(self.customer_named()) || request.predates(self.named());
-        if effect == Effect::Deny || request.is_own() || !(is_newcomer || self.is_confined()) {
-            return Some(effect);
+        if effect == Some(Effect::Deny) || request.is_own() || !(is_newcomer || self.is_confined()) {
+            return effect;
+        }
+        if let Some(customer) = self.account().filter(|_| self.is_confined()) {
+            let condition_keys = &|key: &str| match key {
+                "aws:username" => vec![customer.id.name().into()],
+                "aws:userid" => vec![customer.id.to_string()],
+                "aws:principalarn" => vec![iam::user_arn(&customer.id)],
+                _ => (request.condition_keys)(key),
+            };
+            let as_customer = PolicyRequest { condition_keys, conditions: Conditions::Inherited, ..*request };
+            if decide(&as_customer) == Some(Effect::Deny) {
+                return Some(Effect::Deny);
+            }
         }
         let is_hidden = |key: &str| match key {
             // Any customer can give an IAM user any name.
@@ -101,8 +113,10 @@ impl Caller {
         };
         let condition_keys =
             &|key: &str| if is_hidden(key) { Vec::new() } else { (request.condition_keys)(key) };
-        // A Deny that only the hiding brings about takes the Allow away, and no more.
-        decide(&PolicyRequest { condition_keys, ..*request }).filter(|effect| *effect != Effect::Deny)
+        match decide(&PolicyRequest { condition_keys, ..*request }) {
+            Some(Effect::Deny) => Some(Effect::Deny),
+            unnamed => unnamed.min(effect),
+        }
     }
 
     /// Whether the value of this condition key is one that no earlier caller has had, or is rightly shared.

@@ -145,7 +145,7 @@ pub fn members(account: &UserId) -> Key {
     Key::new(Space::Account).text("member").text(account)
 }
 
-/// There for good once a customer has had this number for their account.
+/// There for good once a customer has had this number, or this named account.
 pub fn account_number(number: &str) -> Key {
     Key::new(Space::IamIndex).text("number").text(number)
 }

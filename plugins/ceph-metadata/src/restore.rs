@@ -4,6 +4,7 @@ use ceph_dialect::user::Fields;
 use ceph_dialect::{Call, caps, keys, quota};
 use serde::Deserialize;
 use serde_json::Value;
+use weirgate_sdk::accounts::{self, Membership};
 use weirgate_sdk::quotas::QuotaScope;
 use weirgate_sdk::users::{self, Cap, KeyHolder, Subuser, User};
 use weirgate_sdk::{Error, FromRequest, Json, Reply, Result};
@@ -37,6 +38,10 @@ struct Data {
     caps: Vec<CapData>,
     user_quota: Option<Value>,
     bucket_quota: Option<Value>,
+    #[serde(default)]
+    account_id: String,
+    #[serde(default)]
+    r#type: String,
 }
 
 #[derive(Deserialize)]
@@ -92,6 +97,10 @@ pub fn user(call: &Call, id: &str) -> Result<Reply> {
     let dropped = user.caps().into_iter().filter(|held| wanted.iter().all(|cap| cap.name != held.name));
     let dropped: Vec<_> = dropped.map(|held| Cap { read: false, write: false, ..held }).collect();
     dropped.iter().chain(&wanted).try_for_each(|cap| user.set_cap(cap))?;
+    let membership = Membership { account: data.account_id, root: data.r#type == "root" };
+    if !membership.account.is_empty() && accounts::get_membership(id)?.as_ref() != Some(&membership) {
+        accounts::join(id, &membership)?;
+    }
     Ok(Reply::no_content().header("RGWX_UPDATE_STATUS", "applied"))
 }
 

@@ -4,7 +4,9 @@ import secrets
 
 import pytest
 
+from harness.caller import Caller, Keys
 from harness.ceph import Admin
+from harness.commands import Operator
 from harness.customers import unique
 from harness.identity import Account, Clients, allow, policy
 from harness.refusals import refused
@@ -105,3 +107,44 @@ def test_the_accounts_limits_bind_its_iam(operator, account_id):
         root.iam.create_user(UserName="second")
     with refused("LimitExceeded"):
         root.iam.create_access_key(UserName="first")
+
+
+def test_a_deleted_accounts_id_is_not_for_another_tenant(operator, account_id):
+    operator.send(f"DELETE account?id={account_id}").expect(200)
+    operator.send(f"POST account?id={account_id}&tenant=other").expect(409)
+    operator.send(f"PUT user?uid={account_id}$user&display-name=User").expect(400)
+    operator.send(f"POST account?id={account_id}").expect(200)
+
+
+def test_a_root_member_runs_the_accounts_keys_and_their_own_end_with_them(operator, account_id):
+    id, root = member(operator, account_id, "&account-root=true")
+    _, staff = member(operator, account_id)
+    own = Operator.of(Caller(root.endpoint, Keys(root.access, root.secret)))
+    new = own.json("key create", account_id)
+    listed = {key["access_key"] for key in own.json("key list", account_id)}
+    assert listed == {root.access, staff.access, new["access_key"]}
+    own("key revoke --yes", staff.access)
+
+    operator.send(f"POST user?uid={id}&op-mask=read").expect(200)
+    with refused("AccessDenied"):
+        root.iam.create_user(UserName="unmasked")
+    operator.send(f"DELETE user?uid={id}").expect(200)
+    for gone in (staff, Clients(root.endpoint, new["access_key"], new["secret_key"])):
+        with refused("InvalidAccessKeyId"):
+            gone.s3.list_buckets()
+
+
+def test_metadata_brings_a_member_back_into_their_account(operator, account_id):
+    id, _ = member(operator, account_id, "&account-root=true")
+    record = operator.send(f"GET metadata/user?key={id}").body
+    operator.send(f"DELETE user?uid={id}").expect(200)
+    operator.send(f"PUT metadata/user?key={id}", record).expect(204)
+    restored = operator.send(f"GET user?uid={id}").json()
+    assert (restored["account_id"], restored["type"]) == (account_id, "root")
+
+
+def test_the_admin_api_revokes_an_iam_users_key(root, operator):
+    user = Account.create(root).create_user("user", allow("s3:*"))
+    operator.send(f"DELETE user?key&access-key={user.access}").expect(200)
+    with refused("InvalidAccessKeyId"):
+        user.s3.list_buckets()

@@ -57,7 +57,8 @@ def test_rclone_syncs_with_a_key_for_one_bucket_which_cannot_share_it(
     key = create(own, customer, "--bucket", f"s3://{bucket}/")
     (tmp_path / "file").write_bytes(b"data")
     customer.upload(bucket, "stale", 1)
-    remote = f":s3,provider=Other,endpoint='{key.endpoint}',access_key_id={key.access},secret_access_key={key.secret}"
+    keys = f"access_key_id={key.access},secret_access_key={key.secret}"
+    remote = f":s3,provider=Other,endpoint='{key.endpoint}',{keys}"
     subprocess.run(["rclone", "sync", tmp_path, f"{remote}:{bucket}"], check=True, timeout=60)
     assert [each["Key"] for each in key.s3.list_objects_v2(Bucket=bucket)["Contents"]] == ["file"]
     for attempt in (
@@ -82,6 +83,10 @@ def test_a_key_expires_and_cannot_make_a_lasting_one(own, customer, bucket):
         }
     )
     assert "Denied" in as_key.fails("key create", customer.id)
+
+    with refused("AccessDenied"):
+        keys = Clients(customer.endpoint, lasting["access_key"], lasting["secret_key"])
+        keys.s3.put_bucket_acl(Bucket=bucket, ACL="public-read")
 
     brief = create(own, customer, "--expires", "1s")
 
@@ -133,3 +138,14 @@ def test_a_customer_runs_only_their_own_keys(weirgate, own, customer, root):
         UserName=customer.id, PolicyName="no", PolicyDocument=document
     )
     assert "iam:CreateAccessKey" in own.fails("key create", customer.id)
+
+
+def test_a_key_whose_user_is_given_more_is_no_longer_listed_as_restricted(own, customer):
+    key = create(own, customer, "--read-only")
+    iam = Clients.of(customer).iam
+    name = iam.list_users()["Users"][0]["UserName"]
+    iam.put_user_policy(UserName=name, PolicyName="restriction", PolicyDocument=policy(allow("*")))
+    (listed,) = [
+        each for each in own.json("key list", customer.id) if each["access_key"] == key.access
+    ]
+    assert (listed["holder"], listed.get("restriction")) == (f"IAM user {name}", None)

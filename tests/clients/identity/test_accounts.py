@@ -6,8 +6,9 @@ import pytest
 
 from harness.ceph import Admin
 from harness.customers import unique
-from harness.identity import CAPS, Account, Tenant, allow, deny, policy, trust
+from harness.identity import CAPS, Account, Clients, Tenant, allow, deny, policy, trust
 from harness.refusals import refused
+from harness.server import Server
 
 
 @pytest.fixture
@@ -163,3 +164,29 @@ def test_in_a_tenant_iam_without_a_cap_reaches_only_the_customers_own(root):
     with refused("EntityAlreadyExists"):
         app.root.iam.create_user(UserName="admin")
     Admin(root).send(f"PUT user?uid={tenant.id('worker')}&display-name=W").expect(400)
+
+
+def test_another_customers_allow_does_not_lift_the_operators_denial(root, accounts):
+    holder = Account.create(root)
+    bucket = holder.create_bucket()
+    for author, name, statement in [
+        (Clients.of(root), "no", deny("s3:DeleteObject")),
+        (accounts[0].root, "all", allow("*")),
+    ]:
+        author.iam.put_user_policy(
+            UserName=holder.id, PolicyName=name, PolicyDocument=policy(statement)
+        )
+    with refused("AccessDenied"):
+        holder.root.iam.delete_user_policy(UserName=holder.id, PolicyName="no")
+    with refused("AccessDenied"):
+        holder.root.assume(holder.create_role(allow("s3:*"))).s3.delete_object(
+            Bucket=bucket, Key="a"
+        )
+    holder.root.iam.delete_user_policy(UserName=holder.id, PolicyName="all")
+
+
+@pytest.mark.parametrize("flags", [(), ("--keep-format",)])
+def test_no_tenant_gets_a_customers_number(tmp_path, flags):
+    with Server(tmp_path, *flags) as server:
+        number = Account.create(server.root).number
+        Admin(server.root).send(f"PUT user?uid={number}$new&display-name=New").expect(400)

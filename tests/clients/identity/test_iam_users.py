@@ -252,3 +252,52 @@ def test_topics_go_by_sns_policies(account):
     ]
     with refused("AuthorizationError"):
         sns.delete_topic(TopicArn=arn)
+
+
+@pytest.mark.parametrize("operator", ["StringEquals", "StringNotEquals"])
+def test_an_iam_user_is_no_way_round_another_customers_denial(root, account, operator):
+    owner = Account.create(root)
+    bucket = owner.create_bucket()
+    owner.root.s3.put_object_acl(Bucket=bucket, Key="a", ACL="authenticated-read")
+    user = account.create_user(owner.id, allow("s3:*"))
+    assert user.read(bucket) == b"data"
+
+    named = account.id if operator == "StringEquals" else owner.id
+    denial = deny(
+        "s3:GetObject",
+        f"arn:aws:s3:::{bucket}/*",
+        Principal="*",
+        Condition={operator: {"aws:username": named}},
+    )
+    owner.root.s3.put_bucket_policy(Bucket=bucket, Policy=policy(denial))
+    assert owner.root.read(bucket) == b"data"
+    for caller in (account.root, user):
+        with refused("AccessDenied"):
+            caller.read(bucket)
+
+
+@pytest.mark.parametrize("numbered", [False, True])
+def test_a_bucket_can_be_kept_to_the_customers_own_key(account, bucket, numbered):
+    own = f"arn:aws:iam::{account.number if numbered else ''}:user/{account.id}"
+    denial = deny("s3:GetObject", f"arn:aws:s3:::{bucket}/*", NotPrincipal={"AWS": own})
+    account.root.s3.put_bucket_policy(Bucket=bucket, Policy=policy(denial))
+    assert account.root.read(bucket) == b"data"
+    with refused("AccessDenied"):
+        account.create_user("user", allow("s3:*")).read(bucket)
+
+
+def test_notifications_and_object_lock_take_their_own_actions(account, bucket):
+    topic = account.root.client("sns").create_topic(Name="events")["TopicArn"]
+    rule = {
+        "TopicConfigurations": [{"Id": "all", "TopicArn": topic, "Events": ["s3:ObjectCreated:*"]}]
+    }
+    narrow = account.create_user("narrow", allow(["s3:PutBucketNotification", "s3:CreateBucket"]))
+    with refused("AccessDenied"):
+        narrow.s3.put_bucket_notification_configuration(
+            Bucket=bucket, NotificationConfiguration=rule
+        )
+    with refused("AccessDenied"):
+        narrow.s3.create_bucket(Bucket=f"{bucket}-2", ObjectLockEnabledForBucket=True)
+    wide = account.create_user("wide", allow("s3:*"), allow("sns:Publish", topic))
+    wide.s3.put_bucket_notification_configuration(Bucket=bucket, NotificationConfiguration=rule)
+    wide.s3.create_bucket(Bucket=f"{bucket}-2", ObjectLockEnabledForBucket=True)

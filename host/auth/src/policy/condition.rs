@@ -77,6 +77,11 @@ impl Condition {
         ["aws:sourceip", "aws:referer", "aws:useragent"].contains(&self.key.as_str())
     }
 
+    /// Whether it holds for every caller but those that it names.
+    pub fn excepts_callers(&self) -> bool {
+        self.negated && ["aws:userid", "aws:username", "aws:principalarn"].contains(&self.key.as_str())
+    }
+
     /// Whether it ties a statement to certain users or networks.
     pub fn narrows_callers(&self) -> bool {
         const IDENTIFYING: [&str; 5] =

@@ -97,6 +97,9 @@ pub enum Conditions {
     Required,
     /// An `Allow` counts only if it has none, and a `Deny` takes the client for an outsider.
     Distrusted,
+    /// For an IAM user or a role, with their customer's names. A condition that excepts certain callers does not
+    /// hold, since it may except this very one.
+    Inherited,
 }
 
 impl Policy {
@@ -143,6 +146,7 @@ impl Policy {
                 Conditions::Distrusted => {
                     denies && (condition.is_about_client() || condition.holds(evaluation))
                 }
+                Conditions::Inherited => !condition.excepts_callers() && condition.holds(evaluation),
                 Conditions::AsWritten | Conditions::Required => condition.holds(evaluation),
             };
             if request.conditions == Conditions::Required && !denies && statement.conditions.is_empty() {
@@ -186,7 +190,15 @@ impl Statement {
     /// Its effect if its resources and conditions hold too.
     fn effect_on(&self, request: &PolicyRequest, evaluation: &Evaluation) -> Option<Effect> {
         let shuts_out = self.effect == Effect::Deny && !self.principals.negated;
-        let named = self.principals.items.iter().filter_map(|each| each.allowance(request, shuts_out)).max();
+        // To except a customer from a Deny is not to except all their users and roles.
+        let counts = |each: &&Principal| !(self.principals.negated && each.is_customer_of(request.caller));
+        let named = self
+            .principals
+            .items
+            .iter()
+            .filter(counts)
+            .filter_map(|each| each.allowance(request, shuts_out))
+            .max();
         let applies = named.is_some() != self.principals.negated
             && self.actions.holds(|pattern| pattern.fits(&evaluation.action, evaluation));
         if self.effect == Effect::Deny { Some(Effect::Deny) } else { named }.filter(|_| applies)

@@ -3,6 +3,7 @@
 use weirgate_model::{Invalid, KeyHolder, iam};
 
 use super::{Effect, PolicyRequest};
+use crate::Caller;
 
 pub enum Principal {
     Everyone,
@@ -119,7 +120,12 @@ impl Principal {
                 }
                 let holder = caller.identity().map(|who| &who.holder);
                 let holds_key = |name: &String| holder == Some(&KeyHolder::Subuser(name.clone()));
-                let is_named = caller.account()?.id.as_str() == id
+                let customer = caller.account()?;
+                // With their account's number in the ARN, it is the customer's own key alone.
+                let is_numbered =
+                    || holder.is_some() && *id == format!("{}${}", customer.account(), customer.id);
+                let is_named = (customer.id.as_str() == id
+                    || (id.starts_with(|c: char| c.is_ascii_digit()) && is_numbered()))
                     && (holder.is_some() || caller.is_confined())
                     && subuser.as_ref().is_none_or(holds_key);
                 (is_named && is_meant(caller.customer_named())).then_some(to_customer)
@@ -146,6 +152,12 @@ impl Principal {
             Self::Service(name) => (request.service? == name).then_some(Effect::Allow),
             Self::Other => None,
         }
+    }
+
+    /// Whether it is the customer of a caller who is an IAM user or a role.
+    pub fn is_customer_of(&self, caller: &Caller) -> bool {
+        let customer = caller.account().filter(|_| caller.user().is_none());
+        matches!(self, Self::User { id, .. } if customer.is_some_and(|customer| customer.id.as_str() == id))
     }
 
     pub fn is_public(&self) -> bool {

@@ -1,6 +1,6 @@
 //! What a policy is asked about.
 
-use weirgate_model::iam::{Provider, UserRef};
+use weirgate_model::iam::{AWS, Provider, UserRef, aws_policies};
 use weirgate_model::{Timestamp, UserId};
 
 use super::{ConditionKeys, Conditions};
@@ -68,7 +68,11 @@ impl<'a> PolicyRequest<'a> {
 
     /// Whether an ARN with this account can name the resource.
     pub(super) fn is_in(&self, account: &str) -> bool {
-        account == self.tenant || self.owner_ref.is_some_and(|owner| owner.account() == account)
+        let is_of_aws =
+            || account == AWS && aws_policies().iter().any(|policy| policy.resource() == self.path);
+        account == self.tenant
+            || is_of_aws()
+            || self.owner_ref.is_some_and(|owner| owner.account() == account)
     }
 
     /// The service in the resource's ARN.

@@ -165,7 +165,7 @@ pub fn show_pair(key: &KeyDetails) {
 fn list(keys: &[ListedKey], secrets: bool) {
     let row = |ListedKey { details: key, last_used }: &ListedKey| {
         let or = |text: &Option<String>, otherwise: &str| text.clone().unwrap_or_else(|| otherwise.into());
-        let unrestricted = if key.holder.starts_with("IAM") || key.holder.starts_with("subuser") {
+        let unrestricted = if ["IAM", "subuser", "member"].iter().any(|kind| key.holder.starts_with(kind)) {
             "as its holder"
         } else {
             "full"

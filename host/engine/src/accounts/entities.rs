@@ -176,6 +176,15 @@ impl Txn {
                 entity.named = self.engine.now();
                 self.refuse_customers_name(&entity).await?;
             }
+            let is_widened = old.as_ref().is_some_and(|old| {
+                (&old.policies, &old.attached.policies) != (&entity.policies, &entity.attached.policies)
+                    || entity.groups().next().is_some()
+                    || entity.keys().iter().any(|key| old.keys().iter().all(|held| held.id != key.id))
+            });
+            // A restricted key's user who is given more becomes an IAM user like any other.
+            if let Some(user) = entity.user_mut().filter(|_| is_widened) {
+                user.restriction = None;
+            }
             self.check_key_count(
                 &owner,
                 old.as_ref().map_or(0, |old| old.keys().len()),

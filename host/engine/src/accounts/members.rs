@@ -3,7 +3,9 @@
 use std::sync::Arc;
 
 use futures_util::future::BoxFuture;
-use weirgate_model::iam::{Detail, Entity, Kind, Membership, UserDetail, UserRef};
+use weirgate_model::iam::{
+    ACCOUNT_DIGITS, Detail, Entity, Kind, Membership, UserDetail, UserRef, check_name,
+};
 use weirgate_model::{Invalid, User, UserId, bounds};
 use weirgate_store::{Key, Space};
 
@@ -93,6 +95,7 @@ impl Txn {
                 Some(_) => return Ok(()),
                 None if as_root => {}
                 None => {
+                    check_name("a member's display name", &user.display_name, 1, bounds::ROLE_NAME_BYTES)?;
                     let detail =
                         Detail::User(UserDetail { member: Some(user.id.clone()), ..Default::default() });
                     let entity =
@@ -148,27 +151,46 @@ impl Txn {
             Invalid::unless(self.get::<Pointer>(&namesake).await?.is_none(), || {
                 "an IAM user of this tenant has that name".into()
             })?;
-            for key in [keys::account_number(&account), keys::account(&account)] {
-                Invalid::unless(self.get::<()>(&key).await?.is_none(), || {
-                    "the tenant's name is the id of another account".into()
-                })?;
-            }
+            Invalid::unless(!self.is_account_id(&account).await?, || {
+                "the tenant's name is the id of another account".into()
+            })?;
             return Ok(());
         }
-        let tenants_users = Key::new(Space::User).text_prefix(&format!("{account}$")).range();
-        let is_tenant = !self.scan::<()>(&tenants_users, 1).await?.is_empty();
-        if user.id.is_account() {
-            return Ok(Invalid::unless(!is_tenant, || "a tenant has this account's id for its name".into())?);
+        let number = keys::account_number(&account);
+        let is_taken = self.is_tenant(&account).await?
+            || self.get::<UserId>(&number).await?.is_some_and(|holder| holder != user.id);
+        if is_taken {
+            // A number comes from the time of creation, so the next attempt gets another.
+            return Err(if user.id.is_account() { Error::AccountExists } else { Error::Conflict });
         }
-        if self.engine.format().in_use().await? >= 2 {
-            let number = keys::account_number(&account);
-            // The number comes from the time of creation, so the next attempt gets another.
-            if is_tenant || self.get::<UserId>(&number).await?.is_some_and(|holder| holder != user.id) {
-                return Err(Error::Conflict);
-            }
+        if user.id.is_account() || self.engine.format().in_use().await? >= 2 {
             self.put(number, &user.id);
         }
         Ok(())
+    }
+
+    async fn is_tenant(&self, name: &str) -> Result<bool> {
+        let users = Key::new(Space::User).text_prefix(name).text_prefix("$").range();
+        Ok(!self.scan::<()>(&users, 1).await?.is_empty())
+    }
+
+    /// Whether a tenant's name is, or has been, the id of a customer's own account.
+    async fn is_account_id(&mut self, name: &str) -> Result<bool> {
+        if self.get::<()>(&keys::account_number(name)).await?.is_some() {
+            return Ok(true);
+        }
+        // Customers from format 1 have no entry, so a new tenant whose name could be theirs is compared with all.
+        let could_be =
+            name.len() == ACCOUNT_DIGITS as usize && name.bytes().all(|byte| byte.is_ascii_digit());
+        if could_be && !self.is_tenant(name).await? {
+            let mut rest = Key::new(Space::User).range();
+            while let Some(page) = self.next_page::<User>(&mut rest).await? {
+                if page.iter().any(|(_, other)| other.account() == name) {
+                    return Ok(true);
+                }
+            }
+        }
+        Ok(false)
     }
 
     /// Deletes what a user has in IAM, and the members of their account.

@@ -8,11 +8,10 @@ use weirgate_model::{Bucket, Invalid, Key, ObjectKey, User};
 use crate::{Result, Txn};
 
 const READS: [&str; 2] = ["s3:GetObject*", "s3:ListMultipartUploadParts"];
-const WRITES: [&str; 9] = [
+const WRITES: [&str; 8] = [
     "s3:PutObject",
     "s3:PutObjectTagging",
     "s3:PutObjectVersionTagging",
-    "s3:PutObjectRetention",
     "s3:DeleteObject",
     "s3:DeleteObjectVersion",
     "s3:DeleteObjectTagging",
@@ -46,16 +45,14 @@ impl Restriction<'_> {
     fn statements(self) -> Vec<Value> {
         let statement = |effect, actions: (&str, &[&str]), resources: (&str, &[&str])| json!({ "Effect": effect, actions.0: actions.1, resources.0: resources.1 });
         let everywhere = ("Resource", &["*"][..]);
-        let Some(bucket) = self.bucket else {
-            let actions: &[_] = if self.read_only { &["s3:Get*", "s3:List*"] } else { &["s3:*"] };
-            let allow = statement("Allow", ("Action", actions), everywhere);
-            return vec![allow, statement("Deny", ("NotAction", actions), everywhere)];
-        };
         let prefix = literal(self.prefix.unwrap_or_default());
-        let itself = format!("arn:aws:s3::{}:{}", bucket.address.tenant(), literal(bucket.address.name()));
+        let itself = self.bucket.map_or("arn:aws:s3:::*".into(), |bucket| {
+            format!("arn:aws:s3::{}:{}", bucket.address.tenant(), literal(bucket.address.name()))
+        });
         let objects = format!("{itself}/{prefix}*");
         let resources = [&*itself, &objects];
         let mut actions = [&READS[..], &LISTINGS, &QUESTIONS].concat();
+        actions.extend(self.bucket.is_none().then_some("s3:ListAllMyBuckets"));
         if !self.read_only {
             // Many programs create their bucket before they write, and expect to hear that they have it.
             actions.extend(WRITES.into_iter().chain(["s3:CreateBucket"]));

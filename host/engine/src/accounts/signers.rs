@@ -45,6 +45,13 @@ impl Accounts<'_> {
         Ok(customer.map(|customer| Signer { customer, iam_user, key }))
     }
 
+    /// Whether a key's holder may make further keys, users and roles. Those would outlast Keystone's credentials,
+    /// and would not have a member's forbidden verbs.
+    pub async fn may_delegate(self, access_key: &str) -> Result<bool> {
+        let holder = self.user_by_access_key(access_key).await?;
+        Ok(holder.is_some_and(|holder| holder.membership.is_none() || holder.forbidden.is_empty()))
+    }
+
     /// The customer that an IAM user signs for.
     pub async fn owner_of(self, iam_user: &Entity) -> Result<Option<Arc<User>>> {
         let Some(user) = self.user(iam_user.member().unwrap_or(&iam_user.owner.id)).await? else {

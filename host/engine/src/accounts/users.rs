@@ -107,7 +107,12 @@ impl Accounts<'_> {
 
 impl Txn {
     pub async fn user(&mut self, id: &UserId) -> Result<Option<Arc<User>>> {
-        Ok(self.user_beyond_reach(id).await?.filter(|user| self.reach.covers(id, user.reseller())))
+        let found = self.user_beyond_reach(id).await?;
+        // A member is within the reach that their account is.
+        let covers = |user: &Arc<User>| {
+            self.reach.covers(user.membership.as_ref().map_or(id, |of| &of.account.id), user.reseller())
+        };
+        Ok(found.filter(covers))
     }
 
     pub(crate) async fn user_beyond_reach(&mut self, id: &UserId) -> Result<Option<Arc<User>>> {

@@ -104,7 +104,7 @@ impl Txn {
         Ok(())
     }
 
-    async fn member_records(&mut self, account: &User) -> Result<Vec<Arc<User>>> {
+    pub async fn member_records(&mut self, account: &User) -> Result<Vec<Arc<User>>> {
         let mut members = Vec::new();
         if account.id.is_account() {
             for id in self.members(&account.id).await? {

@@ -8,7 +8,7 @@ use super::UserRef;
 use crate::{Invalid, User, UserId, bounds};
 
 /// As many as AWS has, since tools check an ARN for them.
-const DIGITS: u32 = 12;
+pub const ACCOUNT_DIGITS: u32 = 12;
 
 impl UserId {
     /// Whether this is `RGW` and 17 digits. Such a customer is a named account, which users can join.
@@ -39,7 +39,7 @@ impl UserRef {
         let digest = digest.finalize();
         let value = digest[..8].iter().fold(0, |value, byte| value << 8 | u64::from(*byte));
         // It never starts with a zero, which a spreadsheet would drop.
-        let least = 10u64.pow(DIGITS - 1);
+        let least = 10u64.pow(ACCOUNT_DIGITS - 1);
         (least + value % (9 * least)).to_string()
     }
 }

@@ -11,7 +11,7 @@ mod session;
 mod tags;
 
 pub use crate::inline_policies::InlinePolicies;
-pub use account::{IamLimits, Membership};
+pub use account::{ACCOUNT_DIGITS, IamLimits, Membership};
 pub use aws_policies::{AWS, aws_policies};
 pub use entity::{Attached, Detail, Entity, Kind, UserDetail, Version, Versions};
 pub use provider::Provider;

@@ -34,17 +34,21 @@ pub fn admits(reach: &Reach, method: &str, path: &str) -> bool {
 /// A customer runs their own keys here on the same terms as in IAM.
 pub async fn permit_self_service(context: &Context<'_>) -> Result<()> {
     let Context { engine, caller, request, .. } = *context;
-    let action = match request.method.as_str() {
-        "DELETE" => "iam:DeleteAccessKey",
-        "GET" if !request.query.has("secrets") => "iam:ListAccessKeys",
-        // A secret that is shown is as good as a new key.
-        _ => "iam:CreateAccessKey",
+    let actions: &[_] = match request.method.as_str() {
+        "DELETE" => &["iam:DeleteAccessKey"],
+        "GET" if !request.query.has("secrets") => &["iam:ListAccessKeys"],
+        // A secret that is shown is as good as a new key, and a restricted key is an IAM user.
+        _ => &["iam:CreateAccessKey", "iam:CreateUser"],
     };
-    if caller.decision(action, "root", engine.now(), &|key| context.condition_key(key)) == Decision::Forbidden
-    {
-        return Err(Code::AccessDenied.because(format!("a policy denies you {action}")));
+    let condition_keys = &|key: &str| context.condition_key(key);
+    for action in actions {
+        if caller.decision(action, "root", engine.now(), condition_keys) == Decision::Forbidden {
+            return Err(Code::AccessDenied.because(format!("a policy denies you {action}")));
+        }
     }
-    let access_key = caller.lasting_key().ok_or_else(Error::denied)?;
-    let refusal = || Code::AccessDenied.because("a key made with Keystone's credentials would outlast them");
-    engine.accounts().signer(access_key).await?.map(drop).ok_or_else(refusal)
+    if !engine.accounts().may_delegate(caller.lasting_key().ok_or_else(Error::denied)?).await? {
+        return Err(Code::AccessDenied
+            .because("Keystone's credentials, and a member with an op-mask, cannot manage keys"));
+    }
+    Ok(())
 }

@@ -19,6 +19,15 @@ pub async fn list(request: &OperatorRequest<'_>, txn: &mut Txn, name: &str) -> R
     for key in &user.keys {
         listed.push(with_last_use(describe(txn, &user, key, secrets)?, txn, key).await?);
     }
+    for member in txn.member_records(&user).await? {
+        for key in &member.keys {
+            let details = KeyDetails {
+                holder: format!("member {}", member.id),
+                ..describe(txn, &member, key, secrets)?
+            };
+            listed.push(with_last_use(details, txn, key).await?);
+        }
+    }
     for id in txn.entity_ids(&user.id, Kind::User, None, usize::MAX).await? {
         let Some(holder) = request.engine.accounts().entity(&id).await? else { continue };
         for key in holder.keys() {
@@ -46,12 +55,21 @@ pub async fn add(request: &OperatorRequest<'_>, txn: &mut Txn, user: &str) -> Re
         request.engine.accounts().make_key(id, secret_key.map(Secret::new), KeyKind::S3, KeyHolder::User)?;
     let key = Key { name, expires, ..key };
     if bucket.is_none() && prefix.is_none() && !read_only && expires.is_none() {
+        // A member's new key must end when the member does.
+        if let (Reach::Oneself(own), Some(signing)) = (&request.reach, &request.actor.access_key)
+            && *own == user.id
+        {
+            user = User::clone(&*find_by_key(txn, signing).await?);
+        }
         if user.key(KeyKind::S3, &key.id).is_some() {
             return Err(Failure::new("key-exists", "The user has this access key already."));
         }
         user.keys.push(key.clone());
         txn.save_user(user.clone()).await?;
         return describe(txn, &user, &key, true);
+    }
+    if let Some(membership) = &user.membership {
+        user = User::clone(&*users::find(txn, &membership.account.id).await?);
     }
     let bucket = match bucket {
         Some(name) => {

@@ -86,7 +86,7 @@ pub struct KeyDetails {
     pub secret_key: Option<String>,
     /// `s3` or `swift`.
     pub protocol: String,
-    /// `user`, `account NAME`, `subuser NAME` or `IAM user NAME`.
+    /// `user`, `account NAME`, `subuser NAME`, `member ID` or `IAM user NAME`.
     pub holder: String,
     pub created: String,
     #[serde(skip_serializing_if = "Option::is_none")]

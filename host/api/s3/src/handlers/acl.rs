@@ -193,15 +193,18 @@ fn takes_right_to_share(call: &Authorized, acl: &Acl) -> bool {
 /// The right to create a bucket is not the right to make it public.
 pub fn check_may_share_new_bucket(call: &Authorized, bucket: &Bucket) -> Result<()> {
     check_key_may_share(call, &bucket.acl)?;
+    allowed(
+        !takes_right_to_share(call, &bucket.acl) || may_on_new_bucket(call, Operation::PutBucketAcl, bucket),
+    )
+    .map_err(|error| error.code.because("this grant needs s3:PutBucketAcl"))
+}
+
+/// Whether the caller may do at a bucket's creation what `operation` would do afterwards.
+pub fn may_on_new_bucket(call: &Authorized, operation: Operation, bucket: &Bucket) -> bool {
     let creation = AuthRequest::new(call.caller, Operation::CreateBucket, None, call.engine.now());
-    let auth_request = AuthRequest {
-        action: Operation::PutBucketAcl.action(),
-        new_bucket: Some(&bucket.address),
-        condition_keys: &|key| call.condition_key(key),
-        ..creation
-    };
-    allowed(!takes_right_to_share(call, &bucket.acl) || auth_request.is_allowed())
-        .map_err(|error| error.code.because("this grant needs s3:PutBucketAcl"))
+    let condition_keys = &|key: &str| call.condition_key(key);
+    AuthRequest { action: operation.action(), new_bucket: Some(&bucket.address), condition_keys, ..creation }
+        .is_allowed()
 }
 
 /// Having written an object is not enough to make it public. A policy has to allow `s3:PutObjectAcl`, for

@@ -8,7 +8,7 @@ use weirgate_api::reply::{self, ReplyExt};
 use weirgate_api::xml::{Element, Xml};
 use weirgate_api::{Code, Error, Reply, Result};
 use weirgate_engine::Error::BucketExists;
-use weirgate_model::{Bucket, BucketAddress, LockConfig, Versioning, bounds};
+use weirgate_model::{Bucket, BucketAddress, LockConfig, Operation, Versioning, bounds};
 
 use super::owner::Owner;
 use super::{acl, list, policy};
@@ -112,6 +112,10 @@ async fn configure_new(call: &Authorized<'_>, bucket: &mut Bucket, body: &[u8]) 
         policy::set_ownership(bucket, name)?;
     }
     if call.request.flag("x-amz-bucket-object-lock-enabled")? {
+        if call.caller.is_confined() && !acl::may_on_new_bucket(call, Operation::PutObjectLockConfig, bucket)
+        {
+            return Err(Code::AccessDenied.because("object lock needs s3:PutBucketObjectLockConfiguration"));
+        }
         bucket.versioning = Versioning::Enabled;
         bucket.lock = Some(LockConfig::default());
     }

@@ -2,8 +2,10 @@
 
 use std::collections::{BTreeMap, HashSet};
 
+use weirgate_api::AuthRules;
 use weirgate_api::xml::{Element, Xml};
 use weirgate_api::{Code, Reply, Result};
+use weirgate_auth::Decision;
 use weirgate_model::notification::{EventKind, Notification, Pattern, Topic};
 use weirgate_model::{Invalid, UserId, bounds};
 
@@ -35,6 +37,11 @@ pub async fn put_notifications(call: &Authorized<'_>, body: &[u8]) -> Result<Rep
     let mut ids = HashSet::new();
     for Notification { id, topic, .. } in &notifications {
         Invalid::unless(ids.insert(id), || format!("two notifications have the Id '{id}'"))?;
+        let publishes =
+            call.caller.decision("sns:Publish", topic, call.engine.now(), &|key| call.condition_key(key));
+        if publishes != Decision::Allowed && call.caller.is_confined() {
+            return Err(Code::AccessDenied.because(format!("sending events to '{topic}' needs sns:Publish")));
+        }
         if call.engine.outbox().topic(owner, topic).await?.is_none() {
             return Err(Code::NoSuchKey.because(format!("the bucket's owner has no topic '{topic}'")));
         }

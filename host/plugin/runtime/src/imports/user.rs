@@ -179,6 +179,12 @@ impl users::HostUser for Host {
     }
 
     async fn revoke_key(&mut self, user: Resource<UserHandle>, access_key: String) -> Result<()> {
+        let customer = self.current(&user).await?;
+        let iam_user = self.txn.iam_user_by_access_key(&access_key).await?;
+        if let Some(holder) = iam_user.filter(|holder| holder.owner.is(&customer)) {
+            self.rights().check_control(Permission::WriteKeys, &customer)?;
+            return Ok(self.txn.revoke_iam_key(&holder, &access_key).await?);
+        }
         self.revoke(&user, |user| s3_key(user, &access_key)).await
     }
 

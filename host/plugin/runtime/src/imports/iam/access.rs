@@ -10,6 +10,8 @@ use super::Host;
 use crate::capability::Permission;
 use crate::{Failure, Result, rights};
 
+pub(super) const USER_POLICY: &str = "user-policy";
+
 /// An action, with what a policy's conditions may ask about it.
 #[derive(Clone, Default)]
 pub(super) struct Action<'a> {
@@ -86,11 +88,16 @@ impl Host {
         let caller = &self.request.caller;
         let has_cap = action.cap.is_some_and(|cap| rights::holds_cap(caller, cap, writes));
         let is_root = rights::principal(caller).is_some();
+        // Without a tenant, a policy may come from another customer. It then lets its holder handle only such policies.
+        let is_in_tenant = caller.account().is_some_and(|customer| customer.id.shares_account());
+        let is_like_cap = action.cap.is_some_and(|cap| is_in_tenant || cap == USER_POLICY);
         match self.decide(&name, resource, condition_keys) {
-            Decision::Allowed if self.is_allowed_by_policy_alone() => Ok(Authority::Own),
-            Decision::Allowed if is_root && action.cap.is_some() => Ok(Authority::Account),
-            Decision::Open if has_cap => Ok(Authority::Account),
-            Decision::Allowed | Decision::Open if is_root && self.signs_with_kept_key().await? => {
+            Decision::Allowed if is_root && is_like_cap => Ok(Authority::Account),
+            Decision::Open | Decision::Allowed if has_cap => Ok(Authority::Account),
+            Decision::Allowed if self.is_allowed_by_policy_alone() && self.may_delegate(writes).await? => {
+                Ok(Authority::Own)
+            }
+            Decision::Allowed | Decision::Open if is_root && self.may_delegate(writes).await? => {
                 Ok(Authority::Own)
             }
             _ => Err(Failure::denied(format!(
@@ -118,9 +125,10 @@ impl Host {
         caller.is_confined() && (caller.role().is_some() || caller.lasting_key().is_some())
     }
 
-    /// What a Keystone user made in IAM would still work after Keystone had disabled them.
-    async fn signs_with_kept_key(&mut self) -> Result<bool> {
-        let Some(access_key) = self.request.caller.lasting_key() else { return Ok(false) };
-        Ok(self.shared.engine.accounts().signer(access_key).await?.is_some())
+    async fn may_delegate(&mut self, writes: bool) -> Result<bool> {
+        match self.request.caller.lasting_key().filter(|_| writes) {
+            Some(access_key) => Ok(self.shared.engine.accounts().may_delegate(access_key).await?),
+            None => Ok(true),
+        }
     }
 }

@@ -1,10 +1,10 @@
 //! The inline policies of IAM users, groups, roles and customers.
 
-use weirgate_auth::policy;
+use weirgate_auth::policy::{self, Policy};
 use weirgate_model::iam::{InlinePolicies, Kind, UserRef, check_name};
 use weirgate_model::{User, UserId, bounds};
 
-use super::access::{Action, Authority};
+use super::access::{Action, Authority, USER_POLICY};
 use super::{Host, checked, no_such};
 use crate::{Failure, Result};
 
@@ -56,7 +56,9 @@ impl Host {
                  lacks.",
             ));
         }
-        if self.policies_of_others(&user)?.iter().any(|other| other == name) {
+        if self.policies_of_others(&user)?.iter().any(|other| other == name)
+            || self.is_imposed(&user, name, action)
+        {
             return Err(Failure::denied("Somebody else has attached a policy of this name."));
         }
         change(&mut user.policies)?;
@@ -68,6 +70,22 @@ impl Host {
             .extend((is_foreign && document.is_some()).then(|| (name.into(), UserRef::to(&author))));
         self.touch_record(user.policies.bytes())?;
         self.save_user(user).await
+    }
+
+    /// Whether the caller holds this policy, and has neither the cap nor its author's leave to change it.
+    fn is_imposed(&self, holder: &User, name: &str, action: &str) -> bool {
+        let caller = &self.request.caller;
+        let action = format!("iam:{}", Action::on(Kind::User, action).name);
+        let gives_leave = |(other, text): (&String, _)| {
+            holder.policy_authors.get(other) == holder.policy_authors.get(name)
+                && Policy::cached(policy::Kind::Identity, text)
+                    .is_ok_and(|policy| policy.might_allow(caller, &action))
+        };
+        holder.policies.0.contains_key(name)
+            && !holder.id.shares_account()
+            && !self.rights().is_unbounded()
+            && !crate::rights::holds_cap(caller, USER_POLICY, true)
+            && !holder.policies.0.iter().any(gives_leave)
     }
 
     /// The names of those that a third customer attached, which are not the caller's to see or change.
@@ -88,7 +106,7 @@ impl Host {
         let caller = self.customer_record()?;
         let tenant = caller.id.tenant();
         let id = UserId::new(&if name.contains('$') { name.into() } else { format!("{tenant}${name}") })?;
-        let action = Action { cap: Some("user-policy"), ..Action::on(kind, action) };
+        let action = Action { cap: Some(USER_POLICY), ..Action::on(kind, action) };
         if self.permit_iam(&action, &format!("user/{}", id.name()), None).await? == Authority::Own {
             if id.tenant() == tenant && self.txn.user(&id).await?.is_some() {
                 return Err(Failure::denied(format!(
@@ -99,7 +117,7 @@ impl Host {
             return Ok(None);
         }
         // A policy's Allow stops at the caller's account. Only the cap goes on to the others without a tenant.
-        let has_cap = crate::rights::holds_cap(&self.request.caller, "user-policy", action.writes());
+        let has_cap = crate::rights::holds_cap(&self.request.caller, USER_POLICY, action.writes());
         let is_in_reach =
             id == caller.id || (id.tenant() == tenant && (has_cap || caller.id.shares_account()));
         let found =
