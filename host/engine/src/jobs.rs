@@ -47,6 +47,9 @@ impl Jobs {
             engine.outbox().forget_old_holds().await
         });
         jobs.every("tasks", TICK, |engine| async move { engine.tasks().run_tasks().await });
+        jobs.every("earlier deletions", SECONDS, |engine| async move {
+            engine.usage().remember_earlier_deletions().await
+        });
         jobs.every("closures", SECONDS, |engine| async move { engine.tasks().close_accounts().await });
         jobs.every("samples", Duration::from_secs(60), |engine| async move {
             engine.usage().sample_storage().await

@@ -224,3 +224,22 @@ async fn a_deleted_users_name_goes_with_the_last_of_their_usage() {
         assert_eq!(kept.display_name, name);
     }
 }
+
+#[tokio::test]
+async fn or_by_its_audit_log_which_also_has_their_name_and_address() {
+    let site = Site::new().await;
+    let mut guest =
+        User { display_name: r#"A "b"; email = c\"#.into(), ..User::new(id("guest"), site.engine.now()) };
+    guest.set_email(Some("guest@example.com")).unwrap();
+    let mut txn = site.engine.begin();
+    for (old, new) in [(None, Some(&guest)), (Some(&guest), None)] {
+        txn.audit(Actor::default(), weirgate_model::audit::differences(old, new)).await.unwrap();
+    }
+    txn.raw().delete(keys::system("earlier-deletions"));
+    txn.commit().await.unwrap();
+
+    let mut txn = site.engine.begin();
+    assert_eq!(txn.create_user(guest.clone()).await.unwrap().predecessors, 1);
+    let kept = txn.deleted_user(&guest.inner_id()).await.unwrap().unwrap();
+    assert_eq!((kept.display_name, kept.email), (guest.display_name, guest.email));
+}

@@ -186,6 +186,14 @@ impl Operation {
         }
     }
 
+    /// What the release before counted it as. That release cannot read a journal with a name that it lacks.
+    pub fn in_format_1(self) -> Self {
+        match self {
+            Self::GetBucketLogging | Self::PutBucketLogging => Self::UnknownOnBucket,
+            known => known,
+        }
+    }
+
     /// Its counter in a report.
     pub fn report_name(self) -> &'static str {
         match self.class() {

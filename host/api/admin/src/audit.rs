@@ -8,7 +8,7 @@ use weirgate_model::audit::{Actor, Entry, Filter};
 use weirgate_model::{Timestamp, bounds};
 use weirgate_runtime::{Failure, Result};
 
-use super::operator::OperatorRequest;
+use super::operator::{OperatorRequest, users};
 
 const PARAMETERS: [&str; 7] = ["actor", "target", "since", "until", "after", "limit", "newest-first"];
 /// A search reads this many pages of the log before it answers with what it has.
@@ -19,7 +19,15 @@ pub async fn read(ask: &OperatorRequest<'_>) -> Result<Value> {
     let mut after = after.map_err(|_| Failure::invalid("The parameter after must be a whole number."))?;
     let txn = ask.engine.begin();
     let limit = ask.limit()?;
-    let filter = filter(ask)?;
+    let mut filter = filter(ask)?;
+    // As everywhere, a user may be named by their address.
+    for name in
+        [&mut filter.actor, &mut filter.target].into_iter().flatten().filter(|name| name.contains('@'))
+    {
+        if let Ok(user) = users::find(&mut ask.engine.begin(), name).await {
+            *name = user.id.to_string();
+        }
+    }
     let is_search = ["actor", "target", "since", "until"].iter().any(|name| ask.query.has(name));
     let step = if is_search { bounds::PAGE } else { limit + 1 };
     let page = |entries: Value, next: Option<u64>| Ok(json!({ "entries": entries, "next": next }));

@@ -2,6 +2,7 @@
 //! and the journal is aggregated into each dialect's ledger, and deleted, in one commit.
 
 mod aggregate;
+mod earlier_deletions;
 mod payers;
 mod read;
 mod retention;
@@ -85,8 +86,13 @@ impl Usage<'_> {
             return Ok(());
         }
         let id = self.engine.new_id().await?;
+        let is_format_1 = self.engine.format().in_use().await? < 2;
         let counts = self.engine.meter.shards.iter().flat_map(|shard| std::mem::take(&mut *shard.lock()));
-        let entries = counts.map(|((second, charge), counters)| (second, charge, counters)).collect();
+        let entry = |((second, charge), counters): ((u64, Charge), Counters)| {
+            let operation = if is_format_1 { charge.operation.in_format_1() } else { charge.operation };
+            (second, Charge { operation, ..charge }, counters)
+        };
+        let entries = counts.map(entry).collect();
         let record = JournalRecord {
             gateway: self.engine.cluster().gateway_id(),
             period: self.engine.meter.period,

@@ -139,6 +139,7 @@ impl Txn {
 
     /// How many users have had an id that nobody has now.
     pub(crate) async fn count_predecessors(&mut self, id: &UserId) -> Result<u32> {
+        self.engine.usage().remember_earlier_deletions().await?;
         let count = match self.last_deleted(id).await? {
             Some(last) => last.predecessors() + 1,
             None => self.has_left_traces(id).await?.into(),
@@ -153,7 +154,7 @@ impl Txn {
         Ok(self.values::<DeletedUser>(&records, 1).await?.pop().map(|deleted| deleted.id))
     }
 
-    /// The release before kept no record of a deleted user, so their usage and totals have to tell.
+    /// For a user whom the release before deleted, and whom its audit log no longer names.
     async fn has_left_traces(&self, id: &UserId) -> Result<bool> {
         self.engine.usage().aggregate(Freshness::Recent).await?;
         for all in Ledger::ALL.map(keys::ledger).into_iter().chain([Key::new(Space::StorageSample)]) {

@@ -37,7 +37,13 @@ pub async fn finish_purge(
     outcome: weirgate_engine::Result<()>,
     target: PurgeTarget,
 ) -> Result<()> {
-    if matches!(outcome, Err(Error::Retained(_))) && !request.flag("dry-run")? {
+    if let Err(Error::Retained(named)) = &outcome {
+        if request.flag("dry-run")? {
+            return Err(Error::Retained(format!(
+                "this dry run has erased nothing. A purge would answer: {named}"
+            ))
+            .into());
+        }
         request.refuse_parameters_but(&["dry-run", "purge"])?;
         request.engine.tasks().purge_unretained(&target, request.actor.clone()).await?;
     }
