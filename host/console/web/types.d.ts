@@ -55,6 +55,7 @@ interface UserSummary extends Me, Holdings {
 }
 interface User extends UserSummary {
   created: string;
+  closes: string | null;
   max_buckets: number | null;
   overhead: Overhead;
   limits: Limits;

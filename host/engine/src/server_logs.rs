@@ -123,6 +123,10 @@ impl ServerLogs {
             || LogBatch { lines: BTreeMap::new(), records: 0, bytes: 0, opened: Instant::now(), is_retry };
         let batch = batches.entry(to).or_insert_with(new);
         batch.lines.entry(origin).or_default().push_str(lines);
+        if batch.records == 1 {
+            // The first may have waited long for company, and more is likely to follow now.
+            batch.opened = Instant::now();
+        }
         batch.records += records;
         batch.bytes += lines.len();
         batch.is_retry |= is_retry;

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use weirgate_engine::raw::{Key, Space, keys};
-use weirgate_engine::{Condition, Engine, Error, Options, Plan, PurgeTarget, Txn};
+use weirgate_engine::{Condition, Deletion, Engine, Error, Options, Plan, PurgeTarget, Txn};
 use weirgate_model::audit::Actor;
 use weirgate_model::{
     Attributes, Bucket, BucketAddress, DeletedUser, Lock, LockConfig, ManualClock, Object, ObjectKey,
@@ -112,6 +112,24 @@ async fn a_lock_that_is_set_during_a_purge_fails_its_commit() {
     };
     let key = ObjectKey::new("key").unwrap();
     site.engine.objects().update_object(&site.bucket, &key, None, Default::default(), lock).await.unwrap();
+    assert!(matches!(purge.commit().await, Err(Error::Conflict)));
+}
+
+#[tokio::test]
+async fn so_does_a_delete_marker_that_goes() {
+    let site = Site::new().await;
+    site.put("key", Lock::default()).await;
+    let owner = site.customer.inner_id();
+    let delete = async |version| {
+        let deletion = [Deletion::of(ObjectKey::new("key").unwrap(), version)];
+        let deleted =
+            site.engine.objects().delete_objects(&site.bucket, &owner, &deletion, Default::default());
+        deleted.await.unwrap().remove(0).unwrap().marker
+    };
+    let marker = delete(None).await;
+    let mut purge = site.as_operator();
+    purge.purge_user(&site.customer.id).await.unwrap();
+    delete(marker).await;
     assert!(matches!(purge.commit().await, Err(Error::Conflict)));
 }
 

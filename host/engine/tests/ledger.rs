@@ -38,6 +38,7 @@ impl Site {
     async fn open(folder: tempfile::TempDir, clock: Arc<ManualClock>) -> Self {
         let engine =
             Engine::open(Options { clock: clock.clone(), ..Options::new(folder.path()) }).await.unwrap();
+        engine.format().raise().await.unwrap();
         Self { engine, clock, folder }
     }
 

@@ -39,7 +39,9 @@ def test_changes_are_found_by_actor_target_and_time(weirgate):
     assert "suspended = true" in weirgate("audit --since 2020-01-01 --target", anna.id)
 
 
-def test_a_search_pages_through_a_long_log_and_misses_nothing_of_a_large_change(own_server, tmp_path):
+def test_a_search_pages_through_a_long_log_and_misses_nothing_of_a_large_change(
+    own_server, tmp_path
+):
     weirgate = Operator.of(own_server.root)
     ids = [unique("customer") for _ in range(250)]
     file = tmp_path / "customers.csv"

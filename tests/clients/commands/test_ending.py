@@ -40,10 +40,14 @@ def by_default(days):
 
 def versions(s3, bucket):
     listing = s3.list_object_versions(Bucket=bucket)
-    return [[each["Key"] for each in listing.get(kind, [])] for kind in ("Versions", "DeleteMarkers")]
+    return [
+        [each["Key"] for each in listing.get(kind, [])] for kind in ("Versions", "DeleteMarkers")
+    ]
 
 
-def test_a_purge_takes_locked_and_unlinked_buckets_that_retain_nothing(weirgate, root, customer, s3):
+def test_a_purge_takes_locked_and_unlinked_buckets_that_retain_nothing(
+    weirgate, root, customer, s3
+):
     locked, unlinked = locked_bucket(s3), customer.create_bucket()
     s3.put_object(Bucket=locked, Key="free", ObjectLockLegalHoldStatus="OFF")
     s3.delete_object(Bucket=locked, Key="free")
@@ -153,7 +157,9 @@ def test_a_cap_shortens_no_lock_and_holds_up_a_longer_default(weirgate, customer
     s3.put_object_tagging(**where, Tagging={"TagSet": [{"Key": "a", "Value": "b"}]})
     hardened = {"Mode": "COMPLIANCE", "RetainUntilDate": in_days(399)}
     for attempt in [
-        lambda: s3.put_object_retention(**where, Retention=hardened, BypassGovernanceRetention=True),
+        lambda: s3.put_object_retention(
+            **where, Retention=hardened, BypassGovernanceRetention=True
+        ),
         lambda: s3.put_object_legal_hold(**where, LegalHold={"Status": "ON"}),
         lambda: s3.put_object(**where),
     ]:

@@ -95,7 +95,9 @@ def test_bulk_deletes_copies_and_lifecycle_name_each_key(root):
     }
 
 
-@pytest.mark.parametrize(("date", "time"), [("EventTime", "-00-00-00"), ("DeliveryTime", "(-..){3}")])
+@pytest.mark.parametrize(
+    ("date", "time"), [("EventTime", "-00-00-00"), ("DeliveryTime", "(-..){3}")]
+)
 def test_partitioned_keys(customer, s3, bucket, date, time):
     target, key_format = log_bucket(customer), {"PartitionedPrefix": {"PartitionDateSource": date}}
     enable(s3, bucket, target, TargetObjectKeyFormat=key_format)
@@ -177,6 +179,18 @@ def test_what_cannot_take_effect_is_refused(customer, s3, bucket):
         enable(s3, target, target)
     assert "LoggingEnabled" not in s3.get_bucket_logging(Bucket=bucket)
     enable(s3, bucket, target, TargetPrefix="x" * 400)
+
+
+def test_no_policy_lets_another_account_change_the_logging(root, s3, bucket):
+    statement = {"Effect": "Allow", "Principal": "*", "Action": "s3:PutBucketLogging"}
+    s3.put_bucket_policy(Bucket=bucket, Policy=policy(statement))
+    with refused("AccessDenied"):
+        boto3_client(create_customer(root)).put_bucket_logging(
+            Bucket=bucket, BucketLoggingStatus={}
+        )
+    # Only what configures the bucket can do without a resource.
+    with refused("MalformedPolicy"):
+        s3.put_bucket_policy(Bucket=bucket, Policy=policy(statement | {"Action": "s3:GetObject"}))
 
 
 def test_a_stop_delivers_what_waits(tmp_path):

@@ -189,7 +189,10 @@ fn every_operation_on_a_private_bucket_is_refused_to_a_stranger_and_to_an_anonym
 fn a_policy_opens_and_closes_each_operation_by_its_own_action() {
     let (_server, owner, guest) = two_customers();
     let principal = json!({"AWS": format!("arn:aws:iam:::user/{}", guest.id)});
-    for &operation in Operation::ALL.iter().filter(|operation| !operation.action().is_empty()) {
+    // No policy lets another account change a bucket's logging.
+    let can_be_opened =
+        |operation: &&Operation| !operation.action().is_empty() && **operation != PutBucketLogging;
+    for &operation in Operation::ALL.iter().filter(can_be_opened) {
         let Some(request) = request(operation, &guest, &furnish(&owner, &guest)) else { continue };
         set_policy(
             &owner,

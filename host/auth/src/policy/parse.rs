@@ -68,6 +68,9 @@ fn statement(kind: Kind, value: &Value, variables: bool) -> Result<Statement> {
     };
     let resources = match kind {
         Kind::Trust => implied(fields, "Resource", resource(kind, "*", false)?)?,
+        Kind::Bucket if only_configures_bucket(fields) => {
+            implied(fields, "Resource", resource(kind, "*", false)?)?
+        }
         Kind::Bucket | Kind::Identity => clause(fields, "Resource", |value| {
             texts(value)?.iter().map(|text| resource(kind, text, variables)).collect()
         })?,
@@ -88,6 +91,14 @@ fn statement(kind: Kind, value: &Value, variables: bool) -> Result<Statement> {
             .transpose()?
             .unwrap_or_default(),
     })
+}
+
+/// As in Ceph, a statement may leave out its resource. Here it may only where that can be nothing but the bucket.
+fn only_configures_bucket(fields: &Fields) -> bool {
+    let configures =
+        |action: &String| action.starts_with("s3:PutBucket") || action.starts_with("s3:GetBucket");
+    ["Resource", "NotResource"].iter().all(|name| fields.get(*name).is_none())
+        && fields.get("Action").is_some_and(|value| texts(value).is_ok_and(|all| all.iter().all(configures)))
 }
 
 fn clause<T>(fields: &Fields, name: &str, read: impl Fn(&Value) -> Result<Vec<T>>) -> Result<Clause<T>> {

@@ -143,9 +143,11 @@ impl Txn {
         )))
     }
 
-    /// The commit fails if a version has been added or a lock has changed by then.
+    /// The commit fails if a version has come or gone, or a lock has changed, by then.
     async fn survey(&mut self, bucket: &Bucket, budget: &mut usize) -> Result<Retained> {
         self.get::<Tally>(&keys::bucket_tally(bucket.id)).await?;
+        // Only this one moves when a delete marker goes, and uncovers a version behind the survey.
+        self.get::<Tally>(&keys::bucket_overhead(bucket.id)).await?;
         self.get::<u64>(&keys::lock_changed(bucket.id)).await?;
         let now = self.engine.clock().trusted_now();
         let mut retained = Retained::default();

@@ -22,6 +22,7 @@ export async function user(visit) {
     heading(user.name || user.id, {
       about: [
         ...marks(user),
+        user.closes && h("strong", {}, `closes on ${moment(user.closes).slice(0, 10)}`),
         h("code", {}, user.id),
         user.email && h("span", {}, user.email),
         h("a", { href: url`#/buckets?owner=${user.id}` }, buckets),
