@@ -20,6 +20,14 @@ fn report(request: Request) -> Result<Reply> {
         if error.name == "no-such-user" { Error::new(&error.name, "Unknown user") } else { error }
     };
     let user_id = users::find_by_key(&ask.key).map_err(unknown)?.id();
+    let caller = request.caller();
+    // A reseller finds only their own customers.
+    if !caller.system && !weirgate_sdk::principals::is_reseller() && caller.signed_in()? != user_id {
+        return Err(Error::new(
+            "denied",
+            "Only a system user or their reseller may read another user's statistics.",
+        ));
+    }
     let span = ask.span()?;
     let access = ask.has("a").then(|| samples::access(&user_id, span.clone())).transpose()?;
     let storage = ask.has("b").then(|| samples::storage(&user_id, span)).transpose()?;

@@ -183,7 +183,8 @@ def test_secrets_are_replaced_or_generated_and_defaults_restored(weirgate, write
     assert works(customer.with_keys(Keys(customer.keys.access, "given")))
     assert works(customer.with_keys(pair(change["keys"][1])))
     user = weirgate.json("user show", customer.id)
-    assert (user["quota"]["source"], user["limits"]["source"]) == ("none", "none")
+    fresh = weirgate.json("user show", weirgate.create_customer().id)
+    assert (user["quota"], user["limits"]) == (fresh["quota"], fresh["limits"])
     assert counts(weirgate.json("apply", file)) == (0, 0, 1)
 
 

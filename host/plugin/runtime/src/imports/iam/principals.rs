@@ -61,6 +61,10 @@ impl principals::Host for Host {
         Ok(self.request.caller.account().map(|customer| customer.id.to_string()))
     }
 
+    async fn is_reseller(&mut self) -> wasmtime::Result<bool> {
+        Ok(crate::rights::is_reseller(&self.request.caller))
+    }
+
     async fn create(&mut self, draft: Draft) -> Result<Entity> {
         let record = self.create_record(draft).await?;
         self.show(&record).await
