@@ -61,6 +61,10 @@ impl Projects {
         if user.system {
             return Err(Error::Denied("Keystone cannot vouch for a system user".into()));
         }
+        // A reseller who knows a project's id could make its user first, and keep a key.
+        if user.customer_of.is_some() {
+            return Err(Error::Denied("Keystone cannot vouch for a reseller's customer".into()));
+        }
         Ok(user)
     }
 }

@@ -88,6 +88,10 @@ impl Txn {
                 && old.map_or(!new.caps.is_empty(), |old| old.caps != new.caps),
             "only the operator can give or take caps",
         )?;
+        deny_if(
+            old.is_some_and(|old| old.is_suspended_by_operator) && !new.suspended,
+            "the operator has suspended this customer, and only the operator can resume them",
+        )?;
         match old {
             Some(old) => deny_if(self.reach.is_own(&old.id) && !has_same_terms(old, new), OWN_TERMS),
             None => self.permit_new_user(new),
@@ -103,6 +107,23 @@ impl Txn {
         deny_if(
             self.reach.is_own(&old.owner) && (old.quota, old.limits) != (new.quota, new.limits),
             OWN_TERMS,
+        )
+    }
+
+    /// Moving them to another customer would undo the operator's suspension.
+    pub(crate) fn permit_taking_buckets_of(&self, owner: &User) -> Result<()> {
+        deny_if(
+            self.reach != Reach::Everything && owner.is_suspended_by_operator,
+            "the operator has suspended this bucket's owner",
+        )
+    }
+
+    /// A reseller could change a bucket's quota and limits while a customer has it, and then take it back.
+    pub(crate) fn permit_transfer(&self, bucket: &Bucket) -> Result<()> {
+        let has_terms = bucket.quota.enabled || bucket.limits.is_some_and(|limits| limits.enabled);
+        deny_if(
+            self.reach.is_own(&bucket.owner) && has_terms,
+            "only the operator can transfer a bucket of yours that has a quota or limits",
         )
     }
 

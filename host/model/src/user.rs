@@ -64,6 +64,9 @@ pub struct User {
     /// Their own cap on object lock, in place of the gateway's.
     #[serde(with = "Since::<2>")]
     pub max_retention_days: Option<u64>,
+    /// Set on a reseller's customer, whom that reseller then cannot resume.
+    #[serde(with = "Since::<2>")]
+    pub is_suspended_by_operator: bool,
 }
 
 impl Record for User {}
@@ -100,6 +103,7 @@ impl User {
             membership: None,
             iam_limits: IamLimits::default(),
             is_reseller: false,
+            is_suspended_by_operator: false,
             customer_of: None,
         }
     }

@@ -229,3 +229,22 @@ def test_the_manuals_examples_run(own_server, tmp_path):
         assert "Customers: 2 created" in paste(
             *blocks("apply.md", heading), tmp_path, own_server.root
         )
+
+
+@pytest.mark.parametrize(
+    ("text", "problem"),
+    [
+        ("id,quota\nx1,1GB\n\nid,name,quota\ny1,Y,3GB", "Rows 1 and 4 are both headers"),
+        ("id,quota\nTotal,30GB", "looks like a heading or a total"),
+        ("id,quota\nPremium customers,", "looks like a heading or a total"),
+    ],
+)
+def test_rows_that_are_no_customers_are_refused(weirgate, write, text, problem):
+    assert problem in weirgate.fails("apply", write(text))
+
+
+def test_comment_rows_are_skipped_and_an_empty_key_is_refused(weirgate, write):
+    id = unique("customer")
+    assert counts(weirgate.json("apply", write(f"id,quota\n# on trial,\n{id},1GB"))) == (1, 0, 0)
+    file = write(f'[[customer]]\nid = "{id}"\nkeys = [{{}}]', "customers.toml")
+    assert "is a list of" in weirgate.fails("apply", file)

@@ -15,6 +15,15 @@ impl Txn {
             .into())
     }
 
+    /// What an account has while it waits must still be there if the closing is cancelled.
+    pub async fn refuse_taking_from_closing(&mut self, id: &InnerId) -> Result<()> {
+        let is_system = match self.administrator.clone() {
+            Some(administrator) => self.user(&administrator).await?.is_some_and(|user| user.system),
+            None => false,
+        };
+        if is_system || self.change_context.job.is_some() { Ok(()) } else { self.refuse_closing(id).await }
+    }
+
     /// The clock has skipped `seconds`, which must not count as waited for the closures ordered by `until`.
     pub(crate) async fn postpone_closures(&mut self, seconds: u64, until: Timestamp) -> Result<()> {
         let all = self.scan::<()>(&keys::closures().range(), usize::MAX).await?;

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use futures_util::future::BoxFuture;
 use weirgate_model::{
-    AccessKeyId, Email, InnerId, Invalid, KeyHolder, KeyKind, Secret, User, UserId, bounds,
+    AccessKeyId, Email, InnerId, Invalid, KeyHolder, KeyKind, Reach, Secret, User, UserId, bounds,
 };
 use weirgate_store::{Key, Space};
 
@@ -190,6 +190,10 @@ impl Txn {
                 self.refuse_closing(&old.inner_id()).await?;
             }
             user.predecessors = old.predecessors;
+            let is_operators_order =
+                self.reach == Reach::Everything && !old.suspended && user.customer_of.is_some();
+            user.is_suspended_by_operator =
+                user.suspended && (user.is_suspended_by_operator || is_operators_order);
             user.limits_revision = old.limits_revision + u64::from(user.limits != old.limits);
             self.write_user(Some(&old), &user).await
         })
@@ -200,6 +204,23 @@ impl Txn {
             Some(id) => self.user(&id).await,
             None => Ok(None),
         }
+    }
+
+    /// Commands take an id or an address for a user, so one user's id must not be another's address.
+    async fn refuse_ambiguous_names(&mut self, old: Option<&User>, user: &User) -> Result<()> {
+        if let Some(as_address) = Email::new(&user.id).ok().filter(|id| old.is_none() && id.contains('@'))
+            && self.get::<UserId>(&keys::email(&as_address)).await?.is_some()
+        {
+            return Err(Error::EmailExists);
+        }
+        let new_address = user.email.as_ref().filter(|_| old.is_none_or(|old| old.email != user.email));
+        if let Some(as_id) =
+            new_address.and_then(|address| UserId::new(address).ok()).filter(|id| *id != user.id)
+            && self.user_beyond_reach(&as_id).await?.is_some()
+        {
+            return Err(Error::EmailExists);
+        }
+        Ok(())
     }
 
     /// Writes nothing unless it succeeds, since a plugin may go on after an error.
@@ -216,6 +237,7 @@ impl Txn {
                 return Err(if is_email { Error::EmailExists } else { Error::KeyExists });
             }
         }
+        self.refuse_ambiguous_names(old, user).await?;
         self.keep_account(old, user).await?;
         self.follow_user_change(old, Some(user)).await?;
         before.difference(&after).for_each(|key| self.delete(key.clone()));

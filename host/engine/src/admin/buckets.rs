@@ -69,6 +69,9 @@ impl Txn {
         }
         let mut new = Bucket { address, owner: owner.clone(), owner_predecessors, ..Bucket::clone(&old) };
         if new.owner != old.owner {
+            self.permit_transfer(&old)?;
+            self.user(&old.owner).await?.iter().try_for_each(|giver| self.permit_taking_buckets_of(giver))?;
+            self.refuse_taking_from_closing(&old.owner_inner_id()).await?;
             // It would be erased with that account, perhaps long before its own 30 days.
             self.refuse_closing(&new.owner_inner_id()).await?;
             new.logging = None;

@@ -82,6 +82,7 @@ impl Txn {
     pub fn remove_bucket<'f>(&'f mut self, bucket: &'f Bucket, purge: bool) -> BoxFuture<'f, Result<()>> {
         Box::pin(async move {
             let bucket = self.same_bucket(bucket).await?;
+            self.refuse_taking_from_closing(&bucket.owner_inner_id()).await?;
             if purge {
                 self.refuse_retained(std::slice::from_ref(&bucket), "what is retained stays").await?;
             } else if !self.is_empty(keys::heads(bucket.id).range()).await? {

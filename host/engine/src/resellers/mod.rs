@@ -49,7 +49,7 @@ impl Txn {
     }
 
     /// The same, where the commit does not depend on the answer.
-    pub(crate) async fn peek_reseller_of(&self, id: &UserId) -> Result<Option<UserId>> {
+    pub async fn peek_reseller_of(&self, id: &UserId) -> Result<Option<UserId>> {
         match self.peek::<User>(&keys::user(id)).await? {
             Some(user) => Ok(user.reseller().cloned()),
             None => self.peek(&keys::last_reseller(id)).await,

@@ -37,7 +37,10 @@ pub(crate) fn is_reseller(caller: &Caller) -> bool {
 }
 
 pub(crate) fn holds_cap(caller: &Caller, name: &str, write: bool) -> bool {
+    // These reach a whole tenant, or other customers, through policies that no transaction bounds.
+    let is_of_iam = ["roles", "user-policy", "oidc-provider"].contains(&name);
     principal(caller)
+        .filter(|user| !(is_of_iam && user.is_reseller))
         .and_then(|user| user.caps.get(name))
         .is_some_and(|cap| if write { cap.write } else { cap.read })
 }

@@ -130,6 +130,7 @@ async fn one(
     let mut user = match &old {
         Some(old) => User::clone(old),
         None => {
+            id.as_deref().map_or(Ok(()), refuse_heading)?;
             let mut new = txn.draft_user(id.as_deref(), None)?;
             new.display_name = id.clone().or_else(|| wanted.user.email.clone()).unwrap_or_default();
             new
@@ -168,6 +169,19 @@ async fn one(
         None => drop(txn.create_user(user).await?),
     }
     Ok(Outcome::Changed(Box::new(Difference { id, before, after, keys })))
+}
+
+/// A spreadsheet often has headings and totals among its rows, which must not become customers.
+fn refuse_heading(id: &str) -> Result<()> {
+    let is_total = ["total", "totals", "subtotal", "sum"].contains(&id.to_lowercase().trim_end_matches(':'));
+    if is_total || id.starts_with('#') || id.contains(char::is_whitespace) {
+        let advice =
+            "Start the row with # and a space to skip it, or make such a customer with: weirgate user create";
+        return Err(Failure::invalid(format!(
+            "{id:?} looks like a heading or a total, and not an id. {advice}"
+        )));
+    }
+    Ok(())
 }
 
 fn set_quota(user: &mut User, defaults: &Defaults, wanted: &Wanted) -> Result<()> {
@@ -224,6 +238,8 @@ fn set_keys(txn: &mut Txn, user: &mut User, wanted: Vec<WantedKey>) -> Result<Ve
         let is_generated = secret_key.is_none();
         let key =
             txn.engine().accounts().make_key(Some(id), secret_key.map(Secret::new), KeyKind::S3, holder)?;
+        let name = user.key(KeyKind::S3, &key.id).and_then(|held| held.name.clone());
+        let key = Key { name, ..key };
         changes.push(describe_new(txn, user, &key, verb, is_generated)?);
         user.keys.retain(|old| (old.kind, &old.id) != (key.kind, &key.id));
         user.keys.push(key);

@@ -247,6 +247,9 @@ pub struct Bill {
     pub name: String,
     pub email: Option<String>,
     pub deleted: bool,
+    /// The reseller whose customer this is now.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub customer_of: Option<String>,
     /// The sum of the next five.
     pub requests: u64,
     pub get: u64,

@@ -76,11 +76,14 @@ async fn bill(txn: &Txn, id: &InnerId, span: &Range<u64>) -> Result<(Bill, bool)
         None => txn.deleted_user(id).await?.map(|gone| (gone.display_name, gone.email)).unwrap_or_default(),
     };
     let is_last = txn.last_holder(&id.user_id()).await? == *id;
+    let customer_of = if is_last { txn.peek_reseller_of(&id.user_id()).await? } else { None };
+    let customer_of = customer_of.filter(|reseller| *reseller != id.user_id());
     let mut bill = Bill {
         user: txn.payer_name(id).await?,
         name,
         email: email.map(|email| email.to_string()),
         deleted: user.is_none(),
+        customer_of: customer_of.map(|reseller| reseller.to_string()),
         bytes_stored_now: if is_last { txn.user_tally(&id.user_id()).await?.bytes } else { 0 },
         ..Bill::default()
     };

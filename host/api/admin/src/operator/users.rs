@@ -13,19 +13,26 @@ use super::{OperatorRequest, ending};
 /// A search reads this many pages of users before it answers with what it has.
 const SEARCHED_PAGES: usize = 20;
 
-/// By id, or failing that by email address.
+/// By id or by email address.
 pub async fn find(txn: &mut Txn, name: &str) -> Result<Arc<User>> {
-    if let Ok(id) = UserId::new(name)
-        && let Some(user) = txn.user(&id).await?
-    {
-        return Ok(user);
+    let by_id = match UserId::new(name) {
+        Ok(id) => txn.user(&id).await?,
+        Err(_) => None,
+    };
+    let by_address = match Email::new(name) {
+        Ok(email) if by_id.is_none() || name.contains('@') => txn.user_by_email(&email).await?,
+        _ => None,
+    };
+    match (by_id, by_address) {
+        (Some(first), Some(second)) if first.id != second.id => Err(Failure::invalid(format!(
+            "{name} is one user's id and another's address. Write ${name} for the first, or {} for the second.",
+            second.id
+        ))),
+        (Some(user), _) | (_, Some(user)) => Ok(user),
+        (None, None) => {
+            Err(Failure::new("no-such-user", format!("No user has the id or the address {name:.255}.")))
+        }
     }
-    if let Ok(email) = Email::new(name)
-        && let Some(user) = txn.user_by_email(&email).await?
-    {
-        return Ok(user);
-    }
-    Err(Failure::new("no-such-user", format!("No user has the id or the address {name:.255}.")))
 }
 
 /// A listing with the parameter `reseller` shows what that reseller would see.
@@ -133,6 +140,9 @@ pub(super) async fn apply(txn: &mut Txn, change: UserChange, user: &mut User) ->
     user.is_reseller = reseller.unwrap_or(user.is_reseller);
     user.system = system.unwrap_or(user.system);
     user.suspended = suspended.unwrap_or(user.suspended);
+    // The operator's order also holds for a customer whom their reseller has suspended already.
+    user.is_suspended_by_operator |=
+        suspended == Some(true) && user.customer_of.is_some() && *txn.reach() == Reach::Everything;
     user.max_buckets = max_buckets.unwrap_or(user.max_buckets);
     Ok(())
 }

@@ -8,6 +8,7 @@ mod spreadsheet;
 mod toml_file;
 
 use std::collections::{BTreeSet, HashMap};
+use std::io::{self, IsTerminal};
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
@@ -17,12 +18,13 @@ use clap::Args;
 use futures_util::{StreamExt, stream};
 use http::Method;
 use serde_json::json;
-use weirgate_admin::operator::apply::{Difference, Outcome};
+use weirgate_admin::operator::apply::{Difference, KeyVerb, Outcome};
 use weirgate_admin::operator::types::{Page, UserSummary};
 use weirgate_model::bounds::APPLY_CUSTOMERS;
 
 use super::session::{Session, SessionOptions, route};
 use crate::client::Refusal;
+use crate::confirm::Consent;
 use crate::progress;
 use crate::table::{printable, say};
 use rows::Row;
@@ -41,6 +43,8 @@ pub struct Options {
     #[arg(long, short = 'n')]
     dry_run: bool,
     #[command(flatten)]
+    consent: Consent,
+    #[command(flatten)]
     session: SessionOptions,
 }
 
@@ -56,6 +60,13 @@ pub async fn run(options: Options) -> Result<()> {
     let unchanged = rows.len() - planned.len();
     if !session.json {
         planned.iter().for_each(|(_, difference)| difference::show(difference));
+    }
+    let ends_key = |(_, difference): &(_, Difference)| {
+        difference.keys.iter().any(|key| !matches!(key.change, KeyVerb::Added))
+    };
+    // In a script, the file itself is the order.
+    if !options.dry_run && io::stdin().is_terminal() && planned.iter().any(ends_key) {
+        options.consent.ask("This revokes or replaces keys that may be in use.")?;
     }
     let (differences, problems) = if options.dry_run {
         (planned.into_iter().map(|(_, difference)| difference).collect(), Vec::new())

@@ -32,13 +32,24 @@ pub fn parse(text: &str) -> Parsed {
         Ok(columns) => columns,
         Err(problem) => return Parsed::failed(format!("Row {header_row}: {problem}")),
     };
+    let is_header =
+        |cells: &[String]| known_titles(cells) == Some(cells.iter().filter(|cell| !cell.is_empty()).count());
+    let mut above =
+        lines(text, separator, TITLE_ROWS).into_iter().take_while(|(number, _)| *number < header_row);
+    if let Some((first, _)) = above.find(|(_, cells)| is_header(cells)) {
+        return Parsed::failed(format!(
+            "Rows {first} and {header_row} are both headers. A file holds one table."
+        ));
+    }
     let mut parsed = Parsed::default();
     for (number, cells) in
         lines(text, separator, usize::MAX).into_iter().filter(|(number, _)| *number > header_row)
     {
         let is_note =
             |index: usize| matches!(columns.get(index), Some(Some(Column { field: Field::Note, .. })));
-        if cells.iter().enumerate().all(|(index, cell)| cell.is_empty() || is_note(index)) {
+        let is_comment =
+            !is_note(0) && cells.first().is_some_and(|cell| cell.starts_with("# ") || cell == "#");
+        if is_comment || cells.iter().enumerate().all(|(index, cell)| cell.is_empty() || is_note(index)) {
             continue;
         }
         let mut row = Row::new(format!("Row {number}"));
@@ -125,8 +136,12 @@ fn known_titles(cells: &[String]) -> Option<usize> {
 fn read_header(titles: &[String]) -> Result<Vec<Option<Column>>, String> {
     let mut fields = HashSet::new();
     let mut read = |title: &String| {
-        let column = Column::titled(title)
-            .ok_or_else(|| format!("the column {title:.64?} {}", columns::unknown(title)))?;
+        let column = Column::titled(title).ok_or_else(|| {
+            format!(
+                "the column {title:.64?} {} Start its title with # to ignore it.",
+                columns::unknown(title)
+            )
+        })?;
         if column.field != Field::Note && !fields.insert(column.field) {
             return Err(format!("the column {title:?} says the same as an earlier one. Keep one of them."));
         }

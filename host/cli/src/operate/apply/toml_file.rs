@@ -51,6 +51,11 @@ pub fn parse(text: &str) -> Parsed {
     parsed
 }
 
+fn is_key(value: &Value) -> bool {
+    let is_part = |name: &String| Column::titled(&format!("{name} 1")).is_some();
+    value.as_table().is_some_and(|parts| !parts.is_empty() && parts.keys().all(is_part))
+}
+
 struct Reader {
     row: Row,
     seen: HashSet<Field>,
@@ -63,7 +68,7 @@ impl Reader {
             ("quota" | "limits", Value::Table(parts)) => {
                 parts.iter().for_each(|(part, value)| self.read(&format!("{name}.{part}"), value));
             }
-            ("keys" | "key", Value::Array(keys)) if keys.iter().all(Value::is_table) => {
+            ("keys" | "key", Value::Array(keys)) if keys.iter().all(is_key) => {
                 self.row.wanted.keys.get_or_insert_default();
                 for (number, key) in (1..).zip(keys.iter().filter_map(Value::as_table)) {
                     key.iter().for_each(|(part, value)| self.read(&format!("{part} {number}"), value));

@@ -90,7 +90,8 @@ impl Host {
         let is_root = rights::principal(caller).is_some();
         // Without a tenant, a policy may come from another customer. It then lets its holder handle only such policies.
         let is_in_tenant = caller.account().is_some_and(|customer| customer.id.shares_account());
-        let is_like_cap = action.cap.is_some_and(|cap| is_in_tenant || cap == USER_POLICY);
+        let is_like_cap =
+            !rights::is_reseller(caller) && action.cap.is_some_and(|cap| is_in_tenant || cap == USER_POLICY);
         match self.decide(&name, resource, condition_keys) {
             Decision::Allowed if is_root && is_like_cap => Ok(Authority::Account),
             Decision::Open | Decision::Allowed if has_cap => Ok(Authority::Account),
