@@ -152,7 +152,6 @@ impl Time<'_> {
             Some(_) if passed < NOTE_SECONDS => return Ok(()),
             Some(_) if noted.doubted_seconds + passed >= CLOCK_PROOF_SECONDS => {
                 tracing::info!("the clock's new time has lasted, and is trusted from now on");
-                // Nobody has vouched for the time that was skipped.
                 txn.postpone_closures(noted.ahead_seconds, trusted).await?;
                 Noted { trusted: self.engine.now(), ..Noted::default() }
             }
@@ -170,11 +169,18 @@ impl Time<'_> {
 
 impl Txn {
     /// Takes the operator's word for the machine's time. [`Time::keep_time`] then acts on it.
-    pub fn confirm_clock(&mut self) {
-        if self.engine.clock().clock_jump().is_some() {
+    pub async fn confirm_clock(&mut self) -> Result<()> {
+        if let (before, Some(ahead)) = self.engine.trusted_clock.read() {
             let trusted = self.engine.now();
+            let noted = self.get::<Noted>(&key()).await?.unwrap_or_default();
+            let is_repeated = noted.trusted.plus_seconds(CLOCK_JUMP_SECONDS) >= trusted;
+            if !is_repeated {
+                // Not even the operator may shorten that wait. After a restart, `before` lags by up to one note.
+                self.postpone_closures(ahead, before.plus_seconds(CLOCK_JUMP_SECONDS)).await?;
+            }
             self.put(key(), &Noted { trusted, ..Noted::default() });
             self.note(format!("clock confirmed: {trusted}"));
         }
+        Ok(())
     }
 }

@@ -48,7 +48,7 @@ impl Jobs {
         });
         jobs.every("tasks", TICK, |engine| async move { engine.tasks().run_tasks().await });
         jobs.every("earlier deletions", SECONDS, |engine| async move {
-            engine.usage().remember_earlier_deletions().await
+            engine.usage().remember_earlier_deletions().await.map(drop)
         });
         jobs.every("closures", SECONDS, |engine| async move { engine.tasks().close_accounts().await });
         jobs.every("samples", Duration::from_secs(60), |engine| async move {

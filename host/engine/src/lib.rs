@@ -143,6 +143,8 @@ pub struct Engine {
     reserved_name: Option<String>,
     keep_format: bool,
     format_notice: format::Notice,
+    /// Set once this process has read them from the audit log, under format 1.
+    earlier_deletions: tokio::sync::OnceCell<()>,
     cache: cache::Cache,
     master_key: MasterKey,
     sealer: Sealer,
@@ -210,6 +212,7 @@ impl Engine {
             reserved_name: options.reserved_name,
             keep_format: options.keep_format,
             format_notice: format::Notice::default(),
+            earlier_deletions: tokio::sync::OnceCell::new(),
             cache: cache::Cache::default(),
             master_key,
             sealer,

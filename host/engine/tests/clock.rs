@@ -92,7 +92,7 @@ async fn a_second_jump_starts_the_wait_afresh() {
 async fn a_confirmed_time_is_trusted_at_once_and_after_a_restart() {
     let site = Site::new().await.restart_on_day(730).await;
     let mut txn = site.engine.begin();
-    txn.confirm_clock();
+    txn.confirm_clock().await.unwrap();
     txn.commit().await.unwrap();
     site.engine.clock().keep_time().await.unwrap();
     assert_eq!(site.engine.clock().clock_jump(), None);

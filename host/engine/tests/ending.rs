@@ -180,6 +180,20 @@ async fn a_jump_of_the_clock_does_not_shorten_the_wait_even_once_it_is_trusted()
 }
 
 #[tokio::test]
+async fn nor_does_one_that_the_operator_confirms() {
+    let site = Site::new().await;
+    site.close().await;
+    site.jump(60 * DAY);
+    for _ in 0..2 {
+        let mut txn = site.as_operator();
+        txn.confirm_clock().await.unwrap();
+        txn.commit().await.unwrap();
+    }
+    assert!(site.lasts_for_hours(30 * 24 - 1).await);
+    assert!(!site.lasts_for_hours(1).await);
+}
+
+#[tokio::test]
 async fn nor_do_many_jumps_that_are_too_small_to_doubt() {
     let site = Site::new().await;
     site.close().await;
@@ -219,6 +233,7 @@ async fn a_user_whom_the_release_before_deleted_is_known_by_their_usage() {
     let mut txn = site.engine.begin();
     txn.raw().delete(keys::deleted_user(&site.customer.inner_id()));
     txn.raw().delete(keys::bucket_count(&site.customer.id));
+    txn.raw().delete(keys::system("earlier-deletions"));
     txn.commit().await.unwrap();
 
     let mut txn = site.engine.begin();

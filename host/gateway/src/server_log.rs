@@ -65,8 +65,11 @@ impl Handled<'_> {
             if is_named {
                 record = change;
             } else {
-                // Ceph's name for one key of many.
-                let operation = "REST.POST.DELETE_MULTI_OBJECT".into();
+                let operation = match kind {
+                    // Ceph's name for one key of many.
+                    ChangeKind::Deleted | ChangeKind::Marked => "REST.POST.DELETE_MULTI_OBJECT".into(),
+                    _ => "REST.PUT.OBJECT".into(),
+                };
                 engine.server_logs().add(source, &LogRecord { operation, ..change });
             }
         }

@@ -65,7 +65,10 @@ fn is_about(change: &str, target: &str) -> bool {
         text.match_indices(&format!("{lead}{target}")).any(|(at, found)| is_whole(&text[at + found.len()..]))
     };
     let unquoted = fields.replace("\\\\", "").replace("\\\"", "").split('"').step_by(2).collect::<String>();
-    names(subject, " ")
+    let verb = [" created", " changed", " deleted"].iter().find_map(|verb| subject.strip_suffix(verb));
+    names(verb.unwrap_or(subject), " ")
+        // The name that ends an ARN.
+        || (subject.contains(" arn:") && names(subject, "/"))
         || (["settings", "defaults"].contains(&target) && subject.starts_with(target))
         || (subject.starts_with("ledger ") && fields.strip_prefix(target).is_some_and(is_whole))
         || ["key ", "owner = "].iter().any(|lead| names(&unquoted, lead))

@@ -1,11 +1,13 @@
 """Ending a customer: purging beside object lock, capping retention, and closing an account."""
 
+import time
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import pytest
 
+from harness.caller import Caller
 from harness.ceph import Admin
 from harness.clients import boto3_client
 from harness.commands import Operator
@@ -55,6 +57,7 @@ def test_a_purge_takes_locked_and_unlinked_buckets_that_retain_nothing(
     Admin(root).do(f"POST bucket?bucket={unlinked}&uid={customer.id}")
     weirgate("user delete --purge --yes", customer.id)
     for bucket in (locked, unlinked):
+        assert f"{bucket} of {customer.id} purged" in weirgate("audit --target", customer.id)
         assert "no bucket" in weirgate.fails("bucket show", bucket)
 
 
@@ -85,7 +88,9 @@ def test_a_purge_erases_what_is_not_retained_and_names_what_is(weirgate, root, c
     }[door]()
     until = "the last until 2120-01-01T00:00:00.000Z"
     assert f"(bucket {locked}: 2 versions retained, {until}, 1 under legal hold)" in said
-    assert versions(s3, locked) == [["held", "kept"], ["held"]]
+    assert versions(s3, locked) == [["held", "kept"], ["held", "kept"]]
+    with refused("NoSuchKey"):
+        s3.get_object(Bucket=locked, Key="kept")
     assert "Uploads" not in s3.list_multipart_uploads(Bucket=locked)
     left = {each["Name"] for each in s3.list_buckets()["Buckets"]}
     assert left == ({locked} if door in ("user", "purge-data") else {locked, plain, lapsed})
@@ -202,10 +207,13 @@ def test_only_a_system_user_closes_an_account_or_stops_that(weirgate, root):
     assert abs(datetime.fromisoformat(closes) - in_days(30)) < timedelta(minutes=1)
     assert f"closes at {closes}" in weirgate("user show", customer.id)
     assert weirgate.json("user close --show", customer.id)["closes"] == closes
+    assert weirgate.json("user close --yes", customer.id)["closes"] == closes
+    assert "another date" in weirgate.fails("user close --yes --days 60", customer.id)
     with refused("UserSuspended"):
         boto3_client(customer).list_buckets()
     assert "system user" in others[0].fails("user close --cancel", customer.id)
-    assert "cancel that first" in others[0].fails("user resume", customer.id)
+    assert "only the operator" in others[0].fails("user resume", customer.id)
+    assert "cancel that first" in weirgate.fails("user resume", customer.id)
     # Another's locked bucket would be erased with the account.
     link = f"PUT bucket?bucket={reseller.create_bucket()}&uid={customer.id}"
     assert "cancel that first" in Admin(holder).refuses(link, 400, "InvalidArgument")
@@ -216,31 +224,70 @@ def test_only_a_system_user_closes_an_account_or_stops_that(weirgate, root):
     assert "closing: cancelled" in weirgate("audit --target", customer.id)
 
 
-def test_closing_erases_locked_data_once_the_time_is_confirmed(tmp_path):
+def test_nothing_can_be_hung_on_a_closing_user_and_a_member_is_not_closed_alone(weirgate, root):
+    ceph = Admin(root)
+    account = ceph.send(f"POST account?name={unique('account')}").json()["id"]
+    member, capped, closing = (ceph.create_customer() for _ in range(3))
+
+    def join(user):
+        return f"POST user?uid={user.id}&account-id={account}&account-root=true"
+
+    ceph.send(join(member)).expect(200)
+    assert f"member of {account}" in weirgate.fails("user close --yes", member.id)
+    assert "caps on the account" in weirgate.fails("user cap-retention", member.id, "1")
+    weirgate("user cap-retention", capped.id, "1")
+    assert "retention cap" in ceph.refuses(join(capped), 400, "InvalidArgument")
+    weirgate("user close --yes", closing.id)
+    assert "cancel that first" in ceph.refuses(join(closing), 400, "InvalidArgument")
+    reseller = weirgate.create_customer("--reseller")
+    weirgate("user close --yes", reseller.id)
+    assert "cancel that first" in weirgate.fails("user create late --customer-of", reseller.id)
+
+
+def test_closing_erases_locked_data_once_the_gateway_has_seen_the_time_pass(tmp_path):
     server = Server(tmp_path)
     local = {"WEIRGATE_DATA_DIR": str(tmp_path / "data")}
     with server:
         weirgate = Operator(local)
         customers = [Admin(server.root).create_customer() for _ in range(2)]
-        for customer in customers:
-            s3 = boto3_client(customer)
-            s3.put_object(Bucket=locked_bucket(s3), Key="key", Body=b"data", **FOREVER)
+        buckets = [locked_bucket(boto3_client(customer)) for customer in customers]
+        for customer, bucket in zip(customers, buckets, strict=True):
+            boto3_client(customer).put_object(Bucket=bucket, Key="key", Body=b"data", **FOREVER)
         # This one's bucket outlives them.
         server.root.send("DELETE", f"/?ostor-users&id={customers[1].id}").expect(204)
         for customer in customers:
             weirgate("user close --yes", customer.id)
 
-    server.variables = {"LD_PRELOAD": str(FAKETIME), "FAKETIME": "+31d"}
-    server.variables["FAKETIME_DONT_FAKE_MONOTONIC"] = "1"
-    weirgate = Operator(local | server.variables)
+    offset = tmp_path / "offset"
+    offset.write_text("+31d")
+    server.variables = {
+        "LD_PRELOAD": str(FAKETIME),
+        "FAKETIME_TIMESTAMP_FILE": str(offset),
+        "FAKETIME_NO_CACHE": "1",
+    }
+    weirgate = Operator(local | server.variables | {"FAKETIME_DONT_FAKE_MONOTONIC": "1"})
+
+    def time_is_trusted():
+        assert not weirgate.json("clock show")["is_doubted"]
 
     def all_is_erased():
         status = weirgate.json("status")
         assert (status["users"], status["buckets"]) == (1, 0)
 
     with server:
-        assert weirgate.json("status")["objects"] == 2
         weirgate("clock confirm")
+        closes = weirgate.json("user close --show", customers[0].id)["closes"]
+        assert abs(datetime.fromisoformat(closes) - in_days(61)) < timedelta(minutes=15)
+        eventually(time_is_trusted)
+        assert weirgate.json("status")["objects"] == 2
+        # The steady clock moves too, so an hour that the gateway sees is no jump.
+        for hours in range(1, 60 * 24):
+            (tmp_path / "next").write_text(f"+{31 * 24 + hours}h")
+            (tmp_path / "next").replace(offset)
+            if Caller(server.root.endpoint).send("HEAD", f"/{buckets[0]}").status == 404:
+                break
+            time.sleep(0.01)
+        assert hours >= 30 * 24 - 1
         eventually(all_is_erased)
         for customer in customers:
             assert f"account {customer.id} closed" in weirgate("audit --actor gateway")
@@ -252,3 +299,9 @@ def test_the_manuals_examples(own_server, tmp_path):
     headings = ["Cap retention", "Close an account", "Delete or purge"]
     script = "".join(block for heading in headings for block in blocks("ending.md", heading))
     assert "Deleted the user acme" in paste(script, tmp_path, own_server.root)
+
+
+def test_the_audit_search_takes_no_verb_for_a_name(weirgate, customer):
+    weirgate("user delete --yes", customer.id)
+    assert f"user {customer.id} deleted" in weirgate("audit --target", customer.id)
+    assert customer.id not in weirgate("audit --target deleted")

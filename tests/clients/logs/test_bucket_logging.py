@@ -95,6 +95,18 @@ def test_bulk_deletes_copies_and_lifecycle_name_each_key(root):
     }
 
 
+def test_swifts_requests_are_logged_under_their_key_and_method(root):
+    app = swift.create_account(root)
+    s3, bucket = boto3_client(app.customer), app.create_container()
+    target = log_bucket(app.customer)
+    enable(s3, bucket, target)
+    for method, status in [("PUT", 201), ("GET", 200), ("POST", 202), ("DELETE", 204)]:
+        app.send(method, f"/{bucket}/key").expect(status)
+    assert sorted((each["operation"], each["key"]) for each in records(s3, target, 4)) == [
+        (f"REST.{method}.OBJECT", "key") for method in ("DELETE", "GET", "POST", "PUT")
+    ]
+
+
 @pytest.mark.parametrize(
     ("date", "time"), [("EventTime", "-00-00-00"), ("DeliveryTime", "(-..){3}")]
 )

@@ -1,5 +1,6 @@
 """A reseller sees their customers, and a tenant's cap holder their tenant. Nobody else exists."""
 
+import re
 from dataclasses import dataclass, replace
 
 import pytest
@@ -236,7 +237,7 @@ def test_a_reseller_cannot_loosen_their_own_terms_or_give_rights(
         "quota set default:users 1TB",
         "limit set default:users --get 1000/s",
     ]:
-        assert "or a reseller's" in shop.fails(line), line
+        assert re.search("Only (the operator|an administrator)|no right", shop.fails(line)), line
     for call in [
         f"PUT user?quota&uid={me}&quota-type=user&enabled=false",
         f"POST ratelimit?ratelimit-scope=user&uid={me}&enabled=false",

@@ -84,6 +84,7 @@ impl Request {
             }
             _ => (named, None),
         };
+        head.key = target.key.clone();
         Ok(Self { head, endpoint, path, target, copy_source, only_if_absent, temp_url: None })
     }
 

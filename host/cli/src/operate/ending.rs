@@ -63,7 +63,7 @@ pub fn days(text: &str) -> Result<u64, &'static str> {
 
 pub fn show_days(days: Option<u64>) -> String {
     days.filter(|days| *days < bounds::UNCAPPED_RETENTION_DAYS)
-        .map_or("unlimited".into(), |days| format!("{days} days"))
+        .map_or("unlimited".into(), |days| format!("{days} {}", if days == 1 { "day" } else { "days" }))
 }
 
 pub async fn run(command: Command, session: &Session) -> Result<()> {

@@ -53,6 +53,7 @@ impl Txn {
         as_root: bool,
     ) -> BoxFuture<'f, Result<()>> {
         Box::pin(async move {
+            self.refuse_closing(&user.inner_id()).await?;
             let earlier = user.membership.take();
             let rules = [
                 (!user.id.is_account(), "an account cannot join another"),

@@ -11,16 +11,24 @@ use crate::{Error, Result, Tasks, Txn, keys};
 const STEP: usize = 50;
 
 impl Txn {
-    /// An account that is closing already keeps its date. The user may be a deleted one whose buckets remain.
+    /// The same order may be repeated. The user may be a deleted one whose buckets remain.
     pub async fn close_account(&mut self, id: &InnerId, days: u64) -> Result<Closure> {
         let ordered_by = self.require_system_user("close an account").await?;
         let (least, most) = bounds::CLOSURE_DAYS.into_inner();
         Invalid::unless((least..=most).contains(&days), || format!("closing waits {least} to {most} days"))?;
-        if let Some(closure) = self.get(&keys::closure(id)).await? {
+        if let Some(closure) = self.get::<Closure>(&keys::closure(id)).await? {
+            Invalid::unless((closure.due.seconds() - closure.ordered.seconds()) / 86_400 == days, || {
+                format!("the account {id} closes at {}; cancel that to set another date", closure.due)
+            })?;
             return Ok(closure);
         }
         let user = self.user(&id.user_id()).await?.filter(|user| id.is(user));
         if let Some(user) = &user {
+            if let Some(membership) = &user.membership {
+                let account = &membership.account.id;
+                let advice = format!("{id} is a member of {account}, which has the data; close that account");
+                return Err(Invalid(advice).into());
+            }
             // What would stop the deletion is said now, and not in a month.
             self.trial().delete_user(&user.id).await?;
             self.save_user(User { suspended: true, ..User::clone(user) }).await?;
@@ -68,9 +76,7 @@ impl Txn {
         let id = closure.user.user_id();
         let mut buckets = self.all_buckets_of(&id, STEP).await?;
         buckets.retain(|bucket| bucket.owner_inner_id() == closure.user);
-        for bucket in &buckets {
-            self.discard_bucket(bucket).await?;
-        }
+        self.discard_buckets(&buckets).await?;
         if buckets.len() == STEP {
             self.put(key.clone(), &Closure { has_begun: true, ..closure });
             return Ok(true);

@@ -70,11 +70,18 @@ impl Txn {
             self.trial().delete_user(id).await?;
             let buckets = self.buckets_to_purge(&PurgeTarget::User(id.clone())).await?;
             self.refuse_retained(&buckets, "the user and what is retained stay").await?;
-            for bucket in &buckets {
-                self.discard_bucket(bucket).await?;
-            }
+            self.discard_buckets(&buckets).await?;
             self.delete_user(id).await
         })
+    }
+
+    /// Names their owner in the audit log, so that a search for the owner finds them.
+    pub(super) async fn discard_buckets(&mut self, buckets: &[Arc<Bucket>]) -> Result<()> {
+        for bucket in buckets {
+            self.discard_bucket(bucket).await?;
+            self.note(format!("bucket {} of {} purged", bucket.address, bucket.owner));
+        }
+        Ok(())
     }
 
     /// Frees the bucket's name at once, and leaves what it holds to a job. Objects need `purge`, and
@@ -182,7 +189,7 @@ impl Txn {
         let mut tasks = Vec::new();
         for bucket in self.buckets_to_purge(target).await? {
             if bucket.lock.is_none() {
-                self.discard_bucket(&bucket).await?;
+                self.discard_buckets(&[bucket]).await?;
                 continue;
             }
             let purge = PartialPurge {
@@ -211,11 +218,11 @@ impl Tasks<'_> {
         Self: 'f,
     {
         Box::pin(async move {
-            let txn = self.engine.begin().audited_as(by);
+            let txn = self.engine.begin().audited_as(by.clone());
             let mut tasks = txn.transact(|txn| Box::pin(txn.begin_partial_purge(target))).await?;
             for _ in 0..STEPS_AT_ONCE {
                 let Some(task) = tasks.last() else { break };
-                let mut txn = self.engine.begin();
+                let mut txn = self.engine.begin().audited_as(by.clone());
                 txn.step_task(task.clone(), COPY_STEP).await?;
                 txn.try_commit().await?;
                 if txn.peek::<Task>(task).await?.is_none() {

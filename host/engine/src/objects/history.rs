@@ -7,7 +7,9 @@ use futures_util::future::BoxFuture;
 use weirgate_model::changes::ChangeKind;
 use weirgate_model::outbox::Means;
 use weirgate_model::replication::Trail;
-use weirgate_model::{Bucket, Change, Object, ObjectHead, Superseded, Timestamp, VersionId, Versioning};
+use weirgate_model::{
+    Attributes, Bucket, Change, Content, Object, ObjectHead, Superseded, Timestamp, VersionId, Versioning,
+};
 
 use crate::{Result, Txn, keys};
 
@@ -133,6 +135,19 @@ impl History<'_> {
             let before = self.head.as_ref().map(|head| &head.current);
             Box::pin(self.txn.follow_push(self.bucket, self.key, &mut object, before)).await?;
         }
+        self.stack(object).await
+    }
+
+    /// Puts a delete marker on top of a versioned key, with no event or replica.
+    pub async fn cover(&mut self) -> Result<()> {
+        let engine = &self.txn.engine;
+        let above = self.current().map_or(0, |current| current.sequence + 1);
+        let sequence = engine.new_id().await?.max(above);
+        let marker = engine.objects().draft_object(Content::DeleteMarker, Attributes::default());
+        self.stack(Object { sequence, null_version: false, ..marker }).await.map(drop)
+    }
+
+    async fn stack(&mut self, object: Object) -> Result<Object> {
         let kind = if object.is_delete_marker() { ChangeKind::Marked } else { ChangeKind::Written };
         self.txn.note_change(kind, self.bucket, self.key, &object);
         self.count(&object, 1);

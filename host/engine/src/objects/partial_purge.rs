@@ -80,11 +80,14 @@ impl Txn {
             history.take_out(&old.object).await?;
             is_changed = true;
         }
-        // A marker stays over versions that are kept, or a deleted object would be served again.
+        // Versions that are kept end up under a marker, or old content would be served again.
         if let Some(current) =
             history.current().filter(|current| reached.is_none() && may_go(current)).cloned()
             && !(current.is_delete_marker() && history.older() > 0)
         {
+            if history.older() > 0 {
+                history.cover().await?;
+            }
             history.take_out(&current).await?;
             is_changed = true;
         }

@@ -79,9 +79,9 @@ impl Txn {
             require_no_rights(new)?;
             if old.is_none_or(|old| old.customer_of != new.customer_of) {
                 let found = self.user_beyond_reach(reseller).await?;
-                Invalid::unless(*reseller != new.id && found.is_some_and(|found| found.is_reseller), || {
-                    format!("{reseller} is not a reseller")
-                })?;
+                let found = found.filter(|found| found.is_reseller && found.id != new.id);
+                let found = found.ok_or_else(|| Invalid(format!("{reseller} is not a reseller")))?;
+                self.refuse_closing(&found.inner_id()).await?;
             }
             Ok(())
         })

@@ -2,8 +2,9 @@
 
 use std::collections::HashMap;
 
+use serde::{Deserialize, Serialize};
 use weirgate_model::audit::Entry;
-use weirgate_model::{DeletedUser, Email, InnerId, UserId};
+use weirgate_model::{DeletedUser, Email, InnerId, Record, UserId};
 use weirgate_store::{Key, Space};
 
 use super::Usage;
@@ -12,13 +13,34 @@ use crate::{Error, Result, keys};
 /// Records in one commit.
 const STEP: usize = 200;
 
+#[derive(Serialize, Deserialize)]
+struct Done {
+    was_used: bool,
+}
+
+impl Record for Done {}
+
 impl Usage<'_> {
-    /// Does its work once, when no gateway of that release can delete another user.
-    pub async fn remember_earlier_deletions(self) -> Result<()> {
+    /// Answers whether that release has ever used this store. While it may still do so, each gateway reads the log
+    /// once. After that, one of them does for the last time.
+    pub async fn remember_earlier_deletions(self) -> Result<bool> {
         let done = &keys::system("earlier-deletions");
-        if self.engine.format().in_use().await? < 2 || self.engine.begin().peek::<()>(done).await?.is_some() {
-            return Ok(());
+        if let Some(Done { was_used }) = self.engine.begin().peek(done).await? {
+            return Ok(was_used);
         }
+        if self.engine.format().in_use().await? < 2 {
+            self.engine.earlier_deletions.get_or_try_init(|| self.read_deletions()).await?;
+            return Ok(true);
+        }
+        self.read_deletions().await?;
+        let mut txn = self.engine.begin();
+        let was_used = !txn.scan::<()>(&Key::new(Space::User).range(), 1).await?.is_empty();
+        txn.put(done.clone(), &Done { was_used });
+        txn.commit().await?;
+        Ok(was_used)
+    }
+
+    async fn read_deletions(self) -> Result<()> {
         let mut users = Users::default();
         let mut log = Key::new(Space::Audit).range();
         while let Some(page) = self.engine.begin().next_page::<Entry>(&mut log).await? {
@@ -42,9 +64,7 @@ impl Usage<'_> {
             })
             .await?;
         }
-        let mut txn = self.engine.begin();
-        txn.put(done.clone(), &());
-        txn.commit().await
+        Ok(())
     }
 }
 

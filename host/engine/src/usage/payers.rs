@@ -139,10 +139,10 @@ impl Txn {
 
     /// How many users have had an id that nobody has now.
     pub(crate) async fn count_predecessors(&mut self, id: &UserId) -> Result<u32> {
-        self.engine.usage().remember_earlier_deletions().await?;
+        let is_upgraded = self.engine.usage().remember_earlier_deletions().await?;
         let count = match self.last_deleted(id).await? {
             Some(last) => last.predecessors() + 1,
-            None => self.has_left_traces(id).await?.into(),
+            None => (is_upgraded && self.has_left_traces(id).await?).into(),
         };
         // The commit fails if yet another has come and gone by then.
         self.get::<DeletedUser>(&keys::deleted_user(&InnerId::new(id, count))).await?;

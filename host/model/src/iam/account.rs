@@ -60,12 +60,13 @@ impl User {
             && self.caps.is_empty()
             && self.subusers.is_empty()
             && self.policies.0.is_empty()
+            && self.max_retention_days.is_none()
             && !self.quota.enabled
             && !self.bucket_quota.enabled
             && !self.limits.is_some_and(|limits| limits.enabled);
         Invalid::unless(self.membership.is_none() || only_signs, || {
             "a member of an account cannot be a system user, or have caps, subusers, a customer's policies, a \
-             quota or limits; set quotas and limits on the account"
+             quota, limits or a retention cap; set quotas, limits and retention caps on the account"
                 .into()
         })
     }

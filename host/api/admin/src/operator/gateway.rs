@@ -61,18 +61,18 @@ async fn add_totals(txn: &mut Txn, status: &mut Status) -> weirgate_engine::Resu
 }
 
 /// A POST confirms the machine's time.
-pub fn clock(request: &OperatorRequest<'_>, txn: &mut Txn) -> ClockState {
+pub async fn clock(request: &OperatorRequest<'_>, txn: &mut Txn) -> Result<ClockState> {
     let now = txn.engine().now();
     let trusted = txn.engine().clock().trusted_now();
     let is_doubted = txn.engine().clock().clock_jump().is_some() && request.method != "POST";
     if request.method == "POST" {
-        txn.confirm_clock();
+        txn.confirm_clock().await?;
     }
-    ClockState {
+    Ok(ClockState {
         now: now.to_string(),
         trusted: if is_doubted { trusted } else { now }.to_string(),
         is_doubted,
-    }
+    })
 }
 
 /// A switch is 0 or 1.

@@ -89,7 +89,7 @@ async fn route(request: &OperatorRequest<'_>, txn: &mut Txn, segments: &[&str]) 
         _ if segments.contains(&"") => return Ok(None),
         ("GET", ["status"]) => json!(gateway::status(txn).await?),
         ("GET" | "PATCH", ["settings"]) => json!(gateway::settings(request, txn).await?),
-        ("GET" | "POST", ["clock"]) => json!(gateway::clock(request, txn)),
+        ("GET" | "POST", ["clock"]) => json!(gateway::clock(request, txn).await?),
         ("GET", ["usage"]) => json!(usage::list(request, txn).await?),
         ("POST", ["apply"]) => json!(apply::all(request, txn).await?),
         ("GET", ["users"]) => json!(users::list(request, txn).await?),
