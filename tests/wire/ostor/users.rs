@@ -39,7 +39,9 @@ fn a_new_user_has_a_key_that_works_and_reads_back_by_email_or_id() {
 fn the_list_has_every_user_with_flags_and_no_keys() {
     let server = Server::start();
     Probe::named("probe").asking(&["users:write"]).install(&server);
-    server.root().get("/?probe&do=create-many&times=2000").ok();
+    for _ in 0..10 {
+        server.root().get("/?probe&do=create-many&times=200").ok();
+    }
 
     let users = users(&server);
     assert_eq!(users.len(), 2001);
