@@ -11,6 +11,7 @@ import pytest
 
 from harness.cluster import gateway, in_parallel, running_cluster
 from harness.customers import create_customer
+from harness.daemon import pause
 from harness.notifications import create_topic
 from harness.postgres import PASSWORD, Postgres, new_schema
 from harness.receiver import Receiver
@@ -112,7 +113,7 @@ def test_a_paused_worker_wakes_without_repeating_its_successors_events(postgres,
         bucket, callers = customer.create_bucket(), cluster.everywhere(customer)
         topic = create_topic(customer, receiver.url).watch(bucket)
         other = next(each for each in callers if each.endpoint != worker.endpoint)
-        worker.process.send_signal(signal.SIGSTOP)
+        pause(worker.process)
         try:
             for size in range(10):
                 other.upload(bucket, "key", size)
@@ -129,7 +130,7 @@ def test_a_paused_worker_wakes_without_repeating_its_successors_events(postgres,
 def test_a_gateway_that_was_paused_answers_nothing_from_before(cluster, root, customer):
     paused, late = cluster.gateways[1], cluster.everywhere(customer)[1]
     late.send("GET", "/").expect(200)
-    paused.process.send_signal(signal.SIGSTOP)
+    pause(paused.process)
     try:
         root.send("DELETE", f"/?ostor-users&id={customer.id}").expect(204)
         # The requests are waiting when it wakes, ahead of its heartbeat.

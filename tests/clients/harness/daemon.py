@@ -1,11 +1,12 @@
 """Another project's server, as a child process that ends with its test."""
 
 import os
+import signal
 import socket
 import subprocess
 from collections.abc import Callable
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from harness.waiting import eventually
 
@@ -55,3 +56,9 @@ class Daemon:
             return check()
 
         return eventually(while_alive, seconds=120)
+
+
+def pause(process: subprocess.Popen[Any]) -> None:
+    """Returns once all its threads have stopped, which is some time after the signal."""
+    process.send_signal(signal.SIGSTOP)
+    os.waitid(os.P_PID, process.pid, os.WSTOPPED | os.WEXITED | os.WNOWAIT)

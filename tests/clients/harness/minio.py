@@ -8,7 +8,7 @@ from pathlib import Path
 
 from harness.caller import Caller, Keys
 from harness.customers import Customer
-from harness.daemon import Daemon, accepts_connections, reserve_port
+from harness.daemon import Daemon, accepts_connections, pause, reserve_port
 
 KEYS = Keys("MINIOACCESSKEY000000", "minio-secret-key-for-the-client-tests-00")
 
@@ -63,7 +63,7 @@ class Minio:
     @contextmanager
     def paused(self) -> Iterator[None]:
         """It takes connections, and answers nothing."""
-        self._daemon.process.send_signal(signal.SIGSTOP)
+        pause(self._daemon.process)
         try:
             yield
         finally:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from harness.daemon import Daemon
+from harness.daemon import Daemon, pause
 
 
 class Service(Daemon):
@@ -30,7 +30,7 @@ class Service(Daemon):
     @contextmanager
     def paused(self) -> Iterator[None]:
         """Connections are accepted, and nothing is answered."""
-        self.process.send_signal(signal.SIGSTOP)
+        pause(self.process)
         try:
             yield
         finally:

@@ -3,7 +3,6 @@
 import base64
 import hmac
 import json
-import signal
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -11,6 +10,7 @@ import pytest
 from botocore.exceptions import ClientError
 
 from harness.clients import run
+from harness.daemon import pause
 from harness.identity import TAGS, WEB, Tenant, allow, trust
 from harness.oidc import Provider, certificate, make_key, openssl, thumbprint
 from harness.refusals import refused
@@ -218,7 +218,7 @@ def test_a_provider_that_hangs_gives_503_and_holds_up_nothing_else(
         slow.stop()
         slow.start(new, old)
         unknown = slow.token(kid="new")
-        slow.process.send_signal(signal.SIGSTOP)
+        pause(slow.process)
 
         waiting = [pool.submit(is_unavailable, tenant, role, unknown) for _ in range(8)]
         assert session.read(bucket) == b"data"

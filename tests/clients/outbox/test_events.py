@@ -104,6 +104,8 @@ def test_a_record_names_the_owner_of_the_role_that_wrote(root, customer, bucket,
     trusts = policy(trust(f"arn:aws:iam:::user/{customer.id}"))
     role = iam.create_role(RoleName=name, AssumeRolePolicyDocument=trusts)["Role"]["Arn"]
     iam.put_role_policy(RoleName=name, PolicyName="all", PolicyDocument=policy(allow("s3:*")))
+    grant = allow("s3:PutObject", f"arn:aws:s3:::{bucket}/*", Principal={"AWS": role})
+    Clients.of(customer).s3.put_bucket_policy(Bucket=bucket, Policy=policy(grant))
 
     Clients.of(customer).assume(role).write(bucket)
 
