@@ -28,7 +28,7 @@ pub(crate) struct Policies {
 
 impl Policies {
     pub async fn load(engine: &Engine, inline: &InlinePolicies, attached: &Attached) -> Result<Self> {
-        let mut policies = Self::default();
+        let mut policies = Self { documents: Vec::with_capacity(8), boundary: None };
         policies.add(engine, inline, attached).await?;
         if let Some(id) = &attached.boundary {
             policies.boundary = Some(in_force(engine, id).await?.unwrap_or_else(|| NOTHING.into()));

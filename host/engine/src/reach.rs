@@ -110,11 +110,11 @@ impl Txn {
         )
     }
 
-    /// Moving them to another customer would undo the operator's suspension.
-    pub(crate) fn permit_taking_buckets_of(&self, owner: &User) -> Result<()> {
+    /// Deleting them, or moving their buckets to another customer, would undo the operator's suspension.
+    pub(crate) fn permit_taking_from(&self, owner: &User) -> Result<()> {
         deny_if(
             self.reach != Reach::Everything && owner.is_suspended_by_operator,
-            "the operator has suspended this bucket's owner",
+            "the operator has suspended this customer, so only the operator can take what they have",
         )
     }
 

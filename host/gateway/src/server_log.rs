@@ -83,6 +83,8 @@ impl Handled<'_> {
         let signing = weirgate_api::signing(request).filter(|_| !matches!(self.caller, Caller::Anonymous));
         let style = if request.is_website { "WEBSITE" } else { "REST" };
         let method = cut(request.method.as_str(), bounds::LOGGED_TEXT_BYTES);
+        // Swift has a method of its own for what is a PUT in S3.
+        let logged_method = if method == "COPY" { "PUT" } else { &method };
         let object_size = match (operation, answered("content-range")) {
             (Operation::GetObject | Operation::HeadObject, _) if !reply.status().is_success() => None,
             (_, Some(range)) => range.rsplit('/').next().and_then(|size| size.parse().ok()),
@@ -99,7 +101,7 @@ impl Handled<'_> {
             address: Some(request.peer.address),
             requester: self.caller.user().map(|user| user.id.to_string()).or_else(|| self.caller.arn()),
             request_id: Some(request.id.to_string()),
-            operation: format!("{style}.{method}.{}", operation.logged_resource()),
+            operation: format!("{style}.{logged_method}.{}", operation.logged_resource()),
             key: request.key.as_ref().map(ToString::to_string),
             request_line: Some(format!(
                 "{method} {} HTTP/1.1",

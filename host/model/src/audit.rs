@@ -138,6 +138,7 @@ impl Described for User {
             ("email", self.email.as_ref().map(ToString::to_string)),
             ("system", self.system.then(|| "true".into())),
             ("suspended", self.suspended.then(|| "true".into())),
+            ("suspended by the operator", self.is_suspended_by_operator.then(|| "true".into())),
             ("reseller", self.is_reseller.then(|| "true".into())),
             ("customer of", self.customer_of.as_ref().map(ToString::to_string)),
             ("max buckets", Some(most(self.max_buckets))),

@@ -116,6 +116,13 @@ impl User {
         self.subusers.iter().find(|subuser| subuser.name == name)
     }
 
+    pub fn suspend(&mut self, suspended: bool, by: &crate::Reach) {
+        // The operator's order also holds for a customer whom their reseller has suspended already.
+        self.is_suspended_by_operator |=
+            suspended && self.customer_of.is_some() && *by == crate::Reach::Everything;
+        self.suspended = suspended;
+    }
+
     /// The address that the user has may always be given again, whatever its form.
     pub fn set_email(&mut self, address: Option<&str>) -> Result<(), Invalid> {
         let email = address.map(Email::new).transpose()?;

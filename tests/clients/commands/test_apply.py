@@ -246,5 +246,8 @@ def test_rows_that_are_no_customers_are_refused(weirgate, write, text, problem):
 def test_comment_rows_are_skipped_and_an_empty_key_is_refused(weirgate, write):
     id = unique("customer")
     assert counts(weirgate.json("apply", write(f"id,quota\n# on trial,\n{id},1GB"))) == (1, 0, 0)
+    assert counts(weirgate.json("apply", write(f",id\n,# on trial\n,{id}"))) == (0, 0, 1)
+    for column in ("name", "notes"):
+        assert "comment or a customer" in weirgate.fails("apply", write(f"{column},id\n# 1,{id}"))
     file = write(f'[[customer]]\nid = "{id}"\nkeys = [{{}}]', "customers.toml")
     assert "is a list of" in weirgate.fails("apply", file)

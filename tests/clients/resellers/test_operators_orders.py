@@ -25,7 +25,44 @@ def test_a_customer_whom_the_operator_has_stopped_stays_so(weirgate, shop, clien
     shop("user resume", client.id)
     weirgate(order, client.id)
     assert "operator" in shop.fails("user resume", client.id)
-    assert "operator" in shop.fails("bucket transfer --yes", bucket, other.id)
+    why = "closes at" if "close" in order else "operator"
+    assert why in shop.fails("bucket transfer --yes", bucket, other.id)
+
+
+@pytest.mark.parametrize("door", ["command", "ceph", "apply", "move"])
+def test_the_operators_suspension_holds_whatever_came_before(
+    weirgate, root, reseller, shop, client, door, tmp_path
+):
+    shop("user suspend", client.id)
+    if door == "command":
+        weirgate("user suspend", client.id)
+    elif door == "ceph":
+        Admin(root).send(f"POST user?uid={client.id}&suspended=true").expect(200)
+    elif door == "apply":
+        (tmp_path / "file.csv").write_text(f"id,suspended\n{client.id},yes")
+        weirgate("apply", str(tmp_path / "file.csv"))
+    else:
+        weirgate("user set --customer-of=", client.id)
+        weirgate("user set --customer-of", reseller.id, client.id)
+    assert "operator" in shop.fails("user resume", client.id)
+    assert "suspended by the operator" in weirgate("audit --target", client.id)
+    weirgate("user resume", client.id)
+    shop("user suspend", client.id)
+    shop("user resume", client.id)
+
+
+def test_a_suspended_customers_data_is_there_when_they_are_resumed(
+    weirgate, reseller, shop, client
+):
+    bucket = client.create_bucket()
+    client.upload(bucket, "kept", 1)
+    weirgate("user suspend", client.id)
+    assert "operator" in shop.fails("user delete --purge --yes", client.id)
+    assert "operator" in shop.fails("bucket delete --purge --yes", bucket)
+    Admin(reseller).send(f"POST bucket?bucket={bucket}&uid={client.id}").expect(403)
+    Admin(reseller).send(f"DELETE object?bucket={bucket}&object=kept").expect(403)
+    weirgate("user resume", client.id)
+    client.send("GET", f"/{bucket}/kept").expect(200)
 
 
 def test_a_closing_accounts_data_is_there_until_it_closes(weirgate, shop, client):

@@ -8,6 +8,7 @@ mod keys;
 mod parse;
 mod pattern;
 mod principal;
+mod recent;
 mod request;
 
 use std::sync::{Arc, LazyLock};
@@ -118,7 +119,8 @@ impl Policy {
         request: &PolicyRequest,
         evaluation: &Evaluation,
     ) -> Option<Effect> {
-        Self::cached(kind, text).map_or(Some(Effect::Deny), |policy| policy.evaluate(request, evaluation))
+        recent::parsed(kind, text)
+            .map_or(Some(Effect::Deny), |found| found.policy.evaluate(request, evaluation))
     }
 
     /// `None` if no statement applies. A request that exceeds the limit on work is denied.

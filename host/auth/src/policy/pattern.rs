@@ -62,6 +62,12 @@ impl Pattern {
             evaluation.spend(self.0.len());
             return false;
         }
+        // So is a literal start that only `*` follows.
+        if let [start @ .., Piece::Symbol(Symbol::AnyRun)] = &*self.0
+            && start.iter().all(|piece| matches!(piece, Piece::Symbol(Symbol::Literal(_))))
+        {
+            return evaluation.spend(self.0.len()) && text.chars().take(start.len()).count() == start.len();
+        }
         self.fits_by(text, evaluation, |a, b| a == b)
     }
 

@@ -15,13 +15,19 @@ impl Txn {
             .into())
     }
 
-    /// What an account has while it waits must still be there if the closing is cancelled.
-    pub async fn refuse_taking_from_closing(&mut self, id: &InnerId) -> Result<()> {
+    /// The data of an account that waits to be closed must still be there if that is cancelled. So must that of a
+    /// customer whom the operator has suspended, once they are resumed.
+    pub async fn refuse_taking_from(&mut self, id: &InnerId) -> Result<()> {
         let is_system = match self.administrator.clone() {
             Some(administrator) => self.user(&administrator).await?.is_some_and(|user| user.system),
             None => false,
         };
-        if is_system || self.change_context.job.is_some() { Ok(()) } else { self.refuse_closing(id).await }
+        if is_system || self.change_context.job.is_some() {
+            return Ok(());
+        }
+        self.refuse_closing(id).await?;
+        let owner = self.user_beyond_reach(&id.user_id()).await?;
+        owner.map_or(Ok(()), |owner| self.permit_taking_from(&owner))
     }
 
     /// The clock has skipped `seconds`, which must not count as waited for the closures ordered by `until`.

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use futures_util::future::BoxFuture;
 use weirgate_model::{
-    AccessKeyId, Email, InnerId, Invalid, KeyHolder, KeyKind, Reach, Secret, User, UserId, bounds,
+    AccessKeyId, Email, InnerId, Invalid, KeyHolder, KeyKind, Secret, User, UserId, bounds,
 };
 use weirgate_store::{Key, Space};
 
@@ -160,6 +160,7 @@ impl Txn {
                 let why = "a deleted user had this id, and telling the two apart needs stored format 2";
                 return Err(Error::Unavailable(why.into()));
             }
+            user.suspend(user.suspended, &self.reach);
             // An earlier holder of the id leaves no byte-hours to the new one.
             self.delete(keys::user_tally(&user.id));
             self.write_user(None, &user).await?;
@@ -190,10 +191,10 @@ impl Txn {
                 self.refuse_closing(&old.inner_id()).await?;
             }
             user.predecessors = old.predecessors;
-            let is_operators_order =
-                self.reach == Reach::Everything && !old.suspended && user.customer_of.is_some();
-            user.is_suspended_by_operator =
-                user.suspended && (user.is_suspended_by_operator || is_operators_order);
+            if user.suspended && (!old.suspended || old.customer_of.is_none()) {
+                user.suspend(true, &self.reach);
+            }
+            user.is_suspended_by_operator &= user.suspended && user.customer_of.is_some();
             user.limits_revision = old.limits_revision + u64::from(user.limits != old.limits);
             self.write_user(Some(&old), &user).await
         })

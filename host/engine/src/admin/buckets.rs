@@ -70,8 +70,7 @@ impl Txn {
         let mut new = Bucket { address, owner: owner.clone(), owner_predecessors, ..Bucket::clone(&old) };
         if new.owner != old.owner {
             self.permit_transfer(&old)?;
-            self.user(&old.owner).await?.iter().try_for_each(|giver| self.permit_taking_buckets_of(giver))?;
-            self.refuse_taking_from_closing(&old.owner_inner_id()).await?;
+            self.refuse_taking_from(&old.owner_inner_id()).await?;
             // It would be erased with that account, perhaps long before its own 30 days.
             self.refuse_closing(&new.owner_inner_id()).await?;
             new.logging = None;
@@ -105,6 +104,7 @@ impl Txn {
     pub async fn unlink_bucket(&mut self, bucket: &Bucket) -> Result<()> {
         let bucket = self.same_bucket(bucket).await?;
         self.permit_unlink(&bucket)?;
+        self.refuse_taking_from(&bucket.owner_inner_id()).await?;
         self.unlist_bucket(&bucket).await?;
         let entry = OwnedBucket { linked: false, ..OwnedBucket::of(&bucket) };
         self.put(keys::owned_bucket(&bucket.owner, &bucket.address), &entry);

@@ -89,10 +89,12 @@ impl Txn {
     pub fn remove_bucket<'f>(&'f mut self, bucket: &'f Bucket, purge: bool) -> BoxFuture<'f, Result<()>> {
         Box::pin(async move {
             let bucket = self.same_bucket(bucket).await?;
-            self.refuse_taking_from_closing(&bucket.owner_inner_id()).await?;
+            self.refuse_taking_from(&bucket.owner_inner_id()).await?;
             if purge {
                 self.refuse_retained(std::slice::from_ref(&bucket), "what is retained stays").await?;
-            } else if !self.is_empty(keys::heads(bucket.id).range()).await? {
+                return self.discard_buckets(&[bucket]).await;
+            }
+            if !self.is_empty(keys::heads(bucket.id).range()).await? {
                 return Err(Error::BucketNotEmpty);
             }
             self.discard_bucket(&bucket).await

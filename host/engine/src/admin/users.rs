@@ -9,7 +9,7 @@ impl Txn {
     /// The user's keys stop working. Their buckets and usage stay.
     pub async fn delete_user(&mut self, id: &UserId) -> Result<()> {
         let old = self.user(id).await?.ok_or(Error::NoSuchUser)?;
-        self.refuse_taking_from_closing(&old.inner_id()).await?;
+        self.refuse_taking_from(&old.inner_id()).await?;
         self.refuse_lockout(&old, None).await?;
         self.check_user_change(Some(&old), None).await?;
         self.erase_account(&old).await?;

@@ -160,7 +160,9 @@ async fn one(
     keys.iter_mut().filter(|_| is_dry_run).for_each(|key| key.secret_key = None);
     let before = old.as_deref().map(|old| terms(old, defaults));
     let after = terms(&user, defaults);
-    if before.as_ref() == Some(&after) && keys.is_empty() {
+    let has_same_order =
+        old.as_ref().is_some_and(|old| old.is_suspended_by_operator == user.is_suspended_by_operator);
+    if before.as_ref() == Some(&after) && has_same_order && keys.is_empty() {
         return Ok(Outcome::Unchanged { id: user.id.to_string() });
     }
     let id = (id.is_some() || old.is_some() || !is_dry_run).then(|| user.id.to_string());

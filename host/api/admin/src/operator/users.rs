@@ -25,7 +25,7 @@ pub async fn find(txn: &mut Txn, name: &str) -> Result<Arc<User>> {
     };
     match (by_id, by_address) {
         (Some(first), Some(second)) if first.id != second.id => Err(Failure::invalid(format!(
-            "{name} is one user's id and another's address. Write ${name} for the first, or {} for the second.",
+            "{name} is one user's id and another's address. Write '${name}' for the first, or {} for the second.",
             second.id
         ))),
         (Some(user), _) | (_, Some(user)) => Ok(user),
@@ -139,10 +139,9 @@ pub(super) async fn apply(txn: &mut Txn, change: UserChange, user: &mut User) ->
     }
     user.is_reseller = reseller.unwrap_or(user.is_reseller);
     user.system = system.unwrap_or(user.system);
-    user.suspended = suspended.unwrap_or(user.suspended);
-    // The operator's order also holds for a customer whom their reseller has suspended already.
-    user.is_suspended_by_operator |=
-        suspended == Some(true) && user.customer_of.is_some() && *txn.reach() == Reach::Everything;
+    if let Some(suspended) = suspended {
+        user.suspend(suspended, txn.reach());
+    }
     user.max_buckets = max_buckets.unwrap_or(user.max_buckets);
     Ok(())
 }

@@ -47,14 +47,20 @@ pub fn parse(text: &str) -> Parsed {
     {
         let is_note =
             |index: usize| matches!(columns.get(index), Some(Some(Column { field: Field::Note, .. })));
-        let is_comment =
-            !is_note(0) && cells.first().is_some_and(|cell| cell.starts_with("# ") || cell == "#");
-        if is_comment || cells.iter().enumerate().all(|(index, cell)| cell.is_empty() || is_note(index)) {
+        let filled = || cells.iter().enumerate().filter(|(_, cell)| !cell.is_empty());
+        let marked = filled().next().filter(|(_, cell)| cell.starts_with("# ") || *cell == "#");
+        let is_free_text = |index: usize| {
+            matches!(columns.get(index), Some(Some(Column { field: Field::Note | Field::Name, .. })))
+        };
+        let is_comment = marked.is_some_and(|(index, _)| !is_free_text(index) || filled().count() == 1);
+        if is_comment || filled().all(|(index, _)| is_note(index)) {
             continue;
         }
         let mut row = Row::new(format!("Row {number}"));
         let problems = if cells == titles {
             vec!["it repeats the header".into()]
+        } else if marked.is_some() {
+            vec!["it starts with \"# \" in a column of free text, so it may be a comment or a customer; remove the row, or the #".into()]
         } else {
             read_cells(&mut row, &columns, &cells, separator)
         };

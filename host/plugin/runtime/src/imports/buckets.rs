@@ -203,7 +203,7 @@ impl buckets::Host for Host {
 
     async fn delete_object(&mut self, name: String, key: String) -> Result<()> {
         let bucket = self.bucket_to_change(&name).await?;
-        self.txn.refuse_taking_from_closing(&bucket.owner_inner_id()).await?;
+        self.txn.refuse_taking_from(&bucket.owner_inner_id()).await?;
         let deletion = Deletion::of(ObjectKey::new(&key)?, None);
         self.touch_record(3 * key.len())?;
         current_object(&self.shared.engine, &bucket, &key).await?;

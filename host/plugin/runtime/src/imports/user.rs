@@ -100,7 +100,12 @@ impl users::HostUser for Host {
     }
 
     async fn set_suspended(&mut self, user: Resource<UserHandle>, suspended: bool) -> Result<()> {
-        self.edit(Permission::WriteUsers, &user, |user| set(&mut user.suspended, suspended)).await
+        let by = self.txn.reach().clone();
+        let change = |user: &mut weirgate_model::User| {
+            user.suspend(suspended, &by);
+            Ok(())
+        };
+        self.edit(Permission::WriteUsers, &user, change).await
     }
 
     async fn add_account(&mut self, user: Resource<UserHandle>, name: String) -> Result<()> {
