@@ -71,6 +71,14 @@ class Clients:
     def read(self, bucket: str, key: str = "a") -> bytes:
         return self.s3.get_object(Bucket=bucket, Key=key)["Body"].read()
 
+    def create_role(self, *rights: Any, trusts: Any, name: str = "", **more: Any) -> str:
+        """Returns its ARN."""
+        name, iam = name or unique("role"), self.iam
+        role = iam.create_role(RoleName=name, AssumeRolePolicyDocument=policy(trusts), **more)
+        if rights:
+            iam.put_role_policy(RoleName=name, PolicyName="rights", PolicyDocument=policy(*rights))
+        return role["Role"]["Arn"]
+
     def write(self, bucket: str, key: str = "a", **more: Any) -> None:
         self.s3.put_object(Bucket=bucket, Key=key, Body=b"data", **more)
 
@@ -126,12 +134,8 @@ class Tenant:
 
     def create_role(self, *rights: Any, trusts: Any = None, name: str = "", **more: Any) -> str:
         """Returns its ARN. It trusts `app`, unless told otherwise."""
-        name, trusts = name or unique("role"), trusts or trust(self.arn("user/app"))
-        iam = self.admin.iam
-        role = iam.create_role(RoleName=name, AssumeRolePolicyDocument=policy(trusts), **more)
-        if rights:
-            iam.put_role_policy(RoleName=name, PolicyName="rights", PolicyDocument=policy(*rights))
-        return role["Role"]["Arn"]
+        trusts = trusts or trust(self.arn("user/app"))
+        return self.admin.create_role(*rights, trusts=trusts, name=name, **more)
 
     def give(self, user: str, *statements: Any) -> None:
         document = policy(*statements)
@@ -187,9 +191,5 @@ class Account:
 
     def create_role(self, *rights: Any, trusts: Any = None, name: str = "", **more: Any) -> str:
         """Returns its ARN. It trusts this account, unless told otherwise."""
-        name, trusts = name or unique("role"), trusts or trust(self.arn("root"))
-        iam = self.root.iam
-        role = iam.create_role(RoleName=name, AssumeRolePolicyDocument=policy(trusts), **more)
-        if rights:
-            iam.put_role_policy(RoleName=name, PolicyName="rights", PolicyDocument=policy(*rights))
-        return role["Role"]["Arn"]
+        trusts = trusts or trust(self.arn("root"))
+        return self.root.create_role(*rights, trusts=trusts, name=name, **more)

@@ -79,12 +79,7 @@ impl Txn {
             let mut membership = Membership { account: UserRef::to(account), iam_user: None };
             user.membership = Some(membership.clone());
             user.check()?;
-            // Checked, so that a bucket made meanwhile is not left behind.
-            self.get::<()>(&keys::bucket_count(&user.id)).await?;
-            for owned in
-                self.values::<crate::OwnedBucket>(&keys::owned_buckets(&user.id).range(), usize::MAX).await?
-            {
-                let bucket = self.bucket(&owned.address).await?.ok_or(Error::Conflict)?;
+            for bucket in self.all_buckets_of(&user.id, usize::MAX).await? {
                 self.relink_bucket(&bucket, &account.id, None).await?;
             }
             let entity = match earlier.and_then(|of| of.iam_user) {

@@ -152,7 +152,7 @@ impl Txn {
                 return Err(Error::UserExists);
             }
 
-            if !self.is_empty(keys::owned_buckets(&user.id).range()).await? {
+            if self.owns_buckets(&user.id).await? {
                 return Err(Error::UserIdHasBuckets);
             }
             user.predecessors = self.count_predecessors(&user.id).await?;
@@ -175,7 +175,7 @@ impl Txn {
     pub(crate) async fn revive_user(&mut self, mut user: User) -> Result<()> {
         user.suspended |= self.closure(&user.inner_id()).await?.is_some();
         let had_successor = self.last_deleted(&user.id).await?.is_some_and(|last| !last.is(&user));
-        if had_successor && !self.is_empty(keys::owned_buckets(&user.id).range()).await? {
+        if had_successor && self.owns_buckets(&user.id).await? {
             return Err(Error::UserIdHasBuckets);
         }
         self.write_user(None, &user).await

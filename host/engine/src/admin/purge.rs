@@ -121,7 +121,7 @@ impl Txn {
     }
 
     /// The first of a user's buckets, linked or not.
-    pub(super) async fn all_buckets_of(&mut self, id: &UserId, limit: usize) -> Result<Vec<Arc<Bucket>>> {
+    pub(crate) async fn all_buckets_of(&mut self, id: &UserId, limit: usize) -> Result<Vec<Arc<Bucket>>> {
         // Checked, so that a bucket made meanwhile is not left behind.
         self.get::<Tally>(&keys::bucket_count(id)).await?;
         let mut buckets = Vec::new();

@@ -140,10 +140,8 @@ impl History<'_> {
 
     /// Puts a delete marker on top of a versioned key, with no event or replica.
     pub async fn cover(&mut self) -> Result<()> {
-        let engine = &self.txn.engine;
-        let above = self.current().map_or(0, |current| current.sequence + 1);
-        let sequence = engine.new_id().await?.max(above);
-        let marker = engine.objects().draft_object(Content::DeleteMarker, Attributes::default());
+        let sequence = self.choose_sequence(&super::Condition::default()).await?;
+        let marker = self.txn.engine.objects().draft_object(Content::DeleteMarker, Attributes::default());
         self.stack(Object { sequence, null_version: false, ..marker }).await.map(drop)
     }
 

@@ -94,7 +94,7 @@ impl History<'_> {
     }
 
     /// A new sequence, or the one that an early reply has named.
-    async fn choose_sequence(&self, condition: &Condition) -> Result<u64> {
+    pub(super) async fn choose_sequence(&self, condition: &Condition) -> Result<u64> {
         let above = self.current().map_or(0, |current| current.sequence + 1);
         let fresh = self.txn.engine.new_id().await?.max(above);
         let Some(told) = condition.announced.as_ref().and_then(|version| version.told_or_choose(fresh))
