@@ -39,6 +39,7 @@ mod extract;
 pub mod guest;
 pub mod iam;
 mod imports;
+mod own;
 mod paging;
 mod params;
 mod query;
@@ -55,6 +56,7 @@ pub mod usage;
 pub mod bindings {
     wit_bindgen::generate!({
         path: "../wit/1.1.0",
+        world: "plugin",
         additional_derives: [PartialEq, Eq],
         default_bindings_module: "weirgate_sdk::bindings",
         pub_export_macro: true,
@@ -74,9 +76,8 @@ pub use bindings::weirgate::plugin::types::{Error, Field, QueueStatus, Subject};
 pub use bindings::weirgate::plugin::{accounts, principals};
 pub use error::Result;
 pub use extract::{Form, FromRequest, Json, Params};
-pub use imports::{
-    buckets, clock, config, gateway, kv, limits, log, mfa, outbound, quotas, replication, topics, users,
-};
+pub use imports::*;
+pub use own::{clock, config, kv, log, outbound};
 pub use query::Query;
 pub use reply::{Body, Reply};
 pub use request::{Caller, Request};

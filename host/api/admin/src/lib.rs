@@ -5,6 +5,7 @@ pub mod health;
 mod maintenance;
 pub mod management;
 pub mod operator;
+mod plugins;
 mod protocol;
 
 pub use protocol::{ADMIN, Admin, Destination, Request};

@@ -9,11 +9,8 @@ use weirgate_api::{Code, Context, Error, Payload, Reply};
 use weirgate_auth::Query;
 use weirgate_maintenance::Maintenance;
 use weirgate_model::audit::Actor;
-use weirgate_model::{Reach, bounds, text};
-use weirgate_runtime::{
-    Failure, InstallOptions, MANAGEMENT_PATH, MAX_COMPONENT_BYTES, Operator, PluginName, Plugins, Result,
-    Settings,
-};
+use weirgate_model::{Reach, bounds};
+use weirgate_runtime::{Failure, MANAGEMENT_PATH, MAX_COMPONENT_BYTES, Operator, Plugins, Result};
 
 use crate::maintenance::{self, Answer};
 use crate::operator::{self, OperatorRequest, access};
@@ -84,60 +81,11 @@ pub fn answer<'f>(
         if let Some(outcome) = operator::answer(ask).await {
             return outcome;
         }
-        ask.refuse_parameters_but(&["allow", "as-system", "confirm", "purge"])?;
-        let unknown = || {
-            Failure::new(
-                "no-such-route",
-                format!("The management API has no {method} {MANAGEMENT_PATH}{path}."),
-            )
-        };
-        let (name, part) = match (method, &path.trim_matches('/').split('/').collect::<Vec<_>>()[..]) {
-            ("GET", ["audit"]) => return crate::audit::read(ask).await,
-            ("GET", ["plugins"]) => return Ok(json!(plugins.list())),
-            ("POST", ["plugins"]) => {
-                return Ok(json!(plugins.install(body.clone(), install_options(query)?, by).await?));
-            }
-            (_, ["plugins", name]) => (*name, ""),
-            (_, ["plugins", name, part]) => (*name, *part),
-            _ => return Err(unknown()),
-        };
-        let name: PluginName = name.parse().map_err(Failure::invalid)?;
-        Ok(match (method, part) {
-            ("GET", "") => json!(plugins.status(&name)?),
-            ("DELETE", "") if flag(query, "purge")? == Some(true) => json!(plugins.purge(name, by).await?),
-            ("DELETE", "") => json!(plugins.remove(name, by).await?),
-            ("GET", "rollback") => json!(plugins.preview_rollback(&name)?),
-            ("POST", "rollback") => json!(plugins.rollback(name, ask.flag("confirm")?, by).await?),
-            ("POST", "restore") => json!(plugins.restore(name, by).await?),
-            ("GET", "config") if ask.flag("secrets")? => {
-                json!(plugins.reveal_config(&name, ask.actor.clone()).await?)
-            }
-            ("GET", "config") => json!(plugins.config(&name)?),
-            ("PATCH", "config") => {
-                plugins.configure(name.clone(), settings(body)?, by).await?;
-                json!(plugins.config(&name)?)
-            }
-            ("GET", "limits") => json!(plugins.status(&name)?.limits),
-            ("PATCH", "limits") => json!(plugins.limit(name, settings(body)?, by).await?.limits),
-            ("GET", "log") => {
-                let after = query.get("after").map_or(Ok(0), str::parse);
-                json!(plugins.log(
-                    &name,
-                    after.map_err(|_| Failure::invalid("The parameter after must be a line's number."))?
-                )?)
-            }
-            _ => return Err(unknown()),
-        })
-    })
-}
-
-fn install_options(query: &Query) -> Result<InstallOptions> {
-    let allowed = query.iter().filter(|(name, _)| *name == "allow").flat_map(|(_, list)| list.split(','));
-    let allow = allowed.map(str::parse).collect::<Result<_, String>>().map_err(Failure::invalid)?;
-    Ok(InstallOptions {
-        allow,
-        as_system: flag(query, "as-system")?,
-        confirmed: flag(query, "confirm")? == Some(true),
+        if (method, path.trim_matches('/')) == ("GET", "audit") {
+            return crate::audit::read(ask).await;
+        }
+        ask.refuse_parameters_but(crate::plugins::PARAMETERS)?;
+        crate::plugins::answer(plugins, method, path, query, body, &ask.actor, by).await
     })
 }
 
@@ -148,18 +96,4 @@ pub(crate) fn flag(query: &Query, name: &str) -> Result<Option<bool>> {
         _ => Err(Failure::invalid(format!("The parameter {name} is true or false."))),
     };
     query.get(name).map(parse).transpose()
-}
-
-/// A number or a flag is taken as the text that it is written with.
-fn settings(body: &[u8]) -> Result<Settings> {
-    let object: serde_json::Map<String, Value> = serde_json::from_str(
-        text::decode(body).map_err(|_| Failure::invalid("The body must be a JSON object, in UTF-8."))?,
-    )
-    .map_err(|cause| Failure::invalid(format!("The body must be a JSON object: {cause}.")))?;
-    let as_text = |value| match value {
-        Value::Null => None,
-        Value::String(text) => Some(text),
-        other => Some(other.to_string()),
-    };
-    Ok(object.into_iter().map(|(name, value)| (name, as_text(value))).collect())
 }

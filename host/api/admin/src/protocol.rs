@@ -181,6 +181,7 @@ impl Protocol for Admin {
             uri: renamed.unwrap_or_else(|| request.uri.clone()),
             headers: request.headers.clone(),
             bucket: permit.bucket.map(|bucket| bucket.address.clone()),
+            key: None,
             permitted: permit.permitted,
             notes: context.notes.clone(),
             is_confidential: request.peer.is_confidential,

@@ -1,15 +1,11 @@
 //! Runs one request: a fresh instance, one transaction, and the plugin's limits around both.
 
-use std::collections::HashMap;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
-use bytes::Bytes;
 use futures_util::future::BoxFuture;
-use http::{HeaderMap, Method, Uri};
 use tokio::time::{Instant, timeout_at};
 use wasmtime::component::Resource;
-use weirgate_auth::Caller;
 use weirgate_model::audit::Actor;
 use weirgate_model::bounds::plugin::ERROR_NAME_BYTES;
 
@@ -63,20 +59,7 @@ impl Plugins {
 
     /// Makes an instance and drops it, so that a version which cannot even start never takes over.
     pub(crate) async fn try_out(&self, plugin: &Arc<Plugin>) -> Result<()> {
-        let no_request = Request {
-            id: "install".to_owned(),
-            caller: Caller::Anonymous,
-            condition_keys: HashMap::new(),
-            method: Method::GET,
-            uri: Uri::default(),
-            headers: HeaderMap::new(),
-            bucket: None,
-            permitted: None,
-            is_confidential: false,
-            body: Bytes::new(),
-            notes: None,
-        };
-        let call = Invocation::new(self, plugin, no_request);
+        let call = Invocation::new(self, plugin, Request::none("install".to_owned()));
         let start = async move {
             let loaded = call.plugin.load(&call.shared).await?;
             let mut store = call.store();
@@ -132,9 +115,12 @@ impl Invocation {
             } else {
                 (None, Some(turn.write().await))
             };
-            let Host { mut txn, mut reply, reached_outside, .. } = self.attempt(deadline).await?;
+            let Host { mut txn, mut reply, reached_outside, is_dry_run, .. } = self.attempt(deadline).await?;
             reply.body.flush().await?;
             if reply.status.as_u16() >= 400 {
+                return Ok(reply);
+            }
+            if is_dry_run {
                 return Ok(reply);
             }
             let is_change = txn.has_writes();

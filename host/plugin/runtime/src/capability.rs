@@ -30,10 +30,17 @@ pub enum Permission {
     WriteTopics,
     ReadSettings,
     WriteSettings,
+    ReadObjects,
+    WriteObjects,
+    DeleteObjects,
+    OnPolicy,
+    OnSchedule,
+    OnEvent,
+    OnGuard,
 }
 
 impl Permission {
-    const ALL: [Self; 21] = [
+    const ALL: [Self; 28] = [
         Self::ReadUsers,
         Self::WriteUsers,
         Self::ConferRights,
@@ -55,6 +62,13 @@ impl Permission {
         Self::WriteTopics,
         Self::ReadSettings,
         Self::WriteSettings,
+        Self::ReadObjects,
+        Self::WriteObjects,
+        Self::DeleteObjects,
+        Self::OnPolicy,
+        Self::OnSchedule,
+        Self::OnEvent,
+        Self::OnGuard,
     ];
 
     /// The name in a manifest, and what it means to an operator.
@@ -89,7 +103,22 @@ impl Permission {
             Self::WriteSettings => {
                 ("settings:write", "change the gateway's settings and its maintenance state")
             }
+            Self::ReadObjects => ("objects:read", "list objects, and read their data and tags"),
+            Self::WriteObjects => ("objects:write", "write and overwrite objects, and change their tags"),
+            Self::DeleteObjects => ("objects:delete", "delete objects and their versions"),
+            Self::OnPolicy => ("trigger:policy", "see and refuse every admin change"),
+            Self::OnSchedule => {
+                ("trigger:schedule", "run at its own times, with its capabilities over everyone")
+            }
+            Self::OnEvent => {
+                ("trigger:event", "hear of everyone's changes, with its capabilities over everyone")
+            }
+            Self::OnGuard => ("trigger:guard", "see the first 64 KiB of every upload, and refuse it"),
         }
+    }
+
+    pub(crate) fn changes_something(self) -> bool {
+        self.wording().0.rsplit(':').next().is_some_and(|verb| ["write", "delete", "confer"].contains(&verb))
     }
 }
 
@@ -109,6 +138,8 @@ pub enum Capability {
         host: String,
         port: Option<u16>,
     },
+    /// Outbound HTTP to the host and port of the URL that the operator puts in this setting.
+    HttpFromSetting(String),
 }
 
 impl Capability {
@@ -117,6 +148,7 @@ impl Capability {
         match self {
             Self::Permission(permission) => permission.wording().1.to_owned(),
             Self::Http { host, .. } => format!("send HTTP requests to {host}"),
+            Self::HttpFromSetting(name) => format!("send HTTP requests to the host in its setting {name}"),
         }
     }
 
@@ -133,6 +165,9 @@ impl FromStr for Capability {
 
     fn from_str(text: &str) -> Result<Self, String> {
         let text = text.trim().to_ascii_lowercase();
+        if let Some(name) = text.strip_prefix("http:$") {
+            return Ok(Self::HttpFromSetting(name.to_owned()));
+        }
         if let Some(place) = text.strip_prefix("http:") {
             return parse_host(place).ok_or_else(|| {
                 format!("{text:?} does not name one host. Write http:HOST or http:HOST:PORT")
@@ -166,6 +201,7 @@ impl fmt::Display for Capability {
             Self::Permission(permission) => permission.fmt(out),
             Self::Http { host, port: None } => write!(out, "http:{host}"),
             Self::Http { host, port: Some(port) } => write!(out, "http:{host}:{port}"),
+            Self::HttpFromSetting(name) => write!(out, "http:${name}"),
         }
     }
 }

@@ -13,6 +13,7 @@ mod concurrency;
 mod executor;
 mod failure;
 mod follow;
+mod host;
 mod imports;
 mod install;
 mod manifest;

@@ -1,6 +1,6 @@
 //! A plugin's `plugin.json`: its name, the routes that it claims and the capabilities that it asks for.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 
 use serde::{Deserialize, Serialize};
@@ -39,6 +39,9 @@ pub struct Manifest {
     /// Resellers may call the routes that are for system users or for holders of a cap.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub resellers: bool,
+    /// The caps that it defines for its routes, each with what it allows.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub caps: BTreeMap<String, String>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -96,7 +99,7 @@ impl Manifest {
         }
         let mut claimed = BTreeSet::new();
         for route in &self.routes {
-            route.check(reserved)?;
+            route.check(self, reserved)?;
             if let Some(method) =
                 route.methods.iter().find(|method| !claimed.insert((route.place(), *method)))
             {

@@ -21,6 +21,8 @@ pub struct Request {
     pub uri: Uri,
     pub headers: HeaderMap,
     pub bucket: Option<BucketAddress>,
+    /// The object that a route on objects was called on.
+    pub key: Option<String>,
     /// What that bucket allows the caller, if the route asked it.
     pub permitted: Option<Operation>,
     /// Nobody can listen in.
@@ -31,6 +33,24 @@ pub struct Request {
 }
 
 impl Request {
+    /// For a run that answers no request.
+    pub(crate) fn none(id: String) -> Self {
+        Self {
+            id,
+            caller: Caller::Anonymous,
+            condition_keys: HashMap::new(),
+            method: Method::GET,
+            uri: Uri::default(),
+            headers: HeaderMap::new(),
+            bucket: None,
+            key: None,
+            permitted: None,
+            is_confidential: false,
+            body: Bytes::new(),
+            notes: None,
+        }
+    }
+
     /// How the audit log names whoever makes this request through `plugin`.
     pub(crate) fn actor(&self, plugin: &Plugin) -> Actor {
         let caller = &self.caller;

@@ -65,7 +65,20 @@ impl Access {
     }
 }
 
+/// Why a plugin runs. Only a handler has a caller, so the grant alone bounds the others.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Role {
+    Handler,
+    /// For a schedule or an event.
+    Worker,
+    /// A guard or a policy, which changes nothing.
+    Judge,
+    /// It reaches only its own data.
+    Migration,
+}
+
 pub(crate) struct Rights<'a> {
+    pub role: Role,
     pub plugin: &'a Plugin,
     pub caller: &'a Caller,
 }
@@ -143,13 +156,27 @@ impl Rights<'_> {
 
     pub fn check_outbound(&self, host: &Capability) -> Result<()> {
         self.granted(host)?;
-        if !self.plugin.grant.as_system && self.caller.user().is_none() {
+        if !self.is_unbounded() && self.caller.user().is_none() {
             return Err(Failure::denied("An anonymous caller has no right to make outbound requests."));
         }
         Ok(())
     }
 
+    /// Refuses a change from a guard or a policy.
+    pub fn check_may_change(&self) -> Result<()> {
+        if self.role == Role::Judge {
+            return Err(Failure::internal("A guard or a policy can read, but cannot change anything."));
+        }
+        Ok(())
+    }
+
     pub fn granted(&self, capability: &Capability) -> Result<()> {
+        if self.role == Role::Migration {
+            return Err(Failure::denied("A migration reaches only the plugin's own data."));
+        }
+        if matches!(capability, Capability::Permission(permission) if permission.changes_something()) {
+            self.check_may_change()?;
+        }
         if self.plugin.grant.allows(capability) {
             return Ok(());
         }
@@ -161,7 +188,7 @@ impl Rights<'_> {
     }
 
     pub fn is_unbounded(&self) -> bool {
-        self.plugin.grant.as_system || is_system(self.caller)
+        self.role != Role::Handler || self.plugin.grant.as_system || is_system(self.caller)
     }
 }
 
@@ -195,6 +222,9 @@ fn caps_for(permission: Permission, whose: Whose<'_>) -> &'static [(&'static str
         | Permission::ReadTopics
         | Permission::WriteTopics => &[],
         Permission::ReadSettings | Permission::WriteSettings => &[],
+        // The bucket decides, as it does in S3.
+        Permission::ReadObjects | Permission::WriteObjects | Permission::DeleteObjects => &[],
+        Permission::OnPolicy | Permission::OnSchedule | Permission::OnEvent | Permission::OnGuard => &[],
     }
 }
 

@@ -70,7 +70,7 @@ impl RouteSpec {
         Place { base, subresource: self.subresource.clone() }
     }
 
-    pub(crate) fn check(&self, reserved: Reserved) -> Result<(), String> {
+    pub(crate) fn check(&self, _manifest: &crate::Manifest, reserved: Reserved) -> Result<(), String> {
         let place = self.place();
         if self.methods.is_empty() || self.methods.iter().any(|method| !METHODS.contains(&method.as_str())) {
             return Err(format!("the methods of {place} must be among {}", METHODS.join(", ")));

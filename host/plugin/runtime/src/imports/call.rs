@@ -23,16 +23,16 @@ pub(crate) struct ReplyDraft {
     pub body: Spool,
 }
 
-pub(super) fn is_framing(name: &HeaderName) -> bool {
+pub(crate) fn is_framing(name: &HeaderName) -> bool {
     [CONNECTION, CONTENT_LENGTH, TE, TRAILER, TRANSFER_ENCODING, UPGRADE].contains(name)
 }
 
-pub(super) fn fields(headers: &HeaderMap) -> Vec<Field> {
+pub(crate) fn fields(headers: &HeaderMap) -> Vec<Field> {
     let text = |value: &HeaderValue| String::from_utf8_lossy(value.as_bytes()).into_owned();
     headers.iter().map(|(name, value)| Field { name: name.to_string(), value: text(value) }).collect()
 }
 
-fn is_credential(name: &str) -> bool {
+pub(crate) fn is_credential(name: &str) -> bool {
     name == AUTHORIZATION || CREDENTIALS.iter().any(|credential| name.eq_ignore_ascii_case(credential))
 }
 

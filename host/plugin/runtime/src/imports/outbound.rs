@@ -4,9 +4,8 @@ use http_body_util::{BodyExt, Full, LengthLimitError, Limited};
 use weirgate_model::bounds::plugin::{HEADERS, OUTBOUND_BYTES};
 use weirgate_net::{EgressError, Origin};
 
-use super::call::{fields, is_framing};
 use super::weirgate::plugin::outbound::{self, Response};
-use super::{Field, Host};
+use super::{Field, Host, fields, is_framing};
 use crate::capability::Capability;
 use crate::{Failure, Result};
 
