@@ -6,11 +6,9 @@ use std::time::Duration;
 use futures_util::future::BoxFuture;
 use futures_util::{StreamExt, stream};
 use weirgate_auth::LogDelivery;
-use weirgate_engine::{
-    Condition, Engine, Error, KeyChoice, LogBatch, LogDestination, Plan, Result, finish, random,
-};
+use weirgate_engine::{Condition, Engine, Error, LogBatch, LogDestination, Plan, Result, finish, random};
 use weirgate_model::outbox::ChangeContext;
-use weirgate_model::{Attributes, Bucket, KeySource, ObjectKey};
+use weirgate_model::{Attributes, Bucket, ObjectKey};
 
 const AT_ONCE: usize = 16;
 
@@ -71,16 +69,7 @@ impl LogWriter {
     }
 
     async fn put(&self, target: &Bucket, key: &ObjectKey, batch: &LogBatch) -> Result<()> {
-        let choice = match &target.encryption {
-            Some(KeySource::Named(name)) => Some(KeyChoice::Named(name.clone())),
-            Some(_) => Some(KeyChoice::Gateway),
-            None => None,
-        };
-        let (data_key, encryption) = match choice {
-            Some(choice) => Some(self.engine.crypto().new_data_key(&choice).await?),
-            None => None,
-        }
-        .unzip();
+        let (data_key, encryption) = self.engine.crypto().default_data_key(target).await?.unzip();
         let length = batch.lines.values().map(|lines| lines.len() as u64).sum();
         let plan = Plan { length: Some(length), algorithm: None, key: data_key };
         let objects = self.engine.objects();

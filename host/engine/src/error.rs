@@ -16,6 +16,9 @@ pub enum Error {
     /// The administrator may see this, and may not do this to it.
     #[error("{0}")]
     Denied(&'static str),
+    /// By a policy or a guard.
+    #[error("{0}")]
+    Refused(String),
     #[error("this reseller still has customers; delete them, or move them to another reseller, first")]
     HasCustomers,
 
@@ -117,7 +120,7 @@ impl Error {
         match self {
             Self::Invalid(_) => "invalid",
             Self::Conflict | Self::HasCustomers => "conflict",
-            Self::Denied(_) => "denied",
+            Self::Denied(_) | Self::Refused(_) => "denied",
             Self::NoSuchUser => "no-such-user",
             Self::UserExists | Self::UserIdHasBuckets => "user-exists",
 

@@ -51,6 +51,11 @@ impl Jobs {
             engine.usage().remember_earlier_deletions().await.map(drop)
         });
         jobs.every("closures", SECONDS, |engine| async move { engine.tasks().close_accounts().await });
+        jobs.every("schedules", TICK / 2, |engine| async move { engine.triggers().queue_due_times().await });
+        jobs.run_on_one({
+            let engine = engine.clone();
+            move || crate::triggers::watch_levels(engine.clone())
+        });
         jobs.every("samples", Duration::from_secs(60), |engine| async move {
             engine.usage().sample_storage().await
         });

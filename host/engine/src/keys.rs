@@ -4,6 +4,7 @@ use std::borrow::Cow;
 
 use weirgate_model::iam::Kind;
 use weirgate_model::outbox::{QueueId, SubQueue};
+use weirgate_model::trigger::Lane;
 use weirgate_model::usage::{Ledger, ReportId};
 use weirgate_model::{BucketAddress, BucketId, Email, InnerId, UploadId, UserId};
 use weirgate_store::{Key, KeyReader, Space};
@@ -378,6 +379,41 @@ pub fn plugin_values(name: &str) -> Key {
 
 pub fn plugin_stored_bytes(name: &str) -> Key {
     plugin_data(name).number(1)
+}
+
+/// The version of the layout of the plugin's values.
+pub fn plugin_state(name: &str) -> Key {
+    plugin_data(name).number(2)
+}
+
+/// The jobs of one lane that are new (0) or to be tried again (1), by when they are due and then by their ids.
+pub fn plugin_jobs(name: &str, lane: Lane, is_retry: bool) -> Key {
+    plugin_data(name).number(3).number(lane as u64).number(is_retry.into())
+}
+
+/// Counts the commits that have settled jobs of a lane.
+pub fn plugin_turn(name: &str, lane: Lane) -> Key {
+    plugin_data(name).number(4).number(lane as u64)
+}
+
+/// By their ids.
+pub fn dead_letters(name: &str) -> Key {
+    plugin_data(name).number(5)
+}
+
+/// Holds the microsecond up to which the schedule's times have been queued.
+pub fn schedule_mark(name: &str, schedule: &str) -> Key {
+    plugin_data(name).number(6).text(schedule)
+}
+
+/// Holds a microsecond of the first billing period whose end has not been queued.
+pub fn period_mark(name: &str) -> Key {
+    plugin_data(name).number(7)
+}
+
+/// The highest level that each user and bucket is at, in percent of its quota. Level 0 has no record.
+pub fn quota_levels(name: &str) -> Key {
+    plugin_data(name).number(8)
 }
 
 pub fn topics(owner: &UserId) -> Key {

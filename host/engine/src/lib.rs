@@ -6,7 +6,7 @@
 //! [`Engine`] hands out one service for each subject, as in `engine.objects()`. A change that has several
 //! steps goes through a [`Txn`]. Each folder calls only those before it in this list: `txn`, `crypto`,
 //! `cluster`, `storage`, `usage`, `accounts`, `quotas`, `buckets`, `rates`, `outbox`, `objects`, `admin`, `raw`.
-//! `reach` and `resellers` are rules of the transaction itself, which every folder passes through.
+//! `reach`, `resellers` and `triggers` are rules of the transaction itself, which every folder passes through.
 
 mod accounts;
 mod admin;
@@ -39,6 +39,7 @@ mod storage;
 mod stride;
 mod task_runner;
 mod tasks;
+mod triggers;
 mod txn;
 mod usage;
 
@@ -72,6 +73,9 @@ pub use server_logs::{LogBatch, LogDestination, ServerLogs};
 pub use settings::{Config, Source};
 pub use storage::Storage;
 pub use task_runner::Tasks;
+pub use triggers::{
+    AdminChange, Due, GuardedUpload, Judges, PluginQueue, Proposal, QueueCounts, Triggers, Verdict, Waiting,
+};
 pub use txn::{Attempt, ChangeObserver, Txn};
 pub use usage::{BILLING_LEDGER, Usage};
 use weirgate_model::lifecycle::Day;
@@ -155,6 +159,7 @@ pub struct Engine {
     meter: usage::Meter,
     server_logs: ServerLogs,
     change_observer: OnceLock<ChangeObserver>,
+    judges: OnceLock<Box<dyn Judges>>,
     pins: storage::Pins,
     held_expiries: objects::HeldExpiries,
     failed_blobs: storage::FailedBlobs,
@@ -221,6 +226,7 @@ impl Engine {
             rates: Arc::default(),
             server_logs: ServerLogs::default(),
             change_observer: OnceLock::new(),
+            judges: OnceLock::new(),
             recent_keys: Default::default(),
             pins: storage::Pins::default(),
             held_expiries: objects::HeldExpiries::default(),

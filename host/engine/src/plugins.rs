@@ -108,6 +108,15 @@ impl Txn {
         self.put(keys::plugin_stored_bytes(plugin), &bytes);
     }
 
+    /// The version of the layout that the plugin's values have.
+    pub async fn plugin_state(&mut self, plugin: &str) -> Result<u64> {
+        Ok(self.get(&keys::plugin_state(plugin)).await?.unwrap_or(1))
+    }
+
+    pub fn set_plugin_state(&mut self, plugin: &str, version: u64) {
+        self.put(keys::plugin_state(plugin), &version);
+    }
+
     /// Deletes up to `limit` records of the plugin's own data. Answers whether there were any.
     pub async fn erase_plugin_data(&mut self, plugin: &str, limit: usize) -> Result<bool> {
         let batch = self.scan::<()>(&keys::plugin_data(plugin).range(), limit).await?;

@@ -88,6 +88,7 @@ impl Exchange {
         self.log_source = context.bucket.as_ref().and_then(|bucket| bucket.log_source()).map(Box::new);
         self.notes = (!(self.is_get || self.is_head) || self.log_source.is_some()).then(Arc::default);
         context.notes = self.notes.clone();
+        context.note_sender().await?;
         self.cors_headers = context.cors_headers().await?;
         context.early_reply =
             self.early_head.take().map(|sender| Box::new(EarlyReply::new(sender, self.cors_headers.clone())));

@@ -359,4 +359,22 @@ pub mod plugin {
     pub const HANDLES: usize = 10_000;
     pub const PAGE: u32 = 1000;
     pub const RANDOM_BYTES: u64 = MIB;
+    /// What a guard sees of an upload.
+    pub const GUARDED_BYTES: usize = 64 * KIB as usize;
+    /// The buckets, and the customers, that a plugin can be narrowed to.
+    pub const SCOPE_ENTRIES: usize = 1000;
+    pub const SCHEDULES: usize = 16;
+    /// The most recent times of a schedule that are made up for after a pause.
+    pub const MISSED_TIMES: usize = 1000;
+    pub const QUOTA_LEVELS: usize = 16;
+    pub const DECLARED_SETTINGS: usize = 64;
+    pub const DEAD_LETTER_DAYS: u64 = 30;
+    /// How far a queue is counted.
+    pub const COUNTED_ENTRIES: usize = 100_000;
+    /// Of a request that is sent after the commit.
+    pub const QUEUED_BODY_BYTES: usize = 256 * KIB as usize;
+    pub const URL_BYTES: usize = 8 * KIB as usize;
+    /// Objects that one call may have open for reading, and that it may write.
+    pub const OPEN_OBJECTS: usize = 16;
+    pub const WRITTEN_OBJECTS: usize = 1000;
 }

@@ -51,6 +51,16 @@ pub struct RequestNotes {
     pub acl_required: AtomicBool,
     /// The key that a copy has read, if its bucket has server access logging.
     pub copied: OnceLock<(LogSource, String)>,
+    /// Set only while some guard is on.
+    pub sender: OnceLock<Box<Sender>>,
+}
+
+/// What a guard is told of the request behind an upload.
+#[derive(Debug, Default)]
+pub struct Sender {
+    pub arn: Option<String>,
+    /// Without credentials or encryption keys.
+    pub headers: crate::trigger::Fields,
 }
 
 impl RequestNotes {

@@ -32,12 +32,14 @@ mod quota;
 mod reach;
 mod record;
 pub mod replication;
+pub mod schedule;
 mod secret;
 mod settings;
 pub mod swift;
 mod tally;
 pub mod text;
 mod time;
+pub mod trigger;
 mod upload;
 pub mod usage;
 mod user;
@@ -53,8 +55,8 @@ pub use limits::{LimitClass, Limits, PerMinute};
 pub use lock::{DefaultRetention, Lock, LockConfig, Retention, RetentionCap, RetentionMode, RetentionPeriod};
 pub use names::{AccessKeyId, BucketAddress, Email, Invalid, ObjectKey, UserId};
 pub use object::{
-    Attributes, BlobId, Content, ETag, Encryption, KeySource, Object, ObjectHead, Summary, Superseded, Tags,
-    VersionId,
+    Attributes, BlobId, CONTENT_HEADERS, Content, ETag, Encryption, KeySource, Object, ObjectHead, Summary,
+    Superseded, Tags, VersionId, add_tag,
 };
 pub use operation::{Needs, Operation};
 pub use overhead::Overhead;

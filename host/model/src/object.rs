@@ -47,6 +47,16 @@ impl Object {
     }
 }
 
+/// Kept with an object and sent back with it.
+pub const CONTENT_HEADERS: [&str; 6] = [
+    "cache-control",
+    "content-disposition",
+    "content-encoding",
+    "content-language",
+    "content-type",
+    "expires",
+];
+
 /// What the writer of an object says about it.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub struct Attributes {
@@ -87,6 +97,27 @@ impl Attributes {
 }
 
 pub type Tags = std::collections::BTreeMap<String, String>;
+
+/// Adds one tag of at most `most`. The error says which rule it breaks.
+pub fn add_tag(tags: &mut Tags, name: &str, value: &str, most: usize) -> Result<(), crate::Invalid> {
+    use crate::bounds::{TAG_NAME_CHARACTERS, TAG_VALUE_CHARACTERS};
+    let fault = if !(1..=TAG_NAME_CHARACTERS).contains(&name.chars().count())
+        || value.chars().count() > TAG_VALUE_CHARACTERS
+    {
+        format!(
+            "a tag's name has 1 to {TAG_NAME_CHARACTERS} characters, and its value up to {TAG_VALUE_CHARACTERS}"
+        )
+    } else if name.contains(char::is_control) || value.contains(char::is_control) {
+        "a tag must not hold control characters".into()
+    } else if tags.insert(name.into(), value.into()).is_some() {
+        format!("the tag '{name}' is given twice")
+    } else if tags.len() > most {
+        format!("there may be at most {most} tags")
+    } else {
+        return Ok(());
+    };
+    Err(crate::Invalid(fault))
+}
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Content {

@@ -101,6 +101,8 @@ pub struct ChangeContext {
     pub notes: Option<std::sync::Arc<crate::changes::RequestNotes>>,
     /// What the logs call the gateway's own work, such as `lifecycle`.
     pub job: Option<&'static str>,
+    /// The plugin that makes the change, after those whose changes made it run.
+    pub plugins: Vec<String>,
 }
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]

@@ -4,7 +4,7 @@ use bytes::Bytes;
 use serde_json::{Value, json};
 use weirgate_auth::Query;
 use weirgate_model::audit::Actor;
-use weirgate_model::text;
+use weirgate_model::{bounds, text};
 use weirgate_runtime::{
     Failure, InstallOptions, MANAGEMENT_PATH, Operator, PluginName, Plugins, Result, Settings,
 };
@@ -12,7 +12,7 @@ use weirgate_runtime::{
 use crate::management::flag;
 
 /// The parameters that a change may have.
-pub const PARAMETERS: &[&str] = &["allow", "as-system", "confirm", "purge"];
+pub const PARAMETERS: &[&str] = &["allow", "as-system", "confirm", "id", "purge"];
 
 /// `path` is below `/_weirgate`.
 pub async fn answer(
@@ -56,13 +56,18 @@ pub async fn answer(
         }
         ("GET", "limits") => json!(plugins.status(&name)?.limits),
         ("PATCH", "limits") => json!(plugins.limit(name, settings(body)?, by).await?.limits),
-        ("GET", "log") => {
-            let after = query.get("after").map_or(Ok(0), str::parse);
-            json!(plugins.log(
-                &name,
-                after.map_err(|_| Failure::invalid("The parameter after must be a line's number."))?
-            )?)
+        ("GET", "scope") => json!(plugins.status(&name)?.scope),
+        ("PUT", "scope") => json!(plugins.narrow(name, object(body)?, by).await?.scope),
+        ("GET", "queue") => json!(plugins.queue(&name).await?),
+        ("GET", "dead-letters") => {
+            let limit =
+                number(query, "limit")?.map_or(bounds::PAGE, |limit| (limit as usize).clamp(1, bounds::PAGE));
+            json!(plugins.dead_letters(&name, number(query, "after")?, limit).await?)
         }
+        ("POST" | "DELETE", "dead-letters") => {
+            json!({ "count": plugins.clear_dead_letters(&name, number(query, "id")?, method == "POST", actor).await? })
+        }
+        ("GET", "log") => json!(plugins.log(&name, number(query, "after")?.unwrap_or(0))?),
         _ => return Err(unknown()),
     })
 }
@@ -77,12 +82,21 @@ fn install_options(query: &Query) -> Result<InstallOptions> {
     })
 }
 
+fn number(query: &Query, name: &str) -> Result<Option<u64>> {
+    let refusal = |_| Failure::invalid(format!("The parameter {name} must be a whole number."));
+    query.get(name).map(|text| text.trim().parse().map_err(refusal)).transpose()
+}
+
+fn object<T: serde::de::DeserializeOwned>(body: &[u8]) -> Result<T> {
+    let body =
+        text::decode(body).map_err(|_| Failure::invalid("The body must be a JSON object, in UTF-8."))?;
+    serde_json::from_str(body)
+        .map_err(|cause| Failure::invalid(format!("The body must be a JSON object: {cause}.")))
+}
+
 /// A number or a flag is taken as the text that it is written with.
 fn settings(body: &[u8]) -> Result<Settings> {
-    let object: serde_json::Map<String, Value> = serde_json::from_str(
-        text::decode(body).map_err(|_| Failure::invalid("The body must be a JSON object, in UTF-8."))?,
-    )
-    .map_err(|cause| Failure::invalid(format!("The body must be a JSON object: {cause}.")))?;
+    let object: serde_json::Map<String, Value> = object(body)?;
     let as_text = |value| match value {
         Value::Null => None,
         Value::String(text) => Some(text),

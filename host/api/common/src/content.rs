@@ -1,19 +1,10 @@
 //! The headers and the user metadata that are stored with an object.
 
 use http::HeaderName;
+pub use weirgate_model::CONTENT_HEADERS;
 use weirgate_model::bounds;
 
 use crate::{Code, Request, Result};
-
-/// Kept with an object and sent back with it.
-pub const CONTENT_HEADERS: [&str; 6] = [
-    "cache-control",
-    "content-disposition",
-    "content-encoding",
-    "content-language",
-    "content-type",
-    "expires",
-];
 
 fn joined(request: &Request, name: &str) -> Vec<u8> {
     request.headers.get_all(name).iter().map(|value| value.as_bytes()).collect::<Vec<_>>().join(&b',')

@@ -7,12 +7,16 @@ use weirgate_auth::policy::Conditions;
 use weirgate_auth::{AuthRequest, Caller};
 use weirgate_engine::Engine;
 use weirgate_engine::Error::NoSuchBucket;
-use weirgate_model::changes::RequestNotes;
+use weirgate_model::changes::{RequestNotes, Sender};
 use weirgate_model::outbox::{ChangeContext, Means};
-use weirgate_model::{Bucket, Operation, User, UserId};
+use weirgate_model::{Bucket, LimitClass, Operation, User, UserId};
 
 use crate::reply::ReplyExt;
 use crate::{Code, EarlyReply, Error, Reply, Request, Result, Site, allowed};
+
+/// A header with one of these in its name holds a credential or an encryption key.
+const SECRET_WORDS: [&str; 7] =
+    ["authorization", "cookie", "credential", "mfa", "signature", "token", "-key"];
 
 pub struct Context<'a> {
     pub engine: &'a Arc<Engine>,
@@ -139,6 +143,23 @@ impl<'a> Context<'a> {
         }
     }
 
+    /// Keeps what a guard is told of this request, if it may make a version and some guard is on.
+    pub async fn note_sender(&self) -> Result<()> {
+        let Some(notes) = self.notes.as_ref().filter(|_| self.operation.class() == LimitClass::Put) else {
+            return Ok(());
+        };
+        if self.engine.triggers().subscriptions().await?.is_some_and(|all| all.any(|each| each.is_guard)) {
+            let is_secret = |name: &str| SECRET_WORDS.iter().any(|word| name.contains(word));
+            let shown = self.request.headers.iter().filter(|(name, _)| !is_secret(name.as_str()));
+            let headers = shown
+                .map(|(name, value)| (name.to_string(), String::from_utf8_lossy(value.as_bytes()).into()));
+            notes
+                .sender
+                .get_or_init(|| Box::new(Sender { arn: self.caller.arn(), headers: headers.collect() }));
+        }
+        Ok(())
+    }
+
     /// What the engine is told about the request behind a change.
     pub fn change_context(&self) -> ChangeContext {
         ChangeContext {
@@ -155,6 +176,7 @@ impl<'a> Context<'a> {
             amendment: None,
             notes: self.notes.clone(),
             job: None,
+            plugins: Vec::new(),
         }
     }
 }

@@ -105,7 +105,7 @@ impl From<weirgate_engine::Error> for Error {
             NoSuchObject => Code::NoSuchKey,
             NoSuchVersion => Code::NoSuchVersion,
             PreconditionFailed => Code::PreconditionFailed,
-            Denied(_) | HasCustomers => Code::AccessDenied,
+            Denied(_) | Refused(_) | HasCustomers => Code::AccessDenied,
             Locked | Retained(_) | SegmentsDenied => Code::AccessDenied,
             BrokenManifest(_) => Code::InvalidObjectState,
             TooLarge(_) => Code::EntityTooLarge,

@@ -9,22 +9,8 @@ fn checked<'t>(pairs: impl IntoIterator<Item = Result<(&'t str, &'t str)>>, most
     let mut tags = Tags::new();
     for pair in pairs {
         let (name, value) = pair?;
-        let longest_name = bounds::TAG_NAME_CHARACTERS;
-        let longest_value = bounds::TAG_VALUE_CHARACTERS;
-        let fault = if !(1..=longest_name).contains(&name.chars().count())
-            || value.chars().count() > longest_value
-        {
-            format!("a tag's name has 1 to {longest_name} characters, and its value up to {longest_value}")
-        } else if name.contains(char::is_control) || value.contains(char::is_control) {
-            "a tag must not hold control characters".into()
-        } else if tags.insert(name.into(), value.into()).is_some() {
-            format!("the tag '{name}' is given twice")
-        } else if tags.len() > most {
-            format!("there may be at most {most} tags")
-        } else {
-            continue;
-        };
-        return Err(Code::InvalidTag.because(fault));
+        weirgate_model::add_tag(&mut tags, name, value, most)
+            .map_err(|why| Code::InvalidTag.because(why.0))?;
     }
     Ok(tags)
 }

@@ -220,6 +220,15 @@ impl Tasks<'_> {
         Self: 'f,
     {
         Box::pin(async move {
+            // A policy that would refuse the whole purge must not be left with a part of it done.
+            let mut whole = self.engine.begin();
+            let buckets = whole.buckets_to_purge(target).await?;
+            whole.discard_buckets(&buckets).await?;
+            if let PurgeTarget::User(id) = target {
+                whole.delete_user(id).await?;
+            }
+            whole.ask_policies(&by).await?;
+
             let txn = self.engine.begin().audited_as(by.clone());
             let mut tasks = txn.transact(|txn| Box::pin(txn.begin_partial_purge(target))).await?;
             for _ in 0..STEPS_AT_ONCE {

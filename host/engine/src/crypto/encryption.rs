@@ -9,7 +9,7 @@ use std::sync::Arc;
 use bytes::Bytes;
 use ring::aead::{Aad, LessSafeKey, MAX_TAG_LEN, Nonce};
 use ring::{hkdf, hmac};
-use weirgate_model::{BlobId, Encryption, Invalid, KeySource};
+use weirgate_model::{BlobId, Bucket, Encryption, Invalid, KeySource};
 use weirgate_store::{BLOCK, BlobWriter};
 
 use super::Crypto;
@@ -98,6 +98,16 @@ impl Crypto<'_> {
         encryption.keyed_etag =
             encryption.source != KeySource::Gateway && self.engine.format().in_use().await? >= 2;
         Ok((DataKey::new(&key, &encryption), encryption))
+    }
+
+    /// The same for a writer who chooses no encryption. `None` if the bucket has no default either.
+    pub async fn default_data_key(self, bucket: &Bucket) -> Result<Option<(DataKey, Encryption)>> {
+        let choice = match &bucket.encryption {
+            Some(KeySource::Named(name)) => KeyChoice::Named(name.clone()),
+            Some(_) => KeyChoice::Gateway,
+            None => return Ok(None),
+        };
+        self.new_data_key(&choice).await.map(Some)
     }
 
     /// The data key of an object or upload, if it is encrypted.

@@ -29,6 +29,7 @@ pub(crate) struct History<'a> {
 
 impl Txn {
     pub(crate) async fn history<'a>(&'a mut self, bucket: &'a Bucket, key: &'a str) -> Result<History<'a>> {
+        self.subscriptions = self.engine.triggers().subscriptions().await?;
         let head: Option<ObjectHead> = self.get(&keys::head(bucket.id, key)).await?;
         let current = head.as_ref().map(|head| &head.current);
         let delete_at = current.and_then(|current| current.attributes.delete_at);

@@ -4,6 +4,7 @@ mod aging;
 mod announced;
 mod condition;
 mod expiry;
+mod guard;
 mod history;
 mod large;
 mod lifecycle;

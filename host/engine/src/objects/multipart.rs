@@ -10,10 +10,11 @@ use weirgate_model::{
     PartList, Tally, Upload, UploadId, bounds,
 };
 
+use super::guard::Start;
 use super::{Condition, Objects, Plan, Received, UploadWriter};
-use crate::{Error, Result, Txn, keys};
+use crate::{DataKey, Error, Result, Txn, keys};
 
-#[derive(Debug, Clone, Default)]
+#[derive(Clone, Default)]
 pub struct Completion {
     pub parts: Vec<ChosenPart>,
     /// What the client expects the object's checksum to be.
@@ -21,6 +22,8 @@ pub struct Completion {
     /// And its size.
     pub size: Option<u64>,
     pub condition: Condition,
+    /// The key of an upload that is encrypted with the customer's, if the request has it. A guard needs it.
+    pub key: Option<DataKey>,
 }
 
 #[derive(Debug, Clone)]
@@ -155,13 +158,18 @@ impl Objects<'_> {
                     };
                     let chosen = choose(&mut parts, &completion.parts)?;
                     parts.values().for_each(|unused| txn.discard_part(unused));
-                    let object = self.assemble(upload, &chosen, completion.checksum.as_ref())?;
+                    let mut object = self.assemble(upload, &chosen, completion.checksum.as_ref())?;
                     Invalid::unless(completion.size.is_none_or(|size| size == object.size), || {
                         format!(
                             "the parts add up to {} bytes, and the request states another size",
                             object.size
                         )
                     })?;
+                    if let Some(guards) = self.guards_of(&bucket).await? {
+                        let start = Start::Parts(&chosen, completion.key.clone());
+                        self.ask_guards(guards, &bucket, key, &mut object, start, &txn.change_context)
+                            .await?;
+                    }
                     txn.put(keys::part_list(id), &PartList(chosen));
                     txn.history(&bucket, key).await?.add_version(object, &completion.condition).await
                 })

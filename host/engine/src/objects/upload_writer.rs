@@ -26,6 +26,7 @@ pub struct UploadWriter {
     hasher: Option<Hasher>,
     /// The bytes that the commit will free, and that therefore need no reservation.
     replaces: u64,
+    head: Option<Vec<u8>>,
 }
 
 struct Sink {
@@ -40,6 +41,8 @@ pub struct Received {
     pub md5: [u8; 16],
     pub etag: ETag,
     pub checksum: Option<Checksum>,
+    /// Its start, if a guard was on when it began.
+    pub(super) head: Option<Vec<u8>>,
     sink: Sink,
 }
 
@@ -78,7 +81,8 @@ impl Objects<'_> {
             reservation,
         };
         let hasher = plan.algorithm.map(Hasher::new);
-        Ok(UploadWriter { sink, size: 0, md5: Md5::new(), hasher, replaces: replaces.unwrap_or(0) })
+        let head = (counts_as_object && self.guards_of(bucket).await?.is_some()).then(Vec::new);
+        Ok(UploadWriter { sink, size: 0, md5: Md5::new(), hasher, replaces: replaces.unwrap_or(0), head })
     }
 }
 
@@ -91,6 +95,9 @@ impl UploadWriter {
         if let Some(reservation) = &mut self.sink.reservation {
             reservation.grow_to(self.size.saturating_sub(self.replaces), 0).await?;
         }
+        if let Some(head) = &mut self.head {
+            head.extend_from_slice(&bytes[..bytes.len().min(bounds::plugin::GUARDED_BYTES - head.len())]);
+        }
         self.md5.update(bytes);
         self.hasher.iter_mut().for_each(|hasher| hasher.update(bytes));
         match &mut self.sink.encryptor {
@@ -102,7 +109,14 @@ impl UploadWriter {
     pub fn end(self) -> Received {
         let md5 = self.md5.finalize().into();
         let etag = ETag { md5: self.sink.encryptor.as_ref().map_or(md5, |by| by.key.etag_of(md5)), parts: 0 };
-        Received { size: self.size, md5, etag, checksum: self.hasher.map(Hasher::finish), sink: self.sink }
+        Received {
+            size: self.size,
+            md5,
+            etag,
+            checksum: self.hasher.map(Hasher::finish),
+            head: self.head,
+            sink: self.sink,
+        }
     }
 }
 

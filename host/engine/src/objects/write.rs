@@ -7,6 +7,7 @@ use weirgate_model::{
     Attributes, Bucket, Content, InnerId, Object, ObjectChecksum, ObjectKey, VersionId, Versioning,
 };
 
+use super::guard::Start;
 use super::version::refuse_locking_manifest;
 use super::{Condition, Objects, Plan, Received, UploadWriter};
 use crate::stride::Stride;
@@ -63,14 +64,8 @@ impl Objects<'_> {
         Self: 'f,
     {
         Box::pin(async move {
-            let size = data.size;
-            let etag = data.etag;
-            let checksum = data.checksum.clone().map(ObjectChecksum::whole);
-            let (blob, _reservation) = data.stage().await?;
-            let content = blob.as_ref().map_or(Content::Empty, |blob| Content::Blob(blob.id()));
-            let object = &Object { size, etag, checksum, ..self.draft_object(content, attributes) };
             let mut txn = self.engine.begin().caused_by(change_context);
-            txn.attach(blob);
+            let object = &txn.stage_object(bucket, key, data, attributes).await?;
             txn.transact(|txn| {
                 Box::pin(async move {
                     let bucket = txn.bucket_as_authorized(bucket).await?;
@@ -95,18 +90,7 @@ impl Objects<'_> {
         txn.transact(|txn| {
             Box::pin(async move {
                 let bucket = txn.bucket_as_authorized(bucket).await?;
-                let mut history = txn.history(&bucket, key).await?;
-                let missing = if version.is_some() { Error::NoSuchVersion } else { Error::NoSuchObject };
-                let mut object = history.find(version).await?.ok_or(missing)?;
-                bucket.adopt(&mut object.attributes);
-                let lock = object.attributes.lock;
-                change(&mut object)?;
-                refuse_locking_manifest(&object.attributes, lock).map_err(Error::from)?;
-                self.engine.accounts().check_retention(&bucket, lock, object.attributes.lock).await?;
-                history.replace(object.clone()).await?;
-                history.save().await?;
-                txn.bind_overhead(&bucket).await?;
-                Ok(object)
+                txn.update_object(&bucket, key, version, change).await
             })
         })
         .await
@@ -176,6 +160,87 @@ impl Objects<'_> {
 }
 
 impl Txn {
+    /// As [`Objects::put_object`], as a part of this transaction.
+    pub async fn put_object(
+        &mut self,
+        bucket: &Bucket,
+        key: &ObjectKey,
+        data: Received,
+        attributes: Attributes,
+    ) -> Result<Object> {
+        let object = self.stage_object(bucket, key, data, attributes).await?;
+        let bucket = self.bucket_as_authorized(bucket).await?;
+        self.history(&bucket, key).await?.add_version(object, &Condition::default()).await
+    }
+
+    /// As [`Objects::object`], without delete markers. The commit fails if the key has changed by then.
+    pub async fn object(
+        &mut self,
+        bucket: &Bucket,
+        key: &str,
+        version: Option<VersionId>,
+    ) -> Result<Option<Object>> {
+        let now = self.engine.now();
+        let is_kept = version.is_some() && bucket.versioning != Versioning::Never;
+        let found = self.history(bucket, key).await?.find(version).await?;
+        Ok(found.filter(|object| !object.is_delete_marker() && (is_kept || !object.has_expired(now))))
+    }
+
+    /// Asks the guards, and makes the data durable.
+    async fn stage_object(
+        &mut self,
+        bucket: &Bucket,
+        key: &ObjectKey,
+        mut data: Received,
+        attributes: Attributes,
+    ) -> Result<Object> {
+        let objects = self.engine.objects();
+        let checksum = data.checksum.clone().map(ObjectChecksum::whole);
+        let draft = objects.draft_object(Content::Empty, attributes);
+        let mut object = Object { size: data.size, etag: data.etag, checksum, ..draft };
+        if let Some(guards) = objects.guards_of(bucket).await? {
+            let start = Start::Received(data.head.take());
+            objects.ask_guards(guards, bucket, key, &mut object, start, &self.change_context).await?;
+        }
+        let (blob, reservation) = data.stage().await?;
+        object.content = blob.as_ref().map_or(Content::Empty, |blob| Content::Blob(blob.id()));
+        self.attach(blob);
+        self.reservations.extend(reservation);
+        Ok(object)
+    }
+
+    /// As [`Objects::update_object`], as a part of this transaction.
+    pub async fn update_object<E: From<Error>>(
+        &mut self,
+        bucket: &Bucket,
+        key: &ObjectKey,
+        version: Option<VersionId>,
+        change: impl Fn(&mut Object) -> Result<(), E>,
+    ) -> Result<Object, E> {
+        let engine = self.engine.clone();
+        let mut history = self.history(bucket, key).await?;
+        let missing = if version.is_some() { Error::NoSuchVersion } else { Error::NoSuchObject };
+        let mut object = history.find(version).await?.ok_or(missing)?;
+        bucket.adopt(&mut object.attributes);
+        let (lock, manifest) = (object.attributes.lock, object.attributes.manifest.clone());
+        change(&mut object)?;
+        if object.attributes.manifest.as_ref().is_some_and(|new| Some(new) != manifest.as_ref())
+            && let Some(guards) = engine.objects().guards_of(bucket).await?
+        {
+            let cause = &history.txn.change_context;
+            engine
+                .objects()
+                .ask_guards(guards, bucket, key, &mut object, Start::Received(None), cause)
+                .await?;
+        }
+        refuse_locking_manifest(&object.attributes, lock).map_err(Error::from)?;
+        engine.accounts().check_retention(bucket, lock, object.attributes.lock).await?;
+        history.replace(object.clone()).await?;
+        history.save().await?;
+        self.bind_overhead(bucket).await?;
+        Ok(object)
+    }
+
     /// `by` owns the delete marker, should there be one.
     pub async fn delete_object(
         &mut self,

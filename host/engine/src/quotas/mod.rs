@@ -7,6 +7,7 @@ mod setting;
 use weirgate_model::{Bounds, Bucket, Change, Defaults, User, UserId};
 use weirgate_store::{Key, TallyMove};
 
+use crate::triggers::Gauge;
 use crate::{Engine, Result, Txn, keys};
 pub(crate) use reservation::{Reservation, Reservations};
 pub use setting::QuotaSetting;
@@ -55,6 +56,12 @@ impl Txn {
     /// Moves the tallies of a bucket and its owner. Growth past a quota fails the commit.
     pub(crate) async fn charge(&mut self, bucket: &Bucket, change: Change) -> Result<()> {
         if change != Change::default() {
+            if self.subscriptions.is_none() {
+                self.subscriptions = self.engine.triggers().subscriptions().await?;
+            }
+            if self.subscriptions.as_ref().is_some_and(|all| all.any(|each| !each.quota_levels.is_empty())) {
+                self.gauges.extend(Gauge::of_bucket(bucket).map(|gauge| (gauge, false)));
+            }
             let hour = self.engine.now().hour();
             for (tally, bounds) in self.engine.quotas().bounded_tallies(bucket).await? {
                 self.commit.move_tally(tally, TallyMove { change, bounds, hour });

@@ -22,6 +22,7 @@ pub fn validate(space: Space, key: &Key, value: &[u8]) -> Result<(), RecordError
         Space::Setting => match KeyReader::new(key.as_bytes()).text().as_deref() {
             Ok("defaults") => is::<Defaults>(value),
             Ok("settings") => is::<Settings>(value),
+            Ok("triggers") => is::<weirgate_model::trigger::Subscriptions>(value),
             Ok("keyring") => is::<Sealed>(value),
             _ => Ok(()),
         },

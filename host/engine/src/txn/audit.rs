@@ -6,6 +6,7 @@ use std::collections::BTreeMap;
 use futures_util::future::BoxFuture;
 use weirgate_model::audit::{Actor, Described, Entry, differences};
 use weirgate_model::iam::{Entity, Provider, Role};
+use weirgate_model::trigger::PLUGIN_JOB;
 use weirgate_model::{Bucket, Defaults, Record, Settings, User};
 use weirgate_store::{Key, Space};
 
@@ -16,10 +17,19 @@ use crate::{Result, keys};
 const LISTED: usize = 100;
 
 impl Txn {
-    /// Adds an entry for what has been written so far, after `stated`, unless nothing has changed.
-    pub fn audit(&mut self, actor: Actor, stated: Option<String>) -> BoxFuture<'_, Result<()>> {
+    /// Asks the policies about what has been written so far. Then adds an entry for it, after `stated`, unless
+    /// nothing has changed.
+    pub async fn audit(&mut self, actor: Actor, stated: Option<String>) -> Result<()> {
+        self.ask_policies(&actor).await?;
+        self.audit_unasked(actor, stated).await
+    }
+
+    /// The same without the policies, for managing plugins: none may prevent its own removal.
+    pub fn audit_unasked(&mut self, actor: Actor, stated: Option<String>) -> BoxFuture<'_, Result<()>> {
         Box::pin(async move {
             let mut changes = Vec::from_iter(stated);
+            let cause = &self.change_context;
+            let is_handler = !cause.plugins.is_empty() && cause.job != Some(PLUGIN_JOB);
             let mut counted = BTreeMap::<_, u64>::new();
 
             for (key, value) in &self.commit.writes {
@@ -39,6 +49,8 @@ impl Txn {
                     changes.extend(self.compare::<Defaults>(key, value).await?);
                 } else if *key == keys::setting("settings") {
                     changes.extend(self.compare::<Settings>(key, value).await?);
+                } else if is(Space::PluginData) && !is_handler {
+                    // A plugin that counts uploads would add an entry for each.
                 } else if let Some((_, what)) = COUNTED.iter().find(|(space, _)| is(*space)) {
                     *counted.entry(*what).or_default() += 1;
                 }

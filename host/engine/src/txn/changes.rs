@@ -3,6 +3,7 @@
 use weirgate_model::audit::Actor;
 use weirgate_model::changes::{ChangeKind, ObjectChange};
 use weirgate_model::logging::LogRecord;
+use weirgate_model::trigger::PLUGIN_JOB;
 use weirgate_model::{Bucket, Object};
 
 use super::Txn;
@@ -20,6 +21,9 @@ impl Engine {
 
 impl Txn {
     pub(crate) fn note_change(&mut self, kind: ChangeKind, bucket: &Bucket, key: &str, object: &Object) {
+        if self.subscriptions.is_some() {
+            self.note_event(kind, bucket, key, object);
+        }
         if self.engine.change_observer.get().is_some() || bucket.logging.is_some() {
             self.changes.push(ObjectChange {
                 kind,
@@ -54,6 +58,8 @@ impl Txn {
         for ObjectChange { kind, log, version, size, .. } in changes {
             let Some((source, (key, version))) = log.zip(version) else { continue };
             let operation = match (kind, cause) {
+                (ChangeKind::Written, PLUGIN_JOB) => "PLUGIN.PUT.OBJECT",
+                (ChangeKind::Deleted, PLUGIN_JOB) => "PLUGIN.DELETE.OBJECT",
                 (ChangeKind::Deleted, "purge") => "S3.PURGE.OBJECT",
                 (ChangeKind::Deleted, _) => "S3.EXPIRE.OBJECT",
                 (ChangeKind::Marked, _) => "S3.CREATE.DELETEMARKER",

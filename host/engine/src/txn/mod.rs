@@ -14,9 +14,12 @@ use tokio::sync::OnceCell;
 use weirgate_model::audit::Actor;
 use weirgate_model::changes::ObjectChange;
 use weirgate_model::outbox::ChangeContext;
+use weirgate_model::trigger::{Event, Subscriptions};
 use weirgate_model::{Reach, Record, UserId};
-use weirgate_store::{Check, Commit, Key, KeyRange, StagedBlob, Version};
+use weirgate_store::{Check, Commit, Key, KeyRange, Space, StagedBlob, Version};
 
+use crate::quotas::Reservation;
+use crate::triggers::Gauge;
 use crate::{Engine, Result, finish};
 pub use changes::ChangeObserver;
 pub use retry::Attempt;
@@ -29,7 +32,7 @@ pub struct Txn {
     pub(crate) commit: Commit,
     checked: HashSet<Key>,
     /// For the audit log.
-    notes: Vec<String>,
+    pub(crate) notes: Vec<String>,
     secrets_shown: Vec<String>,
     actor: Option<Actor>,
     /// The user whose admin rights it is made with.
@@ -42,8 +45,15 @@ pub struct Txn {
     pub(crate) fresh_ledgers: OnceCell<()>,
     /// For the events and replicas of the objects that it changes.
     pub(crate) change_context: ChangeContext,
-    /// The blob that the commit names. It is entered again in each attempt.
-    blob: Option<StagedBlob>,
+    /// The blobs that the commit names. They are entered again in each attempt.
+    blobs: Vec<StagedBlob>,
+    /// The room that their data holds until the commit has ended.
+    pub(crate) reservations: Vec<Reservation>,
+    /// Read before the first change of an object.
+    pub(crate) subscriptions: Option<Arc<Subscriptions>>,
+    pub(crate) events: Vec<Event>,
+    /// The quotas whose levels it may cross, each with whether the quota itself may change.
+    pub(crate) gauges: BTreeMap<Gauge, bool>,
     /// What it does to objects, for the logs.
     changes: Vec<ObjectChange>,
     pub(crate) attempts: u64,
@@ -63,7 +73,11 @@ impl Engine {
             known_reseller: None,
             fresh_ledgers: OnceCell::new(),
             change_context: ChangeContext::default(),
-            blob: None,
+            blobs: Vec::new(),
+            reservations: Vec::new(),
+            subscriptions: None,
+            events: Vec::new(),
+            gauges: BTreeMap::new(),
             changes: Vec::new(),
             attempts: 0,
         }
@@ -73,6 +87,10 @@ impl Engine {
 impl Txn {
     pub fn caused_by(self, change_context: ChangeContext) -> Self {
         Self { change_context, ..self }
+    }
+
+    pub fn change_context(&mut self) -> &mut ChangeContext {
+        &mut self.change_context
     }
 
     /// The transaction refuses a change by which this user would lock themselves out.
@@ -203,6 +221,16 @@ impl Txn {
         Ok(empty)
     }
 
+    /// Whether it writes anything but plugins' own data.
+    pub fn changes_gateway(&self) -> bool {
+        let ends = [self.commit.writes.first_key_value(), self.commit.writes.last_key_value()];
+        ends.into_iter().flatten().any(|(key, _)| !key.is_in(Space::PluginData))
+    }
+
+    pub fn changes_users(&self) -> bool {
+        self.commit.writes.keys().any(|key| key.is_in(Space::User))
+    }
+
     pub fn has_writes(&self) -> bool {
         !self.commit.changes_nothing()
     }
@@ -214,6 +242,9 @@ impl Txn {
         self.known_reseller = None;
         self.notes.clear();
         self.changes.clear();
+        self.events.clear();
+        self.gauges.clear();
+        self.blobs.clear();
         self.secrets_shown.clear();
     }
 
@@ -223,7 +254,7 @@ impl Txn {
     }
 
     pub(crate) fn attach(&mut self, blob: Option<StagedBlob>) {
-        self.blob = blob;
+        self.blobs.extend(blob);
     }
 
     pub(crate) fn check(&mut self, key: &Key, version: Option<Version>) {
@@ -236,6 +267,17 @@ impl Txn {
         Box::pin(async move {
             self.refuse_settings_beyond_reach()?;
             self.follow_resellers().await?;
+            if self.commit.writes.keys().next().is_some_and(Key::is_cached) {
+                self.subscriptions = self.engine.triggers().subscriptions().await?;
+            }
+            let subscriptions = self.subscriptions.take();
+            if let Some(all) = &subscriptions {
+                Box::pin(self.queue_events(all)).await?;
+                if all.any(|each| !each.quota_levels.is_empty()) {
+                    Box::pin(self.note_written_gauges()).await?;
+                }
+            }
+            let gauges = std::mem::take(&mut self.gauges);
             let mut commit = std::mem::take(&mut self.commit);
             let changes = std::mem::take(&mut self.changes);
             let read = Vec::from_iter(self.checked.drain().filter(Key::is_cached));
@@ -244,11 +286,11 @@ impl Txn {
             }
             self.engine.format().require(&commit).await?;
             let engine = self.engine.clone();
-            let mut blob = self.blob.take();
-            blob.iter().for_each(|blob| blob.register(&mut commit));
+            let mut blobs = std::mem::take(&mut self.blobs);
+            blobs.iter().for_each(|blob| blob.register(&mut commit));
             let cached: Vec<_> = commit.writes.keys().take_while(|key| key.is_cached()).cloned().collect();
             let outcome;
-            (outcome, self.blob) = finish(async move {
+            (outcome, self.blobs) = finish(async move {
                 let outcome = engine.metadata.commit(commit).await;
                 engine.cache.forget(&cached);
                 // Another gateway may have changed them, and the news not have come yet.
@@ -259,16 +301,22 @@ impl Txn {
                     outcome,
                     Ok(()) | Err(weirgate_store::Error::Io(_) | weirgate_store::Error::Unavailable(_))
                 );
-                if let Some(blob) = blob.take_if(|_| may_stand) {
-                    blob.keep();
+                if may_stand {
+                    blobs.drain(..).for_each(StagedBlob::keep);
                 }
-                (outcome, blob)
+                (outcome, blobs)
             })
             .await;
             if outcome.is_ok() && !changes.is_empty() {
                 self.log_changes(changes);
             }
-            Ok(outcome?)
+            outcome?;
+            if let Some(all) = subscriptions.filter(|_| !gauges.is_empty())
+                && let Err(error) = self.engine.triggers().review_levels(&all, gauges).await
+            {
+                tracing::warn!(%error, "the levels of quotas cannot be read now, and are left to the next sweep");
+            }
+            Ok(())
         })
     }
 }

@@ -11,7 +11,7 @@ const KIB: u64 = 1 << 10;
 const MIB: u64 = 1 << 20;
 const GIB: u64 = 1 << 30;
 
-/// What all calls together may hold. One plugin's limits may add up to half of it.
+/// What all calls of one pool may hold together. One plugin's limits may add up to half of it.
 pub(crate) const MEMORY_BUDGET: u64 = 2 * GIB;
 
 /// The operator's changes to a plugin's limits, by name.
@@ -40,7 +40,8 @@ const RESPONSE: Bound =
     Bound { name: "response", kind: Kind::Bytes, default: 128 * MIB, least: 0, most: GIB };
 const STORAGE: Bound = Bound { name: "storage", kind: Kind::Bytes, default: 16 * MIB, least: 0, most: GIB };
 const LOG: Bound = Bound { name: "log", kind: Kind::Bytes, default: 256 * KIB, least: 0, most: 64 * MIB };
-const ALL: [&Bound; 7] = [&MEMORY, &CPU, &TIME, &CONCURRENCY, &RESPONSE, &STORAGE, &LOG];
+const RETRIES: Bound = Bound { name: "retries", kind: Kind::Count, default: 12, least: 0, most: 100 };
+const ALL: [&Bound; 8] = [&MEMORY, &CPU, &TIME, &CONCURRENCY, &RESPONSE, &STORAGE, &LOG, &RETRIES];
 
 impl Bound {
     fn value(&self, overrides: &Overrides) -> u64 {
@@ -90,6 +91,8 @@ pub(crate) struct Bounds {
     pub concurrency: usize,
     pub storage: u64,
     pub log_per_minute: u64,
+    /// How often a job is tried again before it is a dead letter.
+    pub retries: u64,
 }
 
 impl Bounds {
@@ -102,6 +105,7 @@ impl Bounds {
             concurrency: CONCURRENCY.value(overrides) as usize,
             storage: STORAGE.value(overrides),
             log_per_minute: LOG.value(overrides),
+            retries: RETRIES.value(overrides),
         }
     }
 }

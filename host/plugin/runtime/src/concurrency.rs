@@ -32,24 +32,29 @@ impl ConcurrencyLimiter {
 
     /// First come, first served.
     pub async fn enter(&self, max_wait: Duration) -> Result<OwnedSemaphorePermit> {
+        if self.waiting() >= self.width * QUEUE_PER_SLOT {
+            Err(self.busy())
+        } else {
+            self.wait(max_wait).await
+        }
+    }
+
+    /// The same with a queue of any length, for callers whose number is bounded already.
+    pub async fn wait(&self, max_wait: Duration) -> Result<OwnedSemaphorePermit> {
         if let Ok(slot) = self.slots.clone().try_acquire_owned() {
             return Ok(slot);
         }
-        let busy = || {
-            Failure::new(
-                "unavailable",
-                format!("The plugin is at its concurrency limit of {}. Try again.", self.width),
-            )
-        };
-        let ahead = self.waiting.fetch_add(1, Ordering::Relaxed);
+        self.waiting.fetch_add(1, Ordering::Relaxed);
         let _in_queue = InQueue(&self.waiting);
-        if ahead >= self.width * QUEUE_PER_SLOT {
-            return Err(busy());
-        }
-        tokio::time::timeout(max_wait, self.slots.clone().acquire_owned())
-            .await
-            .map_err(|_| busy())?
-            .map_err(|_| busy())
+        let slot = tokio::time::timeout(max_wait, self.slots.clone().acquire_owned()).await;
+        slot.map_err(|_| self.busy())?.map_err(|_| self.busy())
+    }
+
+    fn busy(&self) -> Failure {
+        Failure::new(
+            "unavailable",
+            format!("The plugin is at its concurrency limit of {}. Try again.", self.width),
+        )
     }
 
     pub fn running(&self) -> usize {

@@ -11,7 +11,7 @@ use std::time::Duration;
 
 use rustix::time::{ClockId, clock_gettime};
 use tokio::runtime::{Builder, Runtime};
-use tokio::task::JoinHandle;
+use tokio::task::{JoinError, JoinHandle};
 
 /// How long a plugin runs before the next gets its turn.
 const TIME_SLICE: Duration = Duration::from_millis(2);
@@ -60,13 +60,31 @@ impl Executor {
 
     /// Runs `task` to its end, whether or not anyone still waits for it.
     pub fn spawn<T: Send + 'static>(&self, task: impl Future<Output = T> + Send + 'static) -> JoinHandle<T> {
-        self.activity.tasks.fetch_add(1, Ordering::SeqCst);
-        let running = Running(self.activity.clone());
-        self.clock.unpark();
+        let running = self.begin();
         self.runtime.as_ref().expect("taken only when dropped").spawn(async move {
             let _running = running;
             task.await
         })
+    }
+
+    /// The same, but its first time slice is on this thread. Most guards need no more, and handing them over
+    /// would cost as much as running them.
+    pub async fn start_here<T: Send + 'static>(
+        &self,
+        task: impl Future<Output = T> + Send + 'static,
+    ) -> Result<T, JoinError> {
+        let _running = self.begin();
+        let mut task = Box::pin(task);
+        match poll_fn(|context| Poll::Ready(task.as_mut().poll(context))).await {
+            Poll::Ready(outcome) => Ok(outcome),
+            Poll::Pending => self.spawn(task).await,
+        }
+    }
+
+    fn begin(&self) -> Running {
+        self.activity.tasks.fetch_add(1, Ordering::SeqCst);
+        self.clock.unpark();
+        Running(self.activity.clone())
     }
 }
 

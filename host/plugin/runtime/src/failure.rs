@@ -40,9 +40,24 @@ impl Failure {
         Self::internal(format!("The plugin passed its {limit} limit of {value}."))
     }
 
+    pub(crate) fn outdated() -> Self {
+        Self::new("unavailable", "The plugin's data has been migrated for another version. Try again.")
+    }
+
+    /// A name such as `402-payment-required` gives its own status.
+    fn own_status(&self) -> Option<(StatusCode, &str)> {
+        let (digits, name) = self.name.split_once('-')?;
+        Some((digits.parse().ok().filter(|status: &StatusCode| (400..600).contains(&status.as_u16()))?, name))
+    }
+
     pub fn status(&self) -> StatusCode {
+        if let Some((status, _)) = self.own_status() {
+            return status;
+        }
         match self.name.as_str() {
-            "denied" => StatusCode::FORBIDDEN,
+            "timeout" => StatusCode::GATEWAY_TIMEOUT,
+            "wrong-customer-key" => StatusCode::BAD_REQUEST,
+            "denied" | "quota-exceeded" => StatusCode::FORBIDDEN,
             "method-not-allowed" => StatusCode::METHOD_NOT_ALLOWED,
             "conflict" | "consent-required" | "bucket-not-empty" | "locked" | "role-in-use"
             | "entity-in-use" => StatusCode::CONFLICT,
@@ -63,7 +78,11 @@ impl Failure {
             return "AccessDenied".to_owned();
         }
         let mut code = String::new();
-        for word in self.name.split(|letter: char| !letter.is_ascii_alphanumeric()) {
+        for word in self
+            .own_status()
+            .map_or(&*self.name, |(_, name)| name)
+            .split(|letter: char| !letter.is_ascii_alphanumeric())
+        {
             let mut letters = word.chars();
             code.extend(letters.next().map(|first| first.to_ascii_uppercase()));
             code.extend(letters);

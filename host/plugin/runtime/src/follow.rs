@@ -12,15 +12,26 @@ const PAUSE: Duration = Duration::from_millis(250);
 pub(crate) async fn follow(shared: Weak<Shared>, mut changes: watch::Receiver<()>) {
     while changes.changed().await.is_ok() {
         let Some(shared) = shared.upgrade() else { return };
-        let swapping = shared.swapping.lock().await;
-        match read_table(&shared).await {
-            Ok(table) => shared.table.store(Arc::new(table)),
-            Err(why) => {
-                drop(swapping);
-                tracing::warn!("the plugins cannot be read, and will be tried again: {why}");
-                tokio::time::sleep(PAUSE).await;
-                changes.mark_changed();
+        if let Err(why) = shared.catch_up().await {
+            tracing::warn!("the plugins cannot be read, and will be tried again: {why}");
+            tokio::time::sleep(PAUSE).await;
+            changes.mark_changed();
+        }
+    }
+}
+
+impl Shared {
+    /// Once this returns, the table shows every change that this gateway has been told of.
+    pub async fn catch_up(&self) -> crate::Result<()> {
+        let is_behind = || self.read_as_of.lock().has_changed().unwrap_or(false);
+        if is_behind() {
+            let _swapping = self.swapping.lock().await;
+            if is_behind() {
+                let as_of = self.engine.cluster().plugin_changes();
+                self.table.store(Arc::new(Box::pin(read_table(self)).await?));
+                *self.read_as_of.lock() = as_of;
             }
         }
+        Ok(())
     }
 }

@@ -6,13 +6,15 @@ use wasmtime::component::ResourceTable;
 use wasmtime_wasi::{WasiCtx, WasiCtxView, WasiView};
 use weirgate_engine::Txn;
 use weirgate_model::bounds::plugin::{HANDLES, RANDOM_BYTES};
-use weirgate_model::outbox::ChangeContext;
 
 use crate::imports::ReplyDraft;
+use crate::invocation::Invocation;
 use crate::memory::MemoryMeter;
+use crate::objects::Streams;
 use crate::plugin_log::Level;
 use crate::registry::Shared;
-use crate::rights::{Rights, Role, principal};
+use crate::rights::{Rights, Role};
+use crate::sandbox::Pool;
 use crate::transcript::{Console, Transcript};
 use crate::{Request, Result};
 
@@ -29,7 +31,10 @@ pub(crate) struct Host {
     pub reached_outside: bool,
     /// The policies judge its changes, which are then dropped.
     pub is_dry_run: bool,
+    /// The plugin's data has been migrated for another version, so nothing of this run may stand.
+    pub is_outdated: bool,
     pub role: Role,
+    pub streams: Streams,
     pub shared: Arc<Shared>,
     pub request: Arc<Request>,
     pub transcript: Arc<Transcript>,
@@ -39,32 +44,20 @@ pub(crate) struct Host {
 }
 
 impl Host {
-    pub fn new(
-        shared: &Arc<Shared>,
-        plugin: &Arc<crate::plugin::Plugin>,
-        request: &Arc<Request>,
-        transcript: &Arc<Transcript>,
-    ) -> Self {
+    pub fn new(call: &Invocation, txn: Txn, pool: &Pool) -> Self {
+        let Invocation { shared, plugin, request, transcript, role } = call;
         let mut handles = ResourceTable::new();
         handles.set_max_capacity(HANDLES);
         Self {
             plugin: plugin.clone(),
-            txn: shared
-                .engine
-                .begin()
-                .within(Rights { plugin, caller: &request.caller, role: Role::Handler }.reach())
-                .caused_by(ChangeContext {
-                    user: request.caller.user().map(|user| user.id.clone()),
-                    request_id: Some(request.id.as_str().into()),
-                    notes: request.notes.clone(),
-                    ..ChangeContext::default()
-                })
-                .administered_by(principal(&request.caller).map(|user| user.id.clone())),
+            txn,
             reply: ReplyDraft::default(),
-            memory: MemoryMeter::new(shared.sandbox.memory.clone(), plugin.bounds.memory),
+            memory: MemoryMeter::new(pool.memory.clone(), plugin.bounds.memory),
             reached_outside: false,
             is_dry_run: false,
-            role: Role::Handler,
+            is_outdated: false,
+            role: *role,
+            streams: Streams::default(),
             shared: shared.clone(),
             request: request.clone(),
             transcript: transcript.clone(),

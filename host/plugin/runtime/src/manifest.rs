@@ -10,6 +10,8 @@ use weirgate_model::bounds::plugin::{
 
 use crate::capability::Capability;
 use crate::route::{Reserved, RouteSpec};
+use crate::settings::{DeclaredSettings, Kind, Setting};
+use crate::triggers::declared::Triggers;
 
 const FORMAT: u64 = 1;
 
@@ -22,7 +24,16 @@ pub struct Manifest {
     pub version: String,
     #[serde(default)]
     pub description: String,
+    #[serde(default)]
     pub routes: Vec<RouteSpec>,
+    #[serde(default, skip_serializing_if = "Triggers::is_empty")]
+    pub triggers: Triggers,
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub settings: DeclaredSettings,
+    /// The version of the layout of what it keeps in `kv`.
+    #[serde(default = "first_state", skip_serializing_if = "is_first_state")]
+    pub state: u64,
+    /// Once it is parsed, with one for each of its triggers.
     #[serde(default)]
     pub capabilities: BTreeSet<Capability>,
     /// The format of the errors that the gateway itself gives on the plugin's routes.
@@ -42,6 +53,14 @@ pub struct Manifest {
     /// The caps that it defines for its routes, each with what it allows.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub caps: BTreeMap<String, String>,
+}
+
+fn first_state() -> u64 {
+    1
+}
+
+fn is_first_state(state: &u64) -> bool {
+    *state == first_state()
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -79,9 +98,37 @@ impl Manifest {
                 "its format is {format}, and this gateway reads format {FORMAT}. Upgrade the gateway"
             ));
         }
-        let manifest: Self = serde_json::from_str(json).map_err(|cause| cause.to_string())?;
+        let mut manifest: Self = serde_json::from_str(json).map_err(|cause| cause.to_string())?;
+        manifest
+            .capabilities
+            .extend(manifest.triggers.exports().map(|(_, needed)| Capability::Permission(needed)));
         manifest.check(reserved)?;
         Ok(manifest)
+    }
+
+    /// The interfaces that its component must export.
+    pub fn exports(&self) -> Vec<&'static str> {
+        let handler = (!self.routes.is_empty()).then_some("handler");
+        let migrate = (!is_first_state(&self.state)).then_some("migrate");
+        handler.into_iter().chain(self.triggers.exports().map(|(export, _)| export)).chain(migrate).collect()
+    }
+
+    fn check_capability(&self, capability: &Capability) -> Result<(), String> {
+        match capability {
+            Capability::HttpFromSetting(name) => {
+                let is_operators = |setting: &Setting| setting.kind == Kind::Url && setting.default.is_none();
+                let fits = self.settings.get(name).is_some_and(is_operators);
+                fits.then_some(())
+                    .ok_or(format!("{capability:.64} must name a setting of the type url, with no default"))
+            }
+            Capability::Permission(permission) if permission.to_string().starts_with("trigger:") => {
+                let is_used = self.triggers.exports().any(|(_, needed)| needed == *permission);
+                is_used
+                    .then_some(())
+                    .ok_or(format!("it asks for {permission}, and \"triggers\" has no such trigger"))
+            }
+            _ => Ok(()),
+        }
     }
 
     fn check(&self, reserved: Reserved) -> Result<(), String> {
@@ -94,9 +141,15 @@ impl Manifest {
         {
             return Err(format!("a description is one line of at most {DESCRIPTION_CHARACTERS} characters"));
         }
-        if !(1..=ROUTES).contains(&self.routes.len()) {
-            return Err(format!("a plugin has 1 to {ROUTES} routes"));
+        if self.routes.len() > ROUTES || (self.routes.is_empty() && self.triggers.is_empty()) {
+            return Err(format!("a plugin has 1 to {ROUTES} routes, or has triggers"));
         }
+        if self.state == 0 {
+            return Err("the state counts from 1".into());
+        }
+        crate::settings::check_declared(&self.settings)?;
+        self.triggers.check(&self.settings)?;
+        self.capabilities.iter().try_for_each(|capability| self.check_capability(capability))?;
         let mut claimed = BTreeSet::new();
         for route in &self.routes {
             route.check(self, reserved)?;
@@ -135,6 +188,12 @@ impl TryFrom<String> for PluginName {
         Err(format!(
             "{name:?} is not a plugin name: use up to {NAME_BYTES} lower-case letters, digits and hyphens, starting with a letter"
         ))
+    }
+}
+
+impl std::borrow::Borrow<str> for PluginName {
+    fn borrow(&self) -> &str {
+        &self.0
     }
 }
 

@@ -12,7 +12,6 @@ pub const INTERFACE_VERSION: &str = "1.1.0";
 pub const MAX_COMPONENT_BYTES: usize = weirgate_model::bounds::plugin::COMPONENT_BYTES;
 
 const PACKAGE: &str = "weirgate:plugin/";
-const HANDLER: &str = "weirgate:plugin/handler@";
 
 /// What a plugin's file says about itself.
 #[derive(Clone, Debug)]
@@ -39,10 +38,14 @@ impl Package {
             refusal("This component has no manifest, or is truncated. Build it with `weirgate plugin build`.")
         })?;
         let names = outer_names(&parts.code).map_err(|_| refusal(Unreadable::Truncated))?;
-        let interface = check_interface(&names)?;
+        check_versions(&names)?;
         let manifest = Manifest::parse(manifest, reserved).map_err(|why| {
             refusal(format!("Correct this plugin's plugin.json and build it again: {why}."))
         })?;
+        let mut interface = String::new();
+        for export in manifest.exports() {
+            interface = version_of_export(&names, export)?;
+        }
         Ok(Self { manifest, interface, digest: sha256(file), code_digest: sha256(&parts.code) })
     }
 }
@@ -77,7 +80,7 @@ fn outer_names(code: &[u8]) -> wasmparser::Result<Names<'_>> {
     Ok(names)
 }
 
-fn check_interface(names: &Names<'_>) -> Result<String> {
+fn check_versions(names: &Names<'_>) -> Result<()> {
     let ours = names.exports.iter().chain(&names.imports).filter(|name| name.starts_with(PACKAGE));
     for version in ours.map(|name| name.split_once('@').map_or("no version", |(_, version)| version)) {
         if !is_supported(version) {
@@ -88,10 +91,17 @@ fn check_interface(names: &Names<'_>) -> Result<String> {
             )));
         }
     }
-    names.exports.iter().find_map(|name| name.strip_prefix(HANDLER)).map(str::to_owned).ok_or_else(|| {
+    Ok(())
+}
+
+fn version_of_export(names: &Names<'_>, export: &str) -> Result<String> {
+    let start = format!("{PACKAGE}{export}@");
+    names.exports.iter().find_map(|name| name.strip_prefix(&start)).map(str::to_owned).ok_or_else(|| {
+        let rust = if export == "handler" { "plugin" } else { export };
+        let class = export[..1].to_ascii_uppercase() + &export[1..];
         refusal(format!(
-            "This component does not export {HANDLER}{INTERFACE_VERSION}. Call `weirgate_sdk::plugin!` in Rust, \
-             define the class `Handler` in Python, or export `handler` in JavaScript."
+            "This component does not export {start}{INTERFACE_VERSION}, which its manifest needs. Call \
+             `weirgate_sdk::{rust}!` in Rust, define the class `{class}` in Python, or export `{export}` in JavaScript."
         ))
     })
 }

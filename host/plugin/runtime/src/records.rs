@@ -4,7 +4,8 @@ use std::collections::BTreeSet;
 
 use serde::{Deserialize, Serialize};
 use weirgate_engine::Txn;
-use weirgate_model::{Record, Sealed};
+use weirgate_model::trigger::TriggerScope;
+use weirgate_model::{Record, Sealed, Since};
 
 use crate::bounds::Overrides;
 use crate::capability::Grant;
@@ -29,6 +30,8 @@ pub struct PluginRecord {
     pub limits: Overrides,
     /// What `--plugin-dir` last gave, so that a restart does not undo a later rollback.
     pub from_folder: Option<Version>,
+    #[serde(with = "Since::<2>")]
+    pub scope: TriggerScope,
 }
 
 impl Record for PluginRecord {}
@@ -71,6 +74,7 @@ impl PluginRecord {
             config: None,
             limits: Overrides::new(),
             from_folder: None,
+            scope: TriggerScope::default(),
         }
     }
 

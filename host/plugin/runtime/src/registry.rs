@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use arc_swap::ArcSwap;
 use futures_util::future::BoxFuture;
-use tokio::sync::Mutex;
+use tokio::sync::{Mutex, watch};
 use weirgate_engine::Engine;
 use weirgate_model::audit::Actor;
 use weirgate_net::EgressPolicy;
@@ -16,10 +16,11 @@ use crate::manifest::PluginName;
 use crate::package::Package;
 use crate::plugin::{Plugin, no_such_plugin};
 use crate::plugin_log::LogLine;
-use crate::records::PluginRecord;
+use crate::records::{PluginRecord, State};
 use crate::sandbox::Sandbox;
 use crate::status::PluginStatus;
 use crate::table::{Address, Route, Table};
+use crate::triggers::PluginJudges;
 use crate::{Failure, Reserved, Result};
 
 pub struct Options {
@@ -31,6 +32,8 @@ pub struct Options {
     /// As ARNs name it.
     pub region: String,
     pub reserved: Reserved,
+    /// Only built-ins run.
+    pub safe_mode: bool,
 }
 
 /// Cheap to clone.
@@ -52,6 +55,46 @@ pub(crate) struct Shared {
     pub swapping: Mutex<()>,
     /// Installs compile one at a time. A rollback never waits for them.
     pub compiling: Mutex<()>,
+    safe_mode: bool,
+    /// Has seen the changes that the table shows.
+    pub read_as_of: parking_lot::Mutex<watch::Receiver<()>>,
+}
+
+impl Shared {
+    pub fn current(&self, name: &PluginName) -> Option<Arc<Plugin>> {
+        self.table.load().plugins.get(name).cloned()
+    }
+
+    pub fn is_current(&self, plugin: &Plugin) -> bool {
+        self.current(plugin.name()).is_some_and(|current| current.revision == plugin.revision)
+    }
+
+    pub fn disables(&self, plugin: &Plugin) -> bool {
+        self.safe_mode && plugin.built_in.is_none()
+    }
+
+    /// In safe mode the routes are those of the built-ins as they ship, whatever is installed in their place.
+    pub fn table_of(&self, plugins: BTreeMap<PluginName, Arc<Plugin>>) -> Table {
+        if !self.safe_mode {
+            return Table::of(plugins);
+        }
+        let safe = plugins.iter().filter_map(|(name, plugin)| {
+            let mut record = plugin.record.clone();
+            record.limits.clear();
+            if plugin.built_in.is_none() {
+                let is_override = self.built_ins.contains_key(name);
+                record.enter(if is_override {
+                    State::default()
+                } else {
+                    State { removed: true, ..record.state() }
+                });
+            }
+            Some((name.clone(), Arc::new(Plugin::from_record(self, record, Some(plugin)).ok()?)))
+        });
+        let mut table = Table::of(safe.collect());
+        table.plugins = plugins;
+        table
+    }
 }
 
 impl Plugins {
@@ -70,7 +113,10 @@ impl Plugins {
                     cache.display()
                 ))
             })?;
+            let changes = engine.cluster().plugin_changes();
             let shared = Shared {
+                safe_mode: options.safe_mode,
+                read_as_of: changes.clone().into(),
                 spool_folder: engine.data_dir().to_owned(),
                 engine,
                 egress_policy: options.egress_policy,
@@ -83,10 +129,10 @@ impl Plugins {
                 swapping: Mutex::new(()),
                 compiling: Mutex::new(()),
             };
-            let changes = shared.engine.cluster().plugin_changes();
             let shared = Arc::new(shared);
             shared.table.store(Arc::new(read_table(&shared).await?));
             tokio::spawn(crate::follow::follow(Arc::downgrade(&shared), changes));
+            shared.engine.triggers().set_judges(Box::new(PluginJudges(Arc::downgrade(&shared))));
             Ok(Self(shared))
         })
     }
@@ -111,21 +157,25 @@ impl Plugins {
         Ok(self.get(name)?.status(&self.0))
     }
 
-    /// The plugin's settings, with their values hidden.
+    /// The plugin's settings and their defaults. A value is hidden unless it is declared, and not as a secret.
     pub fn config(&self, name: &PluginName) -> Result<BTreeMap<String, String>> {
-        Ok(self.get(name)?.config.keys().map(|key| (key.clone(), HIDDEN.to_owned())).collect())
+        let plugin = self.get(name)?;
+        let shown = plugin.config_with_defaults().into_iter();
+        Ok(shown
+            .map(|(key, value)| if plugin.is_secret(&key) { (key, HIDDEN.into()) } else { (key, value) })
+            .collect())
     }
 
     /// The same with their values, once the audit log says that `viewer` saw them.
     pub async fn reveal_config(&self, name: &PluginName, viewer: Actor) -> Result<BTreeMap<String, String>> {
         let plugin = self.get(name)?;
         let mut txn = self.0.engine.begin();
-        for key in plugin.config.keys() {
+        for key in plugin.config.keys().filter(|key| plugin.is_secret(key)) {
             txn.note_secret(&format!("plugin {name}"), &format!("setting {key}"));
         }
         let Actor { user, access_key, request_id, .. } = viewer;
         txn.audit_secrets_alone(Actor { user, access_key, request_id, ..plugin.as_actor() }).await?;
-        Ok(plugin.config.clone())
+        Ok(plugin.config_with_defaults())
     }
 
     /// The lines that this gateway still holds, from the one after number `after`.
@@ -134,7 +184,7 @@ impl Plugins {
     }
 
     pub(crate) fn get(&self, name: &PluginName) -> Result<Arc<Plugin>> {
-        self.0.table.load().plugins.get(name).cloned().ok_or_else(|| no_such_plugin(name))
+        self.0.current(name).ok_or_else(|| no_such_plugin(name))
     }
 }
 
@@ -152,5 +202,5 @@ pub(crate) async fn read_table(shared: &Shared) -> Result<Table> {
             Err(why) => tracing::warn!("the plugin {name} is left out: {why}"),
         }
     }
-    Ok(Table::of(plugins))
+    Ok(shared.table_of(plugins))
 }

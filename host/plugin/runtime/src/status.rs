@@ -4,11 +4,13 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 
 use serde::{Deserialize, Serialize};
+use weirgate_model::trigger::TriggerScope;
 
 use crate::capability::Capability;
 use crate::manifest::PluginName;
 use crate::review::Review;
 use crate::route::RouteSpec;
+use crate::settings::DeclaredSettings;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct PluginStatus {
@@ -19,6 +21,12 @@ pub struct PluginStatus {
     pub digest: String,
     pub interface: String,
     pub routes: Vec<RouteSpec>,
+    /// For people to read.
+    pub triggers: Vec<String>,
+    /// Why its triggers are off.
+    pub idle: Option<String>,
+    pub scope: TriggerScope,
+    pub settings: DeclaredSettings,
     pub capabilities: BTreeSet<Capability>,
     pub as_system: bool,
     pub limits: BTreeMap<String, String>,
@@ -69,7 +77,7 @@ pub struct HistoryEntry {
     pub time: String,
     /// A user's id, or `plugin-dir`.
     pub by: String,
-    /// `install`, `rollback`, `remove`, `restore`, `config` or `limits`.
+    /// `install`, `rollback`, `remove`, `restore`, `config`, `limits` or `scope`.
     pub action: String,
     pub version: String,
     pub digest: String,

@@ -2,20 +2,26 @@
 
 use std::sync::Arc;
 
-use weirgate_engine::finish;
+use weirgate_engine::{Error, finish};
 use weirgate_model::Record;
 use weirgate_model::UserId;
 use weirgate_model::audit::Actor;
 
 use crate::manifest::PluginName;
+use crate::package::Package;
 use crate::plugin::Plugin;
 use crate::records::{PluginRecord, State};
 use crate::sandbox::Loaded;
 use crate::status::{HistoryEntry, PluginStatus};
-use crate::table::Table;
-use crate::{Plugins, Result, bounds};
+use crate::{Failure, Plugins, Result, bounds, settings};
 
 const PURGE_BATCH: usize = 1000;
+
+/// A change starts over this often if it loses a race, as a migration may with calls on other gateways.
+const ATTEMPTS: usize = 20;
+
+/// The action of a removal whose data is about to be erased, and so needs no migration.
+pub(crate) const REMOVE_TO_PURGE: &str = "remove to purge";
 
 /// Who makes a change.
 #[derive(Clone, PartialEq)]
@@ -69,51 +75,65 @@ impl Plugins {
         upload: Option<Upload>,
         edit: impl Edit,
     ) -> Result<()> {
-        let mut txn = self.0.engine.begin();
-        let mut record =
-            txn.plugin_record(name.as_str()).await?.unwrap_or_else(|| PluginRecord::new(name.clone()));
-        let state_before = record.state();
-        let code_before = record.code_digests();
+        let stored: Option<PluginRecord> = self.0.engine.begin().plugin_record(name.as_str()).await?;
+        let before = stored.unwrap_or_else(|| PluginRecord::new(name.clone()));
+        let mut record = before.clone();
         if !edit(&mut record)? {
             return Ok(());
         }
         let previous = self.get(name).ok();
+        let Package { manifest, digest, .. } = Plugin::from_record(&self.0, record.clone(), None)?.package;
+        let entry = HistoryEntry {
+            time: self.0.engine.now().to_string(),
+            by: by.name(),
+            action: if action == REMOVE_TO_PURGE { "remove" } else { action }.to_owned(),
+            version: manifest.version,
+            digest,
+        };
+        record.note(entry.clone());
         let mut plugin = Plugin::from_record(&self.0, record, previous.as_deref())?;
         let code = upload.map(|Upload { code, loaded }| {
             plugin.code = Arc::new(loaded.into());
             code
         });
-
-        let version = plugin.package.manifest.version.clone();
-        let digest = plugin.package.digest.clone();
-        let by = by.name();
-        let entry = HistoryEntry {
-            time: self.0.engine.now().to_string(),
-            by,
-            action: action.to_owned(),
-            version,
-            digest,
-        };
-        plugin.record.note(entry.clone());
         let plugin = Arc::new(plugin);
-        if !plugin.removed && plugin.record.state() != state_before {
+        let takes_over = !plugin.removed && plugin.record.state() != before.state();
+        // Nothing may keep a built-in from coming back.
+        if action == "config" || (takes_over && plugin.built_in.is_none()) {
+            settings::check_values(&manifest.settings, &plugin.config).map_err(Failure::invalid)?;
+        }
+        if takes_over {
             self.0.table.load().check_free(&plugin)?;
             self.try_out(&plugin).await?;
-            txn.note(describe_grant(&plugin));
         }
-        if let Some(previous) = &previous {
-            describe_settings(previous, &plugin).into_iter().for_each(|change| txn.note(change));
+        let migrates = takes_over && action != REMOVE_TO_PURGE;
+        let has_new_state = previous.as_ref().is_some_and(|old| old.package.manifest.state != manifest.state);
+        let _alone = if migrates && has_new_state { Some(plugin.activity.turn.write().await) } else { None };
+
+        for attempt in 1.. {
+            let mut txn = self.begin_if_unchanged(&before).await?;
+            if takes_over {
+                txn.note(describe_grant(&plugin));
+            }
+            if let Some(previous) = &previous {
+                describe_settings(previous, &plugin).into_iter().for_each(|change| txn.note(change));
+            }
+            if migrates {
+                txn = self.migrate(txn, previous.as_ref(), &plugin).await?;
+            }
+            plugin.record.save(&mut txn, &before.code_digests(), code.as_deref()).await?;
+            txn.subscribe(name.as_str(), plugin.subscription.clone()).await?;
+            let actor = Actor { user: Some(entry.by.clone()), ..plugin.as_actor() };
+            txn.audit_unasked(actor, Some(format!("plugin {name}: {}", entry.action))).await?;
+            let _swapping = self.0.swapping.lock().await;
+            match txn.commit().await {
+                Err(Error::Conflict) if attempt < ATTEMPTS => continue,
+                outcome => outcome?,
+            }
+            self.swap(name, Some(plugin.clone()));
+            break;
         }
-        plugin.record.save(&mut txn, &code_before, code.as_deref()).await?;
-        txn.audit(
-            Actor { user: Some(entry.by.clone()), ..plugin.as_actor() },
-            Some(format!("plugin {name}: {action}")),
-        )
-        .await?;
-        let _swapping = self.0.swapping.lock().await;
-        txn.commit().await?;
-        self.swap(name, Some(plugin));
-        tracing::info!(plugin = %name, action, version = entry.version, digest = entry.digest, by = entry.by, "plugin changed");
+        tracing::info!(plugin = %name, action = entry.action, version = entry.version, digest = entry.digest, by = entry.by, "plugin changed");
         Ok(())
     }
 
@@ -122,7 +142,7 @@ impl Plugins {
         let _changing = self.0.changing.lock().await;
         let plugin = self.get(name)?;
         loop {
-            let mut txn = self.begin_if_unchanged(&plugin).await?;
+            let mut txn = self.begin_if_unchanged(&plugin.record).await?;
             if !txn.erase_plugin_data(name.as_str(), PURGE_BATCH).await? {
                 break;
             }
@@ -130,7 +150,7 @@ impl Plugins {
         }
         self.erase_private_labels(&plugin).await?;
 
-        let mut txn = self.begin_if_unchanged(&plugin).await?;
+        let mut txn = self.begin_if_unchanged(&plugin.record).await?;
         for digest in plugin.record.code_digests() {
             txn.delete_plugin_code(name.as_str(), &digest).await?;
         }
@@ -142,7 +162,9 @@ impl Plugins {
             txn.save_plugin_record(name.as_str(), &record);
             successor = Some(Arc::new(Plugin::from_record(&self.0, record, Some(&plugin))?));
         }
-        txn.audit(
+        let subscription = successor.as_ref().map(|plugin| plugin.subscription.clone());
+        txn.subscribe(name.as_str(), subscription.unwrap_or_default()).await?;
+        txn.audit_unasked(
             Actor { user: Some(by.name()), ..plugin.as_actor() },
             Some(format!("plugin {name}: purge")),
         )
@@ -157,7 +179,7 @@ impl Plugins {
         let name = plugin.name().as_str();
         let mut after = None;
         loop {
-            let mut txn = self.begin_if_unchanged(plugin).await?;
+            let mut txn = self.begin_if_unchanged(&plugin.record).await?;
             let mut page = txn.users(after.as_ref(), PURGE_BATCH).await?;
             for listed in page.iter().filter(|user| user.private_labels.contains_key(name)) {
                 if let Some(mut user) = txn.user(&listed.id).await?.map(Arc::unwrap_or_clone) {
@@ -172,11 +194,11 @@ impl Plugins {
     }
 
     /// A transaction that fails if another gateway has changed the plugin, or does before the commit.
-    async fn begin_if_unchanged(&self, plugin: &Plugin) -> Result<weirgate_engine::Txn> {
+    async fn begin_if_unchanged(&self, record: &PluginRecord) -> Result<weirgate_engine::Txn> {
         let mut txn = self.0.engine.begin();
-        let stored: Option<PluginRecord> = txn.plugin_record(plugin.name().as_str()).await?;
-        if stored.is_some_and(|stored| stored.encode() != plugin.record.encode()) {
-            return Err(weirgate_engine::Error::Conflict.into());
+        let stored: Option<PluginRecord> = txn.plugin_record(record.name.as_str()).await?;
+        if stored.is_some_and(|stored| stored.encode() != record.encode()) {
+            return Err(Error::Conflict.into());
         }
         Ok(txn)
     }
@@ -187,7 +209,7 @@ impl Plugins {
             Some(plugin) => plugins.insert(name.clone(), plugin),
             None => plugins.remove(name),
         };
-        self.0.table.store(Arc::new(Table::of(plugins)));
+        self.0.table.store(Arc::new(self.0.table_of(plugins)));
     }
 }
 
@@ -210,7 +232,10 @@ fn describe_settings(old: &Plugin, new: &Plugin) -> Vec<String> {
     let before = bounds::describe(&old.record.limits);
     let limits =
         bounds::describe(&new.record.limits).into_iter().filter(|(key, value)| before[key] != *value);
+    let scope = &new.record.scope;
+    let scope = (*scope != old.record.scope).then(|| format!("scope = {}", serde_json::json!(scope)));
     set.map(|(key, _)| format!("setting {key} set"))
+        .chain(scope)
         .chain(removed.map(|key| format!("setting {key} removed")))
         .chain(limits.map(|(key, value)| format!("limit {key} = {value}")))
         .map(|change| format!("plugin {}: {change}", new.name()))

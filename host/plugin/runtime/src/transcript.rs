@@ -40,6 +40,10 @@ impl Transcript {
         secret.to_owned()
     }
 
+    pub fn has_disclosures(&self) -> bool {
+        !self.shown.lock().is_empty()
+    }
+
     pub fn note_disclosures(&self, txn: &mut Txn) {
         self.shown.lock().iter().for_each(|(owner, name)| txn.note_secret(owner, name));
     }
@@ -64,7 +68,7 @@ impl Transcript {
         self.plugin_log.report(&self.request_id, &self.struck_out(message));
     }
 
-    fn struck_out(&self, message: &str) -> String {
+    pub fn struck_out(&self, message: &str) -> String {
         let start = message[..message.floor_char_boundary(2 * MAX_LINE)].to_owned();
         self.secrets.lock().iter().fold(start, |text, secret| text.replace(secret, "[secret]"))
     }

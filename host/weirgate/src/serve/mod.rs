@@ -136,6 +136,8 @@ pub async fn run(options: Options, values: Values, read_options: ReadOptions) ->
     jobs.run_on_one(move || {
         weirgate_delivery::run(sender.clone(), egress_policy.clone(), region.clone(), endpoint(address))
     });
+    let plugins = admin.plugins.clone();
+    jobs.run_on_one(move || plugins.clone().work());
     let swift = Swift::new(engine.clone(), options.swift_token_life, projects.clone());
     let proxies = Proxies::new(options.trusted_proxy);
     let console = Console::new(engine.clone(), admin.plugins.clone(), proxies.clone());

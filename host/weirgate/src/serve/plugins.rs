@@ -17,6 +17,10 @@ pub struct PluginOptions {
     /// Where compiled plugins are kept [default: in the data directory]
     #[arg(long, env = "WEIRGATE_PLUGIN_CACHE", value_name = "DIR")]
     plugin_cache: Option<PathBuf>,
+
+    /// Run only the built-in plugins. Uploads that another plugin guards are refused
+    #[arg(long, env = "WEIRGATE_SAFE_MODE")]
+    safe_mode: bool,
 }
 
 impl PluginOptions {
@@ -32,9 +36,12 @@ impl PluginOptions {
             cache: self.plugin_cache,
             egress_policy,
             region,
+            safe_mode: self.safe_mode,
         };
         let plugins = Plugins::open(engine, options).await?;
-        if let Some(folder) = self.plugin_dir {
+        if self.safe_mode {
+            tracing::warn!("safe mode: only the built-in plugins run");
+        } else if let Some(folder) = self.plugin_dir {
             let watching = plugins.watch(folder.clone());
             tokio::spawn(
                 watching.with_context(|| format!("cannot read the plugin folder {}", folder.display()))?,

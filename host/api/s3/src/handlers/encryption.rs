@@ -96,7 +96,7 @@ pub async fn key_of(call: &Authorized<'_>, attributes: &Attributes) -> Result<Op
 
 /// A customer's key that comes with a completion must be the upload's. As in S3, it has to come only
 /// where there are checksums: the clients from before those never send it.
-pub async fn check_completion(call: &Authorized<'_>, upload: &Upload) -> Result<()> {
+pub async fn check_completion(call: &Authorized<'_>, upload: &Upload) -> Result<Option<DataKey>> {
     let needs_key = upload.attributes.encryption.as_ref().is_some_and(|by| by.source == KeySource::Customer)
         && call
             .engine
@@ -106,9 +106,9 @@ pub async fn check_completion(call: &Authorized<'_>, upload: &Upload) -> Result<
             .iter()
             .any(|part| part.checksum.is_some());
     if needs_key || customer_key(call.request, CUSTOMER)?.is_some() {
-        key_of(call, &upload.attributes).await?;
+        return key_of(call, &upload.attributes).await;
     }
-    Ok(())
+    Ok(None)
 }
 
 /// The key for a read, which has nothing to choose.

@@ -104,14 +104,15 @@ pub async fn complete_upload(call: &Authorized<'_>, body: &[u8]) -> Result<Reply
         Err(NoSuchUpload) => None,
         upload => Some(upload?),
     };
-    if let Some(upload) = &upload {
-        encryption::check_completion(call, upload).await?;
-    }
+    let data_key = match &upload {
+        Some(upload) => encryption::check_completion(call, upload).await?,
+        None => None,
+    };
     let checksum = digests::stated_checksum(&call.request.headers)?;
     let size = call.request.number_header("x-amz-mp-object-size")?;
     let version = AnnouncedVersion::default();
     let condition = Condition { announced: Some(version.clone()), ..conditions::of_write(call.request) };
-    let completion = Completion { parts, checksum, size, condition };
+    let completion = Completion { parts, checksum, size, condition, key: data_key };
     let head = async { attributes::describe_coming(call, &upload.as_ref()?.attributes, &version).await };
     let complete =
         call.engine.objects().complete_upload(bucket, key, id, &completion, call.change_context()?);

@@ -6,7 +6,11 @@ use crate::plugin_log::Level;
 
 impl config::Host for Host {
     fn get(&mut self, name: String) -> Option<String> {
-        self.plugin.config.get(&name).cloned()
+        let value = self.plugin.values.get(&name)?;
+        if self.plugin.package.manifest.settings.get(&name).is_some_and(|setting| setting.secret) {
+            self.transcript.conceal(value);
+        }
+        Some(value.clone())
     }
 }
 

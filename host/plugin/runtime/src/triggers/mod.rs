@@ -1,0 +1,34 @@
+//! Runs plugins for everything but a request on their routes.
+
+pub(crate) mod declared;
+mod jobs;
+mod judges;
+mod migration;
+mod queue;
+mod requests;
+mod worker;
+
+pub(crate) use judges::PluginJudges;
+pub use queue::{DeadLetter, DeadLetters};
+pub(crate) use requests::QueuedRequest;
+
+use crate::imports::weirgate::plugin::types::Field;
+
+pub(crate) mod bindings {
+    wasmtime::component::bindgen!({
+        path: "../../../wit/1.1.0",
+        world: "triggers",
+        imports: { "weirgate:plugin/objects": async | trappable },
+        exports: { default: async },
+        trappable_error_type: { "weirgate:plugin/types.error" => crate::Failure },
+        with: {
+            "weirgate:plugin/types": crate::imports::weirgate::plugin::types,
+            "weirgate:plugin/objects.reader": crate::objects::Reader,
+            "weirgate:plugin/objects.writer": crate::objects::Writer,
+        },
+    });
+}
+
+pub(crate) fn as_fields(named: &weirgate_model::trigger::Fields) -> Vec<Field> {
+    named.iter().map(|(name, value)| Field { name: name.clone(), value: value.clone() }).collect()
+}
