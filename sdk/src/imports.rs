@@ -32,6 +32,36 @@ pub mod users {
     }
 }
 
+/// Users as an operator sees them, and drafts that change several of their fields at once.
+pub use crate::bindings::weirgate::plugin::customers;
+/// These, like [`customers`], exist only in a real gateway.
+pub use crate::bindings::weirgate::plugin::{access_keys, routes, transaction};
+
+/// What bills are made from, in the gateway's own terms. It exists only in a real gateway. Needs `usage:read`.
+pub mod ledger {
+    use std::ops::Range;
+
+    use crate::bindings::weirgate::plugin::ledger::list_hours;
+    pub use crate::bindings::weirgate::plugin::ledger::{
+        Day, Hour, Line, Payer, PayerPage, get_payer, list_payers, stored_days, sum_hours,
+    };
+    use crate::paging::{PAGE, walk};
+
+    /// The hours that start within `span`, for one payer or for all.
+    pub fn hours(payer: Option<&str>, span: Range<u64>) -> impl Iterator<Item = crate::Result<Hour>> {
+        walk(move |after: Option<&str>| {
+            list_hours(payer, span.start, span.end, after, PAGE).map(|page| (page.hours, page.next))
+        })
+    }
+
+    impl Line {
+        /// Whether these requests were denied or throttled, which no bill counts.
+        pub fn is_refused(&self) -> bool {
+            matches!(self.outcome.as_str(), "denied" | "throttled")
+        }
+    }
+}
+
 /// Users' tokens for time-based one-time passwords.
 ///
 /// ```
@@ -53,7 +83,10 @@ pub mod mfa {
 
 /// Buckets. Reading needs `buckets:read`.
 pub mod buckets {
-    pub use crate::bindings::weirgate::plugin::buckets::{Acl, Bucket, Grant, Recount, Totals};
+    pub use crate::bindings::weirgate::plugin::buckets::{
+        Acl, Bucket, Copies, Grant, Recount, Totals, list_bucket_names, replication_progress,
+        replication_targets,
+    };
     pub use crate::host::buckets::{
         delete_bucket, delete_object, features, find_bucket, get_acl, is_linked, link_bucket, recount_bucket,
         unlink_bucket,
@@ -80,12 +113,15 @@ pub mod buckets {
 
 /// The installation's settings, and the state of the gateway that runs the call.
 pub mod gateway {
+    pub use crate::bindings::weirgate::plugin::gateway::list_settings;
     pub use crate::host::gateway::{get_setting, id, in_maintenance, set_maintenance, set_setting};
 }
 
 /// Rate limits.
 pub mod limits {
-    pub use crate::bindings::weirgate::plugin::limits::{LimitScope, Rate, RateLimits};
+    pub use crate::bindings::weirgate::plugin::limits::{
+        LimitScope, LimitsInForce, Rate, RateLimits, amend_limits, clear_limits, get_limits_in_force,
+    };
     pub use crate::host::limits::{enable_limits, get_limits, set_rates};
 
     impl From<crate::Subject> for LimitScope {
@@ -127,7 +163,9 @@ pub mod limits {
 /// # Ok(()) }
 /// ```
 pub mod quotas {
-    pub use crate::bindings::weirgate::plugin::quotas::{Quota, QuotaScope};
+    pub use crate::bindings::weirgate::plugin::quotas::{
+        Quota, QuotaBound, QuotaInForce, QuotaScope, amend_quota, clear_quota, get_quota_in_force,
+    };
     pub use crate::host::quotas::{enable_quota, get_quota, set_max_bytes, set_max_objects};
 }
 

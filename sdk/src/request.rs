@@ -18,6 +18,8 @@ pub struct Caller {
     pub access_key: Option<String>,
     /// Whether the caller is a system user.
     pub system: bool,
+    /// The client's IP address, as the connection or a trusted proxy shows it.
+    pub address: Option<String>,
 }
 
 impl Caller {
@@ -58,6 +60,11 @@ impl Request {
         &self.query
     }
 
+    /// The segments of the path, decoded.
+    pub fn segments(&self) -> Result<Vec<String>> {
+        self.path().split('/').skip(1).map(crate::query::unescape).collect()
+    }
+
     /// The query as sent, still percent-encoded.
     pub fn raw_query(&self) -> String {
         self.source.query()
@@ -78,6 +85,11 @@ impl Request {
         self.source.bucket()
     }
 
+    /// The key of the object that a route on objects was called on.
+    pub fn key(&self) -> Option<String> {
+        self.source.key()
+    }
+
     /// The body.
     pub fn body(&self) -> Vec<u8> {
         self.source.body()
@@ -86,6 +98,11 @@ impl Request {
     /// Who sent this.
     pub fn caller(&self) -> Caller {
         let caller = self.source.caller();
-        Caller { user_id: caller.user_id(), access_key: caller.access_key(), system: caller.is_system() }
+        Caller {
+            user_id: caller.user_id(),
+            access_key: caller.access_key(),
+            system: caller.is_system(),
+            address: caller.address(),
+        }
     }
 }

@@ -13,7 +13,9 @@
 use std::ops::Range;
 
 use crate::Result;
-pub use crate::bindings::weirgate::plugin::usage::{Counter, Report, Sample, Stored, Traffic, Wide};
+pub use crate::bindings::weirgate::plugin::usage::{
+    Counter, Overhead, Report, Sample, Stored, Traffic, Wide, get_overhead,
+};
 use crate::host::usage as host;
 pub use crate::host::usage::{delete_report, get_stored, trim_ledger};
 use crate::paging::{PAGE, walk};

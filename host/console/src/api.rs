@@ -7,15 +7,15 @@ use bytes::Bytes;
 use http::StatusCode;
 use http::request::Parts;
 use hyper::body::Incoming;
+use percent_encoding::utf8_percent_encode;
 use serde_json::{Value, json};
-use weirgate_admin::management;
-use weirgate_admin::operator::{OperatorRequest, access, history, users};
+use weirgate_admin::management::{self, Answer, DirectCall};
 use weirgate_api::{Code, Payload};
-use weirgate_auth::{Identity, Query};
+use weirgate_auth::Query;
+use weirgate_auth::query::COMPONENT;
 use weirgate_engine::Parties;
-use weirgate_model::audit::Actor;
-use weirgate_model::{LimitClass, Reach, User, amount, bounds};
-use weirgate_runtime::{Failure, MAX_COMPONENT_BYTES, Operator};
+use weirgate_model::{LimitClass, amount, bounds};
+use weirgate_runtime::{Failure, MAX_COMPONENT_BYTES};
 use weirgate_telemetry::traffic;
 
 use crate::{Console, Refusal, plugin_files, sign_in};
@@ -32,16 +32,27 @@ impl Console {
         if (method, route) == ("POST", "session") {
             return self.sign_in(&head.headers, &read(body, bounds::SIGN_IN_BYTES).await?, client).await;
         }
-        let Identity { user, access_key, .. } = self.identify(&head.headers).await?;
-        let query = &Query::parse(head.uri.query().unwrap_or_default())?;
+        let identity = self.identify(&head.headers).await?;
+        let user = identity.user.clone();
+        let raw_query = head.uri.query().unwrap_or_default();
+        let query = &Query::parse(raw_query)?;
+        let path = format!("/{route}");
+        let call = DirectCall {
+            identity,
+            client,
+            method: head.method.clone(),
+            path,
+            query: raw_query,
+            body: Bytes::new(),
+        };
         match (method, route) {
             ("GET", "session") => return Ok(sign_in::describe(&user)),
             ("DELETE", "session") => return Ok(self.sign_out(&head.headers)),
             _ if user.system => {}
             _ if !user.is_reseller || matches!(route, "me" | "me/history") => {
-                return self.answer_customer(&user, method, route, query).await;
+                return self.answer_customer(route, call).await;
             }
-            _ if route != "amount" && !access::admits(&Reach::without_caps(&user), method, route) => {
+            _ if route != "amount" && !call.is_admitted(&self.plugins) => {
                 return Err(Failure::denied("Only a system user may do this.").into());
             }
             _ => {
@@ -58,45 +69,42 @@ impl Console {
             ("GET", "capabilities") => plugin_files::meanings(query)?,
             ("POST", "plugin-file") => plugin_files::inspect(&self.plugins, body).await?,
             _ => {
-                let id = Some(user.id.to_string());
-                let access_key = Some(access_key.to_string());
-                let actor = Actor { user: id, access_key, ..Actor::default() };
-                let ask = OperatorRequest {
-                    engine: &self.engine,
-                    actor,
-                    reach: Reach::without_caps(&user),
-                    method,
-                    path: &format!("/{route}"),
-                    query,
-                    body: &body,
-                };
-                management::answer(&self.plugins, &ask, Operator::User(user.id.clone())).await?
+                passed_on(management::call(&self.engine, &self.plugins, DirectCall { body, ..call }).await?)?
             }
         })
     }
 
-    async fn answer_customer(
-        &self,
-        user: &User,
-        method: &str,
-        route: &str,
-        query: &Query,
-    ) -> Result<Value, Refusal> {
-        if !matches!((method, route), ("GET", "me" | "me/history")) {
-            return Err(Failure::denied("Only a system user may do this.").into());
-        }
+    async fn answer_customer(&self, route: &str, call: DirectCall<'_>) -> Result<Value, Refusal> {
+        let part = match (call.method.as_str(), route) {
+            ("GET", "me") => "",
+            ("GET", "me/history") => "/history",
+            _ => return Err(Failure::denied("Only a system user may do this.").into()),
+        };
+        let id = &call.identity.user.id;
         self.customer_reads
-            .take(&user.id)
+            .take(id)
             .map_err(|wait| Refusal::slow_down("That was too many requests.", wait))?;
         let _turn = self.customer_turns.acquire().await;
-        let txn = &mut self.engine.begin().within(Reach::without_caps(user));
-        if route == "me/history" {
-            return Ok(json!(history::read(txn, user.id.as_str(), query).await?));
+        // With its `$`, an id is never taken for another user's address.
+        let name = format!("{}${}", id.tenant(), id.name());
+        let path = format!("/users/{}{part}", utf8_percent_encode(&name, COMPONENT));
+        let span = call.query.split('&').find(|pair| pair.starts_with("span=")).unwrap_or_default();
+        let own = DirectCall { path, query: span, ..call };
+        let mut answer = passed_on(management::read_own(&self.plugins, own).await?)?;
+        if let Some(keys) = answer.get_mut("keys") {
+            *keys = json!([]);
         }
-        let mut details = users::details(txn, user, false).await?;
-        details.keys.clear();
-        Ok(json!(details))
+        Ok(answer)
     }
+}
+
+/// A plugin may write a refusal itself, instead of failing.
+fn passed_on(Answer { status, json }: Answer) -> Result<Value, Refusal> {
+    if status.is_success() {
+        return Ok(json);
+    }
+    let code = json["code"].as_str().unwrap_or("Refused");
+    Err(Refusal::new(status, code, json["message"].as_str().unwrap_or("The plugin gave no reason.")))
 }
 
 async fn read(body: Incoming, most: usize) -> Result<Bytes, Refusal> {

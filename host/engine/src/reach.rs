@@ -6,7 +6,7 @@
 use std::collections::VecDeque;
 
 use futures_util::future::BoxFuture;
-use weirgate_model::{Bucket, BucketAddress, InnerId, Reach, Record, User, UserId, bounds};
+use weirgate_model::{Bucket, BucketAddress, InnerId, Invalid, Reach, Record, User, UserId, bounds};
 use weirgate_store::{Key, KeyRange, KeyReader, Space};
 
 use crate::{Error, Result, Txn, keys};
@@ -18,6 +18,17 @@ impl Txn {
     pub fn within(mut self, reach: Reach) -> Self {
         self.reach = reach;
         self
+    }
+
+    /// From now on it sees what this reseller would.
+    pub fn narrow_to_customers_of(&mut self, reseller: &User) -> Result<()> {
+        Invalid::unless(reseller.is_reseller, || format!("the user {} is not a reseller", reseller.id))?;
+        let narrowed = Reach::Customers(reseller.id.clone());
+        if self.reach != narrowed {
+            self.require_whole_reach()?;
+        }
+        self.reach = narrowed;
+        Ok(())
     }
 
     pub fn reach(&self) -> &Reach {

@@ -22,8 +22,6 @@ pub const USER_ENTRIES: usize = 1000;
 pub const RESELLER_CUSTOMERS: u64 = 100_000;
 /// A file for `weirgate apply`.
 pub const APPLY_FILE_BYTES: u64 = 64 << 20;
-/// Customers that one request of `weirgate apply` changes. An audit entry lists no more.
-pub const APPLY_CUSTOMERS: usize = 100;
 
 /// Damaged objects, records and pages that are remembered, each. Further ones are only logged.
 pub const DAMAGE_NOTES: usize = 1000;

@@ -7,8 +7,6 @@ use std::time::{Duration, Instant, SystemTime, UNIX_EPOCH};
 
 use serde::{Deserialize, Serialize};
 
-use crate::Invalid;
-
 /// Microseconds since 1970, up to the year 9999. It prints as `2016-04-11T13:10:29.000Z`.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct Timestamp(#[serde(deserialize_with = "within_range")] u64);
@@ -33,19 +31,6 @@ impl Timestamp {
     /// Reads RFC 3339. A time before 1970 becomes 1970.
     pub fn parse(text: &str) -> Option<Self> {
         text.trim().parse::<jiff::Timestamp>().ok().map(Self::from)
-    }
-
-    /// Reads a time after this one as people give it: a span such as `90d`, a date in UTC, or RFC 3339.
-    pub fn parse_later(self, text: &str) -> Result<Self, Invalid> {
-        let text = text.trim();
-        let in_utc =
-            |time: jiff::civil::DateTime| jiff::tz::Offset::UTC.to_timestamp(time).ok().map(Self::from);
-        let after_span =
-            || in_utc(self.to_utc().checked_add(text.to_lowercase().parse::<jiff::Span>().ok()?).ok()?);
-        let time = Self::parse(text).or_else(|| in_utc(text.parse().ok()?)).or_else(after_span);
-        let time =
-            time.ok_or_else(|| Invalid(format!("{text:.64?} is not a time such as 12h, 90d or 2030-01-31")))?;
-        Invalid::unless(time > self, || format!("{text:.64?} is not in the future")).map(|()| time)
     }
 
     pub fn micros(self) -> u64 {

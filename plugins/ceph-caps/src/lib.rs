@@ -13,6 +13,6 @@ fn routes() -> Router {
 
 fn change(call: Call, give: bool) -> Result<Reply> {
     let user = call.user()?;
-    caps::change(&user, caps::parse(call.text("user-caps").unwrap_or_default())?, give)?;
+    caps::change(&user, caps::parse_with(call.text("user-caps").unwrap_or_default(), &user.caps())?, give)?;
     call.reply("caps", caps::show(&user))
 }

@@ -1,7 +1,7 @@
 //! Caps, written as `usage=read, write; users=*`.
 
 use weirgate_sdk::users::{Cap, User};
-use weirgate_sdk::{Error, Result};
+use weirgate_sdk::{Error, Result, routes};
 
 use crate::{Doc, doc};
 
@@ -11,14 +11,21 @@ const KINDS: [&str; 17] = [
     "usage", "user", "user-info-without-keys", "user-policy", "users", "zone",
 ];
 
+/// Besides Ceph's own, it knows the caps that plugins declare.
 pub fn parse(text: &str) -> Result<Vec<Cap>> {
+    parse_with(text, &[])
+}
+
+/// It also knows those in `held`, so that a cap can be taken away after its plugin has gone.
+pub fn parse_with(text: &str, held: &[Cap]) -> Result<Vec<Cap>> {
     let refuse =
         |why: String| Error::new("invalid-capability", format!("The parameter user-caps is wrong: {why}."));
     let mut caps = Vec::new();
     for entry in text.split(';').map(str::trim).filter(|entry| !entry.is_empty()) {
         let (name, rights) = entry.split_once('=').ok_or_else(|| refuse(format!("{entry:?} has no =")))?;
         let mut cap = Cap { name: name.trim().into(), read: false, write: false };
-        if !KINDS.contains(&cap.name.as_str()) {
+        let is_held = held.iter().any(|held| held.name == cap.name);
+        if !KINDS.contains(&cap.name.as_str()) && !is_held && !routes::declared_caps().contains(&cap.name) {
             return Err(refuse(format!("there is no cap {:?}", cap.name)));
         }
         for right in rights.split(',').map(str::trim) {

@@ -90,7 +90,7 @@ impl Gateway {
                 .filter_map(|item| item.as_str().map(str::to_owned))
                 .collect(),
             on_buckets: items("routes").iter().any(|route| route["bucket"] == true),
-            caller: Caller { user_id: Some("root".to_owned()), access_key: None, system: true },
+            caller: Caller { user_id: Some("root".to_owned()), system: true, ..Caller::default() },
             headers: Vec::new(),
         }
     }

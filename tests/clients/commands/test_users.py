@@ -153,14 +153,14 @@ def test_only_a_system_user_is_served_and_cannot_lock_themselves_out(weirgate, r
         assert "themselves" in Operator.of(second).fails(line)
 
 
-def test_changes_are_audited_and_need_no_plugin(own_server):
+def test_changes_are_audited_and_need_no_dialect(own_server):
     weirgate = Operator.of(own_server.root)
     for plugin in ("ostor-users", "ceph-user"):
         weirgate("plugin remove", plugin)
     customer = weirgate.create_customer()
     log = weirgate("request GET /_weirgate/audit")
     entry = json.loads(log)["entries"][-1]
-    assert (entry["access_key"], entry["plugin"]) == (ROOT_KEYS.access, None)
+    assert (entry["access_key"], entry["plugin"]["name"]) == (ROOT_KEYS.access, "users")
     assert entry["changes"][0].startswith(f"user {customer.id} created")
     assert customer.keys.secret not in log
 

@@ -15,6 +15,10 @@ fn every_route_that_is_not_public_refuses_a_caller_without_its_right() {
             server.anonymous().post(&format!("/?Action={action}")).fails(403, "AccessDenied");
             continue;
         }
+        // These are walked in `operator_plugins`.
+        if text("path").starts_with("/_weirgate/") {
+            continue;
+        }
         // A route that is open to every user still shows nobody another's data.
         let path = if route["bucket"] == true {
             "other".into()

@@ -8,13 +8,13 @@ use weirgate_model::audit::{Actor, Entry, Filter};
 use weirgate_model::{Timestamp, bounds};
 use weirgate_runtime::{Failure, Result};
 
-use super::operator::{OperatorRequest, users};
+use crate::management::NativeRequest;
 
 const PARAMETERS: [&str; 7] = ["actor", "target", "since", "until", "after", "limit", "newest-first"];
 /// A search reads this many pages of the log before it answers with what it has.
 const SEARCHED_PAGES: usize = 20;
 
-pub async fn read(ask: &OperatorRequest<'_>) -> Result<Value> {
+pub async fn read(ask: &NativeRequest<'_>) -> Result<Value> {
     let after = ask.query.get("after").map(|text| text.trim().parse::<u64>()).transpose();
     let mut after = after.map_err(|_| Failure::invalid("The parameter after must be a whole number."))?;
     let txn = ask.engine.begin();
@@ -24,7 +24,7 @@ pub async fn read(ask: &OperatorRequest<'_>) -> Result<Value> {
     for name in
         [&mut filter.actor, &mut filter.target].into_iter().flatten().filter(|name| name.contains('@'))
     {
-        if let Ok(user) = users::find(&mut ask.engine.begin(), name).await {
+        if let Ok(Some(user)) = ask.engine.begin().user_named(name).await {
             *name = user.id.to_string();
         }
     }
@@ -58,7 +58,7 @@ pub async fn read(ask: &OperatorRequest<'_>) -> Result<Value> {
 }
 
 /// A filter that is ignored would pass for a search that found everything, so none is.
-fn filter(ask: &OperatorRequest<'_>) -> Result<Filter> {
+fn filter(ask: &NativeRequest<'_>) -> Result<Filter> {
     for (name, _) in ask.query.iter().filter(|(name, _)| !name.starts_with("X-Amz-")) {
         if !PARAMETERS.contains(&name) {
             let known = PARAMETERS.join(", ");

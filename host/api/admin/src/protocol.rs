@@ -5,8 +5,7 @@ use std::sync::Arc;
 
 use async_trait::async_trait;
 use weirgate_api::{
-    Action, Admission, Authorizer, Body, Code, Context, ErrorStyle, Payload, Protocol, Reply, Result,
-    signature,
+    Action, Admission, Body, Code, Context, ErrorStyle, Payload, Protocol, Reply, Result, signature,
 };
 use weirgate_auth::{Authenticator, Caller};
 use weirgate_engine::Engine;
@@ -16,8 +15,8 @@ use weirgate_runtime::{
     Access, Address, ErrorFormat, Failure, MANAGEMENT_PATH, Metered, Plugins, ReplyBody, Route,
 };
 
+use crate::access::{self, Permit};
 use crate::management;
-use crate::operator::access;
 
 pub const ADMIN: &str = "admin";
 
@@ -29,6 +28,7 @@ pub struct Admin {
 }
 
 pub enum Destination {
+    /// The native part of the management API.
     Management,
     /// With the path as the plugin knows it, where the request has another.
     Plugin(Route, Option<String>),
@@ -39,12 +39,6 @@ pub struct Request {
     pub destination: Destination,
     /// What the request would be in S3. A plugin that serves that very operation is billed as it.
     pub s3_operation: Operation,
-}
-
-pub struct Permit {
-    bucket: Option<Arc<Bucket>>,
-    /// The S3 operation that the bucket has allowed, on a route where the bucket decides.
-    permitted: Option<Operation>,
 }
 
 impl Admin {
@@ -67,7 +61,11 @@ impl Admin {
         let path = renamed.as_deref().or((!request.bucket_in_host).then_some(path)).filter(|_| !moved_away);
         let rest = path.and_then(|path| path.strip_prefix(MANAGEMENT_PATH));
         if rest.is_some_and(|rest| rest.is_empty() || rest.starts_with('/')) {
-            return Some(Destination::Management);
+            let route = self.plugins.route(Address::of_path(path?, request.uri.query().unwrap_or_default()));
+            return Some(
+                management::served(route, request.method.as_str())
+                    .map_or(Destination::Management, |route| Destination::Plugin(route, None)),
+            );
         }
         let route = self.plugins.route(Address {
             path,
@@ -91,7 +89,10 @@ impl Protocol for Admin {
 
     fn route(&self, request: &Request) -> Operation {
         match request.access() {
-            Ok(Access::Bucket(operation)) if request.s3_operation == *operation => *operation,
+            Ok(Access::Bucket(_)) if request.asked_operation() == Some(request.s3_operation) => {
+                request.s3_operation
+            }
+            Ok(Access::Bucket(_)) if request.is_on_object() => Operation::UnknownOnObject,
             Ok(Access::Bucket(_)) => Operation::UnknownOnBucket,
             Ok(_) if request.metered() == Metered::UsageRead => Operation::ReadUsage,
             _ => Operation::other(request.method.as_str()),
@@ -122,43 +123,23 @@ impl Protocol for Admin {
         request.find_bucket(engine, caller.tenant()).await
     }
 
-    /// The context keeps its bucket only if that bucket let the caller in, since its owner then pays.
     async fn authorize(&self, context: &mut Context<'_>, request: &Request) -> Result<Permit> {
-        let on_bucket = matches!(&request.destination, Destination::Plugin(route, _) if route.is_on_bucket());
-        if let Some(bucket) = context.bucket.as_ref().filter(|_| on_bucket) {
-            context.owner_of(bucket).await?;
-        }
-        let bucket_allows = |operation| {
-            let bucket = context.bucket.as_ref().filter(|_| on_bucket);
-            let authorizer = Authorizer::new(context, &*context);
-            bucket.is_some_and(|bucket| authorizer.permit_on_bucket(operation, bucket).is_ok())
-        };
-        let admitted = request.access().is_ok_and(|access| access.admits(context.caller, bucket_allows))
-            || request.admits_within_reach(context.caller);
-        let bucket = context.bucket.take().filter(|_| on_bucket);
-        let access = request.access().map_err(|failure| {
-            let is_unserved = failure.status().is_server_error();
-            if is_unserved { Code::NotImplemented } else { Code::MethodNotAllowed }.because(failure.message)
-        })?;
-        let permitted = if let Access::Bucket(operation) = access { Some(*operation) } else { None };
-        let bucket_decides = permitted.is_some();
-        if on_bucket && bucket.is_none() && (admitted || bucket_decides) {
-            return Err(weirgate_engine::Error::NoSuchBucket.into());
-        }
-        if !admitted {
-            return Err(Code::AccessDenied.because(format!("Access Denied: this route's access is {access}")));
-        }
-        context.bucket = bucket.clone().filter(|_| bucket_decides);
-        Ok(Permit { bucket, permitted })
+        access::authorize(context, request).await
     }
 
     fn admission(&self, request: &Request) -> Admission {
-        match request.destination {
-            // No limit may keep a system user from the API that lifts it.
-            Destination::Management => Admission::Exempt,
-            _ if request.metered() == Metered::Never => Admission::Unmetered,
-            _ => Admission::Limited,
+        // No limit may keep a system user from the API that lifts it.
+        if request.is_management() {
+            Admission::Exempt
+        } else if request.metered() == Metered::Never {
+            Admission::Unmetered
+        } else {
+            Admission::Limited
         }
+    }
+
+    fn buffers_upload(&self, _: &Request) -> bool {
+        true
     }
 
     async fn handle(
@@ -168,9 +149,15 @@ impl Protocol for Admin {
         request: &Request,
         payload: &mut Payload,
     ) -> Result<Reply> {
+        if request.is_management() {
+            management::refuse_version_2(request)?;
+        }
         let Destination::Plugin(route, path) = &request.destination else {
             return management::handle(&self.plugins, &self.maintenance, context, payload).await;
         };
+        if let Err(missing) = request.access() {
+            return Ok(management::refusal(&missing));
+        }
         let query = request.uri.query().unwrap_or_default();
         let renamed = path.as_ref().and_then(|path| format!("{path}?{query}").parse().ok());
         let forwarded = weirgate_runtime::Request {
@@ -181,7 +168,7 @@ impl Protocol for Admin {
             uri: renamed.unwrap_or_else(|| request.uri.clone()),
             headers: request.headers.clone(),
             bucket: permit.bucket.map(|bucket| bucket.address.clone()),
-            key: None,
+            key: request.key.as_ref().filter(|_| route.is_on_object()).map(ToString::to_string),
             permitted: permit.permitted,
             notes: context.notes.clone(),
             is_confidential: request.peer.is_confidential,
@@ -189,6 +176,7 @@ impl Protocol for Admin {
         };
         let answer = match self.plugins.call(route.clone(), forwarded).await {
             Ok(answer) => answer,
+            Err(failure) if route.is_management() => return Ok(management::refusal(&failure)),
             Err(failure) => {
                 let style = request.error_style();
                 return Ok(style.render(failure.status(), &failure.code(), &failure.message, &request.id));
@@ -200,6 +188,9 @@ impl Protocol for Admin {
         });
         *reply.status_mut() = answer.status;
         *reply.headers_mut() = answer.headers;
+        if route.is_on_object() {
+            context.mark_if_charged(&mut reply);
+        }
         Ok(reply)
     }
 
@@ -209,32 +200,39 @@ impl Protocol for Admin {
 }
 
 impl Request {
-    fn access(&self) -> Result<&Access, Failure> {
+    pub(crate) fn route(&self) -> Option<&Route> {
         match &self.destination {
-            Destination::Management => Ok(&Access::System),
-            Destination::Plugin(route, _) => route.access(self.method.as_str()),
+            Destination::Management => None,
+            Destination::Plugin(route, _) => Some(route),
         }
     }
 
-    /// Whether the route is open to an administrator who sees only a part of the gateway.
-    fn admits_within_reach(&self, caller: &Caller) -> bool {
-        match &self.destination {
-            Destination::Management => {
-                let path = self.uri.path().strip_prefix(MANAGEMENT_PATH).unwrap_or_default();
-                access::reach_of(caller)
-                    .is_some_and(|reach| access::admits(&reach, self.method.as_str(), path))
-            }
-            Destination::Plugin(route, _) => {
-                route.manifest().resellers && self.access().is_ok_and(|access| access.admits_reseller(caller))
-            }
+    pub(crate) fn access(&self) -> Result<&Access, Failure> {
+        self.route().map_or(Ok(&Access::System), |route| route.access(self.method.as_str()))
+    }
+
+    /// The S3 operation that the route's access names.
+    pub(crate) fn asked_operation(&self) -> Option<Operation> {
+        match self.access().ok()? {
+            // The two share an action.
+            Access::Bucket(Operation::DeleteObjects) if self.is_on_object() => Some(Operation::DeleteObject),
+            Access::Bucket(operation) => Some(*operation),
+            _ => None,
         }
+    }
+
+    pub(crate) fn is_on_object(&self) -> bool {
+        self.route().is_some_and(Route::is_on_object)
+    }
+
+    pub(crate) fn is_management(&self) -> bool {
+        self.route().is_none_or(Route::is_management)
     }
 
     fn metered(&self) -> Metered {
-        match &self.destination {
-            Destination::Management => Metered::Admin,
-            Destination::Plugin(route, _) => route.manifest().metered,
-        }
+        self.route()
+            .filter(|route| !route.is_management())
+            .map_or(Metered::Admin, |route| route.manifest().metered)
     }
 
     /// The form of the gateway's own errors on this route.

@@ -3,10 +3,13 @@
 use std::collections::BTreeMap;
 
 use anyhow::{Context, Result, bail, ensure};
+use operator_types::RATES;
+use operator_types::import::{
+    CapRights, ForeignKey, ForeignLimits, ForeignUser, KeyHolder, KeyKind, Quota, Subuser, SubuserAccess,
+    Verb,
+};
 use serde::Deserialize;
 use serde_json::Value;
-use weirgate_admin::operator::types::{ForeignKey, ForeignLimits, ForeignUser, RATES};
-use weirgate_model::{CapRights, KeyHolder, KeyKind, Quota, Subuser, SubuserAccess, Verb};
 
 use super::Found;
 use super::source::{escape, read, read_unless};

@@ -8,9 +8,10 @@ use anyhow::{Result, ensure};
 use clap::{Args, ValueEnum};
 use futures_util::{StreamExt, stream};
 use http::Method;
+use operator_types::import::{ForeignUser, Imported};
+use operator_types::{Page, UserSummary};
 use serde::Serialize;
 use serde_json::json;
-use weirgate_admin::operator::types::{ForeignUser, Imported, Page, UserSummary};
 use weirgate_engine::KeyPair;
 use weirgate_model::{AccessKeyId, Secret};
 

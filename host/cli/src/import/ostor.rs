@@ -3,10 +3,10 @@
 use std::collections::BTreeMap;
 
 use anyhow::{Context, Result};
+use operator_types::import::{ForeignKey, ForeignLimits, ForeignUser, KeyHolder, KeyKind, Quota};
 use serde::Deserialize;
 use serde_json::Value;
-use weirgate_admin::operator::types::{ForeignKey, ForeignLimits, ForeignUser};
-use weirgate_model::{KeyHolder, KeyKind, Quota, bounds};
+use weirgate_model::bounds;
 
 use super::Found;
 use super::source::{escape, read, read_unless, status_of};

@@ -3,7 +3,7 @@
 use anyhow::{Result, bail};
 use clap::Subcommand;
 use http::Method;
-use weirgate_admin::operator::types::{BucketChange, BucketDetails};
+use operator_types::{BucketChange, BucketDetails};
 
 use super::session::{Paging, Session, route};
 use super::{limit, quota, user};

@@ -3,7 +3,7 @@
 use anyhow::Result;
 use clap::Subcommand;
 use http::Method;
-use weirgate_admin::operator::types::ClockState;
+use weirgate_admin::status::ClockState;
 
 use super::session::{Session, route};
 use crate::table;

@@ -3,7 +3,7 @@
 use anyhow::Result;
 use clap::Subcommand;
 use http::Method;
-use weirgate_admin::operator::ending::{ClosureDetails, NewClosure, RetentionChange};
+use operator_types::{ClosureDetails, NewClosure, RetentionChange};
 use weirgate_model::bounds;
 
 use super::session::{Session, route};

@@ -5,8 +5,8 @@ use std::io::{self, IsTerminal};
 use anyhow::{Context, Result, ensure};
 use clap::Subcommand;
 use http::Method;
+use operator_types::{KeyDetails, ListedKey, NewKey, UserDetails};
 use serde_json::json;
-use weirgate_admin::operator::types::{KeyDetails, ListedKey, NewKey, UserDetails};
 use weirgate_engine::Engine;
 use weirgate_model::text;
 

@@ -3,7 +3,7 @@
 use anyhow::Result;
 use clap::{Args, Subcommand};
 use http::Method;
-use weirgate_admin::operator::types::{LimitsChange, LimitsInForce, RATES, SetOn};
+use operator_types::{LimitsChange, LimitsInForce, RATES, SetOn};
 
 use super::session::{Session, route};
 use crate::amounts::{Most, bandwidth, operations, show_count, show_rate, show_size};

@@ -3,7 +3,7 @@
 use anyhow::{Result, anyhow};
 use clap::Subcommand;
 use http::Method;
-use weirgate_admin::operator::types::{OverheadInUse, QuotaChange, QuotaInForce};
+use operator_types::{OverheadInUse, QuotaChange, QuotaInForce};
 
 use super::limit::origin;
 use super::session::{Session, route};

@@ -5,10 +5,10 @@ use std::time::Duration;
 use anyhow::{Context, Result, bail};
 use clap::{Args, Subcommand};
 use http::{HeaderMap, HeaderValue, Method};
+use operator_types::BucketDetails;
 use percent_encoding::utf8_percent_encode;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
-use weirgate_admin::operator::types::BucketDetails;
 use weirgate_api::xml::Xml;
 use weirgate_auth::query::COMPONENT;
 

@@ -3,10 +3,10 @@
 use anyhow::{Result, anyhow};
 use clap::Args;
 use http::Method;
+use operator_types::Page;
 use percent_encoding::utf8_percent_encode;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
-use weirgate_admin::operator::types::Page;
 use weirgate_auth::query::COMPONENT;
 use weirgate_model::bounds;
 use weirgate_runtime::MANAGEMENT_PATH;

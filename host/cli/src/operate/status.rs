@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 use serde::Serialize;
-use weirgate_admin::operator::types::Status;
+use weirgate_admin::status::Status;
 use weirgate_runtime::{PluginStatus, Source};
 
 use super::session::{Session, route};

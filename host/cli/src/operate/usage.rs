@@ -2,8 +2,8 @@
 
 use anyhow::{Result, ensure};
 use clap::Args;
+use operator_types::{Bill, Page};
 use serde_json::json;
-use weirgate_admin::operator::types::{Bill, Page};
 use weirgate_model::{Clock, SystemClock, Timestamp};
 
 use super::session::{Paging, SessionOptions};

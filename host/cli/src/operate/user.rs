@@ -3,7 +3,7 @@
 use anyhow::{Result, bail};
 use clap::{ArgGroup, Args, Subcommand};
 use http::Method;
-use weirgate_admin::operator::types::{UserChange, UserDetails, UserSummary};
+use operator_types::{UserChange, UserDetails, UserSummary};
 
 use super::session::{Paging, Session, route};
 use super::{ending, key, limit, quota};

@@ -2,6 +2,7 @@
 
 mod closing;
 mod entities;
+mod finding;
 mod key_use;
 mod lockout;
 mod members;

@@ -63,6 +63,7 @@ impl Txn {
             address
                 .check_s3_rules()
                 .and(address.check_not_reserved(self.engine.buckets().reserved_name()))?;
+            self.refuse_reserved_name(&address).await?;
         }
         if address != old.address && self.bucket_beyond_reach(&address).await?.is_some() {
             return Err(Error::BucketExists);

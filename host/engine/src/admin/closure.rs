@@ -1,5 +1,5 @@
 //! Closing an account: a system user orders it, the account stays suspended for at least 30 days, and then a
-//! job erases it, whatever object lock keeps. The plugin interface has no way to ask for this.
+//! job erases it, whatever object lock keeps.
 
 use weirgate_model::audit::Actor;
 use weirgate_model::{Closure, InnerId, Invalid, Timestamp, User, bounds};

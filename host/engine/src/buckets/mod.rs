@@ -2,6 +2,7 @@
 
 mod lifecycle;
 mod pause;
+mod reserved;
 
 use std::sync::Arc;
 
@@ -83,6 +84,7 @@ impl<'a> Buckets<'a> {
                     if txn.bucket(&bucket.address).await?.is_some() {
                         return Err(Error::BucketExists);
                     }
+                    txn.refuse_reserved_name(&bucket.address).await?;
                     let owner = txn.user(&bucket.owner).await?;
                     let owner =
                         owner.filter(|user| bucket.owner_inner_id().is(user)).ok_or(Error::NoSuchUser)?;

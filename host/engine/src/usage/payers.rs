@@ -71,6 +71,20 @@ impl Txn {
         Ok(holders)
     }
 
+    /// The ids of the next users, and of those whom only the ledger or the samples remember.
+    pub async fn billed_ids(&self, mut after: Option<UserId>, limit: usize) -> Result<Vec<UserId>> {
+        let users = self.users(after.as_ref(), limit).await?;
+        let mut ids: BTreeSet<UserId> = users.into_iter().map(|user| user.id).collect();
+        let end = ids.last().filter(|_| ids.len() == limit).cloned();
+        for _ in 0..limit {
+            let next = self.next_billed_id(after.as_ref()).await?;
+            let Some(payer) = next.filter(|payer| end.as_ref().is_none_or(|end| payer < end)) else { break };
+            ids.insert(payer.clone());
+            after = Some(payer);
+        }
+        Ok(ids.into_iter().take(limit).collect())
+    }
+
     /// The first id past `after` that may have a bill within reach.
     pub async fn next_billed_id(&self, after: Option<&UserId>) -> Result<Option<UserId>> {
         self.refresh_ledgers().await?;

@@ -11,9 +11,12 @@ use crate::{Invalid, User, UserId, bounds};
 pub const ACCOUNT_DIGITS: u32 = 12;
 
 impl UserId {
+    /// What a named account's id has before its digits.
+    pub const ACCOUNT_PREFIX: &str = "RGW";
+
     /// Whether this is `RGW` and 17 digits. Such a customer is a named account, which users can join.
     pub fn is_account(&self) -> bool {
-        let digits = self.name().strip_prefix("RGW").unwrap_or_default();
+        let digits = self.name().strip_prefix(Self::ACCOUNT_PREFIX).unwrap_or_default();
         digits.len() == 17 && digits.bytes().all(|byte| byte.is_ascii_digit())
     }
 

@@ -12,6 +12,7 @@ pub enum Permission {
     ReadUsers,
     WriteUsers,
     ConferRights,
+    CloseAccounts,
     WriteKeys,
     ReadSecrets,
     ReadBuckets,
@@ -40,10 +41,11 @@ pub enum Permission {
 }
 
 impl Permission {
-    const ALL: [Self; 28] = [
+    const ALL: [Self; 29] = [
         Self::ReadUsers,
         Self::WriteUsers,
         Self::ConferRights,
+        Self::CloseAccounts,
         Self::WriteKeys,
         Self::ReadSecrets,
         Self::ReadBuckets,
@@ -78,7 +80,10 @@ impl Permission {
             Self::WriteUsers => {
                 ("users:write", "create, change, suspend and delete users, and manage their MFA tokens")
             }
-            Self::ConferRights => ("users:confer", "make system users and give out caps"),
+            Self::ConferRights => ("users:confer", "make system users and resellers, and give out caps"),
+            Self::CloseAccounts => {
+                ("users:close", "close accounts, which erases even locked data after 30 days")
+            }
             Self::WriteKeys => ("keys:write", "generate and revoke keys"),
             Self::ReadSecrets => ("secrets:read", "see secret keys"),
             Self::ReadBuckets => ("buckets:read", "find and list buckets"),
@@ -118,7 +123,11 @@ impl Permission {
     }
 
     pub(crate) fn changes_something(self) -> bool {
-        self.wording().0.rsplit(':').next().is_some_and(|verb| ["write", "delete", "confer"].contains(&verb))
+        self.wording()
+            .0
+            .rsplit(':')
+            .next()
+            .is_some_and(|verb| ["write", "delete", "confer", "close"].contains(&verb))
     }
 }
 
@@ -140,6 +149,8 @@ pub enum Capability {
     },
     /// Outbound HTTP to the host and port of the URL that the operator puts in this setting.
     HttpFromSetting(String),
+    /// Routes under this first segment of a path, which no bucket can then have as its name.
+    Path(String),
 }
 
 impl Capability {
@@ -149,6 +160,7 @@ impl Capability {
             Self::Permission(permission) => permission.wording().1.to_owned(),
             Self::Http { host, .. } => format!("send HTTP requests to {host}"),
             Self::HttpFromSetting(name) => format!("send HTTP requests to the host in its setting {name}"),
+            Self::Path(root) => format!("serve paths under /{root}, in place of any bucket of that name"),
         }
     }
 
@@ -168,6 +180,12 @@ impl FromStr for Capability {
         if let Some(name) = text.strip_prefix("http:$") {
             return Ok(Self::HttpFromSetting(name.to_owned()));
         }
+        if let Some(path) = text.strip_prefix("path:") {
+            let root = path.strip_prefix('/').filter(|root| crate::route::can_be_granted(root));
+            return root.map(|root| Self::Path(root.to_owned())).ok_or_else(|| {
+                format!("{text:?} must name one path segment that a bucket could have, as path:/billing does")
+            });
+        }
         if let Some(place) = text.strip_prefix("http:") {
             return parse_host(place).ok_or_else(|| {
                 format!("{text:?} does not name one host. Write http:HOST or http:HOST:PORT")
@@ -179,7 +197,7 @@ impl FromStr for Capability {
             .map(Self::Permission)
             .ok_or_else(|| {
                 let known = Permission::ALL.map(|permission| permission.wording().0).join(", ");
-                format!("{text:?} is not a capability. There are {known} and http:HOST")
+                format!("{text:?} is not a capability. There are {known}, path:/NAME and http:HOST")
             })
     }
 }
@@ -202,6 +220,7 @@ impl fmt::Display for Capability {
             Self::Http { host, port: None } => write!(out, "http:{host}"),
             Self::Http { host, port: Some(port) } => write!(out, "http:{host}:{port}"),
             Self::HttpFromSetting(name) => write!(out, "http:${name}"),
+            Self::Path(root) => write!(out, "path:/{root}"),
         }
     }
 }

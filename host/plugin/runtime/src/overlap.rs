@@ -1,7 +1,8 @@
 //! Where one plugin's route would take requests that are meant for another.
 
+use crate::Capability;
 use crate::plugin::Plugin;
-use crate::route::{Base, Place};
+use crate::route::{Base, Place, RouteSpec, depth_below};
 
 /// Every dialect has paths below it, and the plugin that serves it only refuses the unknown ones.
 const SHARED_PATH: &str = "/admin";
@@ -24,9 +25,23 @@ impl Plugin {
             Base::Path(own) if own == path => {
                 held.subresource.is_none() && self.package.manifest.parameters.is_empty()
             }
-            Base::Path(own) => path.strip_prefix(own.as_str()).is_some_and(|rest| rest.starts_with('/')),
+            Base::Path(own) => depth_below(own, path, true).is_some(),
             _ => false,
         })
+    }
+
+    /// The names that no bucket may have, since it serves them as paths.
+    pub fn granted_roots(&self) -> Vec<&str> {
+        let granted = self.grant.capabilities.iter().filter(|_| !self.removed);
+        let roots = granted.filter_map(|capability| match capability {
+            Capability::Path(root) => Some(root.as_str()),
+            _ => None,
+        });
+        roots.collect()
+    }
+
+    pub fn serves_management(&self) -> bool {
+        self.package.manifest.routes.iter().any(RouteSpec::is_management)
     }
 
     /// The places that it has chosen itself. Those of the built-ins are known to fit together.

@@ -1,6 +1,7 @@
 //! What the gateway hands to a plugin, and what it gets back.
 
 use std::collections::HashMap;
+use std::net::IpAddr;
 
 use bytes::Bytes;
 use http::{HeaderMap, Method, StatusCode, Uri};
@@ -10,6 +11,8 @@ use weirgate_model::{BucketAddress, Operation};
 
 use crate::plugin::Plugin;
 use crate::spool::ReplyBody;
+
+const SOURCE_IP: &str = "aws:sourceip";
 
 /// A request that its route's [`Access`](crate::Access) has let through.
 pub struct Request {
@@ -33,6 +36,17 @@ pub struct Request {
 }
 
 impl Request {
+    /// A request to the management API that did not come through the gateway's own listener.
+    pub fn direct(caller: Caller, client: IpAddr, method: Method, uri: Uri, body: Bytes) -> Self {
+        let condition_keys = HashMap::from([(SOURCE_IP, vec![client.to_string()])]);
+        Self { caller, condition_keys, method, uri, body, ..Self::none(String::new()) }
+    }
+
+    /// The client's IP address.
+    pub(crate) fn address(&self) -> Option<&str> {
+        self.condition_keys.get(SOURCE_IP)?.first().map(String::as_str)
+    }
+
     /// For a run that answers no request.
     pub(crate) fn none(id: String) -> Self {
         Self {
@@ -58,7 +72,7 @@ impl Request {
         Actor {
             user: caller.user().map(|user| user.id.to_string()).or_else(|| caller.arn()),
             access_key: access_key.map(ToString::to_string),
-            request_id: Some(self.id.clone()),
+            request_id: Some(self.id.clone()).filter(|id| !id.is_empty()),
             ..plugin.as_actor()
         }
     }

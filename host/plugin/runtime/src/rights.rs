@@ -7,7 +7,7 @@ use weirgate_model::{KeyHolder, Operation, Reach, User, UserId};
 
 use crate::capability::{Capability, Permission};
 use crate::plugin::Plugin;
-use crate::{Access, Failure, Result};
+use crate::{Access, Failure, Manifest, Result};
 
 /// Whose data a host call touches.
 #[derive(Clone, Copy)]
@@ -36,9 +36,27 @@ pub(crate) fn is_reseller(caller: &Caller) -> bool {
     principal(caller).is_some_and(|user| user.is_reseller)
 }
 
+/// The caps that interface 1.0.0 gave a meaning. Any route may name one, and no manifest can declare one.
+const STANDARD_CAPS: [&str; 7] = ["accounts", "buckets", "info", "metadata", "ratelimit", "usage", "users"];
+
+/// These reach a whole tenant, or other customers, through policies that no transaction bounds.
+const IAM_CAPS: [&str; 3] = ["roles", "user-policy", "oidc-provider"];
+
+/// Checks a cap that a route names. A declared one must give no rights over the gateway's own data.
+pub(crate) fn check_cap(name: &str, manifest: &Manifest) -> Result<(), String> {
+    let is_standard = STANDARD_CAPS.contains(&name);
+    if !manifest.caps.contains_key(name) && !is_standard {
+        let standard = STANDARD_CAPS.join(", ");
+        return Err(format!("the cap {name} is not declared. Add it to \"caps\", or use one of {standard}"));
+    }
+    if manifest.caps.contains_key(name) && (is_standard || IAM_CAPS.contains(&name)) {
+        return Err(format!("the cap {name} is the gateway's own, and cannot be declared"));
+    }
+    Ok(())
+}
+
 pub(crate) fn holds_cap(caller: &Caller, name: &str, write: bool) -> bool {
-    // These reach a whole tenant, or other customers, through policies that no transaction bounds.
-    let is_of_iam = ["roles", "user-policy", "oidc-provider"].contains(&name);
+    let is_of_iam = IAM_CAPS.contains(&name);
     principal(caller)
         .filter(|user| !(is_of_iam && user.is_reseller))
         .and_then(|user| user.caps.get(name))
@@ -55,7 +73,7 @@ impl Access {
     pub fn admits(&self, caller: &Caller, bucket_allows: impl FnOnce(Operation) -> bool) -> bool {
         is_system(caller)
             || match self {
-                Self::System => false,
+                Self::Operator | Self::System => false,
                 Self::Cap { name, write } => holds_cap(caller, name, *write),
                 Self::Bucket(operation) => bucket_allows(*operation),
                 Self::User => caller.user().is_some(),
@@ -86,8 +104,14 @@ pub(crate) struct Rights<'a> {
 impl Rights<'_> {
     /// A caller who is no administrator has no rights over others, which needs no reach to enforce. Their
     /// transaction must still see the other users of their IAM account.
+    ///
+    /// In a plugin that serves the management API, caps count for nothing, and a customer sees only their own.
     pub fn reach(&self) -> Reach {
-        match principal(self.caller).filter(|_| !self.plugin.grant.as_system).map(Reach::of) {
+        let administrator = principal(self.caller).filter(|_| !self.plugin.grant.as_system);
+        if self.plugin.serves_management() {
+            return administrator.map_or(Reach::Everything, Reach::without_caps);
+        }
+        match administrator.map(Reach::of) {
             None | Some(Reach::Oneself(_)) => Reach::Everything,
             Some(reach) => reach,
         }
@@ -110,6 +134,7 @@ impl Rights<'_> {
                 || (of_account && is_for_accounts_cap(*right, self.caller))
                 || (is_reseller(self.caller) && is_for_resellers(*right))
                 || (is_self_service(*right, self.caller) && self.is_caller(owner))
+                || (is_bound_by_reach(*right) && matches!(self.reach(), Reach::Oneself(_)))
         };
         if self.is_unbounded() || rights.iter().any(has) {
             return Ok(());
@@ -192,8 +217,8 @@ impl Rights<'_> {
     }
 }
 
-/// The caps, each for reading or for writing, that give a permission over other users' data. They are
-/// Ceph's, where a call that changes a user answers with that user.
+/// The caps, each for reading or for writing, that give a permission over other users' data. A cap
+/// that changes users also shows them, since such a call answers with the user.
 fn caps_for(permission: Permission, whose: Whose<'_>) -> &'static [(&'static str, bool)] {
     const SEES_USERS: &[(&str, bool)] =
         &[("users", false), ("users", true), ("metadata", false), ("metadata", true)];
@@ -221,7 +246,7 @@ fn caps_for(permission: Permission, whose: Whose<'_>) -> &'static [(&'static str
         | Permission::WriteReplication
         | Permission::ReadTopics
         | Permission::WriteTopics => &[],
-        Permission::ReadSettings | Permission::WriteSettings => &[],
+        Permission::ReadSettings | Permission::WriteSettings | Permission::CloseAccounts => &[],
         // The bucket decides, as it does in S3.
         Permission::ReadObjects | Permission::WriteObjects | Permission::DeleteObjects => &[],
         Permission::OnPolicy | Permission::OnSchedule | Permission::OnEvent | Permission::OnGuard => &[],
@@ -243,6 +268,12 @@ fn is_for_resellers(permission: Permission) -> bool {
         || matches!(permission, ReadQuotas | WriteQuotas | ReadLimits | WriteLimits | ReadUsage)
 }
 
+/// The reads for which the transaction itself hides what is out of reach.
+fn is_bound_by_reach(permission: Permission) -> bool {
+    use Permission::*;
+    matches!(permission, ReadUsers | ReadBuckets | ReadLimits | ReadQuotas | ReadUsage)
+}
+
 /// What any user may do to their own.
 fn is_self_service(permission: Permission, caller: &Caller) -> bool {
     use Permission::*;
@@ -250,6 +281,6 @@ fn is_self_service(permission: Permission, caller: &Caller) -> bool {
     let has_stored_key =
         || caller.identity().is_some_and(|who| who.user.keys.iter().any(|key| key.id == who.access_key));
     (matches!(permission, ReadSecrets | WriteKeys) && has_stored_key())
-        || matches!(permission, ReadUsers | ReadBuckets | ReadLimits | ReadQuotas | ReadUsage)
+        || is_bound_by_reach(permission)
         || matches!(permission, ReadReplication | WriteReplication | ReadTopics | WriteTopics)
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use crate::manifest::PluginName;
 use crate::plugin::Plugin;
-use crate::route::{Access, Base, Place};
+use crate::route::{Access, Base, Place, depth_below};
 use crate::{Failure, Result};
 
 /// What routing needs to know of a request.
@@ -16,6 +16,13 @@ pub struct Address<'a> {
     pub has_bucket: bool,
     pub has_key: bool,
     pub query: &'a str,
+}
+
+impl<'a> Address<'a> {
+    /// For a path that is no bucket's.
+    pub fn of_path(path: &'a str, query: &'a str) -> Self {
+        Self { path: Some(path), has_bucket: true, has_key: false, query }
+    }
 }
 
 /// A place that a plugin has claimed. Holding it keeps that version alive, whatever is swapped in.
@@ -39,6 +46,14 @@ impl Route {
         self.place.base == Base::Bucket
     }
 
+    pub fn is_on_object(&self) -> bool {
+        self.place.base == Base::Object
+    }
+
+    pub fn is_management(&self) -> bool {
+        self.place.is_management()
+    }
+
     pub fn is_action(&self) -> bool {
         matches!(self.place.base, Base::Action(_))
     }
@@ -46,12 +61,10 @@ impl Route {
     /// Who may use `method` here.
     pub fn access(&self, method: &str) -> Result<&Access> {
         let plugin = &self.plugin;
-        if plugin.removed {
-            let message =
-                format!("The plugin {} that served {} has been removed.", plugin.name(), self.place);
-            return Err(Failure::new("not-implemented", message));
-        }
         let here = || plugin.package.manifest.routes.iter().filter(|route| route.place() == *self.place);
+        if plugin.removed || here().next().is_none() {
+            return Err(self.missing());
+        }
         let found = here().find(|route| route.methods.iter().any(|served| served == method));
         found.map(|route| &route.access).ok_or_else(|| {
             let served: Vec<&str> = here().flat_map(|route| &route.methods).map(String::as_str).collect();
@@ -61,6 +74,22 @@ impl Route {
             )
         })
     }
+
+    fn missing(&self) -> Failure {
+        let place = &self.place;
+        let name = self.plugin.name();
+        let message = if self.is_management() && self.plugin.standard_places.contains(place) {
+            let fate =
+                if self.plugin.removed { "has been removed" } else { "was replaced by one without it" };
+            format!(
+                "The handler for {place} is missing: the plugin {name} {fate}. \
+                 `weirgate plugin restore {name}` brings it back."
+            )
+        } else {
+            format!("The plugin {name} that served {place} has been removed.")
+        };
+        Failure::new("not-implemented", message)
+    }
 }
 
 #[derive(Default)]
@@ -68,6 +97,7 @@ pub(crate) struct Table {
     pub plugins: BTreeMap<PluginName, Arc<Plugin>>,
     on_service: HashMap<String, Route>,
     on_bucket: HashMap<String, Route>,
+    on_object: HashMap<String, Route>,
     on_path: Vec<Route>,
     pub on_action: HashMap<String, Route>,
 }
@@ -78,14 +108,14 @@ impl Table {
     ///
     /// A removed plugin keeps the places that nobody else wants, to answer 501. Otherwise
     /// `DELETE /bucket?gone` could be taken for `DELETE /bucket`. It gives back those that
-    /// took requests from another plugin.
+    /// took requests from another plugin, and those that a bucket could have.
     pub fn of(plugins: BTreeMap<PluginName, Arc<Plugin>>) -> Self {
         let mut by_precedence: Vec<_> = plugins.values().collect();
         by_precedence.sort_by_key(|plugin| (plugin.removed, plugin.built_in.is_some()));
         let mut claims: BTreeMap<Place, Arc<Plugin>> = BTreeMap::new();
         for plugin in by_precedence {
             let rivals = || rivals_in(&plugins, plugin);
-            for place in plugin.places() {
+            for place in plugin.places().filter(|place| !plugin.removed || place.granted_root().is_none()) {
                 let must_yield = |rival: &Arc<Plugin>| {
                     rival.reads_as_parameter(&place) || (plugin.removed && rival.may_lose_requests_to(&place))
                 };
@@ -108,6 +138,12 @@ impl Table {
                 }
             }
         }
+        // Where an override leaves out a part of the management API, the answer says how to get it back.
+        for plugin in plugins.values() {
+            for place in plugin.standard_places.iter().filter(|place| place.is_management()) {
+                claims.entry(place.clone()).or_insert_with(|| plugin.clone());
+            }
+        }
 
         let mut table = Self { plugins, ..Self::default() };
         for (place, plugin) in claims {
@@ -117,6 +153,7 @@ impl Table {
                 Base::Action(action) => drop(table.on_action.insert(action.clone(), route)),
                 Base::Service => drop(table.on_service.insert(name, route)),
                 Base::Bucket => drop(table.on_bucket.insert(name, route)),
+                Base::Object => drop(table.on_object.insert(name, route)),
                 Base::Path(_) => table.on_path.push(route),
             }
         }
@@ -157,21 +194,32 @@ impl Table {
 
     pub fn find(&self, address: Address<'_>) -> Option<&Route> {
         let names = || address.query.split('&').map(|pair| pair.split_once('=').unwrap_or((pair, "")));
-        // The longest path wins, and on it the subresource that comes first in the query.
+        // The deepest path wins, then the one with fewer `*`, and on it the subresource that comes first.
         let ranked = self.on_path.iter().filter_map(|route| {
             let (Base::Path(prefix), Some(path)) = (&route.place.base, address.path) else { return None };
-            path.strip_prefix(prefix.as_str()).filter(|rest| rest.is_empty() || rest.starts_with('/'))?;
+            // Every S3 request passes here, and nearly all differ from a route in their first bytes.
+            if prefix.as_bytes().iter().zip(path.as_bytes()).take(2).any(|(ours, theirs)| ours != theirs) {
+                return None;
+            }
+            let depth = depth_below(prefix, path, false)?;
             let position = match route.subresource() {
                 [wanted] => names().position(|(name, _)| name == wanted)?,
                 _ => usize::MAX,
             };
-            Some(((std::cmp::Reverse(prefix.len()), position), route))
+            Some(((depth, prefix.matches('*').count(), position), route))
         });
         let by_path = ranked.min_by_key(|(rank, _)| *rank).map(|(_, route)| route);
-        if by_path.is_some() || address.has_key || address.query.is_empty() {
+        if by_path.is_some() || address.query.is_empty() {
             return by_path;
         }
-        let routes = if address.has_bucket { &self.on_bucket } else { &self.on_service };
+        let routes = match (address.has_bucket, address.has_key) {
+            (_, true) => &self.on_object,
+            (true, false) => &self.on_bucket,
+            (false, false) => &self.on_service,
+        };
+        if routes.is_empty() {
+            return None;
+        }
         // A plugin that is named like a parameter must not take what is meant for another: `plan` in
         // `?plan=gold&users`, `genKey` in `?genKey&ostor-users`, or `Version` in `?Version=1&Action=GetRole`.
         let is_action = !address.has_bucket && names().any(|(name, _)| name == "Action");

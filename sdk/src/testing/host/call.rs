@@ -48,6 +48,10 @@ impl Request {
         self.bucket.clone()
     }
 
+    pub fn key(&self) -> Option<String> {
+        None
+    }
+
     pub fn body(&self) -> Vec<u8> {
         self.body.clone()
     }
@@ -66,6 +70,10 @@ impl Caller {
 
     pub fn access_key(&self) -> Option<String> {
         self.0.access_key.clone()
+    }
+
+    pub fn address(&self) -> Option<String> {
+        self.0.address.clone()
     }
 
     pub fn is_system(&self) -> bool {

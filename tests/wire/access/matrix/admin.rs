@@ -62,7 +62,7 @@ const FOR_RESELLERS: &str = "/admin/account /admin/bucket /admin/bucket?index /a
     /admin/ratelimit /admin/usage /admin/user /admin/user?key /admin/user?mfa /admin/user?quota \
     /admin/user?subuser /?ostor-accounts /?ostor-buckets /?ostor-limits /?ostor-quotas /?ostor-usage /?ostor-users";
 
-/// One check guards all of the management API.
+/// A sample of the management API, whose plugins' routes are walked in `admin::operator_plugins`.
 const MANAGEMENT: [(&str, &str, &[Kind]); 6] = [
     ("GET", "/_weirgate/users", &[Reseller]),
     ("GET", "/_weirgate/audit", NOBODY),
@@ -106,6 +106,9 @@ fn routes(root: &Client) -> Vec<(String, String)> {
     for plugin in root.get("/_weirgate/plugins").ok().json().as_array().unwrap() {
         for route in plugin["routes"].as_array().unwrap() {
             let path = route["path"].as_str().unwrap_or(if route["bucket"] == true { "/owner" } else { "/" });
+            if path.starts_with("/_weirgate/") {
+                continue;
+            }
             let place = match (route["action"].as_str(), route["subresource"].as_str()) {
                 (Some(action), _) => action.to_owned(),
                 (None, Some(subresource)) => format!("{path}?{subresource}"),

@@ -63,6 +63,10 @@ pub async fn create_bucket(call: &Authorized<'_>, body: &[u8]) -> Result<Reply> 
         .check_s3_rules()
         .and(address.check_not_reserved(call.engine.buckets().reserved_name()))
         .map_err(|invalid| Code::InvalidBucketName.because(invalid.0))?;
+    call.engine.begin().refuse_reserved_name(&address).await.map_err(|error| match error {
+        weirgate_engine::Error::Invalid(invalid) => Code::InvalidBucketName.because(invalid.0),
+        other => other.into(),
+    })?;
     if address.tenant() != call.caller.tenant() {
         return Err(Error::denied());
     }

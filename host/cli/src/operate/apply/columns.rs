@@ -1,6 +1,6 @@
 //! The names that a file may give to a customer's fields.
 
-use weirgate_admin::operator::types::RATES;
+use operator_types::RATES;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Field {

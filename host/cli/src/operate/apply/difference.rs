@@ -1,7 +1,7 @@
 //! The difference between a file and the gateway, for people.
 
-use weirgate_admin::operator::apply::{Difference, KeyVerb, Terms};
-use weirgate_admin::operator::types::SetOn;
+use operator_types::SetOn;
+use operator_types::apply::{Difference, KeyVerb, Terms};
 
 use crate::amounts::show_count;
 use crate::operate::{limit, quota};

@@ -17,10 +17,9 @@ use anyhow::{Result, anyhow, ensure};
 use clap::Args;
 use futures_util::{StreamExt, stream};
 use http::Method;
+use operator_types::apply::{Difference, KeyVerb, MOST_CUSTOMERS, Outcome};
+use operator_types::{Page, UserSummary};
 use serde_json::json;
-use weirgate_admin::operator::apply::{Difference, KeyVerb, Outcome};
-use weirgate_admin::operator::types::{Page, UserSummary};
-use weirgate_model::bounds::APPLY_CUSTOMERS;
 
 use super::session::{Session, SessionOptions, route};
 use crate::client::Refusal;
@@ -107,13 +106,13 @@ async fn plan<'r>(session: &Session, rows: &'r [Row]) -> Result<Vec<(&'r Row, Di
     let try_batch = async |(number, batch): (usize, &'r [Row])| {
         // No dry run leaves its resellers behind for the next, so each makes again those that it needs.
         let named = batch.iter().filter_map(|row| resellers.get(row.wanted.user.customer_of.as_deref()?));
-        let earlier = BTreeSet::from_iter(named.filter(|index| **index < number * APPLY_CUSTOMERS));
+        let earlier = BTreeSet::from_iter(named.filter(|index| **index < number * MOST_CUSTOMERS));
         let sent = Vec::from_iter(earlier.iter().map(|index| &rows[**index]).chain(batch));
         anyhow::Ok(batch.iter().zip(send(session, &sent, true).await?.split_off(earlier.len())))
     };
     let bar = progress::bar(rows.len() as u64, "customers compared");
     let mut batches =
-        stream::iter(rows.chunks(APPLY_CUSTOMERS).enumerate()).map(try_batch).buffered(IN_FLIGHT);
+        stream::iter(rows.chunks(MOST_CUSTOMERS).enumerate()).map(try_batch).buffered(IN_FLIGHT);
     let mut planned = Vec::new();
     let mut problems = Vec::new();
     let mut places = HashMap::new();
@@ -149,7 +148,7 @@ async fn carry_out(session: &Session, rows: &[&Row]) -> (Vec<Difference>, Vec<St
     let mut done = Vec::new();
     let mut problems = Vec::new();
     for stage in rows.chunk_by(|a, b| a.makes_reseller() == b.makes_reseller()) {
-        let batches = stage.chunks(APPLY_CUSTOMERS).take_while(|_| !has_failed.load(Ordering::Relaxed));
+        let batches = stage.chunks(MOST_CUSTOMERS).take_while(|_| !has_failed.load(Ordering::Relaxed));
         let mut replies = stream::iter(batches)
             .map(async |batch| (batch, send(session, batch, false).await))
             .buffered(IN_FLIGHT);

@@ -2,8 +2,8 @@
 
 use std::collections::{BTreeMap, HashMap};
 
-use weirgate_admin::operator::apply::{Wanted, WantedKey};
-use weirgate_admin::operator::types::RATES;
+use operator_types::RATES;
+use operator_types::apply::{Wanted, WantedKey};
 use weirgate_model::{AccessKeyId, Email, Invalid, UserId};
 
 use super::columns::Field;

@@ -20,9 +20,10 @@ impl accounts::Host for Host {
     async fn create_account(&mut self, id: Option<String>, tenant: String) -> Result<String> {
         self.rights().check(Permission::WriteUsers, Whose::Accounts)?;
         self.touch_record(tenant.len())?;
-        let name = id.unwrap_or_else(|| format!("RGW{}", random::text("0123456789", 17)));
+        let prefix = UserId::ACCOUNT_PREFIX;
+        let name = id.unwrap_or_else(|| format!("{prefix}{}", random::text("0123456789", 17)));
         let id = UserId::new(&format!("{tenant}${name}"))?;
-        Invalid::unless(id.is_account(), || "an account's id is RGW and 17 digits".into())?;
+        Invalid::unless(id.is_account(), || format!("an account's id is {prefix} and 17 digits"))?;
         let account = self.txn.draft_user(Some(&id), None)?;
         self.txn.create_user(account).await?;
         Ok(id.to_string())

@@ -45,10 +45,38 @@ impl Host {
         outcome: weirgate_engine::Result<()>,
         target: PurgeTarget,
     ) -> Result<()> {
-        if matches!(outcome, Err(Error::Retained(_))) {
+        if let Err(Error::Retained(named)) = &outcome {
+            if self.is_dry_run {
+                let answer = format!("this dry run has erased nothing. A purge would answer: {named}");
+                return Err(Error::Retained(answer).into());
+            }
             self.shared.engine.tasks().purge_unretained(&target, self.request.actor(&self.plugin)).await?;
         }
         Ok(outcome?)
+    }
+
+    async fn bucket_with_copies(&mut self, name: &str) -> Result<Arc<Bucket>> {
+        let rights = [Permission::ReadReplication, Permission::ReadBuckets];
+        self.bucket_as(Permission::ReadReplication, &rights, name).await
+    }
+
+    /// Of all buckets within reach.
+    async fn addresses_starting_with(
+        &mut self,
+        prefix: &str,
+        after: Option<BucketAddress>,
+        limit: usize,
+    ) -> Result<Vec<BucketAddress>> {
+        let mut found = Vec::new();
+        let start = (!prefix.is_empty()).then(|| BucketAddress::parse(prefix)).transpose()?;
+        if let (None, Some(start)) = (&after, &start) {
+            self.touch_record(prefix.len())?;
+            found.extend(self.txn.bucket(start).await?.map(|bucket| bucket.address.clone()));
+        }
+        let later = self.txn.buckets(after.or(start).as_ref(), limit, |bucket| bucket.address).await?;
+        found.extend(later.into_iter().take_while(|address| address.to_string().starts_with(prefix)));
+        found.truncate(limit);
+        Ok(found)
     }
 
     async fn bucket_to_change(&mut self, name: &str) -> Result<Arc<Bucket>> {
@@ -128,6 +156,45 @@ impl buckets::Host for Host {
         };
         let next = last_if_more(&mut buckets, limit).map(|bucket| bucket.name.clone());
         Ok(BucketPage { buckets, next })
+    }
+
+    async fn list_bucket_names(
+        &mut self,
+        owner: Option<String>,
+        prefix: String,
+        after: Option<String>,
+        limit: u32,
+    ) -> Result<(Vec<String>, Option<String>)> {
+        let owner = owner.as_deref().map(UserId::new).transpose()?;
+        self.rights().check(Permission::ReadBuckets, Whose::Bucket(owner.as_ref()))?;
+        let after = after.as_deref().map(BucketAddress::parse).transpose()?;
+        let mut addresses = match owner {
+            Some(owner) => {
+                let owned =
+                    self.txn.buckets_of(&owner, &prefix, after.as_ref(), with_lookahead(limit)).await?;
+                owned.into_iter().map(|bucket| bucket.address).collect()
+            }
+            None => self.addresses_starting_with(&prefix, after, with_lookahead(limit)).await?,
+        };
+        let next = last_if_more(&mut addresses, limit).map(ToString::to_string);
+        Ok((addresses.iter().map(ToString::to_string).collect(), next))
+    }
+
+    async fn replication_targets(&mut self, name: String) -> Result<(Option<String>, Vec<String>)> {
+        let bucket = self.bucket_with_copies(&name).await?;
+        let Some(setup) = &bucket.replication else { return Ok((None, Vec::new())) };
+        Ok((setup.site.url().map(Into::into), setup.queues.keys().cloned().collect()))
+    }
+
+    async fn replication_progress(&mut self, name: String) -> Result<Vec<buckets::Copies>> {
+        let bucket = self.bucket_with_copies(&name).await?;
+        let queues = bucket.replication.as_ref().map(|setup| setup.queues.clone());
+        let mut all = Vec::new();
+        for (destination, queue) in queues.unwrap_or_default() {
+            let (status, copying_existing) = self.shared.engine.outbox().replication_progress(queue).await?;
+            all.push(buckets::Copies { destination, status: status.into(), copying_existing });
+        }
+        Ok(all)
     }
 
     async fn is_linked(&mut self, name: String) -> Result<bool> {

@@ -92,6 +92,10 @@ impl call::HostRequest for Host {
         self.request.bucket.as_ref().map(ToString::to_string)
     }
 
+    fn key(&mut self, _: Resource<Request>) -> Option<String> {
+        self.request.key.clone()
+    }
+
     fn body(&mut self, _: Resource<Request>) -> Vec<u8> {
         self.request.body.to_vec()
     }
@@ -117,6 +121,10 @@ impl call::HostCaller for Host {
 
     fn is_system(&mut self, _: Resource<Caller>) -> bool {
         crate::rights::is_system(&self.request.caller)
+    }
+
+    fn address(&mut self, _: Resource<Caller>) -> Option<String> {
+        self.request.address().map(Into::into)
     }
 
     fn drop(&mut self, caller: Resource<Caller>) -> wasmtime::Result<()> {

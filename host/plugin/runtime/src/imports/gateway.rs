@@ -1,3 +1,5 @@
+use weirgate_model::Settings;
+
 use super::Host;
 use super::weirgate::plugin::gateway;
 use crate::capability::Permission;
@@ -31,6 +33,15 @@ impl gateway::Host for Host {
             .await?
             .get(&name)
             .ok_or_else(|| Failure::invalid(format!("There is no setting {name:.64}.")))
+    }
+
+    async fn list_settings(&mut self) -> Result<Vec<(String, u64)>> {
+        self.rights().check(Permission::ReadSettings, Whose::Anyone)?;
+        let settings = self.txn.settings().await?;
+        let maintenance = ("maintenance".to_owned(), self.txn.in_maintenance().await?.into());
+        let named =
+            Settings::NAMES.into_iter().filter_map(|name| Some((name.to_owned(), settings.get(name)?)));
+        Ok(named.chain([maintenance]).collect())
     }
 
     async fn set_setting(&mut self, name: String, value: u64) -> Result<()> {

@@ -78,9 +78,22 @@ impl Host {
     ) -> Result<String> {
         let user = self.current(user).await?;
         self.rights().check_control(Permission::ReadSecrets, &user)?;
-        let key = find(&user)?;
-        let owner = format!("user {}", user.id);
+        self.show_secret(&user, find(&user)?).await
+    }
+
+    /// For a caller whose right to it is known.
+    pub(super) async fn show_secret(&mut self, owner: &User, key: &Key) -> Result<String> {
+        let engine = &self.shared.engine;
+        let secret = engine.secrets().reveal(&key.secret)?;
+        // A key that only a dry run has is never stored, so its secret needs no audit entry.
+        if self.is_dry_run
+            && key.kind == KeyKind::S3
+            && engine.accounts().user_by_access_key(&key.id).await?.is_none()
+        {
+            self.transcript.conceal(secret.expose());
+            return Ok(secret.expose().to_owned());
+        }
         let name = format!("secret of key {}", key.id);
-        Ok(self.transcript.disclose(owner, name, self.shared.engine.secrets().reveal(&key.secret)?.expose()))
+        Ok(self.transcript.disclose(format!("user {}", owner.id), name, secret.expose()))
     }
 }

@@ -1,21 +1,27 @@
 //! The gateway's side of the interface, one module for each part of it.
 
+mod access_keys;
 mod accounts;
 mod buckets;
 mod call;
 pub(crate) mod console;
+mod customers;
+mod draft;
 mod gateway;
 mod iam;
 mod keys;
 mod kv;
+mod ledger;
 mod limits;
 mod mfa;
 pub(crate) mod outbound;
 mod own;
 mod quotas;
 mod replication;
+mod routes;
 mod scope;
 mod topics;
+mod transaction;
 mod usage;
 mod user;
 mod users;
@@ -37,7 +43,11 @@ wasmtime::component::bindgen!({
         "weirgate:plugin/call.[method]reply.set-status": trappable,
         "weirgate:plugin/call.[method]reply.set-header": trappable,
         "weirgate:plugin/call.[method]reply.write": async | trappable,
+        "weirgate:plugin/transaction.narrow-to-reseller": async | trappable,
+        "weirgate:plugin/access-keys": async | trappable,
         "weirgate:plugin/accounts": async | trappable,
+        "weirgate:plugin/customers": async | trappable,
+        "weirgate:plugin/ledger": async | trappable,
         "weirgate:plugin/principals": async | trappable,
         "weirgate:plugin/buckets": async | trappable,
         "weirgate:plugin/gateway": async | trappable,
@@ -54,7 +64,10 @@ wasmtime::component::bindgen!({
     },
     exports: { default: async },
     trappable_error_type: { "weirgate:plugin/types.error" => Failure },
-    with: { "weirgate:plugin/users.user": self::user::UserHandle },
+    with: {
+        "weirgate:plugin/customers.draft": self::draft::Draft,
+        "weirgate:plugin/users.user": self::user::UserHandle,
+    },
 });
 
 /// How many rows to fetch for a page: one more than it holds, to learn whether another follows.

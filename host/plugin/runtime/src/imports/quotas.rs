@@ -4,7 +4,8 @@ use weirgate_engine::{QuotaSetting, Scope};
 use weirgate_model::Quota;
 
 use super::Host;
-use super::weirgate::plugin::quotas::{self, QuotaScope};
+use super::scope::source_name;
+use super::weirgate::plugin::quotas::{self, QuotaBound, QuotaInForce, QuotaScope};
 use crate::Result;
 use crate::capability::Permission;
 use crate::rights::Whose;
@@ -28,15 +29,65 @@ impl Host {
         &mut self,
         scope: &QuotaScope,
         change: impl FnOnce(&mut QuotaSetting) -> weirgate_engine::Result<()>,
-    ) -> Result<()> {
+    ) -> Result<QuotaInForce> {
         let scope = self.quota_scope(Permission::WriteQuotas, scope).await?;
         let mut quota = self.txn.quota(&scope).await?;
         change(&mut quota)?;
-        Ok(self.txn.save_quota(&scope, &quota).await?)
+        if !matches!(&scope, Scope::User(user) if user.quota == quota.stored()) {
+            self.txn.save_quota(&scope, &quota).await?;
+        }
+        Ok(in_force(&quota))
+    }
+}
+
+fn in_force(quota: &QuotaSetting) -> QuotaInForce {
+    let bounds = quota.bounds();
+    QuotaInForce { source: source_name(quota.source()), max_bytes: bounds.bytes, max_objects: bounds.objects }
+}
+
+impl QuotaBound {
+    fn or(self, in_force: Option<u64>) -> Option<u64> {
+        match self {
+            Self::Unchanged => in_force,
+            Self::Unlimited => None,
+            Self::AtMost(most) => Some(most),
+        }
     }
 }
 
 impl quotas::Host for Host {
+    async fn get_quota_in_force(&mut self, scope: QuotaScope) -> Result<QuotaInForce> {
+        let scope = self.quota_scope(Permission::ReadQuotas, &scope).await?;
+        Ok(in_force(&self.txn.quota(&scope).await?))
+    }
+
+    async fn amend_quota(
+        &mut self,
+        scope: QuotaScope,
+        reset: bool,
+        max_bytes: QuotaBound,
+        max_objects: QuotaBound,
+    ) -> Result<QuotaInForce> {
+        self.edit_quota(&scope, |quota| {
+            if reset {
+                quota.clear();
+            }
+            quota.adopt_in_force();
+            let bounds = quota.bounds();
+            quota.set_max_bytes(max_bytes.or(bounds.bytes))?;
+            quota.set_max_objects(max_objects.or(bounds.objects))
+        })
+        .await
+    }
+
+    async fn clear_quota(&mut self, scope: QuotaScope) -> Result<QuotaInForce> {
+        self.edit_quota(&scope, |quota| {
+            quota.clear();
+            Ok(())
+        })
+        .await
+    }
+
     async fn get_quota(&mut self, scope: QuotaScope) -> Result<quotas::Quota> {
         let scope = self.quota_scope(Permission::ReadQuotas, &scope).await?;
         let Quota { enabled, max_bytes, max_objects } = self.txn.quota(&scope).await?.own();
@@ -44,11 +95,11 @@ impl quotas::Host for Host {
     }
 
     async fn set_max_bytes(&mut self, scope: QuotaScope, max: Option<u64>) -> Result<()> {
-        self.edit_quota(&scope, |quota| quota.set_max_bytes(max)).await
+        self.edit_quota(&scope, |quota| quota.set_max_bytes(max)).await.map(drop)
     }
 
     async fn set_max_objects(&mut self, scope: QuotaScope, max: Option<u64>) -> Result<()> {
-        self.edit_quota(&scope, |quota| quota.set_max_objects(max)).await
+        self.edit_quota(&scope, |quota| quota.set_max_objects(max)).await.map(drop)
     }
 
     async fn enable_quota(&mut self, scope: QuotaScope, enabled: bool) -> Result<()> {
@@ -57,5 +108,6 @@ impl quotas::Host for Host {
             Ok(())
         })
         .await
+        .map(drop)
     }
 }

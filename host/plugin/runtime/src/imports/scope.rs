@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use weirgate_engine::Scope;
+use weirgate_engine::{Scope, Source};
 use weirgate_model::User;
 
 use super::Host;
@@ -12,6 +12,16 @@ use crate::capability::Permission;
 
 fn is_write(permission: Permission) -> bool {
     matches!(permission, Permission::WriteLimits | Permission::WriteQuotas)
+}
+
+pub(super) fn source_name(source: Source) -> String {
+    let name = match source {
+        Source::Own => "own",
+        Source::Owner => "owner",
+        Source::Default => "default",
+        Source::None => "none",
+    };
+    name.into()
 }
 
 impl Host {

@@ -1,5 +1,8 @@
+use std::ops::Range;
+
+use weirgate_engine::Scope;
 use weirgate_model::usage::{Ledger, ReportId, Row, StorageSample};
-use weirgate_model::{BucketId, InnerId, UserId};
+use weirgate_model::{BucketId, InnerId, Overhead, UserId};
 
 use super::weirgate::plugin::types::Subject;
 use super::weirgate::plugin::usage::{
@@ -41,10 +44,12 @@ fn report_id(report: Report) -> ReportId {
 }
 
 fn ledger_named(name: &str) -> Result<Ledger> {
-    Ledger::from_name(name).ok_or_else(|| Failure::invalid("The ledgers are ceph and riak-cs."))
+    let unknown =
+        || Failure::invalid(format!("The ledgers are {}.", Ledger::ALL.map(Ledger::name).join(" and ")));
+    Ledger::from_name(name).ok_or_else(unknown)
 }
 
-fn in_seconds(start: u64, end: u64) -> std::ops::Range<u64> {
+pub(super) fn in_seconds(start: u64, end: u64) -> Range<u64> {
     start.div_ceil(1000)..end.div_ceil(1000)
 }
 
@@ -52,7 +57,7 @@ fn no_such_report() -> Failure {
     Failure::new("no-such-report", "There is no such usage report.")
 }
 
-fn traffic(row: Row, user_id: String) -> Traffic {
+fn traffic((row, user_id): (Row, String)) -> Traffic {
     let mut counters = Vec::new();
     for line in row.lines {
         let values = [
@@ -73,7 +78,11 @@ fn traffic(row: Row, user_id: String) -> Traffic {
 
 impl Host {
     /// The payer of this name, or all payers without one, if `permission` may be used on them.
-    async fn payer(&mut self, permission: Permission, name: Option<&str>) -> Result<Option<InnerId>> {
+    pub(super) async fn payer(
+        &mut self,
+        permission: Permission,
+        name: Option<&str>,
+    ) -> Result<Option<InnerId>> {
         let Some(name) = name else {
             return self.rights().check(permission, Whose::Anyone).map(|()| None);
         };
@@ -81,7 +90,7 @@ impl Host {
     }
 
     /// An earlier user's usage is none of the business of whoever has their id now.
-    async fn one_payer(&mut self, permission: Permission, name: &str) -> Result<InnerId> {
+    pub(super) async fn one_payer(&mut self, permission: Permission, name: &str) -> Result<InnerId> {
         let payer = self.txn.holder_named(name).await?;
         let id = payer.user_id();
         let is_last = self.txn.last_holder(&id).await? == payer;
@@ -89,7 +98,33 @@ impl Host {
         Ok(payer)
     }
 
+    /// The rows within `seconds`, and where the next page starts.
+    pub(super) async fn ledger_page(
+        &mut self,
+        ledger: Ledger,
+        payer: Option<InnerId>,
+        seconds: Range<u64>,
+        after: Option<String>,
+        limit: u32,
+    ) -> Result<(Vec<Row>, Option<String>)> {
+        let after = after.as_deref().map(Cursor::parse).transpose()?;
+        let after = after.as_ref().map(|cursor| (&cursor.payer, cursor.start, cursor.bucket));
+        let wanted = with_lookahead(limit);
+        let mut rows = match (&payer, after) {
+            (Some(payer), None) => self.txn.ledger_rows_since(ledger, payer, seconds.start, wanted).await?,
+            _ => self.txn.ledger_rows(ledger, payer.as_ref(), after, wanted).await?,
+        };
+        let last = last_if_more(&mut rows, limit).filter(|row| payer.is_none() || row.start < seconds.end);
+        let next = last.map(Cursor::text_of);
+        rows.retain(|row| seconds.contains(&row.start));
+        Ok((rows, next))
+    }
+
     async fn named_traffic(&mut self, rows: Vec<Row>) -> Result<Vec<Traffic>> {
+        Ok(self.with_payer_names(rows).await?.into_iter().map(traffic).collect())
+    }
+
+    pub(super) async fn with_payer_names(&mut self, rows: Vec<Row>) -> Result<Vec<(Row, String)>> {
         let mut named = Vec::with_capacity(rows.len());
         let mut last: Option<(InnerId, String)> = None;
         for row in rows {
@@ -98,7 +133,7 @@ impl Host {
                 None => self.txn.payer_name(&row.payer).await?,
             };
             last = Some((row.payer.clone(), name.clone()));
-            named.push(traffic(row, name));
+            named.push((row, name));
         }
         Ok(named)
     }
@@ -138,6 +173,25 @@ impl usage::Host for Host {
             peak_bytes: tally.peak(hour),
             byte_hours: Wide { high: (byte_hours >> 64) as u64, low: byte_hours as u64 },
         })
+    }
+
+    async fn get_overhead(&mut self, subject: Subject) -> Result<usage::Overhead> {
+        let (bytes, scope) = match subject {
+            Subject::User(id) => {
+                let id = UserId::new(&id)?;
+                let rights = [Permission::ReadUsage, Permission::ReadUsers];
+                self.rights().check_as(Permission::ReadUsage, &rights, Whose::User(&id))?;
+                self.touch_record(id.len())?;
+                let user = self.txn.user(&id).await?.ok_or(weirgate_engine::Error::NoSuchUser)?;
+                (self.txn.user_overhead(&id).await?, Scope::User(user))
+            }
+            Subject::Bucket(name) => {
+                let rights = [Permission::ReadUsage, Permission::ReadBuckets];
+                let bucket = self.bucket_as(Permission::ReadUsage, &rights, &name).await?;
+                (self.txn.bucket_overhead(bucket.id).await?, Scope::Bucket(bucket))
+            }
+        };
+        Ok(usage::Overhead { bytes, max_bytes: Overhead::budget(self.txn.quota(&scope).await?.bounds()) })
     }
 
     async fn list_reports(&mut self, after: Option<Report>, limit: u32) -> Result<ReportPage> {
@@ -181,18 +235,7 @@ impl usage::Host for Host {
     ) -> Result<TrafficPage> {
         let payer = self.payer(Permission::ReadUsage, user_id.as_deref()).await?;
         let ledger = ledger_named(&ledger)?;
-        let seconds = in_seconds(start, end);
-
-        let after = after.as_deref().map(Cursor::parse).transpose()?;
-        let after = after.as_ref().map(|cursor| (&cursor.payer, cursor.start, cursor.bucket));
-        let wanted = with_lookahead(limit);
-        let mut rows = match (&payer, after) {
-            (Some(payer), None) => self.txn.ledger_rows_since(ledger, payer, seconds.start, wanted).await?,
-            _ => self.txn.ledger_rows(ledger, payer.as_ref(), after, wanted).await?,
-        };
-        let last = last_if_more(&mut rows, limit).filter(|row| payer.is_none() || row.start < seconds.end);
-        let next = last.map(Cursor::text_of);
-        rows.retain(|row| seconds.contains(&row.start));
+        let (rows, next) = self.ledger_page(ledger, payer, in_seconds(start, end), after, limit).await?;
         Ok(TrafficPage { rows: self.named_traffic(rows).await?, next })
     }
 

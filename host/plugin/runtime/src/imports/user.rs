@@ -1,5 +1,6 @@
 //! The `user` resource: one user's fields, accounts and keys.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use wasmtime::component::Resource;
@@ -48,6 +49,21 @@ const ACCESS: [(SubuserAccess, &str); 5] = [
     (SubuserAccess::ReadWrite, "read-write"),
     (SubuserAccess::Full, "full"),
 ];
+
+pub(super) fn parse_subuser(Subuser { name, access }: Subuser) -> Result<model::Subuser> {
+    let known = ACCESS.iter().find(|(_, each)| *each == access);
+    let (access, _) = *known
+        .ok_or_else(|| Failure::invalid("A subuser's access is none, read, write, read-write or full."))?;
+    Ok(model::Subuser { name, access })
+}
+
+pub(super) fn forbidden_verbs(allowed: &[String]) -> Result<BTreeSet<Verb>> {
+    if !allowed.iter().all(|verb| Verb::ALL.iter().any(|(_, name)| name == verb)) {
+        return Err(Failure::invalid("The verbs are read, write and delete."));
+    }
+    let forbidden = Verb::ALL.into_iter().filter(|(_, name)| !allowed.iter().any(|verb| verb == name));
+    Ok(forbidden.map(|(verb, _)| verb).collect())
+}
 
 impl users::HostUser for Host {
     async fn id(&mut self, user: Resource<UserHandle>) -> wasmtime::Result<String> {
@@ -208,18 +224,11 @@ impl users::HostUser for Host {
             .collect())
     }
 
-    async fn set_subuser(
-        &mut self,
-        user: Resource<UserHandle>,
-        Subuser { name, access }: Subuser,
-    ) -> Result<()> {
-        let known = ACCESS.iter().find(|(_, each)| *each == access);
-        let (access, _) = *known.ok_or_else(|| {
-            Failure::invalid("A subuser's access is none, read, write, read-write or full.")
-        })?;
+    async fn set_subuser(&mut self, user: Resource<UserHandle>, subuser: Subuser) -> Result<()> {
+        let subuser = parse_subuser(subuser)?;
         let change = |user: &mut User| {
-            user.subusers.retain(|each| each.name != name);
-            user.subusers.push(model::Subuser { name, access });
+            user.subusers.retain(|each| each.name != subuser.name);
+            user.subusers.push(subuser);
             user.subusers.sort_by(|a, b| a.name.cmp(&b.name));
             Ok(())
         };
@@ -259,14 +268,8 @@ impl users::HostUser for Host {
     }
 
     async fn set_verbs(&mut self, user: Resource<UserHandle>, verbs: Vec<String>) -> Result<()> {
-        if !verbs.iter().all(|verb| Verb::ALL.iter().any(|(_, name)| name == verb)) {
-            return Err(Failure::invalid("The verbs are read, write and delete."));
-        }
-        let forbidden = Verb::ALL
-            .into_iter()
-            .filter(|(_, name)| !verbs.iter().any(|verb| verb == name))
-            .map(|(verb, _)| verb);
-        self.edit(Permission::WriteUsers, &user, |user| set(&mut user.forbidden, forbidden.collect())).await
+        let forbidden = forbidden_verbs(&verbs)?;
+        self.edit(Permission::WriteUsers, &user, |user| set(&mut user.forbidden, forbidden)).await
     }
 
     async fn label(&mut self, user: Resource<UserHandle>, name: String) -> wasmtime::Result<Option<String>> {

@@ -38,7 +38,7 @@ impl Host {
         self.touch_record(USER_BYTES + ENTRY_BYTES * (user.keys.len() + user.accounts.len()))
     }
 
-    fn permitted(
+    pub(super) fn permitted(
         &self,
         permission: Permission,
         found: Option<Arc<User>>,

@@ -1,9 +1,11 @@
 //! The JSON of the operator's API, for both its ends.
 
-use std::collections::{BTreeMap, BTreeSet};
+pub mod apply;
+pub mod import;
+
+use std::collections::BTreeMap;
 
 use serde::{Deserialize, Deserializer, Serialize};
-use weirgate_model::{Bounds, CapRights, KeyHolder, KeyKind, Overhead, Quota, Subuser, Verb};
 
 #[derive(Serialize, Deserialize)]
 pub struct Page<T> {
@@ -134,7 +136,7 @@ pub enum SetOn {
 }
 
 /// The names of the rates: operations of five classes, and then bytes.
-pub const RATES: [&str; 7] = weirgate_engine::Rate::NAMES;
+pub const RATES: [&str; 7] = ["get", "put", "list", "delete", "other", "download", "upload"];
 
 /// By the names in [`RATES`]. `None` is unlimited.
 pub type Rates = BTreeMap<String, Option<u64>>;
@@ -162,12 +164,6 @@ pub struct QuotaInForce {
 pub struct OverheadInUse {
     pub bytes: u64,
     pub max_bytes: Option<u64>,
-}
-
-impl OverheadInUse {
-    pub fn under(quota: &QuotaInForce, bytes: u64) -> Self {
-        Self { bytes, max_bytes: Overhead::budget(Bounds { bytes: quota.max_bytes, objects: None }) }
-    }
 }
 
 #[derive(Default, Serialize, Deserialize)]
@@ -266,75 +262,28 @@ pub struct Bill {
     pub bytes_stored_now: u64,
 }
 
-#[derive(Serialize, Deserialize)]
-pub struct Status {
-    pub version: String,
-    pub gateway: String,
-    pub maintenance: bool,
-    pub users: u64,
-    pub buckets: u64,
-    pub replicated_buckets: u64,
-    pub objects: u64,
-    pub bytes: u64,
-    /// On the disk that takes new objects.
-    pub free_bytes: u64,
-    /// As the health route has it.
-    pub state: String,
-    pub problems: Vec<weirgate_engine::Problem>,
-    pub last_backup: Option<String>,
-}
-
-#[derive(Serialize, Deserialize)]
-pub struct ClockState {
-    pub now: String,
-    /// The time by which things are deleted.
-    pub trusted: String,
-    pub is_doubted: bool,
-}
-
-/// A whole user, as another system has them.
 #[derive(Default, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub struct ForeignUser {
-    /// Names that system, so that a second import knows the users of the first.
-    pub origin: String,
-    pub name: String,
-    pub email: Option<String>,
-    pub system: bool,
-    pub suspended: bool,
-    pub max_buckets: Option<u64>,
-    pub forbidden: BTreeSet<Verb>,
-    pub caps: BTreeMap<String, CapRights>,
-    pub accounts: BTreeSet<String>,
-    pub subusers: Vec<Subuser>,
-    pub keys: Vec<ForeignKey>,
-    pub quota: Quota,
-    /// This and the next are `None` where that system cannot say, and then stay as they are.
-    pub bucket_quota: Option<Quota>,
-    pub limits: Option<ForeignLimits>,
+pub struct NewClosure {
+    /// How long it waits.
+    pub days: Option<u64>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct ClosureDetails {
+    pub user: String,
+    pub ordered_by: String,
+    pub ordered: String,
+    /// When everything is erased.
+    pub closes: String,
 }
 
 #[derive(Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub struct ForeignKey {
-    pub access_key: String,
-    pub secret_key: String,
-    pub kind: KeyKind,
-    pub holder: KeyHolder,
-}
-
-#[derive(Default, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct ForeignLimits {
-    pub enabled: bool,
-    pub per_minute: Rates,
-}
-
-#[derive(Serialize, Deserialize)]
-pub struct Imported {
-    pub created: bool,
-    /// In the words of the audit log. `None` if the user was already so.
-    pub change: Option<String>,
+pub struct RetentionChange {
+    /// `None` leaves it to the gateway's setting.
+    #[serde(deserialize_with = "Option::deserialize")]
+    pub max_days: Option<u64>,
 }
 
 /// Tells a field that is `null` from one that is left out.

@@ -1,19 +1,42 @@
-//! The state of the gateway, and its settings.
+//! `/_weirgate/status` and `/_weirgate/clock`. They are native, since an operator needs them most when plugins
+//! cannot run.
 
-use std::collections::BTreeMap;
-
+use serde::{Deserialize, Serialize};
 use weirgate_engine::{Error, Problem, ProblemKind, Txn};
-use weirgate_model::{Bucket, Settings, bounds};
-use weirgate_runtime::{Failure, Result};
+use weirgate_model::{Bucket, UserId, bounds};
+use weirgate_runtime::Result;
 
-use super::OperatorRequest;
-use super::types::{ClockState, Status};
 use crate::health;
+use crate::management::NativeRequest;
 
-const MAINTENANCE: &str = "maintenance";
+#[derive(Serialize, Deserialize)]
+pub struct Status {
+    pub version: String,
+    pub gateway: String,
+    pub maintenance: bool,
+    pub users: u64,
+    pub buckets: u64,
+    pub replicated_buckets: u64,
+    pub objects: u64,
+    pub bytes: u64,
+    /// On the disk that takes new objects.
+    pub free_bytes: u64,
+    /// As the health route has it.
+    pub state: String,
+    pub problems: Vec<Problem>,
+    pub last_backup: Option<String>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct ClockState {
+    pub now: String,
+    /// The time by which things are deleted.
+    pub trusted: String,
+    pub is_doubted: bool,
+}
 
 /// Reads every user and bucket.
-pub async fn status(txn: &mut Txn) -> Result<Status> {
+pub(crate) async fn status(txn: &mut Txn) -> Result<Status> {
     let health = txn.engine().health().check().await;
     let mut status = Status {
         version: env!("CARGO_PKG_VERSION").into(),
@@ -61,36 +84,18 @@ async fn add_totals(txn: &mut Txn, status: &mut Status) -> weirgate_engine::Resu
 }
 
 /// A POST confirms the machine's time.
-pub async fn clock(request: &OperatorRequest<'_>, txn: &mut Txn) -> Result<ClockState> {
-    let now = txn.engine().now();
-    let trusted = txn.engine().clock().trusted_now();
-    let is_doubted = txn.engine().clock().clock_jump().is_some() && request.method != "POST";
-    if request.method == "POST" {
-        txn.confirm_clock().await?;
+pub(crate) async fn clock(request: &NativeRequest<'_>) -> Result<ClockState> {
+    request.refuse_parameters_but(&["dry-run"])?;
+    let engine = request.engine;
+    let is_confirmed = request.method == "POST";
+    if is_confirmed && !request.flag("dry-run")? {
+        let administrator = request.actor.user.as_deref().and_then(|id| UserId::new(id).ok());
+        let txn = engine.begin().administered_by(administrator).audited_as(request.actor.clone());
+        txn.transact(|txn| Box::pin(txn.confirm_clock())).await?;
+        engine.clock().keep_time().await?;
     }
-    Ok(ClockState {
-        now: now.to_string(),
-        trusted: if is_doubted { trusted } else { now }.to_string(),
-        is_doubted,
-    })
-}
-
-/// A switch is 0 or 1.
-pub async fn settings(request: &OperatorRequest<'_>, txn: &mut Txn) -> Result<BTreeMap<&'static str, u64>> {
-    let changes: BTreeMap<String, u64> =
-        if request.method == "PATCH" { request.json()? } else { BTreeMap::new() };
-    let mut settings = txn.settings().await?;
-    for (name, value) in changes {
-        match (name.as_str(), value) {
-            (MAINTENANCE, 0 | 1) => txn.set_maintenance(value == 1),
-            (MAINTENANCE, _) => return Err(Failure::invalid("The setting maintenance is 0 or 1.")),
-            _ => {
-                settings.set(&name, value)?;
-                txn.save_settings(&settings);
-            }
-        }
-    }
-    let maintenance = (MAINTENANCE, txn.in_maintenance().await?.into());
-    let named = Settings::NAMES.into_iter().filter_map(|name| Some((name, settings.get(name)?)));
-    Ok(named.chain([maintenance]).collect())
+    let now = engine.now();
+    let is_doubted = !is_confirmed && engine.clock().clock_jump().is_some();
+    let trusted = if is_doubted { engine.clock().trusted_now() } else { now };
+    Ok(ClockState { now: now.to_string(), trusted: trusted.to_string(), is_doubted })
 }
