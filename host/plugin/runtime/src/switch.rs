@@ -123,6 +123,7 @@ impl Plugins {
             }
             plugin.record.save(&mut txn, &before.code_digests(), code.as_deref()).await?;
             txn.subscribe(name.as_str(), plugin.subscription.clone()).await?;
+            txn.reserve_bucket_names(name.as_str(), &plugin.granted_roots()).await?;
             let actor = Actor { user: Some(entry.by.clone()), ..plugin.as_actor() };
             txn.audit_unasked(actor, Some(format!("plugin {name}: {}", entry.action))).await?;
             let _swapping = self.0.swapping.lock().await;
