@@ -148,6 +148,14 @@ fn step(name: &str, request: &Request) -> Result<String> {
         "set-quota" => done(quotas::set_max_objects(&QuotaScope::User(text("user")?), Some(1))?),
         "stored" => usage::get_stored(&Subject::User(text("user")?))?.bytes.to_string(),
         "ledger" => count(usage::ledger("ceph", request.query().text("user"), 0..u64::MAX))?,
+        "hours" => {
+            let payer = text("user")?;
+            format!(
+                "{:?}",
+                weirgate_sdk::ledger::hours(Some(&payer), 0..u64::MAX).collect::<Result<Vec<_>>>()?
+            )
+        }
+        "object-key" => request.key().unwrap_or_default(),
         "list-reports" => count(usage::reports(None))?,
         "delete-report" => done(usage::delete_report(report)?),
         _ => return Err(Error::invalid(format!("The probe has no step {name}."))),
