@@ -181,6 +181,7 @@ async fn a_new_release_updates_its_built_ins_and_leaves_overrides_alone() {
     let newer = ["ostor-limits", "ostor-users"].map(|name| &*Probe::named(name).edition('B').file().leak());
     let engine = Engine::open(weirgate_engine::Options::new(server.data_dir())).await.unwrap();
     let options = weirgate_runtime::Options {
+        safe_mode: false,
         reserved: weirgate_runtime::Reserved { is_subresource: |_| false, is_action: |_| false },
         built_ins: newer.to_vec().leak(),
         cache: None,
