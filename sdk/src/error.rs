@@ -14,6 +14,26 @@ impl Error {
         Self { name: name.to_owned(), message: message.into() }
     }
 
+    /// An error with a status of its own, from 400 to 599.
+    ///
+    /// ```
+    /// let error = weirgate_sdk::Error::with_status(402, "unpaid", "Pay the last invoice first.");
+    /// assert_eq!((error.status(), error.code().as_str()), (402, "Unpaid"));
+    /// ```
+    pub fn with_status(status: u16, name: &str, message: impl Into<String>) -> Self {
+        Self::new(&format!("{status}-{name}"), message)
+    }
+
+    /// 403 `AccessDenied`. It is how a guard or a policy refuses.
+    pub fn denied(message: impl Into<String>) -> Self {
+        Self::new("denied", message)
+    }
+
+    fn own_status(&self) -> Option<(u16, &str)> {
+        let (digits, name) = self.name.split_once('-')?;
+        Some((digits.parse().ok().filter(|status| (400..600).contains(status))?, name))
+    }
+
     /// 400 `InvalidArgument`: the caller's mistake.
     pub fn invalid(message: impl Into<String>) -> Self {
         Self::new("invalid-argument", message)
@@ -26,8 +46,13 @@ impl Error {
 
     /// The HTTP status with which the gateway reports this error.
     pub fn status(&self) -> u16 {
+        if let Some((status, _)) = self.own_status() {
+            return status;
+        }
         match self.name.as_str() {
-            "denied" => 403,
+            "wrong-customer-key" => 400,
+            "denied" | "quota-exceeded" => 403,
+            "timeout" => 504,
             "method-not-allowed" => 405,
             "conflict" | "bucket-not-empty" | "locked" | "role-in-use" | "entity-in-use" => 409,
             "not-implemented" => 501,
@@ -47,7 +72,7 @@ impl Error {
             return "AccessDenied".to_owned();
         }
         let mut code = String::new();
-        for word in self.name.split('-') {
+        for word in self.own_status().map_or(&*self.name, |(_, name)| name).split('-') {
             let mut letters = word.chars();
             code.extend(letters.next().map(|first| first.to_ascii_uppercase()));
             code.extend(letters);

@@ -39,6 +39,7 @@ mod extract;
 pub mod guest;
 pub mod iam;
 mod imports;
+pub mod objects;
 mod own;
 mod paging;
 mod params;
@@ -49,6 +50,7 @@ mod router;
 #[cfg(not(target_arch = "wasm32"))]
 pub mod testing;
 pub mod text;
+mod triggers;
 pub mod usage;
 
 #[doc(hidden)]
@@ -56,7 +58,7 @@ pub mod usage;
 pub mod bindings {
     wit_bindgen::generate!({
         path: "../wit/1.1.0",
-        world: "plugin",
+        world: "sdk",
         additional_derives: [PartialEq, Eq],
         default_bindings_module: "weirgate_sdk::bindings",
         pub_export_macro: true,
@@ -83,6 +85,7 @@ pub use reply::{Body, Reply};
 pub use request::{Caller, Request};
 pub use router::{Handler, Route, Router};
 pub use serde_json::json;
+pub use triggers::{Change, Event, Proposal, Upload, exports};
 
 /// Makes this crate a plugin that answers with the [`Router`] which `$routes()` returns.
 #[macro_export]

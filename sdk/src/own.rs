@@ -35,6 +35,19 @@ pub mod kv {
 /// What the operator set with `weirgate plugin config`.
 pub mod config {
     pub use crate::host::config::get;
+
+    /// A setting as a number, a flag or any other type that can be parsed.
+    pub fn parse<T: std::str::FromStr>(name: &str) -> crate::Result<Option<T>> {
+        let unfit = |_| {
+            crate::Error::internal(format!("The setting {name} is not of the type that the plugin reads."))
+        };
+        get(name).map(|text| text.parse().map_err(unfit)).transpose()
+    }
+
+    /// The items of a setting that is declared as a list.
+    pub fn list(name: &str) -> Vec<String> {
+        get(name).map_or_else(Vec::new, |text| text.split(',').map(str::to_owned).collect())
+    }
 }
 
 /// The plugin's log, which `weirgate plugin log` shows.
@@ -61,12 +74,17 @@ pub mod clock {
 /// HTTP and HTTPS to hosts that the operator has granted.
 pub mod outbound {
     pub use crate::bindings::weirgate::plugin::outbound::Response;
-    pub use crate::host::outbound::send;
+    pub use crate::host::outbound::{enqueue, send, send_within};
     use crate::{Field, Result};
 
     /// Posts `value` as JSON.
     pub fn post_json(url: &str, value: &impl serde::Serialize) -> Result<Response> {
         let content_type = Field { name: "content-type".to_owned(), value: "application/json".to_owned() };
         send("POST", url, &[content_type], &serde_json::to_vec(value)?)
+    }
+
+    /// Posts `value` as JSON once the call has committed, and until it has arrived.
+    pub fn enqueue_json(url: &str, value: &impl serde::Serialize) -> Result<()> {
+        enqueue("POST", url, &[Field::new("content-type", "application/json")], &serde_json::to_vec(value)?)
     }
 }

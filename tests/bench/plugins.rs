@@ -15,7 +15,7 @@ use std::time::{Duration, Instant};
 
 use harness::{KIB, Request, Server, in_parallel, wait_until};
 use serde_json::json;
-use support::{PLUGINS, Probe, patch, status};
+use support::{PLUGINS, Probe, ask, narrow, patch, queue, status, wait_for_queue};
 
 const ROUNDS: usize = 5;
 const ROUND: Duration = Duration::from_secs(2);
@@ -24,6 +24,46 @@ fn main() {
     swaps();
     cost_of_a_call();
     reads_beside_a_spinning_plugin();
+    uploads_with_triggers();
+}
+
+/// Four gateways take turns, so that each stores as much as the others.
+fn uploads_with_triggers() {
+    let servers = [(); 4].map(|()| Server::with_bucket().0);
+    let [_, elsewhere, guarded, followed] = &servers;
+    for server in [elsewhere, guarded] {
+        patch(server, "upload-guard", "config", json!({ "refuse": "executables" })).ok();
+    }
+    elsewhere.root().put("/other").ok();
+    narrow(elsewhere, "upload-guard", json!({ "buckets": ["other"] })).ok();
+    Probe::named("probe").start(followed, json!({ "events": ["object-created"] }), "event", "do=count");
+    let (mut events, mut most_waiting) = (0, 0);
+    let mut rate = |server: &Server| {
+        let upload = |number: usize| server.root().put(&format!("/bucket/{number}")).body([0; 4 * KIB]);
+        let requests: u64 =
+            in_parallel(32, |number| Load::for_a_round(&upload(number), 1).requests).iter().sum();
+        if std::ptr::eq(server, followed) {
+            events += requests;
+            most_waiting = most_waiting.max(queue(server, "probe")[0]);
+            wait_for_queue(server, "probe", [0; 3]);
+        }
+        requests as f64 / ROUND.as_secs_f64()
+    };
+    servers.iter().for_each(|server| _ = rate(server));
+    let [plain, shares @ ..] = medians(|| {
+        let [plain, elsewhere, guarded, followed] = servers.each_ref().map(&mut rate);
+        [plain, elsewhere / plain, guarded / plain, followed / plain]
+    });
+    println!("4 KiB uploads a second: {plain:.0} with no trigger");
+    let cases =
+        ["a guard on another bucket", "upload-guard on their bucket", "a plugin that counts their events"];
+    for (case, share) in cases.iter().zip(shares) {
+        println!("  with {case}: {:.0}%", share * 100.0);
+    }
+    assert_eq!(ask(followed, "/?probe&do=get&key=count"), events.to_string());
+    println!(
+        "  it counted all {events} events, and at most {most_waiting} were waiting at the end of a round"
+    );
 }
 
 fn swaps() {

@@ -1,5 +1,7 @@
 //! `weirgate plugin`: a client of the management API, and the way into the author's loop.
 
+mod triggers;
+
 use std::collections::BTreeMap;
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -89,12 +91,22 @@ enum Command {
     Config {
         #[command(flatten)]
         settings: Settings,
-        /// Show the values too. The audit log records that
+        /// Show the secret values too. The audit log records that
         #[arg(long, conflicts_with_all = ["set", "unset"])]
         secrets: bool,
     },
-    /// Show or change a plugin's limits: memory, cpu, time, concurrency, response, storage and log
+    /// Show or change a plugin's limits: memory, cpu, time, concurrency, response, storage, log and retries
     Limits(Settings),
+    /// Show or change the buckets and customers that a plugin's guard and events cover
+    Scope(triggers::ScopeOptions),
+    /// Show how many events, scheduled runs and outbound requests wait for a plugin
+    Queue {
+        name: PluginName,
+        #[arg(long)]
+        json: bool,
+    },
+    /// List, replay or discard the jobs that a plugin has given up
+    DeadLetters(triggers::DeadLetterOptions),
     /// Show a plugin's recent log
     #[command(alias = "logs")]
     Log {
@@ -168,10 +180,17 @@ pub fn run(PluginOptions { command, connection }: PluginOptions) -> LocalBoxFutu
                 change(&connection, Method::DELETE, &name, if purge { "?purge" } else { "" }).await?;
             }
             Command::Config { settings, secrets } => {
-                adjust(&connection.client()?, &settings, if secrets { "/config?secrets" } else { "/config" })
-                    .await?;
+                let client = connection.client()?;
+                let values =
+                    adjust(&client, &settings, if secrets { "/config?secrets" } else { "/config" }).await?;
+                show::config(values, &client.json(Method::GET, &path(&settings.name, ""), vec![]).await?);
             }
-            Command::Limits(settings) => adjust(&connection.client()?, &settings, "/limits").await?,
+            Command::Limits(settings) => {
+                show::settings(adjust(&connection.client()?, &settings, "/limits").await?)
+            }
+            Command::Scope(options) => triggers::scope(options, &connection.client()?).await?,
+            Command::Queue { name, json } => triggers::queue(&name, json, &connection.client()?).await?,
+            Command::DeadLetters(options) => triggers::dead_letters(options, &connection.client()?).await?,
             Command::Log { name, follow } => log::show(&connection.client()?, name, follow).await?,
         }
         Ok(())
@@ -220,7 +239,7 @@ async fn change(connection: &Connection, method: Method, name: &PluginName, acti
     Ok(())
 }
 
-async fn adjust(client: &Client, settings: &Settings, part: &str) -> Result<()> {
+async fn adjust(client: &Client, settings: &Settings, part: &str) -> Result<BTreeMap<String, String>> {
     let mut changes: BTreeMap<&str, Option<String>> =
         settings.unset.iter().map(|key| (key.as_str(), None)).collect();
     for pair in &settings.set {
@@ -239,8 +258,7 @@ async fn adjust(client: &Client, settings: &Settings, part: &str) -> Result<()> 
     } else {
         (Method::PATCH, serde_json::to_vec(&changes)?)
     };
-    show::settings(client.json(method, &path(&settings.name, part), body).await?);
-    Ok(())
+    client.json(method, &path(&settings.name, part), body).await
 }
 
 pub fn path(name: &PluginName, rest: &str) -> String {

@@ -2,7 +2,8 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use weirgate_runtime::{Capability, Package, PluginStatus, RouteSpec, Source, Swap};
+use weirgate_model::trigger::{OnFailure, TriggerScope};
+use weirgate_runtime::{Capability, DeclaredSettings, Package, PluginStatus, RouteSpec, Source, Swap};
 
 use super::table::{self, say};
 
@@ -19,6 +20,8 @@ pub fn package(package: &Package) {
         ["SHA-256".into(), package.digest.clone()],
     ]);
     routes(&manifest.routes);
+    triggers(&manifest.triggers.describe());
+    declared(&manifest.settings);
     capabilities(&manifest.capabilities);
 }
 
@@ -51,6 +54,12 @@ pub fn details(plugin: &PluginStatus) {
         ["Rights".into(), rights.into()],
     ]);
     routes(&plugin.routes);
+    triggers(&plugin.triggers);
+    if plugin.scope != TriggerScope::default() {
+        table::print(scope(&plugin.scope).map(|(name, value)| [String::new(), name.into(), value]));
+    }
+    plugin.idle.iter().for_each(|why| say(format_args!("  {why}")));
+    declared(&plugin.settings);
     capabilities(&plugin.capabilities);
     say("\nHistory");
     table::print(plugin.history.iter().map(|event| {
@@ -88,16 +97,63 @@ pub fn swap(Swap { plugin, review }: &Swap) {
     }
     let routes = plugin.routes.iter().map(|route| format!("serves {route}"));
     let kept = review.carried_over.iter().map(|what| format!("keeps {what}"));
-    for line in routes.chain(kept).chain(review.widened.iter().cloned()) {
+    for line in
+        routes.chain(plugin.triggers.iter().cloned()).chain(kept).chain(review.widened.iter().cloned())
+    {
         say(format_args!("  It {}.", table::printable(&line)));
     }
+    plugin.idle.iter().for_each(|why| say(format_args!("  {why}")));
 }
 
 pub fn settings(values: BTreeMap<String, String>) {
     table::print(values.into_iter().map(Into::into));
 }
 
+/// Declared settings that are not set are listed too.
+pub fn config(mut values: BTreeMap<String, String>, plugin: &PluginStatus) {
+    for name in plugin.settings.keys() {
+        values.entry(name.clone()).or_insert_with(|| "(not set)".into());
+    }
+    let description = |name: &String| plugin.settings.get(name).map(|setting| setting.description.clone());
+    table::print(
+        values
+            .iter()
+            .map(|(name, value)| [name.clone(), value.clone(), description(name).unwrap_or_default()]),
+    );
+    plugin.idle.iter().for_each(say);
+}
+
+pub fn scope(scope: &TriggerScope) -> [(&'static str, String); 2] {
+    let buckets = scope.buckets.iter().map(|name| format!("bucket {name}"));
+    let covered = Vec::from_iter(buckets.chain(scope.customers.iter().map(|id| format!("customer {id}"))));
+    let fate = if scope.on_failure == OnFailure::Allow { "allow the upload" } else { "refuse the upload" };
+    [
+        ("Covers", if covered.is_empty() { "everything".into() } else { covered.join(", ") }),
+        ("If a guard fails", fate.into()),
+    ]
+}
+
+fn triggers(lines: &[String]) {
+    if !lines.is_empty() {
+        say("\nTriggers");
+        table::print(lines.iter().map(|line| [String::new(), line.clone()]));
+    }
+}
+
+fn declared(settings: &DeclaredSettings) {
+    if !settings.is_empty() {
+        say("\nSettings");
+        let rows = settings
+            .iter()
+            .map(|(name, each)| [String::new(), name.clone(), each.form(), each.description.clone()]);
+        table::print(rows);
+    }
+}
+
 fn routes(routes: &[RouteSpec]) {
+    if routes.is_empty() {
+        return;
+    }
     say("\nRoutes");
     table::print(routes.iter().map(|route| {
         [

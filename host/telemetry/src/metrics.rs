@@ -47,6 +47,7 @@ pub async fn render(engine: &Arc<Engine>, plugins: &Plugins) -> Result<String, f
     let health = engine.health().check().await;
     let from_store = async {
         page.add_queues(engine).await?;
+        page.add_plugin_jobs(&plugins.queues().await.unwrap_or_default());
         engine.health().stored().await
     };
     let stored = tokio::time::timeout(STORE_TIMEOUT, from_store).await.ok().and_then(Result::ok);
@@ -185,6 +186,22 @@ impl Page {
             "Calls that wait for a slot.",
             Gauge,
             each(|plugin| plugin.waiting as u64),
+        );
+    }
+
+    fn add_plugin_jobs(&mut self, queues: &[(weirgate_runtime::PluginName, weirgate_engine::QueueCounts)]) {
+        let series = queues.iter().flat_map(|(plugin, counts)| {
+            [("waiting", counts.waiting), ("retrying", counts.retrying), ("dead", counts.dead)].map(
+                |(state, count)| {
+                    (vec![("plugin", plugin.to_string()), ("state", state.into())], count as f64)
+                },
+            )
+        });
+        self.add(
+            "weirgate_plugin_jobs",
+            "A plugin's events, scheduled runs and queued requests.",
+            Gauge,
+            series,
         );
     }
 

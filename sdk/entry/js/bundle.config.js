@@ -3,7 +3,7 @@
 export default {
   resolve: { alias: { "weirgate-app": `${process.cwd()}/app.js` } },
   // The last edition without async functions, so they become generators that run on promise.js.
-  transform: { target: "es2016" },
+  transform: { target: "es2016", define: { WEIRGATE_EXPORTS: process.env.WEIRGATE_EXPORTS } },
   plugins: [
     {
       name: "weirgate",

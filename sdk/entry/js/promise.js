@@ -105,13 +105,15 @@ Object.setPrototypeOf(QueuedPromise.prototype, NativePromise.prototype);
 Object.assign(globalThis, { Promise: QueuedPromise, queueMicrotask: queue });
 
 /**
- * Runs `work` and all that it starts. Throws what any of it threw and nothing caught.
+ * Runs `work` and all that it starts, and gives its result. Throws what any of it threw and nothing caught.
  * @param {() => unknown} work
  */
 export function runToEnd(work) {
-  let ended = false;
-  new QueuedPromise((resolve) => resolve(work())).then(() => (ended = true));
+  /** @type {unknown[]} */
+  const results = [];
+  new QueuedPromise((resolve) => resolve(work())).then((result) => results.push(result));
   drain();
   for (const error of unhandled.values()) throw error;
-  if (!ended) throw new Error("The handler waits for a promise that nothing will settle.");
+  if (results.length === 0) throw new Error("The handler waits for a promise that nothing will settle.");
+  return results[0];
 }

@@ -1,22 +1,45 @@
 """What `weirgate plugin build` makes a component of: app.py, made ready for each call."""
 
 import random
-from collections.abc import Callable, Coroutine
+from collections.abc import Coroutine
 
 import app
 from wit_world import exports
-from wit_world.imports import call
 
-_APP = app.Handler
+# The class in app.py for each export, and its one method.
+_METHODS = {
+    "Handler": "handle",
+    "Policy": "check",
+    "Schedule": "run",
+    "Event": "handle",
+    "Guard": "check",
+    "Migrate": "run",
+}
 
 
-class Handler(exports.Handler):
-    def handle(self, request: call.Request, reply: call.Reply) -> None:
-        # Every call starts from the snapshot that the build took, with the same generator in it.
+def _result(outcome: object) -> object:
+    """Host calls never wait, so an async method needs no event loop."""
+    if not isinstance(outcome, Coroutine):
+        return outcome
+    try:
+        while True:
+            outcome.send(None)
+    except StopIteration as end:
+        return end.value
+
+
+def _entry(name: str, method: str) -> type:
+    own = getattr(app, name)
+
+    def call(_: object, *arguments: object) -> object:
+        # Every instance starts from the snapshot that the build took, with the same generator in it.
         random.seed()
-        handle: Callable[[call.Request, call.Reply], object] = _APP().handle
-        outcome = handle(request, reply)
-        if isinstance(outcome, Coroutine):
-            # Host calls never wait, so an async handler needs no event loop.
-            for _ in outcome.__await__():
-                pass
+        result = _result(getattr(own(), method)(*arguments))
+        return (result or []) if name == "Guard" else None
+
+    return type(name, (getattr(exports, name),), {method: call})
+
+
+globals().update(
+    {name: _entry(name, method) for name, method in _METHODS.items() if hasattr(exports, name)}
+)

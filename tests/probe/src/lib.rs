@@ -1,6 +1,8 @@
 //! Does the steps in `do=first,second`, and answers with a line for each. Other parameters are the
 //! steps' arguments.
 
+mod triggers;
+
 use std::hint::black_box;
 use std::io::Write;
 
@@ -9,7 +11,7 @@ use weirgate_sdk::quotas::{self, QuotaScope};
 use weirgate_sdk::usage::{self, Report};
 use weirgate_sdk::users::{self, Cap, KeyHolder};
 use weirgate_sdk::{
-    Error, Reply, Request, Result, Route, Router, Subject, buckets, clock, config, gateway, kv, log, outbound,
+    Reply, Request, Result, Route, Router, Subject, buckets, clock, config, gateway, kv, log, outbound,
 };
 
 /// A test changes these bytes in the component, to get a second version without a second build.
@@ -69,11 +71,6 @@ fn step(name: &str, request: &Request) -> Result<String> {
         "now" => clock::now().to_string(),
         "config" => config::get(&text("key")?).unwrap_or_default(),
 
-        "fail" => return Err(Error::new(&text("name")?, text("message")?)),
-        "trap" => panic!("the probe was told to trap"),
-        "spin" => loop {
-            black_box(());
-        },
         "spin-in-host" => loop {
             count(users::all())?;
         },
@@ -97,7 +94,6 @@ fn step(name: &str, request: &Request) -> Result<String> {
         }
 
         "get" => kv::get(&text("key")?)?.map_or(Ok("nothing".to_owned()), String::from_utf8)?,
-        "set" => done(kv::set(&text("key")?, &request.body())?),
         "set-many" => done((0..number("times")?).try_for_each(|index| kv::set(&index.to_string(), b""))?),
         "remove" => done(kv::remove(&text("key")?)?),
         "keys" => kv::keys(request.query().text("prefix").unwrap_or_default())
@@ -158,7 +154,7 @@ fn step(name: &str, request: &Request) -> Result<String> {
         "object-key" => request.key().unwrap_or_default(),
         "list-reports" => count(usage::reports(None))?,
         "delete-report" => done(usage::delete_report(report)?),
-        _ => return Err(Error::invalid(format!("The probe has no step {name}."))),
+        _ => return triggers::step(name, request.query(), &request.body()),
     })
 }
 

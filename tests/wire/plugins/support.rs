@@ -39,6 +39,19 @@ impl Probe {
         self
     }
 
+    pub fn with(mut self, field: &str, value: Value) -> Self {
+        self.manifest[field] = value;
+        self
+    }
+
+    /// Installs it with these `triggers`, and with `steps` as the setting of the trigger `name`.
+    #[track_caller]
+    pub fn start(&self, server: &Server, triggers: Value, name: &str, steps: &str) {
+        let grant = format!("{}allow=trigger:{name}&confirm", self.grant());
+        self.clone().with("triggers", triggers).upload(server, &grant).ok();
+        patch(server, self.manifest["name"].as_str().unwrap(), "config", json!({ name: steps })).ok();
+    }
+
     /// Other code, which answers `probe-edition-LETTER`.
     pub fn edition(mut self, letter: char) -> Self {
         self.manifest["version"] = json!(letter);
@@ -93,6 +106,23 @@ pub fn status(server: &Server, name: &str) -> Value {
 /// The request that changes a plugin's `limits` or `config`.
 pub fn patch(server: &Server, name: &str, part: &str, changes: Value) -> Request {
     server.root().request("PATCH", &format!("{PLUGINS}/{name}/{part}")).body(changes.to_string())
+}
+
+/// The jobs of a plugin that are waiting, to be tried again, and dead.
+pub fn queue(server: &Server, name: &str) -> [u64; 3] {
+    let counts = server.root().get(&format!("{PLUGINS}/{name}/queue")).ok().json();
+    ["waiting", "retrying", "dead"].map(|state| counts[state].as_u64().unwrap())
+}
+
+#[track_caller]
+pub fn wait_for_queue(server: &Server, name: &str, counts: [u64; 3]) {
+    crate::harness::wait_until(&format!("the queue of {name} to be {counts:?}"), || {
+        queue(server, name) == counts
+    });
+}
+
+pub fn narrow(server: &Server, name: &str, scope: Value) -> Request {
+    server.root().put(&format!("{PLUGINS}/{name}/scope")).body(scope.to_string())
 }
 
 pub fn log(server: &Server, name: &str) -> Vec<String> {

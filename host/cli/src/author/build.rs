@@ -71,7 +71,11 @@ fn javascript(project: &Project, scratch: &Path) -> Result<Vec<u8>> {
     let wit = interface(project, scratch)?;
     run(
         project,
-        Command::new(&jco).args(["guest-types", "--quiet"]).arg(&wit).arg("-o").arg(scratch.join("bindings")),
+        Command::new(&jco)
+            .args(["guest-types", "--quiet", "--world-name", "plugin"])
+            .arg(&wit)
+            .arg("-o")
+            .arg(scratch.join("bindings")),
     )?;
     keep_bindings(project, scratch)?;
     let output = scratch.join("component.wasm");
@@ -81,7 +85,8 @@ fn javascript(project: &Project, scratch: &Path) -> Result<Vec<u8>> {
     copy_sources("sdk/entry/js/", &entry, str::to_owned)?;
     let mut componentize = Command::new(&jco);
     componentize.env("WEIRGATE_INTERFACE", wit.file_name().unwrap_or_default());
-    componentize.args(options).arg(entry.join("entry.js"));
+    componentize.env("WEIRGATE_EXPORTS", serde_json::to_string(&project.manifest.exports())?);
+    componentize.args(options).args(["--world-name", "plugin"]).arg(entry.join("entry.js"));
     componentize.arg("--bundle-config").arg(entry.join("bundle.config.js"));
     componentize.arg("--wit").arg(with_randomness(&wit, &entry)?).arg("--out").arg(&output);
     run(project, &mut componentize)?;
@@ -97,7 +102,7 @@ fn with_randomness(wit: &Path, entry: &Path) -> Result<PathBuf> {
     if !world.contains(IMPORT) {
         fs::write(
             copy.join("world.wit"),
-            world.replace("export handler;", &format!("{IMPORT} export handler;")),
+            world.replace("world plugin {", &format!("world plugin {{ {IMPORT}")),
         )?;
     }
     // Where jco puts the whole package, if a Node module has ever needed it.
@@ -132,14 +137,31 @@ fn find_tool(own_folder: &Path, name: &str, install: impl FnOnce() -> Result<()>
     Ok(own_folder.join(name))
 }
 
-/// The interface that the project was started with, else this binary's.
+/// A copy of the interface that the project was started with, else of this binary's. Its world `plugin` has
+/// the exports that the manifest needs.
 fn interface(project: &Project, scratch: &Path) -> Result<PathBuf> {
     let vendored = project.folder.join("vendor/wit").read_dir().into_iter().flatten().flatten();
-    if let Some(newest) = vendored.map(|entry| entry.path()).filter(|path| path.is_dir()).max() {
-        return Ok(newest);
+    let newest = vendored.filter(|entry| entry.path().is_dir()).max_by_key(|entry| entry.file_name());
+    let wit =
+        scratch.join("wit").join(newest.as_ref().map_or(INTERFACE_VERSION.into(), fs::DirEntry::file_name));
+    match newest {
+        Some(newest) => copy_folder(&newest.path(), &wit)?,
+        None => copy_sources("wit/", &scratch.join("wit"), str::to_owned)?,
     }
-    copy_sources("wit/", &scratch.join("wit"), str::to_owned)?;
-    Ok(scratch.join("wit").join(INTERFACE_VERSION))
+    let exports = project.manifest.exports();
+    ensure!(
+        exports == ["handler"] || wit.join("triggers.wit").is_file(),
+        "Triggers need the interface {INTERFACE_VERSION}. Delete vendor/wit to build against it"
+    );
+    let mut exports = String::from_iter(exports.iter().map(|name| format!("export {name}; ")));
+    if wit.join("objects.wit").is_file() {
+        exports += "import objects; ";
+    }
+    fs::write(
+        wit.join("world.wit"),
+        fs::read_to_string(wit.join("world.wit"))?.replace("export handler;", &exports),
+    )?;
+    Ok(wit)
 }
 
 /// The generated declarations are for editors and type checkers. The build itself does not read them.

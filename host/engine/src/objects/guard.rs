@@ -81,6 +81,11 @@ impl<'a> Objects<'a> {
                     Verdict::Refuse(why) => {
                         return Err(Error::Refused(format!("the guard {plugin} refuses this upload: {why}")));
                     }
+                    Verdict::Off => {
+                        return Err(Error::Unavailable(format!(
+                            "the upload is refused, since the guard {plugin} is off in safe mode"
+                        )));
+                    }
                     Verdict::Fail(_) if on_failure == OnFailure::Allow => {}
                     Verdict::Fail(how) => {
                         return Err(Error::Unavailable(format!(

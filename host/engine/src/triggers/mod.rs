@@ -41,6 +41,8 @@ pub enum Verdict {
     Refuse(String),
     /// The plugin gave no answer. The text ends a sentence that starts with its name, and is for anyone to see.
     Fail(String),
+    /// It is switched off here, which is no failure that the operator could have allowed for.
+    Off,
 }
 
 /// An upload that is about to become a version.

@@ -44,6 +44,13 @@ impl Txn {
                         let why = why.trim_end_matches('.');
                         return Err(Error::Refused(format!("the policy {plugin} refuses this: {why}")));
                     }
+                    // Safe mode lets the operator past a policy, and nobody else.
+                    (Verdict::Off, _) if ["system", "gateway"].contains(&proposal.role) => {}
+                    (Verdict::Off, _) => {
+                        return Err(Error::Unavailable(format!(
+                            "nothing is changed, since the policy {plugin} is off in safe mode"
+                        )));
+                    }
                     (Verdict::Fail(how), _) => {
                         return Err(Error::Unavailable(format!(
                             "nothing is changed, since the policy {plugin} {how}"

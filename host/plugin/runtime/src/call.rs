@@ -20,20 +20,24 @@ impl Plugins {
     /// Runs on the version that `route` was found in, unless its data has been migrated for the next.
     pub fn call(&self, route: Route, request: Request) -> BoxFuture<'_, Result<Reply>> {
         Box::pin(async move {
-            let (plugin, request) = (route.plugin, Arc::new(request));
-            let mut outcome = self.call_version(&plugin, &request).await.transpose();
-            if outcome.is_none() {
-                self.0.catch_up().await?;
-                if let Some(next) = self.0.current(plugin.name()).filter(|next| next.can_answer_for(&plugin))
-                {
-                    outcome = self.call_version(&next, &request).await.transpose();
-                }
-            }
-            let outcome = outcome.unwrap_or_else(|| Err(Failure::outdated()));
+            let plugin = route.plugin;
+            let outcome = self.call_newest(plugin.clone(), &Arc::new(request)).await;
             let status = outcome.as_ref().map_or_else(Failure::status, |reply| reply.status);
             plugin.activity.count(1, status.is_server_error());
             outcome
         })
+    }
+
+    async fn call_newest(&self, mut plugin: Arc<Plugin>, request: &Arc<Request>) -> Result<Reply> {
+        loop {
+            if let Some(reply) = self.call_version(&plugin, request).await? {
+                return Ok(reply);
+            }
+            self.0.catch_up().await?;
+            let is_fit =
+                |next: &Arc<Plugin>| next.revision != plugin.revision && next.can_answer_for(&plugin);
+            plugin = self.0.current(plugin.name()).filter(is_fit).ok_or_else(Failure::outdated)?;
+        }
     }
 
     /// `None` if the plugin's data is in another state than this version's, and nothing has happened.

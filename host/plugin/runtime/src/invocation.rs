@@ -137,7 +137,10 @@ impl Invocation {
         self.bounded(deadline, call).await?.map_err(|error| {
             let name = &error.name[..error.name.floor_char_boundary(ERROR_NAME_BYTES)];
             let failure = Failure::new(name, one_line(&error.message));
-            if failure.status().is_server_error() && self.role != Role::Worker {
+            if failure.status().is_server_error()
+                && self.role != Role::Worker
+                && failure.message != Failure::outdated().message
+            {
                 self.report(&failure);
             }
             failure

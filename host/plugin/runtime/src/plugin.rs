@@ -36,6 +36,8 @@ pub(crate) struct Plugin {
     /// Differs after every change to the plugin.
     pub revision: String,
     pub removed: bool,
+    /// It counts as removed only because the gateway is in safe mode.
+    pub is_held_back: bool,
     /// The component, if it is the one in the binary.
     pub built_in: Option<&'static [u8]>,
     /// The places of the built-in that has its name.
@@ -107,6 +109,7 @@ impl Plugin {
             activity: previous.map_or_else(new_activity, |previous| previous.activity.clone()),
             code: same_code.map(|previous| previous.code.clone()).unwrap_or_default(),
             removed: state.removed,
+            is_held_back: false,
             reserved: shared.reserved,
             standard_places: namesake.into_iter().flatten().map(RouteSpec::place).collect(),
             package,

@@ -89,7 +89,9 @@ impl Shared {
                     State { removed: true, ..record.state() }
                 });
             }
-            Some((name.clone(), Arc::new(Plugin::from_record(self, record, Some(plugin)).ok()?)))
+            let mut safe = Plugin::from_record(self, record, Some(plugin)).ok()?;
+            safe.is_held_back = safe.removed && !plugin.removed;
+            Some((name.clone(), Arc::new(safe)))
         });
         let mut table = Table::of(safe.collect());
         table.plugins = plugins;

@@ -19,7 +19,7 @@ pub struct PluginOptions {
     plugin_cache: Option<PathBuf>,
 
     /// Run only the built-in plugins. Uploads that another plugin guards are refused
-    #[arg(long, env = "WEIRGATE_SAFE_MODE")]
+    #[arg(long, env = "WEIRGATE_SAFE_MODE", value_parser = clap::builder::BoolishValueParser::new())]
     safe_mode: bool,
 }
 

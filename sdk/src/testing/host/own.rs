@@ -55,12 +55,30 @@ pub mod outbound {
     use crate::testing::world::{granted, with};
     use crate::{Error, Field, Result};
 
-    /// Sends a request at once, and follows no redirect. Needs `http:HOST` or `http:HOST:PORT`.
-    pub fn send(method: &str, url: &str, _headers: &[Field], body: &[u8]) -> Result<Response> {
+    /// Sends a request once the call has committed. Under `cargo test` it goes at once.
+    pub fn enqueue(method: &str, url: &str, headers: &[Field], body: &[u8]) -> Result<()> {
+        send(method, url, headers, body).map(drop)
+    }
+
+    /// As [`send`], but it fails with `timeout` after so many milliseconds.
+    pub fn send_within(
+        method: &str,
+        url: &str,
+        headers: &[Field],
+        body: &[u8],
+        _milliseconds: u32,
+    ) -> Result<Response> {
+        send(method, url, headers, body)
+    }
+
+    /// Sends a request at once, and follows no redirect. Needs `http:HOST`, `http:HOST:PORT` or `http:$SETTING`.
+    pub fn send(method: &str, given: &str, _headers: &[Field], body: &[u8]) -> Result<Response> {
+        let url = &given.strip_prefix('$').and_then(super::config::get).unwrap_or_else(|| given.to_owned());
         let authority = url.split(['/', '?']).nth(2).unwrap_or_default();
         let default_port = if url.starts_with("https:") { "443" } else { "80" };
         let (host, port) = authority.rsplit_once(':').unwrap_or((authority, default_port));
-        granted(&format!("http:{host}:{port}"), |_| Ok(()))
+        granted(&format!("http:{given}"), |_| Ok(()))
+            .or_else(|_| granted(&format!("http:{host}:{port}"), |_| Ok(())))
             .or_else(|_| granted(&format!("http:{host}"), |_| Ok(())))?;
         let answer = with(|world| world.outbound.clone());
         answer.ok_or_else(|| Error::new("unreachable", "Answer this with Gateway::on_outbound."))?(

@@ -32,7 +32,7 @@ pub(crate) fn fields(headers: &HeaderMap) -> Vec<Field> {
     headers.iter().map(|(name, value)| Field { name: name.to_string(), value: text(value) }).collect()
 }
 
-pub(crate) fn is_credential(name: &str) -> bool {
+fn is_credential(name: &str) -> bool {
     name == AUTHORIZATION || CREDENTIALS.iter().any(|credential| name.eq_ignore_ascii_case(credential))
 }
 

@@ -33,7 +33,7 @@ use weirgate_model::bounds::plugin::{HANDLES, PAGE};
 use self::weirgate::plugin::types::{self, Field};
 use crate::Failure;
 pub(crate) use crate::host::Host;
-pub(crate) use call::{ReplyDraft, fields, is_credential, is_framing};
+pub(crate) use call::{ReplyDraft, fields, is_framing};
 
 wasmtime::component::bindgen!({
     path: "../../../wit/1.1.0",

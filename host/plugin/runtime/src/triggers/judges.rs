@@ -15,20 +15,19 @@ use crate::registry::Shared;
 use crate::rights::Role;
 use crate::{Failure, Request, Result};
 
-const IN_SAFE_MODE: &str = "is off in safe mode";
-
 pub(crate) struct PluginJudges(pub Weak<Shared>);
 
 impl PluginJudges {
-    /// The error is as for [`Verdict::Fail`].
+    /// The error is the verdict, where the plugin is not to run.
     async fn begin(
         &self,
         name: &str,
         request_id: &str,
         is_on: fn(&Plugin) -> bool,
-    ) -> Result<Option<Invocation>, &'static str> {
-        let shared = self.0.upgrade().ok_or("has stopped")?;
-        shared.catch_up().await.map_err(|_| "cannot be read")?;
+    ) -> Result<Invocation, Verdict> {
+        let fail = |how: &str| Verdict::Fail(how.into());
+        let shared = self.0.upgrade().ok_or_else(|| fail("has stopped"))?;
+        shared.catch_up().await.map_err(|_| fail("cannot be read"))?;
         let find = || shared.table.load().plugins.get(name).cloned();
         let mut found = find();
         if !found.as_deref().is_some_and(is_on) {
@@ -36,14 +35,14 @@ impl PluginJudges {
             let _swapped = shared.swapping.lock().await;
             found = find();
         }
-        let plugin = found.ok_or("cannot be loaded")?;
+        let plugin = found.ok_or_else(|| fail("cannot be loaded"))?;
         if !is_on(&plugin) {
-            return Ok(None);
+            return Err(Verdict::Allow(Tags::new()));
         }
         if shared.disables(&plugin) {
-            return Err(IN_SAFE_MODE);
+            return Err(Verdict::Off);
         }
-        Ok(Some(Invocation::new(&shared, &plugin, Arc::new(Request::none(request_id.into())), Role::Judge)))
+        Ok(Invocation::new(&shared, &plugin, Arc::new(Request::none(request_id.into())), Role::Judge))
     }
 }
 
@@ -51,9 +50,8 @@ impl PluginJudges {
 impl Judges for PluginJudges {
     async fn guard(&self, plugin: &str, upload: &Arc<GuardedUpload>) -> Verdict {
         let call = match self.begin(plugin, &upload.request_id, |plugin| plugin.subscription.is_guard).await {
-            Ok(Some(call)) => call,
-            Ok(None) => return Verdict::Allow(Tags::new()),
-            Err(how) => return Verdict::Fail(how.into()),
+            Ok(call) => call,
+            Err(verdict) => return verdict,
         };
         let (shared, upload) = (call.shared.clone(), show_upload(upload));
         let run = async move {
@@ -66,13 +64,8 @@ impl Judges for PluginJudges {
     async fn policy(&self, plugin: &str, proposal: &Arc<Proposal>, view: Txn) -> (Verdict, Option<Txn>) {
         let request_id = proposal.actor.request_id.as_deref().unwrap_or_default();
         let call = match self.begin(plugin, request_id, |plugin| plugin.subscription.is_policy).await {
-            Ok(Some(call)) => call,
-            // Safe mode lets the operator past a policy, and nobody else.
-            Err(IN_SAFE_MODE) if ["system", "gateway"].contains(&proposal.role) => {
-                return (Verdict::Allow(Tags::new()), None);
-            }
-            Ok(None) => return (Verdict::Allow(Tags::new()), None),
-            Err(how) => return (Verdict::Fail(how.into()), None),
+            Ok(call) => call,
+            Err(verdict) => return (verdict, None),
         };
         let (shared, proposal) = (call.shared.clone(), show_proposal(proposal));
         let run = async move {
