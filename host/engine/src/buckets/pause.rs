@@ -14,6 +14,12 @@ const PAUSE: Duration = Duration::from_secs(2);
 const POLL: Duration = Duration::from_millis(10);
 
 impl Txn {
+    /// For work that starts over in a new transaction each time, as a plugin's does.
+    pub fn after_conflicts(mut self, count: u64) -> Self {
+        self.attempts = count;
+        self
+    }
+
     /// The pause has a commit of its own.
     pub(crate) async fn pause_if_busy(&self, buckets: &[BucketAddress]) -> Result<()> {
         if self.attempts < ATTEMPTS_WITHOUT_PAUSE {

@@ -86,7 +86,7 @@ impl Invocation {
         let deadline = Instant::now() + self.plugin.bounds.time;
         for attempt in 1..=ATTEMPTS {
             let _turn = self.take_turn(attempt).await;
-            let mut guest = self.start(self.begin(&[]), deadline).await?;
+            let mut guest = self.start(self.begin(&[]).after_conflicts(attempt - 1), deadline).await?;
             let export = guest
                 .export(|exports, store, instance| Some(exports.handler.as_ref()?.load(store, instance)))?;
             let call = export.call_handle(&mut guest.store, Resource::new_own(0), Resource::new_own(0));
