@@ -58,7 +58,7 @@ pub mod usage;
 pub mod bindings {
     wit_bindgen::generate!({
         path: "../wit/1.1.0",
-        world: "sdk",
+        world: "plugin",
         additional_derives: [PartialEq, Eq],
         default_bindings_module: "weirgate_sdk::bindings",
         pub_export_macro: true,

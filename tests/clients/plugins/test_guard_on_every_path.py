@@ -9,7 +9,7 @@ from boto3.s3.transfer import TransferConfig
 
 from harness import swift
 from harness.clients import boto3_client
-from harness.s3 import refused
+from harness.refusals import refused
 
 PROGRAM = b"\x7fELF" + bytes(100)
 HARMLESS = b"words" + bytes(100)

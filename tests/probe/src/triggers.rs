@@ -129,6 +129,10 @@ pub fn step(name: &str, query: &Query, body: &[u8]) -> Result<String> {
     Ok(match name {
         "fail" => return Err(Error::new(&text("name")?, text("message")?)),
         "trap" => panic!("the probe was told to trap"),
+        "roll-back" => {
+            weirgate_sdk::transaction::roll_back();
+            done(())
+        }
         "spin" => loop {
             black_box(());
         },

@@ -152,6 +152,16 @@ fn an_event_that_the_plugin_calls_invalid_is_not_tried_again() {
 }
 
 #[test]
+fn a_job_cannot_drop_the_writes_of_those_that_share_its_commit() {
+    let (server, root) = Server::with_bucket();
+    subscribe(&server, Probe::named("probe"), &["object-created"], "do=count,roll-back");
+    succeeds(&mut weirgate(&server, "plugin limits probe retries=0"));
+    root.put("/bucket/key").body("x").ok();
+    wait_for_queue(&server, "probe", [0, 0, 1]);
+    assert!(log(&server, "probe").iter().any(|line| line.contains("Only a handler")));
+}
+
+#[test]
 fn a_broken_plugin_backs_off_and_its_events_outlive_a_crash() {
     let (mut server, root) = Server::with_bucket();
     subscribe(&server, Probe::named("probe"), &["object-created"], "do=trap");

@@ -153,10 +153,7 @@ fn interface(project: &Project, scratch: &Path) -> Result<PathBuf> {
         exports == ["handler"] || wit.join("triggers.wit").is_file(),
         "Triggers need the interface {INTERFACE_VERSION}. Delete vendor/wit to build against it"
     );
-    let mut exports = String::from_iter(exports.iter().map(|name| format!("export {name}; ")));
-    if wit.join("objects.wit").is_file() {
-        exports += "import objects; ";
-    }
+    let exports = String::from_iter(exports.iter().map(|name| format!("export {name}; ")));
     fs::write(
         wit.join("world.wit"),
         fs::read_to_string(wit.join("world.wit"))?.replace("export handler;", &exports),

@@ -75,8 +75,7 @@ impl Invocation {
     pub fn begin(&self, causes: &[String]) -> Txn {
         let Self { plugin, request, role, .. } = self;
         let is_handler = *role == Role::Handler;
-        let address =
-            request.condition_keys.get("aws:sourceip").and_then(|values| values.first()?.parse().ok());
+        let address = request.address().and_then(|text| text.parse().ok());
         let txn = self
             .shared
             .engine

@@ -19,7 +19,6 @@ use crate::package::refusal;
 use crate::plugin::Plugin;
 use crate::rights::Role;
 use crate::triggers::bindings::exports::weirgate::plugin::{event, guard, migrate, policy, schedule};
-use crate::triggers::bindings::weirgate::plugin::objects;
 
 /// Calls that can run at once, in each [`Pool`]. Each reserves address space, but no memory.
 const OF_BUILT_INS: u32 = 32;
@@ -108,7 +107,6 @@ impl Sandbox {
         wasmtime_wasi::p2::add_to_linker_async(&mut linker).map_err(io::Error::other)?;
         console::add_to_linker(&mut linker).map_err(io::Error::other)?;
         World::add_to_linker::<_, HasSelf<_>>(&mut linker, |host| host).map_err(io::Error::other)?;
-        objects::add_to_linker::<_, HasSelf<_>>(&mut linker, |host| host).map_err(io::Error::other)?;
         Ok(Self {
             linker,
             compiler: Compiler::new(wasm.clone(), cache)?,

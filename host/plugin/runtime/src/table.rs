@@ -78,7 +78,9 @@ impl Route {
     fn missing(&self) -> Failure {
         let place = &self.place;
         let name = self.plugin.name();
-        let message = if self.is_management() && self.plugin.standard_places.contains(place) {
+        let message = if self.plugin.is_held_back {
+            format!("The plugin {name} that serves {place} does not run in safe mode.")
+        } else if self.is_management() && self.plugin.standard_places.contains(place) {
             let fate =
                 if self.plugin.removed { "has been removed" } else { "was replaced by one without it" };
             format!(

@@ -43,6 +43,8 @@ wasmtime::component::bindgen!({
         "weirgate:plugin/call.[method]reply.set-status": trappable,
         "weirgate:plugin/call.[method]reply.set-header": trappable,
         "weirgate:plugin/call.[method]reply.write": async | trappable,
+        "weirgate:plugin/transaction.make-dry-run": trappable,
+        "weirgate:plugin/transaction.roll-back": trappable,
         "weirgate:plugin/transaction.narrow-to-reseller": async | trappable,
         "weirgate:plugin/access-keys": async | trappable,
         "weirgate:plugin/accounts": async | trappable,
@@ -55,6 +57,7 @@ wasmtime::component::bindgen!({
         "weirgate:plugin/kv": async | trappable,
         "weirgate:plugin/limits": async | trappable,
         "weirgate:plugin/mfa": async | trappable,
+        "weirgate:plugin/objects": async | trappable,
         "weirgate:plugin/outbound": async | trappable,
         "weirgate:plugin/quotas": async | trappable,
         "weirgate:plugin/replication": async | trappable,
@@ -66,6 +69,8 @@ wasmtime::component::bindgen!({
     trappable_error_type: { "weirgate:plugin/types.error" => Failure },
     with: {
         "weirgate:plugin/customers.draft": self::draft::Draft,
+        "weirgate:plugin/objects.reader": crate::objects::Reader,
+        "weirgate:plugin/objects.writer": crate::objects::Writer,
         "weirgate:plugin/users.user": self::user::UserHandle,
     },
 });

@@ -9,7 +9,7 @@ use weirgate_model::{Bucket, BucketAddress, Object, Operation, Timestamp, User, 
 use super::attributes;
 use crate::capability::Permission;
 use crate::host::Host;
-use crate::triggers::bindings::weirgate::plugin::objects::Info;
+use crate::imports::weirgate::plugin::objects::Info;
 use crate::{Failure, Request, Result};
 
 /// Roughly what the transaction keeps of an object.

@@ -5,9 +5,9 @@ use weirgate_model::{Attributes, CONTENT_HEADERS, Invalid, Object, Tags, Version
 
 use super::access::Target;
 use crate::imports::milliseconds;
+use crate::imports::weirgate::plugin::objects::Info;
 use crate::imports::weirgate::plugin::types::Field;
 use crate::triggers::as_fields;
-use crate::triggers::bindings::weirgate::plugin::objects::Info;
 use crate::{Failure, Result};
 
 const METADATA: &str = "x-amz-meta-";

@@ -9,8 +9,8 @@ use weirgate_model::{Attributes, ObjectKey};
 use super::access::Target;
 use super::attributes;
 use crate::host::Host;
+use crate::imports::weirgate::plugin::objects::{HostReader, HostWriter, Info};
 use crate::memory::MemoryMeter;
-use crate::triggers::bindings::weirgate::plugin::objects::{HostReader, HostWriter, Info};
 use crate::{Failure, Result};
 
 /// The most that a reader holds of its object.

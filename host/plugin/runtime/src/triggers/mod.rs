@@ -18,14 +18,8 @@ pub(crate) mod bindings {
     wasmtime::component::bindgen!({
         path: "../../../wit/1.1.0",
         world: "triggers",
-        imports: { "weirgate:plugin/objects": async | trappable },
         exports: { default: async },
-        trappable_error_type: { "weirgate:plugin/types.error" => crate::Failure },
-        with: {
-            "weirgate:plugin/types": crate::imports::weirgate::plugin::types,
-            "weirgate:plugin/objects.reader": crate::objects::Reader,
-            "weirgate:plugin/objects.writer": crate::objects::Writer,
-        },
+        with: { "weirgate:plugin/types": crate::imports::weirgate::plugin::types },
     });
 }
 
