@@ -120,9 +120,9 @@ pub mod gateway {
 /// Rate limits.
 pub mod limits {
     pub use crate::bindings::weirgate::plugin::limits::{
-        LimitScope, LimitsInForce, Rate, RateLimits, amend_limits, clear_limits, get_limits_in_force,
+        LimitScope, LimitsInForce, Rate, RateLimits, amend_limits, clear_limits,
     };
-    pub use crate::host::limits::{enable_limits, get_limits, set_rates};
+    pub use crate::host::limits::{enable_limits, get_limits, get_limits_in_force, set_rates};
 
     impl From<crate::Subject> for LimitScope {
         fn from(subject: crate::Subject) -> Self {
@@ -157,6 +157,7 @@ pub mod limits {
 /// let app = QuotaScope::User(weirgate_sdk::users::create_user(None, None)?.id());
 /// quotas::set_max_objects(&QuotaScope::DefaultUser, Some(100))?;
 /// quotas::enable_quota(&QuotaScope::DefaultUser, true)?;
+/// assert_eq!(quotas::get_quota_in_force(&app)?.source, "default");
 /// quotas::set_max_bytes(&app, Some(1 << 30))?;
 /// quotas::enable_quota(&app, true)?;
 /// assert_eq!(quotas::get_quota(&app)?.max_objects, Some(100));
@@ -164,9 +165,11 @@ pub mod limits {
 /// ```
 pub mod quotas {
     pub use crate::bindings::weirgate::plugin::quotas::{
-        Quota, QuotaBound, QuotaInForce, QuotaScope, amend_quota, clear_quota, get_quota_in_force,
+        Quota, QuotaBound, QuotaInForce, QuotaScope, amend_quota, clear_quota,
     };
-    pub use crate::host::quotas::{enable_quota, get_quota, set_max_bytes, set_max_objects};
+    pub use crate::host::quotas::{
+        enable_quota, get_quota, get_quota_in_force, set_max_bytes, set_max_objects,
+    };
 }
 
 /// A bucket's replication. The gateway does the copying.

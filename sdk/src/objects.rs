@@ -1,21 +1,30 @@
-//! Objects and their data. These exist only in a real gateway, so try them with `weirgate plugin dev`.
+//! Objects and their data.
 //!
-//! ```no_run
-//! use weirgate_sdk::{Result, objects};
+//! ```
+//! use weirgate_sdk::{Result, Router, objects, testing::Gateway};
 //!
-//! fn copy(key: &str) -> Result<()> {
-//!     let source = objects::open("incoming", key, None, 0)?;
-//!     let target = objects::create("archive", key, &source.info().headers, &[])?;
+//! fn archive(key: &str) -> Result<()> {
+//!     let source = objects::open("files", key, None, 0)?;
+//!     let target = objects::create("files", &format!("archive/{key}"), &source.info().headers, &[])?;
 //!     source.pieces().try_for_each(|piece| target.write(&piece?))?;
 //!     target.finish().map(drop)
 //! }
+//!
+//! # fn main() -> Result<()> {
+//! let gateway = Gateway::new(Router::new(), r#"{"capabilities": ["objects:read", "objects:write"]}"#);
+//! gateway.add_bucket("files", "app");
+//! gateway.put_object("files", "letter", "Dear all");
+//! gateway.trigger(|| archive("letter"))?;
+//! assert_eq!(objects::open("files", "archive/letter", None, 5)?.read_all()?, b"all");
+//! assert_eq!(objects::page("files", "", Some("/"), None, 10)?.prefixes, ["archive/"]);
+//! assert_eq!(gateway.trigger(|| objects::delete("files", "letter", None)).unwrap_err().name, "denied");
+//! # Ok(()) }
 //! ```
 
 use crate::Result;
-use crate::bindings::weirgate::plugin::objects::list_objects;
-pub use crate::bindings::weirgate::plugin::objects::{
-    Entry, Info, ObjectPage, Reader, Writer, create, delete, head, list_objects as page, open, set_tags,
-};
+pub use crate::bindings::weirgate::plugin::objects::{Entry, Info, ObjectPage};
+use crate::host::objects::list_objects;
+pub use crate::host::objects::{Reader, Writer, create, delete, head, list_objects as page, open, set_tags};
 use crate::paging::{PAGE, walk};
 
 const PIECE: u32 = 256 * 1024;

@@ -82,14 +82,21 @@ impl Gateway {
             serde_json::from_str(crate::text::decode(manifest.as_bytes()).unwrap_or(manifest))
                 .expect("plugin.json is not JSON");
         let items = |name: &str| manifest[name].as_array().cloned().unwrap_or_default();
-        with(|world| *world = World::default());
+        let defaults =
+            manifest["settings"].as_object().into_iter().flatten().filter_map(|(name, setting)| {
+                let default = setting.get("default")?;
+                Some((name.clone(), default.as_str().map_or_else(|| default.to_string(), str::to_owned)))
+            });
+        with(|world| *world = World { config: defaults.collect(), ..World::default() });
         Self {
             router,
             capabilities: items("capabilities")
                 .iter()
                 .filter_map(|item| item.as_str().map(str::to_owned))
                 .collect(),
-            on_buckets: items("routes").iter().any(|route| route["bucket"] == true),
+            on_buckets: items("routes")
+                .iter()
+                .any(|route| route["bucket"] == true || route["object"] == true),
             caller: Caller { user_id: Some("root".to_owned()), system: true, ..Caller::default() },
             headers: Vec::new(),
         }
@@ -108,35 +115,49 @@ impl Gateway {
     /// Sends any request.
     pub fn call(&self, method: &str, target: &str, body: impl Into<Vec<u8>>) -> Response {
         let (path, query) = target.split_once('?').unwrap_or((target, ""));
+        let place = percent_encoding::percent_decode_str(path.trim_start_matches('/')).decode_utf8_lossy();
+        let (bucket, key) = place.split_once('/').unwrap_or((&place, ""));
+        let named = |name: &str| (self.on_buckets && !name.is_empty()).then(|| name.to_owned());
         let request = host::call::Request {
             method: method.to_owned(),
             path: path.to_owned(),
             query: query.to_owned(),
-            bucket: Some(path.trim_matches('/').to_owned())
-                .filter(|name| self.on_buckets && !name.is_empty()),
+            bucket: named(bucket),
+            key: named(key),
             headers: self.headers.clone(),
             body: body.into(),
             caller: self.caller.clone(),
         };
+        let reply = host::call::Reply::default();
+        let serve = || match self.router.serve(request, &reply) {
+            Ok(()) => reply.0.take(),
+            Err(error) => Response { status: error.status(), error: Some(error), ..Response::default() },
+        };
+        self.transact(serve, |response| response.status < 400)
+    }
+
+    /// Runs a trigger's function as the gateway would: with the manifest's capabilities, and leaving nothing
+    /// behind if it fails.
+    pub fn trigger<T>(&self, run: impl FnOnce() -> crate::Result<T>) -> crate::Result<T> {
+        self.transact(run, Result::is_ok)
+    }
+
+    fn transact<T>(&self, run: impl FnOnce() -> T, commits: impl FnOnce(&T) -> bool) -> T {
         let before = with(|world| {
             world.grant = Some(self.capabilities.clone());
             world.data.clone()
         });
-        let reply = host::call::Reply::default();
-        let response = match self.router.serve(request, &reply) {
-            Ok(()) => reply.0.take(),
-            Err(error) => Response { status: error.status(), error: Some(error), ..Response::default() },
-        };
+        let outcome = run();
         with(|world| {
             world.grant = None;
-            if response.status >= 400 {
+            if !commits(&outcome) {
                 world.data = before;
             }
         });
-        response
+        outcome
     }
 
-    /// Sets what `weirgate plugin config` would.
+    /// Gives a setting a value, in the form in which the plugin gets it: a size in bytes, for example.
     pub fn configure(&self, name: &str, value: &str) {
         with(|world| world.config.insert(name.to_owned(), value.to_owned()));
     }
@@ -156,9 +177,15 @@ impl Gateway {
         });
     }
 
-    /// Adds an object to a bucket.
+    /// Adds an empty object to a bucket.
     pub fn add_object(&self, bucket: &str, key: &str) {
-        world::with(|world| world.data.objects.insert((bucket.to_owned(), key.to_owned())));
+        self.put_object(bucket, key, "");
+    }
+
+    /// Adds an object with this data to a bucket.
+    pub fn put_object(&self, bucket: &str, key: &str, data: impl Into<Vec<u8>>) {
+        let object = host::objects::Object::new(key, &[], &[], data.into());
+        with(|world| world.data.objects.insert((bucket.to_owned(), key.to_owned()), object));
     }
 
     /// Adds a daily sample of one of `owner`'s buckets. Add them oldest first.

@@ -36,8 +36,8 @@ pub struct Data {
     /// Each with its bucket's owner.
     pub samples: Vec<(String, usage::Sample)>,
     pub unlinked: BTreeSet<String>,
-    /// Bucket names and keys.
-    pub objects: BTreeSet<(String, String)>,
+    /// By bucket and key.
+    pub objects: BTreeMap<(String, String), super::host::objects::Object>,
     pub replication: BTreeMap<String, crate::replication::Setup>,
     /// By owner and name.
     pub topics: BTreeMap<(String, String), crate::topics::Topic>,

@@ -1,6 +1,6 @@
 use crate::bindings::weirgate::plugin::buckets::BucketPage;
 use crate::buckets::{Acl, Bucket, Grant, Recount, Totals};
-use crate::testing::world::{Data, granted, page};
+use crate::testing::world::{granted, page};
 use crate::{Error, Result, Subject};
 
 /// The bucket of this name.
@@ -33,7 +33,7 @@ pub fn features(name: &str) -> Result<Vec<String>> {
 pub fn get_acl(name: &str, key: Option<&str>) -> Result<Acl> {
     granted("buckets:read", |data| {
         let owner_id = data.bucket(name)?.owner.clone();
-        key.into_iter().try_for_each(|key| object(data, name, key).map(drop))?;
+        key.into_iter().try_for_each(|key| data.object(name, key, None).map(drop))?;
         let owner_name = data.users.get(&owner_id).map(|user| user.display_name.clone()).unwrap_or_default();
         let kind = "user".into();
         let permission = "full-control".into();
@@ -67,8 +67,9 @@ pub fn link_bucket(name: &str, owner: &str, new_name: Option<&str>) -> Result<()
         data.buckets.remove(name);
         data.unlinked.remove(name);
         data.buckets.insert(new_name.into(), Bucket { name: new_name.into(), owner: owner.into(), ..old });
-        let rename =
-            |(bucket, key): (String, String)| (if bucket == name { new_name.into() } else { bucket }, key);
+        let rename = |((bucket, key), object): ((String, String), _)| {
+            ((if bucket == name { new_name.into() } else { bucket }, key), object)
+        };
         data.objects = std::mem::take(&mut data.objects).into_iter().map(rename).collect();
         Ok(())
     })
@@ -87,10 +88,10 @@ pub fn unlink_bucket(name: &str) -> Result<()> {
 pub fn delete_bucket(name: &str, purge: bool) -> Result<()> {
     granted("buckets:write", |data| {
         data.bucket(name)?;
-        if !purge && data.objects.iter().any(|(bucket, _)| bucket == name) {
+        if !purge && data.objects.keys().any(|(bucket, _)| bucket == name) {
             return Err(Error::new("bucket-not-empty", "The bucket is not empty."));
         }
-        data.objects.retain(|(bucket, _)| bucket != name);
+        data.objects.retain(|(bucket, _), _| bucket != name);
         data.unlinked.remove(name);
         data.buckets.remove(name);
         Ok(())
@@ -100,13 +101,8 @@ pub fn delete_bucket(name: &str, purge: bool) -> Result<()> {
 /// As S3's DeleteObject without a version. Needs `buckets:write`.
 pub fn delete_object(name: &str, key: &str) -> Result<()> {
     granted("buckets:write", |data| {
-        data.bucket(name)?;
-        data.objects.remove(&object(data, name, key)?);
+        data.object(name, key, None)?;
+        data.objects.remove(&(name.into(), key.into()));
         Ok(())
     })
-}
-
-fn object(data: &Data, name: &str, key: &str) -> Result<(String, String)> {
-    let found = data.objects.get(&(name.into(), key.into())).cloned();
-    found.ok_or_else(|| Error::new("no-such-object", format!("The bucket has no object {key}.")))
 }

@@ -8,6 +8,7 @@ pub struct Request {
     pub path: String,
     pub query: String,
     pub bucket: Option<String>,
+    pub key: Option<String>,
     pub headers: Vec<Field>,
     pub body: Vec<u8>,
     pub caller: crate::Caller,
@@ -49,7 +50,7 @@ impl Request {
     }
 
     pub fn key(&self) -> Option<String> {
-        None
+        self.key.clone()
     }
 
     pub fn body(&self) -> Vec<u8> {

@@ -6,6 +6,7 @@ pub mod gateway;
 pub mod iam;
 mod keys;
 pub mod mfa;
+pub mod objects;
 mod outbox;
 mod own;
 mod storage;

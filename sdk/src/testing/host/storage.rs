@@ -1,5 +1,5 @@
 pub mod limits {
-    use crate::limits::{LimitScope, Rate, RateLimits};
+    use crate::limits::{LimitScope, LimitsInForce, Rate, RateLimits};
     use crate::testing::world::{Data, granted};
     use crate::{Error, Result};
 
@@ -42,6 +42,19 @@ pub mod limits {
         granted("limits:read", |data| key(data, scope).map(|key| data.limits.get(&key).cloned()))
     }
 
+    /// The limits that bind a scope. Needs `limits:read`.
+    pub fn get_limits_in_force(scope: &LimitScope) -> Result<LimitsInForce> {
+        granted("limits:read", |data| {
+            let key = key(data, scope)?;
+            let (source, rates) = match (data.limits.get(&key), inherited(data, scope)) {
+                (Some(own), _) if own.enabled => ("own", own.rates.clone()),
+                (_, Some(default)) => ("default", default.rates),
+                _ => ("none", NAMES.map(|name| Rate::new(name, 0)).into()),
+            };
+            Ok(LimitsInForce { source: source.into(), rates })
+        })
+    }
+
     /// Changes these rates and keeps the others. Needs `limits:write`.
     pub fn set_rates(scope: &LimitScope, rates: &[Rate]) -> Result<()> {
         edit(scope, |data, key, limits| {
@@ -73,7 +86,7 @@ pub mod limits {
 
 pub mod quotas {
     use crate::Result;
-    use crate::quotas::{Quota, QuotaScope};
+    use crate::quotas::{Quota, QuotaInForce, QuotaScope};
     use crate::testing::world::{Data, granted};
 
     const UNSET: Quota = Quota { enabled: false, max_bytes: None, max_objects: None };
@@ -87,7 +100,8 @@ pub mod quotas {
         Ok(data.quotas.get(&format!("{scope:?}")).copied().unwrap_or(UNSET))
     }
 
-    fn inherited(data: &Data, scope: &QuotaScope) -> Option<Quota> {
+    /// With the name of its source.
+    fn inherited(data: &Data, scope: &QuotaScope) -> Option<(&'static str, Quota)> {
         let next = match scope {
             QuotaScope::User(_) => QuotaScope::DefaultUser,
             QuotaScope::Bucket(name) => QuotaScope::EachBucketOf(data.buckets.get(name)?.owner.clone()),
@@ -95,7 +109,8 @@ pub mod quotas {
             QuotaScope::DefaultUser | QuotaScope::DefaultBucket => return None,
         };
         let quota = data.quotas.get(&format!("{next:?}")).copied();
-        quota.filter(|quota| quota.enabled).or_else(|| inherited(data, &next))
+        let source = if matches!(next, QuotaScope::EachBucketOf(_)) { "owner" } else { "default" };
+        quota.filter(|quota| quota.enabled).map(|quota| (source, quota)).or_else(|| inherited(data, &next))
     }
 
     fn edit(scope: &QuotaScope, change: impl FnOnce(&mut Data, &str, &mut Quota)) -> Result<()> {
@@ -111,6 +126,19 @@ pub mod quotas {
     /// The quota set on this very scope. Needs `quotas:read`.
     pub fn get_quota(scope: &QuotaScope) -> Result<Quota> {
         granted("quotas:read", |data| own(data, scope))
+    }
+
+    /// The quota that binds a scope. Needs `quotas:read`.
+    pub fn get_quota_in_force(scope: &QuotaScope) -> Result<QuotaInForce> {
+        granted("quotas:read", |data| {
+            let own = Some(("own", own(data, scope)?)).filter(|(_, quota)| quota.enabled);
+            let (source, quota) = own.or_else(|| inherited(data, scope)).unwrap_or(("none", UNSET));
+            Ok(QuotaInForce {
+                source: source.into(),
+                max_bytes: quota.max_bytes,
+                max_objects: quota.max_objects,
+            })
+        })
     }
 
     /// None is unlimited. Needs `quotas:write`.
@@ -133,7 +161,9 @@ pub mod quotas {
     /// were not set from that one. Needs `quotas:write`.
     pub fn enable_quota(scope: &QuotaScope, enabled: bool) -> Result<()> {
         edit(scope, |data, key, quota| {
-            let other = inherited(data, scope).filter(|_| enabled && !quota.enabled).unwrap_or(UNSET);
+            let other = inherited(data, scope)
+                .filter(|_| enabled && !quota.enabled)
+                .map_or(UNSET, |(_, other)| other);
             if !data.take_mark(key, "bytes") {
                 quota.max_bytes = quota.max_bytes.or(other.max_bytes);
             }
