@@ -1,7 +1,7 @@
 """Posts each new object to a scanning service, which answers `{"infected": true}` or false.
 
-An infected version moves to BUCKET/KEY in the quarantine bucket, in one commit. Any other gets the tag
-`scan`, with `clean`, `too-large` or `encrypted`. While the service is down, the events wait.
+An infected version moves to BUCKET/KEY in the quarantine bucket, in one commit. Any other gets
+the tag `scan`, with `clean`, `too-large` or `encrypted`. While the service is down, events wait.
 
     weirgate plugin config scanner url=https://scanner.example.com/scan quarantine=quarantine
 """

@@ -32,7 +32,7 @@ def _entry(name: str, method: str) -> type:
     own = getattr(app, name)
 
     def call(_: object, *arguments: object) -> object:
-        # Every instance starts from the snapshot that the build took, with the same generator in it.
+        # Every instance starts from the build's snapshot, with the same generator in it.
         random.seed()
         result = _result(getattr(own(), method)(*arguments))
         return (result or []) if name == "Guard" else None

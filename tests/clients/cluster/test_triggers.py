@@ -30,9 +30,13 @@ def test_no_event_is_lost_and_no_write_happens_twice(tmp_path, postgres, blobs):
     with running_cluster(tmp_path, postgres.url(new_schema()), blobs) as cluster:
         customer = create_customer(cluster.root)
         bucket, versioned = customer.create_bucket(), {"Status": "Enabled"}
-        boto3_client(customer).put_bucket_versioning(Bucket=bucket, VersioningConfiguration=versioned)
+        boto3_client(customer).put_bucket_versioning(
+            Bucket=bucket, VersioningConfiguration=versioned
+        )
         probe.install(cluster.root, "events", {"events": ["object-deleted"]}, event="do=count,sum")
-        probe.install(cluster.root, "ticks", {"schedules": {"tick": "* * * * * *"}}, schedule="do=count")
+        probe.install(
+            cluster.root, "ticks", {"schedules": {"tick": "* * * * * *"}}, schedule="do=count"
+        )
         for gateway in cluster.gateways:
             probe.stored(gateway.root, "events")
         written = threading.Event()
@@ -67,7 +71,9 @@ def test_no_event_is_lost_and_no_write_happens_twice(tmp_path, postgres, blobs):
                 written.set()
         ended = time.time() * 1000
 
-        pages = at(cluster.gateways[0]).get_paginator("list_object_versions").paginate(Bucket=bucket)
+        pages = (
+            at(cluster.gateways[0]).get_paginator("list_object_versions").paginate(Bucket=bucket)
+        )
         markers = [int(marker["Key"]) for page in pages for marker in page["DeleteMarkers"]]
         assert set(markers) == set(range(EVENTS))
 

@@ -47,7 +47,9 @@ def test_a_form(s3, bucket):
         assert reply.status_code == status
 
 
-@pytest.mark.parametrize("key", [{}, {"SSECustomerAlgorithm": "AES256", "SSECustomerKey": "k" * 32}])
+@pytest.mark.parametrize(
+    "key", [{}, {"SSECustomerAlgorithm": "AES256", "SSECustomerKey": "k" * 32}]
+)
 def test_an_upload_in_parts(s3, bucket, key):
     def upload(start):
         config = TransferConfig(multipart_threshold=2**20, multipart_chunksize=5 * 2**20)

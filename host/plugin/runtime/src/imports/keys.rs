@@ -1,7 +1,7 @@
 //! Issuing, revoking and revealing a user's keys, of either kind.
 
 use wasmtime::component::Resource;
-use weirgate_model::{AccessKeyId, Key, KeyHolder, KeyKind, Secret, User};
+use weirgate_model::{AccessKeyId, Key, KeyHolder, KeyKind, Secret, User, UserId};
 
 use super::Host;
 use super::user::UserHandle;
@@ -85,15 +85,21 @@ impl Host {
     pub(super) async fn show_secret(&mut self, owner: &User, key: &Key) -> Result<String> {
         let engine = &self.shared.engine;
         let secret = engine.secrets().reveal(&key.secret)?;
-        // A key that only a dry run has is never stored, so its secret needs no audit entry.
-        if self.is_dry_run
-            && key.kind == KeyKind::S3
-            && engine.accounts().user_by_access_key(&key.id).await?.is_none()
-        {
-            self.transcript.conceal(secret.expose());
-            return Ok(secret.expose().to_owned());
+        let stored = match key.kind {
+            KeyKind::S3 => engine.accounts().user_by_access_key(&key.id).await?,
+            KeyKind::Swift => engine.accounts().user(&owner.id).await?,
+        };
+        if stored.is_none_or(|user| user.key(key.kind, key.id.as_str()).is_none()) {
+            return Ok(self.show_new_secret(&owner.id, key, &secret));
         }
         let name = format!("secret of key {}", key.id);
         Ok(self.transcript.disclose(format!("user {}", owner.id), name, secret.expose()))
+    }
+
+    /// It is audited in the commit that stores the key. Without that commit it opens nothing.
+    pub(super) fn show_new_secret(&mut self, owner: &UserId, key: &Key, secret: &Secret) -> String {
+        self.txn.note_secret(&format!("user {owner}"), &format!("secret of key {}", key.id));
+        self.transcript.conceal(secret.expose());
+        secret.expose().to_owned()
     }
 }

@@ -94,9 +94,8 @@ impl Host {
         let engine = self.shared.engine.clone();
         let key = engine.accounts().make_key(None, None, KeyKind::S3, KeyHolder::User)?;
         let shown = self.show_key(&ring, &key).await?;
-        let owner = format!("user {}", self.customer_record()?.id);
-        let secret = engine.secrets().reveal(&key.secret)?;
-        let secret = self.transcript.disclose(owner, format!("secret of key {}", key.id), secret.expose());
+        let owner = self.customer_record()?.id.clone();
+        let secret = self.show_new_secret(&owner, &key, &engine.secrets().reveal(&key.secret)?);
         self.edit_keys(ring, |keys| keys.push(key)).await?;
         Ok((shown, secret))
     }
