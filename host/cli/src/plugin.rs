@@ -12,6 +12,7 @@ use futures_util::future::LocalBoxFuture;
 use http::Method;
 use percent_encoding::utf8_percent_encode;
 use weirgate_auth::query::COMPONENT;
+use weirgate_model::schedule::Schedule;
 use weirgate_model::text;
 use weirgate_runtime::{
     Capability, HOW_TO_CONFIRM, MANAGEMENT_PATH, Package, PluginName, PluginStatus, Swap,
@@ -244,7 +245,10 @@ async fn adjust(client: &Client, settings: &Settings, part: &str) -> Result<BTre
         settings.unset.iter().map(|key| (key.as_str(), None)).collect();
     for pair in &settings.set {
         let (key, value) = pair.split_once('=').with_context(|| format!("Write {pair:?} as KEY=VALUE"))?;
-        let value = match value.strip_prefix('@') {
+        let value = match value
+            .strip_prefix('@')
+            .filter(|file| Path::new(file).exists() || value.parse::<Schedule>().is_err())
+        {
             Some(file) => {
                 let bytes = read(Path::new(file))?;
                 text::decode(&bytes).with_context(|| format!("Save {file} as UTF-8"))?.trim_end().to_owned()

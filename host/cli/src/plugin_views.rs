@@ -40,6 +40,9 @@ pub fn list(plugins: &[PluginStatus]) {
         ]
     });
     table::print([heading].into_iter().chain(rows));
+    for plugin in plugins.iter().filter(|plugin| plugin.source != Source::BuiltIn) {
+        plugin.idle.iter().for_each(|why| table::remark(format_args!("{}: {why}", plugin.name)));
+    }
 }
 
 pub fn details(plugin: &PluginStatus) {

@@ -416,6 +416,11 @@ pub fn quota_levels(name: &str) -> Key {
     plugin_data(name).number(8)
 }
 
+/// When the plugin began to follow quotas.
+pub fn quota_levels_mark(name: &str) -> Key {
+    quota_levels(name).text("since")
+}
+
 pub fn topics(owner: &UserId) -> Key {
     Key::new(Space::Topic).text(owner)
 }

@@ -59,8 +59,7 @@ def read(bucket: str, info: objects.Info) -> bytes | str:
 
 
 def is_infected(data: bytes) -> bool:
-    token = config.get("token")
-    headers = [Field("authorization", f"Bearer {token}")] if token else []
+    headers = [Field("authorization", "Bearer $token")]
     response = outbound.send_within("POST", "$url", headers, data, TIMEOUT_MS)
     infected = json.loads(response.body).get("infected") if response.status == 200 else None
     if not isinstance(infected, bool):

@@ -2,7 +2,9 @@
 
 mod mail;
 
-use weirgate_sdk::{Event, Field, Result, config, json, outbound, users};
+use weirgate_sdk::{Event, Field, Result, clock, config, json, kv, outbound, users};
+
+const DAY_MILLISECONDS: u64 = 86_400_000;
 
 weirgate_sdk::event!(alert);
 
@@ -49,21 +51,33 @@ fn alert(event: &Event) -> Result<()> {
             // Chat services show this field, and take these three characters for markup.
             "text": text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;"),
         });
-        let mut headers = vec![Field::new("content-type", "application/json")];
-        headers.extend(config::get("token").map(|token| bearer(&token)));
+        let headers =
+            [Field::new("content-type", "application/json"), Field::new("authorization", "Bearer $token")];
         outbound::enqueue("POST", "$url", &headers, alert.to_string().as_bytes())?;
     }
-    if config::get("mail-url").is_some() {
+    if config::get("mail-url").is_some() && is_first_today(event)? {
         let to_customer = config::parse("mail-customer")? == Some(true);
-        for to in config::list("mail-to").into_iter().chain(email.filter(|_| to_customer)) {
+        let mut all = config::list("mail-to");
+        let is_new = |email: &String| !all.iter().any(|to| to.eq_ignore_ascii_case(email));
+        let email = email.filter(|email| to_customer && is_new(email));
+        all.extend(email);
+        for to in all {
             mail::enqueue(&to, &subject, &text)?;
         }
     }
     Ok(())
 }
 
-fn bearer(token: &str) -> Field {
-    Field::new("authorization", format!("Bearer {}", token.trim()))
+/// So that usage which hovers around a level fills no mailbox.
+fn is_first_today(event: &Event) -> Result<bool> {
+    let today = format!("{:08}", clock::now() / DAY_MILLISECONDS);
+    for key in kv::keys("").take(2) {
+        key.and_then(|key| if key < today { kv::remove(&key) } else { Ok(()) })?;
+    }
+    let key = format!("{today} {}", json!([event.customer, event.bucket, event.detail("level")]));
+    let is_first = kv::get(&key)?.is_none();
+    kv::set(&key, b"")?;
+    Ok(is_first)
 }
 
 fn size(bytes: u64) -> String {

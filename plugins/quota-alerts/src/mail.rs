@@ -1,19 +1,16 @@
 //! One message, in the format of each mail service.
 
-use base64::Engine;
-use base64::engine::general_purpose::STANDARD;
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use weirgate_sdk::{Field, Result, config, json, outbound};
 
 pub fn enqueue(to: &str, subject: &str, text: &str) -> Result<()> {
     let from = config::get("mail-from").unwrap_or_default();
     let from = from.trim();
-    let token = config::get("mail-token");
-    let token = token.as_deref().map(str::trim);
+    let bearer = Field::new("authorization", "Bearer $mail-token");
     let mut kind = "application/json";
     let (credential, body) = match config::get("mail-api").as_deref() {
         Some("postmark") => (
-            token.map(|token| Field::new("x-postmark-server-token", token)),
+            Field::new("x-postmark-server-token", "$mail-token"),
             json!({ "From": from, "To": to, "Subject": subject, "TextBody": text }).to_string(),
         ),
         Some("sendgrid") => {
@@ -27,24 +24,17 @@ pub fn enqueue(to: &str, subject: &str, text: &str) -> Result<()> {
                 "subject": subject,
                 "content": [{ "type": "text/plain", "value": text }],
             });
-            (token.map(crate::bearer), message.to_string())
+            (bearer, message.to_string())
         }
         Some("mailgun") => {
             kind = "application/x-www-form-urlencoded";
-            let basic = |token| {
-                Field::new("authorization", format!("Basic {}", STANDARD.encode(format!("api:{token}"))))
-            };
             let fields = [("from", from), ("to", to), ("subject", subject), ("text", text)];
             let form = fields
                 .map(|(name, value)| format!("{name}={}", utf8_percent_encode(value, NON_ALPHANUMERIC)));
-            (token.map(basic), form.join("&"))
+            (Field::new("authorization", "Basic api:$mail-token"), form.join("&"))
         }
-        _ => (
-            token.map(crate::bearer),
-            json!({ "from": from, "to": [to], "subject": subject, "text": text }).to_string(),
-        ),
+        _ => (bearer, json!({ "from": from, "to": [to], "subject": subject, "text": text }).to_string()),
     };
-    let mut headers = vec![Field::new("content-type", kind), Field::new("accept", "application/json")];
-    headers.extend(credential);
+    let headers = [Field::new("content-type", kind), Field::new("accept", "application/json"), credential];
     outbound::enqueue("POST", "$mail-url", &headers, body.as_bytes())
 }

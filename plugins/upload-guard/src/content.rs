@@ -38,7 +38,16 @@ pub fn is_of_kind(head: &[u8], kind: &str) -> bool {
 }
 
 pub fn media_type(head: &[u8]) -> Option<&'static str> {
-    infer::get(head).map(|shown| shown.mime_type()).filter(|shown| *shown != WINDOWS || is_for_windows(head))
+    let shown = infer::get(head)?.mime_type();
+    let is_mistaken = (shown == WINDOWS && !is_for_windows(head)) || rules_out(head, shown);
+    (!is_mistaken).then_some(shown)
+}
+
+/// Plain text is no picture, sound or film, even if it starts with `BM` or `ID3`.
+pub fn rules_out(head: &[u8], media_type: &str) -> bool {
+    let is_binary = ["image/", "audio/", "video/"].iter().any(|family| media_type.starts_with(family))
+        && !["+xml", "mpegurl"].iter().any(|textual| media_type.ends_with(textual));
+    is_binary && head.iter().all(|byte| !byte.is_ascii_control() || byte.is_ascii_whitespace())
 }
 
 /// Whether content of this type is always recognised. Text need not start in any particular way.

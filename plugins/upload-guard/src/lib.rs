@@ -52,8 +52,13 @@ fn check_type(upload: &Upload) -> Result<()> {
     let stated = Vec::from_iter(stated.filter(|each| !UNSTATED.contains(each)));
     let shown = content::media_type(&upload.head);
     let is_listed = |list: &[String], kind: &str| list.iter().any(|pattern| matches(pattern, kind));
-    let is_barred =
-        |kind: &&str| is_listed(&refused, kind) || !(allowed.is_empty() || is_listed(&allowed, kind));
+    // An SVG picture shows only that it is XML.
+    let is_stated_xml = |kind: &str| {
+        kind == "text/xml" && stated.iter().any(|each| each.ends_with("xml") && is_listed(&allowed, each))
+    };
+    let is_barred = |kind: &&str| {
+        is_listed(&refused, kind) || !(allowed.is_empty() || is_listed(&allowed, kind) || is_stated_xml(kind))
+    };
     // An empty object is how clients make a folder.
     if upload.size == 0 {
         return Ok(());
@@ -61,15 +66,16 @@ fn check_type(upload: &Upload) -> Result<()> {
     if let Some(kind) = shown.into_iter().chain(stated.iter().copied()).find(is_barred) {
         return Err(Error::denied(format!("the type {kind:.100} is not allowed here")));
     }
-    let is_believed = !stated.is_empty() && !stated.iter().any(|kind| content::would_show(kind));
-    if !allowed.is_empty() && shown.is_none() && !is_believed {
+    let is_doubted = |kind: &&str| content::would_show(kind) || content::rules_out(&upload.head, kind);
+    let is_believed = !stated.is_empty() && !stated.iter().any(is_doubted);
+    if !allowed.is_empty() && !is_listed(&allowed, "*/*") && shown.is_none() && !is_believed {
         return Err(Error::denied(format!("its content is not of an allowed type: {}", allowed.join(", "))));
     }
     Ok(())
 }
 
-/// `image`, `image/` and `image/*` all stand for every image.
 fn matches(pattern: &str, kind: &str) -> bool {
-    let family = kind.split('/').next().unwrap_or_default();
-    pattern.eq_ignore_ascii_case(kind) || pattern.trim_end_matches(['*', '/']).eq_ignore_ascii_case(family)
+    pattern == "*/*"
+        || pattern == kind
+        || pattern.strip_suffix('*').is_some_and(|family| kind.starts_with(family))
 }

@@ -77,7 +77,16 @@ def test_swift(app, bucket):
         app.client.copy_object(bucket, "from-before", f"/{bucket}/a")
 
 
-def test_a_swift_large_object_is_judged_as_a_whole(app, bucket):
+def test_a_swift_post_cannot_give_a_refused_type(app, bucket, weirgate):
+    weirgate("plugin config upload-guard refuse-types=text/html")
+    app.client.put_object(bucket, "page", HARMLESS, content_type="text/plain")
+    app.send("POST", f"/{bucket}/page", b"", {"Content-Type": "text/html"}).expect(403)
+    app.send("POST", f"/{bucket}/page", b"", {"Content-Type": "text/csv"}).expect(202)
+    assert app.client.head_object(bucket, "page")["content-type"] == "text/csv"
+
+
+def test_a_swift_large_object_is_judged_as_a_whole(app, bucket, weirgate):
+    weirgate("plugin scope upload-guard --on-failure allow")
     for name, content in [("1", PROGRAM[:2]), ("2", PROGRAM[2:]), ("3", b"xx" + PROGRAM)]:
         app.client.put_object(bucket, f"segments/{name}", content)
 
@@ -89,6 +98,7 @@ def test_a_swift_large_object_is_judged_as_a_whole(app, bucket):
     assert static(("1", {}), ("2", {})) == 403
     assert static(("3", {"range": "2-50"})) == 403
     assert static(("2", {}), ("1", {})) == 201
+    app.send("POST", f"/{bucket}/large", b"", {"X-Object-Meta-Kind": "large"}).expect(202)
 
     dynamic = {"X-Object-Manifest": f"{bucket}/segments/"}
     assert b"use a static one" in app.send("PUT", f"/{bucket}/a", b"", dynamic).expect(403).body

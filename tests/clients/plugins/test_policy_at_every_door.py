@@ -33,6 +33,10 @@ def test_the_command_line(weirgate, customer, bucket):
     assert quota_of(weirgate, customer.id) == 10**10
 
 
+def test_a_refusal_comes_without_advice_on_keys(weirgate, customer):
+    assert "keys" not in weirgate.fails("quota set", customer.id, "11GB")
+
+
 def test_a_reseller(weirgate):
     reseller = Operator.of(create_reseller(weirgate))
     assert REASON in reseller.fails("quota set", reseller.create_customer().id, "11GB")

@@ -18,7 +18,7 @@ def hook():
     class Handler(BaseHTTPRequestHandler):
         def do_POST(self):
             server.posts.put((self.headers, self.rfile.read(int(self.headers["Content-Length"]))))
-            self.send_response(200)
+            self.send_response(401 if self.headers["Authorization"] == "Bearer wrong" else 200)
             self.end_headers()
 
     with HTTPServer(("127.0.0.1", 0), Handler) as server:
@@ -63,6 +63,36 @@ def test_a_customer_who_is_over_already_is_found(weirgate, customer, bucket, hoo
     weirgate(f"plugin config quota-alerts url={hook.url}")
     weirgate("quota set default:users 1000B")
     assert json.loads(hook.posts.get(timeout=30)[1])["customer"] == customer.id
+
+    settle(weirgate)
+    weirgate("plugin config quota-alerts --unset url")
+    weirgate(f"plugin config quota-alerts url={hook.url}")
+    headers, body = hook.posts.get(timeout=30)
+    assert (json.loads(body)["customer"], headers["Authorization"]) == (customer.id, None)
+
+
+def test_a_queued_alert_takes_the_corrected_token(weirgate, customer, bucket, hook):
+    weirgate("quota set", customer.id, "1000B")
+    weirgate(f"plugin config quota-alerts url={hook.url} token=wrong")
+    customer.upload(bucket, "a", 900)
+    assert hook.posts.get(timeout=30)[0]["Authorization"] == "Bearer wrong"
+    weirgate("plugin config quota-alerts token=right")
+    settle(weirgate)
+    assert hook.posts.queue[-1][0]["Authorization"] == "Bearer right"
+
+
+def test_usage_that_hovers_around_a_level_sends_one_mail(weirgate, customer, bucket, hook):
+    weirgate("quota set", customer.id, "1000B")
+    weirgate(
+        f"plugin config quota-alerts mail-url={hook.url} mail-from=storage@example.com",
+        f"mail-to={customer.email.upper()}",
+    )
+    assert "email addresses" in weirgate.fails("plugin config quota-alerts mail-to=nobody")
+    for _ in range(3):
+        customer.upload(bucket, "a", 900)
+        customer.send("DELETE", f"/{bucket}/a").expect(204)
+    settle(weirgate)
+    assert hook.posts.qsize() == 1
 
 
 @pytest.mark.parametrize(

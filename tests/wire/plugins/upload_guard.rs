@@ -50,6 +50,10 @@ fn it_goes_by_the_stated_type_and_by_the_real_one() {
         ("application/octet-stream", PNG, 200),
         ("Text/Plain; charset=utf-8", b"words", 200),
         ("image/png", b"words", 403),
+        ("image/jpg", b"words", 403),
+        ("text/plain", b"BMW,3\r\n", 200),
+        ("text/plain", b"ID3,name\n", 200),
+        ("image/svg+xml", b"<?xml version='1.0'?><svg/>", 200),
         ("text/html", PNG, 403),
         ("image/png, text/html", PNG, 403),
         ("text/plain", b"%PDF-1.7", 403),
@@ -57,6 +61,14 @@ fn it_goes_by_the_stated_type_and_by_the_real_one() {
     ] {
         assert_eq!(upload(&server, kind, body), expected, "{kind} {body:?}");
     }
+    for unfit in ["pdf", ".exe", "image/p*g"] {
+        assert_eq!(
+            patch(&server, "upload-guard", "config", json!({ "allow-types": unfit })).send().status,
+            400
+        );
+    }
+    configure(&server, json!({ "allow-types": "*/*" }));
+    assert_eq!(upload(&server, "application/octet-stream", b"words"), 200);
     configure(&server, json!({ "allow-types": null, "refuse-types": "image/png" }));
     assert_eq!([upload(&server, "text/plain", PNG), upload(&server, "text/plain", b"words")], [403, 200]);
 }

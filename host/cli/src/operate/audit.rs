@@ -73,7 +73,11 @@ pub async fn run(options: Options) -> Result<()> {
 
 fn rows(entry: &Value) -> Vec<[String; 4]> {
     let text = |value: &Value| value.as_str().unwrap_or_default().to_owned();
-    let row = |change| [text(&entry["time"]), text(&entry["user"]), text(&entry["access_key"]), text(change)];
+    let actor = match (&entry["user"], entry["plugin"]["name"].as_str()) {
+        (Value::Null, Some(plugin)) => format!("plugin {plugin}"),
+        (user, _) => text(user),
+    };
+    let row = |change| [text(&entry["time"]), actor.clone(), text(&entry["access_key"]), text(change)];
     entry["changes"].as_array().into_iter().flatten().map(row).collect()
 }
 

@@ -133,6 +133,7 @@ fn advise(error: anyhow::Error) -> anyhow::Error {
         Some("Locked") => "To erase locked data too, after 30 days, see: weirgate user close --help",
         Some("OtherUserExists") => "Add --overwrite if it is the same customer.",
         Some("AccessDenied") if error.to_string().to_lowercase().contains("the operator") => return error,
+        Some("AccessDenied") if error.to_string().contains("refuses this") => return error,
         Some("AccessDenied" | "InvalidAccessKeyId" | "SignatureDoesNotMatch" | "UserSuspended") => {
             "This takes a system user's keys, or a reseller's for their customers. Set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY to them, or unset \
              both to use the data directory's. If they are lost, see: weirgate key reset-root --help"

@@ -1,5 +1,6 @@
 //! Asks the guards before an upload becomes a version.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use futures_util::future::BoxFuture;
@@ -21,13 +22,13 @@ pub(super) enum Start<'a> {
     Received(Option<Vec<u8>>),
     /// With the customer's key, if the request has one.
     Parts(&'a [Part], Option<DataKey>),
+    /// A version that exists, and whose headers or metadata change.
+    Stored,
 }
 
-/// The start of an upload, or the error for one that no guard can see.
-type Head = Result<Vec<u8>, Error>;
-
-fn unseen(what: &str, advice: &str) -> Head {
-    Err(Error::Refused(format!("uploads to this bucket are checked, and {what} cannot be; {advice}")))
+/// For an upload that no guard can see.
+fn unseen(what: &str, advice: &str) -> Error {
+    Error::Refused(format!("uploads to this bucket are checked, and {what} cannot be; {advice}"))
 }
 
 impl<'a> Objects<'a> {
@@ -56,14 +57,16 @@ impl<'a> Objects<'a> {
             if guards.is_empty() || (cause.job.is_some() && cause.plugins.is_empty()) {
                 return Ok(());
             }
-            let head = match self.head_of(bucket, object, start).await? {
-                Ok(head) => head,
-                Err(_) if guards.iter().all(|(_, on_failure)| *on_failure == OnFailure::Allow) => {
-                    return Ok(());
-                }
-                Err(error) => return Err(error),
+            let means = match (&start, cause.means) {
+                _ if !cause.plugins.is_empty() => "plugin",
+                (Start::Stored, _) => "update",
+                (Start::Parts(..), _) => "multipart",
+                (_, Means::Form) => "form",
+                (_, Means::Copy) => "copy",
+                _ => "put",
             };
-            let upload = Arc::new(describe(bucket, key, object, head, cause));
+            let head = self.head_of(bucket, object, start).await?;
+            let upload = Arc::new(describe(bucket, key, object, head, means, cause));
             for (plugin, on_failure) in guards {
                 let verdict = match self.engine.judges.get() {
                     Some(judges) => judges.guard(&plugin, &upload).await,
@@ -98,10 +101,12 @@ impl<'a> Objects<'a> {
         })
     }
 
-    async fn head_of(self, bucket: &Bucket, object: &Object, start: Start<'_>) -> Result<Head> {
-        Ok(match (&object.attributes.manifest, start) {
+    async fn head_of(self, bucket: &Bucket, object: &Object, start: Start<'_>) -> Result<Vec<u8>> {
+        let encryption = object.attributes.encryption.as_ref();
+        let is_customers_key = encryption.is_some_and(|by| by.source == KeySource::Customer);
+        match (&object.attributes.manifest, start) {
             (Some(Manifest::Dynamic { .. }), _) => {
-                unseen("a dynamic large object, whose segments come and go,", "use a static one")
+                Err(unseen("a dynamic large object, whose segments come and go,", "use a static one"))
             }
             (_, Start::Received(None)) => {
                 Err(Error::Unavailable("a guard was turned on during this upload; send it again".into()))
@@ -109,7 +114,7 @@ impl<'a> Objects<'a> {
             (Some(Manifest::Static(sum)), Start::Received(Some(list))) => {
                 let head = self.head_of_segments(bucket, &list).await?;
                 if (head.len() as u64) < sum.size.min(GUARDED_BYTES as u64) {
-                    return Ok(unseen(
+                    return Err(unseen(
                         "a large object that starts with so many small segments",
                         "use larger ones",
                     ));
@@ -117,20 +122,37 @@ impl<'a> Objects<'a> {
                 Ok(head)
             }
             (None, Start::Received(Some(head))) => Ok(head),
-            (_, Start::Parts(parts, given)) => {
-                let key = match &object.attributes.encryption {
-                    Some(by) if by.source == KeySource::Customer && given.is_none() => {
-                        return Ok(unseen(
-                            "an upload under your own key",
-                            "send the key with the completion too",
-                        ));
-                    }
-                    Some(by) if by.source == KeySource::Customer => given,
-                    other => self.engine.crypto().data_key(other.as_ref(), None).await?,
-                };
-                Ok(self.head_of_parts(parts, key).await?)
+            (_, Start::Parts(_, None)) if is_customers_key => {
+                Err(unseen("an upload under your own key", "send the key with the completion too"))
             }
-        })
+            (_, Start::Parts(parts, given)) if is_customers_key => self.head_of_parts(parts, given).await,
+            (_, Start::Parts(parts, _)) => {
+                self.head_of_parts(parts, self.engine.crypto().data_key(encryption, None).await?).await
+            }
+            (_, Start::Stored) if is_customers_key => {
+                Err(unseen("a change to an object under your own key", "copy it onto itself"))
+            }
+            (_, Start::Stored) => {
+                let mut head = Vec::new();
+                let size = object.sum().map_or(object.size, |sum| sum.size);
+                self.append_range(&mut head, bucket, object, 0..size).await?;
+                Ok(head)
+            }
+        }
+    }
+
+    /// Adds as much of `range` as `head` has room for.
+    async fn append_range(
+        self,
+        head: &mut Vec<u8>,
+        bucket: &Bucket,
+        object: &Object,
+        mut range: Range<u64>,
+    ) -> Result<()> {
+        range.end = range.end.min(range.start + (GUARDED_BYTES - head.len()) as u64);
+        let key = self.engine.crypto().data_key(object.attributes.encryption.as_ref(), None).await?;
+        let whole = self.whole(bucket, object, &|_, _| true).await?;
+        append(head, self.read_whole(bucket, &whole, range, key, &|_, _| true).await?).await
     }
 
     /// Every part but the last is larger than a head.
@@ -157,12 +179,7 @@ impl<'a> Objects<'a> {
                 self.engine.buckets().segment_bucket(home, container).await?.ok_or(Error::Conflict)?;
             let object = self.object(&bucket, key, None).await?;
             let object = object.filter(|object| object.as_segment() == (segment.bytes, segment.hash.clone()));
-            let object = object.ok_or(Error::Conflict)?;
-            let data_key = self.engine.crypto().data_key(object.attributes.encryption.as_ref(), None).await?;
-            let mut range = segment.part();
-            range.end = range.end.min(range.start + (GUARDED_BYTES - head.len()) as u64);
-            let whole = self.whole(&bucket, &object, &|_, _| true).await?;
-            append(&mut head, self.read_whole(&bucket, &whole, range, data_key, &|_, _| true).await?).await?;
+            self.append_range(&mut head, &bucket, &object.ok_or(Error::Conflict)?, segment.part()).await?;
         }
         Ok(head)
     }
@@ -180,6 +197,7 @@ fn describe(
     key: &str,
     object: &Object,
     head: Vec<u8>,
+    means: &'static str,
     cause: &ChangeContext,
 ) -> GuardedUpload {
     let sender = cause.notes.as_ref().and_then(|notes| notes.sender.get());
@@ -196,13 +214,7 @@ fn describe(
         size: object.sum().map_or(object.size, |sum| sum.size),
         head,
         headers,
-        means: match (object.content, cause.means) {
-            _ if !cause.plugins.is_empty() => "plugin",
-            (Content::Parts(_), _) => "multipart",
-            (_, Means::Form) => "form",
-            (_, Means::Copy) => "copy",
-            _ => "put",
-        },
+        means,
         caller: cause.user.clone(),
         arn: sender.and_then(|sender| sender.arn.clone()),
         address: cause.address,

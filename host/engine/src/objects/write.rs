@@ -222,16 +222,15 @@ impl Txn {
         let missing = if version.is_some() { Error::NoSuchVersion } else { Error::NoSuchObject };
         let mut object = history.find(version).await?.ok_or(missing)?;
         bucket.adopt(&mut object.attributes);
-        let (lock, manifest) = (object.attributes.lock, object.attributes.manifest.clone());
+        let old = object.attributes.clone();
+        let lock = old.lock;
         change(&mut object)?;
-        if object.attributes.manifest.as_ref().is_some_and(|new| Some(new) != manifest.as_ref())
+        let new = &object.attributes;
+        if (&new.manifest, &new.headers, &new.metadata) != (&old.manifest, &old.headers, &old.metadata)
             && let Some(guards) = engine.objects().guards_of(bucket).await?
         {
             let cause = &history.txn.change_context;
-            engine
-                .objects()
-                .ask_guards(guards, bucket, key, &mut object, Start::Received(None), cause)
-                .await?;
+            engine.objects().ask_guards(guards, bucket, key, &mut object, Start::Stored, cause).await?;
         }
         refuse_locking_manifest(&object.attributes, lock).map_err(Error::from)?;
         engine.accounts().check_retention(bucket, lock, object.attributes.lock).await?;

@@ -96,10 +96,10 @@ impl Txn {
 
     async fn review_level(&mut self, plugin: &str, wanted: &Subscription, gauge: &Gauge) -> Result<()> {
         // Read before the tally, which is then at least as new as whatever set it.
-        let told: u64 = self.get(&gauge.key(plugin)).await?.unwrap_or(0);
+        let stored: Option<(u64, u64)> = self.get(&gauge.key(plugin)).await?;
         let quota = gauge.quota(&self.engine).await?.filter(|(subject, ..)| wanted.scope.covers(subject));
         let Some((subject, tally, bounds)) = quota else {
-            if told > 0 {
+            if stored.is_some() {
                 self.delete(gauge.key(plugin));
             }
             return Ok(());
@@ -107,16 +107,23 @@ impl Txn {
         let used: Tally = self.peek(&tally).await?.unwrap_or_default();
         let percent = percent(&used, bounds);
         let level = wanted.quota_levels.range(..=percent).next_back().copied().unwrap_or(0);
-        if level == told {
+        if level == 0 && stored.is_none() {
+            return Ok(());
+        }
+        // What was told before the plugin was last turned on no longer counts.
+        let since: u64 = self.get(&keys::quota_levels_mark(plugin)).await?.unwrap_or(0);
+        let told = stored.filter(|(_, mark)| *mark == since).map_or(0, |(told, _)| told);
+        if level == told && level > 0 {
             return Ok(());
         }
         if level == 0 {
             self.delete(gauge.key(plugin))
         } else {
-            self.put(gauge.key(plugin), &level)
+            self.put(gauge.key(plugin), &(level, since))
         }
         let kind = if level > told { EventKind::QuotaLevelReached } else { EventKind::QuotaLevelCleared };
-        let crossed = wanted.quota_levels.range(level.min(told) + 1..=level.max(told));
+        let span = level.min(told) + 1..=level.max(told);
+        let crossed = wanted.quota_levels.iter().filter(|each| span.contains(each));
         for crossed in crossed.filter(|_| wanted.events.contains(&kind)) {
             let values = [
                 ("level", Some(*crossed)),
@@ -181,7 +188,11 @@ pub(crate) async fn watch_levels(engine: Arc<Engine>) {
                 swept = None;
                 return Ok(());
             };
-            let settings = (all.clone(), engine.config().defaults().await?);
+            let mut marks: Vec<Option<u64>> = Vec::new();
+            for (plugin, _) in all.0.iter().filter(|(_, each)| !each.quota_levels.is_empty()) {
+                marks.push(engine.begin().peek(&keys::quota_levels_mark(plugin)).await?);
+            }
+            let settings = (all.clone(), marks, engine.config().defaults().await?);
             if swept
                 .as_ref()
                 .is_none_or(|(seen, time): &(_, Instant)| *seen != settings || time.elapsed() > SWEEP)

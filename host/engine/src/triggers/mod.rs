@@ -102,6 +102,9 @@ impl Txn {
         if new.events.contains(&EventKind::PeriodEnded) && !old.events.contains(&EventKind::PeriodEnded) {
             self.put(keys::period_mark(plugin), &now);
         }
+        if old.quota_levels.is_empty() && !new.quota_levels.is_empty() {
+            self.put(keys::quota_levels_mark(plugin), &now);
+        }
         if new != Subscription::default() {
             all.0.insert(plugin.into(), new);
         }

@@ -3,13 +3,14 @@
 use std::collections::BTreeMap;
 use std::net::IpAddr;
 
+use http::HeaderName;
 use ipnet::IpNet;
 use serde::{Deserialize, Serialize};
-use weirgate_model::amount;
 use weirgate_model::bounds::plugin::{
     CONFIG_NAME_BYTES, DECLARED_SETTINGS, DESCRIPTION_CHARACTERS, URL_BYTES,
 };
 use weirgate_model::schedule::Schedule;
+use weirgate_model::{Email, amount};
 use weirgate_net::Origin;
 
 /// By name. A plugin that declares none takes any, and all of them are secret.
@@ -46,7 +47,7 @@ pub struct Setting {
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
+#[serde(rename_all = "kebab-case")]
 pub enum Kind {
     #[default]
     Text,
@@ -59,6 +60,8 @@ pub enum Kind {
     Choices,
     List,
     Addresses,
+    Emails,
+    MediaTypes,
     Schedule,
 }
 
@@ -77,7 +80,12 @@ impl Setting {
             return Err("it is empty; use --unset to forget it".into());
         }
         let read = match self.kind {
-            Kind::Integers | Kind::Choices | Kind::List | Kind::Addresses => {
+            Kind::Integers
+            | Kind::Choices
+            | Kind::List
+            | Kind::Addresses
+            | Kind::Emails
+            | Kind::MediaTypes => {
                 let items = text.split([',', '\n']).map(str::trim).filter(|item| !item.is_empty());
                 let items = items.map(|item| self.read_one(item)).collect::<Result<Vec<_>, _>>();
                 items.and_then(|items| {
@@ -120,6 +128,13 @@ impl Setting {
                 let range = text.parse::<IpNet>().or_else(|_| text.parse::<IpAddr>().map(IpNet::from));
                 range.ok().map(|range| range.trunc().to_string())
             }
+            Kind::Emails => Email::new(text).and_then(|email| email.check_form()).ok().map(|()| text.into()),
+            Kind::MediaTypes => {
+                let (family, kind) = text.split_once('/').unwrap_or_default();
+                let is_word = |word: &str| word.parse::<HeaderName>().is_ok() && !word.contains('*');
+                let fits = (is_word(family) && (is_word(kind) || kind == "*")) || text == "*/*";
+                fits.then(|| text.to_ascii_lowercase())
+            }
             Kind::Schedule => Some(text.parse::<Schedule>().map(|_| text.to_owned()).map_err(|why| why.0)?),
         };
         read.ok_or_else(|| format!("it takes {}, and not {text:.64?}", self.form()))
@@ -140,6 +155,8 @@ impl Setting {
             Kind::Choices => format!("any of {}", self.choices.join(", ")),
             Kind::List => "a list with commas".into(),
             Kind::Addresses => "addresses or ranges like 192.0.2.0/24".into(),
+            Kind::Emails => "email addresses".into(),
+            Kind::MediaTypes => "media types like application/pdf or image/*".into(),
             Kind::Schedule => "a schedule like \"30 4 * * *\"".into(),
         }
     }

@@ -37,7 +37,9 @@ fn picture_at(bucket: &str, key: &str) -> Result<Option<Vec<u8>>> {
         reader => reader?,
     };
     let start = reader.read(16)?;
-    if reader.info().size > FILE_BYTES || !image::guess_format(&start).is_ok_and(|format| format.reading_enabled()) {
+    if reader.info().size > FILE_BYTES
+        || !image::guess_format(&start).is_ok_and(|format| format.reading_enabled())
+    {
         return Ok(None);
     }
     Ok(Some([start, reader.read_all()?].concat()))

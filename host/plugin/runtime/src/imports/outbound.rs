@@ -2,6 +2,8 @@
 
 use std::time::Duration;
 
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
 use bytes::Bytes;
 use http::{HeaderName, Request};
 use http_body_util::{BodyExt, Full, LengthLimitError, Limited};
@@ -43,7 +45,7 @@ impl Outbound {
             .map(|(capability, _)| capability.clone());
         let capability =
             named.unwrap_or_else(|| Capability::Http { host: origin.host.clone(), port: Some(origin.port) });
-        Ok(Self { request: build(given, url)?, origin, capability })
+        Ok(Self { request: build(plugin, given, url)?, origin, capability })
     }
 
     /// Calls `on_connect` once the other server may see something of the request.
@@ -87,10 +89,21 @@ impl Outbound {
     }
 }
 
-fn build(
-    QueuedRequest { method, headers, body, .. }: &QueuedRequest,
-    url: &str,
-) -> Result<Request<Full<Bytes>>> {
+/// `$NAME`, `SCHEME $NAME` and `Basic USER:$NAME` take the value of a declared setting. `None` if it is not set.
+fn with_setting(plugin: &Plugin, header: &str) -> Option<String> {
+    let is_declared = |name: &str| plugin.package.manifest.settings.contains_key(name);
+    let Some((start, name)) = header.rsplit_once('$').filter(|(_, name)| is_declared(name)) else {
+        return Some(header.into());
+    };
+    let value = plugin.values.get(name)?.trim();
+    Some(match start.strip_prefix("Basic ").filter(|user| user.ends_with(':')) {
+        Some(user) => format!("Basic {}", STANDARD.encode([user, value].concat())),
+        None => [start, value].concat(),
+    })
+}
+
+fn build(plugin: &Plugin, given: &QueuedRequest, url: &str) -> Result<Request<Full<Bytes>>> {
+    let QueuedRequest { method, headers, body, .. } = given;
     if method.eq_ignore_ascii_case("CONNECT") {
         return Err(Failure::invalid("A plugin cannot open a tunnel."));
     }
@@ -99,7 +112,12 @@ fn build(
         if name.parse::<HeaderName>().is_ok_and(|name| is_framing(&name)) {
             return Err(Failure::invalid(format!("The gateway sets the header {name} itself.")));
         }
-        request = request.header(name, value);
+        // Only a server that the operator has named gets a setting this way.
+        let value =
+            if given.url.starts_with('$') { with_setting(plugin, value) } else { Some(value.clone()) };
+        if let Some(value) = value {
+            request = request.header(name, value);
+        }
     }
     request
         .body(Full::new(body.clone().into()))

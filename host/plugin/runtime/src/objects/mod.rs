@@ -14,6 +14,7 @@ use crate::host::Host;
 use crate::imports::milliseconds;
 use crate::imports::weirgate::plugin::objects::{self, Entry, Info, ObjectPage};
 use crate::imports::weirgate::plugin::types::Field;
+use crate::rights::Role;
 use crate::{Failure, Result};
 use access::Target;
 pub(crate) use streams::Streams;
@@ -37,6 +38,13 @@ impl Host {
         found.ok_or_else(|| {
             Failure::new("no-such-object", format!("The bucket has no object {:.1024}.", target.key))
         })
+    }
+
+    /// A trigger may write for every upload, and so many audit entries would bury the admin changes.
+    fn note_unless_routine(&mut self, change: String) {
+        if self.rights().role == Role::Handler {
+            self.txn.note(change);
+        }
     }
 
     fn count_written(&mut self) -> Result<()> {
@@ -167,7 +175,7 @@ impl objects::Host for Host {
             Ok::<_, Error>(())
         };
         self.txn.update_object(&target.bucket, &name, target.version, change).await?;
-        self.txn.note(format!("object {:?} tagged in bucket {bucket}", target.key));
+        self.note_unless_routine(format!("object {:?} tagged in bucket {bucket}", target.key));
         Ok(())
     }
 
@@ -183,7 +191,9 @@ impl objects::Host for Host {
         let owner = target.bucket.owner_inner_id();
         self.txn.refuse_taking_from(&owner).await?;
         self.txn.delete_object(&target.bucket, &owner, &Deletion::of(name, target.version)).await?;
-        self.txn.note(format!("object {:?} deleted from bucket {bucket}", target.key));
+        if found.is_some() {
+            self.txn.note(format!("object {:?} deleted from bucket {bucket}", target.key));
+        }
         Ok(())
     }
 }

@@ -118,8 +118,10 @@ impl HostWriter for Host {
         let data = data.take().ok_or_else(ended)?.end();
         let key = ObjectKey::new(&target.key)?;
         let object = self.txn.put_object(&target.bucket, &key, data, std::mem::take(attributes)).await?;
-        self.txn.note(format!("object {:?} written to bucket {}", target.key, target.bucket.address));
-        Ok(attributes::describe(target, &object, true))
+        let note = format!("object {:?} written to bucket {}", target.key, target.bucket.address);
+        let info = attributes::describe(target, &object, true);
+        self.note_unless_routine(note);
+        Ok(info)
     }
 
     async fn drop(&mut self, writer: Resource<Writer>) -> wasmtime::Result<()> {
