@@ -376,3 +376,26 @@ pub mod plugin {
     pub const OPEN_OBJECTS: usize = 16;
     pub const WRITTEN_OBJECTS: usize = 1000;
 }
+
+/// The commands and pages that a plugin declares.
+pub mod views {
+    use super::{KIB, MIB};
+
+    pub const COMMANDS: usize = 64;
+    pub const PAGES: usize = 16;
+    pub const WORDS: usize = 3;
+    pub const WORD_BYTES: usize = 48;
+    pub const LINE_CHARACTERS: usize = 200;
+    pub const REQUEST_BYTES: usize = KIB as usize;
+    pub const INPUTS: usize = 32;
+    pub const CHOICES: usize = 64;
+    pub const VALUE_BYTES: usize = 4 * KIB as usize;
+    pub const COLUMNS: usize = 32;
+    pub const BLOCKS: usize = 16;
+    pub const ACTIONS: usize = 8;
+    /// The console has as many colours.
+    pub const SERIES: usize = 4;
+    pub const CONSOLE_REPLY_BYTES: usize = MIB as usize;
+    /// Of the reason that a failed command shows.
+    pub const ERROR_CHARACTERS: usize = 1000;
+}
