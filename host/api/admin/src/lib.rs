@@ -2,6 +2,7 @@
 
 mod access;
 mod audit;
+pub mod commands;
 pub mod health;
 mod maintenance;
 pub mod management;

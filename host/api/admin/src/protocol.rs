@@ -16,6 +16,7 @@ use weirgate_runtime::{
 };
 
 use crate::access::{self, Permit};
+use crate::commands::{CATALOG_PATH, PLUGIN_HEADER};
 use crate::management;
 
 pub const ADMIN: &str = "admin";
@@ -32,6 +33,10 @@ pub enum Destination {
     Management,
     /// With the path as the plugin knows it, where the request has another.
     Plugin(Route, Option<String>),
+    /// The list of the caller's commands and pages.
+    Catalog,
+    /// It was made for a plugin that would not get it.
+    Misdirected,
 }
 
 pub struct Request {
@@ -44,6 +49,17 @@ pub struct Request {
 impl Admin {
     /// `None` for a request that no admin route matches.
     pub fn destination(&self, request: &weirgate_api::Request) -> Option<Destination> {
+        let found = self.find_destination(request);
+        match (request.header(PLUGIN_HEADER), &found) {
+            (None, _) => found,
+            (Some(name), Some(Destination::Plugin(route, _))) if route.manifest().name.as_str() == name => {
+                found
+            }
+            (Some(_), _) => Some(Destination::Misdirected),
+        }
+    }
+
+    fn find_destination(&self, request: &weirgate_api::Request) -> Option<Destination> {
         if request.is_website || request.method == http::Method::OPTIONS {
             return None;
         }
@@ -59,6 +75,9 @@ impl Admin {
         };
         let moved_away = root == ADMIN && self.prefix != ADMIN;
         let path = renamed.as_deref().or((!request.bucket_in_host).then_some(path)).filter(|_| !moved_away);
+        if path == Some(CATALOG_PATH) && request.method == http::Method::GET {
+            return Some(Destination::Catalog);
+        }
         let rest = path.and_then(|path| path.strip_prefix(MANAGEMENT_PATH));
         if rest.is_some_and(|rest| rest.is_empty() || rest.starts_with('/')) {
             let route = self.plugins.route(Address::of_path(path?, request.uri.query().unwrap_or_default()));
@@ -108,8 +127,8 @@ impl Protocol for Admin {
         let operation = self.route(request);
         // Signature version 2 covers these, besides S3's own subresources.
         let subresources = match &request.destination {
-            Destination::Management => &[],
             Destination::Plugin(route, _) => route.subresource(),
+            _ => &[],
         };
         signature::verify(authenticator, &mut request.head, payload, operation, Some(subresources)).await
     }
@@ -152,8 +171,16 @@ impl Protocol for Admin {
         if request.is_management() {
             management::refuse_version_2(request)?;
         }
-        let Destination::Plugin(route, path) = &request.destination else {
-            return management::handle(&self.plugins, &self.maintenance, context, payload).await;
+        let (route, path) = match &request.destination {
+            Destination::Plugin(route, path) => (route, path),
+            Destination::Management => {
+                return management::handle(&self.plugins, &self.maintenance, context, payload).await;
+            }
+            Destination::Catalog => return Ok(self.catalog(context.caller)),
+            Destination::Misdirected => {
+                return Err(Code::NotImplemented
+                    .because("This request was made for a plugin that does not serve it."));
+            }
         };
         if let Err(missing) = request.access() {
             return Ok(management::refusal(&missing));
@@ -202,13 +229,17 @@ impl Protocol for Admin {
 impl Request {
     pub(crate) fn route(&self) -> Option<&Route> {
         match &self.destination {
-            Destination::Management => None,
+            Destination::Management | Destination::Catalog | Destination::Misdirected => None,
             Destination::Plugin(route, _) => Some(route),
         }
     }
 
     pub(crate) fn access(&self) -> Result<&Access, Failure> {
-        self.route().map_or(Ok(&Access::System), |route| route.access(self.method.as_str()))
+        match &self.destination {
+            Destination::Management => Ok(&Access::System),
+            Destination::Plugin(route, _) => route.access(self.method.as_str()),
+            Destination::Catalog | Destination::Misdirected => Ok(&Access::Signed),
+        }
     }
 
     /// The S3 operation that the route's access names.
@@ -226,7 +257,7 @@ impl Request {
     }
 
     pub(crate) fn is_management(&self) -> bool {
-        self.route().is_none_or(Route::is_management)
+        matches!(self.destination, Destination::Management) || self.route().is_some_and(Route::is_management)
     }
 
     fn metered(&self) -> Metered {
@@ -240,6 +271,7 @@ impl Request {
         let accepts_xml = || self.header("accept").is_some_and(|types| types.contains("/xml"));
         let wants_xml = || self.query.get("format").map_or_else(accepts_xml, |format| format == "xml");
         match &self.destination {
+            _ if self.header(PLUGIN_HEADER).is_some() => ErrorStyle::Json,
             Destination::Plugin(route, _) if route.is_action() => ErrorStyle::Action,
             Destination::Plugin(route, _) if route.manifest().errors == ErrorFormat::Json && !wants_xml() => {
                 ErrorStyle::Json

@@ -38,6 +38,7 @@ mod switch;
 mod table;
 mod transcript;
 mod triggers;
+pub mod views;
 mod watch;
 
 pub use capability::Capability;

@@ -12,6 +12,7 @@ use crate::capability::Capability;
 use crate::route::{Reserved, RouteSpec};
 use crate::settings::{DeclaredSettings, Kind, Setting};
 use crate::triggers::declared::Triggers;
+use crate::views::{Command, Page};
 
 const FORMAT: u64 = 1;
 
@@ -53,6 +54,10 @@ pub struct Manifest {
     /// The caps that it defines for its routes, each with what it allows.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub caps: BTreeMap<String, String>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub commands: Vec<Command>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub pages: Vec<Page>,
 }
 
 fn first_state() -> u64 {
@@ -103,6 +108,7 @@ impl Manifest {
             .capabilities
             .extend(manifest.triggers.exports().map(|(_, needed)| Capability::Permission(needed)));
         manifest.check(reserved)?;
+        crate::views::check(&manifest)?;
         Ok(manifest)
     }
 

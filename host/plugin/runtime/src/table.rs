@@ -170,6 +170,7 @@ impl Table {
     /// Refuses a plugin that wants a place which another one serves.
     pub fn check_free(&self, newcomer: &Plugin) -> Result<()> {
         for rival in self.rivals(newcomer) {
+            crate::views::check_words_free(&newcomer.package.manifest, &rival.package.manifest)?;
             let clash = |reader: &Plugin, claimant: &Plugin| {
                 let place = claimant.own_places().find(|place| reader.reads_as_parameter(place))?;
                 let claimant = claimant.name();
