@@ -49,6 +49,7 @@ impl Plugins {
         // Nobody is asked about what would be refused anyway.
         let table = self.0.table.load();
         table.check_free(&new)?;
+        review.widened.extend(crate::views::hidden_words(&new.package.manifest));
         for place in new.own_places().filter(|place| !is_served(place)) {
             for rival in table.rivals(&new).filter(|rival| rival.may_lose_requests_to(&place)) {
                 review.widened.push(format!("takes the requests for {place} from {}", rival.name()));
