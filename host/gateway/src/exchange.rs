@@ -5,7 +5,6 @@ use std::sync::Arc;
 use http::header::{CONNECTION, CONTENT_LENGTH, EXPECT, SERVER};
 use http::request::Parts;
 use http::{HeaderMap, HeaderName, HeaderValue, Method, StatusCode};
-use hyper::body::Incoming;
 use tokio::sync::oneshot;
 use weirgate_api::cors::CorsHeaders;
 use weirgate_api::{Admission, Body, Context, EarlyReply, Error, Payload, Reply, Request, Result};
@@ -54,13 +53,12 @@ impl Exchange {
         engine: Arc<Engine>,
         recorder: Recorder,
         head: &Parts,
-        body: Incoming,
+        payload: Payload,
         slot: Arc<Slot>,
         early_head: Option<oneshot::Sender<Reply>>,
     ) -> Self {
         // Until it is admitted it counts as waiting, so that throttled requests cannot keep all the slots.
         slot.reset(true);
-        let payload = Payload::new(body);
         Self {
             request_id: recorder.id.text(),
             recorder,

@@ -9,15 +9,16 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use arc_swap::ArcSwap;
+use bytes::Bytes;
 use futures_util::future::BoxFuture;
 use http::Method;
 use http::request::Parts;
-use http_body_util::Either;
+use http_body_util::{Either, Full};
 use hyper::body::Incoming;
 use tokio::sync::oneshot;
 use tracing::Instrument;
 use weirgate_admin::{Admin, health};
-use weirgate_api::{Action, Context, ErrorStyle, Peer, Protocol, Reply, Request, Result, Site};
+use weirgate_api::{Action, Context, ErrorStyle, Payload, Peer, Protocol, Reply, Request, Result, Site};
 use weirgate_auth::{Authenticator, Caller};
 use weirgate_engine::Engine;
 use weirgate_runtime::Reserved;
@@ -75,12 +76,32 @@ impl Gateway {
 
     /// Serves until `stop`. It is not generic, so that the connection code is compiled in this crate.
     pub fn listen(
-        self,
+        self: Arc<Self>,
         listeners: Vec<Listener>,
         capacity: Capacity,
         stop: BoxFuture<'static, Ending>,
     ) -> BoxFuture<'static, ()> {
-        Box::pin(listener::serve(listeners, capacity, Arc::new(self), stop))
+        Box::pin(listener::serve(listeners, capacity, self, stop))
+    }
+
+    pub fn admin(&self) -> &Admin {
+        &self.protocols.admin
+    }
+
+    /// Serves a request that the console makes for the user of its connection.
+    pub fn call(
+        self: Arc<Self>,
+        request: http::Request<Full<Bytes>>,
+        peer: Peer,
+        slot: Arc<Slot>,
+    ) -> BoxFuture<'static, http::Response<Outgoing>> {
+        let id = self.next_id();
+        Box::pin(self.serve(id, request, peer, slot, None))
+    }
+
+    fn next_id(&self) -> RequestId {
+        let number = self.next_request.fetch_add(1, Ordering::Relaxed);
+        RequestId { gateway: self.engine.cluster().gateway_id(), number }
     }
 }
 
@@ -96,13 +117,13 @@ impl Service for Gateway {
         transport: Transport,
         slot: Arc<Slot>,
     ) -> http::Response<Self::Body> {
-        let number = self.next_request.fetch_add(1, Ordering::Relaxed);
-        let id = RequestId { gateway: self.engine.cluster().gateway_id(), number };
+        let id = self.next_id();
+        let peer = self.proxies.peer(transport, request.headers());
         if matches!(*request.method(), Method::GET | Method::HEAD) {
-            return self.serve(id, request, transport, slot, None).await.map(Either::Left);
+            return self.serve(id, request, peer, slot, None).await.map(Either::Left);
         }
         let (sender, early_head) = oneshot::channel();
-        let mut work = Box::pin(self.serve(id, request, transport, slot, Some(sender)));
+        let mut work = Box::pin(self.serve(id, request, peer, slot, Some(sender)));
         tokio::select! {
             biased;
             reply = &mut work => reply.map(Either::Left),
@@ -119,15 +140,15 @@ impl Gateway {
     async fn serve(
         self: Arc<Self>,
         id: RequestId,
-        request: http::Request<Incoming>,
-        transport: Transport,
+        request: http::Request<impl http_body::Body<Data = Bytes, Error: Send> + Send + Sync + 'static>,
+        peer: Peer,
         slot: Arc<Slot>,
         early_head: Option<oneshot::Sender<Reply>>,
     ) -> http::Response<Outgoing> {
         let (head, body) = request.into_parts();
-        let peer = self.proxies.peer(transport, &head.headers);
         let recorder = Recorder::begin(id, &head, peer.address);
-        let mut exchange = Exchange::begin(self.engine.clone(), recorder, &head, body, slot, early_head);
+        let mut exchange =
+            Exchange::begin(self.engine.clone(), recorder, &head, Payload::new(body), slot, early_head);
         let outcome = {
             let span = exchange.recorder.span();
             // Pinned here, so that the wrappers move a pointer and not the whole future.
