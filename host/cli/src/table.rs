@@ -26,7 +26,7 @@ pub fn remark(line: impl Display) {
 
 /// Prints rows in aligned columns. Control characters are escaped, so that text cannot drive the terminal.
 pub fn print<const COLUMNS: usize>(rows: impl IntoIterator<Item = [String; COLUMNS]>) {
-    print_aligned(rows, [false; COLUMNS]);
+    print_aligned(rows, &[false; COLUMNS]);
 }
 
 /// The same under headings. One that starts with `>` is over numbers, which align to the right.
@@ -35,7 +35,7 @@ pub fn list<const COLUMNS: usize>(
     rows: impl IntoIterator<Item = [String; COLUMNS]>,
 ) {
     let first = headings.map(|heading| heading.trim_start_matches('>').to_owned());
-    print_aligned([first].into_iter().chain(rows), headings.map(|heading| heading.starts_with('>')));
+    print_aligned([first].into_iter().chain(rows), &headings.map(|heading| heading.starts_with('>')));
 }
 
 /// Prints each value beside its name.
@@ -64,18 +64,23 @@ pub fn printable(text: &str) -> String {
     text.chars().map(escape).collect()
 }
 
+/// A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first.
+pub fn inert(text: &str) -> String {
+    let text = printable(text);
+    if text.trim_start().starts_with(['=', '+', '-', '@']) { format!("'{text}") } else { text }
+}
+
 /// Besides the controls: what breaks a line, or reverses the text that follows.
 fn drives_terminal(letter: char) -> bool {
     letter.is_control() || matches!(letter, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
 }
 
-fn print_aligned<const COLUMNS: usize>(
-    rows: impl IntoIterator<Item = [String; COLUMNS]>,
-    right: [bool; COLUMNS],
-) {
-    let rows: Vec<_> = rows.into_iter().map(|row| row.map(|cell| printable(&cell))).collect();
+/// `right` says for each column whether it aligns to the right.
+pub fn print_aligned(rows: impl IntoIterator<Item = impl AsRef<[String]>>, right: &[bool]) {
+    let rows: Vec<Vec<String>> =
+        rows.into_iter().map(|row| row.as_ref().iter().map(|cell| printable(cell)).collect()).collect();
     let width = |column: usize| rows.iter().map(|row| row[column].width()).max().unwrap_or(0);
-    let widths: [usize; COLUMNS] = std::array::from_fn(width);
+    let widths = Vec::from_iter((0..right.len()).map(width));
     for row in &rows {
         let padded = |(column, cell): (usize, &String)| {
             let gap = " ".repeat(widths[column] - cell.width());

@@ -8,7 +8,7 @@ use weirgate_model::{Clock, SystemClock, Timestamp};
 
 use super::session::{Paging, SessionOptions};
 use crate::amounts::{about, show_count};
-use crate::table::{self, printable, say};
+use crate::table::{self, inert, say};
 
 const DAY: u64 = 86_400;
 
@@ -138,12 +138,6 @@ fn columns(bill: &Bill) -> [(&'static str, String); 15] {
         ("byte_days", bill.byte_days.to_string()),
         ("bytes_stored_now", bill.bytes_stored_now.to_string()),
     ]
-}
-
-/// A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first.
-fn inert(text: &str) -> String {
-    let text = printable(text);
-    if text.trim_start().starts_with(['=', '+', '-', '@']) { format!("'{text}") } else { text }
 }
 
 #[cfg(test)]
