@@ -25,7 +25,7 @@ use crate::options::{DEFAULT_DATA_DIR, master_key};
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// Room for an ostor list of a million users.
-const MAX_REPLY_BYTES: usize = 256 << 20;
+pub const MAX_REPLY_BYTES: usize = 256 << 20;
 
 /// The gateway accepts any region in a signature.
 const REGION: &str = "default";

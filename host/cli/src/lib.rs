@@ -7,6 +7,7 @@ pub mod backup;
 pub mod check;
 mod client;
 mod confirm;
+pub mod declared;
 pub mod hyphens;
 mod import;
 mod log;

@@ -3,13 +3,16 @@
 mod config;
 mod serve;
 
+use std::ffi::OsString;
 use std::io::Write;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
 use anyhow::Context;
+use clap::error::ErrorKind;
 use clap::{ArgMatches, CommandFactory, FromArgMatches, Parser, Subcommand};
 use weirgate_cli as cli;
+use weirgate_cli::declared::{self, Catalog, Lookup};
 
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
@@ -48,7 +51,12 @@ enum Command {
     #[command(subcommand)]
     MasterKey(cli::master_key::MasterKeyCommand),
     /// Print a shell's completions: source <(weirgate completions bash)
-    Completions { shell: clap_complete::Shell },
+    Completions {
+        shell: clap_complete::Shell,
+        /// Leave out the plugins' commands, and ask no gateway for them
+        #[arg(long)]
+        built_in: bool,
+    },
     /// The gateway runs this to compile a plugin in a process of its own
     #[command(name = weirgate_runtime::COMPILE_COMMAND, hide = true)]
     Compile { output: PathBuf },
@@ -66,10 +74,22 @@ async fn main() -> ExitCode {
 }
 
 async fn run() -> anyhow::Result<()> {
-    let matches = parse_command_line().map_err(|error| match error.downcast::<clap::Error>() {
-        Ok(refusal) => refusal.exit(),
-        Err(error) => error,
+    let words = Vec::from_iter(std::env::args_os());
+    let (catalog, remark) = match find_plugin_commands(&words).await {
+        Ok(catalog) => (catalog, None),
+        Err(cause) => (Catalog::default(), Some(cause)),
+    };
+    let matches = config::parse(catalog.add_to(Arguments::command()), &words).map_err(|error| {
+        let Some(refusal) = error.downcast_ref::<clap::Error>() else { return error };
+        refusal.print().ok();
+        if let Some(cause) = remark.filter(|_| refusal.kind() == ErrorKind::InvalidSubcommand) {
+            cli::table::remark(format_args!("\nThe plugins' commands could not be listed: {cause:#}"));
+        }
+        std::process::exit(refusal.exit_code())
     })?;
+    if matches.subcommand_name().is_some_and(|word| catalog.has(word)) {
+        return catalog.run(&matches).await;
+    }
     match Arguments::from_arg_matches(&matches)?.command {
         Command::Serve(options) => serve::run(*options, serve_values(&matches)?, read_serve_options).await,
         Command::Operate(command) => cli::operate::run(command).await,
@@ -81,17 +101,24 @@ async fn run() -> anyhow::Result<()> {
         Command::Salvage(options) => cli::salvage::run(*options).await,
         Command::Migrate(options) => cli::migrate::run(*options).await,
         Command::MasterKey(command) => cli::master_key::run(command).await,
-        Command::Completions { shell } => {
+        Command::Completions { shell, .. } => {
+            let mut program = catalog.add_for_completions(Arguments::command());
             let mut script = Vec::new();
-            clap_complete::generate(shell, &mut Arguments::command(), "weirgate", &mut script);
-            Ok(std::io::stdout().write_all(&script)?)
+            clap_complete::generate(shell, &mut program, "weirgate", &mut script);
+            std::io::stdout().write_all(&script)?;
+            std::io::stdout().flush()?;
+            // Returning would wait for a lookup of the gateway's name that has been given up.
+            std::process::exit(0)
         }
         Command::Compile { output } => weirgate_runtime::compile_standard_input(&output).map_err(Into::into),
     }
 }
 
-fn parse_command_line() -> anyhow::Result<ArgMatches> {
-    config::parse(Arguments::command(), &Vec::from_iter(std::env::args_os()))
+/// There are none for a command line that does not need them.
+async fn find_plugin_commands(words: &[OsString]) -> anyhow::Result<Catalog> {
+    let Some(lookup) = Lookup::of(words) else { return Ok(Catalog::default()) };
+    let program = declared::connection_program(Arguments::command());
+    lookup.fetch(&config::parse(program, &declared::connection_words(words))?).await
 }
 
 fn serve_values(matches: &ArgMatches) -> anyhow::Result<config::Values> {
@@ -103,7 +130,8 @@ fn serve_values(matches: &ArgMatches) -> anyhow::Result<config::Values> {
 
 /// What `weirgate serve` would be given if it were started again now.
 fn read_serve_options() -> anyhow::Result<(serve::Options, config::Values)> {
-    let matches = parse_command_line().map_err(|error| {
+    let words = Vec::from_iter(std::env::args_os());
+    let matches = config::parse(Arguments::command(), &words).map_err(|error| {
         // Without clap's advice on usage, which is for a terminal.
         let text = format!("{error:#}");
         let cause = text.split("\n\n").next().unwrap_or_default().trim_start_matches("error: ");
@@ -117,11 +145,23 @@ fn read_serve_options() -> anyhow::Result<(serve::Options, config::Values)> {
 
 #[cfg(test)]
 mod tests {
+    use std::collections::BTreeSet;
+
     use super::*;
 
     #[test]
     fn no_two_flags_of_a_command_collide() {
         Arguments::command().debug_assert();
         cli::hyphens::allow(Arguments::command()).debug_assert();
+    }
+
+    #[test]
+    fn the_gateway_knows_every_word_that_hides_a_plugins_command() {
+        let program = Arguments::command();
+        let names = program
+            .get_subcommands()
+            .flat_map(|command| command.get_all_aliases().chain([command.get_name()]));
+        let known = weirgate_runtime::views::BUILT_IN_WORDS.iter().copied();
+        assert_eq!(BTreeSet::from_iter(names), BTreeSet::from_iter(known));
     }
 }
