@@ -23,6 +23,11 @@ pub fn package(package: &Package) {
     triggers(&manifest.triggers.describe());
     declared(&manifest.settings);
     capabilities(&manifest.capabilities);
+    if !manifest.commands.is_empty() {
+        say("\nCommands");
+        let commands = manifest.commands.iter();
+        table::print(commands.map(|each| [String::new(), each.words.to_string(), each.request.to_string()]));
+    }
 }
 
 pub fn list(plugins: &[PluginStatus]) {
