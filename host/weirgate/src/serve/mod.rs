@@ -140,9 +140,9 @@ pub async fn run(options: Options, values: Values, read_options: ReadOptions) ->
     jobs.run_on_one(move || plugins.clone().work());
     let swift = Swift::new(engine.clone(), options.swift_token_life, projects.clone());
     let proxies = Proxies::new(options.trusted_proxy);
-    let console = Console::new(engine.clone(), admin.plugins.clone(), proxies.clone());
     let protocols = Protocols { s3: S3, swift, sts, admin };
-    let gateway = Gateway::new(engine.clone(), frontend.clone(), proxies.clone(), protocols);
+    let gateway = Arc::new(Gateway::new(engine.clone(), frontend.clone(), proxies.clone(), protocols));
+    let console = Console::new(engine.clone(), gateway.clone(), proxies.clone());
 
     let supervisor = Arc::new(Supervisor { pid_file: options.pid_file });
     let reloader =
