@@ -1,7 +1,6 @@
 //! `/api`. A system user gets the management API and a few routes that only the pages need. A reseller gets
-//! their part of it. Any other customer gets two routes, and neither takes a user's name.
-
-use std::net::IpAddr;
+//! their part of it. Any other customer gets two routes, and neither takes a user's name. Everyone gets
+//! the commands that plugins offer them.
 
 use bytes::Bytes;
 use http::StatusCode;
@@ -14,11 +13,11 @@ use weirgate_api::{Code, Payload};
 use weirgate_auth::Query;
 use weirgate_auth::query::COMPONENT;
 use weirgate_engine::Parties;
-use weirgate_model::{LimitClass, amount, bounds};
+use weirgate_model::{LimitClass, UserId, amount, bounds};
 use weirgate_runtime::{Failure, MAX_COMPONENT_BYTES};
 use weirgate_telemetry::traffic;
 
-use crate::{Console, Refusal, plugin_files, sign_in};
+use crate::{Connection, Console, Refusal, plugin_files, sign_in};
 
 impl Console {
     pub(super) async fn answer_api(
@@ -26,8 +25,9 @@ impl Console {
         head: &Parts,
         route: &str,
         body: Incoming,
-        client: IpAddr,
+        connection: Connection,
     ) -> Result<Value, Refusal> {
+        let client = connection.peer.address;
         let method = head.method.as_str();
         if (method, route) == ("POST", "session") {
             return self.sign_in(&head.headers, &read(body, bounds::SIGN_IN_BYTES).await?, client).await;
@@ -36,6 +36,10 @@ impl Console {
         let user = identity.user.clone();
         let raw_query = head.uri.query().unwrap_or_default();
         let query = &Query::parse(raw_query)?;
+        if let ("POST", Some(name)) = (method, route.strip_prefix("commands/")) {
+            let file = read(body, bounds::plugin::BODY_BYTES).await?;
+            return self.run_command(identity, name, query, file, connection).await;
+        }
         let path = format!("/{route}");
         let call = DirectCall {
             identity,
@@ -48,6 +52,7 @@ impl Console {
         match (method, route) {
             ("GET", "session") => return Ok(sign_in::describe(&user)),
             ("DELETE", "session") => return Ok(self.sign_out(&head.headers)),
+            ("GET", "commands") => return self.list_commands(call.identity),
             _ if user.system => {}
             _ if !user.is_reseller || matches!(route, "me" | "me/history") => {
                 return self.answer_customer(route, call).await;
@@ -81,9 +86,7 @@ impl Console {
             _ => return Err(Failure::denied("Only a system user may do this.").into()),
         };
         let id = &call.identity.user.id;
-        self.customer_reads
-            .take(id)
-            .map_err(|wait| Refusal::slow_down("That was too many requests.", wait))?;
+        self.pace_customer(id)?;
         let _turn = self.customer_turns.acquire().await;
         // With its `$`, an id is never taken for another user's address.
         let name = format!("{}${}", id.tenant(), id.name());
@@ -95,6 +98,10 @@ impl Console {
             *keys = json!([]);
         }
         Ok(answer)
+    }
+
+    pub(super) fn pace_customer(&self, id: &UserId) -> Result<(), Refusal> {
+        self.customer_reads.take(id).map_err(|wait| Refusal::slow_down("That was too many requests.", wait))
     }
 }
 

@@ -2,6 +2,7 @@
 
 mod api;
 mod assets;
+mod commands;
 mod origin;
 mod plugin_files;
 mod reply;
@@ -18,9 +19,10 @@ use http::request::Parts;
 use http::{Method, Request, StatusCode};
 use hyper::body::Incoming;
 use tokio::sync::Semaphore;
+use weirgate_api::Peer;
 use weirgate_engine::Engine;
 use weirgate_gateway::listener::{self, Ending, Listener};
-use weirgate_gateway::{Capacity, Proxies, Service, Slot, Transport};
+use weirgate_gateway::{Capacity, Gateway, Proxies, Service, Slot, Transport};
 use weirgate_model::{UserId, bounds};
 use weirgate_runtime::Plugins;
 use weirgate_telemetry::metrics;
@@ -31,6 +33,7 @@ use throttle::Throttle;
 
 pub struct Console {
     engine: Arc<Engine>,
+    gateway: Arc<Gateway>,
     plugins: Plugins,
     proxies: Proxies,
     sessions: Sessions,
@@ -40,11 +43,18 @@ pub struct Console {
     customer_turns: Semaphore,
 }
 
+/// What a request came in on.
+struct Connection {
+    peer: Peer,
+    slot: Arc<Slot>,
+}
+
 impl Console {
-    pub fn new(engine: Arc<Engine>, plugins: Plugins, proxies: Proxies) -> Self {
+    pub fn new(engine: Arc<Engine>, gateway: Arc<Gateway>, proxies: Proxies) -> Self {
         Self {
             engine,
-            plugins,
+            plugins: gateway.admin().plugins.clone(),
+            gateway,
             proxies,
             sessions: Sessions::default(),
             guesses: Throttle::new(
@@ -69,12 +79,11 @@ impl Console {
         Box::pin(listener::serve(listeners, capacity, Arc::new(self), stop))
     }
 
-    async fn answer(&self, head: &Parts, body: Incoming, transport: Transport) -> Result<Reply, Refusal> {
+    async fn answer(&self, head: &Parts, body: Incoming, connection: Connection) -> Result<Reply, Refusal> {
         let path = head.uri.path();
         if let Some(route) = path.strip_prefix("/api/") {
             origin::check(&head.headers)?;
-            let client = self.proxies.peer(transport, &head.headers).address;
-            return self.answer_api(head, route, body, client).await.map(|value| reply::json(&value));
+            return self.answer_api(head, route, body, connection).await.map(|value| reply::json(&value));
         }
         if !matches!(head.method, Method::GET | Method::HEAD) {
             let why = "This is the console's address. S3 and the admin APIs are at the one in --listen.";
@@ -108,7 +117,8 @@ impl Service for Console {
     ) -> Reply {
         let (head, body) = request.into_parts();
         slot.reset(!http_body::Body::is_end_stream(&body));
-        let answer = self.answer(&head, body, transport).await;
+        let connection = Connection { peer: self.proxies.peer(transport, &head.headers), slot };
+        let answer = self.answer(&head, body, connection).await;
         reply::guarded(answer.unwrap_or_else(Refusal::into_reply))
     }
 }

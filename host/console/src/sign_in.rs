@@ -98,7 +98,7 @@ impl Console {
         Ok(matches.then_some((user, key)))
     }
 
-    async fn find_key(&self, access_key: &str) -> Result<Option<(Arc<User>, Key)>, Refusal> {
+    pub(super) async fn find_key(&self, access_key: &str) -> Result<Option<(Arc<User>, Key)>, Refusal> {
         if access_key.len() > bounds::ACCESS_KEY_BYTES {
             return Ok(None);
         }

@@ -122,6 +122,7 @@ interface Route {
   subresource?: string;
   action?: string;
   bucket?: boolean;
+  object?: boolean;
   methods: string[];
   access: string;
 }
@@ -147,6 +148,51 @@ interface PluginStatus extends PluginFile {
   running: number;
   waiting: number;
   log_lines_dropped: number;
+  settings?: Record<string, PluginSetting>;
+  triggers: string[];
+  /** Why its triggers are off. */
+  idle: string | null;
+  scope: Scope;
+}
+interface PluginSetting {
+  type:
+    | "text"
+    | "integer"
+    | "integers"
+    | "boolean"
+    | "size"
+    | "url"
+    | "choice"
+    | "choices"
+    | "list"
+    | "addresses"
+    | "schedule";
+  description: string;
+  default?: string;
+  secret?: true;
+  required?: true;
+  activates?: true;
+  choices?: string[];
+  min?: number;
+  max?: number;
+}
+interface Scope {
+  buckets: string[];
+  customers: string[];
+  on_failure: "refuse" | "allow";
+}
+interface Queue {
+  waiting: number;
+  retrying: number;
+  dead: number;
+  oldest: string | null;
+}
+interface DeadLetter {
+  id: string;
+  time: string;
+  what: string;
+  attempts: number;
+  error: string;
 }
 interface LogLine {
   number: number;

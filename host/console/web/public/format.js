@@ -7,7 +7,7 @@ const whole = new Intl.NumberFormat("en");
 const rounded = new Intl.NumberFormat("en", { maximumSignificantDigits: 3 });
 const brief = new Intl.NumberFormat("en", { notation: "compact", maximumSignificantDigits: 3 });
 
-/** @param {number} number */
+/** @param {number | bigint} number */
 export const count = (number) => whole.format(number);
 
 /** @param {number} number */

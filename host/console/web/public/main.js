@@ -6,6 +6,7 @@ import { account } from "./pages/account.js";
 import { audit } from "./pages/audit.js";
 import { bucket } from "./pages/bucket.js";
 import { buckets } from "./pages/buckets.js";
+import { declaredSections } from "./pages/declared.js";
 import { overview } from "./pages/overview.js";
 import { plugin } from "./pages/plugin.js";
 import { plugins } from "./pages/plugins.js";
@@ -40,9 +41,16 @@ function enter(me) {
   session = new AbortController();
   const sections = me.system ? OPERATOR : me.reseller ? RESELLER : CUSTOMER;
   signedIn.system = me.system;
-  const { frame, nav, main } = shell(me, sections);
+  const { frame, nav, main } = shell(me);
+  /** @type {import("./router.js").Section[]} */
+  let declared = [];
+  async function findSections() {
+    // Plugins come and go. If the gateway does not say which, the page that opens will show why.
+    declared = await declaredSections(me).catch(() => declared);
+    return [...sections, ...declared];
+  }
   fill(app, frame);
-  route(sections, nav, main, session.signal);
+  route(findSections, nav, main, session.signal);
 }
 
 /** @param {string} why */

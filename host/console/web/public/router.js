@@ -4,16 +4,16 @@ import { reason } from "./api.js";
 import { fill, h, visible } from "./dom.js";
 import { heading, notify, problem } from "./parts/blocks.js";
 
-/** @typedef {{ path: string, title: string, view: View, item?: View }} Section */
+/** @typedef {{ path: string, title: string, view: View, item?: View, unlisted?: boolean }} Section */
 
 /**
  * Follows the address until `session` is aborted.
- * @param {Section[]} sections An address that names none of them gets the first.
+ * @param {() => Promise<Section[]>} findSections An address that names none of them gets the first.
  * @param {HTMLElement} nav
  * @param {HTMLElement} main
  * @param {AbortSignal} session
  */
-export function route(sections, nav, main, session) {
+export function route(findSections, nav, main, session) {
   let visit = new AbortController();
 
   /** @param {boolean} isNew */
@@ -21,12 +21,15 @@ export function route(sections, nav, main, session) {
     visit.abort();
     visit = new AbortController();
     const signal = AbortSignal.any([visit.signal, session]);
+    main.ariaBusy = "true";
+    const sections = await findSections();
+    if (signal.aborted) return;
+    list(nav, sections);
     const [, path, name = "", search] = /^#\/([^/?]*)(?:\/([^?]*))?(.*)$/.exec(location.hash) ?? [];
     const section = sections.find((each) => each.path === path) ?? sections[0];
     const view = (name && section.item) || section.view;
     const done = (/** @type {string} */ notice) => draw(false).then(() => notify(notice));
 
-    main.ariaBusy = "true";
     const open = async () =>
       view({ name: decodeURIComponent(name), query: new URLSearchParams(search), signal, done });
     const content = await open().catch((error) => [
@@ -50,6 +53,18 @@ export function route(sections, nav, main, session) {
 
   addEventListener("hashchange", () => draw(true), { signal: session });
   draw(true);
+}
+
+/**
+ * The links stay if they are the same, so that a click on one is not lost.
+ * @param {HTMLElement} nav
+ * @param {Section[]} sections
+ */
+function list(nav, sections) {
+  const listed = sections.filter(({ unlisted }) => !unlisted);
+  const links = listed.map(({ path, title }) => h("a", { href: `#/${path}` }, title));
+  const words = (/** @type {HTMLAnchorElement[]} */ all) => all.map(({ hash, text }) => hash + text).join();
+  if (words(links) !== words([...nav.querySelectorAll("a")])) fill(nav, ...links);
 }
 
 /** @param {Element | null} element */

@@ -4,7 +4,11 @@ import { count, moment, short } from "../format.js";
 import { badge, button, card, columns, facts, heading, problem, tiles } from "../parts/blocks.js";
 import { ask } from "../parts/dialog.js";
 import { capabilitiesTable, reviewNotes, routesTable } from "../parts/grant.js";
+import { queueCard } from "../parts/plugin-queue.js";
+import { settingsCard } from "../parts/plugin-settings.js";
+import { triggersCard } from "../parts/plugin-triggers.js";
 import { table, twoLines } from "../parts/table.js";
+import { viewsCard } from "./declared.js";
 import { outcome, sourceBadge } from "./plugins.js";
 
 /** As many as the gateway keeps. */
@@ -19,12 +23,18 @@ export async function plugin(visit) {
   /** @type {PluginStatus} */
   const plugin = await get(route);
   const [figures, alert, log] = [h("div", {}, calls(plugin)), problem(), logView(route)];
-  const [capabilities] = await Promise.all([capabilitiesTable(plugin.capabilities), log.refresh()]);
-  poll(
-    visit.signal,
-    () => Promise.all([get(route), log.refresh()]).then(([now]) => void fill(figures, calls(now))),
-    alert,
-  );
+  const [capabilities, settings, queue, views] = await Promise.all([
+    capabilitiesTable(plugin.capabilities),
+    settingsCard(plugin, visit),
+    queueCard(plugin, visit),
+    viewsCard(plugin.name),
+    log.refresh(),
+  ]);
+  async function refresh() {
+    const [now] = await Promise.all([get(route), log.refresh(), queue.refresh()]);
+    fill(figures, calls(now));
+  }
+  poll(visit.signal, refresh, alert);
 
   /** @type {(label: string, method: string, part: string, text: string) => Child} */
   const change = (label, method, part, text) => {
@@ -42,7 +52,9 @@ export async function plugin(visit) {
     return button(label, confirm, { kind: danger ? "danger" : undefined });
   };
   const afterRemoval =
-    plugin.source === "override" ? "The built-in serves in its place." : "Its routes stop answering.";
+    plugin.source === "override"
+      ? "The built-in serves in its place."
+      : "Its routes stop answering, and its triggers stop.";
   return [
     heading(plugin.name, {
       about: [
@@ -60,11 +72,14 @@ export async function plugin(visit) {
     }),
     alert,
     figures,
+    columns(settings, triggersCard(plugin, visit)),
+    queue.element,
     card("Log", [h("small", {}, "newest first")], log.element),
     columns(
       card("Capabilities", [plugin.as_system && badge("acts as the system", "warn")], capabilities),
       card("Routes", [], routesTable(plugin.routes)),
     ),
+    views,
     columns(
       card(
         "History",

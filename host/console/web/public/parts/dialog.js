@@ -4,6 +4,8 @@ import { reason } from "../api.js";
 import { fill, h } from "../dom.js";
 import { button, problem } from "./blocks.js";
 
+const PLAIN = { autocomplete: "off", autocapitalize: "off", spellcheck: "false" };
+
 let fields = 0;
 
 /**
@@ -12,12 +14,44 @@ let fields = 0;
  * @param {string} [hint]
  */
 export function field(label, attributes, hint) {
+  return labelled(label, h("input", { ...PLAIN, ...attributes }), hint);
+}
+
+/**
+ * @param {string} label
+ * @param {string[]} lines
+ * @param {string} [hint]
+ */
+export function linesField(label, lines, hint) {
+  const { row, input } = labelled(label, h("textarea", { ...PLAIN, rows: 3 }), hint);
+  input.value = lines.join("\n");
+  return { row, read: () => input.value.split("\n").flatMap((line) => line.trim() || []) };
+}
+
+/**
+ * @param {string} label
+ * @param {[value: string, text: string][]} options
+ * @param {string} chosen
+ * @param {string} [hint]
+ */
+export function choiceField(label, options, chosen, hint) {
+  const each = options.map(([value, text]) => h("option", { value, selected: value === chosen }, text));
+  return labelled(label, h("select", {}, ...each), hint);
+}
+
+/**
+ * @template {HTMLElement} E
+ * @param {string} label
+ * @param {E} input
+ * @param {string} [hint]
+ */
+function labelled(label, input, hint) {
   const id = `field-${++fields}`;
-  const plain = { autocomplete: "off", autocapitalize: "off", spellcheck: "false" };
-  const input = h("input", { id, ...plain, "aria-describedby": hint && `${id}-hint`, ...attributes });
+  input.id = id;
+  if (hint) input.setAttribute("aria-describedby", `${id}-hint`);
   const row = h(
     "div",
-    { class: attributes.type === "checkbox" ? "field check" : "field" },
+    { class: input.getAttribute("type") === "checkbox" ? "field check" : "field" },
     h("label", { for: id }, label),
     input,
     hint && h("small", { id: `${id}-hint` }, hint),

@@ -6,10 +6,10 @@ import { badge } from "./blocks.js";
 import { table, twoLines } from "./table.js";
 
 /** @param {Route} route */
-function place({ action, path, bucket, subresource }) {
+function place({ action, path, bucket, object, subresource }) {
   return action
     ? `/?Action=${action}`
-    : (path ?? (bucket ? "/BUCKET" : "/")) + (subresource ? `?${subresource}` : "");
+    : (path ?? (object ? "/BUCKET/KEY" : bucket ? "/BUCKET" : "/")) + (subresource ? `?${subresource}` : "");
 }
 
 /** @param {Route[]} routes */

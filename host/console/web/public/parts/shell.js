@@ -12,14 +12,10 @@ export function brand() {
   );
 }
 
-/**
- * @param {Me} me
- * @param {{ path: string, title: string }[]} sections
- */
-export function shell(me, sections) {
+/** @param {Me} me */
+export function shell(me) {
   const main = h("main", { tabindex: -1 });
-  const links = sections.map(({ path, title }) => h("a", { href: `#/${path}` }, title));
-  const nav = h("nav", { "aria-label": "Sections" }, ...links);
+  const nav = h("nav", { "aria-label": "Sections" });
   const skip = h("button", { class: "skip", click: () => main.focus() }, "Skip to the content");
   const who = h(
     "div",
