@@ -2,7 +2,10 @@
 //!
 //! - `GET /?invoice[&email=…][&month=2026-01]` shows the month's invoice, or a draft of it. Customers
 //!   can read their own.
+//! - `GET /?invoice&year[&email=…][&month=2026-01]` lists the invoices of the twelve months before that one.
 //! - `POST /?invoice&email=…&month=2026-01` issues it, once the month is over. It never changes after that.
+//!
+//! `plugin.json` turns these into `weirgate invoice …` and two pages of the console.
 //!
 //! Traffic is that of the calendar month, in UTC. Storage is what has accrued since the customer's
 //! last invoice was issued, so every byte-hour is billed exactly once.
@@ -19,7 +22,7 @@ use prices::{Line, PriceList, Quantities};
 weirgate_sdk::plugin!(routes);
 
 fn routes() -> Router {
-    Router::new().on(Route::get(), show).on(Route::post(), issue)
+    Router::new().on(Route::get().with("year"), list).on(Route::get(), show).on(Route::post(), issue)
 }
 
 #[derive(Deserialize)]
@@ -44,6 +47,15 @@ fn show(Params(which): Params<Which>, caller: Caller) -> Result<Reply> {
         Some(invoice) => Reply::json(&invoice),
         None => Reply::json(&draft(user_id, month)?.0),
     }
+}
+
+fn list(Params(which): Params<Which>, caller: Caller) -> Result<Reply> {
+    let (user_id, month) = which.resolve(&caller)?;
+    let mut invoices = Vec::new();
+    for months in (1..=12).rev() {
+        invoices.extend(kv::get_json::<Invoice>(&invoice_key(&user_id, month.earlier_by(months)?))?);
+    }
+    Reply::json(&invoices)
 }
 
 fn issue(Params(which): Params<Which>, caller: Caller) -> Result<Reply> {

@@ -18,6 +18,10 @@ impl Month {
         Ok(Self(Offset::UTC.to_datetime(now).date().first_of_month()))
     }
 
+    pub fn earlier_by(self, months: i32) -> Result<Self> {
+        self.0.checked_sub(months.months()).map(Self).map_err(out_of_range)
+    }
+
     /// In the gateway's milliseconds.
     pub fn span(self) -> Result<Range<u64>> {
         let start_of = |day: Date| {

@@ -54,6 +54,19 @@ fn storage_is_billed_once_and_an_issued_invoice_stays() {
 }
 
 #[test]
+fn a_year_lists_the_issued_invoices_of_twelve_months_oldest_first() {
+    let gateway = gateway();
+    for month in ["2026-01", "2025-01", "2025-02"] {
+        let issue = format!("/?invoice&email=app@example.com&month={month}");
+        assert_eq!(gateway.call("POST", &issue, "").status, 201);
+    }
+
+    let year = gateway.get("/?invoice&year&email=app@example.com").json();
+    let months = Vec::from_iter(year.as_array().unwrap().iter().map(|invoice| &invoice["month"]));
+    assert_eq!(months, ["2025-02", "2026-01"]);
+}
+
+#[test]
 fn an_unfinished_or_misspelt_month_is_refused() {
     let gateway = gateway();
     assert_eq!(gateway.call("POST", FEBRUARY, "").status, 400);
