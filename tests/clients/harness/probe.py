@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from harness.caller import Caller
@@ -16,9 +17,13 @@ def _number(value: int) -> bytes:
     return bytes([value]) if value < 128 else bytes([value & 127 | 128]) + _number(value >> 7)
 
 
-def _component(manifest: dict[str, Any]) -> bytes:
-    builds = REPOSITORY.glob("target/debug/build/weirgate-builtins-*/out/probe.wasm")
-    built = max(builds, key=lambda file: file.stat().st_mtime).read_bytes()
+def newest_build(plugin: str) -> Path:
+    builds = REPOSITORY.glob(f"target/debug/build/weirgate-builtins-*/out/{plugin}.wasm")
+    return max(builds, key=lambda file: file.stat().st_mtime)
+
+
+def component(manifest: dict[str, Any]) -> bytes:
+    built = newest_build("probe").read_bytes()
 
     def section(text: bytes) -> bytes:
         content = _number(len(SECTION)) + SECTION + text
@@ -35,7 +40,7 @@ def install(root: Caller, name: str, triggers: dict[str, Any], **steps: str) -> 
     manifest = {"manifest": 1, "name": name, "version": "1", "routes": routes, "triggers": triggers}
     grant = "&".join(f"allow=trigger%3A{trigger}" for trigger in sorted(steps))
     signer = replace(root, signature="v4")
-    signer.send("POST", f"/_weirgate/plugins?{grant}", _component(manifest)).expect(200)
+    signer.send("POST", f"/_weirgate/plugins?{grant}", component(manifest)).expect(200)
     Operator.of(root)("plugin config", name, *(f"{key}={value}" for key, value in steps.items()))
 
 

@@ -1,5 +1,6 @@
 //! The API behind the console's pages. `tests/clients/console` has the pages themselves.
 
+mod commands;
 mod handlers;
 mod reads;
 mod sessions;

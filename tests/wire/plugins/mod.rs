@@ -5,6 +5,8 @@ mod calls;
 mod capabilities;
 pub mod commands;
 mod containment;
+mod declarations;
+pub mod declared_commands;
 mod events;
 mod examples;
 mod folder;
