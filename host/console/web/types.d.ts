@@ -166,6 +166,8 @@ interface PluginSetting {
     | "choices"
     | "list"
     | "addresses"
+    | "emails"
+    | "media-types"
     | "schedule";
   description: string;
   default?: string;

@@ -7,6 +7,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use futures_util::future::BoxFuture;
+use serde::{Deserialize, Serialize};
 use weirgate_model::trigger::{Event, EventKind, Subject, Subscription, Subscriptions, Work, fields};
 use weirgate_model::{Bounds, Bucket, BucketAddress, Record, Tally, User, UserId};
 use weirgate_store::{Key, Space};
@@ -16,6 +17,16 @@ use crate::{Engine, Error, OwnedBucket, QuotaSetting, Result, Txn, keys};
 
 const LOOK_AT_SETTINGS: Duration = Duration::from_secs(1);
 const SWEEP: Duration = Duration::from_secs(600);
+
+/// The highest level that a plugin has been told of.
+#[derive(Serialize, Deserialize)]
+struct Told {
+    level: u64,
+    /// When the plugin began to follow quotas.
+    since: u64,
+}
+
+impl Record for Told {}
 
 /// What has a quota.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
@@ -96,7 +107,7 @@ impl Txn {
 
     async fn review_level(&mut self, plugin: &str, wanted: &Subscription, gauge: &Gauge) -> Result<()> {
         // Read before the tally, which is then at least as new as whatever set it.
-        let stored: Option<(u64, u64)> = self.get(&gauge.key(plugin)).await?;
+        let stored: Option<Told> = self.get(&gauge.key(plugin)).await?;
         let quota = gauge.quota(&self.engine).await?.filter(|(subject, ..)| wanted.scope.covers(subject));
         let Some((subject, tally, bounds)) = quota else {
             if stored.is_some() {
@@ -112,14 +123,14 @@ impl Txn {
         }
         // What was told before the plugin was last turned on no longer counts.
         let since: u64 = self.get(&keys::quota_levels_mark(plugin)).await?.unwrap_or(0);
-        let told = stored.filter(|(_, mark)| *mark == since).map_or(0, |(told, _)| told);
+        let told = stored.filter(|told| told.since == since).map_or(0, |told| told.level);
         if level == told && level > 0 {
             return Ok(());
         }
         if level == 0 {
             self.delete(gauge.key(plugin))
         } else {
-            self.put(gauge.key(plugin), &(level, since))
+            self.put(gauge.key(plugin), &Told { level, since })
         }
         let kind = if level > told { EventKind::QuotaLevelReached } else { EventKind::QuotaLevelCleared };
         let span = level.min(told) + 1..=level.max(told);

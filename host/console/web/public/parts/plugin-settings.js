@@ -14,6 +14,8 @@ const HINTS = {
   size: "Such as 10GB or 1.5GiB.",
   integers: "Put commas between them.",
   list: "One on each line.",
+  emails: "One address on each line.",
+  "media-types": "One on each line, such as image/*.",
   addresses: "One address or range on each line, such as 192.0.2.0/24.",
 };
 
@@ -114,7 +116,7 @@ function hiddenEditor(name, isSet, hint) {
  */
 function typedField(name, { type, default: fallback, choices = [], min, max }, value, hint) {
   const items = value.split(/[,\n]/).flatMap((item) => item.trim() || []);
-  if (type === "list" || type === "addresses") {
+  if (["list", "addresses", "emails", "media-types"].includes(type)) {
     const { row, read } = linesField(name, items, hint);
     return { row, read: () => read().join(",") };
   }
