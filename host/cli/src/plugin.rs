@@ -247,7 +247,7 @@ async fn adjust(client: &Client, settings: &Settings, part: &str) -> Result<BTre
         let (key, value) = pair.split_once('=').with_context(|| format!("Write {pair:?} as KEY=VALUE"))?;
         let value = match value
             .strip_prefix('@')
-            .filter(|file| Path::new(file).exists() || value.parse::<Schedule>().is_err())
+            .filter(|file| Path::new(file).is_file() || value.parse::<Schedule>().is_err())
         {
             Some(file) => {
                 let bytes = read(Path::new(file))?;

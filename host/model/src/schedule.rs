@@ -15,6 +15,8 @@ impl FromStr for Schedule {
 
     fn from_str(text: &str) -> Result<Self, Invalid> {
         let unfit = |why: &dyn std::fmt::Display| {
+            let why = why.to_string();
+            let why = why.trim_end_matches('.');
             Invalid(format!("{text:.64?} is not a schedule like \"30 4 * * *\" or \"@hourly\": {why}"))
         };
         let cron: Cron = text.trim().parse().map_err(|cause| unfit(&cause))?;

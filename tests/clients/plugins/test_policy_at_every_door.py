@@ -27,9 +27,11 @@ def quota_of(weirgate, id):
 def test_the_command_line(weirgate, customer, bucket):
     targets = [customer.id, f"bucket:{bucket}", f"buckets-of:{customer.id}", "default:users"]
     for target in targets:
-        for size in ("11GB", "unlimited"):
-            assert REASON in weirgate.fails("quota set", target, size)
+        weirgate("quota set", target, "--objects", "5")
+        assert REASON in weirgate.fails("quota set", target, "11GB")
         weirgate("quota set", target, "10GB")
+        assert REASON in weirgate.fails("quota set", target, "unlimited")
+        assert REASON in weirgate.fails("quota clear", target)
     assert quota_of(weirgate, customer.id) == 10**10
 
 

@@ -93,9 +93,12 @@ fn policy(proposal: &Proposal) -> Result<()> {
     each_step("policy", |name, query| match name {
         "cap" => {
             let most: u64 = query.require("bytes")?;
-            let fields = ["quota.max-bytes", "bucket-quota.max-bytes"];
-            let mut granted =
-                proposal.changes.iter().flat_map(|change| fields.map(|field| change.sets(field))).flatten();
+            let fields = |change: &weirgate_sdk::Change| match change.before {
+                Some(_) => ["in-force.max-bytes", "in-force.bucket-max-bytes"],
+                None => ["quota.max-bytes", "bucket-quota.max-bytes"],
+            };
+            let all = proposal.changes.iter();
+            let mut granted = all.flat_map(|change| fields(change).map(|field| change.sets(field))).flatten();
             if granted.any(|bytes| !bytes.parse().is_ok_and(|bytes: u64| bytes <= most)) {
                 return Err(Error::denied("That quota is too large."));
             }

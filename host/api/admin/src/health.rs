@@ -16,6 +16,7 @@ pub fn is_asked(request: &Request) -> bool {
     request.uri.path() == PATH
         && !request.bucket_in_host
         && matches!(request.method, Method::GET | Method::HEAD)
+        && !request.headers.contains_key(crate::commands::PLUGIN_HEADER)
 }
 
 /// Damage is `degraded` and gets 200, since every other gateway has the same damage, and the rest is served.

@@ -134,6 +134,9 @@ fn customer_fields(user: &User, defaults: &Defaults) -> Fields {
     values.extend(user.labels.iter().map(|(name, value)| (format!("label.{name}"), value.clone())));
     add_own(&mut values, user.quota, user.limits);
     add_quota(&mut values, "bucket-quota", user.bucket_quota);
+    let of_each = QuotaSetting::of_users_buckets(user, defaults).bounds();
+    values.insert("in-force.bucket-max-bytes".into(), most(of_each.bytes));
+    values.insert("in-force.bucket-max-objects".into(), most(of_each.objects));
     add_in_force(
         &mut values,
         QuotaSetting::of_user(Some(user), defaults),
