@@ -60,13 +60,14 @@ def test_the_console(own_server, root, customer):
 
 def test_every_dialect(root, weirgate, customer, bucket):
     size = 11 * 10**9
+    quota = f"max-size={size}&enabled=true"
     metadata = Admin(root).send(f"GET metadata/user?key={customer.id}").json()
     metadata["data"]["user_quota"] |= {"enabled": True, "max_size": size}
     for call, body in [
         (f"/?ostor-quotas&id={customer.id}&quota-size=11", b""),
-        (f"/admin/user?quota&uid={customer.id}&quota-type=user&max-size={size}&enabled=true", b""),
-        (f"/admin/user?quota&uid={customer.id}&quota-type=bucket&max-size={size}", b""),
-        (f"/admin/bucket?quota&uid={customer.id}&bucket={bucket}&max-size={size}", b""),
+        (f"/admin/user?quota&uid={customer.id}&quota-type=user&{quota}", b""),
+        (f"/admin/user?quota&uid={customer.id}&quota-type=bucket&{quota}", b""),
+        (f"/admin/bucket?quota&uid={customer.id}&bucket={bucket}&{quota}", b""),
         (f"/admin/metadata/user?key={customer.id}", json.dumps(metadata).encode()),
     ]:
         assert REASON.encode() in root.send("PUT", call, body).expect(403).body, call
