@@ -26,6 +26,15 @@ EVENTS = int(os.environ.get("WEIRGATE_TEST_EVENTS", "6000"))
 BATCH = 200
 
 
+def wait_while_the_queue_shrinks(weirgate):
+    """Plugins have a low priority, so a busy machine may take long."""
+    least, idle = float("inf"), 0
+    while left := weirgate.json("plugin queue events")["waiting"]:
+        least, idle = (left, 0) if left < least else (least, idle + 1)
+        assert idle < 90, f"{left} events do not move"
+        time.sleep(1)
+
+
 def test_no_event_is_lost_and_no_write_happens_twice(tmp_path, postgres, blobs):
     with running_cluster(tmp_path, postgres.url(new_schema()), blobs) as cluster:
         customer = create_customer(cluster.root)
@@ -77,6 +86,8 @@ def test_no_event_is_lost_and_no_write_happens_twice(tmp_path, postgres, blobs):
         markers = [int(marker["Key"]) for page in pages for marker in page["DeleteMarkers"]]
         assert set(markers) == set(range(EVENTS))
 
+        wait_while_the_queue_shrinks(Operator.of(cluster.root))
+
         def all_have_run():
             expected = {"count": str(len(markers)), "sum": str(sum(markers))}
             assert probe.stored(cluster.root, "events") == expected
@@ -84,7 +95,7 @@ def test_no_event_is_lost_and_no_write_happens_twice(tmp_path, postgres, blobs):
             assert any(int(name.split()[1]) > ended for name in runs)
             return runs
 
-        runs = eventually(all_have_run, seconds=60 + EVENTS / 500)
+        runs = eventually(all_have_run, seconds=60)
         first = int(min(runs).split()[1])
         assert runs == {f"tick {first + 1000 * second}": "1" for second in range(len(runs))}
         assert Operator.of(cluster.root).json("plugin queue events")["dead"] == 0

@@ -2,6 +2,8 @@
 //! `event` = `do=record,copy&bucket=other`.
 
 use std::hint::black_box;
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicU64, Ordering};
 
 use weirgate_sdk::{
     Error, Event, Field, Proposal, Query, Result, Upload, config, json, kv, log, objects, outbound, quotas,
@@ -79,6 +81,13 @@ fn guard(upload: &Upload) -> Result<Vec<Field>> {
             ]);
             log::info(seen.to_string());
             Ok(())
+        }
+        "remember" => {
+            static RUNS: AtomicU64 = AtomicU64::new(0);
+            static BUCKET: OnceLock<String> = OnceLock::new();
+            assert!(RUNS.fetch_add(1, Ordering::Relaxed) < 2, "the probe is worn out");
+            let is_same = *BUCKET.get_or_init(|| upload.bucket.clone()) == upload.bucket;
+            is_same.then_some(()).ok_or_else(|| Error::denied("it has seen another bucket"))
         }
         "tag" => {
             tags.push(Field::new("checked", &upload.means));

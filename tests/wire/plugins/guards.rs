@@ -105,6 +105,17 @@ fn a_guard_that_fails_refuses_unless_the_operator_chose_otherwise() {
 }
 
 #[test]
+fn what_a_guard_remembers_reaches_no_other_customer_and_fails_no_upload() {
+    let server = Server::start();
+    let [app, bot] = ["photos", "logs"].map(|name| server.customer(name));
+    guard(&server, "do=remember");
+    for _ in 0..20 {
+        app.put("/photos/a").body("x").ok();
+        bot.put("/logs/a").body("x").ok();
+    }
+}
+
+#[test]
 fn a_guard_runs_only_within_its_scope() {
     let server = Server::start();
     let [app, bot] = ["photos", "logs"].map(|name| server.customer(name));

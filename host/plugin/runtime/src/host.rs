@@ -66,6 +66,10 @@ impl Host {
         }
     }
 
+    pub fn holds_nothing(&self) -> bool {
+        self.wasi.is_none() && self.handles.is_empty() && !self.transcript.has_secrets()
+    }
+
     pub fn rights(&self) -> Rights<'_> {
         Rights { plugin: &self.plugin, caller: &self.request.caller, role: self.role }
     }

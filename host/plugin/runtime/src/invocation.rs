@@ -4,7 +4,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use tokio::sync::{RwLockReadGuard, RwLockWriteGuard, SemaphorePermit};
+use tokio::sync::{OwnedSemaphorePermit, RwLockReadGuard, RwLockWriteGuard};
 use tokio::time::{Instant, timeout_at};
 use wasmtime::Store;
 use wasmtime::component::Instance;
@@ -45,8 +45,11 @@ pub(crate) struct Guest<'a> {
     pub store: Store<Host>,
     instance: Instance,
     loaded: &'a Loaded,
-    _slot: SemaphorePermit<'a>,
+    slot: OwnedSemaphorePermit,
 }
+
+/// One between two runs.
+pub(crate) struct Started(Store<Host>, Instance, OwnedSemaphorePermit);
 
 impl Guest<'_> {
     pub fn export<T>(
@@ -57,6 +60,11 @@ impl Guest<'_> {
         let found = find(self.loaded, &mut self.store, &self.instance)
             .ok_or_else(|| unfit("it is missing".into()))?;
         found.map_err(|cause| unfit(format!("{cause:#}")))
+    }
+
+    /// `None` if it holds anything that belongs to this run.
+    pub fn pause(self) -> Option<Started> {
+        self.store.data().holds_nothing().then_some(Started(self.store, self.instance, self.slot))
     }
 
     pub fn end(self) -> Host {
@@ -120,11 +128,21 @@ impl Invocation {
         let loaded = self.load().await?;
         let pool = self.shared.sandbox.pool(&self.plugin, self.role);
         let busy = || Failure::new("unavailable", "Too many plugin calls are running. Try again.");
-        let slot =
-            timeout_at(deadline, pool.instances.acquire()).await.map_err(|_| busy())?.map_err(|_| busy())?;
+        let slot = timeout_at(deadline, pool.instances.clone().acquire_owned())
+            .await
+            .map_err(|_| busy())?
+            .map_err(|_| busy())?;
         let mut store = self.shared.sandbox.store(Host::new(self, txn, pool));
         let instance = self.bounded(deadline, loaded.linked.instantiate_async(&mut store)).await?;
-        Ok(Guest { store, instance, loaded, _slot: slot })
+        Ok(Guest { store, instance, loaded, slot })
+    }
+
+    pub async fn resume(&self, Started(mut store, instance, slot): Started, txn: Txn) -> Result<Guest<'_>> {
+        let mut host = Host::new(self, txn, self.shared.sandbox.pool(&self.plugin, self.role));
+        std::mem::swap(&mut host.memory, &mut store.data_mut().memory);
+        *store.data_mut() = host;
+        store.set_epoch_deadline(1);
+        Ok(Guest { store, instance, loaded: self.load().await?, slot })
     }
 
     /// Calls an export, and takes the error that it returns like any other failure.

@@ -45,6 +45,7 @@ pub(crate) struct Plugin {
     pub concurrency: Arc<ConcurrencyLimiter>,
     /// Guards and policies have slots of their own, since a call of the same plugin may be waiting for them.
     pub judging: Arc<ConcurrencyLimiter>,
+    pub spares: Arc<crate::triggers::Spares>,
     pub activity: Arc<Activity>,
     /// Loaded on first use.
     pub code: Arc<OnceCell<Loaded>>,
@@ -110,6 +111,7 @@ impl Plugin {
             code: same_code.map(|previous| previous.code.clone()).unwrap_or_default(),
             removed: state.removed,
             is_held_back: false,
+            spares: Arc::default(),
             reserved: shared.reserved,
             standard_places: namesake.into_iter().flatten().map(RouteSpec::place).collect(),
             package,

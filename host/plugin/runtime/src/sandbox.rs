@@ -74,13 +74,13 @@ impl Loaded {
 
 /// Instances and memory that one kind of run has to itself.
 pub(crate) struct Pool {
-    pub instances: Semaphore,
+    pub instances: Arc<Semaphore>,
     pub memory: Arc<SharedMemory>,
 }
 
 impl Pool {
     fn of(instances: u32) -> Self {
-        Self { instances: Semaphore::new(instances as usize), memory: Arc::default() }
+        Self { instances: Semaphore::new(instances as usize).into(), memory: Arc::default() }
     }
 }
 

@@ -40,6 +40,10 @@ impl Transcript {
         secret.to_owned()
     }
 
+    pub fn has_secrets(&self) -> bool {
+        !self.secrets.lock().is_empty()
+    }
+
     pub fn has_disclosures(&self) -> bool {
         !self.shown.lock().is_empty()
     }

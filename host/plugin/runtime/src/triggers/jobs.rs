@@ -102,12 +102,11 @@ impl Invocation {
             if !txn.take_turn(self.plugin.name().as_str(), lane, turn).await? {
                 return Ok(Outcome::Overtaken);
             }
-            let began = Instant::now();
-            let mut guest = match self.start(txn, began + self.plugin.bounds.time).await {
+            let mut guest = match self.start(txn, Instant::now() + self.plugin.bounds.time).await {
                 Ok(guest) => guest,
                 Err(why) => return Ok(Outcome::Failed(0, why)),
             };
-            let mut done = 0;
+            let (mut done, began) = (0, Instant::now());
             for waiting in jobs.iter().take_while(|each| causes(&each.job) == causes(&jobs[0].job)) {
                 let outcome = self.run_job(&mut guest, &waiting.job).await;
                 let host = guest.store.data_mut();

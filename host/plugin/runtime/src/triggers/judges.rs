@@ -9,6 +9,7 @@ use weirgate_model::{Tags, add_tag, bounds};
 
 use super::as_fields;
 use super::bindings::exports::weirgate::plugin::{guard, policy};
+use super::spares::Spare;
 use crate::invocation::Invocation;
 use crate::plugin::Plugin;
 use crate::registry::Shared;
@@ -87,10 +88,28 @@ impl Invocation {
         let _slot =
             self.plugin.judging.wait(self.plugin.bounds.time).await.inspect_err(|why| self.report(why))?;
         let deadline = Instant::now() + self.plugin.bounds.time;
-        let mut guest = self.start(self.shared.engine.begin(), deadline).await?;
-        let export =
-            guest.export(|exports, store, instance| Some(exports.guard.as_ref()?.load(store, instance)))?;
-        let added = self.answer(deadline, export.call_check(&mut guest.store, upload)).await?;
+        let sender = (upload.bucket.clone(), upload.principal.clone().or_else(|| upload.address.clone()));
+        let mut spare = self.plugin.spares.take(&sender);
+        let added = loop {
+            let txn = self.shared.engine.begin();
+            let (mut guest, until) = match spare.take() {
+                Some(Spare { instance, until, .. }) => (self.resume(instance, txn).await?, until),
+                None => (self.start(txn, deadline).await?, None),
+            };
+            let export = guest
+                .export(|exports, store, instance| Some(exports.guard.as_ref()?.load(store, instance)))?;
+            match self.answer(deadline, export.call_check(&mut guest.store, upload)).await {
+                Ok(added) => {
+                    if let Some(instance) = guest.pause() {
+                        self.plugin.spares.keep(Spare { instance, sender, until });
+                    }
+                    break added;
+                }
+                // What earlier runs have left behind must refuse no upload, so a fresh instance decides.
+                Err(why) if until.is_some() && why.status().is_server_error() => {}
+                Err(why) => return Err(why),
+            }
+        };
         let mut tags = Tags::new();
         for tag in added {
             add_tag(&mut tags, &tag.name, &tag.value, bounds::OBJECT_TAGS)

@@ -6,11 +6,13 @@ mod judges;
 mod migration;
 mod queue;
 mod requests;
+mod spares;
 mod worker;
 
 pub(crate) use judges::PluginJudges;
 pub use queue::{DeadLetter, DeadLetters};
 pub(crate) use requests::QueuedRequest;
+pub(crate) use spares::Spares;
 
 use crate::imports::weirgate::plugin::types::Field;
 
